@@ -1,0 +1,1 @@
+"""Electricity settlement and corrections for Nordic network companies."""

@@ -1,0 +1,1 @@
+"""The rules, pure: no SQL, clock, network or framework."""

@@ -1,0 +1,21 @@
+"""What one message may hold. Anything past these is refused."""
+
+from datetime import UTC, datetime
+
+from kvart.domain.calendar import QUARTERS_PER_DAY, quarter_of
+from kvart.domain.energy import MICRO_PER_KWH
+
+MESSAGE_BYTES = 64 * 1024 * 1024
+IDENTIFIER_LENGTH = 64
+
+# 40 GW, more than all of Sweden has ever drawn.
+MICRO_KWH_PER_QUARTER = 10_000_000 * MICRO_PER_KWH
+
+FIRST_METERED_QUARTER = quarter_of(datetime(1990, 1, 1, tzinfo=UTC))
+LAST_METERED_QUARTER = quarter_of(datetime(2100, 1, 1, tzinfo=UTC))
+
+# Ten years, the longest that a correction can reach back (guideline §3.1).
+QUARTERS_PER_SERIES = 3660 * QUARTERS_PER_DAY
+
+# A few bytes can state years of energy, so the size of a message does not bound its work.
+QUARTERS_PER_MESSAGE = 100_000_000

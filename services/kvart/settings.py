@@ -1,0 +1,65 @@
+"""Everything that an operator can set, read from `KVART_…` environment variables."""
+
+from typing import Literal, Self
+
+from pydantic import Field, FilePath, SecretStr, field_validator, model_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="KVART_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
+
+    # The URL may hold a password.
+    database_url: str = Field(default="sqlite:///kvart.db", repr=False)
+    scheduler: bool = True
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    kafka_bootstrap_servers: str | None = None
+    kafka_consumer_group: str = "kvart"
+    kafka_topic_prefix: str = Field(default="kvart", pattern=r"^[A-Za-z0-9._-]{1,200}$")
+    kafka_partitions: int = Field(default=6, ge=1)
+    kafka_replication_factor: int | None = Field(default=None, ge=1)
+    kafka_session_timeout_seconds: int = Field(default=15, ge=1)
+
+    kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
+    kafka_ssl_ca_file: FilePath | None = None
+    kafka_ssl_certificate_file: FilePath | None = None
+    kafka_ssl_key_file: FilePath | None = None
+    kafka_ssl_key_password: SecretStr | None = None
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "SCRAM-SHA-512"
+    kafka_sasl_username: str | None = None
+    kafka_sasl_password: SecretStr | None = None
+
+    @property
+    def kafka_uses_tls(self) -> bool:
+        return self.kafka_security_protocol.endswith("SSL")
+
+    @property
+    def kafka_uses_sasl(self) -> bool:
+        return self.kafka_security_protocol.startswith("SASL")
+
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _in_lower_case(cls, value: object) -> object:
+        return value.lower() if isinstance(value, str) else value
+
+    @field_validator("kafka_security_protocol", "kafka_sasl_mechanism", mode="before")
+    @classmethod
+    def _in_upper_case(cls, value: object) -> object:
+        return value.upper() if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _security_is_complete(self) -> Self:
+        """Refuse half a setup, which would otherwise connect with less protection than was meant."""
+        credentials = (self.kafka_sasl_username, self.kafka_sasl_password)
+        if self.kafka_uses_sasl and not all(credentials):
+            raise ValueError("SASL needs KVART_KAFKA_SASL_USERNAME and KVART_KAFKA_SASL_PASSWORD")
+        if any(credentials) and not self.kafka_uses_sasl:
+            raise ValueError("SASL credentials need KVART_KAFKA_SECURITY_PROTOCOL=SASL_SSL or SASL_PLAINTEXT")
+        if (self.kafka_ssl_ca_file or self.kafka_ssl_certificate_file) and not self.kafka_uses_tls:
+            raise ValueError("certificates need KVART_KAFKA_SECURITY_PROTOCOL=SSL or SASL_SSL")
+        if self.kafka_ssl_key_file and not self.kafka_ssl_certificate_file:
+            raise ValueError("KVART_KAFKA_SSL_KEY_FILE needs KVART_KAFKA_SSL_CERTIFICATE_FILE")
+        return self

@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint lock schemas
+.PHONY: install demo test lint lock schemas servers
 
 install: .venv/installed
 
@@ -26,6 +26,10 @@ lint: install
 
 schemas: install
 	$(BIN)/kvart schemas schemas
+
+# PostgreSQL and Kafka in the background. Use as: eval "$(make -s servers)". To stop: scripts/servers.py stop
+servers:
+	@$(PYTHON) scripts/servers.py start
 
 # Versions and hashes only, so the lock works with any package index.
 lock:

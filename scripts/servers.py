@@ -1,0 +1,318 @@
+#!/usr/bin/env python3
+"""Throwaway PostgreSQL and Kafka servers on loopback, for development and tests.
+
+    servers.py start          start both, and print the variables that point at them
+    servers.py stop           stop both and delete their data
+    servers.py run COMMAND…   run a command with servers of its own
+
+PostgreSQL comes from the system's binaries. Kafka needs Java 17 or later, and Maven to fetch Apache's jars once.
+"""
+
+import argparse
+import base64
+import json
+import os
+import random
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+HOME = Path(__file__).resolve().parents[1] / ".servers"
+RUNNING = HOME / "running.json"
+KAFKA_VERSION = "4.1.1"
+KAFKA_POM = f"""\
+<project>
+  <modelVersion>4.0.0</modelVersion>
+  <groupId>kvart</groupId><artifactId>broker</artifactId><version>0</version>
+  <dependencies>
+    <dependency>
+      <groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId><version>{KAFKA_VERSION}</version>
+    </dependency>
+    <dependency><groupId>org.slf4j</groupId><artifactId>slf4j-simple</artifactId><version>1.7.36</version></dependency>
+  </dependencies>
+</project>
+"""
+START_SECONDS = 180
+
+
+class Unavailable(Exception):
+    """The machine lacks what the server needs."""
+
+
+class Server:
+    """A server whose data and port outlast `stop`, so that it can be started again."""
+
+    def __init__(self, directory, port):
+        self.directory = Path(directory)
+        self.port = port
+
+    def start(self):
+        raise NotImplementedError
+
+    def stop(self):
+        raise NotImplementedError
+
+    def remove(self):
+        self.stop()
+        shutil.rmtree(self.directory, ignore_errors=True)
+
+    def __enter__(self):
+        try:
+            self.start()
+        except BaseException:
+            self.remove()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        self.remove()
+
+
+class Postgres(Server):
+    @classmethod
+    def create(cls):
+        postgres_binaries()
+        server = cls(tempfile.mkdtemp(prefix="kvart-postgres-"), free_port())
+        if account := postgres_account():
+            os.chown(server.directory, account["user"], account["group"])
+        server._run("initdb", "--username=kvart", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync")
+        with (server.directory / "data/postgresql.conf").open("a") as configuration:
+            configuration.write(
+                f"listen_addresses = '127.0.0.1'\nport = {server.port}\nunix_socket_directories = ''\n"
+                "max_connections = 300\nfsync = off\nfull_page_writes = off\n"
+            )
+        return server
+
+    @property
+    def url(self):
+        return f"postgresql://kvart@127.0.0.1:{self.port}/postgres"
+
+    def start(self):
+        self._run("pg_ctl", "start", "--wait", f"--timeout={START_SECONDS}", "--log=server.log")
+
+    def stop(self):
+        if self.is_running():
+            self._run("pg_ctl", "stop", "--wait", "--mode=fast")
+
+    def is_running(self):
+        return self.directory.exists() and self._run("pg_ctl", "status", check=False).returncode == 0
+
+    def _run(self, program, *arguments, check=True):
+        command = [postgres_binaries() / program, "--pgdata=data", *arguments]
+        return run(command, self.directory, check=check, **postgres_account())
+
+
+class Kafka(Server):
+    """One node in KRaft mode, as both broker and controller."""
+
+    _process = None
+
+    @classmethod
+    def create(cls, listeners=None, properties=None):
+        """Format a broker. `listeners` maps further security protocols to ports."""
+        kafka_jars()
+        server = cls(tempfile.mkdtemp(prefix="kvart-kafka-"), free_port())
+        ports = {"PLAINTEXT": server.port, "CONTROLLER": free_port(), **(listeners or {})}
+        addresses = ",".join(f"{name}://127.0.0.1:{port}" for name, port in ports.items())
+        configuration = {
+            "process.roles": "broker,controller",
+            "node.id": 1,
+            "listeners": addresses,
+            "advertised.listeners": addresses,
+            "controller.listener.names": "CONTROLLER",
+            "controller.quorum.bootstrap.servers": f"127.0.0.1:{ports['CONTROLLER']}",
+            "log.dirs": "data",
+            "auto.create.topics.enable": "false",
+            "group.initial.rebalance.delay.ms": 0,
+            "group.min.session.timeout.ms": 1000,
+            "offsets.topic.num.partitions": 1,
+            "offsets.topic.replication.factor": 1,
+            "transaction.state.log.num.partitions": 1,
+            "transaction.state.log.replication.factor": 1,
+            "transaction.state.log.min.isr": 1,
+            "log.cleaner.enable": "false",
+            **(properties or {}),
+        }
+        lines = (f"{key}={value}\n" for key, value in configuration.items())
+        (server.directory / "server.properties").write_text("".join(lines))
+        cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        arguments = ["format", "--standalone", f"--cluster-id={cluster_id}", "--config=server.properties"]
+        run(java("kafka.tools.StorageTool", *arguments), server.directory)
+        return server
+
+    @property
+    def address(self):
+        return f"127.0.0.1:{self.port}"
+
+    def start(self):
+        log = self.directory / "server.log"
+        with log.open("w") as output:
+            self._process = subprocess.Popen(
+                java("kafka.Kafka", self.directory / "server.properties"),
+                cwd=self.directory,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+            )
+        (self.directory / "pid").write_text(str(self._process.pid))
+        deadline = time.monotonic() + START_SECONDS
+        while "Kafka Server started" not in log.read_text():
+            if self._process.poll() is not None or time.monotonic() > deadline:
+                raise RuntimeError(f"Kafka did not start:\n{log.read_text()[-3000:]}")
+            time.sleep(0.1)
+
+    def stop(self):
+        if self._process:
+            self._process.terminate()
+            self._process.wait()
+        elif self.is_running():
+            os.kill(self._pid(), signal.SIGTERM)
+            while self.is_running():
+                time.sleep(0.1)
+
+    def is_running(self):
+        if not (self.directory / "pid").exists():
+            return False
+        # Process ids are reused, so check that this one is still the broker.
+        command = run(["ps", "-ww", "-o", "args=", "-p", str(self._pid())], self.directory, check=False).stdout
+        return str(self.directory) in command
+
+    def _pid(self):
+        return int((self.directory / "pid").read_text())
+
+
+def run(command, directory, *, check=True, **options):
+    result = subprocess.run(command, cwd=directory, stdin=subprocess.DEVNULL, capture_output=True, text=True, **options)
+    if check and result.returncode:
+        raise RuntimeError(f"{command[0]} failed:\n{result.stdout[-3000:]}{result.stderr[-3000:]}")
+    return result
+
+
+def free_port():
+    """Pick from below the ephemeral range, where no outgoing connection takes the port while its server is down."""
+    while True:
+        port = random.SystemRandom().randrange(12000, 32000)
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+
+
+def postgres_binaries():
+    if initdb := shutil.which("initdb"):
+        return Path(initdb).resolve().parent
+    # Debian and Red Hat keep the server off the PATH.
+    installed = [*Path("/usr/lib/postgresql").glob("*/bin/initdb"), *Path("/usr").glob("pgsql-*/bin/initdb")]
+    if not installed:
+        raise Unavailable("the PostgreSQL server is not installed (no initdb)")
+    return max(installed, key=lambda path: [int(number) for number in re.findall(r"\d+", str(path))]).parent
+
+
+def postgres_account():
+    """Return the subprocess options that leave root, as which PostgreSQL refuses to run."""
+    if not hasattr(os, "geteuid") or os.geteuid() != 0:
+        return {}
+    import pwd
+
+    for name in ("postgres", "nobody"):
+        with suppress(KeyError):
+            account = pwd.getpwnam(name)
+            return {"user": account.pw_uid, "group": account.pw_gid, "extra_groups": []}
+    raise Unavailable("PostgreSQL cannot run as root, and there is no account named postgres or nobody")
+
+
+def java(main_class, *arguments):
+    # The quick compiler alone starts much sooner, which matters more here than top speed.
+    options = ["-Xmx1g", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
+    return ["java", *options, "-cp", kafka_jars() / "*", main_class, *arguments]
+
+
+def kafka_jars():
+    """Return the folder of the broker's jars, fetching them the first time."""
+    banner = run(["java", "-version"], None, check=False).stderr if shutil.which("java") else ""
+    version = re.search(r'version "(\d+)', banner)
+    if not version or int(version[1]) < 17:
+        raise Unavailable("Kafka needs Java 17 or later")
+    jars = HOME / f"kafka-{KAFKA_VERSION}"
+    if jars.exists():
+        return jars
+    if not shutil.which("mvn"):
+        raise Unavailable("Maven (mvn) is needed to fetch Kafka")
+    HOME.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=HOME) as scratch:
+        Path(scratch, "pom.xml").write_text(KAFKA_POM)
+        goal = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
+        fetch = run(["mvn", "--batch-mode", "--quiet", goal, "-DoutputDirectory=jars"], scratch, check=False)
+        if fetch.returncode:
+            raise Unavailable(f"Maven could not fetch Kafka: {(fetch.stdout + fetch.stderr).strip()[:500]}")
+        try:
+            Path(scratch, "jars").rename(jars)
+        except OSError:
+            # A parallel test process may have finished first.
+            if not jars.exists():
+                raise
+    return jars
+
+
+def variables(postgres, kafka):
+    return {"KVART_TEST_POSTGRES_URL": postgres.url, "KVART_TEST_KAFKA": kafka.address}
+
+
+def remembered():
+    state = json.loads(RUNNING.read_text())
+    return Postgres(**state["postgres"]), Kafka(**state["kafka"])
+
+
+def start():
+    if not (RUNNING.exists() and all(server.is_running() for server in remembered())):
+        stop()
+        with ExitStack() as on_failure:
+            servers = {
+                "postgres": on_failure.enter_context(Postgres.create()),
+                "kafka": on_failure.enter_context(Kafka.create()),
+            }
+            state = {name: {"directory": str(each.directory), "port": each.port} for name, each in servers.items()}
+            RUNNING.write_text(json.dumps(state))
+            on_failure.pop_all()
+    for name, value in variables(*remembered()).items():
+        print(f"export {name}={value}")
+
+
+def stop():
+    if RUNNING.exists():
+        for server in remembered():
+            server.remove()
+        RUNNING.unlink()
+
+
+def run_with_servers(command):
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    with Postgres.create() as postgres, Kafka.create() as kafka:
+        return subprocess.run(command, env=os.environ | variables(postgres, kafka)).returncode
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("action", choices=["start", "stop", "run"])
+    parser.add_argument("command", nargs=argparse.REMAINDER)
+    arguments = parser.parse_args()
+    if (arguments.action == "run") != bool(arguments.command):
+        parser.error("run takes a command; start and stop take nothing")
+    try:
+        if arguments.action == "run":
+            return run_with_servers(arguments.command)
+        return start() if arguments.action == "start" else stop()
+    except (Unavailable, RuntimeError) as error:
+        return str(error)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,70 @@
+"""Databases and a broker: those that KVART_TEST_POSTGRES_URL and KVART_TEST_KAFKA name, else started on demand."""
+
+import os
+
+import pytest
+
+from scripts.servers import Kafka, Postgres
+from tests.support.servers import Databases, own_server
+
+
+def pytest_configure():
+    # A developer's own settings must never lead a test to a real database or broker.
+    for name in list(os.environ):
+        if name.upper().startswith("KVART_") and not name.startswith("KVART_TEST_"):
+            del os.environ[name]
+
+
+@pytest.fixture(scope="session")
+def postgres_server_url():
+    if url := os.environ.get("KVART_TEST_POSTGRES_URL"):
+        yield url
+    else:
+        with own_server(Postgres) as server:
+            yield server.url
+
+
+@pytest.fixture(scope="session")
+def kafka_address():
+    if address := os.environ.get("KVART_TEST_KAFKA"):
+        yield address
+    else:
+        with own_server(Kafka) as server:
+            yield server.address
+
+
+@pytest.fixture(scope="session")
+def _databases(tmp_path_factory):
+    return Databases(tmp_path_factory.mktemp("databases"))
+
+
+@pytest.fixture(autouse=True)
+def _drop_the_databases_of_each_test(_databases):
+    """Those of wider fixtures were made before this one starts, and stay."""
+    earlier = len(_databases.made)
+    yield
+    _databases.drop(keep_first=earlier)
+
+
+@pytest.fixture(scope="session")
+def _new_postgres_url(postgres_server_url, _databases):
+    yield lambda: _databases.postgresql(postgres_server_url)
+    _databases.drop()
+
+
+@pytest.fixture(scope="session", params=["sqlite", "postgresql"])
+def new_database_url(request, _databases):
+    """A function that returns the URL of a new, empty database. One made inside a test is dropped after it."""
+    return _databases.sqlite if request.param == "sqlite" else request.getfixturevalue("_new_postgres_url")
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request, _databases):
+    """A new, empty database of each kind."""
+    return _databases.sqlite() if request.param == "sqlite" else request.getfixturevalue("postgres_url")
+
+
+@pytest.fixture
+def postgres_url(_new_postgres_url):
+    """A new, empty PostgreSQL database."""
+    return _new_postgres_url()

@@ -1,0 +1,1 @@
+"""Bytes to facts and back. `reading` is the way in."""

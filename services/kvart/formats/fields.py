@@ -1,0 +1,85 @@
+"""Ids, numbers and periods, held to the same rules in every format. A ValueError's text is meant for the sender."""
+
+import re
+from decimal import ROUND_HALF_UP, Context, Decimal
+
+from kvart.domain import limits
+from kvart.domain.calendar import QUARTERS_PER_DAY, period_text
+from kvart.domain.energy import kwh_text
+
+TEXT_LENGTH = 200
+NUMBER_LENGTH = 64
+YEARS = range(1900, 2200)
+
+# The power of ten that turns a unit into micro-kWh.
+KWH = 6
+MWH = 9
+GWH = 12
+
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
+_UNFIT = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+# Wide enough that nothing which passes `number` is rounded by the way.
+_EXACT = Context(prec=2 * NUMBER_LENGTH + 1000, rounding=ROUND_HALF_UP)
+
+
+def quoted(text: str) -> str:
+    """Show a sender's text in a problem: short, and with nothing that a log or a database would choke on."""
+    return repr(text) if len(text) <= 40 else f"{text[:40]!r}…"
+
+
+def plain_text(text: str, length: int = TEXT_LENGTH) -> str:
+    if len(text) > length:
+        raise ValueError(f"{quoted(text)} is longer than {length} characters")
+    if not text.isprintable() and (unfit := _UNFIT.search(text)):
+        what = "half of a surrogate pair" if unfit[0] >= "\ud800" else "a control character"
+        raise ValueError(f"{quoted(text)} holds {what}, U+{ord(unfit[0]):04X}")
+    return text
+
+
+def identifier(text: str) -> str:
+    if not text:
+        raise ValueError("must not be empty")
+    plain_text(text, limits.IDENTIFIER_LENGTH)
+    # Such an id looks like another one, and would quietly become a point or party of its own.
+    if text != text.strip() or not text.isprintable():
+        raise ValueError(f"{quoted(text)} starts or ends with a space, or holds an invisible character")
+    return text
+
+
+def number(text: str) -> Decimal:
+    if len(text) > NUMBER_LENGTH:
+        raise ValueError(f"{quoted(text)} is longer than {NUMBER_LENGTH} characters")
+    if not _NUMBER.fullmatch(text):
+        raise ValueError(f"{quoted(text)} is not a number written like 1234.5")
+    return Decimal(text)
+
+
+def amount_text(text: str) -> str:
+    """Return a size such as a capacity or a year's energy as plain decimal text, with no trailing zeros."""
+    value = number(text).normalize(_EXACT)
+    if not 0 <= value < 10**12:
+        raise ValueError(f"{quoted(text)} is not between 0 and 10^12")
+    if value != value.quantize(Decimal("1e-20"), context=_EXACT):
+        raise ValueError(f"{quoted(text)} has more than 20 decimals")
+    return f"{value.copy_abs():f}"
+
+
+def energy(text: str, quarters: int, unit: int = KWH) -> tuple[int, bool]:
+    """Return the micro-kWh of a figure that covers so many quarters, and whether it had to be rounded."""
+    exact = number(text).scaleb(unit, _EXACT)
+    most = limits.MICRO_KWH_PER_QUARTER * quarters
+    if exact.copy_abs() > most:
+        raise ValueError(f"{quoted(text)} is beyond the limit of {kwh_text(most)} kWh for a period of this length")
+    micro_kwh = exact.to_integral_value(ROUND_HALF_UP)
+    return int(micro_kwh), micro_kwh != exact
+
+
+def check_metered_period(start: int, stop: int) -> None:
+    if stop <= start:
+        raise ValueError(f"the period {period_text(start, stop)} does not end after it starts")
+    if stop - start > limits.QUARTERS_PER_SERIES:
+        days = limits.QUARTERS_PER_SERIES // QUARTERS_PER_DAY
+        raise ValueError(f"the period {period_text(start, stop)} is longer than {days} days")
+    if start < limits.FIRST_METERED_QUARTER or stop > limits.LAST_METERED_QUARTER:
+        allowed = period_text(limits.FIRST_METERED_QUARTER, limits.LAST_METERED_QUARTER)
+        raise ValueError(f"the period {period_text(start, stop)} is not within {allowed}")

@@ -1,0 +1,1 @@
+"""kvart's own JSON message."""

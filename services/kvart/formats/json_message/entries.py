@@ -1,0 +1,302 @@
+"""The JSON message's lists. A new list is a subclass of `Entry` and a line in `LISTS`."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
+
+from kvart.domain.calendar import BEGINNING, FOREVER, QUARTERS_PER_HOUR, period_text
+from kvart.domain.energy import ESTIMATED, MEASURED, MISSING, Qualities, split_hours
+from kvart.domain.facts import AreaFact, Attributes, Document, EnergyFact, Flow, PointFact, SupplyFact, ValuesFact
+from kvart.formats import fields
+from kvart.formats.builder import ROUNDED, MessageBuilder
+from kvart.formats.json_message.scalars import (
+    NUMBER_SCHEMA,
+    Amount,
+    End,
+    Identifier,
+    Instant,
+    Number,
+    Quarter,
+    Text,
+    number_text,
+)
+
+QUALITIES = {"measured": MEASURED, "estimated": ESTIMATED}
+
+Kind = Literal["consumption", "production", "exchange"]
+Direction = Literal["in", "out"]
+Quality = Literal["measured", "estimated"]
+Edition = Annotated[Literal["current", "2013"], BeforeValidator(lambda value: "2013" if value == b"2013" else value)]
+
+_QUALITY_SCHEMA = {"enum": [*QUALITIES, None]}
+
+
+class Shape(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, use_attribute_docstrings=True)
+
+    def stated(self, *left_out: str) -> Attributes:
+        """Return the fields that the sender wrote, nulls included."""
+        return {name: value for name, value in self if name in self.model_fields_set and name not in left_out}
+
+
+class Identity(Shape):
+    id: Identifier
+    """The sender's own id for the message."""
+    sender: Identifier
+    created: Instant
+    """When the message was made. The newest statement wins."""
+
+
+class Entry(Shape):
+    document: Identity | None = None
+    """The message that this entry came in, where several are written as one."""
+
+    @abstractmethod
+    def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
+        """Add this entry's fact to the document. Raises ValueError."""
+
+
+def _validity(start: int | None, stop: int | None) -> tuple[int, int]:
+    start, stop = BEGINNING if start is None else start, FOREVER if stop is None else stop
+    if stop <= start:
+        raise ValueError(f"valid_to must be after valid_from, but the period is {period_text(start, stop)}")
+    return start, stop
+
+
+class Area(Entry):
+    """A network area. An attribute that is left out stays as it is, and null clears it."""
+
+    id: Identifier
+    valid_from: Quarter | None = None
+    valid_to: End | None = None
+    name: Text | None = None
+    country: Literal["SE", "FI"] | None = None
+    zone: Identifier | None = None
+    """The bidding zone, such as SE3."""
+    loss_supplier: Identifier | None = None
+    loss_brp: Identifier | None = None
+    method: Literal["ordinary", "simplified"] | None = None
+    edition: Edition | None = None
+    pricing: Literal["hour", "quarter"] | None = None
+    operator: Identifier | None = None
+    """The network company's Ediel id."""
+    assigned_supplier: Identifier | None = None
+    assigned_brp: Identifier | None = None
+
+    def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
+        attributes = self.stated("document", "id", "valid_from", "valid_to")
+        document.areas.append(AreaFact(where, self.id, attributes, *_validity(self.valid_from, self.valid_to)))
+
+
+class Placement(Shape):
+    """Where a point is and what it meters."""
+
+    area: Identifier | None = None
+    kind: Kind | None = None
+    neighbour: Identifier | None = None
+    """The area on the other side of an exchange point."""
+
+    @model_validator(mode="after")
+    def _borders_another_area(self) -> Self:
+        if self.area is not None and self.area == self.neighbour:
+            raise ValueError(f"area and neighbour are both {self.area}")
+        return self
+
+
+class PointAttributes(Placement):
+    """A point's master data, apart from its supplier and BRP."""
+
+    settlement: Literal["daily", "monthly", "type_curve"] | None = None
+    type: Identifier | None = None
+    """The type of use or production. Each type has its own series."""
+    capacity_kw: Amount | None = None
+    direction: Direction | None = None
+    """Which way an exchange point's positive values flow."""
+    annual_kwh: Amount | None = None
+    voltage: Literal["low", "high"] | None = None
+    consumer: bool | None = None
+    connected: bool | None = None
+    customer_id: Identifier | None = None
+    netted_with: Identifier | None = None
+    meter: Identifier | None = None
+    meter_constant: Amount | None = None
+    meter_digits: Amount | None = None
+
+
+class Point(Entry, PointAttributes):
+    """A metering point. An attribute that is left out stays as it is, and null clears it."""
+
+    id: Identifier
+    valid_from: Quarter
+    valid_to: End | None = None
+    supplier: Identifier | None = None
+    brp: Identifier | None = None
+    addressee: Identifier | None = None
+    """The supplier that a notice of changed master data was sent to. It switches no supplier."""
+
+    def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
+        attributes = self.stated("document", "id", "valid_from", "valid_to", "addressee")
+        start, stop = _validity(self.valid_from, self.valid_to)
+        document.points.append(PointFact(where, self.id, attributes, start, stop, self.addressee))
+        builder.check_point(document, where, self.id)
+
+
+class Supply(Entry):
+    """The start or end of a supplier's delivery to a point."""
+
+    point: Identifier
+    event: Literal["start", "end"]
+    at: Quarter
+    supplier: Identifier
+    brp: Identifier | None = None
+    case: Identifier | None = None
+    cancelled: bool | None = None
+    """True takes back the event."""
+    attributes: PointAttributes | None = None
+    """Master data that comes with a start, and is cancelled with it."""
+
+    def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
+        attributes = self.attributes.stated() if self.attributes else {}
+        document.supplies.append(
+            SupplyFact(
+                where,
+                self.point,
+                self.event,
+                self.at,
+                self.supplier,
+                self.brp,
+                self.case,
+                bool(self.cancelled),
+                attributes,
+            )
+        )
+        builder.check_point(document, where, self.point)
+
+
+class Between(Shape):
+    """The direction of an exchange, as the areas that the energy leaves and enters."""
+
+    source: Identifier
+    sink: Identifier
+
+
+class Metering(Entry):
+    point: Identifier
+    registered: Instant | None = None
+    """When the figures were established. Default: the message's `created`."""
+    direction: Direction | None = None
+    """`in` to the grid or `out` of it. Default: the point's own direction."""
+    flow: Between | None = None
+    implied: Placement | None = None
+    """What the message says of the point in passing. Declared structure outranks it."""
+
+    def _shared_fields(self, where: str, start: int, stop: int) -> dict[str, Any]:
+        fields.check_metered_period(start, stop)
+        if self.flow and self.direction:
+            raise ValueError("give direction or flow, not both")
+        if self.flow and self.flow.source == self.flow.sink:
+            raise ValueError(f"flow: source and sink are both {self.flow.sink}")
+        return {
+            "where": where,
+            "point": self.point,
+            "start": start,
+            "stop": stop,
+            "registered": self.registered,
+            "direction": Flow(self.flow.source, self.flow.sink) if self.flow else self.direction,
+            "implied": self.implied.stated() if self.implied else {},
+        }
+
+
+class Values(Metering):
+    """A point's energy per quarter or hour."""
+
+    start: Quarter
+    resolution: Literal["PT15M", "PT1H"]
+    kwh: list[Annotated[Any, WithJsonSchema({"anyOf": [NUMBER_SCHEMA, {"type": "null"}]})]] = Field(min_length=1)
+    """Null is a missing value."""
+    quality: Annotated[
+        Any, WithJsonSchema({"anyOf": [_QUALITY_SCHEMA, {"type": "array", "items": _QUALITY_SCHEMA}]})
+    ] = None
+    """One for all values, or one for each. Default: measured."""
+
+    def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
+        step = QUARTERS_PER_HOUR if self.resolution == "PT1H" else 1
+        if self.start % step:
+            raise ValueError("start: hourly values must start on the hour")
+        shared = self._shared_fields(where, self.start, self.start + step * len(self.kwh))
+        figures, rounded = zip(*self._figures(step), strict=True)
+        micro_kwh, quality = np.array(figures, np.int64), self._qualities()
+        quality[[value is None for value in self.kwh]] = MISSING
+        if step > 1:
+            micro_kwh, quality = split_hours(micro_kwh), quality.repeat(step)
+        document.meterings.append(ValuesFact(**shared, micro_kwh=micro_kwh, quality=quality))
+        builder.check_point(document, where, self.point)
+        if any(rounded):
+            builder.warn(document, where, ROUNDED)
+
+    def _figures(self, step: int) -> Iterator[tuple[int, bool]]:
+        for index, value in enumerate(self.kwh):
+            try:
+                yield (0, False) if value is None else fields.energy(number_text(value), step)
+            except ValueError as error:
+                raise ValueError(f"kwh[{index}]: {error}") from None
+
+    def _qualities(self) -> Qualities:
+        if not isinstance(self.quality, list):
+            return np.full(len(self.kwh), _quality("quality", self.quality), np.uint8)
+        if len(self.quality) != len(self.kwh):
+            raise ValueError(f"quality has {len(self.quality)} entries, but kwh has {len(self.kwh)}")
+        return np.array([_quality(f"quality[{index}]", name) for index, name in enumerate(self.quality)], np.uint8)
+
+
+def _quality(field: str, name: object) -> int:
+    if name is None:
+        return MEASURED
+    if isinstance(name, str) and name in QUALITIES:
+        return QUALITIES[name]
+    raise ValueError(f"{field}: must be 'measured' or 'estimated', and be given once")
+
+
+class Energy(Metering):
+    """A point's energy over a longer period, which is spread evenly."""
+
+    start: Quarter = Field(alias="from")
+    stop: Quarter = Field(alias="to")
+    kwh: Number | None
+    """Null is a missing value."""
+    quality: Quality | None = None
+
+    def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
+        shared = self._shared_fields(where, self.start, self.stop)
+        try:
+            micro_kwh, rounded = (0, False) if self.kwh is None else fields.energy(self.kwh, self.stop - self.start)
+        except ValueError as error:
+            raise ValueError(f"kwh: {error}") from None
+        quality = MISSING if self.kwh is None else _quality("quality", self.quality)
+        document.meterings.append(EnergyFact(**shared, micro_kwh=micro_kwh, quality=quality))
+        builder.check_point(document, where, self.point)
+        if rounded:
+            builder.warn(document, where, ROUNDED)
+
+
+LISTS: dict[str, type[Entry]] = {
+    "areas": Area,
+    "points": Point,
+    "supplies": Supply,
+    "values": Values,
+    "energies": Energy,
+}
+
+LISTS_NOT_READ = (
+    "actors",
+    "readings",
+    "spot_prices",
+    "profile_prices",
+    "fees",
+    "reference_rates",
+    "exchange_rates",
+    "communities",
+)

@@ -1,0 +1,136 @@
+"""A JSON message to facts."""
+
+import json
+from contextlib import suppress
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from kvart.domain.facts import Document, Message, Problem
+from kvart.formats import fields
+from kvart.formats.builder import MessageBuilder
+from kvart.formats.json_message.entries import LISTS, LISTS_NOT_READ, Identity
+from kvart.formats.json_message.scalars import REPEATED
+
+_MOST_REASONS = 10
+_GIVEN_TWICE = "is given more than once"
+_REASONS = {
+    "missing": "is required",
+    "extra_forbidden": "is an unknown key",
+    "model_type": "must be an object",
+    "list_type": "must be a list",
+    "bool_type": "must be true or false",
+    "too_short": "must not be empty",
+    "string_unicode": "holds half of a surrogate pair",
+}
+
+
+def read_json(body: bytes) -> Message:
+    builder = MessageBuilder("json")
+    content = _parse(body, builder)
+    own = _identity(content, builder)
+    documents: dict[tuple[object, ...], Document] = {}
+
+    def document_of(identity: Identity) -> Document:
+        key = (identity.sender, identity.id, identity.created)
+        if key not in documents:
+            documents[key] = builder.open(*key)
+        return documents[key]
+
+    first = document_of(own)
+    for name, shape in LISTS.items():
+        for index, item in enumerate(content.get(name) or ()):
+            where, document = f"{name}[{index}]", first
+            try:
+                entry = shape.model_validate(item)
+                if entry.document:
+                    document = document_of(entry.document)
+                entry.add_to(document, where, builder)
+            except ValidationError as error:
+                reasons = [": ".join(filter(None, reason)) for reason in _reasons(error)]
+                builder.refuse(document, where, "; ".join(reasons))
+            except ValueError as error:
+                builder.refuse(document, where, str(error))
+            if name == "values" and isinstance(item, dict) and isinstance(item.get("kwh"), list):
+                document.value_count += len(item["kwh"])
+    return builder.finish()
+
+
+def _parse(body: bytes, builder: MessageBuilder) -> dict[str, Any]:
+    try:
+        content = json.loads(
+            body.decode("utf-8-sig"),
+            parse_float=str.encode,
+            parse_int=str.encode,
+            parse_constant=str.encode,
+            object_pairs_hook=_object,
+        )
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        problem = Problem(f"line {line}", f"JSON must be UTF-8, and the byte 0x{error.object[error.start]:02X} is not")
+    except json.JSONDecodeError as error:
+        cut_off = error.msg.startswith("Unterminated") or not error.doc[error.pos :].strip()
+        reason = "the JSON is cut off" if cut_off else f"not valid JSON: {error.msg.removesuffix(' at')}"
+        problem = Problem(f"line {error.lineno}, column {error.colno}", reason)
+    except RecursionError:
+        problem = Problem("message", "the JSON is nested too deeply")
+    else:
+        if isinstance(content, dict):
+            return content
+        problem = Problem("message", "a JSON message is one object with id, sender and created, not a list")
+    raise builder.unreadable(problem)
+
+
+def _object(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    content: dict[str, object] = {}
+    for key, value in pairs:
+        content[key] = REPEATED if key in content else value
+    return content
+
+
+def _identity(content: dict[str, Any], builder: MessageBuilder) -> Identity:
+    """Check all that lies outside the entries. A fault there rejects the message."""
+    builder.sender, builder.id = _readable(content.get("sender")), _readable(content.get("id"))
+    problems = [Problem(name, "this version does not read that list") for name in LISTS_NOT_READ if name in content]
+    problems += [
+        Problem(name, _GIVEN_TWICE if content[name] is REPEATED else "must be a list")
+        for name in LISTS
+        if not isinstance(content.get(name), list | None)
+    ]
+    rest = {key: value for key, value in content.items() if key not in LISTS and key not in LISTS_NOT_READ}
+    try:
+        identity = Identity.model_validate(rest)
+    except ValidationError as error:
+        problems += [Problem(field or "message", reason) for field, reason in _reasons(error)]
+    if problems:
+        raise builder.unreadable(*problems)
+    return identity
+
+
+def _readable(value: object) -> str | None:
+    with suppress(ValueError):
+        return fields.identifier(value) if isinstance(value, str) else None
+    return None
+
+
+def _reasons(error: ValidationError) -> list[tuple[str, str]]:
+    details = error.errors(include_url=False)[:_MOST_REASONS]
+    return [(".".join(_key(str(part)) for part in detail["loc"]), _reason(detail)) for detail in details]
+
+
+def _key(key: str) -> str:
+    return key if key.isidentifier() and len(key) <= 40 else fields.quoted(key)
+
+
+def _reason(detail: ErrorDetails) -> str:
+    given = detail["input"]
+    if given is REPEATED:
+        return _GIVEN_TWICE
+    if detail["type"] == "value_error":
+        return str(detail["ctx"]["error"])
+    if detail["type"] == "literal_error":
+        return f"must be {detail['ctx']['expected']}" + (
+            f", not {fields.quoted(given)}" if isinstance(given, str) else ""
+        )
+    return _REASONS.get(detail["type"], detail["msg"])

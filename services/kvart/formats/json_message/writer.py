@@ -1,0 +1,96 @@
+"""Facts to a JSON message that reads back to the same facts."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from kvart.domain.calendar import BEGINNING, FOREVER, instant_text, quarter_text
+from kvart.domain.energy import ESTIMATED, MISSING, kwh_text
+from kvart.domain.facts import Document, EnergyFact, Flow, Message, MeteringFact, SupplyFact, ValuesFact
+from kvart.formats.json_message.entries import QUALITIES
+
+Json = dict[str, Any]
+
+_QUALITY_NAMES = {quality: name for name, quality in QUALITIES.items()}
+
+
+def as_json(message: Message) -> Json:
+    """Write what a message says as one JSON message. Its refused parts are left out."""
+    # A later document under the same identity is a repeat or a reused id, and counts in neither case.
+    documents: dict[tuple[object, ...], Document] = {}
+    for document in message.documents:
+        documents.setdefault((document.sender, document.id, document.created), document)
+    first = message.documents[0]
+    content = _identity(first)
+    for document in documents.values():
+        origin = {} if document is first else {"document": _identity(document)}
+        for name, entry in _entries(document):
+            content.setdefault(name, []).append(entry | origin)
+    return content
+
+
+def _identity(document: Document) -> Json:
+    return {"id": document.id, "sender": document.sender, "created": instant_text(document.created)}
+
+
+def _entries(document: Document) -> Iterator[tuple[str, Json]]:
+    for area in document.areas:
+        yield "areas", {"id": area.area, **_validity(area.start, area.stop), **area.attributes}
+    for point in document.points:
+        head = {"id": point.point, **_validity(point.start, point.stop), **_given(addressee=point.addressee)}
+        yield "points", {**head, **point.attributes}
+    for supply in document.supplies:
+        yield "supplies", _supply(supply)
+    for fact in document.meterings:
+        yield ("values", _values(fact)) if isinstance(fact, ValuesFact) else ("energies", _energy(fact))
+
+
+def _given(**fields: object) -> Json:
+    return {name: value for name, value in fields.items() if value}
+
+
+def _validity(start: int, stop: int) -> Json:
+    return _given(
+        valid_from=start != BEGINNING and quarter_text(start), valid_to=stop != FOREVER and quarter_text(stop)
+    )
+
+
+def _supply(fact: SupplyFact) -> Json:
+    return _given(
+        point=fact.point,
+        event=fact.event,
+        at=quarter_text(fact.at),
+        supplier=fact.supplier,
+        brp=fact.brp,
+        case=fact.case,
+        cancelled=fact.cancelled,
+        attributes=dict(fact.attributes),
+    )
+
+
+def _metering(fact: MeteringFact) -> Json:
+    direction = fact.direction
+    return _given(
+        point=fact.point,
+        registered=fact.registered and instant_text(fact.registered),
+        direction=not isinstance(direction, Flow) and direction,
+        flow=isinstance(direction, Flow) and {"source": direction.source, "sink": direction.sink},
+        implied=dict(fact.implied),
+    )
+
+
+def _values(fact: ValuesFact) -> Json:
+    qualities = fact.quality.tolist()
+    pairs = zip(fact.micro_kwh.tolist(), qualities, strict=True)
+    kwh = [None if quality == MISSING else kwh_text(micro_kwh) for micro_kwh, quality in pairs]
+    entry = _metering(fact) | {"start": quarter_text(fact.start), "resolution": "PT15M", "kwh": kwh}
+    if set(qualities) - {MISSING} == {ESTIMATED}:
+        entry["quality"] = "estimated"
+    elif ESTIMATED in qualities:
+        entry["quality"] = [_QUALITY_NAMES.get(quality) for quality in qualities]
+    return entry
+
+
+def _energy(fact: EnergyFact) -> Json:
+    kwh = None if fact.quality == MISSING else kwh_text(fact.micro_kwh)
+    entry = _metering(fact) | {"from": quarter_text(fact.start), "to": quarter_text(fact.stop), "kwh": kwh}
+    return entry | _given(quality=fact.quality == ESTIMATED and "estimated")

@@ -1,0 +1,66 @@
+"""The one way in: recognise a message's format by its content, and read it."""
+
+import codecs
+import re
+from collections.abc import Callable, Mapping
+
+from kvart.domain import limits
+from kvart.domain.facts import Message, Problem, UnreadableMessageError
+from kvart.formats.json_message.reader import read_json
+from kvart.formats.json_message.schema import message_schema
+from kvart.formats.json_message.writer import as_json
+
+__all__ = ["as_json", "message_schema", "read_message"]
+
+_LEAD = re.compile(rb"(?:\xef\xbb\xbf)?\s*")
+
+# Each format by how it starts, after any byte order mark and white space.
+_READERS: list[tuple[tuple[bytes, ...], Callable[[bytes], Message]]] = [
+    ((b"{", b"["), read_json),
+]
+_NOT_READ = {b"<": "XML", b"PK\x03\x04": "a zip or Excel file", b"\x1f\x8b": "gzip", b"%PDF": "PDF"}
+
+# UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
+_WIDE_ENCODINGS = {
+    "UTF-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "UTF-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
+
+
+def read_message(body: bytes, options: Mapping[str, str] | None = None) -> Message:
+    """Return what a message says. Raises UnreadableMessageError, and nothing else, whatever the bytes.
+
+    `options` are `point`, `zone`, `unit` and `timezone`, for a format that can leave them unsaid. EDIFACT and JSON
+    cannot.
+    """
+    if len(body) > limits.MESSAGE_BYTES:
+        raise _unreadable(f"it has {len(body)} bytes, and the limit is {limits.MESSAGE_BYTES // 2**20} MiB")
+    body = _narrowed(body)
+    start = lead.end() if (lead := _LEAD.match(body)) else 0
+    if start == len(body):
+        raise _unreadable("it is empty")
+    for openings, read in _READERS:
+        if body.startswith(openings, start):
+            return read(body)
+    expected = "send an EDIFACT interchange, which starts with UNA or UNB, or a JSON message"
+    for opening, name in _NOT_READ.items():
+        if body.startswith(opening, start):
+            raise _unreadable(f"this version does not read {name}: {expected}")
+    raise _unreadable(f"the format is unknown, as it starts with {repr(body[start : start + 12])[1:]}: {expected}")
+
+
+def _narrowed(body: bytes) -> bytes:
+    """Turn what Windows tools save as "Unicode" into UTF-8, with a byte order mark that says so."""
+    for encoding, marks in _WIDE_ENCODINGS.items():
+        if body.startswith(marks):
+            try:
+                return body.decode(encoding).encode("utf-8-sig")
+            except UnicodeDecodeError as error:
+                raise _unreadable(
+                    f"it is marked as {encoding}, but byte {error.start} is not: {error.reason}"
+                ) from None
+    return body
+
+
+def _unreadable(reason: str) -> UnreadableMessageError:
+    return UnreadableMessageError(Problem("message", reason))

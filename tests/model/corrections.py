@@ -1,0 +1,151 @@
+"""The table of how a correction arises, applied to every closed quarter, and what is left to send."""
+
+from collections import Counter, defaultdict, namedtuple
+
+from tests.model import figures
+from tests.model.knowledge import Holder
+from tests.model.units import KWH, month_of, per_month, quarters_of, spread
+
+Key = namedtuple("Key", "area point kind settlement cause party counterparty")
+NOBODY = Holder(None, None)
+BOOKS = [("consumption", "daily", "out"), ("production", "daily", "in"), ("consumption", "monthly", "out")]
+
+
+def table(ledger):
+    """Return key → quarter → energy: what would be owed had nothing been sent."""
+    return summed(rows(ledger))
+
+
+def summed(rows):
+    result = defaultdict(Counter)
+    for _, key, energies in rows:
+        result[key].update(energies)
+    return result
+
+
+def rows(ledger):
+    """Yield the name of a row of the table, a key and its energies, for each change since a closing."""
+    for area in sorted({area for area, _, _ in ledger.day_closings}):
+        for stretch in ledger.stretches(ledger.closed(area)):
+            found = [*_loss_supplier(ledger, area, stretch)]
+            for point in ledger.now.points:
+                found += [*_holder_and_value(ledger, area, point, stretch), *_border(ledger, area, point, stretch)]
+            for row, key, energies in found:
+                if energies := _nonzero(energies):
+                    yield row, key, energies
+
+
+def detected(ledger, result):
+    """Return key → quarter → energy for the table's result less all that was sent."""
+    owed = defaultdict(Counter, {key: Counter(energies) for key, energies in result.items()})
+    for key, energies in ledger.sent:
+        owed[key].subtract(energies)
+    for key, energies in owed.items():
+        if key.settlement == "monthly":
+            sums = per_month(energies)
+            owed[key] = {at: energy for at, energy in energies.items() if sums[month_of(at)]}
+    return {key: _nonzero(energies) for key, energies in owed.items() if any(energies.values())}
+
+
+def reverses(ledger, result, key):
+    """Return the places in the log of the sent records that no longer apply."""
+    return [
+        place
+        for place, (sent_key, energies) in enumerate(ledger.sent)
+        if sent_key == key and not energies.keys() & result.get(key, {}).keys()
+    ]
+
+
+def has_monthly_points(ledger, area, at):
+    known = ledger.at_month_closing(area, at) or ledger.at_day_closing(area, at)
+    structures = [
+        known.point(point, stretch.start)
+        for stretch in ledger.stretches(quarters_of(month_of(at)))
+        for point in known.points
+    ]
+    return any((each.area, each.settlement) == (area, "monthly") for each in structures)
+
+
+def _holder_and_value(ledger, area, point, stretch):
+    at, now = stretch.start, ledger.now
+    losses = now.losses(area, at)
+    for kind, settlement, direction in BOOKS:
+        then = (ledger.at_month_closing if settlement == "monthly" else ledger.at_day_closing)(area, at)
+        if then is None:
+            continue
+        was, is_now = (
+            structure.holder
+            if (structure.area, structure.kind, structure.settlement) == (area, kind, settlement)
+            else None
+            for structure in (then.point(point, at), now.point(point, at))
+        )
+        if not (was or is_now):
+            continue
+        a, b = (_energies(known.values(point, kind, direction), stretch) for known in (then, now))
+        if (is_now or losses) != (was or losses):
+            key = Key(area, point, kind, settlement, "structure", is_now or losses, was or losses)
+            yield f"holder, {settlement} {kind}", key, a
+        if is_now:
+            key = Key(area, point, kind, settlement, "values", is_now, losses)
+            yield f"value, {settlement} {kind}", key, _less(b, a)
+
+
+def _border(ledger, area, point, stretch):
+    at, now = stretch.start, ledger.now
+    then = ledger.at_day_closing(area, at)
+    inflow_then, inflow_now = (_inflow(known, area, point, stretch) for known in (then, now))
+    change = _nonzero(_less(inflow_now, inflow_then))
+    if not change:
+        return
+    key = Key(area, point, "exchange", "daily", "values", now.losses(area, at), NOBODY)
+    structure = now.point(point, at) if now.point(point, at).inflow_sign(area) else then.point(point, at)
+    other = structure.neighbour if structure.area == area else structure.area
+    joint = set()
+    if other_then := ledger.at_day_closing(other, at):
+        theirs_then, theirs_now = (_inflow(known, other, point, stretch) for known in (other_then, now))
+        joint = {q for q in change if inflow_then[q] == -theirs_then[q] and inflow_now[q] == -theirs_now[q]}
+    if structure.area == area:
+        yield "border, joint", key._replace(counterparty=now.losses(other, at)), {q: change[q] for q in joint}
+    yield "border, alone", key, {q: change[q] for q in change.keys() - joint}
+
+
+def _loss_supplier(ledger, area, stretch):
+    at = stretch.start
+    at_day, at_month = ledger.at_day_closing(area, at), ledger.at_month_closing(area, at)
+    new = ledger.now.losses(area, at)
+    if new == at_day.losses(area, at) == (at_month or at_day).losses(area, at):
+        return
+    monthly = has_monthly_points(ledger, area, at)
+    then = at_month if monthly else at_day
+    if then is None or (old := then.losses(area, at)) == new:
+        return
+    key = Key(area, None, "losses", "monthly" if monthly else "daily", "structure", new, old)
+    month = quarters_of(month_of(at))
+    moves = {(ledger.now.losses(area, each.start), then.losses(area, each.start)) for each in ledger.stretches(month)}
+    if monthly and len(moves) == 1:
+        if at == month.start:
+            share = figures.shares(ledger, area, month_of(at), "settled").losses * KWH
+            yield "loss supplier, whole month", key, dict(zip(month, spread(share, len(month)), strict=True))
+        return
+    energies = figures.residual(ledger, area, stretch, "settled")
+    if monthly:
+        for _, _, number, energy in figures.monthly_values(ledger, then, area, stretch):
+            energies[number] -= energy
+    yield "loss supplier, part of a month" if monthly else "loss supplier, daily", key, energies
+
+
+def _inflow(known, area, point, stretch):
+    sign = known.point(point, stretch.start).inflow_sign(area)
+    return _energies(known.metered(point, stretch.start), stretch, sign) if sign else Counter()
+
+
+def _energies(values, stretch, sign=1):
+    return Counter({at: sign * values[at].energy for at in stretch if at in values})
+
+
+def _less(first, second):
+    return {at: first.get(at, 0) - second.get(at, 0) for at in first.keys() | second.keys()}
+
+
+def _nonzero(energies):
+    return {at: energy for at, energy in energies.items() if energy}

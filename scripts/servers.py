@@ -116,7 +116,7 @@ class Kafka(Server):
     _process = None
 
     @classmethod
-    def create(cls, listeners=None, properties=None):
+    def create(cls, listeners=None, properties=None, scram_users=()):
         """Format a broker. `listeners` maps further security protocols to ports."""
         kafka_jars()
         server = cls(tempfile.mkdtemp(prefix="kvart-kafka-"), free_port())
@@ -127,6 +127,9 @@ class Kafka(Server):
             "node.id": 1,
             "listeners": addresses,
             "advertised.listeners": addresses,
+            "listener.security.protocol.map": ",".join(
+                f"{name}:{'PLAINTEXT' if name == 'CONTROLLER' else name}" for name in ports
+            ),
             "controller.listener.names": "CONTROLLER",
             "controller.quorum.bootstrap.servers": f"127.0.0.1:{ports['CONTROLLER']}",
             "log.dirs": "data",
@@ -145,6 +148,7 @@ class Kafka(Server):
         (server.directory / "server.properties").write_text("".join(lines))
         cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         arguments = ["format", "--standalone", f"--cluster-id={cluster_id}", "--config=server.properties"]
+        arguments += [f"--add-scram={user}" for user in scram_users]
         run(java("kafka.tools.StorageTool", *arguments), server.directory)
         return server
 

@@ -1,0 +1,1 @@
+"""What the consumer, the worker and the API share about the broker."""

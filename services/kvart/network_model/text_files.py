@@ -1,0 +1,31 @@
+"""Text files as editors and spreadsheets save them."""
+
+import codecs
+from pathlib import Path
+
+from kvart.network_model.errors import ModelError
+
+_MIB = 1024 * 1024
+
+
+def read_text(path: Path, *, limit_mib: int) -> str:
+    """Return a file's text with plain line ends, from UTF-8, UTF-16 or Windows-1252."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit_mib * _MIB + 1)
+    except OSError as error:
+        raise ModelError(f"{path}: {error.strerror}") from None
+    if len(data) > limit_mib * _MIB:
+        raise ModelError(f"{path}: larger than the limit of {limit_mib} MiB")
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ModelError(f"{path}: this is a workbook or an archive; save it as text (CSV for points)")
+
+    utf_16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    for encoding in ("utf-16",) if utf_16 else ("utf-8-sig", "cp1252"):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    raise ModelError(f"{path}: not readable as text; save it as UTF-8")

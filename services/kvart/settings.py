@@ -1,9 +1,12 @@
 """Everything that an operator can set, read from `KVART_…` environment variables."""
 
+import re
 from typing import Literal, Self
 
 from pydantic import Field, FilePath, SecretStr, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
+
+_ADDRESS = re.compile(r"(?:[\w.-]+|\[[0-9A-Fa-f:.]+\])(?::(?P<port>[0-9]{1,5}))?")
 
 
 class Settings(BaseSettings):
@@ -49,6 +52,16 @@ class Settings(BaseSettings):
     @classmethod
     def _in_upper_case(cls, value: object) -> object:
         return value.upper() if isinstance(value, str) else value
+
+    @field_validator("kafka_bootstrap_servers")
+    @classmethod
+    def _as_a_list_of_addresses(cls, value: str | None) -> str | None:
+        servers = (value or "").replace(",", " ").split()
+        for server in servers:
+            address = _ADDRESS.fullmatch(server)
+            if not address or int(address["port"] or 0) > 65535:
+                raise ValueError("each broker is given as host:port, with no scheme, and separated by commas")
+        return ",".join(servers) or None
 
     @model_validator(mode="after")
     def _security_is_complete(self) -> Self:

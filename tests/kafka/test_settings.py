@@ -50,3 +50,9 @@ def test_half_a_security_setup_is_refused_by_name(monkeypatch, variables, named)
         settings_from(monkeypatch, **variables)
 
     assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("servers", ["PLAINTEXT://broker:9092", "broker:kafka", "broker:99999", "a:9092;b:9092"])
+def test_a_mistyped_broker_address_is_refused_at_once(monkeypatch, servers):
+    with pytest.raises(ValidationError, match="host:port"):
+        settings_from(monkeypatch, KAFKA_BOOTSTRAP_SERVERS=servers)

@@ -18,11 +18,10 @@ LARGEST_KAFKA_SIZE = 2**31 - 1
 
 
 def connection_options(settings: Settings) -> dict[str, Any]:
-    servers = (settings.kafka_bootstrap_servers or "").replace(",", " ").split()
-    if not servers:
-        raise ValueError("KVART_KAFKA_BOOTSTRAP_SERVERS names no broker")
+    if not settings.kafka_bootstrap_servers:
+        raise ValueError("KVART_KAFKA_BOOTSTRAP_SERVERS is not set")
     options: dict[str, Any] = {
-        "bootstrap_servers": servers,
+        "bootstrap_servers": settings.kafka_bootstrap_servers,
         "client_id": "kvart",
         "request_timeout_ms": REQUEST_SECONDS * 1000,
         "retry_backoff_ms": 250,

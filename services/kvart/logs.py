@@ -36,6 +36,7 @@ def configure_logging(settings: Settings) -> None:
     )
     describe = _exception_in_full if settings.log_level == "debug" else _exception_without_text
     handler = _StderrHandler()
+    handler.addFilter(_KafkaRepeats())
     handler.setFormatter(
         structlog.stdlib.ProcessorFormatter(
             foreign_pre_chain=shared,
@@ -64,6 +65,25 @@ class _StderrHandler(logging.Handler):
             sys.stderr.flush()
         except Exception:
             self.handleError(record)
+
+
+class _KafkaRepeats(logging.Filter):
+    """Lets each of aiokafka's lines through once in ten seconds. In an outage it writes dozens a second."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: set[str] = set()
+        self._since = 0.0
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if not record.name.startswith("aiokafka"):
+            return True
+        if abs(record.created - self._since) > 10:
+            self._seen, self._since = set(), record.created
+        line = record.getMessage()
+        is_new = line not in self._seen
+        self._seen.add(line)
+        return is_new
 
 
 def _exception_in_full(exc_info: ExcInfo) -> str:

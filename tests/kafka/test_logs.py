@@ -39,3 +39,9 @@ def test_an_exception_is_logged_with_its_type_and_stack_but_not_its_text():
 
     assert line["exception"].startswith('KeyError\n  File "<stdin>"')
     assert "CUSTOMER" not in line["exception"]
+
+
+def test_the_kafka_client_does_not_flood_the_log_with_one_complaint():
+    lines = logged_by("for node in (1, 1, 2, 1): logging.getLogger('aiokafka').error('no node %d', node)")
+
+    assert [line["event"] for line in lines] == ["no node 1", "no node 2"]

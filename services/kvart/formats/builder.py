@@ -2,6 +2,8 @@
 
 import hashlib
 from datetime import datetime
+from itertools import groupby
+from operator import attrgetter
 
 from stdnum import ean
 
@@ -23,6 +25,8 @@ MOST_WARNINGS = 1_000
 
 ROUNDED = "energy with more than six decimals of a kWh was rounded half up"
 
+_COMMON = attrgetter("start", "stop", "registered", "direction", "implied")
+
 
 class MessageBuilder:
     """Collects the documents of one delivery."""
@@ -34,7 +38,7 @@ class MessageBuilder:
         self.id: str | None = None
         self._problems: list[Problem] = []
         self._warning_count = 0
-        self._checked_points: set[str] = set()
+        self._wrong_points: set[str] = set()
 
     def open(self, sender: str, id: str, created: datetime) -> Document:
         document = Document(sender=sender, id=id, created=created, digest=b"")
@@ -56,10 +60,14 @@ class MessageBuilder:
 
     def check_point(self, document: Document, where: str, point: str) -> None:
         """Warn, once, of an id that has the form of a GS1 number but not its check digit."""
-        if len(point) == 18 and point.isascii() and point.isdigit() and point not in self._checked_points:
-            self._checked_points.add(point)
-            if (digit := ean.calc_check_digit(point[:-1])) != point[-1]:
-                self.warn(document, where, f"point {point} has a wrong GS1 check digit: it should end in {digit}")
+        digits = point.encode()
+        if len(digits) != 18 or not digits.isdigit() or point in self._wrong_points:
+            return
+        # Sound ids pass on the weighted sum alone, at a tenth of the library's cost.
+        if (3 * sum(digits[::2]) + sum(digits[1::2]) - 36 * ord("0")) % 10:
+            self._wrong_points.add(point)
+            digit = ean.calc_check_digit(point[:-1])
+            self.warn(document, where, f"point {point} has a wrong GS1 check digit: it should end in {digit}")
 
     def unreadable(self, *problems: Problem) -> UnreadableMessageError:
         return UnreadableMessageError(*problems, format=self.message.format, sender=self.sender, id=self.id)
@@ -93,18 +101,18 @@ def _digest(document: Document) -> bytes:
         (f.event, f.point, f.at, f.supplier, f.brp, f.case, f.cancelled, _sorted(f.attributes))
         for f in document.supplies
     ]
-    digest = hashlib.sha256()
-    for fact in document.meterings:
-        registered = fact.registered and microseconds_of(fact.registered)
-        direction = (fact.direction.source, fact.direction.sink) if isinstance(fact.direction, Flow) else fact.direction
-        row = (fact.point, fact.start, fact.stop, registered, direction, _sorted(fact.implied))
-        if isinstance(fact, ValuesFact):
-            rows.append(("values", *row))
-            digest.update(fact.micro_kwh.astype("<i8", copy=False).tobytes())
-            digest.update(fact.quality.tobytes())
-        else:
-            rows.append(("energy", *row, fact.micro_kwh, fact.quality))
-    return hashlib.sha256(digest.digest() + ascii(rows).encode()).digest()
+    digest = hashlib.sha256(ascii(rows).encode())
+    # Series in a row mostly differ only in their point and their figures.
+    for (start, stop, registered, direction, implied), facts in groupby(document.meterings, _COMMON):
+        way = (direction.source, direction.sink) if isinstance(direction, Flow) else direction
+        digest.update(ascii((start, stop, registered and microseconds_of(registered), way, _sorted(implied))).encode())
+        for fact in facts:
+            if isinstance(fact, ValuesFact):
+                figures = fact.micro_kwh.astype("<i8", copy=False).tobytes() + fact.quality.tobytes()
+                digest.update(b"\0values\0%b\0%b" % (fact.point.encode(), figures))
+            else:
+                digest.update(b"\0energy\0%b\0%d,%d" % (fact.point.encode(), fact.micro_kwh, fact.quality))
+    return digest.digest()
 
 
 def _sorted(attributes: Attributes) -> list[tuple[str, str | bool | None]]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 
 from kvart.domain import limits
 from kvart.domain.facts import Message, Problem, UnreadableMessageError
+from kvart.formats.edifact.reader import read_edifact
 from kvart.formats.json_message.reader import read_json
 from kvart.formats.json_message.schema import message_schema
 from kvart.formats.json_message.writer import as_json
@@ -16,6 +17,7 @@ _LEAD = re.compile(rb"(?:\xef\xbb\xbf)?\s*")
 
 # Each format by how it starts, after any byte order mark and white space.
 _READERS: list[tuple[tuple[bytes, ...], Callable[[bytes], Message]]] = [
+    ((b"UNA", b"UNB"), read_edifact),
     ((b"{", b"["), read_json),
 ]
 _NOT_READ = {b"<": "XML", b"PK\x03\x04": "a zip or Excel file", b"\x1f\x8b": "gzip", b"%PDF": "PDF"}

@@ -1,0 +1,1 @@
+"""Ediel EDIFACT in the Swedish profile: UTILTS meter values and PRODAT structure."""

@@ -1,0 +1,90 @@
+"""An EDIFACT interchange to facts: check the envelope, then hand each message to the reader of its type."""
+
+from contextlib import suppress
+from itertools import islice
+
+from kvart.domain.facts import Message, Problem
+from kvart.formats import fields
+from kvart.formats.builder import MessageBuilder
+from kvart.formats.edifact import prodat, utilts, utilts_fast
+from kvart.formats.edifact.envelope import Enclosed, Interchange, unwrap
+from kvart.formats.edifact.syntax import Segment, SegmentError, normalised
+
+# The guide that a type must follow, as the start of UNH 2.5. Other countries give the same codes other meanings.
+_GUIDES = {"UTILTS": "E5SE", "PRODAT": "E2SE"}
+_DOCUMENT_TYPES = {"UTILTS": utilts.TYPES, "PRODAT": prodat.TYPES}
+_HANDLED = " and ".join(f"{name} {', '.join(types)}" for name, types in _DOCUMENT_TYPES.items())
+_GAS_GUIDE = "E2SE6B"
+_GAS_APPLICATION = "27-"
+
+
+def read_edifact(body: bytes, *, fast: bool = True) -> Message:
+    """`fast=False` leaves everything to the plain UTILTS reader, which is the reference and gives the same result."""
+    builder = MessageBuilder("edifact")
+    try:
+        interchange = unwrap(normalised(body))
+    except SegmentError as error:
+        raise builder.unreadable(Problem(error.where, error.reason)) from None
+    _identify(interchange, builder)
+    if interchange.problems or not (opening := interchange.opening):
+        # A sender who mends the counts should not have to learn only then that the type is not read.
+        raise builder.unreadable(*interchange.problems, *_unhandled(interchange))
+    if opening.get(11) == "1":
+        builder.warn(builder.message, opening.where, "the interchange is marked as a test, and is read like any other")
+    for message in interchange.messages:
+        try:
+            _check_type(opening, message)
+            _read(builder, message, fast)
+        except SegmentError as error:
+            builder.refuse(builder.message, error.where, error.reason)
+    return builder.finish()
+
+
+def _read(builder: MessageBuilder, message: Enclosed, fast: bool) -> None:
+    if message.opening.get(2) == "PRODAT":
+        prodat.read(builder, message)
+        return
+    context, transactions = utilts.open_message(builder, message)
+    read_transactions = utilts_fast.read_transactions if fast else utilts.read_transactions
+    read_transactions(context, transactions)
+    utilts.relate_series(context)
+
+
+def _check_type(interchange: Segment, message: Enclosed) -> None:
+    opening = message.opening
+    name, guide = opening.get(2), opening.get(2, 5)
+    if name not in _GUIDES:
+        raise opening.fault(f"the message type {fields.quoted(name)} is not handled; kvart reads {_HANDLED}")
+    if guide == _GAS_GUIDE or interchange.get(7).startswith(_GAS_APPLICATION):
+        raise opening.fault(f"this {name} is for the gas market, which is not handled")
+    if guide and not guide.startswith(_GUIDES[name]):
+        raise opening.fault(f"{name} of the guide {fields.quoted(guide)} is not handled, only of {_GUIDES[name]}…")
+    beginning = next(iter(message.body), None)
+    if not beginning or beginning.tag != "BGM":
+        raise opening.fault("BGM does not follow")
+    if beginning.get(1) not in _DOCUMENT_TYPES[name]:
+        raise beginning.fault(f"{name} {fields.quoted(beginning.get(1))} is not handled; kvart reads {_HANDLED}")
+
+
+def _unhandled(interchange: Interchange) -> list[Problem]:
+    try:
+        if interchange.opening and interchange.messages and interchange.messages[0].body:
+            _check_type(interchange.opening, interchange.messages[0])
+    except SegmentError as error:
+        return [Problem(error.where, error.reason)]
+    return []
+
+
+def _identify(interchange: Interchange, builder: MessageBuilder) -> None:
+    """Note the first document's sender and id for a rejection, or else those of the envelope."""
+    with suppress(SegmentError):
+        if interchange.opening:
+            builder.sender = interchange.opening.identifier("sender", 2)
+            builder.id = interchange.opening.identifier("reference", 5)
+    with suppress(SegmentError):
+        for segment in islice(interchange.messages[0].body if interchange.messages else (), 12):
+            if segment.tag == "BGM":
+                builder.id = segment.identifier("id", 2)
+            elif segment.tag == "NAD" and segment.get(1) in ("MS", "FR"):
+                builder.sender = segment.identifier("sender", 2)
+                break

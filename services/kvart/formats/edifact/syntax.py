@@ -1,0 +1,193 @@
+"""EDIFACT syntax: from bytes with any separators and layout to segments.
+
+`normalised` rewrites an interchange once, with control characters as separators and every release resolved. After
+that a plain search or split is always right, so nothing else needs to know about UNA, line breaks or escaping.
+"""
+
+import codecs
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from kvart.formats import fields
+
+END = b"\x1c"
+ELEMENT = b"\x1d"
+COMPONENT = b"\x1f"
+_RELEASE = b"\x1b"
+
+# Several times the longest segment of the directories in use.
+SEGMENT_BYTES = 4096
+
+_UNA_BYTES = 9
+_NUMPY_PAYS_BYTES = 10_000
+_INDENT = re.compile(END + rb"[ \t]+")
+# What editors and old transfer programs leave at the end of a file, Ctrl-Z among it.
+_PADDING = b" \t\x00\x1a"
+
+T = TypeVar("T")
+
+
+class SegmentError(Exception):
+    """A fault and its place, both meant for the sender."""
+
+    def __init__(self, where: str, reason: str) -> None:
+        super().__init__(f"{where}: {reason}")
+        self.where = where
+        self.reason = reason
+
+
+@dataclass(slots=True)
+class Segment:
+    # Counted from 1 at UNB.
+    number: int
+    tag: str
+    elements: list[list[str]]
+
+    def get(self, element: int, component: int = 1) -> str:
+        """Return a component, or "" if it is absent. Both count from 1, as in the guides."""
+        try:
+            return self.elements[element - 1][component - 1]
+        except IndexError:
+            return ""
+
+    @property
+    def where(self) -> str:
+        is_tag = len(self.tag) == 3 and self.tag.isalnum()
+        return f"segment {self.number} ({self.tag if is_tag else fields.quoted(self.tag[:10])})"
+
+    def fault(self, reason: str) -> SegmentError:
+        return SegmentError(self.where, reason)
+
+    def read(self, parse: Callable[[str], T], element: int, component: int = 1) -> T:
+        """Parse a component, and blame this segment for a ValueError."""
+        try:
+            return parse(self.get(element, component))
+        except ValueError as error:
+            raise self.fault(str(error)) from None
+
+    def identifier(self, name: str, element: int, component: int = 1) -> str:
+        try:
+            return fields.identifier(self.get(element, component))
+        except ValueError as error:
+            raise self.fault(f"the {name} {error}") from None
+
+
+@dataclass(frozen=True, slots=True)
+class Text:
+    """A normalised interchange, in which every segment has an `END` before it and after it."""
+
+    data: bytes
+    encoding: str
+    decimal_marks: str
+
+    def number(self, written: str) -> str:
+        """Return an EDIFACT number with a point as its decimal mark. Raises ValueError."""
+        number = written.replace(",", ".")
+        if not number.removeprefix("-").replace(".", "", 1).isdecimal():
+            raise ValueError(f"{fields.quoted(written)} is not a number")
+        # The other mark could be a thousands separator.
+        if any(mark in written for mark in ".," if mark not in self.decimal_marks):
+            raise ValueError(f"{fields.quoted(written)} does not use the decimal mark of UNA, {self.decimal_marks!r}")
+        return number
+
+
+@dataclass(frozen=True, slots=True)
+class Stretch:
+    """Whole segments in a row, still unparsed. `start` and `stop` are the offsets of the `END` on either side."""
+
+    text: Text
+    start: int
+    stop: int
+    # Of the first segment.
+    number: int
+
+    def __iter__(self) -> Iterator[Segment]:
+        data, start, number = self.text.data, self.start, self.number
+        while start < self.stop:
+            stop = data.index(END, start + 1)
+            if stop - start > SEGMENT_BYTES:
+                raise SegmentError(f"segment {number}", f"it is longer than {SEGMENT_BYTES} bytes")
+            tag, *elements = data[start + 1 : stop].decode(self.text.encoding).split("\x1d")
+            yield Segment(number, tag, [element.split("\x1f") for element in elements])
+            start, number = stop, number + 1
+
+    def count(self, opening: bytes = b"") -> int:
+        """Count the segments that start in a certain way."""
+        if not opening and self.stop - self.start > _NUMPY_PAYS_BYTES:
+            data = np.frombuffer(self.text.data, np.uint8)[self.start : self.stop]
+            return int(np.count_nonzero(data == ord(END)))
+        return self.text.data.count(END + opening, self.start, self.stop)
+
+    def split_at(self, opening: bytes, skip_bytes: int = 0) -> "tuple[Stretch, Stretch]":
+        """Split before the first segment that starts in a certain way. With none, the second part is empty."""
+        found = self.text.data.find(END + opening, self.start + skip_bytes, self.stop)
+        before = Stretch(self.text, self.start, self.stop if found < 0 else found, self.number)
+        return before, Stretch(self.text, before.stop, self.stop, self.number + before.count())
+
+    def split(self, opening: bytes, least_bytes: int = 1) -> "Iterator[Stretch]":
+        """Split before every segment that starts in a certain way, into parts of at least some size."""
+        rest = self
+        while rest:
+            part, rest = rest.split_at(opening, least_bytes)
+            yield part
+
+    def __bool__(self) -> bool:
+        return self.start < self.stop
+
+
+def normalised(body: bytes) -> Text:
+    """Raises SegmentError for an unusable UNA. A cut-off last segment stays, without an `END` after it."""
+    body = body.removeprefix(codecs.BOM_UTF8).lstrip()
+    separators, decimal_marks = b":+?'", ".,"
+    if body.startswith(b"UNA"):
+        separators, decimal_marks = _service_characters(body[:_UNA_BYTES])
+        body = body[_UNA_BYTES:]
+    # The same four in a sender's data must not pass for separators, so they become NUL, which no field accepts.
+    ours = COMPONENT + ELEMENT + _RELEASE + END
+    table = bytearray(bytes.maketrans(ours, bytes(len(ours))))
+    for theirs, own in zip(separators, ours, strict=True):
+        if theirs != ord(" "):
+            table[theirs] = own
+    line_breaks = bytes(byte for byte in b"\r\n" if byte not in separators and byte in body)
+    data = END + _released(body.translate(table, line_breaks), ours, separators).rstrip(_PADDING)
+    if b" " in data or b"\t" in data:
+        data = _INDENT.sub(END, data)
+    return Text(data, _encoding(data), decimal_marks)
+
+
+def _service_characters(una: bytes) -> tuple[bytes, str]:
+    """Return the component separator, element separator, release character and terminator; and the decimal mark."""
+    if len(una) < _UNA_BYTES:
+        raise SegmentError("UNA", "the interchange is cut off")
+    separators, mark = una[3:5] + una[6:7] + una[8:9], chr(una[5])
+    # A space in the place of the release character says that there is none.
+    is_usable = separators.isascii() and b" " not in una[3:5] + una[8:9] and not re.search(rb"[\w-]", separators)
+    if not is_usable or mark not in ".," or len({*separators, una[5]}) < 5:
+        shown = fields.quoted(una.decode("latin-1"))
+        raise SegmentError("UNA", f"{shown} does not give distinct separators and a decimal mark, as UNA:+.? ' does")
+    return separators, mark
+
+
+def _released(data: bytes, ours: bytes, theirs: bytes) -> bytes:
+    first, last = data.find(_RELEASE), data.rfind(_RELEASE)
+    if first < 0:
+        return data
+    # A large message seldom has any release past its header.
+    part = data[first : last + 2].replace(_RELEASE * 2, bytes([theirs[ours.index(_RELEASE)]]))
+    for own, original in zip(ours, theirs, strict=True):
+        part = part.replace(_RELEASE + bytes([own]), bytes([original]))
+    return b"".join((data[:first], part.replace(_RELEASE, b""), memoryview(data)[last + 2 :]))
+
+
+def _encoding(data: bytes) -> str:
+    """Ediel is Latin-1, but an editor may have saved it as UTF-8, which Nordic text in Latin-1 never passes for."""
+    if not data.isascii():
+        try:
+            data.decode()
+        except UnicodeDecodeError:
+            return "latin-1"
+    return "utf-8"

@@ -1,0 +1,144 @@
+"""Facts to UTILTS E66 and PRODAT. What a message cannot say is a ValueError, unless it is an attribute."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TypeVar
+
+from kvart.domain.calendar import FOREVER, period_text, split_by_month
+from kvart.domain.energy import ESTIMATED, MEASURED, MISSING, kwh_text
+from kvart.domain.facts import Attributes, EnergyFact, Flow, MeteringFact, PointFact, SupplyFact
+from kvart.formats.edifact import prodat
+from kvart.formats.edifact.utilts_heading import ACTIVE_ENERGY, KINDS
+from kvart.formats.edifact.writing import Letterhead, interchange, quarter_time_text, segment, time_text
+
+_UTILTS = ("UTILTS", "D", "02B", "UN", "E5SE5A")
+_PRODAT = ("PRODAT", "D", "97A", "UN", "E2SE6A")
+_QUALITIES = {MISSING: segment("STS", "8", "46"), ESTIMATED: segment("STS", "8", "56")}
+_DIRECTED_KINDS: dict[object, str] = {"in": "production", "out": "consumption"}
+_USUAL_SUBTYPES = {"Z04": "Z22", "Z05": "Z22", "Z06": "E32", "Z10": "E58"}
+
+T = TypeVar("T")
+
+
+def write_e66(head: Letterhead, series: Iterable[MeteringFact]) -> bytes:
+    """Write a transaction for each series: values by the quarter, and an energy as the figure for its month."""
+    segments = [
+        segment("BGM", ("E66", "", "260"), head.id, "9", "AB"),
+        segment("DTM", ("137", time_text(head.created), "203")),
+        segment("DTM", ("735", "+0100", "406")),
+        segment("MKS", "23", ("E02", "", "260")),
+        segment("NAD", "MS", (head.sender, "SVK", "260")),
+        segment("NAD", "MR", (head.recipient, "SVK", "260")),
+        segment("NAD", "DDQ"),
+    ]
+    is_monthly = True
+    for number, fact in enumerate(series, 1):
+        segments += [segment("IDE", "24", f"{head.id}-{number}"), *_heading(head, fact), *_observations(fact)]
+        is_monthly &= isinstance(fact, EnergyFact)
+    return interchange(head, f"23-DDQ-E66-{'S' if is_monthly else 'T'}", _UTILTS, [segments])
+
+
+def _heading(head: Letterhead, fact: MeteringFact) -> Iterator[str]:
+    is_monthly = isinstance(fact, EnergyFact)
+    if is_monthly and len(list(split_by_month(fact.start, fact.stop))) > 1:
+        raise ValueError(f"an energy must lie within one month, and {period_text(fact.start, fact.stop)} does not")
+    yield segment("LOC", "172", (fact.point, "", _agency(fact.point)))
+    kind = _DIRECTED_KINDS.get(fact.direction) or fact.implied.get("kind")
+    if isinstance(fact.direction, Flow):
+        kind = "exchange"
+        yield segment("LOC", "232", (fact.direction.source, "SVK", "260"))
+        yield segment("LOC", "233", (fact.direction.sink, "SVK", "260"))
+    elif fact.direction and fact.implied.get("kind") == "exchange":
+        raise ValueError(f"the exchange at point {fact.point} needs its direction as two areas")
+    elif area := fact.implied.get("area"):
+        yield segment("LOC", "239", (str(area), "SVK", "260"))
+    yield segment("LIN", "", "", (ACTIVE_ENERGY, "", "", "9"))
+    yield segment("DTM", ("324", quarter_time_text(fact.start) + quarter_time_text(fact.stop), "719"))
+    yield segment("DTM", ("597", time_text(fact.registered or head.created), "203"))
+    yield segment("DTM", ("354", "1", "802") if is_monthly else ("354", "15", "806"))
+    yield segment("STS", "7", "", ("E88", "", "260"))
+    yield segment("MEA", "AAZ", "", "KWH")
+    if kind:
+        yield segment("CCI", "", "", ("E12", "", "260"))
+        yield segment("CAV", (_code(KINDS, kind), "", "260"))
+
+
+def _observations(fact: MeteringFact) -> Iterator[str]:
+    figures: Iterable[tuple[int, int]]
+    if isinstance(fact, EnergyFact):
+        figures = [(fact.micro_kwh, fact.quality)]
+    else:
+        figures = zip(fact.micro_kwh.tolist(), fact.quality.tolist(), strict=True)
+    # Numbers need no escaping, and there are many.
+    for number, (micro_kwh, quality) in enumerate(figures, 1):
+        yield f"SEQ++{number}'"
+        yield f"QTY+136:{'NULL' if quality == MISSING else kwh_text(micro_kwh)}'"
+        if quality != MEASURED:
+            yield _QUALITIES[quality]
+
+
+def write_prodat(head: Letterhead, function: str, facts: Iterable[SupplyFact | PointFact]) -> bytes:
+    """Write starts as Z04, ends as Z05, or changed master data as Z06 or Z10, all for the recipient's points.
+
+    A point's kind shows only through its `type`, and for a start through the subtype. Attributes that PRODAT has no
+    field for, and the customer, are left out.
+    """
+    segments = [
+        segment("BGM", function, head.id, "9", "AB"),
+        segment("DTM", ("137", time_text(head.created), "203")),
+        segment("DTM", ("ZZZ", "1", "805")),
+        segment("NAD", "FR", (head.sender, "160", "SVK"), *[""] * 6, "SE"),
+        segment("NAD", "DO", (head.recipient, "160", "SVK"), *[""] * 6, "SE"),
+    ]
+    for number, fact in enumerate(facts, 1):
+        segments.append(segment("LIN", str(number), "", (fact.point, "", "", _agency(fact.point))))
+        segments += _line(head, function, fact, f"{head.id}-{number}")
+    return interchange(head, "23-DDQ-PRODAT", _PRODAT, [segments])
+
+
+def _line(head: Letterhead, function: str, fact: SupplyFact | PointFact, case: str) -> Iterator[str]:
+    attributes, subtype = fact.attributes, _USUAL_SUBTYPES[function]
+    if isinstance(fact, SupplyFact):
+        fits = function == ("Z04" if fact.event == "start" else "Z05") and fact.supplier == head.recipient
+        at, brp, case = fact.at, fact.brp or "", fact.case or case
+        if fact.cancelled:
+            subtype = prodat.CANCELLATION
+        elif function == "Z04" and attributes.get("kind") == "production" and "type" not in attributes:
+            subtype = prodat.RECEIPT_OF_PRODUCTION
+    else:
+        fits = function in ("Z06", "Z10") and fact.addressee in (None, head.recipient) and fact.stop == FOREVER
+        at, brp = fact.start, str(attributes.get("brp") or "")
+    if not fits:
+        raise ValueError(f"what is said of point {fact.point} does not fit a {function} to {head.recipient}")
+    yield segment("DTM", (prodat.DATES[function], quarter_time_text(at), "203"))
+    if annual_kwh := attributes.get("annual_kwh"):
+        yield segment("QTY", ("31", str(annual_kwh), "KWH"))
+    for code, value in [("Z13", (subtype,)), *_characteristics(attributes)]:
+        yield segment("CCI", "", code)
+        yield segment("CAV", value)
+    for qualifier, reference in (("MG", attributes.get("meter")), ("Z05", attributes.get("area")), ("LI", case)):
+        if reference:
+            yield segment("RFF", (qualifier, str(reference)))
+    if brp:
+        yield segment("NAD", "Z02", (brp, "160", "SVK"))
+
+
+def _characteristics(attributes: Attributes) -> Iterator[tuple[str, tuple[str, ...]]]:
+    if settlement := attributes.get("settlement"):
+        yield "Z15", (_code(prodat.SETTLEMENTS, settlement),)
+    if (connected := attributes.get("connected")) is not None:
+        yield "Z07", (_code(prodat.CONNECTED, connected),)
+    for code, name in (("Z14", "type"), ("Z02", "meter_constant"), ("Z05", "meter_digits")):
+        if value := attributes.get(name):
+            yield code, ("", "", "", str(value))
+
+
+def _code(meanings: Mapping[str, T], meaning: object) -> str:
+    for code, candidate in meanings.items():
+        if candidate == meaning:
+            return code
+    raise ValueError(f"Ediel has no code for {meaning!r}")
+
+
+def _agency(point: str) -> str:
+    """GS1, or the network company's own numbering."""
+    return "9" if len(point) == 18 and point.isdigit() else "89"

@@ -1,0 +1,64 @@
+"""EDIFACT out: segments, escaping and the envelope, with the usual separators, in Latin-1 and on one line."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from kvart.domain.calendar import NORMAL_TIME, instant_of
+from kvart.formats import fields
+
+_RELEASED = str.maketrans({character: f"?{character}" for character in ":+?'"})
+_REFERENCE_LENGTH = 14
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Letterhead:
+    """Who sends which document to whom. Ediel times have no seconds."""
+
+    sender: str
+    recipient: str
+    id: str
+    created: datetime
+    # The interchange's own reference, unique for the sender. By default the end of `id`.
+    reference: str | None = None
+
+
+def segment(tag: str, *elements: str | Sequence[str]) -> str:
+    """Write a segment, in which a sequence is an element's components. Raises ValueError for a control character."""
+    written = [tag]
+    for element in elements:
+        components = [element] if isinstance(element, str) else element
+        written.append(_joined(":", [fields.plain_text(text, 512).translate(_RELEASED) for text in components]))
+    return _joined("+", written) + "'"
+
+
+def _joined(separator: str, parts: list[str]) -> str:
+    while parts and not parts[-1]:
+        parts.pop()
+    return separator.join(parts)
+
+
+def time_text(instant: datetime) -> str:
+    """Write format 203 in Swedish normal time."""
+    return f"{instant.astimezone(NORMAL_TIME):%Y%m%d%H%M}"
+
+
+def quarter_time_text(quarter: int) -> str:
+    return time_text(instant_of(quarter))
+
+
+def interchange(head: Letterhead, application: str, type: Sequence[str], messages: Iterable[Sequence[str]]) -> bytes:
+    """Wrap messages, each given as its segments from BGM on. Raises ValueError for text that Latin-1 cannot hold."""
+    reference = head.reference or head.id[-_REFERENCE_LENGTH:]
+    if len(reference) > _REFERENCE_LENGTH:
+        raise ValueError(f"the reference {fields.quoted(reference)} is longer than {_REFERENCE_LENGTH} characters")
+    # Unlike the times inside a message, this one is by the wall clock.
+    prepared = f"{head.created.astimezone(ZoneInfo('Europe/Stockholm')):%y%m%d %H%M}".split()
+    parties = (head.sender, "ZZ"), (head.recipient, "ZZ")
+    parts = ["UNA:+.? '", segment("UNB", ("UNOC", "3"), *parties, prepared, reference, "", application, "", "1")]
+    count = 0
+    for count, segments in enumerate(messages, 1):
+        parts += [segment("UNH", str(count), type), *segments, segment("UNT", str(len(segments) + 2), str(count))]
+    parts.append(segment("UNZ", str(count), reference))
+    return "".join(parts).encode("latin-1")

@@ -18,7 +18,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 MOST_SECONDS, MOST_MEGABYTES, MOST_GROWTH = 60, 1000, 15
-COMMAND = [sys.executable, "-c", "from kvart.network_model.cli import app; app()", "build", "--json"]
+# Start-up is the same at any size and would flatter the growth, so each run tells how long its own took.
+PROGRAM = """
+import sys, time
+from kvart.network_model import analyses, builder, cli, exports
+print(time.process_time(), file=sys.stderr)
+cli.app()
+"""
 COMPANY = "outages = { notified_count = 0.2, notified_minutes = 15, unnotified_count = 1, unnotified_minutes = 100 }\n"
 
 Customer = tuple[float, float, int, float]  # x_m, y_m, voltage_v, energy_kwh
@@ -74,6 +80,7 @@ def write_points(path: Path, territory: Territory, count: int) -> None:
 
 
 class Run(NamedTuple):
+    work_s: float  # CPU time after start-up
     cpu_s: float
     wall_s: float
     megabytes: float
@@ -85,16 +92,22 @@ def build(folder: Path, territory: Territory, count: int) -> Run:
     company.write_text(COMPANY, encoding="utf-8")
     write_points(points, territory, count)
     started = time.perf_counter()
-    with result.open("w") as output, subprocess.Popen([*COMMAND, company, points], stdout=output) as process:
+    command = [sys.executable, "-c", PROGRAM, "build", "--json", company, points]
+    with (
+        result.open("w") as output,
+        subprocess.Popen(command, stdout=output, stderr=subprocess.PIPE, text=True) as process,
+    ):
+        messages = process.stderr.read()
         _, status, usage = os.wait4(process.pid, 0)
     wall_s = time.perf_counter() - started
     if status:
-        sys.exit("the build failed")
+        sys.exit(f"the build failed:\n{messages}")
     nets = json.loads(result.read_text(encoding="utf-8"))["nets"]
     if len({node for net in nets for node in net["nodes"]}) != count:
         sys.exit("the build left customers out")
     peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Run(usage.ru_utime + usage.ru_stime, wall_s, peak_bytes / 1e6, len(nets))
+    cpu_s = usage.ru_utime + usage.ru_stime
+    return Run(cpu_s - float(messages), cpu_s, wall_s, peak_bytes / 1e6, len(nets))
 
 
 def main() -> int:
@@ -104,9 +117,11 @@ def main() -> int:
     print("territory  customers    nets  CPU s  wall s  peak MB  growth")
     with tempfile.TemporaryDirectory() as folder:
         for name in parser.parse_args().territory or TERRITORIES:
-            # Start-up is the same at any size and would flatter the growth, so it is measured and taken off.
-            start_up, small, large = (build(Path(folder), TERRITORIES[name], count) for count in (1, 10_000, 100_000))
-            growth = (large.cpu_s - start_up.cpu_s) / (small.cpu_s - start_up.cpu_s)
+            # Short runs are the noisy ones, so take the median of three, on both sides of the long one.
+            runs = [build(Path(folder), TERRITORIES[name], count) for count in (10_000, 10_000, 100_000, 10_000)]
+            large = runs.pop(2)
+            small = sorted(runs)[1]
+            growth = large.work_s / small.work_s
             for count, run, note in ((10_000, small, ""), (100_000, large, f"{growth:8.1f}")):
                 figures = f"{count:9,}  {run.nets:6,}  {run.cpu_s:5.1f}  {run.wall_s:6.1f}  {run.megabytes:7.0f}"
                 print(f"{name:9}  {figures}{note}", flush=True)

@@ -12,7 +12,7 @@ from pytest import approx
 from kvart.network_model.builder import build_network
 from kvart.network_model.exports import describe_network
 from kvart.network_model.parameters import Parameters
-from kvart.network_model.plane import Neighbours
+from kvart.network_model.plane import Neighbours, positions_of, squared
 from kvart.network_model.points import Point
 from kvart.network_model.pricing import price
 from kvart.network_model.quantities import CompanyAmounts, Outages
@@ -167,3 +167,11 @@ def test_parameters_outside_the_layout_codes_are_never_read_by_the_builder():
     layout_only = replace(PARAMETERS, rows={code: PARAMETERS.rows[code] for code in LAYOUT_CODES})
 
     assert len(build_network(town(7, 5, 50, [1000]), layout_only).nets) == 3
+
+
+def test_equal_distances_in_different_directions_tie_at_any_whole_number_of_metres():
+    for metres in range(1, 60_000, 997):
+        # 1 + 64 = 16 + 49
+        places = [Point("p", "subscriber", x * metres, y * metres, 400, 0, 0) for x, y in ((1, 8), (4, 7))]
+
+        assert len(set(squared(positions_of(places)))) == 1

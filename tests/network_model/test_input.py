@@ -23,6 +23,7 @@ SAVED_AS = {
     "a title and empty rows": f"sep=,\nCustomers 2005\n\n{CLEAN},,,,,,,\n\n".encode(),
     "capitals and spaces": CLEAN.replace(HEADER, HEADER.upper()).replace("subs", "Subs").replace(",", " , ").encode(),
     "another column first": "".join(f"note,{line}\n" for line in CLEAN.splitlines()).encode(),
+    "accents as on macOS": CLEAN.replace("Å", "A\u030a").encode(),
     "no last empty cell": CLEAN.removesuffix(",\n").encode(),
     "two exports joined": CLEAN.replace("\ng,", f"\n\ufeff{HEADER}\ng,").encode(),
 }
@@ -152,6 +153,18 @@ def test_a_statistic_cannot_be_scaled_up_from_zero(model):
     model.edit("harryda-2005.toml", "notified_count = 0.179", "notified_count = 0")
 
     assert "outages.notified_count is 0" in model.refusal("evaluate harryda-2005.toml --outages 1,1,1,1")
+
+
+def test_an_empty_company_file_is_refused(model):
+    Path("company.toml").write_text("")
+
+    assert "company.toml: the file is empty" in model.refusal(BUILD)
+
+
+def test_a_missing_outage_figure_is_pointed_out(model):
+    model.edit("company.toml", "unnotified_minutes = 100", "")
+
+    assert model.invoke(BUILD).stderr == "Note: company.toml lacks outages.unnotified_minutes; taken as 0.\n"
 
 
 def test_a_setting_wins_over_the_file(model):

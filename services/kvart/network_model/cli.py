@@ -212,6 +212,11 @@ def _load(
         _note_if_idle(scenario, code)
     if statistics is not None:
         scenario = scenario.with_outages(statistics)
+    # Outage figures that are left out flatter the company, and the totals would not show it.
+    name = "outages" if scenario.network else "outage_cost"
+    figures = getattr(scenario.quantities, name)
+    if missing := [f"{name}.{key}" for key, _ in figures if key not in figures.model_fields_set]:
+        typer.echo(f"Note: {report} lacks {', '.join(missing)}; taken as 0.", err=True)
     return scenario if compensation is None else scenario.with_revenue(outage_compensation=compensation)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from kvart.network_model.formulas import coincidence_exponent
 from kvart.network_model.nets import Limit, Net, Node
 from kvart.network_model.parameters import LEVELS, Parameters
-from kvart.network_model.plane import MICROMETRES, Indices, Neighbours, electrical_centre, positions_of, squared
+from kvart.network_model.plane import STEPS_PER_M, Indices, Neighbours, electrical_centre, positions_of, squared
 from kvart.network_model.routing import Branches, reroute, route
 
 _REFUSALS_IN_A_ROW = 10
@@ -40,7 +40,7 @@ class _Level:
 
         volts, reactive = parameters.value("C11", level), parameters.value("C17", level)
         ohms_per_m = parameters.value("C4", level) + reactive * parameters.value("C5", level)
-        self.longest_reach = parameters.value("C16", level) * MICROMETRES
+        self.longest_reach = parameters.value("C16", level) * STEPS_PER_M
         self.highest_net_kw = parameters.value("C10", level + 1) if level < LEVELS[-1] else math.inf
         self.highest_drop_v = volts - parameters.value("C2", level)
         self.drop_v_per_kw_m = 1000 * ohms_per_m / volts
@@ -95,7 +95,7 @@ class _Level:
         parents = reroute(places, draft.parents, newcomer=int(order.argmax())) if same_source else route(places)
         branches = Branches(parents)
         line_kw = branches.beyond(self.powers_kw[members]) * branches.beyond(self.subscribers[members]) ** self.exponent
-        line_m = np.abs(places - places[parents]) / MICROMETRES
+        line_m = np.abs(places - places[parents]) / STEPS_PER_M
         if branches.along(line_kw * line_m).max() * self.drop_v_per_kw_m > self.highest_drop_v:
             return "voltage"
         if line_kw[1:].max() > self.highest_line_kw:

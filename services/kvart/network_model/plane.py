@@ -1,7 +1,7 @@
 """Distances on the plane, with every tie going to the lowest index.
 
-A position is a complex number of whole micrometres. Differences of those are exact, so two places that are equally
-far away on the map are so here too, wherever the map has its origin.
+A position is a complex number of whole steps, about a micrometre each. Their differences are exact, so two places that
+are equally far away on the map are so here too, wherever the map has its origin.
 """
 
 from collections.abc import Iterable, Iterator
@@ -15,7 +15,8 @@ Positions = NDArray[np.complex128]
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
-MICROMETRES = 1e6
+# A millimetre is a whole number of steps, and the power of two keeps squares of whole metres exact up to 750 km.
+STEPS_PER_M = 1000 * 1024
 
 
 class Placed(Protocol):
@@ -26,7 +27,7 @@ class Placed(Protocol):
 
 
 def position_of(place: Placed) -> complex:
-    return complex(round(place.x_m * MICROMETRES), round(place.y_m * MICROMETRES))
+    return complex(round(place.x_m * STEPS_PER_M), round(place.y_m * STEPS_PER_M))
 
 
 def positions_of(places: Iterable[Placed]) -> Positions:
@@ -43,7 +44,7 @@ def electrical_centre(positions: Positions, energies_kwh: Floats, among: Indices
     places, weights = positions[among], energies_kwh[among]
     total = weights.sum()
     distances = np.abs(places - ((places * weights).sum() / total if total else places.mean()))
-    # The mean is rounded. Two equal neighbours are still a tie, so allow a micrometre.
+    # The mean is rounded. Two equal neighbours are still a tie, so allow one step.
     return int(among[distances <= distances.min() + 1].min())
 
 

@@ -1,6 +1,7 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
+import unicodedata
 from pathlib import Path
 
 from kvart.network_model.errors import ModelError
@@ -27,5 +28,6 @@ def read_text(path: Path, *, limit_mib: int) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text.removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+            # macOS may store å as two characters, which would hide a duplicate id.
+            return unicodedata.normalize("NFC", text).removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     raise ModelError(f"{path}: not readable as text; save it as UTF-8")

@@ -19,7 +19,10 @@ _R = TypeVar("_R", bound=Report)
 
 def read_report(path: Path, kind: type[_R]) -> _R:
     try:
-        return kind.model_validate(tomllib.loads(read_text(path, limit_mib=1)))
+        document = tomllib.loads(read_text(path, limit_mib=1))
+        if not document:
+            raise ModelError(f"{path}: the file is empty")
+        return kind.model_validate(document)
     except ValidationError as error:
         faults = dict.fromkeys(f"{path}: {_describe(fault, kind)}" for fault in error.errors())
         raise ModelError("\n".join(faults)) from None

@@ -50,6 +50,12 @@ def test_releases_are_resolved_from_left_to_right(written, meant):
     assert only_document(utilts(transaction(), id=written)).id == meant
 
 
+def test_a_large_indented_interchange_reads_like_a_plain_one():
+    sent = wrap(utilts(*[transaction(point=f"LOC+172+P{number}::89") for number in range(500)]))
+
+    assert facts(read_message(sent.replace(b"'", b"'\n    "))) == facts(read_message(sent))
+
+
 def test_a_cut_at_any_byte_rejects_the_whole_and_says_so():
     for length in range(3, len(CLEAN)):
         assert "cut off" in str(rejection(CLEAN[:length]))

@@ -212,6 +212,7 @@ def test_a_key_given_twice_refuses_its_entry(key):
         (body(values=[], x=[]).replace(b'"x"', b'"values"'), "values: is given more than once"),
         (body(created="2026-09-02"), "created: '2026-09-02' needs a time and a UTC offset"),
         (b'{"values":' + b"[" * 100_000, "nested too deeply"),
+        (b'{"values":[' + b"{}," * 3_000_000, "more than 3000000 objects and lists"),
         (b'{\n"id": "\xe5"}', "line 2: JSON must be UTF-8, and the byte 0xE5 is not"),
         (body(values=[0] * 10_001), "more than 10000 parts are faulty"),
         (body(energies=[ENERGY | {"from": "2017-01-01T00:00:00Z"}] * 300), "the limit is 100000000"),

@@ -23,6 +23,7 @@ _RELEASE = b"\x1b"
 SEGMENT_BYTES = 4096
 
 _UNA_BYTES = 9
+_PIECE_BYTES = 1 << 16
 _NUMPY_PAYS_BYTES = 10_000
 _INDENT = re.compile(END + rb"[ \t]+")
 # What editors and old transfer programs leave at the end of a file, Ctrl-Z among it.
@@ -155,7 +156,7 @@ def normalised(body: bytes) -> Text:
     line_breaks = bytes(byte for byte in b"\r\n" if byte not in separators and byte in body)
     data = END + _released(body.translate(table, line_breaks), ours, separators).rstrip(_PADDING)
     if b" " in data or b"\t" in data:
-        data = _INDENT.sub(END, data)
+        data = b"".join(_unindented(data))
     return Text(data, _encoding(data), decimal_marks)
 
 
@@ -181,6 +182,16 @@ def _released(data: bytes, ours: bytes, theirs: bytes) -> bytes:
     for own, original in zip(ours, theirs, strict=True):
         part = part.replace(_RELEASE + bytes([own]), bytes([original]))
     return b"".join((data[:first], part.replace(_RELEASE, b""), memoryview(data)[last + 2 :]))
+
+
+def _unindented(data: bytes) -> Iterator[bytes]:
+    """Go a piece at a time, because a substitution keeps an object for every match until it is done."""
+    start = 0
+    while start < len(data):
+        found = data.find(END, start + _PIECE_BYTES)
+        stop = len(data) if found < 0 else found
+        yield _INDENT.sub(END, data[start:stop])
+        start = stop
 
 
 def _encoding(data: bytes) -> str:

@@ -13,6 +13,9 @@ from kvart.formats.builder import MessageBuilder
 from kvart.formats.json_message.entries import LISTS, LISTS_NOT_READ, Identity
 from kvart.formats.json_message.scalars import REPEATED
 
+# Each costs thirty times its two bytes in memory. No useful message of the largest size has this many.
+MOST_CONTAINERS = 3_000_000
+
 _MOST_REASONS = 10
 _GIVEN_TWICE = "is given more than once"
 _REASONS = {
@@ -58,6 +61,8 @@ def read_json(body: bytes) -> Message:
 
 
 def _parse(body: bytes, builder: MessageBuilder) -> dict[str, Any]:
+    if body.count(b"{") + body.count(b"[") > MOST_CONTAINERS:
+        raise builder.unreadable(Problem("message", f"it has more than {MOST_CONTAINERS} objects and lists: split it"))
     try:
         content = json.loads(
             body.decode("utf-8-sig"),

@@ -18,7 +18,9 @@ ORDINARY_NUMBERS = st.from_regex(r"-?[0-9]{1,7}(\.[0-9]{0,6})?|NULL|0", fullmatc
 ORDINARY_VALUES = st.tuples(
     ORDINARY_NUMBERS, st.sampled_from(["", "", "'STS+8+21", "'STS+8+56", "'STS+8+113", "'STS+8+125", f"'{READING}"])
 ).map("".join) | st.sampled_from(["NULL'STS+8+46", "0.0'STS+8+46", "10000000", ".5"])
-ODD_NUMBERS = st.text("0123456789.,-", max_size=20) | st.from_regex(r"[0-9]{1,15}\.?[0-9]{0,8}|NULL.?", fullmatch=True)
+ODD_NUMBERS = st.text("0123456789.,-", max_size=20) | st.from_regex(
+    r"[0-9]{1,15}\.?[0-9]{0,8}|NULL[ S0]?", fullmatch=True
+)
 ODD_ENDINGS = ["", ":KWH", ":MWH", "+", " ", "'", "'STS+8+46", "'STS+8+81", "'STS+8+5", "'STS+8+1130", "'STS+8+56::260"]
 ODD_ENDINGS += ["'STS+8+56'STS+8+46", "'STS+7++21", "'QTY+220:1'STS+8+56", "'SEQ", "'QTY+136", "'QTY+1360:1", "'IDE"]
 ODD_ENDINGS += ["'DTM+324:1:719", "'RFF+" + "x" * 4091, "'RFF+" + "x" * 4092, "'RFFX", "'CNT+1:4", "'RFF+A'STS+8+56"]

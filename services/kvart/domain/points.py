@@ -1,0 +1,46 @@
+"""What the ledger keeps at hand about a point, so that storing a value needs no look at its statements."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from kvart.domain.calendar import FOREVER
+from kvart.domain.facts import Attributes
+from kvart.domain.placement import Placement, placement_of
+from kvart.domain.spans import Timeline, mapped
+from kvart.domain.structure import Statement, resolve
+
+Hint = tuple[tuple[str, str | bool | None], ...]
+
+
+def hint_of(implied: Attributes) -> Hint:
+    return tuple(sorted(implied.items()))
+
+
+# Compared by identity: points with the same structure share one object, which makes it a cheap key for grouping.
+@dataclass(frozen=True, slots=True, eq=False)
+class PointState:
+    placements: Timeline[Placement] = ()
+    # Every area that the point has counted in, at any time and in any version. A change to it locks them all.
+    areas: tuple[str, ...] = ()
+    ever_monthly: bool = False
+    # What meter-value messages have implied, each with the earliest quarter that it was implied for.
+    hints: tuple[tuple[Hint, int], ...] = ()
+
+    def has_heard(self, implied: Attributes, start: int) -> bool:
+        return dict(self.hints).get(hint_of(implied), FOREVER) <= start
+
+    def restated(self, statements: Sequence[Statement]) -> "PointState":
+        """Return the state that follows from all the point's statements, old and new."""
+        placements = mapped(resolve(statements), placement_of)
+        areas = {area for _, _, placement in placements for area in (placement.area, placement.neighbour) if area}
+        hints: dict[Hint, int] = {}
+        for statement in statements:
+            if statement.kind == "implied":
+                hint = hint_of(statement.attributes)
+                hints[hint] = min(statement.start, hints.get(hint, FOREVER))
+        return PointState(
+            placements,
+            tuple(sorted(areas.union(self.areas))),
+            self.ever_monthly or any(placement.settlement == "monthly" for _, _, placement in placements),
+            tuple(hints.items()),
+        )

@@ -1,0 +1,1 @@
+"""Tables and queries. One code path serves SQLite and PostgreSQL."""

@@ -1,0 +1,80 @@
+"""Areas and their closings."""
+
+import json
+from collections.abc import Collection, Iterable
+from functools import lru_cache
+
+from sqlalchemy import Connection, delete, select
+
+from kvart.domain.areas import Area, Closing
+from kvart.domain.calendar import BEGINNING, FOREVER
+from kvart.domain.errors import NotFoundError
+from kvart.domain.placement import Holder
+from kvart.domain.shares import Share, Shares
+from kvart.store import bulk
+from kvart.store.tables import areas, closings
+
+
+def lock(connection: Connection, ids: Collection[str]) -> tuple[dict[str, Area], set[str]]:
+    """Return the areas, and which of them had to be made in order to be locked."""
+    states = bulk.lock(connection, areas, ids)
+    return {area: _area(area, text) for area, text in states.items()}, {area for area in states if not states[area]}
+
+
+def load(connection: Connection, ids: Collection[str] | None = None) -> dict[str, Area]:
+    query = select(areas).order_by(areas.c.id)
+    if ids is not None:
+        query = query.where(bulk.one_of(connection, areas.c.id, ids))
+    return {area: _area(area, text) for area, text in connection.execute(query)}
+
+
+def get(connection: Connection, area: str) -> Area:
+    found = load(connection, [area])
+    if not found:
+        raise no_such_area(area)
+    return found[area]
+
+
+def no_such_area(area: str) -> NotFoundError:
+    return NotFoundError(f"there is no area {area}")
+
+
+def save(connection: Connection, changed: Iterable[Area]) -> None:
+    rows = [(area.id, bulk.compact_json([area.attributes, area.closed])) for area in changed]
+    bulk.write(connection, areas, rows, "replace")
+
+
+def forget(connection: Connection, ids: Collection[str]) -> None:
+    """Remove rows that were made for locking, and for which nothing was accepted."""
+    if ids:
+        connection.execute(delete(areas).where(bulk.one_of(connection, areas.c.id, ids), areas.c.state == ""))
+
+
+def add_closing(connection: Connection, area: str, closing: Closing, shares: Shares | None = None) -> None:
+    details = bulk.compact_json([closing.loss_holders, closing.profiled_months, shares])
+    bulk.write(
+        connection, closings, [(area, closing.stop, closing.settlement, closing.start, closing.position, details)]
+    )
+
+
+def closings_of(connection: Connection, area: str, start: int = BEGINNING, stop: int = FOREVER) -> list[Closing]:
+    """Return the closings that overlap a period, in order of time."""
+    query = select(closings).where(closings.c.area == area, closings.c.stop > start, closings.c.start < stop)
+    found = []
+    for row in connection.execute(query.order_by(closings.c.stop)):
+        holders, profiled_months, _ = json.loads(row.details)
+        loss_holders = tuple((first, last, Holder(*holder)) for first, last, holder in holders)
+        found.append(Closing(row.position, row.settlement, row.start, row.stop, loss_holders, tuple(profiled_months)))
+    return found
+
+
+def closed_shares(connection: Connection, area: str, closing: Closing) -> Shares:
+    month = closings.c.area == area, closings.c.stop == closing.stop, closings.c.settlement == "monthly"
+    shares, loss_kwh = json.loads(connection.execute(select(closings.c.details).where(*month)).scalar_one())[2]
+    return Shares(tuple(Share(Holder(*holder), kwh, points) for holder, kwh, points in shares), loss_kwh)
+
+
+@lru_cache(2000)
+def _area(area: str, text: str) -> Area:
+    attributes, closed = json.loads(text) if text else ((), None)
+    return Area(area, tuple(map(tuple, attributes)), tuple(closed) if closed else None)

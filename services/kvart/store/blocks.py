@@ -1,0 +1,142 @@
+"""Meter values, stored as one packed block per point, channel and normal-time day. Replaced blocks are kept."""
+
+from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
+from typing import Any, Final
+
+import numpy as np
+from sqlalchemy import ColumnElement, Connection, Table, func, select
+
+from kvart.domain.calendar import QUARTERS_PER_DAY, day_of, days_of
+from kvart.domain.energy import Mask
+from kvart.domain.grid import Grid
+from kvart.domain.spans import Timeline
+from kvart.store import bulk
+from kvart.store.packing import pack_rows, pack_stamps, unpack_rows, unpack_stamps
+from kvart.store.tables import blocks, superseded_blocks
+
+# Day, point, channel, position, energy, quality and stamps.
+_Block = tuple[int, str, str, int, bytes, bytes, bytes]
+_DAY: Final = 0
+_POINT: Final = 1
+_CHANNEL: Final = 2
+_POSITION: Final = 3
+_STILL_CURRENT = 2**62
+
+# How many values are worked on at once. It bounds memory, whatever the size of a change.
+VALUES_AT_ONCE = 400_000
+
+
+def stored_days(connection: Connection, start: int, stop: int) -> list[int]:
+    """Return the days of a period on which any point has values, by hopping through the index from day to day."""
+    last = day_of(stop - 1)
+    days = select(func.min(blocks.c.day).label("day")).where(blocks.c.day >= day_of(start)).cte(recursive=True)
+    following = select(func.min(blocks.c.day)).where(blocks.c.day > days.c.day).scalar_subquery()
+    days = days.union_all(select(following).where(days.c.day < last))
+    return sorted(connection.scalars(select(days.c.day).where(days.c.day <= last)))
+
+
+class Values:
+    """The stored values of some points over whole days."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        points: Sequence[str],
+        start: int,
+        stop: int,
+        new_channels: Iterable[tuple[int, str]] = (),
+    ) -> None:
+        self._connection, self._points, self._start, self._stop = connection, points, start, stop
+        self._indices = {point: index for index, point in enumerate(points)}
+        query = select(blocks).where(*self._within(blocks, points))
+        self._blocks: list[_Block] = list(map(tuple, connection.execute(query).all()))
+        self._channels = [(self._indices[each[_POINT]], each[_CHANNEL]) for each in self._blocks if each[_CHANNEL]]
+        self._channels += new_channels
+
+    @cached_property
+    def points_with_values(self) -> set[str]:
+        return {block[_POINT] for block in self._blocks}
+
+    @cached_property
+    def current(self) -> Grid:
+        return self._grid(self._blocks)
+
+    def as_known(self, positions: Timeline[int]) -> Grid:
+        """Return each period's values as they stood just before its position. Other quarters hold anything."""
+        if not self._blocks or not positions:
+            return self.current
+        before = np.zeros(self._stop - self._start, np.int64)
+        for start, stop, position in positions:
+            before[start - self._start : stop - self._start] = position
+        before_by_day = before.reshape(-1, QUARTERS_PER_DAY)
+        earliest = np.where(before_by_day > 0, before_by_day, _STILL_CURRENT).min(axis=1).tolist()
+        first_day = day_of(self._start)
+        changed = {each[_POINT] for each in self._blocks if each[_POSITION] >= earliest[each[_DAY] - first_day]}
+        if not changed:
+            return self.current
+        old = superseded_blocks
+        query = select(old.c.until, *(old.c[column.name] for column in blocks.columns)).where(
+            *self._within(old, changed), old.c.until >= min(earliest), old.c.position < int(before.max())
+        )
+        superseded = self._connection.execute(query).all()
+        versions = [*self._blocks, *(tuple(row[1:]) for row in superseded)]
+        since = np.array([version[_POSITION] for version in versions])[:, None]
+        until = np.array([_STILL_CURRENT] * len(self._blocks) + [row[0] for row in superseded])[:, None]
+        asked = before_by_day[[version[_DAY] - first_day for version in versions]]
+        valid = (since < asked) & (asked <= until)
+        needed = np.flatnonzero(valid.any(axis=1))
+        return self._grid([versions[number] for number in needed.tolist()], valid[needed])
+
+    def replace(self, grid: Grid, new_stamps: Mask, position: int) -> None:
+        """Store the days of `grid`, a later state of `current`, that hold a value with one of the new stamps."""
+        by_day = (len(grid.rank), -1, QUARTERS_PER_DAY)
+        rows, days = cells = np.nonzero(new_stamps[grid.rank].reshape(by_day).any(axis=2))
+        if not len(rows):
+            return
+        names, first_day = grid.row_names(), day_of(self._start)
+        new_blocks = [
+            (first_day + day, *names[row], position, energy, quality, stamps)
+            for row, day, energy, quality, stamps in zip(
+                rows.tolist(),
+                days.tolist(),
+                pack_rows(grid.energy.reshape(by_day)[cells]),
+                pack_rows(grid.quality.reshape(by_day)[cells]),
+                pack_stamps(grid.rank.reshape(by_day)[cells], grid.stamps),
+                strict=True,
+            )
+        ]
+        if self._blocks:
+            replaced = {block[:_POSITION] for block in new_blocks}
+            kept = [
+                (*old[:_POSITION], position, *old[_POSITION:]) for old in self._blocks if old[:_POSITION] in replaced
+            ]
+            bulk.write(self._connection, superseded_blocks, kept)
+        bulk.write(self._connection, blocks, new_blocks, "replace" if self._blocks else "fail")
+
+    def _within(self, table: Table, points: Collection[str]) -> tuple[ColumnElement[bool], ...]:
+        # Each day by name, so that the index is probed per day and point. A range would read all points of each day.
+        days = days_of(self._start, self._stop)
+        return bulk.one_of(self._connection, table.c.day, days), bulk.one_of(self._connection, table.c.point, points)
+
+    def _grid(self, versions: Sequence[_Block], valid: Mask | None = None) -> Grid:
+        grid = Grid.blank(self._points, self._start, self._stop, self._channels)
+        if not versions:
+            return grid
+        day_numbers, points, channels, _, energy, quality, stamps = zip(*versions, strict=True)
+        rows = np.array([grid.row(self._indices[point], name) for point, name in zip(points, channels, strict=True)])
+        days = np.array(day_numbers) - day_of(self._start)
+        ranks, grid.stamps = unpack_stamps(stamps)
+        # Several versions can each give a part of one day, so those are placed quarter by quarter.
+        whole: Any = slice(None) if valid is None else valid.all(axis=1)
+        partial = None if valid is None else np.nonzero(valid & ~whole[:, None])
+        for matrix, stored in (
+            (grid.energy, unpack_rows(energy, QUARTERS_PER_DAY)),
+            (grid.quality, unpack_rows(quality, QUARTERS_PER_DAY)),
+            (grid.rank, ranks),
+        ):
+            by_day = matrix.reshape(len(matrix), -1, QUARTERS_PER_DAY)
+            by_day[rows[whole], days[whole]] = stored[whole]
+            if partial is not None:
+                by_day[rows[partial[0]], days[partial[0]], partial[1]] = stored[partial]
+        return grid

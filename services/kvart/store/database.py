@@ -1,0 +1,99 @@
+"""Connections and transactions, with the same guarantees on SQLite and PostgreSQL."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from time import monotonic, sleep
+
+from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
+from sqlalchemy.exc import ArgumentError
+
+from kvart.domain.errors import InvalidError
+
+# A writer may wait behind a switch of thousands of points, years back.
+_SQLITE_WAIT_SECONDS = 600
+_POOL = {"pool_size": 8, "max_overflow": 40, "pool_timeout": 600}
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        parsed = _parse(url)
+        self.is_sqlite = parsed.get_backend_name() == "sqlite"
+        self.engine = _sqlite_engine(parsed) if self.is_sqlite else _postgresql_engine(parsed)
+        # SQLite's writers poll for their turn. Within a process they can queue instead.
+        self._turn: AbstractContextManager[object] = threading.Lock() if self.is_sqlite else nullcontext()
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        """Read from one snapshot, so that figures from several queries agree."""
+        with self.engine.connect() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN")
+            else:
+                connection.execution_options(isolation_level="REPEATABLE READ", postgresql_readonly=True)
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """Write, seeing what others have committed. It rolls back unless the caller commits."""
+        with self._turn, self.engine.connect() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+
+    def skip_durability(self) -> None:
+        """Stop waiting for the disk at each commit. For a scratch SQLite file only."""
+        event.listen(self.engine, "checkout", lambda connection, *_: connection.execute("PRAGMA synchronous = OFF"))
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def _parse(url: str) -> URL:
+    try:
+        parsed = make_url(url)
+    except (ArgumentError, ValueError):
+        raise InvalidError("the database URL should look like sqlite:///kvart.db or postgresql://host/name") from None
+    if parsed.get_backend_name() in ("postgresql", "postgres"):
+        return parsed.set(drivername="postgresql+psycopg")
+    if parsed.get_backend_name() != "sqlite":
+        raise InvalidError(f"the database must be SQLite or PostgreSQL, not {parsed.get_backend_name()}")
+    if parsed.database in (None, "", ":memory:"):
+        raise InvalidError("an SQLite database needs a file, as in sqlite:///kvart.db")
+    return parsed
+
+
+def _sqlite_engine(url: URL) -> Engine:
+    # With no isolation level the driver begins no transaction of its own accord.
+    arguments = {"timeout": _SQLITE_WAIT_SECONDS, "isolation_level": None}
+    engine = create_engine(url, connect_args=arguments, hide_parameters=True, **_POOL)
+    event.listen(engine, "connect", _set_up_sqlite)
+    return engine
+
+
+def _set_up_sqlite(connection: sqlite3.Connection, _: object) -> None:
+    connection.execute("PRAGMA page_size = 8192")
+    # Two processes that find a new file both switch it, and SQLite does not wait for this lock.
+    deadline = monotonic() + 10
+    while monotonic() < deadline:
+        with suppress(sqlite3.OperationalError):
+            connection.execute("PRAGMA journal_mode = WAL")
+            break
+        sleep(0.05)
+    else:
+        connection.execute("PRAGMA journal_mode = WAL")
+    connection.execute("PRAGMA synchronous = FULL")
+
+
+def _postgresql_engine(url: URL) -> Engine:
+    # A prepared statement would keep the plan that it got while its table was empty.
+    arguments = {"prepare_threshold": None} | ({} if "connect_timeout" in url.query else {"connect_timeout": 10})
+    return create_engine(
+        url,
+        connect_args=arguments,
+        isolation_level="READ COMMITTED",
+        pool_pre_ping=True,
+        hide_parameters=True,
+        **_POOL,
+    )

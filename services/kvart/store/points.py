@@ -1,0 +1,91 @@
+"""Each point's state now, and its placements as they stood at earlier positions."""
+
+import json
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from functools import lru_cache
+from typing import Any
+
+from sqlalchemy import Connection, delete, select
+
+from kvart.domain.placement import Placement
+from kvart.domain.points import PointState
+from kvart.domain.spans import Timeline
+from kvart.store import bulk
+from kvart.store.tables import point_areas, point_history, points
+
+# The state of a row that was made only to be locked.
+UNHEARD_OF = PointState()
+
+# Neighbouring points mostly have the same structure, which is then parsed once and shared.
+_SHARED = 20_000
+
+
+def lock(connection: Connection, ids: Collection[str]) -> dict[str, PointState]:
+    return {point: _state(text) for point, text in bulk.lock(connection, points, ids).items()}
+
+
+def load(connection: Connection, ids: Collection[str]) -> dict[str, PointState]:
+    query = select(points).where(bulk.one_of(connection, points.c.id, ids))
+    return {point: _state(text) for point, text in connection.execute(query)}
+
+
+def forget(connection: Connection, ids: Collection[str]) -> None:
+    """Remove rows that were made for locking, and for which nothing was accepted."""
+    if ids:
+        connection.execute(delete(points).where(bulk.one_of(connection, points.c.id, ids), points.c.state == ""))
+
+
+def shared(state: PointState) -> PointState:
+    """Return the one object that stands for all equal states."""
+    return _state(_state_text(state))
+
+
+def save(connection: Connection, position: int, changes: Mapping[str, tuple[PointState, PointState]]) -> None:
+    """Store new states, given as each point's state before and after."""
+    texts = {after: _state_text(after) for after in {after for _, after in changes.values()}}
+    bulk.write(connection, points, [(point, texts[after]) for point, (_, after) in changes.items()], "replace")
+    moved = [(point, after) for point, (before, after) in changes.items() if before.placements != after.placements]
+    bulk.write(
+        connection, point_history, [(point, position, bulk.compact_json(new.placements)) for point, new in moved]
+    )
+    entered = [
+        (area, point) for point, (before, after) in changes.items() for area in after.areas if area not in before.areas
+    ]
+    bulk.write(connection, point_areas, entered)
+
+
+def histories(connection: Connection, ids: Collection[str]) -> defaultdict[str, list[tuple[int, Timeline[Placement]]]]:
+    found: defaultdict[str, list[tuple[int, Timeline[Placement]]]] = defaultdict(list)
+    query = select(point_history).where(bulk.one_of(connection, point_history.c.point, ids))
+    for point, position, text in connection.execute(query.order_by(point_history.c.position)):
+        found[point].append((position, _timeline(text)))
+    return found
+
+
+def ever_in(connection: Connection, area: str, *, after: str = "", limit: int | None = None) -> list[str]:
+    """Return the points that have at any time counted in an area, in order."""
+    query = select(point_areas.c.point).where(point_areas.c.area == area, point_areas.c.point > after)
+    return list(connection.scalars(query.order_by(point_areas.c.point).limit(limit)))
+
+
+def _state_text(state: PointState) -> str:
+    return bulk.compact_json([state.placements, state.areas, state.ever_monthly, state.hints])
+
+
+@lru_cache(_SHARED)
+def _state(text: str) -> PointState:
+    if not text:
+        return UNHEARD_OF
+    placements, areas, ever_monthly, hints = json.loads(text)
+    heard = tuple((tuple(map(tuple, hint)), start) for hint, start in hints)
+    return PointState(_placements(placements), tuple(areas), ever_monthly, heard)
+
+
+@lru_cache(_SHARED)
+def _timeline(text: str) -> Timeline[Placement]:
+    return _placements(json.loads(text))
+
+
+def _placements(spans: Iterable[Any]) -> Timeline[Placement]:
+    return tuple((start, stop, Placement(*fields)) for start, stop, fields in spans)

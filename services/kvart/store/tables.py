@@ -1,0 +1,142 @@
+"""The schema. The journal is the truth; all but the tokens and the outbox can be rebuilt from it.
+
+Instants are quarter numbers, or microseconds since 1970 where named `at` or `created`. Days and months are numbers
+in normal time. A `position` is a place in the journal.
+"""
+
+from typing import Any
+
+from sqlalchemy import BigInteger, Column, Index, Integer, LargeBinary, MetaData, Table, Text
+
+metadata = MetaData(naming_convention={"pk": "%(table_name)s_key", "ix": "%(table_name)s_by_%(column_0_name)s"})
+
+# Sorted by bytes in both databases, so that they lock and page in the same order.
+Name = Text().with_variant(Text(collation="C"), "postgresql")
+# SQLite numbers a row by itself only if the key's type is spelled INTEGER.
+Serial = BigInteger().with_variant(Integer(), "sqlite")
+
+
+def _keyed(name: str, key: dict[str, Any], **others: Any) -> Table:
+    return Table(
+        name,
+        metadata,
+        *(Column(column, kind, primary_key=True, autoincrement=False) for column, kind in key.items()),
+        *(Column(column, kind, nullable=False) for column, kind in others.items()),
+        sqlite_with_rowid=False,
+    )
+
+
+journal = Table(
+    "journal",
+    metadata,
+    Column("position", Serial, primary_key=True),
+    Column("at", BigInteger, nullable=False, index=True),
+    Column("kind", Name, nullable=False),
+    Column("actor", Name, nullable=False),
+    Column("arguments", Text, nullable=False),
+    Column("archive", LargeBinary),
+    sqlite_autoincrement=True,
+)
+
+# `number` is the message's place among those that share the journal entry.
+documents = _keyed(
+    "documents",
+    {"sender": Name, "id": Name, "created": BigInteger},
+    digest=LargeBinary,
+    position=BigInteger,
+    number=Integer,
+)
+rejections = _keyed("rejections", {"position": BigInteger, "number": Integer}, origin=Text, receipt=Text)
+
+points = _keyed("points", {"id": Name}, state=Text)
+point_statements = _keyed("point_statements", {"subject": Name, "position": BigInteger}, statements=Text)
+point_history = _keyed("point_history", {"point": Name, "position": BigInteger}, placements=Text)
+point_areas = _keyed("point_areas", {"area": Name, "point": Name})
+Index(None, point_areas.c.point)
+
+areas = _keyed("areas", {"id": Name}, state=Text)
+area_statements = _keyed("area_statements", {"subject": Name, "position": BigInteger}, statements=Text)
+closings = _keyed(
+    "closings", {"area": Name, "stop": Integer, "settlement": Name}, start=Integer, position=BigInteger, details=Text
+)
+
+# The day leads the key, so a day's values lie together and a new day touches no old page.
+_BLOCK_KEY = {"day": Integer, "point": Name, "channel": Name}
+_BLOCK = {"position": BigInteger, "energy": LargeBinary, "quality": LargeBinary, "stamps": LargeBinary}
+blocks = _keyed("blocks", _BLOCK_KEY, **_BLOCK)
+superseded_blocks = _keyed("superseded_blocks", {**_BLOCK_KEY, "until": BigInteger}, **_BLOCK)
+
+series_days = _keyed(
+    "series_days",
+    {"area": Name, "view": Name, "day": Integer, "series": Name},
+    energy=LargeBinary,
+    known=LargeBinary,
+    estimates=LargeBinary,
+)
+series_edges = _keyed(
+    "series_edges",
+    {"area": Name, "view": Name, "quarter": Integer, "series": Name, "last_left": Integer},
+    members=Integer,
+    joined=Integer,
+    expected=Integer,
+)
+monthly_totals = _keyed(
+    "monthly_totals",
+    {"area": Name, "month": Integer, "series": Name, "point": Name},
+    quarters=Integer,
+    micro_kwh=BigInteger,
+)
+
+# Points that changed in closed time. Only these can owe anything, so only these are reckoned anew when an area changes.
+late_points = _keyed("late_points", {"area": Name, "month": Integer, "point": Name})
+
+# `record` holds all of it; the other columns are for finding it.
+corrections = Table(
+    "corrections",
+    metadata,
+    Column("number", Serial, primary_key=True),
+    Column("id", Name, nullable=False, index=True, unique=True),
+    Column("status", Name, nullable=False),
+    Column("area", Name, nullable=False),
+    Column("point", Name, index=True),
+    Column("half_year", Integer),
+    Column("party", Name),
+    Column("party_brp", Name),
+    Column("counterparty", Name),
+    Column("counterparty_brp", Name),
+    Column("start", Integer, nullable=False),
+    Column("stop", Integer, nullable=False),
+    Column("record", Text, nullable=False),
+    Index(None, "status", "number"),
+    Index(None, "area", "number"),
+    Index(None, "half_year", "number"),
+    sqlite_autoincrement=True,
+)
+correction_parts = _keyed(
+    "correction_parts", {"record": Name, "month": Integer}, start=Integer, settled=LargeBinary, difference=LargeBinary
+)
+
+runs = _keyed("runs", {"half_year": Integer}, position=BigInteger, details=Text)
+
+outbox = Table(
+    "outbox",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("at", BigInteger, nullable=False),
+    Column("topic", Name, nullable=False),
+    Column("key", Text, nullable=False),
+    Column("payload", LargeBinary, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+tokens = Table(
+    "tokens",
+    metadata,
+    Column("id", Name, primary_key=True),
+    Column("digest", LargeBinary, nullable=False, index=True, unique=True),
+    Column("party", Name),
+    Column("name", Text),
+    Column("created", BigInteger, nullable=False),
+    Column("expires", BigInteger),
+    Column("revoked", BigInteger),
+)

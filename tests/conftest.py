@@ -5,7 +5,9 @@ import os
 import pytest
 
 from scripts.servers import Kafka, Postgres
+from tests.support.messages import Clerk
 from tests.support.servers import Databases, own_server
+from tests.support.service import Service
 
 
 def pytest_configure():
@@ -68,3 +70,16 @@ def database_url(request, _databases):
 def postgres_url(_new_postgres_url):
     """A new, empty PostgreSQL database."""
     return _new_postgres_url()
+
+
+@pytest.fixture
+def service(database_url):
+    """The API on each kind of database. Whatever a test does to it must pass `kvart verify` afterwards."""
+    with Service(database_url) as running:
+        yield running
+        assert running.verify() == []
+
+
+@pytest.fixture
+def clerk(service):
+    return Clerk(service.client)

@@ -10,12 +10,14 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError, for_code
 
+from kvart.domain.errors import ConflictError
 from kvart.kafka.clients import connection_options, open_admin, open_consumer
 from kvart.kafka.running import run_blocking
 from kvart.kafka.topics import INPUTS, create_missing_topics, topic_name
 from kvart.settings import Settings
 
 REACHABLE_SECONDS = 2
+CLOSING_WAIT_SECONDS = 30
 
 log = structlog.get_logger(__name__)
 
@@ -70,6 +72,15 @@ async def open_backlog(settings: Settings) -> AsyncIterator[Backlog]:
 def wait_for_backlog(settings: Settings, timeout_seconds: float) -> bool:
     """Block until the group has committed all that was produced before this call. Return whether it did in time."""
     return not settings.kafka_bootstrap_servers or run_blocking(_caught_up(settings, timeout_seconds))
+
+
+def require_no_backlog(settings: Settings, *, force: bool) -> None:
+    """Wait before a closing, since what was produced before it was on time. Raises ConflictError unless forced."""
+    if not wait_for_backlog(settings, CLOSING_WAIT_SECONDS) and not force:
+        raise ConflictError(
+            f"Kafka messages produced before this closing were not taken in within {CLOSING_WAIT_SECONDS} seconds: "
+            "check the consumer and the broker, or force the closing"
+        )
 
 
 def broker_reachable(settings: Settings) -> bool:

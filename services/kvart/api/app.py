@@ -1,0 +1,34 @@
+"""The application: routes behind one gate."""
+
+from importlib.metadata import version
+
+from fastapi import FastAPI
+
+from kvart.api import areas, corrections, health, messages, points
+from kvart.api.gate import Gate
+from kvart.api.problems import documented, handle_errors
+from kvart.settings import Settings
+from kvart.settlement.ledger import Ledger
+
+
+def create_app(ledger: Ledger, settings: Settings) -> FastAPI:
+    app = describe_app()
+    app.state.ledger, app.state.settings = ledger, settings
+    app.add_middleware(Gate, ledger=ledger)
+    handle_errors(app)
+    return app
+
+
+def describe_app() -> FastAPI:
+    """Return the routes alone, which is enough for their OpenAPI description."""
+    app = FastAPI(
+        title="kvart",
+        summary="Electricity settlement and corrections for Nordic network companies",
+        version=version("kvart"),
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.include_router(health.router)
+    for routes in (messages, areas, points, corrections):
+        app.include_router(routes.router, prefix="/v1", responses=documented(401, 503))
+    return app

@@ -1,0 +1,82 @@
+"""Areas: their series, shares and closings."""
+
+from typing import Annotated, Literal, Self
+
+from fastapi import APIRouter, Path
+from pydantic import Field, StrictBool, model_validator
+
+from kvart.api.parameters import AnyCaller, AsOf, Body, Cursor, Day, From, Limit, Operator, TheLedger, TheSettings, To
+from kvart.api.problems import documented
+from kvart.kafka.backlog import require_no_backlog
+from kvart.settlement import areas, closing
+from kvart.settlement.views import DEFAULT_PAGE, Page
+
+router = APIRouter(prefix="/areas", tags=["areas"], responses=documented(404, 422))
+
+AreaId = Annotated[str, Path(examples=["TES"])]
+
+
+class ClosingRequest(Body):
+    through: Day | None = Field(default=None, description="Close every open day up to and including this one")
+    first: Day | None = Field(default=None, alias="from", description="The first closed day, or an earlier one")
+    month: str | None = Field(default=None, description="Close this month's final shares")
+    force: StrictBool = Field(default=False, description="Close even if Kafka messages are still waiting")
+
+    model_config = Body.model_config | {"json_schema_extra": {"examples": [{"through": "2026-09-01"}]}}
+
+    @model_validator(mode="after")
+    def _days_or_a_month(self) -> Self:
+        if (self.through is None) == (self.month is None) or (self.first and self.month):
+            raise ValueError("give either `through`, with or without `from`, or `month`")
+        return self
+
+
+@router.get("")
+def list_areas(
+    ledger: TheLedger, caller: AnyCaller, limit: Limit = DEFAULT_PAGE, cursor: Cursor = None
+) -> Page[areas.AreaSummary]:
+    return areas.list_areas(ledger, caller=caller, limit=limit, cursor=cursor)
+
+
+@router.get("/{area}")
+def get_area(ledger: TheLedger, caller: AnyCaller, area: AreaId) -> areas.AreaSummary:
+    return areas.get_area(ledger, area, caller=caller)
+
+
+@router.get("/{area}/series")
+def get_series(
+    ledger: TheLedger,
+    caller: AnyCaller,
+    area: AreaId,
+    start: From,
+    to: To,
+    view: Literal["current", "settled"] = "current",
+    as_of: AsOf = None,
+) -> areas.AreaSeries:
+    """Quarter-hour sums. `settled` shows closed quarters as they were at closing, and open ones as they are now."""
+    return areas.area_series(ledger, area, start, to, view, as_of, caller=caller)
+
+
+@router.get("/{area}/shares/{month}")
+def get_shares(
+    ledger: TheLedger,
+    caller: AnyCaller,
+    area: AreaId,
+    month: Annotated[str, Path(examples=["2026-08"])],
+    kind: Literal["final"] = "final",
+    view: Literal["current", "settled"] = "current",
+    as_of: AsOf = None,
+) -> areas.AreaShares:
+    """A normal-time month's shares of the consumption profile, in whole kWh."""
+    return areas.final_shares(ledger, area, month, view, as_of, caller=caller)
+
+
+@router.post("/{area}/closings", responses=documented(403, 409))
+def close(
+    ledger: TheLedger, settings: TheSettings, caller: Operator, area: AreaId, request: ClosingRequest
+) -> closing.Closed:
+    """Freeze days or a month. It first waits up to 30 seconds for Kafka messages that were produced before it."""
+    require_no_backlog(settings, force=request.force)
+    if request.through is not None:
+        return closing.close_days(ledger, area, request.through, request.first, actor=caller.name)
+    return closing.close_month(ledger, area, request.month or "", actor=caller.name)

@@ -1,0 +1,62 @@
+"""Messages in."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from kvart.api.parameters import Operator, TheLedger
+from kvart.api.problems import documented
+from kvart.settlement.ingest import Delivery, ingest
+from kvart.settlement.receipts import Receipt
+
+router = APIRouter(tags=["messages"])
+
+_EXAMPLE = {
+    "id": "m-1",
+    "sender": "80001",
+    "created": "2026-09-02T06:00:00+01:00",
+    "values": [
+        {
+            "point": "735999000000000013",
+            "start": "2026-09-01T00:00:00+01:00",
+            "resolution": "PT15M",
+            "kwh": ["0.125", "0.131", None],
+        }
+    ],
+}
+_BODY: dict[str, Any] = {
+    "required": True,
+    "description": "One message, recognised by its content. The JSON form is `schemas/message.json`",
+    "content": {
+        "application/json": {"schema": {"type": "object"}, "example": _EXAMPLE},
+        "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
+    },
+}
+
+Unsaid = Annotated[str | None, Query(max_length=100, description="What a table leaves unsaid")]
+
+
+@router.post(
+    "/messages",
+    openapi_extra={"requestBody": _BODY},
+    responses={422: {"model": Receipt, "description": "Rejected"}} | documented(403, 413),
+)
+async def post_message(
+    request: Request,
+    response: Response,
+    ledger: TheLedger,
+    caller: Operator,
+    dry_run: Annotated[bool, Query(description="Store nothing, and show the records that would follow")] = False,
+    point: Unsaid = None,
+    zone: Unsaid = None,
+    unit: Unsaid = None,
+    timezone: Unsaid = None,
+) -> Receipt:
+    """Take in one message. What the receipt acknowledges is stored, and can be read at once."""
+    options = {"point": point, "zone": zone, "unit": unit, "timezone": timezone}
+    delivery = Delivery(await request.body(), "http", {name: value for name, value in options.items() if value})
+    [receipt] = await run_in_threadpool(ingest, ledger, [delivery], dry_run=dry_run, actor=caller.name)
+    if receipt.status == "rejected":
+        response.status_code = 422
+    return receipt

@@ -1,0 +1,74 @@
+"""Every error as `application/problem+json` (RFC 9457), with a `detail` that names the cause."""
+
+import json
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+import structlog
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel
+from sqlalchemy.exc import InterfaceError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
+from starlette.exceptions import HTTPException
+
+from kvart.domain.errors import ConflictError, ForbiddenError, InvalidError, NotFoundError, RefusalError
+
+MEDIA_TYPE = "application/problem+json"
+DATABASE_FAILURES = (OperationalError, InterfaceError, PoolTimeoutError)
+STATUS_OF = {InvalidError: 422, NotFoundError: 404, ForbiddenError: 403, ConflictError: 409}
+
+log = structlog.get_logger(__name__)
+
+
+class Problem(BaseModel):
+    type: str
+    title: str
+    status: int
+    detail: str
+
+
+def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+    body = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
+    return Response(json.dumps(body), status, headers, MEDIA_TYPE)
+
+
+def database_unavailable(error: Exception) -> Response:
+    log.error("the database failed", exc_info=error)
+    return problem(503, "the database cannot be reached or has no room: try again", {"Retry-After": "5"})
+
+
+def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    content = {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}
+    return {status: {"description": HTTPStatus(status).phrase, "content": content} for status in statuses}
+
+
+def handle_errors(app: FastAPI) -> None:
+    @app.exception_handler(RefusalError)
+    def refused(_: Request, error: RefusalError) -> Response:
+        return problem(STATUS_OF[type(error)], str(error))
+
+    @app.exception_handler(HTTPException)
+    def not_served(_: Request, error: HTTPException) -> Response:
+        unknown = error.status_code == 404 and error.detail == "Not Found"
+        detail = "there is no such route: /openapi.json lists them" if unknown else error.detail
+        return problem(error.status_code, detail, error.headers)
+
+    @app.exception_handler(RequestValidationError)
+    def invalid(_: Request, error: RequestValidationError) -> Response:
+        return problem(422, "; ".join(map(_described, error.errors()[:10])))
+
+    @app.exception_handler(Exception)
+    def failed(_: Request, error: Exception) -> Response:
+        return problem(500, "kvart failed, and its log says where")
+
+    for failure in DATABASE_FAILURES:
+        app.add_exception_handler(failure, lambda _, error: database_unavailable(error))
+
+
+def _described(error: Mapping[str, Any]) -> str:
+    if error["type"] == "json_invalid":
+        return f"the body is not JSON: {error['ctx']['error']} at character {error['loc'][-1]}"
+    place = ".".join(str(part)[:40] for part in error["loc"][1:]) or error["loc"][0]
+    return f"{place}: {error['msg'].removeprefix('Value error, ')}"

@@ -1,0 +1,56 @@
+"""The `kvart` command: its parts put together, and failures told in one line."""
+
+import json
+import sys
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from kvart.cli import messages, services, settling, tokens
+from kvart.cli.common import printable
+from kvart.domain.errors import RefusalError
+from kvart.network_model.cli import app as network_model
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for commands in (services, messages, settling):
+    app.add_typer(commands.app)
+app.add_typer(tokens.app, name="token")
+app.add_typer(network_model, name="network-model")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"kvart {version('kvart')}")
+        raise typer.Exit
+
+
+@app.callback()
+def kvart(
+    _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Electricity settlement and corrections. The database is KVART_DATABASE_URL, by default kvart.db here."""
+
+
+@app.command()
+def schemas(folder: Path) -> None:
+    """Write the JSON Schema, OpenAPI and AsyncAPI descriptions to a folder."""
+    from kvart.cli.schemas import all_schemas
+
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, schema in all_schemas().items():
+        (folder / name).write_text(json.dumps(schema, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def main() -> None:
+    try:
+        app()
+    except (RefusalError, OSError) as error:
+        sys.exit(f"kvart: {printable(error)}")
+    except Exception as error:
+        from sqlalchemy.exc import DatabaseError
+
+        if not isinstance(error, DatabaseError):
+            raise
+        sys.exit(f"kvart: the database failed: {' '.join(str(error.orig).split())}")

@@ -1,0 +1,154 @@
+"""`kvart ingest` and `kvart inspect`."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from kvart.cli.common import ACTOR, AsJson, open_ledger, print_table, printable
+from kvart.domain.errors import InvalidError
+
+if TYPE_CHECKING:
+    from kvart.domain.facts import Attributes, Document, Problem
+    from kvart.settlement.receipts import Receipt, Remark
+
+app = typer.Typer()
+
+Unsaid = Annotated[str | None, typer.Option(help="For a table that does not say.")]
+
+
+@app.command()
+def ingest(
+    paths: Annotated[list[Path], typer.Argument(help="Files, or folders to read in order of name.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print a receipt per line.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Store nothing; try each file on its own.")] = False,
+    point: Unsaid = None,
+    zone: Unsaid = None,
+    unit: Unsaid = None,
+    timezone: Unsaid = None,
+) -> None:
+    """Take in messages. Exits with 1 unless all were accepted or duplicates."""
+    from kvart.settlement import ingest as use_case
+    from kvart.settlement.receipts import unread
+
+    files, options, all_well = _files(paths), _options(point, zone, unit, timezone), True
+    with open_ledger() as ledger:
+        for path in files:
+            try:
+                delivery = use_case.Delivery(read_file(path), str(path), options)
+            except InvalidError as error:
+                receipt = unread("file", str(error))
+            else:
+                [receipt] = use_case.ingest(ledger, [delivery], dry_run=dry_run, actor=ACTOR)
+            all_well &= receipt.status in ("accepted", "duplicate")
+            if as_json:
+                typer.echo(json.dumps(receipt.model_dump(mode="json") | {"file": str(path)}))
+            else:
+                _print_receipt(path, receipt)
+    raise typer.Exit(0 if all_well else 1)
+
+
+@app.command()
+def inspect(
+    file: Path,
+    as_json: AsJson = False,
+    point: Unsaid = None,
+    zone: Unsaid = None,
+    unit: Unsaid = None,
+    timezone: Unsaid = None,
+) -> None:
+    """Show what a file says, storing nothing. Exits with 1 if any of it cannot be read."""
+    from kvart.domain.facts import UnreadableMessageError
+    from kvart.formats.reading import as_json as json_form
+    from kvart.formats.reading import read_message
+
+    try:
+        message = read_message(read_file(file), _options(point, zone, unit, timezone))
+    except UnreadableMessageError as error:
+        _print_remarks("problem", error.problems, err=True)
+        raise typer.Exit(1) from None
+    if message.documents and as_json:
+        typer.echo(json.dumps(json_form(message)))
+    else:
+        for document in message.documents:
+            _print_document(message.format, document)
+    problems = [*message.problems, *(problem for each in message.documents for problem in each.problems)]
+    _print_remarks("problem", problems, err=True)
+    _print_remarks("warning", [*message.warnings, *(w for each in message.documents for w in each.warnings)], err=True)
+    raise typer.Exit(1 if problems else 0)
+
+
+def read_file(path: Path) -> bytes:
+    from kvart.domain.limits import MESSAGE_BYTES
+
+    try:
+        with path.open("rb") as file:
+            body = file.read(MESSAGE_BYTES + 1)
+    except OSError as error:
+        raise InvalidError(f"{path} cannot be read: {error.strerror}") from None
+    if len(body) > MESSAGE_BYTES:
+        raise InvalidError(f"{path} is larger than the limit of {MESSAGE_BYTES // 2**20} MiB")
+    return body
+
+
+def _options(point: str | None, zone: str | None, unit: str | None, timezone: str | None) -> dict[str, str]:
+    given = {"point": point, "zone": zone, "unit": unit, "timezone": timezone}
+    return {name: value for name, value in given.items() if value}
+
+
+def _files(paths: Sequence[Path]) -> list[Path]:
+    files = [file for path in paths for file in (_in_folder(path) if path.is_dir() else [path])]
+    if not files:
+        raise InvalidError(f"there are no files in {', '.join(map(str, paths))}")
+    return files
+
+
+def _in_folder(folder: Path) -> Iterator[Path]:
+    for path in sorted(folder.iterdir()):
+        # Hidden files are left by file managers and editors, and are no messages.
+        if not path.name.startswith("."):
+            yield from _in_folder(path) if path.is_dir() else [path]
+
+
+def _print_receipt(path: Path, receipt: "Receipt") -> None:
+    records = f", {len(receipt.corrections)} correction records" if receipt.corrections else ""
+    typer.echo(f"{printable(path)}: {receipt.status.replace('_', ' ')}, {receipt.values} values{records}")
+    _print_remarks("  problem", receipt.problems)
+    _print_remarks("  warning", receipt.warnings)
+    for each in receipt.would_correct or ():
+        typer.echo(
+            f"  would correct {each.point or 'losses'}: {each.kwh} kWh, {each.party} against {each.counterparty}"
+        )
+
+
+def _print_remarks(label: str, remarks: Iterable["Problem | Remark"], *, err: bool = False) -> None:
+    for remark in remarks:
+        typer.echo(printable(f"{label} at {remark.where}: {remark.reason}"), err=err)
+
+
+def _print_document(format_name: str, document: "Document") -> None:
+    from kvart.domain.calendar import BEGINNING, FOREVER, instant_text, quarter_text
+    from kvart.domain.energy import MISSING, kwh_text, total
+
+    def when(quarter: int) -> str | None:
+        return None if quarter in (BEGINNING, FOREVER) else quarter_text(quarter)
+
+    def listed(attributes: "Attributes") -> str:
+        return ", ".join(f"{name} {value}" for name, value in attributes.items())
+
+    typer.echo(
+        printable(f"{format_name} {document.id} from {document.sender}, created {instant_text(document.created)}")
+    )
+    rows = [("area", each.area, when(each.start), when(each.stop), listed(each.attributes)) for each in document.areas]
+    rows += [("point", f.point, when(f.start), when(f.stop), listed(f.attributes)) for f in document.points]
+    for supply in document.supplies:
+        what = f"{'cancelled ' if supply.cancelled else ''}{supply.event}"
+        says = listed({"supplier": supply.supplier, "brp": supply.brp, **supply.attributes})
+        rows.append((what, supply.point, when(supply.at), None, says))
+    for fact in document.meterings:
+        energy, quality = fact.quarters(fact.start, fact.stop)
+        says = f"{kwh_text(total(energy))} kWh, {int((quality == MISSING).sum())} of {len(quality)} quarters missing"
+        rows.append(("values", fact.point, when(fact.start), when(fact.stop), says))
+    print_table(["what", "id", "from", "to", "says"], rows)

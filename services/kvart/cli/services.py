@@ -1,0 +1,118 @@
+"""Commands that run until they are stopped."""
+
+import signal
+import threading
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from kvart.cli.common import read_settings
+from kvart.domain.errors import ConflictError, InvalidError
+
+if TYPE_CHECKING:
+    from kvart.settings import Settings
+    from kvart.settlement.ledger import Ledger
+
+Service = Callable[["Ledger", "Settings", threading.Event], None]
+
+Host = Annotated[str, typer.Option(help="The address to listen on.")]
+Port = Annotated[int, typer.Option(min=0, max=65535)]
+MetricsPort = Annotated[
+    int | None, typer.Option(min=1, max=65535, help="Serve Prometheus metrics on this port. Default: none.")
+]
+
+app = typer.Typer()
+
+
+@app.command()
+def serve(host: Host = "127.0.0.1", port: Port = 8000) -> None:
+    """Run the API, the worker and, with Kafka set, the consumer."""
+    from kvart.consumer.service import run_consumer
+    from kvart.worker.service import run_worker
+
+    settings = read_settings()
+    _run(settings, [_api(host, port), run_worker, *([run_consumer] if settings.kafka_bootstrap_servers else [])])
+
+
+@app.command()
+def api(host: Host = "127.0.0.1", port: Port = 8000) -> None:
+    """Run the HTTP API alone."""
+    _run(read_settings(), [_api(host, port)])
+
+
+@app.command()
+def consumer(host: Host = "127.0.0.1", metrics_port: MetricsPort = None) -> None:
+    """Run one Kafka consumer."""
+    from kvart.consumer.service import run_consumer
+
+    settings = read_settings()
+    if not settings.kafka_bootstrap_servers:
+        raise InvalidError("the consumer needs KVART_KAFKA_BOOTSTRAP_SERVERS")
+    _serve_metrics(host, metrics_port)
+    _run(settings, [run_consumer])
+
+
+@app.command()
+def worker(host: Host = "127.0.0.1", metrics_port: MetricsPort = None) -> None:
+    """Run the worker alone."""
+    from kvart.worker.service import run_worker
+
+    settings = read_settings()
+    _serve_metrics(host, metrics_port)
+    _run(settings, [run_worker])
+
+
+def _serve_metrics(host: str, port: int | None) -> None:
+    from prometheus_client import start_http_server
+
+    if port is not None:
+        start_http_server(port, host)
+
+
+def _api(host: str, port: int) -> Service:
+    import uvicorn
+
+    from kvart.api.app import create_app
+
+    def run(ledger: "Ledger", settings: "Settings", stop: threading.Event) -> None:
+        config = uvicorn.Config(create_app(ledger, settings), host, port, log_config=None, timeout_graceful_shutdown=45)
+        server = uvicorn.Server(config)
+
+        def pass_on_the_stop() -> None:
+            stop.wait()
+            server.should_exit = True
+
+        threading.Thread(target=pass_on_the_stop, daemon=True).start()
+        try:
+            server.run()
+        except SystemExit:
+            raise ConflictError(f"cannot listen on {host}:{port}") from None
+
+    return run
+
+
+def _run(settings: "Settings", services: Sequence[Service]) -> None:
+    """Run each service in a thread until a signal comes or one of them ends, and let them all finish."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    from kvart.settlement.ledger import Ledger
+
+    stop = threading.Event()
+
+    def ask_to_stop(number: int, _: object) -> None:
+        # A second signal ends the process at once, which loses nothing that was acknowledged.
+        signal.signal(number, signal.SIG_DFL)
+        threading.Thread(target=stop.set).start()
+
+    with Ledger.open(settings.database_url) as ledger, ThreadPoolExecutor(len(services)) as pool:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, ask_to_stop)
+        running = [pool.submit(service, ledger, settings, stop) for service in services]
+        for each in running:
+            each.add_done_callback(lambda _: stop.set())
+        # Python runs a signal's handler only when this thread wakes.
+        while not stop.wait(0.2):
+            pass
+        for each in running:
+            each.result()

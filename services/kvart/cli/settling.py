@@ -1,0 +1,49 @@
+"""`kvart close` and `kvart verify`."""
+
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from kvart.cli.common import ACTOR, AsJson, day_option, open_ledger, printable, read_settings
+
+app = typer.Typer()
+
+
+@app.command()
+def close(
+    area: str,
+    through: Annotated[date | None, day_option(help="Close every open day up to and including this one.")] = None,
+    first: Annotated[date | None, day_option("--from", help="The first closed day, or an earlier one.")] = None,
+    month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="Close this month's final shares.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Close even if Kafka messages are still waiting.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Freeze an area's days, or a month's shares. What changes later gives correction records."""
+    from kvart.kafka.backlog import require_no_backlog
+    from kvart.settlement.closing import close_days, close_month
+
+    if (through is None) == (month is None) or (first and month):
+        raise typer.BadParameter("give either --through, with or without --from, or --month")
+    with open_ledger() as ledger:
+        require_no_backlog(read_settings(), force=force)
+        if through is not None:
+            closed = close_days(ledger, area, through, first, actor=ACTOR)
+        else:
+            closed = close_month(ledger, area, month or "", actor=ACTOR)
+    what = f"the shares of {month} are closed" if month else f"closed from {closed.closed_from} to {closed.closed_to}"
+    typer.echo(closed.model_dump_json() if as_json else f"{area}: {what}{'' if closed.changed else ', as before'}")
+
+
+@app.command()
+def verify() -> None:
+    """Rebuild everything from the archive and compare. Exits with 1 on any difference."""
+    from kvart.settlement.verify import verify as find_differences
+
+    with open_ledger() as ledger:
+        differences = find_differences(ledger)
+    for difference in differences:
+        typer.echo(printable(difference))
+    if differences:
+        raise typer.Exit(1)
+    typer.echo("No differences: the ledger follows from its archive, and every series is the sum of its points.")

@@ -1,0 +1,56 @@
+"""`kvart token`."""
+
+from datetime import timedelta
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from kvart.cli.common import AsJson, open_ledger, print_table
+
+app = typer.Typer(help="Create, list and revoke API tokens.", no_args_is_help=True)
+
+
+class Role(StrEnum):
+    OPERATOR = "operator"
+    PARTY = "party"
+
+
+@app.command()
+def create(
+    role: Annotated[Role, typer.Option(help="The network company's operator, or a supplier or BRP.")],
+    party: Annotated[str | None, typer.Option(help="The party's Ediel id.")] = None,
+    name: Annotated[str | None, typer.Option(help="A label, for the list.")] = None,
+    days: Annotated[int | None, typer.Option(min=1, max=36500, help="Expire after this many days.")] = None,
+) -> None:
+    """Print a new token. Only its hash is kept, so it cannot be shown again."""
+    from kvart.settlement.tokens import create_token
+
+    if (role is Role.PARTY) != (party is not None):
+        raise typer.BadParameter("--party goes with --role party, and only with that")
+    with open_ledger() as ledger:
+        typer.echo(create_token(ledger, party, name, ledger.clock() + timedelta(days=days) if days else None))
+
+
+@app.command("list")
+def list_all(as_json: AsJson = False) -> None:
+    """List the tokens, without their secrets."""
+    from kvart.settlement.tokens import TokenSummary, list_tokens
+
+    with open_ledger() as ledger:
+        tokens = list_tokens(ledger)
+    if as_json:
+        for token in tokens:
+            typer.echo(token.model_dump_json())
+    else:
+        print_table(list(TokenSummary.model_fields), (list(token.model_dump().values()) for token in tokens))
+
+
+@app.command()
+def revoke(token: Annotated[str, typer.Argument(help="Its id from the list, or the token itself.")]) -> None:
+    """Make a token stop working, at once."""
+    from kvart.settlement.tokens import revoke_token
+
+    with open_ledger() as ledger:
+        revoke_token(ledger, token)
+    typer.echo("revoked")

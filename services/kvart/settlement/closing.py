@@ -1,0 +1,160 @@
+"""Closing days and months. A closing freezes an area's sums and notes a position; it copies no point's values."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import date, timedelta
+
+import numpy as np
+from pydantic import Field
+from sqlalchemy import Connection
+
+from kvart.domain.areas import Area, Closing
+from kvart.domain.calendar import (
+    QUARTERS_PER_DAY,
+    date_of,
+    day_of,
+    day_start,
+    midnight,
+    month_period,
+    month_text,
+    period_text,
+    quarter_text,
+    split_by_month,
+)
+from kvart.domain.errors import ConflictError, InvalidError
+from kvart.domain.placement import MONTHLY, SeriesKey
+from kvart.domain.series import Sums
+from kvart.domain.spans import Period, clip, mapped
+from kvart.settlement import metrics
+from kvart.settlement.detection import reckon_losses
+from kvart.settlement.figures import Figures
+from kvart.settlement.ledger import OPERATOR, Ledger, Transaction
+from kvart.settlement.record_book import RecordBook
+from kvart.settlement.tally import by_day
+from kvart.settlement.views import Instant, Month, View, metered_midnight, month_of
+from kvart.store import areas, series
+
+DAYS, MONTH = "close days", "close month"
+
+
+class Closed(View):
+    area: str = Field(examples=["TES"])
+    closed_from: Instant | None
+    closed_to: Instant | None
+    month: Month | None = None
+    changed: bool = Field(description="False if there was nothing left to close")
+
+
+def close_days(ledger: Ledger, area: str, through: date, first: date | None = None, *, actor: str = OPERATOR) -> Closed:
+    """Close every open day up to and including `through`. `first` sets the first closed day, or moves it back."""
+    arguments = through.isoformat(), first.isoformat() if first else None
+    closed = ledger.write(lambda transaction: freeze_days(transaction, area, *arguments), actor=actor)
+    metrics.CLOSINGS.labels("daily").inc(closed.changed)
+    return closed
+
+
+def close_month(ledger: Ledger, area: str, month: str, *, actor: str = OPERATOR) -> Closed:
+    """Close the final shares of a month, given as `YYYY-MM`."""
+    closed = ledger.write(lambda transaction: freeze_month(transaction, area, month), actor=actor)
+    metrics.CLOSINGS.labels("monthly").inc(closed.changed)
+    return closed
+
+
+def freeze_days(transaction: Transaction, area: str, through: str, first: str | None) -> Closed:
+    locked = transaction.lock_area(area)
+    periods = _open_periods(
+        transaction, locked, date.fromisoformat(through), date.fromisoformat(first) if first else None
+    )
+    if not periods:
+        return _closed(locked, changed=False)
+    for period in periods:
+        _check_terms(transaction.connection, locked, *period)
+    transaction.record(DAYS, {"area": area, "through": through, "first": first})
+    for start, stop in periods:
+        closing = _freeze(transaction, locked, start, stop, lambda key: key.kind != MONTHLY)
+        areas.add_closing(transaction.connection, area, closing)
+    edges = [edge for period in (*periods, locked.closed or ()) for edge in period]
+    locked = replace(locked, closed=(min(edges), max(edges)))
+    areas.save(transaction.connection, [locked])
+    return _closed(locked, changed=True)
+
+
+def freeze_month(transaction: Transaction, area: str, month: str) -> Closed:
+    number = month_of(month)
+    locked, (start, stop) = transaction.lock_area(area), month_period(number)
+    if any(closing.settlement == "monthly" for closing in transaction.closings(locked, start, stop)):
+        return _closed(locked, changed=False, month=month)
+    if locked.closed_part(start, stop) != (start, stop):
+        days = f"{date_of(start, locked.time_zone)} through {date_of(stop - 1, locked.time_zone)}"
+        raise ConflictError(f"{month_text(number)} has open quarters in area {area}: first close the days {days}")
+    transaction.record(MONTH, {"area": area, "month": month})
+    shares = Figures(transaction.connection, locked, "settled", start, stop).shares()
+    closing = _freeze(transaction, locked, start, stop, lambda key: key.kind == MONTHLY)
+    areas.add_closing(transaction.connection, area, closing._replace(settlement="monthly"), shares)
+    # Only now is it known whether the month's residual was a profile or the losses.
+    book = RecordBook(transaction)
+    reckon_losses(transaction, book, locked, number)
+    book.flush()
+    return _closed(locked, changed=True, month=month)
+
+
+def _open_periods(transaction: Transaction, area: Area, through: date, first: date | None) -> list[Period]:
+    zone = area.time_zone
+    if through >= transaction.now.astimezone(zone).date():
+        raise ConflictError(f"{through} has not ended in area {area.id}, so it cannot be closed")
+    if first is not None and first > through:
+        raise InvalidError(f"from ({first}) is after through ({through})")
+    metered_midnight("through", through, zone)
+    stop = midnight(through + timedelta(days=1), zone)
+    if area.closed is None:
+        first = first or min(through, _first_day_with_values(transaction.connection, area) or through)
+        return [(metered_midnight("from", first, zone), stop)]
+    start = metered_midnight("from", first, zone) if first else area.closed[0]
+    return [(first, last) for first, last in ((start, area.closed[0]), (area.closed[1], stop)) if first < last]
+
+
+def _first_day_with_values(connection: Connection, area: Area) -> date | None:
+    days = series.days_with_values(connection, area.id)
+    if not days:
+        return None
+    start = day_start(days.start)
+    sums = series.load_sums(connection, area.id, "current", start, start + QUARTERS_PER_DAY)
+    return date_of(start + int(np.vstack(list(sums.values())).any(axis=0).argmax()), area.time_zone)
+
+
+def _check_terms(connection: Connection, area: Area, start: int, stop: int) -> None:
+    """A correction needs a zone for its price and a loss supplier for its counterparty."""
+    lacking = mapped(
+        clip(area.terms, start, stop),
+        lambda terms: "zone" if terms.zone is None else "loss supplier" if terms.loss_holder.supplier is None else None,
+    )
+    throughout = sum(last - first for first, last, _ in lacking) == stop - start
+    for first, last, what in lacking:
+        if throughout or any(
+            sums.any()
+            for _, *month in split_by_month(first, last)
+            for sums in series.load_sums(connection, area.id, "current", *month).values()
+        ):
+            raise ConflictError(f"area {area.id} has no {what} for {period_text(first, last)}: send it in `areas`")
+
+
+def _freeze(
+    transaction: Transaction, area: Area, start: int, stop: int, wanted: Callable[[SeriesKey], bool]
+) -> Closing:
+    connection, profiled = transaction.connection, []
+    for month, first, last in split_by_month(start, stop):
+        margins = (first - day_start(day_of(first)), day_start(day_of(last - 1) + 1) - last)
+        frozen: dict[tuple[int, SeriesKey], Sums] = {}
+        for key, sums in series.load_sums(connection, area.id, "current", first, last).items():
+            if wanted(key):
+                frozen |= by_day(key, first, np.pad(sums, ((0, 0), margins)))
+        series.add_sums(connection, area.id, "settled", frozen)
+        members = series.load_memberships(connection, area.id, "current", *month_period(month))
+        if any(key.kind == MONTHLY and each.points(*month_period(month)) for key, each in members.items()):
+            profiled.append(month)
+    return Closing(transaction.position, "daily", start, stop, clip(area.loss_holders, start, stop), tuple(profiled))
+
+
+def _closed(area: Area, *, changed: bool, month: str | None = None) -> Closed:
+    closed_from, closed_to = map(quarter_text, area.closed) if area.closed else (None, None)
+    return Closed(area=area.id, closed_from=closed_from, closed_to=closed_to, month=month, changed=changed)

@@ -1,0 +1,95 @@
+"""Comparing what was closed with what is known now."""
+
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+
+from kvart.domain.areas import Area, closing_positions
+from kvart.domain.calendar import day_of, month_of_day, month_period
+from kvart.domain.corrections import Knowledge, Results, Settled, enter_losses, point_results
+from kvart.domain.energy import Energies
+from kvart.domain.grid import Grid
+from kvart.domain.placement import MONTHLY, Placement, Settlement, as_known
+from kvart.domain.points import PointState
+from kvart.domain.series import ENERGY, residual_of
+from kvart.domain.spans import Timeline, clip, join
+from kvart.settlement.ledger import Transaction
+from kvart.settlement.record_book import LOSSES, POINT, RecordBook
+from kvart.store import areas, points, records, series
+from kvart.store.blocks import Values
+
+
+def reckon_points(
+    transaction: Transaction, book: RecordBook, stored: Values, now: Grid, states: Sequence[PointState]
+) -> None:
+    """Bring the records up to date for the points of `now`. `stored` must not yet have been replaced by it."""
+    start, stop = now.start, now.stop
+    named = {area for state in set(states) for area in state.areas}
+    closed = {area for area in named if transaction.areas[area].closed_part(start, stop)}
+    if not closed:
+        return
+    stated = now.rank.max(axis=1)
+    late = [
+        (index, point, state)
+        for index, (point, state) in enumerate(zip(now.points, states, strict=True))
+        if not closed.isdisjoint(state.areas) and (stated[index] or index in now.channels)
+    ]
+    if not late:
+        return
+    histories = points.histories(transaction.connection, [point for _, point, _ in late])
+
+    @cache
+    def positions(area: str, settlement: Settlement) -> Timeline[int]:
+        return closing_positions(transaction.closings(transaction.areas[area], start, stop), settlement, start, stop)
+
+    @cache
+    def grid_then(area: str, settlement: Settlement) -> Grid:
+        return stored.as_known(positions(area, settlement))
+
+    placements_then = cache(as_known)
+    results = {}
+    for index, point, state in late:
+        settled = []
+        books: list[Settlement] = ["daily", "monthly"] if state.ever_monthly else ["daily"]
+        for area, settlement in ((area, book) for area in state.areas if area in closed for book in books):
+            if at := positions(area, settlement):
+                then = Knowledge(
+                    placements_then(tuple(histories[point]), at), _values(grid_then(area, settlement), index)
+                )
+                settled.append(Settled(transaction.areas[area], settlement, at[0][0], at[-1][1], then))
+        known_now = Knowledge(clip(state.placements, start, stop), _values(now, index))
+        results[POINT, point] = point_results(point, start, stop, known_now, settled)
+    book.reconcile(start, results)
+    month = month_of_day(day_of(start))
+    for area in sorted(named):
+        if in_it := [point for _, point, state in late if area in state.areas]:
+            records.mark_late(transaction.connection, area, month, in_it)
+
+
+def _values(grid: Grid, index: int) -> Callable[[Placement, int, int], Energies]:
+    return partial(_energy, grid, index)
+
+
+def _energy(grid: Grid, index: int, placement: Placement, start: int, stop: int) -> Energies:
+    return grid.counted(index, placement, start, stop)[0]
+
+
+def reckon_losses(transaction: Transaction, book: RecordBook, area: Area, month: int) -> None:
+    """Bring the records up to date for a change of loss supplier in one month."""
+    start, stop = month_period(month)
+    closings = areas.closings_of(transaction.connection, area.id, start, stop)
+    of_month = next((closing for closing in closings if closing.settlement == "monthly"), None)
+    sums = series.load_sums(transaction.connection, area.id, "settled", start, stop)
+    losses = residual_of(sums, stop - start)[ENERGY]
+    results = Results(start, stop)
+    if of_month and month in of_month.profiled_months:
+        losses -= sum(each[ENERGY] for key, each in sums.items() if key.kind == MONTHLY and key.supplier)
+        share = areas.closed_shares(transaction.connection, area.id, of_month).loss_kwh
+        enter_losses(results, area, "monthly", of_month.loss_holders, losses, share)
+    else:
+        # A profile is nobody's until its month closes, so a change of loss supplier moves nothing before then.
+        days = [
+            each for each in closings if each.settlement == "daily" and (of_month or month not in each.profiled_months)
+        ]
+        holders = join(span for closing in days for span in clip(closing.loss_holders, start, stop))
+        enter_losses(results, area, "daily", holders, losses)
+    book.reconcile(start, {(LOSSES, area.id): results})

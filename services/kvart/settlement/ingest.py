@@ -1,0 +1,198 @@
+"""Taking messages in. Several may share a commit, and each gets a receipt after it."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from time import perf_counter
+
+import structlog
+
+from kvart.domain import limits
+from kvart.domain.errors import InvalidError
+from kvart.domain.facts import Document, Problem, UnreadableMessageError
+from kvart.formats.reading import read_message
+from kvart.settlement import metrics
+from kvart.settlement.corrections import Correction
+from kvart.settlement.intake import Intake
+from kvart.settlement.ledger import OPERATOR, Ledger, Transaction
+from kvart.settlement.receipts import Receipt, Status, first_warnings, remarks
+from kvart.settlement.submission import Submission, key_of
+from kvart.store import journal, records
+
+MESSAGES = "messages"
+
+_BYTES_PER_COMMIT = 16 * 2**20
+_MESSAGES_PER_COMMIT = 4000
+
+log = structlog.get_logger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class Delivery:
+    body: bytes
+    # Where it came from, such as a file's name or a Kafka offset.
+    origin: str
+    options: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class _Read:
+    delivery: Delivery
+    format: str | None = None
+    sender: str | None = None
+    id: str | None = None
+    documents: Sequence[Document] = ()
+    problems: Sequence[Problem] = ()
+    warnings: Sequence[Problem] = ()
+
+
+@dataclass(slots=True)
+class _Outcome:
+    read: _Read
+    problems: list[Problem]
+    submissions: list[Submission] = field(default_factory=list)
+    duplicates: int = 0
+
+    @property
+    def status(self) -> Status:
+        faulty = self.problems or any(each.problems for each in self.submissions)
+        if any(each.is_accepted for each in self.submissions):
+            return "partly_accepted" if faulty else "accepted"
+        if self.duplicates:
+            return "partly_accepted" if faulty else "duplicate"
+        return "rejected" if faulty else "accepted"
+
+    def receipt(self) -> Receipt:
+        read, submissions = self.read, self.submissions
+        return Receipt(
+            status=self.status,
+            id=read.id,
+            sender=read.sender,
+            format=read.format,
+            values=sum(document.value_count for document in read.documents),
+            problems=remarks([*self.problems, *(problem for each in submissions for problem in each.problems)]),
+            warnings=first_warnings([*read.warnings, *(warning for each in submissions for warning in each.warnings)]),
+            corrections=list(dict.fromkeys(record for each in submissions for record in each.corrections)),
+        )
+
+
+def ingest(
+    ledger: Ledger, deliveries: Iterable[Delivery], *, dry_run: bool = False, actor: str = OPERATOR
+) -> list[Receipt]:
+    """Return a receipt per delivery. Bad content never raises; a database that cannot be reached does."""
+    receipts: list[Receipt] = []
+    started = perf_counter()
+    for batch in _batches(map(_read, deliveries)):
+        receipts += _commit(ledger, batch, dry_run=dry_run, actor=actor)
+    if not dry_run:
+        metrics.count_ingest(receipts, perf_counter() - started)
+        for receipt in receipts:
+            if receipt.problems:
+                log.warning("message has faults", status=receipt.status, sender=receipt.sender, id=receipt.id)
+    return receipts
+
+
+def replay_messages(transaction: Transaction, archived: Sequence[journal.Archived]) -> None:
+    reads = []
+    for each in archived:
+        delivery = Delivery(each.body, each.origin, each.options)
+        reads.append(_Read(delivery, problems=[Problem("message", "rejected")]) if each.rejected else _read(delivery))
+    _take_in(transaction, reads)
+
+
+def _read(delivery: Delivery) -> _Read:
+    try:
+        message = read_message(delivery.body, delivery.options)
+    except UnreadableMessageError as error:
+        return _Read(delivery, error.format, error.sender, error.id, problems=error.problems)
+    sender, name = (message.documents[0].sender, message.documents[0].id) if message.documents else (None, None)
+    return _Read(delivery, message.format, sender, name, message.documents, message.problems, message.warnings)
+
+
+def _batches(reads: Iterable[_Read]) -> Iterator[list[_Read]]:
+    batch: list[_Read] = []
+    keys: set[journal.DocumentKey] = set()
+    size = 0
+    for read in reads:
+        own_keys = set(map(key_of, read.documents))
+        size += len(read.delivery.body)
+        # Whether a message is a repeat depends on what became of the first, so the two do not share a commit.
+        if batch and (size > _BYTES_PER_COMMIT or len(batch) == _MESSAGES_PER_COMMIT or not keys.isdisjoint(own_keys)):
+            yield batch
+            batch, keys, size = [], set(), len(read.delivery.body)
+        batch.append(read)
+        keys |= own_keys
+    if batch:
+        yield batch
+
+
+def _commit(ledger: Ledger, batch: Sequence[_Read], *, dry_run: bool, actor: str) -> list[Receipt]:
+    def work(transaction: Transaction) -> list[Receipt]:
+        receipts = _take_in(transaction, batch)
+        for receipt in receipts if dry_run else ():
+            found = records.matching(transaction.connection, records.Filter(ids=receipt.corrections))
+            receipt.would_correct = [Correction.of(record) for record in found]
+        return receipts
+
+    try:
+        return ledger.write(work, actor=actor, commit=not dry_run)
+    except InvalidError as error:
+        # Only the ledger could tell that something is wrong, so the messages are tried alone to find which.
+        if len(batch) > 1:
+            return [receipt for read in batch for receipt in _commit(ledger, [read], dry_run=dry_run, actor=actor)]
+        refused = replace(batch[0], documents=(), problems=[*batch[0].problems, Problem("message", str(error))])
+        return _commit(ledger, [refused], dry_run=dry_run, actor=actor)
+
+
+def _take_in(transaction: Transaction, batch: Sequence[_Read]) -> list[Receipt]:
+    connection = transaction.connection
+    # This is read before any lock. If the same document commits meanwhile, its key makes this transaction start over.
+    digests = journal.digests(connection, [key_of(document) for read in batch for document in read.documents])
+    outcomes = [_sort_out(read, digests) for read in batch]
+    submissions = [submission for outcome in outcomes for submission in outcome.submissions]
+    intake = Intake(transaction, submissions) if submissions else None
+    kept = [
+        each for each in outcomes if each.status != "duplicate" and len(each.read.delivery.body) <= limits.MESSAGE_BYTES
+    ]
+    if kept:
+        transaction.record(MESSAGES, {}, [_archived(outcome) for outcome in kept])
+        accepted = [
+            (key_of(submission.document), submission.document.digest, number)
+            for number, outcome in enumerate(kept)
+            for submission in outcome.submissions
+            if submission.is_accepted
+        ]
+        journal.add_documents(connection, transaction.position, accepted)
+        if intake:
+            intake.apply()
+        faulty = [
+            (number, _storable(outcome.read.delivery.origin), outcome.receipt().model_dump_json())
+            for number, outcome in enumerate(kept)
+            if outcome.status != "accepted"
+        ]
+        journal.add_rejections(connection, transaction.position, faulty)
+    return [outcome.receipt() for outcome in outcomes]
+
+
+def _sort_out(read: _Read, digests: dict[journal.DocumentKey, bytes]) -> _Outcome:
+    outcome = _Outcome(read, list(read.problems))
+    for document in read.documents:
+        key = key_of(document)
+        if key not in digests:
+            digests[key] = document.digest
+            outcome.submissions.append(Submission(document, list(document.problems), list(document.warnings)))
+        elif digests[key] == document.digest:
+            outcome.duplicates += 1
+        else:
+            reason = "one with the same sender, id and creation time came before, with other content: give it a new id"
+            outcome.problems.append(Problem(f"message {document.id}", reason))
+    return outcome
+
+
+def _archived(outcome: _Outcome) -> journal.Archived:
+    delivery = outcome.read.delivery
+    return journal.Archived(delivery.body, delivery.origin, delivery.options, outcome.status == "rejected")
+
+
+def _storable(origin: str) -> str:
+    """A file's name need not be Unicode, and PostgreSQL stores no NUL."""
+    return origin.encode(errors="replace").decode().replace("\0", "?")

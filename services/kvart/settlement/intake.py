@@ -1,0 +1,165 @@
+"""From documents to a change of the ledger."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+
+from kvart.domain.calendar import FOREVER, microseconds_of
+from kvart.domain.facts import Attributes, MeteringFact, Problem
+from kvart.domain.grid import Metering, channel_of
+from kvart.domain.points import PointState
+from kvart.domain.structure import Statement, statement_of
+from kvart.settlement import screening
+from kvart.settlement.area_changes import restate_areas
+from kvart.settlement.ledger import Transaction
+from kvart.settlement.posting import ARRIVAL_BITS, PointChange, post
+from kvart.settlement.record_book import LOSSES, RecordBook, Subject
+from kvart.settlement.submission import Submission
+from kvart.settlement.tally import Tally
+from kvart.store import areas, points, records, statements
+from kvart.store.tables import point_statements
+
+# Stands for the change's own position until that is drawn. It only has to follow all others.
+_NEXT_POSITION = 2**40
+
+_NO_STRUCTURE = points.shared(PointState())
+
+Statements = defaultdict[str, list[Statement]]
+
+
+class Intake:
+    """Locks and screens when it is made. Once the change has its position in the journal, `apply` makes it."""
+
+    def __init__(self, transaction: Transaction, submissions: Sequence[Submission]) -> None:
+        self._transaction, self._connection, self._submissions = transaction, transaction.connection, submissions
+        structure = [fact for each in submissions for fact in each.structure]
+        meterings = [fact for each in submissions for fact in each.meterings]
+        self._states = points.lock(self._connection, {fact.point for fact in (*structure, *meterings)})
+        self._restated_areas = {fact.area for each in submissions for fact in each.document.areas}
+        self._rechecked: set[str] = set()
+        named = self._restated_areas.union(
+            _areas_named(fact.attributes for fact in structure),
+            _areas_named({id(fact.implied): fact.implied for fact in meterings}.values()),
+            *(state.areas for state in set(self._states.values())),
+        )
+        transaction.lock_areas(lambda: named | self._areas_of_late_points())
+        if negatives := screening.with_negatives(meterings):
+            self._screen(negatives)
+        self._submissions = [each for each in submissions if each.is_accepted]
+
+    def apply(self) -> None:
+        transaction = self._transaction
+        tally, book = Tally(transaction), RecordBook(transaction, self._causes)
+        changes = self._point_changes()
+        points.forget(self._connection, self._states.keys() - changes.keys())
+        used = self._restated_areas.union(*(state.areas for state in {each.after for each in changes.values()}))
+        areas.save(self._connection, (transaction.areas[area] for area in transaction.new_areas & used))
+        areas.forget(self._connection, transaction.new_areas - used)
+        if self._restated_areas:
+            recheck = restate_areas(transaction, self._area_statements(), book, tally)
+            self._rechecked = set(recheck)
+            for point, state in points.load(self._connection, recheck.keys() - changes.keys()).items():
+                changes[point] = PointChange(point, state, state)
+            for point, periods in recheck.items():
+                changes[point].recheck = tuple(periods)
+        post(transaction, [changes[point] for point in sorted(changes)], book, tally)
+
+        for subject, ids in book.touched.items():
+            for submission in self._naming(subject):
+                submission.corrections += ids
+        for area, early in tally.early.items():
+            in_area = (
+                each for point in changes if area in changes[point].after.areas for each in self._by_point[point]
+            )
+            submission = next(in_area, None) or self._naming((LOSSES, area))[0]
+            submission.warnings.append(Problem(f"area {area}", early.warning()))
+
+    def _areas_of_late_points(self) -> set[str]:
+        restated = self._restated_areas
+        return records.areas_sharing_late_points(self._connection, restated) if restated else set()
+
+    def _screen(self, negatives: Sequence[MeteringFact]) -> None:
+        """Refuse negative energy where the point is known to be no border point, also by the series' own word."""
+        known = statements.load(self._connection, point_statements, {fact.point for fact in negatives})
+        declared = self._declared(_NEXT_POSITION)
+        identities = set(map(id, negatives))
+        for submission, stamp in self._stamped(_NEXT_POSITION):
+            for fact in (fact for fact in submission.document.meterings if id(fact) in identities):
+                said = [*known[fact.point], *declared[fact.point], *([_hint(fact, stamp)] if fact.implied else [])]
+                if reason := screening.refusal_of_negative(fact, PointState().restated(said).placements):
+                    submission.refused.add(id(fact))
+                    submission.problems.append(Problem(fact.where, reason))
+                else:
+                    submission.signed.add(id(fact))
+
+    def _point_changes(self) -> dict[str, PointChange]:
+        position = self._transaction.position
+        new = self._declared(position)
+        changes = {point: PointChange(point, self._states[point], self._states[point]) for point in new}
+        for submission, (created, arrival) in self._stamped(position):
+            registered = {fact.registered for fact in submission.meterings}
+            stamps = {at: (microseconds_of(at) if at else created, created, arrival) for at in registered}
+            for fact in submission.meterings:
+                state = self._states[fact.point]
+                if fact.implied and not state.has_heard(fact.implied, fact.start):
+                    new[fact.point].append(_hint(fact, (created, arrival)))
+                if fact.point not in changes:
+                    changes[fact.point] = PointChange(fact.point, state, state)
+                channel = channel_of(fact, signed=id(fact) in submission.signed)
+                changes[fact.point].meterings.append(Metering(stamps[fact.registered], channel, fact))
+        said = statements.load(self._connection, point_statements, new)
+        statements.add(self._connection, point_statements, position, new)
+        for point, change in changes.items():
+            if point in new:
+                said[point] += new[point]
+                change.after = points.shared(change.before.restated(said[point]))
+            elif change.before is points.UNHEARD_OF:
+                change.after = _NO_STRUCTURE
+        for submission in self._submissions:
+            submission.warnings += screening.doubts(submission, changes, said)
+        return changes
+
+    def _stamped(self, position: int) -> Iterator[tuple[Submission, tuple[int, int]]]:
+        for number, submission in enumerate(self._submissions):
+            yield submission, (submission.created, (position << ARRIVAL_BITS) + number)
+
+    def _declared(self, position: int) -> Statements:
+        found: Statements = defaultdict(list)
+        for submission, stamp in self._stamped(position):
+            for place, fact in enumerate(submission.structure):
+                found[fact.point].append(statement_of(fact, (*stamp, place)))
+        return found
+
+    def _area_statements(self) -> Statements:
+        found: Statements = defaultdict(list)
+        for submission, stamp in self._stamped(self._transaction.position):
+            for place, fact in enumerate(submission.document.areas):
+                found[fact.area].append(statement_of(fact, (*stamp, place)))
+        return found
+
+    @cached_property
+    def _by_point(self) -> defaultdict[str, list[Submission]]:
+        found: defaultdict[str, list[Submission]] = defaultdict(list)
+        for submission in self._submissions:
+            for point in {fact.point for fact in (*submission.structure, *submission.meterings)}:
+                found[point].append(submission)
+        return found
+
+    def _naming(self, subject: Subject) -> list[Submission]:
+        """Return the documents that a change to a subject's records is due to."""
+        kind, name = subject
+        if kind == LOSSES:
+            return [each for each in self._submissions if any(fact.area == name for fact in each.document.areas)]
+        of_areas = [each for each in self._submissions if each.document.areas] if name in self._rechecked else []
+        return list(dict.fromkeys([*self._by_point[name], *of_areas]))
+
+    def _causes(self, subject: Subject) -> list[tuple[str, str]]:
+        return [(each.document.sender, each.document.id) for each in self._naming(subject)]
+
+
+def _hint(fact: MeteringFact, stamp: tuple[int, int]) -> Statement:
+    return Statement("implied", fact.start, FOREVER, fact.implied, stamp)
+
+
+def _areas_named(attributes: Iterable[Attributes]) -> set[str]:
+    return {area for each in attributes for name in ("area", "neighbour") if isinstance(area := each.get(name), str)}

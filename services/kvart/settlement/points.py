@@ -1,0 +1,205 @@
+"""Reading a point's structure and values."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta, tzinfo
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+from sqlalchemy import Connection
+
+from kvart.domain import limits
+from kvart.domain.areas import MARKET_TIME, closing_positions
+from kvart.domain.calendar import (
+    QUARTERS_PER_DAY,
+    QUARTERS_PER_HOUR,
+    date_of,
+    day_of,
+    day_start,
+    first_of_month,
+    midnight,
+    month_number,
+    quarter_text,
+)
+from kvart.domain.energy import ESTIMATED, MISSING, Energies, Qualities, kwh_text, total
+from kvart.domain.errors import NotFoundError
+from kvart.domain.placement import History, Placement, as_known, text_of
+from kvart.domain.points import PointState
+from kvart.domain.spans import Timeline, clip, join, mapped, overlay
+from kvart.domain.structure import resolve
+from kvart.settlement.areas import periods_of, position_after
+from kvart.settlement.ledger import Ledger
+from kvart.settlement.views import THE_OPERATOR, Caller, Instant, Kwh, Start, Stop, View, parse_period
+from kvart.store import areas, blocks, points, series, statements
+from kvart.store.tables import point_statements
+
+Per = Literal["quarter", "hour", "day", "week", "month", "year"]
+
+PERSONAL = ("customer_id", "customer_name", "customer_address", "address")
+
+_NOW = 2**61
+
+
+class Point(View):
+    id: str = Field(examples=["735999000000000013"])
+    structure: list[dict[str, str | bool | None]] = Field(
+        description="Periods, with the fields of a message's `points`. A party sees its own periods",
+        examples=[[{"valid_from": "2025-12-31T23:00:00Z", "valid_to": None, "area": "TES", "supplier": "70001"}]],
+    )
+
+
+class PointValues(View):
+    point: str = Field(examples=["735999000000000013"])
+    view: series.View
+    per: Per
+    start: Start
+    stop: Stop
+    starts: list[Instant]
+    kwh: list[Kwh | None]
+    quality: list[str | None] = Field(examples=[["measured", "estimated", "incomplete", None]])
+    total_kwh: Kwh
+
+
+def get_point(ledger: Ledger, point: str, *, caller: Caller = THE_OPERATOR) -> Point:
+    with ledger.reading() as connection:
+        _state(connection, point)
+        timeline = resolve(statements.load(connection, point_statements, [point])[point])
+    structure = []
+    for period, (_, _, attributes) in zip(periods_of(timeline), timeline, strict=True):
+        supplier, brp = text_of(attributes, "supplier"), text_of(attributes, "brp")
+        if caller.may_see((supplier, brp) if supplier else ()):
+            # Who the customer is concerns the supplier, and not its balance responsible party.
+            hidden = () if caller.may_see([supplier]) else PERSONAL
+            shown = {name: value for name, value in attributes.items() if name not in hidden}
+            structure.append(
+                period | dict.fromkeys(("area", "kind", "supplier", "brp")) | {"settlement": "daily"} | shown
+            )
+    if not structure and caller.party:
+        raise _no_such_point(point)
+    return Point(id=point, structure=structure)
+
+
+def point_values(
+    ledger: Ledger,
+    point: str,
+    start: str,
+    stop: str,
+    view: series.View = "current",
+    per: Per = "quarter",
+    as_of: str | None = None,
+    *,
+    caller: Caller = THE_OPERATOR,
+) -> PointValues:
+    with ledger.reading() as connection:
+        state, history = _state(connection, point), points.histories(connection, [point])[point]
+        zone = areas.get(connection, state.placements[-1][2].area).time_zone if state.placements else MARKET_TIME["SE"]
+        first, last = parse_period(start, stop, zone, limits.QUARTERS_PER_SERIES // QUARTERS_PER_DAY)
+        positions: Timeline[int] = ((first, last, position_after(connection, as_of, zone) or _NOW),)
+        if view == "settled":
+            positions = overlay(_closed_at(connection, state, history, *positions[0]), positions)
+        placements = as_known(history, positions)
+        energy, quality = metered(connection, point, placements, positions)
+    if caller.party:
+        if not any(caller.may_see(each.holder) for _, _, each in (*state.placements, *placements)):
+            raise _no_such_point(point)
+        # A period that has since proved to be another's is no longer the caller's to look back at.
+        held = placements if as_of is None else state.placements
+        own = np.zeros(last - first, np.bool_)
+        for begins, ends, placement in clip(held, first, last):
+            own[begins - first : ends - first] = caller.may_see(placement.holder)
+        energy, quality = energy * own, quality * own
+    edges = [first, *_edges(first, last, per, zone), last]
+    kwh, qualities = _summed(energy, quality, np.array(edges) - first)
+    return PointValues.model_construct(
+        point=point,
+        view=view,
+        per=per,
+        start=quarter_text(first),
+        stop=quarter_text(last),
+        starts=[quarter_text(edge) for edge in edges[:-1]],
+        kwh=kwh,
+        quality=qualities,
+        total_kwh=kwh_text(total(energy)),
+    )
+
+
+def metered(
+    connection: Connection, point: str, placements: Timeline[Placement], positions: Timeline[int]
+) -> tuple[Energies, Qualities]:
+    """Return a point's values, each period's as they stood before its position. The periods have no gaps."""
+    start, stop = positions[0][0], positions[-1][1]
+    stored = blocks.Values(connection, [point], day_start(day_of(start)), day_start(day_of(stop - 1) + 1))
+    grid = stored.as_known(positions)
+    energy, quality = grid.counted_over(0, placements)
+    return energy[start - grid.start : stop - grid.start], quality[start - grid.start : stop - grid.start]
+
+
+def _closed_at(
+    connection: Connection, state: PointState, history: History, start: int, stop: int, before: int
+) -> Timeline[int]:
+    """Return where each quarter was closed: where the point was at a closing, else where it is now."""
+    as_closed: Timeline[int] = ()
+    as_now: Timeline[int] = ()
+    for area in state.areas:
+        closings = [each for each in areas.closings_of(connection, area, start, stop) if each.position < before]
+        for settlement in ("daily", "monthly"):
+            positions = closing_positions(closings, settlement, start, stop)
+            then, now = (
+                _where_placed(as_known(history, at), area, settlement, positions)
+                for at in (positions, ((start, stop, before),))
+            )
+            as_closed, as_now = overlay(as_closed, then), overlay(as_now, now)
+    return overlay(as_closed, as_now)
+
+
+def _where_placed(
+    placements: Timeline[Placement], area: str, settlement: str, positions: Timeline[int]
+) -> Timeline[int]:
+    placed = mapped(placements, lambda each: (each.area, each.settlement) == (area, settlement) or None)
+    return join(span for start, stop, _ in placed for span in clip(positions, start, stop))
+
+
+def _edges(start: int, stop: int, per: Per, zone: tzinfo) -> Iterator[int]:
+    """Yield the starts of the local hours, days and so on that begin inside a period (EIFS 2023:1, 12 kap.)."""
+    if per in ("quarter", "hour"):
+        step = 1 if per == "quarter" else QUARTERS_PER_HOUR
+        yield from range(start - start % step + step, stop, step)
+        return
+    day = date_of(start, zone)
+    while (edge := midnight(day := _next_start(day, per), zone)) < stop:
+        yield edge
+
+
+def _next_start(day: date, per: Per) -> date:
+    if per == "month":
+        return first_of_month(month_number(day) + 1)
+    if per == "year":
+        return date(day.year + 1, 1, 1)
+    return day + timedelta(days=7 - day.weekday() if per == "week" else 1)
+
+
+def _summed(energy: Energies, quality: Qualities, edges: Energies) -> tuple[list[str | None], list[str | None]]:
+    # Ten years of the largest value allowed still fit 64 bits.
+    sums, known, estimated = np.add.reduceat(
+        np.stack((energy, quality != MISSING, quality == ESTIMATED)), edges[:-1], 1
+    )
+    kwh = [kwh_text(micro_kwh) if count else None for micro_kwh, count in zip(sums.tolist(), known, strict=True)]
+    qualities = [
+        None if not count else "incomplete" if count < stop - start else "estimated" if estimates else "measured"
+        for (start, stop), count, estimates in zip(
+            pairwise(edges.tolist()), known.tolist(), estimated.tolist(), strict=True
+        )
+    ]
+    return kwh, qualities
+
+
+def _state(connection: Connection, point: str) -> PointState:
+    found = points.load(connection, [point])
+    if not found:
+        raise _no_such_point(point)
+    return found[point]
+
+
+def _no_such_point(point: str) -> NotFoundError:
+    return NotFoundError(f"there is no point {point[:64]}")

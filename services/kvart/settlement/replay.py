@@ -1,0 +1,23 @@
+"""Playing a journal into an empty ledger, with the positions and times that it had."""
+
+from collections.abc import Callable, Sequence
+
+from kvart.settlement import closing, events, ingest
+from kvart.settlement.ledger import Ledger, Transaction
+from kvart.store.journal import Archived, Entry
+
+_COMMANDS: dict[str, Callable[..., object]] = {
+    closing.DAYS: closing.freeze_days,
+    closing.MONTH: closing.freeze_month,
+    events.EVENT: events.take_step,
+}
+
+
+def replay(ledger: Ledger, entry: Entry, messages: Sequence[Archived]) -> None:
+    def work(transaction: Transaction) -> None:
+        if entry.kind == ingest.MESSAGES:
+            ingest.replay_messages(transaction, messages)
+        else:
+            _COMMANDS[entry.kind](transaction, **entry.arguments)
+
+    ledger.write(work, actor=entry.actor, replaying=entry)

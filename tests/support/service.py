@@ -1,0 +1,35 @@
+"""kvart's HTTP API in this process, under a clock that the test sets."""
+
+from datetime import UTC, datetime
+
+from fastapi.testclient import TestClient
+
+from kvart.api.app import create_app
+from kvart.settings import Settings
+from kvart.settlement.ledger import Ledger
+from kvart.settlement.tokens import create_token
+from kvart.settlement.verify import verify
+
+
+class Service:
+    def __init__(self, database_url, now=datetime(2026, 10, 20, 12, tzinfo=UTC)):
+        self.now = now
+        self.settings = Settings(database_url=database_url)
+        self.ledger = Ledger.open(database_url, clock=lambda: self.now)
+        self.app = create_app(self.ledger, self.settings)
+        self.client = self.client_of(None)
+
+    def __enter__(self):
+        self.client.__enter__()
+        return self
+
+    def __exit__(self, *failure):
+        self.client.__exit__(*failure)
+        self.ledger.close()
+
+    def client_of(self, party):
+        """Return a client with a party's token or, for None, the operator's."""
+        return TestClient(self.app, headers={"Authorization": f"Bearer {create_token(self.ledger, party)}"})
+
+    def verify(self):
+        return verify(self.ledger)

@@ -1,0 +1,1 @@
+"""`kvart demo`: a made-up network area's month, from Ediel files to correction records."""

@@ -1,0 +1,116 @@
+"""Play Sjöby's August through a ledger of its own, and tell what happens."""
+
+import os
+import shlex
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+
+from sqlalchemy import URL
+
+from kvart.demo import messages, town
+from kvart.demo.folder import clear
+from kvart.demo.messages import File, morning
+from kvart.domain.areas import MARKET_TIME
+from kvart.domain.calendar import NORMAL_TIME, QUARTER
+from kvart.settlement.closing import close_days, close_month
+from kvart.settlement.corrections import Correction, list_corrections
+from kvart.settlement.ingest import Delivery, ingest
+from kvart.settlement.ledger import Ledger
+from kvart.settlement.tokens import create_token
+
+_DATABASE = "kvart.db"
+_SERVER = "http://127.0.0.1:8000"
+
+
+@dataclass(slots=True)
+class _StoryClock:
+    """The story has its own dates, so it plays the same on any day."""
+
+    now: datetime
+
+    def __call__(self) -> datetime:
+        return self.now
+
+
+def run_demo(folder: Path) -> None:
+    """Write the messages and an SQLite ledger in `folder`. Raises InvalidError if that would replace another's file."""
+    sites = town.sites()
+    bakery, shop, cottage = (messages.first(sites, use) for use in ("bakery", "shop", "cottage"))
+    print(f"Sjöby ({town.AREA}) is a made-up network area with {len(sites)} points and {len(town.BRPS)} suppliers.")
+    acts = [
+        list(act(sites))
+        for act in (messages.structure, messages.meter_values, messages.constant_fix, messages.late_switch)
+    ]
+    structure, values, fix, switch = acts
+    clear(folder, [*(file.name for act in acts for file in act), *(_DATABASE + end for end in ("", "-wal", "-shm"))])
+    url = URL.create("sqlite", database=str((folder / _DATABASE).resolve())).render_as_string()
+    clock = _StoryClock(structure[0].created)
+
+    with Ledger.open(url, clock) as ledger:
+
+        def feed(files: Sequence[File]) -> None:
+            count = 0
+            for file in files:
+                (folder / file.name).write_bytes(file.body)
+                clock.now = file.created
+                (receipt,) = ingest(ledger, [Delivery(file.body, file.name)])
+                if receipt.status != "accepted" or receipt.warnings:
+                    raise RuntimeError(f"the demo's own {file.name} has faults: {receipt.model_dump_json()}")
+                count += receipt.values
+            held = f" with {count:,} values" if count else ""
+            print(f"   Accepted {len(files)} files{held}, from {(folder / files[0].name).parent}")
+
+        print("\n1. The area is declared, and PRODAT Z04 gives each point its supplier.")
+        feed(structure)
+        print("\n2. UTILTS E66 brings each day's quarters, and August's energy for the monthly-settled cottages.")
+        feed(values)
+        print("\n3. August is closed, first its days and then its shares. Those figures never change again.")
+        clock.now = morning(date(2026, 9, 14))
+        close_days(ledger, town.AREA, through=date(2026, 9, 1), first=date(2026, 8, 1))
+        close_month(ledger, town.AREA, "2026-08")
+        print(
+            f"\n4. The bakery, {bakery.point}, got new current transformers on {messages.CONSTANT_CHANGED}, but its"
+            f"\n   meter constant stayed {messages.STALE_CONSTANT} instead of {town.BAKERY_CONSTANT}."
+            " Its values are sent again."
+        )
+        feed(fix)
+        print(
+            f"\n5. A switch from supplier {shop.supplier} to {messages.NEW_SUPPLIER} is reported weeks late:"
+            f"\n   a shop, {shop.point}, from {messages.SHOP_SWITCHED},"
+            f"\n   and its owner's cottage, {cottage.point}, from {messages.COTTAGE_SWITCHED}."
+        )
+        feed(switch)
+        corrections = list_corrections(ledger).items
+        _print_corrections(corrections)
+        _print_directions(url, create_token(ledger, name="demo"), corrections[0])
+
+
+def _print_corrections(corrections: Sequence[Correction]) -> None:
+    print(f"\nThe corrections. The party owes the counterparty; {town.LOSS_SUPPLIER} supplies the area's losses.\n")
+    rows = [("point", "settled", "cause", "party", "counterparty", "days", "kWh")]
+    for each in corrections:
+        parties = each.party or "", each.counterparty or ""
+        rows.append((each.point or "losses", each.settlement, each.cause, *parties, _days(each), each.kwh))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for *texts, kwh in rows:
+        print("  ", *(text.ljust(width + 1) for text, width in zip(texts, widths, strict=False)), kwh.rjust(widths[-1]))
+
+
+def _days(correction: Correction) -> str:
+    zone = NORMAL_TIME if correction.settlement == "monthly" else MARKET_TIME["SE"]
+    first, last = datetime.fromisoformat(correction.start), datetime.fromisoformat(correction.stop) - QUARTER
+    return f"{first.astimezone(zone):%d %b} - {last.astimezone(zone):%d %b}"
+
+
+def _print_directions(url: str, token: str, example: Correction) -> None:
+    installed = Path(sys.executable).with_name("kvart")
+    command = shlex.quote(os.path.relpath(installed)) if installed.is_relative_to(Path.cwd()) else "kvart"
+    print("\nTo browse them, start the service:\n")
+    print(f"   KVART_DATABASE_URL={shlex.quote(url)} KVART_SCHEDULER=off {command} serve")
+    print(f"\nThen open {_SERVER}/docs and authorise with the token below, or in another terminal:\n")
+    print(f"   TOKEN={token}")
+    for path in ("corrections", f"corrections/{example.id}/series", f"areas/{town.AREA}/shares/2026-08?view=settled"):
+        print(f'   curl -H "Authorization: Bearer $TOKEN" {shlex.quote(f"{_SERVER}/v1/{path}")}')

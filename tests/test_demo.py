@@ -1,0 +1,75 @@
+import contextlib
+import io
+import re
+from decimal import Decimal
+
+import pytest
+
+from kvart.demo.run import run_demo
+from kvart.domain.errors import InvalidError
+from kvart.settlement.corrections import list_corrections
+from kvart.settlement.ledger import Ledger
+from kvart.settlement.tokens import authenticate
+
+BAKERY, SHOP, COTTAGE = "735999000000000013", "735999000000000020", "735999000000002536"
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    """Run the demo twice, with a user's file added in between, and return its folder and what it last printed."""
+    folder = tmp_path_factory.mktemp("demo") / "my demo?"
+    with contextlib.redirect_stdout(io.StringIO()):
+        run_demo(folder)
+    (folder / "2-values" / "notes.txt").write_text("mine")
+    with contextlib.redirect_stdout(io.StringIO()) as output:
+        run_demo(folder)
+    return folder, output.getvalue()
+
+
+@pytest.fixture
+def ledger(demo):
+    with Ledger.open(re.search(r"KVART_DATABASE_URL='(.*?)'", demo[1])[1]) as ledger:
+        yield ledger
+
+
+def quantities(paths, point):
+    """Read a point's values from the files with no help from kvart."""
+    series = [re.search(rf"LOC\+172\+{point}:.*?'(?:IDE|UNT)", path.read_text("latin-1"))[0] for path in paths]
+    return [Decimal(kwh) for kwh in re.findall(r"QTY\+136:([0-9.]+)'", "".join(series))]
+
+
+def test_the_corrections_are_those_that_the_files_give(demo, ledger):
+    folder, output = demo
+    days = sorted((folder / "2-values").glob("e66-2026-*.edi"))
+    # The last closed day ends at midnight in summer time, an hour before the last day of values does.
+    resent = quantities([folder / "3-constant" / "e66-bakery.edi"], BAKERY)[:-4]
+    bakery = sum(resent) - sum(quantities([day for day in days if day.name >= "e66-2026-08-10"], BAKERY)[:-4])
+    shop = sum(quantities([day for day in days if day.name >= "e66-2026-08-17"], SHOP)[:-4])
+    (cottage,) = quantities([folder / "2-values" / "e66-monthly-2026-08.edi"], COTTAGE)
+
+    records = list_corrections(ledger).items
+
+    assert bakery * 3 == sum(resent) > 3000
+    assert sorted((r.point, r.settlement, r.cause, r.party, r.counterparty, Decimal(r.kwh)) for r in records) == [
+        (BAKERY, "daily", "values", "70001", "70009", bakery),
+        (SHOP, "daily", "structure", "70002", "70001", shop),
+        (COTTAGE, "monthly", "structure", "70002", "70001", cottage),
+    ]
+    assert all(re.search(rf"{record.point} .* {record.kwh}\n", output) for record in records)
+
+
+def test_the_printed_token_opens_the_printed_database(demo, ledger):
+    assert authenticate(ledger, re.search(r"TOKEN=(\S+)", demo[1])[1]).party is None
+
+
+def test_a_second_run_keeps_the_users_own_files(demo):
+    assert (demo[0] / "2-values" / "notes.txt").read_text() == "mine"
+
+
+def test_a_database_that_the_demo_did_not_make_is_left_alone(tmp_path):
+    (tmp_path / "kvart.db").write_text("precious")
+
+    with pytest.raises(InvalidError, match=r"kvart\.db was not made by the demo"):
+        run_demo(tmp_path)
+
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("kvart.db", "precious")]

@@ -10,6 +10,7 @@ from kvart.domain.errors import InvalidError
 from kvart.settlement.corrections import list_corrections
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.tokens import authenticate
+from kvart.settlement.verify import verify
 
 BAKERY, SHOP, COTTAGE = "735999000000000013", "735999000000000020", "735999000000002536"
 
@@ -56,6 +57,10 @@ def test_the_corrections_are_those_that_the_files_give(demo, ledger):
         (COTTAGE, "monthly", "structure", "70002", "70001", cottage),
     ]
     assert all(re.search(rf"{record.point} .* {record.kwh}\n", output) for record in records)
+
+
+def test_the_demos_ledger_can_be_rebuilt_from_its_archive(ledger):
+    assert verify(ledger) == []
 
 
 def test_the_printed_token_opens_the_printed_database(demo, ledger):

@@ -1,7 +1,9 @@
 import pytest
 
 from kvart.kafka.backlog import wait_for_backlog
+from kvart.settlement.ledger import Ledger
 from tests.kafka.broker import PATIENCE_SECONDS, Broker
+from tests.kafka.deployment import Deployment
 
 
 @pytest.fixture
@@ -16,3 +18,21 @@ def broker(empty_broker):
     """A broker on which kvart has made its topics."""
     assert wait_for_backlog(empty_broker.settings(), PATIENCE_SECONDS)
     return empty_broker
+
+
+@pytest.fixture
+def kvart(broker, database_url, tmp_path):
+    with Deployment(broker, database_url, tmp_path) as deployment:
+        yield deployment
+
+
+@pytest.fixture
+def kvart_on_sqlite(broker, tmp_path):
+    with Deployment(broker, f"sqlite:///{tmp_path}/kvart.db", tmp_path) as deployment:
+        yield deployment
+
+
+@pytest.fixture
+def ledger(tmp_path):
+    with Ledger.open(f"sqlite:///{tmp_path}/kvart.db") as ledger:
+        yield ledger

@@ -1,0 +1,97 @@
+"""The consumer: store a batch, pass on what was rejected, and only then commit its offsets."""
+
+import asyncio
+import threading
+from collections.abc import Sequence
+
+import structlog
+from aiokafka import ConsumerRecord
+
+from kvart.consumer.dead_letters import Rejection, send_dead_letters
+from kvart.consumer.lag import keep_measuring_lag, measure_lag
+from kvart.consumer.membership import join_group, origin_of
+from kvart.kafka.backlog import open_backlog
+from kvart.kafka.running import DATABASE_OUTAGES, in_thread, keep_running
+from kvart.settings import Settings
+from kvart.settlement.ingest import Delivery, ingest
+from kvart.settlement.ledger import Ledger
+
+BATCH_MESSAGES = 500
+OPTION_HEADERS = ("point", "zone", "unit", "timezone")
+
+log = structlog.get_logger(__name__)
+
+
+def run_consumer(ledger: Ledger, settings: Settings, stop: threading.Event) -> None:
+    """Store the input topics' messages until `stop` is set, waiting out every failure."""
+    if not settings.kafka_bootstrap_servers:
+        raise ValueError("the consumer needs KVART_KAFKA_BOOTSTRAP_SERVERS")
+    keep_running("consumer", _Consumer(ledger, settings).consume, stop)
+
+
+class _Consumer:
+    def __init__(self, ledger: Ledger, settings: Settings) -> None:
+        self._ledger = ledger
+        self._settings = settings
+        # After a failure that is no outage, this many messages are taken singly, so that the log names the cause.
+        self._suspects = 0
+
+    async def consume(self, work_in_hand: asyncio.Lock) -> None:
+        async with open_backlog(self._settings) as backlog:
+            await measure_lag(backlog)
+            measuring = asyncio.create_task(keep_measuring_lag(backlog))
+            try:
+                async with join_group(self._settings, work_in_hand) as member:
+                    while True:
+                        batch = await member.next_batch(1 if self._suspects else BATCH_MESSAGES)
+                        async with work_in_hand:
+                            if batch:
+                                await send_dead_letters(self._settings, await self._store(batch))
+                            await member.commit()
+            finally:
+                measuring.cancel()
+
+    async def _store(self, batch: Sequence[ConsumerRecord]) -> list[Rejection]:
+        try:
+            rejections = await in_thread(lambda: _ingest(self._ledger, batch))
+        except DATABASE_OUTAGES:
+            raise
+        except Exception:
+            self._suspects = max(self._suspects, len(batch))
+            log.error("could not store a batch", first=origin_of(batch[0]), messages=len(batch))
+            raise
+        self._suspects = max(0, self._suspects - len(batch))
+        log.info("stored a batch", messages=len(batch), rejected=len(rejections))
+        return rejections
+
+
+def _ingest(ledger: Ledger, batch: Sequence[ConsumerRecord]) -> list[Rejection]:
+    rejections, readable, deliveries = [], [], []
+    for record in batch:
+        try:
+            deliveries.append(Delivery(record.value or b"", origin_of(record), _options(record)))
+            readable.append(record)
+        except _UnreadableHeader as error:
+            rejections.append(Rejection(record, str(error)))
+    for record, receipt in zip(readable, ingest(ledger, deliveries) if deliveries else [], strict=True):
+        if receipt.status == "rejected":
+            reason = "; ".join(f"{problem.where}: {problem.reason}" for problem in receipt.problems)
+            rejections.append(Rejection(record, reason))
+        elif receipt.status == "partly_accepted":
+            log.warning("part of a message was refused", origin=origin_of(record), problems=len(receipt.problems))
+    return rejections
+
+
+class _UnreadableHeader(Exception):
+    pass
+
+
+def _options(record: ConsumerRecord) -> dict[str, str]:
+    options = {}
+    for name, value in record.headers:
+        if name in OPTION_HEADERS and value:
+            try:
+                options[name] = value.decode()
+            except UnicodeDecodeError:
+                raise _UnreadableHeader(f"header {name}: not UTF-8 text") from None
+    return options

@@ -1,0 +1,59 @@
+"""Moves the outbox to Kafka, at least once and in the order of its ids.
+
+An entry leaves the outbox only after the broker has it. So a second worker can repeat an entry, but it cannot send
+one for the first time ahead of an older one with the same key.
+"""
+
+import asyncio
+from collections.abc import Sequence
+from functools import partial
+
+from aiokafka import AIOKafkaProducer
+from prometheus_client import Counter
+
+from kvart.kafka.clients import REQUEST_SECONDS, open_admin, open_producer
+from kvart.kafka.running import in_thread
+from kvart.kafka.topics import create_missing_topics, topic_name
+from kvart.settings import Settings
+from kvart.settlement import outbox
+from kvart.settlement.ledger import Ledger
+
+BATCH_ENTRIES = 500
+IDLE_SECONDS = 0.25
+
+# With one message of the largest size on top, a request stays within a broker's default of 100 MiB.
+IN_FLIGHT_BYTES = 8 * 1024 * 1024
+
+PUBLISHED = Counter("kvart_kafka_published", "Outbox entries that the broker has acknowledged")
+
+
+async def publish_outbox(ledger: Ledger, settings: Settings, work_in_hand: asyncio.Lock) -> None:
+    async with open_admin(settings) as admin:
+        await create_missing_topics(admin, settings)
+    async with open_producer(settings) as producer:
+        while True:
+            async with work_in_hand:
+                entries = await in_thread(partial(outbox.pending, ledger, BATCH_ENTRIES))
+                if entries:
+                    sent = await _send_oldest(producer, settings, entries)
+                    await in_thread(partial(outbox.delivered, ledger, sent))
+                    PUBLISHED.inc(len(sent))
+            if not entries:
+                await asyncio.sleep(IDLE_SECONDS)
+
+
+async def _send_oldest(
+    producer: AIOKafkaProducer, settings: Settings, entries: Sequence[outbox.OutboxEntry]
+) -> list[int]:
+    """Send as many entries as may be in flight at once, and return their ids when the broker has them."""
+    acknowledgements = {}
+    size = 0
+    async with asyncio.timeout(REQUEST_SECONDS):
+        for entry in entries:
+            topic = topic_name(settings, entry.topic)
+            acknowledgements[entry.id] = await producer.send(topic, entry.payload, entry.key.encode())
+            size += len(entry.payload)
+            if size >= IN_FLIGHT_BYTES:
+                break
+        await asyncio.gather(*acknowledgements.values())
+    return list(acknowledgements)

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from kvart.cli import messages, services, settling, tokens
+from kvart.cli import exports, messages, services, settling, tokens
 from kvart.cli.common import printable
 from kvart.domain.errors import RefusalError
 from kvart.network_model.cli import app as network_model
@@ -17,6 +17,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 for commands in (services, messages, settling):
     app.add_typer(commands.app)
 app.add_typer(tokens.app, name="token")
+app.add_typer(exports.app, name="export")
 app.add_typer(network_model, name="network-model")
 
 
@@ -31,6 +32,14 @@ def kvart(
     _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Electricity settlement and corrections. The database is KVART_DATABASE_URL, by default kvart.db here."""
+
+
+@app.command()
+def demo(folder: Annotated[Path, typer.Option(help="Where its files and database go.")] = Path("kvart-demo")) -> None:
+    """Settle a made-up area for a month, then correct it."""
+    from kvart.demo.run import run_demo
+
+    run_demo(folder)
 
 
 @app.command()

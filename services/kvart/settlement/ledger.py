@@ -47,7 +47,7 @@ class Transaction:
 
     @cached_property
     def now(self) -> datetime:
-        return self._clock()
+        return self._clock().astimezone(UTC)
 
     @property
     def position(self) -> int:

@@ -1,0 +1,22 @@
+"""`kvart export`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from kvart.cli.common import open_ledger
+
+app = typer.Typer(help="Write what the ledger holds for other programs.", no_args_is_help=True)
+
+
+@app.command()
+def customers(area: str, year: Annotated[int, typer.Option(min=1990, max=2099)]) -> None:
+    """Print an area's points and their annual energy as CSV, for `kvart network-model`."""
+    from kvart.formats.csv_writing import csv_lines
+    from kvart.settlement.customer_list import HEADINGS, customer_rows
+
+    with open_ledger() as ledger:
+        rows = list(customer_rows(ledger, area, year))
+    sys.stdout.buffer.write("".join(csv_lines(HEADINGS, rows)).encode())
+    typer.echo(f"{len(rows)} points. kvart has no coordinates or fees: fill in the blank cells.", err=True)

@@ -1,0 +1,41 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
+
+from kvart.domain.errors import ConflictError, InvalidError
+from kvart.settlement.ledger import Ledger
+from kvart.store.schema import REVISION, alembic_config
+from kvart.store.tables import metadata
+
+
+def test_the_migrations_give_the_tables_that_the_code_uses(database_url):
+    with Ledger.open(database_url) as ledger, ledger.reading() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+        assert ScriptDirectory.from_config(alembic_config(connection)).get_current_head() == REVISION
+
+
+def test_several_services_can_set_up_one_database_at_once(database_url):
+    with ThreadPoolExecutor(4) as pool:
+        ledgers = list(pool.map(Ledger.open, [database_url] * 4))
+
+    for ledger in ledgers:
+        with ledger, ledger.reading() as connection:
+            assert connection.exec_driver_sql("SELECT * FROM alembic_version").all() == [(REVISION,)]
+
+
+def test_a_newer_database_is_refused(database_url):
+    with Ledger.open(database_url) as ledger, ledger.database.writing() as connection:
+        connection.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
+        connection.commit()
+
+    with pytest.raises(ConflictError, match="upgrade kvart"):
+        Ledger.open(database_url)
+
+
+@pytest.mark.parametrize("url", ["kvart.db", "mysql://host/kvart", "sqlite://"])
+def test_a_database_that_kvart_cannot_use_is_refused(url):
+    with pytest.raises(InvalidError, match=r"(?i)sqlite"):
+        Ledger.open(url)

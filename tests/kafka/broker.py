@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic, RecordsToDelete
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from kvart.settings import Settings
 
@@ -62,6 +63,16 @@ class Broker:
     def create_topic(self, topic, configs=None):
         self.admin(lambda admin: admin.create_topics([NewTopic(self.name(topic), PARTITIONS, 1, None, configs)]))
         eventually(lambda: topic in self.topics(), f"the topic {topic}")
+
+    def set_size_limit(self, topic, limit):
+        resource = ConfigResource(ConfigResourceType.TOPIC, self.name(topic), {"max.message.bytes": str(limit)})
+        self.admin(lambda admin: admin.alter_configs([resource]))
+
+        def applied():
+            [response] = self.admin(lambda admin: admin.describe_configs([resource]))
+            return response.to_object()["resources"][0]["config_entries"][0]["config_value"] == str(limit)
+
+        eventually(applied, "the new limit")
 
     def delete_topics(self):
         if names := [self.name(topic) for topic in self.topics()]:

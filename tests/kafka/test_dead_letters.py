@@ -1,6 +1,5 @@
 import random
 
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from structlog.testing import capture_logs
 
 from kvart.kafka.backlog import wait_for_backlog
@@ -15,17 +14,6 @@ MIB = 1024 * 1024
 def is_stored(ledger, body):
     [receipt] = ingest(ledger, [Delivery(body, "test")], dry_run=True)
     return receipt.status == "duplicate"
-
-
-def set_size_limit(broker, topic, limit):
-    resource = ConfigResource(ConfigResourceType.TOPIC, broker.name(topic), {"max.message.bytes": str(limit)})
-    broker.admin(lambda admin: admin.alter_configs([resource]))
-
-    def applied():
-        [response] = broker.admin(lambda admin: admin.describe_configs([resource]))
-        return response.to_object()["resources"][0]["config_entries"][0]["config_value"] == str(limit)
-
-    eventually(applied, "the new limit")
 
 
 def test_a_rejected_message_is_passed_on_unchanged_with_its_reason_and_its_neighbours_are_stored(ledger, broker):
@@ -94,7 +82,7 @@ def test_a_message_that_only_fits_compressed_reaches_the_dead_letter_topic_whole
 
 
 def test_a_message_that_no_dead_letter_can_hold_leaves_its_address_there(ledger, broker):
-    set_size_limit(broker, "meter-values", 80 * MIB)
+    broker.set_size_limit("meter-values", 80 * MIB)
     broker.produce("meter-values", random.Random(1).randbytes(70 * MIB))
 
     consume(ledger, broker, through=1)
@@ -114,7 +102,7 @@ def test_no_offset_is_committed_until_the_broker_has_the_dead_letter(ledger, emp
     with capture_logs() as logs, consuming(ledger, broker.settings()):
         eventually(lambda: any("max.message.bytes" in line.get("reason", "") for line in logs), "the advice")
         assert broker.committed() == 0
-        set_size_limit(broker, "dead-letter", MIB)
+        broker.set_size_limit("dead-letter", MIB)
         eventually(lambda: broker.committed() == 1, "the commit")
 
     assert [letter.value for letter in broker.read("dead-letter")] == [b"?" * 2000]

@@ -3,11 +3,10 @@
 from collections import Counter, defaultdict, namedtuple
 
 from tests.model import figures
-from tests.model.knowledge import Holder
+from tests.model.knowledge import NOBODY
 from tests.model.units import KWH, month_of, per_month, quarters_of, spread
 
 Key = namedtuple("Key", "area point kind settlement cause party counterparty")
-NOBODY = Holder(None, None)
 BOOKS = [("consumption", "daily", "out"), ("production", "daily", "in"), ("consumption", "monthly", "out")]
 
 
@@ -25,7 +24,7 @@ def summed(rows):
 
 def rows(ledger):
     """Yield the name of a row of the table, a key and its energies, for each change since a closing."""
-    for area in sorted({area for area, _, _ in ledger.day_closings}):
+    for area in ledger.closed_areas():
         for stretch in ledger.stretches(ledger.closed(area)):
             found = [*_loss_supplier(ledger, area, stretch)]
             for point in ledger.now.points:
@@ -47,13 +46,10 @@ def detected(ledger, result):
     return {key: _nonzero(energies) for key, energies in owed.items() if any(energies.values())}
 
 
-def reverses(ledger, result, key):
-    """Return the places in the log of the sent records that no longer apply."""
-    return [
-        place
-        for place, (sent_key, energies) in enumerate(ledger.sent)
-        if sent_key == key and not energies.keys() & result.get(key, {}).keys()
-    ]
+def reverses(ledger, result, key, owed):
+    """Return the places in the log of the sent records that `owed` takes back, in some quarter where nothing is due."""
+    undone = owed.keys() - result.get(key, {}).keys()
+    return [place for place, (sent, energies) in enumerate(ledger.sent) if sent == key and undone & energies.keys()]
 
 
 def has_monthly_points(ledger, area, at):
@@ -98,13 +94,16 @@ def _border(ledger, area, point, stretch):
     if not change:
         return
     key = Key(area, point, "exchange", "daily", "values", now.losses(area, at), NOBODY)
-    structure = now.point(point, at) if now.point(point, at).inflow_sign(area) else then.point(point, at)
-    other = structure.neighbour if structure.area == area else structure.area
+    closed = {name: ledger.at_day_closing(name, at) for name in ledger.closed_areas() if at in ledger.closed(name)}
+    # The point's own area and its neighbour are those of today, or of the closings if it is no border point any more.
+    structures = (known.point(point, at) for known in [now, *closed.values()])
+    border = next(each for each in structures if each.borders(each.area))
+    other = {border.area: border.neighbour, border.neighbour: border.area}.get(area)
     joint = set()
-    if other_then := ledger.at_day_closing(other, at):
-        theirs_then, theirs_now = (_inflow(known, other, point, stretch) for known in (other_then, now))
+    if other in closed:
+        theirs_then, theirs_now = (_inflow(known, other, point, stretch) for known in (closed[other], now))
         joint = {q for q in change if inflow_then[q] == -theirs_then[q] and inflow_now[q] == -theirs_now[q]}
-    if structure.area == area:
+    if border.area == area:
         yield "border, joint", key._replace(counterparty=now.losses(other, at)), {q: change[q] for q in joint}
     yield "border, alone", key, {q: change[q] for q in change.keys() - joint}
 
@@ -129,8 +128,8 @@ def _loss_supplier(ledger, area, stretch):
         return
     energies = figures.residual(ledger, area, stretch, "settled")
     if monthly:
-        for _, _, number, energy in figures.monthly_values(ledger, then, area, stretch):
-            energies[number] -= energy
+        for _, _, values in figures.monthly_points(ledger, then, area, stretch):
+            energies.subtract(values)
     yield "loss supplier, part of a month" if monthly else "loss supplier, daily", key, energies
 
 

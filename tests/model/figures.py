@@ -67,15 +67,14 @@ def residual(ledger, area, quarters, view):
     return energy
 
 
-def monthly_values(ledger, known, area, quarters):
-    """Yield holder, point, quarter and energy for each value of a monthly point with a supplier."""
+def monthly_points(ledger, known, area, quarters):
+    """Yield holder, point and quarter → energy for each stretch in which a monthly point has a supplier."""
     for stretch in ledger.stretches(quarters):
         for point in known.points:
             structure = known.point(point, stretch.start)
             if (structure.area, structure.settlement) == (area, "monthly") and structure.holder:
                 values = known.metered(point, stretch.start)
-                for at in values.keys() & stretch:
-                    yield structure.holder, point, at, values[at].energy
+                yield structure.holder, point, {at: values[at].energy for at in values.keys() & stretch}
 
 
 def shares(ledger, area, month, view):
@@ -83,9 +82,9 @@ def shares(ledger, area, month, view):
     at_closing = ledger.at_month_closing(area, quarters.start)
     known = (view == "settled" and at_closing) or ledger.now
     energy, points = Counter(), defaultdict(set)
-    for holder, point, _, value in monthly_values(ledger, known, area, quarters):
-        energy[holder] += value
-        points[holder].add(point)
+    for holder, point, values in monthly_points(ledger, known, area, quarters):
+        energy[holder] += sum(values.values())
+        points[holder] |= {point} if values else set()
     kwh = {holder: whole_kwh(total) for holder, total in energy.items()}
     total = whole_kwh(residual(ledger, area, quarters, view).total())
     return Shares(

@@ -9,6 +9,7 @@ from functools import cache, cached_property
 from tests.model.units import micro, quarter, split_hour, spread
 
 Holder = namedtuple("Holder", "supplier brp")
+NOBODY = Holder(None, None)
 Value = namedtuple("Value", "energy estimated")
 OPPOSITE = {"in": "out", "out": "in"}
 
@@ -86,7 +87,7 @@ class Point:
         return sign * ((self.area == area) - (self.neighbour == area)) if self.borders(area) else 0
 
     def borders(self, area):
-        return self.kind == "exchange" and self.area is not None and area in (self.area, self.neighbour)
+        return self.kind == "exchange" and area in (self.area, self.neighbour)
 
 
 class Knowledge:
@@ -114,7 +115,7 @@ class Knowledge:
 
     def losses(self, area, at):
         fields = self.area(area, at)
-        return Holder(fields.get("loss_supplier"), fields.get("loss_brp"))
+        return Holder(fields["loss_supplier"], fields.get("loss_brp")) if fields.get("loss_supplier") else NOBODY
 
     def _area(self, area, at):
         return _overlay(each for each in self.about(area, "areas") if each.start <= at < each.stop)
@@ -122,7 +123,7 @@ class Knowledge:
     def _point(self, point, at):
         covering = [each for each in self.about(point, "points") if each.start <= at < each.stop]
         fields = _overlay(covering)
-        kind = fields.get("kind") or ("consumption" if fields.get("area") else None)
+        kind = fields.get("kind", "consumption") if fields.get("area") else None
         own_direction = {"production": "in", "exchange": fields.get("direction") or "in"}.get(kind, "out")
         return Point(
             area=fields.get("area"),
@@ -139,20 +140,22 @@ class Knowledge:
     def _holder(self, point, at, covering):
         supplies = self.about(point, "supplies")
         cancellations = [each for each in supplies if each.fields.get("cancelled")]
-        events = [
-            each
-            for each in supplies
-            if each not in cancellations
-            and each.start <= at
-            and not any(_takes_back(cancellation, each) for cancellation in cancellations)
-        ]
+        stated = [each for each in supplies if each not in cancellations]
+        cancelled = [event for cancellation in cancellations for event in _taken_back(cancellation, stated)]
+        events = [each for each in stated if each not in cancelled and each.start <= at]
         starts = sorted((each for each in events if each.fields["event"] == "start"), key=lambda each: each.start)
         ends = [each for each in events if each.fields["event"] == "end"]
         candidates = sorted(covering + starts[-1:], key=lambda each: each.stamp)
         while naming := [each for each in candidates if "supplier" in each.fields]:
             winner = naming[-1]
             supplier = winner.fields["supplier"]
-            ended = [end.start for end in ends if end.fields["supplier"] == supplier and end.start > winner.start]
+            ended = [
+                end.start
+                for end in ends
+                if end.fields["supplier"] == supplier
+                and end.start > winner.start
+                and (winner.section == "supplies" or end.stamp > winner.stamp)
+            ]
             if not ended:
                 return Holder(supplier, _overlay(candidates).get("brp")) if supplier else None
             candidates = [each for each in candidates if each.start >= min(ended)]
@@ -182,11 +185,15 @@ def _overlay(statements):
     return {name: value for each in statements for name, value in each.fields.items()}
 
 
-def _takes_back(cancellation, event):
-    cases = {cancellation.fields.get("case"), event.fields.get("case")} - {None}
-    return (
-        all(cancellation.fields[name] == event.fields[name] for name in ("event", "supplier"))
-        and cancellation.start == event.start
-        and len(cases) < 2
+def _taken_back(cancellation, events):
+    """A cancellation finds its event by the time or, failing that, by the case."""
+    case = cancellation.fields.get("case")
+    possible = [
+        event
+        for event in events
+        if all(cancellation.fields[name] == event.fields[name] for name in ("event", "supplier"))
+        and len({case, event.fields.get("case")} - {None}) < 2
         and event.created <= cancellation.created
-    )
+    ]
+    by_time = [event for event in possible if event.start == cancellation.start]
+    return by_time or [event for event in possible if case and event.fields.get("case") == case]

@@ -3,6 +3,7 @@
 The model shares no code with kvart. `figures` and `corrections` work everything out anew from this log.
 """
 
+import copy
 from datetime import datetime, timedelta
 from itertools import pairwise
 
@@ -19,6 +20,11 @@ class Ledger:
         self.day_closings = []  # (area, quarters, what was known)
         self.month_closings = {}  # (area, month) → what was known
         self.sent = []  # (key, quarter → energy)
+
+    def copy(self):
+        twin = Ledger()
+        vars(twin).update({name: copy.copy(part) for name, part in vars(self).items()})
+        return twin
 
     def receive(self, message):
         """Take a JSON message and return the status of its receipt."""
@@ -63,6 +69,9 @@ class Ledger:
             return False
         self.month_closings.setdefault((area, month), self.now)
         return True
+
+    def closed_areas(self):
+        return sorted({area for area, _, _ in self.day_closings})
 
     def closed(self, area):
         parts = [part for name, part, _ in self.day_closings if name == area]

@@ -123,7 +123,7 @@ def test_a_sent_pair_that_no_longer_applies_is_reversed(settled_at_100):
     books.say(points=[point(supplier="S3")])
 
     assert books.owed() == {("NOR", "structure", "S2", "S1"): "-100", ("NOR", "structure", "S3", "S1"): "100"}
-    assert corrections.reverses(books, corrections.table(books), key) == [0]
+    assert corrections.reverses(books, corrections.table(books), key, energies) == [0]
 
 
 def test_a_new_loss_supplier_takes_the_settled_residual_and_the_changes(settled_at_100):

@@ -1,10 +1,9 @@
 """Time and energy as the naive model counts them: quarter numbers and whole micro-kWh."""
 
-import math
 import re
 from datetime import UTC, date, datetime, time, timedelta, timezone
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 from zoneinfo import ZoneInfo
 
 KWH = 1_000_000
@@ -50,7 +49,7 @@ def per_month(energies, zone=NORMAL_TIME):
     return sums
 
 
-@cache
+@lru_cache(maxsize=10_000)
 def micro(kwh):
     """Read a plain decimal string. Anything else, a JSON number included, breaks the promise of exactness."""
     assert isinstance(kwh, str) and re.fullmatch(r"-?\d+(\.\d{1,6})?", kwh), f"{kwh!r} is not a plain decimal string"
@@ -62,13 +61,13 @@ def kwh_text(energy):
     return f"{'-' * (energy < 0)}{whole}.{decimals:06}".rstrip("0").rstrip(".")
 
 
-def half_up(number):
-    size = math.floor(abs(number) + Fraction(1, 2))
-    return size if number >= 0 else -size
+def half_up(numerator, denominator):
+    size = (2 * abs(numerator) + denominator) // (2 * denominator)
+    return size if numerator >= 0 else -size
 
 
 def whole_kwh(energy):
-    return half_up(Fraction(energy, KWH))
+    return half_up(energy, KWH)
 
 
 def split_hour(energy):
@@ -77,7 +76,6 @@ def split_hour(energy):
     return [sign * (each + (place < left_over)) for place in range(4)]
 
 
-@cache
 def spread(energy, count):
-    so_far = [half_up(Fraction(energy * place, count)) for place in range(count + 1)]
+    so_far = [half_up(energy * place, count) for place in range(count + 1)]
     return [so_far[place + 1] - so_far[place] for place in range(count)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from kvart.domain.calendar import FOREVER
 from kvart.domain.facts import Attributes
-from kvart.domain.placement import Placement, placement_of
+from kvart.domain.placement import Placement, placement_of, text_of
 from kvart.domain.spans import Timeline, mapped
 from kvart.domain.structure import Statement, resolve
 
@@ -20,7 +20,8 @@ def hint_of(implied: Attributes) -> Hint:
 @dataclass(frozen=True, slots=True, eq=False)
 class PointState:
     placements: Timeline[Placement] = ()
-    # Every area that the point has counted in, at any time and in any version. A change to it locks them all.
+    # Every area that a statement on the point has named. A change to it locks them all, since it can bring into
+    # force a statement that was not, such as a neighbour given before the point became a border point.
     areas: tuple[str, ...] = ()
     ever_monthly: bool = False
     # What meter-value messages have implied, each with the earliest quarter that it was implied for.
@@ -32,7 +33,8 @@ class PointState:
     def restated(self, statements: Sequence[Statement]) -> "PointState":
         """Return the state that follows from all the point's statements, old and new."""
         placements = mapped(resolve(statements), placement_of)
-        areas = {area for _, _, placement in placements for area in (placement.area, placement.neighbour) if area}
+        named = (text_of(statement.attributes, name) for statement in statements for name in ("area", "neighbour"))
+        areas = {area for area in named if area}
         hints: dict[Hint, int] = {}
         for statement in statements:
             if statement.kind == "implied":

@@ -150,6 +150,7 @@ def upgrade() -> None:
         required("area", Name),
         sa.Column("point", Name),
         sa.Column("half_year", sa.Integer),
+        sa.Column("case_id", Name),
         sa.Column("party", Name),
         sa.Column("party_brp", Name),
         sa.Column("counterparty", Name),
@@ -160,9 +161,10 @@ def upgrade() -> None:
         sqlite_autoincrement=True,
     )
     op.create_index("corrections_by_area", "corrections", ["area", "number"])
-    op.create_index("corrections_by_half_year", "corrections", ["half_year", "number"])
+    op.create_index("corrections_by_case_id", "corrections", ["case_id"])
     op.create_index("corrections_by_id", "corrections", ["id"], unique=True)
     op.create_index("corrections_by_point", "corrections", ["point"])
+    op.create_index("corrections_by_run", "corrections", ["status", "half_year"])
     op.create_index("corrections_by_status", "corrections", ["status", "number"])
     op.create_table(
         "correction_parts",
@@ -174,12 +176,27 @@ def upgrade() -> None:
         sqlite_with_rowid=False,
     )
     op.create_table(
-        "runs",
-        key("half_year", sa.Integer),
-        required("position", sa.BigInteger),
-        required("details", sa.Text),
+        "cases",
+        key("number", Serial),
+        required("id", Name),
+        required("party", Name),
+        required("counterparty", Name),
+        sa.Column("half_year", sa.Integer),
+        required("record", sa.Text),
+        sqlite_autoincrement=True,
+    )
+    op.create_index("cases_by_id", "cases", ["id"], unique=True)
+    op.create_table("runs", key("half_year", sa.Integer), required("position", sa.BigInteger), sqlite_with_rowid=False)
+    op.create_table(
+        "quotes",
+        key("series", Name),
+        key("place", sa.Integer),
+        key("arrival", sa.BigInteger),
+        required("created", sa.BigInteger),
+        required("value", sa.Text),
         sqlite_with_rowid=False,
     )
+    op.create_table("locks", key("id", Name), required("state", sa.Text), sqlite_with_rowid=False)
     op.create_table(
         "outbox",
         key("id", Serial),

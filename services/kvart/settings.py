@@ -6,6 +6,8 @@ from typing import Literal, Self
 from pydantic import Field, FilePath, SecretStr, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from kvart.domain.money.peak import DEFAULT_PEAK_TIME, PeakTime
+
 _ADDRESS = re.compile(r"(?:[\w.-]+|\[[0-9A-Fa-f:.]+\])(?::(?P<port>[0-9]{1,5}))?")
 
 
@@ -18,6 +20,7 @@ class Settings(BaseSettings):
     database_url: str = Field(default="sqlite:///kvart.db", repr=False)
     scheduler: bool = True
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    peak_time: str = DEFAULT_PEAK_TIME
 
     kafka_bootstrap_servers: str | None = None
     kafka_consumer_group: str = "kvart"
@@ -42,6 +45,11 @@ class Settings(BaseSettings):
     @property
     def kafka_uses_sasl(self) -> bool:
         return self.kafka_security_protocol.startswith("SASL")
+
+    @field_validator("peak_time")
+    @classmethod
+    def _is_a_peak_time(cls, value: str) -> str:
+        return str(PeakTime.parse(value))
 
     @field_validator("log_level", mode="before")
     @classmethod

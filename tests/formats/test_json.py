@@ -207,7 +207,7 @@ def test_a_key_given_twice_refuses_its_entry(key):
         (body()[:-1], "line 1, column 72: the JSON is cut off"),
         (body() + b"\n" + body(), "line 2, column 1: not valid JSON: Extra data"),
         (body(valeus=[]), "valeus: is an unknown key"),
-        (body(spot_prices=[]), "spot_prices: this version does not read that list"),
+        (body(communities=[]), "communities: this version does not read that list"),
         (body(values={}), "values: must be a list"),
         (body(values=[], x=[]).replace(b'"x"', b'"values"'), "values: is given more than once"),
         (body(created="2026-09-02"), "created: '2026-09-02' needs a time and a UTC offset"),

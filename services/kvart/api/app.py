@@ -4,7 +4,7 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from kvart.api import areas, corrections, health, messages, points
+from kvart.api import areas, cases, corrections, health, messages, points
 from kvart.api.gate import Gate
 from kvart.api.problems import documented, handle_errors
 from kvart.settings import Settings
@@ -29,6 +29,6 @@ def describe_app() -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.include_router(health.router)
-    for routes in (messages, areas, points, corrections):
+    for routes in (messages, areas, points, corrections, cases):
         app.include_router(routes.router, prefix="/v1", responses=documented(401, 503))
     return app

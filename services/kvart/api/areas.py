@@ -5,11 +5,11 @@ from typing import Annotated, Literal, Self
 from fastapi import APIRouter, Path
 from pydantic import Field, StrictBool, model_validator
 
-from kvart.api.parameters import AnyCaller, AsOf, Body, Cursor, Day, From, Limit, Operator, TheLedger, TheSettings, To
+from kvart.api.parameters import AnyCaller, AsOf, Cursor, From, Limit, Operator, TheLedger, TheSettings, To
 from kvart.api.problems import documented
 from kvart.kafka.backlog import require_no_backlog
 from kvart.settlement import areas, closing
-from kvart.settlement.views import DEFAULT_PAGE, Page
+from kvart.settlement.views import DEFAULT_PAGE, Body, Day, Page
 
 router = APIRouter(prefix="/areas", tags=["areas"], responses=documented(404, 422))
 

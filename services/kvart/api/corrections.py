@@ -1,16 +1,26 @@
-"""Correction records."""
+"""Correction records: their energy, their money and their life."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Depends, Query
 from pydantic import Field
 
-from kvart.api.parameters import AnyCaller, Body, Identifier, Note, TheLedger
+from kvart.api.parameters import AnyCaller, Cursor, Limit, TheLedger
 from kvart.api.problems import documented
-from kvart.settlement import corrections, events
+from kvart.settlement import corrections, events, invoicing, limitations, waiting
+from kvart.settlement.runs import lapse_missed_runs
+from kvart.settlement.steps import StepRequest
 from kvart.settlement.views import DEFAULT_PAGE, LARGEST_PAGE, Page
 
-router = APIRouter(prefix="/corrections", tags=["corrections"], responses=documented(404, 422))
+Dates = Annotated[invoicing.WantedDates, Query()]
+
+
+def up_to_date(ledger: TheLedger) -> None:
+    """A record's method depends on the date, and the worker that sees to that may not be running."""
+    lapse_missed_runs(ledger)
+
+
+router = APIRouter(tags=["corrections"], responses=documented(404, 422), dependencies=[Depends(up_to_date)])
 
 
 class Listing(corrections.Selection):
@@ -18,13 +28,7 @@ class Listing(corrections.Selection):
     cursor: str | None = Field(default=None, description="The `next` of the page before")
 
 
-class EventRequest(Body):
-    event: Literal["send"]
-    note: Note | None = None
-    counterparty: Identifier | None = Field(default=None, description="For `send`, where the record has none")
-
-
-@router.get("")
+@router.get("/corrections")
 def list_corrections(
     ledger: TheLedger, caller: AnyCaller, listing: Annotated[Listing, Query()]
 ) -> Page[corrections.Correction]:
@@ -32,17 +36,47 @@ def list_corrections(
     return corrections.list_corrections(ledger, listing, caller=caller, limit=listing.limit, cursor=listing.cursor)
 
 
-@router.get("/{record_id}")
+@router.get("/corrections/{record_id}")
 def get_correction(ledger: TheLedger, caller: AnyCaller, record_id: str) -> corrections.Correction:
     return corrections.get_correction(ledger, record_id, caller=caller)
 
 
-@router.get("/{record_id}/series")
+@router.get("/corrections/{record_id}/series")
 def get_correction_series(ledger: TheLedger, caller: AnyCaller, record_id: str) -> corrections.CorrectionSeries:
     return corrections.correction_series(ledger, record_id, caller=caller)
 
 
-@router.post("/{record_id}/events", responses=documented(403, 409))
-def post_event(ledger: TheLedger, caller: AnyCaller, record_id: str, request: EventRequest) -> corrections.Correction:
-    """Take the next step in a record's life."""
-    return events.send(ledger, record_id, request.counterparty, request.note, caller=caller)
+@router.post("/corrections/{record_id}/events", responses=documented(403, 409))
+def post_event(ledger: TheLedger, caller: AnyCaller, record_id: str, request: StepRequest) -> corrections.Correction:
+    """Take a step in a record's life. One out of order is 409."""
+    return events.decide(ledger, record_id, request, caller=caller)
+
+
+@router.get("/corrections/{record_id}/invoice-basis", responses=documented(409))
+def get_invoice_basis(ledger: TheLedger, caller: AnyCaller, record_id: str, dates: Dates) -> invoicing.InvoiceBasis:
+    """Amount and interest per month. 409 names a missing price, fee or rate. Once invoiced, it no longer changes."""
+    return invoicing.invoice_basis(ledger, record_id, dates, caller=caller)
+
+
+@router.get("/corrections/{record_id}/specification", responses=documented(409))
+def get_specification(ledger: TheLedger, caller: AnyCaller, record_id: str) -> invoicing.Specification:
+    return invoicing.specification(ledger, record_id, caller=caller)
+
+
+@router.get("/corrections/{record_id}/limitation")
+def get_limitation(ledger: TheLedger, caller: AnyCaller, record_id: str) -> limitations.Limitation:
+    """Which part can be claimed between the market actors and from the customer, and by which rule."""
+    return limitations.get_limitation(ledger, record_id, caller=caller)
+
+
+@router.get("/waiting")
+def list_waiting(
+    ledger: TheLedger,
+    caller: AnyCaller,
+    what: waiting.What | None = None,
+    urgent: Annotated[bool, Query(description="Only what is due within four days, or overdue")] = False,
+    limit: Limit = DEFAULT_PAGE,
+    cursor: Cursor = None,
+) -> Page[waiting.Waiting]:
+    """Records that wait for a notice, an approval, an invoice or a payment."""
+    return waiting.list_waiting(ledger, what, urgent=urgent, caller=caller, limit=limit, cursor=cursor)

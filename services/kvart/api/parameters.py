@@ -1,14 +1,10 @@
 """What the routes share."""
 
-import re
-from datetime import date
 from typing import Annotated
 
 from fastapi import Depends, Query, Request
 from fastapi.security import HTTPBearer
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from kvart.domain import limits
 from kvart.settings import Settings
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.views import LARGEST_PAGE, Caller
@@ -50,21 +46,3 @@ To = Annotated[str, Query(description=f"Exclusive. {_INSTANT}", examples=["2026-
 AsOf = Annotated[str | None, Query(description="Show what was known at this instant")]
 Limit = Annotated[int, Query(ge=1, le=LARGEST_PAGE)]
 Cursor = Annotated[str | None, Query(description="The `next` of the page before")]
-
-
-def _written_as_a_date(value: object) -> object:
-    # Pydantic would also take a number of seconds.
-    if not isinstance(value, date) and not (
-        isinstance(value, str) and re.fullmatch(r"(19|2[01])\d\d-\d\d-\d\d", value)
-    ):
-        raise ValueError("give a date like 2026-09-01")
-    return value
-
-
-Day = Annotated[date, BeforeValidator(_written_as_a_date)]
-Identifier = Annotated[str, Field(min_length=1, max_length=limits.IDENTIFIER_LENGTH, pattern=r"^[^\s\x00-\x1f]+$")]
-Note = Annotated[str, Field(max_length=4000, pattern=r"^[^\x00]*$")]
-
-
-class Body(BaseModel):
-    model_config = ConfigDict(extra="forbid")

@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Path
 
-from kvart.api.parameters import AnyCaller, AsOf, From, TheLedger, To
+from kvart.api.parameters import AnyCaller, AsOf, From, Operator, TheLedger, To
 from kvart.api.problems import documented
-from kvart.settlement import points
+from kvart.settlement import points, rescaling
 
 router = APIRouter(prefix="/points", tags=["points"], responses=documented(404, 422))
 
@@ -32,3 +32,11 @@ def get_values(
 ) -> points.PointValues:
     """Values as metered, null where nothing is known. Days and longer are in the area's market time."""
     return points.point_values(ledger, point, start, to, view, per, as_of, caller=caller)
+
+
+@router.post("/{point}/rescale", responses=documented(403, 409))
+def rescale(
+    ledger: TheLedger, caller: Operator, point: PointId, request: rescaling.RescaleRequest
+) -> rescaling.Rescaled:
+    """Mend a wrong meter constant. The first call shows the cost; send its `confirm` back to make the change."""
+    return rescaling.rescale(ledger, point, request, caller=caller)

@@ -40,7 +40,8 @@ def read_settings() -> "Settings":
 def open_ledger() -> Iterator["Ledger"]:
     from kvart.settlement.ledger import Ledger
 
-    with Ledger.open(read_settings().database_url) as ledger:
+    settings = read_settings()
+    with Ledger.open(settings.database_url, settings=settings) as ledger:
         yield ledger
 
 

@@ -105,7 +105,7 @@ def _run(settings: "Settings", services: Sequence[Service]) -> None:
         signal.signal(number, signal.SIG_DFL)
         threading.Thread(target=stop.set).start()
 
-    with Ledger.open(settings.database_url) as ledger, ThreadPoolExecutor(len(services)) as pool:
+    with Ledger.open(settings.database_url, settings=settings) as ledger, ThreadPoolExecutor(len(services)) as pool:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, ask_to_stop)
         running = [pool.submit(service, ledger, settings, stop) for service in services]

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from kvart.cli.common import ACTOR, AsJson, day_option, open_ledger, printable, read_settings
+from kvart.cli.common import ACTOR, AsJson, day_option, open_ledger, printable
 
 app = typer.Typer()
 
@@ -26,7 +26,7 @@ def close(
     if (through is None) == (month is None) or (first and month):
         raise typer.BadParameter("give either --through, with or without --from, or --month")
     with open_ledger() as ledger:
-        require_no_backlog(read_settings(), force=force)
+        require_no_backlog(ledger.settings, force=force)
         if through is not None:
             closed = close_days(ledger, area, through, first, actor=ACTOR)
         else:

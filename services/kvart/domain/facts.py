@@ -12,6 +12,7 @@ import numpy as np
 
 from kvart.domain.calendar import BEGINNING, FOREVER
 from kvart.domain.energy import MEASURED, Energies, Qualities, spread
+from kvart.domain.market_facts import MarketFact
 
 # Keys are the JSON message's field names. Numbers are plain decimal text; None clears the attribute.
 Attributes = Mapping[str, str | bool | None]
@@ -127,6 +128,7 @@ class Document:
     points: list[PointFact] = field(default_factory=list)
     supplies: list[SupplyFact] = field(default_factory=list)
     meterings: list[MeteringFact] = field(default_factory=list)
+    market: list[MarketFact] = field(default_factory=list)
     # Meter values as sent, refused and missing ones included.
     value_count: int = 0
     # Parts that were refused, and so are not in the lists above.

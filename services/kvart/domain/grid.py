@@ -24,7 +24,6 @@ PLAIN = ""
 # Where no sender states a value, these are tried in order.
 FROM_READINGS = "~readings"
 OWN_ESTIMATE = "~estimate"
-_FALLBACKS = (FROM_READINGS, OWN_ESTIMATE)
 # A series with a negative value counts only on a border point.
 _SIGNED = "-"
 _FLOW = "flow\t"
@@ -124,21 +123,30 @@ class Grid:
         columns = slice(start - self.start, stop - self.start)
         if index not in self.channels:
             return self.energy[index, columns], self.quality[index, columns]
-        rows = {PLAIN: index, **self.channels[index]}
-        energy, quality = np.zeros(stop - start, np.int64), np.zeros(stop - start, np.uint8)
-        for sign in (1, -1):
-            rivals = [rows[channel] for channel in sorted(rows) if sign_of(channel, placement) == sign]
-            if rivals:
-                newest = np.array(rivals)[self.rank[rivals, columns].argmax(axis=0)]
-                cells = newest, np.arange(columns.start, columns.stop)
-                energy += sign * self.energy[cells]
-                quality = np.maximum(quality, self.quality[cells])
-        for channel in _FALLBACKS:
-            if channel in rows:
-                missing = quality == MISSING
-                np.copyto(energy, self.energy[rows[channel], columns], where=missing)
-                np.copyto(quality, self.quality[rows[channel], columns], where=missing)
+        energy, quality = self.metered(index, placement, 1, start, stop)
+        opposite, its_quality = self.metered(index, placement, -1, start, stop)
+        energy, quality = energy - opposite, np.maximum(quality, its_quality)
+        self._fill_from(OWN_ESTIMATE, index, columns, energy, quality)
         return energy, quality
+
+    def metered(self, index: int, placement: Placement, sign: int, start: int, stop: int) -> tuple[Energies, Qualities]:
+        """Return the newest that senders have said of a point's own direction, for sign 1, or of the opposite."""
+        columns = slice(start - self.start, stop - self.start)
+        rows = {PLAIN: index, **self.channels.get(index, {})}
+        rivals = [rows[channel] for channel in sorted(rows) if sign_of(channel, placement) == sign]
+        if not rivals:
+            return np.zeros(stop - start, np.int64), np.zeros(stop - start, np.uint8)
+        cells = np.array(rivals)[self.rank[rivals, columns].argmax(axis=0)], np.arange(columns.start, columns.stop)
+        energy, quality = self.energy[cells], self.quality[cells]
+        if sign == 1:
+            self._fill_from(FROM_READINGS, index, columns, energy, quality)
+        return energy, quality
+
+    def _fill_from(self, channel: str, index: int, columns: slice, energy: Energies, quality: Qualities) -> None:
+        if (row := self.channels.get(index, {}).get(channel)) is not None:
+            missing = quality == MISSING
+            np.copyto(energy, self.energy[row, columns], where=missing)
+            np.copyto(quality, self.quality[row, columns], where=missing)
 
     def counted_rows(self, indices: list[int], placement: Placement, start: int, stop: int) -> Energies:
         """Return energy, 1 where it is known and 1 where it is estimated, as `[3, point, quarter]`."""

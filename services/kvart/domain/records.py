@@ -63,6 +63,32 @@ class Step(NamedTuple):
     details: Mapping[str, Any] = {}
 
 
+class Investigation(NamedTuple):
+    """What the operator found out (guideline §2 step 2). What is not known yet is None."""
+
+    error: str | None = None
+    description: str | None = None
+    caused_by: str | None = None
+    known: date | None = None
+    # The customer was not billed at all, for a reason within the supplier's control (§3.1.1).
+    unbilled: bool | None = None
+    # The last day that the customer has a final invoice for (§3.1.1).
+    final_invoice_through: date | None = None
+
+
+class Invoice(NamedTuple):
+    number: str | None
+    basis_date: date
+    invoice_date: date
+    due_date: date
+    # Prices, rates and terms count as they stood before this position in the ledger.
+    position: int
+    peak_time: str
+    # The basis as it was shown, or None where that of the record's case holds it.
+    basis: Mapping[str, Any] | None
+    paid: date | None = None
+
+
 @dataclass(slots=True)
 class Record:
     id: str
@@ -85,6 +111,33 @@ class Record:
     named_counterparty: str | None = None
     # Half-years whose simplified share was moved into this ordinary record.
     moved_half_years: list[int] = field(default_factory=list)
+    chosen_edition: str | None = None
+    case_id: str | None = None
+    approved_by: list[str] = field(default_factory=list)
+    investigation: Investigation | None = None
+    invoice: Invoice | None = None
+
+    @property
+    def applied_edition(self) -> str:
+        return self.chosen_edition or self.edition
+
+    @property
+    def sides(self) -> tuple[str | None, str | None]:
+        """Return who settle it: the suppliers, or under the 2013 edition (§3.1) one supplier's two BRPs."""
+        party, counterparty = self.key.party, self.key.counterparty
+        between_brps = party.supplier == counterparty.supplier and party.brp and counterparty.brp
+        if between_brps and party.brp != counterparty.brp and (self.country, self.applied_edition) == ("SE", "2013"):
+            return party.brp, counterparty.brp
+        return party.supplier, self.counterparty
+
+    @property
+    def only_informs(self) -> bool:
+        return self.sides[0] == self.sides[1]
+
+    def day_of(self, event: str) -> date | None:
+        """Return the market day on which an event first happened."""
+        instants = (step.at for step in self.history if step.event == event)
+        return next((instant.astimezone(MARKET_TIME[self.country]).date() for instant in instants), None)
 
     @property
     def method(self) -> str:
@@ -112,7 +165,7 @@ class Record:
 
     @property
     def below_minimum(self) -> bool | None:
-        if (self.country, self.edition, self.method) != ("SE", "current", "ordinary"):
+        if (self.country, self.applied_edition, self.method) != ("SE", "current", "ordinary"):
             return None
         return abs(self.micro_kwh) < MINIMUM_MICRO_KWH
 
@@ -131,6 +184,19 @@ class Record:
         self.start, self.stop = self.parts[min(self.parts)].start, self.parts[max(self.parts)].stop
         terms = area.terms_at(self.start)
         self.country, self.zone, self.edition = terms.country, terms.zone, terms.edition
+
+
+@dataclass(slots=True)
+class Case:
+    """Records between one pair of parties that are sent, approved and invoiced as one."""
+
+    id: str
+    party: str
+    counterparty: str
+    country: str
+    half_year: int | None = None
+    history: list[Step] = field(default_factory=list)
+    invoice: Invoice | None = None
 
 
 def month_zone(key: Key, country: str) -> tzinfo:

@@ -101,6 +101,7 @@ def _digest(document: Document) -> bytes:
         (f.event, f.point, f.at, f.supplier, f.brp, f.case, f.cancelled, _sorted(f.attributes))
         for f in document.supplies
     ]
+    rows += [quote for fact in document.market for quote in fact.quotes()]
     digest = hashlib.sha256(ascii(rows).encode())
     # Series in a row mostly differ only in their point and their figures.
     for (start, stop, registered, direction, implied), facts in groupby(document.meterings, _COMMON):

@@ -9,6 +9,7 @@ from kvart.domain.energy import kwh_text
 
 TEXT_LENGTH = 200
 NUMBER_LENGTH = 64
+MOST_PER_MWH = 1_000_000
 YEARS = range(1900, 2200)
 
 # The power of ten that turns a unit into micro-kWh.
@@ -56,12 +57,19 @@ def number(text: str) -> Decimal:
 
 def amount_text(text: str) -> str:
     """Return a size such as a capacity or a year's energy as plain decimal text, with no trailing zeros."""
-    value = number(text).normalize(_EXACT)
-    if not 0 <= value < 10**12:
+    if not 0 <= number(text) < 10**12:
         raise ValueError(f"{quoted(text)} is not between 0 and 10^12")
+    return market_figure(text, 0, 10**12)
+
+
+def market_figure(text: str, lowest: int = -MOST_PER_MWH, highest: int = MOST_PER_MWH) -> str:
+    """Return a price, fee or rate as plain decimal text, with no trailing zeros."""
+    value = number(text).normalize(_EXACT)
+    if not lowest <= value <= highest:
+        raise ValueError(f"{quoted(text)} is not between {lowest} and {highest}")
     if value != value.quantize(Decimal("1e-20"), context=_EXACT):
         raise ValueError(f"{quoted(text)} has more than 20 decimals")
-    return f"{value.copy_abs():f}"
+    return f"{value:f}" if value else "0"
 
 
 def energy(text: str, quarters: int, unit: int = KWH) -> tuple[int, bool]:

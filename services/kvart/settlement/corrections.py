@@ -1,8 +1,9 @@
 """Reading correction records."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -13,7 +14,8 @@ from kvart.domain.calendar import instant_text, month_text, quarter_text
 from kvart.domain.energy import kwh_text, kwh_texts
 from kvart.domain.errors import InvalidError, NotFoundError
 from kvart.domain.half_years import half_year_text
-from kvart.domain.records import STATUSES, Record
+from kvart.domain.records import STATUSES, Record, Step
+from kvart.settlement.actors import names_of
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.views import (
     DEFAULT_PAGE,
@@ -45,8 +47,29 @@ class MessageReference(View):
 class HistoryEntry(View):
     event: str
     at: Instant
-    by: str = Field(description="`operator`, or the party that took the step")
+    by: str = Field(description="`operator`, `clock`, or the party that took the step")
     note: str | None
+    details: dict[str, Any] = Field(description="The event's other fields")
+
+    @classmethod
+    def of(cls, step: Step) -> Self:
+        return cls(event=step.event, at=instant_text(step.at), by=step.by, note=step.note, details=dict(step.details))
+
+
+class Findings(View):
+    error: str | None = Field(examples=["handling"])
+    description: str | None
+    caused_by: str | None
+    known: date | None
+    unbilled: bool | None
+    final_invoice_through: date | None
+
+
+class Invoiced(View):
+    number: str | None
+    invoice_date: date
+    due_date: date
+    paid: date | None
 
 
 class Correction(View):
@@ -64,8 +87,10 @@ class Correction(View):
     method: str = Field(json_schema_extra={"enum": ["ordinary", "simplified"]})
     half_year: str | None = Field(examples=["2026-H2"], description="The simplified method's run")
     party: str | None = Field(examples=["70001"])
+    party_name: str | None
     party_brp: str | None = Field(examples=["60001"])
     counterparty: str | None = Field(examples=["70009"])
+    counterparty_name: str | None
     counterparty_brp: str | None = Field(examples=["60009"])
     start: Start
     stop: Stop
@@ -76,10 +101,15 @@ class Correction(View):
     detected_at: Instant
     notice_due: date
     messages: list[MessageReference]
+    edition: str | None = Field(examples=["current"], description="Of the Swedish guideline")
+    case: str | None
+    approved_by: list[str]
+    investigation: Findings | None
+    invoice: Invoiced | None
     history: list[HistoryEntry]
 
     @classmethod
-    def of(cls, record: Record) -> Self:
+    def of(cls, record: Record, names: Mapping[str | None, str | None]) -> Self:
         key = record.key
         return cls(
             id=record.id,
@@ -94,8 +124,10 @@ class Correction(View):
             method=record.method,
             half_year=None if record.half_year is None else half_year_text(record.half_year),
             party=key.party.supplier,
+            party_name=names.get(key.party.supplier),
             party_brp=key.party.brp,
             counterparty=record.counterparty,
+            counterparty_name=names.get(record.counterparty),
             counterparty_brp=key.counterparty.brp,
             start=quarter_text(record.start),
             stop=quarter_text(record.stop),
@@ -106,11 +138,18 @@ class Correction(View):
             detected_at=instant_text(record.detected_at),
             notice_due=record.notice_due,
             messages=[MessageReference(sender=sender, id=name) for sender, name in record.messages],
-            history=[
-                HistoryEntry(event=step.event, at=instant_text(step.at), by=step.by, note=step.note)
-                for step in record.history
-            ],
+            edition=record.applied_edition if record.country == "SE" else None,
+            case=record.case_id,
+            approved_by=record.approved_by,
+            investigation=Findings(**record.investigation._asdict()) if record.investigation else None,
+            invoice=Invoiced.model_validate(record.invoice._asdict()) if record.invoice else None,
+            history=list(map(HistoryEntry.of, record.history)),
         )
+
+
+def shown(connection: Connection, found: Sequence[Record]) -> list[Correction]:
+    names = names_of(connection, {side for each in found for side in (each.key.party.supplier, each.counterparty)})
+    return [Correction.of(record, names) for record in found]
 
 
 class CorrectionSeries(View):
@@ -130,6 +169,8 @@ class Selection(View):
     party: str | None = Field(default=None, description="On either side, as supplier or balance responsible party")
     status: str | None = Field(default=None, description="One, or several with commas between")
     method: Literal["ordinary", "simplified"] | None = None
+    message: str | None = Field(default=None, description="The id of a message that the records are due to")
+    case: str | None = None
     start: str | None = Field(default=None, alias="from", description="Records that reach into this period")
     stop: str | None = Field(default=None, alias="to")
 
@@ -147,6 +188,8 @@ class Selection(View):
             parties=[party for party in (self.party, caller.party) if party],
             statuses=statuses,
             method=self.method,
+            message=self.message or None,
+            case_id=self.case or None,
             start=parse_quarter("from", self.start, zone) if self.start else None,
             stop=parse_quarter("to", self.stop, zone) if self.stop else None,
         )
@@ -163,13 +206,13 @@ def list_corrections(
     with ledger.reading() as connection:
         wanted = (selection or Selection()).as_filter(connection, caller)
         found = records.page(connection, wanted, parse_cursor(cursor), limit + 1)
-    items = [Correction.of(record) for _, record in found[:limit]]
+        items = shown(connection, [record for _, record in found[:limit]])
     return Page[Correction](items=items, next=str(found[limit - 1][0]) if len(found) > limit else None)
 
 
 def get_correction(ledger: Ledger, record_id: str, *, caller: Caller = THE_OPERATOR) -> Correction:
     with ledger.reading() as connection:
-        return Correction.of(visible_record(connection, record_id, caller))
+        return shown(connection, [visible_record(connection, record_id, caller)])[0]
 
 
 def correction_series(ledger: Ledger, record_id: str, *, caller: Caller = THE_OPERATOR) -> CorrectionSeries:

@@ -1,42 +1,73 @@
-"""Steps in the life of a correction record."""
+"""Steps in the life of one correction record."""
 
-from kvart.domain.errors import ConflictError, InvalidError
-from kvart.domain.records import DETECTED, Step
-from kvart.settlement.corrections import Correction, visible_record
+from collections.abc import Mapping
+from typing import Any
+
+from kvart.domain import lifecycle
+from kvart.domain.errors import ConflictError
+from kvart.domain.records import DETECTED, Record
+from kvart.settlement import steps
+from kvart.settlement.corrections import Correction, shown, visible_record
+from kvart.settlement.invoicing import Bill
 from kvart.settlement.ledger import Ledger, Transaction
-from kvart.settlement.record_book import publish
+from kvart.settlement.steps import StepRequest
 from kvart.settlement.views import THE_OPERATOR, Caller
+from kvart.store import market
 
 EVENT = "event"
 
 
-def send(
-    ledger: Ledger,
+def decide(ledger: Ledger, record_id: str, request: StepRequest, *, caller: Caller = THE_OPERATOR) -> Correction:
+    def work(transaction: Transaction) -> Correction:
+        connection = transaction.connection
+        record = _locked(transaction, record_id, caller)
+        bill = Bill.of(connection, record, ledger.settings.peak_time)
+        check_right(transaction, bill, request, caller, unsent=record.status == DETECTED)
+        lifecycle.check_order(request.event, record)
+        holder = take_step(
+            transaction, record_id, request.as_arguments(), caller.party, freeze(transaction, bill, request)
+        )
+        return shown(connection, [visible_record(connection, holder, caller)])[0]
+
+    return ledger.write(work, actor=caller.name)
+
+
+def take_step(
+    transaction: Transaction,
     record_id: str,
-    counterparty: str | None = None,
-    note: str | None = None,
-    *,
-    caller: Caller = THE_OPERATOR,
-) -> Correction:
-    with ledger.reading() as connection:
-        visible_record(connection, record_id, caller)
-    caller.require_operator("send a record")
-    return ledger.write(lambda transaction: take_step(transaction, record_id, counterparty, note), actor=caller.name)
+    request: Mapping[str, Any],
+    party: str | None,
+    basis: Mapping[str, Any] | None,
+) -> str:
+    """Journal a step and take it. Return the id of the record that it ends in."""
+    record, asked = _locked(transaction, record_id, THE_OPERATOR), StepRequest.model_validate(request)
+    lifecycle.check_order(asked.event, record)
+    transaction.record(EVENT, {"record_id": record_id, "request": request, "party": party, "basis": basis})
+    if asked.event == "make_ordinary":
+        return steps.make_ordinary(transaction, [record], asked.as_step(transaction, party))[0]
+    steps.take(transaction, [record], asked, party, steps.invoice_of(transaction, basis) if basis else None)
+    return record_id
 
 
-def take_step(transaction: Transaction, record_id: str, counterparty: str | None, note: str | None) -> Correction:
-    transaction.lock_area(visible_record(transaction.connection, record_id, THE_OPERATOR).key.area)
-    record = visible_record(transaction.connection, record_id, THE_OPERATOR)
-    if record.status != DETECTED:
-        raise ConflictError(f"correction {record_id} is {record.status}, and only a detected one can be sent")
-    if record.key.party.supplier is None:
-        raise ConflictError(f"area {record.key.area} has no loss supplier for this period: send it in `areas`")
-    if record.counterparty is None and counterparty is None:
-        raise InvalidError("this record has no counterparty: name one in `counterparty`")
-    if record.counterparty is not None and counterparty not in (None, record.counterparty):
-        raise InvalidError(f"this record already has the counterparty {record.counterparty}")
-    transaction.record(EVENT, {"record_id": record_id, "counterparty": counterparty, "note": note})
-    record.status, record.named_counterparty = "sent", None if record.counterparty else counterparty
-    record.history.append(Step("send", transaction.now, "operator", note))
-    publish(transaction, [record])
-    return Correction.of(record)
+def check_right(transaction: Transaction, bill: Bill, request: StepRequest, caller: Caller, *, unsent: bool) -> None:
+    if request.event == "invoice":
+        market.lock(transaction.connection)
+
+    def owed() -> str | None:
+        return bill.owed(request, transaction.now)
+
+    lifecycle.check_right(request.event, caller.party, bill.sides, owed, unsent=unsent)
+
+
+def freeze(transaction: Transaction, bill: Bill, request: StepRequest) -> dict[str, Any] | None:
+    """Return the basis that an `invoice` freezes. It is journalled, so no later release reckons it otherwise."""
+    if request.event != "invoice":
+        return None
+    if bill.only_informs:
+        raise ConflictError("one company is on both sides, so there is nothing to invoice")
+    basis = bill.basis(request, transaction.now)
+    return basis.model_copy(update={"number": request.number, "frozen": True}).model_dump(mode="json")
+
+
+def _locked(transaction: Transaction, record_id: str, caller: Caller) -> Record:
+    return steps.lock_records(transaction, lambda: [visible_record(transaction.connection, record_id, caller)])[0]

@@ -11,7 +11,7 @@ from kvart.domain.errors import InvalidError
 from kvart.domain.facts import Document, Problem, UnreadableMessageError
 from kvart.formats.reading import read_message
 from kvart.settlement import metrics
-from kvart.settlement.corrections import Correction
+from kvart.settlement.corrections import shown
 from kvart.settlement.intake import Intake
 from kvart.settlement.ledger import OPERATOR, Ledger, Transaction
 from kvart.settlement.receipts import Receipt, Status, first_warnings, remarks
@@ -91,6 +91,11 @@ def ingest(
     return receipts
 
 
+def take_in(transaction: Transaction, deliveries: Sequence[Delivery]) -> list[Receipt]:
+    """Take messages in as the one change of a transaction that made them from what it had locked and read."""
+    return _take_in(transaction, list(map(_read, deliveries)))
+
+
 def replay_messages(transaction: Transaction, archived: Sequence[journal.Archived]) -> None:
     reads = []
     for each in archived:
@@ -130,7 +135,7 @@ def _commit(ledger: Ledger, batch: Sequence[_Read], *, dry_run: bool, actor: str
         receipts = _take_in(transaction, batch)
         for receipt in receipts if dry_run else ():
             found = records.matching(transaction.connection, records.Filter(ids=receipt.corrections))
-            receipt.would_correct = [Correction.of(record) for record in found]
+            receipt.would_correct = shown(transaction.connection, list(found))
         return receipts
 
     try:

@@ -16,7 +16,7 @@ from kvart.settlement.posting import ARRIVAL_BITS, PointChange, post
 from kvart.settlement.record_book import LOSSES, RecordBook, Subject
 from kvart.settlement.submission import Submission
 from kvart.settlement.tally import Tally
-from kvart.store import areas, points, records, statements
+from kvart.store import areas, market, points, records, statements
 from kvart.store.tables import point_statements
 
 # Stands for the change's own position until that is drawn. It only has to follow all others.
@@ -43,6 +43,8 @@ class Intake:
             *(state.areas for state in set(self._states.values())),
         )
         transaction.lock_areas(lambda: named | self._areas_of_late_points())
+        if any(each.document.market for each in submissions):
+            market.lock(self._connection)
         if negatives := screening.with_negatives(meterings):
             self._screen(negatives)
         self._submissions = [each for each in submissions if each.is_accepted]
@@ -50,6 +52,10 @@ class Intake:
     def apply(self) -> None:
         transaction = self._transaction
         tally, book = Tally(transaction), RecordBook(transaction, self._causes)
+        for submission, stamp in self._stamped(transaction.position):
+            market.add(
+                self._connection, stamp, (quote for fact in submission.document.market for quote in fact.quotes())
+            )
         changes = self._point_changes()
         points.forget(self._connection, self._states.keys() - changes.keys())
         used = self._restated_areas.union(*(state.areas for state in {each.after for each in changes.values()}))

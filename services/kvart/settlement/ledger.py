@@ -13,6 +13,7 @@ from sqlalchemy.exc import DBAPIError, IntegrityError
 
 from kvart.domain.areas import Area, Closing
 from kvart.domain.calendar import BEGINNING, FOREVER
+from kvart.settings import Settings
 from kvart.store import areas, journal
 from kvart.store.database import Database
 from kvart.store.schema import migrate
@@ -81,11 +82,11 @@ class Transaction:
 
 
 class Ledger:
-    def __init__(self, database: Database, clock: Clock) -> None:
-        self.database, self.clock = database, clock
+    def __init__(self, database: Database, clock: Clock, settings: Settings) -> None:
+        self.database, self.clock, self.settings = database, clock, settings
 
     @classmethod
-    def open(cls, url: str, clock: Clock | None = None) -> Self:
+    def open(cls, url: str, clock: Clock | None = None, settings: Settings | None = None) -> Self:
         """Connect, and set up or upgrade the schema."""
         database = Database(url)
         try:
@@ -93,7 +94,7 @@ class Ledger:
         except BaseException:
             database.close()
             raise
-        return cls(database, clock or (lambda: datetime.now(UTC)))
+        return cls(database, clock or (lambda: datetime.now(UTC)), settings or Settings())
 
     def close(self) -> None:
         self.database.close()

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
-from sqlalchemy import select
 
 from kvart.domain.calendar import day_of, month_of_day
 from kvart.domain.corrections import Key, Results
@@ -23,10 +22,10 @@ from kvart.domain.records import (
     summarised,
 )
 from kvart.settlement import outbox
-from kvart.settlement.corrections import Correction
+from kvart.settlement.corrections import shown
 from kvart.settlement.ledger import Transaction
+from kvart.store import cases
 from kvart.store import records as stored
-from kvart.store.tables import runs
 
 # What a set of records is about: a point, or an area's losses.
 Subject = tuple[str, str]
@@ -45,7 +44,7 @@ def publish(transaction: Transaction, records: Sequence[Record]) -> None:
     for record in records:
         record.version += 1
     stored.save(transaction.connection, records)
-    payloads = ((record.id, Correction.of(record).model_dump_json().encode()) for record in records)
+    payloads = ((each.id, each.model_dump_json().encode()) for each in shown(transaction.connection, records))
     outbox.add(transaction, outbox.CORRECTIONS, payloads)
 
 
@@ -150,7 +149,7 @@ class RecordBook:
 
     @cached_property
     def _issued_runs(self) -> set[int]:
-        return set(self._transaction.connection.scalars(select(runs.c.half_year)))
+        return cases.issued_runs(self._transaction.connection)
 
     def _open(self, key: Key, half_year: int | None) -> Record:
         # Derived and not drawn, so that a replay of the journal gives the same ids.

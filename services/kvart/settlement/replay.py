@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from kvart.settlement import closing, events, ingest
+from kvart.settlement import cases, closing, events, ingest, runs
 from kvart.settlement.ledger import Ledger, Transaction
 from kvart.store.journal import Archived, Entry
 
@@ -10,6 +10,10 @@ _COMMANDS: dict[str, Callable[..., object]] = {
     closing.DAYS: closing.freeze_days,
     closing.MONTH: closing.freeze_month,
     events.EVENT: events.take_step,
+    cases.SEND: cases.send_records,
+    cases.EVENT: cases.take_step,
+    runs.ISSUE: runs.issue,
+    runs.LAPSE: runs.lapse,
 }
 
 

@@ -40,4 +40,6 @@ class Submission:
     @property
     def is_accepted(self) -> bool:
         """A document is rejected only if it has faults and nothing else."""
-        return not self.problems or bool(self.document.areas or self.structure or self.meterings)
+        return not self.problems or bool(
+            self.document.areas or self.document.market or self.structure or self.meterings
+        )

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from datetime import date, datetime, tzinfo
 from typing import Annotated, Generic, NamedTuple, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from kvart.domain import limits
 from kvart.domain.calendar import QUARTERS_PER_DAY, midnight, parse_month, quarter_of
@@ -24,6 +24,24 @@ DEFAULT_PAGE = 100
 LARGEST_PAGE = 1000
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+def _written_as_a_date(value: object) -> object:
+    # Pydantic would also take a number of seconds.
+    if not isinstance(value, date) and not (
+        isinstance(value, str) and re.fullmatch(r"(19|2[01])\d\d-\d\d-\d\d", value)
+    ):
+        raise ValueError("give a date like 2026-09-01")
+    return value
+
+
+Day = Annotated[date, BeforeValidator(_written_as_a_date)]
+Identifier = Annotated[str, Field(min_length=1, max_length=limits.IDENTIFIER_LENGTH, pattern=r"^[^\s\x00-\x1f]+$")]
+Note = Annotated[str, Field(max_length=4000, pattern=r"^[^\x00]*$")]
+
+
+class Body(BaseModel):
+    model_config = ConfigDict(extra="forbid")
 
 
 class View(BaseModel):

@@ -1,11 +1,12 @@
 """Correction records, their quarters, and the points that may have some."""
 
+import json
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from pydantic import TypeAdapter
-from sqlalchemy import ColumnElement, Connection, Select, delete, or_, select
+from sqlalchemy import ColumnElement, Connection, Select, delete, func, or_, select
 
 from kvart.domain.records import DETECTED, STANDING, Part, Record
 from kvart.store import bulk
@@ -29,6 +30,10 @@ class Filter:
     statuses: Collection[str] = ()
     method: str | None = None
     half_year: int | None = None
+    last_half_year: int | None = None
+    case_id: str | None = None
+    # The id of a message that the record is due to.
+    message: str | None = None
     start: int | None = None
     stop: int | None = None
 
@@ -65,6 +70,7 @@ def save(connection: Connection, records: Iterable[Record]) -> None:
             each.key.area,
             each.key.point,
             each.half_year,
+            each.case_id,
             *each.key.party,
             each.counterparty,
             each.key.counterparty.brp,
@@ -132,13 +138,19 @@ def _live(connection: Connection, condition: ColumnElement[bool]) -> list[Record
 
 def _conditions(connection: Connection, wanted: Filter) -> Iterator[ColumnElement[bool]]:
     column = corrections.c
-    for name in ("area", "point", "half_year"):
+    for name in ("area", "point", "half_year", "case_id"):
         if getattr(wanted, name) is not None:
             yield column[name] == getattr(wanted, name)
     if wanted.ids is not None:
         yield bulk.one_of(connection, column.id, wanted.ids)
     for party in wanted.parties:
         yield or_(*(column[side] == party for side in ("party", "party_brp", "counterparty", "counterparty_brp")))
+    if wanted.last_half_year is not None:
+        yield column.half_year <= wanted.last_half_year
+    if wanted.message is not None:
+        # In the stored JSON, only a message's sender and id end a list within a list. SQLite's LIKE ignores case.
+        ending = f",{json.dumps(wanted.message, ensure_ascii=False)}]"
+        yield func.replace(column.record, ending, "") != column.record
     if wanted.statuses:
         yield column.status.in_(wanted.statuses)
     if wanted.method is not None:

@@ -100,6 +100,7 @@ corrections = Table(
     Column("area", Name, nullable=False),
     Column("point", Name, index=True),
     Column("half_year", Integer),
+    Column("case_id", Name, index=True),
     Column("party", Name),
     Column("party_brp", Name),
     Column("counterparty", Name),
@@ -109,14 +110,29 @@ corrections = Table(
     Column("record", Text, nullable=False),
     Index(None, "status", "number"),
     Index(None, "area", "number"),
-    Index(None, "half_year", "number"),
+    Index("corrections_by_run", "status", "half_year"),
     sqlite_autoincrement=True,
 )
 correction_parts = _keyed(
     "correction_parts", {"record": Name, "month": Integer}, start=Integer, settled=LargeBinary, difference=LargeBinary
 )
 
-runs = _keyed("runs", {"half_year": Integer}, position=BigInteger, details=Text)
+cases = Table(
+    "cases",
+    metadata,
+    Column("number", Serial, primary_key=True),
+    Column("id", Name, nullable=False, index=True, unique=True),
+    Column("party", Name, nullable=False),
+    Column("counterparty", Name, nullable=False),
+    Column("half_year", Integer),
+    Column("record", Text, nullable=False),
+    sqlite_autoincrement=True,
+)
+runs = _keyed("runs", {"half_year": Integer}, position=BigInteger)
+
+# Prices, rates and actors. An empty value clears the place.
+quotes = _keyed("quotes", {"series": Name, "place": Integer, "arrival": BigInteger}, created=BigInteger, value=Text)
+locks = _keyed("locks", {"id": Name}, state=Text)
 
 outbox = Table(
     "outbox",

@@ -1,17 +1,17 @@
 """The JSON message's lists. A new list is a subclass of `Entry` and a line in `LISTS`."""
 
-from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from kvart.domain.calendar import BEGINNING, FOREVER, QUARTERS_PER_HOUR, period_text
 from kvart.domain.energy import ESTIMATED, MEASURED, MISSING, Qualities, split_hours
-from kvart.domain.facts import AreaFact, Attributes, Document, EnergyFact, Flow, PointFact, SupplyFact, ValuesFact
+from kvart.domain.facts import AreaFact, Document, EnergyFact, Flow, PointFact, SupplyFact, ValuesFact
 from kvart.formats import fields
 from kvart.formats.builder import ROUNDED, MessageBuilder
+from kvart.formats.json_message.market_entries import MARKET_LISTS
 from kvart.formats.json_message.scalars import (
     NUMBER_SCHEMA,
     Amount,
@@ -23,6 +23,7 @@ from kvart.formats.json_message.scalars import (
     Text,
     number_text,
 )
+from kvart.formats.json_message.shapes import Entry, Shape
 
 QUALITIES = {"measured": MEASURED, "estimated": ESTIMATED}
 
@@ -32,31 +33,6 @@ Quality = Literal["measured", "estimated"]
 Edition = Annotated[Literal["current", "2013"], BeforeValidator(lambda value: "2013" if value == b"2013" else value)]
 
 _QUALITY_SCHEMA = {"enum": [*QUALITIES, None]}
-
-
-class Shape(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, use_attribute_docstrings=True)
-
-    def stated(self, *left_out: str) -> Attributes:
-        """Return the fields that the sender wrote, nulls included."""
-        return {name: value for name, value in self if name in self.model_fields_set and name not in left_out}
-
-
-class Identity(Shape):
-    id: Identifier
-    """The sender's own id for the message."""
-    sender: Identifier
-    created: Instant
-    """When the message was made. The newest statement wins."""
-
-
-class Entry(Shape):
-    document: Identity | None = None
-    """The message that this entry came in, where several are written as one."""
-
-    @abstractmethod
-    def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
-        """Add this entry's fact to the document. Raises ValueError."""
 
 
 def _validity(start: int | None, stop: int | None) -> tuple[int, int]:
@@ -288,15 +264,7 @@ LISTS: dict[str, type[Entry]] = {
     "supplies": Supply,
     "values": Values,
     "energies": Energy,
+    **MARKET_LISTS,
 }
 
-LISTS_NOT_READ = (
-    "actors",
-    "readings",
-    "spot_prices",
-    "profile_prices",
-    "fees",
-    "reference_rates",
-    "exchange_rates",
-    "communities",
-)
+LISTS_NOT_READ = ("readings", "communities")

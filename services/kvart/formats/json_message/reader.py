@@ -10,8 +10,9 @@ from pydantic_core import ErrorDetails
 from kvart.domain.facts import Document, Message, Problem
 from kvart.formats import fields
 from kvart.formats.builder import MessageBuilder
-from kvart.formats.json_message.entries import LISTS, LISTS_NOT_READ, Identity
+from kvart.formats.json_message.entries import LISTS, LISTS_NOT_READ
 from kvart.formats.json_message.scalars import REPEATED
+from kvart.formats.json_message.shapes import Identity
 
 # Each costs thirty times its two bytes in memory. No useful message of the largest size has this many.
 MOST_CONTAINERS = 3_000_000

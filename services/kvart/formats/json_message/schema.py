@@ -4,7 +4,8 @@ from typing import Any
 
 from pydantic import Field, create_model
 
-from kvart.formats.json_message.entries import LISTS, Identity
+from kvart.formats.json_message.entries import LISTS
+from kvart.formats.json_message.shapes import Identity
 
 _EXAMPLES = [
     {
@@ -57,7 +58,7 @@ def message_schema() -> dict[str, Any]:
         name: (list[shape] | None, Field(None))  # type: ignore[valid-type]
         for name, shape in LISTS.items()
     }
-    description = "Structure and meter values. Every list is optional, and a faulty entry is refused alone."
+    description = "Structure, meter values and market data. Each list is optional; a faulty entry is refused alone."
     model = create_model("Message", __base__=Identity, __doc__=description, **lists)
     schema = model.model_json_schema()
     definitions = schema.pop("$defs")

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from kvart.domain.calendar import BEGINNING, FOREVER, instant_text, quarter_text
+from kvart.domain.calendar import BEGINNING, FOREVER, instant_text, month_text, quarter_text
 from kvart.domain.energy import ESTIMATED, MISSING, kwh_text
 from kvart.domain.facts import Document, EnergyFact, Flow, Message, MeteringFact, SupplyFact, ValuesFact
+from kvart.domain.market_facts import ActorFact, ExchangeRate, Fee, MarketFact, ProfilePrice, ReferenceRate, SpotPrices
 from kvart.formats.json_message.entries import QUALITIES
 
 Json = dict[str, Any]
@@ -42,6 +43,25 @@ def _entries(document: Document) -> Iterator[tuple[str, Json]]:
         yield "supplies", _supply(supply)
     for fact in document.meterings:
         yield ("values", _values(fact)) if isinstance(fact, ValuesFact) else ("energies", _energy(fact))
+    yield from map(_market, document.market)
+
+
+def _market(fact: MarketFact) -> tuple[str, Json]:
+    match fact:
+        case SpotPrices(_, zone, currency, start, step, prices):
+            head = {"zone": zone, "currency": currency, "start": quarter_text(start)}
+            return "spot_prices", head | {"resolution": "PT15M" if step == 1 else "PT1H", "per_mwh": list(prices)}
+        case ProfilePrice(_, zone, currency, month, price):
+            return "profile_prices", {"zone": zone, "currency": currency, "month": month_text(month), "per_mwh": price}
+        case Fee(_, kind, day, fee, peak):
+            return "fees", {"kind": kind, "valid_from": day.isoformat(), "per_mwh": fee, "peak_per_mwh": peak}
+        case ReferenceRate(_, day, percent):
+            return "reference_rates", {"valid_from": day.isoformat(), "percent": percent}
+        case ExchangeRate(_, day, rate):
+            return "exchange_rates", {"date": day.isoformat(), "sek_per_eur": rate}
+        case ActorFact(_, actor, attributes):
+            roles = attributes.get("roles")
+            return "actors", {"id": actor, **attributes} | ({} if roles is None else {"roles": roles.split()})
 
 
 def _given(**fields: object) -> Json:

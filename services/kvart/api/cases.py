@@ -1,0 +1,64 @@
+"""Many records at once: cases, and the simplified method's runs."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Path, Query
+
+from kvart.api.corrections import Dates, up_to_date
+from kvart.api.parameters import AnyCaller, Cursor, Limit, Operator, TheLedger
+from kvart.api.problems import documented
+from kvart.settlement import cases, runs
+from kvart.settlement.invoicing import InvoiceBasis
+from kvart.settlement.steps import StepRequest
+from kvart.settlement.views import DEFAULT_PAGE, Page
+
+router = APIRouter(tags=["cases and runs"], responses=documented(404, 422), dependencies=[Depends(up_to_date)])
+
+HalfYear = Annotated[str, Path(examples=["2026-H1"])]
+
+
+@router.post("/cases", responses=documented(403, 409))
+def send_cases(
+    ledger: TheLedger,
+    caller: Operator,
+    request: cases.CaseRequest,
+    dry_run: Annotated[bool, Query(description="Show the cases, and send nothing")] = False,
+) -> Page[cases.CaseSummary]:
+    """Send the detected ordinary records that match, as one case per pair of parties."""
+    return Page[cases.CaseSummary](items=cases.send_cases(ledger, request, dry_run=dry_run, caller=caller), next=None)
+
+
+@router.get("/cases")
+def list_cases(
+    ledger: TheLedger, caller: AnyCaller, limit: Limit = DEFAULT_PAGE, cursor: Cursor = None
+) -> Page[cases.CaseSummary]:
+    return cases.list_cases(ledger, caller=caller, limit=limit, cursor=cursor)
+
+
+@router.get("/cases/{case_id}")
+def get_case(ledger: TheLedger, caller: AnyCaller, case_id: str) -> cases.CaseSummary:
+    return cases.get_case(ledger, case_id, caller=caller)
+
+
+@router.post("/cases/{case_id}/events", responses=documented(403, 409))
+def post_case_event(ledger: TheLedger, caller: AnyCaller, case_id: str, request: StepRequest) -> cases.CaseSummary:
+    """Let every record in the case that can take a step take it. An invoice needs them all approved."""
+    return cases.decide_case(ledger, case_id, request, caller=caller)
+
+
+@router.get("/cases/{case_id}/invoice-basis", responses=documented(409))
+def get_case_basis(ledger: TheLedger, caller: AnyCaller, case_id: str, dates: Dates) -> InvoiceBasis:
+    """The records' energy is summed first, and each month and kind is rounded once."""
+    return cases.case_basis(ledger, case_id, dates, caller=caller)
+
+
+@router.get("/runs/{half_year}")
+def get_run(ledger: TheLedger, caller: AnyCaller, half_year: HalfYear) -> runs.Run:
+    """A half-year of the simplified method: as it would be issued, or as it was."""
+    return runs.get_run(ledger, half_year, caller=caller)
+
+
+@router.post("/runs/{half_year}", responses=documented(403, 409))
+def issue_run(ledger: TheLedger, caller: Operator, half_year: HalfYear) -> runs.Run:
+    """Send its records. That can be done in October for H1 and in April for H2."""
+    return runs.issue_run(ledger, half_year, caller=caller)

@@ -1,0 +1,108 @@
+"""What a message can say about prices, rates and the market's actors.
+
+All of it is kept as quotes: a named series, a place in it, and a text. The newest quote for a place wins, and None
+clears it. Numbers are plain decimal text. The series' names are stored.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+Quote = tuple[str, int, str | None]
+
+REFERENCE_RATES = "reference rate"
+EXCHANGE_RATES = "SEK per EUR"
+ACTOR_FIELDS = ("roles", "name", "organisation_number", "email")
+
+
+def spot_series(zone: str, currency: str, quarters: int) -> str:
+    return f"spot {currency} {quarters} {zone}"
+
+
+def profile_series(zone: str, currency: str) -> str:
+    return f"profile {currency} {zone}"
+
+
+def fee_series(kind: str, *, peak: bool = False) -> str:
+    return f"{'peak ' if peak else ''}fee {kind}"
+
+
+def actor_series(actor: str) -> str:
+    return f"actor {actor}"
+
+
+@dataclass(frozen=True, slots=True)
+class SpotPrices:
+    where: str
+    zone: str
+    currency: str
+    start: int
+    # How many quarters each price holds for: 1 or 4.
+    step: int
+    per_mwh: Sequence[str | None]
+
+    def quotes(self) -> Iterator[Quote]:
+        series = spot_series(self.zone, self.currency, self.step)
+        return ((series, self.start + index * self.step, price) for index, price in enumerate(self.per_mwh))
+
+
+@dataclass(frozen=True, slots=True)
+class ProfilePrice:
+    where: str
+    zone: str
+    currency: str
+    month: int
+    per_mwh: str | None
+
+    def quotes(self) -> Iterator[Quote]:
+        yield profile_series(self.zone, self.currency), self.month, self.per_mwh
+
+
+@dataclass(frozen=True, slots=True)
+class Fee:
+    where: str
+    kind: str
+    valid_from: date
+    per_mwh: str | None
+    peak_per_mwh: str | None = None
+
+    def quotes(self) -> Iterator[Quote]:
+        yield fee_series(self.kind), self.valid_from.toordinal(), self.per_mwh
+        yield fee_series(self.kind, peak=True), self.valid_from.toordinal(), self.peak_per_mwh
+
+
+@dataclass(frozen=True, slots=True)
+class ReferenceRate:
+    where: str
+    valid_from: date
+    percent: str | None
+
+    def quotes(self) -> Iterator[Quote]:
+        yield REFERENCE_RATES, self.valid_from.toordinal(), self.percent
+
+
+@dataclass(frozen=True, slots=True)
+class ExchangeRate:
+    where: str
+    day: date
+    sek_per_eur: str | None
+
+    def quotes(self) -> Iterator[Quote]:
+        yield EXCHANGE_RATES, self.day.toordinal(), self.sek_per_eur
+
+
+@dataclass(frozen=True, slots=True)
+class ActorFact:
+    where: str
+    actor: str
+    # Any of ACTOR_FIELDS. Roles have spaces between them.
+    attributes: Mapping[str, str | None]
+
+    def quotes(self) -> Iterator[Quote]:
+        series = actor_series(self.actor)
+        # This place says that the actor exists, even if nothing else is known of it.
+        yield series, -1, self.actor
+        yield from ((series, ACTOR_FIELDS.index(name), value) for name, value in sorted(self.attributes.items()))
+
+
+MarketFact = SpotPrices | ProfilePrice | Fee | ReferenceRate | ExchangeRate | ActorFact

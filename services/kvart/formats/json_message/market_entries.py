@@ -1,0 +1,126 @@
+"""The JSON message's lists of prices, rates and actors."""
+
+import re
+from datetime import date
+from typing import Annotated, Literal
+
+from pydantic import Field, PlainValidator, WithJsonSchema
+
+from kvart.domain.calendar import QUARTERS_PER_HOUR, parse_month
+from kvart.domain.facts import Document
+from kvart.domain.market_facts import ActorFact, ExchangeRate, Fee, ProfilePrice, ReferenceRate, SpotPrices
+from kvart.formats import fields
+from kvart.formats.builder import MessageBuilder
+from kvart.formats.json_message.scalars import NUMBER_SCHEMA, Identifier, Quarter, Text, number_text
+from kvart.formats.json_message.shapes import Entry
+
+
+def _day(value: object) -> date:
+    if not isinstance(value, str) or not re.fullmatch(r"(19|2[01])[0-9]{2}-[0-9]{2}-[0-9]{2}", value):
+        raise ValueError("must be a date like 2026-07-01")
+    return date.fromisoformat(value)
+
+
+def _between(lowest: int, highest: int) -> PlainValidator:
+    return PlainValidator(lambda value: fields.market_figure(number_text(value), lowest, highest))
+
+
+Currency = Literal["SEK", "EUR"]
+Day = Annotated[date, PlainValidator(_day), WithJsonSchema({"type": "string", "format": "date"})]
+Month = Annotated[
+    int,
+    PlainValidator(lambda value: parse_month(value if isinstance(value, str) else "")),
+    WithJsonSchema({"type": "string", "pattern": r"^\d{4}-\d\d$"}),
+]
+Price = Annotated[str, _between(-fields.MOST_PER_MWH, fields.MOST_PER_MWH), WithJsonSchema(NUMBER_SCHEMA)]
+# A production fee is subtracted by the formula. Given with a minus, it would be added.
+FeeAmount = Annotated[str, _between(0, fields.MOST_PER_MWH), WithJsonSchema(NUMBER_SCHEMA)]
+
+
+class SpotPricesEntry(Entry):
+    """A bidding zone's day-ahead prices. Null is a missing price."""
+
+    zone: Identifier
+    currency: Currency
+    start: Quarter
+    resolution: Literal["PT15M", "PT1H"]
+    per_mwh: list[Price | None] = Field(min_length=1)
+
+    def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
+        step = QUARTERS_PER_HOUR if self.resolution == "PT1H" else 1
+        if self.start % step:
+            raise ValueError("start: hourly prices must start on the hour")
+        fields.check_metered_period(self.start, self.start + step * len(self.per_mwh))
+        document.market.append(SpotPrices(where, self.zone, self.currency, self.start, step, self.per_mwh))
+
+
+class ProfilePriceEntry(Entry):
+    """The price that a month's shares were settled at."""
+
+    zone: Identifier
+    currency: Currency
+    month: Month
+    per_mwh: Price | None
+
+    def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
+        document.market.append(ProfilePrice(where, self.zone, self.currency, self.month, self.per_mwh))
+
+
+class FeeEntry(Entry):
+    """A fee of the guideline's current edition, in SEK. It holds until the next of its kind."""
+
+    kind: Literal["consumption", "production"]
+    valid_from: Day
+    per_mwh: FeeAmount | None
+    peak_per_mwh: FeeAmount | None = None
+    """Comes on top at peak time, from 16 November through 15 March."""
+
+    def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
+        document.market.append(Fee(where, self.kind, self.valid_from, self.per_mwh, self.peak_per_mwh))
+
+
+class ReferenceRateEntry(Entry):
+    """The Riksbank's reference rate. It holds until the next, loaded or shipped."""
+
+    valid_from: Day
+    percent: Annotated[str, _between(-20, 100), WithJsonSchema(NUMBER_SCHEMA)] | None
+
+    def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
+        document.market.append(ReferenceRate(where, self.valid_from, self.percent))
+
+
+class ExchangeRateEntry(Entry):
+    """It holds until the next, for at most a week."""
+
+    day: Day = Field(alias="date")
+    # The bounds catch a rate that is upside down, or per hundred.
+    sek_per_eur: Annotated[str, _between(1, 100), WithJsonSchema(NUMBER_SCHEMA)] | None
+
+    def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
+        document.market.append(ExchangeRate(where, self.day, self.sek_per_eur))
+
+
+class Actor(Entry):
+    """A company in the market. An attribute that is left out stays as it is, and null clears it."""
+
+    id: Identifier
+    roles: list[Literal["supplier", "brp", "network", "settlement"]] | None = None
+    name: Text | None = None
+    organisation_number: Identifier | None = None
+    email: Text | None = None
+
+    def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
+        attributes = {name: getattr(self, name) for name in self.model_fields_set - {"document", "id"}}
+        if self.roles is not None:
+            attributes["roles"] = " ".join(sorted(set(self.roles)))
+        document.market.append(ActorFact(where, self.id, attributes))
+
+
+MARKET_LISTS: dict[str, type[Entry]] = {
+    "actors": Actor,
+    "spot_prices": SpotPricesEntry,
+    "profile_prices": ProfilePriceEntry,
+    "fees": FeeEntry,
+    "reference_rates": ReferenceRateEntry,
+    "exchange_rates": ExchangeRateEntry,
+}

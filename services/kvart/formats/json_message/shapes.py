@@ -1,0 +1,34 @@
+"""What all the JSON message's objects have in common."""
+
+from abc import abstractmethod
+
+from pydantic import BaseModel, ConfigDict
+
+from kvart.domain.facts import Attributes, Document
+from kvart.formats.builder import MessageBuilder
+from kvart.formats.json_message.scalars import Identifier, Instant
+
+
+class Shape(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, use_attribute_docstrings=True)
+
+    def stated(self, *left_out: str) -> Attributes:
+        """Return the fields that the sender wrote, nulls included."""
+        return {name: value for name, value in self if name in self.model_fields_set and name not in left_out}
+
+
+class Identity(Shape):
+    id: Identifier
+    """The sender's own id for the message."""
+    sender: Identifier
+    created: Instant
+    """When the message was made. The newest statement wins."""
+
+
+class Entry(Shape):
+    document: Identity | None = None
+    """The message that this entry came in, where several are written as one."""
+
+    @abstractmethod
+    def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
+        """Add this entry's fact to the document. Raises ValueError."""

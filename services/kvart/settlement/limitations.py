@@ -1,0 +1,78 @@
+"""Which part of a record can be claimed, between the market actors and from the customer."""
+
+from datetime import date, datetime
+from typing import Literal
+
+from pydantic import Field
+from sqlalchemy import Connection
+
+from kvart.domain.areas import MARKET_TIME
+from kvart.domain.calendar import midnight
+from kvart.domain.energy import kwh_text, total
+from kvart.domain.limitation import RULES, Customer, Limit, against_customer, between_actors
+from kvart.domain.placement import text_of
+from kvart.domain.records import Investigation, Record, month_zone
+from kvart.domain.spans import value_at
+from kvart.domain.structure import resolve
+from kvart.settlement.corrections import changed_quarters, visible_record
+from kvart.settlement.invoicing import Remark
+from kvart.settlement.ledger import Ledger
+from kvart.settlement.views import THE_OPERATOR, Caller, Kwh, View
+from kvart.store import statements
+from kvart.store.tables import point_statements
+
+
+class Claimable(View):
+    against: Literal["market", "customer"]
+    claimable_from: date
+    claimable_kwh: Kwh
+    barred_kwh: Kwh
+    rules: list[Remark]
+    assumes: dict[str, str | bool] = Field(description="What is not known, and must be so for this line to apply")
+
+
+class Limitation(View):
+    """Advice. The record and its invoice basis always hold all the energy."""
+
+    claimed: date = Field(description="The day the record was sent, else today")
+    known: date = Field(description="When the error became known, else when it was detected")
+    lines: list[Claimable] = Field(description="Empty outside Sweden")
+
+
+def get_limitation(ledger: Ledger, record_id: str, *, caller: Caller = THE_OPERATOR) -> Limitation:
+    with ledger.reading() as connection:
+        return limitation_of(connection, visible_record(connection, record_id, caller), ledger.clock())
+
+
+def limitation_of(connection: Connection, record: Record, now: datetime) -> Limitation:
+    zone, found = MARKET_TIME[record.country], record.investigation or Investigation()
+    claimed = record.day_of("send") or now.astimezone(zone).date()
+    known = found.known or record.detected_at.astimezone(zone).date()
+    if record.country != "SE":
+        return Limitation(claimed=claimed, known=known, lines=[])
+    quarters, _, difference = changed_quarters(connection, record)
+
+    def line(against: Literal["market", "customer"], limit: Limit) -> Claimable:
+        claimable = total(difference[quarters >= midnight(limit.first_day, month_zone(record.key, record.country))])
+        return Claimable(
+            against=against,
+            claimable_from=limit.first_day,
+            claimable_kwh=kwh_text(claimable),
+            barred_kwh=kwh_text(total(difference) - claimable),
+            rules=[Remark(code=code, text=RULES[code]) for code in limit.rules],
+            assumes=dict(limit.assumes),
+        )
+
+    lines = [line("market", between_actors(claimed))]
+    if (point := record.key.point) and record.key.kind != "exchange":
+        if found.error is None and record.key.cause == "structure":
+            # A fault in the structure is a handling error by definition (guideline §1.1).
+            found = found._replace(error="handling")
+        attributes = (
+            value_at(resolve(statements.load(connection, point_statements, [point])[point]), record.stop - 1) or {}
+        )
+        consumer = attributes.get("consumer")
+        loses = record.micro_kwh < 0 if record.key.kind == "production" else record.micro_kwh > 0
+        customer = Customer(text_of(attributes, "voltage"), None if consumer is None else bool(consumer), loses)
+        lines += [line("customer", limit) for limit in against_customer(customer, found, known, claimed)]
+    return Limitation(claimed=claimed, known=known, lines=lines)

@@ -1,0 +1,33 @@
+"""Prices, rates and actors, in all their versions."""
+
+from collections.abc import Collection, Iterable
+
+from sqlalchemy import Connection, select
+
+from kvart.store import bulk
+from kvart.store.tables import locks, quotes
+
+
+def lock(connection: Connection) -> None:
+    """Order a change of prices against an invoice that freezes them. It is taken after all other locks."""
+    bulk.lock(connection, locks, ["market"])
+
+
+def add(connection: Connection, stamp: tuple[int, int], new: Iterable[tuple[str, int, str | None]]) -> None:
+    created, arrival = stamp
+    last_word = {(series, place): value for series, place, value in new}
+    bulk.write(connection, quotes, [(*place, arrival, created, value or "") for place, value in last_word.items()])
+
+
+def load(
+    connection: Connection, series: Collection[str], first: int, last: int, before_arrival: int | None = None
+) -> dict[tuple[str, int], str]:
+    """Return the newest value at each place from `first` through `last`, unless it is cleared."""
+    query = select(quotes.c.series, quotes.c.place, quotes.c.value).where(
+        bulk.one_of(connection, quotes.c.series, series), quotes.c.place.between(first, last)
+    )
+    if before_arrival is not None:
+        query = query.where(quotes.c.arrival < before_arrival)
+    rows = connection.execute(query.order_by(quotes.c.created, quotes.c.arrival))
+    newest = {(name, place): value for name, place, value in rows}
+    return {place: value for place, value in newest.items() if value}

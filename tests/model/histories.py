@@ -188,7 +188,12 @@ class Author:
     def act(self):
         if self.delayed and self.sometimes(3):
             self.steps.append(self.delayed.pop())
-        self.pick(*[self.change] * 8, *[self.send] * 2, self.aside, self.undo, self.undo, self.aside)()
+        self.pick(
+            *[self.change] * 8, *[self.send] * 2, self.aside, self.undo, self.undo, self.aside, self.close_a_month
+        )()
+
+    def close_a_month(self):
+        self.steps.append(CloseMonth(self.pick(*AREAS), self.pick(*self.season.months)))
 
     def change(self):
         self.steps.append(Deliver(self.news()))
@@ -286,7 +291,7 @@ class Author:
         return "points", {"id": self.pick(*CAST), **self.period(), **fields}
 
     def supply(self):
-        if self.events and self.sometimes(4):
+        if self.events and self.sometimes(3):
             event = {name: value for name, value in self.pick(*self.events).items() if name != "case"}
             return "supplies", event | {"cancelled": True} | self.some_of(3, case=["c1", "c2"])
         point = self.events[-1]["point"] if self.events and self.sometimes(2) else self.pick("house", "cabin", "plant")

@@ -16,6 +16,7 @@ RULES = {
     "handling": "Handling error: 10 years (§3.1, case 2).",
     "unbilled": "A consumer who was not billed, through the supplier's fault, owes at most 12 months (§3.1.1).",
     "final_invoice": "Nothing more can be charged for a period that has its final invoice (§3.1.1).",
+    "stays_in_losses": "What cannot be passed on to the customer stays in the network losses (2013 edition, §3.4).",
 }
 
 

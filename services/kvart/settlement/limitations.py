@@ -54,12 +54,14 @@ def limitation_of(connection: Connection, record: Record, now: datetime) -> Limi
 
     def line(against: Literal["market", "customer"], limit: Limit) -> Claimable:
         claimable = total(difference[quarters >= midnight(limit.first_day, month_zone(record.key, record.country))])
+        stays = against == "customer" and (record.applied_edition, record.key.cause) == ("2013", "values")
+        codes = [*limit.rules, *(["stays_in_losses"] if stays and claimable != total(difference) else [])]
         return Claimable(
             against=against,
             claimable_from=limit.first_day,
             claimable_kwh=kwh_text(claimable),
             barred_kwh=kwh_text(total(difference) - claimable),
-            rules=[Remark(code=code, text=RULES[code]) for code in limit.rules],
+            rules=[Remark(code=code, text=RULES[code]) for code in codes],
             assumes=dict(limit.assumes),
         )
 

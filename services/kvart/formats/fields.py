@@ -1,6 +1,7 @@
 """Ids, numbers and periods, held to the same rules in every format. A ValueError's text is meant for the sender."""
 
 import re
+from collections.abc import Callable
 from decimal import ROUND_HALF_UP, Context, Decimal
 
 from kvart.domain import limits
@@ -45,6 +46,14 @@ def identifier(text: str) -> str:
     if text != text.strip() or not text.isprintable():
         raise ValueError(f"{quoted(text)} starts or ends with a space, or holds an invisible character")
     return text
+
+
+def personal(text: str, check: Callable[[str], str]) -> str:
+    """Check a name, an address or an identity number without repeating it: a fault ends up in receipts and logs."""
+    try:
+        return check(text)
+    except ValueError as error:
+        raise ValueError(str(error).replace(quoted(text), "it")) from None
 
 
 def number(text: str) -> Decimal:

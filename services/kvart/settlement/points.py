@@ -36,7 +36,7 @@ from kvart.store.tables import point_statements
 
 Per = Literal["quarter", "hour", "day", "week", "month", "year"]
 
-PERSONAL = ("customer_id", "customer_name", "customer_address", "address")
+PERSONAL = ("customer_id", "customer_name", "customer_address", "address", "agent", "reports_to_customer")
 
 _NOW = 2**61
 

@@ -19,6 +19,8 @@ from kvart.formats.json_message.scalars import (
     Identifier,
     Instant,
     Number,
+    PersonalIdentifier,
+    PersonalText,
     Quarter,
     Text,
     number_text,
@@ -95,7 +97,27 @@ class PointAttributes(Placement):
     voltage: Literal["low", "high"] | None = None
     consumer: bool | None = None
     connected: bool | None = None
-    customer_id: Identifier | None = None
+    customer_id: PersonalIdentifier | None = None
+    """The customer's or producer's identity or organisation number."""
+    customer_name: PersonalText | None = None
+    customer_address: PersonalText | None = None
+    address: PersonalText | None = None
+    """The address of the installation."""
+    agent: Identifier | None = None
+    """The Ediel id of a company that the customer or producer has named to receive the values."""
+    reports_to_customer: Identifier | None = None
+    """The customer's or producer's own Ediel id, if it has asked for its values as Ediel."""
+    certificates: bool | None = None
+    """Whether the plant is entitled to electricity certificates or guarantees of origin."""
+    control_meter: Identifier | None = None
+    """The point id under which a second meter on the same flow reports."""
+    series_id: Identifier | None = None
+    """The identity of the meter values, such as the meter's register code."""
+    resolution: Literal["PT15M", "PT1H", "P1D", "P1M", "P1Y"] | None = None
+    """The length of time that one meter value covers."""
+    reporting_frequency: Literal["daily", "weekly", "monthly", "quarterly", "yearly"] | None = None
+    net_feed_in: bool | None = None
+    """Whether the connection both feeds in and draws, so that what is metered is the net feed-in."""
     netted_with: Identifier | None = None
     meter: Identifier | None = None
     meter_constant: Amount | None = None

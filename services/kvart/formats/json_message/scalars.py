@@ -57,15 +57,16 @@ def _end(value: object) -> int:
     return FOREVER if _written_instant(value).year == 9999 else quarter_of(_instant(value))
 
 
-Identifier = Annotated[
-    str,
-    PlainValidator(lambda value: fields.identifier(_string(value))),
-    WithJsonSchema({"type": "string", "minLength": 1, "maxLength": limits.IDENTIFIER_LENGTH}),
+_IDENTIFIER_SCHEMA = WithJsonSchema({"type": "string", "minLength": 1, "maxLength": limits.IDENTIFIER_LENGTH})
+_TEXT_SCHEMA = WithJsonSchema({"type": "string", "maxLength": fields.TEXT_LENGTH})
+
+Identifier = Annotated[str, PlainValidator(lambda value: fields.identifier(_string(value))), _IDENTIFIER_SCHEMA]
+Text = Annotated[str, PlainValidator(lambda value: fields.plain_text(_string(value))), _TEXT_SCHEMA]
+PersonalIdentifier = Annotated[
+    str, PlainValidator(lambda value: fields.personal(_string(value), fields.identifier)), _IDENTIFIER_SCHEMA
 ]
-Text = Annotated[
-    str,
-    PlainValidator(lambda value: fields.plain_text(_string(value))),
-    WithJsonSchema({"type": "string", "maxLength": fields.TEXT_LENGTH}),
+PersonalText = Annotated[
+    str, PlainValidator(lambda value: fields.personal(_string(value), fields.plain_text)), _TEXT_SCHEMA
 ]
 Number = Annotated[str, PlainValidator(number_text), WithJsonSchema(NUMBER_SCHEMA)]
 Amount = Annotated[

@@ -198,6 +198,16 @@ def upgrade() -> None:
     )
     op.create_table("locks", key("id", Name), required("state", sa.Text), sqlite_with_rowid=False)
     op.create_table(
+        "duties",
+        key("area", Name),
+        key("duty", Name),
+        key("period", sa.Integer),
+        required("at", sa.BigInteger),
+        required("done", sa.Integer),
+        required("note", sa.Text),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
         "outbox",
         key("id", Serial),
         required("at", sa.BigInteger),

@@ -1,6 +1,7 @@
 """Everything that an operator can set, read from `KVART_…` environment variables."""
 
 import re
+from datetime import time
 from typing import Literal, Self
 
 from pydantic import Field, FilePath, SecretStr, field_validator, model_validator
@@ -21,6 +22,16 @@ class Settings(BaseSettings):
     scheduler: bool = True
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     peak_time: str = DEFAULT_PEAK_TIME
+
+    # The timetable of EIFS 2023:1, on the market's wall clock. The longest lead must not reach into the day reported.
+    border_report_time: time = Field(default=time(8), ge=time(5))
+    daily_report_time: time = Field(default=time(9), ge=time(5))
+    report_lead_minutes: int = Field(default=60, ge=1, le=240)
+    close_after_days: int = Field(default=12, ge=1, le=90)
+    monthly_values_working_day: int = Field(default=5, ge=1, le=15)
+    preliminary_shares_day: int = Field(default=24, ge=1, le=28)
+    final_shares_after_months: int = Field(default=2, ge=1, le=12)
+    close_month_after_months: int = Field(default=1, ge=0, le=24)
 
     kafka_bootstrap_servers: str | None = None
     kafka_consumer_group: str = "kvart"

@@ -1,6 +1,7 @@
 """`kvart export`."""
 
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -8,6 +9,15 @@ import typer
 from kvart.cli.common import open_ledger
 
 app = typer.Typer(help="Write what the ledger holds for other programs.", no_args_is_help=True)
+
+
+@app.command()
+def archive(folder: Annotated[Path, typer.Argument(help="A new or empty folder.")]) -> None:
+    """Write every message as it came, with all closings and decisions. `kvart import` reads it."""
+    from kvart.settlement.archive import export_archive
+
+    with open_ledger() as ledger:
+        typer.echo(f"{export_archive(ledger, folder)} journal entries written to {folder}")
 
 
 @app.command()

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +13,7 @@ from kvart.domain.errors import InvalidError
 
 if TYPE_CHECKING:
     from kvart.domain.facts import Attributes, Document, Problem
+    from kvart.settlement.ledger import Ledger
     from kvart.settlement.receipts import Receipt, Remark
 
 app = typer.Typer()
@@ -24,6 +26,9 @@ def ingest(
     paths: Annotated[list[Path], typer.Argument(help="Files, or folders to read in order of name.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print a receipt per line.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Store nothing; try each file on its own.")] = False,
+    replay: Annotated[
+        bool, typer.Option("--replay", help="Go in order of creation, closing as the clock would have.")
+    ] = False,
     point: Unsaid = None,
     zone: Unsaid = None,
     unit: Unsaid = None,
@@ -34,8 +39,10 @@ def ingest(
     from kvart.settlement.receipts import unread
 
     files, options, all_well = _files(paths), _options(point, zone, unit, timezone), True
+    if replay and dry_run:
+        raise typer.BadParameter("--replay cannot be tried dry: play it into a database of its own")
     with open_ledger() as ledger:
-        for path in files:
+        for path in _as_they_came(ledger, files, options) if replay else files:
             try:
                 delivery = use_case.Delivery(read_file(path), str(path), options)
             except InvalidError as error:
@@ -96,6 +103,25 @@ def read_file(path: Path) -> bytes:
 def _options(point: str | None, zone: str | None, unit: str | None, timezone: str | None) -> dict[str, str]:
     given = {"point": point, "zone": zone, "unit": unit, "timezone": timezone}
     return {name: value for name, value in given.items() if value}
+
+
+def _as_they_came(ledger: "Ledger", files: Sequence[Path], options: dict[str, str]) -> Iterator[Path]:
+    """Yield files in order of creation, each after the closings that the clock would have made by then."""
+    from kvart.settlement.hindsight import Hindsight, created
+    from kvart.settlement.ingest import Delivery
+
+    dated = {}
+    for path in files:
+        with suppress(InvalidError):
+            if instant := created(Delivery(read_file(path), str(path), options)):
+                dated[path] = instant
+    yield from (path for path in files if path not in dated)
+    hindsight = Hindsight(ledger, ACTOR, lambda warning: typer.echo(printable(f"warning: {warning}"), err=True))
+    for path in sorted(dated, key=dated.__getitem__):
+        hindsight.reach(dated[path])
+        yield path
+    if dated:
+        hindsight.reach(max(dated.values()))
 
 
 def _files(paths: Sequence[Path]) -> list[Path]:

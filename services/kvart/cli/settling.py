@@ -1,6 +1,7 @@
-"""`kvart close` and `kvart verify`."""
+"""`kvart close`, `kvart verify` and `kvart import`."""
 
 from datetime import date
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -47,3 +48,12 @@ def verify() -> None:
     if differences:
         raise typer.Exit(1)
     typer.echo("No differences: the ledger follows from its archive, and every series is the sum of its points.")
+
+
+@app.command("import")
+def import_folder(folder: Annotated[Path, typer.Argument(help="What `kvart export archive` wrote.")]) -> None:
+    """Make an empty database into the one that was exported. If it is stopped, run it again."""
+    from kvart.settlement.archive import import_archive
+
+    with open_ledger() as ledger:
+        typer.echo(f"{import_archive(ledger, folder)} journal entries played")

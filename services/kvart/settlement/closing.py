@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 from sqlalchemy import Connection
 
-from kvart.domain.areas import Area, Closing
+from kvart.domain.areas import Area, Closing, Terms
 from kvart.domain.calendar import (
     QUARTERS_PER_DAY,
     date_of,
@@ -107,13 +107,13 @@ def _open_periods(transaction: Transaction, area: Area, through: date, first: da
     metered_midnight("through", through, zone)
     stop = midnight(through + timedelta(days=1), zone)
     if area.closed is None:
-        first = first or min(through, _first_day_with_values(transaction.connection, area) or through)
+        first = first or min(through, first_day_with_values(transaction.connection, area) or through)
         return [(metered_midnight("from", first, zone), stop)]
     start = metered_midnight("from", first, zone) if first else area.closed[0]
     return [(first, last) for first, last in ((start, area.closed[0]), (area.closed[1], stop)) if first < last]
 
 
-def _first_day_with_values(connection: Connection, area: Area) -> date | None:
+def first_day_with_values(connection: Connection, area: Area) -> date | None:
     days = series.days_with_values(connection, area.id)
     if not days:
         return None
@@ -123,19 +123,24 @@ def _first_day_with_values(connection: Connection, area: Area) -> date | None:
 
 
 def _check_terms(connection: Connection, area: Area, start: int, stop: int) -> None:
-    """A correction needs a zone for its price and a loss supplier for its counterparty."""
-    lacking = mapped(
-        clip(area.terms, start, stop),
-        lambda terms: "zone" if terms.zone is None else "loss supplier" if terms.loss_holder.supplier is None else None,
-    )
-    throughout = sum(last - first for first, last, _ in lacking) == stop - start
-    for first, last, what in lacking:
-        if throughout or any(
-            sums.any()
-            for _, *month in split_by_month(first, last)
-            for sums in series.load_sums(connection, area.id, "current", *month).values()
+    """A correction needs a zone for its price and a loss supplier for its counterparty, also where values come late."""
+    begins = next((first for first, _, terms in area.terms if _lacking(terms) is None), None)
+    for first, last, what in mapped(clip(area.terms, start, stop), _lacking):
+        # An area that is valid from midnight in normal time begins an hour into a summer day.
+        is_lead_in = begins is not None and last <= begins < midnight(
+            date_of(first, area.time_zone) + timedelta(days=1), area.time_zone
+        )
+        if not is_lead_in or any(
+            sums.any() for sums in series.load_sums(connection, area.id, "current", first, last).values()
         ):
-            raise ConflictError(f"area {area.id} has no {what} for {period_text(first, last)}: send it in `areas`")
+            raise ConflictError(
+                f"area {area.id} has no {what} for {period_text(first, last)}: "
+                "set `from` to a later day, or extend the area in `areas`"
+            )
+
+
+def _lacking(terms: Terms) -> str | None:
+    return "zone" if terms.zone is None else "loss supplier" if terms.loss_holder.supplier is None else None
 
 
 def _freeze(

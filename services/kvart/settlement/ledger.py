@@ -22,6 +22,7 @@ T = TypeVar("T")
 Clock = Callable[[], datetime]
 
 OPERATOR = "operator"
+CLOCK = "clock"
 
 _ATTEMPTS = 12
 # PostgreSQL's codes for a serialisation failure and a deadlock.

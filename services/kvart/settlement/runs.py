@@ -20,7 +20,7 @@ from kvart.domain.series import ENERGY
 from kvart.domain.spans import clip, cuts, value_at
 from kvart.settlement import steps
 from kvart.settlement.cases import CaseSummary, members_of, send_as_cases, summary_of
-from kvart.settlement.ledger import Ledger, Transaction
+from kvart.settlement.ledger import CLOCK, Ledger, Transaction
 from kvart.settlement.posting import in_chunks
 from kvart.settlement.views import THE_OPERATOR, Caller, Kwh, View
 from kvart.store import areas, cases, points, records, series
@@ -103,14 +103,14 @@ def lapse_missed_runs(ledger: Ledger) -> None:
     with ledger.reading() as connection:
         if not records.page(connection, _left_behind(ledger.clock().astimezone(SWEDISH_TIME).date()), 0, 1):
             return
-    ledger.write(lapse, actor="clock")
+    ledger.write(lapse, actor=CLOCK)
 
 
 def lapse(transaction: Transaction) -> None:
     wanted = _left_behind(transaction.now.astimezone(SWEDISH_TIME).date())
     if left := steps.lock_records(transaction, lambda: list(records.matching(transaction.connection, wanted))):
         transaction.record(LAPSE, {})
-        step = Step("make_ordinary", transaction.now, "clock", "The month of its run has passed.")
+        step = Step("make_ordinary", transaction.now, CLOCK, "The month of its run has passed.")
         steps.make_ordinary(transaction, sorted(left, key=lambda record: (record.start, record.id)), step)
 
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 from sqlalchemy import Connection, delete, select
 
 from kvart.domain.areas import Area, Closing
-from kvart.domain.calendar import BEGINNING, FOREVER
+from kvart.domain.calendar import BEGINNING, FOREVER, day_of, month_of_day
 from kvart.domain.errors import NotFoundError
 from kvart.domain.placement import Holder
 from kvart.domain.shares import Share, Shares
@@ -66,6 +66,11 @@ def closings_of(connection: Connection, area: str, start: int = BEGINNING, stop:
         loss_holders = tuple((first, last, Holder(*holder)) for first, last, holder in holders)
         found.append(Closing(row.position, row.settlement, row.start, row.stop, loss_holders, tuple(profiled_months)))
     return found
+
+
+def closed_months(connection: Connection, area: str) -> set[int]:
+    query = select(closings.c.start).where(closings.c.area == area, closings.c.settlement == "monthly")
+    return {month_of_day(day_of(start)) for start in connection.scalars(query)}
 
 
 def closed_shares(connection: Connection, area: str, closing: Closing) -> Shares:

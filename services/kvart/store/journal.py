@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 import zstandard
-from sqlalchemy import Connection, func, insert, select
+from sqlalchemy import ColumnElement, Connection, func, insert, select, tuple_
 
 from kvart.domain.calendar import instant_from_microseconds, microseconds_of
 from kvart.store import bulk
@@ -15,6 +15,8 @@ from kvart.store.tables import documents, journal, rejections
 
 # Sender, id and the microsecond of creation.
 DocumentKey = tuple[str, str, int]
+# A message's position in the journal, and its number among those that share it.
+Place = tuple[int, int]
 
 _PAGE = 500
 
@@ -54,6 +56,9 @@ def append(
         "archive": _packed(messages) if messages else None,
     } | ({} if position is None else {"position": position})
     drawn: int = connection.execute(insert(journal).returning(journal.c.position), row).scalar_one()
+    if position is not None and connection.dialect.name == "postgresql":
+        # The sequence has to carry on from a position that it did not draw.
+        connection.execute(select(func.setval(func.pg_get_serial_sequence("journal", "position"), position)))
     return drawn
 
 
@@ -77,6 +82,11 @@ def archived(connection: Connection, position: int) -> list[Archived]:
     return messages
 
 
+def instant_of(connection: Connection, position: int) -> datetime:
+    at = connection.execute(select(journal.c.at).where(journal.c.position == position)).scalar_one()
+    return instant_from_microseconds(at)
+
+
 def position_after(connection: Connection, instant: datetime) -> int:
     """Return the position that follows all that was known at an instant."""
     later = select(func.min(journal.c.position + 0)).where(journal.c.at > microseconds_of(instant))
@@ -89,8 +99,7 @@ def digests(connection: Connection, keys: Collection[DocumentKey]) -> dict[Docum
     if not keys:
         return {}
     query = select(documents.c.sender, documents.c.id, documents.c.created, documents.c.digest).where(
-        bulk.one_of(connection, documents.c.sender, {sender for sender, _, _ in keys}),
-        bulk.one_of(connection, documents.c.id, {name for _, name, _ in keys}),
+        *_among(connection, keys)
     )
     return {(sender, name, created): digest for sender, name, created, digest in connection.execute(query).all()}
 
@@ -103,6 +112,52 @@ def add_documents(connection: Connection, position: int, accepted: Sequence[tupl
 def add_rejections(connection: Connection, position: int, rejected: Sequence[tuple[int, str, str]]) -> None:
     """Note each rejected message's number, origin and receipt."""
     bulk.write(connection, rejections, [(position, *each) for each in rejected])
+
+
+def rejection_receipt(connection: Connection, place: Place) -> str | None:
+    own = rejections.c.position == place[0], rejections.c.number == place[1]
+    receipt: str | None = connection.scalar(select(rejections.c.receipt).where(*own))
+    return receipt
+
+
+def faulty_receipts(connection: Connection, keys: Collection[DocumentKey]) -> dict[DocumentKey, str]:
+    """Return the receipts of those documents that came in a partly accepted message, and perhaps of others."""
+    if not keys:
+        return {}
+    same_message = (rejections.c.position == documents.c.position) & (rejections.c.number == documents.c.number)
+    query = (
+        select(documents.c.sender, documents.c.id, documents.c.created, documents.c.position, documents.c.number)
+        .join_from(documents, rejections, same_message)
+        .where(*_among(connection, keys))
+    )
+    places = {(sender, name, created): tuple(place) for sender, name, created, *place in connection.execute(query)}
+    # The documents of an interchange share one receipt, which can be large.
+    receipts = {place: rejection_receipt(connection, place) for place in set(places.values())}
+    return {key: receipt for key, place in places.items() if (receipt := receipts[place])}
+
+
+def latest_rejections(
+    connection: Connection, before: Place | None, limit: int
+) -> list[tuple[Place, datetime, str, str]]:
+    """Return place, time, origin and receipt, the newest first."""
+    place = rejections.c.position, rejections.c.number
+    query = (
+        select(*place, journal.c.at, rejections.c.origin, rejections.c.receipt)
+        .join_from(rejections, journal, journal.c.position == rejections.c.position)
+        .where(*([tuple_(*place) < before] if before else []))
+        .order_by(*(column.desc() for column in place))
+    )
+    return [
+        ((position, number), instant_from_microseconds(at), origin, receipt)
+        for position, number, at, origin, receipt in connection.execute(query.limit(limit))
+    ]
+
+
+def _among(connection: Connection, keys: Collection[DocumentKey]) -> tuple[ColumnElement[bool], ...]:
+    return (
+        bulk.one_of(connection, documents.c.sender, {sender for sender, _, _ in keys}),
+        bulk.one_of(connection, documents.c.id, {name for _, name, _ in keys}),
+    )
 
 
 def _packed(messages: Sequence[Archived]) -> bytes:

@@ -133,6 +133,7 @@ runs = _keyed("runs", {"half_year": Integer}, position=BigInteger)
 # Prices, rates and actors. An empty value clears the place.
 quotes = _keyed("quotes", {"series": Name, "place": Integer, "arrival": BigInteger}, created=BigInteger, value=Text)
 locks = _keyed("locks", {"id": Name}, state=Text)
+duties = _keyed("duties", {"area": Name, "duty": Name, "period": Integer}, at=BigInteger, done=Integer, note=Text)
 
 outbox = Table(
     "outbox",

@@ -1,0 +1,103 @@
+"""The network company's recurring duties under EIFS 2023:1, and when each falls due.
+
+A duty's period is a day, as an ordinal, or a month number. Times are on the market's wall clock (1 kap. 2 §).
+"""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from typing import Literal, get_args
+
+from kvart.domain.calendar import first_of_month, month_number, month_text
+from kvart.domain.working_days import add_working_days
+
+# In the order in which they are done when several are waiting, so that nothing is closed before it is reported.
+Duty = Literal[
+    "estimates",
+    "border_values",
+    "point_values",
+    "series",
+    "corrected_series",
+    "close_day",
+    "monthly_values",
+    "preliminary_shares",
+    "final_shares",
+    "close_month",
+]
+DUTIES: tuple[Duty, ...] = get_args(Duty)
+DAILY, CLOSINGS = DUTIES[:6], ("close_day", "close_month")
+
+SECTIONS: dict[Duty, str] = {
+    "estimates": "7:5",
+    "border_values": "7:2",
+    "point_values": "7:3–4",
+    "series": "8:1",
+    "corrected_series": "8:7",
+    "close_day": "8:7",
+    "monthly_values": "7:6",
+    "preliminary_shares": "9:2–4",
+    "final_shares": "9:5–6",
+    "close_month": "6:7",
+}
+
+
+def period_name(duty: Duty, period: int) -> str:
+    return date.fromordinal(period).isoformat() if duty in DAILY else month_text(period)
+
+
+@dataclass(frozen=True)
+class Timetable:
+    zone: tzinfo
+    border_report_time: time
+    daily_report_time: time
+    report_lead_minutes: int
+    close_after_days: int
+    monthly_values_working_day: int
+    preliminary_shares_day: int
+    final_shares_after_months: int
+    close_month_after_months: int
+
+    def due(self, duty: Duty, period: int) -> datetime:
+        """Return the deadline. For a closing it is the instant of closing; "by a day" is that day's end."""
+        if duty in DAILY:
+            next_day = date.fromordinal(period + 1)
+            if duty in ("corrected_series", "close_day"):
+                return self._at(next_day + timedelta(days=self.close_after_days))
+            return self._at(
+                next_day, self.daily_report_time if duty in ("point_values", "series") else self.border_report_time
+            )
+        if duty == "monthly_values":
+            last_day = first_of_month(period + 1) - timedelta(days=1)
+            return self._at(add_working_days(last_day, self.monthly_values_working_day, "SE") + timedelta(days=1))
+        if duty == "preliminary_shares":
+            return self._at(first_of_month(period - 1) + timedelta(days=self.preliminary_shares_day))
+        months = self.final_shares_after_months + (self.close_month_after_months if duty == "close_month" else 0)
+        return self._at(first_of_month(period + 1 + months))
+
+    def starts(self, duty: Duty, period: int) -> datetime:
+        """Return when the clock sets about it: as late as is safe, so that the figures are as good as can be."""
+        due, lead = self.due(duty, period), timedelta(minutes=self.report_lead_minutes)
+        if duty in CLOSINGS:
+            return due
+        if duty in DAILY:
+            return due - lead
+        # On its last day, in the morning, while there is still time to mend what fails.
+        return self._at(due.astimezone(self.zone).date() - timedelta(days=1), self.daily_report_time) - lead
+
+    def last_started(self, duty: Duty, now: datetime) -> int:
+        period = self._upper_bound(duty, now)
+        while self.starts(duty, period) > now:
+            period -= 1
+        return period
+
+    def first_due_after(self, duty: Duty, instant: datetime) -> int:
+        period = self._upper_bound(duty, instant)
+        while self.due(duty, period - 1) > instant:
+            period -= 1
+        return period
+
+    def _upper_bound(self, duty: Duty, instant: datetime) -> int:
+        day = instant.astimezone(self.zone).date()
+        return day.toordinal() if duty in DAILY else month_number(day) + 2
+
+    def _at(self, day: date, wall_clock: time = time.min) -> datetime:
+        return datetime.combine(day, wall_clock, self.zone).astimezone(UTC)

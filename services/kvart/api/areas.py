@@ -8,7 +8,7 @@ from pydantic import Field, StrictBool, model_validator
 from kvart.api.parameters import AnyCaller, AsOf, Cursor, From, Limit, Operator, TheLedger, TheSettings, To
 from kvart.api.problems import documented
 from kvart.kafka.backlog import require_no_backlog
-from kvart.settlement import areas, closing
+from kvart.settlement import areas, closing, preliminary_shares
 from kvart.settlement.views import DEFAULT_PAGE, Body, Day, Page
 
 router = APIRouter(prefix="/areas", tags=["areas"], responses=documented(404, 422))
@@ -63,12 +63,13 @@ def get_shares(
     caller: AnyCaller,
     area: AreaId,
     month: Annotated[str, Path(examples=["2026-08"])],
-    kind: Literal["final"] = "final",
+    kind: Literal["final", "preliminary"] = "final",
     view: Literal["current", "settled"] = "current",
     as_of: AsOf = None,
 ) -> areas.AreaShares:
     """A normal-time month's shares of the consumption profile, in whole kWh."""
-    return areas.final_shares(ledger, area, month, view, as_of, caller=caller)
+    shares = areas.final_shares if kind == "final" else preliminary_shares.shown_preliminary_shares
+    return shares(ledger, area, month, view, as_of, caller=caller)
 
 
 @router.post("/{area}/closings", responses=documented(403, 409))

@@ -111,6 +111,10 @@ class Figures:
         }
         return rounded_shares(energies, with_values)
 
+    def monthly_sums(self, key: SeriesKey) -> Sums:
+        """Return the current sums of one supplier's and BRP's monthly points."""
+        return self._current[key] if key in self._current else self.nothing()
+
     def share_loss_holders(self) -> Timeline[Holder]:
         if self.view == "settled" and self.month_closing:
             return self.month_closing.loss_holders

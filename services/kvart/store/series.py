@@ -119,6 +119,16 @@ def monthly_points_with_values(connection: Connection, area: str, month: int) ->
     return {Holder(_key(series).supplier, _key(series).brp): count for series, count in counts}
 
 
+def monthly_totals_of(
+    connection: Connection, area: str, month: int, key: SeriesKey, points: Collection[str]
+) -> Sequence[Row[str, int, int]]:
+    """Return the point, its number of known quarters and their energy, for some points of one series."""
+    table = monthly_totals
+    own = table.c.area == area, table.c.month == month, table.c.series == _text(key)
+    query = select(table.c.point, table.c.quarters, table.c.micro_kwh)
+    return connection.execute(query.where(*own, bulk.one_of(connection, table.c.point, points))).all()
+
+
 def _unpack(rows: Sequence[Row[Any]]) -> Sums:
     packed = [part for row in rows for part in row[-3:]]
     return unpack_rows(packed, QUARTERS_PER_DAY).reshape(-1, 3, QUARTERS_PER_DAY)

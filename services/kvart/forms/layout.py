@@ -1,0 +1,86 @@
+"""What a workbook holds, apart from how Excel stores it."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Literal, NamedTuple
+
+from kvart.domain.energy import kwh_text
+
+Value = str | int | Decimal | date | datetime | None
+Style = Literal["text", "count", "kwh", "price", "exact", "money", "day", "month", "time"]
+
+
+class Heading(NamedTuple):
+    text: str
+
+
+class Paragraph(NamedTuple):
+    text: str
+
+
+class Alert(NamedTuple):
+    """What the reader must not miss."""
+
+    text: str
+
+
+class Signature(NamedTuple):
+    caption: str
+
+
+class Fact(NamedTuple):
+    label: str
+    value: Value
+    style: Style = "text"
+    strong: bool = False
+    # Stands after a number or a time.
+    unit: str = ""
+
+
+class Column(NamedTuple):
+    heading: str
+    style: Style = "text"
+    # In characters. Only a listing's columns have their own.
+    width: int = 14
+
+
+class Table(NamedTuple):
+    columns: Sequence[Column]
+    rows: Iterable[Sequence[Value]]
+    sums: Sequence[Value] | None = None
+
+
+Block = Heading | Paragraph | Alert | Signature | Fact | Table
+
+
+class Page(NamedTuple):
+    """A sheet to be read from top to bottom. A fact's label takes the first two columns."""
+
+    name: str
+    title: str
+    widths: Sequence[int]
+    blocks: Sequence[Block]
+
+
+class Listing(NamedTuple):
+    """A sheet with one table of any length, whose rows are made as they are written."""
+
+    name: str
+    blocks: Sequence[Block]
+    table: Table
+
+
+class Book(NamedTuple):
+    reference: str
+    pages: Sequence[Page]
+    listings: Sequence[Listing]
+
+
+def kwh(micro_kwh: int) -> Decimal:
+    return Decimal(kwh_text(micro_kwh))
+
+
+def energies(settled: int, difference: int) -> tuple[Decimal, Decimal, Decimal]:
+    """Return the cells for settled, corrected and difference."""
+    return kwh(settled), kwh(settled + difference), kwh(difference)

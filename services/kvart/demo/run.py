@@ -10,19 +10,25 @@ from pathlib import Path
 
 from sqlalchemy import URL
 
-from kvart.demo import messages, town
+from kvart.demo import invoice, market, messages, town
 from kvart.demo.folder import clear
 from kvart.demo.messages import File, morning
 from kvart.domain.areas import MARKET_TIME
 from kvart.domain.calendar import NORMAL_TIME, QUARTER
+from kvart.forms.basis import record_workbook
+from kvart.forms.packing import WantedForm
+from kvart.forms.wording import Language
 from kvart.settlement.closing import close_days, close_month
 from kvart.settlement.corrections import Correction, list_corrections
+from kvart.settlement.events import decide
 from kvart.settlement.ingest import Delivery, ingest
+from kvart.settlement.invoicing import InvoiceBasis, invoice_basis
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.tokens import create_token
 
 _DATABASE = "kvart.db"
 _SERVER = "http://127.0.0.1:8000"
+_WORKBOOKS: dict[Language, str] = {"sv": "underlag.xlsx", "en": "basis.xlsx"}
 
 
 @dataclass(slots=True)
@@ -45,7 +51,10 @@ def run_demo(folder: Path) -> None:
         for act in (messages.structure, messages.meter_values, messages.constant_fix, messages.late_switch)
     ]
     structure, values, fix, switch = acts
-    clear(folder, [*(file.name for act in acts for file in act), *(_DATABASE + end for end in ("", "-wal", "-shm"))])
+    structure.insert(0, market.companies())
+    prices = market.prices()
+    database = [_DATABASE + end for end in ("", "-wal", "-shm")]
+    clear(folder, [*(file.name for act in acts for file in act), prices.name, *database, *_WORKBOOKS.values()])
     url = URL.create("sqlite", database=str((folder / _DATABASE).resolve())).render_as_string()
     clock = _StoryClock(structure[0].created)
 
@@ -61,7 +70,8 @@ def run_demo(folder: Path) -> None:
                     raise RuntimeError(f"the demo's own {file.name} has faults: {receipt.model_dump_json()}")
                 count += receipt.values
             held = f" with {count:,} values" if count else ""
-            print(f"   Accepted {len(files)} files{held}, from {(folder / files[0].name).parent}")
+            accepted = f"{len(files)} files" if len(files) > 1 else "a file"
+            print(f"   Accepted {accepted}{held}, from {(folder / files[0].name).parent}")
 
         print("\n1. The area is declared, and PRODAT Z04 gives each point its supplier.")
         feed(structure)
@@ -85,7 +95,19 @@ def run_demo(folder: Path) -> None:
         feed(switch)
         corrections = list_corrections(ledger).items
         _print_corrections(corrections)
-        _print_directions(url, create_token(ledger, name="demo"), corrections[0])
+        print("\n6. Prices and fees come in. They are made up, like the companies' names.")
+        feed([prices])
+        print("\n7. The bakery's correction is investigated, sent, approved by both sides and invoiced.\n")
+        example = next(each for each in corrections if each.point == bakery.point)
+        for day, caller, request in invoice.steps(bakery.supplier):
+            clock.now = morning(day)
+            decide(ledger, example.id, request, caller=caller)
+        _print_basis(invoice_basis(ledger, example.id))
+        for language, name in _WORKBOOKS.items():
+            with record_workbook(ledger, example.id, WantedForm(language=language)).file as workbook:
+                (folder / name).write_bytes(workbook.read())
+        print(f"\n   Its workbook is {folder / _WORKBOOKS['sv']}, and in English {folder / _WORKBOOKS['en']}")
+        _print_directions(url, create_token(ledger, name="demo"), example)
 
 
 def _print_corrections(corrections: Sequence[Correction]) -> None:
@@ -99,6 +121,13 @@ def _print_corrections(corrections: Sequence[Correction]) -> None:
         print("  ", *(text.ljust(width + 1) for text, width in zip(texts, widths, strict=False)), kwh.rjust(widths[-1]))
 
 
+def _print_basis(basis: InvoiceBasis) -> None:
+    print(f"   {'month':7}{'kWh':>10}{'amount':>10}{'interest days':>15}{'interest':>10}")
+    for line in basis.months:
+        print(f"   {line.month}{line.kwh:>10}{line.amount:>10}{line.interest_days:>15}{line.interest:>10}")
+    print(f"\n   {basis.payer_name} pays {basis.payee_name} {basis.total} {basis.currency} by {basis.due_date}.")
+
+
 def _days(correction: Correction) -> str:
     zone = NORMAL_TIME if correction.settlement == "monthly" else MARKET_TIME["SE"]
     first, last = datetime.fromisoformat(correction.start), datetime.fromisoformat(correction.stop) - QUARTER
@@ -108,9 +137,15 @@ def _days(correction: Correction) -> str:
 def _print_directions(url: str, token: str, example: Correction) -> None:
     installed = Path(sys.executable).with_name("kvart")
     command = shlex.quote(os.path.relpath(installed)) if installed.is_relative_to(Path.cwd()) else "kvart"
-    print("\nTo browse them, start the service:\n")
-    print(f"   KVART_DATABASE_URL={shlex.quote(url)} KVART_SCHEDULER=off {command} serve")
+    on_the_demo = f"KVART_DATABASE_URL={shlex.quote(url)}"
+    # The example is invoiced, so its basis is frozen and needs no rate for the day on which this is tried.
+    print("\nTo look closer:\n")
+    for arguments in (f"show {example.id}", f"notice {example.id} --language en", "waiting"):
+        print(f"   {on_the_demo} {command} corrections {arguments}")
+    print("\nOr start the service:\n")
+    print(f"   {on_the_demo} KVART_SCHEDULER=off {command} serve")
     print(f"\nThen open {_SERVER}/docs and authorise with the token below, or in another terminal:\n")
     print(f"   TOKEN={token}")
-    for path in ("corrections", f"corrections/{example.id}/series", f"areas/{town.AREA}/shares/2026-08?view=settled"):
+    paths = ("corrections", f"corrections/{example.id}/invoice-basis", f"areas/{town.AREA}/shares/2026-08?view=settled")
+    for path in paths:
         print(f'   curl -H "Authorization: Bearer $TOKEN" {shlex.quote(f"{_SERVER}/v1/{path}")}')

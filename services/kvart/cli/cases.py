@@ -1,0 +1,150 @@
+"""`kvart cases`."""
+
+import json
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from kvart.cli import clerk, events, showing
+from kvart.cli.clerk import (
+    BasisDate,
+    DueDate,
+    From,
+    Id,
+    InArea,
+    InLanguage,
+    InvoiceDate,
+    Language,
+    Months,
+    Note,
+    OfMessage,
+    OfParty,
+    OfPoint,
+    Output,
+    To,
+    at_work,
+    checked,
+)
+from kvart.cli.common import AsJson
+
+if TYPE_CHECKING:
+    from kvart.settlement.cases import CaseSummary
+    from kvart.settlement.ledger import Ledger
+    from kvart.settlement.steps import StepRequest
+    from kvart.settlement.views import Caller
+
+app = typer.Typer(help="Send, approve and invoice many records as one.", no_args_is_help=True)
+
+
+@app.command("list")
+def list_all(as_json: AsJson = False) -> None:
+    """List the cases. `kvart corrections list --case ID` lists the records of one."""
+    from kvart.settlement.cases import list_cases
+
+    with at_work() as (ledger, _):
+        (clerk.print_json if as_json else showing.print_cases)(
+            clerk.all_pages(lambda at: list_cases(ledger, cursor=at))
+        )
+
+
+@app.command()
+def show(
+    id: Id,
+    basis_date: BasisDate = None,
+    invoice_date: InvoiceDate = None,
+    due_date: DueDate = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show a case with its invoice basis and history."""
+    from kvart.settlement.cases import case_basis, get_case
+    from kvart.settlement.invoicing import WantedDates
+
+    dates = checked(WantedDates, basis_date=basis_date, invoice_date=invoice_date, due_date=due_date)
+    with at_work() as (ledger, _):
+        case, (basis, not_priced) = get_case(ledger, id), showing.priced(lambda: case_basis(ledger, id, dates))
+    if as_json:
+        money = {"basis": basis and basis.model_dump(mode="json"), "not_priced": not_priced}
+        typer.echo(json.dumps(case.model_dump(mode="json") | money))
+        return
+    party, counterparty = showing.sides(case)
+    showing.print_facts(
+        {
+            "case": case.id,
+            "status": case.status,
+            "run": case.run,
+            "party": party,
+            "counterparty": counterparty,
+            "records": case.records,
+            "period": f"{case.start} to {case.stop}",
+            "kWh": showing.energy_of(case),
+            "approved by": ", ".join(case.approved_by),
+        }
+    )
+    showing.print_basis(basis, not_priced)
+    showing.print_history(case.history)
+
+
+@app.command()
+def send(
+    ids: Annotated[list[str] | None, typer.Argument(metavar="[RECORD]...")] = None,
+    area: InArea = None,
+    point: OfPoint = None,
+    party: OfParty = None,
+    message: OfMessage = None,
+    start: From = None,
+    stop: To = None,
+    counterparty: events.Counterparty = None,
+    note: Note = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the cases, and send nothing.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Send the detected ordinary records that match, as one case per pair of parties."""
+    from kvart.settlement.cases import CaseRequest, send_cases
+
+    filters = {"area": area, "point": point, "party": party, "message": message, "start": start, "stop": stop}
+    if "" in filters.values():
+        raise typer.BadParameter("a filter is empty, and would match every record")
+    request = checked(CaseRequest, **filters, ids=ids or None, counterparty=counterparty, note=note)
+    with at_work() as (ledger, caller):
+        (clerk.print_json if as_json else showing.print_cases)(
+            send_cases(ledger, request, dry_run=dry_run, caller=caller)
+        )
+    if dry_run:
+        typer.echo("Nothing was sent.", err=True)
+
+
+@app.command()
+def export(
+    id: Id,
+    output: Output = None,
+    language: InLanguage = Language.SV,
+    months: Months = None,
+    basis_date: BasisDate = None,
+    invoice_date: InvoiceDate = None,
+    due_date: DueDate = None,
+) -> None:
+    """Write a case's workbook."""
+    from kvart.forms.basis import case_workbook
+
+    dates = {"basis_date": basis_date, "invoice_date": invoice_date, "due_date": due_date}
+    clerk.export_workbook(
+        lambda ledger, wanted: case_workbook(ledger, id, wanted), output, language=language, months=months, **dates
+    )
+
+
+@app.command()
+def waiver(id: Id, language: InLanguage = Language.SV, as_json: AsJson = False) -> None:
+    """Print the notice to the other side that the case is waived."""
+    from kvart.forms.waivers import case_waiver
+
+    with at_work() as (ledger, _):
+        showing.print_letters([case_waiver(ledger, id, language.value)], as_json=as_json)
+
+
+def _decide(ledger: "Ledger", case_id: str, request: "StepRequest", caller: "Caller") -> "CaseSummary":
+    from kvart.settlement.cases import decide_case
+
+    return decide_case(ledger, case_id, request, caller=caller)
+
+
+events.add_shared_steps(app, _decide)

@@ -1,0 +1,129 @@
+"""What the commands for records, cases and runs share."""
+
+import shutil
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from datetime import date
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+from kvart.cli.common import ACTOR, day_option, open_ledger
+from kvart.domain.errors import InvalidError
+
+if TYPE_CHECKING:
+    from pydantic import BaseModel
+
+    from kvart.forms.packing import Download, WantedForm
+    from kvart.settlement.ledger import Ledger
+    from kvart.settlement.views import Caller, Page
+
+Model = TypeVar("Model", bound="BaseModel")
+
+
+class Language(StrEnum):
+    SV = "sv"
+    EN = "en"
+
+
+class Error(StrEnum):
+    MEASUREMENT = "measurement"
+    HANDLING = "handling"
+
+
+Id = Annotated[str, typer.Argument(metavar="ID")]
+InLanguage = Annotated[Language, typer.Option()]
+Output = Annotated[Path | None, typer.Option("--output", "-o", help="A file to write or replace, or a folder.")]
+Months = Annotated[str | None, typer.Option(help="Only these months, like 2026-01 or 2026-01..2026-03.")]
+Note = Annotated[str | None, typer.Option(help="For the history.")]
+
+BasisDate = Annotated[date | None, day_option(help="Default: the day it was sent, else today.")]
+InvoiceDate = Annotated[date | None, day_option(help="Default: today.")]
+DueDate = Annotated[date | None, day_option(help="Default: 30 days after the invoice date.")]
+
+InArea = Annotated[str | None, typer.Option(help="Records of this area.")]
+OfPoint = Annotated[str | None, typer.Option(help="Records of this point.")]
+OfParty = Annotated[str | None, typer.Option(help="On either side, as supplier or BRP.")]
+OfMessage = Annotated[str | None, typer.Option(help="The id of a message that the records are due to.")]
+From = Annotated[str | None, typer.Option("--from", metavar="TIME", help="Records that reach into this period.")]
+To = Annotated[str | None, typer.Option("--to", metavar="TIME", help="A date or an instant. Exclusive.")]
+
+
+@contextmanager
+def at_work() -> Iterator[tuple["Ledger", "Caller"]]:
+    """A record's method depends on the date, and the worker that sees to that may not be running."""
+    from kvart.settlement.runs import lapse_missed_runs
+    from kvart.settlement.views import Caller
+
+    with open_ledger() as ledger:
+        lapse_missed_runs(ledger)
+        yield ledger, Caller(name=ACTOR)
+
+
+def checked(model: type[Model], **options: object) -> Model:
+    """Make a request of the options that were given."""
+    return validated(model, {name: value for name, value in options.items() if value is not None})
+
+
+def validated(model: type[Model], fields: dict[str, object]) -> Model:
+    from pydantic import ValidationError
+
+    try:
+        return model.model_validate(
+            {name: each.value if isinstance(each, StrEnum) else each for name, each in fields.items()}
+        )
+    except ValidationError as error:
+        faults = (
+            "".join(f"--{name}: ".replace("_", "-") for name in each["loc"][:1])
+            + each["msg"].removeprefix("Value error, ")
+            for each in error.errors()
+        )
+        raise InvalidError("; ".join(faults)) from None
+
+
+def all_pages(page_at: Callable[[str | None], "Page[Model]"]) -> Iterator[Model]:
+    page = page_at(None)
+    yield from page.items
+    while page.next:
+        page = page_at(page.next)
+        yield from page.items
+
+
+def print_json(views: Iterable["BaseModel"]) -> None:
+    for view in views:
+        typer.echo(view.model_dump_json())
+
+
+def export_workbook(
+    make: Callable[["Ledger", "WantedForm"], "Download"], output: Path | None, **options: object
+) -> None:
+    """Print the name of the file. One is replaced only if it was named."""
+    from kvart.forms.packing import ZIP, WantedForm
+
+    wanted = checked(WantedForm, **options)
+    with at_work() as (ledger, _):
+        download = make(ledger, wanted)
+    if output is None or output.is_dir():
+        path = (output or Path()) / download.name
+    else:
+        path = output.with_suffix(".zip") if download.media_type == ZIP else output
+    with download.file:
+        if path != output and path.exists():
+            raise InvalidError(f"{path} is there already: name it with --output to replace it")
+        with path.open("wb") as file:
+            shutil.copyfileobj(download.file, file)
+    if download.media_type == ZIP:
+        typer.echo("The form is past 10 MB, so it is a zip of several workbooks.", err=True)
+    typer.echo(path)
+
+
+def export_csv(lines: Iterable[str], output: Path | None) -> None:
+    if output is None:
+        sys.stdout.buffer.writelines(line.encode() for line in lines)
+    else:
+        with output.open("w", encoding="utf-8", newline="") as file:
+            file.writelines(lines)
+        typer.echo(output)

@@ -1,0 +1,222 @@
+"""`kvart corrections`."""
+
+import json
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from kvart.cli import clerk, events, showing
+from kvart.cli.clerk import (
+    BasisDate,
+    DueDate,
+    From,
+    Id,
+    InArea,
+    InLanguage,
+    InvoiceDate,
+    Language,
+    Months,
+    OfMessage,
+    OfParty,
+    OfPoint,
+    Output,
+    To,
+    at_work,
+    checked,
+)
+from kvart.cli.common import AsJson, print_table
+from kvart.cli.points import Cause, Recipient, print_notices
+
+if TYPE_CHECKING:
+    from kvart.settlement.corrections import Correction
+    from kvart.settlement.ledger import Ledger
+    from kvart.settlement.steps import StepRequest
+    from kvart.settlement.views import Caller
+    from kvart.settlement.waiting import What as Awaited
+
+app = typer.Typer(help="List, show and export correction records, and take them to paid.", no_args_is_help=True)
+
+WithStatus = Annotated[str | None, typer.Option(help="One, or several with commas between.")]
+ByMethod = Annotated[str | None, typer.Option(metavar="ordinary|simplified")]
+InCase = Annotated[str | None, typer.Option(help="Records of this case.")]
+
+
+class Format(StrEnum):
+    XLSX = "xlsx"
+    CSV = "csv"
+
+
+class What(StrEnum):
+    NOTICE = "notice"
+    APPROVAL = "approval"
+    INVOICE = "invoice"
+    PAYMENT = "payment"
+
+
+@app.command("list")
+def list_all(
+    area: InArea = None,
+    point: OfPoint = None,
+    party: OfParty = None,
+    status: WithStatus = None,
+    method: ByMethod = None,
+    message: OfMessage = None,
+    case: InCase = None,
+    start: From = None,
+    stop: To = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print a record per line.")] = False,
+) -> None:
+    """List the records that match, in the order that they were detected."""
+    from kvart.forms.csv_exports import all_corrections
+    from kvart.settlement.corrections import Selection
+
+    filters = {"area": area, "point": point, "party": party, "status": status, "method": method}
+    selection = checked(Selection, **filters, message=message, case=case, start=start, stop=stop)
+    with at_work() as (ledger, _):
+        (clerk.print_json if as_json else showing.print_records)(all_corrections(ledger, selection))
+
+
+@app.command()
+def show(
+    id: Id,
+    basis_date: BasisDate = None,
+    invoice_date: InvoiceDate = None,
+    due_date: DueDate = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show a record with its invoice basis, limitation and history."""
+    from kvart.settlement.corrections import get_correction
+    from kvart.settlement.invoicing import WantedDates, invoice_basis
+    from kvart.settlement.limitations import get_limitation
+
+    dates = checked(WantedDates, basis_date=basis_date, invoice_date=invoice_date, due_date=due_date)
+    with at_work() as (ledger, _):
+        record, limitation = get_correction(ledger, id), get_limitation(ledger, id)
+        basis, not_priced = showing.priced(lambda: invoice_basis(ledger, id, dates))
+    if as_json:
+        money = {"basis": basis and basis.model_dump(mode="json"), "not_priced": not_priced}
+        typer.echo(
+            json.dumps(record.model_dump(mode="json") | money | {"limitation": limitation.model_dump(mode="json")})
+        )
+        return
+    showing.print_record(record)
+    showing.print_basis(basis, not_priced)
+    showing.print_limitation(limitation)
+    showing.print_history(record.history)
+
+
+@app.command()
+def export(
+    id: Annotated[str | None, typer.Argument(metavar="[ID]")] = None,
+    output: Output = None,
+    file_format: Annotated[Format | None, typer.Option("--format", help="Default: by --output, else xlsx.")] = None,
+    language: InLanguage = Language.SV,
+    months: Months = None,
+    basis_date: BasisDate = None,
+    invoice_date: InvoiceDate = None,
+    due_date: DueDate = None,
+    area: InArea = None,
+    point: OfPoint = None,
+    party: OfParty = None,
+    status: WithStatus = None,
+    method: ByMethod = None,
+    message: OfMessage = None,
+    case: InCase = None,
+    start: From = None,
+    stop: To = None,
+) -> None:
+    """Write a record's workbook, or its quarters as CSV. Without an id, write the records that match as CSV."""
+    from kvart.forms import basis, csv_exports
+    from kvart.settlement.corrections import Selection
+
+    filters = {"area": area, "point": point, "party": party, "status": status, "method": method}
+    filters |= {"message": message, "case": case, "start": start, "stop": stop}
+    of_workbook = {"months": months, "basis_date": basis_date, "invoice_date": invoice_date, "due_date": due_date}
+    by_name = next((each for each in Format if output and output.suffix.lower() == f".{each}"), None)
+    chosen = file_format or by_name or (Format.XLSX if id else Format.CSV)
+    if id and any(filters.values()):
+        raise typer.BadParameter("give an id or filters, not both")
+    if chosen is Format.XLSX:
+        if not id:
+            raise typer.BadParameter("a workbook is of one record: give its id")
+        clerk.export_workbook(
+            lambda ledger, wanted: basis.record_workbook(ledger, id, wanted), output, language=language, **of_workbook
+        )
+        return
+    if any(of_workbook.values()):
+        raise typer.BadParameter("--months and the dates go with a workbook, not with CSV")
+    if output and output.is_dir():
+        raise typer.BadParameter(f"{output} is a folder: name the CSV file")
+    selection = checked(Selection, **filters)
+    with at_work() as (ledger, _):
+        clerk.export_csv(
+            csv_exports.specification_csv(ledger, id) if id else csv_exports.corrections_csv(ledger, selection), output
+        )
+
+
+@app.command()
+def waiting(
+    what: Annotated[What | None, typer.Option()] = None,
+    urgent: Annotated[bool, typer.Option("--urgent", help="Only what is due within four days, or overdue.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """List what waits for a notice, an approval, an invoice or a payment, the most pressing first."""
+    from kvart.settlement.views import LARGEST_PAGE
+    from kvart.settlement.waiting import list_waiting
+
+    with at_work() as (ledger, _):
+        kind: Awaited | None = what.value if what else None
+        found = clerk.all_pages(lambda at: list_waiting(ledger, kind, urgent=urgent, limit=LARGEST_PAGE, cursor=at))
+        if as_json:
+            clerk.print_json(found)
+            return
+        rows = sorted(
+            (
+                task.due,
+                task.urgency,
+                task.what,
+                ", ".join(task.waiting_for),
+                each.correction.id,
+                each.correction.point or "losses",
+                each.correction.case or "-",
+            )
+            for each in found
+            for task in each.tasks
+        )
+    print_table(["due", "urgency", "what", "waiting for", "id", "point", "case"], rows)
+
+
+@app.command()
+def notice(
+    id: Id,
+    recipient: Recipient = None,
+    language: InLanguage = Language.SV,
+    cause: Cause = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print the notices of the error to customer, suppliers and BRPs. `notify` records that they were given."""
+    from kvart.forms.notices import WantedNotices, record_notices
+
+    wanted = checked(WantedNotices, recipient=recipient, language=language, cause=cause)
+    with at_work() as (ledger, _):
+        print_notices(record_notices(ledger, id, wanted), as_json=as_json)
+
+
+@app.command()
+def waiver(id: Id, language: InLanguage = Language.SV, as_json: AsJson = False) -> None:
+    """Print the notice to the other side that the record is waived."""
+    from kvart.forms.waivers import record_waiver
+
+    with at_work() as (ledger, _):
+        showing.print_letters([record_waiver(ledger, id, language.value)], as_json=as_json)
+
+
+def _decide(ledger: "Ledger", record_id: str, request: "StepRequest", caller: "Caller") -> "Correction":
+    from kvart.settlement.events import decide
+
+    return decide(ledger, record_id, request, caller=caller)
+
+
+events.add_record_steps(app, _decide)
+events.add_shared_steps(app, _decide)

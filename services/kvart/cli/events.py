@@ -1,0 +1,134 @@
+"""A command for each step in the life of a record or a case."""
+
+from collections.abc import Callable
+from datetime import date
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from kvart.cli.clerk import BasisDate, DueDate, Error, Id, InvoiceDate, Note, at_work, validated
+from kvart.cli.common import AsJson, day_option, printable
+
+if TYPE_CHECKING:
+    from kvart.settlement.cases import CaseSummary
+    from kvart.settlement.corrections import Correction
+    from kvart.settlement.ledger import Ledger
+    from kvart.settlement.steps import StepRequest
+    from kvart.settlement.views import Caller
+
+Decide = Callable[["Ledger", str, "StepRequest", "Caller"], "Correction | CaseSummary"]
+Counterparty = Annotated[str | None, typer.Option(help="Where the record has none.")]
+
+_PANEL = "Steps"
+
+
+class Edition(StrEnum):
+    CURRENT = "current"
+    OF_2013 = "2013"
+    OF_THE_AREA = "area"
+
+
+def _take(decide: Decide, id: str, as_json: bool, event: str, **options: object) -> None:
+    from kvart.settlement.steps import StepRequest
+
+    request = validated(
+        StepRequest, {"event": event} | {name: each for name, each in options.items() if each is not None}
+    )
+    with at_work() as (ledger, caller):
+        after = decide(ledger, id, request, caller)
+    approvals = f", approved by {' and '.join(after.approved_by)}" * (event == "approve" and after.status != "approved")
+    typer.echo(after.model_dump_json() if as_json else printable(f"{after.id} is {after.status}{approvals}"))
+
+
+def add_shared_steps(app: typer.Typer, decide: Decide) -> None:
+    @app.command(rich_help_panel=_PANEL)
+    def investigate(
+        id: Id,
+        error: Annotated[Error | None, typer.Option()] = None,
+        description: Annotated[str | None, typer.Option(help="Both sides read it.")] = None,
+        caused_by: Annotated[str | None, typer.Option(help="A party's id, or words.")] = None,
+        known: Annotated[date | None, day_option(help="When the error became known.")] = None,
+        unbilled: Annotated[
+            bool | None, typer.Option("--unbilled/--billed", help="The supplier never billed the customer.")
+        ] = None,
+        final_invoice_through: Annotated[date | None, day_option(help="The last day with a final invoice.")] = None,
+        note: Note = None,
+        as_json: AsJson = False,
+    ) -> None:
+        """Record what the investigation found. What is left out stays as it is."""
+        findings = {"error": error, "description": description, "caused_by": caused_by, "known": known}
+        billing = {"unbilled": unbilled, "final_invoice_through": final_invoice_through}
+        _take(decide, id, as_json, "investigate", note=note, **findings, **billing)
+
+    @app.command(rich_help_panel=_PANEL)
+    def notify(id: Id, note: Note = None, as_json: AsJson = False) -> None:
+        """Record that the notices of the error were given."""
+        _take(decide, id, as_json, "notify", note=note)
+
+    @app.command(rich_help_panel=_PANEL)
+    def approve(
+        id: Id,
+        party: Annotated[str | None, typer.Option(help="For this side alone. Default: both.")] = None,
+        note: Note = None,
+        as_json: AsJson = False,
+    ) -> None:
+        """Record an approval."""
+        _take(decide, id, as_json, "approve", party=party, note=note)
+
+    @app.command(rich_help_panel=_PANEL)
+    def dispute(id: Id, note: Note = None, as_json: AsJson = False) -> None:
+        """Record a dispute, which clears the approvals."""
+        _take(decide, id, as_json, "dispute", note=note)
+
+    @app.command(rich_help_panel=_PANEL)
+    def invoice(
+        id: Id,
+        number: Annotated[str | None, typer.Option(help="The invoice's number.")] = None,
+        basis_date: BasisDate = None,
+        invoice_date: InvoiceDate = None,
+        due_date: DueDate = None,
+        note: Note = None,
+        as_json: AsJson = False,
+    ) -> None:
+        """Record the invoice, which freezes the basis."""
+        dates = {"basis_date": basis_date, "invoice_date": invoice_date, "due_date": due_date}
+        _take(decide, id, as_json, "invoice", number=number, note=note, **dates)
+
+    @app.command(rich_help_panel=_PANEL)
+    def pay(
+        id: Id,
+        day: Annotated[date | None, day_option("--date", help="Default: today.")] = None,
+        note: Note = None,
+        as_json: AsJson = False,
+    ) -> None:
+        """Record the payment."""
+        _take(decide, id, as_json, "pay", date=day, note=note)
+
+    @app.command(rich_help_panel=_PANEL)
+    def waive(id: Id, counterparty: Counterparty = None, note: Note = None, as_json: AsJson = False) -> None:
+        """Record that the claim is waived. `waiver` prints the notice to the other side."""
+        _take(decide, id, as_json, "waive", counterparty=counterparty, note=note)
+
+    @app.command(rich_help_panel=_PANEL)
+    def cancel(id: Id, note: Note = None, as_json: AsJson = False) -> None:
+        """Take back what was sent. What is still owed is detected anew."""
+        _take(decide, id, as_json, "cancel", note=note)
+
+
+def add_record_steps(app: typer.Typer, decide: Decide) -> None:
+    @app.command(rich_help_panel=_PANEL)
+    def send(id: Id, counterparty: Counterparty = None, note: Note = None, as_json: AsJson = False) -> None:
+        """Put it to the two sides for approval, which freezes its energy."""
+        _take(decide, id, as_json, "send", counterparty=counterparty, note=note)
+
+    @app.command(rich_help_panel=_PANEL)
+    def make_ordinary(id: Id, note: Note = None, as_json: AsJson = False) -> None:
+        """Move it from the simplified method to the ordinary one."""
+        _take(decide, id, as_json, "make_ordinary", note=note)
+
+    @app.command(rich_help_panel=_PANEL)
+    def choose_edition(id: Id, edition: Edition, note: Note = None, as_json: AsJson = False) -> None:
+        """Choose the guideline's edition for it, or go back to its area's."""
+        chosen = None if edition is Edition.OF_THE_AREA else edition
+        _take(decide, id, as_json, "choose_edition", edition=chosen, note=note)

@@ -1,0 +1,161 @@
+"""Records, cases and their money, printed for a reader."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+import typer
+
+from kvart.cli.common import print_table, printable
+from kvart.domain.errors import ConflictError
+
+if TYPE_CHECKING:
+    from kvart.forms.notices import Letter
+    from kvart.settlement.cases import CaseSummary
+    from kvart.settlement.corrections import Correction, HistoryEntry
+    from kvart.settlement.invoicing import InvoiceBasis
+    from kvart.settlement.limitations import Limitation
+
+
+def named(party: str | None, name: str | None) -> str | None:
+    return f"{name} ({party})" if name else party
+
+
+def days(record: "Correction") -> tuple[object, object]:
+    """Return the first and last day, in the time that the record is settled in."""
+    from kvart.domain.areas import MARKET_TIME
+    from kvart.domain.calendar import NORMAL_TIME, QUARTER
+
+    zone = NORMAL_TIME if record.settlement == "monthly" else MARKET_TIME["SE" if record.edition else "FI"]
+    first, last = datetime.fromisoformat(record.start), datetime.fromisoformat(record.stop) - QUARTER
+    return first.astimezone(zone).date(), last.astimezone(zone).date()
+
+
+def print_facts(facts: Mapping[str, object]) -> None:
+    width = max(map(len, facts))
+    for label, value in facts.items():
+        if value not in (None, ""):
+            typer.echo(f"{label:{width}}  {printable(value)}")
+
+
+def print_records(records: Iterable["Correction"]) -> None:
+    print_table(
+        ["id", "status", "point", "cause", "method", "party", "counterparty", "first day", "last day", "kWh"],
+        (
+            [each.id, each.status, each.point or "losses", each.cause, each.method, *sides(each), *days(each), each.kwh]
+            for each in records
+        ),
+        right=["kWh"],
+    )
+
+
+def sides(each: "Correction | CaseSummary") -> tuple[str | None, str | None]:
+    return named(each.party, each.party_name), named(each.counterparty, each.counterparty_name)
+
+
+def print_record(record: "Correction") -> None:
+    (party, counterparty), (first, last) = sides(record), days(record)
+    findings = record.investigation.model_dump() if record.investigation else {}
+    print_facts(
+        {
+            "correction": record.id,
+            "status": record.status,
+            "point": f"{record.point or 'the losses'} in {record.area}, {record.zone}",
+            "kind": f"{record.kind}, settled {record.settlement}",
+            "cause": record.cause,
+            "method": f"{record.method}, {record.half_year}" if record.half_year else record.method,
+            "edition": record.edition,
+            "party": party and f"{party}, BRP {record.party_brp or '-'}",
+            "counterparty": f"{counterparty}, BRP {record.counterparty_brp or '-'}" if counterparty else "not named",
+            "days": f"{first} through {last}",
+            "energy": f"{record.kwh} kWh" + (", under the minimum of 1,000" if record.below_minimum else ""),
+            "notice due": record.notice_due,
+            "reverses": ", ".join(record.reverses),
+            "case": record.case,
+            "approved by": ", ".join(record.approved_by),
+            "paid": record.invoice and record.invoice.paid,
+        }
+        | {name.replace("_", " "): value for name, value in findings.items()}
+    )
+
+
+def print_cases(cases: Iterable["CaseSummary"]) -> None:
+    print_table(
+        ["id", "status", "party", "counterparty", "run", "records", "kWh"],
+        ([each.id, each.status, *sides(each), each.run, each.records, energy_of(each)] for each in cases),
+        right=["records"],
+    )
+
+
+def energy_of(case: "CaseSummary") -> str:
+    return ", ".join(f"{kwh} {kind}" for kind, kwh in case.kwh.items())
+
+
+def priced(basis: Callable[[], "InvoiceBasis"]) -> tuple["InvoiceBasis | None", str | None]:
+    """Return the basis, or else which price, fee or rate is missing."""
+    try:
+        return basis(), None
+    except ConflictError as error:
+        return None, str(error)
+
+
+def print_basis(basis: "InvoiceBasis | None", not_priced: str | None) -> None:
+    typer.echo()
+    if basis is None:
+        typer.echo(f"Not priced: {printable(not_priced)}")
+        return
+    if basis.months:
+        figures = ["kWh", "amount", "interest days", "interest"]
+        rows = [
+            [each.month, each.kind, each.kwh, each.amount, each.interest_days, each.interest] for each in basis.months
+        ]
+        print_table(["month", "kind", *figures], [*rows, ["sum", "", "", basis.amount, "", basis.interest]], figures)
+        payer, payee = named(basis.payer, basis.payer_name), named(basis.payee, basis.payee_name)
+        nobody = "the counterparty"
+        typer.echo(printable(f"{payer or nobody} pays {payee or nobody} {basis.total.lstrip('-')} {basis.currency}."))
+        invoice = " ".join(filter(None, ["Invoice", basis.number, "of"])) if basis.frozen else "If invoiced on"
+        typer.echo(
+            printable(f"{invoice} {basis.invoice_date}, due {basis.due_date}, on a basis of {basis.basis_date}.")
+        )
+    if basis.interest_until_payment:
+        typer.echo(f"The interest until it was paid is {basis.interest_until_payment} {basis.currency}.")
+    for remark in (*basis.notes, *basis.warnings):
+        typer.echo(remark.text)
+
+
+def print_limitation(limitation: "Limitation") -> None:
+    if limitation.lines:
+        typer.echo()
+        rows = [
+            [
+                *(line.against, line.claimable_from, line.claimable_kwh, line.barred_kwh),
+                " ".join(rule.text for rule in line.rules)
+                + "".join(f" If {name} is {str(value).lower()}." for name, value in line.assumes.items()),
+            ]
+            for line in limitation.lines
+        ]
+        print_table(["against", "claimable from", "kWh", "barred", "rule"], rows, right=["kWh", "barred"])
+
+
+def print_history(history: Sequence["HistoryEntry"]) -> None:
+    if history:
+        typer.echo()
+        print_table(
+            ["at", "event", "by", "note"], ([f"{each.at[:19]}Z", each.event, each.by, each.note] for each in history)
+        )
+
+
+def print_letters(letters: Iterable["Letter"], *, as_json: bool) -> None:
+    for number, letter in enumerate(letters):
+        if as_json:
+            typer.echo(letter.model_dump_json())
+            continue
+        to = letter.email or letter.recipient_id or "the customer"
+        lines = [
+            *(["-" * 72] if number else []),
+            f"To: {to}",
+            f"Subject: {letter.subject}",
+            "",
+            *letter.text.splitlines(),
+        ]
+        typer.echo("\n".join(map(printable, lines)))

@@ -1,0 +1,74 @@
+"""Made-up companies, prices and fees. None of them is a real one."""
+
+import json
+from datetime import date
+
+import numpy as np
+
+from kvart.demo import town
+from kvart.demo.messages import File, morning
+from kvart.domain.calendar import quarter_text
+
+_COMPANIES = {
+    town.OPERATOR: ("Sjöby Exempelnät AB", "network"),
+    "70001": ("Påhittad El AB", "supplier"),
+    "70002": ("Låtsaskraft AB", "supplier"),
+    "70003": ("Sagoenergi AB", "supplier"),
+    town.LOSS_SUPPLIER: ("Fiktiv Förlustel AB", "supplier"),
+    "60001": ("Tänkt Balans AB", "brp"),
+    "60002": ("Provbalans AB", "brp"),
+    town.LOSS_BRP: ("Övningsbalans AB", "brp"),
+}
+# SEK per MWh, hour by hour in normal time.
+_TYPICAL = (
+    310,
+    290,
+    280,
+    290,
+    340,
+    520,
+    780,
+    840,
+    690,
+    520,
+    410,
+    330,
+    290,
+    280,
+    330,
+    450,
+    640,
+    880,
+    990,
+    900,
+    720,
+    560,
+    430,
+    350,
+)
+
+
+def companies() -> File:
+    actors = [{"id": party, "name": name, "roles": [role]} for party, (name, role) in _COMPANIES.items()]
+    return _file("1-structure/companies.json", "COMPANIES", date(2025, 12, 15), {"actors": actors})
+
+
+def prices() -> File:
+    ore = np.outer(np.random.default_rng(8).integers(55, 146, town.DAYS), _TYPICAL).ravel().tolist()
+    hours = {"start": quarter_text(town.START), "resolution": "PT1H"}
+    lists: dict[str, object] = {
+        "spot_prices": [
+            {"zone": "SE3", "currency": "SEK", **hours, "per_mwh": [f"{each // 100}.{each % 100:02}" for each in ore]}
+        ],
+        "profile_prices": [{"zone": "SE3", "currency": "SEK", "month": "2026-08", "per_mwh": "560.00"}],
+        "fees": [
+            {"kind": "consumption", "valid_from": "2026-01-01", "per_mwh": "25.00"},
+            {"kind": "production", "valid_from": "2026-01-01", "per_mwh": "20.00"},
+        ],
+    }
+    return _file("5-prices/made-up-prices.json", "MADE-UP-PRICES", date(2026, 9, 24), lists)
+
+
+def _file(name: str, id: str, day: date, lists: dict[str, object]) -> File:
+    content = {"id": id, "sender": town.OPERATOR, "created": morning(day).isoformat()} | lists
+    return File(name, morning(day), json.dumps(content, indent=2, ensure_ascii=False).encode())

@@ -107,6 +107,20 @@ def upgrade() -> None:
         sqlite_with_rowid=False,
     )
     op.create_table(
+        "readings",
+        key("point", Name),
+        key("meter", Name),
+        key("second", sa.BigInteger),
+        required("register", sa.BigInteger),
+        required("constant", sa.Text),
+        required("digits", sa.Integer),
+        required("registered", sa.BigInteger),
+        required("created", sa.BigInteger),
+        required("arrival", sa.BigInteger),
+        sqlite_with_rowid=False,
+    )
+    op.create_table("meters", key("point", Name), key("meter", Name), sqlite_with_rowid=False)
+    op.create_table(
         "series_days",
         key("area", Name),
         key("view", Name),
@@ -215,6 +229,74 @@ def upgrade() -> None:
         required("key", sa.Text),
         required("payload", sa.LargeBinary),
         sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "outbound",
+        key("number", Serial),
+        required("id", Name),
+        required("type", Name),
+        required("sender", Name),
+        required("recipient", Name),
+        required("subject", Name),
+        sa.Column("area", Name),
+        sa.Column("start", sa.Integer),
+        sa.Column("stop", sa.Integer),
+        required("created", sa.BigInteger),
+        required("transactions", sa.Integer),
+        required("verdict", Name),
+        required("answers", sa.Text),
+        required("body", sa.LargeBinary),
+        sqlite_autoincrement=True,
+    )
+    op.create_index("outbound_by_area", "outbound", ["area", "number"])
+    op.create_index("outbound_by_id", "outbound", ["id"], unique=True)
+    op.create_index("outbound_by_recipient", "outbound", ["recipient", "number"])
+    op.create_index("outbound_by_verdict", "outbound", ["verdict", "number"])
+    op.create_table(
+        "report_sweeps",
+        key("area", Name),
+        key("start", sa.Integer),
+        key("what", Name),
+        required("passed", Name),
+        required("done", sa.Integer),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "due_points",
+        key("area", Name),
+        key("what", Name),
+        key("need", Name),
+        key("start", sa.Integer),
+        key("point", Name),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "reported_points",
+        key("start", sa.Integer),
+        key("area", Name),
+        key("what", Name),
+        key("point", Name),
+        required("digests", sa.LargeBinary),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "reported_sums",
+        key("area", Name),
+        key("what", Name),
+        key("start", sa.Integer),
+        key("slot", Name),
+        required("sent", sa.Text),
+        required("figures", sa.LargeBinary),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "unchanged_periods",
+        key("area", Name),
+        key("stop", sa.Integer),
+        key("start", sa.Integer),
+        key("what", Name),
+        required("note", sa.Text),
+        sqlite_with_rowid=False,
     )
     op.create_table(
         "tokens",

@@ -10,6 +10,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 from kvart.domain.money.peak import DEFAULT_PEAK_TIME, PeakTime
 
 _ADDRESS = re.compile(r"(?:[\w.-]+|\[[0-9A-Fa-f:.]+\])(?::(?P<port>[0-9]{1,5}))?")
+_EDIEL_ID = r"^[0-9A-Za-z-]{1,35}$"
 
 
 class Settings(BaseSettings):
@@ -32,6 +33,11 @@ class Settings(BaseSettings):
     preliminary_shares_day: int = Field(default=24, ge=1, le=28)
     final_shares_after_months: int = Field(default=2, ge=1, le=12)
     close_month_after_months: int = Field(default=1, ge=0, le=24)
+
+    # Ediel ids. Without the first, it is the one actor with the role `settlement`.
+    settlement_body: str | None = Field(default=None, pattern=_EDIEL_ID)
+    certificate_registry: str | None = Field(default=None, pattern=_EDIEL_ID)
+    acknowledge: bool = True
 
     kafka_bootstrap_servers: str | None = None
     kafka_consumer_group: str = "kvart"

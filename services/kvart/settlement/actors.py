@@ -31,5 +31,11 @@ def actors_among(connection: Connection, ids: Iterable[str | None]) -> dict[str,
     return actors
 
 
+def with_role(connection: Connection, role: str) -> list[str]:
+    prefix = actor_series("")
+    roles = market.at_place(connection, prefix, ACTOR_FIELDS.index("roles"))
+    return sorted(series.removeprefix(prefix) for series, text in roles.items() if role in text.split())
+
+
 def names_of(connection: Connection, ids: Iterable[str | None]) -> dict[str | None, str | None]:
     return {actor.id: actor.name for actor in actors_among(connection, ids).values()}

@@ -40,8 +40,12 @@ class Transaction:
     closing" is simply "at a lower position".
     """
 
-    def __init__(self, connection: Connection, clock: Clock, actor: str, position: int | None) -> None:
-        self.connection, self.actor = connection, actor
+    def __init__(
+        self, connection: Connection, clock: Clock, settings: Settings, actor: str, position: int | None
+    ) -> None:
+        self.connection, self.settings, self.actor = connection, settings, actor
+        # A replay sends nothing. History was answered and reported in its day, so it calls for neither now.
+        self.is_replay = self.is_history = position is not None
         self.areas: dict[str, Area] = {}
         self.new_areas: set[str] = set()
         self._clock, self._position = clock, position
@@ -124,7 +128,8 @@ class Ledger:
             attempt += 1
             try:
                 with self.database.writing() as connection:
-                    result = work(Transaction(connection, clock, actor, replaying.position if replaying else None))
+                    position = replaying.position if replaying else None
+                    result = work(Transaction(connection, clock, self.settings, actor, position))
                     if commit:
                         connection.commit()
                     return result

@@ -15,7 +15,7 @@ from kvart.domain.points import PointState
 from kvart.domain.series import ENERGY, KNOWN, Edge, Sums, contributions, edges_of
 from kvart.domain.spans import Timeline, clip, join
 from kvart.settlement.ledger import Transaction
-from kvart.store import points, series
+from kvart.store import points, reported_sums, series
 
 _MOST_SERIES_DAYS_HELD = 20_000
 
@@ -88,6 +88,9 @@ class Tally:
         for area, of_area in changes.items():
             series.add_sums(self._transaction.connection, area, "current", of_area)
             self._note_early(self._transaction.areas[area], of_area)
+            if days := [day for day, _ in of_area]:
+                period = day_start(min(days)), day_start(max(days) + 1)
+                reported_sums.note_change(self._transaction.connection, area, *period)
         series.add_monthly_totals(self._transaction.connection, self._monthly)
         self._sums, self._monthly, self._days_held = {}, {}, 0
 
@@ -130,6 +133,10 @@ def move_members(transaction: Transaction, moved: Mapping[str, tuple[PointState,
                 add("settled", name, point, _settled(area, as_closed, timeline), sign * count)
     for view, edges in changes.items():
         series.add_edges(transaction.connection, view, edges)
+    earliest: dict[str, int] = {}
+    for edge in (edge for edge, steps in changes["current"].items() if any(steps)):
+        earliest[edge.area] = min(edge.quarter, earliest.get(edge.area, FOREVER))
+    reported_sums.note_restated(transaction.connection, earliest)
 
 
 def _settled(area: Area, as_closed: Timeline[Placement], now: Timeline[Placement]) -> Timeline[Placement]:

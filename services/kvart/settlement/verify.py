@@ -21,7 +21,10 @@ from kvart.settlement.replay import replay
 from kvart.store import areas, journal, series, tables
 
 # The journal is what is replayed, and the rest here do not follow from it.
-_NOT_DERIVED = ("journal", "rejections", "outbox", "tokens", "locks", "duties")
+_NOT_DERIVED = (
+    *("journal", "rejections", "outbox", "tokens", "locks", "duties"),
+    *("outbound", "report_sweeps", "due_points", "reported_points", "reported_sums", "unchanged_periods"),
+)
 _MOST_PER_CHECK = 20
 _NOW = 2**61
 

@@ -19,6 +19,13 @@ def add(connection: Connection, stamp: tuple[int, int], new: Iterable[tuple[str,
     bulk.write(connection, quotes, [(*place, arrival, created, value or "") for place, value in last_word.items()])
 
 
+def at_place(connection: Connection, prefix: str, place: int) -> dict[str, str]:
+    """Return the newest value at one place of each series whose name starts in a certain way."""
+    named = quotes.c.series >= prefix, quotes.c.series < prefix[:-1] + chr(ord(prefix[-1]) + 1)
+    query = select(quotes.c.series, quotes.c.value).where(*named, quotes.c.place == place)
+    return dict(connection.execute(query.order_by(quotes.c.created, quotes.c.arrival)).all())
+
+
 def load(
     connection: Connection, series: Collection[str], first: int, last: int, before_arrival: int | None = None
 ) -> dict[tuple[str, int], str]:

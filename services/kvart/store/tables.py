@@ -66,6 +66,19 @@ _BLOCK = {"position": BigInteger, "energy": LargeBinary, "quality": LargeBinary,
 blocks = _keyed("blocks", _BLOCK_KEY, **_BLOCK)
 superseded_blocks = _keyed("superseded_blocks", {**_BLOCK_KEY, "until": BigInteger}, **_BLOCK)
 
+# `second` is when the meter was read, in seconds since 1970. An unsaid constant is empty, and unsaid digits are 0.
+readings = _keyed(
+    "readings",
+    {"point": Name, "meter": Name, "second": BigInteger},
+    register=BigInteger,
+    constant=Text,
+    digits=Integer,
+    registered=BigInteger,
+    created=BigInteger,
+    arrival=BigInteger,
+)
+meters = _keyed("meters", {"point": Name, "meter": Name})
+
 series_days = _keyed(
     "series_days",
     {"area": Name, "view": Name, "day": Integer, "series": Name},
@@ -144,6 +157,41 @@ outbox = Table(
     Column("key", Text, nullable=False),
     Column("payload", LargeBinary, nullable=False),
     sqlite_autoincrement=True,
+)
+
+# Ediel messages sent. The last three columns are the recipient's verdict, its answers as JSON, and the bytes (zstd).
+outbound = Table(
+    "outbound",
+    metadata,
+    Column("number", Serial, primary_key=True),
+    Column("id", Name, nullable=False, index=True, unique=True),
+    Column("type", Name, nullable=False),
+    Column("sender", Name, nullable=False),
+    Column("recipient", Name, nullable=False),
+    Column("subject", Name, nullable=False),
+    Column("area", Name),
+    Column("start", Integer),
+    Column("stop", Integer),
+    Column("created", BigInteger, nullable=False),
+    Column("transactions", Integer, nullable=False),
+    Column("verdict", Name, nullable=False),
+    Column("answers", Text, nullable=False),
+    Column("body", LargeBinary, nullable=False),
+    Index(None, "recipient", "number"),
+    Index(None, "area", "number"),
+    Index(None, "verdict", "number"),
+    sqlite_autoincrement=True,
+)
+report_sweeps = _keyed("report_sweeps", {"area": Name, "start": Integer, "what": Name}, passed=Name, done=Integer)
+due_points = _keyed("due_points", {"area": Name, "what": Name, "need": Name, "start": Integer, "point": Name})
+reported_points = _keyed(
+    "reported_points", {"start": Integer, "area": Name, "what": Name, "point": Name}, digests=LargeBinary
+)
+reported_sums = _keyed(
+    "reported_sums", {"area": Name, "what": Name, "start": Integer, "slot": Name}, sent=Text, figures=LargeBinary
+)
+unchanged_periods = _keyed(
+    "unchanged_periods", {"area": Name, "stop": Integer, "start": Integer, "what": Name}, note=Text
 )
 
 tokens = Table(

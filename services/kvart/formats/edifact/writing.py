@@ -62,3 +62,8 @@ def interchange(head: Letterhead, application: str, type: Sequence[str], message
         parts += [segment("UNH", str(count), type), *segments, segment("UNT", str(len(segments) + 2), str(count))]
     parts.append(segment("UNZ", str(count), reference))
     return "".join(parts).encode("latin-1")
+
+
+def can_write(text: str) -> bool:
+    """Ediel is in Latin-1, and an id that came as JSON need not be."""
+    return text.isascii() or max(text) <= "\xff"

@@ -1,0 +1,147 @@
+"""UTILTS out: the header, and a transaction for a point's values or for an aggregate, each from after its IDE."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+from kvart.domain.energy import ESTIMATED, MEASURED, MISSING, kwh_text
+from kvart.domain.facts import Flow
+from kvart.domain.reports import INCOMPLETE, Aggregate
+from kvart.formats.edifact.products import product_elements
+from kvart.formats.edifact.utilts_heading import ACTIVE_ENERGY, KINDS
+from kvart.formats.edifact.writing import Letterhead, interchange, quarter_time_text, segment, time_text
+
+UTILTS = ("UTILTS", "D", "02B", "UN", "E5SE5A")
+
+# What the guide advises for one message.
+MOST_TRANSACTIONS = 999
+MOST_BYTES = 1_000_000
+
+# The recipient's role.
+SUPPLIER, BRP, SETTLEMENT, AGGREGATOR, CUSTOMER, AGENT, REGISTRY = "DDQ", "DDK", "DDX", "DEA", "DEC", "DGI", "PQ"
+# The reason for a transaction.
+BILLING, METERING, SETTLING, RECONCILING, PLANNING = "E88", "E23", "E44", "E43", "Z01"
+
+_PHASES = {BILLING: "E02", METERING: "E02", SETTLING: "E03", RECONCILING: "E03", PLANNING: "E04"}
+_QUALITIES = {MISSING: "STS+8+46'", ESTIMATED: "STS+8+56'", INCOMPLETE: "STS+8+113'"}
+_KIND_CODES = {kind: code for code, kind in KINDS.items() if kind}
+
+_kwh_text = lru_cache(20_000)(kwh_text)
+
+
+class Form(NamedTuple):
+    """What all transactions of a message have in common."""
+
+    type: Literal["E66", "E31", "S03"]
+    role: str
+    reason: str
+    monthly: bool = False
+
+
+def write_utilts(head: Letterhead, form: Form, transactions: Iterable[Sequence[str]]) -> bytes:
+    segments = [
+        segment("BGM", document_type(form.type), head.id, "9", "AB"),
+        segment("DTM", ("137", time_text(head.created), "203")),
+        segment("DTM", ("735", "+0100", "406")),
+        segment("MKS", "23", (_PHASES[form.reason], "", "260")),
+        party("MS", head.sender),
+        party("MR", head.recipient),
+        segment("NAD", form.role),
+    ]
+    for number, transaction in enumerate(transactions, 1):
+        segments += [segment("IDE", "24", f"{head.id}-{number}"), *transaction]
+    return interchange(head, f"23-{form.role}-{form.type}-{'S' if form.monthly else 'T'}", UTILTS, [segments])
+
+
+def document_type(code: str) -> tuple[str, str, str]:
+    return code, "SVK" if code.startswith("S") else "", "260"
+
+
+def party(qualifier: str, id: str) -> str:
+    return segment("NAD", qualifier, (id, "SVK", "260"))
+
+
+def point_agency(point: str) -> str:
+    """GS1, or the network company's own numbering."""
+    return "9" if len(point) == 18 and point.isdigit() else "89"
+
+
+def point_heading(
+    form: Form, point: str, place: str | Flow | None, kind: str | None, start: int, stop: int, registered: datetime
+) -> list[str]:
+    """`place` is the point's area, or the two areas that its energy flows between."""
+    heading = _heading_after_the_point(form, place, kind, start, stop, registered)
+    return [segment("LOC", "172", (point, "", point_agency(point))), *heading]
+
+
+def observations(micro_kwh: Iterable[int], quality: Iterable[int], first_number: int = 1) -> list[str]:
+    segments: list[str] = []
+    # Numbers need no escaping, and there are many.
+    for number, (figure, its_quality) in enumerate(zip(micro_kwh, quality, strict=True), first_number):
+        segments += f"SEQ++{number}'", f"QTY+136:{'NULL' if its_quality == MISSING else _kwh_text(figure)}'"
+        if its_quality != MEASURED:
+            segments.append(_QUALITIES[its_quality])
+    return segments
+
+
+def aggregate_transaction(form: Form, aggregate: Aggregate, updated: datetime) -> list[str]:
+    key = aggregate.key
+    if key.point:
+        heading = point_heading(form, key.point, key.area, key.kind, aggregate.start, aggregate.stop, updated)
+        quality = [MISSING if each == INCOMPLETE else each for each in aggregate.quality.tolist()]
+        return heading + observations(aggregate.micro_kwh.tolist(), quality)
+    segments = [
+        # Inflow is positive (8 kap. 2 §).
+        *_places(Flow(key.neighbour, key.area) if key.neighbour else key.area),
+        *(party(role, id) for role, id in ((BRP, key.brp), (SUPPLIER, key.supplier)) if id),
+        segment("LIN", "", "", (ACTIVE_ENERGY, "", "", "9")),
+        segment("PIA", "1", *product_elements(key)),
+        *_terms(form, aggregate.start, aggregate.stop, "368", updated),
+        *_characteristic("E02", "E01" if key.is_share or key.kind == "profile" else "E02"),
+        *_characteristic("E12", _KIND_CODES.get(key.kind, _KIND_CODES["consumption"])),
+        *(_count(aggregate.points) if aggregate.points is not None else ()),
+    ]
+    qualifier = "135" if form.reason == PLANNING else "136"
+    for index, (figure, its_quality) in enumerate(zip(aggregate.micro_kwh.tolist(), aggregate.quality, strict=True)):
+        segments += f"SEQ++{index + 1}'", f"QTY+{qualifier}:{kwh_text(figure)}'"
+        if its_quality != MEASURED:
+            segments.append(_QUALITIES[its_quality])
+        if aggregate.counted is not None and aggregate.counted[index] != aggregate.points:
+            segments += _count(int(aggregate.counted[index]))
+    return segments
+
+
+@lru_cache(1000)
+def _heading_after_the_point(
+    form: Form, place: str | Flow | None, kind: str | None, start: int, stop: int, registered: datetime
+) -> tuple[str, ...]:
+    return (
+        *_places(place),
+        segment("LIN", "", "", (ACTIVE_ENERGY, "", "", "9")),
+        *_terms(form, start, stop, "597", registered),
+        *(_characteristic("E12", _KIND_CODES[kind]) if kind else ()),
+    )
+
+
+def _places(place: str | Flow | None) -> list[str]:
+    areas = (("232", place.source), ("233", place.sink)) if isinstance(place, Flow) else (("239", place),)
+    return [segment("LOC", qualifier, (area, "SVK", "260")) for qualifier, area in areas if area]
+
+
+def _terms(form: Form, start: int, stop: int, time_qualifier: str, at: datetime) -> list[str]:
+    return [
+        segment("DTM", ("324", quarter_time_text(start) + quarter_time_text(stop), "719")),
+        segment("DTM", (time_qualifier, time_text(at), "203")),
+        segment("DTM", ("354", "1", "802") if form.monthly else ("354", "15", "806")),
+        segment("STS", "7", "", (form.reason, "SVK" if form.reason == PLANNING else "", "260")),
+        segment("MEA", "AAZ", "", "KWH"),
+    ]
+
+
+def _characteristic(name: str, code: str) -> tuple[str, str]:
+    return f"CCI+++{name}::260'", f"CAV+{code}::260'"
+
+
+def _count(points: int) -> tuple[str, str]:
+    return "CCI+++Z01:SVK:260'", f"CAV+:::{points}'"

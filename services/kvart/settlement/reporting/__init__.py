@@ -1,0 +1,1 @@
+"""Ediel out and back: reports, acknowledgements, and comparisons with what others report."""

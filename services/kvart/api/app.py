@@ -2,9 +2,10 @@
 
 from importlib.metadata import version
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 
 from kvart.api import areas, cases, corrections, health, messages, points
+from kvart.api.addresses import read_address
 from kvart.api.gate import Gate
 from kvart.api.problems import documented, handle_errors
 from kvart.settings import Settings
@@ -26,6 +27,7 @@ def describe_app() -> FastAPI:
         summary="Electricity settlement and corrections for Nordic network companies",
         version=version("kvart"),
         redoc_url=None,
+        dependencies=[Depends(read_address)],
         generate_unique_id_function=lambda route: route.name,
     )
     app.include_router(health.router)

@@ -10,6 +10,7 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from kvart.api.addresses import path_to_route_by
 from kvart.api.problems import DATABASE_FAILURES, database_unavailable, problem
 from kvart.domain.limits import MESSAGE_BYTES
 from kvart.settlement.ledger import Ledger
@@ -34,6 +35,7 @@ class Gate:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
+        scope["path"] = path_to_route_by(scope)
         started, status, received = perf_counter(), 500, 0
         limit = MESSAGE_BYTES if scope["path"] == MESSAGES_PATH else REQUEST_BYTES
 

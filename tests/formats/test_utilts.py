@@ -145,14 +145,14 @@ def test_production_alone_has_the_points_own_direction():
     assert (fact.direction, fact.implied["kind"]) == (None, "production")
 
 
-def test_consumption_and_production_under_one_id_keep_their_directions():
+def test_consumption_and_production_under_one_id_read_as_they_would_alone():
     other = transaction(point="LOC+172+OTHER::89")
 
     message = read_message(wrap(utilts(transaction(), other, transaction(kind=PRODUCTION))))
 
     (document,) = message.documents
-    assert [fact.direction for fact in document.meterings] == ["out", None, "in"]
-    assert (document.meterings[0].implied, document.warnings) == ({"area": "TES"}, [])
+    assert [fact.implied["kind"] for fact in document.meterings] == ["consumption", "consumption", "production"]
+    assert ({fact.direction for fact in document.meterings}, document.warnings) == ({None}, [])
     assert facts(read_message(json.dumps(as_json(message)).encode())) == facts(message)
 
 
@@ -180,7 +180,6 @@ def test_an_exchange_that_names_its_own_area_keeps_it():
         (transaction(product="LIN+++8716867000047:::9", unit="MEA+AAZ++K3"), "reactive energy"),
         (transaction(product=None, unit="MEA+AAZ++K3"), "reactive energy"),
         (transaction(product="LIN+++8716867000016:::9", unit="MEA+AAZ++KWT"), "power"),
-        (transaction(period=None, resolution=None, readings=reading(5))[:-8], "readings without energy"),
     ],
 )
 def test_what_is_not_active_energy_is_skipped_with_a_warning(segments, cause):

@@ -86,8 +86,8 @@ def test_any_series_reads_back_as_it_was_written(figures, point):
     written = [
         series(figures, point=point, implied={"area": "TES", "kind": "production"}),
         series(figures, point="BORDER", direction=Flow("TES", "ALS"), implied=border),
-        series(figures, point="BOTH", direction="in"),
-        series(figures, point="BOTH", direction="out"),
+        series(figures, point="BOTH", implied={"kind": "production"}),
+        series(figures, point="BOTH", implied={"kind": "consumption"}),
         MONTH,
     ]
 

@@ -41,7 +41,7 @@ def point_values(ledger, point, quarters, view, actual):
     assert micro(actual["total_kwh"]) == sum(micro(kwh) for kwh in actual["kwh"] if kwh is not None)
     expected = figures.point_values(ledger, point, quarters, view)
     values = {
-        at: None if kwh is None else (micro(kwh), quality == "estimated")
+        at: None if kwh is None else (micro(kwh), quality == "estimated", quality == "incomplete")
         for at, kwh, quality in zip(quarters, actual["kwh"], actual["quality"], strict=True)
         if at in expected
     }

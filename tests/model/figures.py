@@ -24,7 +24,7 @@ class Series:
             if values[at].estimated:
                 self.estimated.add(at)
         if structure.connected:
-            self.incomplete |= set(stretch) - values.keys()
+            self.incomplete |= {at for at in stretch if at not in values or values[at].partial}
 
     def quality(self, at):
         return "incomplete" if at in self.incomplete else "estimated" if at in self.estimated else "measured"

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cache, cached_property
 
+from tests.model import readings
 from tests.model.units import micro, quarter, split_hour, spread
 
 Holder = namedtuple("Holder", "supplier brp")
 NOBODY = Holder(None, None)
-Value = namedtuple("Value", "energy estimated")
+Value = namedtuple("Value", "energy estimated partial", defaults=[False])
 OPPOSITE = {"in": "out", "out": "in"}
 
 
@@ -35,7 +36,7 @@ class Statement:
     @cached_property
     def start(self):
         text = self.fields.get("valid_from", self.fields.get("at"))
-        return quarter(text) if text else -math.inf
+        return quarter(text) if text and self.section != "readings" else -math.inf
 
     @cached_property
     def stop(self):
@@ -98,6 +99,7 @@ class Knowledge:
         self.area = cache(self._area)
         self.point = cache(self._point)
         self.values = cache(self._values)
+        self.read = cache(lambda point: readings.energies(self, point))
 
     def about(self, subject, *sections):
         """Return the statements about an area or a point, oldest first."""
@@ -167,12 +169,16 @@ class Knowledge:
         for each in self.about(point, "values", "energies"):
             if kind == "exchange" or not each.negative:
                 (opposite if each.fields.get("direction") == OPPOSITE[direction] else own).update(each.values)
+        own |= {at: Value(*read) for at, read in self.read(point).items() if not own.get(at)}
         values = {number: value for number, value in own.items() if value}
         if kind == "exchange":
             for number, back in opposite.items():
-                if back:
-                    forth = values.get(number, Value(0, False))
+                forth = own.get(number, Value(0, False))
+                if forth and back:
                     values[number] = Value(forth.energy - back.energy, forth.estimated or back.estimated)
+                elif back or number in values:
+                    # One direction is said to be missing.
+                    values[number] = Value(-back.energy if back else forth.energy, False, partial=True)
         return values
 
     def metered(self, point, at):

@@ -4,13 +4,14 @@ The model shares no code with kvart. `figures` and `corrections` work everything
 """
 
 import copy
+import math
 from datetime import datetime, timedelta
 from itertools import pairwise
 
 from tests.model.knowledge import Knowledge, Statement
 from tests.model.units import MARKET_TIME, midnight, moment, month_of, quarters_of
 
-SECTIONS = ("areas", "points", "supplies", "values", "energies")
+SECTIONS = ("areas", "points", "supplies", "values", "energies", "readings")
 
 
 class Ledger:
@@ -99,6 +100,7 @@ class Ledger:
         found = set()
         for point in self.now.points:
             stated = {number for each in self.now.about(point, "values", "energies") for number in each.values}
+            stated |= self.now.read(point).keys()
             for stretch in self.stretches(range(min(stated), max(stated) + 1)) if stated else []:
                 structure = self.now.point(point, stretch.start)
                 if structure.area == area or structure.borders(area):
@@ -112,7 +114,16 @@ class Ledger:
             for stretch in stretches
             if not all(self.now.area(area, stretch.start).get(name) for name in ("zone", "loss_supplier"))
         ]
-        return lacking != stretches and not any(self._with_values(area).intersection(each) for each in lacking)
+        if not lacking:
+            return True
+        # Only the hours of the first day that lie before the area has ever had both may go without.
+        zone, begins = self.market_time(area), lacking[-1].stop
+        earlier = [at for at in (-math.inf, *self.now.edges) if at < begins]
+        return (
+            moment(begins, zone).date() == moment(quarters.start, zone).date()
+            and not any(all(self.now.area(area, at).get(name) for name in ("zone", "loss_supplier")) for at in earlier)
+            and not any(self._with_values(area).intersection(each) for each in lacking)
+        )
 
 
 def _refused(statement, known):

@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from kvart.settlement.ingest import Delivery, ingest
-from tests.support.messages import P1, P2, area, message, ok, point, refused, values
+from tests.support.messages import DAY, P1, P2, area, message, ok, point, refused, values
 
 
 def post(clerk, body, status=200):
@@ -98,3 +98,84 @@ def test_a_message_past_the_limit_is_refused_whether_or_not_it_says_its_length(c
 
     assert "64 MiB" in refused(clerk.client.post("/v1/messages", content=megabyte * 64 + b" "), 413)
     assert "64 MiB" in refused(clerk.client.post("/v1/messages", content=iter([megabyte] * 65)), 413)
+
+
+def reasons(receipt):
+    return [each["reason"] for each in receipt["warnings"]]
+
+
+def test_a_stamp_more_than_a_day_ahead_of_the_clock_is_warned_of(clerk):
+    # The clock stands at noon on 20 October.
+    within, beyond = "2026-10-21T12:00:00Z", "2026-10-21T12:01:00Z"
+
+    assert reasons(clerk.send(created=within, values=[values(1, registered=within)])) == []
+    [created] = reasons(clerk.send(created=beyond, points=[point()]))
+    [registered] = reasons(clerk.send(values=[values(1, point=name, registered=beyond) for name in (P1, P2)]))
+    assert f"created at {beyond}, more than a day ahead" in created
+    assert f"registered at {beyond}, more than a day ahead" in registered
+
+
+def test_values_that_lose_to_newer_stored_ones_are_counted_in_one_warning(clerk):
+    clerk.send(areas=[area()], points=[point(), point(P2)])
+    newer = [values(7, 7), values(7, point=P2, implied={"kind": "consumption"})]
+    assert reasons(clerk.send(created="2026-09-05T00:00:00Z", values=newer)) == []
+
+    [warning] = reasons(clerk.send(values=[values(1, 1, 1), values(1, 1, point=P2)]))
+
+    assert warning.startswith("3 quarter-hour values do not count")
+    assert clerk.totals()["consumption", "S1"] == 3 * 7 + 2 * 1
+
+
+def test_an_end_or_a_cancellation_that_matches_nothing_so_far_is_warned_of(clerk):
+    def supply(event, supplier, **fields):
+        return reasons(clerk.send(supplies=[{"point": P1, "event": event, "at": DAY, "supplier": supplier} | fields]))
+
+    clerk.send(areas=[area()], points=[point()])
+
+    assert "S2 is not known to supply it" in supply("end", "S2")[0]
+    assert "matches no start for S3" in supply("start", "S3", cancelled=True)[0]
+    assert supply("end", "S1") == supply("start", "S2") == supply("start", "S2", cancelled=True) == []
+
+
+def test_a_point_that_comes_to_border_its_own_area_is_warned_of(clerk):
+    clerk.send(areas=[area()], points=[point(supplier=None, kind="exchange", neighbour="NBR")])
+
+    assert "both NBR" in reasons(clerk.send(points=[{"id": P1, "valid_from": DAY, "area": "NBR"}]))[0]
+    assert "both NBR" in reasons(clerk.send(values=[values(5)]))[0]
+
+
+def test_a_repeat_tells_again_what_was_refused_the_first_time(clerk):
+    body = message(values=[values(1), values("x", point=P2)])
+    [problem] = post(clerk, body)["problems"]
+
+    again = post(clerk, body)
+
+    assert (again["status"], again["problems"]) == ("duplicate", [])
+    reason = f"refused when the message first came: {problem['reason']}"
+    assert again["warnings"] == [{"where": "values[1]", "reason": reason}]
+
+
+def test_the_operator_can_list_faulty_messages_and_fetch_them_as_they_came(service, clerk):
+    partly = json.dumps(message(values=[values(1), values("x", point=P2)])).encode()
+    bodies = [b"\xff<script>", json.dumps(message(values=[values(1)])).encode(), partly]
+    ingest(service.ledger, [Delivery(body, f"offset {number}") for number, body in enumerate(bodies)])
+    clerk.client.post("/v1/messages", content=b"{")
+
+    first = clerk.get("rejections", limit=2)
+    second = clerk.get("rejections", limit=2, cursor=first["next"])
+
+    items = first["items"] + second["items"]
+    assert [(each["origin"], each["receipt"]["status"]) for each in items] == [
+        ("http", "rejected"),
+        ("offset 2", "partly_accepted"),
+        ("offset 0", "rejected"),
+    ]
+    assert (items[0]["at"], second["next"]) == ("2026-10-20T12:00:00Z", None)
+    paths = [f"/v1/rejections/{each['id']}/body" for each in items]
+    assert [clerk.client.get(path).content for path in paths] == [b"{", partly, b"\xff<script>"]
+    for path in ("/v1/rejections", paths[0]):
+        assert "operator" in refused(service.client_of("S1").get(path), 403)
+    for unknown in (items[1]["id"].replace("-2", "-1"), "x", "9" * 18 + "-0"):
+        assert "no rejection" in refused(clerk.client.get(f"/v1/rejections/{unknown}/body"), 404)
+    assert "cursor" in refused(clerk.client.get("/v1/rejections?cursor=x"), 422)
+    assert clerk.get("rejections", cursor="9" * 18 + "-0")["items"] == items

@@ -172,3 +172,39 @@ def test_a_closing_that_cannot_stand_is_refused_with_its_cause(clerk):
     assert "no area" in refusal("XYZ", 404, through="2026-09-01")
     assert "either" in refusal("TES", 422)
     assert "through" in refusal("TES", 422, through="1 September")
+
+
+def test_a_border_quarter_with_one_direction_missing_counts_what_is_known_and_is_incomplete(clerk):
+    clerk.send(
+        areas=[area()],
+        points=[point(supplier=None, kind="exchange", neighbour="NBR")],
+        values=[values(10, 10, None, 10, direction="in"), values(3, None, 3, direction="out")],
+    )
+
+    own = clerk.get(f"points/{P1}/values", from_=HOUR[0], to=HOUR[1])
+    for found in (own, *clerk.series(*HOUR).values()):
+        assert found["kwh"] == ["7", "10", "-3", "10"]
+        assert found["quality"] == ["measured", "incomplete", "incomplete", "measured"]
+
+
+def test_no_quarter_is_closed_without_terms_but_those_before_the_area_begins_on_its_first_day(clerk):
+    # Midnight in normal time is an hour into the market's day.
+    begins = {"valid_from": "2026-09-05T00:00:00+01:00"}
+    clerk.send(
+        areas=[area(**begins), area("ENDS", valid_to="2026-09-10T23:00:00+02:00"), area("USED", **begins)],
+        points=[point(area="USED")],
+        values=[values(1, start="2026-09-05T00:00:00+02:00")],
+    )
+
+    for name, first in (("TES", "2026-09-04"), ("ENDS", "2026-09-05"), ("USED", "2026-09-05")):
+        response = clerk.post(f"areas/{name}/closings", through="2026-09-10", from_=first)
+        assert "set `from` to a later day, or extend the area" in refused(response, 409)
+    assert clerk.close("2026-09-10", from_="2026-09-05")["closed_from"] == "2026-09-04T22:00:00Z"
+
+
+def test_too_many_series_over_too_long_are_refused_with_how_long_will_do(clerk):
+    clerk.send(areas=[area()], points=[point(f"p{number}", f"S{number}") for number in range(199)])
+
+    # With the residual there are 200 series, and 4,000,000 / 200 / 96 is 208.3.
+    assert "fewer than 208 days" in refused(clerk.client.get("/v1/areas/TES/series?from=2026-01-01&to=2027-01-01"), 422)
+    assert len(clerk.series()) == 200

@@ -1,17 +1,20 @@
-"""Messages in."""
+"""Messages in, and those that had faults."""
 
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from kvart.api.parameters import Operator, TheLedger
+from kvart.api.parameters import Cursor, Limit, Operator, TheLedger
 from kvart.api.problems import documented
+from kvart.settlement import rejections
 from kvart.settlement.ingest import Delivery, ingest
 from kvart.settlement.receipts import Receipt
+from kvart.settlement.views import DEFAULT_PAGE, Page
 
 router = APIRouter(tags=["messages"])
 
+_BYTES = "application/octet-stream"
 _EXAMPLE = {
     "id": "m-1",
     "sender": "80001",
@@ -30,7 +33,7 @@ _BODY: dict[str, Any] = {
     "description": "One message, recognised by its content. The JSON form is `schemas/message.json`",
     "content": {
         "application/json": {"schema": {"type": "object"}, "example": _EXAMPLE},
-        "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
+        _BYTES: {"schema": {"type": "string", "format": "binary"}},
     },
 }
 
@@ -60,3 +63,22 @@ async def post_message(
     if receipt.status == "rejected":
         response.status_code = 422
     return receipt
+
+
+@router.get("/rejections", responses=documented(403, 422))
+def list_rejections(
+    ledger: TheLedger, _: Operator, limit: Limit = DEFAULT_PAGE, cursor: Cursor = None
+) -> Page[rejections.Rejection]:
+    """Messages that were rejected or only partly accepted, however they came. The newest is first."""
+    return rejections.list_rejections(ledger, limit=limit, cursor=cursor)
+
+
+@router.get(
+    "/rejections/{rejection_id}/body",
+    response_class=Response,
+    responses={200: {"content": {_BYTES: {}}}} | documented(403, 404, 422),
+)
+def get_rejected_body(ledger: TheLedger, _: Operator, rejection_id: str) -> Response:
+    """The message as it came."""
+    body = rejections.rejected_body(ledger, rejection_id)
+    return Response(body, media_type=_BYTES, headers={"Content-Disposition": "attachment"})

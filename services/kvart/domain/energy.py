@@ -13,6 +13,13 @@ Mask = NDArray[np.bool_]
 MISSING = 0
 MEASURED = 1
 ESTIMATED = 2
+# Never stored: a border point's quarter with a value for one direction, and the other said to be missing.
+PARTIAL = 3
+
+
+def is_complete(quality: Qualities) -> Mask:
+    complete: Mask = (quality != MISSING) & (quality != PARTIAL)
+    return complete
 
 
 def split_hours(hours: Energies) -> Energies:
@@ -53,4 +60,6 @@ def kwh_text(micro_kwh: int) -> str:
 
 
 def kwh_texts(energies: Energies) -> list[str]:
-    return [kwh_text(micro_kwh) for micro_kwh in energies.tolist()]
+    distinct, places = np.unique(energies, return_inverse=True)
+    texts: list[str] = np.array([kwh_text(micro_kwh) for micro_kwh in distinct.tolist()], object)[places].tolist()
+    return texts

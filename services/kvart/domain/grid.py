@@ -1,16 +1,18 @@
 """Meter values of many points over whole days, as matrices, and the rule for which value counts."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kvart.domain.energy import ESTIMATED, MISSING, Energies, Qualities
-from kvart.domain.facts import Flow, MeteringFact
+from kvart.domain.channels import FROM_READINGS, OWN_ESTIMATE, PLAIN, Standing, standing_of
+from kvart.domain.energy import ESTIMATED, MISSING, PARTIAL, Energies, Mask, Qualities, is_complete
+from kvart.domain.facts import MeteringFact
 from kvart.domain.placement import Placement
-from kvart.domain.spans import Timeline, clip
+from kvart.domain.spans import Timeline, clip, overlay
 
 # Registered, created (both in microseconds) and order of arrival. The greater is the newer.
 Stamp = tuple[int, int, int]
@@ -18,35 +20,9 @@ Stamps = NDArray[np.int64]
 Ranks = NDArray[np.int32]
 NEVER: Stamp = (-(2**63), 0, 0)
 
-# Values that may not overwrite each other are kept in channels, since what they mean depends on structure that can
-# come later. The names are stored.
-PLAIN = ""
-# Where no sender states a value, these are tried in order.
-FROM_READINGS = "~readings"
-OWN_ESTIMATE = "~estimate"
-# A series with a negative value counts only on a border point.
-_SIGNED = "-"
-_FLOW = "flow\t"
-
-
-def channel_of(fact: MeteringFact, *, signed: bool) -> str:
-    direction = fact.direction
-    name = f"{_FLOW}{direction.source}\t{direction.sink}" if isinstance(direction, Flow) else direction or PLAIN
-    return _SIGNED + name if signed else name
-
-
-def sign_of(channel: str, placement: Placement) -> int:
-    """Return 1 for a channel in the point's own direction, −1 for one against it, and 0 if it does not count."""
-    border = placement.kind == "exchange"
-    if channel.startswith(_SIGNED) and not border:
-        return 0
-    direction = channel.removeprefix(_SIGNED) or placement.direction
-    if direction.startswith(_FLOW):
-        source, _, sink = direction.removeprefix(_FLOW).partition("\t")
-        direction = "in" if sink == placement.area else "out" if source == placement.area else ""
-    if direction == placement.direction:
-        return 1
-    return -1 if border and direction in ("in", "out") else 0
+# Each channel's row for one point, or its rows for several points that have the same channels.
+_Rows = Mapping[str, int | list[int]]
+_UNPLACED = Placement("")
 
 
 class Metering(NamedTuple):
@@ -65,9 +41,22 @@ def ranked(stamps: Stamps) -> tuple[Stamps, Ranks]:
     return ordered[first], ranks
 
 
+class _Layer(NamedTuple):
+    energy: Energies
+    quality: Qualities
+    rank: Ranks
+
+    def replaced(self, where: Mask, other: "_Layer") -> "_Layer":
+        return _Layer(
+            np.where(where, other.energy, self.energy),
+            np.where(where, other.quality, self.quality),
+            np.where(where, other.rank, self.rank),
+        )
+
+
 @dataclass(slots=True)
 class Grid:
-    """A column per quarter. Row `i` is the plain channel of point `i`, and the other channels follow those."""
+    """A column per quarter. Row `i` is the first channel of point `i`, and any further channels follow those."""
 
     points: Sequence[str]
     start: int
@@ -77,26 +66,31 @@ class Grid:
     # Each value's place in `stamps`, where 0 is NEVER: nothing was said, not even that the value is missing.
     rank: Ranks
     stamps: Stamps
-    channels: dict[int, dict[str, int]] = field(default_factory=dict)
+    first_channels: list[str]
+    # The further channels of the few points that have any, with their rows.
+    channels: dict[int, dict[str, int]]
 
     @classmethod
     def blank(cls, points: Sequence[str], start: int, stop: int, channels: Iterable[tuple[int, str]] = ()) -> "Grid":
+        firsts: dict[int, str] = {}
         rows: dict[int, dict[str, int]] = {}
         count = len(points)
         for index, channel in channels:
-            if channel != PLAIN and channel not in rows.setdefault(index, {}):
+            if firsts.setdefault(index, channel) != channel and channel not in rows.setdefault(index, {}):
                 rows[index][channel] = count
                 count += 1
         shape = (count, stop - start)
         energy, quality, rank = np.zeros(shape, np.int64), np.zeros(shape, np.uint8), np.zeros(shape, np.int32)
-        return cls(points, start, stop, energy, quality, rank, np.array([NEVER]), rows)
+        first_channels = [firsts.get(index, PLAIN) for index in range(len(points))]
+        return cls(points, start, stop, energy, quality, rank, np.array([NEVER]), first_channels, rows)
 
     def row(self, index: int, channel: str) -> int:
-        return self.channels[index][channel] if channel else index
+        return index if channel == self.first_channels[index] else self.channels[index][channel]
 
     def row_names(self) -> list[tuple[str, str]]:
         others = sorted((row, index, name) for index, rows in self.channels.items() for name, row in rows.items())
-        return [(point, PLAIN) for point in self.points] + [(self.points[index], name) for _, index, name in others]
+        firsts = zip(self.points, self.first_channels, strict=True)
+        return [*firsts, *((self.points[index], name) for _, index, name in others)]
 
     def merged(self, meterings: Sequence[tuple[int, Metering]]) -> "Grid":
         """Return the grid after these statements about its points. Per quarter, the newest wins."""
@@ -118,51 +112,102 @@ class Grid:
                 np.copyto(merged, stored, where=kept)
         return replace(self, energy=energy, quality=quality, rank=rank, stamps=stamps)
 
+    def outdated(
+        self, meterings: Sequence[tuple[int, Metering]], timelines: Sequence[Timeline[Placement]]
+    ) -> Counter[int]:
+        """Count, per order of arrival, the quarters of merged statements that lost to one that came before them."""
+        arrivals = self.stamps[:, 2]
+        earliest_newer = np.minimum.accumulate(arrivals[::-1])[::-1]
+        suspects = {tuple(self.stamps[rank].tolist()): rank for rank in np.flatnonzero(earliest_newer < arrivals)}
+        found: Counter[int] = Counter()
+        for index, (stamp, channel, fact) in meterings if suspects else ():
+            if stamp in suspects:
+                rows = self._rows(index)
+                for start, stop, placement in _throughout(timelines[index], fact.start, fact.stop, self):
+                    standing = standing_of(channel, placement)
+                    winners = self._newest(rows, placement, standing, self._columns(start, stop)).rank
+                    lost = (winners > suspects[stamp]) & (arrivals[winners] < stamp[2])
+                    found[stamp[2]] += int(lost.sum()) if standing.sign else 0
+        return found
+
     def counted(self, index: int, placement: Placement, start: int, stop: int) -> tuple[Energies, Qualities]:
         """Return the values that count for a point so placed, in its own direction."""
-        columns = slice(start - self.start, stop - self.start)
-        if index not in self.channels:
-            return self.energy[index, columns], self.quality[index, columns]
-        energy, quality = self.metered(index, placement, 1, start, stop)
-        opposite, its_quality = self.metered(index, placement, -1, start, stop)
-        energy, quality = energy - opposite, np.maximum(quality, its_quality)
-        self._fill_from(OWN_ESTIMATE, index, columns, energy, quality)
-        return energy, quality
+        return self._counted(self._rows(index), placement, self._columns(start, stop))
 
     def metered(self, index: int, placement: Placement, sign: int, start: int, stop: int) -> tuple[Energies, Qualities]:
-        """Return the newest that senders have said of a point's own direction, for sign 1, or of the opposite."""
-        columns = slice(start - self.start, stop - self.start)
-        rows = {PLAIN: index, **self.channels.get(index, {})}
-        rivals = [rows[channel] for channel in sorted(rows) if sign_of(channel, placement) == sign]
-        if not rivals:
-            return np.zeros(stop - start, np.int64), np.zeros(stop - start, np.uint8)
-        cells = np.array(rivals)[self.rank[rivals, columns].argmax(axis=0)], np.arange(columns.start, columns.stop)
-        energy, quality = self.energy[cells], self.quality[cells]
-        if sign == 1:
-            self._fill_from(FROM_READINGS, index, columns, energy, quality)
-        return energy, quality
-
-    def _fill_from(self, channel: str, index: int, columns: slice, energy: Energies, quality: Qualities) -> None:
-        if (row := self.channels.get(index, {}).get(channel)) is not None:
-            missing = quality == MISSING
-            np.copyto(energy, self.energy[row, columns], where=missing)
-            np.copyto(quality, self.quality[row, columns], where=missing)
+        """Return what counts of what senders have said of a point's own direction, for sign 1, or of the opposite."""
+        own, opposite = self._directions(self._rows(index), placement, self._columns(start, stop))
+        return (own if sign == 1 else opposite)[:2]
 
     def counted_rows(self, indices: list[int], placement: Placement, start: int, stop: int) -> Energies:
-        """Return energy, 1 where it is known and 1 where it is estimated, as `[3, point, quarter]`."""
-        columns = slice(start - self.start, stop - self.start)
-        energy, quality = self.energy[indices, columns], self.quality[indices, columns]
-        if self.channels:
-            for row, index in enumerate(indices):
-                if index in self.channels:
-                    energy[row], quality[row] = self.counted(index, placement, start, stop)
-        return np.stack((energy, quality != MISSING, quality == ESTIMATED))
+        """Return energy, 1 where it is complete and 1 where it is estimated, as `[3, point, quarter]`."""
+        alike: defaultdict[tuple[str, ...], list[int]] = defaultdict(list)
+        for place, index in enumerate(indices):
+            alike[self.first_channels[index], *self.channels.get(index, ())].append(place)
+        found = np.empty((3, len(indices), stop - start), np.int64)
+        for (first, *others), places in alike.items():
+            members = [indices[place] for place in places]
+            rows = {first: members} | {name: [self.channels[index][name] for index in members] for name in others}
+            energy, quality = self._counted(rows, placement, self._columns(start, stop))
+            for row, figures in zip(found, (energy, is_complete(quality), quality == ESTIMATED), strict=True):
+                row[places if len(alike) > 1 else slice(None)] = figures
+        return found
 
     def counted_over(self, index: int, placements: Timeline[Placement]) -> tuple[Energies, Qualities]:
         """Return a point's values over the whole grid. Where it has no placement, they read as consumption."""
-        energy, quality = self.counted(index, Placement(""), self.start, self.stop)
-        energy, quality = energy.copy(), quality.copy()
-        for start, stop, placement in clip(placements, self.start, self.stop):
-            columns = slice(start - self.start, stop - self.start)
-            energy[columns], quality[columns] = self.counted(index, placement, start, stop)
-        return energy, quality
+        spans = _throughout(placements, self.start, self.stop, self)
+        energies, qualities = zip(*(self.counted(index, each, start, stop) for start, stop, each in spans), strict=True)
+        return np.concatenate(energies), np.concatenate(qualities)
+
+    def _rows(self, index: int) -> _Rows:
+        return {self.first_channels[index]: index, **self.channels.get(index, {})}
+
+    def _columns(self, start: int, stop: int) -> slice:
+        return slice(start - self.start, stop - self.start)
+
+    def _counted(self, rows: _Rows, placement: Placement, columns: slice) -> tuple[Energies, Qualities]:
+        if len(rows) == 1:
+            [(channel, row)] = rows.items()
+            if standing_of(channel, placement).sign == 1:
+                return self.energy[row, columns], self.quality[row, columns]
+        own, opposite = self._directions(rows, placement, columns)
+        quality = np.maximum(own.quality, opposite.quality)
+        for side in (own, opposite):
+            quality[(side.rank > 0) & (side.quality == MISSING) & (quality != MISSING)] = PARTIAL
+        net = _Layer(own.energy - opposite.energy, quality, own.rank)
+        return self._filled(net, rows.get(OWN_ESTIMATE), columns)[:2]
+
+    def _directions(self, rows: _Rows, placement: Placement, columns: slice) -> tuple[_Layer, _Layer]:
+        own, opposite = (self._newest(rows, placement, Standing(sign), columns) for sign in (1, -1))
+        if not all(standing_of(channel, placement).fits for channel in rows):
+            unstated = (own.rank == 0) & (opposite.rank == 0)
+            forth, back = (self._newest(rows, placement, Standing(sign, fits=False), columns) for sign in (1, -1))
+            # On a border, consumption and production are its two directions. One alone says only how much.
+            alone = forth.rank == 0
+            own = own.replaced(unstated, forth.replaced(alone, back))
+            opposite = opposite.replaced(unstated & ~alone, back)
+        return self._filled(own, rows.get(FROM_READINGS), columns), opposite
+
+    def _newest(self, rows: _Rows, placement: Placement, standing: Standing, columns: slice) -> _Layer:
+        rivals = [self._layer(rows[name], columns) for name in sorted(rows) if standing_of(name, placement) == standing]
+        if not rivals:
+            shape = self.rank[next(iter(rows.values())), columns].shape
+            return _Layer(np.zeros(shape, np.int64), np.zeros(shape, np.uint8), np.zeros(shape, np.int32))
+        newest = rivals[0]
+        for rival in rivals[1:]:
+            newest = newest.replaced(rival.rank > newest.rank, rival)
+        return newest
+
+    def _filled(self, layer: _Layer, row: int | list[int] | None, columns: slice) -> _Layer:
+        if row is None:
+            return layer
+        spare = self._layer(row, columns)
+        return layer.replaced((layer.quality == MISSING) & (spare.quality != MISSING), spare)
+
+    def _layer(self, row: int | list[int], columns: slice) -> _Layer:
+        return _Layer(self.energy[row, columns], self.quality[row, columns], self.rank[row, columns])
+
+
+def _throughout(placements: Timeline[Placement], start: int, stop: int, grid: Grid) -> Timeline[Placement]:
+    start, stop = max(start, grid.start), min(stop, grid.stop)
+    return overlay(clip(placements, start, stop), ((start, stop, _UNPLACED),))

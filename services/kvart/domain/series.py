@@ -140,4 +140,5 @@ def memberships(edges: Iterable[tuple[Edge, Steps]]) -> dict[SeriesKey, Membersh
 
 def quality_names(sums: Sums, expected: Energies) -> list[str]:
     names = np.array(["measured", "estimated", "incomplete"], dtype=object)
-    return list(names[np.where(sums[KNOWN] < expected, 2, sums[ESTIMATES] > 0)])
+    found: list[str] = names[np.where(sums[KNOWN] < expected, 2, sums[ESTIMATES] > 0)].tolist()
+    return found

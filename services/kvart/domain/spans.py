@@ -1,6 +1,6 @@
 """Timelines: what holds when, as sorted `(start, stop, value)` spans that do not overlap. Gaps are allowed."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 from operator import itemgetter
@@ -32,7 +32,10 @@ def mapped(timeline: Timeline[T], convert: Callable[[T], U | None]) -> Timeline[
 
 
 def clip(timeline: Timeline[T], start: int, stop: int) -> Timeline[T]:
-    return tuple((max(a, start), min(b, stop), value) for a, b, value in timeline if max(a, start) < min(b, stop))
+    touched = timeline[
+        bisect_right(timeline, start, key=itemgetter(1)) : bisect_left(timeline, stop, key=itemgetter(0))
+    ]
+    return tuple((max(a, start), min(b, stop), value) for a, b, value in touched if max(a, start) < min(b, stop))
 
 
 def value_at(timeline: Timeline[T], quarter: int) -> T | None:

@@ -1,153 +1,128 @@
 """From what messages have said about a point or an area to what holds when, whatever order they came in."""
 
+from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from operator import attrgetter
-from typing import Literal
 
-from kvart.domain.calendar import FOREVER
-from kvart.domain.facts import AreaFact, Attributes, PointFact, SupplyFact
+from kvart.domain.calendar import BEGINNING, FOREVER
+from kvart.domain.claims import Claim, Claims
+from kvart.domain.facts import Attributes
+from kvart.domain.hints import NO_HINTS, Hints
 from kvart.domain.spans import Timeline, join
+from kvart.domain.statements import Statement, after_cancellations
+from kvart.domain.suppliers import Suppliers, Supply
 
-_newest = attrgetter("stamp")
+# These are about the customer. They end with the supply, and only the supplier and the operator see them.
+PERSONAL = ("customer_id", "customer_name", "customer_address", "address", "agent", "reports_to_customer")
 
+_OF_ONE_SUPPLY = ("brp", *PERSONAL)
 
-@dataclass(frozen=True, slots=True)
-class Statement:
-    # `implied` is what a meter-value message says in passing; `start` and `end` are supply events.
-    kind: Literal["declared", "implied", "start", "end"]
-    start: int
-    stop: int
-    attributes: Attributes
-    # When the message was created, its order of arrival, and the entry's place in it. The greater is the newer.
-    stamp: tuple[int, ...]
-    case: str | None = None
-    cancelled: bool = False
-    addressee: str | None = None
-
-    @property
-    def supplier(self) -> str | bool | None:
-        return self.attributes.get("supplier", self.addressee)
+# Claims are filed by attribute and by whom they count for: a supplier, or one of these.
+_EVERYONE = None
+_NO_SUPPLIER = ""
+_File = tuple[str, str | None]
 
 
-def statement_of(fact: AreaFact | PointFact | SupplyFact, stamp: tuple[int, ...]) -> Statement:
-    if isinstance(fact, SupplyFact):
-        attributes = {**fact.attributes, "supplier": fact.supplier} | ({"brp": fact.brp} if fact.brp else {})
-        return Statement(fact.event, fact.at, FOREVER, attributes, stamp, fact.case, fact.cancelled)
-    addressee = fact.addressee if isinstance(fact, PointFact) else None
-    return Statement("declared", fact.start, fact.stop, fact.attributes, stamp, addressee=addressee)
-
-
-def resolve(statements: Sequence[Statement]) -> Timeline[Attributes]:
+def resolve(statements: Sequence[Statement], hints: Hints = NO_HINTS) -> Timeline[Attributes]:
     """Return the attributes over time. One that is cleared or was never stated is absent."""
-    beginning: defaultdict[int, list[Statement]] = defaultdict(list)
-    for statement in sorted(_not_cancelled(statements), key=_order_within_a_quarter):
-        beginning[statement.start].append(statement)
-    edges = sorted({*beginning, *(statement.stop for statement in statements), FOREVER})
-    holding = _Holding()
-    spans = []
-    for start, stop in pairwise(edges):
-        holding.advance(start, beginning.get(start, ()))
-        spans.append((start, stop, holding.attributes() or None))
+    declared = _declared(statements)
+    if hints == NO_HINTS:
+        return join((start, stop, _given(attributes)) for start, stop, attributes in declared)
+    hint_edges = sorted({start for timeline in hints for start, _, _ in timeline})
+    spans, was_placed = [], False
+    for start, stop, attributes in declared:
+        is_placed = attributes.get("area") is not None
+        was_placed |= is_placed
+        if was_placed and not is_placed:
+            # The point has ended, and values that keep coming do not bring it back.
+            spans.append((start, stop, _given(attributes)))
+        else:
+            inside = hint_edges[bisect_right(hint_edges, start) : bisect_right(hint_edges, stop - 1)]
+            spans += [(a, b, _given(hints.under(attributes, a))) for a, b in pairwise([start, *inside, stop])]
     return join(spans)
 
 
-def _order_within_a_quarter(statement: Statement) -> tuple[str, tuple[int, ...]]:
-    # Only the earliest mention of a hint is kept, so its stamp depends on the order of arrival and cannot rank it.
-    return repr(sorted(statement.attributes.items())) if statement.kind == "implied" else "", statement.stamp
+def _given(attributes: Attributes) -> Attributes | None:
+    return {name: value for name, value in sorted(attributes.items()) if value is not None} or None
 
 
-def _not_cancelled(statements: Sequence[Statement]) -> list[Statement]:
-    kept = [statement for statement in statements if not statement.cancelled]
-    taken_back: set[int] = set()
-    for cancellation in statements:
-        if not cancellation.cancelled:
-            continue
-        events = [
-            event
-            for event in kept
-            if (event.kind, event.supplier) == (cancellation.kind, cancellation.supplier)
-            and event.stamp[0] <= cancellation.stamp[0]
-            and (event.case == cancellation.case or None in (event.case, cancellation.case))
-        ]
-        same_time = [event for event in events if event.start == cancellation.start]
-        same_case = [event for event in events if event.case is not None and event.case == cancellation.case]
-        taken_back.update(map(id, same_time or same_case))
-    return [statement for statement in kept if id(statement) not in taken_back]
+def _declared(statements: Sequence[Statement]) -> Iterator[tuple[int, int, Attributes]]:
+    """Yield spans that cover all time, in which a cleared attribute is None."""
+    standing = sorted(after_cancellations(statements)[0], key=attrgetter("start", "stamp"))
+    beginning: defaultdict[int, list[Statement]] = defaultdict(list)
+    for statement in standing:
+        beginning[statement.start].append(statement)
+    edges = sorted({BEGINNING, *beginning, *(statement.stop for statement in standing), FOREVER})
+    if len(standing) <= 1 and all(each.kind != "end" and not each.is_notice for each in standing):
+        # Most points begin like this, half a million at a time.
+        for start, stop in pairwise(edges):
+            yield start, stop, standing[0].attributes if start in beginning else {}
+        return
+    suppliers, fields = Suppliers(standing, statements), _Fields(standing)
+    for start, stop in pairwise(edges):
+        supply = suppliers.advance(start, beginning[start])
+        yield start, stop, {**fields.advance(start, beginning[start], supply), "supplier": supply.supplier}
 
 
-class _Holding:
-    """The statements that hold at one instant, as it moves forward."""
+class _Fields:
+    """The attributes other than the supplier, as an instant moves forward."""
 
-    def __init__(self) -> None:
-        self.declared: list[Statement] = []
-        self.hints: dict[str, Statement] = {}
-        self.latest_start: Statement | None = None
-        self.latest_start_naming: dict[str, Statement] = {}
-        self.ends: list[Statement] = []
+    def __init__(self, standing: Sequence[Statement]) -> None:
+        filed: defaultdict[_File, list[Claim[Statement]]] = defaultdict(list)
+        for file, statement, stop in _filed(standing):
+            filed[file].append(Claim(statement.stamp, statement.start, stop, statement))
+        self._claims = {file: Claims(claims) for file, claims in filed.items()}
+        self._names = {name for name, _ in filed}
+        self._last_notices: dict[str, Statement] = {}
 
-    def advance(self, quarter: int, beginning: Iterable[Statement]) -> None:
-        self.declared = [statement for statement in self.declared if statement.stop > quarter]
+    def advance(self, quarter: int, beginning: Sequence[Statement], supply: Supply) -> Attributes:
         for statement in beginning:
-            if statement.kind == "implied":
-                self.hints.update(dict.fromkeys(statement.attributes, statement))
-            elif statement.kind == "start":
-                self.latest_start = statement
-                self.latest_start_naming.update(dict.fromkeys(statement.attributes, statement))
-            elif statement.kind == "end":
-                self.ends.append(statement)
-            else:
-                self.declared = [older for older in self.declared if not _hides(statement, older)]
-                self.declared.append(statement)
+            if statement.kind != "end" and not statement.is_notice:
+                for name in statement.attributes:
+                    self._last_notices.pop(name, None)
+        found = {}
+        for name in self._names:
+            if rivals := [each for each in self._rivals(name, quarter, supply) if each]:
+                found[name] = max(rivals, key=attrgetter("stamp")).attributes[name]
+        return found
 
-    def attributes(self) -> Attributes:
-        winners = dict(self.latest_start_naming)
-        for statement in self.declared:
-            for name in statement.attributes:
-                winners[name] = max(statement, winners.get(name, statement), key=_newest)
-        found = {name: statement.attributes[name] for name, statement in (self.hints | winners).items()}
-        if "neighbour" in self.hints and "neighbour" not in winners and found["neighbour"] == found.get("area"):
-            # A flow names two areas and not which is the point's own.
-            found["neighbour"] = self.hints["neighbour"].attributes.get("area")
-        found["supplier"], found["brp"] = self._holder()
-        return {name: value for name, value in sorted(found.items()) if value is not None}
+    def _rivals(self, name: str, quarter: int, supply: Supply) -> tuple[Statement | None, Statement | None]:
+        general, own = (name, _EVERYONE), (name, supply.supplier or _NO_SUPPLIER)
+        if name in PERSONAL:
+            since = supply.previous_until
+            return self._newest(general, quarter, since), self._newest(own, quarter, min(since, supply.named_from))
+        if name == "brp":
+            since = supply.replaced_until
+            return self._newest(general, quarter, since), self._newest(own, quarter, since)
+        # A new meter is still there after a switch, so what a notice changed stays until something says otherwise.
+        if notice := self._newest(own, quarter) or self._last_notices.get(name):
+            self._last_notices[name] = notice
+        return self._newest(general, quarter), notice if notice and notice.stop > quarter else None
 
-    def _holder(self) -> tuple[str | bool | None, str | bool | None]:
-        claims = [*self.declared, *([self.latest_start] if self.latest_start else [])]
-        naming = [claim for claim in claims if "supplier" in claim.attributes]
-        if not naming:
-            naming = sorted((claim for claim in claims if claim.addressee), key=attrgetter("start", "stamp"))[-1:]
-        supplier = None
-        while naming:
-            winner = max(naming, key=_newest)
-            ended = self._end_of(winner)
-            if ended is None:
-                supplier = winner.supplier
-                break
-            # What the ended supply had replaced does not come back.
-            naming = [claim for claim in naming if claim.start >= ended]
-            claims = [claim for claim in claims if claim.start >= ended]
-        brps = [claim for claim in claims if "brp" in claim.attributes and claim.addressee in (None, supplier)]
-        return supplier, max(brps, key=_newest).attributes["brp"] if brps else None
-
-    def _end_of(self, claim: Statement) -> int | None:
-        """An end closes its supplier's start whenever it was created. Against `points`, the newest wins."""
-        ends = [
-            end.start
-            for end in self.ends
-            if end.supplier == claim.supplier
-            and end.start > claim.start
-            and (claim.kind == "start" or claim.addressee or end.stamp >= claim.stamp)
-        ]
-        return min(ends, default=None)
+    def _newest(self, file: _File, quarter: int, since: int = BEGINNING) -> Statement | None:
+        claim = self._claims[file].newest(quarter, since) if file in self._claims else None
+        return claim.value if claim else None
 
 
-def _hides(newer: Statement, older: Statement) -> bool:
-    return (
-        newer.stamp > older.stamp
-        and newer.stop >= older.stop
-        and newer.addressee == older.addressee
-        and newer.attributes.keys() >= older.attributes.keys()
-    )
+def _filed(standing: Sequence[Statement]) -> Iterator[tuple[_File, Statement, int]]:
+    """Yield each attribute that is stated, with whom it counts for and until when."""
+    starts = [*(each.start for each in standing if each.kind == "start"), FOREVER]
+    next_start_naming: dict[str, int] = {}
+    for each in reversed(standing):
+        names = [name for name in each.attributes if name != "supplier"]
+        if each.is_notice:
+            stop = min(each.stop, starts[bisect_right(starts, each.start)])
+            yield from (((name, each.addressee), each, stop) for name in names)
+            yield from (((name, _NO_SUPPLIER), each, stop) for name in names if name not in _OF_ONE_SUPPLY)
+        elif each.kind == "declared":
+            yield from (((name, _EVERYONE), each, each.stop) for name in names)
+            yield from (
+                ((name, each.supplier), each, each.stop) for name in names if each.supplier and name in PERSONAL
+            )
+        elif each.kind == "start":
+            for name in names:
+                stop = next_start_naming.get("supplier" if name in _OF_ONE_SUPPLY else name, FOREVER)
+                yield (name, each.supplier if name in PERSONAL else _EVERYONE), each, stop
+            next_start_naming |= dict.fromkeys(each.attributes, each.start)

@@ -8,7 +8,8 @@ from kvart.domain.areas import Area
 from kvart.domain.calendar import day_start, month_period, split_by_month
 from kvart.domain.series import ENERGY, residual_of
 from kvart.domain.spans import Period, differences
-from kvart.domain.structure import Statement, resolve
+from kvart.domain.statements import Statement
+from kvart.domain.structure import resolve
 from kvart.settlement.detection import reckon_losses
 from kvart.settlement.ledger import Transaction
 from kvart.settlement.record_book import RecordBook

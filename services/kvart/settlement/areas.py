@@ -9,8 +9,9 @@ from pydantic import Field
 from sqlalchemy import Connection
 
 from kvart.domain.areas import Area
-from kvart.domain.calendar import BEGINNING, FOREVER, month_period, quarter_text
+from kvart.domain.calendar import BEGINNING, FOREVER, QUARTERS_PER_DAY, month_period, quarter_text
 from kvart.domain.energy import Energies, kwh_text, kwh_texts, total
+from kvart.domain.errors import InvalidError
 from kvart.domain.placement import MONTHLY, RESIDUAL, SeriesKey
 from kvart.domain.series import ENERGY, Membership, Sums, quality_names
 from kvart.domain.shares import Shares
@@ -35,6 +36,7 @@ from kvart.settlement.views import (
 from kvart.store import areas, journal, series
 
 MOST_DAYS_OF_SERIES = 370
+MOST_VALUES_OF_SERIES = 4_000_000
 
 _KINDS = ["consumption", "production", "exchange", "residual", "unassigned_consumption", "unassigned_production"]
 
@@ -136,7 +138,11 @@ def area_series(
     with ledger.reading() as connection:
         found = visible_area(connection, area, caller)
         first, last = parse_period(start, stop, found.time_zone, MOST_DAYS_OF_SERIES)
-        figures = Figures(connection, found, view, first, last, position_after(connection, as_of, found.time_zone))
+        figures = Figures(connection, found, view, first, last)
+        _check_size(figures)
+        if as_of is not None:
+            figures = Figures(connection, found, view, first, last, position_after(connection, as_of, found.time_zone))
+            _check_size(figures)
         shown = [_series(*each) for each in shown_series(figures) if caller.may_see((each[0].supplier, each[0].brp))]
     closed_from, closed_to = _closed_period(figures.area)
     return AreaSeries(
@@ -148,6 +154,18 @@ def area_series(
         closed_to=closed_to,
         series=shown,
     )
+
+
+def _check_size(figures: Figures) -> None:
+    """All the area's series count, also those that the caller may not see, since the residual needs them."""
+    start, stop = figures.start, figures.stop
+    count = sum(key.kind != MONTHLY and each.points(start, stop) > 0 for key, each in figures.members.items())
+    if count * (stop - start) > MOST_VALUES_OF_SERIES:
+        days = MOST_VALUES_OF_SERIES // count // QUARTERS_PER_DAY
+        raise InvalidError(
+            f"the area's series hold more than {MOST_VALUES_OF_SERIES:,} values between from and to: "
+            + (f"ask for fewer than {days} days at a time" if days > 1 else "ask for a few hours at a time")
+        )
 
 
 def shown_series(figures: Figures) -> list[tuple[SeriesKey, int, Sums, Energies]]:

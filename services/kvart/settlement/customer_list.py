@@ -5,7 +5,7 @@ from datetime import date
 from decimal import Decimal
 
 from kvart.domain.calendar import NORMAL_TIME, midnight
-from kvart.domain.energy import MISSING, kwh_text, total
+from kvart.domain.energy import is_complete, kwh_text, total
 from kvart.domain.placement import Placement, text_of
 from kvart.domain.spans import clip, value_at
 from kvart.domain.structure import resolve
@@ -43,7 +43,7 @@ def customer_rows(ledger: Ledger, area: str, year: int) -> Iterator[list[Cell]]:
                     if placement.kind == "exchange":
                         energy = (placement.inflow_sign(area) * energy).clip(min=0)
                     micro_kwh += total(energy)
-                    complete &= not placement.connected or bool((quality != MISSING).all())
+                    complete &= not placement.connected or bool(is_complete(quality).all())
                 _, last, placement = spans[-1]
                 attributes = value_at(resolve(said[point]), last - 1) or {}
                 kwh = kwh_text(micro_kwh) if complete else text_of(attributes, "annual_kwh")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from time import perf_counter
 
 import structlog
+from sqlalchemy import Connection
 
 from kvart.domain import limits
 from kvart.domain.errors import InvalidError
@@ -50,7 +51,9 @@ class _Outcome:
     read: _Read
     problems: list[Problem]
     submissions: list[Submission] = field(default_factory=list)
-    duplicates: int = 0
+    duplicates: list[journal.DocumentKey] = field(default_factory=list)
+    # What was refused when the duplicates first came.
+    reminders: list[Problem] = field(default_factory=list)
 
     @property
     def status(self) -> Status:
@@ -70,7 +73,9 @@ class _Outcome:
             format=read.format,
             values=sum(document.value_count for document in read.documents),
             problems=remarks([*self.problems, *(problem for each in submissions for problem in each.problems)]),
-            warnings=first_warnings([*read.warnings, *(warning for each in submissions for warning in each.warnings)]),
+            warnings=first_warnings(
+                [*self.reminders, *read.warnings, *(warning for each in submissions for warning in each.warnings)]
+            ),
             corrections=list(dict.fromkeys(record for each in submissions for record in each.corrections)),
         )
 
@@ -153,6 +158,7 @@ def _take_in(transaction: Transaction, batch: Sequence[_Read]) -> list[Receipt]:
     # This is read before any lock. If the same document commits meanwhile, its key makes this transaction start over.
     digests = journal.digests(connection, [key_of(document) for read in batch for document in read.documents])
     outcomes = [_sort_out(read, digests) for read in batch]
+    _remind(connection, outcomes)
     submissions = [submission for outcome in outcomes for submission in outcome.submissions]
     intake = Intake(transaction, submissions) if submissions else None
     kept = [
@@ -186,11 +192,24 @@ def _sort_out(read: _Read, digests: dict[journal.DocumentKey, bytes]) -> _Outcom
             digests[key] = document.digest
             outcome.submissions.append(Submission(document, list(document.problems), list(document.warnings)))
         elif digests[key] == document.digest:
-            outcome.duplicates += 1
+            outcome.duplicates.append(key)
         else:
             reason = "one with the same sender, id and creation time came before, with other content: give it a new id"
             outcome.problems.append(Problem(f"message {document.id}", reason))
     return outcome
+
+
+def _remind(connection: Connection, outcomes: Sequence[_Outcome]) -> None:
+    """A client that sends again after a timeout has not seen the first receipt."""
+    receipts = journal.faulty_receipts(connection, [key for outcome in outcomes for key in outcome.duplicates])
+    for outcome in outcomes if receipts else ():
+        refused_again = set(outcome.problems)
+        outcome.reminders = [
+            Problem(each.where, f"refused when the message first came: {each.reason}")
+            for receipt in dict.fromkeys(receipts[key] for key in outcome.duplicates if key in receipts)
+            for each in Receipt.model_validate_json(receipt).problems
+            if Problem(each.where, each.reason) not in refused_again
+        ]
 
 
 def _archived(outcome: _Outcome) -> journal.Archived:

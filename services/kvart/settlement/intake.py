@@ -2,15 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
-from kvart.domain.calendar import FOREVER, microseconds_of
+from kvart.domain.calendar import microseconds_of
+from kvart.domain.channels import Hint, channel_of, hint_of
 from kvart.domain.facts import Attributes, MeteringFact, Problem
-from kvart.domain.grid import Metering, channel_of
+from kvart.domain.grid import Metering
+from kvart.domain.placement import Placement
 from kvart.domain.points import PointState
-from kvart.domain.structure import Statement, statement_of
+from kvart.domain.spans import Timeline
+from kvart.domain.statements import Statement, statement_of
 from kvart.settlement import screening
 from kvart.settlement.area_changes import restate_areas
+from kvart.settlement.hinting import rehint
 from kvart.settlement.ledger import Transaction
 from kvart.settlement.posting import ARRIVAL_BITS, PointChange, post
 from kvart.settlement.record_book import LOSSES, RecordBook, Subject
@@ -68,8 +72,14 @@ class Intake:
                 changes[point] = PointChange(point, state, state)
             for point, periods in recheck.items():
                 changes[point].recheck = tuple(periods)
-        post(transaction, [changes[point] for point in sorted(changes)], book, tally)
+        outdated = post(transaction, [changes[point] for point in sorted(changes)], book, tally)
 
+        for submission, (_, arrival) in self._stamped(transaction.position):
+            # These come first, since a receipt lists only so many.
+            submission.warnings[:0] = [
+                *screening.stamps_ahead(submission, transaction.now),
+                *([screening.outdated(outdated[arrival])] if outdated[arrival] else []),
+            ]
         for subject, ids in book.touched.items():
             for submission in self._naming(subject):
                 submission.corrections += ids
@@ -89,10 +99,16 @@ class Intake:
         known = statements.load(self._connection, point_statements, {fact.point for fact in negatives})
         declared = self._declared(_NEXT_POSITION)
         identities = set(map(id, negatives))
-        for submission, stamp in self._stamped(_NEXT_POSITION):
+
+        @cache
+        def placements(point: str, hint: Hint) -> Timeline[Placement]:
+            hints = self._states[point].hints.overruled_by(hint)
+            return PointState().restated([*known[point], *declared[point]], hints).placements
+
+        for submission in self._submissions:
             for fact in (fact for fact in submission.document.meterings if id(fact) in identities):
-                said = [*known[fact.point], *declared[fact.point], *([_hint(fact, stamp)] if fact.implied else [])]
-                if reason := screening.refusal_of_negative(fact, PointState().restated(said).placements):
+                hint = hint_of(channel_of(fact, signed=True))
+                if reason := screening.refusal_of_negative(fact, placements(fact.point, hint)):
                     submission.refused.add(id(fact))
                     submission.problems.append(Problem(fact.where, reason))
                 else:
@@ -106,23 +122,24 @@ class Intake:
             registered = {fact.registered for fact in submission.meterings}
             stamps = {at: (microseconds_of(at) if at else created, created, arrival) for at in registered}
             for fact in submission.meterings:
-                state = self._states[fact.point]
-                if fact.implied and not state.has_heard(fact.implied, fact.start):
-                    new[fact.point].append(_hint(fact, (created, arrival)))
                 if fact.point not in changes:
+                    state = self._states[fact.point]
                     changes[fact.point] = PointChange(fact.point, state, state)
                 channel = channel_of(fact, signed=id(fact) in submission.signed)
                 changes[fact.point].meterings.append(Metering(stamps[fact.registered], channel, fact))
-        said = statements.load(self._connection, point_statements, new)
+        rehinted = rehint(self._connection, changes.values())
+        said = statements.load(self._connection, point_statements, new.keys() | rehinted.keys())
         statements.add(self._connection, point_statements, position, new)
         for point, change in changes.items():
-            if point in new:
-                said[point] += new[point]
-                change.after = points.shared(change.before.restated(said[point]))
+            if point in new or point in rehinted:
+                said[point] += new.get(point, ())
+                hints, named, _ = rehinted.get(point) or (change.before.hints, (), False)
+                change.after = points.shared(change.before.restated(said[point], hints, named))
             elif change.before is points.UNHEARD_OF:
                 change.after = _NO_STRUCTURE
-        for submission in self._submissions:
-            submission.warnings += screening.doubts(submission, changes, said)
+        doubts = screening.Doubts(changes, said, {point for point, each in rehinted.items() if each.is_contested})
+        for submission, stamp in self._stamped(position):
+            submission.warnings += doubts.about(submission, stamp)
         return changes
 
     def _stamped(self, position: int) -> Iterator[tuple[Submission, tuple[int, int]]]:
@@ -161,10 +178,6 @@ class Intake:
 
     def _causes(self, subject: Subject) -> list[tuple[str, str]]:
         return [(each.document.sender, each.document.id) for each in self._naming(subject)]
-
-
-def _hint(fact: MeteringFact, stamp: tuple[int, int]) -> Statement:
-    return Statement("implied", fact.start, FOREVER, fact.implied, stamp)
 
 
 def _areas_named(attributes: Iterable[Attributes]) -> set[str]:

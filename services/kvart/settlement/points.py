@@ -22,12 +22,12 @@ from kvart.domain.calendar import (
     month_number,
     quarter_text,
 )
-from kvart.domain.energy import ESTIMATED, MISSING, Energies, Qualities, kwh_text, total
+from kvart.domain.energy import ESTIMATED, MISSING, Energies, Qualities, is_complete, kwh_text, total
 from kvart.domain.errors import NotFoundError
 from kvart.domain.placement import History, Placement, as_known, text_of
 from kvart.domain.points import PointState
 from kvart.domain.spans import Timeline, clip, join, mapped, overlay
-from kvart.domain.structure import resolve
+from kvart.domain.structure import PERSONAL, resolve
 from kvart.settlement.areas import periods_of, position_after
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.views import THE_OPERATOR, Caller, Instant, Kwh, Start, Stop, View, parse_period
@@ -35,8 +35,6 @@ from kvart.store import areas, blocks, points, series, statements
 from kvart.store.tables import point_statements
 
 Per = Literal["quarter", "hour", "day", "week", "month", "year"]
-
-PERSONAL = ("customer_id", "customer_name", "customer_address", "address", "agent", "reports_to_customer")
 
 _NOW = 2**61
 
@@ -63,8 +61,8 @@ class PointValues(View):
 
 def get_point(ledger: Ledger, point: str, *, caller: Caller = THE_OPERATOR) -> Point:
     with ledger.reading() as connection:
-        _state(connection, point)
-        timeline = resolve(statements.load(connection, point_statements, [point])[point])
+        hints = _state(connection, point).hints
+        timeline = resolve(statements.load(connection, point_statements, [point])[point], hints)
     structure = []
     for period, (_, _, attributes) in zip(periods_of(timeline), timeline, strict=True):
         supplier, brp = text_of(attributes, "supplier"), text_of(attributes, "brp")
@@ -181,14 +179,14 @@ def _next_start(day: date, per: Per) -> date:
 
 def _summed(energy: Energies, quality: Qualities, edges: Energies) -> tuple[list[str | None], list[str | None]]:
     # Ten years of the largest value allowed still fit 64 bits.
-    sums, known, estimated = np.add.reduceat(
-        np.stack((energy, quality != MISSING, quality == ESTIMATED)), edges[:-1], 1
+    sums, known, complete, estimated = np.add.reduceat(
+        np.stack((energy, quality != MISSING, is_complete(quality), quality == ESTIMATED)), edges[:-1], 1
     )
     kwh = [kwh_text(micro_kwh) if count else None for micro_kwh, count in zip(sums.tolist(), known, strict=True)]
     qualities = [
-        None if not count else "incomplete" if count < stop - start else "estimated" if estimates else "measured"
-        for (start, stop), count, estimates in zip(
-            pairwise(edges.tolist()), known.tolist(), estimated.tolist(), strict=True
+        None if not count else "incomplete" if whole < stop - start else "estimated" if estimates else "measured"
+        for (start, stop), count, whole, estimates in zip(
+            pairwise(edges.tolist()), known.tolist(), complete.tolist(), estimated.tolist(), strict=True
         )
     ]
     return kwh, qualities

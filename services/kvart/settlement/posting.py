@@ -1,7 +1,7 @@
 """Working a change to points through the values, the series and the records, a bounded piece at a time."""
 
 from bisect import bisect_left
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -39,11 +39,13 @@ def in_chunks(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:
     return (items[first : first + size] for first in range(0, len(items), size))
 
 
-def post(transaction: Transaction, changes: Sequence[PointChange], book: RecordBook, tally: Tally) -> None:
+def post(transaction: Transaction, changes: Sequence[PointChange], book: RecordBook, tally: Tally) -> Counter[int]:
+    """Return, per order of arrival, how many of the new values lost to newer ones that came before them."""
+    outdated: Counter[int] = Counter()
     for chunk in in_chunks(changes, _POINTS_AT_ONCE):
         for (start, stop), alike in sorted(_windows(transaction, chunk).items()):
             for part in in_chunks(alike, blocks.VALUES_AT_ONCE // (stop - start)):
-                _post_window(transaction, part, start, stop, book, tally)
+                outdated.update(_post_window(transaction, part, start, stop, book, tally))
                 tally.flush_if_large()
         restated = {each.point: (each.before, each.after) for each in chunk if each.before is not each.after}
         move_members(
@@ -52,6 +54,7 @@ def post(transaction: Transaction, changes: Sequence[PointChange], book: RecordB
         points.save(transaction.connection, transaction.position, restated)
         tally.flush()
         book.flush()
+    return outdated
 
 
 def recheck(transaction: Transaction, periods: dict[str, list[Period]], book: RecordBook) -> None:
@@ -65,24 +68,26 @@ def recheck(transaction: Transaction, periods: dict[str, list[Period]], book: Re
 
 def _post_window(
     transaction: Transaction, changes: Sequence[PointChange], start: int, stop: int, book: RecordBook, tally: Tally
-) -> None:
+) -> Counter[int]:
     meterings = [
         (index, metering)
         for index, change in enumerate(changes)
         for metering in change.meterings
         if metering.fact.start < stop and start < metering.fact.stop
     ]
-    channels = [(index, metering.channel) for index, metering in meterings if metering.channel]
+    channels = [(index, metering.channel) for index, metering in meterings]
     stored = blocks.Values(transaction.connection, [change.point for change in changes], start, stop, channels)
     if not meterings and not stored.points_with_values:
-        return
+        return Counter()
     after = stored.current.merged(meterings)
     if stored.points_with_values:
         tally.add(stored.current, [change.before.placements for change in changes], -1)
-    tally.add(after, [change.after.placements for change in changes], 1)
+    timelines = [change.after.placements for change in changes]
+    tally.add(after, timelines, 1)
     reckon_points(transaction, book, stored, after, [change.after for change in changes])
     if meterings:
         stored.replace(after, after.stamps[:, 2] >> ARRIVAL_BITS == transaction.position, transaction.position)
+    return after.outdated(meterings, timelines)
 
 
 def _windows(transaction: Transaction, changes: Sequence[PointChange]) -> dict[Period, list[PointChange]]:

@@ -1,17 +1,24 @@
 """What can be wrong with a well-formed fact, given the structure that the ledger knows."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from datetime import datetime, timedelta
+from functools import cache
 
 import numpy as np
 
-from kvart.domain.calendar import period_text
-from kvart.domain.facts import EnergyFact, MeteringFact, Problem, ValuesFact
-from kvart.domain.grid import channel_of, sign_of
+from kvart.domain.calendar import FOREVER, instant_text, period_text, quarter_text
+from kvart.domain.channels import Hint, channel_of, hint_of, standing_of
+from kvart.domain.facts import Attributes, EnergyFact, Flow, MeteringFact, PointFact, Problem, SupplyFact, ValuesFact
 from kvart.domain.placement import Placement
-from kvart.domain.spans import Timeline, clip
-from kvart.domain.structure import Statement, resolve
+from kvart.domain.points import PointState
+from kvart.domain.spans import Timeline, clip, cuts, mapped, value_at
+from kvart.domain.statements import Statement, after_cancellations
+from kvart.domain.structure import resolve
 from kvart.settlement.posting import PointChange
 from kvart.settlement.submission import Submission
+
+# Clocks differ, and so do senders' ideas of their UTC offset.
+_CLOCK_TOLERANCE = timedelta(days=1)
 
 
 def with_negatives(facts: Sequence[MeteringFact]) -> list[MeteringFact]:
@@ -28,45 +35,145 @@ def refusal_of_negative(fact: MeteringFact, placements: Timeline[Placement]) -> 
     return None
 
 
-def doubts(
-    submission: Submission, changes: Mapping[str, PointChange], said: Mapping[str, Sequence[Statement]]
-) -> Iterator[Problem]:
-    """Yield warnings about a document, given its points' new states and, where it has structure, their statements."""
-    for stated in submission.structure:
-        relevant = stated.attributes.get("kind") == "production" or stated.attributes.get("settlement") == "monthly"
-        if relevant and _is_monthly_production(said[stated.point]):
-            yield Problem(
-                stated.where, f"point {stated.point}: production cannot be settled monthly; it counts as daily"
-            )
-    # Most series in a message are alike in all that matters here.
-    seen: dict[tuple[object, ...], list[str]] = {}
-    for fact in submission.meterings:
-        state, signed = changes[fact.point].after, id(fact) in submission.signed
-        likeness = state, id(fact.implied), fact.start, fact.stop, fact.direction, signed, type(fact)
-        if likeness not in seen:
-            seen[likeness] = list(dict.fromkeys(_doubts_about_values(fact, state.placements, signed=signed)))
-        for reason in seen[likeness]:
-            yield Problem(fact.where, f"point {fact.point}: {reason}")
+def stamps_ahead(submission: Submission, now: datetime) -> Iterator[Problem]:
+    def ahead(what: str, instant: datetime) -> str:
+        return (
+            f"{what} {instant_text(instant)}, more than a day ahead of kvart's clock, "
+            "and will outrank any correction dated before then"
+        )
+
+    limit, created = now + _CLOCK_TOLERANCE, submission.document.created
+    if created > limit:
+        yield Problem("message", ahead("it is created at", created))
+    early = [(fact.where, fact.registered) for fact in submission.meterings if fact.registered]
+    if early := [(where, registered) for where, registered in early if registered > limit]:
+        others = f"; so will {len(early) - 1} more series" if len(early) > 1 else ""
+        yield Problem(early[0][0], ahead("the values are registered at", early[0][1]) + others)
 
 
-def _doubts_about_values(fact: MeteringFact, placements: Timeline[Placement], *, signed: bool) -> Iterator[str]:
-    spans = clip(placements, fact.start, fact.stop)
-    if signed and sum(stop - start for start, stop, _ in spans) < fact.stop - fact.start:
-        yield "it is unknown and has negative energy, which is kept and counts only if it is an exchange point"
-    for start, stop, placement in spans:
-        area, kind = fact.implied.get("area", placement.area), fact.implied.get("kind", placement.kind)
-        if not sign_of(channel_of(fact, signed=signed), placement):
+def outdated(quarters: int) -> Problem:
+    values = "1 quarter-hour value does" if quarters == 1 else f"{quarters} quarter-hour values do"
+    return Problem("message", f"{values} not count, since values with a later `registered` or `created` are stored")
+
+
+class Doubts:
+    """Warnings about the documents of one change."""
+
+    def __init__(
+        self, changes: Mapping[str, PointChange], said: Mapping[str, Sequence[Statement]], contested: Collection[str]
+    ) -> None:
+        """`said` has the statements of the points with new structure, and of those whose hints are `contested`."""
+        self._changes, self._said, self._contested = changes, said, contested
+        self._declared = cache(lambda point: resolve(said[point]))
+        self._monthly_production = cache(self._find_monthly_production)
+        self._self_bordering = cache(_self_bordering)
+        self._unmatched = cache(lambda point: {each.stamp for each in after_cancellations(said[point])[1]})
+        # Most series are alike in all that matters here.
+        self._seen: dict[tuple[object, ...], list[str]] = {}
+
+    def about(self, submission: Submission, stamp: tuple[int, int]) -> Iterator[Problem]:
+        for place, stated in enumerate(submission.structure):
+            for reason in self._about_structure(stated, (*stamp, place)):
+                yield Problem(stated.where, f"point {stated.point}: {reason}")
+        for fact in submission.meterings:
+            change, signed = self._changes[fact.point], id(fact) in submission.signed
+            point = fact.point in self._contested and fact.point
+            likeness = change.after, point, id(fact.implied), fact.start, fact.stop, fact.direction, signed, type(fact)
+            if likeness not in self._seen:
+                self._seen[likeness] = list(dict.fromkeys(self._about_values(fact, change, signed=signed)))
+            for reason in self._seen[likeness]:
+                yield Problem(fact.where, f"point {fact.point}: {reason}")
+
+    def _about_structure(self, fact: PointFact | SupplyFact, stamp: tuple[int, ...]) -> Iterator[str]:
+        if isinstance(fact, SupplyFact) and fact.cancelled:
+            if stamp in self._unmatched(fact.point):
+                yield f"the cancellation matches no {fact.event} for {fact.supplier} so far; it is kept until one comes"
+        elif isinstance(fact, SupplyFact) and fact.event == "end":
+            if (value_at(self._declared(fact.point), fact.at - 1) or {}).get("supplier") != fact.supplier:
+                yield f"{fact.supplier} is not known to supply it up to {quarter_text(fact.at)}, so nothing ends so far"
+        else:
+            stated = fact.attributes
+            relevant = stated.get("kind") == "production" or stated.get("settlement") == "monthly"
+            if relevant and self._monthly_production(fact.point):
+                yield "production cannot be settled monthly; it counts as daily"
+            period = (fact.start, fact.stop) if isinstance(fact, PointFact) else (fact.at, FOREVER)
+            if not stated.keys().isdisjoint(("area", "neighbour", "kind")):
+                for _, _, area in clip(self._self_bordering(self._changes[fact.point].after), *period)[:1]:
+                    yield _borders_itself(area)
+
+    def _find_monthly_production(self, point: str) -> bool:
+        if not any(each.attributes.get("settlement") == "monthly" for each in self._said[point]):
+            return False
+        placements = self._changes[point].after.placements
+        return any(
+            (attributes.get("settlement"), placement.kind) == ("monthly", "production")
+            for start, stop, placement in placements
+            if placement.kind == "production"
+            for _, _, attributes in clip(self._declared(point), start, stop)
+        )
+
+    def _about_values(self, fact: MeteringFact, change: PointChange, *, signed: bool) -> Iterator[str]:
+        placements, channel = change.after.placements, channel_of(fact, signed=signed)
+        for start, stop in cuts(fact.start, fact.stop, clip(placements, fact.start, fact.stop)):
+            if placement := value_at(placements, start):
+                yield from self._about_placed(fact, channel, placement, start, stop)
+                continue
+            if placements:
+                yield f"it is in no area during {period_text(start, stop)}, so those values are kept but count nowhere"
+            if signed:
+                yield "it is unknown and has negative energy, which is kept and counts only if it is an exchange point"
+        if fact.point in self._contested:
+            yield from self._flips(fact, hint_of(channel), change)
+
+    def _about_placed(
+        self, fact: MeteringFact, channel: str, placement: Placement, start: int, stop: int
+    ) -> Iterator[str]:
+        hint, standing, flow = hint_of(channel), standing_of(channel, placement), fact.direction
+        sides = (placement.area, placement.neighbour)
+        if placement.area == placement.neighbour:
+            yield _borders_itself(placement.area)
+        elif not standing.sign:
             yield f"the direction does not fit {placement.kind}, so {period_text(start, stop)} is not counted"
-        elif area not in (placement.area, placement.neighbour):
-            yield f"the message has it in area {area}, but it counts in {placement.area}, as its structure says"
-        elif kind != placement.kind:
-            yield f"the message calls it {kind}, but it counts as {placement.kind}, as its structure says"
+        elif isinstance(flow, Flow) and placement.neighbour and {flow.source, flow.sink} != set(sides):
+            yield (
+                f"the flow is from {flow.source} to {flow.sink}, but it counts between {' and '.join(map(str, sides))}"
+                f", {self._because(fact.point, 'neighbour', start)}"
+            )
+        elif hint.area and hint.area not in sides:
+            because = self._because(fact.point, "area", start)
+            yield f"the message has it in area {hint.area}, but it counts in {placement.area}, {because}"
         elif isinstance(fact, EnergyFact) and placement.settlement == "daily" and placement.supplier:
             yield f"it is settled daily, yet one figure is spread evenly over {period_text(start, stop)}"
+        if standing.sign and hint.kind not in ("", placement.kind):
+            yield (
+                f"the message calls it {hint.kind}, but it counts as {placement.kind}, "
+                + self._because(fact.point, "kind", start)
+                + ("" if standing.fits else f"; the series counts only where no {placement.kind} is stated")
+            )
+
+    def _because(self, point: str, name: str, quarter: int) -> str:
+        # Only structure can overrule a hint that no other opposes.
+        if point not in self._contested or name in self._declared_at(point, quarter):
+            return "as its structure says"
+        return "as another series for the period says"
+
+    def _declared_at(self, point: str, quarter: int) -> Attributes:
+        return value_at(self._declared(point), quarter) or {}
+
+    def _flips(self, fact: MeteringFact, hint: Hint, change: PointChange) -> Iterator[str]:
+        for name, said in hint._asdict().items():
+            before, after = (getattr(state.hints, name) for state in (change.before, change.after))
+            for start, stop, now in clip(after, fact.start, fact.stop):
+                earlier = [value for _, _, value in clip(before, start, stop)] or [value_at(after, start - 1)]
+                was = next((value for value in earlier if value not in (None, now)), None)
+                counts = value_at(change.after.placements, start) and name not in self._declared_at(fact.point, start)
+                if now == said and was and counts:
+                    yield f"its {name} is not declared, and this series changes it from {was} to {now}"
 
 
-def _is_monthly_production(statements: Sequence[Statement]) -> bool:
-    return any(
-        (attributes.get("kind"), attributes.get("settlement")) == ("production", "monthly")
-        for _, _, attributes in resolve(statements)
-    )
+def _self_bordering(state: PointState) -> Timeline[str]:
+    return mapped(state.placements, lambda each: each.area if each.area == each.neighbour else None)
+
+
+def _borders_itself(area: str) -> str:
+    return f"its area and its neighbour are both {area}, so its values count nowhere"

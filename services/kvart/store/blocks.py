@@ -1,13 +1,13 @@
 """Meter values, stored as one packed block per point, channel and normal-time day. Replaced blocks are kept."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, Final
 
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, Table, func, select
 
-from kvart.domain.calendar import QUARTERS_PER_DAY, day_of, days_of
+from kvart.domain.calendar import QUARTERS_PER_DAY, day_of, day_start, days_of
 from kvart.domain.energy import Mask
 from kvart.domain.grid import Grid
 from kvart.domain.spans import Timeline
@@ -36,6 +36,26 @@ def stored_days(connection: Connection, start: int, stop: int) -> list[int]:
     return sorted(connection.scalars(select(days.c.day).where(days.c.day <= last)))
 
 
+def stamped_periods(
+    connection: Connection, points: Collection[str], days: Collection[int]
+) -> Iterator[tuple[str, str, int, int, list[int]]]:
+    """Yield point, channel, start, stop and stamp for each stretch of these days that one statement holds."""
+    if not days:
+        return
+    query = select(blocks.c.day, blocks.c.point, blocks.c.channel, blocks.c.stamps).where(
+        bulk.one_of(connection, blocks.c.day, days), bulk.one_of(connection, blocks.c.point, points)
+    )
+    found = connection.execute(query).all()
+    ranks, stamps = unpack_stamps([block.stamps for block in found])
+    rows, firsts = np.nonzero(np.diff(ranks, prepend=-1))
+    lasts = np.roll(firsts, -1)
+    for row, first, last, rank in np.column_stack((rows, firsts, lasts, ranks[rows, firsts])).tolist():
+        if rank:
+            day, point, channel, _ = found[row]
+            start = day_start(day)
+            yield point, channel, start + first, start + (last or QUARTERS_PER_DAY), stamps[rank].tolist()
+
+
 class Values:
     """The stored values of some points over whole days."""
 
@@ -51,7 +71,7 @@ class Values:
         self._indices = {point: index for index, point in enumerate(points)}
         query = select(blocks).where(*self._within(blocks, points))
         self._blocks: list[_Block] = list(map(tuple, connection.execute(query).all()))
-        self._channels = [(self._indices[each[_POINT]], each[_CHANNEL]) for each in self._blocks if each[_CHANNEL]]
+        self._channels = [(self._indices[each[_POINT]], each[_CHANNEL]) for each in self._blocks]
         self._channels += new_channels
 
     @cached_property

@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection, delete, select
 
+from kvart.domain.hints import Hints
 from kvart.domain.placement import Placement
 from kvart.domain.points import PointState
 from kvart.domain.spans import Timeline
@@ -78,7 +79,7 @@ def _state(text: str) -> PointState:
     if not text:
         return UNHEARD_OF
     placements, areas, ever_monthly, hints = json.loads(text)
-    heard = tuple((tuple(map(tuple, hint)), start) for hint, start in hints)
+    heard = Hints(*(tuple(map(tuple, timeline)) for timeline in hints))
     return PointState(_placements(placements), tuple(areas), ever_monthly, heard)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from sqlalchemy import Connection, Table, select
 
-from kvart.domain.structure import Statement
+from kvart.domain.statements import Statement
 from kvart.store import bulk
 
 

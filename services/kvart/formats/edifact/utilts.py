@@ -1,9 +1,8 @@
 """UTILTS E66 and E30, a segment at a time. This is the reference for `utilts_fast`, and reads what that leaves."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import Literal
 
 import numpy as np
 
@@ -31,7 +30,6 @@ QUALITIES = {"21": ESTIMATED, "46": MISSING, "56": ESTIMATED, "113": ESTIMATED, 
 _FOREIGN_QUALITIES = {"36": MEASURED, "81": MEASURED}
 _PASSED_OVER = frozenset({"RFF", "DTM", "CCI", "CAV", "MOA", "PRI", "CUX", "FTX", "CNT"})
 _ELECTRICITY = "23"
-_DIRECTIONS: dict[object, Literal["in", "out"]] = {"consumption": "out", "production": "in"}
 
 
 @dataclass(slots=True)
@@ -107,30 +105,18 @@ def add_values(
 
 def relate_series(context: Context) -> None:
     """Look at the series of each point together, once all are read."""
-    facts = context.document.meterings
-    by_point: dict[str, list[int]] = {}
-    for index, fact in enumerate(facts):
-        by_point.setdefault(fact.point, []).append(index)
-    for indexes in by_point.values():
-        if len(indexes) == 1:
-            continue
-        # Consumption and production under one id must not overwrite each other, and say nothing of the point's kind.
-        if {facts[index].implied.get("kind") for index in indexes} >= _DIRECTIONS.keys():
-            for index in indexes:
-                facts[index] = _directed(facts[index])
-        _warn_of_overlaps(context, [facts[index] for index in indexes])
-
-
-def _directed(fact: MeteringFact) -> MeteringFact:
-    implied = dict(fact.implied)
-    direction = _DIRECTIONS.get(implied.pop("kind", None))
-    return replace(fact, direction=direction, implied=implied) if direction else fact
+    by_point: dict[str, list[MeteringFact]] = {}
+    for fact in context.document.meterings:
+        by_point.setdefault(fact.point, []).append(fact)
+    for facts in by_point.values():
+        if len(facts) > 1:
+            _warn_of_overlaps(context, facts)
 
 
 def _warn_of_overlaps(context: Context, facts: list[MeteringFact]) -> None:
     reached: dict[object, int] = {}
     for fact in sorted(facts, key=lambda fact: fact.start):
-        version = (fact.direction, fact.registered)
+        version = (fact.direction, fact.implied.get("kind"), fact.registered)
         if fact.start < reached.get(version, fact.start):
             context.warn(fact.where, "the series overlaps another with the same registration time: only one counts")
         reached[version] = max(fact.stop, reached.get(version, fact.stop))

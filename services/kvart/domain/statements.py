@@ -1,0 +1,82 @@
+"""What one entry of a message says about a point or an area, and which entries a cancellation takes back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from kvart.domain.calendar import FOREVER
+from kvart.domain.facts import AreaFact, Attributes, PointFact, SupplyFact
+
+_Key = tuple[object, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Statement:
+    # `start` and `end` are supply events.
+    kind: Literal["declared", "start", "end"]
+    start: int
+    stop: int
+    attributes: Attributes
+    # When the message was created, its order of arrival, and the entry's place in it. The greater is the newer.
+    stamp: tuple[int, ...]
+    case: str | None = None
+    cancelled: bool = False
+    addressee: str | None = None
+
+    @property
+    def supplier(self) -> str | None:
+        supplier = self.attributes.get("supplier", self.addressee)
+        return supplier if isinstance(supplier, str) else None
+
+    @property
+    def is_notice(self) -> bool:
+        """A notice tells one supplier of changed master data (PRODAT Z06, Z10)."""
+        return self.addressee is not None and "supplier" not in self.attributes
+
+
+def statement_of(fact: AreaFact | PointFact | SupplyFact, stamp: tuple[int, ...]) -> Statement:
+    if isinstance(fact, SupplyFact):
+        attributes = {**fact.attributes, "supplier": fact.supplier} | ({"brp": fact.brp} if fact.brp else {})
+        return Statement(fact.event, fact.at, FOREVER, attributes, stamp, fact.case, fact.cancelled)
+    addressee = fact.addressee if isinstance(fact, PointFact) else None
+    return Statement("declared", fact.start, fact.stop, fact.attributes, stamp, addressee=addressee)
+
+
+def after_cancellations(statements: Sequence[Statement]) -> tuple[list[Statement], list[Statement]]:
+    """Return the statements that stand, and the cancellations that match nothing.
+
+    A cancellation takes back events created no later than itself: those at its time or, failing that, of its case.
+    """
+    events = [each for each in statements if not each.cancelled]
+    if len(events) == len(statements):
+        return events, []
+    earliest: dict[_Key, int] = {}
+    for event in events:
+        for key in _found_by(event):
+            earliest[key] = min(event.stamp[0], earliest.get(key, event.stamp[0]))
+    taken_back_until: dict[_Key, int] = {}
+    unmatched = []
+    for cancellation in (each for each in statements if each.cancelled):
+        created = cancellation.stamp[0]
+        for keys in _looked_for(cancellation):
+            if found := [key for key in keys if key in earliest and earliest[key] <= created]:
+                taken_back_until |= {key: max(created, taken_back_until.get(key, created)) for key in found}
+                break
+        else:
+            unmatched.append(cancellation)
+    standing = [
+        event
+        for event in events
+        if not any(key in taken_back_until and event.stamp[0] <= taken_back_until[key] for key in _found_by(event))
+    ]
+    return standing, unmatched
+
+
+def _found_by(event: Statement) -> list[_Key]:
+    what = event.kind, event.supplier
+    return [(*what, event.start), (*what, event.start, event.case), (*what, event.case)]
+
+
+def _looked_for(cancellation: Statement) -> list[list[_Key]]:
+    what, at, case = (cancellation.kind, cancellation.supplier), cancellation.start, cancellation.case
+    return [[(*what, at)]] if case is None else [[(*what, at, case), (*what, at, None)], [(*what, case)]]

@@ -253,6 +253,22 @@ def upgrade() -> None:
     op.create_index("outbound_by_recipient", "outbound", ["recipient", "number"])
     op.create_index("outbound_by_verdict", "outbound", ["verdict", "number"])
     op.create_table(
+        "received_sums",
+        key("arrival", sa.BigInteger),
+        required("area", Name),
+        required("neighbour", Name),
+        required("start", sa.Integer),
+        required("stop", sa.Integer),
+        required("identity", Name),
+        required("updated", sa.BigInteger),
+        required("created", sa.BigInteger),
+        required("details", sa.Text),
+        required("energy", sa.LargeBinary),
+        required("quality", sa.LargeBinary),
+        sqlite_with_rowid=False,
+    )
+    op.create_index("received_sums_by_area", "received_sums", ["area", "start", "identity"])
+    op.create_table(
         "report_sweeps",
         key("area", Name),
         key("start", sa.Integer),

@@ -6,7 +6,7 @@ from itertools import accumulate
 from typing import Literal, NamedTuple
 
 from kvart.domain.calendar import month_period
-from kvart.domain.energy import MICRO_PER_KWH
+from kvart.domain.energy import MICRO_PER_KWH, part_of
 from kvart.domain.facts import Attributes
 from kvart.domain.placement import text_of
 from kvart.domain.spans import Timeline
@@ -29,11 +29,6 @@ class Metered(NamedTuple):
 class Estimate(NamedTuple):
     micro_kwh: int
     basis: Basis
-
-
-def part_of(micro_kwh: int, start: int, stop: int, whole: int) -> int:
-    """Return the part `[start, stop)` of `whole`, by rounding the running total half up, so the parts add up."""
-    return (2 * micro_kwh * stop + whole) // (2 * whole) - (2 * micro_kwh * start + whole) // (2 * whole)
 
 
 def from_last_year(month: int, metered: Metered) -> Estimate | None:

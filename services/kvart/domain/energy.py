@@ -41,6 +41,11 @@ def spread(micro_kwh: int, count: int, first: int = 0, stop: int | None = None) 
     return -quarters if micro_kwh < 0 else quarters
 
 
+def part_of(micro_kwh: int, start: int, stop: int, whole: int) -> int:
+    """Return the part `[start, stop)` of `whole`, by rounding the running total half up, so the parts add up."""
+    return (2 * micro_kwh * stop + whole) // (2 * whole) - (2 * micro_kwh * start + whole) // (2 * whole)
+
+
 def total(energies: Energies) -> int:
     """Sum exactly: the halves are added apart, because NumPy's own sum wraps around without a word."""
     return (int((energies >> 32).sum()) << 32) + int((energies & 0xFFFFFFFF).sum())

@@ -17,5 +17,7 @@ LAST_METERED_QUARTER = quarter_of(datetime(2100, 1, 1, tzinfo=UTC))
 # Ten years, the longest that a correction can reach back (guideline §3.1).
 QUARTERS_PER_SERIES = 3660 * QUARTERS_PER_DAY
 
+REGISTER_DIGITS = 12
+
 # A few bytes can state years of energy, so the size of a message does not bound its work.
 QUARTERS_PER_MESSAGE = 100_000_000

@@ -7,7 +7,8 @@ from sqlalchemy import Connection
 
 from kvart.domain.areas import Area
 from kvart.domain.calendar import month_period, month_text
-from kvart.domain.consumption_estimates import Basis, part_of
+from kvart.domain.consumption_estimates import Basis
+from kvart.domain.energy import part_of
 from kvart.domain.placement import MONTHLY, RESIDUAL, Holder, Placement
 from kvart.domain.series import KNOWN, Membership
 from kvart.domain.shares import Shares, rounded_shares

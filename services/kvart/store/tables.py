@@ -182,6 +182,21 @@ outbound = Table(
     Index(None, "verdict", "number"),
     sqlite_autoincrement=True,
 )
+received_sums = _keyed(
+    "received_sums",
+    {"arrival": BigInteger},
+    area=Name,
+    neighbour=Name,
+    start=Integer,
+    stop=Integer,
+    identity=Name,
+    updated=BigInteger,
+    created=BigInteger,
+    details=Text,
+    energy=LargeBinary,
+    quality=LargeBinary,
+)
+Index(None, received_sums.c.area, received_sums.c.start, received_sums.c.identity)
 report_sweeps = _keyed("report_sweeps", {"area": Name, "start": Integer, "what": Name}, passed=Name, done=Integer)
 due_points = _keyed("due_points", {"area": Name, "what": Name, "need": Name, "start": Integer, "point": Name})
 reported_points = _keyed(

@@ -1,0 +1,131 @@
+"""Meter readings in UTILTS, QTY+220. Only those that can be turned into energy without a guess are taken."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+
+from kvart.domain.energy import MICRO_PER_KWH
+from kvart.domain.facts import Reading, ReadingFact
+from kvart.domain.readings import UNNAMED, second_of
+from kvart.formats import fields
+from kvart.formats.edifact import times
+from kvart.formats.edifact.group import Group
+from kvart.formats.edifact.header import Context
+from kvart.formats.edifact.syntax import Segment, SegmentError
+
+_CONSUMPTION = "E17"
+_DOES_NOT_EXIST = "46"
+
+
+@dataclass(slots=True)
+class _Observed:
+    quantity: Segment
+    meter: str
+    register_code: str
+    time: Segment | None = None
+    quality: str = ""
+
+
+def add_alone(context: Context, group: Group, point: str, where: str, observations: Iterable[Segment]) -> None:
+    """Add the readings of a transaction that states no energy."""
+    observed = _observe(observations)
+    if doubt := _doubt(group, observed):
+        context.warn(where, f"{doubt}: the series is skipped")
+        return
+    stamp = group.find("DTM+597") or group.find("DTM+368")
+    registered = times.instant(stamp, context.zone) if stamp else None
+    context.document.readings += [ReadingFact(where, point, _reading(context, each), registered) for each in observed]
+
+
+def add_beside(
+    context: Context,
+    group: Group,
+    point: str,
+    where: str,
+    observations: Iterable[Segment],
+    *,
+    micro_kwh: int,
+    registered: datetime | None,
+) -> None:
+    """Add the two readings around a stated figure, if they bear it out. That also tells their constant."""
+    try:
+        observed = _observe(observations)
+        if len(observed) != 2 or _doubt(group, observed):
+            return
+        first, last = (_reading(context, each) for each in observed)
+    except SegmentError:
+        return
+    if first.register is None or last.register is None or first.meter != last.meter or first.second >= last.second:
+        return
+    steps = last.register - first.register
+    if steps >= 0 and abs(micro_kwh - steps) <= MICRO_PER_KWH:
+        constant = None
+    elif 0 < steps < micro_kwh and not micro_kwh % steps:
+        constant = str(micro_kwh // steps)
+    else:
+        return
+    context.document.readings += [
+        ReadingFact(where, point, each._replace(constant=constant), registered) for each in (first, last)
+    ]
+
+
+def drop_rivals(context: Context) -> None:
+    """Two figures for one meter at one time are of different registers, sent as a series each."""
+    shown: dict[tuple[object, ...], int | None] = {}
+    rivals: dict[str, str] = {}
+    for fact in context.document.readings:
+        meter, second, register, _, _ = fact.reading
+        if shown.setdefault((fact.point, meter, second), register) != register:
+            rivals[fact.point] = fact.where
+    for where in rivals.values():
+        context.warn(where, "the meter has two different readings at one time: the point's readings are skipped")
+    context.document.readings = [fact for fact in context.document.readings if fact.point not in rivals]
+
+
+def _observe(segments: Iterable[Segment]) -> list[_Observed]:
+    """The meter and the register are named before a reading, and hold until others are."""
+    found: list[_Observed] = []
+    meter, register_code, latest = UNNAMED, "", None
+    for segment in segments:
+        match segment.tag, segment.get(1):
+            case "RFF", "MG" | "SE":
+                meter = segment.identifier("meter number", 1, 2)
+            case "RFF", "AES":
+                register_code = segment.get(1, 2)
+            case "QTY", "220":
+                found.append(latest := _Observed(segment, meter, register_code))
+            case "SEQ" | "QTY", _:
+                latest = None
+            case "DTM", "597" if latest:
+                latest.time = segment
+            case "STS", "8" if latest:
+                latest.quality = segment.get(2)
+    return found
+
+
+def _doubt(group: Group, observed: list[_Observed]) -> str | None:
+    unit, kind = group.find("MEA+AAZ"), group.find("CCI+E12")
+    if (unit and unit.get(3) != "KWH") or any(each.quantity.get(1, 3) not in ("", "KWH") for each in observed):
+        return "readings are only read in kWh"
+    # A reading has no direction, and one meter can count both.
+    if (kind and kind.get(1) != _CONSUMPTION) or group.find("LOC+232") or group.find("LOC+233"):
+        return "readings are only read for consumption"
+    if len({(each.meter, each.register_code) for each in observed}) > len({each.meter for each in observed}):
+        return "readings of a meter with several registers are not read"
+    if any(each.quality and (each.quality, each.quantity.get(1, 2)) != (_DOES_NOT_EXIST, "NULL") for each in observed):
+        return "readings with a quality, STS+8, are not what the dial showed"
+    return None
+
+
+def _reading(context: Context, observed: _Observed) -> Reading:
+    quantity = observed.quantity
+    if observed.time is None:
+        raise quantity.fault("the reading's time, DTM+597, is missing")
+    second = second_of(times.instant(observed.time, context.zone))
+    try:
+        fields.check_reading_time(second)
+    except ValueError as error:
+        raise observed.time.fault(str(error)) from None
+    if quantity.get(1, 2) == "NULL":
+        return Reading(observed.meter, second, None)
+    return Reading(observed.meter, second, quantity.read(lambda text: fields.register(context.text.number(text)), 1, 2))

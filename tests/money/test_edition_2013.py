@@ -113,6 +113,25 @@ def test_two_brps_of_one_supplier_settle_between_them(service, clerk):
     ]
 
 
+@pytest.mark.parametrize(("first", "second", "amount"), [("2013", "current", "102.70"), ("current", "2013", "405.40")])
+def test_two_brps_settle_only_the_quarters_that_the_2013_edition_covers(clerk, first, second, amount):
+    areas = [area(edition=first), {"id": "TES", "valid_from": "2026-09-01T01:00:00+02:00", "edition": second}]
+    for each in areas:
+        clerk.send(areas=[each])
+    clerk.send(points=[point()], values=[hours(1000, 2000)], spot_prices=[spot(100, 200)], fees=FEES)
+    clerk.close()
+    clerk.send(points=[point(brp="B2")])
+
+    found = basis(clerk, clerk.record())
+
+    assert (found["amount"], found["payer"]) == (amount, "B2")
+    assert "brps_2013" in codes(found["notes"])
+
+
+def test_choosing_an_edition_needs_one(clerk, priced):
+    assert "needs an edition" in refused(clerk.step(priced, "choose_edition"), 422)
+
+
 def test_a_point_registered_twice_is_corrected_against_the_loss_supplier(clerk):
     # §3.5: the supplier that was charged twice invoices the one that carries the losses.
     twice = [hours(1000), hours(1000) | {"point": P2}]

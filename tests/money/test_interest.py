@@ -7,7 +7,7 @@ import pytest
 
 from kvart.domain.calendar import parse_month
 from kvart.domain.errors import ConflictError
-from kvart.domain.money.interest import Dates, interest_on, ordinary_term, simplified_term
+from kvart.domain.money.interest import Dates, Yield, ordinary_term, simplified_term
 from kvart.domain.money.market import Market
 
 
@@ -41,33 +41,38 @@ def test_each_day_earns_its_own_rate():
     # 3.00 through June 2025 and 2.00 from July: 30 days at 5 per cent and 45 at 4.
     when = dates("2025-07-10", "2025-07-16", "2025-08-15")
 
-    assert interest_on(Decimal(36_000), ordinary_term(parse_month("2025-05"), when), when.invoice, rates()) == 150 + 180
+    assert (
+        Yield(rates(), when.invoice).interest_on(Decimal(36_000), ordinary_term(parse_month("2025-05"), when))
+        == 150 + 180
+    )
 
 
 def test_days_after_the_invoice_keep_its_rate():
     when = dates("2025-06-20", "2025-06-20", "2025-07-20")
 
-    assert interest_on(Decimal(36_000), ordinary_term(parse_month("2025-05"), when), when.invoice, rates()) == 250
+    assert Yield(rates(), when.invoice).interest_on(Decimal(36_000), ordinary_term(parse_month("2025-05"), when)) == 250
 
 
 def test_the_days_of_a_late_invoice_come_off_the_end():
     # June at 5 per cent, and July's 30 days at 4 less the 10 that it is late.
     when = dates("2025-06-16", "2025-07-10", "2025-07-30")
 
-    assert interest_on(Decimal(-36_000), ordinary_term(parse_month("2025-05"), when), when.invoice, rates()) == -230
+    assert (
+        Yield(rates(), when.invoice).interest_on(Decimal(-36_000), ordinary_term(parse_month("2025-05"), when)) == -230
+    )
 
 
 def test_a_negative_reference_rate_lowers_the_interest():
     when = dates("2017-02-01", "2017-02-01", "2017-02-28")
 
-    assert interest_on(Decimal(36_000), ordinary_term(parse_month("2017-01"), when), when.invoice, rates()) == 45
+    assert Yield(rates(), when.invoice).interest_on(Decimal(36_000), ordinary_term(parse_month("2017-01"), when)) == 45
 
 
 def test_the_simplified_method_keeps_the_rate_of_the_day_after_the_half_year():
     # 2024-H2: 3.00 from 1 January 2025, also for the days after it fell in July.
     when = dates("2025-07-01", "2025-07-01", "2025-07-30")
 
-    assert interest_on(Decimal(36_000), simplified_term(2024 * 2 + 1, when), when.invoice, rates()) == 210 * 5
+    assert Yield(rates(), when.invoice).interest_on(Decimal(36_000), simplified_term(2024 * 2 + 1, when)) == 210 * 5
 
 
 def test_a_shipped_rate_holds_for_its_half_year_and_a_loaded_one_until_the_next_of_either_kind():
@@ -78,3 +83,17 @@ def test_a_shipped_rate_holds_for_its_half_year_and_a_loaded_one_until_the_next_
     with pytest.raises(ConflictError, match="2027-01-01"):
         rate(date(2027, 1, 1))
     assert rates(on_2026_07_01="2.5")(date(2027, 3, 1)) == Decimal("2.5")
+
+
+def test_a_term_of_centuries_looks_each_rate_up_once_however_many_lines_share_it():
+    asked = []
+    earned = Yield(lambda day: asked.append(day) or 2, date(2026, 10, 20))
+    when = Dates(date(2026, 10, 20), date(2026, 10, 20), date(2126, 9, 30))
+
+    # 4 % for a hundred years.
+    assert earned.interest_on(Decimal(100), ordinary_term(parse_month("2026-09"), when)) == 400
+    first = len(asked)
+    earned.interest_on(Decimal(100), ordinary_term(parse_month("2026-08"), when))
+
+    assert first < 1300
+    assert len(asked) - first < 62

@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import pytest
 
+from kvart.settlement import waiting
 from tests.money.market import basis, corrected, hours, spot
 from tests.support.messages import Clerk, area, ok, refused, values
 
@@ -159,3 +160,20 @@ def test_lists_show_what_waits_for_whom_and_until_when(service, clerk, priced, p
     assert tasks() == [("payment", ["S1"], "2026-11-30", "overdue")]
     ok(parties["L"].step(priced, "pay"))
     assert tasks() == []
+
+
+def test_the_waiting_list_prices_nothing_and_reads_no_finished_record_for_its_notices(clerk, priced, monkeypatch):
+    def listed(**query):
+        return [task["what"] for each in clerk.get("waiting", **query)["items"] for task in each["tasks"]]
+
+    for event in ("send", "approve"):
+        ok(clerk.step(priced, event, note='["notify","2026"]'))
+    with monkeypatch.context() as patched:
+        patched.delattr(waiting, "Bill")
+        assert listed(what="notice") == ["notice"]
+    ok(clerk.step(priced, "notify"))
+    assert listed() == ["invoice"]
+    ok(clerk.step(priced, "waive"))
+
+    monkeypatch.delattr(waiting, "_tasks")
+    assert listed() == []

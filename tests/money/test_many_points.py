@@ -49,6 +49,22 @@ def test_a_wrong_switch_is_sent_approved_and_invoiced_as_one_case_per_pair(servi
     assert len(clerk.records(status="paid")) == 299
 
 
+def test_a_record_that_was_invoiced_in_a_case_is_paid_with_it(service, clerk, switched):
+    for event in ("approve", "invoice"):
+        ok(clerk.post(f"cases/{switched[0]['id']}/events", event=event))
+    # S2 has to pay the case, though it is owed for this record.
+    owed_to_s2 = clerk.record(point=NAMES[297], status="invoiced")
+
+    assert "is paid with it" in refused(Clerk(service.client_of("S2")).step(owed_to_s2, "pay"), 409)
+
+
+@pytest.mark.parametrize("filters", [{"message": ""}, {"area": "TES", "point": ""}, {"status": "detected"}])
+def test_a_filter_that_says_nothing_does_not_send_everything(clerk, priced, filters):
+    refused(clerk.post("cases", **filters), 422)
+
+    assert clerk.record()["id"] == priced["id"]
+
+
 def test_a_record_that_is_cancelled_leaves_its_case(clerk, switched):
     ok(clerk.step(clerk.records(case=switched[0]["id"])[0], "cancel"))
 

@@ -184,6 +184,10 @@ class Record:
         self.start, self.stop = self.parts[min(self.parts)].start, self.parts[max(self.parts)].stop
         terms = area.terms_at(self.start)
         self.country, self.zone, self.edition = terms.country, terms.zone, terms.edition
+        if self.key.party.supplier == self.key.counterparty.supplier:
+            # Such a record has an amount only under the 2013 edition, wherever in its period that applies.
+            editions = {each.edition for _, _, each in clip(area.terms, self.start, self.stop)}
+            self.edition = "2013" if "2013" in editions else self.edition
 
 
 @dataclass(slots=True)

@@ -73,7 +73,11 @@ def send_cases(
     ledger: Ledger, request: CaseRequest, *, dry_run: bool = False, caller: Caller = THE_OPERATOR
 ) -> list[CaseSummary]:
     caller.require_operator("send a case")
-    if not request.model_dump(exclude_none=True, exclude={"counterparty", "note"}):
+    given = request.model_dump(exclude_none=True, exclude={"counterparty", "note"})
+    # A list reads an empty filter as none, which here would send more than was meant.
+    if empty := [name for name, value in given.items() if not value]:
+        raise InvalidError(f"{empty[0]} is empty: give it a value or leave it out")
+    if not given.keys() - {"status", "method"}:
         raise InvalidError("say which records: give message, area, point, party, from, to or ids")
     if request.status not in (None, DETECTED) or request.method == "simplified":
         raise InvalidError("a case is made of detected records of the ordinary method")

@@ -57,6 +57,8 @@ class StepRequest(WantedDates):
         allowed = {"event", "note", *_FIELDS_OF.get(self.event, ())}
         if stray := [name for name, value in self if value is not None and name not in allowed]:
             raise ValueError(f"{stray[0]} does not go with {self.event}")
+        if self.event == "choose_edition" and "edition" not in self.model_fields_set:
+            raise ValueError("choose_edition needs an edition: current, 2013, or null for the area's")
         return self
 
     def as_arguments(self) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """What waits for someone: notices, approvals, invoices and payments."""
 
-from collections.abc import Iterator
-from datetime import date, datetime, timedelta
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from datetime import date, timedelta
 from typing import Literal
 
 from pydantic import Field
@@ -13,7 +14,7 @@ from kvart.domain.records import DETECTED, STANDING, Record
 from kvart.settlement.corrections import Correction, Selection, shown
 from kvart.settlement.invoicing import Bill, WantedDates
 from kvart.settlement.ledger import Ledger
-from kvart.settlement.views import DEFAULT_PAGE, THE_OPERATOR, Caller, Page, View, parse_cursor
+from kvart.settlement.views import DEFAULT_PAGE, LARGEST_PAGE, THE_OPERATOR, Caller, Page, View, parse_cursor
 from kvart.store import cases, records
 
 What = Literal["notice", "approval", "invoice", "payment"]
@@ -55,38 +56,53 @@ def list_waiting(
     found: list[tuple[int, Record, list[Task]]] = []
     with ledger.reading() as connection:
         wanted, after = Selection(status=",".join(statuses)).as_filter(connection, caller), parse_cursor(cursor)
-        while kinds and len(found) <= limit and (page := records.page(connection, wanted, after, limit + 1)):
+        settled = statuses.difference(*(_STATUSES[kind] for kind in kinds if kind != "notice"))
+        wanted = replace(wanted, only_unnotified=settled)
+        while kinds and len(found) <= limit and (page := records.page(connection, wanted, after, LARGEST_PAGE)):
             for after, record in page:
-                pending = tasks_of(connection, record, ledger.clock(), ledger.settings.peak_time)
-                if tasks := [
-                    each for each in pending if each.what in kinds and not (urgent and each.urgency == "later")
-                ]:
+                if len(found) <= limit and (tasks := list(_tasks(connection, ledger, record, kinds, urgent=urgent))):
                     found.append((after, record, tasks))
         corrections = shown(connection, [record for _, record, _ in found[:limit]])
     items = [Waiting(tasks=tasks, correction=each) for (_, _, tasks), each in zip(found, corrections, strict=False)]
     return Page[Waiting](items=items, next=str(found[limit - 1][0]) if len(found) > limit else None)
 
 
-def tasks_of(connection: Connection, record: Record, now: datetime, peak_time: str) -> Iterator[Task]:
+def _tasks(
+    connection: Connection, ledger: Ledger, record: Record, kinds: Collection[What], *, urgent: bool
+) -> Iterator[Task]:
+    now = ledger.clock()
     today = now.astimezone(MARKET_TIME[record.country]).date()
-
-    def task(what: What, due: date, *parties: str | None) -> Task:
+    for what, due in _due_dates(record, today):
         urgency: Literal["later", "soon", "overdue"] = (
             "overdue" if due < today else "soon" if due <= today + SOON else "later"
         )
-        return Task(what=what, waiting_for=sorted({party for party in parties if party}), due=due, urgency=urgency)
+        # Whose turn it is can take a whole invoice basis to tell, so that comes last.
+        if what in kinds and not (urgent and urgency == "later"):
+            parties = {party for party in _waiting_for(connection, ledger, record, what) if party}
+            yield Task(what=what, waiting_for=sorted(parties), due=due, urgency=urgency)
 
-    def owed() -> str | None:
-        return Bill.of(connection, record, peak_time).owed(WantedDates(), now)
 
+def _due_dates(record: Record, today: date) -> Iterator[tuple[What, date]]:
     if record.status in _STATUSES["notice"] and record.day_of("notify") is None:
-        yield task("notice", record.notice_due, "operator")
+        yield "notice", record.notice_due
     invoice_due = (record.day_of("send") or today) + INVOICE_WITHIN
     if record.status in _STATUSES["approval"]:
-        yield task("approval", invoice_due, *(side for side in record.sides if side not in record.approved_by))
+        yield "approval", invoice_due
     elif record.status == "approved" and not record.only_informs:
-        yield task("invoice", invoice_due, *(record.sides if record.case_id else [owed()]))
+        yield "invoice", invoice_due
     elif record.status == "invoiced" and record.invoice:
+        yield "payment", record.invoice.due_date
+
+
+def _waiting_for(connection: Connection, ledger: Ledger, record: Record, what: What) -> Collection[str | None]:
+    if what == "notice":
+        return ["operator"]
+    if what == "approval":
+        return [side for side in record.sides if side not in record.approved_by]
+    if record.invoice:
         case = cases.get(connection, record.case_id) if record.case_id else None
         basis = record.invoice.basis or (case.invoice.basis if case and case.invoice else None)
-        yield task("payment", record.invoice.due_date, basis["payer"] if basis else None)
+        return [basis["payer"]] if basis else []
+    if record.case_id:
+        return record.sides
+    return [Bill.of(connection, record, ledger.settings.peak_time).owed(WantedDates(), ledger.clock())]

@@ -34,6 +34,8 @@ class Filter:
     case_id: str | None = None
     # The id of a message that the record is due to.
     message: str | None = None
+    # Records in these statuses match only while they have no `notify` in their history.
+    only_unnotified: Collection[str] = ()
     start: int | None = None
     stop: int | None = None
 
@@ -151,6 +153,10 @@ def _conditions(connection: Connection, wanted: Filter) -> Iterator[ColumnElemen
         # In the stored JSON, only a message's sender and id end a list within a list. SQLite's LIKE ignores case.
         ending = f",{json.dumps(wanted.message, ensure_ascii=False)}]"
         yield func.replace(column.record, ending, "") != column.record
+    if wanted.only_unnotified:
+        # In the stored JSON, a step is a list that begins with its event and its time.
+        unnotified = func.replace(column.record, '["notify","2', "") == column.record
+        yield column.status.not_in(wanted.only_unnotified) | unnotified
     if wanted.statuses:
         yield column.status.in_(wanted.statuses)
     if wanted.method is not None:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from kvart.domain.calendar import NORMAL_TIME, date_of, month_period, split_by_month
 from kvart.domain.energy import Energies, total
 from kvart.domain.money.amounts import MICRO_KWH_PER_MWH, rounded
-from kvart.domain.money.interest import Dates, Term, interest_on, ordinary_term, simplified_term, term_2013
+from kvart.domain.money.interest import Dates, Term, Yield, ordinary_term, simplified_term, term_2013
 from kvart.domain.money.market import Market
 from kvart.domain.money.pricing import Price, Pricer, Tariff
 from kvart.domain.records import Part
@@ -70,7 +69,7 @@ def amount_of(tariff: Tariff, price: Price, micro_kwh: int) -> Fraction:
 def _priced_months(claims: Claims, pricer: Pricer) -> dict[_LineKey, _Sum]:
     sums: dict[_LineKey, _Sum] = {}
     months: dict[tuple[Tariff, int], _LineKey] = {}
-    for tariff, month, quarters, energies in _by_month(claims.by_tariff):
+    for tariff, month, quarters, energies in _by_month(claims.by_tariff, pricer):
         first_day = date_of(quarters[0], NORMAL_TIME if tariff.settlement == "monthly" else tariff.area.time_zone)
         # A month that has two editions takes its interest from the first.
         rules = "none" if tariff.area.country == "FI" else tariff.terms_at(quarters[0]).edition
@@ -91,12 +90,12 @@ def lines_of(claims: Claims, pricer: Pricer, dates: Dates, payment: tuple[date, 
     `payment` is the day on which it was paid, and the rates as they are known after that.
     """
     paid, rates = payment or (None, pricer.market)
-    rate = cache(rates.reference_rate)
+    yields = {day: Yield(rates.reference_rate, day) for day in (dates.invoice, paid) if day}
     lines = []
     for key, line in _priced_months(claims, pricer).items():
         amount, term = rounded(line.amount), _term(key, line.first_day, dates, paid)
         rates_through = paid if paid and key.rules == "2013" else dates.invoice
-        interest = interest_on(amount, term, rates_through, rate) if term else rounded(Fraction())
+        interest = yields[rates_through].interest_on(amount, term) if term else rounded(Fraction())
         lines.append(Line(key.month, key.kind, key.settlement, line.micro_kwh, amount, key.rules, term, interest))
     return lines
 
@@ -113,12 +112,15 @@ def _term(key: _LineKey, first_day: date, dates: Dates, paid: date | None) -> Te
     return ordinary_term(key.month, dates) if key.half_year is None else simplified_term(key.half_year, dates)
 
 
-def _by_month(claims: Mapping[tuple[Tariff, int], Energies]) -> Iterator[tuple[Tariff, int, list[int], Energies]]:
+def _by_month(
+    claims: Mapping[tuple[Tariff, int], Energies], pricer: Pricer
+) -> Iterator[tuple[Tariff, int, list[int], Energies]]:
     """Yield the changed quarters and their energy per month of the invoice, in order of time."""
     for (tariff, stored_month), energies in sorted(claims.items(), key=lambda item: item[0][1]):
         start, stop = month_period(stored_month)
         zone = NORMAL_TIME if tariff.settlement == "monthly" else tariff.area.time_zone
         for month, first, last in split_by_month(start, stop, zone):
             changed = np.flatnonzero(energies[first - start : last - start]) + (first - start)
+            changed = changed[[pricer.settles(tariff, quarter) for quarter in (changed + start).tolist()]]
             if len(changed):
                 yield tariff, month, (changed + start).tolist(), energies[changed]

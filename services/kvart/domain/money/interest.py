@@ -1,10 +1,13 @@
 """Simple interest on a year of twelve months of thirty days (guideline §3.2.3.7, §3.3.2.3)."""
 
 from calendar import monthrange
+from collections import Counter
 from collections.abc import Callable
 from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from kvart.domain.calendar import first_of_month
@@ -65,9 +68,21 @@ def term_2013(arose: date, paid: date) -> Term:
     return Term(first, _days(first, paid))
 
 
-def interest_on(amount: Decimal, term: Term, invoice_date: date, reference_rate: Callable[[date], Fraction]) -> Decimal:
-    """Days after the invoice date take that date's rate, since the next is not yet published."""
-    start = day_number(term.first)
-    days = (term.rate_of or min(_date_of(number), invoice_date) for number in range(start, start + term.days))
-    percent_days = sum((reference_rate(day) + POINTS_OVER_REFERENCE for day in days), Fraction())
-    return rounded(Fraction(amount) * percent_days / 100 / 360)
+class Yield:
+    """What days earn. Those after `known_through` take that date's rate, since the next is not yet published."""
+
+    def __init__(self, reference_rate: Callable[[date], Fraction], known_through: date) -> None:
+        self._reference_rate, self._known_through = reference_rate, known_through
+        # The lines of a basis share their months, so a long term is summed once and not once a line.
+        self._percent_days = cache(self._summed)
+
+    def interest_on(self, amount: Decimal, term: Term) -> Decimal:
+        start = day_number(term.first)
+        edges = [start, *range(start + 30 - start % 30, start + term.days, 30), start + term.days]
+        percent_days = sum((self._percent_days(*days, term.rate_of) for days in pairwise(edges)), Fraction())
+        return rounded(Fraction(amount) * percent_days / 100 / 360)
+
+    def _summed(self, start: int, stop: int, rate_of: date | None) -> Fraction:
+        days = Counter(rate_of or min(_date_of(number), self._known_through) for number in range(start, stop))
+        earned = (count * (self._reference_rate(day) + POINTS_OVER_REFERENCE) for day, count in days.items())
+        return sum(earned, Fraction())

@@ -34,6 +34,7 @@ NOTES = {
     "eur_month": "The profile price in EUR is converted to SEK at the mean of the month's daily rates.",
     "peak": "The guideline does not define peak time. It is assumed to be {peak_time}, Swedish time.",
     "fee_on_losses": "The consumption fee is added, though the guideline leaves borders and losses out.",
+    "brps_2013": "Only the 2013 edition (§3.1) has one supplier's BRPs settle, so other quarters have no amount.",
     "surcharge_on_production": "Against the loss supplier, production takes the consumption surcharge (2013, §3.2.3).",
 }
 
@@ -47,6 +48,7 @@ class Tariff(NamedTuple):
     against_losses: bool
     chosen_edition: str | None
     half_year: int | None
+    between_brps: bool
 
     @classmethod
     def of(cls, record: Record, area: Area) -> Self:
@@ -55,7 +57,10 @@ class Tariff(NamedTuple):
             key.party,
             key.counterparty,
         )
-        return cls(area, key.kind, key.settlement, against_losses, record.chosen_edition, record.half_year)
+        between_brps = record.sides[0] != key.party.supplier
+        return cls(
+            area, key.kind, key.settlement, against_losses, record.chosen_edition, record.half_year, between_brps
+        )
 
     @property
     def currency(self) -> str:
@@ -84,8 +89,16 @@ class Pricer:
         self.notes: set[str] = set()
         self._months: dict[tuple[Terms, int], Price] = {}
 
+    def settles(self, tariff: Tariff, quarter: int) -> bool:
+        if tariff.between_brps and tariff.terms_at(quarter).edition != "2013":
+            self.notes.add("brps_2013")
+            return False
+        return True
+
     def price(self, tariff: Tariff, quarter: int) -> Price:
         terms = tariff.terms_at(quarter)
+        if not self.settles(tariff, quarter):
+            return Price(Fraction(), Fraction())
         if terms.zone is None:
             raise ConflictError(f"area {tariff.area.id} has no zone at {quarter_text(quarter)}, so no price applies")
         if terms.country == "FI":

@@ -40,6 +40,8 @@ class Standing(NamedTuple):
 
 
 def channel_of(fact: MeteringFact, *, signed: bool) -> str:
+    if fact.own_estimate:
+        return OWN_ESTIMATE
     implied = fact.implied
     return _name(signed, fact.direction, implied.get("kind"), implied.get("area"), implied.get("neighbour"))
 

@@ -3,14 +3,13 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kvart.domain.channels import FROM_READINGS, OWN_ESTIMATE, PLAIN, Standing, standing_of
 from kvart.domain.energy import ESTIMATED, MISSING, PARTIAL, Energies, Mask, Qualities, is_complete
-from kvart.domain.facts import MeteringFact
 from kvart.domain.placement import Placement
 from kvart.domain.spans import Timeline, clip, overlay
 
@@ -25,10 +24,20 @@ _Rows = Mapping[str, int | list[int]]
 _UNPLACED = Placement("")
 
 
+class Quartered(Protocol):
+    """Energy over `[start, stop)` that can give any part of itself as quarters."""
+
+    @property
+    def start(self) -> int: ...
+    @property
+    def stop(self) -> int: ...
+    def quarters(self, start: int, stop: int) -> tuple[Energies, Qualities]: ...
+
+
 class Metering(NamedTuple):
     stamp: Stamp
     channel: str
-    fact: MeteringFact
+    fact: Quartered
 
 
 def ranked(stamps: Stamps) -> tuple[Stamps, Ranks]:
@@ -174,8 +183,20 @@ class Grid:
         quality = np.maximum(own.quality, opposite.quality)
         for side in (own, opposite):
             quality[(side.rank > 0) & (side.quality == MISSING) & (quality != MISSING)] = PARTIAL
-        net = _Layer(own.energy - opposite.energy, quality, own.rank)
-        return self._filled(net, rows.get(OWN_ESTIMATE), columns)[:2]
+        net = own.energy - opposite.energy
+        if OWN_ESTIMATE not in rows or not placement.connected:
+            return net, quality
+        estimate = self._layer(rows[OWN_ESTIMATE], columns)
+        own_is_open, opposite_is_open = own.quality == MISSING, opposite.quality == MISSING
+        if FROM_READINGS in rows and placement.settlement == "daily":
+            # Readings far apart give a flat share of their interval. An estimate has what the other values leave of it.
+            own_is_open |= (own.rank == self.rank[rows[FROM_READINGS], columns]) & (own.quality == ESTIMATED)
+        used = (estimate.quality != MISSING) & ((own_is_open & opposite_is_open) | (quality == PARTIAL))
+        used &= (estimate.energy >= 0) | (placement.kind == "exchange")
+        # It is of the net flow. Where one direction is stated, it can only add to the other.
+        energy = np.where(opposite_is_open, estimate.energy, np.maximum(estimate.energy, net))
+        energy = np.where(own_is_open, energy, np.minimum(energy, net))
+        return np.where(used, energy, net), np.where(used, estimate.quality, quality)
 
     def _directions(self, rows: _Rows, placement: Placement, columns: slice) -> tuple[_Layer, _Layer]:
         own, opposite = (self._newest(rows, placement, Standing(sign), columns) for sign in (1, -1))

@@ -1,0 +1,54 @@
+"""Missing values: finding them, replacing them, and checking those that came."""
+
+from fastapi import APIRouter
+from pydantic import Field, StrictBool
+
+from kvart.api.areas import AreaId
+from kvart.api.parameters import Cursor, From, Limit, Operator, TheLedger, To
+from kvart.api.problems import documented
+from kvart.settlement import checks, estimates, missing
+from kvart.settlement.views import DEFAULT_PAGE, Body, Page
+
+router = APIRouter(prefix="/areas", tags=["missing values"], responses=documented(403, 404, 422))
+
+
+class EstimateRequest(Body):
+    start: str = Field(alias="from", examples=["2026-09-01"])
+    stop: str = Field(alias="to", examples=["2026-09-02"])
+    closed: StrictBool = Field(default=False, description="Fill closed quarters too, which gives correction records")
+
+
+@router.post("/{area}/estimates", responses=documented(409))
+def estimate(ledger: TheLedger, caller: Operator, area: AreaId, request: EstimateRequest) -> estimates.Estimated:
+    """Fill in missing values, marked `estimated`. A sender's value always beats them."""
+    return estimates.estimate_period(
+        ledger, area, request.start, request.stop, closed=request.closed, actor=caller.name
+    )
+
+
+@router.get("/{area}/missing")
+def list_missing(
+    ledger: TheLedger,
+    _: Operator,
+    area: AreaId,
+    start: From,
+    to: To,
+    limit: Limit = DEFAULT_PAGE,
+    cursor: Cursor = None,
+) -> missing.Missing:
+    """Counts per day, and a page of the points and periods that are missing or only estimated."""
+    return missing.missing(ledger, area, start, to, limit=limit, cursor=cursor)
+
+
+@router.get("/{area}/checks")
+def list_findings(
+    ledger: TheLedger,
+    _: Operator,
+    area: AreaId,
+    start: From,
+    to: To,
+    limit: Limit = DEFAULT_PAGE,
+    cursor: Cursor = None,
+) -> Page[checks.Finding]:
+    """Values that look wrong; they count all the same. In a large area a page can be empty and still have a next."""
+    return checks.checks(ledger, area, start, to, limit=limit, cursor=cursor)

@@ -1,0 +1,84 @@
+"""`kvart estimate`, `kvart missing` and `kvart checks`."""
+
+from typing import Annotated
+
+import typer
+
+from kvart.cli.common import ACTOR, AsJson, open_ledger, print_table
+
+app = typer.Typer()
+
+_PAGE = 100_000
+
+From = Annotated[str, typer.Option("--from", metavar="DATE", help="A date, or an instant with an offset.")]
+To = Annotated[str, typer.Option("--to", metavar="DATE", help="Exclusive.")]
+
+
+@app.command()
+def estimate(
+    area: str,
+    start: From,
+    stop: To,
+    closed: Annotated[bool, typer.Option("--closed", help="Fill closed quarters too, giving corrections.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Fill in an area's missing values. A sender's value always beats them."""
+    from kvart.settlement.estimates import estimate_period
+
+    with open_ledger() as ledger:
+        done = estimate_period(ledger, area, start, stop, closed=closed, actor=ACTOR)
+    if as_json:
+        typer.echo(done.model_dump_json())
+        return
+    rows = [(each.point, each.start, each.stop, each.method, each.kwh) for each in done.filled]
+    if rows := [
+        *rows,
+        *((each.point, each.start, each.stop, f"not filled: {each.reason}", "-") for each in done.unfilled),
+    ]:
+        print_table(("point", "from", "to", "method", "kWh"), rows, right=["kWh"])
+    typer.echo(
+        f"Quarters filled: {done.filled_quarters}, estimated as before: {done.unchanged_quarters}, "
+        f"still missing: {done.unfilled_quarters}. Correction records touched: {len(done.corrections)}."
+    )
+
+
+@app.command()
+def missing(area: str, start: From, stop: To, as_json: AsJson = False) -> None:
+    """Count an area's missing and estimated values per day, and list them."""
+    from kvart.settlement.missing import missing as find_missing
+
+    with open_ledger() as ledger:
+        found = find_missing(ledger, area, start, stop, limit=_PAGE)
+        while found.next:
+            following = find_missing(ledger, area, start, stop, limit=_PAGE, cursor=found.next)
+            found.items, found.next = found.items + following.items, following.next
+    if as_json:
+        typer.echo(found.model_dump_json())
+        return
+    counts = ("expected", "missing", "estimated")
+    print_table(
+        ("day", *counts), [(each.day, each.expected, each.missing, each.estimated) for each in found.days], counts
+    )
+    if rows := [(each.point, each.start, each.stop, each.status) for each in found.items]:
+        typer.echo()
+        print_table(("point", "from", "to", "status"), rows)
+
+
+@app.command()
+def checks(area: str, start: From, stop: To, as_json: AsJson = False) -> None:
+    """List an area's values that look wrong. Nothing is changed."""
+    from kvart.settlement.checks import checks as run_checks
+
+    with open_ledger() as ledger:
+        found = run_checks(ledger, area, start, stop, limit=_PAGE)
+        while found.next:
+            following = run_checks(ledger, area, start, stop, limit=_PAGE, cursor=found.next)
+            found.items, found.next = found.items + following.items, following.next
+    if as_json:
+        typer.echo(found.model_dump_json())
+    elif rows := [
+        (each.check, each.point, each.start, each.stop, each.rescale_by, each.detail) for each in found.items
+    ]:
+        print_table(("check", "point", "from", "to", "rescale by", "detail"), rows)
+    else:
+        typer.echo("No findings.")

@@ -1,17 +1,22 @@
-"""The worker, which publishes the outbox."""
+"""The worker, which keeps the clock's duties and publishes the outbox."""
 
 import threading
 from functools import partial
 
-from kvart.kafka.running import keep_running
+from kvart.kafka.running import SHUTDOWN_GRACE_SECONDS, keep_running
 from kvart.settings import Settings
 from kvart.settlement.ledger import Ledger
+from kvart.worker.clock import keep_time
 from kvart.worker.publishing import publish_outbox
 
 
 def run_worker(ledger: Ledger, settings: Settings, stop: threading.Event) -> None:
     """Work until `stop` is set, waiting out every failure. Without Kafka, the outbox is left as it is."""
+    # A duty that is cut short is done again, so it need not hold up a shutdown.
+    clock = threading.Thread(target=keep_time, args=(ledger, settings, stop), daemon=True)
+    clock.start()
     if settings.kafka_bootstrap_servers:
         keep_running("worker", partial(publish_outbox, ledger, settings), stop)
     else:
         stop.wait()
+    clock.join(SHUTDOWN_GRACE_SECONDS)

@@ -148,6 +148,14 @@ def test_losses_that_are_negative_for_an_hour_or_above_15_percent_for_a_day_are_
     assert [(each["check"], each["detail"]) for each in pages(clerk, "checks")] == expected
 
 
+def test_a_finding_on_the_losses_says_if_values_were_missing(clerk):
+    clerk.send(areas=[area()], points=[point(), BORDER], values=[values(*[1] * 96), values(*[1] * 93, point=P3)])
+
+    [found] = pages(clerk, "checks")
+
+    assert found["detail"] == "3 kWh more was taken out than fed in; hours: 1; values missing meanwhile: 3"
+
+
 @pytest.mark.parametrize(
     ("kwh", "expected"), [(None, []), (950, []), (1001, ["negative_losses"]), (800, ["outsized_losses"])]
 )

@@ -134,20 +134,25 @@ class _PointValues:
         return Finding(check=check, point=self._point, start=first, stop=last, detail=detail)
 
 
-def _loss_findings(connection: Connection, area: Area, start: int, stop: int) -> Iterator[Finding]:
+def _balance(connection: Connection, area: Area, start: int, stop: int) -> Energies:
+    """Return per quarter: residual, inflow, missing values, and the monthly points' number, known values and energy."""
     figures = Figures(connection, area, "current", start, stop)
-    residual, inflow = figures.residual[ENERGY], figures.nothing()[ENERGY]
+    inflow, due, profiled = figures.nothing()
     for key, sums in figures.series.items():
-        if key.kind in ("production", "exchange"):
-            inflow += sums[ENERGY].clip(min=0)
-    profiled, monthly = figures.nothing()[ENERGY], figures.nothing()
+        inflow += sums[ENERGY].clip(min=0) * (key.kind in ("production", "exchange"))
     for key, members in figures.members.items():
-        profiled += members.expected(start, stop) * (key.kind == MONTHLY)
-    if profiled.any():
-        for key, sums in series.load_sums(connection, area.id, "current", start, stop).items():
-            monthly += sums * (key.kind == MONTHLY)
-    due = figures.members[RESIDUAL].expected(start, stop) if RESIDUAL in figures.members else 0
-    lacking = (due - figures.residual[KNOWN]).clip(min=0)
+        if key.kind in (MONTHLY, RESIDUAL.kind):
+            (due if key == RESIDUAL else profiled)[:] += members.expected(start, stop)
+    monthly = figures.nothing()
+    for key, sums in series.load_sums(connection, area.id, "current", start, stop).items() if profiled.any() else ():
+        monthly += sums * (key.kind == MONTHLY)
+    residual = figures.residual
+    return np.stack((residual[ENERGY], inflow, due - residual[KNOWN], profiled, monthly[KNOWN], monthly[ENERGY]))
+
+
+def _loss_findings(connection: Connection, area: Area, start: int, stop: int) -> Iterator[Finding]:
+    months = [_balance(connection, area, first, last) for _, first, last in split_by_month(start, stop)]
+    residual, inflow, lacking, profiled, monthly_known, monthly_energy = np.hstack(months)
 
     def finding(check: Check, first: int, last: int, detail: str) -> Finding:
         absent = int(lacking[first - start : last - start].sum())
@@ -173,9 +178,9 @@ def _loss_findings(connection: Connection, area: Area, start: int, stop: int) ->
     # Where the residual is a profile, the losses are known only for whole months, once every point has its energy.
     for month, first, last in split_by_month(start, stop):
         columns = slice(first - start, last - start)
-        whole = (first, last) == month_period(month) and (monthly[KNOWN, columns] >= profiled[columns]).all()
+        whole = (first, last) == month_period(month) and (monthly_known[columns] >= profiled[columns]).all()
         if whole and profiled[columns].any():
-            losses = total(residual[columns]) - total(monthly[ENERGY, columns])
+            losses = total(residual[columns]) - total(monthly_energy[columns])
             if losses < 0:
                 detail = f"the monthly points took {kwh_text(-losses)} kWh more than the month's profile"
                 yield finding("negative_losses", first, last, detail)

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 from sqlalchemy import Connection
 
-from kvart.domain.calendar import date_of, day_of, day_start, midnight
+from kvart.domain.calendar import date_of, day_of, day_start, midnight, split_by_month
 from kvart.domain.channels import FROM_READINGS, OWN_ESTIMATE, standing_of
 from kvart.domain.energy import MEASURED, Energies, Mask
 from kvart.domain.grid import Grid
@@ -29,6 +29,11 @@ _UNUSED = "~"
 
 def counts(connection: Connection, area: str, start: int, stop: int) -> Energies:
     """Return per quarter how many daily-settled points should have a value, have none, and have an estimate."""
+    # A month at a time, since an area can have a thousand series.
+    return np.hstack([_counts(connection, area, first, last) for _, first, last in split_by_month(start, stop)])
+
+
+def _counts(connection: Connection, area: str, start: int, stop: int) -> Energies:
     found = np.zeros((3, stop - start), np.int64)
     for key, membership in series.load_memberships(connection, area, "current", start, stop).items():
         found[:2] += _weight(key) * membership.expected(start, stop)

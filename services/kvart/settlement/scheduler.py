@@ -99,8 +99,7 @@ class _Round:
         ledger, area, last = self._ledger, self._area.id, periods[-1]
         match duty:
             case "estimates":
-                for day in periods:
-                    estimate(ledger, area, *_normal_days(day, day), actor=CLOCK)
+                self._estimate(periods)
                 return []
             case "border_values" | "point_values":
                 first, through = date.fromordinal(self._first(duty)), date.fromordinal(last)
@@ -114,6 +113,8 @@ class _Round:
             case "series":
                 return self._report_series(*_normal_days(self._first(duty), last))
             case "corrected_series":
+                # Readings and later days may have brought better grounds.
+                self._estimate([day for day in periods if day >= self._first("estimates")])
                 # Days from before the clock took the area on count too, since it is about to close them.
                 start, stop = _normal_days(periods[0], last)
                 return self._report_series(
@@ -132,6 +133,10 @@ class _Round:
 
     def _first(self, duty: Duty) -> int:
         return first_period(self._area, duty, self._timetable, self._taken_on)
+
+    def _estimate(self, days: Sequence[int]) -> None:
+        for day in days:
+            estimate(self._ledger, self._area.id, *_normal_days(day, day), actor=CLOCK)
 
     def _own_start(self) -> int:
         return _normal_days(self._first("series"), self._first("series"))[0]

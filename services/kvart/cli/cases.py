@@ -102,8 +102,6 @@ def send(
     from kvart.settlement.cases import CaseRequest, send_cases
 
     filters = {"area": area, "point": point, "party": party, "message": message, "start": start, "stop": stop}
-    if "" in filters.values():
-        raise typer.BadParameter("a filter is empty, and would match every record")
     request = checked(CaseRequest, **filters, ids=ids or None, counterparty=counterparty, note=note)
     with at_work() as (ledger, caller):
         (clerk.print_json if as_json else showing.print_cases)(

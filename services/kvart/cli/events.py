@@ -32,9 +32,9 @@ class Edition(StrEnum):
 def _take(decide: Decide, id: str, as_json: bool, event: str, **options: object) -> None:
     from kvart.settlement.steps import StepRequest
 
-    request = validated(
-        StepRequest, {"event": event} | {name: each for name, each in options.items() if each is not None}
-    )
+    # What is not given is left as it is, but no edition means the area's.
+    given = {name: each for name, each in options.items() if each is not None or name == "edition"}
+    request = validated(StepRequest, {"event": event} | given)
     with at_work() as (ledger, caller):
         after = decide(ledger, id, request, caller)
     approvals = f", approved by {' and '.join(after.approved_by)}" * (event == "approve" and after.status != "approved")

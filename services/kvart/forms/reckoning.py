@@ -98,8 +98,10 @@ class Reckoning:
                     yield Row(group, quarter, settled, difference, price, amount)
 
     def _price(self, group: Group, quarter: int) -> Price | None:
+        if self.bill.only_informs or not self.bill.pricer.settles(group.tariff, quarter):
+            return None
         try:
-            return None if self.bill.only_informs else self.bill.pricer.price(group.tariff, quarter)
+            return self.bill.pricer.price(group.tariff, quarter)
         except ConflictError:
             return None
 

@@ -38,7 +38,7 @@ from kvart.settlement.runs import LineKey
 from kvart.settlement.views import THE_OPERATOR, Caller
 from kvart.store.cases import issued_runs
 
-_SUMMARY_WIDTHS = (18, 11, 16, 14, 12, 17, 17, 16)
+_SUMMARY_WIDTHS = (22, 13, 15, 14, 13, 17, 18, 16)
 _MONTHS_WIDTHS = (11, 18, 12, 16, 16, 14, 17, 17, 17)
 
 
@@ -172,8 +172,8 @@ class _RunForm:
 
     def _columns(self) -> list[Column]:
         column = self._sections.column
-        names = [column("supplier", width=18), column("zone", width=11), column("area", width=13), column("kind")]
-        return [*names, column("type", width=12), *(column(each, "kwh", 13) for each in "abc")]
+        names = [column("supplier", width=17), column("zone", width=11), column("area", width=13), column("kind")]
+        return [*names, column("type", width=12), *(column(each, "kwh", 14) for each in "abc")]
 
     def _name(self, key: LineKey) -> list[Value]:
         return [key.party, key.zone, key.area, self._say(f"kind.{key.kind}"), key.type]

@@ -1,7 +1,7 @@
 """The parts that the workbooks of a record, a case and a run have in common."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
@@ -172,37 +172,44 @@ class Sections:
         """Each record as it stands, between its own party and counterparty."""
         say, counted = self.say, {record.id for each in reckonings for record in each.bill.members}
         numbers = {found: number for number, found in enumerate(self._investigations, 1)}
+
+        def labels(record: Record) -> dict[str, Value]:
+            key = record.key
+            return {
+                "party": record.sides[0],
+                "counterparty": record.sides[1],
+                "area": key.area,
+                "kind": say(f"kind.{key.kind}"),
+                "settlement": say(f"settlement.{key.settlement}"),
+                "cause": say(f"cause.{key.cause}"),
+                "status": say(f"status.{record.status}"),
+                "counted": say("word.yes" if record.id in counted else "word.no"),
+                "investigation": numbers.get(_findings(record)),
+            }
+
+        differing = _differing(map(labels, self.members))
         columns = [
-            *(self.column("point", width=22), self.column("record", width=20), self.column("area", width=13)),
-            *(self.column(name) for name in ("kind", "settlement", "cause", "party", "counterparty")),
-            *(self.column("first_day", "day", 13), self.column("last_day", "day", 13)),
-            *(self.column("difference", "kwh", 16), self.column("status", width=12)),
-            *(self.column("counted", width=11), self.column("investigation", "count")),
+            *(self.column("point", width=22), self.column("record", width=20), *map(self.column, differing)),
+            *(self.column("first_day", "day"), self.column("last_day", "day"), self.column("difference", "kwh", 16)),
         ]
 
         def rows() -> Iterator[list[Value]]:
             for record in sorted(self.members, key=lambda each: (each.key.point or "", each.start, each.id)):
-                key, zone = record.key, month_zone(record.key, record.country)
                 if within := [energy for month, energy in record.months.items() if month in months]:
-                    yield [
-                        *(key.point, record.id, key.area, say(f"kind.{key.kind}"), say(f"settlement.{key.settlement}")),
-                        *(say(f"cause.{key.cause}"), *record.sides),
-                        *(date_of(record.start, zone), date_of(record.stop - 1, zone), kwh(sum(within))),
-                        *(say(f"status.{record.status}"), say("word.yes" if record.id in counted else "word.no")),
-                        numbers.get(_findings(record)),
-                    ]
+                    zone, own = month_zone(record.key, record.country), labels(record)
+                    days = date_of(record.start, zone), date_of(record.stop - 1, zone)
+                    yield [record.key.point, record.id, *(own[each] for each in differing), *days, kwh(sum(within))]
 
         return Listing(say("sheet.points"), [], Table(columns, rows()))
 
     def priced_quarters(self, name: str, reckonings: Sequence[Reckoning], months: Sequence[int]) -> Listing:
         say, currency = self.say, reckonings[0].bill.currency
         labels = {(each, group): self._labels(each, group) for each in reckonings for group in each.groups}
-        # What is the same in every row is in the summary.
-        differing = [label for label in _LABELS if len({each[label] for each in labels.values()}) > 1]
+        differing = _differing(labels.values())
         columns = [
             *(self.column("start", "time", 18), self.column("offset", width=9), *map(self.column, differing)),
             *(self.column(each, "kwh", 15) for each in ("settled", "corrected", "difference")),
-            *(self.column(each, "price", 13, currency) for each in ("price", "fee")),
+            *(self.column(each, "price", 16, currency) for each in ("price", "fee")),
             self.column("amount", "exact", 15, currency),
         ]
 
@@ -234,6 +241,15 @@ class Sections:
     def _sign(self, reckoning: Reckoning) -> str:
         party, counterparty = map(self.company, reckoning.bill.sides)
         return self.say("remark.sign", party=party, counterparty=counterparty)
+
+
+def _differing(rows: Iterable[Mapping[str, Value]]) -> list[str]:
+    """Return the labels that need a column. What is the same in every row is in the summary."""
+    seen: dict[str, set[Value]] = {}
+    for row in rows:
+        for label, value in row.items():
+            seen.setdefault(label, set()).add(value)
+    return [label for label, values in seen.items() if len(values) > 1]
 
 
 def _findings(record: Record) -> Investigation:

@@ -38,7 +38,7 @@ _LOOKS: dict[str, dict[str, object]] = {
 }
 
 _A4 = 9
-_WIDEST_UPRIGHT = 130
+_WIDEST_UPRIGHT = 137
 _LINE_POINTS = 13
 # Excel lets a row be 409 points high.
 _LINES_PER_ROW = 25

@@ -104,13 +104,13 @@ def test_a_broken_envelope_or_header_names_the_place_and_the_cause(old, new, exp
 
 
 def test_each_message_of_an_interchange_is_a_document_and_an_unhandled_one_is_refused_alone():
-    unhandled = ("APERAK:D:04A:UN:E5SE5A", ["BGM+312+DOC7+9"])
+    unhandled = ("DELFOR:D:96A:UN:EDIEL2", ["BGM+241+DOC7+9"])
 
     message = read_message(wrap(utilts(transaction()), unhandled, utilts(transaction(), id="DOC2", offset="?+0200")))
 
     first, second = message.documents
     assert (first.id, second.id, first.meterings[0].start - second.meterings[0].start) == ("DOC1", "DOC2", 4)
-    assert [(p.where, "'APERAK'" in p.reason) for p in message.problems] == [("segment 27 (UNH)", True)]
+    assert [(p.where, "'DELFOR'" in p.reason) for p in message.problems] == [("segment 27 (UNH)", True)]
     assert facts(read_message(json.dumps(as_json(message)).encode())) == facts(message)
 
 

@@ -23,17 +23,19 @@ READ = [
     "prodat-z05-release-characters",
     "prodat-z06-two-points-custom-una",
 ]
+ANSWERS = {
+    "contrl-positive": ("16711", "Ib5971b5682d68", True, ()),
+    "aperak-utilts-positive": ("44444", "205436160319", False, ("MD832134",)),
+    "aperak-prodat-gas": ("91100", "E223201218334", False, ("ANLID-10120",)),
+}
 REFUSED = {
     "utilts-e66-custom-una-comma": ["(UNT): the count says 39 segments, but there are 38"],
     "utilts-e66-month-bad-unt": ["(UNT): the count 'xxx' is not a number"],
-    "utilts-e31-hour-per-point": ["says 37 segments, but there are 38", "UTILTS 'E31' is not handled"],
+    "utilts-e31-hour-per-point": ["says 37 segments, but there are 38"],
     "mscons-ch-quarter-no-una": ["says 109 segments, but there are 302", "'MSCONS' is not handled"],
     "mscons-dk-profiled": ["'MSCONS' is not handled"],
     "prodat-z03l-switch": ["PRODAT 'Z03' is not handled"],
     "prodat-z14v-synthetic": ["PRODAT 'Z14' is not handled"],
-    "contrl-positive": ["'CONTRL' is not handled"],
-    "aperak-utilts-positive": ["'APERAK' is not handled"],
-    "aperak-prodat-gas": ["'APERAK' is not handled"],
     "quotes-ediel2-bom-broken-counts": ["says 158 segments, but there are 31", "is not that of UNB", "'QUOTES'"],
 }
 
@@ -56,7 +58,7 @@ def segments_of(name, tag):
 
 
 def test_every_sample_is_covered():
-    assert {path.stem for path in shared("samples/edifact").glob("*.edi")} == {*READ, *REFUSED}
+    assert {path.stem for path in shared("samples/edifact").glob("*.edi")} == {*READ, *ANSWERS, *REFUSED}
 
 
 @pytest.mark.parametrize("name", REFUSED)
@@ -68,7 +70,18 @@ def test_a_broken_or_unhandled_sample_is_rejected_with_its_cause(name):
 
 
 def test_aggregates_give_no_point_values_even_with_the_count_mended():
-    assert "UTILTS 'E31' is not handled" in str(rejection(mended("utilts-e31-hour-per-point")))
+    document = document_of("utilts-e31-hour-per-point")
+
+    assert (document.meterings, document.aggregates) == ([], [])
+    assert ["cannot name a metering point" in problem.reason for problem in document.problems] == [True, True]
+
+
+@pytest.mark.parametrize("name", ANSWERS)
+def test_an_acknowledgement_says_who_accepts_what(name):
+    document = document_of(name)
+
+    [answer] = document.answers
+    assert (document.sender, answer.of, answer.on_syntax, answer.accepted, answer.refused) == (*ANSWERS[name], ())
 
 
 def test_monthly_energies_count_as_stated_and_the_planted_faults_are_warned_of():
@@ -164,7 +177,8 @@ def test_a_z06_line_inherits_nothing_from_the_one_before():
     assert first.attributes.items() >= {"area": "ALS", "brp": "99876", "settlement": "daily", "type": "L639Q"}.items()
     assert first.attributes.items() >= {"connected": False, "annual_kwh": "4500", "meter": "MÄTARE*1"}.items()
     assert (second.point, second.start) == ("735999000000000024", quarter("2026-11-30T23:00"))
-    assert second.attributes == {"area": "ALS", "brp": "88888", "settlement": "monthly", "customer_id": "5500000000"}
+    customer = {"customer_id": "5500000000", "customer_name": "Företaget # AB", "customer_address": "99999, SE"}
+    assert second.attributes == {"area": "ALS", "brp": "88888", "settlement": "monthly", **customer}
 
 
 def test_released_characters_and_latin_1_decode():

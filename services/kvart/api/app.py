@@ -4,7 +4,19 @@ from importlib.metadata import version
 
 from fastapi import Depends, FastAPI
 
-from kvart.api import areas, cases, corrections, health, messages, points
+from kvart.api import (
+    areas,
+    cases,
+    corrections,
+    deadlines,
+    estimates,
+    forms,
+    health,
+    messages,
+    metering,
+    points,
+    reports,
+)
 from kvart.api.addresses import read_address
 from kvart.api.gate import Gate
 from kvart.api.problems import documented, handle_errors
@@ -31,6 +43,6 @@ def describe_app() -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.include_router(health.router)
-    for routes in (messages, areas, points, corrections, cases):
+    for routes in (messages, areas, estimates, points, metering, corrections, cases, forms, deadlines, reports):
         app.include_router(routes.router, prefix="/v1", responses=documented(401, 503))
     return app

@@ -8,14 +8,29 @@ from typing import Annotated
 
 import typer
 
-from kvart.cli import exports, messages, services, settling, tokens
+from kvart.cli import (
+    cases,
+    corrections,
+    estimates,
+    exports,
+    messages,
+    points,
+    reports,
+    runs,
+    services,
+    settling,
+    tokens,
+)
 from kvart.cli.common import printable
 from kvart.domain.errors import RefusalError
 from kvart.network_model.cli import app as network_model
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for commands in (services, messages, settling):
+for commands in (services, messages, settling, points, estimates, reports):
     app.add_typer(commands.app)
+app.add_typer(corrections.app, name="corrections")
+app.add_typer(cases.app, name="cases")
+app.add_typer(runs.app, name="runs")
 app.add_typer(tokens.app, name="token")
 app.add_typer(exports.app, name="export")
 app.add_typer(network_model, name="network-model")
@@ -36,7 +51,7 @@ def kvart(
 
 @app.command()
 def demo(folder: Annotated[Path, typer.Option(help="Where its files and database go.")] = Path("kvart-demo")) -> None:
-    """Settle a made-up area for a month, then correct it."""
+    """Settle a made-up area for a month, then correct it and invoice the correction."""
     from kvart.demo.run import run_demo
 
     run_demo(folder)

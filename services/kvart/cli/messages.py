@@ -48,7 +48,7 @@ def ingest(
             except InvalidError as error:
                 receipt = unread("file", str(error))
             else:
-                [receipt] = use_case.ingest(ledger, [delivery], dry_run=dry_run, actor=ACTOR)
+                [receipt] = use_case.ingest(ledger, [delivery], dry_run=dry_run, actor=ACTOR, history=replay)
             all_well &= receipt.status in ("accepted", "duplicate")
             if as_json:
                 typer.echo(json.dumps(receipt.model_dump(mode="json") | {"file": str(path)}))
@@ -78,6 +78,8 @@ def inspect(
         raise typer.Exit(1) from None
     if message.documents and as_json:
         typer.echo(json.dumps(json_form(message)))
+        if any(each.aggregates or each.answers for each in message.documents):
+            typer.echo("warning: sums and acknowledgements have no JSON form; leave out --json to see them", err=True)
     else:
         for document in message.documents:
             _print_document(message.format, document)
@@ -157,6 +159,7 @@ def _print_remarks(label: str, remarks: Iterable["Problem | Remark"], *, err: bo
 def _print_document(format_name: str, document: "Document") -> None:
     from kvart.domain.calendar import BEGINNING, FOREVER, instant_text, quarter_text
     from kvart.domain.energy import MISSING, kwh_text, total
+    from kvart.domain.readings import second_text
 
     def when(quarter: int) -> str | None:
         return None if quarter in (BEGINNING, FOREVER) else quarter_text(quarter)
@@ -177,4 +180,17 @@ def _print_document(format_name: str, document: "Document") -> None:
         energy, quality = fact.quarters(fact.start, fact.stop)
         says = f"{kwh_text(total(energy))} kWh, {int((quality == MISSING).sum())} of {len(quality)} quarters missing"
         rows.append(("values", fact.point, when(fact.start), when(fact.stop), says))
+    for read in document.readings:
+        meter, second, register, _, _ = read.reading
+        says = ("taken back" if register is None else kwh_text(register)) + (f", meter {meter}" if meter else "")
+        rows.append(("reading", read.point, second_text(second), None, says))
+    for sums in (each.aggregate for each in document.aggregates):
+        says = listed(
+            {name: part for name, part in sums.key._asdict().items() if part and name not in ("kind", "area")}
+        )
+        says = f"{kwh_text(total(sums.micro_kwh))} kWh, {says}".removesuffix(", ")
+        rows.append((sums.key.kind, sums.key.area, when(sums.start), when(sums.stop), says))
+    for answer in document.answers:
+        says = "; ".join(f"{name} {reason}".strip() for name, reason in answer.refused) or "accepted"
+        rows.append(("answer on syntax" if answer.on_syntax else "answer", answer.of, None, None, says))
     print_table(["what", "id", "from", "to", "says"], rows)

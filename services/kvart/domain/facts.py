@@ -6,13 +6,14 @@ Instants named `start`, `stop` and `at` are quarter numbers. `where` is the plac
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from kvart.domain.calendar import BEGINNING, FOREVER
 from kvart.domain.energy import MEASURED, Energies, Qualities, spread
 from kvart.domain.market_facts import MarketFact
+from kvart.domain.reports import AggregateFact, AnswerFact
 
 # Keys are the JSON message's field names. Numbers are plain decimal text; None clears the attribute.
 Attributes = Mapping[str, str | bool | None]
@@ -78,6 +79,10 @@ class _Metering:
     direction: Literal["in", "out"] | Flow | None = None
     # What the message says of the point in passing: `area`, `kind`, `neighbour`. Declared structure outranks it.
     implied: Attributes = field(default_factory=dict)
+    # kvart's own replacement for a missing value. It counts only where no sender states one.
+    own_estimate: bool = False
+    # What Datahub has already done to the values (decree 767/2021, 4 kap. 2–3 §). They are kept beside metered ones.
+    treated: Literal["netted", "shared"] | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -115,6 +120,26 @@ class EnergyFact(_Metering):
 MeteringFact = ValuesFact | EnergyFact
 
 
+class Reading(NamedTuple):
+    """What a meter's dial showed. A meter that is not named is empty."""
+
+    meter: str
+    # Seconds since 1970.
+    second: int
+    # In millionths. None takes the reading back.
+    register: int | None
+    constant: str | None = None
+    digits: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class ReadingFact:
+    where: str
+    point: str
+    reading: Reading
+    registered: datetime | None = None
+
+
 @dataclass(slots=True, kw_only=True)
 class Document:
     """One business message. An EDIFACT interchange may hold several."""
@@ -128,7 +153,10 @@ class Document:
     points: list[PointFact] = field(default_factory=list)
     supplies: list[SupplyFact] = field(default_factory=list)
     meterings: list[MeteringFact] = field(default_factory=list)
+    readings: list[ReadingFact] = field(default_factory=list)
     market: list[MarketFact] = field(default_factory=list)
+    aggregates: list[AggregateFact] = field(default_factory=list)
+    answers: list[AnswerFact] = field(default_factory=list)
     # Meter values as sent, refused and missing ones included.
     value_count: int = 0
     # Parts that were refused, and so are not in the lists above.
@@ -145,6 +173,8 @@ class Message:
     # About the envelope, or documents that could not be read at all.
     problems: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
+    # What a format with acknowledgements needs in order to write them.
+    envelope: object = field(default=None, compare=False, repr=False)
 
 
 class UnreadableMessageError(Exception):
@@ -158,3 +188,4 @@ class UnreadableMessageError(Exception):
         self.format = format
         self.sender = sender
         self.id = id
+        self.envelope: object = None

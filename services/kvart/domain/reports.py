@@ -1,12 +1,12 @@
 """The figures that are reported between the market's parties (EIFS 2023:1, 7–9 kap.)."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from kvart.domain.energy import ESTIMATED, MEASURED, PARTIAL, Energies
-from kvart.domain.series import ESTIMATES, KNOWN, Sums
 
 MICRO_PER_WH = 1000
 
@@ -24,6 +24,7 @@ AggregateKind = Literal[
     "preliminary_share",
     "preliminary_losses",
     "preliminary_total",
+    "other",
 ]
 
 
@@ -56,6 +57,9 @@ class Aggregate:
     points: int | None = None
     counted: Energies | None = None
 
+    def content(self) -> tuple[object, ...]:
+        return tuple(self.key), self.start, self.stop, self.points, self.micro_kwh.tolist(), self.quality.tolist()
+
 
 def in_whole_wh(micro_kwh: Energies) -> Energies:
     """Round each row's running total, halves away from zero, so that its sum is off by half a Wh at most."""
@@ -67,5 +71,32 @@ def in_whole_wh(micro_kwh: Energies) -> Energies:
     return steps
 
 
-def qualities_of(sums: Sums, expected: Energies) -> Energies:
-    return np.where(sums[KNOWN] < expected, INCOMPLETE, np.where(sums[ESTIMATES] > 0, ESTIMATED, MEASURED))
+def qualities_of(expected: Energies, known: Energies, estimated: Energies) -> Energies:
+    """Each is a number of points per quarter."""
+    return np.where(known < expected, INCOMPLETE, np.where(estimated > 0, ESTIMATED, MEASURED))
+
+
+@dataclass(frozen=True, slots=True)
+class AggregateFact:
+    """A sum as another party has it. It is compared with kvart's own, and changes nothing."""
+
+    where: str
+    aggregate: Aggregate
+    updated: datetime
+    # The time series product, as it was sent. If kvart does not know it, the kind is inferred and has no type.
+    product: str
+    is_known: bool
+
+
+@dataclass(frozen=True, slots=True)
+class AnswerFact:
+    """A recipient's acknowledgement (1 kap. 5 §) of the interchange or document with a certain id."""
+
+    where: str
+    of: str
+    # A verdict on the syntax alone says nothing yet of the content.
+    on_syntax: bool
+    # Transactions or points. With none in either, all of it is accepted.
+    accepted: tuple[str, ...] = ()
+    # Each with the reason. An empty name stands for all of it.
+    refused: tuple[tuple[str, str], ...] = ()

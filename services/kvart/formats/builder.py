@@ -1,6 +1,7 @@
 """What every reader does with its findings: bound them, check the ids and take the digest."""
 
 import hashlib
+from collections import defaultdict
 from datetime import datetime
 from itertools import groupby
 from operator import attrgetter
@@ -19,6 +20,7 @@ from kvart.domain.facts import (
     UnreadableMessageError,
     ValuesFact,
 )
+from kvart.domain.readings import SECONDS_PER_QUARTER
 
 MOST_PROBLEMS = 10_000
 MOST_WARNINGS = 1_000
@@ -70,13 +72,16 @@ class MessageBuilder:
             self.warn(document, where, f"point {point} has a wrong GS1 check digit: it should end in {digit}")
 
     def unreadable(self, *problems: Problem) -> UnreadableMessageError:
-        return UnreadableMessageError(*problems, format=self.message.format, sender=self.sender, id=self.id)
+        error = UnreadableMessageError(*problems, format=self.message.format, sender=self.sender, id=self.id)
+        error.envelope = self.message.envelope
+        return error
 
     def finish(self) -> Message:
         message = self.message
         if not message.documents:
             raise self.unreadable(*message.problems)
         quarters = sum(fact.stop - fact.start for document in message.documents for fact in document.meterings)
+        quarters += sum(map(_quarters_between_readings, message.documents))
         if quarters > limits.QUARTERS_PER_MESSAGE:
             reason = f"its series cover {quarters} quarters, and the limit is {limits.QUARTERS_PER_MESSAGE}: split it"
             raise self.unreadable(Problem("message", reason))
@@ -87,6 +92,13 @@ class MessageBuilder:
             document.meterings.sort(key=lambda fact: isinstance(fact, EnergyFact))
             document.digest = _digest(document)
         return message
+
+
+def _quarters_between_readings(document: Document) -> int:
+    seconds: defaultdict[str, list[int]] = defaultdict(list)
+    for fact in document.readings:
+        seconds[fact.point].append(fact.reading.second)
+    return sum(max(each) - min(each) for each in seconds.values()) // SECONDS_PER_QUARTER
 
 
 def _digest(document: Document) -> bytes:
@@ -101,16 +113,22 @@ def _digest(document: Document) -> bytes:
         (f.event, f.point, f.at, f.supplier, f.brp, f.case, f.cancelled, _sorted(f.attributes))
         for f in document.supplies
     ]
+    rows += [(f.point, *f.reading, f.registered and microseconds_of(f.registered)) for f in document.readings]
     rows += [quote for fact in document.market for quote in fact.quotes()]
+    rows += [("answer", f.of, f.on_syntax, f.accepted, f.refused) for f in document.answers]
+    rows += [("sum", f.product, microseconds_of(f.updated), *f.aggregate.content()) for f in document.aggregates]
     digest = hashlib.sha256(ascii(rows).encode())
     # Series in a row mostly differ only in their point and their figures.
     for (start, stop, registered, direction, implied), facts in groupby(document.meterings, _COMMON):
         way = (direction.source, direction.sink) if isinstance(direction, Flow) else direction
         digest.update(ascii((start, stop, registered and microseconds_of(registered), way, _sorted(implied))).encode())
         for fact in facts:
+            if fact.treated:
+                digest.update(fact.treated.encode())
             if isinstance(fact, ValuesFact):
                 figures = fact.micro_kwh.astype("<i8", copy=False).tobytes() + fact.quality.tobytes()
-                digest.update(b"\0values\0%b\0%b" % (fact.point.encode(), figures))
+                name = b"estimates" if fact.own_estimate else b"values"
+                digest.update(b"\0%b\0%b\0%b" % (name, fact.point.encode(), figures))
             else:
                 digest.update(b"\0energy\0%b\0%d,%d" % (fact.point.encode(), fact.micro_kwh, fact.quality))
     return digest.digest()

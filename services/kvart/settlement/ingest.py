@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from time import perf_counter
 
 import structlog
@@ -10,12 +11,15 @@ from sqlalchemy import Connection
 from kvart.domain import limits
 from kvart.domain.errors import InvalidError
 from kvart.domain.facts import Document, Problem, UnreadableMessageError
+from kvart.formats.edifact.acknowledging import Verdict
 from kvart.formats.reading import read_message
 from kvart.settlement import metrics
 from kvart.settlement.corrections import shown
 from kvart.settlement.intake import Intake
 from kvart.settlement.ledger import OPERATOR, Ledger, Transaction
 from kvart.settlement.receipts import Receipt, Status, first_warnings, remarks
+from kvart.settlement.reporting.acknowledgements import acknowledge, match_answers
+from kvart.settlement.reporting.comparisons import keep_aggregates
 from kvart.settlement.submission import Submission, key_of
 from kvart.store import journal, records
 
@@ -44,6 +48,7 @@ class _Read:
     documents: Sequence[Document] = ()
     problems: Sequence[Problem] = ()
     warnings: Sequence[Problem] = ()
+    envelope: object = None
 
 
 @dataclass(slots=True)
@@ -64,6 +69,11 @@ class _Outcome:
             return "partly_accepted" if faulty else "duplicate"
         return "rejected" if faulty else "accepted"
 
+    def verdict(self) -> Verdict:
+        stored = {key_of(each.document)[:2] for each in self.submissions if each.is_accepted}
+        problems = [*self.problems, *(problem for each in self.submissions for problem in each.problems)]
+        return Verdict(stored, {key[:2] for key in self.duplicates}, problems)
+
     def receipt(self) -> Receipt:
         read, submissions = self.read, self.submissions
         return Receipt(
@@ -81,13 +91,21 @@ class _Outcome:
 
 
 def ingest(
-    ledger: Ledger, deliveries: Iterable[Delivery], *, dry_run: bool = False, actor: str = OPERATOR
+    ledger: Ledger,
+    deliveries: Iterable[Delivery],
+    *,
+    dry_run: bool = False,
+    actor: str = OPERATOR,
+    history: bool = False,
 ) -> list[Receipt]:
-    """Return a receipt per delivery. Bad content never raises; a database that cannot be reached does."""
+    """Return a receipt per delivery. Bad content never raises; a database that cannot be reached does.
+
+    `history` was dealt with in its day: it is not acknowledged, and makes no day due that kvart has not reported.
+    """
     receipts: list[Receipt] = []
     started = perf_counter()
     for batch in _batches(map(_read, deliveries)):
-        receipts += _commit(ledger, batch, dry_run=dry_run, actor=actor)
+        receipts += _commit(ledger, batch, dry_run=dry_run, actor=actor, history=history)
     if not dry_run:
         metrics.count_ingest(receipts, perf_counter() - started)
         for receipt in receipts:
@@ -113,9 +131,11 @@ def _read(delivery: Delivery) -> _Read:
     try:
         message = read_message(delivery.body, delivery.options)
     except UnreadableMessageError as error:
-        return _Read(delivery, error.format, error.sender, error.id, problems=error.problems)
+        return _Read(delivery, error.format, error.sender, error.id, problems=error.problems, envelope=error.envelope)
     sender, name = (message.documents[0].sender, message.documents[0].id) if message.documents else (None, None)
-    return _Read(delivery, message.format, sender, name, message.documents, message.problems, message.warnings)
+    return _Read(
+        delivery, message.format, sender, name, message.documents, message.problems, message.warnings, message.envelope
+    )
 
 
 def _batches(reads: Iterable[_Read]) -> Iterator[list[_Read]]:
@@ -135,8 +155,11 @@ def _batches(reads: Iterable[_Read]) -> Iterator[list[_Read]]:
         yield batch
 
 
-def _commit(ledger: Ledger, batch: Sequence[_Read], *, dry_run: bool, actor: str) -> list[Receipt]:
+def _commit(ledger: Ledger, batch: Sequence[_Read], *, dry_run: bool, actor: str, history: bool) -> list[Receipt]:
+    again = partial(_commit, ledger, dry_run=dry_run, actor=actor, history=history)
+
     def work(transaction: Transaction) -> list[Receipt]:
+        transaction.is_history = history
         receipts = _take_in(transaction, batch)
         for receipt in receipts if dry_run else ():
             found = records.matching(transaction.connection, records.Filter(ids=receipt.corrections))
@@ -148,9 +171,9 @@ def _commit(ledger: Ledger, batch: Sequence[_Read], *, dry_run: bool, actor: str
     except InvalidError as error:
         # Only the ledger could tell that something is wrong, so the messages are tried alone to find which.
         if len(batch) > 1:
-            return [receipt for read in batch for receipt in _commit(ledger, [read], dry_run=dry_run, actor=actor)]
+            return [receipt for read in batch for receipt in again([read])]
         refused = replace(batch[0], documents=(), problems=[*batch[0].problems, Problem("message", str(error))])
-        return _commit(ledger, [refused], dry_run=dry_run, actor=actor)
+        return again([refused])
 
 
 def _take_in(transaction: Transaction, batch: Sequence[_Read]) -> list[Receipt]:
@@ -175,12 +198,15 @@ def _take_in(transaction: Transaction, batch: Sequence[_Read]) -> list[Receipt]:
         journal.add_documents(connection, transaction.position, accepted)
         if intake:
             intake.apply()
+            keep_aggregates(transaction, submissions)
+            match_answers(transaction, submissions)
         faulty = [
             (number, _storable(outcome.read.delivery.origin), outcome.receipt().model_dump_json())
             for number, outcome in enumerate(kept)
             if outcome.status != "accepted"
         ]
         journal.add_rejections(connection, transaction.position, faulty)
+    acknowledge(transaction, [(each.read.envelope, each.verdict()) for each in outcomes if each.read.envelope])
     return [outcome.receipt() for outcome in outcomes]
 
 

@@ -17,7 +17,9 @@ from kvart.settlement.area_changes import restate_areas
 from kvart.settlement.hinting import rehint
 from kvart.settlement.ledger import Transaction
 from kvart.settlement.posting import ARRIVAL_BITS, PointChange, post
+from kvart.settlement.reading_intake import stated_readings, take_readings
 from kvart.settlement.record_book import LOSSES, RecordBook, Subject
+from kvart.settlement.reporting.changes import note_structure
 from kvart.settlement.submission import Submission
 from kvart.settlement.tally import Tally
 from kvart.store import areas, market, points, records, statements
@@ -38,7 +40,8 @@ class Intake:
         self._transaction, self._connection, self._submissions = transaction, transaction.connection, submissions
         structure = [fact for each in submissions for fact in each.structure]
         meterings = [fact for each in submissions for fact in each.meterings]
-        self._states = points.lock(self._connection, {fact.point for fact in (*structure, *meterings)})
+        readings = [fact for each in submissions for fact in each.document.readings]
+        self._states = points.lock(self._connection, {fact.point for fact in (*structure, *meterings, *readings)})
         self._restated_areas = {fact.area for each in submissions for fact in each.document.areas}
         self._rechecked: set[str] = set()
         named = self._restated_areas.union(
@@ -127,6 +130,9 @@ class Intake:
                     changes[fact.point] = PointChange(fact.point, state, state)
                 channel = channel_of(fact, signed=id(fact) in submission.signed)
                 changes[fact.point].meterings.append(Metering(stamps[fact.registered], channel, fact))
+        read = stated_readings(self._stamped(position))
+        for point in read.keys() - changes.keys():
+            changes[point] = PointChange(point, self._states[point], self._states[point])
         rehinted = rehint(self._connection, changes.values())
         said = statements.load(self._connection, point_statements, new.keys() | rehinted.keys())
         statements.add(self._connection, point_statements, position, new)
@@ -137,9 +143,12 @@ class Intake:
                 change.after = points.shared(change.before.restated(said[point], hints, named))
             elif change.before is points.UNHEARD_OF:
                 change.after = _NO_STRUCTURE
+        note_structure(self._transaction, said, new, lambda point: changes[point].after)
         doubts = screening.Doubts(changes, said, {point for point, each in rehinted.items() if each.is_contested})
         for submission, stamp in self._stamped(position):
             submission.warnings += doubts.about(submission, stamp)
+        for point, warning in take_readings(self._transaction, changes, read, new.keys() | rehinted.keys()):
+            self._by_point[point][-1].warnings.append(warning)
         return changes
 
     def _stamped(self, position: int) -> Iterator[tuple[Submission, tuple[int, int]]]:
@@ -164,7 +173,8 @@ class Intake:
     def _by_point(self) -> defaultdict[str, list[Submission]]:
         found: defaultdict[str, list[Submission]] = defaultdict(list)
         for submission in self._submissions:
-            for point in {fact.point for fact in (*submission.structure, *submission.meterings)}:
+            facts = *submission.structure, *submission.meterings, *submission.document.readings
+            for point in {fact.point for fact in facts}:
                 found[point].append(submission)
         return found
 

@@ -14,6 +14,7 @@ from kvart.domain.spans import Period, differences
 from kvart.settlement.detection import reckon_points
 from kvart.settlement.ledger import Transaction
 from kvart.settlement.record_book import RecordBook
+from kvart.settlement.reporting.changes import note_values
 from kvart.settlement.tally import Tally, move_members
 from kvart.store import blocks, points
 
@@ -84,6 +85,7 @@ def _post_window(
         tally.add(stored.current, [change.before.placements for change in changes], -1)
     timelines = [change.after.placements for change in changes]
     tally.add(after, timelines, 1)
+    note_values(transaction, [(change.before, change.after) for change in changes], stored.current, after)
     reckon_points(transaction, book, stored, after, [change.after for change in changes])
     if meterings:
         stored.replace(after, after.stamps[:, 2] >> ARRIVAL_BITS == transaction.position, transaction.position)

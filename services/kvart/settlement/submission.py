@@ -40,6 +40,6 @@ class Submission:
     @property
     def is_accepted(self) -> bool:
         """A document is rejected only if it has faults and nothing else."""
-        return not self.problems or bool(
-            self.document.areas or self.document.market or self.structure or self.meterings
-        )
+        document = self.document
+        kept = document.areas, document.market, document.readings, document.aggregates
+        return not self.problems or any(kept) or bool(self.structure or self.meterings)

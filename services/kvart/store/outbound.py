@@ -27,7 +27,7 @@ class Sent(NamedTuple):
     transactions: int
     verdict: Verdict
     # JSON: what the recipient has said so far.
-    answers: str = "[]"
+    answers: str = "{}"
 
 
 _FIELDS = [outbound.c[name] for name in Sent._fields]
@@ -47,8 +47,10 @@ def body(connection: Connection, id: str) -> bytes:
     return zstandard.decompress(connection.execute(select(outbound.c.body).where(outbound.c.id == id)).scalar_one())
 
 
-def note_answers(connection: Connection, id: str, verdict: Verdict, answers: str) -> None:
-    connection.execute(update(outbound).where(outbound.c.id == id).values(verdict=verdict, answers=answers))
+def note_answers(connection: Connection, sent: Sent) -> None:
+    connection.execute(
+        update(outbound).where(outbound.c.id == sent.id).values(verdict=sent.verdict, answers=sent.answers)
+    )
 
 
 def page(

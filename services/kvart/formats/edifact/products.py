@@ -68,3 +68,16 @@ def product_elements(key: AggregateKey) -> list[tuple[str, ...]]:
         code = TYPES[key.kind].get(type)
         elements[1] = (code, "PT", "SVK", "260") if code else (type, "PT", "", "89")
     return elements
+
+
+def meaning_of(product: Product, *, own_type: bool) -> tuple[AggregateKind, str | None] | None:
+    """Return the kind and type of a product, by the quarter or by the hour."""
+    product = product._replace(detail=QUARTERS) if product.detail == HOURS else product
+    for kind, known in PRODUCTS.items():
+        if kind not in TYPES and product == known:
+            return kind, None
+        if kind in TYPES and product._replace(type="") == known:
+            names = {code: name for name, code in TYPES[kind].items()}
+            if type := product.type if own_type else names.get(product.type):
+                return kind, type
+    return None

@@ -6,14 +6,14 @@ from itertools import islice
 from kvart.domain.facts import Message, Problem
 from kvart.formats import fields
 from kvart.formats.builder import MessageBuilder
-from kvart.formats.edifact import prodat, utilts, utilts_fast
+from kvart.formats.edifact import aggregates, answers, prodat, utilts, utilts_fast
 from kvart.formats.edifact.envelope import Enclosed, Interchange, unwrap
 from kvart.formats.edifact.syntax import Segment, SegmentError, normalised
 
 # The guide that a type must follow, as the start of UNH 2.5. Other countries give the same codes other meanings.
 _GUIDES = {"UTILTS": "E5SE", "PRODAT": "E2SE"}
-_DOCUMENT_TYPES = {"UTILTS": utilts.TYPES, "PRODAT": prodat.TYPES}
-_HANDLED = " and ".join(f"{name} {', '.join(types)}" for name, types in _DOCUMENT_TYPES.items())
+_DOCUMENT_TYPES = {"UTILTS": (*utilts.TYPES, *aggregates.TYPES, "ERR"), "PRODAT": prodat.TYPES}
+_HANDLED = "CONTRL, APERAK, " + " and ".join(f"{name} {', '.join(types)}" for name, types in _DOCUMENT_TYPES.items())
 _GAS_GUIDE = "E2SE6B"
 _GAS_APPLICATION = "27-"
 
@@ -25,6 +25,7 @@ def read_edifact(body: bytes, *, fast: bool = True) -> Message:
         interchange = unwrap(normalised(body))
     except SegmentError as error:
         raise builder.unreadable(Problem(error.where, error.reason)) from None
+    builder.message.envelope = interchange
     _identify(interchange, builder)
     if interchange.problems or not (opening := interchange.opening):
         # A sender who mends the counts should not have to learn only then that the type is not read.
@@ -34,17 +35,23 @@ def read_edifact(body: bytes, *, fast: bool = True) -> Message:
     for message in interchange.messages:
         try:
             _check_type(opening, message)
-            _read(builder, message, fast)
+            _read(builder, opening, message, fast)
         except SegmentError as error:
             builder.refuse(builder.message, error.where, error.reason)
     return builder.finish()
 
 
-def _read(builder: MessageBuilder, message: Enclosed, fast: bool) -> None:
+def _read(builder: MessageBuilder, interchange: Segment, message: Enclosed, fast: bool) -> None:
+    if answers.is_answer(message):
+        answers.read_answer(builder, interchange, message)
+        return
     if message.opening.get(2) == "PRODAT":
         prodat.read(builder, message)
         return
     context, transactions = utilts.open_message(builder, message)
+    if context.type in aggregates.TYPES:
+        aggregates.read_aggregates(context, transactions)
+        return
     read_transactions = utilts_fast.read_transactions if fast else utilts.read_transactions
     read_transactions(context, transactions)
     utilts.relate_series(context)
@@ -53,6 +60,8 @@ def _read(builder: MessageBuilder, message: Enclosed, fast: bool) -> None:
 def _check_type(interchange: Segment, message: Enclosed) -> None:
     opening = message.opening
     name, guide = opening.get(2), opening.get(2, 5)
+    if name in ("CONTRL", "APERAK"):
+        return
     if name not in _GUIDES:
         raise opening.fault(f"the message type {fields.quoted(name)} is not handled; kvart reads {_HANDLED}")
     if guide == _GAS_GUIDE or interchange.get(7).startswith(_GAS_APPLICATION):

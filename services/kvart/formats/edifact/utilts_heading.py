@@ -108,7 +108,7 @@ def read_heading(group: Group, context: Context) -> Heading:
     warnings: list[str] = []
     period = group.require("DTM+324", "period")
     start, stop = times.period(period, context.zone)
-    resolution = _resolution(group.require("DTM+354", "resolution"))
+    resolution = read_resolution(group.require("DTM+354", "resolution"))
     if (stop - start) % _STEPS.get(resolution, 1) or (resolution == "hour" and start % QUARTERS_PER_HOUR):
         raise period.fault(f"the period {period_text(start, stop)} is not made of whole {resolution}s")
     unit = "KWH"
@@ -123,7 +123,7 @@ def read_heading(group: Group, context: Context) -> Heading:
     return Heading(start, stop, resolution, unit, registered, flow, implied, has_gs1_id, warnings)
 
 
-def _resolution(segment: Segment) -> Resolution:
+def read_resolution(segment: Segment) -> Resolution:
     written = f"{segment.get(1, 2)}:{segment.get(1, 3)}"
     if written not in _RESOLUTIONS:
         raise segment.fault(f"the resolution {fields.quoted(written)} is not one of {', '.join(_RESOLUTIONS)}")

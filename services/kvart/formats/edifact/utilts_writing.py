@@ -1,16 +1,18 @@
 """UTILTS out: the header, and a transaction for a point's values or for an aggregate, each from after its IDE."""
 
 from collections.abc import Iterable, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
+from kvart.domain.calendar import EPOCH
 from kvart.domain.energy import ESTIMATED, MEASURED, MISSING, kwh_text
-from kvart.domain.facts import Flow
-from kvart.domain.reports import INCOMPLETE, Aggregate
+from kvart.domain.facts import Flow, Reading
+from kvart.domain.readings import UNNAMED
+from kvart.domain.reports import INCOMPLETE, MICRO_PER_WH, Aggregate
 from kvart.formats.edifact.products import product_elements
 from kvart.formats.edifact.utilts_heading import ACTIVE_ENERGY, KINDS
-from kvart.formats.edifact.writing import Letterhead, interchange, quarter_time_text, segment, time_text
+from kvart.formats.edifact.writing import Letterhead, echoed, interchange, quarter_time_text, segment, time_text
 
 UTILTS = ("UTILTS", "D", "02B", "UN", "E5SE5A")
 
@@ -26,8 +28,6 @@ BILLING, METERING, SETTLING, RECONCILING, PLANNING = "E88", "E23", "E44", "E43",
 _PHASES = {BILLING: "E02", METERING: "E02", SETTLING: "E03", RECONCILING: "E03", PLANNING: "E04"}
 _QUALITIES = {MISSING: "STS+8+46'", ESTIMATED: "STS+8+56'", INCOMPLETE: "STS+8+113'"}
 _KIND_CODES = {kind: code for code, kind in KINDS.items() if kind}
-
-_kwh_text = lru_cache(20_000)(kwh_text)
 
 
 class Form(NamedTuple):
@@ -75,14 +75,44 @@ def point_heading(
     return [segment("LOC", "172", (point, "", point_agency(point))), *heading]
 
 
-def observations(micro_kwh: Iterable[int], quality: Iterable[int], first_number: int = 1) -> list[str]:
+def reading_observations(readings: Sequence[tuple[Reading, bool]]) -> list[str]:
+    """Each comes with whether it is calculated. They stand before the energy, which goes on with their numbers."""
+    segments, named = [], UNNAMED
+    for number, ((meter, second, register, _, _), is_calculated) in enumerate(readings, 1):
+        segments.append(f"SEQ++{number}'")
+        if meter != named:
+            segments.append(segment("RFF", ("MG", echoed(meter))))
+            named = meter
+        shown = (register or 0) + MICRO_PER_WH // 2
+        segments.append(f"QTY+220:{kwh_text(shown - shown % MICRO_PER_WH)}'")
+        segments.append(segment("DTM", ("597", time_text(EPOCH + timedelta(seconds=second)), "203")))
+        if is_calculated:
+            segments.append(_QUALITIES[ESTIMATED])
+    return segments
+
+
+def observations(micro_kwh: Sequence[int], quality: Sequence[int], first_number: int = 1) -> list[str]:
+    pairs = [""] * (2 * len(micro_kwh))
+    pairs[::2], pairs[1::2] = _numbers(first_number, len(micro_kwh)), map(_quantity, micro_kwh)
+    if quality.count(MEASURED) == len(quality):
+        return pairs
     segments: list[str] = []
-    # Numbers need no escaping, and there are many.
-    for number, (figure, its_quality) in enumerate(zip(micro_kwh, quality, strict=True), first_number):
-        segments += f"SEQ++{number}'", f"QTY+136:{'NULL' if its_quality == MISSING else _kwh_text(figure)}'"
+    for number, quantity, its_quality in zip(pairs[::2], pairs[1::2], quality, strict=True):
+        segments += number, "QTY+136:NULL'" if its_quality == MISSING else quantity
         if its_quality != MEASURED:
             segments.append(_QUALITIES[its_quality])
     return segments
+
+
+@lru_cache(100)
+def _numbers(first: int, count: int) -> tuple[str, ...]:
+    return tuple(f"SEQ++{number}'" for number in range(first, first + count))
+
+
+# A day has millions of values, and most are the same few thousand numbers of Wh.
+@lru_cache(20_000)
+def _quantity(micro_kwh: int) -> str:
+    return f"QTY+136:{kwh_text(micro_kwh)}'"
 
 
 def aggregate_transaction(form: Form, aggregate: Aggregate, updated: datetime) -> list[str]:

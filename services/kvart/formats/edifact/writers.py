@@ -4,15 +4,21 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import TypeVar
 
 from kvart.domain.calendar import FOREVER, period_text, split_by_month
-from kvart.domain.energy import ESTIMATED, MEASURED, MISSING, kwh_text
 from kvart.domain.facts import Attributes, EnergyFact, Flow, MeteringFact, PointFact, SupplyFact
+from kvart.domain.placement import text_of
 from kvart.formats.edifact import prodat
-from kvart.formats.edifact.utilts_heading import ACTIVE_ENERGY, KINDS
+from kvart.formats.edifact.utilts_writing import (
+    BILLING,
+    SUPPLIER,
+    Form,
+    observations,
+    point_agency,
+    point_heading,
+    write_utilts,
+)
 from kvart.formats.edifact.writing import Letterhead, interchange, quarter_time_text, segment, time_text
 
-_UTILTS = ("UTILTS", "D", "02B", "UN", "E5SE5A")
 _PRODAT = ("PRODAT", "D", "97A", "UN", "E2SE6A")
-_QUALITIES = {MISSING: segment("STS", "8", "46"), ESTIMATED: segment("STS", "8", "56")}
 _DIRECTED_KINDS: dict[object, str] = {"in": "production", "out": "consumption"}
 _USUAL_SUBTYPES = {"Z04": "Z22", "Z05": "Z22", "Z06": "E32", "Z10": "E58"}
 
@@ -21,59 +27,28 @@ T = TypeVar("T")
 
 def write_e66(head: Letterhead, series: Iterable[MeteringFact]) -> bytes:
     """Write a transaction for each series: values by the quarter, and an energy as the figure for its month."""
-    segments = [
-        segment("BGM", ("E66", "", "260"), head.id, "9", "AB"),
-        segment("DTM", ("137", time_text(head.created), "203")),
-        segment("DTM", ("735", "+0100", "406")),
-        segment("MKS", "23", ("E02", "", "260")),
-        segment("NAD", "MS", (head.sender, "SVK", "260")),
-        segment("NAD", "MR", (head.recipient, "SVK", "260")),
-        segment("NAD", "DDQ"),
-    ]
-    is_monthly = True
-    for number, fact in enumerate(series, 1):
-        segments += [segment("IDE", "24", f"{head.id}-{number}"), *_heading(head, fact), *_observations(fact)]
-        is_monthly &= isinstance(fact, EnergyFact)
-    return interchange(head, f"23-DDQ-E66-{'S' if is_monthly else 'T'}", _UTILTS, [segments])
+    facts = list(series)
+    form = Form("E66", SUPPLIER, BILLING, all(isinstance(fact, EnergyFact) for fact in facts))
+    return write_utilts(head, form, (_transaction(head, fact) for fact in facts))
 
 
-def _heading(head: Letterhead, fact: MeteringFact) -> Iterator[str]:
-    is_monthly = isinstance(fact, EnergyFact)
-    if is_monthly and len(list(split_by_month(fact.start, fact.stop))) > 1:
+def _transaction(head: Letterhead, fact: MeteringFact) -> list[str]:
+    if not isinstance(fact, EnergyFact):
+        figures = observations(fact.micro_kwh.tolist(), fact.quality.tolist())
+    elif len(list(split_by_month(fact.start, fact.stop))) == 1:
+        figures = observations([fact.micro_kwh], [fact.quality])
+    else:
         raise ValueError(f"an energy must lie within one month, and {period_text(fact.start, fact.stop)} does not")
-    yield segment("LOC", "172", (fact.point, "", _agency(fact.point)))
-    kind = _DIRECTED_KINDS.get(fact.direction) or fact.implied.get("kind")
+    place: str | Flow | None = text_of(fact.implied, "area")
+    kind = _DIRECTED_KINDS.get(fact.direction) or text_of(fact.implied, "kind")
     if isinstance(fact.direction, Flow):
-        kind = "exchange"
-        yield segment("LOC", "232", (fact.direction.source, "SVK", "260"))
-        yield segment("LOC", "233", (fact.direction.sink, "SVK", "260"))
+        place, kind = fact.direction, "exchange"
     elif fact.direction and fact.implied.get("kind") == "exchange":
         raise ValueError(f"the exchange at point {fact.point} needs its direction as two areas")
-    elif area := fact.implied.get("area"):
-        yield segment("LOC", "239", (str(area), "SVK", "260"))
-    yield segment("LIN", "", "", (ACTIVE_ENERGY, "", "", "9"))
-    yield segment("DTM", ("324", quarter_time_text(fact.start) + quarter_time_text(fact.stop), "719"))
-    yield segment("DTM", ("597", time_text(fact.registered or head.created), "203"))
-    yield segment("DTM", ("354", "1", "802") if is_monthly else ("354", "15", "806"))
-    yield segment("STS", "7", "", ("E88", "", "260"))
-    yield segment("MEA", "AAZ", "", "KWH")
-    if kind:
-        yield segment("CCI", "", "", ("E12", "", "260"))
-        yield segment("CAV", (_code(KINDS, kind), "", "260"))
-
-
-def _observations(fact: MeteringFact) -> Iterator[str]:
-    figures: Iterable[tuple[int, int]]
-    if isinstance(fact, EnergyFact):
-        figures = [(fact.micro_kwh, fact.quality)]
-    else:
-        figures = zip(fact.micro_kwh.tolist(), fact.quality.tolist(), strict=True)
-    # Numbers need no escaping, and there are many.
-    for number, (micro_kwh, quality) in enumerate(figures, 1):
-        yield f"SEQ++{number}'"
-        yield f"QTY+136:{'NULL' if quality == MISSING else kwh_text(micro_kwh)}'"
-        if quality != MEASURED:
-            yield _QUALITIES[quality]
+    form = Form("E66", SUPPLIER, BILLING, isinstance(fact, EnergyFact))
+    return (
+        point_heading(form, fact.point, place, kind, fact.start, fact.stop, fact.registered or head.created) + figures
+    )
 
 
 def write_prodat(head: Letterhead, function: str, facts: Iterable[SupplyFact | PointFact]) -> bytes:
@@ -90,7 +65,7 @@ def write_prodat(head: Letterhead, function: str, facts: Iterable[SupplyFact | P
         segment("NAD", "DO", (head.recipient, "160", "SVK"), *[""] * 6, "SE"),
     ]
     for number, fact in enumerate(facts, 1):
-        segments.append(segment("LIN", str(number), "", (fact.point, "", "", _agency(fact.point))))
+        segments.append(segment("LIN", str(number), "", (fact.point, "", "", point_agency(fact.point))))
         segments += _line(head, function, fact, f"{head.id}-{number}")
     return interchange(head, "23-DDQ-PRODAT", _PRODAT, [segments])
 
@@ -137,8 +112,3 @@ def _code(meanings: Mapping[str, T], meaning: object) -> str:
         if candidate == meaning:
             return code
     raise ValueError(f"Ediel has no code for {meaning!r}")
-
-
-def _agency(point: str) -> str:
-    """GS1, or the network company's own numbering."""
-    return "9" if len(point) == 18 and point.isdigit() else "89"

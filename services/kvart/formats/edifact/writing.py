@@ -22,6 +22,9 @@ class Letterhead:
     created: datetime
     # The interchange's own reference, unique for the sender. By default the end of `id`.
     reference: str | None = None
+    # The envelope's sender and recipient with all their components, if they are not simply the two above.
+    route: tuple[Sequence[str], Sequence[str]] | None = None
+    is_test: bool = False
 
 
 def segment(tag: str, *elements: str | Sequence[str]) -> str:
@@ -55,8 +58,10 @@ def interchange(head: Letterhead, application: str, type: Sequence[str], message
         raise ValueError(f"the reference {fields.quoted(reference)} is longer than {_REFERENCE_LENGTH} characters")
     # Unlike the times inside a message, this one is by the wall clock.
     prepared = f"{head.created.astimezone(ZoneInfo('Europe/Stockholm')):%y%m%d %H%M}".split()
-    parties = (head.sender, "ZZ"), (head.recipient, "ZZ")
-    parts = ["UNA:+.? '", segment("UNB", ("UNOC", "3"), *parties, prepared, reference, "", application, "", "1")]
+    parties = head.route or ((head.sender, "ZZ"), (head.recipient, "ZZ"))
+    # Everything but a CONTRL asks for one.
+    flags = "" if type[0] == "CONTRL" else "1", "", "1" if head.is_test else ""
+    parts = ["UNA:+.? '", segment("UNB", ("UNOC", "3"), *parties, prepared, reference, "", application, "", *flags)]
     count = 0
     for count, segments in enumerate(messages, 1):
         parts += [segment("UNH", str(count), type), *segments, segment("UNT", str(len(segments) + 2), str(count))]
@@ -67,3 +72,8 @@ def interchange(head: Letterhead, application: str, type: Sequence[str], message
 def can_write(text: str) -> bool:
     """Ediel is in Latin-1, and an id that came as JSON need not be."""
     return text.isascii() or max(text) <= "\xff"
+
+
+def echoed(text: str, length: int = 70) -> str:
+    """Make a sender's text fit to be sent back, whatever it holds."""
+    return "".join(each if each.isprintable() and can_write(each) else "_" for each in text[:length])

@@ -1,10 +1,70 @@
-"""What recipients have answered to kvart's messages (EIFS 2023:1, 1 kap. 5 §)."""
+"""Acknowledgements, both ways (EIFS 2023:1, 1 kap. 5 §)."""
+
+import json
+from collections.abc import Sequence
+from datetime import datetime
+from functools import cache
 
 from sqlalchemy import Connection
 
-from kvart.domain.calendar import day_of, day_start, month_of_day, month_period
+from kvart.domain.calendar import day_of, day_start, instant_text, month_of_day, month_period
+from kvart.domain.facts import Problem
+from kvart.domain.reports import AnswerFact
 from kvart.domain.spans import clip
-from kvart.store import outbound, reported_sums
+from kvart.formats.edifact.acknowledging import Verdict, replies
+from kvart.formats.edifact.envelope import Interchange
+from kvart.settlement.ledger import Transaction
+from kvart.settlement.reporting.outbound import Letter, send
+from kvart.settlement.submission import Submission
+from kvart.store import areas, outbound, reported_sums
+
+_MOST_REASONS = 100
+
+
+def acknowledge(transaction: Transaction, received: Sequence[tuple[object, Verdict]]) -> None:
+    """Queue the replies that have not been sent before."""
+    if transaction.is_history or not transaction.settings.acknowledge:
+        return
+
+    @cache
+    def operators() -> set[object]:
+        known = areas.load(transaction.connection).values()
+        return {attributes.get("operator") for area in known for _, _, attributes in area.attributes}
+
+    def is_own_copy(sender: str, recipient: str) -> bool:
+        """What a network company has sent to a supplier is for that supplier to answer."""
+        return sender in operators() and recipient not in operators()
+
+    due = {
+        reply.head.id: reply
+        for envelope, verdict in received
+        if isinstance(envelope, Interchange)
+        for reply in replies(envelope, verdict, transaction.now, is_own_copy)
+    }
+    sent = outbound.load(transaction.connection, due) if due else {}
+    letters = [
+        Letter(head, type, f"{'accepts' if is_positive else 'rejects'} {of}", body, awaits_answer=False)
+        for head, type, of, is_positive, body in due.values()
+        if head.id not in sent
+    ]
+    send(transaction, letters)
+
+
+def match_answers(transaction: Transaction, submissions: Sequence[Submission]) -> None:
+    """Note recipients' verdicts on what kvart has sent. It takes its locks after all others."""
+    answers = [(submission, fact) for submission in submissions for fact in submission.document.answers]
+    if not answers:
+        return
+    found = outbound.load(transaction.connection, {fact.of for _, fact in answers}, lock=True)
+    for submission, fact in answers:
+        sent, sender = found.get(fact.of), submission.document.sender
+        if sent is None or sent.recipient != sender:
+            submission.warnings.append(Problem(fact.where, f"kvart has sent no message {fact.of} to {sender}"))
+            continue
+        if strangers := [name for name in fact.accepted if not _is_part(sent, name)]:
+            submission.warnings.append(Problem(fact.where, f"message {fact.of} has no transaction {strangers[0]}"))
+        found[fact.of] = _answered(sent, fact, transaction.now)
+        outbound.note_answers(transaction.connection, found[fact.of])
 
 
 def unacknowledged(connection: Connection, area: str, what: reported_sums.What, start: int, stop: int) -> list[str]:
@@ -13,3 +73,30 @@ def unacknowledged(connection: Connection, area: str, what: reported_sums.What, 
     reported = reported_sums.load(connection, area, what, first, stop)
     ids = {id for each in reported.values() for _, _, id in clip(each.messages, start, stop)}
     return [id for id, sent in outbound.load(connection, ids).items() if sent.verdict != "positive"] if ids else []
+
+
+def _is_part(sent: outbound.Sent, name: str) -> bool:
+    """kvart numbers its transactions after their message. A PRODAT is answered by its points instead."""
+    number = name.removeprefix(f"{sent.id}-")
+    is_numbered = number != name and number.isascii() and number.isdigit() and not number.startswith("0")
+    return not sent.type.startswith("UTILTS") or (is_numbered and int(number) <= sent.transactions)
+
+
+def _answered(sent: outbound.Sent, fact: AnswerFact, now: datetime) -> outbound.Sent:
+    """A message is acknowledged once all its parts are accepted. A refusal stands, whatever comes before or after."""
+    answers, verdict = json.loads(sent.answers), sent.verdict
+    if fact.on_syntax:
+        answers["syntax_accepted"] = not fact.refused and answers.get("syntax_accepted", True)
+    if fact.refused:
+        reasons = (f"{name}: {reason}" if name else reason for name, reason in fact.refused)
+        answers["reasons"] = list(dict.fromkeys([*answers.get("reasons", ()), *reasons]))[:_MOST_REASONS]
+        verdict = "negative"
+    elif not fact.on_syntax and verdict == "awaited":
+        accepted = {*answers.pop("accepted", ()), *(name for name in fact.accepted if _is_part(sent, name))}
+        if fact.accepted and len(accepted) < sent.transactions:
+            answers["accepted"] = sorted(accepted)
+        else:
+            verdict = "positive"
+    if verdict != sent.verdict:
+        answers["answered"] = instant_text(now)
+    return sent._replace(verdict=verdict, answers=json.dumps(answers))

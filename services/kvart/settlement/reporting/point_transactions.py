@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from kvart.domain.energy import Energies, Qualities, is_complete
-from kvart.domain.facts import Flow
+from kvart.domain.facts import Flow, Reading
 from kvart.domain.grid import Grid
 from kvart.domain.placement import Placement
+from kvart.domain.readings import SECONDS_PER_QUARTER
 from kvart.domain.reports import INCOMPLETE, in_whole_wh
 from kvart.domain.spans import Timeline, clip, cuts, join, mapped, value_at
 from kvart.formats.edifact import utilts_writing as utilts
+from kvart.settlement import readings
 from kvart.settlement.ledger import Transaction
 from kvart.settlement.reporting.changes import Audience, audiences, period_of, what_of
 from kvart.settlement.reporting.directory import REGISTRY, SETTLEMENT_BODY, Directory, operator_of, unwritable
@@ -65,10 +67,13 @@ class PointReport:
         reported, size = list(plans), blocks.VALUES_AT_ONCE // (stop - start)
         for first in range(0, len(reported), size):
             grid = blocks.Values(connection, reported[first : first + size], start, stop).current
+            read = {point: each.listed() for point, each in readings.around(connection, grid.points, start, stop)}
             for index, point in enumerate(grid.points):
                 waiting += [(area, what, need, period, point) for need in (*plans[point].needs, *unwritable(point))]
                 if not unwritable(point):
-                    has[point] = b"".join(self._mail(grid, index, plans[point], had.get(point, b"")))
+                    has[point] = b"".join(
+                        self._mail(grid, index, plans[point], read.get(point, ()), had.get(point, b""))
+                    )
         changed = {point: digests for point, digests in has.items() if digests != had.get(point, b"")}
         reported_points.save(connection, area, what, period, changed)
         reported_points.add_due(connection, waiting)
@@ -129,7 +134,9 @@ class PointReport:
             found.append((other, utilts.AGGREGATOR))
         return {(recipient, role) for recipient, role in found if recipient}
 
-    def _mail(self, grid: Grid, index: int, plan: _Plan, had: bytes) -> Iterator[bytes]:
+    def _mail(
+        self, grid: Grid, index: int, plan: _Plan, read: Sequence[tuple[Reading, bool]], had: bytes
+    ) -> Iterator[bytes]:
         """Yield a digest of each transaction that the recipients should have, and mail those that they lack."""
         point, now = grid.points[index], self._transaction.now
         sent = {had[offset : offset + _DIGEST_BYTES] for offset in range(0, len(had), _DIGEST_BYTES)}
@@ -137,15 +144,24 @@ class PointReport:
             placements = clip(plan.placements, copy.start, copy.stop)
             reason = utilts.BILLING if copy.role == utilts.SUPPLIER else utilts.METERING
             form = utilts.Form("E66", copy.role, reason, self._monthly)
+            # The readings at both ends go with the energy (1 §), and so do any between, as at a change of meter.
+            own = [
+                each
+                for each in read
+                if copy.start * SECONDS_PER_QUARTER <= each[0].second <= copy.stop * SECONDS_PER_QUARTER
+            ]
+            dials = utilts.reading_observations(own) if own and not copy.neighbour else []
             for place, micro_kwh, quality in self._series(grid, index, copy, placements):
                 # Nothing is expected of a disconnected point, unless it takes back what was sent.
                 if not sent and not quality.any() and not any(each.connected for _, _, each in placements):
                     continue
-                content = ascii((*copy, place)).encode() + micro_kwh.astype("<i8").tobytes() + quality.tobytes()
+                content = ascii((*copy, place, dials)).encode() + micro_kwh.astype("<i8").tobytes() + quality.tobytes()
                 digest = blake2b(content, digest_size=_DIGEST_BYTES).digest()
                 if digest not in sent:
                     segments = utilts.point_heading(form, point, place, copy.kind, copy.start, copy.stop, now)
-                    segments += utilts.observations(micro_kwh.tolist(), quality.tolist())
+                    segments += dials + utilts.observations(
+                        micro_kwh.tolist(), quality.tolist(), len(own) + 1 if dials else 1
+                    )
                     self._mailing.add(copy.recipient, form, segments, copy.start, copy.stop)
                 yield digest
 

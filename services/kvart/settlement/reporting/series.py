@@ -21,7 +21,6 @@ from kvart.domain.calendar import (
 from kvart.domain.energy import Energies
 from kvart.domain.placement import MONTHLY, RESIDUAL, RESIDUAL_SIGNS
 from kvart.domain.reports import AggregateKey, AggregateKind, in_whole_wh, qualities_of
-from kvart.domain.series import ENERGY, KNOWN
 from kvart.domain.spans import Period
 from kvart.formats.edifact.products import reported_type
 from kvart.formats.edifact.utilts_writing import SETTLEMENT, SUPPLIER
@@ -32,7 +31,7 @@ from kvart.settlement.reporting.sums import Wanted, report_sums
 from kvart.store import series
 
 
-def report_series(transaction: Transaction, area: Area, *, start: int, stop: int) -> Outcome:
+def report_series(transaction: Transaction, area: Area, *, start: int, stop: int, again: bool = False) -> Outcome:
     """Report the quarters of a period that have passed and are not closed. The caller holds the area's lock."""
     windows = list(open_windows(area, start, min(stop, quarter_containing(transaction.now))))
     profiled = lru_cache(partial(is_profiled, transaction.connection, area.id))
@@ -44,12 +43,13 @@ def report_series(transaction: Transaction, area: Area, *, start: int, stop: int
         found: dict[tuple[str, AggregateKey], Energies] = {}
         for key, sums in aggregates(figures, profiled=profiled(month_of_day(day_of(first)))).items():
             if sums[:, first - day : last - day].any():
-                rows = np.stack((in_whole_wh(sums[ENERGY]), qualities_of(sums, sums[-1]), sums[-1], sums[KNOWN]))
+                energy, known, estimated, expected = sums
+                rows = np.stack((in_whole_wh(energy), qualities_of(expected, known, estimated), expected, known))
                 roles = (SETTLEMENT, SUPPLIER) if key.kind == "losses" else (SETTLEMENT,)
                 found |= {(role, key): rows for role in roles}
         return found
 
-    return report_sums(transaction, area, "series", windows, wanted)
+    return report_sums(transaction, area, "series", windows, wanted, again=again)
 
 
 def open_windows(area: Area, start: int, stop: int) -> Iterator[Period]:

@@ -28,7 +28,7 @@ _KINDS: dict[Kind, tuple[AggregateKind, AggregateKind]] = {
 }
 
 
-def report_shares(transaction: Transaction, area: Area, month: int, kind: Kind) -> Outcome:
+def report_shares(transaction: Transaction, area: Area, month: int, kind: Kind, *, again: bool = False) -> Outcome:
     """An area with no monthly points in the month has no shares. The caller holds the area's lock."""
 
     def wanted(*_: int) -> Wanted:
@@ -41,7 +41,7 @@ def report_shares(transaction: Transaction, area: Area, month: int, kind: Kind) 
         }
 
     what: Literal["final shares", "preliminary shares"] = "final shares" if kind == "final" else "preliminary shares"
-    return report_sums(transaction, area, what, [month_period(month)], wanted)
+    return report_sums(transaction, area, what, [month_period(month)], wanted, again=again)
 
 
 def shares_to_report(connection: Connection, area: Area, month: int, kind: Kind) -> Shares:

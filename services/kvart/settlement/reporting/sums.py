@@ -23,7 +23,13 @@ Wanted = Mapping[tuple[str, AggregateKey], Energies]
 
 
 def report_sums(
-    transaction: Transaction, area: Area, what: What, windows: Sequence[Period], wanted: Callable[[int, int], Wanted]
+    transaction: Transaction,
+    area: Area,
+    what: What,
+    windows: Sequence[Period],
+    wanted: Callable[[int, int], Wanted],
+    *,
+    again: bool,
 ) -> Outcome:
     """Report some windows in order of time, each a month for shares, and a normal-time day or less for series."""
     if area.country != "SE" or not windows:
@@ -41,15 +47,25 @@ def report_sums(
         # Series are rounded from the start of their day, and preliminary shares rest on all that came before.
         sources = BEGINNING if what == "preliminary shares" else day_start(day_of(start)), stop
         noted_terms, noted_start, needs = json.loads(notes.get(sources, "[null, null, []]"))
-        if noted_terms != terms or start < noted_start:
-            needs = _report_window(transaction, area.id, what, (start, stop), wanted(start, stop), body, mailing)
+        if again or noted_terms != terms or start < noted_start:
+            needs = _report_window(
+                transaction, area.id, what, (start, stop), wanted(start, stop), body, mailing, again=again
+            )
             reported_sums.note_unchanged(connection, area.id, what, [(sources, json.dumps([terms, start, needs]))])
         lacking.update(needs)
     return Outcome(mailing.finish(), sorted(lacking))
 
 
 def _report_window(
-    transaction: Transaction, area: str, what: What, window: Period, wanted: Wanted, body: str | None, mailing: Mailing
+    transaction: Transaction,
+    area: str,
+    what: What,
+    window: Period,
+    wanted: Wanted,
+    body: str | None,
+    mailing: Mailing,
+    *,
+    again: bool,
 ) -> list[str]:
     start, stop = window
     period = day_start(day_of(start))
@@ -72,7 +88,8 @@ def _report_window(
             continue
         before = had[slot] if slot in had and had[slot].recipient == recipient else Reported(recipient, nothing, ())
         covered = sum(last - first for first, last, _ in clip(before.messages, start, stop)) == stop - start
-        if (covered or figures is nothing) and np.array_equal(before.figures[:, columns], figures[:, columns]):
+        is_same = np.array_equal(before.figures[:, columns], figures[:, columns])
+        if is_same and (covered or figures is nothing) and not (again and before.messages):
             continue
         form = _form(what, slot)
         segments = utilts.aggregate_transaction(form, _aggregate(key, window, figures[:, columns]), transaction.now)

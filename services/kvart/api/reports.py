@@ -1,0 +1,74 @@
+"""Ediel out, and others' sums beside kvart's own."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+
+from kvart.api.areas import AreaId
+from kvart.api.parameters import AnyCaller, Cursor, Limit, Operator, TheLedger
+from kvart.api.problems import documented
+from kvart.settlement.reporting import by_hand, comparisons, listing
+from kvart.settlement.views import DEFAULT_PAGE, Page
+
+router = APIRouter(tags=["reports"], responses=documented(422))
+
+_EDIFACT = "application/EDIFACT"
+
+Name = Annotated[str | None, Query(max_length=64, pattern=r"^[^\x00]*$")]
+
+
+@router.get("/outbound")
+def list_outbound(
+    ledger: TheLedger,
+    caller: AnyCaller,
+    recipient: Name = None,
+    area: Name = None,
+    type: Name = None,
+    acknowledgement: listing.Acknowledgement | None = None,
+    limit: Limit = DEFAULT_PAGE,
+    cursor: Cursor = None,
+) -> Page[listing.OutboundMessage]:
+    """The Ediel messages that kvart has sent, oldest first. A party sees those sent to it."""
+    return listing.list_outbound(
+        ledger,
+        recipient=recipient,
+        area=area,
+        type=type,
+        acknowledgement=acknowledgement,
+        caller=caller,
+        limit=limit,
+        cursor=cursor,
+    )
+
+
+@router.get(
+    "/outbound/{message_id}", response_class=Response, responses={200: {"content": {_EDIFACT: {}}}} | documented(404)
+)
+def get_outbound(ledger: TheLedger, caller: AnyCaller, message_id: str) -> Response:
+    """The interchange, in Latin-1."""
+    body = listing.outbound_body(ledger, message_id, caller=caller)
+    headers = {"Content-Disposition": f'attachment; filename="{message_id}.edi"'}
+    return Response(body, media_type=f"{_EDIFACT}; charset=ISO-8859-1", headers=headers)
+
+
+@router.post("/areas/{area}/reports", responses=documented(403, 404, 409))
+def report(ledger: TheLedger, _: Operator, area: AreaId, request: by_hand.ReportRequest) -> by_hand.Reported:
+    """Send each recipient what it has not been sent of one report."""
+    return by_hand.report(ledger, area, request)
+
+
+@router.get("/comparisons", responses=documented(403))
+def list_comparisons(
+    ledger: TheLedger,
+    _: Operator,
+    area: Name = None,
+    start: Annotated[str | None, Query(alias="from")] = None,
+    to: str | None = None,
+    outcome: comparisons.Outcome | None = None,
+    limit: Limit = DEFAULT_PAGE,
+    cursor: Cursor = None,
+) -> Page[comparisons.Comparison]:
+    """Each sender's newest series and shares, beside kvart's own as it reports them."""
+    return comparisons.list_comparisons(
+        ledger, area=area, start=start, stop=to, outcome=outcome, limit=limit, cursor=cursor
+    )

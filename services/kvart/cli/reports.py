@@ -1,0 +1,51 @@
+"""`kvart report`."""
+
+from datetime import date
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from kvart.cli.common import AsJson, day_option, open_ledger, printable
+
+app = typer.Typer()
+
+
+class Report(StrEnum):
+    BORDER_VALUES = "border-values"
+    POINT_VALUES = "point-values"
+    SERIES = "series"
+    MONTHLY_VALUES = "monthly-values"
+    PRELIMINARY_SHARES = "preliminary-shares"
+    FINAL_SHARES = "final-shares"
+
+
+@app.command()
+def report(
+    area: str,
+    what: Report,
+    through: Annotated[date | None, day_option(help="The last normal-time day, for values and series.")] = None,
+    first: Annotated[date | None, day_option("--from", help="The first; by default the same.")] = None,
+    month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="For monthly values and shares.")] = None,
+    again: Annotated[bool, typer.Option("--again", help="Send also what has already been sent.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Send each recipient what it lacks of a report, as Ediel. Exits with 1 if a sender or recipient is unknown."""
+    from pydantic import ValidationError
+
+    from kvart.settlement.reporting import by_hand
+
+    asked = {"report": what.name.lower(), "through": through, "from": first, "month": month, "again": again}
+    try:
+        request = by_hand.ReportRequest.model_validate(asked)
+    except ValidationError:
+        days = "border-values, point-values and series need --through, with or without --from"
+        raise typer.BadParameter(f"{days}; the others need --month") from None
+    with open_ledger() as ledger:
+        reported = by_hand.report(ledger, area, request)
+    count = f"{reported.messages} {'message' if reported.messages == 1 else 'messages'}"
+    typer.echo(reported.model_dump_json() if as_json else f"{printable(area)}: {count} queued")
+    for lacking in reported.lacking:
+        typer.echo(f"lacking {printable(lacking)}", err=True)
+    if reported.lacking:
+        raise typer.Exit(1)

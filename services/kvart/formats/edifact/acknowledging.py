@@ -1,0 +1,261 @@
+"""Acknowledging an interchange: CONTRL for its syntax, then APERAK or UTILTS ERR for each message's content."""
+
+import hashlib
+import re
+from base64 import b32encode
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from itertools import islice
+from typing import NamedTuple
+
+from kvart.domain.facts import Problem
+from kvart.formats.edifact.answers import ACCEPTED, is_answer
+from kvart.formats.edifact.envelope import Enclosed, Interchange
+from kvart.formats.edifact.faults import Fault, fault_of, segment_number
+from kvart.formats.edifact.syntax import COMPONENT, ELEMENT, END, Segment, SegmentError, Stretch
+from kvart.formats.edifact.utilts import OBSERVATION, TRANSACTION
+from kvart.formats.edifact.utilts_writing import UTILTS, document_type, party
+from kvart.formats.edifact.writing import Letterhead, can_write, echoed, interchange, segment, time_text
+
+_CONTRL = ("CONTRL", "2", "2", "UN", "EDIEL2")
+_APERAK_ON_UTILTS = ("APERAK", "D", "04A", "UN", "E5SE5A")
+_APERAK_ON_PRODAT = ("APERAK", "D", "96A", "UN", "E2SE6A")
+
+_LINE = b"LIN" + ELEMENT
+_TRANSACTION_ID = re.compile(
+    b"%b[^%b%b]*%b?([^%b]*)" % (END + TRANSACTION, END, ELEMENT, ELEMENT, END + ELEMENT + COMPONENT)
+)
+_REPEATED_IN_ERR = re.compile(r"LOC\+(172|175|239|232|233)|NAD\+DD[KQ]|PIA\+1|DTM\+324|STS\+7")
+_HEADER_SEGMENTS = 50
+
+# A document's sender and id.
+Name = tuple[str, str]
+
+
+class Reply(NamedTuple):
+    head: Letterhead
+    type: str
+    # The id of the interchange or document that it answers.
+    of: str
+    is_positive: bool
+    body: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    """What became of an interchange's documents. One that is neither stored nor repeated was rejected."""
+
+    stored: Collection[Name]
+    repeated: Collection[Name]
+    problems: Sequence[Problem]
+
+
+def replies(
+    received: Interchange, verdict: Verdict, now: datetime, is_own_copy: Callable[[str, str], bool]
+) -> list[Reply]:
+    """The same interchange and verdict always give the same ids. An acknowledgement gets no reply."""
+    opening = received.opening
+    if not opening or not (_is_party(opening.get(2)) and _is_party(opening.get(3))):
+        return []
+    messages = [_Message(each) for each in received.messages if not is_answer(each)]
+    if (received.messages and not messages) or is_own_copy(opening.get(2), opening.get(3)):
+        return []
+    if any(is_own_copy(message.sender, message.recipient) for message in messages):
+        return []
+    writer = _Writer(received, opening, now)
+    taken = {*verdict.stored, *verdict.repeated}
+    # Only CONTRL can refuse a type that has no APERAK.
+    if received.problems or not all(message.has_aperak or message.name in taken for message in messages):
+        return [writer.contrl(accepted=False)]
+    found = [writer.contrl(accepted=True)]
+    problems = sorted(verdict.problems, key=segment_number)
+    numbers = list(map(segment_number, problems))
+    unplaced = problems[: bisect_right(numbers, 0)]
+    unanswered = set(verdict.stored)
+    for message in messages:
+        # Of two documents with the same name, the first is the one that was stored.
+        is_stored = message.name in unanswered
+        unanswered.discard(message.name)
+        if message.has_aperak and (is_stored or message.name not in verdict.repeated):
+            first, last = message.numbers() if problems else (0, 0)
+            own = problems[bisect_left(numbers, first) : bisect_right(numbers, last)]
+            found += message.replies(writer, own, unplaced, is_stored)
+    return found
+
+
+def _is_party(id: str) -> bool:
+    return 0 < len(id) <= 35 and id.isprintable() and can_write(id)
+
+
+def _readable(segments: Stretch, most: int) -> Iterator[Segment]:
+    try:
+        yield from islice(segments, most)
+    except SegmentError:
+        return
+
+
+class _Writer:
+    def __init__(self, received: Interchange, opening: Segment, now: datetime) -> None:
+        self._opening, self._now = opening, now
+        content = received.messages[0].body.text.data if received.messages else ascii(opening).encode()
+        self._digest = hashlib.sha256(content).digest()
+        self._route = tuple(tuple(echoed(part, 35) for part in opening.elements[n][:3]) for n in (2, 1))
+
+    def head(self, sender: str, recipient: str, *purpose: object) -> Letterhead:
+        digest = hashlib.sha256(self._digest + ascii(purpose).encode()).digest()
+        return Letterhead(
+            sender=sender if _is_party(sender) else self._opening.get(3),
+            recipient=recipient if _is_party(recipient) else self._opening.get(2),
+            id=b32encode(digest).decode()[:14],
+            created=self._now,
+            route=(self._route[0], self._route[1]),
+            is_test=self._opening.get(11) == "1",
+        )
+
+    def wrap(self, head: Letterhead, type: Sequence[str], segments: Sequence[str]) -> bytes:
+        return interchange(head, echoed(self._opening.get(7), 14), type, [segments])
+
+    def contrl(self, *, accepted: bool) -> Reply:
+        head, reference = self.head("", "", "CONTRL"), echoed(self._opening.get(5), 35)
+        verdict = segment("UCI", reference, self._route[1], self._route[0], "1" if accepted else "4")
+        return Reply(head, "CONTRL", reference, accepted, self.wrap(head, _CONTRL, [verdict]))
+
+
+class _Message:
+    def __init__(self, enclosed: Enclosed) -> None:
+        self.enclosed = enclosed
+        self.has_aperak = enclosed.opening.get(2) in ("UTILTS", "PRODAT")
+        self._is_prodat = enclosed.opening.get(2) == "PRODAT"
+        self._opener = _LINE if self._is_prodat else TRANSACTION
+        self._header, self._parts = enclosed.body.split_at(self._opener)
+        self._type = self._id = self.sender = self.recipient = self._role = self._phase = self._wish = ""
+        for each in _readable(self._header, _HEADER_SEGMENTS):
+            match each.tag, each.get(1):
+                case "BGM", _:
+                    self._type, self._id, self._wish = each.get(1), each.get(2), each.get(4)
+                case "MKS", _:
+                    self._phase = each.get(2)
+                case "NAD", "MS" | "FR":
+                    self.sender = each.get(2)
+                case "NAD", "MR" | "DO":
+                    self.recipient = each.get(2)
+                case "NAD", role if not each.get(2):
+                    self._role = role
+        self.name = self.sender, self._id
+
+    def numbers(self) -> tuple[int, int]:
+        return self.enclosed.opening.number, self._parts.number + self._parts.count() - 1
+
+    def replies(
+        self, writer: _Writer, own: Sequence[Problem], unplaced: Sequence[Problem], is_stored: bool
+    ) -> list[Reply]:
+        parts = list(self._parts.split(self._opener)) if own or self._is_prodat else []
+        starts = [part.number for part in parts]
+        faults: dict[int, Fault] = {}
+        for problem in own:
+            # The header is −1.
+            place = bisect_right(starts, segment_number(problem)) - 1
+            faults.setdefault(place, fault_of(problem, parts[place] if place >= 0 else self._header, self._is_prodat))
+        if not is_stored and -1 not in faults and (not faults or unplaced):
+            reused = next((each for each in unplaced if each.where == f"message {self._id}"), None)
+            problem = reused or next(iter(unplaced), Problem("message", "it could not be stored"))
+            faults[-1] = replace(fault_of(problem, self._header, self._is_prodat), field="203" if reused else "")
+        if self._is_prodat:
+            return [self._on_prodat(writer, parts, faults)] if faults or self._wish != "NA" else []
+        if -1 in faults:
+            return [self._on_utilts(writer, [("", faults[-1])])]
+        encoding = self._parts.text.encoding
+        ids = [
+            each.decode(encoding)
+            for each in _TRANSACTION_ID.findall(self._parts.text.data, self._parts.start, self._parts.stop)
+        ]
+        found = []
+        if self._wish != "NA" and (accepted := [(id, None) for n, id in enumerate(ids) if n not in faults]):
+            found.append(self._on_utilts(writer, accepted))
+        if against_the_guide := [(ids[n], fault) for n, fault in faults.items() if not fault.cause]:
+            found.append(self._on_utilts(writer, against_the_guide))
+        if in_substance := [(ids[n], parts[n], fault.cause) for n, fault in faults.items() if fault.cause]:
+            found.append(self._errors(writer, in_substance))
+        return found
+
+    def _on_utilts(self, writer: _Writer, verdicts: Sequence[tuple[str, Fault | None]]) -> Reply:
+        is_positive = verdicts[0][1] is None
+        head = writer.head(self.recipient, self.sender, self.enclosed.opening.number, "APERAK", is_positive)
+        segments = [
+            segment("BGM", "312" if is_positive else "313", head.id, "9"),
+            *_times(head),
+            segment("DOC", document_type(echoed(self._type, 3)), echoed(self._id)),
+            *self._parties(head),
+        ]
+        for number, (id, fault) in enumerate(verdicts, 1):
+            segments += *_verdict(fault), f"RFF+DM:{head.id}-{number}'"
+            if id:
+                segments.append(f"RFF+ACW:{id}'" if _is_plain(id) else segment("RFF", ("ACW", echoed(id))))
+        return Reply(head, "APERAK", echoed(self._id), is_positive, writer.wrap(head, _APERAK_ON_UTILTS, segments))
+
+    def _errors(self, writer: _Writer, refused: Sequence[tuple[str, Stretch, str]]) -> Reply:
+        head = writer.head(self.recipient, self.sender, self.enclosed.opening.number, "ERR")
+        segments = [
+            segment("BGM", document_type("ERR"), head.id, "9", "AB"),
+            *_times(head),
+            segment("MKS", "23", (echoed(self._phase, 3) or "E02", "", "260")),
+            *self._parties(head),
+        ]
+        for number, (id, transaction, cause) in enumerate(refused, 1):
+            segments.append(segment("IDE", "24", f"{head.id}-{number}"))
+            segments += [
+                segment(each.tag, *([echoed(part) for part in element] for element in each.elements))
+                for each in _readable(transaction.split_at(OBSERVATION)[0], _HEADER_SEGMENTS)
+                if _REPEATED_IN_ERR.fullmatch(f"{each.tag}+{each.get(1)}")
+            ]
+            segments += [
+                segment("STS", ("E01", "", "260"), "41", (cause, "", "260")),
+                segment("RFF", ("TN", echoed(id))),
+                segment("RFF", (echoed(self._type, 3), echoed(self._id))),
+            ]
+        return Reply(head, "UTILTS ERR", echoed(self._id), False, writer.wrap(head, UTILTS, segments))
+
+    def _on_prodat(self, writer: _Writer, lines: Sequence[Stretch], faults: dict[int, Fault]) -> Reply:
+        head = writer.head(self.recipient, self.sender, self.enclosed.opening.number, "APERAK", not faults)
+        segments = [
+            segment("BGM", "", "", "27" if -1 in faults else "34"),
+            *(segment("DTM", (qualifier, time_text(head.created), "203")) for qualifier in ("137", "178")),
+            segment("RFF", ("ACW", echoed(self._id))),
+            segment("NAD", "FR", (head.sender, "160", "SVK"), *[""] * 6, "SE"),
+            segment("NAD", "DO", (head.recipient, "160", "SVK"), *[""] * 6, "SE"),
+        ]
+        # A meter with several registers has a line for each, and its point gets one verdict.
+        verdicts: list[tuple[str, str, Fault | None]] = []
+        for number, line in enumerate(() if -1 in faults else lines):
+            read = list(_readable(line, _HEADER_SEGMENTS * 2))
+            point = read[0].get(3) if read else ""
+            case = next((each.get(1, 2) for each in read if (each.tag, each.get(1)) == ("RFF", "LI")), "")
+            if verdicts and verdicts[-1][0] == point and read and read[0].get(4, 2) not in ("", "1"):
+                verdicts[-1] = point, verdicts[-1][1] or case, verdicts[-1][2] or faults.get(number)
+            else:
+                verdicts.append((point, case, faults.get(number)))
+        for point, case, fault in verdicts or [("", "", faults.get(-1))]:
+            segments += _verdict(fault)
+            segments += [segment("RFF", (name, echoed(id))) for name, id in (("Z07", point), ("LI", case)) if id]
+        return Reply(head, "APERAK", echoed(self._id), not faults, writer.wrap(head, _APERAK_ON_PRODAT, segments))
+
+    def _parties(self, head: Letterhead) -> list[str]:
+        role = [segment("NAD", echoed(self._role, 3))] if self._role else []
+        return [party("MS", head.sender), party("MR", head.recipient), *role]
+
+
+def _is_plain(id: str) -> bool:
+    return len(id) <= 70 and id.isascii() and id.replace("-", "").isalnum()
+
+
+def _times(head: Letterhead) -> tuple[str, str]:
+    return segment("DTM", ("137", time_text(head.created), "203")), segment("DTM", ("735", "+0100", "406"))
+
+
+def _verdict(fault: Fault | None) -> tuple[str, str]:
+    if fault is None:
+        return f"ERC+{ACCEPTED}::260'", "FTX+AAO+++OK'"
+    field = (fault.field, "", "260") if fault.field else ""
+    return f"ERC+{fault.error}::260'", segment("FTX", "AAO", "", field, echoed(fault.text, 512))

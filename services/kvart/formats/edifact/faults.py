@@ -1,0 +1,104 @@
+"""A problem that kvart has found in a message, in the codes of the Swedish guides."""
+
+import re
+from dataclasses import dataclass
+
+from kvart.domain.facts import Problem
+from kvart.formats.edifact.syntax import SegmentError, Stretch
+
+_NOT_HANDLED, _MISSING, _INCORRECT = "40", "41", "42"
+
+# The guides' field numbers, by segment.
+_FIELDS = {
+    "UNH": "312",
+    "BGM": "202",
+    "DTM+137": "205",
+    "DTM+735": "206",
+    "DTM+ZZZ": "206",
+    "MKS": "501",
+    "NAD+MS": "207",
+    "NAD+FR": "207",
+    "NAD+MR": "208",
+    "NAD+DO": "208",
+    "NAD+DDK": "262",
+    "NAD+Z02": "262",
+    "LOC+172": "209",
+    "LIN": "209",
+    "LOC+239": "260",
+    "LOC+232": "260",
+    "LOC+233": "260",
+    "RFF+Z05": "260",
+    "DTM+324": "245",
+    "DTM+597": "512",
+    "DTM+368": "532",
+    "DTM+354": "508",
+    "MEA+AAZ": "264",
+    "PIA+1": "511",
+    "QTY+136": "516",
+    "QTY+135": "515",
+    "QTY+220": "517",
+    "STS+8": "520",
+    "NAD+DDQ": "510",
+    "DTM+92": "210",
+    "DTM+93": "211",
+    "DTM+157": "216",
+    "QTY+31": "213",
+    "RFF+LI": "226",
+    "RFF+MG": "224",
+}
+# What is well formed but cannot be right gets a UTILTS ERR. Its cause follows from the segment, or from the reason.
+_CAUSES = {"MEA+AAZ": "E73", "LIN": "E29"}
+_CAUSES_BY_REASON = {
+    "E87": re.compile(r"needs \d+ values"),
+    "E98": re.compile(r"negative"),
+    "E90": re.compile(r"beyond the limit"),
+    "E50": re.compile(r"^the period (?!.*is missing)"),
+}
+_ABSENT = re.compile(r", ([A-Z]{3}(?:\+\w+)?), is missing$")
+_PLACE = re.compile(r"segment (\d+)")
+
+
+@dataclass(frozen=True, slots=True)
+class Fault:
+    # For APERAK.
+    error: str
+    field: str
+    text: str
+    # For UTILTS ERR, which is sent instead if there is one.
+    cause: str = ""
+
+
+def segment_number(problem: Problem) -> int:
+    """Return 0 for a problem of no one segment."""
+    return int(place[1]) if (place := _PLACE.match(problem.where)) else 0
+
+
+def fault_of(problem: Problem, part: Stretch, is_prodat: bool) -> Fault:
+    reason = problem.reason
+    absent = _ABSENT.search(reason)
+    key = absent[1] if absent else _key(part, segment_number(problem))
+    field = _FIELDS.get(key, "")
+    if is_prodat:
+        if key in ("UNH", "BGM") and "not handled" in reason:
+            return Fault(_NOT_HANDLED, "100", "Meddelandetyp/funktion är inte implementerad i applikationen")
+        return (
+            Fault(_MISSING, field, f"{key} saknas")
+            if absent
+            else Fault(_INCORRECT, field, f"Felaktigt {key}: {reason}"[:70])
+        )
+    if absent:
+        return Fault(_MISSING, field, "MANDATORY FIELD MISSING")
+    cause = _CAUSES.get(key) or next((code for code, words in _CAUSES_BY_REASON.items() if words.search(reason)), "")
+    return Fault(_INCORRECT, field, f"INCORRECT DATA {reason}", cause)
+
+
+def _key(part: Stretch, number: int) -> str:
+    if 0 < number < part.number:
+        return "UNH"
+    try:
+        found = next((each for each in part if each.number == number), None)
+    except SegmentError:
+        return ""
+    if found is None:
+        return ""
+    return found.tag if found.tag in ("BGM", "MKS", "LIN") else f"{found.tag}+{found.get(1)}"

@@ -1,16 +1,23 @@
 import contextlib
 import io
+import json
 import re
-from decimal import Decimal
+import shlex
+from datetime import UTC, datetime
+from decimal import ROUND_HALF_UP, Decimal
 
 import pytest
+from typer.testing import CliRunner
 
+from kvart.cli.main import app
 from kvart.demo.run import run_demo
 from kvart.domain.errors import InvalidError
 from kvart.settlement.corrections import list_corrections
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.tokens import authenticate
 from kvart.settlement.verify import verify
+from tests.forms.support import Book
+from tests.support.service import Service
 
 BAKERY, SHOP, COTTAGE = "735999000000000013", "735999000000000020", "735999000000002536"
 
@@ -57,6 +64,40 @@ def test_the_corrections_are_those_that_the_files_give(demo, ledger):
         (COTTAGE, "monthly", "structure", "70002", "70001", cottage),
     ]
     assert all(re.search(rf"{record.point} .* {record.kwh}\n", output) for record in records)
+
+
+def test_it_ends_with_the_amount_that_its_files_give_and_a_workbook_of_it(demo):
+    folder, output = demo
+    market = json.loads((folder / "5-prices" / "made-up-prices.json").read_text())
+    # The prices start on 31 July, ten days before the resent values. A third of those had not been settled.
+    hours = market["spot_prices"][0]["per_mwh"][10 * 24 :]
+    resent = quantities([folder / "3-constant" / "e66-bakery.edi"], BAKERY)[:-4]
+    amounts = [kwh / 3 * (Decimal(hours[index // 4]) + 25) / 1000 for index, kwh in enumerate(resent)]
+    # Interest at 4 % runs through 31 October: 60 days on August, and 30 on 1 September's 96 quarters.
+    august, september = ore(sum(amounts[:-96])), ore(sum(amounts[-96:]))
+    total = august + september + ore(august * 4 * 60 / 36000) + ore(september * 4 * 30 / 36000)
+
+    assert f"Påhittad El AB pays Fiktiv Förlustel AB {total} SEK" in output
+    assert Book((folder / "basis.xlsx").read_bytes()).facts()["Total, SEK"] == total
+    assert Book((folder / "underlag.xlsx").read_bytes()).facts("Sammanfattning")["Totalt, SEK"] == total
+
+
+def ore(amount):
+    return amount.quantize(Decimal("0.01"), ROUND_HALF_UP)
+
+
+def test_its_directions_work_decades_later(demo, monkeypatch):
+    url, token = (re.search(pattern, demo[1])[1] for pattern in (r"KVART_DATABASE_URL='(.*?)'", r"TOKEN=(\S+)"))
+    commands, paths = re.findall(r"kvart (corrections .*)", demo[1]), re.findall(r":8000(/v1/[^'\s]+)", demo[1])
+
+    with Service(url, now=datetime(2050, 1, 1, tzinfo=UTC)) as later:
+        monkeypatch.setattr("kvart.cli.clerk.open_ledger", lambda: contextlib.nullcontext(later.ledger))
+        results = [CliRunner().invoke(app, shlex.split(command)) for command in commands]
+        responses = [later.client.get(path, headers={"Authorization": f"Bearer {token}"}) for path in paths]
+
+    assert [each.exit_code for each in results] == [0, 0, 0]
+    assert "Påhittad El AB (70001) pays" in results[0].stdout
+    assert [each.status_code for each in responses] == [200, 200, 200]
 
 
 def test_the_demos_ledger_can_be_rebuilt_from_its_archive(ledger):

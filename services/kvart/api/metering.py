@@ -4,12 +4,27 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from kvart.api.parameters import AnyCaller, TheLedger
+from kvart.api.parameters import AnyCaller, Cursor, From, Limit, TheLedger, To
 from kvart.api.points import PointId
 from kvart.api.problems import documented
-from kvart.settlement import consumption_estimates
+from kvart.settlement import consumption_estimates, readings
+from kvart.settlement.views import DEFAULT_PAGE, Page
 
 router = APIRouter(prefix="/points", tags=["points"], responses=documented(404, 422))
+
+
+@router.get("/{point}/readings")
+def list_readings(
+    ledger: TheLedger,
+    caller: AnyCaller,
+    point: PointId,
+    start: From,
+    to: To,
+    limit: Limit = DEFAULT_PAGE,
+    cursor: Cursor = None,
+) -> Page[readings.ShownReading]:
+    """Meter readings in order of time, with calculated ones at month ends and changes of supplier."""
+    return readings.list_readings(ledger, point, start, to, caller=caller, limit=limit, cursor=cursor)
 
 
 @router.get("/{point}/estimated-consumption", responses=documented(409))

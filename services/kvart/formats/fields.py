@@ -7,6 +7,7 @@ from decimal import ROUND_HALF_UP, Context, Decimal
 from kvart.domain import limits
 from kvart.domain.calendar import QUARTERS_PER_DAY, period_text
 from kvart.domain.energy import kwh_text
+from kvart.domain.readings import SECONDS_PER_QUARTER, second_text
 
 TEXT_LENGTH = 200
 NUMBER_LENGTH = 64
@@ -89,6 +90,23 @@ def energy(text: str, quarters: int, unit: int = KWH) -> tuple[int, bool]:
         raise ValueError(f"{quoted(text)} is beyond the limit of {kwh_text(most)} kWh for a period of this length")
     micro_kwh = exact.to_integral_value(ROUND_HALF_UP)
     return int(micro_kwh), micro_kwh != exact
+
+
+def register(text: str) -> int:
+    """Return what a dial shows, in millionths."""
+    shown = number(text)
+    if not 0 <= shown < 10**limits.REGISTER_DIGITS:
+        raise ValueError(f"{quoted(text)} is not between 0 and 10^{limits.REGISTER_DIGITS}")
+    exact = shown.scaleb(KWH, _EXACT)
+    if exact != exact.to_integral_value():
+        raise ValueError(f"{quoted(text)} has more than six decimals")
+    return int(exact)
+
+
+def check_reading_time(second: int) -> None:
+    if not limits.FIRST_METERED_QUARTER <= second // SECONDS_PER_QUARTER < limits.LAST_METERED_QUARTER:
+        allowed = period_text(limits.FIRST_METERED_QUARTER, limits.LAST_METERED_QUARTER)
+        raise ValueError(f"the reading at {second_text(second)} is not within {allowed}")
 
 
 def check_metered_period(start: int, stop: int) -> None:

@@ -19,6 +19,8 @@ CANCELLATION = "Z24"
 RECEIPT_OF_PRODUCTION = "Z70"
 SETTLEMENTS = {"Z31": "monthly", "Z32": "daily"}
 CONNECTED = {"Z11": False, "Z12": True}
+RESOLUTIONS = {"15:806": "PT15M", "60:806": "PT1H", "1:805": "PT1H", "1:804": "P1D", "1:802": "P1M", "1:801": "P1Y"}
+FREQUENCIES = {"D": "daily", "W": "weekly", "M": "monthly", "Q": "quarterly", "Y": "yearly"}
 # Each function's date, by its DTM qualifier.
 DATES = {"Z04": "92", "Z05": "93", "Z06": "157", "Z10": "157"}
 TYPES = tuple(DATES)
@@ -38,6 +40,9 @@ _KINDS = {
 _LINE = b"LIN" + ELEMENT
 _LINE_TAGS = frozenset({"LIN", "PIA", "DTM", "MEA", "FTX", "QTY", "CCI", "CAV", "RFF", "NAD", "CTA", "COM", "CNT"})
 _OWN_NUMBERING = "89"
+# The elements of a NAD: its name; and its street, postcode, town and country.
+_NAME = (4,)
+_ADDRESS = (5, 8, 6, 9)
 
 
 def read(builder: MessageBuilder, message: Enclosed) -> None:
@@ -133,6 +138,12 @@ def _attributes(context: Context, registers: list[Group], subtype: str) -> Attri
         "connected": coded(connected, "connection status", CONNECTED, 1) if connected else None,
         "annual_kwh": _annual_kwh(context, registers),
         "customer_id": _customer(line),
+        "customer_name": _personal(context, line, "NAD+UD", "the customer's name", _NAME),
+        "customer_address": _personal(context, line, "NAD+UD", "the customer's address", _ADDRESS),
+        "address": _personal(context, line, "NAD+IT", "the installation's address", _ADDRESS),
+        "series_id": line.identifier("CCI+Z16", "register code", 1, 4),
+        "resolution": _described(context, line, "DTM+354", RESOLUTIONS, (2, 3)),
+        "reporting_frequency": _described(context, line, "CCI+Z12", FREQUENCIES, (4,)),
         "meter": line.identifier("RFF+MG", "meter number", 1, 2),
         "meter_constant": _amount(context, line, "CCI+Z02"),
         "meter_digits": _amount(context, line, "CCI+Z05"),
@@ -159,6 +170,31 @@ def _annual_kwh(context: Context, registers: list[Group]) -> str | None:
 def _amount(context: Context, line: Group, key: str) -> str | None:
     segment = line.find(key)
     return segment.read(lambda text: fields.amount_text(context.text.number(text)), 1, 4) if segment else None
+
+
+def _described(
+    context: Context, line: Group, key: str, meanings: dict[str, str], components: tuple[int, ...]
+) -> str | None:
+    """Read a code that settlement does not depend on, so that an unknown one need not stop a supply."""
+    segment = line.find(key)
+    code = ":".join(segment.get(1, component) for component in components) if segment else ""
+    if segment and code not in meanings:
+        context.warn(
+            line.where, f"{fields.quoted(code)} in {key} is not one of {', '.join(meanings)}: it is passed over"
+        )
+    return meanings.get(code)
+
+
+def _personal(context: Context, line: Group, key: str, name: str, elements: tuple[int, ...]) -> str | None:
+    segment = line.find(key)
+    if not segment:
+        return None
+    parts = (segment.get(element, component) for element in elements for component in range(1, 6))
+    try:
+        return fields.personal(", ".join(filter(None, parts)), fields.plain_text) or None
+    except ValueError as error:
+        context.warn(line.where, f"{name}: {error}, and is passed over")
+        return None
 
 
 def _customer(line: Group) -> str | None:

@@ -12,6 +12,7 @@ from kvart.domain.energy import ESTIMATED, MEASURED, MICRO_PER_KWH, MISSING, Ene
 from kvart.domain.facts import EnergyFact, MeteringFact, ValuesFact
 from kvart.formats import fields
 from kvart.formats.builder import ROUNDED, MessageBuilder
+from kvart.formats.edifact import utilts_readings
 from kvart.formats.edifact.envelope import Enclosed
 from kvart.formats.edifact.group import Group, coded
 from kvart.formats.edifact.header import HEADER_TAGS, Context, open_document
@@ -66,7 +67,7 @@ def read_transaction(context: Context, transaction: Stretch) -> None:
         if product := other_product(group):
             context.warn(where, f"{product} is not settled: the series is skipped")
         elif not count and observations.count(READING):
-            context.warn(where, "meter readings without energy are not read by this version: the series is skipped")
+            utilts_readings.add_alone(context, group, point, where, observations)
         else:
             _read_series(context, group, point, where, observations, count)
     except SegmentError as error:
@@ -105,6 +106,7 @@ def add_values(
 
 def relate_series(context: Context) -> None:
     """Look at the series of each point together, once all are read."""
+    utilts_readings.drop_rivals(context)
     by_point: dict[str, list[MeteringFact]] = {}
     for fact in context.document.meterings:
         by_point.setdefault(fact.point, []).append(fact)
@@ -156,6 +158,9 @@ def _read_series(context: Context, group: Group, point: str, where: str, observa
         _warn_of_heading(context, where, point, heading)
         if len(figures) == 1 and figures[0][1] != MISSING and len(readings) == 2:
             warnings += _compare_with_readings(context, figures[0][0], readings, heading.unit)
+            utilts_readings.add_beside(
+                context, group, point, where, observations, micro_kwh=figures[0][0], registered=heading.registered
+            )
     for warning in dict.fromkeys(warnings):
         context.warn(where, warning)
 

@@ -12,6 +12,7 @@ from kvart.domain.facts import AreaFact, Document, EnergyFact, Flow, PointFact, 
 from kvart.formats import fields
 from kvart.formats.builder import ROUNDED, MessageBuilder
 from kvart.formats.json_message.market_entries import MARKET_LISTS
+from kvart.formats.json_message.reading_entries import MeterReading
 from kvart.formats.json_message.scalars import (
     NUMBER_SCHEMA,
     Amount,
@@ -120,6 +121,8 @@ class PointAttributes(Placement):
     """Whether the connection both feeds in and draws, so that what is metered is the net feed-in."""
     netted_with: Identifier | None = None
     meter: Identifier | None = None
+    other_meters: Text | None = None
+    """The numbers of any further meters that are installed in the point."""
     meter_constant: Amount | None = None
     meter_digits: Amount | None = None
 
@@ -190,6 +193,8 @@ class Metering(Entry):
     flow: Between | None = None
     implied: Placement | None = None
     """What the message says of the point in passing. Declared structure outranks it."""
+    treated: Literal["netted", "shared"] | None = None
+    """For values that Datahub has already netted, or netted and shared. They are kept beside the metered ones."""
 
     def _shared_fields(self, where: str, start: int, stop: int) -> dict[str, Any]:
         fields.check_metered_period(start, stop)
@@ -205,6 +210,7 @@ class Metering(Entry):
             "registered": self.registered,
             "direction": Flow(self.flow.source, self.flow.sink) if self.flow else self.direction,
             "implied": self.implied.stated() if self.implied else {},
+            "treated": self.treated,
         }
 
 
@@ -219,18 +225,26 @@ class Values(Metering):
         Any, WithJsonSchema({"anyOf": [_QUALITY_SCHEMA, {"type": "array", "items": _QUALITY_SCHEMA}]})
     ] = None
     """One for all values, or one for each. Default: measured."""
+    own_estimate: bool | None = None
+    """True for replacements of missing values, as kvart makes them. Any other value beats them, whatever its time."""
 
     def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
         step = QUARTERS_PER_HOUR if self.resolution == "PT1H" else 1
         if self.start % step:
             raise ValueError("start: hourly values must start on the hour")
         shared = self._shared_fields(where, self.start, self.start + step * len(self.kwh))
+        if self.own_estimate and (
+            self.direction or self.flow or self.implied or self.treated or self.quality not in (None, "estimated")
+        ):
+            raise ValueError("own_estimate takes no direction, flow or implied, and no quality but 'estimated'")
         figures, rounded = zip(*self._figures(step), strict=True)
         micro_kwh, quality = np.array(figures, np.int64), self._qualities()
         quality[[value is None for value in self.kwh]] = MISSING
         if step > 1:
             micro_kwh, quality = split_hours(micro_kwh), quality.repeat(step)
-        document.meterings.append(ValuesFact(**shared, micro_kwh=micro_kwh, quality=quality))
+        document.meterings.append(
+            ValuesFact(**shared, micro_kwh=micro_kwh, quality=quality, own_estimate=bool(self.own_estimate))
+        )
         builder.check_point(document, where, self.point)
         if any(rounded):
             builder.warn(document, where, ROUNDED)
@@ -244,7 +258,9 @@ class Values(Metering):
 
     def _qualities(self) -> Qualities:
         if not isinstance(self.quality, list):
-            return np.full(len(self.kwh), _quality("quality", self.quality), np.uint8)
+            return np.full(
+                len(self.kwh), ESTIMATED if self.own_estimate else _quality("quality", self.quality), np.uint8
+            )
         if len(self.quality) != len(self.kwh):
             raise ValueError(f"quality has {len(self.quality)} entries, but kwh has {len(self.kwh)}")
         return np.array([_quality(f"quality[{index}]", name) for index, name in enumerate(self.quality)], np.uint8)
@@ -286,7 +302,8 @@ LISTS: dict[str, type[Entry]] = {
     "supplies": Supply,
     "values": Values,
     "energies": Energy,
+    "readings": MeterReading,
     **MARKET_LISTS,
 }
 
-LISTS_NOT_READ = ("readings", "communities")
+LISTS_NOT_READ = ("communities",)

@@ -5,8 +5,18 @@ from typing import Any
 
 from kvart.domain.calendar import BEGINNING, FOREVER, instant_text, month_text, quarter_text
 from kvart.domain.energy import ESTIMATED, MISSING, kwh_text
-from kvart.domain.facts import Document, EnergyFact, Flow, Message, MeteringFact, SupplyFact, ValuesFact
-from kvart.domain.market_facts import ActorFact, ExchangeRate, Fee, MarketFact, ProfilePrice, ReferenceRate, SpotPrices
+from kvart.domain.facts import Document, EnergyFact, Flow, Message, MeteringFact, ReadingFact, SupplyFact, ValuesFact
+from kvart.domain.market_facts import (
+    ActorFact,
+    ExchangeRate,
+    Fee,
+    FixedDeliveries,
+    MarketFact,
+    ProfilePrice,
+    ReferenceRate,
+    SpotPrices,
+)
+from kvart.domain.readings import second_text
 from kvart.formats.json_message.entries import QUALITIES
 
 Json = dict[str, Any]
@@ -43,6 +53,8 @@ def _entries(document: Document) -> Iterator[tuple[str, Json]]:
         yield "supplies", _supply(supply)
     for fact in document.meterings:
         yield ("values", _values(fact)) if isinstance(fact, ValuesFact) else ("energies", _energy(fact))
+    for reading in document.readings:
+        yield "readings", _reading(reading)
     yield from map(_market, document.market)
 
 
@@ -59,6 +71,9 @@ def _market(fact: MarketFact) -> tuple[str, Json]:
             return "reference_rates", {"valid_from": day.isoformat(), "percent": percent}
         case ExchangeRate(_, day, rate):
             return "exchange_rates", {"date": day.isoformat(), "sek_per_eur": rate}
+        case FixedDeliveries(_, seller, buyer, start, quarters):
+            head = {"seller": seller, "buyer": buyer, "start": quarter_text(start), "resolution": "PT15M"}
+            return "fixed_deliveries", head | {"kwh": list(map(kwh_text, quarters))}
         case ActorFact(_, actor, attributes):
             roles = attributes.get("roles")
             return "actors", {"id": actor, **attributes} | ({} if roles is None else {"roles": roles.split()})
@@ -95,7 +110,20 @@ def _metering(fact: MeteringFact) -> Json:
         direction=not isinstance(direction, Flow) and direction,
         flow=isinstance(direction, Flow) and {"source": direction.source, "sink": direction.sink},
         implied=dict(fact.implied),
+        own_estimate=fact.own_estimate,
+        treated=fact.treated,
     )
+
+
+def _reading(fact: ReadingFact) -> Json:
+    meter, second, register, constant, digits = fact.reading
+    entry = {
+        "point": fact.point,
+        "at": second_text(second),
+        "register": None if register is None else kwh_text(register),
+    }
+    registered = fact.registered and instant_text(fact.registered)
+    return entry | _given(meter=meter, constant=constant, digits=digits, registered=registered)
 
 
 def _values(fact: ValuesFact) -> Json:

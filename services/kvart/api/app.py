@@ -10,6 +10,7 @@ from kvart.api import (
     corrections,
     deadlines,
     estimates,
+    finland,
     forms,
     health,
     messages,
@@ -43,6 +44,18 @@ def describe_app() -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.include_router(health.router)
-    for routes in (messages, areas, estimates, points, metering, corrections, cases, forms, deadlines, reports):
+    for routes in (
+        messages,
+        areas,
+        estimates,
+        points,
+        metering,
+        corrections,
+        cases,
+        forms,
+        deadlines,
+        finland,
+        reports,
+    ):
         app.include_router(routes.router, prefix="/v1", responses=documented(401, 503))
     return app

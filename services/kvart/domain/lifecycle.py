@@ -57,8 +57,13 @@ def check_right(
         raise ForbiddenError(f"only {who}, or the operator, may {event.replace('_', ' ')}")
 
 
+def statuses_before(event: Event, record: Record) -> Collection[str]:
+    # In Finland the sums are Datahub's to decide, and the sides have nothing to approve (decree 767/2021, 4:12).
+    return ["sent", "approved"] if (event, record.country) == ("invoice", "FI") else RULES[event].before
+
+
 def check_order(event: Event, record: Record) -> None:
-    before = RULES[event].before
+    before = statuses_before(event, record)
     if record.status not in before:
         raise ConflictError(f"correction {record.id} is {record.status}, and {event} needs it {' or '.join(before)}")
 

@@ -31,6 +31,11 @@ def actor_series(actor: str) -> str:
     return f"actor {actor}"
 
 
+def deliveries_of(party: str) -> str:
+    """Return how the names of a party's series of fixed deliveries begin. No id holds a tab."""
+    return f"fixed\t{party}\t"
+
+
 @dataclass(frozen=True, slots=True)
 class SpotPrices:
     where: str
@@ -105,4 +110,24 @@ class ActorFact:
         yield from ((series, ACTOR_FIELDS.index(name), value) for name, value in sorted(self.attributes.items()))
 
 
-MarketFact = SpotPrices | ProfilePrice | Fee | ReferenceRate | ExchangeRate | ActorFact
+@dataclass(frozen=True, slots=True)
+class FixedDeliveries:
+    """All that one party has agreed to deliver to another, per quarter (decree 767/2021, 3 kap. 2 §)."""
+
+    where: str
+    seller: str
+    buyer: str
+    start: int
+    micro_kwh: Sequence[int]
+
+    def quotes(self) -> Iterator[Quote]:
+        for series in (
+            f"{deliveries_of(self.seller)}sold\t{self.buyer}",
+            f"{deliveries_of(self.buyer)}bought\t{self.seller}",
+        ):
+            yield from (
+                (series, self.start + index, str(each) if each else None) for index, each in enumerate(self.micro_kwh)
+            )
+
+
+MarketFact = SpotPrices | ProfilePrice | Fee | ReferenceRate | ExchangeRate | ActorFact | FixedDeliveries

@@ -27,6 +27,7 @@ class Group(NamedTuple):
     tariff: Tariff
     cause: str
     sign: int
+    exempt: bool
 
     @property
     def zone(self) -> tzinfo:
@@ -57,7 +58,10 @@ class Reckoning:
         # Settled energy and difference in each quarter of a month.
         self._sums: dict[tuple[int, Group], Energies] = {}
         for chunk in in_chunks(bill.members, _RECORDS_AT_ONCE):
-            groups = {each.id: Group(bill.tariff(each), each.key.cause, bill.sign(each)) for each in chunk}
+            groups = {
+                each.id: Group(bill.tariff(each), each.key.cause, bill.sign(each), each.id in bill.exempt)
+                for each in chunk
+            }
             for (record_id, _), part in records.load_parts(connection, chunk).items():
                 group = groups[record_id]
                 for month, first, last in split_by_month(part.start, part.stop, group.zone):
@@ -98,7 +102,7 @@ class Reckoning:
                     yield Row(group, quarter, settled, difference, price, amount)
 
     def _price(self, group: Group, quarter: int) -> Price | None:
-        if self.bill.only_informs or not self.bill.pricer.settles(group.tariff, quarter):
+        if self.bill.only_informs or group.exempt or not self.bill.pricer.settles(group.tariff, quarter):
             return None
         try:
             return self.bill.pricer.price(group.tariff, quarter)

@@ -235,7 +235,7 @@ def _taking(case: Case, members: Sequence[Record], event: lifecycle.Event) -> li
     if event in _NOT_FOR_CASES:
         raise ConflictError(f"case {case.id} has been sent, and {event} is no step for it")
     candidates = _billed(members) if event in ("invoice", "pay") else members
-    taking = [record for record in candidates if record.status in lifecycle.RULES[event].before]
+    taking = [record for record in candidates if record.status in lifecycle.statuses_before(event, record)]
     if event == "invoice" or not taking:
         for record in candidates or members:
             lifecycle.check_order(event, record)

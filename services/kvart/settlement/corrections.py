@@ -16,6 +16,7 @@ from kvart.domain.errors import InvalidError, NotFoundError
 from kvart.domain.half_years import half_year_text
 from kvart.domain.records import STATUSES, Record, Step
 from kvart.settlement.actors import names_of
+from kvart.settlement.exemptions import exempt
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.views import (
     DEFAULT_PAGE,
@@ -102,6 +103,7 @@ class Correction(View):
     notice_due: date
     messages: list[MessageReference]
     edition: str | None = Field(examples=["current"], description="Of the Swedish guideline")
+    exempt: bool = Field(description="In Finland: due to a cancelled supply, and so without an amount")
     case: str | None
     approved_by: list[str]
     investigation: Findings | None
@@ -109,7 +111,7 @@ class Correction(View):
     history: list[HistoryEntry]
 
     @classmethod
-    def of(cls, record: Record, names: Mapping[str | None, str | None]) -> Self:
+    def of(cls, record: Record, names: Mapping[str | None, str | None], *, exempt: bool) -> Self:
         key = record.key
         return cls(
             id=record.id,
@@ -139,6 +141,7 @@ class Correction(View):
             notice_due=record.notice_due,
             messages=[MessageReference(sender=sender, id=name) for sender, name in record.messages],
             edition=record.applied_edition if record.country == "SE" else None,
+            exempt=exempt,
             case=record.case_id,
             approved_by=record.approved_by,
             investigation=Findings(**record.investigation._asdict()) if record.investigation else None,
@@ -149,7 +152,8 @@ class Correction(View):
 
 def shown(connection: Connection, found: Sequence[Record]) -> list[Correction]:
     names = names_of(connection, {side for each in found for side in (each.key.party.supplier, each.counterparty)})
-    return [Correction.of(record, names) for record in found]
+    free = exempt(connection, found)
+    return [Correction.of(record, names, exempt=record.id in free) for record in found]
 
 
 class CorrectionSeries(View):

@@ -67,6 +67,8 @@ def freeze(transaction: Transaction, bill: Bill, request: StepRequest) -> dict[s
         return None
     if bill.only_informs:
         raise ConflictError("one company is on both sides, so there is nothing to invoice")
+    if bill.exempt and len(bill.exempt) == len(bill.members):
+        raise ConflictError("it is due to a cancelled supply, so there is nothing to invoice (decree 767/2021, 4:10)")
     basis = bill.basis(request, transaction.now)
     return basis.model_copy(update={"number": request.number, "frozen": True}).model_dump(mode="json")
 

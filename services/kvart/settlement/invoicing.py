@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property, partial
 from typing import Annotated, NamedTuple
 
 from pydantic import Field
@@ -23,6 +24,7 @@ from kvart.domain.money.pricing import Price, Pricer, Tariff
 from kvart.domain.records import Invoice, Record
 from kvart.settlement.actors import names_of
 from kvart.settlement.corrections import changed_quarters, visible_record
+from kvart.settlement.exemptions import exempt
 from kvart.settlement.figures import area_before
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.posting import ARRIVAL_BITS, in_chunks
@@ -33,6 +35,7 @@ Money = Annotated[str, Field(examples=["10000.00"], description="What `party` ow
 
 NOTES = pricing.NOTES | {
     "informs": "One company is on both sides, so the record only informs and has no amount.",
+    "exempt": "What is due to a cancelled supply is no balance error, and has no amount (decree 767/2021, 4:10).",
     "small": "The total is under 1,000 SEK, which invoicing can cost. The side that is owed may waive it (§3.1).",
     "late": "The invoice is dated {days_late} days past its 14, and the interest is cut by as many (§3.2.3.7).",
     "until_payment": "Interest runs from 30 days after each month's first faulty day until payment, which is taken to "
@@ -138,6 +141,10 @@ class Bill:
     def only_informs(self) -> bool:
         return self.sides[0] == self.sides[1]
 
+    @cached_property
+    def exempt(self) -> set[str]:
+        return exempt(self._connection, self.members)
+
     def tariff(self, record: Record) -> Tariff:
         if record.key.area not in self._areas:
             area = areas.get(self._connection, record.key.area)
@@ -179,14 +186,14 @@ class Bill:
             return self.sides[1] if energy >= 0 else self.sides[0]
 
     def quarters(self, record: Record) -> Iterator[PricedQuarter]:
-        tariff = self.tariff(record)
+        tariff, free = self.tariff(record), self.only_informs or record.id in self.exempt
         for quarter, settled, difference in changed_quarters(self._connection, record).T.tolist():
-            price = Price(Fraction(), Fraction()) if self.only_informs else self.pricer.price(tariff, quarter)
+            price = Price(Fraction(), Fraction()) if free else self.pricer.price(tariff, quarter)
             yield PricedQuarter(quarter, settled, difference, price, amount_of(tariff, price, difference))
 
     def _claims(self) -> Claims:
         claims = Claims()
-        for chunk in in_chunks(self.members, _RECORDS_AT_ONCE):
+        for chunk in in_chunks([each for each in self.members if each.id not in self.exempt], _RECORDS_AT_ONCE):
             terms = {record.id: (self.tariff(record), self.sign(record)) for record in chunk}
             for (record_id, month), part in records.load_parts(self._connection, chunk).items():
                 claims.add(terms[record_id][0], month, part, terms[record_id][1])
@@ -201,6 +208,7 @@ class Bill:
         rules = {line.rules for line in lines}
         applies = dict.fromkeys(self.pricer.notes, True) | {
             "informs": self.only_informs,
+            "exempt": bool(self.exempt),
             "small": "current" in rules and abs(total) < WORTH_INVOICING_SEK,
             "late": "current" in rules and dates.days_late > 0,
             "until_payment": "2013" in rules,
@@ -232,7 +240,7 @@ class Bill:
 
     def _interest_until(self, paid: date, dates: Dates) -> str | None:
         # The amounts stand as invoiced, but the rates up to the payment may have been loaded since.
-        rates = Market(lambda series, first, last: _by_place(market.load(self._connection, [series], first, last)))
+        rates = Market(partial(market.by_place, self._connection))
         try:
             return _money(sum_of(line.interest for line in lines_of(self._claims(), self.pricer, dates, (paid, rates))))
         except ConflictError:
@@ -240,7 +248,7 @@ class Bill:
 
     def _quotes(self, series: str, first: int, last: int) -> Mapping[int, str]:
         before = self._invoice.position << ARRIVAL_BITS if self._invoice else None
-        return _by_place(market.load(self._connection, [series], first, last, before))
+        return market.by_place(self._connection, series, first, last, before)
 
 
 def note_figures(dates: Dates, peak_time: str) -> dict[str, object]:
@@ -271,10 +279,6 @@ def specification(ledger: Ledger, record_id: str, *, caller: Caller = THE_OPERAT
         fee_per_mwh=[figure_text(row.price.fee) for row in rows],
         amount=[figure_text(row.amount) for row in rows],
     )
-
-
-def _by_place(found: Mapping[tuple[str, int], str]) -> dict[int, str]:
-    return {place: value for (_, place), value in found.items()}
 
 
 def _money(amount: Decimal) -> str:

@@ -83,7 +83,10 @@ def _tasks(
 
 
 def _due_dates(record: Record, today: date) -> Iterator[tuple[What, date]]:
-    if record.status in _STATUSES["notice"] and record.day_of("notify") is None:
+    # The notice, the approvals and the 14 days are Swedish rules.
+    if record.country != "SE" and record.status != "invoiced":
+        return
+    if record.country == "SE" and record.status in _STATUSES["notice"] and record.day_of("notify") is None:
         yield "notice", record.notice_due
     invoice_due = (record.day_of("send") or today) + INVOICE_WITHIN
     if record.status in _STATUSES["approval"]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
 from kvart.store import bulk
 from kvart.store.tables import locks, quotes
@@ -38,3 +38,20 @@ def load(
     rows = connection.execute(query.order_by(quotes.c.created, quotes.c.arrival))
     newest = {(name, place): value for name, place, value in rows}
     return {place: value for place, value in newest.items() if value}
+
+
+def by_place(
+    connection: Connection, series: str, first: int, last: int, before_arrival: int | None = None
+) -> dict[int, str]:
+    """As `load`, for one series."""
+    return {place: value for (_, place), value in load(connection, [series], first, last, before_arrival).items()}
+
+
+def named(connection: Connection, prefix: str) -> list[str]:
+    """Return the series whose names begin so, by hopping through the index."""
+    found = [prefix]
+    while True:
+        following = connection.scalar(select(func.min(quotes.c.series)).where(quotes.c.series > found[-1]))
+        if following is None or not following.startswith(prefix):
+            return found[1:]
+        found.append(following)

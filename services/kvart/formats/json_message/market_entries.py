@@ -1,17 +1,27 @@
-"""The JSON message's lists of prices, rates and actors."""
+"""The JSON message's lists of prices, rates, actors and their fixed deliveries."""
 
 import re
 from datetime import date
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field, PlainValidator, WithJsonSchema
 
 from kvart.domain.calendar import QUARTERS_PER_HOUR, parse_month
+from kvart.domain.energy import split_hours
 from kvart.domain.facts import Document
-from kvart.domain.market_facts import ActorFact, ExchangeRate, Fee, ProfilePrice, ReferenceRate, SpotPrices
+from kvart.domain.market_facts import (
+    ActorFact,
+    ExchangeRate,
+    Fee,
+    FixedDeliveries,
+    ProfilePrice,
+    ReferenceRate,
+    SpotPrices,
+)
 from kvart.formats import fields
-from kvart.formats.builder import MessageBuilder
-from kvart.formats.json_message.scalars import NUMBER_SCHEMA, Identifier, Quarter, Text, number_text
+from kvart.formats.builder import ROUNDED, MessageBuilder
+from kvart.formats.json_message.scalars import NUMBER_SCHEMA, Amount, Identifier, Quarter, Text, number_text
 from kvart.formats.json_message.shapes import Entry
 
 
@@ -116,6 +126,29 @@ class Actor(Entry):
         document.market.append(ActorFact(where, self.id, attributes))
 
 
+class FixedDeliveriesEntry(Entry):
+    """The sum of a seller's fixed deliveries to a buyer, in Finland. It replaces what was said of the same quarters."""
+
+    seller: Identifier
+    buyer: Identifier
+    start: Quarter
+    resolution: Literal["PT15M", "PT1H"]
+    kwh: list[Amount] = Field(min_length=1)
+
+    def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
+        step = QUARTERS_PER_HOUR if self.resolution == "PT1H" else 1
+        if self.start % step:
+            raise ValueError("start: hourly deliveries must start on the hour")
+        if self.seller == self.buyer:
+            raise ValueError(f"seller and buyer are both {self.buyer}")
+        fields.check_metered_period(self.start, self.start + step * len(self.kwh))
+        figures, rounded = zip(*(fields.energy(each, step) for each in self.kwh), strict=True)
+        quarters = split_hours(np.array(figures, np.int64)).tolist() if step > 1 else list(figures)
+        document.market.append(FixedDeliveries(where, self.seller, self.buyer, self.start, quarters))
+        if any(rounded):
+            builder.warn(document, where, ROUNDED)
+
+
 MARKET_LISTS: dict[str, type[Entry]] = {
     "actors": Actor,
     "spot_prices": SpotPricesEntry,
@@ -123,4 +156,5 @@ MARKET_LISTS: dict[str, type[Entry]] = {
     "fees": FeeEntry,
     "reference_rates": ReferenceRateEntry,
     "exchange_rates": ExchangeRateEntry,
+    "fixed_deliveries": FixedDeliveriesEntry,
 }

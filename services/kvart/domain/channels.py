@@ -43,7 +43,8 @@ def channel_of(fact: MeteringFact, *, signed: bool) -> str:
     if fact.own_estimate:
         return OWN_ESTIMATE
     implied = fact.implied
-    return _name(signed, fact.direction, implied.get("kind"), implied.get("area"), implied.get("neighbour"))
+    name = _name(signed, fact.direction, implied.get("kind"), implied.get("area"), implied.get("neighbour"))
+    return f"{fact.treated}:{name}" if fact.treated else name
 
 
 @lru_cache(_CACHED)

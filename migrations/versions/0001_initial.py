@@ -120,6 +120,19 @@ def upgrade() -> None:
         sqlite_with_rowid=False,
     )
     op.create_table("meters", key("point", Name), key("meter", Name), sqlite_with_rowid=False)
+    op.create_table("links", key("kind", Name), key("name", Name), key("point", Name), sqlite_with_rowid=False)
+    op.create_index("links_by_point", "links", ["point"])
+    op.create_table(
+        "community_statements",
+        key("id", Name),
+        key("arrival", sa.BigInteger),
+        key("place", sa.Integer),
+        required("created", sa.BigInteger),
+        required("start", sa.Integer),
+        required("stop", sa.Integer),
+        required("terms", sa.Text),
+        sqlite_with_rowid=False,
+    )
     op.create_table(
         "series_days",
         key("area", Name),

@@ -29,9 +29,13 @@ def get_values(
     view: Literal["current", "settled"] = "current",
     per: points.Per = "quarter",
     as_of: AsOf = None,
+    basis: points.Basis = "metered",
 ) -> points.PointValues:
-    """Values as metered, null where nothing is known. Days and longer are in the area's market time."""
-    return points.point_values(ledger, point, start, to, view, per, as_of, caller=caller)
+    """Values as metered, null where nothing is known. Days and longer are in the area's market time.
+
+    `basis=settlement` gives what the series count: in Finland, the values after netting, sharing and the type curve.
+    """
+    return points.point_values(ledger, point, start, to, view, per, as_of, basis=basis, caller=caller)
 
 
 @router.post("/{point}/rescale", responses=documented(403, 409))

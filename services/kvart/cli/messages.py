@@ -180,6 +180,10 @@ def _print_document(format_name: str, document: "Document") -> None:
         energy, quality = fact.quarters(fact.start, fact.stop)
         says = f"{kwh_text(total(energy))} kWh, {int((quality == MISSING).sum())} of {len(quality)} quarters missing"
         rows.append(("values", fact.point, when(fact.start), when(fact.stop), says))
+    for stated in document.communities:
+        name, plant, surplus, members = stated.community
+        says = f"plant {plant}, {len(members)} members, surplus to the {surplus}"
+        rows.append(("community", name, when(stated.start), when(stated.stop), says))
     for read in document.readings:
         meter, second, register, _, _ = read.reading
         says = ("taken back" if register is None else kwh_text(register)) + (f", meter {meter}" if meter else "")

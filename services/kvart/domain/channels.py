@@ -14,6 +14,10 @@ PLAIN = ""
 # These count where no sender states a value. On a daily point, an estimate refines readings that are far apart.
 FROM_READINGS = "~readings"
 OWN_ESTIMATE = "~estimate"
+# What is settled in Finland in place of the metered value, as kvart has derived it.
+DERIVED = "~derived"
+# What the names of channels begin with, if Datahub has already treated their values.
+NETTED, SHARED = "netted:", "shared:"
 
 # A series with a negative value counts only on a border point.
 _SIGNED = "-"
@@ -47,6 +51,10 @@ def channel_of(fact: MeteringFact, *, signed: bool) -> str:
     return f"{fact.treated}:{name}" if fact.treated else name
 
 
+def untreated(channel: str) -> str:
+    return channel.removeprefix(NETTED).removeprefix(SHARED)
+
+
 @lru_cache(_CACHED)
 def _name(signed: bool, direction: str | Flow | None, kind: str | None, *areas: str | None) -> str:
     way, flow = ("flow", (direction.source, direction.sink)) if isinstance(direction, Flow) else (direction or "", ())
@@ -67,7 +75,7 @@ def hint_of(channel: str) -> Hint:
 def standing_of(channel: str, placement: Placement) -> Standing:
     way, _, _, _, source, sink = _fields(channel)
     border = placement.kind == "exchange"
-    if way.startswith(_SIGNED) and not border:
+    if way.startswith((NETTED, SHARED)) or (way.startswith(_SIGNED) and not border):
         return Standing(0)
     direction = way.removeprefix(_SIGNED)
     if not direction:

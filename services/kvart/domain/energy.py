@@ -13,7 +13,7 @@ Mask = NDArray[np.bool_]
 MISSING = 0
 MEASURED = 1
 ESTIMATED = 2
-# Never stored: a border point's quarter with a value for one direction, and the other said to be missing.
+# Part of a value: one direction of a border point, or a community's surplus on a point whose own value is missing.
 PARTIAL = 3
 
 

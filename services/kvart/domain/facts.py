@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from kvart.domain.calendar import BEGINNING, FOREVER
+from kvart.domain.communities import CommunityFact
 from kvart.domain.energy import MEASURED, Energies, Qualities, spread
 from kvart.domain.market_facts import MarketFact
 from kvart.domain.reports import AggregateFact, AnswerFact
@@ -154,6 +155,7 @@ class Document:
     supplies: list[SupplyFact] = field(default_factory=list)
     meterings: list[MeteringFact] = field(default_factory=list)
     readings: list[ReadingFact] = field(default_factory=list)
+    communities: list[CommunityFact] = field(default_factory=list)
     market: list[MarketFact] = field(default_factory=list)
     aggregates: list[AggregateFact] = field(default_factory=list)
     answers: list[AnswerFact] = field(default_factory=list)

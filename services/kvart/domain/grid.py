@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from kvart.domain.channels import FROM_READINGS, OWN_ESTIMATE, PLAIN, Standing, standing_of
+from kvart.domain.channels import DERIVED, FROM_READINGS, NETTED, OWN_ESTIMATE, PLAIN, SHARED, Standing, standing_of
 from kvart.domain.energy import ESTIMATED, MISSING, PARTIAL, Energies, Mask, Qualities, is_complete
 from kvart.domain.placement import Placement
 from kvart.domain.spans import Timeline, clip, overlay
@@ -143,6 +143,22 @@ class Grid:
         """Return the values that count for a point so placed, in its own direction."""
         return self._counted(self._rows(index), placement, self._columns(start, stop))
 
+    def for_settlement(self, index: int, placement: Placement, start: int, stop: int) -> tuple[Energies, Qualities]:
+        """As `counted`, but after what Finland's rules do to the values. These go into series and records."""
+        return self._for_settlement(self._rows(index), placement, self._columns(start, stop))
+
+    def treated(
+        self, how: str, index: int, placement: Placement, start: int, stop: int
+    ) -> tuple[Energies, Qualities] | None:
+        """Return the values that came already NETTED, or SHARED, if the point has any."""
+        return self._treated(how, self._rows(index), placement, self._columns(start, stop))
+
+    def stored(self, index: int, channel: str) -> tuple[Energies, Qualities]:
+        """Return one channel of a point, which is missing throughout if it has none."""
+        if (row := self._rows(index).get(channel)) is None:
+            return np.zeros_like(self.energy[index]), np.zeros_like(self.quality[index])
+        return self.energy[row], self.quality[row]
+
     def metered(self, index: int, placement: Placement, sign: int, start: int, stop: int) -> tuple[Energies, Qualities]:
         """Return what counts of what senders have said of a point's own direction, for sign 1, or of the opposite."""
         own, opposite = self._directions(self._rows(index), placement, self._columns(start, stop))
@@ -157,15 +173,18 @@ class Grid:
         for (first, *others), places in alike.items():
             members = [indices[place] for place in places]
             rows = {first: members} | {name: [self.channels[index][name] for index in members] for name in others}
-            energy, quality = self._counted(rows, placement, self._columns(start, stop))
+            energy, quality = self._for_settlement(rows, placement, self._columns(start, stop))
             for row, figures in zip(found, (energy, is_complete(quality), quality == ESTIMATED), strict=True):
                 row[places if len(alike) > 1 else slice(None)] = figures
         return found
 
-    def counted_over(self, index: int, placements: Timeline[Placement]) -> tuple[Energies, Qualities]:
+    def counted_over(
+        self, index: int, placements: Timeline[Placement], *, for_settlement: bool = False
+    ) -> tuple[Energies, Qualities]:
         """Return a point's values over the whole grid. Where it has no placement, they read as consumption."""
         spans = _throughout(placements, self.start, self.stop, self)
-        energies, qualities = zip(*(self.counted(index, each, start, stop) for start, stop, each in spans), strict=True)
+        values = self.for_settlement if for_settlement else self.counted
+        energies, qualities = zip(*(values(index, each, start, stop) for start, stop, each in spans), strict=True)
         return np.concatenate(energies), np.concatenate(qualities)
 
     def _rows(self, index: int) -> _Rows:
@@ -173,6 +192,24 @@ class Grid:
 
     def _columns(self, start: int, stop: int) -> slice:
         return slice(start - self.start, stop - self.start)
+
+    def _for_settlement(self, rows: _Rows, placement: Placement, columns: slice) -> tuple[Energies, Qualities]:
+        energy, quality = self._counted(rows, placement, columns)
+        if not any(name.startswith((DERIVED, NETTED, SHARED)) for name in rows):
+            return energy, quality
+        # Each step outranks those before it, so that nothing is treated twice.
+        derived = self._layer(rows[DERIVED], columns)[:2] if DERIVED in rows else None
+        netted, shared = (self._treated(how, rows, placement, columns) for how in (NETTED, SHARED))
+        for its_energy, its_quality in filter(None, (netted, derived, shared)):
+            stated = its_quality != MISSING
+            energy, quality = np.where(stated, its_energy, energy), np.where(stated, its_quality, quality)
+        return energy, quality
+
+    def _treated(
+        self, how: str, rows: _Rows, placement: Placement, columns: slice
+    ) -> tuple[Energies, Qualities] | None:
+        own = {name.removeprefix(how): row for name, row in rows.items() if name.startswith(how)}
+        return self._counted(own, placement, columns) if own else None
 
     def _counted(self, rows: _Rows, placement: Placement, columns: slice) -> tuple[Energies, Qualities]:
         if len(rows) == 1:

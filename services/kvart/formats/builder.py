@@ -80,8 +80,7 @@ class MessageBuilder:
         message = self.message
         if not message.documents:
             raise self.unreadable(*message.problems)
-        quarters = sum(fact.stop - fact.start for document in message.documents for fact in document.meterings)
-        quarters += sum(map(_quarters_between_readings, message.documents))
+        quarters = covered_quarters(message.documents)
         if quarters > limits.QUARTERS_PER_MESSAGE:
             reason = f"its series cover {quarters} quarters, and the limit is {limits.QUARTERS_PER_MESSAGE}: split it"
             raise self.unreadable(Problem("message", reason))
@@ -92,6 +91,11 @@ class MessageBuilder:
             document.meterings.sort(key=lambda fact: isinstance(fact, EnergyFact))
             document.digest = _digest(document)
         return message
+
+
+def covered_quarters(documents: list[Document]) -> int:
+    quarters = sum(fact.stop - fact.start for document in documents for fact in document.meterings)
+    return quarters + sum(map(_quarters_between_readings, documents))
 
 
 def _quarters_between_readings(document: Document) -> int:
@@ -114,6 +118,9 @@ def _digest(document: Document) -> bytes:
         for f in document.supplies
     ]
     rows += [(f.point, *f.reading, f.registered and microseconds_of(f.registered)) for f in document.readings]
+    rows += [
+        ("community", f.start, f.stop, *f.community[:3], *map(tuple, f.community.members)) for f in document.communities
+    ]
     rows += [quote for fact in document.market for quote in fact.quotes()]
     rows += [("answer", f.of, f.on_syntax, f.accepted, f.refused) for f in document.answers]
     rows += [("sum", f.product, microseconds_of(f.updated), *f.aggregate.content()) for f in document.aggregates]

@@ -88,7 +88,7 @@ def changes_since(
 
 
 def _knowledge(grid: Grid, placements: Timeline[Placement]) -> Knowledge:
-    return Knowledge(placements, lambda placement, start, stop: grid.counted(0, placement, start, stop)[0])
+    return Knowledge(placements, lambda placement, start, stop: grid.for_settlement(0, placement, start, stop)[0])
 
 
 def _enter_unsupplied(results: Results, point: str, now: Knowledge, then: Knowledge) -> None:

@@ -70,7 +70,7 @@ def _values(grid: Grid, index: int) -> Callable[[Placement, int, int], Energies]
 
 
 def _energy(grid: Grid, index: int, placement: Placement, start: int, stop: int) -> Energies:
-    return grid.counted(index, placement, start, stop)[0]
+    return grid.for_settlement(index, placement, start, stop)[0]
 
 
 def reckon_losses(transaction: Transaction, book: RecordBook, area: Area, month: int) -> None:

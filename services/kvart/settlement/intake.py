@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, cached_property
 
-from kvart.domain.calendar import microseconds_of
+from kvart.domain.calendar import BEGINNING, microseconds_of, quarter_text
 from kvart.domain.channels import Hint, channel_of, hint_of
+from kvart.domain.communities import Stated
 from kvart.domain.facts import Attributes, MeteringFact, Problem
 from kvart.domain.grid import Metering
 from kvart.domain.placement import Placement
@@ -14,15 +15,17 @@ from kvart.domain.spans import Timeline
 from kvart.domain.statements import Statement, statement_of
 from kvart.settlement import screening
 from kvart.settlement.area_changes import restate_areas
+from kvart.settlement.derivation import Derivation, Job
 from kvart.settlement.hinting import rehint
 from kvart.settlement.ledger import Transaction
+from kvart.settlement.linking import Reach, finnish
 from kvart.settlement.posting import ARRIVAL_BITS, PointChange, post
 from kvart.settlement.reading_intake import stated_readings, take_readings
 from kvart.settlement.record_book import LOSSES, RecordBook, Subject
 from kvart.settlement.reporting.changes import note_structure
 from kvart.settlement.submission import Submission
 from kvart.settlement.tally import Tally
-from kvart.store import areas, market, points, records, statements
+from kvart.store import areas, links, market, points, records, statements
 from kvart.store.tables import point_statements
 
 # Stands for the change's own position until that is drawn. It only has to follow all others.
@@ -41,7 +44,9 @@ class Intake:
         structure = [fact for each in submissions for fact in each.structure]
         meterings = [fact for each in submissions for fact in each.meterings]
         readings = [fact for each in submissions for fact in each.document.readings]
-        self._states = points.lock(self._connection, {fact.point for fact in (*structure, *meterings, *readings)})
+        named_points = {fact.point for fact in (*structure, *meterings, *readings)}
+        self._reach = Reach(transaction, submissions, named_points, lambda: self._area_statements(_NEXT_POSITION))
+        self._states = points.lock(self._connection, named_points | self._reach.points)
         self._restated_areas = {fact.area for each in submissions for fact in each.document.areas}
         self._rechecked: set[str] = set()
         named = self._restated_areas.union(
@@ -50,6 +55,7 @@ class Intake:
             *(state.areas for state in set(self._states.values())),
         )
         transaction.lock_areas(lambda: named | self._areas_of_late_points())
+        self._reach.confirm(self._states)
         if any(each.document.market for each in submissions):
             market.lock(self._connection)
         if negatives := screening.with_negatives(meterings):
@@ -68,14 +74,18 @@ class Intake:
         used = self._restated_areas.union(*(state.areas for state in {each.after for each in changes.values()}))
         areas.save(self._connection, (transaction.areas[area] for area in transaction.new_areas & used))
         areas.forget(self._connection, transaction.new_areas - used)
+        were_finnish = finnish(transaction.areas.values())
         if self._restated_areas:
-            recheck = restate_areas(transaction, self._area_statements(), book, tally)
+            recheck = restate_areas(transaction, self._area_statements(transaction.position), book, tally)
             self._rechecked = set(recheck)
             for point, state in points.load(self._connection, recheck.keys() - changes.keys()).items():
                 changes[point] = PointChange(point, state, state)
             for point, periods in recheck.items():
                 changes[point].recheck = tuple(periods)
-        outdated = post(transaction, [changes[point] for point in sorted(changes)], book, tally)
+        unlinked = sorted(changes.keys() - self._reach.points)
+        outdated = post(transaction, [changes[point] for point in unlinked], book, tally)
+        for linked in self._linked_changes(changes, were_finnish):
+            outdated += post(transaction, linked, book, tally)
 
         for submission, (_, arrival) in self._stamped(transaction.position):
             # These come first, since a receipt lists only so many.
@@ -92,6 +102,42 @@ class Intake:
             )
             submission = next(in_area, None) or self._naming((LOSSES, area))[0]
             submission.warnings.append(Problem(f"area {area}", early.warning()))
+
+    def _linked_changes(self, changes: dict[str, PointChange], were_finnish: set[str]) -> Iterator[list[PointChange]]:
+        """Yield the changes to linked points, a part at a time, with the values that Finland's rules derive."""
+        links.add(self._connection, self._reach.new)
+        links.add_communities(
+            self._connection,
+            (
+                (fact.start, fact.stop, Stated((*stamp, place), fact.community))
+                for submission, stamp in self._stamped(self._transaction.position)
+                for place, fact in enumerate(submission.document.communities)
+            ),
+        )
+        for point in self._reach.points - changes.keys():
+            if (state := self._states[point]) is not points.UNHEARD_OF:
+                changes[point] = PointChange(point, state, state)
+        derivation = Derivation(self._transaction, were_finnish)
+        for jobs in derivation.batches(self._reach.clusters(), changes):
+            for job in jobs:
+                self._attribute(job)
+            yield derivation.derive(jobs)
+
+    def _attribute(self, job: Job) -> None:
+        """Put a cluster's changes down to every document that touches it, and warn the last that restates it."""
+        areas_of = {area for change in job.changes.values() for area in change.after.areas}
+        subjects = [("community", name) for name in job.cluster.communities]
+        subjects += [("area", name) for name in areas_of & self._reach.moved_areas]
+        touching = {each for point in job.changes for each in self._by_point[point]}
+        touching.update(each for subject in subjects for each in self._by_subject[subject])
+        causes = sorted(touching, key=self._numbers.__getitem__)
+        self._by_point.update(dict.fromkeys(job.changes, causes))
+        restating = [each for each in causes if each.structure or each.document.communities] if job.restated else []
+        for submission in restating[-1:]:
+            submission.warnings += [
+                Problem("message", doubt if start == BEGINNING else f"from {quarter_text(start)}, {doubt}")
+                for doubt, start in job.doubts().items()
+            ]
 
     def _areas_of_late_points(self) -> set[str]:
         restated = self._restated_areas
@@ -162,9 +208,9 @@ class Intake:
                 found[fact.point].append(statement_of(fact, (*stamp, place)))
         return found
 
-    def _area_statements(self) -> Statements:
+    def _area_statements(self, position: int) -> Statements:
         found: Statements = defaultdict(list)
-        for submission, stamp in self._stamped(self._transaction.position):
+        for submission, stamp in self._stamped(position):
             for place, fact in enumerate(submission.document.areas):
                 found[fact.area].append(statement_of(fact, (*stamp, place)))
         return found
@@ -177,6 +223,20 @@ class Intake:
             for point in {fact.point for fact in facts}:
                 found[point].append(submission)
         return found
+
+    @cached_property
+    def _by_subject(self) -> defaultdict[tuple[str, str], list[Submission]]:
+        found: defaultdict[tuple[str, str], list[Submission]] = defaultdict(list)
+        for submission in self._submissions:
+            for area in submission.document.areas:
+                found["area", area.area].append(submission)
+            for stated in submission.document.communities:
+                found["community", stated.community.id].append(submission)
+        return found
+
+    @cached_property
+    def _numbers(self) -> dict[Submission, int]:
+        return {submission: number for number, submission in enumerate(self._submissions)}
 
     def _naming(self, subject: Subject) -> list[Submission]:
         """Return the documents that a change to a subject's records is due to."""

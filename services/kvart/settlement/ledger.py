@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager
 from datetime import UTC, datetime
 from functools import cached_property
 from time import sleep
-from typing import Any, Self, TypeVar
+from typing import Any, NoReturn, Self, TypeVar
 
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError, IntegrityError
@@ -66,6 +66,10 @@ class Transaction:
         self.areas, self.new_areas = areas.lock(self.connection, needed())
         if not self.areas.keys() >= set(needed()):
             raise _LocksOutgrownError
+
+    def start_over(self) -> NoReturn:
+        """Give up the locks and begin again, since more points are needed than were locked."""
+        raise _LocksOutgrownError
 
     def lock_area(self, area: str) -> Area:
         self.lock_areas(lambda: [area])

@@ -35,6 +35,7 @@ from kvart.store import areas, blocks, points, series, statements
 from kvart.store.tables import point_statements
 
 Per = Literal["quarter", "hour", "day", "week", "month", "year"]
+Basis = Literal["metered", "settlement"]
 
 _NOW = 2**61
 
@@ -87,6 +88,7 @@ def point_values(
     per: Per = "quarter",
     as_of: str | None = None,
     *,
+    basis: Basis = "metered",
     caller: Caller = THE_OPERATOR,
 ) -> PointValues:
     with ledger.reading() as connection:
@@ -97,7 +99,7 @@ def point_values(
         if view == "settled":
             positions = overlay(_closed_at(connection, state, history, *positions[0]), positions)
         placements = as_known(history, positions)
-        energy, quality = metered(connection, point, placements, positions)
+        energy, quality = metered(connection, point, placements, positions, basis)
     if caller.party:
         if not any(caller.may_see(each.holder) for _, _, each in (*state.placements, *placements)):
             raise _no_such_point(point)
@@ -123,13 +125,17 @@ def point_values(
 
 
 def metered(
-    connection: Connection, point: str, placements: Timeline[Placement], positions: Timeline[int]
+    connection: Connection,
+    point: str,
+    placements: Timeline[Placement],
+    positions: Timeline[int],
+    basis: Basis = "metered",
 ) -> tuple[Energies, Qualities]:
     """Return a point's values, each period's as they stood before its position. The periods have no gaps."""
     start, stop = positions[0][0], positions[-1][1]
     stored = blocks.Values(connection, [point], day_start(day_of(start)), day_start(day_of(stop - 1) + 1))
     grid = stored.as_known(positions)
-    energy, quality = grid.counted_over(0, placements)
+    energy, quality = grid.counted_over(0, placements, for_settlement=basis == "settlement")
     return energy[start - grid.start : stop - grid.start], quality[start - grid.start : stop - grid.start]
 
 

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from kvart.domain.calendar import FOREVER, instant_text, period_text, quarter_text
-from kvart.domain.channels import Hint, channel_of, hint_of, standing_of
+from kvart.domain.channels import Hint, channel_of, hint_of, standing_of, untreated
 from kvart.domain.facts import Attributes, EnergyFact, Flow, MeteringFact, PointFact, Problem, SupplyFact, ValuesFact
 from kvart.domain.placement import Placement
 from kvart.domain.points import PointState
@@ -113,7 +113,7 @@ class Doubts:
         )
 
     def _about_values(self, fact: MeteringFact, change: PointChange, *, signed: bool) -> Iterator[str]:
-        placements, channel = change.after.placements, channel_of(fact, signed=signed)
+        placements, channel = change.after.placements, untreated(channel_of(fact, signed=signed))
         for start, stop in cuts(fact.start, fact.stop, clip(placements, fact.start, fact.stop)):
             if placement := value_at(placements, start):
                 yield from self._about_placed(fact, channel, placement, start, stop)

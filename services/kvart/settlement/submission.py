@@ -1,9 +1,11 @@
 """A document on its way into the ledger."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cached_property
 
-from kvart.domain.calendar import microseconds_of
+from kvart.domain.calendar import UNDATED, microseconds_of
 from kvart.domain.facts import Document, MeteringFact, PointFact, Problem, SupplyFact
 from kvart.store.journal import DocumentKey
 
@@ -19,6 +21,8 @@ class Submission:
     document: Document
     problems: list[Problem]
     warnings: list[Problem]
+    # The transaction's time, which the journal keeps. It is not asked for until the locks are held.
+    arrived: Callable[[], datetime]
     corrections: list[str] = field(default_factory=list)
     # The identities of the facts with negative energy: those that are kept, and those that are not.
     signed: set[int] = field(default_factory=set)
@@ -26,7 +30,8 @@ class Submission:
 
     @cached_property
     def created(self) -> int:
-        return microseconds_of(self.document.created)
+        created = self.document.created
+        return microseconds_of(self.arrived() if created == UNDATED else created)
 
     @property
     def structure(self) -> list[PointFact | SupplyFact]:
@@ -41,5 +46,5 @@ class Submission:
     def is_accepted(self) -> bool:
         """A document is rejected only if it has faults and nothing else."""
         document = self.document
-        kept = document.areas, document.market, document.readings, document.aggregates
+        kept = document.areas, document.market, document.readings, document.communities, document.aggregates
         return not self.problems or any(kept) or bool(self.structure or self.meterings)

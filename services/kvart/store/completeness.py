@@ -6,7 +6,7 @@ import numpy as np
 from sqlalchemy import Connection, case, func, select
 
 from kvart.domain.calendar import QUARTERS_PER_DAY
-from kvart.domain.channels import FROM_READINGS, OWN_ESTIMATE
+from kvart.domain.channels import DERIVED, FROM_READINGS, OWN_ESTIMATE
 from kvart.domain.energy import MEASURED
 from kvart.store import bulk
 from kvart.store.packing import pack_rows
@@ -22,7 +22,7 @@ def measured_throughout(connection: Connection, points: Collection[str], days: C
         .where(
             bulk.one_of(connection, blocks.c.day, days),
             bulk.one_of(connection, blocks.c.point, points),
-            blocks.c.channel.not_in((FROM_READINGS, OWN_ESTIMATE)),
+            blocks.c.channel.not_in((DERIVED, FROM_READINGS, OWN_ESTIMATE)),
         )
         .group_by(blocks.c.point)
         .having(

@@ -79,6 +79,17 @@ readings = _keyed(
 )
 meters = _keyed("meters", {"point": Name, "meter": Name})
 
+links = _keyed("links", {"kind": Name, "name": Name, "point": Name})
+Index(None, links.c.point)
+community_statements = _keyed(
+    "community_statements",
+    {"id": Name, "arrival": BigInteger, "place": Integer},
+    created=BigInteger,
+    start=Integer,
+    stop=Integer,
+    terms=Text,
+)
+
 series_days = _keyed(
     "series_days",
     {"area": Name, "view": Name, "day": Integer, "series": Name},

@@ -11,6 +11,7 @@ from kvart.domain.energy import ESTIMATED, MEASURED, MISSING, Qualities, split_h
 from kvart.domain.facts import AreaFact, Document, EnergyFact, Flow, PointFact, SupplyFact, ValuesFact
 from kvart.formats import fields
 from kvart.formats.builder import ROUNDED, MessageBuilder
+from kvart.formats.json_message.community_entries import EnergyCommunity
 from kvart.formats.json_message.market_entries import MARKET_LISTS
 from kvart.formats.json_message.reading_entries import MeterReading
 from kvart.formats.json_message.scalars import (
@@ -303,7 +304,6 @@ LISTS: dict[str, type[Entry]] = {
     "values": Values,
     "energies": Energy,
     "readings": MeterReading,
+    "communities": EnergyCommunity,
     **MARKET_LISTS,
 }
-
-LISTS_NOT_READ = ("communities",)

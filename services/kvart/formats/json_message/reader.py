@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails
 from kvart.domain.facts import Document, Message, Problem
 from kvart.formats import fields
 from kvart.formats.builder import MessageBuilder
-from kvart.formats.json_message.entries import LISTS, LISTS_NOT_READ
+from kvart.formats.json_message.entries import LISTS
 from kvart.formats.json_message.scalars import REPEATED
 from kvart.formats.json_message.shapes import Identity
 
@@ -98,13 +98,12 @@ def _object(pairs: list[tuple[str, object]]) -> dict[str, object]:
 def _identity(content: dict[str, Any], builder: MessageBuilder) -> Identity:
     """Check all that lies outside the entries. A fault there rejects the message."""
     builder.sender, builder.id = _readable(content.get("sender")), _readable(content.get("id"))
-    problems = [Problem(name, "this version does not read that list") for name in LISTS_NOT_READ if name in content]
-    problems += [
+    problems = [
         Problem(name, _GIVEN_TWICE if content[name] is REPEATED else "must be a list")
         for name in LISTS
         if not isinstance(content.get(name), list | None)
     ]
-    rest = {key: value for key, value in content.items() if key not in LISTS and key not in LISTS_NOT_READ}
+    rest = {key: value for key, value in content.items() if key not in LISTS}
     try:
         identity = Identity.model_validate(rest)
     except ValidationError as error:

@@ -55,6 +55,9 @@ def _entries(document: Document) -> Iterator[tuple[str, Json]]:
         yield ("values", _values(fact)) if isinstance(fact, ValuesFact) else ("energies", _energy(fact))
     for reading in document.readings:
         yield "readings", _reading(reading)
+    for stated in document.communities:
+        members = [_given(**member._asdict()) for member in stated.community.members]
+        yield "communities", stated.community._asdict() | _validity(stated.start, stated.stop) | {"members": members}
     yield from map(_market, document.market)
 
 

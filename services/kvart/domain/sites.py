@@ -1,0 +1,41 @@
+"""What Finland's rules need to know of a point (decree 767/2021)."""
+
+from collections.abc import Collection, Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+from kvart.domain.facts import Attributes
+from kvart.domain.hints import Hints
+from kvart.domain.placement import Placement, placement_of, text_of
+from kvart.domain.spans import Timeline, mapped
+from kvart.domain.statements import Statement
+from kvart.domain.structure import resolve
+
+
+class Site(NamedTuple):
+    placement: Placement
+    is_finnish: bool
+    netted_with: str | None
+    # `capacity_kw` stands for the nominal power. A plant that states none is taken to be small.
+    kva: Decimal
+    on_curve: bool
+
+    @property
+    def is_interrupted(self) -> bool:
+        """Whether its distribution or its supply is cut off (4 kap. 3 § 3 mom.)."""
+        return not self.placement.connected or self.placement.supplier is None
+
+
+def sites_of(statements: Sequence[Statement], hints: Hints, finnish_areas: Collection[str]) -> Timeline[Site]:
+    def site(attributes: Attributes) -> Site | None:
+        if (placement := placement_of(attributes)) is None:
+            return None
+        return Site(
+            placement,
+            placement.area in finnish_areas,
+            text_of(attributes, "netted_with"),
+            Decimal(text_of(attributes, "capacity_kw") or 0),
+            attributes.get("settlement") == "type_curve" and placement.kind == "consumption",
+        )
+
+    return mapped(resolve(statements, hints), site)

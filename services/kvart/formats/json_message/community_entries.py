@@ -1,0 +1,56 @@
+"""The JSON message's `communities`."""
+
+from collections import Counter
+from decimal import Decimal
+from fractions import Fraction
+from typing import Literal
+
+from pydantic import Field
+
+from kvart.domain.calendar import FOREVER, period_text
+from kvart.domain.communities import Community, CommunityFact, Member
+from kvart.domain.facts import Document
+from kvart.formats.builder import MessageBuilder
+from kvart.formats.json_message.scalars import Amount, End, Identifier, Quarter
+from kvart.formats.json_message.shapes import Entry, Shape
+
+MOST_MEMBERS = 5000
+
+
+class CommunityMember(Shape):
+    point: Identifier
+    """A consumption point."""
+    share: Amount
+    """A fraction of what the plant feeds in. The shares come to at most 1, and the rest stays with the plant."""
+    production_point: Identifier | None = None
+    """Takes this member's surplus, where `surplus` is `members`."""
+
+
+class EnergyCommunity(Entry):
+    """A Finnish energy community or group of active customers. It replaces what was said of the same id and period."""
+
+    id: Identifier
+    valid_from: Quarter
+    valid_to: End | None = None
+    plant: Identifier
+    """A production point of less than 1 MVA."""
+    surplus: Literal["plant", "members"]
+    """Who feeds in the part of a share that its member does not use."""
+    members: list[CommunityMember] = Field(max_length=MOST_MEMBERS)
+    """An empty list ends the community."""
+
+    def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
+        start, stop = self.valid_from, FOREVER if self.valid_to is None else self.valid_to
+        if stop <= start:
+            raise ValueError(f"valid_to must be after valid_from, but the period is {period_text(start, stop)}")
+        members = tuple(Member(each.point, each.share, each.production_point) for each in self.members)
+        if sum(Fraction(each.share) for each in members) > 1:
+            whole = sum(Decimal(each.share) for each in members)
+            raise ValueError(f"members: the shares come to {whole}, but they are fractions of at most 1 in all")
+        for point, count in Counter([self.plant, *(each.point for each in members)]).items():
+            if count > 1:
+                raise ValueError(f"members: point {point} is named more than once as plant or member")
+        community = Community(self.id, self.plant, self.surplus, members)
+        document.communities.append(CommunityFact(where, community, start, stop))
+        for point in community.points:
+            builder.check_point(document, where, point)

@@ -1,0 +1,90 @@
+"""Finding, locking and grouping the points that a change reaches through netting and communities."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from kvart.domain.areas import Area
+from kvart.domain.placement import text_of
+from kvart.domain.statements import Statement
+from kvart.domain.structure import resolve
+from kvart.settlement.ledger import Transaction
+from kvart.settlement.submission import Submission
+from kvart.store import areas, links, statements
+from kvart.store.links import COMMUNITY, NETTING, Link
+from kvart.store.tables import area_statements
+
+
+@dataclass(slots=True, eq=False)
+class Cluster:
+    """Points whose settled values may depend on each other, and on no others."""
+
+    points: set[str] = field(default_factory=set)
+    communities: set[str] = field(default_factory=set)
+
+
+class Reach:
+    """What a change reaches. It is found before anything is locked, and again once all is."""
+
+    def __init__(
+        self,
+        transaction: Transaction,
+        submissions: Sequence[Submission],
+        named: Collection[str],
+        said_of_areas: Callable[[], Mapping[str, Sequence[Statement]]],
+    ) -> None:
+        self._transaction, self._named, self._said_of_areas = transaction, named, said_of_areas
+        self.new = {link for each in submissions for link in _links_in(each)}
+        # The areas that change country, which switches Finland's rules on or off for all time.
+        self.moved_areas: set[str] = set()
+        self._links = self._find()
+
+    @property
+    def points(self) -> set[str]:
+        return {link.point for link in self._links}
+
+    def confirm(self, locked: Collection[str]) -> None:
+        self._links = self._find()
+        if any(point not in locked for point in self.points):
+            self._transaction.start_over()
+
+    def clusters(self) -> list[Cluster]:
+        groups: defaultdict[tuple[str, str], set[str]] = defaultdict(set)
+        for link in self._links:
+            groups[link[:2]].add(link.point)
+        of_point: dict[str, Cluster] = {}
+        for (kind, name), members in groups.items():
+            cluster = Cluster(members, {name} if kind == COMMUNITY else set())
+            for other in {of_point[point] for point in members if point in of_point}:
+                cluster.points |= other.points
+                cluster.communities |= other.communities
+            of_point |= dict.fromkeys(cluster.points, cluster)
+        return sorted(set(of_point.values()), key=lambda each: min(each.points))
+
+    def _find(self) -> set[Link]:
+        connection = self._transaction.connection
+        if not links.any_exist(connection):
+            return set(self.new)
+        said = self._said_of_areas()
+        stored = statements.load(connection, area_statements, said)
+        known = areas.load(connection, said) if said else {}
+        self.moved_areas = {
+            name
+            for name, area in known.items()
+            if replace(area, attributes=resolve([*stored[name], *said[name]])).country != area.country
+        }
+        in_moved = (point for area in self.moved_areas for point in links.points_in(connection, area))
+        return links.reached_from(connection, {*self._named, *in_moved}, self.new)
+
+
+def finnish(known: Iterable[Area]) -> set[str]:
+    return {area.id for area in known if area.country == "FI"}
+
+
+def _links_in(submission: Submission) -> Iterator[Link]:
+    for fact in submission.structure:
+        if other := text_of(fact.attributes, "netted_with"):
+            yield from (Link(NETTING, fact.point, point) for point in (fact.point, other))
+    for stated in submission.document.communities:
+        community = stated.community
+        yield from (Link(COMMUNITY, community.id, point) for point in (community.plant, *community.points))

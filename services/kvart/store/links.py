@@ -1,0 +1,76 @@
+"""Which points' settled values may depend on each other, and what has been said of communities.
+
+A link is never removed, since a later message can reach back to the time when it held.
+"""
+
+import json
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+from sqlalchemy import Connection, select
+
+from kvart.domain.communities import Community, Member, Stated
+from kvart.store import bulk
+from kvart.store.tables import community_statements, links, point_areas
+
+COMMUNITY, NETTING = "community", "netting"
+
+
+class Link(NamedTuple):
+    """A point's part in a group: a community, or the netting that the point `name` has declared."""
+
+    kind: str
+    name: str
+    point: str
+
+
+def any_exist(connection: Connection) -> bool:
+    return connection.scalar(select(links.c.point).limit(1)) is not None
+
+
+def add(connection: Connection, new: Collection[Link]) -> None:
+    bulk.write(connection, links, sorted(new), "keep")
+
+
+def reached_from(connection: Connection, points: Collection[str], new: Collection[Link]) -> set[Link]:
+    """Return the new links, and every stored one that leads to them or to one of the points, however far."""
+    found, seen = set(new), {*points, *(link.point for link in new)}
+    waiting, groups = set(seen), {link[:2] for link in new}
+    done: set[tuple[str, str]] = set()
+    while waiting or groups:
+        query = select(links.c.kind, links.c.name).where(bulk.one_of(connection, links.c.point, waiting))
+        groups |= {(kind, name) for kind, name in connection.execute(query)} - done
+        reached: set[Link] = set()
+        for kind in {kind for kind, _ in groups}:
+            named = bulk.one_of(connection, links.c.name, [name for its_kind, name in groups if its_kind == kind])
+            reached.update(Link(*row) for row in connection.execute(select(links).where(links.c.kind == kind, named)))
+        found |= reached
+        done |= groups
+        waiting, groups = {link.point for link in reached} - seen, set()
+        seen |= waiting
+    return found
+
+
+def points_in(connection: Connection, area: str, kind: str | None = None) -> set[str]:
+    """Return the linked points that have at any time counted in an area."""
+    query = select(links.c.point).join(point_areas, point_areas.c.point == links.c.point)
+    return set(connection.scalars(query.where(point_areas.c.area == area, *([links.c.kind == kind] if kind else []))))
+
+
+def add_communities(connection: Connection, said: Iterable[tuple[int, int, Stated]]) -> None:
+    rows = [
+        (community.id, arrival, place, created, start, stop, bulk.compact_json(community[1:]))
+        for start, stop, ((created, arrival, place), community) in said
+    ]
+    bulk.write(connection, community_statements, rows)
+
+
+def communities(connection: Connection, ids: Collection[str]) -> defaultdict[str, list[tuple[int, int, Stated]]]:
+    found: defaultdict[str, list[tuple[int, int, Stated]]] = defaultdict(list)
+    query = select(community_statements).where(bulk.one_of(connection, community_statements.c.id, ids))
+    for name, arrival, place, created, start, stop, terms in connection.execute(query) if ids else ():
+        plant, surplus, members = json.loads(terms)
+        community = Community(name, plant, surplus, tuple(Member(*each) for each in members))
+        found[name].append((start, stop, Stated((created, arrival, place), community)))
+    return found

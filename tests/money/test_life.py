@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from kvart.settlement import waiting
-from tests.money.market import basis, corrected, hours, spot
+from tests.money.market import basis, codes, corrected, hours, spot
 from tests.support.messages import Clerk, area, ok, refused, values
 
 ROADS = {
@@ -177,3 +177,17 @@ def test_the_waiting_list_prices_nothing_and_reads_no_finished_record_for_its_no
 
     monkeypatch.delattr(waiting, "_tasks")
     assert listed() == []
+
+
+def test_a_step_on_a_version_that_is_no_longer_the_newest_is_refused(clerk, priced):
+    clerk.send(values=[values(20_000)])
+
+    assert "version 2" in refused(clerk.step(priced, "send", version=priced["version"]), 409)
+    assert ok(clerk.step(priced, "send", version=2))["kwh"] == "20000"
+
+
+def test_a_basis_date_later_than_the_sending_is_pointed_out(clerk, priced):
+    ok(clerk.step(priced, "send"))
+
+    assert "later_basis" in codes(basis(clerk, priced, "2026-10-21")["notes"])
+    assert "later_basis" not in codes(basis(clerk, priced, "2026-10-20")["notes"])

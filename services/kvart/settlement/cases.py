@@ -129,6 +129,9 @@ def send_as_cases(
 
 
 def decide_case(ledger: Ledger, case_id: str, request: StepRequest, *, caller: Caller = THE_OPERATOR) -> CaseSummary:
+    if request.version is not None:
+        raise InvalidError("version: a case has none, as its records' energy is frozen")
+
     def work(transaction: Transaction) -> CaseSummary:
         connection = transaction.connection
         case, members = _locked(transaction, case_id, caller)

@@ -24,6 +24,8 @@ def decide(ledger: Ledger, record_id: str, request: StepRequest, *, caller: Call
         bill = Bill.of(connection, record, ledger.settings.peak_time)
         check_right(transaction, bill, request, caller, unsent=record.status == DETECTED)
         lifecycle.check_order(request.event, record)
+        if request.version not in (None, record.version):
+            raise ConflictError(f"correction {record.id} is now at version {record.version}: look at it again")
         if request.event == "pay" and record.invoice and record.invoice.basis is None:
             raise ConflictError(f"correction {record.id} was invoiced in case {record.case_id}, and is paid with it")
         holder = take_step(

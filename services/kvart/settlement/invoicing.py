@@ -38,6 +38,7 @@ NOTES = pricing.NOTES | {
     "exempt": "What is due to a cancelled supply is no balance error, and has no amount (decree 767/2021, 4:10).",
     "small": "The total is under 1,000 SEK, which invoicing can cost. The side that is owed may waive it (§3.1).",
     "late": "The invoice is dated {days_late} days past its 14, and the interest is cut by as many (§3.2.3.7).",
+    "later_basis": "The basis date is later than the day it was sent, which can spare the invoice a cut in interest.",
     "until_payment": "Interest runs from 30 days after each month's first faulty day until payment, which is taken to "
     "be on the due date (2013 edition).",
     "terms": "The payment terms are {terms} days, outside the guideline's 14 to 30 (§3.2.3.6).",
@@ -145,6 +146,10 @@ class Bill:
     def exempt(self) -> set[str]:
         return exempt(self._connection, self.members)
 
+    @property
+    def _sent(self) -> date | None:
+        return next((day for record in self.members if (day := record.day_of("send"))), None)
+
     def tariff(self, record: Record) -> Tariff:
         if record.key.area not in self._areas:
             area = areas.get(self._connection, record.key.area)
@@ -161,9 +166,8 @@ class Bill:
         if self._invoice:
             return Dates(self._invoice.basis_date, self._invoice.invoice_date, self._invoice.due_date)
         today = now.astimezone(MARKET_TIME[self._country]).date()
-        sent = next((day for record in self.members if (day := record.day_of("send"))), None)
         invoice = wanted.invoice_date or today
-        dates = Dates(wanted.basis_date or sent or today, invoice, wanted.due_date or invoice + DEFAULT_TERMS)
+        dates = Dates(wanted.basis_date or self._sent or today, invoice, wanted.due_date or invoice + DEFAULT_TERMS)
         if dates.due < dates.invoice:
             raise InvalidError(f"the due date {dates.due} is before the invoice date {dates.invoice}")
         return dates
@@ -211,6 +215,7 @@ class Bill:
             "exempt": bool(self.exempt),
             "small": "current" in rules and abs(total) < WORTH_INVOICING_SEK,
             "late": "current" in rules and dates.days_late > 0,
+            "later_basis": "current" in rules and dates.basis > (self._sent or dates.basis),
             "until_payment": "2013" in rules,
             "in_case": self._invoice is not None,
         }

@@ -35,6 +35,9 @@ _FIELDS_OF: dict[lifecycle.Event, Sequence[str]] = {
 class StepRequest(WantedDates):
     event: lifecycle.Event
     note: Note | None = None
+    version: int | None = Field(
+        default=None, description="Refuse the step if the record has changed since this version"
+    )
     counterparty: Identifier | None = Field(default=None, description="`send`, `waive`: where the record has none")
     party: Identifier | None = Field(default=None, description="`approve`, by the operator: for this side alone")
     number: Note | None = Field(default=None, description="`invoice`: the invoice's number")
@@ -54,7 +57,7 @@ class StepRequest(WantedDates):
 
     @model_validator(mode="after")
     def _only_the_fields_of_its_event(self) -> Self:
-        allowed = {"event", "note", *_FIELDS_OF.get(self.event, ())}
+        allowed = {"event", "note", "version", *_FIELDS_OF.get(self.event, ())}
         if stray := [name for name, value in self if value is not None and name not in allowed]:
             raise ValueError(f"{stray[0]} does not go with {self.event}")
         if self.event == "choose_edition" and "edition" not in self.model_fields_set:

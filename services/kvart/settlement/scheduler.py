@@ -10,18 +10,19 @@ from typing import Literal
 import structlog
 
 from kvart.domain.areas import Area
-from kvart.domain.calendar import NORMAL_TIME, midnight, month_number, month_text
+from kvart.domain.calendar import NORMAL_TIME, midnight, month_number, month_period, month_text, quarter_containing
 from kvart.domain.duties import CLOSINGS, Duty, Timetable, period_name
 from kvart.domain.errors import RefusalError
 from kvart.domain.spans import Period
 from kvart.settlement import closing, metrics
 from kvart.settlement.estimates import estimate
 from kvart.settlement.ledger import CLOCK, Ledger, Transaction
-from kvart.settlement.reporting.point_values import report_monthly_values, report_point_values
+from kvart.settlement.reporting.point_values import report_days, report_monthly_values
 from kvart.settlement.reporting.series import report_series
-from kvart.settlement.reporting.shares import report_shares
+from kvart.settlement.reporting.shares import may_need_correcting, report_shares
 from kvart.settlement.timetables import duties_of, first_period, has_monthly_points, is_own, open_periods, timetable_of
 from kvart.store import areas, duties
+from kvart.store.reported_points import What
 
 TRY_AGAIN_AFTER = timedelta(minutes=5)
 
@@ -101,20 +102,20 @@ class _Round:
             case "estimates":
                 self._estimate(periods)
                 return []
-            case "border_values" | "point_values":
-                first, through = date.fromordinal(self._first(duty)), date.fromordinal(last)
-                borders_only = duty == "border_values"
-                lacking = report_point_values(
-                    ledger, area, first=first, through=through, borders_only=borders_only
-                ).lacking
-                if not borders_only:
-                    self._correct_months()
+            case "border_values":
+                return self._report_days(duty)
+            case "point_values":
+                lacking = self._report_points()
+                self._correct_monthly_values()
+                self._correct_final_shares()
                 return lacking
             case "series":
                 return self._report_series(*_normal_days(self._first(duty), last))
             case "corrected_series":
                 # Readings and later days may have brought better grounds.
                 self._estimate([day for day in periods if day >= self._first("estimates")])
+                # Corrected values are due by the twelfth day too (7 kap. 5 §).
+                self._report_points()
                 # Days from before the clock took the area on count too, since it is about to close them.
                 start, stop = _normal_days(periods[0], last)
                 return self._report_series(
@@ -127,8 +128,10 @@ class _Round:
             case "final_shares":
                 return [what for month in periods for what in self._report_shares(month, "final")]
             case "close_day":
+                self._report_points()
                 return ledger.write(lambda transaction: self._close_days(transaction, last), actor=CLOCK)
             case "close_month":
+                self._correct_monthly_values()
                 return [what for month in periods for what in self._close_month(month)]
 
     def _first(self, duty: Duty) -> int:
@@ -141,20 +144,34 @@ class _Round:
     def _own_start(self) -> int:
         return _normal_days(self._first("series"), self._first("series"))[0]
 
-    def _correct_months(self) -> None:
-        """Report what has changed in the months that are already reported (7 kap. 8 §, 9 kap. 7 §)."""
+    def _report_days(self, duty: Literal["border_values", "point_values"]) -> list[str]:
+        first, through = map(date.fromordinal, (self._first(duty), self._timetable.last_started(duty, self._now)))
+        what: What = "border values" if duty == "border_values" else "point values"
+        return report_days(self._ledger, self._area.id, what, first, through).lacking
+
+    def _report_points(self) -> list[str]:
+        """Borders that have changed go too, but what they lack is their own duty's."""
+        self._report_days("border_values")
+        return self._report_days("point_values")
+
+    def _last_done(self, duty: Duty) -> int:
+        """What fell due before the clock took the area on counts as done."""
         with self._ledger.reading() as connection:
-            values, shares = (
-                duties.last_done(connection, self._area.id, duty) for duty in ("monthly_values", "final_shares")
-            )
-        if values is not None:
-            report_monthly_values(
-                self._ledger, self._area.id, first_month=self._first("monthly_values"), through_month=values
-            )
-        if shares is not None:
-            oldest = month_number(self._now.date()) - _MONTHS_OF_CORRECTED_SHARES
-            for month in range(max(oldest, self._first("final_shares")), shares + 1):
-                self._report_shares(month, "final")
+            done = duties.last_done(connection, self._area.id, duty)
+        return self._first(duty) - 1 if done is None else done
+
+    def _correct_monthly_values(self) -> None:
+        """Report what has changed in the months that are already reported (7 kap. 8 §)."""
+        first, through = self._first("monthly_values"), self._last_done("monthly_values")
+        report_monthly_values(self._ledger, self._area.id, first_month=first, through_month=through)
+
+    def _correct_final_shares(self) -> None:
+        oldest, first = month_number(self._now.date()) - _MONTHS_OF_CORRECTED_SHARES, self._first("final_shares")
+        months = range(oldest, self._last_done("final_shares") + 1)
+        with self._ledger.reading() as connection:
+            due = [month for month in months if month >= first or may_need_correcting(connection, self._area, month)]
+        for month in due:
+            self._report_shares(month, "final")
 
     def _report_series(self, start: int, stop: int) -> list[str]:
         def work(transaction: Transaction) -> list[str]:
@@ -169,7 +186,9 @@ class _Round:
         area = transaction.lock_area(self._area.id)
         if area.country != "SE" or not has_monthly_points(transaction.connection, area, month):
             return []
-        return report_shares(transaction, area, month, kind).lacking
+        # Once its month has begun, a forecast goes only to those who have not had it.
+        correct = kind == "final" or quarter_containing(self._now) < month_period(month)[0]
+        return report_shares(transaction, area, month, kind, correct=correct).lacking
 
     def _close_days(self, transaction: Transaction, last: int) -> list[str]:
         """Report and close under one lock, so that what is settled is what was reported."""

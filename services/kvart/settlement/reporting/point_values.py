@@ -22,10 +22,13 @@ POINTS_AT_ONCE = 2000
 def report_point_values(
     ledger: Ledger, area: str, *, first: date, through: date, borders_only: bool = False
 ) -> Outcome:
+    outcome = report_days(ledger, area, "border values", first, through)
+    return outcome if borders_only else outcome.plus(report_days(ledger, area, "point values", first, through))
+
+
+def report_days(ledger: Ledger, area: str, what: What, first: date, through: date) -> Outcome:
     """Report normal-time days that have ended. Earlier ones go too, if they changed once reported or closed."""
-    period = midnight(first, NORMAL_TIME), midnight(through + timedelta(days=1), NORMAL_TIME)
-    outcome = _report(ledger, area, "border values", *period)
-    return outcome if borders_only else outcome.plus(_report(ledger, area, "point values", *period))
+    return _report(ledger, area, what, midnight(first, NORMAL_TIME), midnight(through + timedelta(days=1), NORMAL_TIME))
 
 
 def report_monthly_values(ledger: Ledger, area: str, *, first_month: int, through_month: int) -> Outcome:

@@ -19,6 +19,7 @@ from kvart.settlement.preliminary_shares import preliminary_shares
 from kvart.settlement.reporting.outbound import Outcome
 from kvart.settlement.reporting.series import is_profiled
 from kvart.settlement.reporting.sums import Wanted, report_sums
+from kvart.store import reported_sums
 
 Kind = Literal["preliminary", "final"]
 
@@ -28,7 +29,9 @@ _KINDS: dict[Kind, tuple[AggregateKind, AggregateKind]] = {
 }
 
 
-def report_shares(transaction: Transaction, area: Area, month: int, kind: Kind, *, again: bool = False) -> Outcome:
+def report_shares(
+    transaction: Transaction, area: Area, month: int, kind: Kind, *, again: bool = False, correct: bool = True
+) -> Outcome:
     """An area with no monthly points in the month has no shares. The caller holds the area's lock."""
 
     def wanted(*_: int) -> Wanted:
@@ -41,7 +44,16 @@ def report_shares(transaction: Transaction, area: Area, month: int, kind: Kind, 
         }
 
     what: Literal["final shares", "preliminary shares"] = "final shares" if kind == "final" else "preliminary shares"
-    return report_sums(transaction, area, what, [month_period(month)], wanted, again=again)
+    return report_sums(transaction, area, what, [month_period(month)], wanted, again=again, correct=correct)
+
+
+def may_need_correcting(connection: Connection, area: Area, month: int) -> bool:
+    """Whether kvart has reported a month's final shares, or they have moved since they were closed (7 §)."""
+    start, stop = month_period(month)
+    if reported_sums.load(connection, area.id, "final shares", start, stop):
+        return True
+    settled = Figures(connection, area, "settled", start, stop)
+    return settled.month_closing is not None and settled.shares().shares != settled.current_shares()
 
 
 def shares_to_report(connection: Connection, area: Area, month: int, kind: Kind) -> Shares:

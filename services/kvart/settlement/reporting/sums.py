@@ -30,8 +30,12 @@ def report_sums(
     wanted: Callable[[int, int], Wanted],
     *,
     again: bool,
+    correct: bool = True,
 ) -> Outcome:
-    """Report some windows in order of time, each a month for shares, and a normal-time day or less for series."""
+    """Report some windows in order of time, each a month for shares, and a normal-time day or less for series.
+
+    Without `correct`, a sum that its recipient has been sent stands, whatever has changed since.
+    """
     if area.country != "SE" or not windows:
         return Outcome(0, [])
     connection = transaction.connection
@@ -40,7 +44,7 @@ def report_sums(
     if sender is None:
         return Outcome(0, [operator_of(area.id)])
     # A change to points or values removes a window's note. One to these makes it differ.
-    terms = blake2b(ascii((body, area.loss_holders)).encode(), digest_size=8).hexdigest()
+    terms = blake2b(ascii((body, area.loss_holders, correct)).encode(), digest_size=8).hexdigest()
     notes = reported_sums.unchanged(connection, area.id, what, windows[0][0], windows[-1][1])
     mailing, lacking = Mailing(transaction, area.id, what, sender), set()
     for start, stop in windows:
@@ -48,8 +52,9 @@ def report_sums(
         sources = BEGINNING if what == "preliminary shares" else day_start(day_of(start)), stop
         noted_terms, noted_start, needs = json.loads(notes.get(sources, "[null, null, []]"))
         if again or noted_terms != terms or start < noted_start:
+            sums = wanted(start, stop)
             needs = _report_window(
-                transaction, area.id, what, (start, stop), wanted(start, stop), body, mailing, again=again
+                transaction, area.id, what, (start, stop), sums, body, mailing, again=again, correct=correct
             )
             reported_sums.note_unchanged(connection, area.id, what, [(sources, json.dumps([terms, start, needs]))])
         lacking.update(needs)
@@ -66,6 +71,7 @@ def _report_window(
     mailing: Mailing,
     *,
     again: bool,
+    correct: bool,
 ) -> list[str]:
     start, stop = window
     period = day_start(day_of(start))
@@ -89,6 +95,8 @@ def _report_window(
         before = had[slot] if slot in had and had[slot].recipient == recipient else Reported(recipient, nothing, ())
         covered = sum(last - first for first, last, _ in clip(before.messages, start, stop)) == stop - start
         is_same = np.array_equal(before.figures[:, columns], figures[:, columns])
+        if covered and not correct:
+            continue
         if is_same and (covered or figures is nothing) and not (again and before.messages):
             continue
         form = _form(what, slot)

@@ -10,6 +10,8 @@ from kvart.formats.edifact.reader import read_edifact
 from kvart.formats.json_message.reader import read_json
 from kvart.formats.json_message.schema import message_schema
 from kvart.formats.json_message.writer import as_json
+from kvart.formats.packed import is_packed, read_packed
+from kvart.formats.xml.reader import read_xml
 
 __all__ = ["as_json", "message_schema", "read_message"]
 
@@ -19,8 +21,9 @@ _LEAD = re.compile(rb"(?:\xef\xbb\xbf)?\s*")
 _READERS: list[tuple[tuple[bytes, ...], Callable[[bytes], Message]]] = [
     ((b"UNA", b"UNB"), read_edifact),
     ((b"{", b"["), read_json),
+    ((b"<", b"\0<"), read_xml),
 ]
-_NOT_READ = {b"<": "XML", b"PK\x03\x04": "a zip or Excel file", b"\x1f\x8b": "gzip", b"%PDF": "PDF"}
+_NOT_READ = {b"PK\x03\x04": "an Excel file", b"%PDF": "PDF"}
 
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
 _WIDE_ENCODINGS = {
@@ -32,11 +35,17 @@ _WIDE_ENCODINGS = {
 def read_message(body: bytes, options: Mapping[str, str] | None = None) -> Message:
     """Return what a message says. Raises UnreadableMessageError, and nothing else, whatever the bytes.
 
-    `options` are `point`, `zone`, `unit` and `timezone`, for a format that can leave them unsaid. EDIFACT and JSON
-    cannot.
+    `options` are `point`, `zone`, `unit` and `timezone`, for a format that can leave them unsaid. EDIFACT, XML and
+    JSON cannot.
     """
     if len(body) > limits.MESSAGE_BYTES:
         raise _unreadable(f"it has {len(body)} bytes, and the limit is {limits.MESSAGE_BYTES // 2**20} MiB")
+    if is_packed(body):
+        return read_packed(body, lambda file: _read_file(file, options))
+    return _read_file(body, options)
+
+
+def _read_file(body: bytes, options: Mapping[str, str] | None) -> Message:
     body = _narrowed(body)
     start = lead.end() if (lead := _LEAD.match(body)) else 0
     if start == len(body):
@@ -44,7 +53,7 @@ def read_message(body: bytes, options: Mapping[str, str] | None = None) -> Messa
     for openings, read in _READERS:
         if body.startswith(openings, start):
             return read(body)
-    expected = "send an EDIFACT interchange, which starts with UNA or UNB, or a JSON message"
+    expected = "send an EDIFACT interchange, which starts with UNA or UNB, XML or a JSON message"
     for opening, name in _NOT_READ.items():
         if body.startswith(opening, start):
             raise _unreadable(f"this version does not read {name}: {expected}")

@@ -6,14 +6,14 @@ from itertools import islice
 from kvart.domain.facts import Message, Problem
 from kvart.formats import fields
 from kvart.formats.builder import MessageBuilder
-from kvart.formats.edifact import aggregates, answers, prodat, utilts, utilts_fast
+from kvart.formats.edifact import aggregates, answers, mscons, prodat, utilts, utilts_fast
 from kvart.formats.edifact.envelope import Enclosed, Interchange, unwrap
 from kvart.formats.edifact.syntax import Segment, SegmentError, normalised
 
 # The guide that a type must follow, as the start of UNH 2.5. Other countries give the same codes other meanings.
 _GUIDES = {"UTILTS": "E5SE", "PRODAT": "E2SE"}
-_DOCUMENT_TYPES = {"UTILTS": (*utilts.TYPES, *aggregates.TYPES, "ERR"), "PRODAT": prodat.TYPES}
-_HANDLED = "CONTRL, APERAK, " + " and ".join(f"{name} {', '.join(types)}" for name, types in _DOCUMENT_TYPES.items())
+_DOCUMENT_TYPES = {"UTILTS": (*utilts.TYPES, *aggregates.TYPES, "ERR"), "PRODAT": prodat.TYPES, "MSCONS": mscons.TYPES}
+_HANDLED = "CONTRL; APERAK; " + "; ".join(f"{name} {', '.join(types)}" for name, types in _DOCUMENT_TYPES.items())
 _GAS_GUIDE = "E2SE6B"
 _GAS_APPLICATION = "27-"
 
@@ -48,6 +48,9 @@ def _read(builder: MessageBuilder, interchange: Segment, message: Enclosed, fast
     if message.opening.get(2) == "PRODAT":
         prodat.read(builder, message)
         return
+    if message.opening.get(2) == "MSCONS":
+        mscons.read(builder, message)
+        return
     context, transactions = utilts.open_message(builder, message)
     if context.type in aggregates.TYPES:
         aggregates.read_aggregates(context, transactions)
@@ -62,11 +65,13 @@ def _check_type(interchange: Segment, message: Enclosed) -> None:
     name, guide = opening.get(2), opening.get(2, 5)
     if name in ("CONTRL", "APERAK"):
         return
-    if name not in _GUIDES:
+    if name not in _DOCUMENT_TYPES:
         raise opening.fault(f"the message type {fields.quoted(name)} is not handled; kvart reads {_HANDLED}")
     if guide == _GAS_GUIDE or interchange.get(7).startswith(_GAS_APPLICATION):
         raise opening.fault(f"this {name} is for the gas market, which is not handled")
-    if guide and not guide.startswith(_GUIDES[name]):
+    if name == "MSCONS":
+        mscons.check_dialect(opening)
+    elif guide and not guide.startswith(_GUIDES[name]):
         raise opening.fault(f"{name} of the guide {fields.quoted(guide)} is not handled, only of {_GUIDES[name]}…")
     beginning = next(iter(message.body), None)
     if not beginning or beginning.tag != "BGM":

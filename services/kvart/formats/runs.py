@@ -1,0 +1,52 @@
+"""Figures that each have a period of their own, gathered into as few facts as will hold them."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kvart.domain.calendar import QUARTERS_PER_HOUR
+from kvart.domain.energy import split_hours
+from kvart.domain.facts import Document, EnergyFact, MeteringFact, ValuesFact
+from kvart.formats.builder import MessageBuilder
+
+
+class Figure(NamedTuple):
+    start: int
+    stop: int
+    micro_kwh: int
+    quality: int
+
+
+def facts_of(figures: Iterable[Figure], **shared: Any) -> Iterator[MeteringFact]:
+    """The figures come in order of time. A gap stays unsaid, so that it clears nothing that is known."""
+    run: list[Figure] = []
+    for figure in figures:
+        step = figure.stop - figure.start
+        if run and (figure.start != run[-1].stop or step != run[-1].stop - run[-1].start):
+            yield _values(run, shared)
+            run = []
+        if step in (1, QUARTERS_PER_HOUR) and not figure.start % step:
+            run.append(figure)
+        else:
+            yield EnergyFact(**figure._asdict(), **shared)
+    if run:
+        yield _values(run, shared)
+
+
+def warn_of_overlaps(builder: MessageBuilder, document: Document) -> None:
+    reached: dict[object, int] = {}
+    for fact in sorted(document.meterings, key=lambda fact: fact.start):
+        version = (fact.point, fact.direction, fact.implied.get("kind"), fact.treated, fact.registered)
+        if fact.start < reached.get(version, fact.start):
+            reason = "the series overlaps another with the same registration time: only one counts"
+            builder.warn(document, fact.where, reason)
+        reached[version] = max(fact.stop, reached.get(version, fact.stop))
+
+
+def _values(run: list[Figure], shared: dict[str, Any]) -> ValuesFact:
+    starts, stops, energies, qualities = zip(*run, strict=True)
+    micro_kwh, quality = np.array(energies, np.int64), np.array(qualities, np.uint8)
+    if stops[0] - starts[0] == QUARTERS_PER_HOUR:
+        micro_kwh, quality = split_hours(micro_kwh), quality.repeat(QUARTERS_PER_HOUR)
+    return ValuesFact(start=starts[0], stop=stops[-1], micro_kwh=micro_kwh, quality=quality, **shared)

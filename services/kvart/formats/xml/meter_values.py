@@ -1,0 +1,156 @@
+"""Series of meter values, in any dialect."""
+
+import re
+from collections.abc import Iterable, Iterator
+from datetime import timedelta
+from itertools import pairwise
+from typing import Any
+
+from kvart.domain.calendar import instant_of, instant_text
+from kvart.domain.energy import MISSING, kwh_text
+from kvart.domain.facts import Document, Flow
+from kvart.formats import fields
+from kvart.formats.builder import ROUNDED, MessageBuilder
+from kvart.formats.runs import Figure, facts_of, warn_of_overlaps
+from kvart.formats.xml import times
+from kvart.formats.xml.dialects import DATAHUB, METER_INDEX, VOLUME, Dialect
+from kvart.formats.xml.nodes import Node, XmlError, one_of
+from kvart.formats.xml.stream import Period, Series
+
+ACTIVE_ENERGY = "8716867000030"
+
+_OTHER_PRODUCTS = {
+    **dict.fromkeys(("8716867000047", "8716867000139", "8716867000146"), "reactive energy"),
+    **dict.fromkeys(("8716867000016", "8716867000023"), "power"),
+}
+_OTHER_UNITS = {
+    **dict.fromkeys(("K3", "VARH", "KVARH", "MVARH", "GVARH"), "reactive energy"),
+    **dict.fromkeys(("KWT", "MAW"), "power"),
+}
+_UNIT = one_of({"Wh": fields.KWH - 3, "kWh": fields.KWH, "MWh": fields.MWH, "GWh": fields.GWH})
+_KIND = one_of({"E17": "consumption", "E18": "production", "E19": None, "E20": "exchange", "F01": None})
+_DANISH_KIND = re.compile(r"D[0-9]{2}")
+_DIRECTION = one_of({"In": "in", "Out": "out"})
+# Original and replacement. Which statement wins is decided by its time, so the two are read alike.
+_FUNCTION = one_of({"9": True, "5": True})
+_READING_TYPE = re.compile(r"BN[0-9]{2}", re.IGNORECASE)
+_TREATED = one_of({"BN01": None, "BN02": "netted", "BN03": "shared"})
+_RESOLUTION = one_of(times.RESOLUTIONS)
+
+
+def read_meter_values(dialect: Dialect, builder: MessageBuilder, document: Document, found: Iterable[Series]) -> None:
+    for series in found:
+        document.value_count += sum(len(period.values) for period in series.periods)
+        point = ""
+        try:
+            point = series.heading.read(dialect.point, fields.identifier)
+            where = f"{series.heading.where}, point {point}"
+            for warning in dict.fromkeys(_read(dialect, document, series, point, where)):
+                builder.warn(document, where, warning)
+            builder.check_point(document, where, point)
+        except XmlError as error:
+            builder.refuse(document, f"{error.where}, point {point}" if point else error.where, error.reason)
+    warn_of_overlaps(builder, document)
+
+
+def _read(dialect: Dialect, document: Document, series: Series, point: str, where: str) -> list[str]:
+    """Add a series whole or not at all, and return its warnings."""
+    heading = series.heading
+    if other := _other_product(dialect, series):
+        return [f"{other} is not settled: the series is skipped"]
+    if not series.periods:
+        raise heading.fault(f"{dialect.layout.period} is missing")
+    heading.optional(dialect.function, _FUNCTION)
+    warnings: list[str] = []
+    unit = heading.read(dialect.unit, _UNIT)
+    meaning = _meaning(dialect, heading, warnings)
+    figures = sorted(each for period in series.periods for each in _figures(dialect, period, unit, warnings))
+    if any(later.start < earlier.stop for earlier, later in pairwise(figures)):
+        raise heading.fault("its periods overlap")
+    registered = heading.optional(dialect.registered, times.instant)
+    if registered and registered < instant_of(figures[-1].stop):
+        warnings.append(f"the values were registered at {instant_text(registered)}, before their period ended")
+    elif registered and registered > document.created + timedelta(days=1):
+        warnings.append(
+            f"the values are registered at {instant_text(registered)}, after the message was made, "
+            "and will outrank any correction registered before then"
+        )
+    document.meterings += facts_of(figures, where=where, point=point, registered=registered, **meaning)
+    return warnings
+
+
+def _other_product(dialect: Dialect, series: Series) -> str | None:
+    """Name what a series holds, if that is not active energy."""
+    product, unit = series.heading.get(dialect.product), series.heading.get(dialect.unit)
+    if other := _OTHER_PRODUCTS.get(product) or _OTHER_UNITS.get(unit.upper()):
+        return other
+    if product not in ("", ACTIVE_ENERGY):
+        raise series.heading.fault(f"the product {fields.quoted(product)} is not active energy, {ACTIVE_ENERGY}")
+    values = [value for period in series.periods for value in period.values[:2]]
+    return "a meter index" if len(values) == 1 and list(values[0].texts) == [METER_INDEX] else None
+
+
+def _meaning(dialect: Dialect, heading: Node, warnings: list[str]) -> dict[str, Any]:
+    """Return the fields that say which way the energy went, and what has been done to it."""
+    if dialect.direction:
+        return {"direction": heading.read(dialect.direction, _DIRECTION)}
+    code = heading.get(dialect.kind)
+    kind = None if _DANISH_KIND.fullmatch(code) else heading.optional(dialect.kind, _KIND)
+    if not kind and code.upper() not in ("", "F01"):
+        warnings.append(f"the type {code} is neither consumption nor production: it counts as the point's own kind")
+    treated = _treated(heading) if dialect is DATAHUB else None
+    area = heading.optional(dialect.area, fields.identifier)
+    if kind != "exchange" or not (heading.get(dialect.source) or heading.get(dialect.sink)):
+        implied = {name: value for name, value in (("area", area), ("kind", kind)) if value}
+        return {"implied": implied, "treated": treated}
+    source, sink = (heading.read(path, fields.identifier) for path in (dialect.source, dialect.sink))
+    if source == sink:
+        raise heading.fault(f"the in area and the out area are both {source}")
+    if area not in (None, source, sink):
+        raise heading.fault(f"the area {area} is neither the out area, {source}, nor the in area, {sink}")
+    # Both directions must agree on whose point it is, whichever comes first.
+    area = area or min(source, sink)
+    implied = {"area": area, "kind": kind, "neighbour": sink if area == source else source}
+    return {"direction": Flow(source, sink), "implied": implied, "treated": treated}
+
+
+def _treated(heading: Node) -> str | None:
+    """No source names the element that holds Datahub's reading type, so it is known by its code."""
+    paths = [
+        path
+        for path, text in heading.texts.items()
+        if "ReadingType" in path or (not path.endswith("Identification") and _READING_TYPE.fullmatch(text or ""))
+    ]
+    if len(paths) > 1:
+        raise heading.fault("the reading type is given more than once")
+    return heading.optional(paths[0], _TREATED) if paths else None
+
+
+def _figures(dialect: Dialect, period: Period, unit: int, warnings: list[str]) -> Iterator[Figure]:
+    heading, values = period
+    start, stop = times.period(heading, dialect.start, dialect.stop)
+    if not values:
+        raise heading.fault(f"it holds no {dialect.layout.values[0]}")
+    if any(value.name == VOLUME for value in values):
+        if len(values) > 1:
+            raise heading.fault(f"a {VOLUME} must be the only value of its series")
+        yield _figure(dialect, values[0], start, stop, unit, warnings)
+        return
+    resolution = heading.read(dialect.resolution, _RESOLUTION)
+    edges = times.boundaries(heading, start, stop, resolution, len(values), dialect.zone)
+    for place, value in times.by_position(values, dialect.position, edges, resolution):
+        yield _figure(dialect, value, edges[place], edges[place + 1], unit, warnings)
+    if left_out := len(edges) - 1 - len(values):
+        warnings.append(f"{left_out} of the period's {len(edges) - 1} positions are left out, and get no value")
+
+
+def _figure(dialect: Dialect, value: Node, start: int, stop: int, unit: int, warnings: list[str]) -> Figure:
+    path, quality = dialect.observe(value)
+    if quality == MISSING and not value.get(path):
+        return Figure(start, stop, 0, MISSING)
+    micro_kwh, rounded = value.read(path, lambda text: fields.energy(text, stop - start, unit))
+    if micro_kwh and quality == MISSING:
+        raise value.fault(f"the value {kwh_text(micro_kwh)} kWh is also said to be missing")
+    if rounded:
+        warnings.append(ROUNDED)
+    return Figure(start, stop, micro_kwh, quality)

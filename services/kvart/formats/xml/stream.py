@@ -1,0 +1,212 @@
+"""A document, a series at a time. What has been read leaves the tree, and what stays in it is bounded."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from lxml import etree
+
+from kvart.domain import limits
+from kvart.formats import fields
+from kvart.formats.xml.nodes import Node, XmlError
+
+MOST_OTHER_ELEMENTS = 20_000
+
+_CHUNK_BYTES = 1 << 16
+_FIRST_CHUNK_BYTES = 1 << 10
+_PATH_LENGTH = 200
+_SOAP = ("http://www.w3.org/2003/05/soap-envelope", "http://schemas.xmlsoap.org/soap/envelope/")
+_CARRIERS = (*_SOAP, "urn:cms:b2b:v01")
+
+Element = etree._Element
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    """Where a dialect keeps things. Names are local, and count only in its namespaces."""
+
+    # The root's own comes first.
+    namespaces: tuple[str, ...]
+    root: str
+    series: str
+    values: tuple[str, ...]
+    # Between the series and its values, if anything is.
+    period: str | None
+    # Paths from the root.
+    id: str
+    sender: str
+    created: str
+    industry: str = ""
+
+
+class Period(NamedTuple):
+    heading: Node
+    values: list[Node]
+
+
+class Series(NamedTuple):
+    heading: Node
+    periods: list[Period]
+
+
+@lru_cache(maxsize=256)
+def split_tag(tag: str) -> tuple[str, str]:
+    """Return the namespace and the local name."""
+    namespace, _, name = tag.rpartition("}")
+    return namespace[1:], name
+
+
+def root_tag(body: bytes) -> str:
+    """Return the tag of the business document, which may travel in a SOAP envelope."""
+    parser = _parser(events=("start",))
+    for count, element in enumerate(each for chunk in _fed(parser, body, _FIRST_CHUNK_BYTES) for each in chunk):
+        around = [split_tag(each.tag) for each in element.iterancestors()]
+        if not around and split_tag(element.tag)[0] not in _CARRIERS:
+            return element.tag
+        is_carried = around and all(namespace in _CARRIERS and name != "Header" for namespace, name in around)
+        if is_carried and split_tag(element.tag)[0] not in _CARRIERS:
+            return element.tag
+        if count == MOST_OTHER_ELEMENTS // 20:
+            break
+    raise XmlError("message", "the SOAP envelope holds no document")
+
+
+def parts(body: bytes, layout: Layout) -> Iterator[Node | Series]:
+    """Yield the root's header as it stands before the first series, then each series. Raises XmlError."""
+    names = (layout.root, layout.series, *layout.values)
+    parser = _parser(events=("start", "end"), tag=[f"{{*}}{name}" for name in names])
+    root: Element | None = None
+    series: Element | None = None
+    values: dict[Element, list[Node]] = {}
+    spent: list[Element] = []
+    count, has_header, opened = 0, False, set[Element]()
+    for chunk in _fed(parser, body, _CHUNK_BYTES):
+        for element in chunk:
+            namespace, name = split_tag(element.tag)
+            if element not in opened:
+                opened.add(element)
+                if name == layout.root and root is None:
+                    root = element
+                elif name == layout.series and series is None and root is not None and len(opened) == 2:
+                    series, values, count = element, {}, 0
+                elif name not in layout.values or series is None or len(opened) != 3:
+                    raise _fault(element, "this element does not belong here")
+                if namespace not in layout.namespaces:
+                    raise _fault(element, f"the namespace {fields.quoted(namespace)} is not that of the document")
+                if element is series and root is not None and not has_header:
+                    has_header = True
+                    yield _node(root, layout, layout.series)
+                continue
+            opened.remove(element)
+            if element is series:
+                yield _series(element, values, layout)
+                series = None
+            elif element is root:
+                if not has_header:
+                    yield _node(element, layout, layout.series)
+                continue
+            else:
+                if (count := count + 1) > limits.QUARTERS_PER_SERIES:
+                    raise _fault(element, f"a series may hold at most {limits.QUARTERS_PER_SERIES} values")
+                values.setdefault(_owner(element, series, layout), []).append(_node(element, layout))
+            spent.append(element)
+        spent = _removed(spent)
+        if root is not None and root.xpath(f"count(//*) > {MOST_OTHER_ELEMENTS}"):
+            raise XmlError("message", f"more than {MOST_OTHER_ELEMENTS} elements are neither series nor values")
+
+
+def _parser(**wanted: Any) -> Any:
+    return etree.XMLPullParser(
+        **wanted,
+        encoding="utf-8",
+        resolve_entities=False,
+        load_dtd=False,
+        no_network=True,
+        huge_tree=False,
+        collect_ids=False,
+        remove_comments=True,
+        remove_pis=True,
+    )
+
+
+def _fed(parser: Any, body: bytes, size: int) -> Iterator[list[Element]]:
+    """Yield each chunk's events. Those before a fault come first, so that a rejection can name the document."""
+    for start in range(0, len(body) + size, size):
+        fault: tuple[int, str] | None = None
+        try:
+            parser.feed(body[start : start + size]) if start < len(body) else parser.close()
+        except etree.XMLSyntaxError as error:
+            fault = error.lineno or 1, error.msg
+        # The parser reads past some faults, such as an unknown prefix or entity, and only notes them.
+        if noted := parser.feed_error_log.filter_from_errors():
+            fault = noted[0].line, noted[0].message
+        events = [element for _, element in parser.read_events()]
+        yield [each for each in events if not fault or each.sourceline < fault[0]]
+        if fault:
+            cause = "is cut off or unfinished" if start >= len(body) else "is not well-formed"
+            raise XmlError(f"line {max(fault[0], 1)}", f"the XML {cause}: {ascii(fault[1].strip()[:200])[1:-1]}")
+
+
+def _removed(spent: list[Element]) -> list[Element]:
+    """Take elements out of the tree, and return the last: it must wait, as the parser may still add to its tail."""
+    for element in spent[:-1]:
+        element.clear()
+        if (parent := element.getparent()) is not None:
+            parent.remove(element)
+    return spent[-1:]
+
+
+def _owner(value: Element, series: Element | None, layout: Layout) -> Element:
+    parent = value.getparent()
+    if parent is not None:
+        in_period = _name(parent, layout) == layout.period and parent.getparent() is series
+        if in_period if layout.period else parent is series:
+            return parent
+    raise _fault(value, f"this element must lie directly in {layout.period or layout.series}")
+
+
+def _series(element: Element, values: dict[Element, list[Node]], layout: Layout) -> Series:
+    if not layout.period:
+        heading = _node(element, layout, *layout.values)
+        return Series(heading, [Period(heading, values.get(element, []))])
+    periods = [child for child in element if _name(child, layout) == layout.period]
+    return Series(
+        _node(element, layout, layout.period),
+        [Period(_node(each, layout, *layout.values), values.get(each, [])) for each in periods],
+    )
+
+
+def _node(element: Element, layout: Layout, *left_out: str) -> Node:
+    texts: dict[str, str | None] = {}
+    if sequence := element.get("Sequence"):
+        texts["@Sequence"] = sequence.strip()
+    _collect(element, "", texts, layout, left_out)
+    return Node(split_tag(element.tag)[1], _line(element), texts)
+
+
+def _collect(
+    element: Element, prefix: str, texts: dict[str, str | None], layout: Layout, left_out: tuple[str, ...]
+) -> None:
+    for child in element:
+        if (name := _name(child, layout)) in left_out:
+            continue
+        path = (prefix + name)[:_PATH_LENGTH]
+        if len(child):
+            _collect(child, f"{path}/", texts, layout, left_out)
+        else:
+            texts[path] = None if path in texts else (child.text or "").strip()
+
+
+def _name(element: Element, layout: Layout) -> str:
+    """An element of another namespace keeps its whole tag, which no path matches."""
+    namespace, name = split_tag(str(element.tag))
+    return name if namespace in layout.namespaces else f"{{{namespace}}}{name}"
+
+
+def _line(element: Any) -> int:
+    return int(element.sourceline or 0)
+
+
+def _fault(element: Element, reason: str) -> XmlError:
+    return XmlError(f"line {_line(element)} ({split_tag(element.tag)[1]})", reason)

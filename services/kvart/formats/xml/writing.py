@@ -1,0 +1,37 @@
+"""What the writers share. They yield text a line at a time, so that no document is ever held whole."""
+
+from datetime import datetime
+from typing import NamedTuple
+from xml.sax.saxutils import escape, quoteattr
+
+from kvart.domain.calendar import instant_text, quarter_text
+
+DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
+
+
+class Head(NamedTuple):
+    id: str
+    sender: str
+    created: datetime
+
+    @property
+    def created_text(self) -> str:
+        return instant_text(self.created.replace(microsecond=0))
+
+
+def leaf(name: str, text: str, **attributes: str) -> str:
+    written = "".join(f" {key}={quoteattr(value)}" for key, value in attributes.items())
+    return f"<{name}{written}>{escape(text)}</{name}>"
+
+
+def branch(name: str, *children: str) -> str:
+    return f"<{name}>{''.join(children)}</{name}>"
+
+
+def period(resolution: str, start: int, stop: int, prefix: str = "") -> str:
+    return branch(
+        f"{prefix}ObservationPeriodTimeSeriesPeriod",
+        leaf(f"{prefix}ResolutionDuration", resolution),
+        leaf(f"{prefix}Start", quarter_text(start)),
+        leaf(f"{prefix}End", quarter_text(stop)),
+    )

@@ -26,25 +26,25 @@ _LINES_AT_ONCE = 500
 _BYTES_AT_ONCE = 2**18
 
 
-def _gives(description: str, *media_types: str, refusals: tuple[int, ...] = ()) -> dict[str, Any]:
+def gives(description: str, *media_types: str, refusals: tuple[int, ...] = ()) -> dict[str, Any]:
     content = {each: {"schema": {"type": "string", "format": "binary"}} for each in media_types}
     responses = {200: {"description": description, "content": content}, **documented(*refusals)}
     return {"response_class": StreamingResponse, "responses": responses}
 
 
-_WORKBOOK = _gives("A workbook or, past 10 MB, a zip of workbooks", XLSX, ZIP)
+_WORKBOOK = gives("A workbook or, past 10 MB, a zip of workbooks", XLSX, ZIP)
 
 
 @router.get("/corrections/{record_id}/basis.xlsx", **_WORKBOOK)
 def get_record_workbook(ledger: TheLedger, caller: AnyCaller, record_id: str, wanted: Wanted) -> StreamingResponse:
     """The form for the two sides. Where a price is missing it says so, and leaves the cells empty."""
-    return _file(basis.record_workbook(ledger, record_id, wanted, caller=caller))
+    return file_response(basis.record_workbook(ledger, record_id, wanted, caller=caller))
 
 
 @router.get("/cases/{case_id}/basis.xlsx", **_WORKBOOK)
 def get_case_workbook(ledger: TheLedger, caller: AnyCaller, case_id: str, wanted: Wanted) -> StreamingResponse:
     """The form of a case: a list of its points, and their quarters summed."""
-    return _file(basis.case_workbook(ledger, case_id, wanted, caller=caller))
+    return file_response(basis.case_workbook(ledger, case_id, wanted, caller=caller))
 
 
 @router.get("/runs/{half_year}/{party}.xlsx", **_WORKBOOK)
@@ -52,21 +52,21 @@ def get_run_workbook(
     ledger: TheLedger, caller: AnyCaller, half_year: HalfYear, party: str, wanted: Wanted
 ) -> StreamingResponse:
     """One party's form of the simplified method: A, B and C, and what they come to."""
-    return _file(run.run_workbook(ledger, half_year, party, wanted, caller=caller))
+    return file_response(run.run_workbook(ledger, half_year, party, wanted, caller=caller))
 
 
-@router.get("/corrections.csv", **_gives("A row per record", _CSV))
+@router.get("/corrections.csv", **gives("A row per record", _CSV))
 def export_corrections(
     ledger: TheLedger, caller: AnyCaller, selection: Annotated[Selection, Query()]
 ) -> StreamingResponse:
     """All the records that match."""
-    return _csv("corrections.csv", csv_exports.corrections_csv(ledger, selection, caller=caller))
+    return csv_response("corrections.csv", csv_exports.corrections_csv(ledger, selection, caller=caller))
 
 
-@router.get("/corrections/{record_id}/specification.csv", **_gives("A row per changed quarter", _CSV, refusals=(409,)))
+@router.get("/corrections/{record_id}/specification.csv", **gives("A row per changed quarter", _CSV, refusals=(409,)))
 def export_specification(ledger: TheLedger, caller: AnyCaller, record_id: str) -> StreamingResponse:
     lines = csv_exports.specification_csv(ledger, record_id, caller=caller)
-    return _csv(f"specification-{record_id}.csv", lines)
+    return csv_response(f"specification-{record_id}.csv", lines)
 
 
 @router.get("/corrections/{record_id}/notices", responses=documented(403, 409))
@@ -98,7 +98,7 @@ def get_case_waiver(ledger: TheLedger, caller: AnyCaller, case_id: str, language
     return waivers.case_waiver(ledger, case_id, language, caller=caller)
 
 
-def _file(download: Download) -> StreamingResponse:
+def file_response(download: Download) -> StreamingResponse:
     def chunks() -> Iterator[bytes]:
         with download.file as file:
             while chunk := file.read(_BYTES_AT_ONCE):
@@ -107,7 +107,7 @@ def _file(download: Download) -> StreamingResponse:
     return _attachment(download.name, download.media_type, chunks())
 
 
-def _csv(name: str, lines: Iterator[str]) -> StreamingResponse:
+def csv_response(name: str, lines: Iterator[str]) -> StreamingResponse:
     # Each chunk costs a hop between threads, so a line at a time would be slow.
     return _attachment(name, _CSV, iter(lambda: "".join(islice(lines, _LINES_AT_ONCE)).encode(), b""))
 

@@ -6,9 +6,11 @@ from typing import Annotated
 
 import typer
 
+from kvart.cli import table_exports
 from kvart.cli.common import open_ledger
 
 app = typer.Typer(help="Write what the ledger holds for other programs.", no_args_is_help=True)
+app.add_typer(table_exports.app)
 
 
 @app.command()

@@ -15,6 +15,8 @@ QUARTERS_PER_HOUR = 4
 QUARTERS_PER_DAY = 96
 NORMAL_TIME = timezone(timedelta(hours=1))
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# The time of creation of a table that states none. Such a message ranks by when it arrived.
+UNDATED = EPOCH
 
 # The ends of an open period. Both lie outside the years 1 to 9999 and fit 32 bits.
 BEGINNING = -(2**30)

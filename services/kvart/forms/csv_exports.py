@@ -33,7 +33,7 @@ def all_corrections(ledger: Ledger, selection: Selection, *, caller: Caller = TH
 
 
 def corrections_csv(ledger: Ledger, selection: Selection, *, caller: Caller = THE_OPERATOR) -> Iterator[str]:
-    return csv_lines(RECORD_HEADINGS, map(_record_row, all_corrections(ledger, selection, caller=caller)))
+    return csv_lines(RECORD_HEADINGS, map(record_row, all_corrections(ledger, selection, caller=caller)))
 
 
 def specification_csv(ledger: Ledger, record_id: str, *, caller: Caller = THE_OPERATOR) -> Iterator[str]:
@@ -45,7 +45,7 @@ def specification_csv(ledger: Ledger, record_id: str, *, caller: Caller = THE_OP
     )
 
 
-def _record_row(correction: Correction) -> list[Cell]:
+def record_row(correction: Correction) -> list[Cell]:
     fields = correction.model_dump(mode="json", exclude={"history", "months", "messages"})
     invoice = fields["invoice"] or {}
     fields |= (fields["investigation"] or {}) | invoice | {"invoice_number": invoice.get("number")}

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from datetime import date, datetime
 
 from kvart.domain.areas import Area
-from kvart.domain.calendar import month_text
+from kvart.domain.calendar import UNDATED, month_text
 from kvart.domain.errors import ConflictError
 from kvart.domain.facts import UnreadableMessageError
 from kvart.formats.reading import read_message
@@ -16,11 +16,12 @@ from kvart.store import areas
 
 
 def created(delivery: Delivery) -> datetime | None:
-    """Return when a message was created, or None if it cannot be read."""
+    """Return when a message was created, or None if it cannot be read or does not say."""
     try:
-        return min(document.created for document in read_message(delivery.body, delivery.options).documents)
+        earliest = min(document.created for document in read_message(delivery.body, delivery.options).documents)
     except UnreadableMessageError:
         return None
+    return None if earliest == UNDATED else earliest
 
 
 class Hindsight:

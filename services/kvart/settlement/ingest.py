@@ -1,7 +1,8 @@
 """Taking messages in. Several may share a commit, and each gets a receipt after it."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from functools import partial
 from time import perf_counter
 
@@ -9,6 +10,7 @@ import structlog
 from sqlalchemy import Connection
 
 from kvart.domain import limits
+from kvart.domain.calendar import UNDATED
 from kvart.domain.errors import InvalidError
 from kvart.domain.facts import Document, Problem, UnreadableMessageError
 from kvart.formats.edifact.acknowledging import Verdict
@@ -26,7 +28,14 @@ from kvart.store import journal, records
 MESSAGES = "messages"
 
 _BYTES_PER_COMMIT = 16 * 2**20
+_BYTES_PER_VALUE = 8
 _MESSAGES_PER_COMMIT = 4000
+
+_TABLE_AGAIN = Problem(
+    "message",
+    "a table with these figures came before, and later ones still stand. To make it count again, put a row with the "
+    "time now above its headings, like `#Created: 2026-09-02T08:00+02:00`",
+)
 
 log = structlog.get_logger(__name__)
 
@@ -144,11 +153,13 @@ def _batches(reads: Iterable[_Read]) -> Iterator[list[_Read]]:
     size = 0
     for read in reads:
         own_keys = set(map(key_of, read.documents))
-        size += len(read.delivery.body)
+        # A compressed message is small, but what has been read from it is not.
+        weight = max(len(read.delivery.body), _BYTES_PER_VALUE * sum(each.value_count for each in read.documents))
+        size += weight
         # Whether a message is a repeat depends on what became of the first, so the two do not share a commit.
         if batch and (size > _BYTES_PER_COMMIT or len(batch) == _MESSAGES_PER_COMMIT or not keys.isdisjoint(own_keys)):
             yield batch
-            batch, keys, size = [], set(), len(read.delivery.body)
+            batch, keys, size = [], set(), weight
         batch.append(read)
         keys |= own_keys
     if batch:
@@ -180,7 +191,7 @@ def _take_in(transaction: Transaction, batch: Sequence[_Read]) -> list[Receipt]:
     connection = transaction.connection
     # This is read before any lock. If the same document commits meanwhile, its key makes this transaction start over.
     digests = journal.digests(connection, [key_of(document) for read in batch for document in read.documents])
-    outcomes = [_sort_out(read, digests) for read in batch]
+    outcomes = [_sort_out(read, digests, lambda: transaction.now) for read in batch]
     _remind(connection, outcomes)
     submissions = [submission for outcome in outcomes for submission in outcome.submissions]
     intake = Intake(transaction, submissions) if submissions else None
@@ -210,15 +221,17 @@ def _take_in(transaction: Transaction, batch: Sequence[_Read]) -> list[Receipt]:
     return [outcome.receipt() for outcome in outcomes]
 
 
-def _sort_out(read: _Read, digests: dict[journal.DocumentKey, bytes]) -> _Outcome:
+def _sort_out(read: _Read, digests: dict[journal.DocumentKey, bytes], now: Callable[[], datetime]) -> _Outcome:
     outcome = _Outcome(read, list(read.problems))
     for document in read.documents:
         key = key_of(document)
         if key not in digests:
             digests[key] = document.digest
-            outcome.submissions.append(Submission(document, list(document.problems), list(document.warnings)))
+            outcome.submissions.append(Submission(document, list(document.problems), list(document.warnings), now))
         elif digests[key] == document.digest:
             outcome.duplicates.append(key)
+            if document.created == UNDATED:
+                outcome.reminders.append(_TABLE_AGAIN)
         else:
             reason = "one with the same sender, id and creation time came before, with other content: give it a new id"
             outcome.problems.append(Problem(f"message {document.id}", reason))
@@ -230,7 +243,7 @@ def _remind(connection: Connection, outcomes: Sequence[_Outcome]) -> None:
     receipts = journal.faulty_receipts(connection, [key for outcome in outcomes for key in outcome.duplicates])
     for outcome in outcomes if receipts else ():
         refused_again = set(outcome.problems)
-        outcome.reminders = [
+        outcome.reminders += [
             Problem(each.where, f"refused when the message first came: {each.reason}")
             for receipt in dict.fromkeys(receipts[key] for key in outcome.duplicates if key in receipts)
             for each in Receipt.model_validate_json(receipt).problems

@@ -1,0 +1,129 @@
+"""The commands of `kvart export` that write a table."""
+
+import shutil
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from kvart.cli import clerk
+from kvart.cli.common import open_ledger
+
+if TYPE_CHECKING:
+    from kvart.forms.table_exports import Export
+
+app = typer.Typer()
+
+
+class View(StrEnum):
+    CURRENT = "current"
+    SETTLED = "settled"
+
+
+class Per(StrEnum):
+    QUARTER = "quarter"
+    HOUR = "hour"
+    DAY = "day"
+    WEEK = "week"
+    MONTH = "month"
+    YEAR = "year"
+
+
+def _table_file(path: Path | None) -> Path | None:
+    if path and path.suffix.lower() not in (".csv", ".xlsx"):
+        raise typer.BadParameter("name a file that ends in .csv or .xlsx")
+    return path
+
+
+Output = Annotated[
+    Path | None,
+    typer.Option(
+        "--output", "-o", dir_okay=False, callback=_table_file, help="A .csv or .xlsx file. Default: print CSV."
+    ),
+]
+From = Annotated[str, typer.Option("--from", metavar="TIME", help="A date or an instant.")]
+To = Annotated[str, typer.Option("--to", metavar="TIME", help="Exclusive.")]
+AsOf = Annotated[str | None, typer.Option(metavar="TIME", help="Show what was known then.")]
+
+
+@app.command()
+def series(
+    area: str, start: From, stop: To, view: View = View.CURRENT, as_of: AsOf = None, output: Output = None
+) -> None:
+    """Write an area's series, a row per series and quarter."""
+    from kvart.forms.table_exports import of_series
+    from kvart.settlement.areas import area_series
+
+    with open_ledger() as ledger:
+        _write(of_series(area_series(ledger, area, start, stop, view.value, as_of)), output)
+
+
+@app.command()
+def shares(
+    area: str,
+    month: str,
+    preliminary: Annotated[bool, typer.Option("--preliminary", help="In place of the final shares.")] = False,
+    view: View = View.CURRENT,
+    as_of: AsOf = None,
+    output: Output = None,
+) -> None:
+    """Write an area's shares for a month, such as 2026-08."""
+    from kvart.forms.table_exports import of_shares
+    from kvart.settlement.areas import final_shares
+    from kvart.settlement.preliminary_shares import shown_preliminary_shares
+
+    read = shown_preliminary_shares if preliminary else final_shares
+    with open_ledger() as ledger:
+        _write(of_shares(read(ledger, area, month, view.value, as_of)), output)
+
+
+@app.command()
+def values(
+    point: str,
+    start: From,
+    stop: To,
+    per: Per = Per.QUARTER,
+    view: View = View.CURRENT,
+    as_of: AsOf = None,
+    output: Output = None,
+) -> None:
+    """Write a point's values, in a form that `kvart ingest` reads."""
+    from kvart.forms.table_exports import of_values
+    from kvart.settlement.points import point_values
+
+    with open_ledger() as ledger:
+        _write(of_values(point_values(ledger, point, start, stop, view.value, per.value, as_of)), output)
+
+
+@app.command()
+def corrections(
+    area: clerk.InArea = None,
+    point: clerk.OfPoint = None,
+    party: clerk.OfParty = None,
+    status: str | None = None,
+    method: str | None = None,
+    start: clerk.From = None,
+    stop: clerk.To = None,
+    output: Output = None,
+) -> None:
+    """Write the records that match, a row each."""
+    from kvart.forms.csv_exports import all_corrections
+    from kvart.forms.table_exports import of_corrections
+    from kvart.settlement.corrections import Selection
+
+    filters = {"area": area, "point": point, "party": party, "status": status, "method": method}
+    selection = clerk.checked(Selection, **filters, start=start, stop=stop)
+    with clerk.at_work() as (ledger, _):
+        _write(of_corrections(all_corrections(ledger, selection)), output)
+
+
+def _write(export: "Export", output: Path | None) -> None:
+    from kvart.forms.table_exports import as_csv, as_workbook
+
+    if output is None or output.suffix.lower() == ".csv":
+        clerk.export_csv(as_csv(export), output)
+        return
+    with as_workbook(export).file as workbook, output.open("wb") as file:
+        shutil.copyfileobj(workbook, file)
+    typer.echo(output)

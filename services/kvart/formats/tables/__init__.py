@@ -1,0 +1,1 @@
+"""Tables, as CSV or Excel, to facts."""

@@ -1,0 +1,39 @@
+"""What CSV and Excel files are both turned into: numbered rows of cells."""
+
+import unicodedata
+from collections.abc import Iterator
+from typing import NamedTuple
+
+MOST_ROWS = 3_000_000
+MOST_COLUMNS = 1000
+MOST_CELLS = 30_000_000
+
+
+class Numeric(NamedTuple):
+    """A cell that Excel holds as a number. Its text is plain, with a decimal point."""
+
+    text: str
+
+
+Cell = str | Numeric
+Rows = Iterator[tuple[int, list[Cell]]]
+
+
+class TableError(Exception):
+    """A fault or an ambiguity that concerns the whole table."""
+
+    def __init__(self, where: str, reason: str) -> None:
+        super().__init__(f"{where}: {reason}")
+        self.where, self.reason = where, reason
+
+
+def text_of(cell: Cell) -> str:
+    return cell.text if isinstance(cell, Numeric) else cell.strip()
+
+
+def word_of(cell: Cell) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text_of(cell)[:100]).casefold().split())
+
+
+def give(option: str, example: str) -> str:
+    return f"give `{option}` (option, query parameter or Kafka header), such as {example}"

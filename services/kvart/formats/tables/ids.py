@@ -1,0 +1,73 @@
+"""Ids, which Excel ruins by taking them for numbers: it keeps 15 digits of a point's 18."""
+
+import re
+from collections.abc import Iterable
+
+from stdnum import ean
+
+from kvart.formats import fields
+from kvart.formats.tables.cells import Cell, Numeric, TableError, give, text_of
+from kvart.formats.tables.table import Table
+
+GIVE_POINT = give("point", "735999000000000013")
+
+_EXCEL_DIGITS = 15
+_AS_NUMBER = re.compile(
+    r"[0-9](?:[.,][0-9]+[eE]\+?|[eE]\+)[0-9]+|[0-9]{5,}[.,]0+|[0-9]{1,3}(?:[.,\s][0-9]{3})+(?:[.,]0+)?"
+)
+_FAILURE = re.compile(r"#[^\W\d_][\w/]*[!?]|#(?:n/a|saknas|#+)|n/a|nan|-?inf(?:inity)?", re.IGNORECASE)
+# The two ways of keeping a cell as text in CSV.
+_KEPT_AS_TEXT = re.compile(r"""="(.*)"|'([0-9=+@-].*)""")
+
+
+def written(cell: Cell) -> str:
+    text = text_of(cell)
+    return (found[1] or found[2] or "") if (found := _KEPT_AS_TEXT.fullmatch(text)) else text
+
+
+class Ids:
+    def __init__(self, cells: Iterable[Cell], confirmed: str | None) -> None:
+        self._confirmed = confirmed
+        # Excel rounds a whole column or none of it.
+        self._has_intact = any(_is_long(text) and not _ends_in_zeros(text) for text in map(written, cells))
+
+    def is_ruined(self, cell: Cell) -> bool:
+        text = written(cell)
+        if isinstance(cell, Numeric):
+            return not text.isdigit() or len(text) > _EXCEL_DIGITS
+        if _is_long(text) and _ends_in_zeros(text) and text != self._confirmed:
+            return not self._has_intact or ean.calc_check_digit(text[:-1]) != text[-1]
+        return bool(_AS_NUMBER.fullmatch(text))
+
+    def text(self, cell: Cell) -> str:
+        if self.is_ruined(cell):
+            raise ValueError(ruin_of(cell))
+        if _FAILURE.fullmatch(text := written(cell)) or (text.isdigit() and not text.isascii()):
+            raise ValueError(
+                f"{fields.quoted(text)} is a spreadsheet's or a program's error, or is not in plain digits"
+            )
+        return text
+
+
+def ruin_of(cell: Cell) -> str:
+    return (
+        f"{fields.quoted(text_of(cell))} looks like an id that Excel has turned into a number, losing digits: "
+        "export it again, with the column formatted as text"
+    )
+
+
+def given_point(table: Table) -> str | None:
+    if (point := table.options.get("point")) is None:
+        return None
+    try:
+        return fields.identifier(Ids([], point).text(point))
+    except ValueError as error:
+        raise TableError("point", str(error)) from None
+
+
+def _is_long(text: str) -> bool:
+    return len(text) == 18 and text.isascii() and text.isdigit()
+
+
+def _ends_in_zeros(text: str) -> bool:
+    return not text[_EXCEL_DIGITS:].strip("0")

@@ -1,0 +1,88 @@
+"""Numbers as people write them. The decimal mark is told from the whole column."""
+
+import re
+
+from kvart.formats import fields
+from kvart.formats.tables import words
+from kvart.formats.tables.cells import Cell, Numeric, TableError, text_of, word_of
+from kvart.formats.tables.table import Column, Table
+
+_SPACED = re.compile(r"[+-]?[0-9]{1,3}(?:[ \xa0\u202f\u2009'][0-9]{3})+(?:[.,][0-9]*)?")
+_PLAIN = re.compile(r"[+-]?(?:[0-9]+([.,])?[0-9]*|([.,])[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
+# A little over one, or over a thousand.
+_EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
+
+_OTHER = {".": ",", ",": "."}
+# Spreadsheets part cells with semicolons just where the decimal mark is a comma.
+_MARK_BY_SEPARATOR = {",": ".", ";": ","}
+_OF_ELHUB = ("målenavn", "målenamn")
+_JSON_NAMES = ("kwh", "per_mwh", "capacity_kw", "annual_kwh", "register", "sek_per_eur", "percent")
+
+
+def is_blank(cell: Cell) -> bool:
+    word = word_of(cell)
+    return word in words.NO_VALUE or word.startswith(words.NO_VALUE_SENTENCE)
+
+
+class Numbers:
+    def __init__(self, table: Table, column: Column) -> None:
+        self._table, self._column = table, column
+        self._marks: set[str] = set()
+        self._groupers: set[str] = set()
+        for text in (_tidy(cell) for cell in column.cells if isinstance(cell, str)):
+            if _EITHER.fullmatch(text):
+                continue
+            if found := _GROUPED.fullmatch(text):
+                self._groupers.add(found[1])
+                self._marks.add(_OTHER[found[1]])
+            elif (found := _PLAIN.fullmatch(_unspaced(text))) and (mark := found[1] or found[2]):
+                self._marks.add(mark)
+
+    def text(self, cell: Cell) -> str:
+        """Return a number written like 1234.5."""
+        if isinstance(cell, Numeric):
+            return cell.text
+        text = _tidy(cell)
+        if found := _EITHER.fullmatch(text):
+            return text.replace(found[1], "." if self._is_decimal(found[1], cell) else "")
+        if found := _GROUPED.fullmatch(text):
+            text = text.replace(found[1], "")
+        elif not _PLAIN.fullmatch(text := _unspaced(text)):
+            raise ValueError(f"{fields.quoted(text_of(cell))} is not a number")
+        return text.replace(",", ".")
+
+    def _is_decimal(self, mark: str, cell: Cell) -> bool:
+        table, heading = self._table, self._column.heading
+        if not self._marks and self._is_customary(mark):
+            self._marks.add(mark)
+            if mark == "," or table.source.separator != ",":
+                table.warn(table.header, f"{mark!r} in {text_of(cell)!r} is read as the decimal mark of such a table")
+        if self._marks == {mark}:
+            return True
+        if self._groupers == {mark} and mark not in self._marks:
+            return False
+        text = text_of(cell)
+        raise TableError(
+            table.place(int((self._column.codes == self._column.cells.index(cell)).argmax())),
+            f"the column {fields.quoted(heading.text)} does not show whether {mark!r} in {text!r} is a decimal mark "
+            f"or groups thousands: write {text}0 or {text.replace(mark, '')}",
+        )
+
+    def _is_customary(self, mark: str) -> bool:
+        separator = self._table.source.separator
+        # Elhub never groups thousands.
+        if any(each.resolution or each.text.casefold() in _OF_ELHUB for each in self._table.headings):
+            return True
+        if separator in _MARK_BY_SEPARATOR:
+            return mark == _MARK_BY_SEPARATOR[separator]
+        return mark == "." and self._column.heading.text.casefold() in _JSON_NAMES
+
+
+def _tidy(cell: str) -> str:
+    text = cell.strip().replace("−", "-")
+    return text if len(text) <= fields.NUMBER_LENGTH else "too long"
+
+
+def _unspaced(text: str) -> str:
+    return re.sub(r"[\s']", "", text) if _SPACED.fullmatch(text) else text

@@ -1,0 +1,236 @@
+"""Which period each row of a series is for, across clock changes and where only its start is written."""
+
+import re
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from kvart.domain import limits
+from kvart.domain.calendar import (
+    QUARTER,
+    QUARTERS_PER_DAY,
+    QUARTERS_PER_HOUR,
+    date_of,
+    first_of_month,
+    midnight,
+    month_number,
+    quarter_of,
+    quarter_text,
+)
+from kvart.domain.energy import Mask
+from kvart.formats import fields
+from kvart.formats.tables import words
+from kvart.formats.tables.cells import Cell, TableError, text_of
+from kvart.formats.tables.table import Column, Integers, Table
+from kvart.formats.tables.times import Times
+
+# A row's length is a number of quarters, or one of these.
+UNSTATED, DAY, MONTH = 0, -1, -2
+LENGTHS = {"pt15m": 1, "pt1h": QUARTERS_PER_HOUR, "p1d": DAY, "p1m": MONTH}
+
+_CLOCK = re.compile(r"\d\d?[:.]\d\d(?:[:.]\d\d)?(?: ?[AP]M)?")
+# Without a T or seconds, 00:00-01:00 is an hour and not an offset.
+_BETWEEN = re.compile(r" - | ?– ?|(?<= \d\d[:.]\d\d)-(?=\d\d[:.]\d\d$)")
+_HOURS = re.compile(r"(\d\d) ?[-–] ?(\d\d)")
+_ADD_RESOLUTION = "add a column `resolution` (PT15M, PT1H, P1D or P1M) or `to`"
+
+
+class Run(NamedTuple):
+    """Rows of one length that follow each other. One that is no quarter or hour stands alone."""
+
+    rows: Integers
+    start: int
+    step: int
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.step * len(self.rows)
+
+    @property
+    def is_regular(self) -> bool:
+        return self.step in (1, QUARTERS_PER_HOUR) and self.start % self.step == 0
+
+
+class Periods:
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        found = {role: column for role in ("start", "date", "time", "to") if (column := table.column(role))}
+        self._times = Times(table, found.values())
+        column = found.get("start") or found.get("time") or found["date"]
+        if "start" in found and "time" in found:
+            if "date" in found:
+                raise table.alike(found["start"].heading, found["time"].heading)
+            column = found["start"].joined(found["time"], _dated)
+        elif "date" in found and column is not found["date"]:
+            column = found["date"].joined(column, _dated)
+        if "to" in found:
+            column = column.joined(found["to"], lambda start, stop: f"{start} - {stop}" if stop else start)
+        self._column: Column = column
+        parsed = np.array(table.parsed(column, self._parse, (0, 0, 0, 0)), np.int64).reshape(-1, 4)[column.codes]
+        # The start and the length by the offset before a clock change, and by the one after.
+        self._first, self._first_length, self._second, self._second_length = parsed.T
+
+    def drop_skipped_hour(self, is_nothing: Mask) -> None:
+        """Some exports have a row, empty or zero, for the hour that the clocks skip."""
+        table = self._table
+        skipped = (self._first > self._second) & table.live
+        reason = "this time does not exist, as the clocks skip it: is `timezone` right? Normal time in Sweden is +01:00"
+        table.refuse(np.flatnonzero(skipped & ~is_nothing), reason)
+        table.live &= ~skipped
+
+    def runs(self, rows: Integers, stated: Integers, contents: Sequence[Integers]) -> Iterator[Run]:
+        """Lay one series' rows out in time. Rows with the same period and `contents` count once."""
+        rows, is_second = self._through_repeated_hour(rows)
+        starts = np.where(is_second, self._second[rows], self._first[rows])
+        order = np.argsort(starts, kind="stable")
+        lengths = np.where(is_second, self._second_length[rows], self._first_length[rows])[order]
+        rows, starts = rows[order], starts[order]
+        try:
+            lengths = self._lengths(starts, lengths, stated[rows])
+        except ValueError as error:
+            self._table.refuse(rows, str(error))
+            return
+        if (starts[1:] < (starts + lengths)[:-1]).any():
+            kept = self._without_overlaps(rows, starts, lengths, contents)
+            rows, starts, lengths = rows[kept], starts[kept], lengths[kept]
+        is_regular = (lengths == 1) | ((lengths == QUARTERS_PER_HOUR) & (starts % QUARTERS_PER_HOUR == 0))
+        follows = (starts[1:] == (starts + lengths)[:-1]) & (lengths[1:] == lengths[:-1]) & is_regular[1:]
+        edges = [0, *(np.flatnonzero(~follows) + 1).tolist(), len(rows)] if len(rows) else []
+        for first, stop in pairwise(edges):
+            run = Run(rows[first:stop], int(starts[first]), int(lengths[first]))
+            try:
+                fields.check_metered_period(run.start, run.stop)
+            except ValueError as error:
+                self._table.refuse(run.rows, str(error))
+            else:
+                yield run
+
+    def _parse(self, cell: Cell) -> tuple[int, int, int, int]:
+        text, *ends = _BETWEEN.split(text_of(cell), 1)
+        if re.search(r"[ T]24[:.]00", text):
+            reason = f"{fields.quoted(text)} suggests that the times are ends of periods: write each period's start"
+            raise TableError(self._table.header, reason)
+        written = self._times.written(text)
+        first, second = map(quarter_of, self._times.readings(written))
+        if not limits.FIRST_METERED_QUARTER <= first < limits.LAST_METERED_QUARTER:
+            raise ValueError(f"{fields.quoted(text)} is not between the years 1990 and 2099")
+        if not ends or first > second:
+            return first, UNSTATED, second, UNSTATED
+        end = self._end(written, ends[0].strip())
+        # Exports label both passes of the repeated hour alike, as 02:00 - 03:00.
+        if not written.tzinfo and not end.tzinfo and end - written in (QUARTER, timedelta(hours=1)):
+            return first, (end - written) // QUARTER, second, (end - written) // QUARTER
+        stops = sorted(map(quarter_of, self._times.readings(end)))
+        if stops[-1] <= first:
+            raise ValueError(f"{fields.quoted(text_of(cell))} does not end after it starts")
+        one, other = (next((stop - start for stop in stops if stop > start), UNSTATED) for start in (first, second))
+        return first, one, second, other
+
+    def _end(self, start: datetime, text: str) -> datetime:
+        if not _CLOCK.fullmatch(text):
+            return self._times.written(text)
+        end = self._times.written(f"{start.date()} {text}").replace(tzinfo=start.tzinfo)
+        return end + timedelta(days=1) if end <= start and not end.hour and not end.minute else end
+
+    def _through_repeated_hour(self, rows: Integers) -> tuple[Integers, Mask]:
+        """The order of the rows tells the two passes apart."""
+        firsts = self._first[rows]
+        is_repeated, is_second = firsts < self._second[rows], np.zeros(len(rows), np.bool_)
+        if not is_repeated.any():
+            return rows, is_second
+        steps = np.diff(firsts[~is_repeated])
+        rises, falls = bool((steps >= 0).all()), bool((steps <= 0).all())
+        kept = np.ones(len(rows), np.bool_)
+        for start in np.unique(firsts[is_repeated]).tolist():
+            places = np.flatnonzero(firsts == start)
+            if len(places) == 2 and (rises or falls):
+                is_second[places[1 if rises else 0]] = True
+            else:
+                kept[places] = False
+                written = fields.quoted(text_of(self._column.cells[self._column.codes[rows[places[0]]]]))
+                self._table.refuse(
+                    rows[places],
+                    f"{written} comes twice as the clocks go back, so it needs two rows in a table sorted by time, "
+                    "or an offset. If the table has no summer time, give `timezone` as an offset, such as +01:00",
+                )
+        return rows[kept], is_second[kept]
+
+    def _lengths(self, starts: Integers, written: Integers, stated: Integers) -> Integers:
+        if ((written > 0) & (stated > 0) & (written != stated)).any():
+            raise ValueError("the resolution is not the time from start to end")
+        lengths = np.where(written == UNSTATED, stated, written)
+        if (starts[(stated == QUARTERS_PER_HOUR)] % QUARTERS_PER_HOUR).any():
+            raise ValueError("hourly values must start on the hour")
+        if (is_unstated := lengths == UNSTATED).any():
+            lengths[is_unstated] = self._evident_length(np.unique(starts[is_unstated]))
+        for place in np.flatnonzero(lengths < 0).tolist():
+            lengths[place] = self._calendar_length(int(starts[place]), int(lengths[place]))
+        return lengths
+
+    def _evident_length(self, starts: Integers) -> int:
+        steps, on_the_hour = np.diff(starts), starts % QUARTERS_PER_HOUR == 0
+        least = int(steps.min()) if len(steps) else None
+        if least == 1 or (least is None and not on_the_hour.all()):
+            hourly = (steps == QUARTERS_PER_HOUR) & on_the_hour[:-1]
+            if hourly[:1].any() or hourly[-1:].any() or (hourly[1:] & hourly[:-1]).any():
+                raise ValueError(f"the rows seem to mix hours and quarters: {_ADD_RESOLUTION}")
+            return 1
+        if least == QUARTERS_PER_HOUR and on_the_hour.all():
+            return QUARTERS_PER_HOUR
+        if least and abs(least - QUARTERS_PER_DAY) <= QUARTERS_PER_HOUR:
+            return DAY
+        if least and 28 <= round(least / QUARTERS_PER_DAY) <= 31:
+            return MONTH
+        raise ValueError(f"the times do not show how long a period is: {_ADD_RESOLUTION}")
+
+    def _calendar_length(self, start: int, length: int) -> int:
+        zone = self._times.zone
+        day = date_of(start, zone)
+        if midnight(day, zone) != start or (length == MONTH and day.day != 1):
+            period = "day" if length == DAY else "month"
+            raise ValueError(f"the rows are a {period} apart, but {quarter_text(start)} starts none: add a column `to`")
+        return midnight(day + timedelta(1) if length == DAY else first_of_month(month_number(day) + 1), zone) - start
+
+    def _without_overlaps(
+        self, rows: Integers, starts: Integers, lengths: Integers, contents: Sequence[Integers]
+    ) -> Integers:
+        said = np.stack([starts, lengths, *(each[rows] for each in contents)])
+        kept = np.flatnonzero(np.append(True, (said[:, 1:] != said[:, :-1]).any(axis=0)))
+        if len(kept) < len(rows):
+            repeats = np.setdiff1d(rows, rows[kept])
+            self._table.warn(self._table.place(int(repeats[0]), len(repeats)), "a row that is repeated counts once")
+        starts, stops = starts[kept], (starts + lengths)[kept]
+        overlaps = np.append(False, starts[1:] < np.maximum.accumulate(stops)[:-1])
+        overlaps |= np.append(stops[:-1] > starts[1:], False)
+        if overlaps.any():
+            reason = f"rows differ about the same time, first at {quarter_text(int(starts[overlaps][0]))}: keep one"
+            self._table.refuse(rows[kept[overlaps]], reason)
+        apart: Integers = kept[~overlaps]
+        return apart
+
+
+def stated_lengths(table: Table) -> Integers:
+    def length(cell: Cell) -> int:
+        return LENGTHS[words.meaning(cell, words.RESOLUTIONS, "PT15M, PT1H, P1D or P1M")] if text_of(cell) else UNSTATED
+
+    lengths, codes = table.each("resolution", length, UNSTATED)
+    return np.array(lengths, np.int64)[codes]
+
+
+def series_of(live: Mask, *keys: Integers) -> list[Integers]:
+    """Return the rows of each series, in the table's order."""
+    rows = np.flatnonzero(live)
+    rows = rows[np.lexsort([key[rows] for key in reversed(keys)])]
+    changes = np.any([np.diff(key[rows]) != 0 for key in keys], axis=0)
+    return np.split(rows, np.flatnonzero(changes) + 1) if len(rows) else []
+
+
+def _dated(date: str, clock: str) -> str:
+    if hours := _HOURS.fullmatch(clock):
+        return f"{date} {hours[1]}:00 - {hours[2]}:00"
+    if re.search(r"\d{4}", clock):
+        return clock
+    return f"{date.removesuffix(' 00:00:00').removesuffix(' 00:00')} {clock or '(no time)'}"

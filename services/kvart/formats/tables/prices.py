@@ -1,0 +1,91 @@
+"""A table of day-ahead prices."""
+
+from decimal import Context
+
+import numpy as np
+
+from kvart.domain.market_facts import SpotPrices
+from kvart.formats import fields
+from kvart.formats.tables import words
+from kvart.formats.tables.cells import Cell, TableError, give, text_of, word_of
+from kvart.formats.tables.numbers import Numbers, is_blank
+from kvart.formats.tables.periods import Periods, series_of, stated_lengths
+from kvart.formats.tables.table import Column, Integers, Table
+
+_GIVE_UNIT = give("unit", "EUR/MWh, SEK/MWh, öre/kWh or c/kWh")
+_GIVE_ZONE = give("zone", "SE3")
+_EXACT = Context(prec=fields.NUMBER_LENGTH)
+
+
+def read_prices(table: Table, column: Column) -> None:
+    periods, lengths = Periods(table), stated_lengths(table)
+    currency, power = _unit(table, column)
+    numbers = Numbers(table, column)
+
+    def price_of(cell: Cell) -> str | None:
+        if is_blank(cell):
+            return None
+        return fields.market_figure(str(fields.number(numbers.text(cell)).scaleb(power, _EXACT)))
+
+    def currency_of(cell: Cell) -> str:
+        stated = words.meaning(cell, {"eur": "EUR", "sek": "SEK", "": currency}, "EUR or SEK")
+        if not stated or currency not in (None, stated):
+            raise ValueError(f"{fields.quoted(text_of(cell))} is not {currency or 'EUR or SEK'}, as the unit needs")
+        return stated
+
+    prices, price_codes = table.each("price", price_of, None)
+    periods.drop_skipped_hour(np.array([price in (None, "0") for price in prices])[price_codes])
+    table.warn_of(price_codes == 0, "a cell with no figure is a missing price, which clears a stored one")
+    currencies, currency_codes = table.each("currency", currency_of, currency or "")
+    zones, zone_codes = _zones(table)
+    for rows in series_of(table.live, zone_codes, currency_codes):
+        zone, in_currency = zones[zone_codes[rows[0]]], currencies[currency_codes[rows[0]]]
+        for run in periods.runs(rows, lengths, [price_codes]):
+            if run.is_regular:
+                where = table.place(int(run.rows.min()), len(run.rows))
+                per_mwh = [prices[code] for code in price_codes[run.rows].tolist()]
+                table.document.market.append(SpotPrices(where, zone, in_currency, run.start, run.step, per_mwh))
+            else:
+                table.refuse(run.rows, "a spot price is for a quarter or a whole hour")
+
+
+def _unit(table: Table, column: Column) -> tuple[str | None, int]:
+    name, given = fields.quoted(column.heading.text), table.options.get("unit", "").strip().casefold()
+    units = table.column("unit")
+    stated = ({column.heading.note} | set(map(word_of, units.cells if units else ()))) - {""}
+    if len(stated) > 1 or not stated <= words.PRICE_UNITS.keys():
+        raise TableError(table.header, f"the column {name} is not in one unit like EUR/MWh, SEK/MWh, öre/kWh or c/kWh")
+    if not stated and given not in words.PRICE_UNITS:
+        raise TableError(table.header, f"the column {name} has no unit of price: {_GIVE_UNIT}")
+    unit = min(stated, default=given)
+    currency, power = words.PRICE_UNITS[unit]
+    given_currency, given_power = words.PRICE_UNITS.get(given, (None, None))
+    if currency is None and given_power == power and not table.column("currency"):
+        currency = given_currency
+    if currency is None and not table.column("currency"):
+        raise TableError(
+            table.header, f"the table has no currency: add a column `currency`, or {give('unit', 'EUR/MWh')}"
+        )
+    if given and (given_power != power or currency not in (None, given_currency)):
+        table.overrule("unit", unit)
+    return currency, power
+
+
+def _zones(table: Table) -> tuple[list[str], Integers]:
+    in_heading = next((each.zone for each in table.headings if each.zone), None)
+    given = table.options.get("zone")
+    try:
+        default = _zone(in_heading or given or "")
+    except ValueError as error:
+        if in_heading or given or not table.column("zone"):
+            cause = str(error) if in_heading or given else "the table names no bidding zone"
+            raise TableError(table.header, f"{cause}: {_GIVE_ZONE}") from None
+        default = ""
+    zones, codes = table.each("zone", lambda cell: _zone(text_of(cell) or default), default)
+    if given and (others := set(zones) - {"", given.strip().upper()}):
+        table.overrule("zone", min(others))
+    return zones, codes
+
+
+def _zone(text: str) -> str:
+    return fields.identifier(text.strip().upper().removeprefix("BZN|"))

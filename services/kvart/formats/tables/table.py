@@ -1,0 +1,175 @@
+"""A table by columns. Each distinct cell of a column is kept, and parsed, once."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from itertools import count, islice
+from operator import itemgetter
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kvart.domain.energy import Mask
+from kvart.domain.facts import Document
+from kvart.formats import fields
+from kvart.formats.builder import MessageBuilder
+from kvart.formats.tables import words
+from kvart.formats.tables.cells import MOST_CELLS, MOST_ROWS, Cell, Rows, TableError, text_of, word_of
+from kvart.formats.tables.headings import Header, Heading
+
+T = TypeVar("T")
+Integers = NDArray[np.int64]
+
+_ROWS_AT_ONCE = 2000
+_SPLIT_NUMBER = re.compile(r"-?[0-9]+,[0-9]+")
+
+
+@dataclass(slots=True)
+class Column:
+    heading: Heading
+    cells: list[Cell]
+    # Each row's place in `cells`.
+    codes: Integers
+
+    def where(self, test: Callable[[Cell], object]) -> Mask:
+        return np.array([bool(test(cell)) for cell in self.cells], np.bool_)[self.codes]
+
+    def joined(self, other: "Column", join: Callable[[str, str], str]) -> "Column":
+        pairs, codes = np.unique(self.codes * len(other.cells) + other.codes, return_inverse=True)
+        places = (divmod(pair, len(other.cells)) for pair in pairs.tolist())
+        return Column(self.heading, [join(text_of(self.cells[a]), text_of(other.cells[b])) for a, b in places], codes)
+
+
+@dataclass(slots=True)
+class Source:
+    """A header, and what stands above and below it."""
+
+    header: Header
+    row: int
+    titles: list[str]
+    rows: Rows
+    # A CSV file has a separator, and a workbook's table has a sheet.
+    separator: str = ""
+    sheet: str = ""
+
+
+class Table:
+    def __init__(self, source: Source, options: Mapping[str, str], builder: MessageBuilder, document: Document) -> None:
+        self.source, self.options, self.builder, self.document = source, options, builder, document
+        self.headings = source.header.headings
+        self.header = self._place(source.row)
+        self._figures = [place for place, each in enumerate(self.headings) if each.role in ("energy", "price")]
+        self.columns, self._numbers = self._gather()
+        # The rows that have not been refused or skipped.
+        self.live: Mask = np.zeros(len(self._numbers), np.bool_)
+        for column in self.columns:
+            self.live |= column.where(text_of)
+        for column in self.columns:
+            if column.heading.role in ("start", "date", "time", "point", "id"):
+                totals = column.where(lambda cell: word_of(cell).rstrip(":") in words.TOTALS)
+                self.skip(totals, "a row of totals is not read")
+
+    def column(self, role: str) -> Column | None:
+        found = [each for each in self.columns if each.heading.role == role]
+        if len(found) > 1:
+            raise self.alike(found[0].heading, found[1].heading)
+        return found[0] if found else None
+
+    def alike(self, one: Heading, other: Heading) -> TableError:
+        names = f"{fields.quoted(one.text)} and {fields.quoted(other.text)}"
+        return TableError(self.header, f"the columns {names} say the same thing: keep one")
+
+    def parsed(self, column: Column, parse: Callable[[Cell], T], otherwise: T) -> list[T]:
+        """Return what each distinct cell means. Rows with a cell that raises ValueError are refused."""
+        results, reasons = [otherwise] * len(column.cells), {}
+        for code in np.unique(column.codes[self.live]).tolist():
+            try:
+                results[code] = parse(column.cells[code])
+            except ValueError as error:
+                reasons[code] = f"column {fields.quoted(column.heading.text)}: {error}"
+        faulty = np.flatnonzero(np.isin(column.codes, list(reasons)) & self.live)
+        _, firsts, counts = np.unique(column.codes[faulty], return_index=True, return_counts=True)
+        for row, rows in sorted(zip(faulty[firsts].tolist(), counts.tolist(), strict=True)):
+            self.builder.refuse(self.document, self.place(row, rows), reasons[int(column.codes[row])])
+        self.live[faulty] = False
+        return results
+
+    def each(self, role: str, parse: Callable[[Cell], T], otherwise: T) -> tuple[list[T], Integers]:
+        """Return a column's distinct meanings and each row's place among them. With no column, all have `otherwise`."""
+        if (column := self.column(role)) is None:
+            return [otherwise], np.zeros(len(self.live), np.int64)
+        places: dict[T, int] = {otherwise: 0}
+        codes = [places.setdefault(each, len(places)) for each in self.parsed(column, parse, otherwise)]
+        return list(places), np.array(codes, np.int64)[column.codes]
+
+    def refuse(self, rows: Integers, reason: str) -> None:
+        if len(rows):
+            self.builder.refuse(self.document, self.place(int(rows.min()), len(rows)), reason)
+
+    def skip(self, rows: Mask, warning: str) -> None:
+        self.warn_of(rows, warning)
+        self.live &= ~rows
+
+    def warn_of(self, rows: Mask, warning: str) -> None:
+        if len(found := np.flatnonzero(rows & self.live)):
+            self.warn(self.place(int(found[0]), len(found)), warning)
+
+    def warn(self, where: str, warning: str) -> None:
+        self.builder.warn(self.document, where, warning)
+
+    def overrule(self, option: str, stated: str) -> None:
+        given = fields.quoted(self.options[option])
+        self.warn(self.header, f"the table says {fields.quoted(stated)}, so `{option}` {given} is not used for it")
+
+    def place(self, row: int, rows: int = 1) -> str:
+        return self._place(int(self._numbers[row])) + (f" and {rows - 1} more" if rows > 1 else "")
+
+    def _place(self, number: int) -> str:
+        return (f"sheet {fields.quoted(self.source.sheet)}, " if self.source.sheet else "") + f"row {number}"
+
+    def _gather(self) -> tuple[list[Column], Integers]:
+        used = [place for place, each in enumerate(self.headings) if each.role not in ("", "unused")]
+        known: dict[int, defaultdict[Cell, int]] = {place: defaultdict(count().__next__) for place in used}
+        codes: dict[int, list[Integers]] = {place: [np.zeros(0, np.int64)] for place in used}
+        numbers, width, seen = [np.zeros(0, np.int64)], len(self.headings), 0
+        # Under an empty heading at the end, the decimals of a split number could hide.
+        usual_width = width if self.headings[-1].text else None
+        while chunk := list(islice(self.source.rows, _ROWS_AT_ONCE)):
+            seen += len(chunk)
+            if seen > MOST_ROWS or seen * width > MOST_CELLS:
+                raise TableError("message", f"it has more than {MOST_ROWS} rows or {MOST_CELLS} cells: split it")
+            chunk = [each for each in chunk if len(each[1]) == usual_width or self._fit(*each)]
+            rows = list(map(itemgetter(1), chunk))
+            numbers.append(np.fromiter(map(itemgetter(0), chunk), np.int64))
+            for place in used:
+                codes[place].append(np.fromiter(map(known[place].__getitem__, map(itemgetter(place), rows)), np.int64))
+        columns = [Column(self.headings[place], list(known[place]), np.concatenate(codes[place])) for place in used]
+        return columns, np.concatenate(numbers)
+
+    def _fit(self, number: int, row: list[Cell]) -> bool:
+        """Give a row the header's width, or refuse it."""
+        if not any(map(text_of, row)):
+            return False
+        if self.source.separator and (fault := self._fault_of(row)):
+            self.builder.refuse(self.document, self._place(number), fault)
+            return False
+        row += [""] * (len(self.headings) - len(row))
+        return True
+
+    def _fault_of(self, row: list[Cell]) -> str | None:
+        headings = self.headings
+        for place in self._figures if self.source.separator == "," else ():
+            figure = ",".join(map(text_of, row[place : place + 2]))
+            is_last = not any(each.text for each in headings[place + 1 :])
+            if _SPLIT_NUMBER.fullmatch(figure) and (is_last or len(row) > len(headings)):
+                # Ellevio is known to write a decimal comma without quotes.
+                if not (is_last and headings[place].point and headings[place].direction and len(self._figures) == 1):
+                    return f"{fields.quoted(figure)} falls into two cells: put it in quotes, or use a decimal point"
+                row[place : place + 2] = [figure.replace(",", "."), ""]
+        if any(map(text_of, row[len(headings) :])):
+            return f"it has {len(row)} cells, and the header has {len(headings)}"
+        if self._figures and len(row) <= self._figures[-1]:
+            return f"it ends before the column {fields.quoted(headings[self._figures[-1]].text)}"
+        return None

@@ -1,0 +1,113 @@
+"""Dates and times as people write them. The order of day and month is told from the whole column."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from kvart.formats import fields
+from kvart.formats.tables.cells import Cell, TableError, give, text_of
+from kvart.formats.tables.table import Column, Table
+
+GIVE_TIMEZONE = give("timezone", "Europe/Stockholm, Europe/Helsinki, UTC or +01:00")
+OPEN_END = 9999
+
+_MOMENT = re.compile(
+    r"(?:[^\W\d_]{2,12}[.,]? )?"
+    r"(?:(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)"
+    r"|(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)[-/.](?P<y>\d{4}))"
+    r"(?:(?:T|,? (?:klo? |kl\. )?)(?P<hour>\d\d?)[:.](?P<minute>\d\d)"
+    r"(?:[:.](?P<second>\d\d)(?:[.,](?P<part>\d{1,9}))?)?"
+    r"(?: ?(?P<half>[AP]M))? ?(?P<offset>Z|UTC|[+-]\d\d(?::?\d\d)?)?)?",
+    re.IGNORECASE,
+)
+_YEAR_LAST = re.compile(r"(?<![\d/-])(\d\d?)[-/](\d\d?)[-/]\d{4}")
+_OFFSET = re.compile(r"(?:utc|gmt)? ?([+-]?)([0-9]{1,2})(?::?([0-5][0-9]))?")
+_NAMED_ZONES = {"utc": "UTC", "gmt": "UTC", "z": "UTC", "cet/cest": "Europe/Stockholm", "eet/eest": "Europe/Helsinki"}
+
+
+def zone_named(text: str) -> tzinfo | None:
+    """CET alone is left out: some mean it with summer time, and some without."""
+    name = text.strip().casefold()
+    # A plus sign that was not escaped in a URL arrives as a space.
+    if (found := _OFFSET.fullmatch(name)) and int(found[2]) <= 14:
+        offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
+        return timezone(-offset if found[1] == "-" else offset)
+    if name in _NAMED_ZONES or re.fullmatch(r"[a-z]{1,20}/[a-z_]{1,30}", name):
+        with suppress(ZoneInfoNotFoundError, ValueError, OSError):
+            return ZoneInfo(_NAMED_ZONES.get(name) or name.title().replace("Utc", "UTC"))
+    return None
+
+
+class Times:
+    def __init__(self, table: Table, columns: Iterable[Column]) -> None:
+        self._table, self._columns = table, list(columns)
+        self._zone = self._stated_zone()
+        self._day_first: bool | None = None
+
+    @property
+    def zone(self) -> tzinfo:
+        if self._zone is None:
+            raise TableError(self._table.header, f"the table does not say which time zone it is in: {GIVE_TIMEZONE}")
+        return self._zone
+
+    def written(self, text: str) -> datetime:
+        """Return a time with the offset that it states, if any. 24:00 is the next midnight."""
+        found = _MOMENT.fullmatch(" ".join(text[:100].split()))
+        if not found:
+            raise ValueError(f"{fields.quoted(text)} is not a date and time like 2026-09-01 00:00")
+        if found["year"]:
+            year, month, day = found["year"], found["month"], found["day"]
+        else:
+            year, month, day = found["y"], found["b"], found["a"]
+            if found["mark"] != "." and not self._is_day_first(text):
+                month, day = day, month
+        hour, minute, second = (int(found[name] or 0) for name in ("hour", "minute", "second"))
+        if found["half"] and hour <= 12:
+            hour = hour % 12 + 12 * (found["half"].upper() == "PM")
+        if int(year) == OPEN_END:
+            return datetime(OPEN_END, 1, 1, tzinfo=UTC)
+        zone = zone_named(found["offset"]) if found["offset"] else None
+        if int(year) in fields.YEARS and (zone or not found["offset"]):
+            days = int((hour, minute, second) == (24, 0, 0))
+            clock = hour - 24 * days, minute, second, int((found["part"] or "").ljust(6, "0")[:6])
+            with suppress(ValueError):
+                return datetime(int(year), int(month), int(day), *clock, tzinfo=zone) + timedelta(days)
+        raise ValueError(f"{fields.quoted(text)} is no time between the years {fields.YEARS[0]} and {fields.YEARS[-1]}")
+
+    def readings(self, written: datetime) -> tuple[datetime, datetime]:
+        """Return a time by the offsets before and after a clock change: in order if repeated, reversed if skipped."""
+        zone = written.tzinfo or self.zone
+        return written.replace(tzinfo=zone).astimezone(UTC), written.replace(tzinfo=zone, fold=1).astimezone(UTC)
+
+    def instant(self, cell: Cell) -> datetime:
+        before, after = self.readings(self.written(text_of(cell)))
+        if before != after:
+            raise ValueError(f"{fields.quoted(text_of(cell))} is in the hour when the clocks change: add its offset")
+        return before
+
+    def _stated_zone(self) -> tzinfo | None:
+        table, given = self._table, None
+        if (name := table.options.get("timezone")) and (given := zone_named(name)) is None:
+            raise TableError("timezone", f"{fields.quoted(name)} is unknown or ambiguous: {GIVE_TIMEZONE}")
+        notes = {each.heading.note for each in self._columns}
+        stated = {zone: note for note in notes if not note.isdigit() and (zone := zone_named(note))}
+        if len(stated) > 1:
+            raise TableError(table.header, "its columns are in different time zones")
+        for zone, note in stated.items():
+            if given not in (None, zone):
+                table.overrule("timezone", note.upper())
+            return zone
+        return given
+
+    def _is_day_first(self, text: str) -> bool:
+        if self._day_first is None:
+            cells = (text_of(cell) for column in self._columns for cell in column.cells)
+            pairs = [(int(a), int(b)) for cell in cells for a, b in _YEAR_LAST.findall(cell)]
+            day_first, month_first = any(a > 12 for a, _ in pairs), any(b > 12 for _, b in pairs)
+            if day_first == month_first and any(a != b for a, b in pairs):
+                reason = f"the dates, such as {fields.quoted(text)}, do not show whether day or month comes first"
+                raise TableError(self._table.header, f"{reason}: write them like 2026-09-01")
+            self._day_first = day_first
+        return self._day_first

@@ -1,0 +1,209 @@
+"""A table of meter values."""
+
+from datetime import datetime
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from kvart.domain import limits
+from kvart.domain.energy import ESTIMATED, MEASURED, MISSING, split_hours
+from kvart.domain.facts import EnergyFact, ValuesFact
+from kvart.formats import fields
+from kvart.formats.builder import ROUNDED
+from kvart.formats.tables import ids, words
+from kvart.formats.tables.cells import Cell, TableError, give, text_of, word_of
+from kvart.formats.tables.headings import DIRECTIONS, series_heading
+from kvart.formats.tables.numbers import Numbers, is_blank
+from kvart.formats.tables.periods import LENGTHS, UNSTATED, Periods, Run, series_of, stated_lengths
+from kvart.formats.tables.table import Column, Integers, Table
+from kvart.formats.tables.times import OPEN_END, Times
+
+_QUALITIES = {"measured": MEASURED, "estimated": ESTIMATED, "missing": MISSING}
+# Datahub's reading types.
+_TREATMENTS = {"": None, "bn01": None, "bn02": "netted", "bn03": "shared", "netted": "netted", "shared": "shared"}
+_GIVE_UNIT = give("unit", "kWh, Wh or MWh")
+# Columns of kvart's own exports that have a point, a time and kWh, and yet no meter values.
+_OF_OTHER_FIGURES = {"counterparty", "points"}
+
+
+def read_values(table: Table) -> None:
+    if any(each.text.casefold() in _OF_OTHER_FIGURES for each in table.headings):
+        raise TableError(table.header, "this is a table of corrections or of an area's series, not of meter values")
+    columns = [each for each in table.columns if each.heading.role == "energy"]
+    columns = [each for each in columns if not all(map(is_blank, each.cells))] or columns[:1]
+    for one, other in combinations((each.heading for each in columns), 2):
+        is_apart = {one.direction, other.direction} == {"in", "out"} or (one.point and other.point != one.point)
+        if not is_apart or bool(one.point) != bool(other.point):
+            raise table.alike(one, other)
+    if units := table.column("unit"):
+        table.skip(units.where(lambda cell: word_of(cell) in words.REACTIVE_UNITS), "reactive energy is skipped")
+    table.document.value_count += int(table.live.sum()) * len(columns)
+    reader = _Values(table)
+    sound = table.live
+    for column in columns:
+        table.live = sound.copy()
+        reader.read(column)
+
+
+class _Values:
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._periods = Periods(table)
+        self._lengths = stated_lengths(table)
+        qualities, codes = table.each("quality", _quality, MEASURED)
+        self._qualities = np.array(qualities, np.int64)[codes]
+        self._directions = table.each("direction", _direction, _direction(""))
+        self._treatments = table.each("treated", lambda cell: words.meaning(cell, _TREATMENTS, "BN01 to BN03"), None)
+        self._registered = self._registration_times()
+
+    def read(self, column: Column) -> None:
+        table, heading = self._table, column.heading
+        (points, point_codes), (directions, direction_codes) = self._points(column), self._directions
+        (treatments, treatment_codes), (times, time_codes) = self._treatments, self._registered
+        micro_kwh, quality = self._figures(column)
+        self._periods.drop_skipped_hour(micro_kwh == 0)
+        lengths = np.array([length for _, length in directions])[direction_codes]
+        lengths = np.where(self._lengths == UNSTATED, lengths, self._lengths)
+        if heading.resolution:
+            lengths[lengths == UNSTATED] = LENGTHS[words.RESOLUTIONS[heading.resolution]]
+        ways = np.array([(None, "in", "out").index(way or heading.direction) for way, _ in directions])[direction_codes]
+        for rows in series_of(table.live, point_codes, ways, treatment_codes):
+            point = points[point_codes[rows[0]]]
+            table.builder.check_point(table.document, table.place(int(rows[0])), point)
+            shared = {
+                "point": point,
+                "direction": (None, "in", "out")[ways[rows[0]]],
+                "treated": treatments[treatment_codes[rows[0]]],
+            }
+            for run in self._periods.runs(rows, lengths, [micro_kwh, quality]):
+                start = run.start
+                for part in np.split(run.rows, np.flatnonzero(np.diff(time_codes[run.rows])) + 1):
+                    stamped = shared | {"registered": times[time_codes[part[0]]]}
+                    self._add(Run(part, start, run.step), micro_kwh[part], quality[part], stamped)
+                    start += len(part) * run.step
+
+    def _add(self, run: Run, micro_kwh: Integers, quality: Integers, shared: dict[str, Any]) -> None:
+        table = self._table
+        if (too_large := np.abs(micro_kwh) > limits.MICRO_KWH_PER_QUARTER * run.step).any():
+            most = limits.MICRO_KWH_PER_QUARTER // 10**fields.KWH
+            table.refuse(
+                run.rows[too_large], f"it is beyond the limit of {most} kWh a quarter, so its series is refused"
+            )
+            return
+        shared |= {"where": table.place(int(run.rows.min()), len(run.rows)), "start": run.start, "stop": run.stop}
+        if run.is_regular:
+            quarters = split_hours(micro_kwh) if run.step > 1 else micro_kwh
+            qualities = quality.astype(np.uint8).repeat(run.step)
+            table.document.meterings.append(ValuesFact(**shared, micro_kwh=quarters, quality=qualities))
+        else:
+            table.document.meterings.append(EnergyFact(**shared, micro_kwh=int(micro_kwh[0]), quality=int(quality[0])))
+
+    def _figures(self, column: Column) -> tuple[Integers, Integers]:
+        table, numbers = self._table, Numbers(self._table, column)
+        is_empty = column.where(is_blank)
+        units, micro_kwh = self._units(column), np.zeros(len(is_empty), np.int64)
+        sound = table.live & ~is_empty
+        is_rounded, kept = np.zeros_like(sound), table.live & is_empty
+        for unit in np.unique(units[sound]).tolist():
+            table.live = rows = sound & (units == unit)
+
+            def energy(cell: Cell, unit: int = unit) -> tuple[int, bool]:
+                return fields.energy(numbers.text(cell), limits.QUARTERS_PER_SERIES, unit)
+
+            figures = np.array(table.parsed(column, energy, (0, False)), np.int64)[column.codes[rows]]
+            micro_kwh[rows], is_rounded[rows] = figures.T
+            kept |= rows
+        table.live = kept
+        table.warn_of(is_rounded, ROUNDED)
+        is_missing = self._qualities == MISSING
+        table.warn_of(is_empty & ~is_missing, "a cell with no figure is a missing value, which clears a stored one")
+        contradicts = is_missing & (micro_kwh != 0) & table.live
+        table.refuse(np.flatnonzero(contradicts), "the quality says that the value is missing, but there is one")
+        table.live &= ~contradicts
+        return micro_kwh, np.where(is_empty, MISSING, self._qualities)
+
+    def _units(self, column: Column) -> Integers:
+        table, note, name = self._table, column.heading.note, fields.quoted(column.heading.text)
+        given = table.options.get("unit", "").strip().casefold()
+        if note and note not in words.ENERGY_UNITS:
+            raise TableError(table.header, f"the column {name} is not in Wh, kWh, MWh or GWh")
+        default = words.ENERGY_UNITS.get(note or given, 0)
+        if not default and not table.column("unit"):
+            raise TableError(table.header, f"the column {name} has no unit of energy: {_GIVE_UNIT}")
+        stated = {note} - {""}
+
+        def unit_of(cell: Cell) -> int:
+            if not text_of(cell):
+                if not default:
+                    raise ValueError(f"it is empty: {_GIVE_UNIT}")
+                return default
+            unit = words.meaning(cell, words.ENERGY_UNITS, "Wh, kWh, MWh or GWh")
+            if note and unit != default:
+                raise ValueError(f"{fields.quoted(text_of(cell))} contradicts the heading {name}")
+            stated.add(word_of(cell))
+            return unit
+
+        units, codes = table.each("unit", unit_of, default)
+        if given and stated - {given}:
+            table.overrule("unit", min(stated - {given}))
+        return np.array(units, np.int64)[codes]
+
+    def _points(self, column: Column) -> tuple[list[str], Integers]:
+        table, given = self._table, ids.given_point(self._table)
+        named, codes = table.column("point"), np.zeros(len(table.live), np.int64)
+        if column.heading.point or named is None:
+            named = Column(column.heading, [column.heading.point or ""], codes)
+        cells = [named.cells[code] for code in np.unique(named.codes[table.live]).tolist()]
+        known = ids.Ids([*cells, *(each.point or "" for each in table.headings)], given)
+        ruined = [cell for cell in cells if known.is_ruined(cell)]
+        # Datahub's exports are met with the id blanked to 0.
+        stated = {ids.written(cell) for cell in cells if not known.is_ruined(cell)} - {"", "0"}
+        fallback = given if stated <= {given} and len(ruined) <= 1 else None
+        if cells and not stated and not fallback:
+            cause = ids.ruin_of(ruined[0]) if ruined else "the table names no point"
+            remedy = "" if len(ruined) > 1 else f"{', or' if ruined else ':'} {ids.GIVE_POINT}"
+            raise TableError(table.header, cause + remedy)
+        if given and stated - {given}:
+            table.overrule("point", min(stated - {given}))
+        if fallback and ruined:
+            table.warn(table.header, f"the ruined id {fields.quoted(text_of(ruined[0]))} is taken to be {fallback}")
+
+        def point_of(cell: Cell) -> str:
+            if fallback:
+                return fallback
+            if (point := known.text(cell)) == "0":
+                raise ValueError("0 is not a point")
+            return fields.identifier(point)
+
+        points = table.parsed(named, point_of, "")
+        distinct = {point: place for place, point in enumerate(sorted(set(points)))}
+        return list(distinct), np.array([distinct[point] for point in points], np.int64)[named.codes]
+
+    def _registration_times(self) -> tuple[list[datetime | None], Integers]:
+        column = self._table.column("registered")
+        times = Times(self._table, [column] if column else [])
+
+        def registered(cell: Cell) -> datetime | None:
+            instant = times.instant(cell) if text_of(cell) else None
+            if instant and instant.year == OPEN_END:
+                raise ValueError(f"the year {OPEN_END} is no time of registration")
+            return instant
+
+        return self._table.each("registered", registered, None)
+
+
+def _quality(cell: Cell) -> int:
+    name = words.meaning(cell, words.QUALITIES, "measured, estimated or missing")
+    if name not in _QUALITIES:
+        raise ValueError("an incomplete sum is no meter value: export the quarters")
+    return _QUALITIES[name]
+
+
+def _direction(cell: Cell) -> tuple[str | None, int]:
+    """Elhub's name of a series also gives its resolution."""
+    if (word := word_of(cell)) in ("", "in", "out"):
+        return word or None, UNSTATED
+    if (heading := series_heading(cell)).direction:
+        return heading.direction, LENGTHS[words.RESOLUTIONS[heading.resolution]] if heading.resolution else UNSTATED
+    raise ValueError(f"{fields.quoted(text_of(cell))} is not in, out, {' or '.join(DIRECTIONS)}")

@@ -11,6 +11,7 @@ from kvart.formats.json_message.reader import read_json
 from kvart.formats.json_message.schema import message_schema
 from kvart.formats.json_message.writer import as_json
 from kvart.formats.packed import is_packed, read_packed
+from kvart.formats.tables.reader import read_table
 from kvart.formats.xml.reader import read_xml
 
 __all__ = ["as_json", "message_schema", "read_message"]
@@ -23,7 +24,7 @@ _READERS: list[tuple[tuple[bytes, ...], Callable[[bytes], Message]]] = [
     ((b"{", b"["), read_json),
     ((b"<", b"\0<"), read_xml),
 ]
-_NOT_READ = {b"PK\x03\x04": "an Excel file", b"%PDF": "PDF"}
+_NOT_READ = {b"\xd0\xcf\x11\xe0": "an .xls file or a workbook with a password", b"%PDF": "PDF"}
 
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
 _WIDE_ENCODINGS = {
@@ -53,11 +54,11 @@ def _read_file(body: bytes, options: Mapping[str, str] | None) -> Message:
     for openings, read in _READERS:
         if body.startswith(openings, start):
             return read(body)
-    expected = "send an EDIFACT interchange, which starts with UNA or UNB, XML or a JSON message"
+    expected = "send an EDIFACT interchange, which starts with UNA or UNB, XML, JSON, or a table as CSV or .xlsx"
     for opening, name in _NOT_READ.items():
         if body.startswith(opening, start):
             raise _unreadable(f"this version does not read {name}: {expected}")
-    raise _unreadable(f"the format is unknown, as it starts with {repr(body[start : start + 12])[1:]}: {expected}")
+    return read_table(body, options)
 
 
 def _narrowed(body: bytes) -> bytes:

@@ -230,7 +230,7 @@ def _sort_out(read: _Read, digests: dict[journal.DocumentKey, bytes], now: Calla
             outcome.submissions.append(Submission(document, list(document.problems), list(document.warnings), now))
         elif digests[key] == document.digest:
             outcome.duplicates.append(key)
-            if document.created == UNDATED:
+            if document.created == UNDATED and not outcome.reminders:
                 outcome.reminders.append(_TABLE_AGAIN)
         else:
             reason = "one with the same sender, id and creation time came before, with other content: give it a new id"

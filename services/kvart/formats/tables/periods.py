@@ -72,6 +72,7 @@ class Periods:
         parsed = np.array(table.parsed(column, self._parse, (0, 0, 0, 0)), np.int64).reshape(-1, 4)[column.codes]
         # The start and the length by the offset before a clock change, and by the one after.
         self._first, self._first_length, self._second, self._second_length = parsed.T
+        self._lost_quarters = False
 
     def drop_skipped_hour(self, is_nothing: Mask) -> None:
         """Some exports have a row, empty or zero, for the hour that the clocks skip."""
@@ -80,6 +81,8 @@ class Periods:
         reason = "this time does not exist, as the clocks skip it: is `timezone` right? Normal time in Sweden is +01:00"
         table.refuse(np.flatnonzero(skipped & ~is_nothing), reason)
         table.live &= ~skipped
+        # Rows that were refused may be all that showed a series to be in quarters.
+        self._lost_quarters = bool((self._first[~table.live] % QUARTERS_PER_HOUR).any())
 
     def runs(self, rows: Integers, stated: Integers, contents: Sequence[Integers]) -> Iterator[Run]:
         """Lay one series' rows out in time. Rows with the same period and `contents` count once."""
@@ -120,6 +123,8 @@ class Periods:
         if not ends or first > second:
             return first, UNSTATED, second, UNSTATED
         end = self._end(written, ends[0].strip())
+        if written.day == 1 and (end + timedelta(1)).day == 1 and not re.search(r"[ T]\d\d?[:.]\d", ends[0]):
+            raise ValueError(f"{fields.quoted(text_of(cell))} would leave out its last day: end it on the next one")
         # Exports label both passes of the repeated hour alike, as 02:00 - 03:00.
         if not written.tzinfo and not end.tzinfo and end - written in (QUARTER, timedelta(hours=1)):
             return first, (end - written) // QUARTER, second, (end - written) // QUARTER
@@ -178,7 +183,7 @@ class Periods:
             if hourly[:1].any() or hourly[-1:].any() or (hourly[1:] & hourly[:-1]).any():
                 raise ValueError(f"the rows seem to mix hours and quarters: {_ADD_RESOLUTION}")
             return 1
-        if least == QUARTERS_PER_HOUR and on_the_hour.all():
+        if least == QUARTERS_PER_HOUR and on_the_hour.all() and not self._lost_quarters:
             return QUARTERS_PER_HOUR
         if least and abs(least - QUARTERS_PER_DAY) <= QUARTERS_PER_HOUR:
             return DAY

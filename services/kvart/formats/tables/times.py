@@ -85,6 +85,8 @@ class Times:
         before, after = self.readings(self.written(text_of(cell)))
         if before != after:
             raise ValueError(f"{fields.quoted(text_of(cell))} is in the hour when the clocks change: add its offset")
+        if before.year not in fields.YEARS and before.year != OPEN_END:
+            raise ValueError(f"the year {before.year} is not between {fields.YEARS[0]} and {fields.YEARS[-1]}")
         return before
 
     def _stated_zone(self) -> tzinfo | None:
@@ -93,6 +95,8 @@ class Times:
             raise TableError("timezone", f"{fields.quoted(name)} is unknown or ambiguous: {GIVE_TIMEZONE}")
         notes = {each.heading.note for each in self._columns}
         stated = {zone: note for note in notes if not note.isdigit() and (zone := zone_named(note))}
+        for note in sorted(notes - {"", *stated.values()}):
+            table.warn(table.header, f"{fields.quoted(note)} in the heading of a time is not read as a time zone")
         if len(stated) > 1:
             raise TableError(table.header, "its columns are in different time zones")
         for zone, note in stated.items():

@@ -36,6 +36,8 @@ def read_values(table: Table) -> None:
         is_apart = {one.direction, other.direction} == {"in", "out"} or (one.point and other.point != one.point)
         if not is_apart or bool(one.point) != bool(other.point):
             raise table.alike(one, other)
+    if (directions := table.column("direction")) and (directed := [each for each in columns if each.heading.direction]):
+        raise table.alike(directions.heading, directed[0].heading)
     if units := table.column("unit"):
         table.skip(units.where(lambda cell: word_of(cell) in words.REACTIVE_UNITS), "reactive energy is skipped")
     table.document.value_count += int(table.live.sum()) * len(columns)

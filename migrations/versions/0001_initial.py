@@ -123,6 +123,20 @@ def upgrade() -> None:
     op.create_table("links", key("kind", Name), key("name", Name), key("point", Name), sqlite_with_rowid=False)
     op.create_index("links_by_point", "links", ["point"])
     op.create_table(
+        "energy_periods",
+        key("point", Name),
+        key("stop", sa.Integer),
+        key("arrival", sa.BigInteger),
+        key("place", sa.Integer),
+        required("registered", sa.BigInteger),
+        required("created", sa.BigInteger),
+        required("channel", Name),
+        required("start", sa.Integer),
+        required("micro_kwh", sa.BigInteger),
+        required("by_day", sa.BigInteger),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
         "community_statements",
         key("id", Name),
         key("arrival", sa.BigInteger),

@@ -268,7 +268,8 @@ class Author:
             {"area": None},
             {"settlement": "monthly"},
             {"settlement": "daily"},
-            {"settlement": "type_curve"},
+            # In Sweden this counts as daily. The Finnish model has the curve.
+            {"settlement": "type_curve" if self.originals["SYD"]["areas"][0]["country"] == "SE" else "daily"},
             {"kind": "production"},
             {"kind": "consumption", "supplier": "S3", "brp": "B2"},
             {"kind": "exchange", "area": "NOR", "neighbour": "SYD"},

@@ -14,8 +14,9 @@ PLAIN = ""
 # These count where no sender states a value. On a daily point, an estimate refines readings that are far apart.
 FROM_READINGS = "~readings"
 OWN_ESTIMATE = "~estimate"
-# What is settled in Finland in place of the metered value, as kvart has derived it.
-DERIVED = "~derived"
+# What is settled in Finland in place of the metered value: the result of netting and sharing, the type load curve's
+# estimate, and measured energy in that curve's shape.
+CREDITED, CURVE, FINAL = DERIVED = "~credited", "~curve", "~final"
 # What the names of channels begin with, if Datahub has already treated their values.
 NETTED, SHARED = "netted:", "shared:"
 

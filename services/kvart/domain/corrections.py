@@ -1,11 +1,12 @@
 """What is owed for closed quarters, given how they were settled and what is known now.
 
-| what changed                     | cause     | party         | counterparty          | kWh                   |
-|----------------------------------|-----------|---------------|-----------------------|-----------------------|
-| holder                           | structure | holder now    | holder then           | value at closing      |
-| value of a point with a supplier | values    | holder now    | loss supplier         | change in value       |
-| value of a border point          | values    | loss supplier | neighbour's, or none  | change in net inflow  |
-| loss supplier                    | structure | new one       | old one               | settled losses        |
+| what changed                      | cause        | party         | counterparty         | kWh                  |
+|-----------------------------------|--------------|---------------|----------------------|----------------------|
+| holder                            | structure    | holder now    | holder then          | value at closing     |
+| value of a point with a supplier  | values       | holder now    | loss supplier        | change in value      |
+| estimate from the type load curve | equalisation | holder now    | loss supplier        | measured − estimated |
+| value of a border point           | values       | loss supplier | neighbour's, or none | change in net inflow |
+| loss supplier                     | structure    | new one       | old one              | settled losses       |
 
 What nobody is charged for stays in the losses, so the loss supplier holds a point that has no supplier or is not
 in the area, kind and settlement method in question.
@@ -82,6 +83,8 @@ class Settled(NamedTuple):
     start: int
     stop: int
     then: Knowledge
+    # The quarters, from `start` on, in which measured energy has since replaced the type load curve's estimate.
+    equalised: Mask | None = None
 
 
 def point_results(point: str, start: int, stop: int, now: Knowledge, settled: Sequence[Settled]) -> Results:
@@ -121,6 +124,10 @@ def _enter_supplied(results: Results, point: str, now: Knowledge, closed: Settle
             if is_now:
                 key = Key(area.id, point, kind, closed.settlement, "values", holder_now, loss_holder)
                 current = now.values(is_now, start, stop)
+                if closed.equalised is not None:
+                    where = closed.equalised[start - closed.start : stop - closed.start]
+                    results.enter(key._replace(cause="equalisation"), start, at_closing * where, current * where)
+                    at_closing, current = at_closing * ~where, current * ~where
                 results.enter(key, start, at_closing, current, same_structure=was == is_now)
 
 

@@ -108,6 +108,8 @@ class EnergyFact(_Metering):
 
     micro_kwh: int
     quality: int = MEASURED
+    # The part that a two-time meter's day register measured. It only shapes a point on the type load curve.
+    by_day: int | None = None
 
     def quarters(self, start: int, stop: int) -> tuple[Energies, Qualities]:
         energies = spread(self.micro_kwh, self.stop - self.start, start - self.start, stop - self.start)

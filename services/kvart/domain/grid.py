@@ -159,6 +159,20 @@ class Grid:
             return np.zeros_like(self.energy[index]), np.zeros_like(self.quality[index])
         return self.energy[row], self.quality[row]
 
+    def is_stated(self, index: int) -> Mask:
+        """Return where a sender has given a point any value, directly or by readings."""
+        rows = [row for name, row in self._rows(index).items() if name not in (OWN_ESTIMATE, *DERIVED)]
+        stated: Mask = np.logical_or.reduce(self.quality[np.array(rows, np.intp)] != MISSING)
+        return stated
+
+    def alone(self, index: int, start: int, stop: int) -> "Grid":
+        """Return a copy of one point's part of the grid."""
+        first, *others = rows = self._rows(index)
+        cells = np.array(list(rows.values())), self._columns(start, stop)
+        channels = {0: {name: row for row, name in enumerate(others, 1)}}
+        matrices = self.energy[cells], self.quality[cells], self.rank[cells]
+        return Grid([self.points[index]], start, stop, *matrices, self.stamps, [first], channels)
+
     def metered(self, index: int, placement: Placement, sign: int, start: int, stop: int) -> tuple[Energies, Qualities]:
         """Return what counts of what senders have said of a point's own direction, for sign 1, or of the opposite."""
         own, opposite = self._directions(self._rows(index), placement, self._columns(start, stop))
@@ -195,12 +209,12 @@ class Grid:
 
     def _for_settlement(self, rows: _Rows, placement: Placement, columns: slice) -> tuple[Energies, Qualities]:
         energy, quality = self._counted(rows, placement, columns)
-        if not any(name.startswith((DERIVED, NETTED, SHARED)) for name in rows):
+        if not any(name.startswith((*DERIVED, NETTED, SHARED)) for name in rows):
             return energy, quality
         # Each step outranks those before it, so that nothing is treated twice.
-        derived = self._layer(rows[DERIVED], columns)[:2] if DERIVED in rows else None
+        derived = [self._layer(rows[name], columns)[:2] for name in DERIVED if name in rows]
         netted, shared = (self._treated(how, rows, placement, columns) for how in (NETTED, SHARED))
-        for its_energy, its_quality in filter(None, (netted, derived, shared)):
+        for its_energy, its_quality in filter(None, (netted, *derived, shared)):
             stated = its_quality != MISSING
             energy, quality = np.where(stated, its_energy, energy), np.where(stated, its_quality, quality)
         return energy, quality

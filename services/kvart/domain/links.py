@@ -37,7 +37,11 @@ class Links:
         self._taken: dict[str, str] = {}
         self.nettings: list[Netting] = []
         self.sharings: list[Sharing] = []
-        self.doubts: list[str] = []
+        self.doubts = [
+            f"point {point} gets no estimate from the type load curve, since {site.curve.fault}"
+            for point, site in sites.items()
+            if site.is_finnish and site.curve and site.curve.fault
+        ]
         self._find_nettings()
         # A point belongs to one community at a time (1 kap. 3 § 2 mom.), and the newest statement has it.
         for _, community in sorted(communities, key=lambda each: each.stamp, reverse=True):
@@ -111,6 +115,6 @@ class Links:
             return f"{point} is in area {site.placement.area} and not in {area}"
         if site.placement.kind != kind:
             return f"{point} is no {kind} point"
-        if site.on_curve or site.placement.settlement != "daily":
+        if site.curve or site.placement.settlement != "daily":
             return f"{point} is not settled on metered quarters or hours"
         return None

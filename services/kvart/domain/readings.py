@@ -3,7 +3,7 @@
 Instants here are seconds since 1970, since a meter can be read at any time. A register is in millionths.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from fractions import Fraction
@@ -162,6 +162,7 @@ class ReadEnergy:
     start: int
     stop: int
     advances: Sequence[Advance]
+    spread: Callable[[Advance, int, int], Energies] = Advance.quarters
 
     def quarters(self, start: int, stop: int) -> tuple[Energies, Qualities]:
         energy, quality = np.zeros(stop - start, np.int64), np.zeros(stop - start, np.uint8)
@@ -173,7 +174,7 @@ class ReadEnergy:
                 continue
             cells = slice(first - start, last - start)
             counts = ~named[cells] if advance.first.meter == UNNAMED else np.True_
-            energy[cells] += advance.quarters(first, last) * counts
+            energy[cells] += self.spread(advance, first, last) * counts
             quality[cells] = np.maximum(quality[cells], advance.quality * counts)
             if advance.first.meter != UNNAMED:
                 edges = np.arange(first, last + 1) * SECONDS_PER_QUARTER

@@ -10,6 +10,7 @@ from kvart.domain.placement import Placement, placement_of, text_of
 from kvart.domain.spans import Timeline, mapped
 from kvart.domain.statements import Statement
 from kvart.domain.structure import resolve
+from kvart.domain.type_curve import Curve, curve_of
 
 
 class Site(NamedTuple):
@@ -18,7 +19,7 @@ class Site(NamedTuple):
     netted_with: str | None
     # `capacity_kw` stands for the nominal power. A plant that states none is taken to be small.
     kva: Decimal
-    on_curve: bool
+    curve: Curve | None
 
     @property
     def is_interrupted(self) -> bool:
@@ -35,7 +36,7 @@ def sites_of(statements: Sequence[Statement], hints: Hints, finnish_areas: Colle
             placement.area in finnish_areas,
             text_of(attributes, "netted_with"),
             Decimal(text_of(attributes, "capacity_kw") or 0),
-            attributes.get("settlement") == "type_curve" and placement.kind == "consumption",
+            curve_of(attributes) if placement.kind == "consumption" else None,
         )
 
     return mapped(resolve(statements, hints), site)

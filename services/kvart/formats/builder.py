@@ -138,6 +138,8 @@ def _digest(document: Document) -> bytes:
                 digest.update(b"\0%b\0%b\0%b" % (name, fact.point.encode(), figures))
             else:
                 digest.update(b"\0energy\0%b\0%d,%d" % (fact.point.encode(), fact.micro_kwh, fact.quality))
+                if fact.by_day is not None:
+                    digest.update(b",%d" % fact.by_day)
     return digest.digest()
 
 

@@ -26,6 +26,7 @@ from kvart.domain.placement import MONTHLY, SeriesKey
 from kvart.domain.series import Sums
 from kvart.domain.spans import Period, clip, mapped
 from kvart.settlement import metrics
+from kvart.settlement.curve_closing import lock_curve_points, store_curves
 from kvart.settlement.detection import reckon_losses
 from kvart.settlement.figures import Figures
 from kvart.settlement.ledger import OPERATOR, Ledger, Transaction
@@ -61,6 +62,7 @@ def close_month(ledger: Ledger, area: str, month: str, *, actor: str = OPERATOR)
 
 
 def freeze_days(transaction: Transaction, area: str, through: str, first: str | None) -> Closed:
+    has_curves = lock_curve_points(transaction, area)
     locked = transaction.lock_area(area)
     periods = _open_periods(
         transaction, locked, date.fromisoformat(through), date.fromisoformat(first) if first else None
@@ -69,6 +71,9 @@ def freeze_days(transaction: Transaction, area: str, through: str, first: str | 
         return _closed(locked, changed=False)
     for period in periods:
         _check_terms(transaction.connection, locked, *period)
+    if has_curves and locked.country == "FI" and not transaction.is_replay:
+        store_curves(transaction, area, periods)
+        transaction.end_entry()
     transaction.record(DAYS, {"area": area, "through": through, "first": first})
     for start, stop in periods:
         closing = _freeze(transaction, locked, start, stop, lambda key: key.kind != MONTHLY)

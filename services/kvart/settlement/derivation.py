@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from kvart.domain.calendar import BEGINNING, FOREVER, day_of, day_start, split_by_month
-from kvart.domain.channels import DERIVED, NETTED
+from kvart.domain.channels import CREDITED, NETTED
 from kvart.domain.communities import Stated, standing
 from kvart.domain.crediting import Figures, credited, points_in
 from kvart.domain.facts import ValuesFact
@@ -20,6 +20,7 @@ from kvart.domain.grid import Grid, Metering
 from kvart.domain.links import Links
 from kvart.domain.sites import Site, sites_of
 from kvart.domain.spans import Period, Timeline, clip, cuts, differences, join, value_at
+from kvart.settlement.curves import curve_channels, measurements
 from kvart.settlement.ledger import Transaction
 from kvart.settlement.linking import Cluster, finnish
 from kvart.settlement.posting import ARRIVAL_BITS, PointChange, in_chunks
@@ -59,10 +60,18 @@ class Job:
 
 
 class Derivation:
-    def __init__(self, transaction: Transaction, were_finnish: Collection[str]) -> None:
+    def __init__(
+        self, transaction: Transaction, were_finnish: Collection[str], closing: Mapping[str, list[Period]] | None = None
+    ) -> None:
+        """`closing` has the periods that an area is about to close."""
         self._transaction, self._connection = transaction, transaction.connection
         self._arrival = transaction.position << ARRIVAL_BITS
         self._were_finnish, self._finnish = were_finnish, finnish(transaction.areas.values())
+        self._closing = [period for periods in (closing or {}).values() for period in periods]
+        self._closed = {
+            name: [*filter(None, [area.closed]), *(closing or {}).get(name, ())]
+            for name, area in transaction.areas.items()
+        }
 
     def batches(self, clusters: Sequence[Cluster], changes: Mapping[str, PointChange]) -> Iterator[list[Job]]:
         """Plan the work, in parts of a bounded size. Every known point of the clusters must have a change."""
@@ -87,13 +96,23 @@ class Derivation:
         for (start, stop), alike in by_window.items():
             largest = max(len(job.changes) for job in alike)
             for part in in_chunks(alike, max(1, blocks.VALUES_AT_ONCE // (largest * (stop - start)))):
-                grid = self._after([change for job in part for change in job.changes.values()], start, stop)
-                indices = {point: index for index, point in enumerate(grid.points)}
-                for job in part:
-                    for point, figures in _credited(job, grid, indices).items():
-                        derived[point] += self._difference(grid, indices[point], DERIVED, figures)
+                for point, meterings in self._derive_window(part, start, stop):
+                    derived[point] += meterings
         changes = sorted((change for job in jobs for change in job.changes.values()), key=lambda each: each.point)
         return [replace(each, meterings=[*each.meterings, *derived[each.point]]) for each in changes]
+
+    def _derive_window(self, jobs: Sequence[Job], start: int, stop: int) -> Iterator[tuple[str, list[Metering]]]:
+        grid = self._after([change for job in jobs for change in job.changes.values()], start, stop)
+        indices = {point: index for index, point in enumerate(grid.points)}
+        on_curve = {point: job.changes[point].after for job in jobs for point in job.cluster.on_curve}
+        measured = measurements(self._connection, on_curve, start, stop)
+        for job in jobs:
+            for point, figures in _credited(job, grid, indices).items() if len(job.changes) > 1 else ():
+                yield point, self._difference(grid, indices[point], CREDITED, figures)
+            for point in job.cluster.on_curve:
+                channels = curve_channels(grid, indices[point], job.sites[point], measured[point], self._closed)
+                for channel, figures in channels.items():
+                    yield point, self._difference(grid, indices[point], channel, figures)
 
     def _jobs(self, clusters: Sequence[Cluster], changes: Mapping[str, PointChange]) -> Iterator[Job]:
         said = statements.load(self._connection, point_statements, [p for each in clusters for p in each.points])
@@ -118,8 +137,11 @@ class Derivation:
     def _windows(self, job: Job) -> list[Period]:
         """Return at most one period of whole days for each month."""
         periods = {(fact.start, fact.stop) for change in job.changes.values() for _, _, fact in change.meterings}
+        periods.update(self._closing)
+        areas = {area for point in job.cluster.on_curve for area in job.changes[point].after.areas}
+        closed = [((start, stop, True),) for area in areas for start, stop in self._closed[area]]
         for start, stop in set(job.restated):
-            periods.update(span[:2] for span in clip(self._stored, start, stop))
+            periods.update(span[:2] for days in (self._stored, *closed) for span in clip(days, start, stop))
         months: dict[int, Period] = {}
         for month, start, stop in (part for period in periods for part in split_by_month(*period)):
             first, last = months.get(month, (start, stop))

@@ -5,8 +5,9 @@ from functools import cache, partial
 
 from kvart.domain.areas import Area, closing_positions
 from kvart.domain.calendar import day_of, month_of_day, month_period
+from kvart.domain.channels import FINAL
 from kvart.domain.corrections import Knowledge, Results, Settled, enter_losses, point_results
-from kvart.domain.energy import Energies
+from kvart.domain.energy import MISSING, Energies, Mask
 from kvart.domain.grid import Grid
 from kvart.domain.placement import MONTHLY, Placement, Settlement, as_known
 from kvart.domain.points import PointState
@@ -55,7 +56,9 @@ def reckon_points(
                 then = Knowledge(
                     placements_then(tuple(histories[point]), at), _values(grid_then(area, settlement), index)
                 )
-                settled.append(Settled(transaction.areas[area], settlement, at[0][0], at[-1][1], then))
+                first, last = at[0][0], at[-1][1]
+                equalised = _equalised(grid_then(area, settlement), now, index, first, last)
+                settled.append(Settled(transaction.areas[area], settlement, first, last, then, equalised))
         known_now = Knowledge(clip(state.placements, start, stop), _values(now, index))
         results[POINT, point] = point_results(point, start, stop, known_now, settled)
     book.reconcile(start, results)
@@ -63,6 +66,14 @@ def reckon_points(
     for area in sorted(named):
         if in_it := [point for _, point, state in late if area in state.areas]:
             records.mark_late(transaction.connection, area, month, in_it)
+
+
+def _equalised(then: Grid, now: Grid, index: int, start: int, stop: int) -> Mask | None:
+    """Return where final values stand for which nothing had been measured at the closing (767/2021, 5 kap. 4 §)."""
+    if FINAL not in now.channels.get(index, ()) and now.first_channels[index] != FINAL:
+        return None
+    equalised: Mask = (now.stored(index, FINAL)[1] != MISSING) & ~then.is_stated(index)
+    return equalised[start - now.start : stop - now.start]
 
 
 def _values(grid: Grid, index: int) -> Callable[[Placement, int, int], Energies]:

@@ -14,6 +14,7 @@ from kvart.domain.series import ENERGY, Membership, Sums, memberships, residual_
 from kvart.domain.shares import Share, Shares, final_shares, rounded_shares
 from kvart.domain.spans import Timeline, clip, join, overlay
 from kvart.domain.structure import resolve
+from kvart.settlement.open_curves import open_sums
 from kvart.settlement.posting import ARRIVAL_BITS
 from kvart.settlement.recount import Recount, recount
 from kvart.store import areas, series, statements
@@ -123,8 +124,11 @@ class Figures:
     @cached_property
     def _current(self) -> dict[SeriesKey, Sums]:
         if self._before is not None:
-            return self._recounted.sums
-        return series.load_sums(self._connection, self.area.id, "current", self.start, self.stop)
+            stored = self._recounted.sums
+        else:
+            stored = series.load_sums(self._connection, self.area.id, "current", self.start, self.stop)
+        curves = open_sums(self._connection, self.area, self.start, self.stop, self._before)
+        return stored | {key: sums + stored.get(key, 0) for key, sums in curves.items()}
 
     @cached_property
     def _recounted(self) -> Recount:

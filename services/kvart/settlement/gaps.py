@@ -17,7 +17,8 @@ from kvart.domain.placement import MONTHLY, RESIDUAL, Placement, SeriesKey
 from kvart.domain.points import PointState
 from kvart.domain.series import ESTIMATES, KNOWN
 from kvart.domain.spans import Period, Timeline, clip
-from kvart.store import completeness, points, series
+from kvart.settlement import open_curves
+from kvart.store import areas, completeness, points, series
 
 # The longest period that is searched in one request.
 MOST_DAYS = 366
@@ -37,7 +38,8 @@ def _counts(connection: Connection, area: str, start: int, stop: int) -> Energie
     found = np.zeros((3, stop - start), np.int64)
     for key, membership in series.load_memberships(connection, area, "current", start, stop).items():
         found[:2] += _weight(key) * membership.expected(start, stop)
-    for key, sums in series.load_sums(connection, area, "current", start, stop).items():
+    curves = open_curves.open_sums(connection, areas.get(connection, area), start, stop)
+    for key, sums in (*series.load_sums(connection, area, "current", start, stop).items(), *curves.items()):
         found[1] -= _weight(key) * sums[KNOWN]
         found[2] += _weight(key) * sums[ESTIMATES]
     return found
@@ -78,7 +80,9 @@ def suspects(connection: Connection, area: str, days: Sequence[int], after: str)
     states = {point: state for point, state in points.load(connection, names).items() if due(state)}
     channels = completeness.measured_throughout(connection, states, days)
     lacking = sorted(point for point, state in states.items() if not counts_all(state, channels.get(point)))
-    return lacking, names[-1] if len(names) == _POINTS_AT_ONCE else None
+    period = day_start(days[0]), day_start(days[-1] + 1)
+    on_curve = open_curves.covered(connection, areas.get(connection, area), lacking, *period)
+    return [point for point in lacking if point not in on_curve], names[-1] if len(names) == _POINTS_AT_ONCE else None
 
 
 def as_stated(grid: Grid) -> Grid:

@@ -15,6 +15,7 @@ from kvart.domain.spans import Timeline
 from kvart.domain.statements import Statement, statement_of
 from kvart.settlement import screening
 from kvart.settlement.area_changes import restate_areas
+from kvart.settlement.curves import note_energy_periods
 from kvart.settlement.derivation import Derivation, Job
 from kvart.settlement.hinting import rehint
 from kvart.settlement.ledger import Transaction
@@ -82,6 +83,7 @@ class Intake:
                 changes[point] = PointChange(point, state, state)
             for point, periods in recheck.items():
                 changes[point].recheck = tuple(periods)
+        note_energy_periods(transaction, changes.values())
         unlinked = sorted(changes.keys() - self._reach.points)
         outdated = post(transaction, [changes[point] for point in unlinked], book, tally)
         for linked in self._linked_changes(changes, were_finnish):
@@ -190,7 +192,8 @@ class Intake:
             elif change.before is points.UNHEARD_OF:
                 change.after = _NO_STRUCTURE
         note_structure(self._transaction, said, new, lambda point: changes[point].after)
-        doubts = screening.Doubts(changes, said, {point for point, each in rehinted.items() if each.is_contested})
+        contested = {point for point, each in rehinted.items() if each.is_contested}
+        doubts = screening.Doubts(changes, said, contested, self._reach.on_curve)
         for submission, stamp in self._stamped(position):
             submission.warnings += doubts.about(submission, stamp)
         for point, warning in take_readings(self._transaction, changes, read, new.keys() | rehinted.keys()):

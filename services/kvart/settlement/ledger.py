@@ -82,6 +82,10 @@ class Transaction:
             self.connection, self.now, kind, self.actor, arguments, messages, self._position
         )
 
+    def end_entry(self) -> None:
+        """Let what follows in this transaction draw a position of its own. A replay has one entry at a time."""
+        self._position = None
+
     def closings(self, area: Area, start: int = BEGINNING, stop: int = FOREVER) -> list[Closing]:
         if area.closed_part(start, stop) is None:
             return []

@@ -1,4 +1,4 @@
-"""Finding, locking and grouping the points that a change reaches through netting and communities."""
+"""Finding, locking and grouping the points that a change reaches through netting, communities and the curve."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -11,7 +11,7 @@ from kvart.domain.structure import resolve
 from kvart.settlement.ledger import Transaction
 from kvart.settlement.submission import Submission
 from kvart.store import areas, links, statements
-from kvart.store.links import COMMUNITY, NETTING, Link
+from kvart.store.links import COMMUNITY, CURVE, NETTING, Link
 from kvart.store.tables import area_statements
 
 
@@ -21,6 +21,7 @@ class Cluster:
 
     points: set[str] = field(default_factory=set)
     communities: set[str] = field(default_factory=set)
+    on_curve: set[str] = field(default_factory=set)
 
 
 class Reach:
@@ -43,6 +44,10 @@ class Reach:
     def points(self) -> set[str]:
         return {link.point for link in self._links}
 
+    @property
+    def on_curve(self) -> set[str]:
+        return {link.point for link in self._links if link.kind == CURVE}
+
     def confirm(self, locked: Collection[str]) -> None:
         self._links = self._find()
         if any(point not in locked for point in self.points):
@@ -54,10 +59,11 @@ class Reach:
             groups[link[:2]].add(link.point)
         of_point: dict[str, Cluster] = {}
         for (kind, name), members in groups.items():
-            cluster = Cluster(members, {name} if kind == COMMUNITY else set())
+            cluster = Cluster(members, {name} if kind == COMMUNITY else set(), {name} if kind == CURVE else set())
             for other in {of_point[point] for point in members if point in of_point}:
                 cluster.points |= other.points
                 cluster.communities |= other.communities
+                cluster.on_curve |= other.on_curve
             of_point |= dict.fromkeys(cluster.points, cluster)
         return sorted(set(of_point.values()), key=lambda each: min(each.points))
 
@@ -85,6 +91,8 @@ def _links_in(submission: Submission) -> Iterator[Link]:
     for fact in submission.structure:
         if other := text_of(fact.attributes, "netted_with"):
             yield from (Link(NETTING, fact.point, point) for point in (fact.point, other))
+        if fact.attributes.get("settlement") == "type_curve":
+            yield Link(CURVE, fact.point, fact.point)
     for stated in submission.document.communities:
         community = stated.community
         yield from (Link(COMMUNITY, community.id, point) for point in (community.plant, *community.points))

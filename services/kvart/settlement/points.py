@@ -28,8 +28,11 @@ from kvart.domain.placement import History, Placement, as_known, text_of
 from kvart.domain.points import PointState
 from kvart.domain.spans import Timeline, clip, join, mapped, overlay
 from kvart.domain.structure import PERSONAL, resolve
+from kvart.settlement import open_curves
 from kvart.settlement.areas import periods_of, position_after
+from kvart.settlement.figures import area_before
 from kvart.settlement.ledger import Ledger
+from kvart.settlement.linking import finnish
 from kvart.settlement.views import THE_OPERATOR, Caller, Instant, Kwh, Start, Stop, View, parse_period
 from kvart.store import areas, blocks, points, series, statements
 from kvart.store.tables import point_statements
@@ -136,7 +139,29 @@ def metered(
     stored = blocks.Values(connection, [point], day_start(day_of(start)), day_start(day_of(stop - 1) + 1))
     grid = stored.as_known(positions)
     energy, quality = grid.counted_over(0, placements, for_settlement=basis == "settlement")
+    if basis == "settlement":
+        _fill_open_curve(connection, point, placements, positions, grid.start, energy, quality)
     return energy[start - grid.start : stop - grid.start], quality[start - grid.start : stop - grid.start]
+
+
+def _fill_open_curve(
+    connection: Connection,
+    point: str,
+    placements: Timeline[Placement],
+    positions: Timeline[int],
+    first: int,
+    energy: Energies,
+    quality: Qualities,
+) -> None:
+    said = statements.load(connection, point_statements, [point])[point]
+    if not any(each.attributes.get("settlement") == "type_curve" for each in said):
+        return
+    known = areas.load(connection, {each.area for _, _, each in placements})
+    for start, stop, position in positions:
+        if (quality[start - first : stop - first] == MISSING).any():
+            in_finland = finnish(area_before(connection, area, position) for area in known.values())
+            placed = tuple(span for span in clip(placements, start, stop) if span[2].area in in_finland)
+            open_curves.fill(said, placed, position, first, energy, quality)
 
 
 def _closed_at(

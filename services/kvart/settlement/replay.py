@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 
-from kvart.settlement import cases, closing, events, ingest, runs
+from kvart.settlement import cases, closing, curve_closing, events, ingest, runs
 from kvart.settlement.ledger import Ledger, Transaction
 from kvart.store.journal import Archived, Entry
 
 _COMMANDS: dict[str, Callable[..., object]] = {
     closing.DAYS: closing.freeze_days,
     closing.MONTH: closing.freeze_month,
+    curve_closing.CURVES: curve_closing.store_curves,
     events.EVENT: events.take_step,
     cases.SEND: cases.send_records,
     cases.EVENT: cases.take_step,

@@ -60,10 +60,14 @@ class Doubts:
     """Warnings about the documents of one change."""
 
     def __init__(
-        self, changes: Mapping[str, PointChange], said: Mapping[str, Sequence[Statement]], contested: Collection[str]
+        self,
+        changes: Mapping[str, PointChange],
+        said: Mapping[str, Sequence[Statement]],
+        contested: Collection[str],
+        on_curve: Collection[str],
     ) -> None:
         """`said` has the statements of the points with new structure, and of those whose hints are `contested`."""
-        self._changes, self._said, self._contested = changes, said, contested
+        self._changes, self._said, self._contested, self._on_curve = changes, said, contested, on_curve
         self._declared = cache(lambda point: resolve(said[point]))
         self._monthly_production = cache(self._find_monthly_production)
         self._self_bordering = cache(_self_bordering)
@@ -77,7 +81,7 @@ class Doubts:
                 yield Problem(stated.where, f"point {stated.point}: {reason}")
         for fact in submission.meterings:
             change, signed = self._changes[fact.point], id(fact) in submission.signed
-            point = fact.point in self._contested and fact.point
+            point = (fact.point in self._contested or fact.point in self._on_curve) and fact.point
             likeness = change.after, point, id(fact.implied), fact.start, fact.stop, fact.direction, signed, type(fact)
             if likeness not in self._seen:
                 self._seen[likeness] = list(dict.fromkeys(self._about_values(fact, change, signed=signed)))
@@ -130,6 +134,7 @@ class Doubts:
     ) -> Iterator[str]:
         hint, standing, flow = hint_of(channel), standing_of(channel, placement), fact.direction
         sides = (placement.area, placement.neighbour)
+        is_spread = isinstance(fact, EnergyFact) and fact.point not in self._on_curve
         if placement.area == placement.neighbour:
             yield _borders_itself(placement.area)
         elif not standing.sign:
@@ -142,7 +147,7 @@ class Doubts:
         elif hint.area and hint.area not in sides:
             because = self._because(fact.point, "area", start)
             yield f"the message has it in area {hint.area}, but it counts in {placement.area}, {because}"
-        elif isinstance(fact, EnergyFact) and placement.settlement == "daily" and placement.supplier:
+        elif is_spread and placement.settlement == "daily" and placement.supplier:
             yield f"it is settled daily, yet one figure is spread evenly over {period_text(start, stop)}"
         if standing.sign and hint.kind not in ("", placement.kind):
             yield (

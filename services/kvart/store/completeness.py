@@ -22,7 +22,7 @@ def measured_throughout(connection: Connection, points: Collection[str], days: C
         .where(
             bulk.one_of(connection, blocks.c.day, days),
             bulk.one_of(connection, blocks.c.point, points),
-            blocks.c.channel.not_in((DERIVED, FROM_READINGS, OWN_ESTIMATE)),
+            blocks.c.channel.not_in((*DERIVED, FROM_READINGS, OWN_ESTIMATE)),
         )
         .group_by(blocks.c.point)
         .having(

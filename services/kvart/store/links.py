@@ -8,17 +8,17 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, exists, select
 
 from kvart.domain.communities import Community, Member, Stated
 from kvart.store import bulk
 from kvart.store.tables import community_statements, links, point_areas
 
-COMMUNITY, NETTING = "community", "netting"
+COMMUNITY, NETTING, CURVE = "community", "netting", "curve"
 
 
 class Link(NamedTuple):
-    """A point's part in a group: a community, or the netting that the point `name` has declared."""
+    """A point's part in a group: a community, the netting that the point `name` has declared, or its own curve."""
 
     kind: str
     name: str
@@ -54,8 +54,9 @@ def reached_from(connection: Connection, points: Collection[str], new: Collectio
 
 def points_in(connection: Connection, area: str, kind: str | None = None) -> set[str]:
     """Return the linked points that have at any time counted in an area."""
-    query = select(links.c.point).join(point_areas, point_areas.c.point == links.c.point)
-    return set(connection.scalars(query.where(point_areas.c.area == area, *([links.c.kind == kind] if kind else []))))
+    # Led by the links, which are few, and not by the area's points.
+    inside = exists().where(point_areas.c.area == area, point_areas.c.point == links.c.point)
+    return set(connection.scalars(select(links.c.point).where(inside, *([links.c.kind == kind] if kind else []))))
 
 
 def add_communities(connection: Connection, said: Iterable[tuple[int, int, Stated]]) -> None:

@@ -81,6 +81,16 @@ meters = _keyed("meters", {"point": Name, "meter": Name})
 
 links = _keyed("links", {"kind": Name, "name": Name, "point": Name})
 Index(None, links.c.point)
+energy_periods = _keyed(
+    "energy_periods",
+    {"point": Name, "stop": Integer, "arrival": BigInteger, "place": Integer},
+    registered=BigInteger,
+    created=BigInteger,
+    channel=Name,
+    start=Integer,
+    micro_kwh=BigInteger,
+    by_day=BigInteger,
+)
 community_statements = _keyed(
     "community_statements",
     {"id": Name, "arrival": BigInteger, "place": Integer},

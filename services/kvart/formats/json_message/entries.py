@@ -96,6 +96,10 @@ class PointAttributes(Placement):
     direction: Direction | None = None
     """Which way an exchange point's positive values flow."""
     annual_kwh: Amount | None = None
+    annual_day_kwh: Amount | None = None
+    """For a two-time meter on the type load curve, the part of `annual_kwh` that its day register takes."""
+    time_division: Literal["day_night", "seasonal"] | None = None
+    """When that register runs: from 07 to 22 every day, the default, or only on winter weekdays."""
     voltage: Literal["low", "high"] | None = None
     consumer: bool | None = None
     connected: bool | None = None
@@ -283,6 +287,8 @@ class Energy(Metering):
     kwh: Number | None
     """Null is a missing value."""
     quality: Quality | None = None
+    day_kwh: Number | None = None
+    """For a two-time meter on the type load curve, the part of `kwh` that its day register measured."""
 
     def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
         shared = self._shared_fields(where, self.start, self.stop)
@@ -291,7 +297,13 @@ class Energy(Metering):
         except ValueError as error:
             raise ValueError(f"kwh: {error}") from None
         quality = MISSING if self.kwh is None else _quality("quality", self.quality)
-        document.meterings.append(EnergyFact(**shared, micro_kwh=micro_kwh, quality=quality))
+        try:
+            by_day = None if self.day_kwh is None else fields.energy(self.day_kwh, self.stop - self.start)[0]
+        except ValueError as error:
+            raise ValueError(f"day_kwh: {error}") from None
+        if by_day is not None and not 0 <= by_day <= micro_kwh:
+            raise ValueError("day_kwh: must be between 0 and kwh, of which it is a part")
+        document.meterings.append(EnergyFact(**shared, micro_kwh=micro_kwh, quality=quality, by_day=by_day))
         builder.check_point(document, where, self.point)
         if rounded:
             builder.warn(document, where, ROUNDED)

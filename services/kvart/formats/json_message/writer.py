@@ -144,4 +144,5 @@ def _values(fact: ValuesFact) -> Json:
 def _energy(fact: EnergyFact) -> Json:
     kwh = None if fact.quality == MISSING else kwh_text(fact.micro_kwh)
     entry = _metering(fact) | {"from": quarter_text(fact.start), "to": quarter_text(fact.stop), "kwh": kwh}
-    return entry | _given(quality=fact.quality == ESTIMATED and "estimated")
+    day_kwh = fact.by_day is not None and kwh_text(fact.by_day)
+    return entry | _given(quality=fact.quality == ESTIMATED and "estimated", day_kwh=day_kwh)

@@ -251,3 +251,13 @@ def test_one_kvart_acknowledges_another(service, clerk, sent, tmp_path):
         assert [post(service, body)["warnings"] for body in take_sent(recipient.ledger)] == [[], []]
 
     assert state(clerk) == [("positive", None)]
+
+
+def test_a_name_cut_by_a_bare_apostrophe_is_repeated_in_no_receipt_or_reply(service):
+    cut = [*PRODAT[:11], "NAD+UD+5500000000++O", "Exempel AB+Box 1"]
+
+    receipt = post(service, wrap(("PRODAT:D:97A:UN:E2SE6A", cut)))
+
+    assert receipt["problems"][0]["where"].startswith("segment 15 (no tag)")
+    contrl, aperak = take_sent(service.ledger)
+    assert b"Exempel" not in repr(receipt).encode() + contrl + aperak

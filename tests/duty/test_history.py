@@ -99,3 +99,19 @@ def test_a_replay_says_so_when_an_area_cannot_close_for_lack_of_its_terms(tmp_pa
     write_history(tmp_path / "old", "2026-01-01T00:00:00Z")
 
     assert "as of 2025-03-13, area TES has no zone" in kvart(tmp_path, "ingest", "--replay", "old").stderr
+
+
+@pytest.mark.parametrize("declared", [[], [area("NBR")]], ids=["undeclared", "declared"])
+def test_a_replay_leaves_a_neighbour_open(tmp_path, declared):
+    day = "2025-03-01T00:00:00+01:00"
+    border = point(supplier=None, valid_from=day, kind="exchange", neighbour="NBR")
+    first = message("2025-03-02T05:00:00Z", areas=[area(), *declared], points=[border], values=[values(9, start=day)])
+    (tmp_path / "old").mkdir()
+    for number, body in enumerate((first, message("2025-04-01T05:00:00Z", values=[values(10, start=day)]))):
+        (tmp_path / "old" / f"{number}.json").write_text(json.dumps(body))
+
+    assert "NBR" not in kvart(tmp_path, "ingest", "--replay", "old").stderr
+
+    with Service(f"sqlite:///{tmp_path}/kvart.db") as service:
+        clerk = Clerk(service.client)
+        assert [clerk.get(f"areas/{name}")["closed_to"] for name in ("TES", "NBR")] == ["2025-03-19T23:00:00Z", None]

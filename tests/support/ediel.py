@@ -66,7 +66,7 @@ def lines_of(body):
             line.kwh.append(None if first[1] == "NULL" else Decimal(first[1]))
             line.quality.append(None)
             line.counted.append(line.points)
-        elif tag == "STS" and first == ["8"]:
+        elif tag == "STS" and first == ["8"] and line.quality:
             line.quality[-1] = elements[1][0]
         elif tag == "CCI":
             counting = elements[2][0] == "Z01"

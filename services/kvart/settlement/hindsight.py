@@ -11,7 +11,7 @@ from kvart.formats.reading import read_message
 from kvart.settlement import closing
 from kvart.settlement.ingest import Delivery
 from kvart.settlement.ledger import Ledger
-from kvart.settlement.timetables import first_period, open_periods, timetable_of
+from kvart.settlement.timetables import first_period, is_only_a_neighbour, open_periods, timetable_of
 from kvart.store import areas
 
 
@@ -51,7 +51,7 @@ class Hindsight:
                 waiting = bool(open_periods(connection, area, "close_day", 0, day))
             else:
                 first = closing.first_day_with_values(connection, area)
-                waiting = first is not None and first.toordinal() <= day
+                waiting = first is not None and first.toordinal() <= day and not is_only_a_neighbour(connection, area)
         if not waiting:
             return
         closing.close_days(ledger, area.id, date.fromordinal(day), actor=self._actor)

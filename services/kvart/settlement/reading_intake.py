@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from kvart.domain.calendar import BEGINNING, FOREVER, day_of, day_start, microseconds_of
+from kvart.domain.calendar import BEGINNING, FOREVER, day_of, day_start, microseconds_of, period_text
 from kvart.domain.channels import FROM_READINGS
 from kvart.domain.facts import Attributes, Problem, Reading, ReadingFact
 from kvart.domain.grid import Metering, Stamp
@@ -14,6 +14,7 @@ from kvart.domain.readings import SECONDS_PER_QUARTER, Advance, ReadEnergy, adva
 from kvart.domain.spans import Period, Timeline
 from kvart.domain.statements import Statement
 from kvart.domain.structure import resolve
+from kvart.settlement.closed_estimates import closed_estimates
 from kvart.settlement.ledger import Transaction
 from kvart.settlement.posting import ARRIVAL_BITS, PointChange, in_chunks
 from kvart.settlement.submission import Submission
@@ -91,6 +92,12 @@ def _take(
         for reason in doubts(list(has), after, fresh):
             yield point, Problem(new[0].fact.where if new else "message", f"point {point}: {reason}")
     readings.save(connection, winners)
+    for point, start, stop in closed_estimates(transaction, changes, stale):
+        reason = (
+            f"kvart's estimates within {period_text(start, stop)} are closed, and do not follow the readings "
+            'until that period is estimated again with "closed": true (--closed)'
+        )
+        yield point, Problem(stated[point][0].fact.where if point in stated else "message", f"point {point}: {reason}")
 
     # Other meters and neighbouring advances can reach into the stale quarters, so those are read anew.
     stored = _around(connection, {point: (parts[0][0], parts[-1][1]) for point, parts in stale.items()})

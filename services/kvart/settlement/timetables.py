@@ -10,7 +10,7 @@ from kvart.domain.calendar import date_of, month_period, split_by_month
 from kvart.domain.duties import CLOSINGS, DUTIES, Duty, Timetable
 from kvart.domain.placement import MONTHLY
 from kvart.settings import Settings
-from kvart.store import areas, duties, series
+from kvart.store import areas, duties, points, series
 
 
 def timetable_of(area: Area, settings: Settings) -> Timetable:
@@ -24,6 +24,14 @@ def is_own(connection: Connection, area: Area) -> bool:
     return bool(area.attributes) and any(
         key.kind not in ("exchange", "residual") for key in series.keys_ever(connection, area.id)
     )
+
+
+def is_only_a_neighbour(connection: Connection, area: Area) -> bool:
+    """It has nothing but the far side of other areas' border points."""
+    if area.closed or any(key.kind not in ("exchange", "residual") for key in series.keys_ever(connection, area.id)):
+        return False
+    states = points.load(connection, points.ever_in(connection, area.id)).values()
+    return all(placement.area != area.id for state in states for _, _, placement in state.placements)
 
 
 def duties_of(area: Area) -> list[Duty]:

@@ -36,6 +36,13 @@ def stored_days(connection: Connection, start: int, stop: int) -> list[int]:
     return sorted(connection.scalars(select(days.c.day).where(days.c.day <= last)))
 
 
+def points_with_channel(
+    connection: Connection, points: Collection[str], days: Collection[int], channel: str
+) -> set[str]:
+    among = bulk.one_of(connection, blocks.c.day, days), bulk.one_of(connection, blocks.c.point, points)
+    return set(connection.scalars(select(blocks.c.point).where(*among, blocks.c.channel == channel).distinct()))
+
+
 def stamped_periods(
     connection: Connection, points: Collection[str], days: Collection[int]
 ) -> Iterator[tuple[str, str, int, int, list[int]]]:

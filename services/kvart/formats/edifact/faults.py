@@ -55,6 +55,7 @@ _CAUSES_BY_REASON = {
     "E50": re.compile(r"^the period (?!.*is missing)"),
 }
 _ABSENT = re.compile(r", ([A-Z]{3}(?:\+\w+)?), is missing$")
+_KEY = re.compile(r"[A-Z]{3}(?:\+\w{0,4})?")
 _PLACE = re.compile(r"segment (\d+)")
 
 
@@ -101,4 +102,6 @@ def _key(part: Stretch, number: int) -> str:
         return ""
     if found is None:
         return ""
-    return found.tag if found.tag in ("BGM", "MKS", "LIN") else f"{found.tag}+{found.get(1)}"
+    key = found.tag if found.tag in ("BGM", "MKS", "LIN") else f"{found.tag}+{found.get(1)}"
+    # The reply repeats it, and a stray segment may be part of a customer's name and address.
+    return key if _KEY.fullmatch(key) else "segment"

@@ -58,7 +58,8 @@ class Segment:
     @property
     def where(self) -> str:
         is_tag = len(self.tag) == 3 and self.tag.isalnum()
-        return f"segment {self.number} ({self.tag if is_tag else fields.quoted(self.tag[:10])})"
+        # Anything else may be the rest of a customer's name, after an apostrophe that was not released.
+        return f"segment {self.number} ({self.tag if is_tag else 'no tag'})"
 
     def fault(self, reason: str) -> SegmentError:
         return SegmentError(self.where, reason)

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 from kvart.cli.main import app
 from kvart.demo.run import run_demo
 from kvart.domain.errors import InvalidError
-from kvart.settlement.corrections import list_corrections
+from kvart.settlement.corrections import Selection, list_corrections
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.tokens import authenticate
 from kvart.settlement.verify import verify
@@ -55,7 +55,7 @@ def test_the_corrections_are_those_that_the_files_give(demo, ledger):
     shop = sum(quantities([day for day in days if day.name >= "e66-2026-08-17"], SHOP)[:-4])
     (cottage,) = quantities([folder / "2-values" / "e66-monthly-2026-08.edi"], COTTAGE)
 
-    records = list_corrections(ledger).items
+    records = list_corrections(ledger, Selection(area="SJO")).items
 
     assert bakery * 3 == sum(resent) > 3000
     assert sorted((r.point, r.settlement, r.cause, r.party, r.counterparty, Decimal(r.kwh)) for r in records) == [
@@ -66,9 +66,23 @@ def test_the_corrections_are_those_that_the_files_give(demo, ledger):
     assert all(re.search(rf"{record.point} .* {record.kwh}\n", output) for record in records)
 
 
+def test_the_late_solar_hours_correct_every_flat(demo, ledger):
+    # A quarter each of 4, 4.8, 5.2 and 4.8 kWh is 4.7. The flats that use 0.4 and 0.9 an hour leave 3.1 and 1.1 of it.
+    expected = {
+        "aurinko-1": "-1.6",
+        "aurinko-2": "-3.6",
+        "aurinko-3": "-4.7",
+        "aurinko-4": "-4.7",
+        "aurinko-roof": "4.2",
+    }
+
+    assert {each.point: each.kwh for each in list_corrections(ledger, Selection(area="FIN")).items} == expected
+    assert all(re.search(rf"{point} .* {kwh}\n", demo[1]) for point, kwh in expected.items())
+
+
 def test_it_ends_with_the_amount_that_its_files_give_and_a_workbook_of_it(demo):
     folder, output = demo
-    market = json.loads((folder / "5-prices" / "made-up-prices.json").read_text())
+    market = json.loads((folder / "6-prices" / "made-up-prices.json").read_text())
     # The prices start on 31 July, ten days before the resent values. A third of those had not been settled.
     hours = market["spot_prices"][0]["per_mwh"][10 * 24 :]
     resent = quantities([folder / "3-constant" / "e66-bakery.edi"], BAKERY)[:-4]

@@ -50,7 +50,7 @@ _TYPICAL = (
 
 def companies() -> File:
     actors = [{"id": party, "name": name, "roles": [role]} for party, (name, role) in _COMPANIES.items()]
-    return _file("1-structure/companies.json", "COMPANIES", date(2025, 12, 15), {"actors": actors})
+    return json_file("1-structure/companies.json", "COMPANIES", date(2025, 12, 15), {"actors": actors})
 
 
 def prices() -> File:
@@ -66,9 +66,9 @@ def prices() -> File:
             {"kind": "production", "valid_from": "2026-01-01", "per_mwh": "20.00"},
         ],
     }
-    return _file("5-prices/made-up-prices.json", "MADE-UP-PRICES", date(2026, 9, 24), lists)
+    return json_file("6-prices/made-up-prices.json", "MADE-UP-PRICES", date(2026, 9, 24), lists)
 
 
-def _file(name: str, id: str, day: date, lists: dict[str, object]) -> File:
+def json_file(name: str, id: str, day: date, lists: dict[str, object]) -> File:
     content = {"id": id, "sender": town.OPERATOR, "created": morning(day).isoformat()} | lists
     return File(name, morning(day), json.dumps(content, indent=2, ensure_ascii=False).encode())

@@ -5,12 +5,12 @@ import shlex
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, tzinfo
 from pathlib import Path
 
 from sqlalchemy import URL
 
-from kvart.demo import invoice, market, messages, town
+from kvart.demo import housing, invoice, market, messages, town
 from kvart.demo.folder import clear
 from kvart.demo.messages import File, morning
 from kvart.domain.areas import MARKET_TIME
@@ -19,7 +19,7 @@ from kvart.forms.basis import record_workbook
 from kvart.forms.packing import WantedForm
 from kvart.forms.wording import Language
 from kvart.settlement.closing import close_days, close_month
-from kvart.settlement.corrections import Correction, list_corrections
+from kvart.settlement.corrections import Correction, Selection, list_corrections
 from kvart.settlement.events import decide
 from kvart.settlement.ingest import Delivery, ingest
 from kvart.settlement.invoicing import InvoiceBasis, invoice_basis
@@ -52,9 +52,10 @@ def run_demo(folder: Path) -> None:
     ]
     structure, values, fix, switch = acts
     structure.insert(0, market.companies())
-    prices = market.prices()
+    house, late_roof, prices = housing.house(), housing.late_roof(), market.prices()
+    acts.append([house, late_roof, prices])
     database = [_DATABASE + end for end in ("", "-wal", "-shm")]
-    clear(folder, [*(file.name for act in acts for file in act), prices.name, *database, *_WORKBOOKS.values()])
+    clear(folder, [*(file.name for act in acts for file in act), *database, *_WORKBOOKS.values()])
     url = URL.create("sqlite", database=str((folder / _DATABASE).resolve())).render_as_string()
     clock = _StoryClock(structure[0].created)
 
@@ -94,10 +95,20 @@ def run_demo(folder: Path) -> None:
         )
         feed(switch)
         corrections = list_corrections(ledger).items
-        _print_corrections(corrections)
-        print("\n6. Prices and fees come in. They are made up, like the companies' names.")
+        print(f"\nThe corrections. The party owes the counterparty; {town.LOSS_SUPPLIER} supplies the area's losses.\n")
+        _print_corrections(corrections, MARKET_TIME["SE"])
+        print(
+            f"\n6. In Finland, a housing company's four flats share a solar roof. {housing.DAY} closes without four of"
+            "\n   the roof's hours. When they come, each flat is corrected, and the roof for what they could not use."
+        )
+        feed([house])
+        close_days(ledger, housing.AREA, through=housing.DAY)
+        feed([late_roof])
+        print()
+        _print_corrections(list_corrections(ledger, Selection(area=housing.AREA)).items, MARKET_TIME["FI"])
+        print("\n7. Prices and fees come in. They are made up, like the companies' names.")
         feed([prices])
-        print("\n7. The bakery's correction is investigated, sent, approved by both sides and invoiced.\n")
+        print("\n8. The bakery's correction is investigated, sent, approved by both sides and invoiced.\n")
         example = next(each for each in corrections if each.point == bakery.point)
         for day, caller, request in invoice.steps(bakery.supplier):
             clock.now = morning(day)
@@ -110,12 +121,11 @@ def run_demo(folder: Path) -> None:
         _print_directions(url, create_token(ledger, name="demo"), example)
 
 
-def _print_corrections(corrections: Sequence[Correction]) -> None:
-    print(f"\nThe corrections. The party owes the counterparty; {town.LOSS_SUPPLIER} supplies the area's losses.\n")
+def _print_corrections(corrections: Sequence[Correction], market_time: tzinfo) -> None:
     rows = [("point", "settled", "cause", "party", "counterparty", "days", "kWh")]
     for each in corrections:
         parties = each.party or "", each.counterparty or ""
-        rows.append((each.point or "losses", each.settlement, each.cause, *parties, _days(each), each.kwh))
+        rows.append((each.point or "losses", each.settlement, each.cause, *parties, _days(each, market_time), each.kwh))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for *texts, kwh in rows:
         print("  ", *(text.ljust(width + 1) for text, width in zip(texts, widths, strict=False)), kwh.rjust(widths[-1]))
@@ -128,8 +138,8 @@ def _print_basis(basis: InvoiceBasis) -> None:
     print(f"\n   {basis.payer_name} pays {basis.payee_name} {basis.total} {basis.currency} by {basis.due_date}.")
 
 
-def _days(correction: Correction) -> str:
-    zone = NORMAL_TIME if correction.settlement == "monthly" else MARKET_TIME["SE"]
+def _days(correction: Correction, market_time: tzinfo) -> str:
+    zone = NORMAL_TIME if correction.settlement == "monthly" else market_time
     first, last = datetime.fromisoformat(correction.start), datetime.fromisoformat(correction.stop) - QUARTER
     return f"{first.astimezone(zone):%d %b} - {last.astimezone(zone):%d %b}"
 

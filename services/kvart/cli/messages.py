@@ -159,6 +159,7 @@ def _print_remarks(label: str, remarks: Iterable["Problem | Remark"], *, err: bo
 def _print_document(format_name: str, document: "Document") -> None:
     from kvart.domain.calendar import BEGINNING, FOREVER, instant_text, quarter_text
     from kvart.domain.energy import MISSING, kwh_text, total
+    from kvart.domain.market_facts import SpotPrices
     from kvart.domain.readings import second_text
 
     def when(quarter: int) -> str | None:
@@ -184,6 +185,9 @@ def _print_document(format_name: str, document: "Document") -> None:
         name, plant, surplus, members = stated.community
         says = f"plant {plant}, {len(members)} members, surplus to the {surplus}"
         rows.append(("community", name, when(stated.start), when(stated.stop), says))
+    for spot in (each for each in document.market if isinstance(each, SpotPrices)):
+        says = f"{len(spot.per_mwh)} prices in {spot.currency}/MWh, {spot.per_mwh.count(None)} missing"
+        rows.append(("prices", spot.zone, when(spot.start), when(spot.start + spot.step * len(spot.per_mwh)), says))
     for read in document.readings:
         meter, second, register, _, _ = read.reading
         says = ("taken back" if register is None else kwh_text(register)) + (f", meter {meter}" if meter else "")

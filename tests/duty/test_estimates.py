@@ -271,3 +271,9 @@ def test_points_that_lack_nothing_are_not_unpacked_and_chunks_leave_none_out(cle
 
     assert [each["point"] for each in fill(clerk)["filled"]] == names[::2]
     assert unpacked == set(names[::2])
+
+
+def test_an_own_estimate_is_taken_without_a_warning(clerk):
+    receipt = clerk.send(areas=[area()], points=[point()], values=[values(7, own_estimate=True)])
+
+    assert (receipt["warnings"], clerk.totals()["consumption", "S1"]) == ([], 7)

@@ -58,3 +58,17 @@ def test_day_is_7_to_22_and_winter_weekdays_are_monday_to_saturday_from_november
     expected = (hours, by_day, hours - by_day, on_winter_weekdays, hours - on_winter_weekdays)
     assert tuple(int(figure) for name, figure in found.items() if name.endswith("_kwh")) == expected
     assert found["missing_quarters"] == 0
+
+
+def test_the_split_for_billing_is_of_netted_values(clerk):
+    noon = "2026-09-01T12:00:00+03:00"
+    clerk.send(
+        areas=[area(**FINNISH)],
+        points=[point(), point(P2, kind="production", netted_with=P1)],
+        values=[values(3, start=noon), values(1, point=P2, start=noon)],
+    )
+
+    def by_day(basis):
+        return clerk.get(f"points/{P1}/time-of-use", from_="2026-09-01", to="2026-09-02", basis=basis)["day_kwh"]
+
+    assert (by_day("metered"), by_day("settlement")) == ("3", "2")

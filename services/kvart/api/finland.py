@@ -10,6 +10,7 @@ from kvart.api.points import PointId
 from kvart.api.problems import documented
 from kvart.settlement.balance_errors import BalanceErrors, balance_errors
 from kvart.settlement.balances import Balance, balance_of
+from kvart.settlement.points import Basis
 from kvart.settlement.time_of_use import TimeOfUse, time_of_use
 
 router = APIRouter(tags=["Finland"], responses=documented(404, 422))
@@ -33,7 +34,13 @@ def get_balance(
 
 @router.get("/points/{point}/time-of-use")
 def get_time_of_use(
-    ledger: TheLedger, caller: AnyCaller, point: PointId, start: From, to: To, view: WhichView = "current"
+    ledger: TheLedger,
+    caller: AnyCaller,
+    point: PointId,
+    start: From,
+    to: To,
+    view: WhichView = "current",
+    basis: Basis = "metered",
 ) -> TimeOfUse:
     """Day and night energy, and that of winter weekdays, in Finnish time."""
-    return time_of_use(ledger, point, start, to, view, caller=caller)
+    return time_of_use(ledger, point, start, to, view, basis, caller=caller)

@@ -137,7 +137,7 @@ class Doubts:
         is_spread = isinstance(fact, EnergyFact) and fact.point not in self._on_curve
         if placement.area == placement.neighbour:
             yield _borders_itself(placement.area)
-        elif not standing.sign:
+        elif not standing.sign and not fact.own_estimate:
             yield f"the direction does not fit {placement.kind}, so {period_text(start, stop)} is not counted"
         elif isinstance(flow, Flow) and placement.neighbour and {flow.source, flow.sink} != set(sides):
             yield (

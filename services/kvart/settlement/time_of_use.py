@@ -11,7 +11,7 @@ from kvart.domain.calendar import quarter_text
 from kvart.domain.energy import MICRO_PER_KWH, kwh_text
 from kvart.settlement.areas import MOST_DAYS_OF_SERIES
 from kvart.settlement.ledger import Ledger
-from kvart.settlement.points import point_values
+from kvart.settlement.points import Basis, point_values
 from kvart.settlement.views import THE_OPERATOR, Caller, Kwh, Start, Stop, View, parse_period
 from kvart.store import series
 
@@ -34,10 +34,17 @@ class TimeOfUse(View):
 
 
 def time_of_use(
-    ledger: Ledger, point: str, start: str, stop: str, view: series.View = "current", *, caller: Caller = THE_OPERATOR
+    ledger: Ledger,
+    point: str,
+    start: str,
+    stop: str,
+    view: series.View = "current",
+    basis: Basis = "metered",
+    *,
+    caller: Caller = THE_OPERATOR,
 ) -> TimeOfUse:
     first, last = map(quarter_text, parse_period(start, stop, _FINNISH_TIME, MOST_DAYS_OF_SERIES))
-    values = point_values(ledger, point, first, last, view, caller=caller)
+    values = point_values(ledger, point, first, last, view, basis=basis, caller=caller)
     sums: Counter[str] = Counter()
     for instant, kwh in zip(values.starts, values.kwh, strict=True):
         micro_kwh, local = (

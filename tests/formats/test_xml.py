@@ -76,7 +76,6 @@ def test_encoding_prefixes_and_spelling_make_no_difference(body):
         (cim(cim_series(), "<a/>" * 40_000), "more than 20000 elements"),
         (declared("KOI8-R").encode("latin-1"), "the encoding 'KOI8-R' is not read"),
         (prices(price_series({1: 1}), type="A11"), "'A11' is not that of prices"),
-        (prices(*[price_series({1: 1}, end="2036-01-01T00:00Z")] * 50), "more than 1000000 prices"),
         (
             tags(Acknowledgement_MarketDocument=tags(Reason=tags(text="No matching data"))).encode(),
             "No matching data",
@@ -186,6 +185,7 @@ def test_only_curve_a03_carries_a_price_forward_and_none_backward(curve, expecte
     ("series", "cause"),
     [
         ([price_series({1: 1}), price_series({1: 1, 3: 2})], "two prices for SE3 at 2026-09-01T00:30:00Z"),
+        ([price_series({1: 1}, end="2036-09-01T01:00Z")], "would hold for more than a day, until 2036"),
         ([price_series({1: 1, 2: None})], "price.amount is missing"),
         ([price_series({1: 1, 2: 2}).replace("Point>", "point>", 2)], "does not belong here"),
         ([price_series({1: 1}, price_Measure_Unit__name="KWH")], "'KWH' is not one of MWH"),
@@ -197,6 +197,12 @@ def test_no_price_is_guessed(series, cause):
 
     assert document.market == []
     assert cause in document.problems[0].reason
+
+
+def test_the_number_of_prices_is_bounded_after_filling(monkeypatch):
+    monkeypatch.setattr("kvart.formats.xml.prices.MOST_PRICES", 7)
+
+    assert "more than 7 prices" in str(rejection(prices(price_series({1: 1}), price_series({1: 1}))))
 
 
 def test_a_document_of_many_chunks_loses_nothing():

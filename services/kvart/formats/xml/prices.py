@@ -18,8 +18,11 @@ NAMESPACE = "urn:iec62325.351:tc57wg16:451-3:publicationdocument:7:"
 ROOT = "Publication_MarketDocument"
 TYPE = "A44"
 
-# One point can stand for years of prices, so the size of a message does not bound their number.
+# One point can stand for a day of prices, so the size of a message does not bound their number.
 MOST_PRICES = 1_000_000
+
+# The longest day. Past it, a slip in the end of a period would price weeks or years with its last figure.
+_MOST_CARRIED_QUARTERS = 100
 
 _ZONES = {
     "10Y1001A1001A44P": "SE1",
@@ -105,6 +108,9 @@ def _prices(period: Period, carries_forward: bool, warnings: list[str]) -> tuple
     stated = [(place, point.read("price.amount", fields.market_figure)) for place, point in placed]
     if carries_forward:
         ends = [*(place for place, _ in stated[1:]), len(edges) - 1]
+        for (place, point), end in zip(placed, ends, strict=True):
+            if edges[end] - edges[place] > _MOST_CARRIED_QUARTERS:
+                raise point.fault(f"this price would hold for more than a day, until {quarter_text(edges[end])}")
         stated = [(each, price) for (place, price), end in zip(stated, ends, strict=True) for each in range(place, end)]
     if left_out := len(edges) - 1 - len(stated):
         warnings.append(f"{left_out} of the period's {len(edges) - 1} positions are left out, and get no price")

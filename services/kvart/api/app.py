@@ -17,6 +17,8 @@ from kvart.api import (
     metering,
     points,
     reports,
+    table_exports,
+    xml_exports,
 )
 from kvart.api.addresses import read_address
 from kvart.api.gate import Gate
@@ -44,6 +46,9 @@ def describe_app() -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.include_router(health.router)
+    app.include_router(xml_exports.router, prefix="/v1", responses=documented(401, 503))
+    # These come first, or `2026-08.csv` would be taken for a month.
+    app.include_router(table_exports.router, prefix="/v1", responses=documented(401, 503))
     for routes in (
         messages,
         areas,

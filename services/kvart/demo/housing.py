@@ -33,7 +33,7 @@ def house() -> File:
     with_a_gap = [*_SUN[: _NOON.start], *[None] * len(_SUN[_NOON]), *_SUN[_NOON.stop :]]
     lists: dict[str, object] = {
         "areas": [area],
-        "points": [point | placed for point in (roof, *flats)],
+        "points": [roof | placed, *(flat | placed for flat in flats)],
         "communities": [{"id": "aurinko", "valid_from": _SINCE, "plant": ROOF, "surplus": "plant", "members": members}],
         "values": [_hours(ROOF, with_a_gap), *(_hours(flat, [kwh] * 24) for flat, (_, kwh) in FLATS.items())],
     }

@@ -5,6 +5,7 @@ import io
 import json
 import zipfile
 
+import openpyxl
 import pytest
 
 from kvart.domain import limits
@@ -89,6 +90,16 @@ def test_the_files_of_a_zip_share_the_size_limit(monkeypatch):
     half = gzip.compress(XML.ljust(2**19 + 1))
 
     assert "unpacks to more than" in str(rejection(zipped({"a.gz": half, "b.gz": half})))
+
+
+def test_a_workbook_is_one_table_whether_alone_or_in_a_zip():
+    workbook, saved = openpyxl.Workbook(), io.BytesIO()
+    workbook.active.append(["point", "start", "resolution", "kwh"])
+    workbook.active.append(["P1", "2026-09-01T00:00:00Z", "PT15M", 1.5])
+    workbook.save(saved)
+
+    for body in (saved.getvalue(), zipped({"a.xlsx": saved.getvalue(), "b.xml": XML})):
+        assert read_message(body).documents[0].meterings[0].micro_kwh.tolist() == [1_500_000]
 
 
 def test_a_zip_is_settled_and_then_a_duplicate(service, clerk):

@@ -1,5 +1,6 @@
 """A document, a series at a time. What has been read leaves the tree, and what stays in it is bounded."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -16,6 +17,7 @@ MOST_OTHER_ELEMENTS = 20_000
 _CHUNK_BYTES = 1 << 16
 _FIRST_CHUNK_BYTES = 1 << 10
 _PATH_LENGTH = 200
+_PARSER_ADVICE = re.compile(r", (?:try|use) XML_PARSE_HUGE.*")
 _SOAP = ("http://www.w3.org/2003/05/soap-envelope", "http://schemas.xmlsoap.org/soap/envelope/")
 _CARRIERS = (*_SOAP, "urn:cms:b2b:v01")
 
@@ -145,7 +147,8 @@ def _fed(parser: Any, body: bytes, size: int) -> Iterator[list[Element]]:
         yield [each for each in events if not fault or each.sourceline < fault[0]]
         if fault:
             cause = "is cut off or unfinished" if start >= len(body) else "is not well-formed"
-            raise XmlError(f"line {max(fault[0], 1)}", f"the XML {cause}: {ascii(fault[1].strip()[:200])[1:-1]}")
+            said = _PARSER_ADVICE.sub("", fault[1]).strip()[:200]
+            raise XmlError(f"line {max(fault[0], 1)}", f"the XML {cause}: {ascii(said)[1:-1]}")
 
 
 def _removed(spent: list[Element]) -> list[Element]:

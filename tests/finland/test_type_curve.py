@@ -6,6 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 from importlib.resources import files
 from itertools import permutations
+from xml.etree import ElementTree
 
 import pytest
 
@@ -200,3 +201,24 @@ def test_a_point_on_the_curve_is_neither_missing_nor_estimated(clerk):
 
     assert (missing["items"], missing["days"][0]["missing"]) == ([], 0)
     assert hours(clerk, basis="metered") == [None, None]
+
+
+def test_datahub_gets_the_estimates_and_then_the_final_hours(clerk):
+    def written():
+        response = clerk.client.get("/v1/points/cottage/values.xml", params={"from": NOON, "to": TWO, "per": "hour"})
+        return ["/".join(each.itertext()) for each in ElementTree.fromstring(response.content).iterfind(".//{*}EOBS")]
+
+    clerk.send(areas=[FINLAND], points=[COTTAGE])
+    assert written() == ["0.459/99", "0.4645/99"]
+
+    clerk.send(energies=[MEASURED])
+    assert [each.partition("/")[0] for each in written()] == ["1.836", "1.858"]
+
+
+def test_time_of_use_gives_what_a_two_time_meters_registers_measured(clerk):
+    week = energy("100", "cottage", "2026-09-01T00:00:00+03:00", "2026-09-08T00:00:00+03:00") | {"day_kwh": "20"}
+    clerk.send(areas=[FINLAND], points=[COTTAGE | {"annual_day_kwh": "1000"}], energies=[week])
+
+    split = clerk.get("points/cottage/time-of-use", from_="2026-09-01", to="2026-09-08")
+
+    assert (split["day_kwh"], split["night_kwh"]) == ("20", "80")

@@ -28,6 +28,7 @@ from kvart.domain.placement import History, Placement, as_known, text_of
 from kvart.domain.points import PointState
 from kvart.domain.spans import Timeline, clip, join, mapped, overlay
 from kvart.domain.structure import PERSONAL, resolve
+from kvart.domain.type_curve import Curve, curve_of
 from kvart.settlement import open_curves
 from kvart.settlement.areas import periods_of, position_after
 from kvart.settlement.figures import area_before
@@ -92,8 +93,10 @@ def point_values(
     as_of: str | None = None,
     *,
     basis: Basis = "metered",
+    with_curve: bool = False,
     caller: Caller = THE_OPERATOR,
 ) -> PointValues:
+    """With `with_curve`, a period on the type load curve has the curve's values, since its meter records no hours."""
     with ledger.reading() as connection:
         state, history = _state(connection, point), points.histories(connection, [point])[point]
         zone = areas.get(connection, state.placements[-1][2].area).time_zone if state.placements else MARKET_TIME["SE"]
@@ -103,6 +106,11 @@ def point_values(
             positions = overlay(_closed_at(connection, state, history, *positions[0]), positions)
         placements = as_known(history, positions)
         energy, quality = metered(connection, point, placements, positions, basis)
+        if with_curve and basis == "metered" and (curves := clip(_curves(connection, point, state), first, last)):
+            shaped, its_quality = metered(connection, point, placements, positions, "settlement")
+            for begins, ends, _ in curves:
+                part = slice(begins - first, ends - first)
+                energy[part], quality[part] = shaped[part], its_quality[part]
     if caller.party:
         if not any(caller.may_see(each.holder) for _, _, each in (*state.placements, *placements)):
             raise _no_such_point(point)
@@ -142,6 +150,10 @@ def metered(
     if basis == "settlement":
         _fill_open_curve(connection, point, placements, positions, grid.start, energy, quality)
     return energy[start - grid.start : stop - grid.start], quality[start - grid.start : stop - grid.start]
+
+
+def _curves(connection: Connection, point: str, state: PointState) -> Timeline[Curve]:
+    return mapped(resolve(statements.load(connection, point_statements, [point])[point], state.hints), curve_of)
 
 
 def _fill_open_curve(

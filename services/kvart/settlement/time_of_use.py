@@ -44,7 +44,7 @@ def time_of_use(
     caller: Caller = THE_OPERATOR,
 ) -> TimeOfUse:
     first, last = map(quarter_text, parse_period(start, stop, _FINNISH_TIME, MOST_DAYS_OF_SERIES))
-    values = point_values(ledger, point, first, last, view, basis=basis, caller=caller)
+    values = point_values(ledger, point, first, last, view, basis=basis, with_curve=True, caller=caller)
     sums: Counter[str] = Counter()
     for instant, kwh in zip(values.starts, values.kwh, strict=True):
         micro_kwh, local = (

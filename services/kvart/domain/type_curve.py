@@ -88,7 +88,8 @@ def _in_proportion(micro_kwh: int, weights: Energies) -> Energies:
     """Round the running total half up. Only the remainder is multiplied, so ten years of the curve fit 64 bits."""
     reached, whole = weights.cumsum(), int(weights.sum())
     each, rest = divmod(micro_kwh, whole)
-    return np.diff(each * reached + (2 * rest * reached + whole) // (2 * whole), prepend=0)
+    quarters: Energies = np.diff(each * reached + (2 * rest * reached + whole) // (2 * whole), prepend=0)
+    return quarters
 
 
 def _scaled(wh: Energies, factor: Fraction) -> Energies:

@@ -177,3 +177,13 @@ def test_a_message_is_written_as_it_was_read():
     [first], [again] = read.documents, read_json(json.dumps(as_json(read)).encode()).documents
 
     assert (again.communities, again.meterings[0].treated, again.digest) == (first.communities, "shared", first.digest)
+
+
+def test_a_large_plant_shares_only_what_its_own_site_has_not_used(clerk):
+    # 4:3 para 1, last sentence: of 10 kWh the stairwell uses 4, so half of 6 is allotted to a, which uses 7.
+    points = [plant(capacity_kw="400", netted_with="stairwell"), home("stairwell"), home("a")]
+    metered = [at_noon("roof", "10"), at_noon("stairwell", "4"), at_noon("a", "7")]
+
+    clerk.send(areas=[FINLAND], points=points, communities=[community(a="0.5")], values=metered)
+
+    assert [from_noon(clerk, name) for name in ("roof", "stairwell", "a")] == [["3"], ["0"], ["4"]]

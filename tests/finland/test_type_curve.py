@@ -222,3 +222,18 @@ def test_time_of_use_gives_what_a_two_time_meters_registers_measured(clerk):
     split = clerk.get("points/cottage/time-of-use", from_="2026-09-01", to="2026-09-08")
 
     assert (split["day_kwh"], split["night_kwh"]) == ("20", "80")
+
+
+def test_equalisation_is_priced_hour_by_hour_and_totalled_apart(clerk):
+    # 5:4: (1.836 − 0.459) kWh at 1,000 EUR/MWh and (1.858 − 0.4645) at 2,000, which is 1.377 + 2.787.
+    prices = {"zone": "FI", "currency": "EUR", "start": NOON, "resolution": "PT1H", "per_mwh": [1000, 2000]}
+    clerk.send(areas=[FINLAND], points=[COTTAGE], spot_prices=[prices])
+    clerk.close()
+    clerk.send(energies=[MEASURED])
+
+    totals = clerk.get("areas/TES/balance-errors", from_="2026-09-01", to="2026-09-02")["totals"]
+
+    assert [(each["retailer"], each["calculation"], each["amount"]) for each in totals] == [
+        ("L", "equalisation", "-4.16"),
+        ("S1", "equalisation", "4.16"),
+    ]

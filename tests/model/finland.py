@@ -5,6 +5,7 @@ It covers one area in September, which has no holiday and no change of the clock
 
 import csv
 from collections import Counter
+from copy import copy
 from datetime import datetime, timedelta
 from fractions import Fraction
 from functools import cache
@@ -114,14 +115,23 @@ class Moment:
     def net(self):
         for name in filter(self.is_metered, self.points):
             plants = sorted(each for each in self.points if self.points[each].get("netted_with") == name)
-            if sum(Fraction(self.points[each].get("capacity_kw") or 0) for each in plants) <= 100:
+            if (
+                sum(Fraction(self.points[each].get("capacity_kw") or 0) for each in plants) <= 100
+                or set(plants) <= self.sharing_plants()
+            ):
                 for plant in plants:
                     balance = self.settled[name] - self.settled[plant]
                     self.reached |= {"netted"} if self.settled[name] and self.settled[plant] else set()
                     self.settled[name], self.settled[plant] = max(balance, 0), max(-balance, 0)
 
+    def sharing_plants(self):
+        """Try the sharing on a copy, to learn which plants take part."""
+        trial = copy(self)
+        trial.settled, trial.reached = copy(self.settled), set()
+        return trial.share()
+
     def share(self):
-        taken = set()
+        taken, plants = set(), set()
         for community in reversed(self.communities.values()):
             plant = community["plant"]
             if not community["members"] or plant in taken or plant not in self.points:
@@ -149,6 +159,8 @@ class Moment:
                         {"surplus to " + ("plant" if outlet == plant else "member")} if balance < 0 else set()
                     )
             taken |= held
+            plants.add(plant)
+        return plants
 
     def series(self):
         sums = Counter()

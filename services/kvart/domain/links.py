@@ -42,11 +42,11 @@ class Links:
             for point, site in sites.items()
             if site.is_finnish and site.curve and site.curve.fault
         ]
-        self._find_nettings()
         # A point belongs to one community at a time (1 kap. 3 § 2 mom.), and the newest statement has it.
         for _, community in sorted(communities, key=lambda each: each.stamp, reverse=True):
             if community.members:
                 self._add_sharing(community)
+        self._find_nettings()
 
     def _find_nettings(self) -> None:
         plants: defaultdict[str, set[str]] = defaultdict(set)
@@ -63,7 +63,8 @@ class Links:
                     plants[consumption].add(production)
         for consumption, productions in sorted(plants.items()):
             kva = sum(self._sites[each].kva for each in productions)
-            if kva > NETTED_UP_TO_KVA:
+            # A community shares only what the plant's own site has not used, whatever its size (3 § 1 mom.).
+            if kva > NETTED_UP_TO_KVA and not productions <= {sharing.plant for sharing in self.sharings}:
                 self.doubts.append(
                     f"point {consumption} is not netted with {' and '.join(sorted(productions))}, since {kva} kVA "
                     f"is more than the {NETTED_UP_TO_KVA} kVA that decree 767/2021, 4:2 allows"

@@ -84,6 +84,19 @@ def test_values_that_datahub_has_netted_count_as_they_are_and_leave_the_metered_
     assert from_noon(clerk, "home", basis="metered") == ["3"]
 
 
+def test_a_late_metered_value_under_a_treated_one_is_warned_of_and_counts_once_that_is_cleared(clerk):
+    clerk.send(areas=[FINLAND], points=PAIR, values=[*METERED, at_noon("home", "2", treated="netted")])
+    clerk.close()
+
+    receipt = clerk.send(values=[at_noon("home", "9", "1")])
+    assert "treated stand within 2026-09-01T09:00:00Z to 2026-09-01T09:15:00Z" in warnings(receipt)
+    assert receipt["corrections"] == []
+
+    assert len(clerk.send(values=[at_noon("home", None, treated="netted")])["corrections"]) == 1
+    assert from_noon(clerk, "home") == ["8"]
+    assert clerk.send(values=[at_noon("home", "7")])["warnings"] == []
+
+
 def test_a_retailer_that_has_only_treated_values_gets_its_series(clerk):
     clerk.send(areas=[FINLAND], points=[home("home")], values=[at_noon("home", "5", "4", treated="netted")])
     clerk.send(values=[at_noon("home", "1", treated="shared")])

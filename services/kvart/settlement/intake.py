@@ -26,6 +26,7 @@ from kvart.settlement.record_book import LOSSES, RecordBook, Subject
 from kvart.settlement.reporting.changes import note_structure
 from kvart.settlement.submission import Submission
 from kvart.settlement.tally import Tally
+from kvart.settlement.treated_values import hidden_by_treated
 from kvart.store import areas, links, market, points, records, statements
 from kvart.store.tables import point_statements
 
@@ -196,6 +197,8 @@ class Intake:
         doubts = screening.Doubts(changes, said, contested, self._reach.on_curve)
         for submission, stamp in self._stamped(position):
             submission.warnings += doubts.about(submission, stamp)
+        for point, warning in hidden_by_treated(self._transaction, changes.values()):
+            self._by_point[point][-1].warnings.append(warning)
         for point, warning in take_readings(self._transaction, changes, read, new.keys() | rehinted.keys()):
             self._by_point[point][-1].warnings.append(warning)
         return changes

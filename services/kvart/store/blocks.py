@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, Final
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, Table, func, select
+from sqlalchemy import ColumnElement, Connection, Table, func, or_, select
 
 from kvart.domain.calendar import QUARTERS_PER_DAY, day_of, day_start, days_of
 from kvart.domain.energy import Mask
@@ -41,6 +41,15 @@ def points_with_channel(
 ) -> set[str]:
     among = bulk.one_of(connection, blocks.c.day, days), bulk.one_of(connection, blocks.c.point, points)
     return set(connection.scalars(select(blocks.c.point).where(*among, blocks.c.channel == channel).distinct()))
+
+
+def points_with_prefix(
+    connection: Connection, points: Collection[str], days: Collection[int], prefixes: Iterable[str]
+) -> set[str]:
+    """Return the points that have a channel whose name begins in one of these ways."""
+    among = bulk.one_of(connection, blocks.c.day, days), bulk.one_of(connection, blocks.c.point, points)
+    named = or_(*(blocks.c.channel.startswith(prefix) for prefix in prefixes))
+    return set(connection.scalars(select(blocks.c.point).where(*among, named).distinct()))
 
 
 def stamped_periods(

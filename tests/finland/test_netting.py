@@ -4,7 +4,7 @@ from itertools import permutations
 
 import pytest
 
-from tests.support.finland import FINLAND, at_noon, change, from_noon, home, plant, warnings
+from tests.support.finland import FINLAND, NOON, at_noon, change, from_noon, home, plant, warnings
 from tests.support.messages import area
 
 PAIR = [home("home"), plant(netted_with="home")]
@@ -102,3 +102,11 @@ def test_a_retailer_that_has_only_treated_values_gets_its_series(clerk):
     clerk.send(values=[at_noon("home", "1", treated="shared")])
 
     assert clerk.totals()["consumption", "S1"] == 1 + 4
+
+
+def test_a_treated_value_is_shown_where_none_is_metered_and_is_counted_as_such(clerk):
+    clerk.send(values=[at_noon("house", "3"), at_noon("house", "2", "5", treated="netted")])
+
+    found = clerk.get("points/house/values", from_=NOON, to="2026-09-02")
+
+    assert (found["kwh"][:3], found["treated_quarters"]) == (["3", "5", None], 1)

@@ -114,7 +114,9 @@ def point_values(ledger, point, quarters, view):
             at_closing = ledger.at_month_closing if now.settlement == "monthly" else ledger.at_day_closing
             known = at_closing(now.area, at) or known
         values = known.metered(point, at)
-        found |= {number: values.get(number) for number in stretch}
+        # With no area, a point that has only fed in during the days asked for shows that instead.
+        fed_in = {} if now.area else known.values(point, "production", "in")
+        found |= {number: values.get(number) for number in stretch if values.get(number) or not fed_in.get(number)}
     return found
 
 

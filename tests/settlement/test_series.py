@@ -208,3 +208,9 @@ def test_too_many_series_over_too_long_are_refused_with_how_long_will_do(clerk):
     # With the residual there are 200 series, and 4,000,000 / 200 / 96 is 208.3.
     assert "fewer than 208 days" in refused(clerk.client.get("/v1/areas/TES/series?from=2026-01-01&to=2027-01-01"), 422)
     assert len(clerk.series()) == 200
+
+
+def test_a_point_without_structure_that_has_only_fed_in_shows_those_values(clerk):
+    clerk.send(values=[values(7, direction="in")])
+
+    assert clerk.get(f"points/{P1}/values", from_="2026-09-01", to="2026-09-02")["total_kwh"] == "7"

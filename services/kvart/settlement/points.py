@@ -22,7 +22,8 @@ from kvart.domain.calendar import (
     month_number,
     quarter_text,
 )
-from kvart.domain.energy import ESTIMATED, MISSING, Energies, Qualities, is_complete, kwh_text, total
+from kvart.domain.channels import NETTED, SHARED
+from kvart.domain.energy import ESTIMATED, MISSING, Energies, Mask, Qualities, is_complete, kwh_text, total
 from kvart.domain.errors import NotFoundError
 from kvart.domain.placement import History, Placement, as_known, text_of
 from kvart.domain.points import PointState
@@ -62,6 +63,7 @@ class PointValues(View):
     kwh: list[Kwh | None]
     quality: list[str | None] = Field(examples=[["measured", "estimated", "incomplete", None]])
     total_kwh: Kwh
+    treated_quarters: int = Field(description="Quarters with no metered value, shown as Datahub netted or shared them")
 
 
 def get_point(ledger: Ledger, point: str, *, caller: Caller = THE_OPERATOR) -> Point:
@@ -94,6 +96,7 @@ def point_values(
     *,
     basis: Basis = "metered",
     with_curve: bool = False,
+    or_treated: bool = True,
     caller: Caller = THE_OPERATOR,
 ) -> PointValues:
     """With `with_curve`, a period on the type load curve has the curve's values, since its meter records no hours."""
@@ -105,9 +108,9 @@ def point_values(
         if view == "settled":
             positions = overlay(_closed_at(connection, state, history, *positions[0]), positions)
         placements = as_known(history, positions)
-        energy, quality = metered(connection, point, placements, positions, basis)
+        energy, quality, treated = metered(connection, point, placements, positions, basis, or_treated=or_treated)
         if with_curve and basis == "metered" and (curves := clip(_curves(connection, point, state), first, last)):
-            shaped, its_quality = metered(connection, point, placements, positions, "settlement")
+            shaped, its_quality, _ = metered(connection, point, placements, positions, "settlement")
             for begins, ends, _ in curves:
                 part = slice(begins - first, ends - first)
                 energy[part], quality[part] = shaped[part], its_quality[part]
@@ -119,7 +122,7 @@ def point_values(
         own = np.zeros(last - first, np.bool_)
         for begins, ends, placement in clip(held, first, last):
             own[begins - first : ends - first] = caller.may_see(placement.holder)
-        energy, quality = energy * own, quality * own
+        energy, quality, treated = energy * own, quality * own, treated & own
     edges = [first, *_edges(first, last, per, zone), last]
     kwh, qualities = _summed(energy, quality, np.array(edges) - first)
     return PointValues.model_construct(
@@ -132,6 +135,7 @@ def point_values(
         kwh=kwh,
         quality=qualities,
         total_kwh=kwh_text(total(energy)),
+        treated_quarters=int(treated.sum()),
     )
 
 
@@ -141,15 +145,33 @@ def metered(
     placements: Timeline[Placement],
     positions: Timeline[int],
     basis: Basis = "metered",
-) -> tuple[Energies, Qualities]:
-    """Return a point's values, each period's as they stood before its position. The periods have no gaps."""
+    *,
+    or_treated: bool = False,
+) -> tuple[Energies, Qualities, Mask]:
+    """Return a point's values, each period's as they stood before its position. The periods have no gaps.
+
+    With `or_treated`, Datahub's netted or shared values stand in where none is metered, and the mask says where.
+    """
     start, stop = positions[0][0], positions[-1][1]
     stored = blocks.Values(connection, [point], day_start(day_of(start)), day_start(day_of(stop - 1) + 1))
     grid = stored.as_known(positions)
     energy, quality = grid.counted_over(0, placements, for_settlement=basis == "settlement")
+    if not placements and not quality.any():
+        # With no structure the values read as consumption, unless the point has only fed in.
+        energy, quality = grid.counted_over(0, ((start, stop, Placement("", "production", direction="in")),))
+    treated = np.zeros(len(energy), np.bool_)
+    if or_treated and basis == "metered":
+        for first, last, placement in overlay(clip(placements, start, stop), ((start, stop, Placement("")),)):
+            part = slice(first - grid.start, last - grid.start)
+            for found in filter(None, (grid.treated(how, 0, placement, first, last) for how in (NETTED, SHARED))):
+                stands_in = (quality[part] == MISSING) & (found[1] != MISSING)
+                np.copyto(energy[part], found[0], where=stands_in)
+                np.copyto(quality[part], found[1], where=stands_in)
+                treated[part] |= stands_in
     if basis == "settlement":
         _fill_open_curve(connection, point, placements, positions, grid.start, energy, quality)
-    return energy[start - grid.start : stop - grid.start], quality[start - grid.start : stop - grid.start]
+    asked = slice(start - grid.start, stop - grid.start)
+    return energy[asked], quality[asked], treated[asked]
 
 
 def _curves(connection: Connection, point: str, state: PointState) -> Timeline[Curve]:

@@ -65,7 +65,7 @@ def values_document(
     ledger: Ledger, point: str, start: str, stop: str, per: Literal["quarter", "hour"], *, caller: Caller
 ) -> Iterator[str]:
     # Datahub is owed the curve's estimates, and then the final hours (decree 767/2021, 4:6 and 5:4).
-    shown = point_values(ledger, point, start, stop, per=per, with_curve=True, caller=caller)
+    shown = point_values(ledger, point, start, stop, per=per, with_curve=True, or_treated=False, caller=caller)
     first, last = _quarter(shown.start), _quarter(shown.stop)
     step = 1 if per == "quarter" else QUARTERS_PER_HOUR
     places = join(_places(ledger, point, caller, first, last))

@@ -48,11 +48,12 @@ def test_an_export_imports_with_the_same_result_and_the_ledger_carries_on(export
         import_archive(service.ledger, folder)
 
 
-@pytest.mark.parametrize("damage", ["cut off", "line 2", "counts 8", "not as it was exported"])
+@pytest.mark.parametrize("damage", ["cut off", "line 2", "counts 8", "altered", "not as it was exported"])
 def test_a_damaged_export_is_refused_before_any_of_it_is_played(exported, tmp_path, damage):
     _, folder = exported
     lines = (folder / INDEX).read_bytes().splitlines(keepends=True)
     broken = {"cut off": lines[:-1], "line 2": [lines[0], b"{}\n", *lines[2:]], "counts 8": lines[1:]}
+    broken["altered"] = [line.replace(b"2026-09-01", b"2026-09-02") for line in lines]
     (folder / INDEX).write_bytes(b"".join(broken.get(damage, lines)))
     if damage not in broken:
         max(folder.rglob("*.json")).write_text("{}")

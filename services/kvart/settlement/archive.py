@@ -40,10 +40,12 @@ class _Entry(BaseModel):
 
 
 class _End(BaseModel):
-    """The last line, which shows that nothing was cut off."""
+    """The last line, which shows that nothing was cut off or altered."""
 
     format: Literal[1]
     entries: int
+    # Of the entries' lines, without their line ends.
+    sha256: str
 
 
 _LINE: TypeAdapter[_Entry | _End] = TypeAdapter(_Entry | _End)
@@ -54,7 +56,7 @@ def export_archive(ledger: Ledger, folder: Path) -> int:
     folder.mkdir(parents=True, exist_ok=True)
     if any(folder.iterdir()):
         raise InvalidError(f"{folder} is not empty")
-    count = 0
+    count, digest = 0, hashlib.sha256()
     with ledger.reading() as connection, (folder / INDEX).open("w", encoding="utf-8", newline="\n") as index:
         for entry in journal.entries(connection):
             count += 1
@@ -72,8 +74,10 @@ def export_archive(ledger: Ledger, folder: Path) -> int:
                 path.write_bytes(body)
                 listed.append(message)
             fields = {name: getattr(entry, name) for name in ("position", "at", "kind", "actor", "arguments")}
-            print(_Entry(**fields, messages=listed).model_dump_json(), file=index)
-        print(_End(format=1, entries=count).model_dump_json(), file=index)
+            line = _Entry(**fields, messages=listed).model_dump_json()
+            digest.update(line.encode())
+            print(line, file=index)
+        print(_End(format=1, entries=count, sha256=digest.hexdigest()).model_dump_json(), file=index)
     return count
 
 
@@ -102,15 +106,15 @@ def _path(folder: Path, position: int, number: int, message: _Message) -> Path:
 
 
 def _entries(folder: Path) -> Iterator[_Entry]:
-    path, count = folder / INDEX, 0
+    path, count, digest = folder / INDEX, 0, hashlib.sha256()
     if not path.is_file():
         raise InvalidError(f"{folder} has no {INDEX}, so it is no export of kvart's archive")
     with path.open("rb") as index:
-        for number, text in enumerate(index, 1):
-            if not text.strip():
+        for number, written in enumerate(index, 1):
+            if not (text := written.removeprefix(b"\xef\xbb\xbf").strip()):
                 continue
             try:
-                line = _LINE.validate_json(text.removeprefix(b"\xef\xbb\xbf"))
+                line = _LINE.validate_json(text)
             except ValidationError as error:
                 raise InvalidError(f"{path}, line {number}: {error.errors()[0]['msg']}") from None
             if isinstance(line, _End):
@@ -118,8 +122,11 @@ def _entries(folder: Path) -> Iterator[_Entry]:
                     raise InvalidError(
                         f"{path}, line {number}: it counts {line.entries} entries, and there are {count}"
                     )
+                if line.sha256 != digest.hexdigest():
+                    raise InvalidError(f"{path} has been altered since it was exported: its checksum does not fit")
                 return
             count += 1
+            digest.update(text)
             yield line
     raise InvalidError(f"{path} is cut off: its last line, with the count of entries, is missing")
 

@@ -1,6 +1,7 @@
 """The whole journal as plain files (EIFS 2023:1, 1 kap. 4 §), and a ledger made again from them."""
 
 import hashlib
+import json
 from collections.abc import Iterator
 from datetime import datetime
 from itertools import zip_longest
@@ -44,7 +45,7 @@ class _End(BaseModel):
 
     format: Literal[1]
     entries: int
-    # Of the entries' lines, without their line ends.
+    # Of what the entries say, however it is spaced, ordered or escaped.
     sha256: str
 
 
@@ -75,7 +76,7 @@ def export_archive(ledger: Ledger, folder: Path) -> int:
                 listed.append(message)
             fields = {name: getattr(entry, name) for name in ("position", "at", "kind", "actor", "arguments")}
             line = _Entry(**fields, messages=listed).model_dump_json()
-            digest.update(line.encode())
+            digest.update(_canonical(line))
             print(line, file=index)
         print(_End(format=1, entries=count, sha256=digest.hexdigest()).model_dump_json(), file=index)
     return count
@@ -99,6 +100,10 @@ def import_archive(ledger: Ledger, folder: Path) -> int:
             replay(ledger, entry.as_entry(), _messages(folder, entry))
             played += 1
     return played
+
+
+def _canonical(line: str | bytes) -> bytes:
+    return json.dumps(json.loads(line), sort_keys=True).encode()
 
 
 def _path(folder: Path, position: int, number: int, message: _Message) -> Path:
@@ -126,7 +131,7 @@ def _entries(folder: Path) -> Iterator[_Entry]:
                     raise InvalidError(f"{path} has been altered since it was exported: its checksum does not fit")
                 return
             count += 1
-            digest.update(text)
+            digest.update(_canonical(text))
             yield line
     raise InvalidError(f"{path} is cut off: its last line, with the count of entries, is missing")
 

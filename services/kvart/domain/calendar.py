@@ -76,6 +76,11 @@ def days_of(start: int, stop: int) -> range:
     return range(day_of(start), day_of(stop - 1) + 1)
 
 
+def whole_days(start: int, stop: int) -> tuple[int, int]:
+    """Widen a period to the normal-time days that it touches."""
+    return day_start(day_of(start)), day_start(day_of(stop - 1) + 1)
+
+
 def midnight(day: date, zone: tzinfo) -> int:
     return quarter_of(datetime.combine(day, time.min, zone))
 

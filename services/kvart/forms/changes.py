@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from kvart.domain import limits
 from kvart.domain.areas import MARKET_TIME
-from kvart.domain.calendar import QUARTERS_PER_DAY, day_of, day_start
+from kvart.domain.calendar import QUARTERS_PER_DAY, whole_days
 from kvart.domain.corrections import NOBODY, Key, Knowledge, Results, Settled, point_results
 from kvart.domain.energy import MISSING, Energies
 from kvart.domain.errors import ConflictError, NotFoundError
@@ -70,7 +70,7 @@ def changes_since(
     zone = known[state.placements[-1][2].area].time_zone if state.placements else MARKET_TIME["SE"]
     first, last = parse_period(start, stop, zone, limits.QUARTERS_PER_SERIES // QUARTERS_PER_DAY)
     position = journal.position_after(connection, parse_instant("since", since, zone))
-    stored = blocks.Values(connection, [point], day_start(day_of(first)), day_start(day_of(last - 1) + 1))
+    stored = blocks.Values(connection, [point], *whole_days(first, last))
     earlier = stored.as_known(((first, last, position),))
     now = _knowledge(stored.current, state.placements)
     then = _knowledge(earlier, as_known(points.histories(connection, [point])[point], ((first, last, position),)))

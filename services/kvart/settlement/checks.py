@@ -11,7 +11,14 @@ from sqlalchemy import Connection
 
 from kvart.domain import plausibility
 from kvart.domain.areas import Area
-from kvart.domain.calendar import QUARTERS_PER_DAY, QUARTERS_PER_HOUR, month_period, quarter_text, split_by_month
+from kvart.domain.calendar import (
+    QUARTERS_PER_DAY,
+    QUARTERS_PER_HOUR,
+    month_period,
+    quarter_text,
+    split_by_month,
+    whole_days,
+)
 from kvart.domain.energy import MEASURED, MICRO_PER_KWH, Energies, Mask, kwh_text, total
 from kvart.domain.facts import Attributes
 from kvart.domain.placement import MONTHLY, RESIDUAL, Placement, text_of
@@ -67,7 +74,7 @@ def checks(
 
 def _reach(start: int, stop: int) -> tuple[int, int]:
     before, after = plausibility.DAYS_BEFORE + 1, plausibility.DAYS_AFTER + 1
-    return gaps.whole_days(start - before * QUARTERS_PER_DAY, stop + after * QUARTERS_PER_DAY)
+    return whole_days(start - before * QUARTERS_PER_DAY, stop + after * QUARTERS_PER_DAY)
 
 
 def _point_findings(

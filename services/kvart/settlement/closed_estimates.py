@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from kvart.domain.calendar import days_of
+from kvart.domain.calendar import days_of, whole_days
 from kvart.domain.channels import OWN_ESTIMATE
 from kvart.domain.energy import MISSING, is_complete
 from kvart.domain.spans import Period, clip
-from kvart.settlement.gaps import as_stated, rows_of, whole_days
+from kvart.settlement.gaps import as_stated, rows_of
 from kvart.settlement.ledger import Transaction
 from kvart.settlement.posting import PointChange
 from kvart.store import blocks

@@ -12,7 +12,6 @@ from kvart.domain.areas import Area, Closing, Terms
 from kvart.domain.calendar import (
     QUARTERS_PER_DAY,
     date_of,
-    day_of,
     day_start,
     midnight,
     month_period,
@@ -20,6 +19,7 @@ from kvart.domain.calendar import (
     period_text,
     quarter_text,
     split_by_month,
+    whole_days,
 )
 from kvart.domain.errors import ConflictError, InvalidError
 from kvart.domain.placement import MONTHLY, SeriesKey
@@ -34,6 +34,7 @@ from kvart.settlement.record_book import RecordBook
 from kvart.settlement.tally import by_day
 from kvart.settlement.views import Instant, Month, View, metered_midnight, month_of
 from kvart.store import areas, series
+from kvart.store.series import has_monthly_points
 
 DAYS, MONTH = "close days", "close month"
 
@@ -153,14 +154,14 @@ def _freeze(
 ) -> Closing:
     connection, profiled = transaction.connection, []
     for month, first, last in split_by_month(start, stop):
-        margins = (first - day_start(day_of(first)), day_start(day_of(last - 1) + 1) - last)
+        days = whole_days(first, last)
+        margins = first - days[0], days[1] - last
         frozen: dict[tuple[int, SeriesKey], Sums] = {}
         for key, sums in series.load_sums(connection, area.id, "current", first, last).items():
             if wanted(key):
                 frozen |= by_day(key, first, np.pad(sums, ((0, 0), margins)))
         series.add_sums(connection, area.id, "settled", frozen)
-        members = series.load_memberships(connection, area.id, "current", *month_period(month))
-        if any(key.kind == MONTHLY and each.points(*month_period(month)) for key, each in members.items()):
+        if has_monthly_points(connection, area.id, month):
             profiled.append(month)
     return Closing(transaction.position, "daily", start, stop, clip(area.loss_holders, start, stop), tuple(profiled))
 

@@ -15,9 +15,10 @@ from kvart.domain.spans import value_at
 from kvart.settings import Settings
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.reporting.acknowledgements import unacknowledged
-from kvart.settlement.timetables import duties_of, first_period, has_monthly_points, is_own, open_periods, timetable_of
+from kvart.settlement.timetables import duties_of, first_period, is_own, open_periods, timetable_of
 from kvart.settlement.views import DEFAULT_PAGE, Instant, Page, View, parse_cursor, parse_instant
 from kvart.store import areas, duties, journal
+from kvart.store.series import has_monthly_points
 
 Status = Literal["due", "done", "late"]
 
@@ -96,7 +97,7 @@ def deadlines_of(
         periods = sorted(still_open.union(range(shown, last + 1)))
         attempts = duties.attempts(connection, area.id, duty, periods[0], last) if periods else {}
         for period in periods:
-            if duty not in _FOR_MONTHLY_POINTS or has_monthly_points(connection, area, period):
+            if duty not in _FOR_MONTHLY_POINTS or has_monthly_points(connection, area.id, period):
                 yield _deadline(
                     connection, area, timetable, duty, period, attempts.get(period), period in still_open, now
                 )

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kvart.domain.calendar import BEGINNING, FOREVER, day_of, day_start, split_by_month
+from kvart.domain.calendar import BEGINNING, FOREVER, day_start, split_by_month, whole_days
 from kvart.domain.channels import CREDITED, NETTED
 from kvart.domain.communities import Stated, standing
 from kvart.domain.crediting import Figures, credited, points_in
@@ -146,7 +146,7 @@ class Derivation:
         for month, start, stop in (part for period in periods for part in split_by_month(*period)):
             first, last = months.get(month, (start, stop))
             months[month] = min(first, start), max(last, stop)
-        return sorted((day_start(day_of(start)), day_start(day_of(stop - 1) + 1)) for start, stop in months.values())
+        return sorted(whole_days(start, stop) for start, stop in months.values())
 
     @cached_property
     def _stored(self) -> Timeline[bool]:

@@ -17,6 +17,7 @@ from kvart.domain.calendar import (
     instant_text,
     quarter_containing,
     quarter_text,
+    whole_days,
 )
 from kvart.domain.channels import FROM_READINGS, OWN_ESTIMATE
 from kvart.domain.energy import MISSING, Energies, Mask, Qualities, is_complete, kwh_text, total
@@ -134,7 +135,7 @@ def _fill(
 ) -> tuple[list[_Plan], list[str]]:
     # The locks make a second caller wait, and then find nothing left to change.
     states = points.lock(transaction.connection, names)
-    grid = blocks.Values(transaction.connection, names, *gaps.whole_days(start, stop)).current
+    grid = blocks.Values(transaction.connection, names, *whole_days(start, stop)).current
     plans = list(_lacking(grid, area, states, start, stop))
     if not plans:
         return [], []

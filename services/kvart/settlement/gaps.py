@@ -16,7 +16,7 @@ from kvart.domain.grid import Grid
 from kvart.domain.placement import MONTHLY, RESIDUAL, Placement, SeriesKey
 from kvart.domain.points import PointState
 from kvart.domain.series import ESTIMATES, KNOWN
-from kvart.domain.spans import Period, Timeline, clip
+from kvart.domain.spans import Timeline, clip
 from kvart.settlement import open_curves
 from kvart.store import areas, completeness, points, series
 
@@ -103,10 +103,6 @@ def as_stated(grid: Grid) -> Grid:
 
 def rows_of(grid: Grid, channel: str) -> dict[str, int]:
     return {point: row for row, (point, name) in enumerate(grid.row_names()) if name == channel}
-
-
-def whole_days(start: int, stop: int) -> Period:
-    return day_start(day_of(start)), day_start(day_of(stop - 1) + 1)
 
 
 def market_days(start: int, stop: int, zone: tzinfo) -> Iterator[tuple[date, int, int]]:

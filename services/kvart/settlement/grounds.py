@@ -8,7 +8,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from kvart.domain.areas import Area
-from kvart.domain.calendar import QUARTERS_PER_DAY
+from kvart.domain.calendar import QUARTERS_PER_DAY, whole_days
 from kvart.domain.channels import FROM_READINGS
 from kvart.domain.energy import MEASURED, MICRO_PER_KWH, MISSING, PARTIAL, Energies, Mask, Qualities, total
 from kvart.domain.estimation import Grounds, Method, replacements
@@ -19,7 +19,7 @@ from kvart.domain.points import PointState
 from kvart.domain.readings import SECONDS_PER_QUARTER
 from kvart.domain.spans import Period, Timeline, clip, mapped, overlay
 from kvart.domain.structure import resolve
-from kvart.settlement.gaps import as_stated, mask_of, rows_of, whole_days
+from kvart.settlement.gaps import as_stated, mask_of, rows_of
 from kvart.store import areas, blocks, points, readings, statements
 from kvart.store.tables import point_statements
 

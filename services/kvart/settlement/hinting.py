@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from kvart.domain import limits
-from kvart.domain.calendar import day_of, day_start
+from kvart.domain.calendar import day_start, whole_days
 from kvart.domain.channels import Hint, hint_of
 from kvart.domain.claims import Claim
 from kvart.domain.hints import Hints, claim_of
@@ -37,7 +37,7 @@ def rehint(connection: Connection, changes: Iterable[PointChange]) -> dict[str, 
             found[change.point] = outcome
             if outcome.is_contested:
                 start, stop = min(start for _, start, _ in series), max(stop for _, _, stop in series)
-                contested[day_start(day_of(start)), day_start(day_of(stop - 1) + 1)].append(change)
+                contested[whole_days(start, stop)].append(change)
     if contested:
         days = blocks.stored_days(connection, min(contested)[0], limits.LAST_METERED_QUARTER)
         for (start, stop), alike in contested.items():

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 from sqlalchemy import Connection
 
-from kvart.domain.calendar import day_start, quarter_containing, quarter_text
+from kvart.domain.calendar import day_start, quarter_containing, quarter_text, whole_days
 from kvart.domain.energy import ESTIMATED, Energies, is_complete
 from kvart.settlement import gaps
 from kvart.settlement.ledger import Ledger
@@ -67,7 +67,7 @@ def _lacks(
     if not (days := gaps.doubtful_days(counts, start)):
         return
     start, stop = max(start, day_start(days[0])), min(stop, day_start(days[-1] + 1))
-    first, last = gaps.whole_days(start, stop)
+    first, last = whole_days(start, stop)
     while after is not None:
         suspects, after = gaps.suspects(connection, area, days, after)
         for chunk in in_chunks(suspects, blocks.VALUES_AT_ONCE // (last - first)):

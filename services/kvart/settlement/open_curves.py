@@ -6,7 +6,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from kvart.domain.areas import Area
-from kvart.domain.calendar import day_of, day_start
+from kvart.domain.calendar import whole_days
 from kvart.domain.energy import ESTIMATED, MISSING, Energies, Qualities
 from kvart.domain.placement import Placement, SeriesKey, as_known, postings
 from kvart.domain.series import ENERGY, KNOWN, Sums
@@ -73,7 +73,7 @@ def _unstored(
     start, stop = period
     if start >= stop:
         return
-    days, positions = (day_start(day_of(start)), day_start(day_of(stop - 1) + 1)), ((start, stop, before),)
+    days, positions = whole_days(start, stop), ((start, stop, before),)
     for chunk in in_chunks(names, max(1, blocks.VALUES_AT_ONCE // (days[1] - days[0]))):
         said, histories = statements.load(connection, point_statements, chunk), points.histories(connection, chunk)
         grid = blocks.Values(connection, chunk, *days).as_known(positions)

@@ -10,17 +10,16 @@ from pydantic import Field
 from sqlalchemy import Connection
 
 from kvart.domain import limits
-from kvart.domain.areas import MARKET_TIME, closing_positions
+from kvart.domain.areas import closing_positions
 from kvart.domain.calendar import (
     QUARTERS_PER_DAY,
     QUARTERS_PER_HOUR,
     date_of,
-    day_of,
-    day_start,
     first_of_month,
     midnight,
     month_number,
     quarter_text,
+    whole_days,
 )
 from kvart.domain.channels import NETTED, SHARED
 from kvart.domain.energy import ESTIMATED, MISSING, Energies, Mask, Qualities, is_complete, kwh_text, total
@@ -102,7 +101,7 @@ def point_values(
     """With `with_curve`, a period on the type load curve has the curve's values, since its meter records no hours."""
     with ledger.reading() as connection:
         state, history = _state(connection, point), points.histories(connection, [point])[point]
-        zone = areas.get(connection, state.placements[-1][2].area).time_zone if state.placements else MARKET_TIME["SE"]
+        zone = areas.time_zone_of(connection, state.placements)
         first, last = parse_period(start, stop, zone, limits.QUARTERS_PER_SERIES // QUARTERS_PER_DAY)
         positions: Timeline[int] = ((first, last, position_after(connection, as_of, zone) or _NOW),)
         if view == "settled":
@@ -153,7 +152,7 @@ def metered(
     With `or_treated`, Datahub's netted or shared values stand in where none is metered, and the mask says where.
     """
     start, stop = positions[0][0], positions[-1][1]
-    stored = blocks.Values(connection, [point], day_start(day_of(start)), day_start(day_of(stop - 1) + 1))
+    stored = blocks.Values(connection, [point], *whole_days(start, stop))
     grid = stored.as_known(positions)
     energy, quality = grid.counted_over(0, placements, for_settlement=basis == "settlement")
     if not placements and not quality.any():

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import TypeVar
 
-from kvart.domain.calendar import day_of, day_start, month_period, split_by_month
+from kvart.domain.calendar import day_of, day_start, month_period, split_by_month, whole_days
 from kvart.domain.grid import Metering
 from kvart.domain.points import PointState
 from kvart.domain.spans import Period, differences
@@ -133,5 +133,5 @@ def _by_month(transaction: Transaction, state: PointState, periods: Sequence[Per
             for closing in transaction.closings(transaction.areas[area], *whole)
         ):
             start, stop = whole
-        windows.append((day_start(day_of(start)), day_start(day_of(stop - 1) + 1)))
+        windows.append(whole_days(start, stop))
     return windows

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from kvart.domain.calendar import BEGINNING, FOREVER, day_of, day_start, microseconds_of, period_text
+from kvart.domain.calendar import BEGINNING, FOREVER, microseconds_of, period_text, whole_days
 from kvart.domain.channels import FROM_READINGS
 from kvart.domain.facts import Attributes, Problem, Reading, ReadingFact
 from kvart.domain.grid import Metering, Stamp
@@ -119,7 +119,7 @@ def _around(connection: Connection, periods: Mapping[str, Period]) -> dict[str, 
     """Load by whole days, so that points that were read on the same days share a query."""
     alike: defaultdict[Period, list[str]] = defaultdict(list)
     for point, (start, stop) in periods.items():
-        alike[day_start(day_of(start)), day_start(day_of(stop - 1) + 1)].append(point)
+        alike[whole_days(start, stop)].append(point)
     return {
         point: found
         for period, points in alike.items()

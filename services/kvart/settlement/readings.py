@@ -7,7 +7,6 @@ from pydantic import Field
 from sqlalchemy import Connection
 
 from kvart.domain import limits
-from kvart.domain.areas import MARKET_TIME
 from kvart.domain.calendar import QUARTERS_PER_DAY
 from kvart.domain.energy import kwh_text
 from kvart.domain.errors import NotFoundError
@@ -69,7 +68,7 @@ def list_readings(
         state = stored_points.load(connection, [point]).get(point)
         if not state or not caller.may_see(party for _, _, each in state.placements for party in each.holder):
             raise NotFoundError(f"there is no point {point[:64]}")
-        zone = areas.get(connection, state.placements[-1][2].area).time_zone if state.placements else MARKET_TIME["SE"]
+        zone = areas.time_zone_of(connection, state.placements)
         first, last = parse_period(start, stop, zone, limits.QUARTERS_PER_SERIES // QUARTERS_PER_DAY)
         found = dict(around(connection, [point], first, last)).get(point, PointReadings([], []))
     # A supplier is owed the readings at both ends of its delivery (7 kap. 1 §).

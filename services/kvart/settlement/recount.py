@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from sqlalchemy import Connection
 
-from kvart.domain.calendar import day_of, day_start, split_by_month
+from kvart.domain.calendar import split_by_month, whole_days
 from kvart.domain.placement import MONTHLY, Holder, SeriesKey, as_known
 from kvart.domain.series import KNOWN, Edge, Steps, Sums, contributions, edges_of
 from kvart.domain.spans import Timeline, clip
@@ -46,7 +46,7 @@ def recount(connection: Connection, area: str, positions: Timeline[int]) -> Reco
                     steps[edge] = [had + step for had, step in zip(steps[edge], each, strict=True)]
         with_values: set[tuple[Holder, str]] = set()
         for _, first, last in split_by_month(start, stop):
-            days = day_start(day_of(first)), day_start(day_of(last - 1) + 1)
+            days = whole_days(first, last)
             names, size = list(timelines), blocks.VALUES_AT_ONCE // (days[1] - days[0])
             for part in (names[index : index + size] for index in range(0, len(names), size)):
                 grid = blocks.Values(connection, part, *days).as_known(clip(positions, first, last))

@@ -11,14 +11,12 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from kvart.domain import limits
-from kvart.domain.areas import MARKET_TIME
 from kvart.domain.calendar import (
     QUARTERS_PER_DAY,
-    day_of,
-    day_start,
     instant_from_microseconds,
     instant_text,
     quarter_text,
+    whole_days,
 )
 from kvart.domain.energy import ESTIMATED, MISSING, kwh_text, total
 from kvart.domain.errors import ConflictError, InvalidError, NotFoundError
@@ -81,9 +79,9 @@ def rescale(ledger: Ledger, point: str, request: RescaleRequest, *, caller: Call
         state = points.lock(connection, [point])[point]
         if state is points.UNHEARD_OF:
             raise NotFoundError(f"there is no point {point[:64]}")
-        zone = areas.get(connection, state.placements[-1][2].area).time_zone if state.placements else MARKET_TIME["SE"]
+        zone = areas.time_zone_of(connection, state.placements)
         start, stop = parse_period(request.start, request.stop, zone, limits.QUARTERS_PER_SERIES // QUARTERS_PER_DAY)
-        grid = blocks.Values(connection, [point], day_start(day_of(start)), day_start(day_of(stop - 1) + 1)).current
+        grid = blocks.Values(connection, [point], *whole_days(start, stop)).current
         placements = overlay(clip(state.placements, start, stop), ((start, stop, Placement("")),))
         runs = list(_scaled_runs(grid, placements, factor))
         if not runs:

@@ -20,9 +20,10 @@ from kvart.settlement.ledger import CLOCK, Ledger, Transaction
 from kvart.settlement.reporting.point_values import report_days, report_monthly_values
 from kvart.settlement.reporting.series import report_series
 from kvart.settlement.reporting.shares import may_need_correcting, report_shares
-from kvart.settlement.timetables import duties_of, first_period, has_monthly_points, is_own, open_periods, timetable_of
+from kvart.settlement.timetables import duties_of, first_period, is_own, open_periods, timetable_of
 from kvart.store import areas, duties
 from kvart.store.reported_points import What
+from kvart.store.series import has_monthly_points
 
 TRY_AGAIN_AFTER = timedelta(minutes=5)
 
@@ -184,7 +185,7 @@ class _Round:
 
     def _shares(self, transaction: Transaction, month: int, kind: Literal["preliminary", "final"]) -> list[str]:
         area = transaction.lock_area(self._area.id)
-        if area.country != "SE" or not has_monthly_points(transaction.connection, area, month):
+        if area.country != "SE" or not has_monthly_points(transaction.connection, area.id, month):
             return []
         # Once its month has begun, a forecast goes only to those who have not had it.
         correct = kind == "final" or quarter_containing(self._now) < month_period(month)[0]

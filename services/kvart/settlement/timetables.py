@@ -8,7 +8,6 @@ from sqlalchemy import Connection
 from kvart.domain.areas import Area
 from kvart.domain.calendar import date_of, month_period, split_by_month
 from kvart.domain.duties import CLOSINGS, DUTIES, Duty, Timetable
-from kvart.domain.placement import MONTHLY
 from kvart.settings import Settings
 from kvart.store import areas, duties, points, series
 
@@ -58,8 +57,3 @@ def open_periods(connection: Connection, area: Area, duty: Duty, first: int, las
         return list(range(max(first, date_of(area.closed[1], area.time_zone).toordinal()), last + 1))
     done = duties.last_done(connection, area.id, duty)
     return list(range(first if done is None else max(first, done + 1), last + 1))
-
-
-def has_monthly_points(connection: Connection, area: Area, month: int) -> bool:
-    members = series.load_memberships(connection, area.id, "current", *month_period(month))
-    return any(key.kind == MONTHLY and each.points(*month_period(month)) for key, each in members.items())

@@ -5,12 +5,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from kvart.domain.calendar import days_of, period_text
+from kvart.domain.calendar import days_of, period_text, whole_days
 from kvart.domain.channels import NETTED, SHARED
 from kvart.domain.energy import MISSING
 from kvart.domain.facts import Problem
 from kvart.domain.spans import Period, clip
-from kvart.settlement.gaps import whole_days
 from kvart.settlement.ledger import Transaction
 from kvart.settlement.linking import finnish
 from kvart.settlement.posting import PointChange

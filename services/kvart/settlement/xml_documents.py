@@ -22,9 +22,9 @@ from kvart.formats.xml.writing import Head
 from kvart.settlement.areas import Series, area_series
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.points import get_point, point_values
-from kvart.settlement.reporting.series import is_profiled
 from kvart.settlement.views import Caller
 from kvart.store import areas, series
+from kvart.store.series import has_monthly_points
 
 _WORST_LAST = ["measured", "estimated", "incomplete"]
 
@@ -46,7 +46,9 @@ def series_document(
         found = areas.get(connection, area)
         # With monthly points, the residual is their profile and not the losses.
         months = split_by_month(first, last)
-        lossy = join((begins, ends, not is_profiled(connection, area, month) or None) for month, begins, ends in months)
+        lossy = join(
+            (begins, ends, not has_monthly_points(connection, area, month) or None) for month, begins, ends in months
+        )
     groups: dict[tuple[str, str | None], list[Series]] = {}
     for each in shown.series:
         if each.kind == kind or (each.kind, kind) == ("residual", "consumption"):

@@ -3,14 +3,16 @@
 import json
 from collections.abc import Collection, Iterable
 from functools import lru_cache
+from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection, delete, select
 
-from kvart.domain.areas import Area, Closing
+from kvart.domain.areas import MARKET_TIME, Area, Closing
 from kvart.domain.calendar import BEGINNING, FOREVER, day_of, month_of_day
 from kvart.domain.errors import NotFoundError
-from kvart.domain.placement import Holder
+from kvart.domain.placement import Holder, Placement
 from kvart.domain.shares import Share, Shares
+from kvart.domain.spans import Timeline
 from kvart.store import bulk
 from kvart.store.tables import areas, closings
 
@@ -33,6 +35,11 @@ def get(connection: Connection, area: str) -> Area:
     if not found:
         raise no_such_area(area)
     return found[area]
+
+
+def time_zone_of(connection: Connection, placements: Timeline[Placement]) -> ZoneInfo:
+    """Return the market time of a point's latest area, or Sweden's if it is in none."""
+    return get(connection, placements[-1][2].area).time_zone if placements else MARKET_TIME["SE"]
 
 
 def no_such_area(area: str) -> NotFoundError:

@@ -9,8 +9,8 @@ from typing import Any, Literal
 import numpy as np
 from sqlalchemy import Connection, Row, bindparam, delete, func, select
 
-from kvart.domain.calendar import BEGINNING, QUARTERS_PER_DAY, day_of, day_start
-from kvart.domain.placement import Holder, SeriesKey
+from kvart.domain.calendar import BEGINNING, QUARTERS_PER_DAY, day_of, day_start, month_period
+from kvart.domain.placement import MONTHLY, Holder, SeriesKey
 from kvart.domain.series import Edge, Membership, Steps, Sums, check_size, memberships
 from kvart.store import bulk
 from kvart.store.packing import pack_rows, unpack_rows
@@ -90,6 +90,13 @@ def load_memberships(
         edge = Edge(area, _key(row.series), row.quarter, row.last_left)
         edges.append((edge, Steps(row.members, row.joined, row.expected)))
     return memberships(edges)
+
+
+def has_monthly_points(connection: Connection, area: str, month: int) -> bool:
+    """With monthly points, the residual is the profile. Without, it is the losses (EIFS 2023:1, 5 kap. 5–6 §§)."""
+    period = month_period(month)
+    members = load_memberships(connection, area, "current", *period)
+    return any(key.kind == MONTHLY and each.points(*period) for key, each in members.items())
 
 
 def keys_ever(connection: Connection, area: str) -> Collection[SeriesKey]:

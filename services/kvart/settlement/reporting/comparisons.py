@@ -14,13 +14,13 @@ from kvart.domain.calendar import (
     FOREVER,
     QUARTERS_PER_DAY,
     day_of,
-    day_start,
     instant_from_microseconds,
     instant_text,
     month_of_day,
     month_period,
     quarter_text,
     split_by_month,
+    whole_days,
 )
 from kvart.domain.energy import MICRO_PER_KWH, MISSING, Energies, kwh_text, total
 from kvart.domain.reports import Aggregate, AggregateKey, AggregateKind, in_whole_wh
@@ -29,11 +29,12 @@ from kvart.formats.edifact.utilts_writing import SUPPLIER
 from kvart.settlement.figures import Figures
 from kvart.settlement.ledger import Ledger, Transaction
 from kvart.settlement.posting import ARRIVAL_BITS
-from kvart.settlement.reporting.series import aggregates, is_profiled
+from kvart.settlement.reporting.series import aggregates
 from kvart.settlement.reporting.shares import Kind, addressed, shares_to_report
 from kvart.settlement.submission import Submission
 from kvart.settlement.views import DEFAULT_PAGE, Instant, Kwh, Page, Start, Stop, View, parse_cursor, parse_quarter
 from kvart.store import areas, received_sums
+from kvart.store.series import has_monthly_points
 
 Outcome = Literal["agrees", "differs", "not_compared"]
 
@@ -142,7 +143,7 @@ class _OwnFigures:
             return np.array([kwh * MICRO_PER_KWH]), int(points)
         rows = np.zeros((2, stop - start), np.int64)
         for month, first, last in split_by_month(start, stop):
-            days = day_start(day_of(first)), day_start(day_of(last - 1) + 1)
+            days = whole_days(first, last)
             for own, each in self._series(area, month, *days).items():
                 if _is_in(own, key):
                     rows[:, first - start : last - start] += each[:, first - days[0] : last - days[0]]
@@ -155,7 +156,7 @@ class _OwnFigures:
         figures = Figures(self._connection, area, "settled", start, stop)
         return {
             key: np.stack((in_whole_wh(sums[ENERGY].reshape(-1, QUARTERS_PER_DAY)).ravel(), sums[-1]))
-            for key, sums in aggregates(figures, profiled=is_profiled(self._connection, area.id, month)).items()
+            for key, sums in aggregates(figures, profiled=has_monthly_points(self._connection, area.id, month)).items()
             if not key.point
         }
 

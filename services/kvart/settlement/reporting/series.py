@@ -5,7 +5,6 @@ from functools import lru_cache, partial
 from typing import cast
 
 import numpy as np
-from sqlalchemy import Connection
 
 from kvart.domain.areas import Area
 from kvart.domain.calendar import (
@@ -15,11 +14,10 @@ from kvart.domain.calendar import (
     day_start,
     days_of,
     month_of_day,
-    month_period,
     quarter_containing,
 )
 from kvart.domain.energy import Energies
-from kvart.domain.placement import MONTHLY, RESIDUAL, RESIDUAL_SIGNS
+from kvart.domain.placement import RESIDUAL, RESIDUAL_SIGNS
 from kvart.domain.reports import AggregateKey, AggregateKind, in_whole_wh, qualities_of
 from kvart.domain.spans import Period
 from kvart.formats.edifact.products import reported_type
@@ -28,13 +26,13 @@ from kvart.settlement.figures import Figures
 from kvart.settlement.ledger import Transaction
 from kvart.settlement.reporting.outbound import Outcome
 from kvart.settlement.reporting.sums import Wanted, report_sums
-from kvart.store import series
+from kvart.store.series import has_monthly_points
 
 
 def report_series(transaction: Transaction, area: Area, *, start: int, stop: int, again: bool = False) -> Outcome:
     """Report the quarters of a period that have passed and are not closed. The caller holds the area's lock."""
     windows = list(open_windows(area, start, min(stop, quarter_containing(transaction.now))))
-    profiled = lru_cache(partial(is_profiled, transaction.connection, area.id))
+    profiled = lru_cache(partial(has_monthly_points, transaction.connection, area.id))
 
     def wanted(first: int, last: int) -> Wanted:
         day = day_start(day_of(first))
@@ -58,13 +56,6 @@ def open_windows(area: Area, start: int, stop: int) -> Iterator[Period]:
     for first, last in ((start, min(stop, closed[0])), (max(start, closed[1]), stop)):
         for day in days_of(first, last) if first < last else ():
             yield max(first, day_start(day)), min(last, day_start(day + 1))
-
-
-def is_profiled(connection: Connection, area: str, month: int) -> bool:
-    """With monthly points, the residual is the profile (6 §). Without, it is the losses (5 §)."""
-    period = month_period(month)
-    members = series.load_memberships(connection, area, "current", *period)
-    return any(key.kind == MONTHLY and each.points(*period) for key, each in members.items())
 
 
 def aggregates(figures: Figures, *, profiled: bool) -> dict[AggregateKey, Energies]:

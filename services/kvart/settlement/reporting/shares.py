@@ -17,9 +17,9 @@ from kvart.settlement.figures import Figures
 from kvart.settlement.ledger import Transaction
 from kvart.settlement.preliminary_shares import preliminary_shares
 from kvart.settlement.reporting.outbound import Outcome
-from kvart.settlement.reporting.series import is_profiled
 from kvart.settlement.reporting.sums import Wanted, report_sums
 from kvart.store import reported_sums
+from kvart.store.series import has_monthly_points
 
 Kind = Literal["preliminary", "final"]
 
@@ -35,7 +35,7 @@ def report_shares(
     """An area with no monthly points in the month has no shares. The caller holds the area's lock."""
 
     def wanted(*_: int) -> Wanted:
-        if not is_profiled(transaction.connection, area.id, month):
+        if not has_monthly_points(transaction.connection, area.id, month):
             return {}
         found = addressed(area, month, kind, shares_to_report(transaction.connection, area, month, kind))
         return {

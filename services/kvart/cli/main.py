@@ -20,6 +20,7 @@ from kvart.cli import (
     services,
     settling,
     tokens,
+    upkeep,
 )
 from kvart.cli.common import printable
 from kvart.domain.errors import RefusalError
@@ -28,6 +29,7 @@ from kvart.network_model.cli import app as network_model
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for commands in (services, messages, settling, points, estimates, reports):
     app.add_typer(commands.app)
+app.add_typer(upkeep.app)
 app.add_typer(corrections.app, name="corrections")
 app.add_typer(cases.app, name="cases")
 app.add_typer(runs.app, name="runs")

@@ -13,18 +13,18 @@ if TYPE_CHECKING:
     from alembic.config import Config
 
 # The newest migration, named here so that opening a database that is up to date need not load Alembic.
-REVISION = "0001"
+REVISION = "0002"
 
 _MIGRATION_LOCK = int.from_bytes(b"kvart")
 # Alembic keeps its context in module state.
 _one_at_a_time = threading.Lock()
 
 
-def migrate(database: Database) -> None:
-    """Set up or upgrade the schema. Several processes may call it at once. Raises ConflictError for a newer one."""
+def migrate(database: Database) -> str | None:
+    """Set up or upgrade the schema, and return the one found. Raises ConflictError for a newer one."""
     with database.reading() as connection:
         if _revision(connection) == REVISION:
-            return
+            return REVISION
     from alembic import command
     from alembic.script import ScriptDirectory
 
@@ -38,6 +38,7 @@ def migrate(database: Database) -> None:
             raise ConflictError(f"the database has schema {found}, and this kvart knows {REVISION}: upgrade kvart")
         command.upgrade(config, "head")
         connection.commit()
+    return found
 
 
 def alembic_config(connection: Connection) -> "Config":

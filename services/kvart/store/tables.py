@@ -241,3 +241,16 @@ tokens = Table(
     Column("expires", BigInteger),
     Column("revoked", BigInteger),
 )
+
+# Actions that the journal does not hold. `details` is JSON.
+audit = Table(
+    "audit",
+    metadata,
+    Column("number", Serial, primary_key=True),
+    Column("at", BigInteger, nullable=False, index=True),
+    Column("actor", Name, nullable=False),
+    Column("action", Name, nullable=False),
+    Column("details", Text, nullable=False),
+    Index(None, "action", "at"),
+    sqlite_autoincrement=True,
+)

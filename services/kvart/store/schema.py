@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from alembic.config import Config
 
 # The newest migration, named here so that opening a database that is up to date need not load Alembic.
-REVISION = "0002"
+REVISION = "0003"
 
 _MIGRATION_LOCK = int.from_bytes(b"kvart")
 # Alembic keeps its context in module state.

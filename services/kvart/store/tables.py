@@ -254,3 +254,21 @@ audit = Table(
     Index(None, "action", "at"),
     sqlite_autoincrement=True,
 )
+
+# `digest` is the hash of the cookie, `token` the id of the token signed in with, and `used` a time in microseconds.
+sessions = Table(
+    "sessions",
+    metadata,
+    Column("digest", LargeBinary, primary_key=True),
+    Column("token", Name, nullable=False),
+    Column("created", BigInteger, nullable=False),
+    Column("used", BigInteger, nullable=False),
+)
+held_uploads = Table(
+    "held_uploads",
+    metadata,
+    Column("session", LargeBinary, primary_key=True),
+    Column("id", Name, nullable=False),
+    Column("details", Text, nullable=False),
+    Column("body", LargeBinary, nullable=False),
+)

@@ -23,6 +23,9 @@ class Settings(BaseSettings):
     scheduler: bool = True
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     peak_time: str = DEFAULT_PEAK_TIME
+    survey_seconds: int = Field(default=30, ge=1, le=3600)
+    # A loop that is only waiting out a fault can be silent for some six minutes.
+    stall_seconds: int = Field(default=1800, ge=1)
 
     # The timetable of EIFS 2023:1, on the market's wall clock. The longest lead must not reach into the day reported.
     border_report_time: time = Field(default=time(8), ge=time(5))

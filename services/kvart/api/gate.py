@@ -4,7 +4,7 @@ from time import perf_counter
 from urllib.parse import unquote_to_bytes
 
 from fastapi import Response
-from prometheus_client import Histogram
+from prometheus_client import Counter, Histogram
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.exceptions import HTTPException
@@ -25,6 +25,10 @@ REQUEST_SECONDS = Histogram(
     ["route", "status"],
     buckets=(0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60),
 )
+# The histogram's series appear with their first request, which an alert would miss. These start at zero.
+RESPONSES = Counter("kvart_http_responses", "HTTP responses, by the first digit of their status", ["status"])
+for digit in "2345":
+    RESPONSES.labels(f"{digit}xx")
 
 
 class Gate:
@@ -62,6 +66,7 @@ class Gate:
             # The route's pattern, since its path names points and parties.
             route = getattr(scope.get("route"), "path", "none")
             REQUEST_SECONDS.labels(route, status).observe(perf_counter() - started)
+            RESPONSES.labels(f"{status // 100}xx").inc()
 
     async def _refusal(self, scope: Scope, limit: int) -> Response | None:
         headers = Headers(scope=scope)

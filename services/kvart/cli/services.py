@@ -19,7 +19,7 @@ Service = Callable[["Ledger", "Settings", threading.Event], None]
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
 Port = Annotated[int, typer.Option(min=0, max=65535)]
 MetricsPort = Annotated[
-    int | None, typer.Option(min=1, max=65535, help="Serve Prometheus metrics on this port. Default: none.")
+    int | None, typer.Option(min=1, max=65535, help="Serve metrics and probes on this port. Default: none.")
 ]
 
 app = typer.Typer()
@@ -49,7 +49,7 @@ def consumer(host: Host = "127.0.0.1", metrics_port: MetricsPort = None) -> None
     settings = read_settings()
     if not settings.kafka_bootstrap_servers:
         raise InvalidError("the consumer needs KVART_KAFKA_BOOTSTRAP_SERVERS")
-    _serve_metrics(host, metrics_port)
+    _serve_metrics(settings, host, metrics_port)
     _run(settings, [run_consumer])
 
 
@@ -59,15 +59,15 @@ def worker(host: Host = "127.0.0.1", metrics_port: MetricsPort = None) -> None:
     from kvart.worker.service import run_worker
 
     settings = read_settings()
-    _serve_metrics(host, metrics_port)
+    _serve_metrics(settings, host, metrics_port)
     _run(settings, [run_worker])
 
 
-def _serve_metrics(host: str, port: int | None) -> None:
-    from prometheus_client import start_http_server
+def _serve_metrics(settings: "Settings", host: str, port: int | None) -> None:
+    from kvart.cli.metrics_port import serve_metrics
 
     if port is not None:
-        start_http_server(port, host)
+        serve_metrics(host, port, settings.stall_seconds)
 
 
 def _api(host: str, port: int) -> Service:

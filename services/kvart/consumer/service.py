@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import structlog
 from aiokafka import ConsumerRecord
 
+from kvart import heartbeats
 from kvart.consumer.dead_letters import Rejection, send_dead_letters
 from kvart.consumer.lag import keep_measuring_lag, measure_lag
 from kvart.consumer.membership import join_group, origin_of
@@ -43,6 +44,7 @@ class _Consumer:
             try:
                 async with join_group(self._settings, work_in_hand) as member:
                     while True:
+                        heartbeats.beat("consumer")
                         batch = await member.next_batch(1 if self._suspects else BATCH_MESSAGES)
                         async with work_in_hand:
                             if batch:

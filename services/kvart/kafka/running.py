@@ -17,6 +17,8 @@ from aiokafka.errors import KafkaError
 from prometheus_client import Counter
 from sqlalchemy import exc as sql
 
+from kvart import heartbeats
+
 T = TypeVar("T")
 
 # An attempt runs until it fails or is cancelled. It holds the lock over work that a shutdown should let it finish.
@@ -34,10 +36,17 @@ log = structlog.get_logger(__name__)
 
 
 def keep_running(service: str, attempt: Attempt, stop: threading.Event) -> None:
+    """The attempt must beat in the service's name each time that it comes round."""
+    with heartbeats.watched(service):
+        _keep_trying(service, attempt, stop)
+
+
+def _keep_trying(service: str, attempt: Attempt, stop: threading.Event) -> None:
     for cause in ("database", "broker", "unexpected"):
         RETRIES.labels(service, cause)
     pause = FIRST_PAUSE_SECONDS
     while not stop.is_set():
+        heartbeats.beat(service)
         started = time.monotonic()
         try:
             run_blocking(_until_stopped(attempt, stop))

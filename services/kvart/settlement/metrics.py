@@ -1,10 +1,14 @@
 """What this process has done, for Prometheus. No label names a party or a point."""
 
 from collections.abc import Sequence
+from itertools import product
+from typing import get_args
 
 from prometheus_client import Counter, Histogram
 
-from kvart.settlement.receipts import Receipt
+from kvart.settlement.receipts import Receipt, Status
+
+FORMATS = ("edifact", "xml", "json", "csv", "xlsx", "zip", "unknown")
 
 MESSAGES = Counter("kvart_messages", "Messages taken in", ["format", "status"])
 VALUES = Counter("kvart_values", "Meter values in accepted and partly accepted messages")
@@ -14,6 +18,12 @@ INGEST_SECONDS = Histogram(
     buckets=(0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300),
 )
 CLOSINGS = Counter("kvart_closings", "Closings that froze something", ["settlement"])
+
+# Prometheus cannot see the first step of a counter that did not start at zero.
+for labels in product(FORMATS, get_args(Status)):
+    MESSAGES.labels(*labels)
+for settlement in ("daily", "monthly"):
+    CLOSINGS.labels(settlement)
 
 
 def count_ingest(receipts: Sequence[Receipt], seconds: float) -> None:

@@ -72,7 +72,7 @@ def _tasks(
 ) -> Iterator[Task]:
     now = ledger.clock()
     today = now.astimezone(MARKET_TIME[record.country]).date()
-    for what, due in _due_dates(record, today):
+    for what, due in due_dates(record, today):
         urgency: Literal["later", "soon", "overdue"] = (
             "overdue" if due < today else "soon" if due <= today + SOON else "later"
         )
@@ -82,7 +82,7 @@ def _tasks(
             yield Task(what=what, waiting_for=sorted(parties), due=due, urgency=urgency)
 
 
-def _due_dates(record: Record, today: date) -> Iterator[tuple[What, date]]:
+def due_dates(record: Record, today: date) -> Iterator[tuple[What, date]]:
     # The notice, the approvals and the 14 days are Swedish rules.
     if record.country != "SE" and record.status != "invoiced":
         return

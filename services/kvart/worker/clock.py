@@ -3,7 +3,9 @@
 import threading
 
 import structlog
+from prometheus_client import Counter
 
+from kvart import heartbeats
 from kvart.kafka.backlog import CLOSING_WAIT_SECONDS, wait_for_backlog
 from kvart.settings import Settings
 from kvart.settlement.ledger import Ledger
@@ -12,16 +14,21 @@ from kvart.settlement.scheduler import do_duties
 
 ROUND_SECONDS = 10
 
+FAILED_ROUNDS = Counter("kvart_clock_failures", "Rounds of the clock that failed, and were tried again")
+
 log = structlog.get_logger(__name__)
 
 
 def keep_time(ledger: Ledger, settings: Settings, stop: threading.Event) -> None:
-    while not stop.is_set():
-        try:
-            one_round(ledger, settings, stop)
-        except Exception:
-            log.exception("the clock's round failed, and will be tried again")
-        stop.wait(ROUND_SECONDS)
+    with heartbeats.watched("clock"):
+        while not stop.is_set():
+            try:
+                one_round(ledger, settings, stop)
+            except Exception:
+                FAILED_ROUNDS.inc()
+                log.exception("the clock's round failed, and will be tried again")
+            heartbeats.beat("clock")
+            stop.wait(ROUND_SECONDS)
 
 
 def one_round(ledger: Ledger, settings: Settings, stop: threading.Event) -> None:
@@ -34,5 +41,10 @@ def one_round(ledger: Ledger, settings: Settings, stop: threading.Event) -> None
         gave_up = gave_up or not wait_for_backlog(settings, CLOSING_WAIT_SECONDS)
         return not gave_up
 
+    def should_stop() -> bool:
+        # It is asked between duties, so a long round that is getting on does not look stuck.
+        heartbeats.beat("clock")
+        return stop.is_set()
+
     if settings.scheduler:
-        do_duties(ledger, caught_up, stop.is_set)
+        do_duties(ledger, caught_up, should_stop)

@@ -11,6 +11,7 @@ from functools import partial
 from aiokafka import AIOKafkaProducer
 from prometheus_client import Counter
 
+from kvart import heartbeats
 from kvart.kafka.clients import REQUEST_SECONDS, open_admin, open_producer
 from kvart.kafka.running import in_thread
 from kvart.kafka.topics import create_missing_topics, topic_name
@@ -32,6 +33,7 @@ async def publish_outbox(ledger: Ledger, settings: Settings, work_in_hand: async
         await create_missing_topics(admin, settings)
     async with open_producer(settings) as producer:
         while True:
+            heartbeats.beat("worker")
             async with work_in_hand:
                 entries = await in_thread(partial(outbox.pending, ledger, BATCH_ENTRIES))
                 if entries:

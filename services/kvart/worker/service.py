@@ -1,4 +1,4 @@
-"""The worker, which keeps the clock's duties and publishes the outbox."""
+"""The worker, which keeps the clock's duties, publishes the outbox and surveys the database for metrics."""
 
 import threading
 from functools import partial
@@ -8,6 +8,7 @@ from kvart.settings import Settings
 from kvart.settlement.ledger import Ledger
 from kvart.worker.clock import keep_time
 from kvart.worker.publishing import publish_outbox
+from kvart.worker.surveying import SURVEYS, keep_surveying
 
 
 def run_worker(ledger: Ledger, settings: Settings, stop: threading.Event) -> None:
@@ -15,6 +16,8 @@ def run_worker(ledger: Ledger, settings: Settings, stop: threading.Event) -> Non
     # A duty that is cut short is done again, so it need not hold up a shutdown.
     clock = threading.Thread(target=keep_time, args=(ledger, settings, stop), daemon=True)
     clock.start()
+    for name in SURVEYS:
+        threading.Thread(target=keep_surveying, args=(name, ledger, settings.survey_seconds, stop), daemon=True).start()
     if settings.kafka_bootstrap_servers:
         keep_running("worker", partial(publish_outbox, ledger, settings), stop)
     else:

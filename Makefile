@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint lock schemas servers
+.PHONY: install demo test bench lint lock schemas servers
 
 install: .venv/installed
 
@@ -35,3 +35,7 @@ servers:
 lock:
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header \
 		--all-extras --group dev pyproject.toml --output-file requirements.lock
+
+# Speed, size and memory beside the baselines, with servers of its own. ARGS=--help tells how to run a part.
+bench: install
+	$(BIN)/python -m benchmarks.speed $(ARGS)

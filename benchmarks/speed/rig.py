@@ -1,0 +1,158 @@
+"""What the measurements share: servers with durable commits, one core, timing, and the form of a finding."""
+
+import gc
+import os
+import statistics
+import subprocess
+import tempfile
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from decimal import Decimal
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+import psycopg
+
+from benchmarks.speed.load import start_of
+from kvart.settlement.areas import area_series
+from kvart.settlement.ingest import Delivery, ingest
+from kvart.settlement.ledger import Ledger
+from kvart.settlement.receipts import Receipt
+from scripts.servers import Kafka, Postgres
+
+T = TypeVar("T")
+
+SQLITE, POSTGRESQL = DATABASES = "SQLite", "PostgreSQL"
+
+
+class WrongResultError(Exception):
+    """A contestant's sums are not the generator's, so its time means nothing."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A figure measured once per round, and its target."""
+
+    what: str
+    samples: Sequence[float]
+    unit: str = "×"
+    at_least: float | None = None
+    at_most: float | None = None
+    # The absolute figures behind a ratio.
+    note: str = ""
+
+    @property
+    def median(self) -> float:
+        return statistics.median(self.samples)
+
+    @property
+    def is_met(self) -> bool:
+        above = self.at_least is None or self.median >= self.at_least
+        return above and (self.at_most is None or self.median <= self.at_most)
+
+
+@dataclass
+class Rig:
+    """Servers start when first asked for. `quick` shrinks every load, to try the benchmark itself."""
+
+    quick: bool = False
+    stack: ExitStack = field(default_factory=ExitStack)
+
+    def sized(self, full: T, quick: T) -> T:
+        return quick if self.quick else full
+
+    @cached_property
+    def folder(self) -> Path:
+        return Path(self.stack.enter_context(tempfile.TemporaryDirectory(prefix="kvart-bench-")))
+
+    @cached_property
+    def postgres(self) -> Postgres:
+        """A server with PostgreSQL's own defaults, so every commit waits for the disk."""
+        server = Postgres.create()
+        with (server.directory / "data/postgresql.conf").open("a") as configuration:
+            configuration.write("fsync = on\nfull_page_writes = on\n")
+        return self.stack.enter_context(server)
+
+    @cached_property
+    def kafka(self) -> Kafka:
+        return self.stack.enter_context(Kafka.create())
+
+    @contextmanager
+    def database(self, kind: str) -> Iterator[str]:
+        """Give the URL of an empty database, which is dropped afterwards."""
+        name = f"bench_{uuid.uuid4().hex[:12]}"
+        if kind == SQLITE:
+            with tempfile.TemporaryDirectory(dir=self.folder) as folder:
+                yield f"sqlite:///{folder}/{name}.db"
+            return
+        with psycopg.connect(self.postgres.url, autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name}")
+            try:
+                yield f"{self.postgres.url.rpartition('/')[0]}/{name}"
+            finally:
+                connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+    @contextmanager
+    def ledger(self, kind: str) -> Iterator[Ledger]:
+        with self.database(kind) as url, Ledger.open(url) as ledger:
+            yield ledger
+
+    @contextmanager
+    def one_core(self) -> Iterator[None]:
+        """Let this process, what it starts and the PostgreSQL server share a core. Only Linux can."""
+        if not hasattr(os, "sched_setaffinity"):
+            yield
+            return
+        cores = os.sched_getaffinity(0)
+        self._pin({max(cores)})
+        try:
+            yield
+        finally:
+            self._pin(cores)
+
+    def _pin(self, cores: set[int]) -> None:
+        server = (self.postgres.directory / "data/postmaster.pid").read_text().split()[0]
+        children = subprocess.run(["pgrep", "-P", server], capture_output=True, text=True).stdout.split()
+        for process in (0, server, *children):
+            with suppress(ProcessLookupError):
+                os.sched_setaffinity(int(process), cores)
+
+
+def timed(work: Callable[..., T], *arguments: object) -> tuple[T, float]:
+    """Return the result and the seconds by the wall clock. No contestant pays for another's garbage."""
+    gc.collect()
+    started = time.perf_counter()
+    return work(*arguments), time.perf_counter() - started
+
+
+def ratios(numerators: Iterable[float], denominators: Iterable[float]) -> list[float]:
+    return [above / below for above, below in zip(numerators, denominators, strict=True)]
+
+
+def milliseconds(seconds: Sequence[float]) -> str:
+    return f"{statistics.median(seconds) * 1000:,.0f} ms"
+
+
+def take(ledger: Ledger, *bodies: bytes) -> list[Receipt]:
+    """Ingest messages that must all be accepted."""
+    receipts = ingest(ledger, [Delivery(body, "benchmark") for body in bodies])
+    if refused := [receipt for receipt in receipts if receipt.status != "accepted"]:
+        raise WrongResultError(f"a message was {refused[0].status}: {refused[0].problems[:3]}")
+    return receipts
+
+
+def consumed_wh(ledger: Ledger, area: str, day: date, days: int = 1) -> dict[str | None, Decimal]:
+    """Return each supplier's consumption, as kvart's series have it."""
+    period = (start_of(day + timedelta(days=offset)).isoformat() for offset in (0, days))
+    found = area_series(ledger, area, *period).series
+    return {each.supplier: Decimal(each.total_kwh) * 1000 for each in found if each.kind == "consumption"}
+
+
+def require_equal(what: str, found: object, expected: object) -> None:
+    if found != expected:
+        raise WrongResultError(f"{what} gives {found}, and it should be {expected}")

@@ -27,6 +27,11 @@ class Settings(BaseSettings):
     # A loop that is only waiting out a fault can be silent for some six minutes.
     stall_seconds: int = Field(default=1800, ge=1)
 
+    # The API's limits, per process. The first is more than one process can answer.
+    requests_per_minute: int = Field(default=120_000, ge=1, le=10**7)
+    failed_sign_ins_per_minute: int = Field(default=600, ge=1, le=10**7)
+    client_timeout_seconds: int = Field(default=60, ge=1, le=3600)
+
     # The timetable of EIFS 2023:1, on the market's wall clock. The longest lead must not reach into the day reported.
     border_report_time: time = Field(default=time(8), ge=time(5))
     daily_report_time: time = Field(default=time(9), ge=time(5))

@@ -10,6 +10,7 @@ from kvart.api import (
     corrections,
     deadlines,
     estimates,
+    explorer,
     finland,
     forms,
     health,
@@ -30,7 +31,7 @@ from kvart.settlement.ledger import Ledger
 def create_app(ledger: Ledger, settings: Settings) -> FastAPI:
     app = describe_app()
     app.state.ledger, app.state.settings = ledger, settings
-    app.add_middleware(Gate, ledger=ledger)
+    app.add_middleware(Gate, ledger=ledger, settings=settings)
     handle_errors(app)
     return app
 
@@ -41,14 +42,16 @@ def describe_app() -> FastAPI:
         title="kvart",
         summary="Electricity settlement and corrections for Nordic network companies",
         version=version("kvart"),
+        docs_url=None,
         redoc_url=None,
         dependencies=[Depends(read_address)],
         generate_unique_id_function=lambda route: route.name,
     )
     app.include_router(health.router)
-    app.include_router(xml_exports.router, prefix="/v1", responses=documented(401, 503))
+    app.include_router(explorer.router)
+    app.include_router(xml_exports.router, prefix="/v1", responses=documented(401, 429, 503))
     # These come first, or `2026-08.csv` would be taken for a month.
-    app.include_router(table_exports.router, prefix="/v1", responses=documented(401, 503))
+    app.include_router(table_exports.router, prefix="/v1", responses=documented(401, 429, 503))
     for routes in (
         messages,
         areas,
@@ -62,5 +65,5 @@ def describe_app() -> FastAPI:
         finland,
         reports,
     ):
-        app.include_router(routes.router, prefix="/v1", responses=documented(401, 503))
+        app.include_router(routes.router, prefix="/v1", responses=documented(401, 429, 503))
     return app

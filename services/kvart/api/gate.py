@@ -1,23 +1,37 @@
-"""What every request passes before a route sees it, so that no route can forget its guard."""
+"""What every request passes before a route sees it, so that no route can forget its guard or its limits."""
 
+from contextlib import nullcontext
+from hashlib import sha256
 from time import perf_counter
 from urllib.parse import unquote_to_bytes
 
-from fastapi import Response
+from anyio import to_thread
+from anyio.lowlevel import RunVar
 from prometheus_client import Counter, Histogram
-from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from kvart.api.addresses import path_to_route_by
+from kvart.api.bodies import SMALL_BYTES, IncomingBody, incoming_body
+from kvart.api.lanes import Lane, Lanes
 from kvart.api.problems import DATABASE_FAILURES, database_unavailable, problem
+from kvart.api.rates import Rate, client_of
 from kvart.domain.limits import MESSAGE_BYTES
+from kvart.settings import Settings
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.tokens import authenticate
+from kvart.settlement.views import Caller
 
-MESSAGES_PATH = "/v1/messages"
-REQUEST_BYTES = 2**20
+HEAD_BYTES = 2**16
+
+_MESSAGES = "/v1/messages"
+_SIGN_IN = "/console/sign-in"
+_CONSOLE_UPLOADS = "/console/upload"
+_PROBES = ("/readyz", "/metrics")
+_CHALLENGE = {"WWW-Authenticate": "Bearer"}
+_BYTES_AT_ONCE = 2**18
 
 REQUEST_SECONDS = Histogram(
     "kvart_http_request_seconds",
@@ -32,65 +46,142 @@ for digit in "2345":
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, ledger: Ledger) -> None:
-        self._app, self._ledger = app, ledger
+    def __init__(self, app: ASGIApp, ledger: Ledger, settings: Settings) -> None:
+        self._app, self._ledger, self._patience = app, ledger, settings.client_timeout_seconds
+        self._requests = Rate(settings.requests_per_minute)
+        self._failures = Rate(settings.failed_sign_ins_per_minute)
+        self._lanes_of_loop: RunVar[Lanes] = RunVar("lanes")
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
         scope["path"] = path_to_route_by(scope)
-        started, status, received = perf_counter(), 500, 0
-        limit = MESSAGE_BYTES if scope["path"] == MESSAGES_PATH else REQUEST_BYTES
-
-        async def limited() -> Message:
-            nonlocal received
-            message = await receive()
-            received += len(message.get("body", b""))
-            if received > limit:
-                raise HTTPException(413, _too_large(limit))
-            return message
+        started, status = perf_counter(), 500
 
         async def observed(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
+                self._count_a_failed_sign_in(scope, message)
                 status = message["status"]
                 headers = MutableHeaders(scope=message)
                 headers["X-Content-Type-Options"] = "nosniff"
                 headers.setdefault("Cache-Control", "no-store")
-            await send(message)
+            await _send_in_pieces(message, send)
 
         try:
-            await (await self._refusal(scope, limit) or self._app)(scope, limited, observed)
+            await self._serve(scope, receive, observed)
+        except HTTPException as refusal:
+            await problem(refusal.status_code, refusal.detail, refusal.headers)(scope, receive, observed)
+        except ClientDisconnect:
+            status = 400
         finally:
             # The route's pattern, since its path names points and parties.
             route = getattr(scope.get("route"), "path", "none")
             REQUEST_SECONDS.labels(route, status).observe(perf_counter() - started)
             RESPONSES.labels(f"{status // 100}xx").inc()
 
-    async def _refusal(self, scope: Scope, limit: int) -> Response | None:
-        headers = Headers(scope=scope)
-        if scope["path"].startswith("/v1"):
-            scheme, _, token = headers.get("authorization", "").partition(" ")
-            challenge = {"WWW-Authenticate": "Bearer"}
-            if scheme.lower() != "bearer" or not token.strip():
-                return problem(401, "send `Authorization: Bearer TOKEN`; `kvart token create` makes one", challenge)
+    async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """Raises HTTPException if the request is refused before it is routed."""
+        path, caller = scope["path"], None
+        if len(path) + len(scope["query_string"]) + sum(len(a) + len(b) for a, b in scope["headers"]) > HEAD_BYTES:
+            raise HTTPException(431, f"the address and headers are larger than the limit of {HEAD_BYTES // 2**10} KiB")
+        if path.startswith("/v1"):
             try:
-                caller = await run_in_threadpool(authenticate, self._ledger, token.strip())
+                caller = await self._authenticated(scope)
             except DATABASE_FAILURES as error:
-                return database_unavailable(error)
-            if caller is None:
-                return problem(401, "the token is unknown, revoked or expired", challenge)
+                await database_unavailable(error)(scope, receive, send)
+                return
             scope["state"] = {**scope.get("state", {}), "caller": caller}
             # curl calls a body a form unless told otherwise. No cookie opens these routes, so that is safe to ignore.
             MutableHeaders(scope=scope)["content-type"] = "application/json"
-        declared = headers.get("content-length", "")
-        if declared.isdecimal() and (len(declared) > 18 or int(declared) > limit):
-            return problem(413, _too_large(limit))
-        if "\0" in scope["path"] or b"\0" in unquote_to_bytes(scope["query_string"]):
-            return problem(422, "the address holds a NUL character")
-        return None
+        if "\0" in path or b"\0" in unquote_to_bytes(scope["query_string"]):
+            raise HTTPException(422, "the address holds a NUL character")
+        lanes, who = self._lanes(), _who(scope, caller)
+        if caller or path.startswith("/console"):
+            self._hold_to_the_rate(caller.name if caller else who)
+        with (
+            nullcontext() if path == "/healthz" else lanes.admitted(who),
+            incoming_body(scope, receive, _body_limit(scope), self._patience) as body,
+        ):
+            await body.read_ahead()
+            lane = _lane(scope, caller, body)
+            async with lanes.turn(lane, who) if lane else nullcontext():
+                await self._app(scope, body.receive, send)
+
+    async def _authenticated(self, scope: Scope) -> Caller:
+        scheme, _, token = Headers(scope=scope).get("authorization", "").partition(" ")
+        if scheme.lower() != "bearer" or not token.strip():
+            raise HTTPException(401, "send `Authorization: Bearer TOKEN`; `kvart token create` makes one", _CHALLENGE)
+        # The token is looked up first, or one client's failures would lock out all others behind the same proxy.
+        if caller := await to_thread.run_sync(
+            authenticate, self._ledger, token.strip(), limiter=self._lanes().look_ups
+        ):
+            return caller
+        detail = "the token is unknown, revoked or expired"
+        if seconds := self._failures.spend(client_of(scope)):
+            detail += f", and this address is past its {self._failures.per_minute} failed sign-ins a minute"
+            raise HTTPException(429, detail, {"Retry-After": str(seconds)})
+        raise HTTPException(401, detail, _CHALLENGE)
+
+    def _hold_to_the_rate(self, caller: str) -> None:
+        if seconds := self._requests.spend(caller):
+            detail = f"the limit is {self._requests.per_minute} requests a minute: try again in {seconds} s"
+            raise HTTPException(429, detail, {"Retry-After": str(seconds)})
+
+    def _count_a_failed_sign_in(self, scope: Scope, start: Message) -> None:
+        """The console checks the token itself, and redirects if it is good. Its page is kept, and says what failed."""
+        failed = (scope["method"], scope["path"]) == ("POST", _SIGN_IN) and start["status"] // 100 in (2, 4)
+        if failed and (seconds := self._failures.spend(client_of(scope))):
+            start["status"] = 429
+            MutableHeaders(scope=start)["Retry-After"] = str(seconds)
+
+    def _lanes(self) -> Lanes:
+        """Return the running event loop's, since a semaphore cannot serve two."""
+        if (lanes := self._lanes_of_loop.get(None)) is None:
+            self._lanes_of_loop.set(lanes := Lanes())
+        return lanes
 
 
-def _too_large(limit: int) -> str:
-    return f"the body is larger than the limit of {limit // 2**20} MiB"
+def _who(scope: Scope, caller: Caller | None) -> str:
+    """Name whose turn a request takes. A party's tokens share theirs, and a browser is known by its cookies."""
+    if caller:
+        return "operator" if caller.party is None else f"party {caller.party}"
+    if scope["path"].startswith("/console") and (cookies := Headers(scope=scope).get("cookie")):
+        return f"browser {sha256(cookies.encode()).hexdigest()}"
+    return f"address {client_of(scope)}"
+
+
+def _is_console_upload(scope: Scope) -> bool:
+    return scope["method"] == "POST" and f"{scope['path']}/".startswith(f"{_CONSOLE_UPLOADS}/")
+
+
+def _body_limit(scope: Scope) -> int:
+    if _is_console_upload(scope):
+        # With room for the form around the file.
+        return MESSAGE_BYTES + SMALL_BYTES
+    return MESSAGE_BYTES if scope["path"] == _MESSAGES else SMALL_BYTES
+
+
+def _lane(scope: Scope, caller: Caller | None, body: IncomingBody) -> Lane | None:
+    """Return None for what costs next to nothing, such as /healthz."""
+    path = scope["path"]
+    if caller and caller.party is not None:
+        return Lane.PARTIES
+    if caller and path == _MESSAGES:
+        return Lane.LARGE_MESSAGES if body.may_be_large() else Lane.SMALL_MESSAGES
+    if caller:
+        return Lane.OPERATOR
+    if path.startswith("/console") and not path.startswith("/console/static/"):
+        return Lane.CONSOLE_UPLOADS if _is_console_upload(scope) else Lane.CONSOLE
+    return Lane.OPEN if path in _PROBES else None
+
+
+async def _send_in_pieces(message: Message, send: Send) -> None:
+    """An answer keeps its place in the lane until it is read. Sent whole, unread answers would pile up in memory."""
+    body = message.get("body", b"")
+    start = 0
+    while len(body) - start > _BYTES_AT_ONCE:
+        await send({**message, "body": body[start : start + _BYTES_AT_ONCE], "more_body": True})
+        start += _BYTES_AT_ONCE
+    await send({**message, "body": body[start:]} if start else message)

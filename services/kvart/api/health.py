@@ -1,13 +1,22 @@
 """Open routes for probes and Prometheus. They name no party or point."""
 
+from threading import Lock
+from time import monotonic
+
 from fastapi import APIRouter, HTTPException, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from kvart.api.parameters import TheLedger, TheSettings
 from kvart.api.problems import documented
 from kvart.kafka.backlog import broker_reachable
+from kvart.settings import Settings
+
+BROKER_ANSWER_SECONDS = 2
 
 router = APIRouter(tags=["health"])
+
+_asking = Lock()
+_answers: dict[Settings, tuple[bool, float]] = {}
 
 
 @router.get("/healthz")
@@ -21,7 +30,7 @@ def readiness(ledger: TheLedger, settings: TheSettings) -> dict[str, str]:
     """The database answers, and so does Kafka if it is set."""
     with ledger.reading() as connection:
         connection.exec_driver_sql("SELECT version_num FROM alembic_version")
-    if settings.kafka_bootstrap_servers and not broker_reachable(settings):
+    if settings.kafka_bootstrap_servers and not _broker_answered(settings):
         raise HTTPException(503, "Kafka cannot be reached")
     return {"status": "ok"}
 
@@ -29,3 +38,11 @@ def readiness(ledger: TheLedger, settings: TheSettings) -> dict[str, str]:
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
 def metrics() -> Response:
     return Response(generate_latest(), media_type=CONTENT_TYPE_LATEST)
+
+
+def _broker_answered(settings: Settings) -> bool:
+    """Anyone may ask for /readyz, and each look costs the broker a handshake. So callers share a recent answer."""
+    with _asking:
+        if settings not in _answers or monotonic() - _answers[settings][1] > BROKER_ANSWER_SECONDS:
+            _answers[settings] = broker_reachable(settings), monotonic()
+        return _answers[settings][0]

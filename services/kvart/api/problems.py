@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from sqlalchemy.exc import InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
 from kvart.domain.errors import ConflictError, ForbiddenError, InvalidError, NotFoundError, RefusalError
 
@@ -51,6 +52,8 @@ def handle_errors(app: FastAPI) -> None:
 
     @app.exception_handler(HTTPException)
     def not_served(_: Request, error: HTTPException) -> Response:
+        if error.status_code == 400 and (fault := _unparsed(error.__cause__)):
+            return problem(422, f"the body is not JSON that kvart reads: {fault}")
         unknown = error.status_code == 404 and error.detail == "Not Found"
         detail = "there is no such route: /openapi.json lists them" if unknown else error.detail
         return problem(error.status_code, detail, error.headers)
@@ -59,12 +62,25 @@ def handle_errors(app: FastAPI) -> None:
     def invalid(_: Request, error: RequestValidationError) -> Response:
         return problem(422, "; ".join(map(_described, error.errors()[:10])))
 
+    @app.exception_handler(ClientDisconnect)
+    def left(_: Request, error: ClientDisconnect) -> Response:
+        return problem(400, "the connection closed before the body had come")
+
     @app.exception_handler(Exception)
     def failed(_: Request, error: Exception) -> Response:
         return problem(500, "kvart failed, and its log says where")
 
     for failure in DATABASE_FAILURES:
         app.add_exception_handler(failure, lambda _, error: database_unavailable(error))
+
+
+def _unparsed(cause: BaseException | None) -> str | None:
+    """Name the faults of the JSON parser that FastAPI lumps together."""
+    if isinstance(cause, RecursionError):
+        return "it is nested too deeply"
+    if isinstance(cause, UnicodeDecodeError):
+        return f"byte {cause.start} is not UTF-8; only messages may be packed"
+    return "a number has too many digits" if isinstance(cause, ValueError) else None
 
 
 def _described(error: Mapping[str, Any]) -> str:

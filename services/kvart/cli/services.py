@@ -74,9 +74,19 @@ def _api(host: str, port: int) -> Service:
     import uvicorn
 
     from kvart.api.app import create_app
+    from kvart.api.connections import protocol_with_deadlines
+    from kvart.api.gate import HEAD_BYTES
 
     def run(ledger: "Ledger", settings: "Settings", stop: threading.Event) -> None:
-        config = uvicorn.Config(create_app(ledger, settings), host, port, log_config=None, timeout_graceful_shutdown=45)
+        config = uvicorn.Config(
+            create_app(ledger, settings),
+            host,
+            port,
+            log_config=None,
+            timeout_graceful_shutdown=45,
+            http=protocol_with_deadlines(settings.client_timeout_seconds),
+            h11_max_incomplete_event_size=HEAD_BYTES,
+        )
         server = uvicorn.Server(config)
 
         def pass_on_the_stop() -> None:

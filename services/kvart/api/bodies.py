@@ -1,0 +1,85 @@
+"""A request's body, held to a size and a pace however it is sent."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from tempfile import SpooledTemporaryFile
+from time import monotonic
+from typing import IO
+
+from anyio import move_on_after
+from starlette.datastructures import Headers
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+from starlette.types import Message, Receive, Scope
+
+from kvart.formats.packed import is_packed
+
+SMALL_BYTES = 2**20
+SLOWEST_BYTES_PER_SECOND = 2**13
+
+_BYTES_IN_MEMORY = 2**16
+
+
+class IncomingBody:
+    def __init__(self, scope: Scope, receive: Receive, limit: int, patience: float, ahead: IO[bytes]) -> None:
+        self._receive, self._limit, self._patience, self._ahead = receive, limit, patience, ahead
+        self._received, self._waited = 0, 0.0
+        self._complete = self._held = False
+        declared = Headers(scope=scope).get("content-length", "")
+        self._declared = int(declared.lstrip("0")[:18] or 0) if declared.isdecimal() else 0
+        self._check_size(self._declared)
+
+    async def read_ahead(self) -> None:
+        """Take in a small body before its request gets a turn, so that a slow sender holds up nobody."""
+        if self._declared > SMALL_BYTES:
+            return
+        self._held = True
+        while not self._complete and self._received <= SMALL_BYTES:
+            message = await self._next()
+            if message["type"] == "http.disconnect":
+                raise ClientDisconnect
+            try:
+                self._ahead.write(message.get("body", b""))
+                self._ahead.flush()
+            except OSError:
+                raise HTTPException(503, "the temporary folder has no room: try again", {"Retry-After": "5"}) from None
+
+    def may_be_large(self) -> bool:
+        """A few packed kilobytes can be a message of the largest size."""
+        self._ahead.seek(0)
+        return not self._complete or self._received > SMALL_BYTES or is_packed(self._ahead.read(4))
+
+    async def receive(self) -> Message:
+        if self._held:
+            self._held = False
+            self._ahead.seek(0)
+            return {"type": "http.request", "body": self._ahead.read(), "more_body": not self._complete}
+        # After the body, a route listens only for the client's going away, which may take any time.
+        return await (self._receive() if self._complete else self._next())
+
+    async def _next(self) -> Message:
+        credit = self._received / SLOWEST_BYTES_PER_SECOND - self._waited
+        started = monotonic()
+        with move_on_after(self._patience + min(credit, 0)):
+            message = await self._receive()
+            self._waited += monotonic() - started
+            self._received += len(message.get("body", b""))
+            self._complete = not message.get("more_body", False)
+            self._check_size(self._received)
+            return message
+        raise HTTPException(
+            408,
+            f"the body came too slowly: send {SLOWEST_BYTES_PER_SECOND // 2**10} KiB a second or more, "
+            f"with no pause of {self._patience:g} seconds",
+            {"Connection": "close"},
+        )
+
+    def _check_size(self, size: int) -> None:
+        if size > self._limit:
+            raise HTTPException(413, f"the body is larger than the limit of {self._limit // 2**20} MiB")
+
+
+@contextmanager
+def incoming_body(scope: Scope, receive: Receive, limit: int, patience: float) -> Iterator[IncomingBody]:
+    with SpooledTemporaryFile(_BYTES_IN_MEMORY) as ahead:
+        yield IncomingBody(scope, receive, limit, patience, ahead)

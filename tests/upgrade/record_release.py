@@ -1,0 +1,183 @@
+"""Record what a release writes and answers, for `test_released_data.py`. Run it with that release's code:
+
+mkdir /tmp/release && git archive COMMIT | tar -x -C /tmp/release
+PYTHONPATH=/tmp/release/services:/tmp/release python record_release.py releases/COMMIT.json.xz
+"""
+
+import json
+import lzma
+import sys
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from sqlalchemy import select
+
+from kvart.settlement.archive import export_archive
+from kvart.settlement.runs import lapse_missed_runs
+from kvart.settlement.scheduler import do_duties
+from kvart.settlement.tokens import create_token, revoke_token
+from kvart.store.schema import REVISION
+from kvart.store.tables import metadata
+from tests.duty.test_comparisons import receive, sums
+from tests.formats.support import transaction, utilts, wrap
+from tests.formats.test_prodat import line, prodat
+from tests.money.market import FEES, spot
+from tests.support import finland
+from tests.support.messages import P1, P2, P3, Clerk, area, energy, message, ok, point, values
+from tests.support.service import Service
+
+NOW = datetime(2026, 10, 20, 12, tzinfo=UTC)
+MAY = "2026-05-04T10:00:00Z"
+MIDNIGHT = "2026-09-01T00:00:00+01:00"
+SHOPS = [f"shop{number}" for number in range(9)]
+FINNISH = ("roof", "a", "b", "cottage")
+
+
+def sweden(service, clerk):
+    clerk.send(
+        actors=[{"id": "ESETT", "roles": ["settlement"]}, {"id": "S1", "name": "Kraft & Värme AB"}],
+        areas=[area(operator="22222"), area("NBR", operator="80002"), area("SIM", method="simplified")],
+        points=[
+            point(customer_id="K-1"),
+            point(P2, "S2", settlement="monthly", annual_kwh=12_000),
+            point(P3, None, kind="exchange", neighbour="NBR"),
+            point("dial", "S2", settlement="monthly"),
+            point("small", area="SIM", type="homes"),
+            *map(point, SHOPS),
+        ],
+        values=[
+            values(*[40] * 96, point=P3, start=MIDNIGHT),
+            values(100, point="small", start=MAY),
+            *(values("1.25", None, 3, point=name, start=MIDNIGHT) for name in SHOPS),
+        ],
+        energies=[energy(812, P2), energy(2000, P3)],
+        readings=[
+            {"point": "dial", "at": "2026-08-01T00:00:00+01:00", "register": "100", "meter": "M1"},
+            {"point": "dial", "at": MIDNIGHT, "register": "350.5", "meter": "M1"},
+        ],
+        spot_prices=[spot(*range(400, 448)), spot(990, start=MAY)],
+        profile_prices=[{"zone": "SE3", "currency": "SEK", "month": "2026-08", "per_mwh": "512.5"}],
+        fees=FEES,
+    )
+    switch = wrap(prodat("Z04", line(date="92:202612010000:203")))
+    metered = wrap(utilts(transaction("1", "2.5", "3", "4", period="DTM+324:202609010000202609010100:719"), id="E66"))
+    for body in (switch, metered):
+        assert ok(service.client.post("/v1/messages", content=body))["status"] == "accepted"
+    receive(service, sums("1", "1.5", "3", "1"))
+    table = b"tid;kWh\n2026-09-02 00:00;1,5\n2026-09-02 00:15;2\n"
+    ok(service.client.post("/v1/messages", content=table), 422)
+    ok(service.client.post("/v1/messages", content=table, params={"point": P1, "timezone": "Europe/Stockholm"}))
+    ok(service.client.post("/v1/messages", json=message(values=[values(1, point="unknown"), values("many")])))
+    ok(clerk.post("areas/TES/estimates", from_=MIDNIGHT, to="2026-09-01T01:00:00+01:00"))
+    for report in ("series", "point_values"):
+        ok(clerk.post("areas/TES/reports", report=report, through="2026-09-01"))
+    clerk.close(from_="2026-08-01")
+    clerk.close_month()
+    clerk.close(area="SIM")
+
+
+def corrections(service, clerk):
+    later = "2026-10-01T06:00:00Z"
+    changed = [values(2000, point=name, start=MIDNIGHT) for name in SHOPS[:7]]
+    clerk.send(created=later, values=[*changed, values(1300, point="small", start=MAY)], energies=[energy(900, P2)])
+    clerk.send(created="2026-10-02T06:00:00Z", values=[values("1.25", point=SHOPS[6], start=MIDNIGHT)])
+    supplier = Clerk(service.client_of("S1"))
+    lives = (
+        "notify send",
+        "send approve",
+        "send dispute",
+        "send approve invoice pay",
+        "send waive",
+        "send cancel",
+    )
+    for name, events in zip(SHOPS, lives, strict=False):
+        record = clerk.record(point=name)
+        for event in events.split():
+            service.now += timedelta(minutes=1)
+            ok((supplier if event == "dispute" else clerk).step(record, event, note="Se bilaga"))
+    switch = clerk.send(created=later, points=[point(name, "S2") for name in SHOPS[7:]])
+    [case] = ok(clerk.post("cases", message=switch["id"]))["items"]
+    for event in ("approve", "invoice"):
+        ok(clerk.post(f"cases/{case['id']}/events", event=event))
+    ok(clerk.post("runs/2026-H1"))
+
+
+def finnish(clerk):
+    cottage = finland.home("cottage", settlement="type_curve", annual_kwh="5000")
+    clerk.send(
+        areas=[finland.FINLAND | {"id": "FIN"}],
+        points=[each | {"area": "FIN"} for each in (finland.plant(), finland.home("a"), finland.home("b"), cottage)],
+        values=[finland.at_noon("roof", "10"), finland.at_noon("a", "2"), finland.at_noon("b", "7")],
+        communities=[finland.community(a="0.5", b="0.3")],
+        spot_prices=[spot(*range(30, 78), zone="FI", currency="EUR")],
+    )
+    clerk.close(area="FIN")
+    measured = energy("3.694", "cottage", finland.NOON, "2026-09-01T14:00:00+03:00")
+    clerk.send(created="2026-10-01T06:00:00Z", values=[finland.at_noon("roof", "12")], energies=[measured])
+
+
+def questions(clerk):
+    days = "from=2026-09-01&to=2026-09-03"
+    yield from ("areas", "corrections", "cases", "rejections", "outbound", "comparisons", "waiting", "runs/2026-H1")
+    yield from ("corrections.csv", "deadlines?area=TES&from=2026-10-19&to=2026-10-22")
+    yield from (f"areas/FIN/balance-errors?{days}", "points/dial/readings?from=2026-08-01&to=2026-09-03")
+    for view in ("current", "settled"):
+        yield f"areas/TES/shares/2026-08?view={view}"
+        yield from (f"areas/{name}/series?{days}&view={view}" for name in ("TES", "NBR", "FIN"))
+        yield from (f"points/{name}/values?{days}&view={view}" for name in (P1, SHOPS[0], "unknown"))
+    yield f"areas/TES/series?{days}&as_of=2026-10-18T12:00:00Z"
+    yield from (f"points/{name}" for name in (P1, P2, SHOPS[8], *FINNISH))
+    yield from (f"points/{name}/values?{days}&basis=settlement" for name in FINNISH)
+    for record in clerk.records():
+        yield from (f"corrections/{record['id']}{part}" for part in ("", "/series", "/invoice-basis"))
+    yield from (f"cases/{each['id']}/invoice-basis" for each in clerk.get("cases")["items"])
+    yield from (f"rejections/{each['id']}/body" for each in clerk.get("rejections")["items"])
+    yield from (f"outbound/{each['id']}" for each in clerk.get("outbound", limit=3)["items"])
+
+
+def record(folder):
+    with Service(f"sqlite:///{folder}/kvart.db", NOW - timedelta(days=2)) as service:
+        ledger, clerk = service.ledger, Clerk(service.client)
+        sweden(service, clerk)
+        service.now += timedelta(days=1)
+        corrections(service, clerk)
+        finnish(clerk)
+        service.now = NOW
+        lapse_missed_runs(ledger)
+        do_duties(ledger)
+        clerk.send(created=NOW.isoformat(), values=[values(5, start=MIDNIGHT)])
+        assert service.verify() == []
+
+        tokens = {
+            "operator": create_token(ledger, name="Anna"),
+            "S1": create_token(ledger, "S1", expires=NOW + timedelta(days=1)),
+            "expired": create_token(ledger, expires=NOW),
+            "revoked": create_token(ledger),
+        }
+        revoke_token(ledger, tokens["revoked"])
+        asked = [("operator", path) for path in questions(clerk)]
+        asked += [(who, "corrections") for who in ("S1", "expired", "revoked")]
+        answers = []
+        for who, path in asked:
+            answer = service.client.get(f"/v1/{path}", headers={"Authorization": f"Bearer {tokens[who]}"})
+            answers.append({"who": who, "path": path, "status": answer.status_code, "body": answer.content})
+        with ledger.reading() as connection:
+            tables = {
+                table.name: [dict(row) for row in connection.execute(select(table)).mappings()]
+                for table in metadata.sorted_tables
+            }
+        assert not (empty := [name for name, rows in tables.items() if not rows]), empty
+        export = folder / "export"
+        export_archive(ledger, export)
+    files = {path.relative_to(export).as_posix(): path.read_bytes() for path in export.rglob("*") if path.is_file()}
+    return {"schema": REVISION, "now": NOW.isoformat(), "tokens": tokens, "answers": answers} | {
+        "tables": tables,
+        "export": files,
+    }
+
+
+if __name__ == "__main__":
+    with TemporaryDirectory() as scratch:
+        text = json.dumps(record(Path(scratch)), default=lambda data: {"latin-1": data.decode("latin-1")})
+    Path(sys.argv[1]).write_bytes(lzma.compress(text.encode()))

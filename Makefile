@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test bench lint lock schemas servers
+.PHONY: dashboards install demo test bench lint lock schemas servers
 
 install: .venv/installed
 
@@ -27,6 +27,9 @@ lint: install
 schemas: install
 	$(BIN)/kvart schemas schemas
 
+dashboards: install
+	$(BIN)/python deploy/grafana/generate.py
+
 # PostgreSQL and Kafka in the background. Use as: eval "$(make -s servers)". To stop: scripts/servers.py stop
 servers:
 	@$(PYTHON) scripts/servers.py start
@@ -35,6 +38,10 @@ servers:
 lock:
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header \
 		--all-extras --group dev pyproject.toml --output-file requirements.lock
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate \
+		--constraints requirements.lock pyproject.toml --output-file deploy/runtime.lock
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate \
+		--group build --output-file deploy/build.lock
 
 # Speed, size and memory beside the baselines, with servers of its own. ARGS=--help tells how to run a part.
 bench: install

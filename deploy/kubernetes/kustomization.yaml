@@ -1,0 +1,23 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+namespace: kvart
+resources:
+  - namespace.yaml
+  - migrate.yaml
+  - api.yaml
+  - consumer.yaml
+  - worker.yaml
+labels:
+  - pairs:
+      app.kubernetes.io/name: kvart
+    includeSelectors: true
+images:
+  # No image is published. This name can never resolve: put your registry's in its place.
+  - name: kvart
+    newName: registry.invalid/kvart
+    newTag: 0.1.0
+configMapGenerator:
+  # KVART_… settings that are no secret. A change here restarts the pods.
+  - name: kvart
+    literals:
+      - KVART_LOG_LEVEL=info

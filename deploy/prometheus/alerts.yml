@@ -1,0 +1,131 @@
+# Each alert has a line in docs/monitoring.md#runbook and a test in alerts_test.yml.
+# Every replica reports the same gauges, so those take `max`. Counters are each process's own, and take `sum`.
+groups:
+  - name: kvart-operations
+    rules:
+      # These three go by what a service exports, so they hold whatever the scrape jobs are called.
+      - alert: KvartApiDown
+        expr: absent(kvart_http_responses_total)
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: No API is running
+
+      - alert: KvartConsumerDown
+        expr: absent(kvart_loop_silence_seconds{loop="consumer"})
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: No consumer is running
+
+      - alert: KvartWorkerDown
+        expr: absent(kvart_loop_silence_seconds{loop="clock"})
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: No worker is running
+
+      - alert: KvartLoopStuck
+        expr: kvart_loop_silence_seconds > 600
+        labels: {severity: warning}
+        annotations:
+          summary: The {{ $labels.loop }} loop of {{ $labels.instance }} has been silent for over ten minutes
+
+      - alert: KvartServerErrors
+        expr: sum(increase(kvart_http_responses_total{status="5xx"}[5m])) > 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: The API keeps answering with server errors
+
+      - alert: KvartRetrying
+        expr: sum by (service, cause) (increase(kvart_kafka_retries_total[2m])) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "The {{ $labels.service }} keeps failing: {{ $labels.cause }}"
+
+      - alert: KvartClockFailing
+        expr: sum(increase(kvart_clock_failures_total[2m])) > 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: The clock's rounds keep failing
+
+      # A steady stream always has some lag. It is behind when it has more than five minutes' work waiting.
+      - alert: KvartConsumerBehind
+        expr: sum(max by (topic, partition) (kvart_kafka_lag)) > sum(increase(kvart_messages_total[5m]))
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} messages wait in Kafka"
+
+      - alert: KvartOutboxStuck
+        expr: max(kvart_outbox_age_seconds) > 300
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Records and reports have waited over five minutes to go out
+
+      # Here and in the next, the second half catches what a new process counts before its first scrape.
+      - alert: KvartMessagesLost
+        expr: >-
+          sum(increase(kvart_kafka_offset_resets_total[1h]) > 0
+          or (kvart_kafka_offset_resets_total > 0 unless last_over_time(kvart_kafka_offset_resets_total[1h] offset 1h)))
+        labels: {severity: critical}
+        annotations:
+          summary: Messages left the broker before they were read
+
+      - alert: KvartDeadLetters
+        expr: >-
+          sum(increase(kvart_kafka_dead_letters_total[1h]) > 0
+          or (kvart_kafka_dead_letters_total > 0 unless last_over_time(kvart_kafka_dead_letters_total[1h] offset 1h)))
+        labels: {severity: warning}
+        annotations:
+          summary: Messages from Kafka were rejected in the last hour
+
+      - alert: KvartSurveyFailing
+        expr: max by (survey) (kvart_survey_up) == 0 or time() - max by (survey) (kvart_survey_timestamp_seconds) > 7200
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: The figures on {{ $labels.survey }} are missing or old, and their alerts are blind
+
+  - name: kvart-settlement
+    rules:
+      - alert: KvartDeadlineMissed
+        expr: max by (area, duty) (kvart_deadlines_late) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.area }} is late with {{ $labels.duty }}"
+
+      - alert: KvartValuesMissing
+        expr: max by (area) (kvart_area_completeness_ratio{period="week"}) < 0.99
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.area }} has only {{ $value | humanizePercentage }} of the week's values"
+
+      - alert: KvartManyEstimates
+        expr: max by (area) (kvart_area_estimated_ratio{period="week"}) > 0.05
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the week's values in {{ $labels.area }} are estimates"
+
+      - alert: KvartLossesImplausible
+        expr: >-
+          max by (area, period) (kvart_area_loss_ratio{period!="yesterday"}) < 0
+          or max by (area, period) (kvart_area_loss_ratio{period!="yesterday"}) > 0.15
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.area }} lost {{ $value | humanizePercentage }} over the {{ $labels.period }}"
+
+      - alert: KvartNoticesOverdue
+        expr: max(kvart_corrections_overdue{what="notice"}) > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} corrections are past the day for their notice"

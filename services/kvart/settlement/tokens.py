@@ -5,7 +5,7 @@ import secrets
 from datetime import datetime
 from typing import Literal
 
-from sqlalchemy import insert, select, update
+from sqlalchemy import ColumnElement, insert, select, update
 
 from kvart.domain import limits
 from kvart.domain.calendar import instant_from_microseconds, instant_text, microseconds_of
@@ -77,8 +77,23 @@ def revoke_token(ledger: Ledger, token_or_id: str) -> None:
 
 
 def authenticate(ledger: Ledger, token: str) -> Caller | None:
+    return _caller(ledger, tokens.c.digest == _digest(token))
+
+
+def id_of(ledger: Ledger, token: str) -> str | None:
     with ledger.reading() as connection:
-        row = connection.execute(select(tokens).where(tokens.c.digest == _digest(token))).first()
+        found: str | None = connection.scalar(select(tokens.c.id).where(tokens.c.digest == _digest(token)))
+    return found
+
+
+def holder_of(ledger: Ledger, token_id: str) -> Caller | None:
+    """Return whom a token stands for while it is valid. An id is no secret, so this proves nothing about who asks."""
+    return _caller(ledger, tokens.c.id == token_id)
+
+
+def _caller(ledger: Ledger, which: ColumnElement[bool]) -> Caller | None:
+    with ledger.reading() as connection:
+        row = connection.execute(select(tokens).where(which)).first()
     if row is None or row.revoked is not None:
         return None
     if row.expires is not None and row.expires <= microseconds_of(ledger.clock()):

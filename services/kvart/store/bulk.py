@@ -5,11 +5,21 @@ from collections.abc import Collection, Sequence
 from functools import cache
 from typing import Any, Literal
 
-from sqlalchemy import ARRAY, Column, ColumnElement, Connection, Table, any_, bindparam, func, select
+from sqlalchemy import Column, ColumnElement, Connection, Table, any_, bindparam, func, select
+from sqlalchemy.types import UserDefinedType
+
+from kvart.store import arrays
 
 OnConflict = Literal["fail", "keep", "replace", "add"]
 
-_POSTGRESQL_ARRAYS = {str: "text[]", int: "bigint[]", bytes: "bytea[]"}
+
+class _AsItIs(UserDefinedType[Any]):
+    """A parameter that SQLAlchemy neither converts nor casts."""
+
+    cache_ok = True
+
+
+_AS_IT_IS = _AsItIs()
 
 
 def compact_json(value: object) -> str:
@@ -22,7 +32,7 @@ def one_of(connection: Connection, column: ColumnElement[Any], values: Collectio
         return column.in_(list(values))
     if connection.dialect.name == "sqlite":
         return column.in_(select(func.json_each(compact_json(list(values))).table_valued("value")))
-    return column == any_(bindparam(None, list(values), type_=ARRAY(column.type)))
+    return column == any_(bindparam(None, _array_of(column)(values), type_=_AS_IT_IS))
 
 
 def write(
@@ -41,7 +51,8 @@ def write(
     if dialect == "sqlite":
         connection.exec_driver_sql(statement, list(rows))
     else:
-        connection.exec_driver_sql(statement, tuple(map(list, zip(*rows, strict=True))))
+        columns = zip(_given(table), zip(*rows, strict=True), strict=True)
+        connection.exec_driver_sql(statement, tuple(_array_of(column)(values) for column, values in columns))
 
 
 def lock(connection: Connection, table: Table, ids: Collection[str]) -> dict[str, str]:
@@ -56,7 +67,7 @@ def lock(connection: Connection, table: Table, ids: Collection[str]) -> dict[str
         connection.exec_driver_sql(
             f"INSERT INTO {table.name} SELECT unnest(%b::text[]), '' "
             "ON CONFLICT (id) DO UPDATE SET state = '' WHERE false",
-            (sorted(ids),),
+            (_array_of(table.c.id)(sorted(ids)),),
         )
     found: dict[str, str] = dict(connection.execute(select(table).where(one_of(connection, table.c.id, ids))).all())
     missing = [(each, "") for each in ids if each not in found]
@@ -66,12 +77,12 @@ def lock(connection: Connection, table: Table, ids: Collection[str]) -> dict[str
 
 @cache
 def _insert(dialect: str, table: Table, on_conflict: OnConflict, key: str | None) -> str:
-    columns = [column for column in table.columns if column is not table.autoincrement_column]
+    columns = _given(table)
     names = ", ".join(f'"{column.name}"' for column in columns)
     if dialect == "sqlite":
         source = f"VALUES ({', '.join('?' for _ in columns)})"
     else:
-        source = f"SELECT * FROM unnest({', '.join(map(_array_parameter, columns))})"
+        source = f"SELECT * FROM unnest({', '.join(f'%b::{_array_of(column).sql}' for column in columns)})"
     statement = f"INSERT INTO {table.name} ({names}) {source}"
     if on_conflict == "fail":
         return statement
@@ -84,6 +95,10 @@ def _insert(dialect: str, table: Table, on_conflict: OnConflict, key: str | None
     return f"{statement} ON CONFLICT ({target}) DO UPDATE SET {changes}"
 
 
-def _array_parameter(column: Column[Any]) -> str:
-    # The driver cannot send an array of only nulls in binary, since it has no type.
-    return f"{'%s' if column.nullable else '%b'}::{_POSTGRESQL_ARRAYS[column.type.python_type]}"
+@cache
+def _given(table: Table) -> list[Column[Any]]:
+    return [column for column in table.columns if column is not table.autoincrement_column]
+
+
+def _array_of(column: ColumnElement[Any]) -> type[arrays.Array]:
+    return arrays.OF_TYPE[column.type.python_type]

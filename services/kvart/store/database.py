@@ -7,13 +7,16 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 from time import monotonic, sleep
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
-from sqlalchemy.exc import ArgumentError
+from sqlalchemy.exc import ArgumentError, OperationalError
 
-from kvart.domain.errors import InvalidError
+from kvart.domain.errors import ConflictError, InvalidError
+from kvart.store import arrays
 
 # A writer may wait behind a switch of thousands of points, years back.
 _SQLITE_WAIT_SECONDS = 600
 _POOL = {"pool_size": 8, "max_overflow": 40, "pool_timeout": 600}
+# Writers share this lock on PostgreSQL, and a migration holds it alone.
+_SCHEMA_LOCK = int.from_bytes(b"kvart")
 
 
 class Database:
@@ -23,6 +26,9 @@ class Database:
         self.engine = _sqlite_engine(parsed) if self.is_sqlite else _postgresql_engine(parsed)
         # SQLite's writers poll for their turn. Within a process they can queue instead.
         self._turn: AbstractContextManager[object] = threading.Lock() if self.is_sqlite else nullcontext()
+        # Once this is set, a transaction that finds another schema fails, and leaves the reason in `outdated`.
+        self.schema: str | None = None
+        self.outdated: ConflictError | None = None
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
@@ -32,6 +38,7 @@ class Database:
                 connection.exec_driver_sql("BEGIN")
             else:
                 connection.execution_options(isolation_level="REPEATABLE READ", postgresql_readonly=True)
+            self._check_schema(connection)
             yield connection
 
     @contextmanager
@@ -40,7 +47,31 @@ class Database:
         with self._turn, self.engine.connect() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
+            elif self.schema:
+                connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock_shared({_SCHEMA_LOCK})")
+            self._check_schema(connection)
             yield connection
+
+    @contextmanager
+    def writing_alone(self) -> Iterator[Connection]:
+        """Write whatever the schema, once the writes in hand have ended. New ones wait."""
+        with self._turn, self.engine.connect() as connection:
+            connection.exec_driver_sql(
+                "BEGIN IMMEDIATE" if self.is_sqlite else f"SELECT pg_advisory_xact_lock({_SCHEMA_LOCK})"
+            )
+            yield connection
+
+    def _check_schema(self, connection: Connection) -> None:
+        if self.schema is None:
+            return
+        found = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+        if found != self.schema:
+            self.outdated = ConflictError(
+                f"the database has changed to schema {found}, and this kvart knows {self.schema}: "
+                "start the release that migrated it"
+            )
+            # As an outage, so that no caller takes it for a fault in what it was asked to store.
+            raise OperationalError(None, None, self.outdated)
 
     def skip_durability(self) -> None:
         """Stop waiting for the disk at each commit. For a scratch SQLite file only."""
@@ -89,7 +120,7 @@ def _set_up_sqlite(connection: sqlite3.Connection, _: object) -> None:
 def _postgresql_engine(url: URL) -> Engine:
     # A prepared statement would keep the plan that it got while its table was empty.
     arguments = {"prepare_threshold": None} | ({} if "connect_timeout" in url.query else {"connect_timeout": 10})
-    return create_engine(
+    engine = create_engine(
         url,
         connect_args=arguments,
         isolation_level="READ COMMITTED",
@@ -97,3 +128,5 @@ def _postgresql_engine(url: URL) -> Engine:
         hide_parameters=True,
         **_POOL,
     )
+    event.listen(engine, "connect", lambda connection, _: arrays.teach(connection))
+    return engine

@@ -1,8 +1,10 @@
 """UTILTS of 1,000 points × 96 quarters, from bytes to committed series, beside the row stores."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from functools import partial
+from typing import TypeVar
 
 from benchmarks.speed.baselines import RowStore, rows_of
 from benchmarks.speed.load import POINTS_PER_MESSAGE, Network, days, utilts
@@ -20,10 +22,14 @@ from benchmarks.speed.rig import (
 )
 
 _BASELINES = {"usual": 60, "bare copy": 2}
+# Messages in a row per round. The usual way takes seconds for one, so it gets only the first.
+_RUN = 5
+
+T = TypeVar("T")
 
 
 def measure(rig: Rig) -> Iterator[Finding]:
-    """Each round is a new day for the same points. The first warms every contestant up and is not counted."""
+    """Each message is a new day for the same points. The first round warms every contestant up and is not counted."""
     network = Network(rig.sized(POINTS_PER_MESSAGE, 20))
     seconds: defaultdict[str, list[float]] = defaultdict(list)
     with ExitStack() as stack:
@@ -35,21 +41,25 @@ def measure(rig: Rig) -> Iterator[Finding]:
         for ledger in ledgers.values():
             take(ledger, *network.structure())
         stack.enter_context(rig.one_core())
-        for day in days(rig.sized(10, 2)):
-            values = network.values(day)
-            expected: Counter[str] = Counter()
-            for supplier, wh in zip(network.suppliers, values.wh.sum(axis=1).tolist(), strict=True):
-                expected[supplier] += wh
-            body = utilts(values)
-            seconds["usual"].append(timed(usual.usual, body)[1])
-            require_equal("usual", usual.summed_wh(day), expected)
-            seconds["bare copy"].append(timed(bare.bare_copy, rows_of(values))[1])
-            require_equal("bare copy", bare.copied_wh(day), expected)
+        for first in days(_RUN * rig.sized(8, 2))[::_RUN]:
+            run = [network.values(day) for day in days(_RUN, first)]
+            bodies, rows = list(map(utilts, run)), list(map(rows_of, run))
+            expected = [network.by_supplier(values) for values in run]
+            seconds["usual"].append(timed(usual.usual, bodies[0])[1])
+            require_equal("usual", usual.summed_wh(first), expected[0])
+            seconds["bare copy"].append(_each(bare.bare_copy, rows))
+            require_equal("bare copy", [bare.copied_wh(values.day) for values in run], expected)
+            del rows
             for kind, ledger in ledgers.items():
-                seconds[kind].append(timed(take, ledger, body)[1])
-                require_equal(kind, consumed_wh(ledger, network.area, day), expected)
+                seconds[kind].append(_each(partial(take, ledger), bodies))
+                require_equal(kind, [consumed_wh(ledger, network.area, values.day) for values in run], expected)
     for baseline, target in _BASELINES.items():
         for kind in DATABASES:
             own, theirs = seconds[kind][1:], seconds[baseline][1:]
             note = f"{milliseconds(own)} against {milliseconds(theirs)}"
             yield Finding(f"Ingest rate against {baseline}, {kind}", ratios(theirs, own), at_least=target, note=note)
+
+
+def _each(work: Callable[[T], object], messages: Sequence[T]) -> float:
+    """Return the seconds per message, when each has a commit of its own."""
+    return timed(lambda: [work(message) for message in messages])[1] / len(messages)

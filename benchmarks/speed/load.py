@@ -5,6 +5,7 @@ The messages are written here and not by kvart, so that a sum can be checked aga
 
 import json
 import zlib
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, timezone
@@ -109,6 +110,13 @@ class Network:
         wh = (annual_kwh * 1000 / 365 / QUARTERS * season)[:, None] * shapes[uses] * noise
         is_estimated = random.random((self.size, QUARTERS)) < _ESTIMATED_SHARE
         return Values(self.area, day, self.points, wh.astype(np.int64), is_estimated)
+
+    def by_supplier(self, values: Values) -> Counter[str]:
+        """Return the watt-hours that the series should show for a day of all the points."""
+        found: Counter[str] = Counter()
+        for supplier, wh in zip(self.suppliers, values.wh.sum(axis=1).tolist(), strict=True):
+            found[supplier] += wh
+        return found
 
     @cached_property
     def _customers(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:

@@ -94,6 +94,8 @@ class ValuesFact(_Metering):
     quality: Qualities
 
     def quarters(self, start: int, stop: int) -> tuple[Energies, Qualities]:
+        if start == self.start and stop == self.stop:
+            return self.micro_kwh, self.quality
         part = slice(start - self.start, stop - self.start)
         return self.micro_kwh[part], self.quality[part]
 

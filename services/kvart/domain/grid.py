@@ -108,12 +108,23 @@ class Grid:
         stamps, ranks = ranked(np.concatenate((self.stamps, [metering.stamp for _, metering in meterings])))
         kept_ranks, new_ranks = ranks[: len(self.stamps)], ranks[len(self.stamps) :]
         energy, quality, rank = np.zeros_like(self.energy), np.zeros_like(self.quality), np.zeros_like(self.rank)
-        for number in np.argsort(new_ranks, kind="stable").tolist():
-            index, (_, channel, fact) = meterings[number]
-            start, stop = max(fact.start, self.start), min(fact.stop, self.stop)
-            cells = self.row(index, channel), slice(start - self.start, stop - self.start)
-            energy[cells], quality[cells] = fact.quarters(start, stop)
-            rank[cells] = new_ranks[number]
+        rows = [self.row(index, channel) for index, (_, channel, _) in meterings]
+        facts = [fact for _, (_, _, fact) in meterings]
+        periods = {(fact.start, fact.stop) for fact in facts}
+        if len(periods) == 1 and len(set(rows)) == len(rows):
+            # As in a day's messages: no two compete, so all are placed at once.
+            start, stop = max(facts[0].start, self.start), min(facts[0].stop, self.stop)
+            together = np.array(rows), self._columns(start, stop)
+            energies, qualities = zip(*[fact.quarters(start, stop) for fact in facts], strict=True)
+            energy[together] = np.concatenate(energies).reshape(len(rows), -1)
+            quality[together] = np.concatenate(qualities).reshape(len(rows), -1)
+            rank[together] = new_ranks[:, None]
+        else:
+            for number in np.argsort(new_ranks, kind="stable").tolist():
+                start, stop = max(facts[number].start, self.start), min(facts[number].stop, self.stop)
+                cells = rows[number], self._columns(start, stop)
+                energy[cells], quality[cells] = facts[number].quarters(start, stop)
+                rank[cells] = new_ranks[number]
         if len(self.stamps) > 1:
             kept_rank = kept_ranks[self.rank]
             kept = kept_rank > rank

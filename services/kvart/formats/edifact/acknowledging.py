@@ -29,6 +29,9 @@ _TRANSACTION_ID = re.compile(
 )
 _REPEATED_IN_ERR = re.compile(r"LOC\+(172|175|239|232|233)|NAD\+DD[KQ]|PIA\+1|DTM\+324|STS\+7")
 _HEADER_SEGMENTS = 50
+# What needs no release character.
+_PLAIN = re.compile("[0-9A-Za-z_./-]*")
+_ACCEPTANCE = f"ERC+{ACCEPTED}::260'", "FTX+AAO+++OK'"
 
 # A document's sender and id.
 Name = tuple[str, str]
@@ -189,10 +192,13 @@ class _Message:
             segment("DOC", document_type(echoed(self._type, 3)), echoed(self._id)),
             *self._parties(head),
         ]
+        ids, own_id = [id for id, _ in verdicts], head.id
+        are_plain = max(map(len, ids)) <= 70 and _PLAIN.fullmatch("".join(ids))
         for number, (id, fault) in enumerate(verdicts, 1):
-            segments += *_verdict(fault), f"RFF+DM:{head.id}-{number}'"
+            segments += _verdict(fault) if fault else _ACCEPTANCE
+            segments.append(f"RFF+DM:{own_id}-{number}'")
             if id:
-                segments.append(f"RFF+ACW:{id}'" if _is_plain(id) else segment("RFF", ("ACW", echoed(id))))
+                segments.append(f"RFF+ACW:{id}'" if are_plain else segment("RFF", ("ACW", echoed(id))))
         return Reply(head, "APERAK", echoed(self._id), is_positive, writer.wrap(head, _APERAK_ON_UTILTS, segments))
 
     def _errors(self, writer: _Writer, refused: Sequence[tuple[str, Stretch, str]]) -> Reply:
@@ -246,16 +252,12 @@ class _Message:
         return [party("MS", head.sender), party("MR", head.recipient), *role]
 
 
-def _is_plain(id: str) -> bool:
-    return len(id) <= 70 and id.isascii() and id.replace("-", "").isalnum()
-
-
 def _times(head: Letterhead) -> tuple[str, str]:
     return segment("DTM", ("137", time_text(head.created), "203")), segment("DTM", ("735", "+0100", "406"))
 
 
 def _verdict(fault: Fault | None) -> tuple[str, str]:
     if fault is None:
-        return f"ERC+{ACCEPTED}::260'", "FTX+AAO+++OK'"
+        return _ACCEPTANCE
     field = (fault.field, "", "260") if fault.field else ""
     return f"ERC+{fault.error}::260'", segment("FTX", "AAO", "", field, echoed(fault.text, 512))

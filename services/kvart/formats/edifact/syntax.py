@@ -126,7 +126,10 @@ class Stretch:
 
     def split_at(self, opening: bytes, skip_bytes: int = 0) -> "tuple[Stretch, Stretch]":
         """Split before the first segment that starts in a certain way. With none, the second part is empty."""
-        found = self.text.data.find(END + opening, self.start + skip_bytes, self.stop)
+        data, start = self.text.data, self.start + skip_bytes
+        # Looking for one byte is many times faster, and often skips most of the way.
+        start = max(start, data.find(opening[:1], start, self.stop) - 1)
+        found = data.find(END + opening, start, self.stop)
         before = Stretch(self.text, self.start, self.stop if found < 0 else found, self.number)
         return before, Stretch(self.text, before.stop, self.stop, self.number + before.count())
 

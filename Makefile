@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: dashboards install demo test bench lint lock schemas servers
+.PHONY: dashboards install demo test bench lint lock schemas servers chaos
 
 install: .venv/installed
 
@@ -14,6 +14,12 @@ install: .venv/installed
 
 demo: install
 	$(BIN)/kvart demo
+
+# The fault suite, as in: make chaos SEED=7 FAULTS=50
+SEED ?= 1
+FAULTS ?= 200
+chaos: install
+	$(BIN)/python -m tests.chaos --seed $(SEED) --faults $(FAULTS) $(ARGS)
 
 test: install
 	$(BIN)/pytest $(ARGS)

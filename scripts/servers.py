@@ -60,6 +60,10 @@ class Server:
     def stop(self):
         raise NotImplementedError
 
+    def kill(self):
+        """End it with SIGKILL, so that the next `start` has to recover."""
+        raise NotImplementedError
+
     def remove(self):
         self.stop()
         shutil.rmtree(self.directory, ignore_errors=True)
@@ -101,6 +105,21 @@ class Postgres(Server):
     def stop(self):
         if self.is_running():
             self._run("pg_ctl", "stop", "--wait", "--mode=fast")
+
+    def kill(self):
+        lock = self.directory / "data/postmaster.pid"
+        postmaster = lock.read_text().split()[0]
+        # Stopped, it neither starts nor reaps a child while they are being listed.
+        os.kill(int(postmaster), signal.SIGSTOP)
+        pids = [*run(["pgrep", "-P", postmaster], None, check=False).stdout.split(), postmaster]
+        for pid in pids:
+            with suppress(ProcessLookupError):
+                os.kill(int(pid), signal.SIGKILL)
+        states = ["ps", "-o", "stat=", "-p", ",".join(pids)]
+        while any(not state.startswith("Z") for state in run(states, None, check=False).stdout.split()):
+            time.sleep(0.02)
+        # Where nothing reaps orphans, as in a container, PostgreSQL would take the zombie for a running server.
+        lock.unlink()
 
     def is_running(self):
         return self.directory.exists() and self._run("pg_ctl", "status", check=False).returncode == 0
@@ -182,6 +201,10 @@ class Kafka(Server):
             os.kill(self._pid(), signal.SIGTERM)
             while self.is_running():
                 time.sleep(0.1)
+
+    def kill(self):
+        self._process.kill()
+        self._process.wait()
 
     def is_running(self):
         if not (self.directory / "pid").exists():

@@ -22,6 +22,7 @@ from kvart.api import (
     xml_exports,
 )
 from kvart.api.addresses import read_address
+from kvart.api.bodies import refuse_unstorable_text
 from kvart.api.gate import Gate
 from kvart.api.problems import documented, handle_errors
 from kvart.settings import Settings
@@ -44,7 +45,7 @@ def describe_app() -> FastAPI:
         version=version("kvart"),
         docs_url=None,
         redoc_url=None,
-        dependencies=[Depends(read_address)],
+        dependencies=[Depends(read_address), Depends(refuse_unstorable_text)],
         generate_unique_id_function=lambda route: route.name,
     )
     app.include_router(health.router)

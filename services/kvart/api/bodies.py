@@ -1,23 +1,26 @@
 """A request's body, held to a size and a pace however it is sent."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from tempfile import SpooledTemporaryFile
 from time import monotonic
 from typing import IO
 
-from anyio import move_on_after
+from anyio import CancelScope, move_on_after
 from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect
+from starlette.requests import ClientDisconnect, Request
 from starlette.types import Message, Receive, Scope
 
+from kvart.domain.errors import InvalidError
 from kvart.formats.packed import is_packed
 
 SMALL_BYTES = 2**20
 SLOWEST_BYTES_PER_SECOND = 2**13
 
 _BYTES_IN_MEMORY = 2**16
+_UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
 
 
 class IncomingBody:
@@ -48,6 +51,13 @@ class IncomingBody:
         """A few packed kilobytes can be a message of the largest size."""
         self._ahead.seek(0)
         return not self._complete or self._received > SMALL_BYTES or is_packed(self._ahead.read(4))
+
+    async def sender_has_left(self) -> bool:
+        """Look without waiting. It can be told only once the whole body is in."""
+        with CancelScope() as scope:
+            scope.cancel()
+            return self._complete and (await self._receive())["type"] == "http.disconnect"
+        return False
 
     async def receive(self) -> Message:
         if self._held:
@@ -83,3 +93,18 @@ class IncomingBody:
 def incoming_body(scope: Scope, receive: Receive, limit: int, patience: float) -> Iterator[IncomingBody]:
     with SpooledTemporaryFile(_BYTES_IN_MEMORY) as ahead:
         yield IncomingBody(scope, receive, limit, patience, ahead)
+
+
+async def refuse_unstorable_text(request: Request) -> None:
+    """JSON can spell characters that a database cannot take. This runs for every route, once its body is parsed."""
+    if not (request.scope["path"].startswith("/v1") and request.scope["route"].body_field and await request.body()):
+        return
+    content = await request.json()
+    for name, field in content.items() if isinstance(content, dict) else ():
+        pending = [name, field]
+        while pending:
+            value = pending.pop()
+            if isinstance(value, dict | list):
+                pending += [*value, *value.values()] if isinstance(value, dict) else value
+            elif isinstance(value, str) and _UNSTORABLE.search(value):
+                raise InvalidError(f"{ascii(name[:40])[1:-1]}: holds a NUL character or half of a surrogate pair")

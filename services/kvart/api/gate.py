@@ -107,6 +107,9 @@ class Gate:
             await body.read_ahead()
             lane = _lane(scope, caller, body)
             async with lanes.turn(lane, who) if lane else nullcontext():
+                # A client that times out and asks again would otherwise leave a queue of answers for nobody.
+                if scope["method"] == "GET" and await body.sender_has_left():
+                    raise ClientDisconnect
                 await self._app(scope, body.receive, send)
 
     async def _authenticated(self, scope: Scope) -> Caller:

@@ -38,11 +38,16 @@ def read_settings() -> "Settings":
 
 @contextmanager
 def open_ledger() -> Iterator["Ledger"]:
+    from kvart.settlement.chain import link_if_possible
     from kvart.settlement.ledger import Ledger
 
     settings = read_settings()
     with Ledger.open(settings.database_url, settings=settings) as ledger:
-        yield ledger
+        try:
+            yield ledger
+        finally:
+            if ledger.has_written:
+                link_if_possible(ledger)
 
 
 def parse_day(text: str) -> date:

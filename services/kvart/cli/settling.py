@@ -1,4 +1,4 @@
-"""`kvart close`, `kvart verify` and `kvart import`."""
+"""`kvart close`, `kvart verify`, `kvart chain` and `kvart import`."""
 
 from datetime import date
 from pathlib import Path
@@ -37,17 +37,46 @@ def close(
 
 
 @app.command()
-def verify() -> None:
-    """Rebuild everything from the archive and compare. Exits with 1 on any difference."""
+def verify(
+    heads: Annotated[
+        list[str] | None, typer.Option("--head", help="A head noted earlier, which the chain must pass through.")
+    ] = None,
+) -> None:
+    """Check the hash chain, then rebuild everything from the archive and compare. Exits with 1 on any difference."""
+    from kvart.settlement.chain import ERASURE, Head, head_of
     from kvart.settlement.verify import verify as find_differences
+    from kvart.store import journal
 
+    noted = [Head.parse(each) for each in heads or ()]
     with open_ledger() as ledger:
-        differences = find_differences(ledger)
+        with ledger.reading() as connection:
+            head = head_of(connection)
+            erasures = [journal.entry_at(connection, each) for each in journal.positions(connection, ERASURE)]
+        differences = find_differences(ledger, noted)
     for difference in differences:
         typer.echo(printable(difference))
     if differences:
         raise typer.Exit(1)
     typer.echo("No differences: the ledger follows from its archive, and every series is the sum of its points.")
+    for entry in erasures:
+        what = f"{len(entry.arguments['rewritten'])} entries were rewritten by the erasure at {entry.position}"
+        typer.echo(printable(f"{what}, on {entry.at:%Y-%m-%d} by {entry.actor}"))
+    typer.echo(f"The hash chain's head is {head}")
+
+
+@app.command()
+def chain(
+    adopt: Annotated[
+        bool, typer.Option("--adopt", help="First seal what an older release wrote during an upgrade.")
+    ] = False,
+) -> None:
+    """Link new journal entries, and print the hash chain's head. Keep it elsewhere, for `kvart verify --head`."""
+    from kvart.settlement import chain as use_case
+
+    with open_ledger() as ledger:
+        for position in use_case.adopt(ledger, actor=ACTOR) if adopt else ():
+            typer.echo(f"journal entry {position} is sealed as it now is", err=True)
+        typer.echo(use_case.link(ledger))
 
 
 @app.command("import")

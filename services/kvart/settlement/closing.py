@@ -26,6 +26,7 @@ from kvart.domain.placement import MONTHLY, SeriesKey
 from kvart.domain.series import Sums
 from kvart.domain.spans import Period, clip, mapped
 from kvart.settlement import metrics
+from kvart.settlement.chain import link_if_possible
 from kvart.settlement.curve_closing import lock_curve_points, store_curves
 from kvart.settlement.detection import reckon_losses
 from kvart.settlement.figures import Figures
@@ -52,6 +53,7 @@ def close_days(ledger: Ledger, area: str, through: date, first: date | None = No
     arguments = through.isoformat(), first.isoformat() if first else None
     closed = ledger.write(lambda transaction: freeze_days(transaction, area, *arguments), actor=actor)
     metrics.CLOSINGS.labels("daily").inc(closed.changed)
+    link_if_possible(ledger)
     return closed
 
 
@@ -59,6 +61,7 @@ def close_month(ledger: Ledger, area: str, month: str, *, actor: str = OPERATOR)
     """Close the final shares of a month, given as `YYYY-MM`."""
     closed = ledger.write(lambda transaction: freeze_month(transaction, area, month), actor=actor)
     metrics.CLOSINGS.labels("monthly").inc(closed.changed)
+    link_if_possible(ledger)
     return closed
 
 

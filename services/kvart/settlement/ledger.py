@@ -97,6 +97,7 @@ class Transaction:
 class Ledger:
     def __init__(self, database: Database, clock: Clock, settings: Settings) -> None:
         self.database, self.clock, self.settings = database, clock, settings
+        self.has_written = False
 
     @classmethod
     def open(cls, url: str, clock: Clock | None = None, settings: Settings | None = None) -> Self:
@@ -140,6 +141,7 @@ class Ledger:
                     result = work(Transaction(connection, clock, self.settings, actor, position))
                     if commit:
                         connection.commit()
+                        self.has_written = True
                     return result
             except (_LocksOutgrownError, DBAPIError) as error:
                 if attempt == _ATTEMPTS or not _lost_a_race(error):

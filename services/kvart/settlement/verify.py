@@ -1,6 +1,6 @@
-"""Checking the ledger twice over: by rebuilding it from its journal, and by summing its stored values afresh."""
+"""Checking the journal against its hash chain, the ledger against its journal, and its sums against its values."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
@@ -15,6 +15,7 @@ from kvart.domain.areas import Area, closing_positions
 from kvart.domain.calendar import day_start, month_period, month_text, quarter_text, split_by_month
 from kvart.domain.errors import RefusalError
 from kvart.domain.placement import MONTHLY
+from kvart.settlement.chain import Head, check_entries, check_links
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.recount import recount
 from kvart.settlement.replay import replay
@@ -23,19 +24,23 @@ from kvart.store import areas, journal, series, tables
 # The journal is what is replayed, and the rest here do not follow from it.
 _NOT_DERIVED = (
     *("sessions", "held_uploads"),
-    *("journal", "rejections", "outbox", "tokens", "locks", "duties", "audit"),
+    *("journal", "seals", "rejections", "outbox", "tokens", "locks", "duties", "audit"),
     *("outbound", "report_sweeps", "due_points", "reported_points", "reported_sums", "unchanged_periods"),
 )
 _MOST_PER_CHECK = 20
 _NOW = 2**61
 
 
-def verify(ledger: Ledger) -> list[str]:
+def verify(ledger: Ledger, noted_heads: Sequence[Head] = ()) -> list[str]:
     """Return every difference found, at most 20 per table or area. The ledger may be in use meanwhile."""
     with TemporaryDirectory(prefix="kvart-verify-") as folder, ledger.reading() as stored:
+        found = [
+            *islice(check_entries(stored), _MOST_PER_CHECK),
+            *islice(check_links(stored, noted_heads), _MOST_PER_CHECK),
+        ]
         with Ledger.open(f"sqlite:///{Path(folder, 'rebuilt.db')}") as copy:
             copy.database.skip_durability()
-            found = list(_rebuild(stored, copy))
+            found += _rebuild(stored, copy)
             with copy.reading() as rebuilt:
                 for table in tables.metadata.sorted_tables:
                     if table.name not in _NOT_DERIVED:
@@ -78,11 +83,12 @@ def check_sums(connection: Connection, area: Area) -> Iterator[str]:
 
 
 def _rebuild(stored: Connection, copy: Ledger) -> Iterator[str]:
-    for entry in journal.entries(stored):
+    for position in journal.positions(stored):
         try:
-            replay(copy, entry, journal.archived(stored, entry.position))
-        except (RefusalError, ZstdError) as error:
-            yield f"journal entry {entry.position} ({entry.kind}) cannot be played again: {error}"
+            replay(copy, journal.entry_at(stored, position), journal.archived(stored, position))
+        # An entry that has been tampered with can hold anything, and is to be named all the same.
+        except (RefusalError, ZstdError, ValueError, LookupError, TypeError, OverflowError) as error:
+            yield f"journal entry {position} cannot be played again: {error}"
 
 
 def _compare(table: Table, stored: Connection, rebuilt: Connection) -> Generator[str, None, None]:

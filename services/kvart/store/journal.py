@@ -10,7 +10,7 @@ import zstandard
 from sqlalchemy import ColumnElement, Connection, func, insert, select, tuple_
 
 from kvart.domain.calendar import instant_from_microseconds, microseconds_of
-from kvart.store import bulk
+from kvart.store import bulk, seals
 from kvart.store.tables import documents, journal, rejections
 
 # Sender, id and the microsecond of creation.
@@ -48,14 +48,17 @@ def append(
     position: int | None = None,
 ) -> int:
     """Add an entry and return its position, which is drawn now unless a replay gives it."""
-    row = {
+    row: dict[str, Any] = {
         "at": microseconds_of(at),
         "kind": kind,
         "actor": actor,
         "arguments": bulk.compact_json(arguments),
         "archive": _packed(messages) if messages else None,
-    } | ({} if position is None else {"position": position})
+    }
+    digest = seals.digest_of(**row)
+    row |= {} if position is None else {"position": position}
     drawn: int = connection.execute(insert(journal).returning(journal.c.position), row).scalar_one()
+    seals.add(connection, drawn, digest)
     if position is not None and connection.dialect.name == "postgresql":
         # The sequence has to carry on from a position that it did not draw.
         connection.execute(select(func.setval(func.pg_get_serial_sequence("journal", "position"), position)))
@@ -68,6 +71,17 @@ def entries(connection: Connection, after: int = 0) -> Iterator[Entry]:
         for position, at, kind, actor, arguments in rows:
             yield Entry(position, instant_from_microseconds(at), kind, actor, json.loads(arguments))
         after = rows[-1].position
+
+
+def positions(connection: Connection, kind: str | None = None) -> list[int]:
+    query = select(journal.c.position).where(*([journal.c.kind == kind] if kind else []))
+    return list(connection.scalars(query.order_by(journal.c.position)))
+
+
+def entry_at(connection: Connection, position: int) -> Entry:
+    query = select(journal.c.at, journal.c.kind, journal.c.actor, journal.c.arguments)
+    at, kind, actor, arguments = connection.execute(query.where(journal.c.position == position)).one()
+    return Entry(position, instant_from_microseconds(at), kind, actor, json.loads(arguments))
 
 
 def archived(connection: Connection, position: int) -> list[Archived]:

@@ -13,32 +13,42 @@ if TYPE_CHECKING:
     from alembic.config import Config
 
 # The newest migration, named here so that opening a database that is up to date need not load Alembic.
-REVISION = "0003"
+REVISION = "0004"
 
-_MIGRATION_LOCK = int.from_bytes(b"kvart")
 # Alembic keeps its context in module state.
 _one_at_a_time = threading.Lock()
 
 
 def migrate(database: Database) -> str | None:
-    """Set up or upgrade the schema, and return the one found. Raises ConflictError for a newer one."""
-    with database.reading() as connection:
-        if _revision(connection) == REVISION:
-            return REVISION
-    from alembic import command
-    from alembic.script import ScriptDirectory
+    """Set up or upgrade the schema, and return the one found. Raises ConflictError for a newer one.
 
-    with _one_at_a_time, database.writing() as connection:
-        if not database.is_sqlite:
-            connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
-        config = alembic_config(connection)
-        found = _revision(connection)
-        known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
-        if found is not None and found not in known:
-            raise ConflictError(f"the database has schema {found}, and this kvart knows {REVISION}: upgrade kvart")
-        command.upgrade(config, "head")
-        connection.commit()
+    Several processes may call it at once. From then on, `database` serves this schema only.
+    """
+    with database.reading() as connection:
+        found = revision_of(connection)
+    if found != REVISION:
+        # Before the lock, which would hold up the newer release's writers.
+        require_known(found, "the database")
+        with database.writing_alone() as connection:
+            found = revision_of(connection)
+            require_known(found, "the database")
+            upgrade(connection, REVISION)
+            connection.commit()
+    database.schema = REVISION
     return found
+
+
+def require_known(revision: str | None, holder: str) -> None:
+    # They are numbered without gaps.
+    if revision is not None and revision not in {f"{number:04}" for number in range(1, int(REVISION) + 1)}:
+        raise ConflictError(f"{holder} has schema {revision[:40]}, and this kvart knows {REVISION}: upgrade kvart")
+
+
+def upgrade(connection: Connection, revision: str) -> None:
+    from alembic import command
+
+    with _one_at_a_time:
+        command.upgrade(alembic_config(connection), revision)
 
 
 def alembic_config(connection: Connection) -> "Config":
@@ -51,7 +61,7 @@ def alembic_config(connection: Connection) -> "Config":
     return config
 
 
-def _revision(connection: Connection) -> str | None:
+def revision_of(connection: Connection) -> str | None:
     if not inspect(connection).has_table("alembic_version"):
         return None
     revision: str | None = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()

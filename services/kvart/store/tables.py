@@ -38,6 +38,19 @@ journal = Table(
     sqlite_autoincrement=True,
 )
 
+# Each entry's digest. `number` and `link` are its place in the hash chain, and null until it is linked.
+seals = Table(
+    "seals",
+    metadata,
+    Column("position", BigInteger, primary_key=True, autoincrement=False),
+    Column("digest", LargeBinary, nullable=False),
+    Column("number", BigInteger, index=True, unique=True),
+    Column("link", LargeBinary),
+    sqlite_with_rowid=False,
+)
+# The SHA-256 of each message as it was before an erasure, by which a repeat of it is kept out of the archive.
+erased_messages = _keyed("erased_messages", {"fingerprint": LargeBinary})
+
 # `number` is the message's place among those that share the journal entry.
 documents = _keyed(
     "documents",

@@ -6,6 +6,7 @@ from functools import partial
 from kvart.kafka.running import SHUTDOWN_GRACE_SECONDS, keep_running
 from kvart.settings import Settings
 from kvart.settlement.ledger import Ledger
+from kvart.worker.chaining import keep_chaining
 from kvart.worker.clock import keep_time
 from kvart.worker.publishing import publish_outbox
 from kvart.worker.surveying import SURVEYS, keep_surveying
@@ -16,6 +17,9 @@ def run_worker(ledger: Ledger, settings: Settings, stop: threading.Event) -> Non
     # A duty that is cut short is done again, so it need not hold up a shutdown.
     clock = threading.Thread(target=keep_time, args=(ledger, settings, stop), daemon=True)
     clock.start()
+    # On its own, since a duty can take minutes.
+    chaining = threading.Thread(target=keep_chaining, args=(ledger, stop), daemon=True)
+    chaining.start()
     for name in SURVEYS:
         threading.Thread(target=keep_surveying, args=(name, ledger, settings.survey_seconds, stop), daemon=True).start()
     if settings.kafka_bootstrap_servers:
@@ -23,3 +27,4 @@ def run_worker(ledger: Ledger, settings: Settings, stop: threading.Event) -> Non
     else:
         stop.wait()
     clock.join(SHUTDOWN_GRACE_SECONDS)
+    chaining.join(SHUTDOWN_GRACE_SECONDS)

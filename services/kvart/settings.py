@@ -42,6 +42,9 @@ class Settings(BaseSettings):
     final_shares_after_months: int = Field(default=2, ge=1, le=12)
     close_month_after_months: int = Field(default=1, ge=0, le=24)
 
+    # How long a customer's data is kept after the last period: at least six years (EIFS 2023:1, 1 kap. 4 §).
+    retention_years: int = Field(default=6, ge=6, le=100)
+
     # Ediel ids. Without the first, it is the one actor with the role `settlement`.
     settlement_body: str | None = Field(default=None, pattern=_EDIEL_ID)
     certificate_registry: str | None = Field(default=None, pattern=_EDIEL_ID)

@@ -9,8 +9,11 @@ from typing import Annotated
 import typer
 
 from kvart.cli import (
+    audit,
     cases,
     corrections,
+    dead_letters,
+    erasing,
     estimates,
     exports,
     messages,
@@ -30,6 +33,9 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 for commands in (services, messages, settling, points, estimates, reports):
     app.add_typer(commands.app)
 app.add_typer(upkeep.app)
+app.add_typer(erasing.app)
+app.add_typer(audit.app)
+app.add_typer(dead_letters.app, name="dead-letters")
 app.add_typer(corrections.app, name="corrections")
 app.add_typer(cases.app, name="cases")
 app.add_typer(runs.app, name="runs")

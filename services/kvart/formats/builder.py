@@ -89,7 +89,7 @@ class MessageBuilder:
         for document in message.documents:
             # The order of the JSON lists, so that overlapping series rank alike in every format.
             document.meterings.sort(key=lambda fact: isinstance(fact, EnergyFact))
-            document.digest = _digest(document)
+            document.digest = digest_of(document)
         return message
 
 
@@ -105,7 +105,7 @@ def _quarters_between_readings(document: Document) -> int:
     return sum(max(each) - min(each) for each in seconds.values()) // SECONDS_PER_QUARTER
 
 
-def _digest(document: Document) -> bytes:
+def digest_of(document: Document) -> bytes:
     """Hash the facts, not the bytes, so that layout, spelling and format make no difference.
 
     Digests are stored. Whatever is added here must leave that of a document without it as it is.

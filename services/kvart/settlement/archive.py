@@ -8,9 +8,10 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from kvart.domain.errors import ConflictError, InvalidError
+from kvart.settlement.chain import ERASURE
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.replay import replay
 from kvart.store import journal
@@ -26,6 +27,7 @@ class _Message(BaseModel):
     origin: str
     options: dict[str, str]
     rejected: bool
+    identities: list[tuple[str, str]] = Field(default=[], exclude_if=lambda value: not value)
 
 
 class _Entry(BaseModel):
@@ -43,7 +45,8 @@ class _Entry(BaseModel):
 class _End(BaseModel):
     """The last line, which shows that nothing was cut off or altered."""
 
-    format: Literal[1]
+    # 2 holds an erasure, which a release that knows only 1 must refuse before it plays anything.
+    format: Literal[1, 2]
     entries: int
     # Of what the entries say, however it is spaced, ordered or escaped.
     sha256: str
@@ -62,13 +65,15 @@ def export_archive(ledger: Ledger, folder: Path) -> int:
         for entry in journal.entries(connection):
             count += 1
             listed = []
-            for number, (body, origin, options, rejected) in enumerate(journal.archived(connection, entry.position)):
+            for number, archived in enumerate(journal.archived(connection, entry.position)):
+                body, origin, options, rejected, identities = archived
                 message = _Message(
                     sha256=hashlib.sha256(body).hexdigest(),
                     ending=_ENDINGS.get(body[:64].removeprefix(b"\xef\xbb\xbf").lstrip()[:1], "bin"),
                     origin=origin.encode(errors="replace").decode(),
                     options=dict(options),
                     rejected=rejected,
+                    identities=identities,
                 )
                 path = _path(folder, entry.position, number, message)
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -78,7 +83,8 @@ def export_archive(ledger: Ledger, folder: Path) -> int:
             line = _Entry(**fields, messages=listed).model_dump_json()
             digest.update(_canonical(line))
             print(line, file=index)
-        print(_End(format=1, entries=count, sha256=digest.hexdigest()).model_dump_json(), file=index)
+        version = 2 if journal.positions(connection, ERASURE) else 1
+        print(_End(format=version, entries=count, sha256=digest.hexdigest()).model_dump_json(), file=index)
     return count
 
 
@@ -142,5 +148,5 @@ def _messages(folder: Path, entry: _Entry) -> list[journal.Archived]:
         path = _path(folder, entry.position, number, message)
         if not path.is_file() or hashlib.sha256(body := path.read_bytes()).hexdigest() != message.sha256:
             raise InvalidError(f"{path} is missing, or not as it was exported")
-        found.append(journal.Archived(body, message.origin, message.options, message.rejected))
+        found.append(journal.Archived(body, message.origin, message.options, message.rejected, message.identities))
     return found

@@ -46,6 +46,8 @@ class Delivery:
     # Where it came from, such as a file's name or a Kafka offset.
     origin: str
     options: Mapping[str, str] = field(default_factory=dict)
+    # A fault in what came with the body. It rejects the message unread.
+    fault: Problem | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +60,7 @@ class _Read:
     problems: Sequence[Problem] = ()
     warnings: Sequence[Problem] = ()
     envelope: object = None
+    identities: Sequence[Sequence[str]] = ()
 
 
 @dataclass(slots=True)
@@ -132,11 +135,17 @@ def replay_messages(transaction: Transaction, archived: Sequence[journal.Archive
     reads = []
     for each in archived:
         delivery = Delivery(each.body, each.origin, each.options)
-        reads.append(_Read(delivery, problems=[Problem("message", "rejected")]) if each.rejected else _read(delivery))
+        read = _Read(delivery, problems=[Problem("message", "rejected")]) if each.rejected else _read(delivery)
+        reads.append(replace(read, identities=each.identities))
+        # An erasure has changed what it says, but not which documents these are.
+        for document, (name, digest) in zip(reads[-1].documents, each.identities, strict=False):
+            document.id, document.digest = name, bytes.fromhex(digest)
     _take_in(transaction, reads)
 
 
 def _read(delivery: Delivery) -> _Read:
+    if delivery.fault:
+        return _Read(delivery, problems=[delivery.fault])
     try:
         message = read_message(delivery.body, delivery.options)
     except UnreadableMessageError as error:
@@ -198,6 +207,7 @@ def _take_in(transaction: Transaction, batch: Sequence[_Read]) -> list[Receipt]:
     kept = [
         each for each in outcomes if each.status != "duplicate" and len(each.read.delivery.body) <= limits.MESSAGE_BYTES
     ]
+    kept = kept if transaction.is_replay else _without_erased(connection, kept)
     if kept:
         transaction.record(MESSAGES, {}, [_archived(outcome) for outcome in kept])
         accepted = [
@@ -251,9 +261,19 @@ def _remind(connection: Connection, outcomes: Sequence[_Outcome]) -> None:
         ]
 
 
+def _without_erased(connection: Connection, outcomes: Sequence[_Outcome]) -> list[_Outcome]:
+    """A faulty message is archived each time that it comes, which would bring back what was erased from it."""
+    useless = [
+        each for each in outcomes if each.status != "accepted" and not any(one.is_accepted for one in each.submissions)
+    ]
+    erased = journal.was_erased(connection, [each.read.delivery.body for each in useless])
+    repeats = {id(each) for each in useless if erased and each.read.delivery.body in erased}
+    return [each for each in outcomes if id(each) not in repeats]
+
+
 def _archived(outcome: _Outcome) -> journal.Archived:
-    delivery = outcome.read.delivery
-    return journal.Archived(delivery.body, delivery.origin, delivery.options, outcome.status == "rejected")
+    delivery, is_rejected = outcome.read.delivery, outcome.status == "rejected"
+    return journal.Archived(delivery.body, delivery.origin, delivery.options, is_rejected, outcome.read.identities)
 
 
 def _storable(origin: str) -> str:

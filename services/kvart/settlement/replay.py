@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from kvart.settlement import cases, closing, curve_closing, events, ingest, runs
+from kvart.settlement import cases, chain, closing, curve_closing, events, ingest, runs
+from kvart.settlement.erasure.erasing import record_erasure
 from kvart.settlement.ledger import Ledger, Transaction
 from kvart.store.journal import Archived, Entry
 
@@ -15,6 +16,7 @@ _COMMANDS: dict[str, Callable[..., object]] = {
     cases.EVENT: cases.take_step,
     runs.ISSUE: runs.issue,
     runs.LAPSE: runs.lapse,
+    chain.ERASURE: record_erasure,
 }
 
 

@@ -37,7 +37,8 @@ def _written_as_a_date(value: object) -> object:
 
 Day = Annotated[date, BeforeValidator(_written_as_a_date)]
 Identifier = Annotated[str, Field(min_length=1, max_length=limits.IDENTIFIER_LENGTH, pattern=r"^[^\s\x00-\x1f]+$")]
-Note = Annotated[str, Field(max_length=4000, pattern=r"^[^\x00]*$")]
+NOTE_LENGTH = 4000
+Note = Annotated[str, Field(max_length=NOTE_LENGTH, pattern=r"^[^\x00]*$")]
 
 
 class Body(BaseModel):

@@ -1,5 +1,6 @@
 """The append-only journal: every message as it came, and every closing and decision, in one order."""
 
+import hashlib
 import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,11 +8,11 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 import zstandard
-from sqlalchemy import ColumnElement, Connection, func, insert, select, tuple_
+from sqlalchemy import ColumnElement, Connection, func, insert, select, tuple_, update
 
 from kvart.domain.calendar import instant_from_microseconds, microseconds_of
 from kvart.store import bulk, seals
-from kvart.store.tables import documents, journal, rejections
+from kvart.store.tables import documents, erased_messages, journal, rejections
 
 # Sender, id and the microsecond of creation.
 DocumentKey = tuple[str, str, int]
@@ -27,6 +28,8 @@ class Archived(NamedTuple):
     options: Mapping[str, str]
     # A later release may be able to read it, but it had no effect and a replay must give it none.
     rejected: bool
+    # Once an erasure has rewritten it: the id and the digest, in hex, that each of its documents had.
+    identities: Sequence[Sequence[str]] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,6 +97,27 @@ def archived(connection: Connection, position: int) -> list[Archived]:
         messages.append(Archived(bodies[offset : offset + size], *rest))
         offset += size
     return messages
+
+
+def rewrite(connection: Connection, position: int, arguments: Mapping[str, Any], messages: Sequence[Archived]) -> None:
+    """Only an erasure may, since it vouches in the hash chain for what it has rewritten."""
+    new = {"arguments": bulk.compact_json(arguments), "archive": _packed(messages) if messages else None}
+    connection.execute(update(journal).where(journal.c.position == position).values(new))
+
+
+def fingerprint_of(body: bytes) -> bytes:
+    return hashlib.sha256(body).digest()
+
+
+def was_erased(connection: Connection, bodies: Collection[bytes]) -> set[bytes]:
+    """Return those bodies that the archive held until an erasure rewrote them."""
+    by_fingerprint, column = {fingerprint_of(body): body for body in bodies}, erased_messages.c.fingerprint
+    found = connection.scalars(select(column).where(column.in_(by_fingerprint))) if bodies else ()
+    return {by_fingerprint[each] for each in found}
+
+
+def note_erased(connection: Connection, fingerprints: Collection[bytes]) -> None:
+    bulk.write(connection, erased_messages, [(each,) for each in sorted(fingerprints)], "keep")
 
 
 def instant_of(connection: Connection, position: int) -> datetime:
@@ -176,6 +200,9 @@ def _among(connection: Connection, keys: Collection[DocumentKey]) -> tuple[Colum
 
 def _packed(messages: Sequence[Archived]) -> bytes:
     """Compress a line of JSON that lists the messages, then their bodies. Small ones compress well only together."""
-    contents = [(len(each.body), each.origin, dict(each.options), each.rejected) for each in messages]
+    contents = [
+        (len(body), origin, dict(options), rejected, *([identities] if identities else []))
+        for body, origin, options, rejected, identities in messages
+    ]
     joined = b"".join([bulk.compact_json(contents).encode(), b"\n", *(each.body for each in messages)])
     return zstandard.ZstdCompressor(level=3, write_checksum=True).compress(joined)

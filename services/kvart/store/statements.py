@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from sqlalchemy import Connection, Table, select
 
@@ -15,16 +15,39 @@ def load(connection: Connection, table: Table, subjects: Collection[str]) -> def
     if subjects:
         query = select(table).where(bulk.one_of(connection, table.c.subject, subjects)).order_by(table.c.position)
         for subject, _, text in connection.execute(query):
-            found[subject] += [
-                Statement(kind, start, stop, attributes, tuple(stamp), *rest)
-                for kind, start, stop, attributes, stamp, *rest in json.loads(text)
-            ]
+            found[subject] += _parsed(text)
     return found
+
+
+def rows(
+    connection: Connection, table: Table, subjects: Collection[str] | None = None
+) -> Iterator[tuple[str, int, list[Statement]]]:
+    """Yield subject, position and statements, in that order, of some subjects or of all."""
+    query = select(table).order_by(table.c.subject, table.c.position).execution_options(yield_per=2000)
+    if subjects is not None:
+        query = query.where(bulk.one_of(connection, table.c.subject, subjects))
+    with connection.execute(query) as found:
+        yield from ((subject, position, _parsed(text)) for subject, position, text in found)
+
+
+def subjects_at(connection: Connection, table: Table, positions: Collection[int]) -> set[str]:
+    return set(connection.scalars(select(table.c.subject).where(bulk.one_of(connection, table.c.position, positions))))
 
 
 def add(connection: Connection, table: Table, position: int, statements: Mapping[str, Sequence[Statement]]) -> None:
     rows = [(subject, position, bulk.compact_json(list(map(_fields, new)))) for subject, new in statements.items()]
     bulk.write(connection, table, rows)
+
+
+def rewrite(connection: Connection, table: Table, subject: str, position: int, new: Sequence[Statement]) -> None:
+    bulk.write(connection, table, [(subject, position, bulk.compact_json(list(map(_fields, new))))], "replace")
+
+
+def _parsed(text: str) -> list[Statement]:
+    return [
+        Statement(kind, start, stop, attributes, tuple(stamp), *rest)
+        for kind, start, stop, attributes, stamp, *rest in json.loads(text)
+    ]
 
 
 def _fields(each: Statement) -> tuple[object, ...]:

@@ -12,7 +12,7 @@ from kvart.formats.edifact import times
 from kvart.formats.edifact.envelope import Enclosed
 from kvart.formats.edifact.group import Group, coded
 from kvart.formats.edifact.header import HEADER_TAGS, Context, open_document
-from kvart.formats.edifact.syntax import ELEMENT, SegmentError, Stretch
+from kvart.formats.edifact.syntax import ELEMENT, Segment, SegmentError, Stretch
 from kvart.formats.edifact.utilts_heading import UNITS
 
 CANCELLATION = "Z24"
@@ -41,8 +41,8 @@ _LINE = b"LIN" + ELEMENT
 _LINE_TAGS = frozenset({"LIN", "PIA", "DTM", "MEA", "FTX", "QTY", "CCI", "CAV", "RFF", "NAD", "CTA", "COM", "CNT"})
 _OWN_NUMBERING = "89"
 # The elements of a NAD: its name; and its street, postcode, town and country.
-_NAME = (4,)
-_ADDRESS = (5, 8, 6, 9)
+NAME = (4,)
+ADDRESS = (5, 8, 6, 9)
 
 
 def read(builder: MessageBuilder, message: Enclosed) -> None:
@@ -138,9 +138,9 @@ def _attributes(context: Context, registers: list[Group], subtype: str) -> Attri
         "connected": coded(connected, "connection status", CONNECTED, 1) if connected else None,
         "annual_kwh": _annual_kwh(context, registers),
         "customer_id": _customer(line),
-        "customer_name": _personal(context, line, "NAD+UD", "the customer's name", _NAME),
-        "customer_address": _personal(context, line, "NAD+UD", "the customer's address", _ADDRESS),
-        "address": _personal(context, line, "NAD+IT", "the installation's address", _ADDRESS),
+        "customer_name": _personal(context, line, "NAD+UD", "the customer's name", NAME),
+        "customer_address": _personal(context, line, "NAD+UD", "the customer's address", ADDRESS),
+        "address": _personal(context, line, "NAD+IT", "the installation's address", ADDRESS),
         "series_id": line.identifier("CCI+Z16", "register code", 1, 4),
         "resolution": _described(context, line, "DTM+354", RESOLUTIONS, (2, 3)),
         "reporting_frequency": _described(context, line, "CCI+Z12", FREQUENCIES, (4,)),
@@ -185,13 +185,17 @@ def _described(
     return meanings.get(code)
 
 
+def joined(segment: Segment, elements: tuple[int, ...]) -> str:
+    parts = (segment.get(element, component) for element in elements for component in range(1, 6))
+    return ", ".join(filter(None, parts))
+
+
 def _personal(context: Context, line: Group, key: str, name: str, elements: tuple[int, ...]) -> str | None:
     segment = line.find(key)
     if not segment:
         return None
-    parts = (segment.get(element, component) for element in elements for component in range(1, 6))
     try:
-        return fields.personal(", ".join(filter(None, parts)), fields.plain_text) or None
+        return fields.personal(joined(segment, elements), fields.plain_text) or None
     except ValueError as error:
         context.warn(line.where, f"{name}: {error}, and is passed over")
         return None

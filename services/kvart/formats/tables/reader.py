@@ -20,7 +20,7 @@ from kvart.formats.tables.workbook import Workbook
 
 SENDER = "table"
 
-_MOST_TITLE_ROWS = 50
+MOST_TITLE_ROWS = 50
 _MOST_PROBLEMS_OF_A_FAILURE = 20
 _CREATED = re.compile(r"# ?created: ?(.+)", re.IGNORECASE)
 _UNKNOWN = (
@@ -110,7 +110,7 @@ def _sheets(body: bytes, builder: MessageBuilder) -> Iterator[Source]:
 
 def _find_header(rows: Rows, faults: list[TableError]) -> Source | None:
     titles: list[str] = []
-    for number, row in islice(rows, _MOST_TITLE_ROWS + 1):
+    for number, row in islice(rows, MOST_TITLE_ROWS + 1):
         if len(row) > MOST_COLUMNS:
             faults.append(TableError(f"row {number}", f"it has more than {MOST_COLUMNS} columns"))
             return None

@@ -113,7 +113,7 @@ class Workbook:
             elif name == "f":
                 has_formula = True
             elif name == "c":
-                place = _column_number(attributes["r"].rstrip("0123456789")) if "r" in attributes else len(row)
+                place = column_number(attributes["r"].rstrip("0123456789")) if "r" in attributes else len(row)
                 cell = self._cell("".join(parts), attributes, has_formula=has_formula)
                 if cell or "r" not in attributes:
                     if not len(row) <= place < MOST_COLUMNS:
@@ -178,7 +178,7 @@ def _damaged(error: Exception) -> TableError:
 
 
 @lru_cache(MOST_COLUMNS)
-def _column_number(letters: str) -> int:
+def column_number(letters: str) -> int:
     if not re.fullmatch("[A-Z]{1,3}", letters):
         raise ValueError("a cell's address is faulty")
     return sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters))) - 1

@@ -1,0 +1,57 @@
+"""Cleaning a message that has counted, which afterwards has to say exactly what it said, but for the customer."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from kvart.domain.erasure import Eraser
+from kvart.domain.facts import Document, UnreadableMessageError
+from kvart.formats.builder import digest_of
+from kvart.formats.erasing.files import cleaned
+from kvart.formats.reading import read_message
+from kvart.formats.tables.reader import SENDER as TABLE
+
+
+class Rewritten(NamedTuple):
+    body: bytes
+    # Each document's id and digest as the message read before.
+    identities: tuple[tuple[str, str], ...]
+
+
+def rewritten(body: bytes, options: Mapping[str, str], eraser: Eraser) -> Rewritten | None:
+    """Return None if no way of cleaning it keeps the facts. Raises OpaqueError."""
+    before = _documents(body, options)
+    if before is None:
+        return None
+    expected = [_content(_erased(document, eraser)) for document in before]
+    # What looks like free text may be a fact, such as a case reference made of the identity number.
+    for free_text in (True, False):
+        after = _documents(new := cleaned(body, eraser, free_text=free_text), options)
+        if after is not None and list(map(_content, after)) == expected:
+            return Rewritten(new, tuple((document.id, document.digest.hex()) for document in before))
+    return None
+
+
+def _documents(body: bytes, options: Mapping[str, str]) -> list[Document] | None:
+    try:
+        return read_message(body, options).documents
+    except UnreadableMessageError:
+        return None
+
+
+def _erased(document: Document, eraser: Eraser) -> Document:
+    """A new kind of fact with personal fields goes here."""
+    return replace(
+        document,
+        points=[replace(each, attributes=eraser.attributes(each.point, each.attributes)) for each in document.points],
+        supplies=[
+            replace(each, attributes=eraser.attributes(each.point, each.attributes)) for each in document.supplies
+        ],
+    )
+
+
+def _content(document: Document) -> tuple[object, ...]:
+    # An answer's reasons are free text that nothing is derived from, and a table's id is made of its facts.
+    answers = [replace(each, refused=tuple((name, "") for name, _ in each.refused)) for each in document.answers]
+    name = "" if document.sender == TABLE else document.id
+    return document.sender, name, document.created, digest_of(replace(document, answers=answers))

@@ -6,6 +6,7 @@ from fastapi import Depends, FastAPI
 
 from kvart.api import (
     areas,
+    audit,
     cases,
     corrections,
     deadlines,
@@ -23,6 +24,7 @@ from kvart.api import (
 )
 from kvart.api.addresses import read_address
 from kvart.api.bodies import refuse_unstorable_text
+from kvart.api.console import mount_console
 from kvart.api.gate import Gate
 from kvart.api.problems import documented, handle_errors
 from kvart.settings import Settings
@@ -34,6 +36,7 @@ def create_app(ledger: Ledger, settings: Settings) -> FastAPI:
     app.state.ledger, app.state.settings = ledger, settings
     app.add_middleware(Gate, ledger=ledger, settings=settings)
     handle_errors(app)
+    mount_console(app, ledger, settings)
     return app
 
 
@@ -65,6 +68,7 @@ def describe_app() -> FastAPI:
         deadlines,
         finland,
         reports,
+        audit,
     ):
         app.include_router(routes.router, prefix="/v1", responses=documented(401, 429, 503))
     return app

@@ -21,7 +21,7 @@ from kvart.api.rates import Rate, client_of
 from kvart.domain.limits import MESSAGE_BYTES
 from kvart.settings import Settings
 from kvart.settlement.ledger import Ledger
-from kvart.settlement.tokens import authenticate
+from kvart.settlement.tokens import authenticate, why_refused
 from kvart.settlement.views import Caller
 
 HEAD_BYTES = 2**16
@@ -121,7 +121,7 @@ class Gate:
             authenticate, self._ledger, token.strip(), limiter=self._lanes().look_ups
         ):
             return caller
-        detail = "the token is unknown, revoked or expired"
+        detail = await to_thread.run_sync(why_refused, self._ledger, token.strip(), limiter=self._lanes().look_ups)
         if seconds := self._failures.spend(client_of(scope)):
             detail += f", and this address is past its {self._failures.per_minute} failed sign-ins a minute"
             raise HTTPException(429, detail, {"Retry-After": str(seconds)})

@@ -52,9 +52,9 @@ def get_outbound(ledger: TheLedger, caller: AnyCaller, message_id: str) -> Respo
 
 
 @router.post("/areas/{area}/reports", responses=documented(403, 404, 409))
-def report(ledger: TheLedger, _: Operator, area: AreaId, request: by_hand.ReportRequest) -> by_hand.Reported:
+def report(ledger: TheLedger, caller: Operator, area: AreaId, request: by_hand.ReportRequest) -> by_hand.Reported:
     """Send each recipient what it has not been sent of one report."""
-    return by_hand.report(ledger, area, request)
+    return by_hand.report(ledger, area, request, actor=caller.name)
 
 
 @router.get("/comparisons", responses=documented(403))

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from kvart.cli.common import ACTOR, day_option, open_ledger
+from kvart.cli.common import ACTOR, day_option, note_export, open_ledger
 from kvart.domain.errors import InvalidError
 
 if TYPE_CHECKING:
@@ -105,6 +105,7 @@ def export_workbook(
 
     wanted = checked(WantedForm, **options)
     with at_work() as (ledger, _):
+        note_export(ledger)
         download = make(ledger, wanted)
     if output is None or output.is_dir():
         path = (output or Path()) / download.name

@@ -1,5 +1,9 @@
 """What the commands share. Heavy modules are imported when a command runs, so that `--help` is quick."""
 
+import getpass
+import os
+import shlex
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
@@ -13,7 +17,22 @@ if TYPE_CHECKING:
     from kvart.settings import Settings
     from kvart.settlement.ledger import Ledger
 
-ACTOR = "operator (command line)"
+
+def _system_user() -> str:
+    """Name the account that runs this process, by its number where it has no name, as in a container."""
+    if sys.platform == "win32":
+        return f"user {getpass.getuser()}"
+    import pwd
+
+    try:
+        user = f"user {pwd.getpwuid(os.getuid()).pw_name}"
+    except KeyError:
+        user = f"user {os.getuid()}"
+    sudoer = os.environ.get("SUDO_USER", "")[:64]
+    return f"{user}, through sudo by {ascii(sudoer)[1:-1]}" if sudoer else user
+
+
+ACTOR = f"operator (command line, {_system_user()})"
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
@@ -48,6 +67,23 @@ def open_ledger() -> Iterator["Ledger"]:
         finally:
             if ledger.has_written:
                 link_if_possible(ledger)
+
+
+def note_if_possible(ledger: "Ledger", action: str, details: dict[str, object]) -> None:
+    """Note what only read the database, and so has to work on one that is read-only or full."""
+    from sqlalchemy.exc import DBAPIError
+
+    from kvart.settlement import audit
+
+    try:
+        audit.note(ledger, ACTOR, action, details)
+    except DBAPIError:
+        typer.echo(f"warning: the database takes no writes, so the audit log lacks this {action}", err=True)
+
+
+def note_export(ledger: "Ledger") -> None:
+    """Call it before the export, since one that fails may still have written a part."""
+    note_if_possible(ledger, "export", {"command": printable(shlex.join(sys.argv[1:]))})
 
 
 def parse_day(text: str) -> date:

@@ -25,7 +25,7 @@ from kvart.cli.clerk import (
     at_work,
     checked,
 )
-from kvart.cli.common import AsJson, print_table
+from kvart.cli.common import AsJson, note_export, print_table
 from kvart.cli.points import Cause, Recipient, print_notices
 
 if TYPE_CHECKING:
@@ -150,6 +150,7 @@ def export(
         raise typer.BadParameter(f"{output} is a folder: name the CSV file")
     selection = checked(Selection, **filters)
     with at_work() as (ledger, _):
+        note_export(ledger)
         clerk.export_csv(
             csv_exports.specification_csv(ledger, id) if id else csv_exports.corrections_csv(ledger, selection), output
         )

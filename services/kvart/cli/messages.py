@@ -53,7 +53,7 @@ def ingest(
             if as_json:
                 typer.echo(json.dumps(receipt.model_dump(mode="json") | {"file": str(path)}))
             else:
-                _print_receipt(path, receipt)
+                print_receipt(path, receipt)
     raise typer.Exit(0 if all_well else 1)
 
 
@@ -140,9 +140,9 @@ def _in_folder(folder: Path) -> Iterator[Path]:
             yield from _in_folder(path) if path.is_dir() else [path]
 
 
-def _print_receipt(path: Path, receipt: "Receipt") -> None:
+def print_receipt(name: Path | str, receipt: "Receipt") -> None:
     records = f", {len(receipt.corrections)} correction records" if receipt.corrections else ""
-    typer.echo(f"{printable(path)}: {receipt.status.replace('_', ' ')}, {receipt.values} values{records}")
+    typer.echo(f"{printable(name)}: {receipt.status.replace('_', ' ')}, {receipt.values} values{records}")
     _print_remarks("  problem", receipt.problems)
     _print_remarks("  warning", receipt.warnings)
     for each in receipt.would_correct or ():

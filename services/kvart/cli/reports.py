@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from kvart.cli.common import AsJson, day_option, open_ledger, printable
+from kvart.cli.common import ACTOR, AsJson, day_option, open_ledger, printable
 
 app = typer.Typer()
 
@@ -42,7 +42,7 @@ def report(
         days = "border-values, point-values and series need --through, with or without --from"
         raise typer.BadParameter(f"{days}; the others need --month") from None
     with open_ledger() as ledger:
-        reported = by_hand.report(ledger, area, request)
+        reported = by_hand.report(ledger, area, request, actor=ACTOR)
     count = f"{reported.messages} {'message' if reported.messages == 1 else 'messages'}"
     typer.echo(reported.model_dump_json() if as_json else f"{printable(area)}: {count} queued")
     for lacking in reported.lacking:

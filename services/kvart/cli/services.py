@@ -106,7 +106,8 @@ def _run(settings: "Settings", services: Sequence[Service]) -> None:
     """Run each service in a thread until a signal comes or one of them ends, and let them all finish."""
     from concurrent.futures import ThreadPoolExecutor
 
-    from kvart.settlement.ledger import Ledger
+    from kvart.cli.starting import open_when_reachable
+    from kvart.settlement.backups import require_rewound
 
     stop = threading.Event()
 
@@ -115,14 +116,20 @@ def _run(settings: "Settings", services: Sequence[Service]) -> None:
         signal.signal(number, signal.SIG_DFL)
         threading.Thread(target=stop.set).start()
 
-    with Ledger.open(settings.database_url, settings=settings) as ledger, ThreadPoolExecutor(len(services)) as pool:
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, ask_to_stop)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, ask_to_stop)
+    if (ledger := open_when_reachable(settings, stop)) is None:
+        return
+    with ledger, ThreadPoolExecutor(len(services)) as pool:
+        require_rewound(ledger)
         running = [pool.submit(service, ledger, settings, stop) for service in services]
         for each in running:
             each.add_done_callback(lambda _: stop.set())
         # Python runs a signal's handler only when this thread wakes.
         while not stop.wait(0.2):
-            pass
+            if ledger.database.outdated:
+                stop.set()
         for each in running:
             each.result()
+    if ledger.database.outdated:
+        raise ledger.database.outdated

@@ -22,11 +22,13 @@ def close(
 ) -> None:
     """Freeze an area's days, or a month's shares. What changes later gives correction records."""
     from kvart.kafka.backlog import require_no_backlog
+    from kvart.settlement.backups import require_rewound
     from kvart.settlement.closing import close_days, close_month
 
     if (through is None) == (month is None) or (first and month):
         raise typer.BadParameter("give either --through, with or without --from, or --month")
     with open_ledger() as ledger:
+        require_rewound(ledger)
         require_no_backlog(ledger.settings, force=force)
         if through is not None:
             closed = close_days(ledger, area, through, first, actor=ACTOR)
@@ -82,7 +84,10 @@ def chain(
 @app.command("import")
 def import_folder(folder: Annotated[Path, typer.Argument(help="What `kvart export archive` wrote.")]) -> None:
     """Make an empty database into the one that was exported. If it is stopped, run it again."""
+    from kvart.settlement import audit
     from kvart.settlement.archive import import_archive
 
     with open_ledger() as ledger:
-        typer.echo(f"{import_archive(ledger, folder)} journal entries played")
+        played = import_archive(ledger, folder)
+        audit.note(ledger, ACTOR, "import", {"folder": printable(folder), "entries": played})
+    typer.echo(f"{played} journal entries played")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from kvart.cli import clerk
-from kvart.cli.common import open_ledger
+from kvart.cli.common import note_export, open_ledger
 
 if TYPE_CHECKING:
     from kvart.forms.table_exports import Export
@@ -56,6 +56,7 @@ def series(
     from kvart.settlement.areas import area_series
 
     with open_ledger() as ledger:
+        note_export(ledger)
         _write(of_series(area_series(ledger, area, start, stop, view.value, as_of)), output)
 
 
@@ -75,6 +76,7 @@ def shares(
 
     read = shown_preliminary_shares if preliminary else final_shares
     with open_ledger() as ledger:
+        note_export(ledger)
         _write(of_shares(read(ledger, area, month, view.value, as_of)), output)
 
 
@@ -93,6 +95,7 @@ def values(
     from kvart.settlement.points import point_values
 
     with open_ledger() as ledger:
+        note_export(ledger)
         _write(of_values(point_values(ledger, point, start, stop, view.value, per.value, as_of)), output)
 
 
@@ -115,6 +118,7 @@ def corrections(
     filters = {"area": area, "point": point, "party": party, "status": status, "method": method}
     selection = clerk.checked(Selection, **filters, start=start, stop=stop)
     with clerk.at_work() as (ledger, _):
+        note_export(ledger)
         _write(of_corrections(all_corrections(ledger, selection)), output)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from kvart.cli.common import AsJson, open_ledger, print_table
+from kvart.cli.common import ACTOR, AsJson, open_ledger, print_table
 
 app = typer.Typer(help="Create, list and revoke API tokens.", no_args_is_help=True)
 
@@ -29,7 +29,8 @@ def create(
     if (role is Role.PARTY) != (party is not None):
         raise typer.BadParameter("--party goes with --role party, and only with that")
     with open_ledger() as ledger:
-        typer.echo(create_token(ledger, party, name, ledger.clock() + timedelta(days=days) if days else None))
+        expires = ledger.clock() + timedelta(days=days) if days else None
+        typer.echo(create_token(ledger, party, name, expires, actor=ACTOR))
 
 
 @app.command("list")
@@ -52,5 +53,5 @@ def revoke(token: Annotated[str, typer.Argument(help="Its id from the list, or t
     from kvart.settlement.tokens import revoke_token
 
     with open_ledger() as ledger:
-        revoke_token(ledger, token)
+        revoke_token(ledger, token, actor=ACTOR)
     typer.echo("revoked")

@@ -11,12 +11,14 @@ from kvart import heartbeats
 from kvart.consumer.dead_letters import Rejection, send_dead_letters
 from kvart.consumer.lag import keep_measuring_lag, measure_lag
 from kvart.consumer.membership import join_group, origin_of
+from kvart.domain.facts import Problem
 from kvart.kafka.backlog import open_backlog
 from kvart.kafka.running import DATABASE_OUTAGES, in_thread, keep_running
 from kvart.settings import Settings
 from kvart.settlement.ingest import Delivery, ingest
 from kvart.settlement.ledger import Ledger
 
+ACTOR = "kafka"
 BATCH_MESSAGES = 500
 OPTION_HEADERS = ("point", "zone", "unit", "timezone")
 
@@ -68,14 +70,8 @@ class _Consumer:
 
 
 def _ingest(ledger: Ledger, batch: Sequence[ConsumerRecord]) -> list[Rejection]:
-    rejections, readable, deliveries = [], [], []
-    for record in batch:
-        try:
-            deliveries.append(Delivery(record.value or b"", origin_of(record), _options(record)))
-            readable.append(record)
-        except _UnreadableHeader as error:
-            rejections.append(Rejection(record, str(error)))
-    for record, receipt in zip(readable, ingest(ledger, deliveries) if deliveries else [], strict=True):
+    rejections = []
+    for record, receipt in zip(batch, ingest(ledger, list(map(_delivery, batch)), actor=ACTOR), strict=True):
         if receipt.status == "rejected":
             reason = "; ".join(f"{problem.where}: {problem.reason}" for problem in receipt.problems)
             rejections.append(Rejection(record, reason))
@@ -84,16 +80,11 @@ def _ingest(ledger: Ledger, batch: Sequence[ConsumerRecord]) -> list[Rejection]:
     return rejections
 
 
-class _UnreadableHeader(Exception):
-    pass
-
-
-def _options(record: ConsumerRecord) -> dict[str, str]:
-    options = {}
+def _delivery(record: ConsumerRecord) -> Delivery:
+    options, fault = {}, None
     for name, value in record.headers:
         if name in OPTION_HEADERS and value:
-            try:
-                options[name] = value.decode()
-            except UnicodeDecodeError:
-                raise _UnreadableHeader(f"header {name}: not UTF-8 text") from None
-    return options
+            options[name] = value.decode(errors="replace")
+            if options[name].encode() != value:
+                fault = Problem(f"header {name}", "not UTF-8 text")
+    return Delivery(record.value or b"", origin_of(record), options, fault)

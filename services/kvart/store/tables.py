@@ -59,6 +59,7 @@ documents = _keyed(
     position=BigInteger,
     number=Integer,
 )
+Index(None, documents.c.position)
 rejections = _keyed("rejections", {"position": BigInteger, "number": Integer}, origin=Text, receipt=Text)
 
 points = _keyed("points", {"id": Name}, state=Text)

@@ -10,10 +10,11 @@ from kvart.worker.chaining import keep_chaining
 from kvart.worker.clock import keep_time
 from kvart.worker.publishing import publish_outbox
 from kvart.worker.surveying import SURVEYS, keep_surveying
+from kvart.worker.tidying import keep_tidying
 
 
 def run_worker(ledger: Ledger, settings: Settings, stop: threading.Event) -> None:
-    """Work until `stop` is set, waiting out every failure. Without Kafka, the outbox is left as it is."""
+    """Work until `stop` is set, waiting out every failure. Without Kafka, the outbox is only kept small."""
     # A duty that is cut short is done again, so it need not hold up a shutdown.
     clock = threading.Thread(target=keep_time, args=(ledger, settings, stop), daemon=True)
     clock.start()
@@ -25,6 +26,6 @@ def run_worker(ledger: Ledger, settings: Settings, stop: threading.Event) -> Non
     if settings.kafka_bootstrap_servers:
         keep_running("worker", partial(publish_outbox, ledger, settings), stop)
     else:
-        stop.wait()
+        keep_tidying(ledger, stop)
     clock.join(SHUTDOWN_GRACE_SECONDS)
     chaining.join(SHUTDOWN_GRACE_SECONDS)

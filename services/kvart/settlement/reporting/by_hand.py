@@ -7,7 +7,8 @@ from pydantic import Field, StrictBool, model_validator
 
 from kvart.domain.calendar import NORMAL_TIME, QUARTERS_PER_DAY, instant_of, month_period
 from kvart.domain.errors import ConflictError, InvalidError
-from kvart.settlement.ledger import Ledger, Transaction
+from kvart.settlement import audit
+from kvart.settlement.ledger import OPERATOR, Ledger, Transaction
 from kvart.settlement.reporting.outbound import Outcome
 from kvart.settlement.reporting.point_values import periods_within, report_monthly_values, report_point_values
 from kvart.settlement.reporting.series import open_windows, report_series
@@ -52,7 +53,7 @@ class Reported(View):
     lacking: list[str] = Field(description="Who is not known well enough to send from or to")
 
 
-def report(ledger: Ledger, area: str, request: ReportRequest) -> Reported:
+def report(ledger: Ledger, area: str, request: ReportRequest, *, actor: str = OPERATOR) -> Reported:
     start, stop = _period(request)
     with ledger.reading() as connection:
         found = areas.get(connection, area)
@@ -64,6 +65,9 @@ def report(ledger: Ledger, area: str, request: ReportRequest) -> Reported:
         )
     if request.report == "series" and not any(open_windows(found, start, stop)):
         raise ConflictError(f"these days are closed in area {area}, and closed series are never reported again")
+    # First, since a report takes several transactions and may be cut short.
+    asked = request.model_dump(mode="json", by_alias=True, exclude_none=True)
+    audit.note(ledger, actor, "report", {"area": area, **asked})
     messages, lacking = _report(ledger, area, request, start, stop)
     return Reported(area=area, messages=messages, lacking=lacking)
 

@@ -14,8 +14,6 @@ from kvart.settlement import outbox
 from kvart.settlement.ledger import Transaction
 from kvart.store import outbound
 
-TOPIC = "kvart.outbound"
-
 # The envelope, the header and 999 IDE segments fit in what is left.
 _TRANSACTION_BYTES = MOST_BYTES - 30_000
 
@@ -57,7 +55,7 @@ def send(transaction: Transaction, letters: Sequence[Letter]) -> None:
     rows = [(_row(letter), letter.body) for letter in letters]
     outbound.add(transaction.connection, rows)
     # One key per recipient keeps a correction behind what it corrects.
-    outbox.add(transaction, TOPIC, [(letter.head.recipient, letter.body) for letter in letters])
+    outbox.add(transaction, outbox.OUTBOUND, [(letter.head.recipient, letter.body) for letter in letters])
 
 
 def _row(letter: Letter) -> outbound.Sent:

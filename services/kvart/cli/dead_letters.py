@@ -1,0 +1,92 @@
+"""`kvart dead-letters`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from kvart.cli.clerk import print_json
+from kvart.cli.common import ACTOR, AsJson, open_ledger, print_table, printable
+from kvart.cli.messages import print_receipt, read_file
+from kvart.domain.errors import RefusalError
+
+app = typer.Typer(help="List and replay rejected messages.", no_args_is_help=True)
+
+Mending = Annotated[str | None, typer.Option(help="For a table, in place of what it came with. Empty drops it.")]
+
+
+@app.command("list")
+def list_all(
+    waiting: Annotated[bool, typer.Option("--waiting", help="Leave out those that have been replayed.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """List the messages that were rejected, the newest first."""
+    from kvart.settlement.dead_letters import dead_letters
+
+    with open_ledger() as ledger:
+        letters = (each for each in dead_letters(ledger) if not (waiting and each.replayed))
+        if as_json:
+            print_json(letters)
+            return
+        rows = []
+        for each in letters:
+            replayed = each.replayed and f"{each.replayed.at} {each.replayed.status}"
+            reason = "".join(f"{first.where}: {first.reason}" for first in each.receipt.problems[:1])
+            rows.append((each.id, each.at, each.origin, each.receipt.sender, replayed, reason))
+    print_table(["id", "at", "origin", "sender", "replayed", "first problem"], rows)
+
+
+@app.command()
+def save(id: str, file: Annotated[Path, typer.Argument(help="A new file, or - for standard output.")]) -> None:
+    """Write a rejected message as it came."""
+    from kvart.settlement.rejections import rejected_body
+
+    with open_ledger() as ledger:
+        body = rejected_body(ledger, id)
+    if str(file) == "-":
+        sys.stdout.buffer.write(body)
+    else:
+        with file.open("xb") as output:
+            output.write(body)
+
+
+@app.command()
+def replay(
+    ids: Annotated[list[str] | None, typer.Argument(metavar="[ID]...", help="From the list.")] = None,
+    everything: Annotated[bool, typer.Option("--all", help="All that wait, the oldest first.")] = False,
+    file: Annotated[Path | None, typer.Option(help="A mended copy, to take in instead.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Store nothing.")] = False,
+    point: Mending = None,
+    zone: Mending = None,
+    unit: Mending = None,
+    timezone: Mending = None,
+    as_json: AsJson = False,
+) -> None:
+    """Take rejected messages in again. Exits with 1 unless all were accepted or duplicates."""
+    from kvart.settlement.dead_letters import dead_letters, replay_letter
+
+    given = {"point": point, "zone": zone, "unit": unit, "timezone": timezone}
+    options = {name: value for name, value in given.items() if value is not None}
+    if everything == bool(ids):
+        raise typer.BadParameter("give ids or --all")
+    if everything and options:
+        raise typer.BadParameter("a table's options go with the ids of the tables that they are true of")
+    if file and len(ids or ()) != 1:
+        raise typer.BadParameter("--file goes with one id")
+    mended, all_well = read_file(file) if file else None, True
+    with open_ledger() as ledger:
+        for letter in ids or reversed([each.id for each in dead_letters(ledger) if not each.replayed]):
+            try:
+                receipt = replay_letter(ledger, letter, options, mended, dry_run=dry_run, actor=ACTOR)
+            except RefusalError as error:
+                typer.echo(f"kvart: {printable(error)}", err=True)
+                all_well = False
+                continue
+            all_well &= receipt.status in ("accepted", "duplicate")
+            if as_json:
+                typer.echo(json.dumps(receipt.model_dump(mode="json") | {"dead_letter": letter}))
+            else:
+                print_receipt(letter, receipt)
+    raise typer.Exit(0 if all_well else 1)

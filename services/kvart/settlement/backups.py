@@ -1,0 +1,116 @@
+"""A backup of the whole database, and a database made again from one."""
+
+import json
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+from itertools import takewhile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import AwareDatetime, BaseModel
+from sqlalchemy import Connection, select
+
+from kvart.domain.calendar import instant_text
+from kvart.domain.errors import ConflictError, InvalidError
+from kvart.settlement import audit
+from kvart.settlement.ledger import Ledger
+from kvart.store import backup_file, copying, schema, tables
+from kvart.store.database import Database
+
+RESTORE, REWIND = "restore", "rewind"
+
+
+class Offset(NamedTuple):
+    """All before it in its partition is in the database."""
+
+    topic: str
+    partition: int
+    offset: int
+
+
+class Heading(BaseModel):
+    taken: AwareDatetime
+    revision: str
+    last_numbers: dict[str, int]
+    offsets: list[Offset]
+
+
+def back_up(database: Database, path: Path, now: datetime, offsets: Sequence[Offset] = ()) -> Heading:
+    """Write one snapshot, in the schema that the database has. `offsets` must have been read before this call."""
+    with database.reading() as connection:
+        if (revision := schema.revision_of(connection)) is None:
+            raise ConflictError("the database is not set up, so there is nothing to back up: check KVART_DATABASE_URL")
+        schema.require_known(revision, "the database")
+        found = copying.tables_in(connection)
+        numbers = copying.last_numbers(connection, found)
+        heading = Heading(taken=now, revision=revision, last_numbers=numbers, offsets=list(offsets))
+        with backup_file.writing(path) as write:
+            write(heading.model_dump(mode="json"))
+            for name, table in found.items():
+                write({"table": name, "columns": table.columns.keys()})
+                for row in copying.rows_of(connection, table):
+                    write(row)
+                write(None)
+    return heading
+
+
+def check_backup(path: Path) -> Heading:
+    """Read all of a backup, and raise a RefusalError unless this release can restore it."""
+    backup_file.check(path)
+    heading = Heading.model_validate(next(backup_file.read(path)))
+    schema.require_known(heading.revision, str(path))
+    return heading
+
+
+def restore(database: Database, path: Path, now: datetime, *, actor: str) -> Heading:
+    """Fill an unused database and upgrade it, in one transaction."""
+    heading = check_backup(path)
+    with database.writing_alone() as connection:
+        if found := schema.revision_of(connection):
+            schema.require_known(found, "the database")
+            if copying.is_used(connection):
+                raise ConflictError("the database is in use, and a restore replaces nothing: give it a new one")
+            copying.drop_tables(connection)
+        schema.upgrade(connection, heading.revision)
+        _load_tables(connection, path)
+        # Records' ids are made from positions, so those drawn since the backup must not come again with another
+        # meaning. Nothing draws a thousand numbers a second for long.
+        skipped = max(1, (now - heading.taken) // timedelta(milliseconds=1))
+        copying.set_last_numbers(connection, {name: last + skipped for name, last in heading.last_numbers.items()})
+        schema.upgrade(connection, schema.REVISION)
+        details = {"file": str(path), "taken": instant_text(heading.taken), "offsets": heading.offsets}
+        audit.note_within(connection, now, actor, RESTORE, details)
+        if not database.is_sqlite:
+            connection.exec_driver_sql(f"ANALYZE {', '.join(copying.tables_in(connection))}")
+        connection.commit()
+    return heading
+
+
+def offsets_to_rewind_to(ledger: Ledger) -> list[Offset] | None:
+    """Return what the restored backup noted, or None unless the database was restored and not rewound since."""
+    notes = tables.audit
+    query = select(notes.c.action, notes.c.details).where(notes.c.action.in_([RESTORE, REWIND]))
+    with ledger.reading() as connection:
+        last = connection.execute(query.order_by(notes.c.number.desc()).limit(1)).first()
+    if last is None or last.action == REWIND:
+        return None
+    return [Offset(*each) for each in json.loads(last.details)["offsets"]]
+
+
+def require_rewound(ledger: Ledger) -> None:
+    """Without it, messages would be skipped, and a closing would find no backlog to wait for."""
+    if ledger.settings.kafka_bootstrap_servers and offsets_to_rewind_to(ledger) is not None:
+        raise ConflictError("the database was restored, so Kafka's offsets are ahead of it: run `kvart rewind`")
+
+
+def _load_tables(connection: Connection, path: Path) -> None:
+    lines: Iterator[Any] = backup_file.read(path)
+    next(lines)
+    left = copying.tables_in(connection)
+    for opening in lines:
+        table = left.pop(opening["table"], None)
+        if table is None or table.columns.keys() != opening["columns"]:
+            raise InvalidError(f"{path}: its table {opening['table']} is not as its schema has it")
+        copying.load(connection, table, takewhile(lambda row: row is not None, lines))
+    if left:
+        raise InvalidError(f"{path} lacks the table {min(left)}")

@@ -1,0 +1,1 @@
+from tests.kafka.conftest import broker, empty_broker  # noqa: F401

@@ -13,6 +13,7 @@ from grafana_foundation_sdk.models import dashboard as models
 
 FOLDER = Path(__file__).with_name("dashboards")
 SOURCE = models.DataSourceRef(type_val="prometheus", uid="${datasource}")
+NO_PROBES = '{route!~"/healthz|/readyz|/metrics|none"}'
 
 
 def operations() -> dashboard.Dashboard:
@@ -115,7 +116,7 @@ def operations() -> dashboard.Dashboard:
                 "Time to answer",
                 "The 95th percentile of each route in use.",
                 "s",
-                {"{{route}}": quantile(0.95, 'kvart_http_request_seconds_bucket{route=~"/v1/.*"}', "route") + " > 0"},
+                {"{{route}}": f"{quantile(0.95, f'kvart_http_request_seconds_bucket{NO_PROBES}', 'route')} > 0"},
             ).span(12)
         )
         .with_row(dashboard.Row("Processes"))

@@ -4,6 +4,7 @@ evaluation_interval: 1m
 
 tests:
   - name: A service is down only when its last replica is
+    interval: 1m
     input_series:
       - series: kvart_http_responses_total{instance="a", status="2xx"}
         values: 0x5 stale
@@ -36,6 +37,7 @@ tests:
             exp_annotations: {summary: "No worker is running"}
 
   - name: A loop is stuck after ten silent minutes
+    interval: 1m
     input_series:
       - series: kvart_loop_silence_seconds{instance="a", loop="clock"}
         values: 0+60x20
@@ -48,6 +50,7 @@ tests:
             exp_annotations: {summary: "The clock loop of a has been silent for over ten minutes"}
 
   - name: One failure passes, and lasting failures alert
+    interval: 1m
     input_series:
       - series: kvart_http_responses_total{status="5xx"}
         values: 0 1x29 2+1x20
@@ -80,6 +83,7 @@ tests:
             exp_annotations: {summary: "The clock's rounds keep failing"}
 
   - name: Lag alerts once the consumers stop keeping up, and two replicas count it once
+    interval: 1m
     input_series:
       - series: kvart_kafka_lag{instance="a", topic="t", partition="0"}
         values: 30x60
@@ -100,6 +104,7 @@ tests:
             exp_annotations: {summary: "70 messages wait in Kafka"}
 
   - name: The outbox alerts by its oldest entry
+    interval: 1m
     input_series:
       - series: kvart_outbox_age_seconds{instance="a"}
         values: 0+60x20
@@ -114,6 +119,7 @@ tests:
             exp_annotations: {summary: "Records and reports have waited over five minutes to go out"}
 
   - name: One gap or dead letter alerts for an hour
+    interval: 1m
     input_series:
       - series: kvart_kafka_offset_resets_total
         values: 0x70 1x80
@@ -136,6 +142,7 @@ tests:
       - {alertname: KvartDeadLetters, eval_time: 140m, exp_alerts: []}
 
   - name: So does one from before the first scrape
+    interval: 1m
     input_series:
       - series: kvart_kafka_offset_resets_total
         values: 1x80
@@ -156,6 +163,7 @@ tests:
       - {alertname: KvartDeadLetters, eval_time: 70m, exp_alerts: []}
 
   - name: A survey alerts when it fails or hangs in every worker
+    interval: 1m
     input_series:
       - series: kvart_survey_up{instance="a", survey="areas"}
         values: 0x140
@@ -181,6 +189,7 @@ tests:
             exp_annotations: {summary: "The figures on queues are missing or old, and their alerts are blind"}
 
   - name: A late duty alerts once, however many workers see it
+    interval: 1m
     input_series:
       - series: kvart_deadlines_late{instance="a", area="TES", duty="series"}
         values: 0x10 2x10
@@ -195,6 +204,7 @@ tests:
             exp_annotations: {summary: "TES is late with series"}
 
   - name: The week's values alert, while yesterday's may still be on their way
+    interval: 1m
     input_series:
       - series: kvart_area_completeness_ratio{area="TES", period="week"}
         values: 0.9x70
@@ -223,6 +233,7 @@ tests:
             exp_annotations: {summary: "20% of the week's values in TES are estimates"}
 
   - name: Losses alert when negative or too high
+    interval: 1m
     input_series:
       - series: kvart_area_loss_ratio{area="TES", period="week"}
         values: '-0.02+0x70'
@@ -243,6 +254,7 @@ tests:
             exp_annotations: {summary: "SJO lost 20% over the month"}
 
   - name: Overdue notices alert, and what the parties owe each other does not
+    interval: 1m
     input_series:
       - series: kvart_corrections_overdue{instance="a", what="notice"}
         values: 0x70 3x70

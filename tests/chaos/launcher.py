@@ -145,7 +145,8 @@ class _Probe:
                 with writing(database) as connection:
                     yield connection
             except OperationalError as error:
-                if getattr(error.orig, "sqlite_errorcode", 0) in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE):
+                code = getattr(error.orig, "sqlite_errorcode", None)
+                if self._is_at_work() and code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE):
                     self._trap.writes_without_room += 1
                 raise
 

@@ -107,7 +107,6 @@ def _run(settings: "Settings", services: Sequence[Service]) -> None:
     from concurrent.futures import ThreadPoolExecutor
 
     from kvart.cli.starting import open_when_reachable
-    from kvart.settlement.backups import require_rewound
 
     stop = threading.Event()
 
@@ -121,7 +120,6 @@ def _run(settings: "Settings", services: Sequence[Service]) -> None:
     if (ledger := open_when_reachable(settings, stop)) is None:
         return
     with ledger, ThreadPoolExecutor(len(services)) as pool:
-        require_rewound(ledger)
         running = [pool.submit(service, ledger, settings, stop) for service in services]
         for each in running:
             each.add_done_callback(lambda _: stop.set())

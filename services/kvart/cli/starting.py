@@ -1,11 +1,13 @@
 """Opening the ledger for a service, which waits where a command would give up."""
 
 import threading
+from contextlib import ExitStack
 
 import structlog
 
 from kvart.kafka.running import DATABASE_OUTAGES, FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS
 from kvart.settings import Settings
+from kvart.settlement.backups import require_rewound
 from kvart.settlement.ledger import Ledger
 
 log = structlog.get_logger(__name__)
@@ -16,7 +18,12 @@ def open_when_reachable(settings: Settings, stop: threading.Event) -> Ledger | N
     pause = FIRST_PAUSE_SECONDS
     while not stop.is_set():
         try:
-            return Ledger.open(settings.database_url, settings=settings)
+            with ExitStack() as on_failure:
+                ledger = on_failure.enter_context(Ledger.open(settings.database_url, settings=settings))
+                # Part of the wait, since the database may go away again at any moment.
+                require_rewound(ledger)
+                on_failure.pop_all()
+                return ledger
         except DATABASE_OUTAGES as error:
             # A file that cannot be opened will not come by waiting.
             if settings.database_url.startswith("sqlite"):

@@ -1,0 +1,162 @@
+"""Settled against current energy over time, laid out for `chart.html`. Sums are exact; only positions are rounded."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta, tzinfo
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from itertools import groupby
+from typing import Literal, NamedTuple
+
+from kvart.console.words import Words, local_time
+from kvart.domain.calendar import QUARTER
+
+Per = Literal["quarter", "hour", "day", "month"]
+Energies = Sequence[str | None]
+
+_HEIGHT = 1000
+_MOST_TICKS = 8
+_LONGEST: dict[Per, timedelta] = {
+    "quarter": timedelta(days=2, hours=1),
+    "hour": timedelta(days=10),
+    "day": timedelta(days=400),
+}
+
+
+class Step(NamedTuple):
+    label: str
+    settled: Decimal | None
+    current: Decimal | None
+    # The worst of its values' qualities, where those are known.
+    quality: str | None
+
+    @property
+    def difference(self) -> Decimal:
+        return (self.current or Decimal()) - (self.settled or Decimal())
+
+
+class Tick(NamedTuple):
+    percent: str
+    label: str
+
+
+@dataclass(frozen=True)
+class Chart:
+    per: Per
+    steps: list[Step]
+    # SVG paths, where a step is 1 wide and the plot is `_HEIGHT` high.
+    settled: str
+    current: str
+    changed: str
+    doubtful: str
+    across: list[Tick]
+    up: list[Tick]
+
+
+class TimeAxis:
+    """The quarters from `start` to `stop`, grouped in as short steps as a chart has room for."""
+
+    def __init__(self, start: str, stop: str, zone: tzinfo, say: Words) -> None:
+        self._first, end = datetime.fromisoformat(start), datetime.fromisoformat(stop)
+        self._zone, self._say = zone, say
+        self.per: Per = next((per for per, longest in _LONGEST.items() if end - self._first <= longest), "month")
+        self.quarters = (end - self._first) // QUARTER
+        instants = ((self._first + number * QUARTER).astimezone(zone) for number in range(self.quarters))
+        self._steps: list[tuple[datetime, slice]] = []
+        for _, alike in groupby(enumerate(instants), lambda each: self._step_of(each[1])):
+            members = list(alike)
+            self._steps.append((members[0][1], slice(members[0][0], members[-1][0] + 1)))
+
+    def spread(self, starts: Sequence[str], energies: Energies) -> Energies:
+        """Put values for some of the quarters in their places among all."""
+        placed: list[str | None] = [None] * self.quarters
+        for start, kwh in zip(starts, energies, strict=True):
+            placed[(datetime.fromisoformat(start) - self._first) // QUARTER] = kwh
+        return placed
+
+    def chart(self, settled: Energies, current: Energies, quality: Sequence[str | None] = ()) -> Chart:
+        steps = [
+            Step(self._label(start), _sum(settled[part]), _sum(current[part]), _worst(quality[part]))
+            for start, part in self._steps
+        ]
+        levels = _levels([each for step in steps for each in (step.settled, step.current) if each is not None])
+
+        def height(kwh: Decimal) -> int:
+            return round((levels[-1] - kwh) / (levels[-1] - levels[0]) * _HEIGHT)
+
+        return Chart(
+            per=self.per,
+            steps=steps,
+            settled=_line([step.settled for step in steps], height),
+            current=_line([step.current for step in steps], height),
+            changed="".join(
+                f"M{x} {height(step.settled or Decimal())}h1V{height(step.current or Decimal())}h-1z"
+                for x, step in enumerate(steps)
+                if step.difference
+            ),
+            doubtful="".join(
+                f"M{x} 0h1V{_HEIGHT}h-1z" for x, step in enumerate(steps) if step.quality not in (None, "measured")
+            ),
+            across=list(self._ticks()),
+            up=[Tick(_percent(height(level), _HEIGHT), self._say.figure(level.normalize())) for level in levels],
+        )
+
+    def _step_of(self, local: datetime) -> object:
+        parts = local.year, local.month, local.day, (local.hour, local.utcoffset()), local.minute
+        return parts[: {"month": 2, "day": 3, "hour": 4, "quarter": 5}[self.per]]
+
+    def _label(self, start: datetime) -> str:
+        if self.per == "month":
+            return self._say.month(f"{start:%Y-%m}")
+        return self._say.day(start.date()) if self.per == "day" else self._say.time(start, self._zone)
+
+    def _ticks(self) -> Iterator[Tick]:
+        starts = [local_time(start, self._zone) for start, _ in self._steps]
+        places = list(range(len(starts)))
+        if self.per == "hour":
+            places = [x for x in places if starts[x].hour == 0]
+        elif self.per == "quarter" and len(starts) > _MOST_TICKS:
+            hours = 1 if len(starts) <= 32 else 3 if len(starts) <= 100 else 6
+            places = [x for x in places if starts[x].minute == starts[x].hour % hours == 0]
+        for x in places[:: -(-len(places) // _MOST_TICKS) or 1]:
+            start = starts[x]
+            if self.per == "month":
+                label = self._label(start)
+            elif self.per == "day" or start.hour == start.minute == 0:
+                label = self._say.short_day(start.date())
+            else:
+                label = f"{start:%H:%M}"
+            yield Tick(_percent(x, len(starts)), label)
+
+
+def _sum(energies: Energies) -> Decimal | None:
+    known = [Decimal(each) for each in energies if each is not None]
+    return sum(known, Decimal()) if known else None
+
+
+def _worst(qualities: Sequence[str | None]) -> str | None:
+    found = set(qualities)
+    if found <= {None}:
+        return None
+    return "incomplete" if found & {None, "incomplete"} else "estimated" if "estimated" in found else "measured"
+
+
+def _levels(figures: Sequence[Decimal]) -> list[Decimal]:
+    """Return round, evenly spaced levels that span the figures and zero."""
+    low, high = min([Decimal(), *figures]), max([Decimal(), *figures])
+    rough = (high - low) / 5 or Decimal(1)
+    step = next(each for factor in (1, 2, 5, 10) if (each := Decimal(factor).scaleb(rough.adjusted())) >= rough)
+    first, last = int((low / step).to_integral(ROUND_FLOOR)), int((high / step).to_integral(ROUND_CEILING))
+    return [step * number for number in range(first, max(last, first + 1) + 1)]
+
+
+def _line(figures: Sequence[Decimal | None], height: Callable[[Decimal], int]) -> str:
+    """Energy belongs to a whole step, so the line is a staircase. It breaks where nothing is known."""
+    return "".join(
+        f"V{height(kwh)}h1" if x and figures[x - 1] is not None else f"M{x} {height(kwh)}h1"
+        for x, kwh in enumerate(figures)
+        if kwh is not None
+    )
+
+
+def _percent(part: int, whole: int) -> str:
+    return f"{part / whole:.2%}"

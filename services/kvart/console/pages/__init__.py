@@ -1,0 +1,33 @@
+"""Every page. To add one, write a module with its `PAGES` and name it here. The menu follows this order."""
+
+from kvart.console.pages import (
+    access,
+    areas,
+    audit,
+    closings,
+    correction,
+    corrections,
+    deadlines,
+    messages,
+    overview,
+    points,
+    upload,
+)
+
+PAGES = [
+    page
+    for module in (
+        overview,
+        corrections,
+        correction,
+        deadlines,
+        upload,
+        messages,
+        audit,
+        areas,
+        closings,
+        points,
+        access,
+    )
+    for page in module.PAGES
+]

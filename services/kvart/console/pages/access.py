@@ -1,0 +1,44 @@
+"""Signing in and out, and choosing the language."""
+
+from datetime import timedelta
+
+from starlette.responses import Response
+
+from kvart.console.page import Page
+from kvart.console.visit import Visit, url, within_the_console
+from kvart.settlement import sessions
+
+
+def show_sign_in(visit: Visit) -> Response:
+    onward = within_the_console(visit.query("next"))
+    return visit.redirect(onward) if visit.session else visit.render("sign_in.html", onward=onward)
+
+
+def sign_in(visit: Visit) -> Response:
+    onward = within_the_console(visit.field("next"))
+    secret = sessions.sign_in(visit.ledger, visit.field("token") or "")
+    if secret is None:
+        return visit.render("sign_in.html", 403, onward=onward, problem=visit.say("sign_in.refused"))
+    if visit.session:
+        sessions.sign_out(visit.ledger, visit.session)
+    visit.set_cookie("session", secret)
+    return visit.redirect(onward)
+
+
+def sign_out(visit: Visit) -> Response:
+    sessions.sign_out(visit.ledger, visit.signed_in)
+    visit.set_cookie("session", "")
+    return visit.redirect(url("sign-in"), done="signed_out")
+
+
+def choose_language(visit: Visit) -> Response:
+    visit.set_cookie("language", "sv" if visit.field("language") == "sv" else "en", timedelta(days=365))
+    return visit.redirect(within_the_console(visit.field("next")))
+
+
+PAGES = [
+    Page("/sign-in", show_sign_in, access="anyone"),
+    Page("/sign-in", sign_in, "POST", access="anyone"),
+    Page("/sign-out", sign_out, "POST", access="signed_in"),
+    Page("/language", choose_language, "POST", access="anyone"),
+]

@@ -1,0 +1,84 @@
+"""What comes before a closing, and the closing itself. It cannot be undone, so it is confirmed on a page of its own."""
+
+from datetime import date, timedelta
+
+from starlette.responses import Response
+
+from kvart.console.page import Page
+from kvart.console.pages.areas import render_area
+from kvart.console.problems import REFUSALS, reason_of, status_of
+from kvart.console.visit import ROWS_PER_PAGE, Visit, api_period, url
+from kvart.console.words import last_day
+from kvart.domain.calendar import month_period, quarter_text
+from kvart.domain.errors import InvalidError
+from kvart.kafka.backlog import require_no_backlog
+from kvart.settlement import areas, closing, estimates, missing, overview
+from kvart.settlement.gaps import MOST_DAYS
+from kvart.settlement.views import month_of
+
+
+def show_missing(visit: Visit, area: str) -> Response:
+    first, last = visit.days(overview.recent_days(visit.ledger, area, overview.WEEK, caller=visit.caller))
+    found = missing.missing(
+        visit.ledger, area, *api_period(first, last), limit=ROWS_PER_PAGE, cursor=visit.query("cursor")
+    )
+    return render_area(visit, "area_missing.html", area, first=first, last=last, found=found)
+
+
+def estimate(visit: Visit, area: str) -> Response:
+    first, last = _required_day(visit, visit.field("first")), _required_day(visit, visit.field("last"))
+    made = estimates.estimate_period(
+        visit.ledger, area, *api_period(first, last), closed=False, actor=visit.caller.name
+    )
+    done = "estimated" if made.filled_quarters else "nothing_estimated"
+    return visit.redirect(url("areas", area, "missing", first=first, last=last), done=done)
+
+
+def show_closings(visit: Visit, area: str, status: int = 200, problem: str | None = None) -> Response:
+    closed_to = areas.get_area(visit.ledger, area).closed_to
+    closed = last_day(closed_to, visit.zone(area)) if closed_to else None
+    following = closed + timedelta(days=1) if closed else None
+    month = f"{following.replace(day=1) - timedelta(days=1):%Y-%m}" if following else ""
+    return render_area(visit, "area_closings.html", area, status, following=following, month=month, problem=problem)
+
+
+def review(visit: Visit, area: str) -> Response:
+    if month := visit.query("month"):
+        start, stop = map(quarter_text, month_period(month_of(month)))
+        first = through = None
+    else:
+        through = _required_day(visit, visit.query("through"))
+        first = overview.first_open_day(visit.ledger, area, through)
+        if first > through:
+            return visit.redirect(url("areas", area, "closings"), done="already_closed")
+        start, stop = api_period(max(first, through - timedelta(days=MOST_DAYS - 2)), through)
+    days = missing.missing(visit.ledger, area, start, stop, limit=1).days
+    return render_area(visit, "area_review.html", area, month=month, first=first, through=through, days=days)
+
+
+def close(visit: Visit, area: str) -> Response:
+    try:
+        require_no_backlog(visit.settings, force=bool(visit.field("force")))
+        if month := visit.field("month"):
+            closed = closing.close_month(visit.ledger, area, month, actor=visit.caller.name)
+        else:
+            through = _required_day(visit, visit.field("through"))
+            closed = closing.close_days(visit.ledger, area, through, actor=visit.caller.name)
+    except REFUSALS as error:
+        return show_closings(visit, area, status_of(error), reason_of(error))
+    return visit.redirect(url("areas", area, "closings"), done="closed" if closed.changed else "already_closed")
+
+
+def _required_day(visit: Visit, text: str | None) -> date:
+    if (day := visit.day(text)) is None:
+        raise InvalidError(visit.say("problem.date", text=""))
+    return day
+
+
+PAGES = [
+    Page("/areas/{area}/missing", show_missing),
+    Page("/areas/{area}/estimates", estimate, "POST"),
+    Page("/areas/{area}/closings", show_closings),
+    Page("/areas/{area}/closings/review", review),
+    Page("/areas/{area}/closings", close, "POST"),
+]

@@ -1,0 +1,131 @@
+"""One correction: its energy, its money, its life, and what lies behind it."""
+
+from datetime import datetime
+
+from starlette.responses import Response
+
+from kvart.console.charts import Chart, TimeAxis
+from kvart.console.downloads import saved
+from kvart.console.page import Page
+from kvart.console.pages.corrections import attempt, step_request
+from kvart.console.problems import REFUSALS, reason_of
+from kvart.console.visit import Visit, url
+from kvart.domain.calendar import quarter_of, quarter_text
+from kvart.domain.errors import ConflictError, NotFoundError, RefusalError
+from kvart.domain.money.interest import Dates
+from kvart.forms import notices
+from kvart.forms.basis import record_workbook
+from kvart.forms.packing import WantedForm
+from kvart.settlement import corrections, invoicing, limitations, points, sources
+from kvart.settlement.corrections import Correction
+from kvart.settlement.invoicing import WantedDates
+from kvart.settlement.open_steps import open_steps
+from kvart.settlement.runs import lapse_missed_runs
+
+_DETAILS = ("counterparty", "party", "number", "date", *WantedDates.model_fields)
+_FINDINGS = ("error", "description", "caused_by", "known", "final_invoice_through")
+
+
+def show(visit: Visit, record_id: str, status: int = 200, problem: str | None = None) -> Response:
+    ledger, caller = visit.ledger, visit.caller
+    lapse_missed_runs(ledger)
+    # This is read first. If it changes while the rest is read, its version is too old for any step.
+    record = corrections.get_correction(ledger, record_id, caller=caller)
+    return visit.render(
+        "correction.html",
+        status,
+        problem=problem,
+        record=record,
+        may_see_point=_may_see_point(visit, record),
+        chart=_chart(visit, record),
+        steps=open_steps(ledger, record_id, caller=caller),
+        limitation=limitations.get_limitation(ledger, record_id, caller=caller),
+        sources=sources.sources_of(ledger, record_id, caller=caller) if visit.is_operator else None,
+        dates=_dates(visit),
+        **_money(visit, record),
+    )
+
+
+def take_step(visit: Visit, record_id: str) -> Response:
+    event = visit.field("event")
+    fields: dict[str, object] = {
+        name: visit.field(name) for name in ("event", "version", *_DETAILS) if visit.field(name)
+    }
+    # These forms show every field, so an empty one clears what was there.
+    if event == "investigate":
+        fields |= {name: visit.field(name) for name in _FINDINGS}
+        fields["unbilled"] = {"yes": True, "no": False}.get(visit.field("unbilled") or "")
+    elif event == "choose_edition":
+        fields["edition"] = visit.field("edition")
+    lapse_missed_runs(visit.ledger)
+    try:
+        request = step_request(visit, fields)
+    except REFUSALS as error:
+        return show(visit, record_id, 422, reason_of(error))
+    if event == "invoice" and _total_has_changed(visit, record_id, request):
+        return show(visit, record_id, 409, visit.say("money.changed"))
+    outcome = attempt(visit, record_id, request)
+    if outcome.refusal or outcome.record is None:
+        return show(visit, record_id, 409, outcome.refusal)
+    return visit.redirect(url("corrections", outcome.record.id), done=event)
+
+
+def download(visit: Visit, record_id: str) -> Response:
+    wanted = WantedForm.model_validate(_dates(visit) | {"language": visit.say.language})
+    return saved(record_workbook(visit.ledger, record_id, wanted, caller=visit.caller))
+
+
+def show_notices(visit: Visit, record_id: str) -> Response:
+    wanted = notices.WantedNotices(language=visit.say.language)
+    found = notices.record_notices(visit.ledger, record_id, wanted, caller=visit.caller)
+    return visit.render("notices.html", record_id=record_id, found=found)
+
+
+def _dates(visit: Visit) -> dict[str, str]:
+    return {name: text for name in WantedDates.model_fields if (text := visit.query(name))}
+
+
+def _may_see_point(visit: Visit, record: Correction) -> bool:
+    """The loss supplier is a side of records for points that it has never supplied."""
+    try:
+        return bool(points.get_point(visit.ledger, record.point or "", caller=visit.caller))
+    except NotFoundError:
+        return False
+
+
+def _chart(visit: Visit, record: Correction) -> Chart | None:
+    series = corrections.correction_series(visit.ledger, record.id, caller=visit.caller)
+    if not series.starts:
+        return None
+    stop = quarter_text(quarter_of(datetime.fromisoformat(series.starts[-1])) + 1)
+    axis = TimeAxis(series.starts[0], stop, visit.zone_of(record), visit.say)
+    return axis.chart(axis.spread(series.starts, series.settled_kwh), axis.spread(series.starts, series.current_kwh))
+
+
+def _money(visit: Visit, record: Correction) -> dict[str, object]:
+    wanted = WantedDates.model_validate(_dates(visit))
+    try:
+        basis = invoicing.invoice_basis(visit.ledger, record.id, wanted, caller=visit.caller)
+    except ConflictError as error:
+        return {"basis": None, "unpriced": visit.say.missing(error, visit.zone(record.area))}
+    figures = invoicing.note_figures(Dates(basis.basis_date, basis.invoice_date, basis.due_date), basis.peak_time)
+    return {"basis": basis, "remarks": [visit.say.remark(each, figures) for each in (*basis.warnings, *basis.notes)]}
+
+
+def _total_has_changed(visit: Visit, record_id: str, dates: WantedDates) -> bool:
+    """A new price changes the amount but not the record's version, and an invoice freezes the amount."""
+    try:
+        return invoicing.invoice_basis(visit.ledger, record_id, dates, caller=visit.caller).total != visit.field(
+            "total"
+        )
+    except RefusalError:
+        # The step itself is refused for the same reason.
+        return False
+
+
+PAGES = [
+    Page("/corrections/{record_id}", show, access="signed_in"),
+    Page("/corrections/{record_id}", take_step, "POST", access="signed_in"),
+    Page("/corrections/{record_id}/basis.xlsx", download, access="signed_in"),
+    Page("/corrections/{record_id}/notices", show_notices, access="signed_in"),
+]

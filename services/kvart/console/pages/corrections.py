@@ -1,0 +1,116 @@
+"""Lists of corrections, and one step for several of them."""
+
+from datetime import timedelta
+from typing import NamedTuple, get_args
+
+from starlette.responses import Response
+
+from kvart.console.downloads import saved
+from kvart.console.page import Page
+from kvart.console.problems import REFUSALS, reason_of
+from kvart.console.visit import ROWS_PER_PAGE, Visit, within_the_console
+from kvart.domain import lifecycle
+from kvart.domain.errors import InvalidError, NotFoundError
+from kvart.domain.records import STATUSES
+from kvart.forms import csv_exports, table_exports
+from kvart.settlement import corrections, events, waiting
+from kvart.settlement.corrections import Correction, Selection
+from kvart.settlement.runs import lapse_missed_runs
+from kvart.settlement.steps import StepRequest
+
+UNSETTLED = "detected,sent,disputed,approved"
+
+# An invoice needs its own number and a look at its amount, so it is not among these.
+_IN_BULK: tuple[lifecycle.Event, ...] = ("notify", "send", "approve", "dispute", "pay", "waive", "cancel")
+_FILTERS = ("area", "point", "party", "status", "method", "message", "case")
+
+
+class Outcome(NamedTuple):
+    id: str
+    record: Correction | None
+    refusal: str | None
+
+
+def show_list(visit: Visit) -> Response:
+    lapse_missed_runs(visit.ledger)
+    found = corrections.list_corrections(
+        visit.ledger, _selection(visit), caller=visit.caller, limit=ROWS_PER_PAGE, cursor=visit.query("cursor")
+    )
+    filters = {name: visit.query(name) for name in (*_FILTERS, "first", "last")}
+    return visit.render(
+        "corrections.html", found=found, filters=filters, statuses=STATUSES, unsettled=UNSETTLED, events=_events(visit)
+    )
+
+
+def download_list(visit: Visit) -> Response:
+    lapse_missed_runs(visit.ledger)
+    records = csv_exports.all_corrections(visit.ledger, _selection(visit), caller=visit.caller)
+    return saved(table_exports.as_workbook(table_exports.of_corrections(records)))
+
+
+def show_waiting(visit: Visit) -> Response:
+    lapse_missed_runs(visit.ledger)
+    kinds = [what for what in get_args(waiting.What) if visit.is_operator or what != "notice"]
+    what = next((each for each in kinds if each == visit.query("what")), None)
+    found = waiting.list_waiting(
+        visit.ledger,
+        what,
+        urgent=bool(visit.query("urgent")),
+        caller=visit.caller,
+        limit=ROWS_PER_PAGE,
+        cursor=visit.query("cursor"),
+    )
+    return visit.render("waiting.html", found=found, kinds=kinds, what=what, events=_events(visit))
+
+
+def take_steps(visit: Visit) -> Response:
+    """Each record is a transaction of its own, so one refusal does not hold up the rest."""
+    event, chosen = visit.field("event"), dict.fromkeys(visit.fields("record"))
+    if event not in _IN_BULK or not 0 < len(chosen) <= ROWS_PER_PAGE:
+        raise InvalidError(visit.say("bulk.nothing_chosen"))
+    lapse_missed_runs(visit.ledger)
+    # All are read before any is taken.
+    requests = [
+        (record_id, step_request(visit, {"event": event, "version": version}))
+        for record_id, _, version in (each.partition(":") for each in chosen)
+    ]
+    outcomes = [attempt(visit, record_id, request) for record_id, request in requests]
+    return visit.render("bulk.html", event=event, outcomes=outcomes, back=within_the_console(visit.field("back")))
+
+
+def step_request(visit: Visit, fields: dict[str, object]) -> StepRequest:
+    """The version is required here, so that nobody acts on figures that they have not seen."""
+    if not fields.get("version"):
+        raise InvalidError("version: the form lacks it")
+    note = {"note": visit.field("note")} if visit.field("note") else {}
+    return StepRequest.model_validate(fields | note)
+
+
+def attempt(visit: Visit, record_id: str, request: StepRequest) -> Outcome:
+    try:
+        return Outcome(record_id, events.decide(visit.ledger, record_id, request, caller=visit.caller), None)
+    except NotFoundError as error:
+        return Outcome(record_id, None, reason_of(error))
+    except REFUSALS as error:
+        record = corrections.get_correction(visit.ledger, record_id, caller=visit.caller)
+        if record.version != request.version:
+            return Outcome(record_id, record, visit.say("bulk.changed"))
+        return Outcome(record_id, record, reason_of(error))
+
+
+def _events(visit: Visit) -> list[lifecycle.Event]:
+    return [event for event in _IN_BULK if visit.is_operator or lifecycle.RULES[event].who != "nobody"]
+
+
+def _selection(visit: Visit) -> Selection:
+    first, last = visit.day(visit.query("first")), visit.day(visit.query("last"))
+    period = {"from": first and first.isoformat(), "to": last and (last + timedelta(days=1)).isoformat()}
+    return Selection.model_validate({name: visit.query(name) for name in _FILTERS} | period)
+
+
+PAGES = [
+    Page("/corrections", show_list, access="signed_in", menu="corrections"),
+    Page("/corrections.xlsx", download_list, access="signed_in"),
+    Page("/corrections", take_steps, "POST", access="signed_in"),
+    Page("/waiting", show_waiting, access="signed_in", menu="waiting"),
+]

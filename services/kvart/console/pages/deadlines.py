@@ -1,0 +1,20 @@
+"""The clock's deadlines."""
+
+from typing import get_args
+
+from starlette.responses import Response
+
+from kvart.console.page import Page
+from kvart.console.visit import ROWS_PER_PAGE, Visit
+from kvart.settlement import deadlines
+
+
+def show(visit: Visit) -> Response:
+    statuses = get_args(deadlines.Status)
+    status = next((each for each in statuses if each == visit.query("status")), None)
+    area = visit.query("area")
+    found = deadlines.list_deadlines(visit.ledger, area, status, limit=ROWS_PER_PAGE, cursor=visit.query("cursor"))
+    return visit.render("deadlines.html", found=found, statuses=statuses, status=status, area=area)
+
+
+PAGES = [Page("/deadlines", show, menu="deadlines")]

@@ -1,0 +1,62 @@
+"""Messages that were refused, and any message as it came."""
+
+import codecs
+import re
+from io import BytesIO
+
+from starlette.responses import Response
+
+from kvart.console.downloads import saved
+from kvart.console.page import Page
+from kvart.console.visit import Visit
+from kvart.forms.packing import Download
+from kvart.settlement import rejections, sources
+
+_REJECTIONS_PER_PAGE = 25
+_BYTES_SHOWN = 200_000
+
+
+def show_rejections(visit: Visit) -> Response:
+    found = rejections.list_rejections(visit.ledger, limit=_REJECTIONS_PER_PAGE, cursor=visit.query("cursor"))
+    return visit.render("rejections.html", found=found)
+
+
+def show_message(visit: Visit, place: str) -> Response:
+    message = sources.archived_message(visit.ledger, place, caller=visit.caller)
+    return visit.render(
+        "message.html",
+        place=place,
+        origin=message.origin.encode(errors="replace").decode(),
+        size=len(message.body),
+        is_cut=len(message.body) > _BYTES_SHOWN,
+        text=_readable(message.body[:_BYTES_SHOWN]),
+    )
+
+
+def download_message(visit: Visit, place: str) -> Response:
+    message = sources.archived_message(visit.ledger, place, caller=visit.caller)
+    extension = re.search(r"\.(edi|xml|json|csv|txt|xlsx|zip|gz)\Z", message.origin.lower())
+    name = f"message-{place}{extension[0] if extension else ''}"
+    return saved(Download(name, "application/octet-stream", BytesIO(message.body)))
+
+
+def _readable(body: bytes) -> str | None:
+    """Return None for what is not text, such as a workbook or a zip."""
+    if b"\0" in body:
+        return None
+    try:
+        # The cut may fall inside a character.
+        text = codecs.getincrementaldecoder("utf-8-sig")().decode(body, final=len(body) < _BYTES_SHOWN)
+    except UnicodeDecodeError:
+        text = body.decode("latin-1")
+    if not text.startswith(("UNA:+.? '", "UNA:+,? '", "UNB+")):
+        return text
+    # A line for each segment, which ends at an apostrophe that no question mark releases.
+    return re.sub(r"(\?.)|'\s*", lambda found: found[1] or "'\n", text)
+
+
+PAGES = [
+    Page("/rejections", show_rejections, menu="rejections"),
+    Page("/messages/{place}", show_message),
+    Page("/messages/{place}/body", download_message),
+]

@@ -1,0 +1,73 @@
+"""The first page: what waits, and how each area stands."""
+
+from typing import NamedTuple, get_args
+
+from starlette.responses import Response
+
+from kvart.console.page import Page
+from kvart.console.pages.areas import terms_of
+from kvart.console.pages.corrections import UNSETTLED
+from kvart.console.visit import Visit
+from kvart.settlement import areas, corrections, deadlines, overview, waiting
+from kvart.settlement.runs import lapse_missed_runs
+from kvart.settlement.views import LARGEST_PAGE
+
+# Counting further would cost an invoice basis for each record.
+_COUNTED = 50
+_AREAS_PER_PAGE = 25
+_RECORDS_SHOWN = 8
+
+
+class Pile(NamedTuple):
+    what: str
+    count: int
+    has_more: bool
+    overdue: int
+
+
+class AreaRow(NamedTuple):
+    area: areas.AreaSummary
+    terms: dict[str, str | bool | None]
+    week: overview.Week | None = None
+    late: int = 0
+    next_due: deadlines.Deadline | None = None
+
+
+def show(visit: Visit) -> Response:
+    ledger, caller = visit.ledger, visit.caller
+    lapse_missed_runs(ledger)
+    found = areas.list_areas(ledger, caller=caller, limit=_AREAS_PER_PAGE, cursor=visit.query("cursor"))
+    piles = [_pile(visit, what) for what in get_args(waiting.What) if visit.is_operator or what != "notice"]
+    if visit.is_operator:
+        unsent = corrections.Selection(status="detected")
+        detected = corrections.list_corrections(ledger, unsent, caller=caller, limit=_COUNTED)
+        piles.insert(0, Pile("detected", len(detected.items), bool(detected.next), 0))
+    neighbours = [area.id for area in found.items if visit.is_operator and overview.is_a_neighbour(ledger, area.id)]
+    unsettled = corrections.Selection(status=UNSETTLED)
+    return visit.render(
+        "overview.html",
+        piles=piles,
+        unsettled=UNSETTLED,
+        rows=[_row(visit, area) for area in found.items if area.id not in neighbours],
+        neighbours=neighbours,
+        following=found.next,
+        records=corrections.list_corrections(ledger, unsettled, caller=caller, limit=_RECORDS_SHOWN).items,
+    )
+
+
+def _pile(visit: Visit, what: waiting.What) -> Pile:
+    found = waiting.list_waiting(visit.ledger, what, caller=visit.caller, limit=_COUNTED)
+    overdue = sum(task.urgency == "overdue" for each in found.items for task in each.tasks)
+    return Pile(what, len(found.items), bool(found.next), overdue)
+
+
+def _row(visit: Visit, area: areas.AreaSummary) -> AreaRow:
+    if not visit.is_operator:
+        return AreaRow(area, terms_of(visit, area))
+    late = deadlines.list_deadlines(visit.ledger, area.id, "late", limit=100 * LARGEST_PAGE).items
+    due = deadlines.list_deadlines(visit.ledger, area.id, "due", limit=1).items
+    week = overview.last_week(visit.ledger, area.id, caller=visit.caller)
+    return AreaRow(area, terms_of(visit, area), week, len(late), next(iter(due), None))
+
+
+PAGES = [Page("/", show, access="signed_in", menu="overview")]

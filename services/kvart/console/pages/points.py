@@ -1,0 +1,65 @@
+"""A point's timeline and values, and the search that leads to it."""
+
+from contextlib import suppress
+from datetime import date, timedelta
+
+from starlette.responses import Response
+
+from kvart.console.charts import TimeAxis
+from kvart.console.page import Page
+from kvart.console.visit import ROWS_PER_PAGE, Visit, api_period, url
+from kvart.domain.errors import NotFoundError
+from kvart.settlement import areas, corrections, overview, points
+
+_DAYS_SHOWN = 31
+
+
+def show(visit: Visit, point: str) -> Response:
+    ledger, caller = visit.ledger, visit.caller
+    structure = points.get_point(ledger, point, caller=caller).structure
+    area = next((str(each["area"]) for each in reversed(structure) if each["area"]), None)
+    first, last = visit.days(_recent_days(visit, area))
+    settled = points.point_values(ledger, point, *api_period(first, last), "settled", caller=caller)
+    current = points.point_values(ledger, point, *api_period(first, last), "current", caller=caller)
+    axis = TimeAxis(current.start, current.stop, visit.zone(area), visit.say)
+    stated = (name for period in structure for name, value in period.items() if value is not None)
+    return visit.render(
+        "point.html",
+        point=point,
+        structure=structure,
+        attributes=[name for name in dict.fromkeys(stated) if not name.startswith("valid_")],
+        zone=visit.zone(area),
+        first=first,
+        last=last,
+        settled=settled,
+        current=current,
+        chart=axis.chart(settled.kwh, current.kwh, current.quality),
+        found=corrections.list_corrections(
+            ledger, corrections.Selection(point=point), caller=caller, limit=ROWS_PER_PAGE
+        ),
+    )
+
+
+def search(visit: Visit) -> Response:
+    typed = (visit.query("q") or "")[:100]
+    lookups = {"points": points.get_point, "corrections": corrections.get_correction, "areas": areas.get_area}
+    # A point's 18 digits are often written in groups.
+    for wanted in dict.fromkeys((typed, "".join(typed.split()), typed.upper())):
+        for section, look_up in lookups.items():
+            with suppress(NotFoundError):
+                look_up(visit.ledger, wanted, caller=visit.caller)
+                return visit.redirect(url(section, wanted))
+    return visit.render(
+        "problem.html", 404, heading=visit.say("search.nothing", typed=typed), reason=visit.say("search.hint")
+    )
+
+
+def _recent_days(visit: Visit, area: str | None) -> tuple[date, date]:
+    if area:
+        with suppress(NotFoundError):
+            return overview.recent_days(visit.ledger, area, _DAYS_SHOWN, caller=visit.caller)
+    today = visit.ledger.clock().astimezone(visit.zone()).date()
+    return today - timedelta(days=_DAYS_SHOWN), today - timedelta(days=1)
+
+
+PAGES = [Page("/points/{point}", show, access="signed_in"), Page("/search", search, access="signed_in")]

@@ -1,0 +1,74 @@
+"""Taking in a file: first a dry run, then the same bytes for real."""
+
+import hashlib
+
+from starlette.datastructures import UploadFile
+from starlette.responses import Response
+
+from kvart.console.page import Page
+from kvart.console.visit import Visit, url
+from kvart.domain.limits import MESSAGE_BYTES
+from kvart.settlement import sessions
+from kvart.settlement.ingest import Delivery, ingest
+from kvart.settlement.receipts import Receipt
+
+_OPTIONS = ("point", "zone", "unit", "timezone")
+_LONGEST_OPTION = 100
+_LONGEST_NAME = 200
+# What a record is and comes to. Its id is not among them, since a dry run cannot know it.
+_SUBSTANCE = {"area", "point", "kind", "cause", "method", "party", "counterparty", "status", "start", "stop", "months"}
+
+
+def show_form(visit: Visit, status: int = 200, problem: str | None = None) -> Response:
+    return visit.render("upload.html", status, options=_OPTIONS, problem=problem, most_mib=MESSAGE_BYTES // 2**20)
+
+
+def preview(visit: Visit) -> Response:
+    file = visit.form.get("file")
+    if not isinstance(file, UploadFile) or not file.filename:
+        return show_form(visit, 422, visit.say("upload.no_file"))
+    options = {name: text[:_LONGEST_OPTION] for name in _OPTIONS if (text := visit.field(name))}
+    delivery = Delivery(file.file.read(), file.filename[-_LONGEST_NAME:], options)
+    return _show_preview(visit, delivery, _take_in(visit, delivery, dry_run=True))
+
+
+def confirm(visit: Visit) -> Response:
+    upload_id = visit.field("upload") or ""
+    if visit.field("discard"):
+        sessions.drop_upload(visit.ledger, visit.signed_in, upload_id)
+        return visit.redirect(url("upload"), done="discarded")
+    held = sessions.held_upload(visit.ledger, visit.signed_in, upload_id)
+    if held is None:
+        return show_form(visit, 409, visit.say("upload.gone"))
+    # A closing or another message since the preview can give the same file other consequences.
+    trial = _take_in(visit, held.delivery, dry_run=True)
+    if _fingerprint(trial) != held.fingerprint:
+        return _show_preview(visit, held.delivery, trial, visit.say("upload.changed"))
+    receipt = _take_in(visit, held.delivery, dry_run=False)
+    sessions.drop_upload(visit.ledger, visit.signed_in, upload_id)
+    return visit.render("receipt.html", name=held.delivery.origin, receipt=receipt)
+
+
+def _take_in(visit: Visit, delivery: Delivery, *, dry_run: bool) -> Receipt:
+    return ingest(visit.ledger, [delivery], dry_run=dry_run, actor=visit.caller.name)[0]
+
+
+def _show_preview(visit: Visit, delivery: Delivery, trial: Receipt, problem: str | None = None) -> Response:
+    upload_id = None
+    if trial.status in ("accepted", "partly_accepted"):
+        held = sessions.HeldUpload(delivery, _fingerprint(trial))
+        upload_id = sessions.hold_upload(visit.ledger, visit.signed_in, held)
+    status = 409 if problem else 200
+    return visit.render("preview.html", status, name=delivery.origin, receipt=trial, upload=upload_id, problem=problem)
+
+
+def _fingerprint(trial: Receipt) -> str:
+    records = sorted(each.model_dump_json(include=_SUBSTANCE) for each in trial.would_correct or ())
+    return hashlib.sha256(repr((trial.status, trial.problems, records)).encode()).hexdigest()
+
+
+PAGES = [
+    Page("/upload", show_form, menu="upload"),
+    Page("/upload", preview, "POST", takes_a_file=True),
+    Page("/upload/confirm", confirm, "POST"),
+]

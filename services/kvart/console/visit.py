@@ -1,0 +1,212 @@
+"""One request, as a page sees it: who asks, in what language, with what input, and the ways to answer."""
+
+import hmac
+import re
+import secrets
+from collections.abc import Sequence
+from datetime import date, timedelta, tzinfo
+from functools import cache, cached_property
+from typing import Any
+from urllib.parse import quote, urlencode
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from starlette.datastructures import FormData
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, RedirectResponse, Response
+
+from kvart.console.page import ROOT, Page
+from kvart.console.words import Words, last_day, own_texts
+from kvart.domain.areas import MARKET_TIME
+from kvart.domain.calendar import NORMAL_TIME
+from kvart.domain.errors import InvalidError
+from kvart.forms.wording import Language
+from kvart.settings import Settings
+from kvart.settlement import areas, overview
+from kvart.settlement.corrections import Correction
+from kvart.settlement.ledger import Ledger
+from kvart.settlement.sessions import Session
+from kvart.settlement.views import LARGEST_PAGE, Caller
+
+ROWS_PER_PAGE = 100
+
+_LANGUAGES: tuple[Language, ...] = ("en", "sv")
+
+
+@cache
+def templates() -> Environment:
+    return Environment(
+        loader=PackageLoader("kvart.console"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+
+
+def url(*segments: str, **query: object) -> str:
+    """Return an address in the console. Empty parameters are left out."""
+    given = urlencode({name: value for name, value in query.items() if value not in (None, "")})
+    return f"{ROOT}/{'/'.join(quote(each, safe='') for each in segments)}{'?' if given else ''}{given}"
+
+
+def within_the_console(address: str | None) -> str:
+    """Anyone can make a link to the sign-in page, so an onward address may lead nowhere else."""
+    path = (address or "").partition("?")[0]
+    plain = re.fullmatch(rf"{ROOT}/[!-~]*", address or "") and not re.search(r"\\|//|/(\.|%2e){2}(/|#|$)", path, re.I)
+    return address if address and plain else url()
+
+
+class Visit:
+    def __init__(self, request: Request, ledger: Ledger, settings: Settings, pages: Sequence[Page]) -> None:
+        self.request, self.ledger, self.settings, self._pages = request, ledger, settings, pages
+        self.session: Session | None = None
+        self.form = FormData()
+        self.say = Words(self._language())
+        self._new_cookies: dict[str, tuple[str, int | None]] = {}
+        self._names: dict[str | None, str | None] = {}
+
+    @property
+    def signed_in(self) -> Session:
+        if self.session is None:
+            raise RuntimeError("a page that is open to anyone asked who is signed in")
+        return self.session
+
+    @property
+    def caller(self) -> Caller:
+        return self.signed_in.caller
+
+    @property
+    def is_operator(self) -> bool:
+        return self.caller.party is None
+
+    def query(self, name: str) -> str | None:
+        return self.request.query_params.get(name, "").strip() or None
+
+    def field(self, name: str) -> str | None:
+        return next(iter(self.fields(name)), None)
+
+    def fields(self, name: str) -> list[str]:
+        texts = [each.strip().replace("\r\n", "\n") for each in self.form.getlist(name) if isinstance(each, str)]
+        if any("\0" in text for text in texts):
+            raise InvalidError(f"{name} holds a NUL character")
+        return [text for text in texts if text]
+
+    def day(self, text: str | None) -> date | None:
+        try:
+            day = date.fromisoformat(text) if text else None
+        except ValueError:
+            day = date.min
+        if day and not 1970 <= day.year < 2199:
+            raise InvalidError(self.say("problem.date", text=(text or "")[:40]))
+        return day
+
+    def days(self, default: tuple[date, date]) -> tuple[date, date]:
+        """Return the first and the last day asked for. People count the last day in, unlike the API's `to`."""
+        first, last = self.day(self.query("first")) or default[0], self.day(self.query("last")) or default[1]
+        if last < first:
+            raise InvalidError(self.say("problem.backwards"))
+        return first, last
+
+    @cached_property
+    def is_secure(self) -> bool:
+        """A proxy's word is taken from anyone, since it can only make the sender's own cookies stricter."""
+        headers = self.request.headers
+        forwarded = headers.get("forwarded", "").lower().replace('"', "")
+        proxied = "https" in headers.get("x-forwarded-proto", "").lower() or "proto=https" in forwarded
+        return proxied or self.request.scope["scheme"] == "https"
+
+    def cookie(self, name: str) -> str | None:
+        return self.request.cookies.get(self._cookie_name(name))
+
+    def set_cookie(self, name: str, value: str, keep: timedelta | None = None) -> None:
+        """It lasts until the browser closes, unless `keep` says otherwise. An empty value deletes it."""
+        self._new_cookies[name] = value, (keep and int(keep.total_seconds())) if value else 0
+
+    def write_cookies(self, response: Response) -> None:
+        for name, (value, seconds) in self._new_cookies.items():
+            response.set_cookie(
+                self._cookie_name(name), value, seconds, secure=self.is_secure, httponly=True, samesite="lax"
+            )
+
+    @cached_property
+    def csrf_token(self) -> str:
+        """It follows from a cookie that no other site can read: the session's or, before sign-in, one of its own."""
+        secret = self.cookie("session" if self.session else "visitor")
+        if not secret:
+            secret = secrets.token_urlsafe(32)
+            self.set_cookie("visitor", secret)
+        return hmac.new(secret.encode(errors="replace"), b"csrf", "sha256").hexdigest()
+
+    @property
+    def address(self) -> str:
+        """Where a link can lead back to. A form's answer has no such address."""
+        if self.request.method == "POST":
+            return url()
+        query = self.request.scope["query_string"].decode("latin-1")
+        return quote(self.request.scope["path"], safe="/%") + (f"?{query}" if query else "")
+
+    def here(self, **changes: object) -> str:
+        """Return this page's address with some parameters changed, or with None removed."""
+        query = {name: value for name, value in {**self.request.query_params, **changes}.items() if value}
+        return f"{self.address.partition('?')[0]}?{urlencode(query)}".removesuffix("?")
+
+    def zone(self, area: str | None = None) -> tzinfo:
+        """Return an area's market time or, for what belongs to no area, the one that most of the areas have."""
+        zones = list(self._zones.values())
+        return self._zones.get(area or "") or max(dict.fromkeys(zones), key=zones.count, default=MARKET_TIME["SE"])
+
+    @property
+    def area_ids(self) -> list[str]:
+        return [each.id for each in areas.list_areas(self.ledger, caller=self.caller, limit=LARGEST_PAGE).items]
+
+    def zone_of(self, record: Correction) -> tzinfo:
+        """Monthly-settled energy is kept in normal time, where its month has the days that people expect."""
+        return NORMAL_TIME if record.settlement == "monthly" else self.zone(record.area)
+
+    def name_of(self, party: str | None) -> str | None:
+        if party not in self._names:
+            self._names[party] = overview.company_names(self.ledger, [party]).get(party)
+        return self._names[party]
+
+    def render(self, template: str, status: int = 200, /, **context: Any) -> Response:
+        done = f"done.{self.cookie('done')}"
+        if self.cookie("done"):
+            self.set_cookie("done", "")
+        section = self.request.scope["path"].removeprefix(ROOT).strip("/").partition("/")[0]
+        shared = {
+            "visit": self,
+            "t": self.say,
+            "url": url,
+            "zip": zip,
+            "last_day": last_day,
+            "one_day": timedelta(days=1),
+            "menu": [page for page in self._pages if page.menu and page.admits(self)],
+            "section": f"/{section}",
+            "done": self.say(done) if done in own_texts() else None,
+            "problem": None,
+        }
+        return HTMLResponse(templates().get_template(template).render(shared | context), status)
+
+    def redirect(self, address: str, *, done: str | None = None) -> Response:
+        """`done` names a text in `[done]`, which the next page shows once."""
+        if done:
+            self.set_cookie("done", done, timedelta(minutes=1))
+        return RedirectResponse(address, 303)
+
+    @cached_property
+    def _zones(self) -> dict[str, tzinfo]:
+        return overview.time_zones(self.ledger)
+
+    def _cookie_name(self, name: str) -> str:
+        # The prefix keeps other hosts of the domain, and plain HTTP, from planting one.
+        return f"{'__Host-' if self.is_secure else ''}kvart_{name}"
+
+    def _language(self) -> Language:
+        accepted = [each.strip()[:2].lower() for each in self.request.headers.get("accept-language", "").split(",")]
+        return next(
+            (known for each in (self.cookie("language"), *accepted) for known in _LANGUAGES if known == each), "en"
+        )
+
+
+def api_period(first: date, last: date) -> tuple[str, str]:
+    return first.isoformat(), (last + timedelta(days=1)).isoformat()

@@ -1,4 +1,4 @@
-"""The bakery's correction, from investigation to invoice."""
+"""The bakery's correction, from investigation to invoice, and the switch's, which get less far."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -27,3 +27,13 @@ def steps(supplier: str) -> Iterator[tuple[date, Caller, StepRequest]]:
         Caller(town.LOSS_SUPPLIER, town.LOSS_SUPPLIER),
         StepRequest(event="invoice", number="DEMO-1"),
     )
+
+
+def left_open(shop: str, cottage: str, old_supplier: str) -> Iterator[tuple[str, Caller, StepRequest]]:
+    """The late switch is sent. Its old supplier approves the shop's part and disputes the cottage's."""
+    for point in (shop, cottage):
+        yield point, THE_OPERATOR, StepRequest(event="notify")
+        yield point, THE_OPERATOR, StepRequest(event="send", note="The switch was reported weeks late.")
+    supplier = Caller(old_supplier, old_supplier)
+    yield shop, supplier, StepRequest(event="approve")
+    yield cottage, supplier, StepRequest(event="dispute", note="Our contract for the cottage ran until 17 August.")

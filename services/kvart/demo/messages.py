@@ -1,7 +1,7 @@
 """The files that tell Sjöby's August: its structure, its meter values, and the two things that come too late."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
@@ -58,18 +58,23 @@ def structure(sites: list[Site]) -> Iterator[File]:
         yield _prodat("1-structure", "Z04", supplier, created, starts)
 
 
+def day_of_values(sites: list[Site], index: int, day: date, created: datetime, without: Collection[str] = ()) -> bytes:
+    """Report for `day` what was metered `index` days after the first."""
+    start, part = midnight(day, NORMAL_TIME), slice(index * QUARTERS_PER_DAY, (index + 1) * QUARTERS_PER_DAY)
+    reported = [site for site in sites if not site.is_monthly and site.point not in without]
+    series = [_values(site.point, start, _as_first_reported(site)[part], _implied(site)) for site in reported]
+    inflow = town.inflow(sites)[part]
+    # On a sunny noon the roofs can give more than the town takes, so the border is metered both ways.
+    for flow, sign in ((Flow(NEIGHBOUR, AREA), 1), (Flow(AREA, NEIGHBOUR), -1)):
+        series.append(replace(_values(_BORDER, start, np.maximum(sign * inflow, 0), {}), direction=flow))
+    return write_e66(_from_collector(f"E66-{day:%y%m%d}", created), series)
+
+
 def meter_values(sites: list[Site]) -> Iterator[File]:
-    inflow = town.inflow(sites)
-    reported = [(site, _as_first_reported(site)) for site in sites if not site.is_monthly]
     for index in range(town.DAYS):
-        day, part = town.FIRST_DAY + timedelta(days=index), slice(index * 96, (index + 1) * 96)
-        start = START + index * QUARTERS_PER_DAY
-        series = [_values(site.point, start, micro_kwh[part], _implied(site)) for site, micro_kwh in reported]
-        # On a sunny noon the roofs can give more than the town takes, so the border is metered both ways.
-        for flow, sign in ((Flow(NEIGHBOUR, AREA), 1), (Flow(AREA, NEIGHBOUR), -1)):
-            series.append(replace(_values(_BORDER, start, np.maximum(sign * inflow[part], 0), {}), direction=flow))
-        head = _from_collector(f"E66-{day:%y%m%d}", morning(day + timedelta(days=1)))
-        yield File(f"2-values/e66-{day}.edi", head.created, write_e66(head, series))
+        day = town.FIRST_DAY + timedelta(days=index)
+        created = morning(day + timedelta(days=1))
+        yield File(f"2-values/e66-{day}.edi", created, day_of_values(sites, index, day, created))
     start, stop = midnight(date(2026, 8, 1), NORMAL_TIME), midnight(date(2026, 9, 1), NORMAL_TIME)
     energies = [
         EnergyFact(

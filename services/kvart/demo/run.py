@@ -10,7 +10,7 @@ from pathlib import Path
 
 from sqlalchemy import URL
 
-from kvart.demo import housing, invoice, market, messages, town
+from kvart.demo import housing, invoice, market, messages, open_day, town
 from kvart.demo.folder import clear
 from kvart.demo.messages import File, morning
 from kvart.domain.areas import MARKET_TIME
@@ -21,7 +21,7 @@ from kvart.forms.wording import Language
 from kvart.settlement.closing import close_days, close_month
 from kvart.settlement.corrections import Correction, Selection, list_corrections
 from kvart.settlement.events import decide
-from kvart.settlement.ingest import Delivery, ingest
+from kvart.settlement.ingest import Delivery, ingest, take_in
 from kvart.settlement.invoicing import InvoiceBasis, invoice_basis
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.tokens import create_token
@@ -53,7 +53,9 @@ def run_demo(folder: Path) -> None:
     structure, values, fix, switch = acts
     structure.insert(0, market.companies())
     house, late_roof, prices = housing.house(), housing.late_roof(), market.prices()
-    acts.append([house, late_roof, prices])
+    gaps, to_upload = open_day.with_gaps(sites), open_day.to_upload(sites)
+    cut_off = open_day.cut_off(gaps)
+    acts.append([house, late_roof, prices, gaps, cut_off, to_upload])
     database = [_DATABASE + end for end in ("", "-wal", "-shm")]
     clear(folder, [*(file.name for act in acts for file in act), *database, *_WORKBOOKS.values()])
     url = URL.create("sqlite", database=str((folder / _DATABASE).resolve())).render_as_string()
@@ -118,7 +120,20 @@ def run_demo(folder: Path) -> None:
             with record_workbook(ledger, example.id, WantedForm(language=language)).file as workbook:
                 (folder / name).write_bytes(workbook.read())
         print(f"\n   Its workbook is {folder / _WORKBOOKS['sv']}, and in English {folder / _WORKBOOKS['en']}")
-        _print_directions(url, create_token(ledger, name="demo"), example)
+        print(
+            "\n9. Some work is left: a file comes cut off, an open day has gaps, and the switch awaits its suppliers."
+        )
+        clock.now = cut_off.created
+        for file in (cut_off, to_upload):
+            (folder / file.name).write_bytes(file.body)
+        (refused,) = ledger.write(lambda transaction: take_in(transaction, [Delivery(cut_off.body, cut_off.name)]))
+        print(f"   Rejected {folder / cut_off.name}: {refused.problems[0].reason}")
+        feed([gaps])
+        for point, caller, request in invoice.left_open(shop.point, cottage.point, shop.supplier):
+            decide(ledger, next(each.id for each in corrections if each.point == point), request, caller=caller)
+        operators, suppliers = (create_token(ledger, party, "demo") for party in (None, messages.NEW_SUPPLIER))
+        _print_commands(url, operators, example)
+        _print_way_to_the_console(url, operators, suppliers, folder / to_upload.name)
 
 
 def _print_corrections(corrections: Sequence[Correction], market_time: tzinfo) -> None:
@@ -144,18 +159,29 @@ def _days(correction: Correction, market_time: tzinfo) -> str:
     return f"{first.astimezone(zone):%d %b} - {last.astimezone(zone):%d %b}"
 
 
-def _print_directions(url: str, token: str, example: Correction) -> None:
+def _command(url: str, *settings: str) -> str:
     installed = Path(sys.executable).with_name("kvart")
     command = shlex.quote(os.path.relpath(installed)) if installed.is_relative_to(Path.cwd()) else "kvart"
-    on_the_demo = f"KVART_DATABASE_URL={shlex.quote(url)}"
+    return " ".join([f"KVART_DATABASE_URL={shlex.quote(url)}", *settings, command])
+
+
+def _print_commands(url: str, token: str, example: Correction) -> None:
     # The example is invoiced, so its basis is frozen and needs no rate for the day on which this is tried.
-    print("\nTo look closer:\n")
+    print("\nTo look closer from a terminal:\n")
     for arguments in (f"show {example.id}", f"notice {example.id} --language en", "waiting"):
-        print(f"   {on_the_demo} {command} corrections {arguments}")
-    print("\nOr start the service:\n")
-    print(f"   {on_the_demo} KVART_SCHEDULER=off {command} serve")
-    print(f"\nThen open {_SERVER}/docs and authorise with the token below, or in another terminal:\n")
+        print(f"   {_command(url)} corrections {arguments}")
+    print(f"\nOr, once the service below runs, through the API that {_SERVER}/docs describes:\n")
     print(f"   TOKEN={token}")
     paths = ("corrections", f"corrections/{example.id}/invoice-basis", f"areas/{town.AREA}/shares/2026-08?view=settled")
     for path in paths:
         print(f'   curl -H "Authorization: Bearer $TOKEN" {shlex.quote(f"{_SERVER}/v1/{path}")}')
+
+
+def _print_way_to_the_console(url: str, operators: str, suppliers: str, upload: Path) -> None:
+    print("\nTo see it all in the web console, start the service:\n")
+    print(f"   {_command(url, 'KVART_SCHEDULER=off')} serve")
+    print(f"\nThen open {_SERVER}/console/ and sign in with a token:\n")
+    print(f"   as the operator     {operators}")
+    print(f"   as supplier {messages.NEW_SUPPLIER}   {suppliers}")
+    print(f"\nThe operator can try uploading {upload}.")
+    print("The console goes by today's date, so what has fallen due since the story's autumn of 2026 shows as late.")

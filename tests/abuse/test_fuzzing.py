@@ -5,6 +5,7 @@ KVART_TEST_EXAMPLES=200 makes Schemathesis's search long and random. Without it,
 
 import json
 import os
+from collections import Counter
 from urllib.parse import quote
 
 import pytest
@@ -39,7 +40,7 @@ EXTREMES = {
     "rejection_id": NUMBERS,
     "message_id": NUMBERS,
 }
-EXTREMES |= dict.fromkeys(["from", "to", "as_of", "since"], [*INSTANTS, "1970-01", "2199-12", "\ud800"])
+EXTREMES |= dict.fromkeys(["from", "to", "as_of", "since"], (*INSTANTS, "1970-01", "2199-12", "\ud800"))
 EXTREMES |= dict.fromkeys(
     ["through", "basis_date", "invoice_date", "due_date", "date", "known", "final_invoice_through"], DATES
 )
@@ -127,6 +128,8 @@ def test_schemathesis_finds_no_server_error_and_no_leak(market, fuzzing, route):
     modes = [GenerationMode.POSITIVE, *([GenerationMode.NEGATIVE] if EXAMPLES else [])]
     callers = [None, None, None, OWNER] if use.access is Access.OPERATOR else list(tokens)
 
+    statuses = Counter()
+
     def mixed(generated, usual, names, choose):
         """Made-up ids and dates seldom get past the first check, so most are swapped for real or extreme ones."""
         result = dict(generated or {})
@@ -158,6 +161,7 @@ def test_schemathesis_finds_no_server_error_and_no_leak(market, fuzzing, route):
             case.body = mixed(case.body, usual, [*usual, *sorted(case.body.keys() - use.body.keys())], choose)
         for party in dict.fromkeys([choose.choice(callers), None]):
             response = case.call(headers={"Authorization": f"Bearer {tokens[party]}"})
+            statuses[response.status_code] += 1
             assert response.status_code < 500, response.text
             if response.status_code == 200 and "json" in response.headers["content-type"][0]:
                 operation.validate_response(response)
@@ -165,3 +169,6 @@ def test_schemathesis_finds_no_server_error_and_no_leak(market, fuzzing, route):
                 assert not market.secrets_in(response.content, f"{case.path_parameters} {case.query} {case.body}")
 
     search()
+
+    print(f"statuses of {route}: {dict(statuses)}")
+    assert statuses[200] or EXAMPLES < 50, "the search never got past the route's first checks"

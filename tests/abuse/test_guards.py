@@ -7,12 +7,15 @@ from fastapi.routing import iter_route_contexts
 from fastapi.testclient import TestClient
 
 from kvart.api.app import create_app
+from kvart.console.pages import PAGES
 from kvart.settlement.tokens import create_token, revoke_token
+from kvart.settlement.views import Caller
 from tests.abuse.market import OWNER, RIVAL
 from tests.abuse.routes import FILTERED, OPEN, OPERATOR, OWN, ROUTES
 from tests.support.messages import refused
 
-CONSOLE_DOORS = ("/console/sign-in", "/console/static")
+# Choosing a language only sets a cookie.
+CONSOLE_DOORS = ("/console/sign-in", "/console/static/", "/console/language")
 
 
 def routes_of(app):
@@ -25,7 +28,7 @@ def routes_of(app):
 
 
 def in_console(route):
-    return re.match(r"\w+ /console(/|$)", route)
+    return route == "GET /" or re.match(r"\w+ /console(/|$)", route)
 
 
 def unclassified(app):
@@ -88,6 +91,15 @@ def test_a_route_serves_its_own_and_tells_others_nothing(market, clients, route)
         assert leaks(market, rightful), "the search finds nothing in this answer, and so would miss a leak"
 
 
+def test_the_search_finds_a_leak_inside_a_workbook(market, clients, monkeypatch):
+    route = "GET /v1/areas/{area}/series.{extension}"
+    monkeypatch.setattr(Caller, "may_see", lambda *_: True)
+
+    response = clients[RIVAL].request(**ROUTES[route].request(route, market.ids))
+
+    assert leaks(market, response) >= {OWNER, "1695246"}
+
+
 @pytest.mark.parametrize("route", with_access(OWN))
 def test_what_is_anothers_is_refused_in_the_same_words_as_what_does_not_exist(market, clients, route):
     use = ROUTES[route]
@@ -132,7 +144,8 @@ def test_an_open_route_names_no_party_or_point(market, clients, route):
 
 
 def test_no_page_of_the_console_opens_without_a_session_or_for_a_bearer_token(market, clients):
-    for route in filter(in_console, routes_of(market.service.app)):
+    mounted = {f"{page.method} /console{page.path}" for page in PAGES}
+    for route in mounted.union(filter(in_console, routes_of(market.service.app))):
         method, pattern = route.replace("ANY", "GET").split()
         if pattern.startswith(CONSOLE_DOORS):
             continue
@@ -140,7 +153,7 @@ def test_no_page_of_the_console_opens_without_a_session_or_for_a_bearer_token(ma
         for name in ("nobody", "operator"):
             response = clients[name].request(method, path, follow_redirects=True)
             turned_away = response.status_code in (401, 403) or response.url.path == "/console/sign-in"
-            assert (route, turned_away, leaks(market, response)) == (route, True, set())
+            assert turned_away and not leaks(market, response), (route, response.status_code)
 
 
 @pytest.mark.parametrize("path", ["//v1/areas", "/%761/areas", "/v1%2Fareas", "/docs/..%2Fv1%2Fareas", "/V1/areas"])

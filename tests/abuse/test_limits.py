@@ -7,6 +7,7 @@ import gzip
 import io
 import json
 import re
+import resource
 import select
 import sys
 import zipfile
@@ -136,7 +137,7 @@ def centuries():
 BOMBS = {
     "nested JSON": (lambda: b'{"a":' * 1_000_000, "nested too deeply"),
     "empty lists": (lambda: b"[" + b"[]," * 20_000_000, "objects and lists"),
-    "nested XML": (lambda: b"<a>" * 1_000_000, "depth|root|document"),
+    "nested XML": (lambda: b"<a>" * 1_000_000, "Excessive depth"),
     "XML entities": (entities, "DOCTYPE|DTD|document type"),
     "gzip": (gigabytes_in_gzip, "unpacks to more"),
     "gzip in gzip": (lambda: gzip.compress(gigabytes_in_gzip()), "unpacks to more"),
@@ -179,7 +180,7 @@ def test_a_range_of_centuries_is_refused_with_the_limit(api, path, days):
 def test_more_large_uploads_at_once_than_memory_holds_are_all_taken_in(api):
     body = padded(64 * MIB)
     packed = gzip.compress(body, 1)
-    bodies = [body] * 12 + [packed] * 10
+    bodies = [body] * 6 + [packed] * 16
     assert len(bodies) * len(body) > CAP_BYTES
 
     with ThreadPoolExecutor(len(bodies)) as pool:
@@ -197,6 +198,25 @@ def test_stalled_uploads_hold_up_no_small_message_or_read(api):
         assert Clerk(api.http).get("areas/TES")["id"] == "TES"
 
     assert ok(api.http.post("/v1/messages", content=padded(2 * MIB)))["status"] == "accepted"
+
+
+def test_a_stalled_large_upload_holds_up_no_other(api):
+    with api.begin("POST /v1/messages", f"Content-Length: {64 * MIB}") as stalled:
+        stalled.sendall(b" " * 32 * MIB)
+
+        assert ok(api.http.post("/v1/messages", content=padded(2 * MIB)))["status"] == "accepted"
+
+
+def test_a_body_that_finds_no_room_is_refused_whole_and_can_be_sent_again(api):
+    body, process = padded(8 * MIB), api.process.child.pid
+    before = resource.prlimit(process, resource.RLIMIT_FSIZE)
+    resource.prlimit(process, resource.RLIMIT_FSIZE, (4 * MIB + 1, before[1]))
+    try:
+        assert "no room" in refused(api.http.post("/v1/messages", content=body), 503)
+    finally:
+        resource.prlimit(process, resource.RLIMIT_FSIZE, before)
+
+    assert ok(api.http.post("/v1/messages", content=body))["status"] == "accepted"
 
 
 def test_one_partys_heavy_reads_take_three_places_and_starve_nobody(api):

@@ -1,5 +1,6 @@
 """How often a token may ask, and how often an address may fail to sign in."""
 
+import re
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from time import monotonic, sleep
@@ -58,6 +59,18 @@ def test_failed_sign_ins_are_limited_per_address_and_lock_out_no_good_token(ledg
     assert 1 <= int(answers[2].headers["Retry-After"]) <= 30
     assert ask(proxy, create_token(ledger)).status_code == 200
     assert ask(elsewhere, "guess").status_code == 401
+
+
+def test_failed_sign_ins_to_the_console_count_too_and_a_good_token_still_gets_in(ledger):
+    browser = TestClient(create_app(ledger, Settings(failed_sign_ins_per_minute=2)), follow_redirects=False)
+    csrf = re.search(r'name="csrf" value="(\w+)"', browser.get("/console/sign-in").text)[1]
+
+    tokens = ["guess", "guess", "guess", create_token(ledger)]
+    answers = [browser.post("/console/sign-in", data={"csrf": csrf, "token": token}) for token in tokens]
+
+    assert [each.status_code for each in answers] == [403, 403, 429, 303]
+    assert 1 <= int(answers[2].headers["Retry-After"]) <= 30
+    assert ask(browser, "guess").status_code == 429
 
 
 def test_one_ipv6_host_cannot_pass_for_many():

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from os import SEEK_END
 from tempfile import SpooledTemporaryFile
 from time import monotonic
 from typing import IO
@@ -34,10 +35,14 @@ class IncomingBody:
 
     async def read_ahead(self) -> None:
         """Take in a small body before its request gets a turn, so that a slow sender holds up nobody."""
-        if self._declared > SMALL_BYTES:
-            return
+        if self._declared <= SMALL_BYTES:
+            await self.hold(SMALL_BYTES)
+
+    async def hold(self, most: int) -> None:
+        """Set the body aside until it ends or has passed `most` bytes."""
         self._held = True
-        while not self._complete and self._received <= SMALL_BYTES:
+        self._ahead.seek(0, SEEK_END)
+        while not self._complete and self._received <= most:
             message = await self._next()
             if message["type"] == "http.disconnect":
                 raise ClientDisconnect
@@ -92,7 +97,12 @@ class IncomingBody:
 @contextmanager
 def incoming_body(scope: Scope, receive: Receive, limit: int, patience: float) -> Iterator[IncomingBody]:
     with SpooledTemporaryFile(_BYTES_IN_MEMORY) as ahead:
-        yield IncomingBody(scope, receive, limit, patience, ahead)
+        try:
+            yield IncomingBody(scope, receive, limit, patience, ahead)
+        finally:
+            # Closing tries a failed write again.
+            with suppress(OSError):
+                ahead.close()
 
 
 async def refuse_unstorable_text(request: Request) -> None:

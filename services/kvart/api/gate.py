@@ -1,6 +1,6 @@
 """What every request passes before a route sees it, so that no route can forget its guard or its limits."""
 
-from contextlib import nullcontext
+from contextlib import AsyncExitStack, nullcontext
 from hashlib import sha256
 from time import perf_counter
 from urllib.parse import unquote_to_bytes
@@ -106,7 +106,12 @@ class Gate:
         ):
             await body.read_ahead()
             lane = _lane(scope, caller, body)
-            async with lanes.turn(lane, who) if lane else nullcontext():
+            async with AsyncExitStack() as places:
+                if lane is Lane.LARGE_MESSAGES:
+                    await places.enter_async_context(lanes.turn(Lane.ARRIVING_MESSAGES, who))
+                    await body.hold(MESSAGE_BYTES)
+                if lane:
+                    await places.enter_async_context(lanes.turn(lane, who))
                 # A client that times out and asks again would otherwise leave a queue of answers for nobody.
                 if scope["method"] == "GET" and await body.sender_has_left():
                     raise ClientDisconnect

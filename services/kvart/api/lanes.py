@@ -18,18 +18,22 @@ class Lane(Enum):
     OPERATOR = auto()
     SMALL_MESSAGES = auto()
     LARGE_MESSAGES = auto()
+    ARRIVING_MESSAGES = auto()
     CONSOLE = auto()
     CONSOLE_UPLOADS = auto()
 
 
-# Places in all, and for one caller. They add up to no more than the 40 threads that routes run in and, with the
-# look-ups of tokens, to less than the database's 48 connections.
+# Places in all, and for one caller. Those that run routes add up to no more than their 40 threads and, with
+# the look-ups of tokens, to less than the database's 48 connections.
 _PLACES = {
     Lane.OPEN: (3, 3),
     Lane.PARTIES: (12, 3),
     Lane.OPERATOR: (8, 8),
     Lane.SMALL_MESSAGES: (6, 6),
-    Lane.LARGE_MESSAGES: (2, 2),
+    # One can take a gigabyte, and two in one process finish no sooner.
+    Lane.LARGE_MESSAGES: (1, 1),
+    # These take no thread, but room in the temporary folder.
+    Lane.ARRIVING_MESSAGES: (4, 4),
     Lane.CONSOLE: (8, 3),
     Lane.CONSOLE_UPLOADS: (1, 1),
 }

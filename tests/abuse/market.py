@@ -1,6 +1,7 @@
 """Two suppliers with one of everything that the API shows, and a way to find one's secrets in an answer."""
 
 import io
+import os
 import re
 import zipfile
 from contextlib import contextmanager
@@ -11,6 +12,8 @@ from tests.formats.support import utilts, wrap
 from tests.money.market import FEES, spot
 from tests.support.messages import Clerk, area, energy, ok, point, values
 from tests.support.service import Service
+
+EXAMPLES = int(os.environ.get("KVART_TEST_EXAMPLES", 0))
 
 OWNER, RIVAL = "OWNER", "RIVAL"
 NOON, MAY = "2026-09-01T10:00:00Z", "2026-05-04T10:00:00Z"

@@ -49,20 +49,22 @@ def post(market, content):
 
 
 @pytest.mark.parametrize("name", ENTRIES)
-def test_no_extreme_of_any_field_gets_a_server_error(market, name):
-    assert post(market, message(LATER, **{name: [ENTRIES[name]]})).json()["status"] == "accepted"
+def test_no_extreme_of_any_field_gets_a_server_error(swept_market, name):
+    assert post(swept_market, message(LATER, **{name: [ENTRIES[name]]})).json()["status"] == "accepted"
 
     for entry in extremes_of(ENTRIES[name]):
-        response = post(market, message("2026-10-01T00:00:00Z", **{name: [entry]}))
+        response = post(swept_market, message("2026-10-01T00:00:00Z", **{name: [entry]}))
         assert response.status_code in (200, 422), ascii(entry)[:300]
 
 
-def test_no_extreme_of_the_heading_gets_a_server_error_and_all_that_was_stored_can_be_read(market):
+def test_no_extreme_of_the_heading_gets_a_server_error_and_all_that_was_stored_can_be_read(swept_market):
     for heading in extremes_of({"id": "m", "sender": "s", "created": LATER}):
-        assert post(market, heading | {"values": [ENTRIES["values"]]}).status_code in (200, 422), ascii(heading)[:300]
+        assert post(swept_market, heading | {"values": [ENTRIES["values"]]}).status_code in (200, 422), ascii(heading)[
+            :300
+        ]
 
-    newest = market.service.client.get("/v1/corrections", params={"point": POINT}).json()["items"][-1]["id"]
+    newest = swept_market.service.client.get("/v1/corrections", params={"point": POINT}).json()["items"][-1]["id"]
     for route, use in ROUTES.items():
         if route.startswith("GET /v1"):
-            request = use.request(route, market.ids | {"point": POINT, "record_id": newest})
-            assert market.service.client.request(**request).status_code in (200, 404, 409), route
+            request = use.request(route, swept_market.ids | {"point": POINT, "record_id": newest})
+            assert swept_market.service.client.request(**request).status_code in (200, 404, 409), route

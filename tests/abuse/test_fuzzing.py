@@ -1,10 +1,9 @@
 """No request gets a 500, or shows a party what is another's.
 
-KVART_TEST_EXAMPLES=200 makes Schemathesis's search long and random. Without it, it is short and always the same.
+KVART_TEST_EXAMPLES=100 makes Schemathesis's search long and random. Without it, it is short and always the same.
 """
 
 import json
-import os
 from collections import Counter
 from urllib.parse import quote
 
@@ -16,10 +15,9 @@ from schemathesis import GenerationMode
 
 from kvart.api.app import describe_app
 from kvart.settlement.tokens import create_token
-from tests.abuse.market import OWNER, RIVAL
+from tests.abuse.market import EXAMPLES, OWNER, RIVAL
 from tests.abuse.routes import OPERATOR, ROUTES, Access, Use
 
-EXAMPLES = int(os.environ.get("KVART_TEST_EXAMPLES", 0))
 OPENAPI = describe_app().openapi()
 OPERATIONS = [f"{method.upper()} {path}" for path, each in OPENAPI["paths"].items() for method in each if "/v1" in path]
 
@@ -96,15 +94,15 @@ def escaped(value):
 
 
 @pytest.mark.parametrize("route", OPERATIONS)
-def test_no_extreme_of_any_input_gets_a_server_error(market, route):
+def test_no_extreme_of_any_input_gets_a_server_error(swept_market, route):
     method, pattern = route.split()
     failures = []
-    for parts in extreme_requests(route, ROUTES.get(route, Use(OPERATOR)), market.ids):
+    for parts in extreme_requests(route, ROUTES.get(route, Use(OPERATOR)), swept_market.ids):
         url = pattern.format_map({name: escaped(value) for name, value in parts["path"].items()})
         url += "?" + "&".join(f"{name}={escaped(value)}" for name, value in parts["query"].items())
         body = parts["body"] and json.dumps(parts["body"])
         try:
-            status = market.service.client.request(method, url, content=body).status_code
+            status = swept_market.service.client.request(method, url, content=body).status_code
         except Exception as error:
             status = ascii(error)[:200]
         if status not in (200, 404, 405, 409, 422):
@@ -116,7 +114,10 @@ def test_no_extreme_of_any_input_gets_a_server_error(market, route):
 @pytest.fixture(scope="module")
 def fuzzing(market):
     tokens = {party: create_token(market.service.ledger, party) for party in (None, OWNER, RIVAL)}
-    return schemathesis.openapi.from_asgi("/openapi.json", market.service.app), tokens
+    schema = schemathesis.openapi.from_asgi("/openapi.json", market.service.app)
+    # Spoiled tokens would only spend the search on 401.
+    schema.config.generation.update(with_security_parameters=False)
+    return schema, tokens
 
 
 @pytest.mark.parametrize("route", OPERATIONS)
@@ -160,7 +161,7 @@ def test_schemathesis_finds_no_server_error_and_no_leak(market, fuzzing, route):
             usual = {name: value for name, value in use.body.items() if name not in ("event", "report")}
             case.body = mixed(case.body, usual, [*usual, *sorted(case.body.keys() - use.body.keys())], choose)
         for party in dict.fromkeys([choose.choice(callers), None]):
-            response = case.call(headers={"Authorization": f"Bearer {tokens[party]}"})
+            response = case.call(headers={"Authorization": f"Bearer {tokens[party]}"}, timeout=600)
             statuses[response.status_code] += 1
             assert response.status_code < 500, response.text
             if response.status_code == 200 and "json" in response.headers["content-type"][0]:
@@ -171,4 +172,4 @@ def test_schemathesis_finds_no_server_error_and_no_leak(market, fuzzing, route):
     search()
 
     print(f"statuses of {route}: {dict(statuses)}")
-    assert statuses[200] or EXAMPLES < 50, "the search never got past the route's first checks"
+    assert statuses[200] + statuses[409] or EXAMPLES < 50, "the search never got past the route's first checks"

@@ -1,51 +1,31 @@
 """What each release wrote, opened by today's code. `record_release.py` made the files, which are never made again."""
 
 import json
-import lzma
-from contextlib import closing
 from datetime import datetime
-from pathlib import Path
 
 import pytest
-from alembic import command
-from sqlalchemy import MetaData, func, insert, select
+from sqlalchemy import select
 
 from kvart.settlement.archive import import_archive
 from kvart.settlement.ledger import Ledger
-from kvart.store.database import Database
-from kvart.store.schema import REVISION, alembic_config
+from kvart.store.schema import REVISION
 from kvart.store.tables import metadata
 from tests.support.messages import Clerk, ok, values
+from tests.support.releases import FIRST, as_the_release_left_it, read_release
 from tests.support.service import Service
 
-RELEASES = Path(__file__).with_name("releases")
 # These do not follow from the journal, which is all that an export holds.
 NOT_EXPORTED = ("outbound", "deadlines", "rejections")
 
 
-@pytest.fixture(scope="module", params=["eabd940"])
+@pytest.fixture(scope="module", params=[FIRST])
 def release(request):
-    text = lzma.decompress((RELEASES / f"{request.param}.json.xz").read_bytes())
-    return json.loads(text, object_hook=lambda each: each["latin-1"].encode("latin-1") if "latin-1" in each else each)
+    return read_release(request.param)
 
 
 @pytest.fixture
 def old_database(release, database_url):
-    """The release's own schema with its rows, as the release left it."""
-    with closing(Database(database_url)) as database, database.writing() as connection:
-        command.upgrade(alembic_config(connection), release["schema"])
-        schema = MetaData()
-        schema.reflect(connection)
-        assert schema.tables.keys() - {"alembic_version"} == release["tables"].keys()
-        for name, rows in release["tables"].items():
-            connection.execute(insert(schema.tables[name]), rows)
-            serial = schema.tables[name].autoincrement_column
-            if serial is not None and not database.is_sqlite:
-                connection.execute(
-                    select(func.setval(func.pg_get_serial_sequence(name, serial.name), func.max(serial)))
-                )
-        connection.commit()
-    return database_url
+    return as_the_release_left_it(release, database_url)
 
 
 def service_on(url, release):

@@ -78,7 +78,8 @@ def restore(database: Database, path: Path, now: datetime, *, actor: str) -> Hea
         skipped = max(1, (now - heading.taken) // timedelta(milliseconds=1))
         copying.set_last_numbers(connection, {name: last + skipped for name, last in heading.last_numbers.items()})
         schema.upgrade(connection, schema.REVISION)
-        details = {"file": str(path), "taken": instant_text(heading.taken), "offsets": heading.offsets}
+        name = str(path).encode(errors="replace").decode()
+        details = {"file": name, "taken": instant_text(heading.taken), "offsets": heading.offsets}
         audit.note_within(connection, now, actor, RESTORE, details)
         if not database.is_sqlite:
             connection.exec_driver_sql(f"ANALYZE {', '.join(copying.tables_in(connection))}")
@@ -91,10 +92,16 @@ def offsets_to_rewind_to(ledger: Ledger) -> list[Offset] | None:
     notes = tables.audit
     query = select(notes.c.action, notes.c.details).where(notes.c.action.in_([RESTORE, REWIND]))
     with ledger.reading() as connection:
-        last = connection.execute(query.order_by(notes.c.number.desc()).limit(1)).first()
-    if last is None or last.action == REWIND:
+        newest_first = connection.execute(query.order_by(notes.c.number.desc())).all()
+    # A backup of a database that itself waited for a rewind has offsets that are ahead of it, so all of them count.
+    noted = [
+        {(topic, partition): offset for topic, partition, offset in json.loads(row.details)["offsets"]}
+        for row in takewhile(lambda row: row.action == RESTORE, newest_first)
+    ]
+    if not noted:
         return None
-    return [Offset(*each) for each in json.loads(last.details)["offsets"]]
+    in_all = [place for place in noted[0] if all(place in each for each in noted)]
+    return [Offset(*place, min(each[place] for each in noted)) for place in in_all]
 
 
 def require_rewound(ledger: Ledger) -> None:

@@ -46,7 +46,10 @@ def create_console(ledger: Ledger, settings: Settings) -> ASGIApp:
     async def console(scope: Scope, receive: Receive, send: Send) -> None:
         async def with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                MutableHeaders(scope=message).update(_HEADERS)
+                headers = MutableHeaders(scope=message)
+                headers.update(_HEADERS)
+                # Only the static files have a tag. They may be kept, as long as the browser asks whether they changed.
+                headers["Cache-Control"] = "no-cache" if "etag" in headers else "no-store"
             await send(message)
 
         await router(scope, receive, with_headers)

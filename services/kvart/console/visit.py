@@ -29,6 +29,7 @@ from kvart.settlement.views import LARGEST_PAGE, Caller
 
 ROWS_PER_PAGE = 100
 
+_UNSTORABLE = re.compile(r"[\0\ud800-\udfff]")
 _LANGUAGES: tuple[Language, ...] = ("en", "sv")
 
 
@@ -87,8 +88,8 @@ class Visit:
 
     def fields(self, name: str) -> list[str]:
         texts = [each.strip().replace("\r\n", "\n") for each in self.form.getlist(name) if isinstance(each, str)]
-        if any("\0" in text for text in texts):
-            raise InvalidError(f"{name} holds a NUL character")
+        if any(_UNSTORABLE.search(text) for text in texts):
+            raise InvalidError(f"{name} holds a NUL character or half a surrogate pair")
         return [text for text in texts if text]
 
     def day(self, text: str | None) -> date | None:

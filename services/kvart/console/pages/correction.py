@@ -66,7 +66,7 @@ def take_step(visit: Visit, record_id: str) -> Response:
         return show(visit, record_id, 409, visit.say("money.changed"))
     outcome = attempt(visit, record_id, request)
     if outcome.refusal or outcome.record is None:
-        return show(visit, record_id, 409, outcome.refusal)
+        return show(visit, record_id, outcome.status, outcome.refusal)
     return visit.redirect(url("corrections", outcome.record.id), done=event)
 
 

@@ -7,7 +7,7 @@ from starlette.responses import Response
 
 from kvart.console.downloads import saved
 from kvart.console.page import Page
-from kvart.console.problems import REFUSALS, reason_of
+from kvart.console.problems import REFUSALS, reason_of, status_of
 from kvart.console.visit import ROWS_PER_PAGE, Visit, within_the_console
 from kvart.domain import lifecycle
 from kvart.domain.errors import InvalidError, NotFoundError
@@ -28,7 +28,8 @@ _FILTERS = ("area", "point", "party", "status", "method", "message", "case")
 class Outcome(NamedTuple):
     id: str
     record: Correction | None
-    refusal: str | None
+    refusal: str | None = None
+    status: int = 200
 
 
 def show_list(visit: Visit) -> Response:
@@ -88,14 +89,14 @@ def step_request(visit: Visit, fields: dict[str, object]) -> StepRequest:
 
 def attempt(visit: Visit, record_id: str, request: StepRequest) -> Outcome:
     try:
-        return Outcome(record_id, events.decide(visit.ledger, record_id, request, caller=visit.caller), None)
+        return Outcome(record_id, events.decide(visit.ledger, record_id, request, caller=visit.caller))
     except NotFoundError as error:
-        return Outcome(record_id, None, reason_of(error))
+        return Outcome(record_id, None, reason_of(error), 404)
     except REFUSALS as error:
         record = corrections.get_correction(visit.ledger, record_id, caller=visit.caller)
         if record.version != request.version:
-            return Outcome(record_id, record, visit.say("bulk.changed"))
-        return Outcome(record_id, record, reason_of(error))
+            return Outcome(record_id, record, visit.say("bulk.changed"), 409)
+        return Outcome(record_id, record, reason_of(error), status_of(error))
 
 
 def _events(visit: Visit) -> list[lifecycle.Event]:

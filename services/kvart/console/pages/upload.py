@@ -28,7 +28,8 @@ def preview(visit: Visit) -> Response:
     if not isinstance(file, UploadFile) or not file.filename:
         return show_form(visit, 422, visit.say("upload.no_file"))
     options = {name: text[:_LONGEST_OPTION] for name in _OPTIONS if (text := visit.field(name))}
-    delivery = Delivery(file.file.read(), file.filename[-_LONGEST_NAME:], options)
+    name = "".join(letter if letter.isprintable() else "?" for letter in file.filename[-_LONGEST_NAME:])
+    delivery = Delivery(file.file.read(), name, options)
     return _show_preview(visit, delivery, _take_in(visit, delivery, dry_run=True))
 
 

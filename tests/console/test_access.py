@@ -1,0 +1,180 @@
+"""Sessions, and what stands between a request and a page."""
+
+import re
+from datetime import timedelta
+
+import pytest
+from fastapi.testclient import TestClient
+
+from kvart.console.pages import PAGES
+from kvart.settlement.audit_trail import list_actions
+from kvart.settlement.tokens import create_token, revoke_token
+from tests.console.support import Desk
+from tests.support.messages import P1, P2
+
+OPEN = {("GET", "/sign-in"), ("POST", "/sign-in"), ("POST", "/language")}
+FOR_PARTIES = {
+    *(("GET", path) for path in ("/", "/search", "/waiting", "/corrections", "/corrections.xlsx", "/points/{point}")),
+    *(("GET", f"/corrections/{{record_id}}{end}") for end in ("", "/basis.xlsx", "/notices")),
+    *(("GET", f"/areas/{{area}}{end}") for end in ("", "/series.xlsx", "/shares")),
+    *(("POST", path) for path in ("/corrections", "/corrections/{record_id}", "/sign-out")),
+}
+ROUTES = [(page.method, page.path) for page in PAGES]
+
+
+@pytest.fixture
+def database_url(_databases):
+    return _databases.sqlite()
+
+
+def ask(client, method, path, ids=None, **options):
+    address = "/console" + re.sub(r"\{(\w+)\}", lambda name: (ids or {}).get(name[1], "x"), path)
+    return client.request(method, address, follow_redirects=False, **options)
+
+
+def test_every_page_but_those_for_signing_in_leads_a_stranger_there(service):
+    for method, path in {*ROUTES, ("GET", "/no/such/page")} - OPEN:
+        # The API's token opens no page.
+        response = ask(service.client, method, path)
+        assert (response.status_code, response.headers["location"][:17]) == (303, "/console/sign-in?"), path
+
+
+def test_a_party_is_refused_every_page_that_is_not_listed_as_its_own(service, records):
+    supplier = Desk(service, "S1").sign_in()
+    csrf = supplier.csrf
+
+    for method, path in set(ROUTES) - OPEN - FOR_PARTIES:
+        response = ask(supplier.client, method, path, {"area": "TES", "place": "1-0"}, data={"csrf": csrf})
+        assert (response.status_code, "This is not open to you" in response.text) == (403, True), path
+
+
+def test_what_is_anothers_is_not_found_on_any_page(service, records):
+    stranger = Desk(service, "S9").sign_in()
+    ids = {"area": "TES", "point": P1, "record_id": records.big["id"]}
+    form = {"csrf": stranger.csrf, "event": "dispute", "version": records.big["version"]}
+
+    for method, path in FOR_PARTIES:
+        if "{" in path:
+            assert ask(stranger.client, method, path, ids, data=form).status_code == 404, path
+    assert [stranger.open("search", q=each).status for each in ids.values()] == [404, 404, 404]
+
+
+def test_a_supplier_is_shown_nothing_of_another_and_no_raw_message(service, records):
+    supplier = Desk(service, "S1").sign_in()
+    paths = ["", "corrections", "waiting", "areas/TES", "areas/TES/shares", f"points/{P1}"]
+
+    pages = [supplier.open(path) for path in (*paths, f"corrections/{records.big['id']}")]
+
+    assert {page.status for page in pages} == {200}
+    for secret in (P2, "Tvåan", records.small["id"], "1212-1212", "/messages/"):
+        assert [page.response.url for page in pages if secret in page.response.text] == [], secret
+
+
+def test_no_form_is_taken_without_its_own_sessions_csrf_token(service, desk):
+    own, anothers = desk.csrf, Desk(service).sign_in().csrf
+    attempts = [{}, {"data": {"csrf": anothers}}, {"data": {"csrf": own}, "headers": {"Sec-Fetch-Site": "same-site"}}]
+
+    for method, path in ROUTES:
+        for attempt in attempts if method == "POST" else ():
+            response = ask(desk.client, method, path, **attempt)
+            assert (response.status_code, "came from another site" in response.text) == (403, True), path
+
+
+def test_signing_in_needs_the_csrf_token_of_the_same_browser(service):
+    one, other = Desk(service), Desk(service)
+    form = one.open("sign-in")
+
+    assert other.submit(form, "Sign in", token=other.token).status == 403
+    assert not other.is_signed_in
+
+
+def test_a_wrong_token_and_a_tokens_public_id_are_refused(service):
+    desk = Desk(service)
+
+    for token in ("wrong", desk.token.split("_")[1], ""):
+        assert "unknown, revoked or expired" in desk.submit(desk.open("sign-in"), "Sign in", token=token).text
+    assert not desk.is_signed_in
+
+
+@pytest.mark.parametrize(
+    ("options", "secure"),
+    [
+        ({}, False),
+        ({"base_url": "https://testserver"}, True),
+        ({"headers": {"X-Forwarded-Proto": "https"}}, True),
+        ({"headers": {"Forwarded": 'for=192.0.2.1;proto="https"'}}, True),
+    ],
+)
+def test_the_session_cookie_is_hidden_from_scripts_and_secure_over_https(service, options, secure):
+    desk = Desk(service, **options)
+    page = desk.open("sign-in")
+    visitor = {"Cookie": page.response.headers["set-cookie"].partition(";")[0]}
+    form = dict(page.form("Sign in").form_values()) | {"token": desk.token}
+
+    cookie, *attributes = (
+        ask(desk.client, "POST", "/sign-in", data=form, headers=visitor).headers["set-cookie"].split("; ")
+    )
+
+    assert cookie.startswith("__Host-kvart_session=" if secure else "kvart_session=")
+    assert set(attributes) == {"HttpOnly", "Path=/", "SameSite=lax", *(["Secure"] if secure else [])}
+    with service.ledger.reading() as connection:
+        assert cookie.partition("=")[2] not in repr(connection.exec_driver_sql("SELECT * FROM sessions").one())
+
+
+def test_a_session_ends_with_its_token(service):
+    revoked = Desk(service).sign_in()
+    expiring = Desk(service, token=create_token(service.ledger, expires=service.now + timedelta(minutes=5))).sign_in()
+
+    revoke_token(service.ledger, revoked.token)
+    assert (revoked.is_signed_in, expiring.is_signed_in) == (False, True)
+    service.now += timedelta(minutes=5)
+    assert not expiring.is_signed_in
+
+
+def test_a_session_ends_after_an_idle_hour_and_after_twelve_busy_ones(service):
+    idle, busy = Desk(service).sign_in(), Desk(service).sign_in()
+    seen = []
+
+    for number in range(1, 25):
+        service.now += timedelta(minutes=30)
+        seen.append(busy.is_signed_in)
+        if number == 2:
+            assert not idle.is_signed_in
+
+    assert seen == [True] * 23 + [False]
+
+
+def test_signing_out_makes_a_copied_cookie_useless_and_both_are_in_the_audit_log(service, desk):
+    copy = Desk(service, cookies=dict(desk.client.cookies))
+    assert copy.is_signed_in
+
+    assert "You are signed out." in desk.submit(desk.open(""), "Sign out").text
+
+    assert not copy.is_signed_in
+    noted = list_actions(service.ledger, action="console").items
+    assert [(each.action, each.token.id in desk.token) for each in noted] == [
+        ("console.sign_out", True),
+        ("console.sign_in", True),
+    ]
+
+
+def test_signing_in_leads_on_within_the_console_and_nowhere_else(desk):
+    def onward(address):
+        return ask(desk.client, "GET", "/sign-in", params={"next": address}).headers["location"]
+
+    assert onward("/console/corrections?status=sent&point=a%2Fb") == "/console/corrections?status=sent&point=a%2Fb"
+    for address in (
+        *("https://elsewhere.test/console/", "//elsewhere.test", "/\\elsewhere.test", "javascript:alert(1)"),
+        *("/console/..//elsewhere.test", "/console/%2E%2e/docs", "/console/\r\nX: y", "/console.test", "/v1/areas"),
+    ):
+        assert onward(address) == "/console/", address
+
+
+def test_the_root_leads_to_the_console_and_every_answer_forbids_framing(service):
+    client = TestClient(service.app)
+
+    for path in ("/", "/console", "/console/nothing", "/console/static/console.css"):
+        response = client.get(path)
+        assert (response.status_code, response.url.path.startswith("/console/s")) == (200, True)
+        assert "frame-ancestors 'none'" in response.headers["content-security-policy"]
+        assert "unsafe" not in response.headers["content-security-policy"]

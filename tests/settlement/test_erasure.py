@@ -121,7 +121,7 @@ def with_shared_strings(body):
     strings = []
 
     def moved(cell):
-        strings.append(f"<si><r><t>{cell[1][:2]}</t></r><r><t>{cell[1][2:]}</t></r></si>")
+        strings.append(f"<si><r><t>{cell[1][:-1]}</t></r><r><t>{cell[1][-1:]}</t></r></si>")
         return f't="s"><v>{len(strings) - 1}</v>'
 
     sheet = "xl/worksheets/sheet1.xml"
@@ -160,6 +160,8 @@ MESSAGES = {
     "prodat with other separators": (prodat().translate(bytes.maketrans(b":+?'", b"|*!~")), "accepted"),
     "prodat miscounted": (prodat(extra_count=1), "rejected"),
     "prodat with a stray apostrophe": (prodat(name="O'Qvarnström:Åsa"), "rejected"),
+    "prodat after a heading": (b"Subject: Z04\n\n" + prodat(), "rejected"),
+    "json after a comment": (b"// export\n" + BOTH, "rejected"),
     "gzip": (gzip.compress(prodat()), "accepted"),
     "zip": (zipped(**{"a.edi": prodat(), f"b {ID}.json.gz": gzip.compress(BOTH)}), "accepted"),
     "csv": (CSV.encode("cp1252"), "accepted"),

@@ -25,6 +25,7 @@ PSEUDONYM = re.compile(r"erased-[0-9a-f]{16}")
 _WORD = re.compile(r"(?<!\\)[^\W_]+|(?<=\\[nrt])[^\W_]+|(?<=\\)[^\W_nrt][^\W_]*")
 _ANY_WORD = re.compile(r"[^\W_]+")
 _WIDEST_GAP = 3
+_FEW_WORDS = 50
 # Anything shorter could as well be a figure, a code or a common word.
 _LEAST_DIGITS, _LEAST_CHARACTERS = 8, 6
 
@@ -44,7 +45,11 @@ class Phrases:
             self._lengths[phrase[0]].add(len(phrase))
 
     def matches(self, text: str) -> Iterator[tuple[Phrase, list[re.Match[str]]]]:
-        if self._lengths.keys().isdisjoint((_WORD if "\\" in text else _ANY_WORD).findall(text.casefold())):
+        folded = text.casefold()
+        # Most of an archive is meter values, which are passed over here.
+        if len(self._lengths) <= _FEW_WORDS and not any(first in folded for first in self._lengths):
+            return
+        if self._lengths.keys().isdisjoint((_WORD if "\\" in text else _ANY_WORD).findall(folded)):
             return
         words = list(_WORD.finditer(text))
         for index, word in enumerate(words):
@@ -63,7 +68,7 @@ class Phrases:
 
     def blanked(self, text: str) -> str:
         """Replace words and nothing between them, so that no syntax is broken."""
-        pieces, place = [], 0
+        pieces, place = list[str](), 0
         for start, stop in sorted({word.span() for _, run in self.matches(text) for word in run}):
             pieces += text[place:start], ERASED
             place = stop

@@ -24,6 +24,7 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, Over
 _WORKBOOK = "xl/workbook.xml"
 _ESCAPED_TEXT = re.compile(r"(?<=>)[^<>&]*+&[^<>]*+(?=<)")
 _JSON_ESCAPE = re.compile(r"\\u([0-9a-fA-F]{4})")
+_INTERCHANGE = re.compile(r"UNA:\+[.,]|UNB\+UNO")
 _GZIP_HAS_NAME = 8
 
 
@@ -80,12 +81,15 @@ class _Cleaning:
         eraser, opening = self._eraser, _opening(text)
         if opening.startswith(("UNA", "UNB")):
             return edifact_text.cleaned(text, eraser, free_text=self._free_text)
-        if opening.startswith(("{", "[")):
-            text = json_text.without_fields(text, eraser)
-            return json_text.without_phrases(text, eraser) if self._free_text else text
         if opening.startswith("<"):
             return self._plain(_ESCAPED_TEXT.sub(self._xml_text, text) if "&" in text else text)
-        return self._plain(table_text.without_fields(text, eraser))
+        if not opening.startswith(("{", "[")):
+            # A message that was rejected for what stands before it, such as a mail's heading, still has its fields.
+            if start := _INTERCHANGE.search(text):
+                return self._plain(text[: start.start()]) + self._text(text[start.start() :])
+            text = table_text.without_fields(text, eraser)
+        text = json_text.without_fields(text, eraser)
+        return json_text.without_phrases(text, eraser) if self._free_text else text
 
     def _xml_text(self, written: re.Match[str]) -> str:
         new = self._plain(old := html.unescape(written[0]))

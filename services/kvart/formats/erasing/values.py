@@ -20,7 +20,7 @@ def replacements(eraser: Eraser, point: str | None, attributes: Attributes) -> d
 
 
 def spliced(text: str, edits: list[tuple[int, int, str]]) -> str:
-    pieces, place = [], 0
+    pieces, place = list[str](), 0
     for start, stop, new in sorted(edits):
         pieces += text[place:start], new
         place = stop

@@ -184,8 +184,8 @@ def _rewrite(transaction: Transaction, ledger: Ledger, survey: _Survey) -> int:
     is_same = all(now.by_key.get(key) == survey.customers.by_key.get(key) for key in survey.keys)
     if not is_same or any(now.by_point.get(each) != survey.customers.by_point[each] for each in eraser.points):
         raise ConflictError("a customer's structure changed during the search, and nothing was erased: run it again")
-    for key in now.by_key.keys() & survey.keys:
-        _require_erasable(connection, ledger, now, key)
+    for customer in now.by_key.keys() & survey.keys:
+        _require_erasable(connection, ledger, now, customer)
 
     restated, rewrites = entries.restated(connection, eraser), chain.Rewrites(connection)
     rewritten: list[Sequence[int | str]] = []

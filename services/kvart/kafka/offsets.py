@@ -46,7 +46,8 @@ async def _in_time(work: Coroutine[Any, Any, T]) -> T:
 
 async def _committed(settings: Settings) -> list[Offset]:
     async with open_backlog(settings) as backlog:
-        return sorted(Offset(*partition, each.position) for partition, each in (await backlog.measure()).items())
+        progress = await backlog.measure()
+    return sorted(Offset(topic, number, each.position) for (topic, number), each in progress.items())
 
 
 async def _rewind(settings: Settings, noted: dict[tuple[str, int], int]) -> list[Rewound]:
@@ -56,13 +57,13 @@ async def _rewind(settings: Settings, noted: dict[tuple[str, int], int]) -> list
         starts = await backlog.reader.beginning_offsets(list(progress))
     moves = {}
     for partition, each in sorted(progress.items()):
-        start, wanted = starts[partition], noted.get(partition)
+        (topic, number), start, wanted = partition, starts[partition], noted.get(partition)
         # An offset past the end is of a topic that has since been made anew.
         if wanted is None or wanted > each.end:
-            moves[partition] = Rewound(*partition, each.position, start, None if start or wanted else 0)
+            moves[partition] = Rewound(topic, number, each.position, start, None if start or wanted else 0)
         else:
             target = max(start, min(wanted, each.position))
-            moves[partition] = Rewound(*partition, each.position, target, max(0, start - wanted))
+            moves[partition] = Rewound(topic, number, each.position, target, max(0, start - wanted))
     options = {"group_id": group, "enable_auto_commit": False}
     async with open_consumer(AIOKafkaConsumer(**connection_options(settings), **options)) as consumer:
         consumer.assign(list(moves))

@@ -8,7 +8,7 @@ from datetime import UTC
 from typing import Any, NamedTuple
 
 from pydantic import Field
-from sqlalchemy import Column, ColumnElement, Connection, Row, false, func, literal, or_, select, true
+from sqlalchemy import Column, ColumnElement, Connection, false, func, or_, select, true
 
 from kvart.domain.calendar import instant_from_microseconds, instant_text, microseconds_of
 from kvart.domain.errors import InvalidError
@@ -58,6 +58,13 @@ class _Place(NamedTuple):
     number: int
 
 
+class _Stored(NamedTuple):
+    place: _Place
+    actor: str
+    action: str
+    details: str
+
+
 def list_actions(
     ledger: Ledger,
     *,
@@ -82,22 +89,23 @@ def list_actions(
     of_action = true() if action is None else (audit.c.action == action) | in_group
     with ledger.reading() as connection:
         names: dict[str, str | None] = dict(connection.execute(select(tokens.c.id, tokens.c.name)).all())
-        found: list[Row[Any]] = []
+        found: list[_Stored] = []
         for source, number, what, details, wanted in (
             (_JOURNAL, journal.c.position, journal.c.kind, journal.c.arguments, of_kind),
             (_NOTED, audit.c.number, audit.c.action, audit.c.details, of_action),
         ):
             at, by = number.table.c.at, number.table.c.actor
-            query = select(at, literal(source), number, by, what, details).where(
+            query = select(at, number, by, what, details).where(
                 wanted, at >= first, at < last, _by(by, actor, names), _before(at, source, number, before)
             )
-            found += connection.execute(query.order_by(at.desc(), number.desc()).limit(limit + 1))
-        found.sort(key=lambda row: row[:3], reverse=True)
-        page = found[:limit]
-        messages = _messages(connection, [row[2] for row in page if (row[1], row[4]) == (_JOURNAL, ingest.MESSAGES)])
+            rows = connection.execute(query.order_by(at.desc(), number.desc()).limit(limit + 1))
+            found += (_Stored(_Place(row[0], source, row[1]), row[2], row[3], row[4]) for row in rows)
+        page = sorted(found, reverse=True)[:limit]
+        submissions = (each for each in page if (each.place.source, each.action) == (_JOURNAL, ingest.MESSAGES))
+        messages = _messages(connection, [each.place.number for each in submissions])
     return Page[AuditEntry](
         items=[_entry(row, names, messages) for row in page],
-        next="-".join(map(str, page[-1][:3])) if len(found) > limit else None,
+        next="-".join(map(str, page[-1].place)) if len(found) > limit else None,
     )
 
 
@@ -142,7 +150,9 @@ def _messages(connection: Connection, positions: Collection[int]) -> dict[int, d
     for row in connection.execute(select(ranked).where(ranked.c.place <= _MOST_LISTED).order_by(ranked.c.place)):
         accepted[row.position].append({"sender": row.sender, "id": row.id})
         totals[row.position] = row.total
-    places = select(*rejections.primary_key).where(bulk.one_of(connection, rejections.c.position, positions))
+    places = select(rejections.c.position, rejections.c.number).where(
+        bulk.one_of(connection, rejections.c.position, positions)
+    )
     for position, number in connection.execute(places.order_by(rejections.c.number)):
         refused[position].append(f"{position}-{number}")
     return {
@@ -151,8 +161,8 @@ def _messages(connection: Connection, positions: Collection[int]) -> dict[int, d
     }
 
 
-def _entry(row: Row[Any], names: Mapping[str, str | None], messages: Mapping[int, dict[str, Any]]) -> AuditEntry:
-    at, source, number, actor, action, text = row
+def _entry(row: _Stored, names: Mapping[str, str | None], messages: Mapping[int, dict[str, Any]]) -> AuditEntry:
+    (at, source, number), actor, action, text = row
     details = json.loads(text)
     if source == _JOURNAL:
         details = messages[number] if action == ingest.MESSAGES else _of_arguments(details)

@@ -86,7 +86,7 @@ def _is_there(path: Path) -> ConflictError:
 def _checked_lines(path: Path) -> Iterator[bytes]:
     digest, last = hashlib.sha256(), b""
     with path.open("rb") as file:
-        lines = io.BufferedReader(zstandard.ZstdDecompressor().stream_reader(file, read_across_frames=True))  # type: ignore[type-var]
+        lines = io.BufferedReader(zstandard.ZstdDecompressor().stream_reader(file, read_across_frames=True))
         try:
             if lines.readline(100) != _FIRST_LINE:
                 raise InvalidError(f"{path} is cut off, or is no backup that this kvart can read")

@@ -45,6 +45,7 @@ def running(log, *command, **options):
 def fetch(port, path, **query):
     """Return the answer from a port on this machine, or None while nothing listens there."""
     with suppress(httpx.TransportError):
+        # There is no TLS here, and loading the certificates for each poll is slow.
         return httpx.get(f"http://127.0.0.1:{port}{path}", params=query, timeout=60, trust_env=False, verify=False)
 
 

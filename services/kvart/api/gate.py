@@ -78,6 +78,8 @@ class Gate:
         finally:
             # The route's pattern, since its path names points and parties.
             route = getattr(scope.get("route"), "path", "none")
+            if route != "none" and scope["path"].startswith("/console"):
+                route = f"/console{route.removeprefix('/console')}"
             REQUEST_SECONDS.labels(route, status).observe(perf_counter() - started)
             RESPONSES.labels(f"{status // 100}xx").inc()
 

@@ -97,8 +97,9 @@ def _balance(connection: Connection, area: Area, period: str, now: datetime) -> 
         # A monthly point's energy is spread evenly, which is only true of the month as a whole.
         and (period == "month" or not expected[MONTHLY])
     )
-    counts = (sum(each[kind] for kind in RESIDUAL_SIGNS) for each in (expected, known))
-    return _Balance(*counts, estimated, *((fed_in, lost) if losses_can_be_told and fed_in else ()))
+    del expected[MONTHLY], known[MONTHLY]
+    counted = _Balance(expected.total(), known.total(), estimated)
+    return counted._replace(fed_in=fed_in, lost=lost) if losses_can_be_told and fed_in else counted
 
 
 def _late_deadlines(connection: Connection, ledger: Ledger, areas: Sequence[Area], now: datetime) -> Counter[str]:

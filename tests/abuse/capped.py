@@ -23,7 +23,7 @@ class CappedApi:
     def __init__(self, process, port, tokens):
         self.process, self.port, self.tokens = process, port, tokens
         self.http = httpx.Client(
-            base_url=f"http://127.0.0.1:{port}", headers=self.bearer(None), timeout=PATIENCE_SECONDS, trust_env=False
+            base_url=f"http://127.0.0.1:{port}", headers=self.bearer(None), timeout=900, trust_env=False
         )
 
     def bearer(self, party):

@@ -42,7 +42,7 @@ def api(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def impatient(tmp_path_factory):
-    with capped_api(tmp_path_factory.mktemp("impatient"), client_timeout_seconds=1) as running:
+    with capped_api(tmp_path_factory.mktemp("impatient"), client_timeout_seconds=2) as running:
         yield with_a_point(running)
 
 

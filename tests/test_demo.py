@@ -5,6 +5,7 @@ import re
 import shlex
 from datetime import UTC, datetime
 from decimal import ROUND_HALF_UP, Decimal
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -16,6 +17,7 @@ from kvart.settlement.corrections import Selection, list_corrections
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.tokens import authenticate
 from kvart.settlement.verify import verify
+from tests.console.support import Desk
 from tests.forms.support import Book
 from tests.support.service import Service
 
@@ -112,6 +114,21 @@ def test_its_directions_work_decades_later(demo, monkeypatch):
     assert [each.exit_code for each in results] == [0, 0, 0]
     assert "Påhittad El AB (70001) pays" in results[0].stdout
     assert [each.status_code for each in responses] == [200, 200, 200]
+
+
+def test_it_ends_with_tokens_for_a_console_that_has_work_to_do(demo):
+    url = re.search(r"KVART_DATABASE_URL='(.*?)' KVART_SCHEDULER=off \S*kvart serve", demo[1])[1]
+    to_upload = Path(re.search(r"try uploading (.*)\.\n", demo[1])[1]).read_bytes()
+
+    with Service(url) as service:
+        operator, supplier = (Desk(service, token=each).sign_in() for each in re.findall(r"as .* (kvart_\S+)", demo[1]))
+        preview = operator.submit(operator.open("upload"), "Preview", files={"file": ("file.json", to_upload)})
+
+        assert len(preview.rows("Corrections")) == 2
+        assert "cut off" in operator.open("rejections").text
+        # Three meters lack the open day, but for its first hour, which came with the day before in normal time.
+        assert f"{3 * 92} missing" in operator.open("").text
+        assert {row[2][:18] for row in supplier.open("waiting").rows("Waiting")} == {SHOP, COTTAGE}
 
 
 def test_the_demos_ledger_can_be_rebuilt_from_its_archive(ledger):

@@ -55,7 +55,12 @@ def test_a_supplier_that_has_lost_its_only_point_keeps_its_settled_series(clerk,
 def test_shares_are_shown_per_supplier_with_the_losses(desk, records):
     rows = desk.open("areas/TES/shares", month="2026-08").rows("Shares")
 
-    assert [(row[0], row[-2]) for row in rows[:2]] == [("Consumption", "500"), ("Losses", "-500")]
+    # 1 September's first hour is August's last in normal time. Nothing flows in, so the residual is negative.
+    assert [[row[0], *row[-3:]] for row in rows] == [
+        ["Consumption", "500", "500", "–"],
+        ["Losses", "-1,510", "-2,746", "-1,236"],
+        ["The whole area's consumption profile", "-1,010", "-2,246", "-1,236"],
+    ]
 
 
 def test_a_correction_shows_its_money_its_workbook_and_the_message_behind_it(desk, records):
@@ -247,6 +252,9 @@ def test_bad_input_in_any_parameter_gets_a_page_that_says_so(desk, records):
     names = ("first", "last", "month", "through", "cursor", "status", "method", "due_date", "q", "area", "series")
 
     for path in paths:
-        for bad in ("x", "9999-12-31", "1970-01-01"):
-            for query in (dict.fromkeys(names, bad), {"first": bad, "through": bad}, {"last": bad, "month": bad[:7]}):
-                assert desk.open(path, **query).status in (200, 404, 422), (path, query)
+        for query in (
+            dict.fromkeys(names, "x"),
+            {"last": "9999-12-31", "through": "9999-12-31", "month": "9999-12", "due_date": "1970-01-01"},
+            {"first": "1970-01-01", "through": "1970-01-01", "cursor": "9" * 30},
+        ):
+            assert desk.open(path, **query).status in (200, 404, 422), (path, query)

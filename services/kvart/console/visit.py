@@ -121,7 +121,8 @@ class Visit:
 
     def set_cookie(self, name: str, value: str, keep: timedelta | None = None) -> None:
         """It lasts until the browser closes, unless `keep` says otherwise. An empty value deletes it."""
-        self._new_cookies[name] = value, (keep and int(keep.total_seconds())) if value else 0
+        seconds = int(keep.total_seconds()) if keep else None
+        self._new_cookies[name] = value, seconds if value else 0
 
     def write_cookies(self, response: Response) -> None:
         for name, (value, seconds) in self._new_cookies.items():

@@ -15,9 +15,9 @@ _SILENT_METERS = 3
 
 
 def with_gaps(sites: list[Site]) -> File:
-    """The first open day, which repeats the one a week before. Some houses' meters did not answer."""
+    """The first open day, which repeats the one four weeks before. Some houses' meters did not answer."""
     silent = {site.point for site in [site for site in sites if site.use == "house"][:_SILENT_METERS]}
-    body = day_of_values(sites, town.DAYS - 7, _DAY, morning(_SENT), without=silent)
+    body = day_of_values(sites, town.DAYS - 28, _DAY, morning(_SENT), without=silent)
     return File(f"7-left-to-do/e66-{_DAY}.edi", morning(_SENT), body)
 
 

@@ -14,7 +14,7 @@ _GROUPS = ("messages", "closing", "correction", "case", "run", "token", "console
 def show(visit: Visit) -> Response:
     def midnight(name: str, days_on: int) -> str | None:
         day = visit.day(visit.query(name))
-        return day and datetime.combine(day + timedelta(days=days_on), time.min, visit.zone()).isoformat()
+        return datetime.combine(day + timedelta(days=days_on), time.min, visit.zone()).isoformat() if day else None
 
     found = audit_trail.list_actions(
         visit.ledger,

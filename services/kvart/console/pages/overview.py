@@ -20,7 +20,7 @@ _RECORDS_SHOWN = 8
 
 class Pile(NamedTuple):
     what: str
-    count: int
+    size: int
     has_more: bool
     overdue: int
 

@@ -19,6 +19,8 @@ _TALKATIVE_LIBRARIES = ("aiokafka", "alembic", "httpcore", "httpx", "psycopg", "
 
 # Metering point ids, and Swedish and Finnish personal identity numbers.
 _IDENTITY = re.compile(r"\d{10,}|\b\d{6,8}[-+A-FU-Y]\d{3}[0-9A-Y]\b")
+# The head of the hash chain often has ten digits in a row, and is of use only whole.
+_CHAIN_HEAD = re.compile(r"\d+:[0-9a-f]{64}")
 
 
 def configure_logging(settings: Settings) -> None:
@@ -112,7 +114,7 @@ def _mask_identities(_logger: WrappedLogger, _level: str, event: EventDict) -> E
 
 def _masked(value: object) -> object:
     if isinstance(value, str):
-        return _IDENTITY.sub("[hidden]", value)
+        return value if _CHAIN_HEAD.fullmatch(value) else _IDENTITY.sub("[hidden]", value)
     if isinstance(value, list | tuple):
         return [_masked(item) for item in value]
     if isinstance(value, dict):

@@ -34,6 +34,14 @@ def test_point_ids_identity_numbers_and_request_paths_stay_out():
     assert (line["event"], line["customers"], line["day"]) == ("point [hidden]", ["[hidden]"] * 2, "2026-09-01")
 
 
+def test_the_head_of_the_hash_chain_is_logged_whole_whatever_digits_it_has():
+    head = "63:" + "ab12345678901234" * 4
+
+    (line,) = logged_by(f"log.info('hash chain', head='{head}')")
+
+    assert line["head"] == head
+
+
 def test_an_exception_is_logged_with_its_type_and_stack_but_not_its_text():
     (line,) = logged_by("try:\n    {}['customer'.upper()]\nexcept KeyError:\n    log.exception('failed')")
 

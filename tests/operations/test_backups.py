@@ -1,5 +1,7 @@
 """Backups, proved by restoring them."""
 
+import hashlib
+import re
 import stat
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
@@ -9,8 +11,10 @@ import zstandard
 from sqlalchemy import MetaData, inspect, select
 
 from kvart.domain.errors import ConflictError, InvalidError
-from kvart.settlement import backups
+from kvart.settlement import backups, sessions
+from kvart.settlement.ingest import Delivery
 from kvart.settlement.ledger import Ledger
+from kvart.settlement.tokens import create_token
 from kvart.settlement.verify import verify
 from kvart.store import copying, schema
 from kvart.store.database import Database
@@ -161,6 +165,50 @@ def test_a_damaged_backup_is_refused_and_nothing_is_restored(old_backup, new_url
         restore(new_url, tmp_path / "damaged")
 
     assert contents(new_url) == {}
+
+
+EDITS = {
+    "no lines": (rb"(?s).*", b""),
+    "a heading that is no JSON": (rb"^", b"x"),
+    "a heading without a time": (rb'"taken"', b'"given"'),
+    "a number for another table": (rb'"journal":', b'"diary":'),
+    "a list for a table": (rb'\{"table":.*', b"[]"),
+    "a table without columns": (rb'"columns"', b'"fields"'),
+    "a short row": (rb"\n\[.*", b"\n[1]"),
+    "a number for a row": (rb"\n\[.*", b"\n1"),
+    "endless nesting": (rb"\n\[.*", b"\n" + b"[" * 100_000),
+}
+
+
+@pytest.mark.parametrize("edit", EDITS)
+def test_an_edited_backup_with_a_fitting_checksum_is_refused(old_backup, new_url, tmp_path, edit):
+    def edited(text):
+        first, _, rest = text[: text.rindex(b'{"sha256"')].partition(b"\n")
+        rest = re.sub(*EDITS[edit], rest, count=1)
+        return b'%s\n%s{"sha256":"%s"}\n' % (first, rest, hashlib.sha256(rest).hexdigest().encode())
+
+    (tmp_path / "edited").write_bytes(repacked(edited)(old_backup.read_bytes()))
+
+    with pytest.raises(InvalidError, match=r"not laid out|does not number"):
+        restore(new_url, tmp_path / "edited")
+
+    assert contents(new_url) == {}
+
+
+def test_a_restore_revives_no_session_and_no_held_upload(new_url, tmp_path):
+    url = f"sqlite:///{tmp_path}/kvart.db"
+    with Ledger.open(url, clock=lambda: TAKEN) as ledger:
+        secret = sessions.sign_in(ledger, create_token(ledger, None, None, None))
+        session = sessions.resume(ledger, secret)
+        sessions.hold_upload(ledger, session, sessions.HeldUpload(Delivery(b"customers", "a.csv"), ""))
+        path = back_up(url, tmp_path / "backup")
+        sessions.sign_out(ledger, session)
+
+    restore(new_url, path)
+
+    assert contents(new_url)["held_uploads"] == set()
+    with Ledger.open(new_url, clock=lambda: TAKEN) as ledger:
+        assert sessions.resume(ledger, secret) is None
 
 
 def test_a_backup_from_a_newer_release_is_refused(new_url, tmp_path, monkeypatch):

@@ -17,13 +17,14 @@ from sqlalchemy import select, text
 
 from kvart.domain.errors import ConflictError, NotFoundError
 from kvart.settings import Settings
-from kvart.settlement import chain
+from kvart.settlement import chain, sessions
 from kvart.settlement.archive import export_archive, import_archive
 from kvart.settlement.erasure import erasing
 from kvart.settlement.erasure.erasing import erase
 from kvart.settlement.ingest import Delivery, ingest
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.reporting import outbound
+from kvart.settlement.tokens import create_token
 from kvart.settlement.verify import verify
 from kvart.store import journal, tables
 from tests.support.command import kvart
@@ -153,6 +154,13 @@ MESSAGES = {
         as_json(points=[point(**ASA | {"customer_name": "Åsa\tQvarnström"}), point(customer_id=int(ID)), NEIGHBOUR]),
         "partly_accepted",
     ),
+    "json with keys that are not read": (
+        as_json(
+            points=[point(**ASA, tel="0701234567", more={"tel": ["0701234567"]}, list=["0701234567"]), NEIGHBOUR],
+            supplies=[SUPPLY | {"tel": "0701234567"}],
+        ),
+        "partly_accepted",
+    ),
     "json cut off": (as_json(points=[NEIGHBOUR, point(**ASA)])[:-12], "rejected"),
     "json with her name for a key": (as_json(points=[NEIGHBOUR, point(**{"Åsa Qvarnström": 1})]), "partly_accepted"),
     "prodat": (prodat(), "accepted"),
@@ -202,12 +210,60 @@ def test_she_goes_from_every_kind_of_message_and_a_repeat_does_not_bring_her_bac
 
     report = erase(service.ledger, ID, act=True)
 
-    assert (report.done, report.messages, report.left, report.unsearched) == (True, 2, [], [])
+    assert (report.done, report.messages, report.emptied, report.unsearched) == (True, 2, [], [])
+    assert [each.where for each in report.left] == (["message 3-0"] if status == "rejected" else [])
     assert send(service, body) == ("rejected" if status == "rejected" else "duplicate")
     assert traces(service.ledger) == []
     assert traces(service.ledger, ["granne", "bo nybliven"]) == ["granne", "bo nybliven"]
     assert customers(clerk)[-1] == later_customer == ("198511220011", "Bo Nybliven")
     assert verify(service.ledger, [head]) == []
+
+
+NOT_UNDERSTOOD = {
+    "unknown headings": CSV.replace("valid_from", "gäller sedan den").encode(),
+    "no headings": ";".join(ROWS[1]).encode(),
+    "an open quote": CSV.replace(P1, f'"{P1}').encode(),
+    "foreign json": json.dumps({"kund": {"customer_id": ID}, "kontakt": {"tel": "0701234567"}}).encode(),
+}
+
+
+@pytest.mark.parametrize("body", NOT_UNDERSTOOD.values(), ids=NOT_UNDERSTOOD)
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+def test_a_rejected_message_that_names_her_is_emptied_once_its_own_time_has_passed(service, clerk, body, tmp_path):
+    moves_out(clerk)
+    assert send(service, body) == send(service, b"granne") == "rejected"
+    send(service, b"%PDF 0701234567", f"{ID}.pdf")
+    head, service.now = chain.link(service.ledger), datetime(2032, 10, 20, 12, tzinfo=UTC)
+    too_early = erase(service.ledger, ID)
+    assert ([each.where for each in too_early.left], too_early.emptied) == (["message 3-0", "message 5-0"], [])
+    service.now = datetime(2032, 10, 21, 12, tzinfo=UTC)
+
+    report = erase(service.ledger, ID, act=True)
+
+    assert [each.where for each in report.emptied] == ["message 3-0", "message 5-0"]
+    assert (report.left, report.unsearched) == ([], [])
+    assert send(service, body) == "rejected"
+    assert traces(service.ledger, [*TRACES, "granne"]) == ["granne"]
+    assert clerk.get("rejections")["items"][0]["receipt"]["problems"][0]["reason"].startswith("emptied")
+    assert verify(service.ledger, [head]) == []
+    export_archive(service.ledger, tmp_path / "out")
+    with Ledger.open(f"sqlite:///{tmp_path}/copy.db") as copy:
+        import_archive(copy, tmp_path / "out")
+        assert verify(copy) == []
+
+
+def test_her_row_loses_cells_without_a_heading_and_a_held_upload_goes(service, clerk):
+    moves_out(clerk)
+    send(service, CSV.replace(";telefon", "").encode())
+    session = sessions.resume(
+        service.ledger, sessions.sign_in(service.ledger, create_token(service.ledger, None, None, None))
+    )
+    sessions.hold_upload(service.ledger, session, sessions.HeldUpload(Delivery(CSV.encode(), "a.csv"), ""))
+    service.now = LATER
+
+    erase(service.ledger, ID, act=True)
+
+    assert traces(service.ledger) == []
 
 
 def test_the_rest_of_a_message_stays_byte_for_byte(service, clerk):
@@ -420,7 +476,7 @@ def test_a_message_that_comes_during_the_search_is_not_missed(service, clerk, mo
         with pytest.raises(ConflictError, match="changed during the search"):
             erase(service.ledger, ID, act=True)
     else:
-        erase(service.ledger, ID, act=True)
+        assert [each.where for each in erase(service.ledger, ID, act=True).left] == ["message 3-0"]
     assert bool(traces(service.ledger)) == is_back
 
 

@@ -46,7 +46,13 @@ def _print(report: "Erasure", *, is_preview: bool) -> None:
         points = ", ".join(report.points[:_POINTS_SHOWN]) + (f" and {more} more" if more > 0 else "")
         typer.echo(printable(f"Customers: {report.customers}. Points: {points or 'none'}."))
         typer.echo(f"Archived messages: {report.messages}. Notes: {report.notes}. Other rows: {report.other_rows}.")
-    for label, findings in (("waiting", report.waiting), ("left", report.left), ("not searched", report.unsearched)):
+    lists = {
+        "waiting": report.waiting,
+        "emptied": report.emptied,
+        "left": report.left,
+        "not searched": report.unsearched,
+    }
+    for label, findings in lists.items():
         for each in findings:
             typer.echo(printable(f"{label}: {each.where}: {each.reason}"))
     if report.done:

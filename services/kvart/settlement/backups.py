@@ -2,22 +2,26 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from itertools import takewhile
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
-from pydantic import AwareDatetime, BaseModel
+from pydantic import AwareDatetime, BaseModel, Field
 from sqlalchemy import Connection, select
 
 from kvart.domain.calendar import instant_text
-from kvart.domain.errors import ConflictError, InvalidError
+from kvart.domain.errors import ConflictError, InvalidError, RefusalError
 from kvart.settlement import audit
 from kvart.settlement.ledger import Ledger
 from kvart.store import backup_file, copying, schema, tables
 from kvart.store.database import Database
 
 RESTORE, REWIND = "restore", "rewind"
+
+# A restore would revive sessions that have been signed out of, and a held upload is no part of the ledger.
+_SAVED_EMPTY = ("sessions", "held_uploads")
 
 
 class Offset(NamedTuple):
@@ -31,7 +35,7 @@ class Offset(NamedTuple):
 class Heading(BaseModel):
     taken: AwareDatetime
     revision: str
-    last_numbers: dict[str, int]
+    last_numbers: dict[str, Annotated[int, Field(ge=0, lt=2**62)]]
     offsets: list[Offset]
 
 
@@ -48,7 +52,7 @@ def back_up(database: Database, path: Path, now: datetime, offsets: Sequence[Off
             write(heading.model_dump(mode="json"))
             for name, table in found.items():
                 write({"table": name, "columns": table.columns.keys()})
-                for row in copying.rows_of(connection, table):
+                for row in () if name in _SAVED_EMPTY else copying.rows_of(connection, table):
                     write(row)
                 write(None)
     return heading
@@ -57,7 +61,8 @@ def back_up(database: Database, path: Path, now: datetime, offsets: Sequence[Off
 def check_backup(path: Path) -> Heading:
     """Read all of a backup, and raise a RefusalError unless this release can restore it."""
     backup_file.check(path)
-    heading = Heading.model_validate(next(backup_file.read(path)))
+    with _as_written(path):
+        heading = Heading.model_validate(next(backup_file.read(path), None))
     schema.require_known(heading.revision, str(path))
     return heading
 
@@ -72,7 +77,10 @@ def restore(database: Database, path: Path, now: datetime, *, actor: str) -> Hea
                 raise ConflictError("the database is in use, and a restore replaces nothing: give it a new one")
             copying.drop_tables(connection)
         schema.upgrade(connection, heading.revision)
-        _load_tables(connection, path)
+        with _as_written(path):
+            _load_tables(connection, path)
+        if heading.last_numbers.keys() != copying.last_numbers(connection, copying.tables_in(connection)).keys():
+            raise InvalidError(f"{path}: its heading does not number the tables that its schema has")
         # Records' ids are made from positions, so those drawn since the backup must not come again with another
         # meaning. Nothing draws a thousand numbers a second for long.
         skipped = max(1, (now - heading.taken) // timedelta(milliseconds=1))
@@ -108,6 +116,17 @@ def require_rewound(ledger: Ledger) -> None:
     """Without it, messages would be skipped, and a closing would find no backlog to wait for."""
     if ledger.settings.kafka_bootstrap_servers and offsets_to_rewind_to(ledger) is not None:
         raise ConflictError("the database was restored, so Kafka's offsets are ahead of it: run `kvart rewind`")
+
+
+@contextmanager
+def _as_written(path: Path) -> Iterator[None]:
+    """A file that was edited and given a new checksum can hold anything."""
+    try:
+        yield
+    except RefusalError:
+        raise
+    except (ValueError, LookupError, TypeError, OverflowError, RecursionError) as error:
+        raise InvalidError(f"{path} is not laid out as kvart writes a backup ({type(error).__name__})") from None
 
 
 def _load_tables(connection: Connection, path: Path) -> None:

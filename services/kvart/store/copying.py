@@ -9,7 +9,7 @@ from sqlalchemy import Connection, MetaData, Table, delete, func, insert, inspec
 from kvart.store.tables import metadata
 
 # Their rows can have tens of megabytes each.
-_WITH_LARGE_ROWS = ("journal", "outbox", "outbound", "held_uploads")
+_WITH_LARGE_ROWS = ("journal", "outbox", "outbound")
 _ROWS_AT_ONCE, _LARGE_ROWS_AT_ONCE = 2000, 16
 _BYTES_AT_ONCE = 8 * 2**20
 # All that a database holds is in these, or follows from them.

@@ -22,11 +22,13 @@ class Place(NamedTuple):
     is_large: bool = False
 
 
+RECEIPTS = Place(tables.rejections.c.receipt, "message")
+
 # A new column that can name a customer goes here. If its table follows from the journal, what is made of it must be
 # what a replay of the cleaned message gives. Any other text column is searched too, but a find is only reported.
 PLACES = (
     Place(tables.rejections.c.origin, "text"),
-    Place(tables.rejections.c.receipt, "message"),
+    RECEIPTS,
     Place(tables.outbox.c.payload, "message", is_large=True),
     Place(tables.outbound.c.body, "compressed message", is_large=True),
     Place(tables.outbound.c.answers, "message", is_large=True),

@@ -5,18 +5,33 @@ import re
 from dataclasses import dataclass, field
 
 from kvart.domain.customers import ERASED_FIELDS
-from kvart.domain.erasure import Eraser
+from kvart.domain.erasure import ERASED, Eraser
 from kvart.formats.erasing.values import replacements, spliced
+from kvart.formats.json_message.entries import Point, Supply
 
 _STRING = r'"(?:[^"\\]|\\.)*+(?:"|\Z)'
-_TOKEN = re.compile(rf"[{{}}]|({_STRING})(?:\s*:\s*({_STRING}|[0-9]+(?![.\w])))?", re.DOTALL)
+_TOKEN = re.compile(rf"[{{}}]|({_STRING})(?:(\s*:\s*)({_STRING}|[0-9]+(?![.\w]))?)?", re.DOTALL)
+_KNOWN = {field.alias or name for shape in (Point, Supply) for name, field in shape.model_fields.items()}
 
 
 @dataclass(slots=True)
 class _Object:
     parent: "_Object | None"
+    # The parent's key that it stands under, and its own latest.
+    under: str = ""
+    key: str = ""
+    # A customer who is erased is named in it, or in its `attributes`.
+    is_theirs: bool = False
+    # It lies under an unknown key of such an object.
+    is_unread: bool = False
     # Each key and value, and where the value lies.
     members: list[tuple[str, str, int, int]] = field(default_factory=list)
+    # The same of strings in lists.
+    listed: list[tuple[str, int, int]] = field(default_factory=list)
+
+    @property
+    def said(self) -> dict[str, str]:
+        return {name: value for name, value, _, _ in self.members}
 
     def get(self, key: str) -> str | None:
         return next((value for name, value, _, _ in self.members if name == key), None)
@@ -32,14 +47,32 @@ def without_fields(text: str, eraser: Eraser) -> str:
     objects = [inside := _Object(None)]
     for token in _TOKEN.finditer(text):
         if token[0] == "{":
-            objects.append(inside := _Object(inside))
+            objects.append(inside := _Object(inside, inside.key))
         elif token[0] == "}":
             inside = inside.parent or inside
         elif token[2]:
-            inside.members.append((_decoded(token[1]), _decoded(token[2]), *token.span(2)))
+            inside.key = _decoded(token[1])
+            if token[3]:
+                inside.members.append((inside.key, _decoded(token[3]), *token.span(3)))
+        else:
+            inside.listed.append((inside.key, *token.span(1)))
+    for each in objects:
+        if eraser.is_erased(each.said):
+            each.is_theirs = True
+            if each.parent and each.under == "attributes":
+                each.parent.is_theirs = True
     edits = []
     for each in objects:
-        new = replacements(eraser, each.point, {name: value for name, value, _, _ in each.members})
+        if parent := each.parent:
+            each.is_unread = parent.is_unread or (parent.is_theirs and each.under not in _KNOWN)
+        # A key that kvart does not read may hold a telephone number or anything else.
+        unread = {
+            name
+            for name, *_ in (*each.members, *each.listed)
+            if each.is_unread or (each.is_theirs and name not in _KNOWN)
+        }
+        new = dict.fromkeys(unread, ERASED) | replacements(eraser, each.point, each.said)
+        edits += [(start, stop, json.dumps(ERASED)) for name, start, stop in each.listed if name in unread]
         edits += [
             (start, stop, json.dumps(new[name]) if text[start] == '"' else "0")
             for name, _, start, stop in each.members

@@ -57,8 +57,8 @@ def _changed_cells(rows: Rows, eraser: Eraser) -> _Cells:
             return changed
         for number, row in rows:
             filled = [
-                (column, heading.role, cell)
-                for column, (heading, cell) in enumerate(zip(header.headings, row, strict=False))
+                (column, header.headings[column].role if column < len(header.headings) else "", cell)
+                for column, cell in enumerate(row)
                 if text_of(cell) and word_of(cell) != "null"
             ]
             said = {role: ids.written(cell) for _, role, cell in filled}

@@ -1,8 +1,9 @@
 """What an erasure makes of one journal entry, and of the statements, records and cases that follow from it."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import Any
 
 from sqlalchemy import Connection
@@ -20,6 +21,8 @@ from kvart.store.tables import point_statements
 # What a clerk writes in their own words when a record or a case takes a step.
 _NOTES = ("note", "description", "caused_by")
 
+_UNCERTAIN = "it was rejected, so what was not understood may say more about the customer, and it is too new to empty"
+
 # By position and point.
 Restated = defaultdict[int, dict[str, list[Statement]]]
 
@@ -34,6 +37,8 @@ class Cleaned:
     has_new_notes: bool = False
     # The statements must stay as long as a message that gives them does.
     keeps_statements: bool = False
+    # The numbers of the rejected messages that lose their bodies.
+    emptied: list[int] = field(default_factory=list)
     # By the message's number: why it still names the customer, or could not be looked into.
     left: dict[int, str] = field(default_factory=dict)
     unsearched: dict[int, str] = field(default_factory=dict)
@@ -52,19 +57,36 @@ def restated(connection: Connection, eraser: Eraser) -> Restated:
     return found
 
 
-def cleaned_entry(connection: Connection, position: int, eraser: Eraser, *, has_statements: bool) -> Cleaned:
-    arguments, old = journal.entry_at(connection, position).arguments, journal.archived(connection, position)
-    result = Cleaned(_without_notes(arguments, eraser), [])
-    result.has_new_notes = result.arguments != arguments
+def cleaned_entry(
+    connection: Connection,
+    position: int,
+    eraser: Eraser,
+    has_expired: Callable[[datetime], bool],
+    *,
+    has_statements: bool,
+) -> Cleaned:
+    """`has_expired` tells whether the retention time has passed for what came at an instant."""
+    entry, old = journal.entry_at(connection, position), journal.archived(connection, position)
+    result = Cleaned(_without_notes(entry.arguments, eraser), [])
+    result.has_new_notes = result.arguments != entry.arguments
     for number, message in enumerate(old):
         try:
             new = _cleaned_message(message, eraser, has_statements=has_statements)
         except OpaqueError as error:
             result.unsearched[number] = f"it is {error}"
-            new = None if has_statements and not message.rejected else message
+            renamed = message._replace(origin=eraser.phrases.blanked(message.origin))
+            new = None if has_statements and not message.rejected else renamed
         if new is None:
             result.left[number] = "it cannot be rewritten without changing what else it says"
             result.keeps_statements = has_statements
+        elif message.rejected and new != message:
+            # There is no telling what else in it is the customer's. Others' data in it must be kept for its own time.
+            if has_expired(entry.at):
+                new = new._replace(body=b"")
+                result.emptied.append(number)
+                result.unsearched.pop(number, None)
+            else:
+                result.left[number] = _UNCERTAIN
         result.messages.append(new or message)
     for number, (message, new) in enumerate(zip(old, result.messages, strict=True)):
         if result.keeps_statements and not message.rejected and new != message:

@@ -1,9 +1,10 @@
 """Erasing customers. The long search holds no lock; the rewriting is one transaction, and a journal entry."""
 
 import secrets
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from datetime import date
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime
+from functools import partial
 from typing import Any
 
 from pydantic import Field
@@ -14,14 +15,16 @@ from kvart.domain.customers import customer_key
 from kvart.domain.erasure import ERASED, Eraser
 from kvart.domain.errors import ConflictError, NotFoundError
 from kvart.formats.erasing.files import OpaqueError, cleaned, is_named_in
-from kvart.settlement import chain
+from kvart.settlement import chain, receipts
 from kvart.settlement.erasure import entries, retention
 from kvart.settlement.erasure.retention import Customers
 from kvart.settlement.ledger import OPERATOR, Ledger, Transaction
 from kvart.settlement.views import View
 from kvart.store import areas, bulk, cases, journal, personal, points, records, seals, statements
-from kvart.store.personal import PLACES, Key, Place
+from kvart.store.personal import PLACES, RECEIPTS, Key, Place
 from kvart.store.tables import locks, point_statements
+
+_EMPTIED = "it was rejected, named a customer who is erased, and is past its own retention time"
 
 
 class Finding(View):
@@ -40,6 +43,7 @@ class Erasure(View):
     notes: int = Field(default=0, description="Decisions whose notes are rewritten")
     other_rows: int = Field(default=0, description="Receipts, sent messages and the like")
     waiting: list[Finding] = Field(default=[], description="Customers whose time has passed, but who must wait")
+    emptied: list[Finding] = Field(default=[], description="Rejected messages that lose all their content")
     left: list[Finding] = Field(default=[], description="What still names a customer, or may")
     unsearched: list[Finding] = Field(default=[], description="What could not be looked into")
 
@@ -50,10 +54,13 @@ class _Survey:
     keys: Collection[str]
     eraser: Eraser
     report: Erasure
+    has_expired: Callable[[datetime], bool]
     seen: set[int] = field(default_factory=set)
     # The entries and rows that are to be rewritten.
     positions: set[int] = field(default_factory=set)
     rows: dict[int, list[Key]] = field(default_factory=dict)
+    # What came during the search.
+    latecomers: dict[int, entries.Cleaned] = field(default_factory=dict)
 
 
 def erase(ledger: Ledger, customer_id: str | None, *, act: bool = False, actor: str = OPERATOR) -> Erasure:
@@ -74,13 +81,15 @@ def erase(ledger: Ledger, customer_id: str | None, *, act: bool = False, actor: 
         pseudonyms = {key: f"{ERASED}-{secrets.token_hex(8)}" for key in keys}
         eraser = Eraser(pseudonyms, customers.by_point, customers.other_texts)
         report.customers, report.points = len(keys), sorted(eraser.points)
-        survey = _Survey(customers, keys, eraser, report)
+        survey = _Survey(customers, keys, eraser, report, partial(_has_expired, ledger))
         _search(connection, survey)
         if not is_known:
             _require_old_mentions(connection, ledger, survey)
     if act and (survey.positions or survey.rows):
         report.position = ledger.write(lambda transaction: _rewrite(transaction, ledger, survey), actor=actor)
         report.done = True
+        for position, entry in survey.latecomers.items():
+            _report_entry(report, position, entry)
         chain.link_if_possible(ledger)
         if ledger.database.is_sqlite and not _wiped(ledger):
             reason = "its free space could not be wiped: stop the services and run VACUUM on it"
@@ -130,6 +139,11 @@ def _require_old_mentions(connection: Connection, ledger: Ledger, survey: _Surve
     _require_passed(ledger, day, "the last message or note with this id, which no point has had")
 
 
+def _has_expired(ledger: Ledger, came: datetime) -> bool:
+    day = retention.years_after(retention.today(came), ledger.settings.retention_years)
+    return day <= retention.today(ledger.clock())
+
+
 def _require_passed(ledger: Ledger, day: date, since: str) -> None:
     if retention.today(ledger.clock()) < day:
         years = ledger.settings.retention_years
@@ -141,14 +155,13 @@ def _search(connection: Connection, survey: _Survey) -> None:
     restated, rewrites = entries.restated(connection, eraser), chain.Rewrites(connection)
     for position in journal.positions(connection):
         survey.seen.add(position)
-        entry = entries.cleaned_entry(connection, position, eraser, has_statements=position in restated)
+        entry = entries.cleaned_entry(
+            connection, position, eraser, survey.has_expired, has_statements=position in restated
+        )
         if entry.is_changed:
             _intact_digest(connection, position, rewrites)
             survey.positions.add(position)
-        report.messages += entry.changed_messages
-        report.notes += entry.has_new_notes
-        report.left += _findings(position, entry.left)
-        report.unsearched += _findings(position, entry.unsearched)
+        _report_entry(report, position, entry)
     for index, place in enumerate(PLACES):
         for key, old in personal.contents(connection, place):
             if (new := _cleaned(place, old, eraser)) != old:
@@ -156,6 +169,14 @@ def _search(connection: Connection, survey: _Survey) -> None:
                 report.other_rows += 1
             if not place.is_dropped and _is_named_in(new, eraser):
                 report.left.append(_row_finding(place.column, key))
+
+
+def _report_entry(report: Erasure, position: int, entry: entries.Cleaned) -> None:
+    report.messages += entry.changed_messages
+    report.notes += entry.has_new_notes
+    report.emptied += _findings(position, dict.fromkeys(entry.emptied, _EMPTIED))
+    report.left += _findings(position, entry.left)
+    report.unsearched += _findings(position, entry.unsearched)
 
 
 def _named_elsewhere(connection: Connection, eraser: Eraser, *, is_done: bool) -> Iterator[Finding]:
@@ -191,12 +212,20 @@ def _rewrite(transaction: Transaction, ledger: Ledger, survey: _Survey) -> int:
     rewritten: list[Sequence[int | str]] = []
     fingerprints: set[bytes] = set()
     for position in sorted(survey.positions | unseen):
-        entry = entries.cleaned_entry(connection, position, eraser, has_statements=position in restated)
+        entry = entries.cleaned_entry(
+            connection, position, eraser, survey.has_expired, has_statements=position in restated
+        )
+        if position in unseen:
+            survey.latecomers[position] = replace(entry, messages=[])
         if entry.is_changed:
             before = _intact_digest(connection, position, rewrites)
             journal.rewrite(connection, position, entry.arguments, entry.messages)
             rewritten.append((position, before.hex(), seals.stored_digest(connection, position).hex()))
             fingerprints.update(entry.fingerprints)
+            for number in entry.emptied:
+                # Its receipt may quote any part of it.
+                receipt = receipts.unread("message", f"emptied: {_EMPTIED}").model_dump_json()
+                personal.replace(connection, RECEIPTS, (position, number), receipt.encode())
             for point, new in () if entry.keeps_statements else restated.get(position, {}).items():
                 statements.rewrite(connection, point_statements, point, position, new)
     records.save(connection, list(entries.records_with_new_notes(connection, eraser)))

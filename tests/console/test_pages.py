@@ -129,6 +129,9 @@ def test_a_bulk_step_says_what_became_of_each_and_skips_one_that_changed(clerk, 
         records.small["id"]: "Done",
     }
     assert {each["point"]: each["status"] for each in clerk.records()} == {P1: "detected", P2: "sent"}
+    page = desk.open("corrections", status="sent")
+    again = desk.submit(page, "Apply", event="send", record=page.tree.xpath("//input[@name='record']/@value"))
+    assert "cannot be taken while the correction is sent" in again.text
 
 
 def test_a_supplier_cannot_take_the_operators_step_by_editing_a_form(service, clerk, records):

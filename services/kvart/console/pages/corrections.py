@@ -96,6 +96,10 @@ def attempt(visit: Visit, record_id: str, request: StepRequest) -> Outcome:
         record = corrections.get_correction(visit.ledger, record_id, caller=visit.caller)
         if record.version != request.version:
             return Outcome(record_id, record, visit.say("bulk.changed"), 409)
+        if request.event in _IN_BULK and record.status not in lifecycle.RULES[request.event].before:
+            # The commonest refusal in a mixed selection, so it is worded in the clerk's language.
+            status = visit.say(f"status.{record.status}").lower()
+            return Outcome(record_id, record, visit.say("bulk.out_of_order", status=status), status_of(error))
         return Outcome(record_id, record, reason_of(error), status_of(error))
 
 

@@ -6,9 +6,10 @@ from starlette.datastructures import UploadFile
 from starlette.responses import Response
 
 from kvart.console.page import Page
-from kvart.console.visit import Visit, url
+from kvart.console.visit import ROWS_PER_PAGE, Visit, url
 from kvart.domain.limits import MESSAGE_BYTES
 from kvart.settlement import sessions
+from kvart.settlement.corrections import get_correction
 from kvart.settlement.ingest import Delivery, ingest
 from kvart.settlement.receipts import Receipt
 
@@ -47,7 +48,8 @@ def confirm(visit: Visit) -> Response:
         return _show_preview(visit, held.delivery, trial, visit.say("upload.changed"))
     receipt = _take_in(visit, held.delivery, dry_run=False)
     sessions.drop_upload(visit.ledger, visit.signed_in, upload_id)
-    return visit.render("receipt.html", name=held.delivery.origin, receipt=receipt)
+    records = [get_correction(visit.ledger, each, caller=visit.caller) for each in receipt.corrections[:ROWS_PER_PAGE]]
+    return visit.render("receipt.html", name=held.delivery.origin, receipt=receipt, records=records)
 
 
 def _take_in(visit: Visit, delivery: Delivery, *, dry_run: bool) -> Receipt:

@@ -5,6 +5,7 @@ It starts servers of its own, and exits with 1 on any finding. The services' log
 
 import argparse
 import json
+import logging
 import signal
 import sys
 import tempfile
@@ -132,6 +133,8 @@ def read_options():
 def main():
     options, started = read_options(), time.monotonic()
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    # The suite's own producer would complain all through each outage.
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     print(f"seed {options.seed}, logs in {options.folder}", flush=True)
     results = {}
     try:

@@ -46,8 +46,9 @@ def test_a_table_is_mended_by_an_option_keeps_its_others_and_is_replayed_once(se
     assert first_values(service) == [None] * 4 + ["1.5", "2"]
     [listed] = clerk.get("rejections")["items"]
     assert listed["replayed"] == {"at": "2026-10-20T12:00:00Z", "status": "accepted"}
-    with pytest.raises(ConflictError, match="already replayed"):
-        replay_letter(service.ledger, letter, {"point": "another"})
+    for spelling in (letter, f"0{letter}"):
+        with pytest.raises(ConflictError, match="already replayed"):
+            replay_letter(service.ledger, spelling, {"point": "another"})
 
 
 def test_a_partly_accepted_message_is_no_dead_letter(on_sqlite):

@@ -402,6 +402,9 @@ def test_two_erasures_of_one_message_keep_the_customers_apart_and_the_first_head
     assert send(service, body) == "duplicate"
     assert traces(service.ledger, [*TRACES, "nybliven", BO["customer_id"]]) == []
     assert len(set(customers(clerk))) == 2
+    assert [each["details"] for each in clerk.get("audit", action="erasure")["items"]] == [
+        {"customers": 1, "rewritten": [1], "rewritten_count": 1}
+    ] * 2
     assert verify(service.ledger, [head]) == []
     assert erase(service.ledger, None).customers == 0
 

@@ -184,7 +184,7 @@ def _of_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
         details["half_year"] = half_year_text(details["half_year"])
     if "rewritten" in details:
         details["rewritten"] = [position for position, _, _ in details["rewritten"]]
-    hidden = ("request", "basis", "periods")
+    hidden = ("request", "basis", "periods", "fingerprints")
     return {name: value for name, value in details.items() if value is not None and name not in hidden}
 
 

@@ -34,10 +34,12 @@ def replay_letter(
 ) -> Receipt:
     """Take a dead letter in, with `options` over those that it came with. An empty option drops one."""
     message = rejected_message(ledger, letter)
+    # With leading zeros it would pass for another letter.
+    letter = "-".join(str(int(part)) for part in letter.split("-"))
     if not message.rejected:
         raise ConflictError(f"{letter} was partly accepted: send what was refused as a new message, with a new id")
     with ledger.reading() as connection:
-        if earlier := replays(connection).get(letter):
+        if earlier := replays(connection, letter).get(letter):
             raise ConflictError(f"{letter} was already replayed at {earlier.at}")
     options = {name: value for name, value in {**message.options, **options}.items() if value}
     for name, value in options.items():

@@ -51,10 +51,12 @@ def list_rejections(ledger: Ledger, *, limit: int = DEFAULT_PAGE, cursor: str | 
     return Page[Rejection](items=items, next=items[-1].id if len(found) > limit else None)
 
 
-def replays(connection: Connection) -> dict[str, Replay]:
-    """Return the replay that took each rejection in, by the rejection's id."""
-    found = {}
-    for at, text in connection.execute(select(audit.c.at, audit.c.details).where(audit.c.action == REPLAY)):
+def replays(connection: Connection, only: str | None = None) -> dict[str, Replay]:
+    """Return the replay that took each rejection in, or just one, by the rejection's id."""
+    found, query = {}, select(audit.c.at, audit.c.details).where(audit.c.action == REPLAY)
+    if only is not None:
+        query = query.where(audit.c.details.contains(json.dumps(only), autoescape=True))
+    for at, text in connection.execute(query):
         details = json.loads(text)
         if details["status"] != "rejected":
             found[details["id"]] = Replay(at=instant_text(instant_from_microseconds(at)), status=details["status"])

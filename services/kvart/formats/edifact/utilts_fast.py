@@ -11,32 +11,24 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kvart.domain import limits
 from kvart.domain.energy import MEASURED, MISSING, Energies, Mask, Qualities
-from kvart.formats import fields
 from kvart.formats.edifact import utilts
 from kvart.formats.edifact.header import Context
 from kvart.formats.edifact.syntax import COMPONENT, ELEMENT, END, SEGMENT_BYTES, SegmentError, Stretch
 from kvart.formats.edifact.utilts_heading import Heading, other_product, read_heading
-
-Offsets = NDArray[np.intp]
+from kvart.formats.plain_numbers import WIDEST_NUMBER, Offsets, read_numbers
 
 # A batch's arrays should fit the processor's cache. Only a single huge transaction makes a batch much larger.
 BATCH_BYTES = 1 << 19
 _LARGEST_BATCH_BYTES = 1 << 22
 
-# No more digits than this can overflow 64 bits once they are scaled to micro-kWh.
-_WHOLE_DIGITS = 12
-_WIDEST_NUMBER = 16
-_SCALES = 10 ** np.arange(fields.KWH, -1, -1, dtype=np.int64)
-
 # What goes with a meter reading, none of which bears on quarters or hours.
 _PASSED_OVER = (utilts.READING, b"DTM" + ELEMENT + b"597" + COMPONENT, *(t + ELEMENT for t in (b"RFF", b"CCI", b"CAV")))
 _QUALITIES = {ELEMENT.join((b"STS", b"8", code.encode())): quality for code, quality in utilts.QUALITIES.items()}
-_POINT = re.compile(b"%bLOC%b172%b([0-9A-Za-z-]{1,35})(?=%b)" % (END, ELEMENT, ELEMENT, COMPONENT))
+POINT = re.compile(b"%bLOC%b172%b([0-9A-Za-z-]{1,35})(?=%b)" % (END, ELEMENT, ELEMENT, COMPONENT))
 
 
-class _Transaction(NamedTuple):
+class Transaction(NamedTuple):
     number: int
     # Offsets of the `END` before IDE, after IDE, before the first observation, and after the last.
     start: int
@@ -59,14 +51,14 @@ def read_transactions(context: Context, transactions: Stretch) -> None:
 
 def _read_batch(context: Context, batch: Stretch) -> None:
     text = batch.text
-    transactions, micro_kwh, quality = _scan(batch)
+    transactions, micro_kwh, quality = scan(batch)
     # Transactions mostly differ only in their ids, so what lies around the point's id is read once.
     headings: dict[tuple[bytes, bytes], Heading | None] = {}
     for number, start, heading_start, heading_stop, stop, first_value, stop_value, is_ordinary in transactions:
-        if is_ordinary and (match := _POINT.search(text.data, heading_start, heading_stop)):
+        if is_ordinary and (match := POINT.search(text.data, heading_start, heading_stop)):
             key = (text.data[heading_start : match.start()], text.data[match.end() : heading_stop])
             if key not in headings:
-                headings[key] = _ordinary_heading(context, Stretch(text, start, heading_stop, number))
+                headings[key] = ordinary_heading(context, Stretch(text, start, heading_stop, number))
             heading, count = headings[key], stop_value - first_value
             if heading and count * (heading.step or 0) == heading.stop - heading.start:
                 point, values = match[1].decode(), slice(first_value, stop_value)
@@ -78,7 +70,7 @@ def _read_batch(context: Context, batch: Stretch) -> None:
         utilts.read_transaction(context, Stretch(text, start, stop, number))
 
 
-def _ordinary_heading(context: Context, segments: Stretch) -> Heading | None:
+def ordinary_heading(context: Context, segments: Stretch) -> Heading | None:
     try:
         group = utilts.heading_group(segments)
         heading = None if other_product(group) else read_heading(group, context)
@@ -92,7 +84,7 @@ class _Segments:
 
     def __init__(self, batch: Stretch) -> None:
         # Padded, so that reading a fixed width from the last segment stays inside.
-        padded = batch.text.data[batch.start : batch.stop + 1] + bytes(len(utilts.ENERGY) + _WIDEST_NUMBER)
+        padded = batch.text.data[batch.start : batch.stop + 1] + bytes(len(utilts.ENERGY) + WIDEST_NUMBER)
         self.bytes = np.frombuffer(padded, np.uint8)
         self.ends = np.flatnonzero(self.bytes == ord(END))
         self.starts = self.ends[:-1] + 1
@@ -117,7 +109,7 @@ def _match(words: NDArray[np.uint64], opening: bytes) -> Mask:
     return found
 
 
-def _scan(batch: Stretch) -> tuple[Iterator[_Transaction], Energies, Qualities]:
+def scan(batch: Stretch) -> tuple[Iterator[Transaction], Energies, Qualities]:
     segments = _Segments(batch)
     is_observation = segments.start_with(utilts.OBSERVATION)
     is_ordinary = is_observation.copy()
@@ -144,7 +136,7 @@ def _scan(batch: Stretch) -> tuple[Iterator[_Transaction], Energies, Qualities]:
         _none_between(unusual, first_observations, stops) & _none_between(overlong, firsts, stops),
     )
     rows = zip(*(column.tolist() for column in columns), strict=True)
-    return map(_Transaction._make, rows), micro_kwh, quality
+    return map(Transaction._make, rows), micro_kwh, quality
 
 
 def _none_between(indexes: Offsets, starts: Offsets, stops: Offsets) -> Mask:
@@ -155,7 +147,7 @@ def _none_between(indexes: Offsets, starts: Offsets, stops: Offsets) -> Mask:
 def _figures(segments: _Segments, energies: Offsets, marks: str, is_ordinary: Mask) -> tuple[Energies, Qualities]:
     """Read the energy segments and the quality after each, and mark those that are ordinary."""
     offsets = segments.starts[energies] + len(utilts.ENERGY)
-    micro_kwh, is_plain = _numbers(segments.bytes, offsets, segments.lengths[energies] - len(utilts.ENERGY), marks)
+    micro_kwh, is_plain = read_numbers(segments.bytes, offsets, segments.lengths[energies] - len(utilts.ENERGY), marks)
     quality = np.full(len(energies), MEASURED, np.uint8)
 
     followed = np.flatnonzero(np.append(segments.start_with(b"STS"), False)[energies + 1])
@@ -170,27 +162,3 @@ def _figures(segments: _Segments, energies: Offsets, marks: str, is_ordinary: Ma
     is_plain[nulls] = True
     is_ordinary[energies] = is_plain
     return micro_kwh, quality
-
-
-def _numbers(data: NDArray[np.uint8], offsets: Offsets, lengths: Offsets, marks: str) -> tuple[Energies, Mask]:
-    """Read kWh a column of characters at a time. Also tell which are plain: exact in micro-kWh and within the limit."""
-    widths = np.minimum(lengths, _WIDEST_NUMBER + 1).astype(np.uint8)
-    mantissas = np.zeros(len(offsets), np.int64)
-    digits, decimals, mark_count = np.zeros((3, len(offsets)), np.uint8)
-    for column in range(min(int(widths.max(initial=0)), _WIDEST_NUMBER)):
-        characters, is_inside = data[column:].take(offsets), widths > column
-        values = characters - np.uint8(ord("0"))
-        is_digit = (values < 10) & is_inside
-        mantissas *= 1 + 9 * is_digit.view(np.uint8)
-        mantissas += values * is_digit
-        digits += is_digit
-        decimals += is_digit & (mark_count > 0)
-        for mark in marks:
-            mark_count += (characters == ord(mark)) & is_inside
-    is_negative = data.take(offsets) == ord("-")
-    micro_kwh = mantissas * _SCALES.take(decimals, mode="clip")
-    is_plain = (digits + mark_count + is_negative == widths) & (digits > 0) & (mark_count <= 1)
-    is_plain &= (decimals <= fields.KWH) & (digits - decimals <= _WHOLE_DIGITS)
-    is_plain &= micro_kwh <= limits.MICRO_KWH_PER_QUARTER
-    np.negative(micro_kwh, out=micro_kwh, where=is_negative)
-    return micro_kwh, is_plain

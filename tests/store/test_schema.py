@@ -13,7 +13,10 @@ from kvart.store.tables import metadata
 
 def test_the_migrations_give_the_tables_that_the_code_uses(database_url):
     with Ledger.open(database_url) as ledger, ledger.reading() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+        differences = compare_metadata(MigrationContext.configure(connection), metadata)
+        # Only PostgreSQL has partitions to list.
+        extra = [] if ledger.database.is_sqlite else [("remove_table", "partitions")]
+        assert [(kind, what.name) for kind, what in differences] == extra
         assert ScriptDirectory.from_config(alembic_config(connection)).get_current_head() == REVISION
 
 

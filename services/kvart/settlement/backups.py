@@ -15,7 +15,7 @@ from kvart.domain.calendar import instant_text
 from kvart.domain.errors import ConflictError, InvalidError, RefusalError
 from kvart.settlement import audit
 from kvart.settlement.ledger import Ledger
-from kvart.store import backup_file, copying, schema, tables
+from kvart.store import backup_file, copying, partitions, schema, tables
 from kvart.store.database import Database
 
 RESTORE, REWIND = "restore", "rewind"
@@ -45,6 +45,7 @@ def back_up(database: Database, path: Path, now: datetime, offsets: Sequence[Off
         if (revision := schema.revision_of(connection)) is None:
             raise ConflictError("the database is not set up, so there is nothing to back up: check KVART_DATABASE_URL")
         schema.require_known(revision, "the database")
+        partitions.require_all(connection)
         found = copying.tables_in(connection)
         numbers = copying.last_numbers(connection, found)
         heading = Heading(taken=now, revision=revision, last_numbers=numbers, offsets=list(offsets))

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from sqlalchemy import Column, ColumnElement, Connection, Table, any_, bindparam, func, select
 from sqlalchemy.types import UserDefinedType
 
-from kvart.store import arrays
+from kvart.store import arrays, partitions
 
 OnConflict = Literal["fail", "keep", "replace", "add"]
 
@@ -51,8 +51,10 @@ def write(
     if dialect == "sqlite":
         connection.exec_driver_sql(statement, list(rows))
     else:
-        columns = zip(_given(table), zip(*rows, strict=True), strict=True)
-        connection.exec_driver_sql(statement, tuple(_array_of(column)(values) for column, values in columns))
+        columns = dict(zip(_given(table), zip(*rows, strict=True), strict=True))
+        if partitioned := partitions.KEYS.get(table.name):
+            partitions.provide(connection, table.name, columns[table.c[partitioned.column]])
+        connection.exec_driver_sql(statement, tuple(_array_of(column)(values) for column, values in columns.items()))
 
 
 def lock(connection: Connection, table: Table, ids: Collection[str]) -> dict[str, str]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from sqlalchemy import Connection, MetaData, Table, delete, func, insert, inspect, select, text
 
+from kvart.store import partitions
 from kvart.store.tables import metadata
 
 # Their rows can have tens of megabytes each.
@@ -31,6 +32,8 @@ def is_used(connection: Connection) -> bool:
 def drop_tables(connection: Connection) -> None:
     for name in (*tables_in(connection), "alembic_version"):
         connection.exec_driver_sql(f"DROP TABLE {name}")
+    if partitions.are_used(connection):
+        connection.exec_driver_sql(f"DROP TABLE {partitions.LIST}")
 
 
 def rows_of(connection: Connection, table: Table) -> Iterator[list[Any]]:
@@ -84,4 +87,7 @@ def set_last_numbers(connection: Connection, numbers: Mapping[str, int]) -> None
 def _insert(connection: Connection, table: Table, rows: list[tuple[Any, ...]]) -> None:
     if rows:
         names = table.columns.keys()
+        if (key := partitions.KEYS.get(table.name)) and partitions.are_used(connection):
+            place = names.index(key.column)
+            partitions.provide(connection, table.name, (row[place] for row in rows), is_alone=True)
         connection.execute(insert(table), [dict(zip(names, row, strict=True)) for row in rows])

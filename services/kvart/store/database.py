@@ -7,10 +7,11 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 from time import monotonic, sleep
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
-from sqlalchemy.exc import ArgumentError, OperationalError
+from sqlalchemy.engine import ExceptionContext
+from sqlalchemy.exc import ArgumentError, IntegrityError, OperationalError
 
 from kvart.domain.errors import ConflictError, InvalidError
-from kvart.store import arrays
+from kvart.store import arrays, partitions
 
 # A writer may wait behind a switch of thousands of points, years back.
 _SQLITE_WAIT_SECONDS = 600
@@ -64,7 +65,8 @@ class Database:
     def _check_schema(self, connection: Connection) -> None:
         if self.schema is None:
             return
-        found = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+        lost = "NULL" if self.is_sqlite else f"({partitions.FIRST_LOST})"
+        found, partition = connection.exec_driver_sql(f"SELECT max(version_num), {lost} FROM alembic_version").one()
         if found != self.schema:
             self.outdated = ConflictError(
                 f"the database has changed to schema {found}, and this kvart knows {self.schema}: "
@@ -72,6 +74,8 @@ class Database:
             )
             # As an outage, so that no caller takes it for a fault in what it was asked to store.
             raise OperationalError(None, None, self.outdated)
+        if partition:
+            raise OperationalError(None, None, partitions.lost(partition))
 
     def skip_durability(self) -> None:
         """Stop waiting for the disk at each commit. For a scratch SQLite file only."""
@@ -129,4 +133,11 @@ def _postgresql_engine(url: URL) -> Engine:
         **_POOL,
     )
     event.listen(engine, "connect", lambda connection, _: arrays.teach(connection))
+    # A restore replaces the tables. The write that then finds no partition is tried again, and must look afresh.
+    event.listen(engine, "handle_error", _forget_partitions)
     return engine
+
+
+def _forget_partitions(context: ExceptionContext) -> None:
+    if context.connection is not None and isinstance(context.sqlalchemy_exception, IntegrityError):
+        context.connection.info.pop(partitions.PROVIDED, None)

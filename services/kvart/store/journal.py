@@ -11,7 +11,7 @@ import zstandard
 from sqlalchemy import ColumnElement, Connection, func, insert, select, tuple_, update
 
 from kvart.domain.calendar import instant_from_microseconds, microseconds_of
-from kvart.store import bulk, seals
+from kvart.store import bulk, partitions, seals
 from kvart.store.tables import documents, erased_messages, journal, rejections
 
 # Sender, id and the microsecond of creation.
@@ -60,6 +60,7 @@ def append(
     }
     digest = seals.digest_of(**row)
     row |= {} if position is None else {"position": position}
+    partitions.provide(connection, journal.name, [row["at"]])
     drawn: int = connection.execute(insert(journal).returning(journal.c.position), row).scalar_one()
     seals.add(connection, drawn, digest)
     if position is not None and connection.dialect.name == "postgresql":

@@ -1,7 +1,7 @@
 """The schema. The journal is the truth; all but the tokens and the outbox can be rebuilt from it.
 
 Instants are quarter numbers, or microseconds since 1970 where named `at` or `created`. Days and months are numbers
-in normal time. A `position` is a place in the journal.
+in normal time. A `position` is a place in the journal. On PostgreSQL, `partitions.py` divides the largest by year.
 """
 
 from typing import Any

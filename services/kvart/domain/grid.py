@@ -140,8 +140,10 @@ class Grid:
         earliest_newer = np.minimum.accumulate(arrivals[::-1])[::-1]
         suspects = {tuple(self.stamps[rank].tolist()): rank for rank in np.flatnonzero(earliest_newer < arrivals)}
         found: Counter[int] = Counter()
+        newest = self.rank.max(axis=1).tolist() if suspects else []
         for index, (stamp, channel, fact) in meterings if suspects else ():
-            if stamp in suspects:
+            # Among many messages that share a commit most are suspects, but few have a rival for their own point.
+            if stamp in suspects and max(newest[row] for row in self._row_numbers(index)) > suspects[stamp]:
                 rows = self._rows(index)
                 for start, stop, placement in _throughout(timelines[index], fact.start, fact.stop, self):
                     standing = standing_of(channel, placement)
@@ -214,6 +216,9 @@ class Grid:
 
     def _rows(self, index: int) -> _Rows:
         return {self.first_channels[index]: index, **self.channels.get(index, {})}
+
+    def _row_numbers(self, index: int) -> tuple[int, ...]:
+        return index, *self.channels.get(index, {}).values()
 
     def _columns(self, start: int, stop: int) -> slice:
         return slice(start - self.start, stop - self.start)

@@ -12,8 +12,9 @@ from sqlalchemy import Connection
 from kvart.domain import limits
 from kvart.domain.calendar import UNDATED
 from kvart.domain.errors import InvalidError
-from kvart.domain.facts import Document, Problem, UnreadableMessageError
+from kvart.domain.facts import Document, Message, Problem, UnreadableMessageError
 from kvart.formats.edifact.acknowledging import Verdict
+from kvart.formats.edifact.routine import read_routine
 from kvart.formats.reading import read_message
 from kvart.settlement import metrics
 from kvart.settlement.corrections import shown
@@ -27,6 +28,7 @@ from kvart.store import journal, records
 
 MESSAGES = "messages"
 
+_BYTES_READ_TOGETHER = 2**19
 _BYTES_PER_COMMIT = 16 * 2**20
 _BYTES_PER_VALUE = 8
 _MESSAGES_PER_COMMIT = 4000
@@ -116,7 +118,7 @@ def ingest(
     """
     receipts: list[Receipt] = []
     started = perf_counter()
-    for batch in _batches(map(_read, deliveries)):
+    for batch in _batches(_read_all(deliveries)):
         receipts += _commit(ledger, batch, dry_run=dry_run, actor=actor, history=history)
     if not dry_run:
         metrics.count_ingest(receipts, perf_counter() - started)
@@ -143,11 +145,24 @@ def replay_messages(transaction: Transaction, archived: Sequence[journal.Archive
     _take_in(transaction, reads)
 
 
-def _read(delivery: Delivery) -> _Read:
+def _read_all(deliveries: Iterable[Delivery]) -> Iterator[_Read]:
+    """Small messages are read many at a time."""
+    held: list[Delivery] = []
+    size = 0
+    for delivery in deliveries:
+        held.append(delivery)
+        size += len(delivery.body)
+        if size >= _BYTES_READ_TOGETHER:
+            yield from map(_read, held, read_routine([each.body for each in held]))
+            held, size = [], 0
+    yield from map(_read, held, read_routine([each.body for each in held]))
+
+
+def _read(delivery: Delivery, routine: Message | None = None) -> _Read:
     if delivery.fault:
         return _Read(delivery, problems=[delivery.fault])
     try:
-        message = read_message(delivery.body, delivery.options)
+        message = routine or read_message(delivery.body, delivery.options)
     except UnreadableMessageError as error:
         return _Read(delivery, error.format, error.sender, error.id, problems=error.problems, envelope=error.envelope)
     sender, name = (message.documents[0].sender, message.documents[0].id) if message.documents else (None, None)
@@ -189,9 +204,9 @@ def _commit(ledger: Ledger, batch: Sequence[_Read], *, dry_run: bool, actor: str
     try:
         return ledger.write(work, actor=actor, commit=not dry_run)
     except InvalidError as error:
-        # Only the ledger could tell that something is wrong, so the messages are tried alone to find which.
-        if len(batch) > 1:
-            return [receipt for read in batch for receipt in again([read])]
+        # Only the ledger could tell that something is wrong, so the batch is halved until it is clear with which.
+        if half := len(batch) // 2:
+            return again(batch[:half]) + again(batch[half:])
         refused = replace(batch[0], documents=(), problems=[*batch[0].problems, Problem("message", str(error))])
         return again([refused])
 

@@ -24,7 +24,7 @@ _APERAK_ON_UTILTS = ("APERAK", "D", "04A", "UN", "E5SE5A")
 _APERAK_ON_PRODAT = ("APERAK", "D", "96A", "UN", "E2SE6A")
 
 _LINE = b"LIN" + ELEMENT
-_TRANSACTION_ID = re.compile(
+TRANSACTION_ID = re.compile(
     b"%b[^%b%b]*%b?([^%b]*)" % (END + TRANSACTION, END, ELEMENT, ELEMENT, END + ELEMENT + COMPONENT)
 )
 _REPEATED_IN_ERR = re.compile(r"LOC\+(172|175|239|232|233)|NAD\+DD[KQ]|PIA\+1|DTM\+324|STS\+7")
@@ -88,6 +88,16 @@ def replies(
     return found
 
 
+def reply_id(digest: bytes, purpose: tuple[object, ...]) -> str:
+    """`digest` is that of the interchange, normalised."""
+    return b32encode(hashlib.sha256(digest + ascii(purpose).encode()).digest()[:10]).decode()[:14]
+
+
+def are_plain(ids: Sequence[str]) -> bool:
+    """Tell whether the ids can be sent back just as they are."""
+    return max(map(len, ids)) <= 70 and bool(_PLAIN.fullmatch("".join(ids)))
+
+
 def _is_party(id: str) -> bool:
     return 0 < len(id) <= 35 and id.isprintable() and can_write(id)
 
@@ -107,11 +117,10 @@ class _Writer:
         self._route = tuple(tuple(echoed(part, 35) for part in opening.elements[n][:3]) for n in (2, 1))
 
     def head(self, sender: str, recipient: str, *purpose: object) -> Letterhead:
-        digest = hashlib.sha256(self._digest + ascii(purpose).encode()).digest()
         return Letterhead(
             sender=sender if _is_party(sender) else self._opening.get(3),
             recipient=recipient if _is_party(recipient) else self._opening.get(2),
-            id=b32encode(digest).decode()[:14],
+            id=reply_id(self._digest, purpose),
             created=self._now,
             route=(self._route[0], self._route[1]),
             is_test=self._opening.get(11) == "1",
@@ -172,7 +181,7 @@ class _Message:
         encoding = self._parts.text.encoding
         ids = [
             each.decode(encoding)
-            for each in _TRANSACTION_ID.findall(self._parts.text.data, self._parts.start, self._parts.stop)
+            for each in TRANSACTION_ID.findall(self._parts.text.data, self._parts.start, self._parts.stop)
         ]
         found = []
         if self._wish != "NA" and (accepted := [(id, None) for n, id in enumerate(ids) if n not in faults]):
@@ -193,12 +202,12 @@ class _Message:
             *self._parties(head),
         ]
         ids, own_id = [id for id, _ in verdicts], head.id
-        are_plain = max(map(len, ids)) <= 70 and _PLAIN.fullmatch("".join(ids))
+        is_plain = are_plain(ids)
         for number, (id, fault) in enumerate(verdicts, 1):
             segments += _verdict(fault) if fault else _ACCEPTANCE
             segments.append(f"RFF+DM:{own_id}-{number}'")
             if id:
-                segments.append(f"RFF+ACW:{id}'" if are_plain else segment("RFF", ("ACW", echoed(id))))
+                segments.append(f"RFF+ACW:{id}'" if is_plain else segment("RFF", ("ACW", echoed(id))))
         return Reply(head, "APERAK", echoed(self._id), is_positive, writer.wrap(head, _APERAK_ON_UTILTS, segments))
 
     def _errors(self, writer: _Writer, refused: Sequence[tuple[str, Stretch, str]]) -> Reply:

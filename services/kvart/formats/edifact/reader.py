@@ -34,7 +34,7 @@ def read_edifact(body: bytes, *, fast: bool = True) -> Message:
         builder.warn(builder.message, opening.where, "the interchange is marked as a test, and is read like any other")
     for message in interchange.messages:
         try:
-            _check_type(opening, message)
+            check_type(opening, message)
             _read(builder, opening, message, fast)
         except SegmentError as error:
             builder.refuse(builder.message, error.where, error.reason)
@@ -60,7 +60,7 @@ def _read(builder: MessageBuilder, interchange: Segment, message: Enclosed, fast
     utilts.relate_series(context)
 
 
-def _check_type(interchange: Segment, message: Enclosed) -> None:
+def check_type(interchange: Segment, message: Enclosed) -> None:
     opening = message.opening
     name, guide = opening.get(2), opening.get(2, 5)
     if name in ("CONTRL", "APERAK"):
@@ -83,7 +83,7 @@ def _check_type(interchange: Segment, message: Enclosed) -> None:
 def _unhandled(interchange: Interchange) -> list[Problem]:
     try:
         if interchange.opening and interchange.messages and interchange.messages[0].body:
-            _check_type(interchange.opening, interchange.messages[0])
+            check_type(interchange.opening, interchange.messages[0])
     except SegmentError as error:
         return [Problem(error.where, error.reason)]
     return []

@@ -8,6 +8,7 @@ import codecs
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -18,6 +19,7 @@ END = b"\x1c"
 ELEMENT = b"\x1d"
 COMPONENT = b"\x1f"
 _RELEASE = b"\x1b"
+_OURS = COMPONENT + ELEMENT + _RELEASE + END
 
 # Several times the longest segment of the directories in use.
 SEGMENT_BYTES = 4096
@@ -151,19 +153,24 @@ def normalised(body: bytes) -> Text:
     if body.startswith(b"UNA"):
         separators, decimal_marks = _service_characters(body[:_UNA_BYTES])
         body = body[_UNA_BYTES:]
-    # The same four in a sender's data must not pass for separators, so they become NUL, which no field accepts.
-    ours = COMPONENT + ELEMENT + _RELEASE + END
-    table = bytearray(bytes.maketrans(ours, bytes(len(ours))))
-    for theirs, own in zip(separators, ours, strict=True):
-        if theirs != ord(" "):
-            table[theirs] = own
     line_breaks = bytes(byte for byte in b"\r\n" if byte not in separators and byte in body)
-    data = END + _released(body.translate(table, line_breaks), ours, separators).rstrip(_PADDING)
+    data = END + _released(body.translate(_translation(separators), line_breaks), _OURS, separators).rstrip(_PADDING)
     if b" " in data or b"\t" in data:
         data = b"".join(_unindented(data))
     return Text(data, _encoding(data), decimal_marks)
 
 
+@lru_cache(maxsize=16)
+def _translation(separators: bytes) -> bytes:
+    # The same four in a sender's data must not pass for separators, so they become NUL, which no field accepts.
+    table = bytearray(bytes.maketrans(_OURS, bytes(len(_OURS))))
+    for theirs, own in zip(separators, _OURS, strict=True):
+        if theirs != ord(" "):
+            table[theirs] = own
+    return bytes(table)
+
+
+@lru_cache(maxsize=16)
 def _service_characters(una: bytes) -> tuple[bytes, str]:
     """Return the component separator, element separator, release character and terminator; and the decimal mark."""
     if len(una) < _UNA_BYTES:

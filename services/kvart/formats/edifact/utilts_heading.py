@@ -135,14 +135,20 @@ def _registered(group: Group, context: Context, stop: int, warnings: list[str]) 
     if not segment:
         return None
     registered = times.instant(segment, context.zone)
+    if doubt := doubt_about_registration(registered, stop, context.document.created):
+        warnings.append(doubt)
+    return registered
+
+
+def doubt_about_registration(registered: datetime, stop: int, created: datetime) -> str | None:
     if registered < instant_of(stop):
-        warnings.append(f"the values were registered at {instant_text(registered)}, before their period ended")
-    elif registered > context.document.created + timedelta(days=1):
-        warnings.append(
+        return f"the values were registered at {instant_text(registered)}, before their period ended"
+    if registered > created + timedelta(days=1):
+        return (
             f"the values are registered at {instant_text(registered)}, after the message was made, "
             "and will outrank any correction registered before then"
         )
-    return registered
+    return None
 
 
 def _placement(group: Group, warnings: list[str]) -> tuple[Flow | None, Attributes]:

@@ -11,8 +11,10 @@ from kvart.domain.calendar import day_of, day_start, instant_text, month_of_day,
 from kvart.domain.facts import Problem
 from kvart.domain.reports import AnswerFact
 from kvart.domain.spans import clip
-from kvart.formats.edifact.acknowledging import Verdict, replies
+from kvart.formats.edifact.acknowledging import Reply, Verdict, replies
 from kvart.formats.edifact.envelope import Interchange
+from kvart.formats.edifact.routine import Routine
+from kvart.formats.edifact.routine_replies import RoutineReplies
 from kvart.settlement.ledger import Transaction
 from kvart.settlement.reporting.outbound import Letter, send
 from kvart.settlement.submission import Submission
@@ -35,12 +37,14 @@ def acknowledge(transaction: Transaction, received: Sequence[tuple[object, Verdi
         """What a network company has sent to a supplier is for that supplier to answer."""
         return sender in operators() and recipient not in operators()
 
-    due = {
-        reply.head.id: reply
-        for envelope, verdict in received
-        if isinstance(envelope, Interchange)
-        for reply in replies(envelope, verdict, transaction.now, is_own_copy)
-    }
+    routine_replies = cache(lambda: RoutineReplies(transaction.now, is_own_copy))
+
+    def replies_to(envelope: object, verdict: Verdict) -> list[Reply]:
+        if isinstance(envelope, Routine):
+            return routine_replies().to(envelope, verdict)
+        return replies(envelope, verdict, transaction.now, is_own_copy) if isinstance(envelope, Interchange) else []
+
+    due = {reply.head.id: reply for envelope, verdict in received for reply in replies_to(envelope, verdict)}
     sent = outbound.load(transaction.connection, due) if due else {}
     letters = [
         Letter(head, type, f"{'accepts' if is_positive else 'rejects'} {of}", body, awaits_answer=False)

@@ -8,7 +8,7 @@ from kvart.settlement.corrections import visible_record
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.rejections import place_of
 from kvart.settlement.views import Caller, Instant, View
-from kvart.store import bulk, journal
+from kvart.store import journal
 from kvart.store.tables import documents
 
 
@@ -49,11 +49,8 @@ def archived_message(ledger: Ledger, place: str, *, caller: Caller) -> journal.A
 def _documents(connection: Connection, wanted: set[tuple[str, str]]) -> list[tuple[int, int, str, str]]:
     if not wanted:
         return []
-    query = select(documents.c.position, documents.c.number, documents.c.sender, documents.c.id).where(
-        bulk.one_of(connection, documents.c.sender, {sender for sender, _ in wanted}),
-        bulk.one_of(connection, documents.c.id, {name for _, name in wanted}),
-    )
-    rows = connection.execute(query)
+    query = select(documents.c.position, documents.c.number, documents.c.sender, documents.c.id)
+    rows = connection.execute(journal.among(connection, query, wanted))
     return sorted(
         {(position, number, sender, name) for position, number, sender, name in rows if (sender, name) in wanted}
     )

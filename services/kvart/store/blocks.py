@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, Final
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, Table, func, or_, select
+from sqlalchemy import Connection, Table, func, or_, select
 
 from kvart.domain.calendar import QUARTERS_PER_DAY, day_of, day_start, days_of
 from kvart.domain.energy import Mask
@@ -30,26 +30,33 @@ VALUES_AT_ONCE = 400_000
 def stored_days(connection: Connection, start: int, stop: int) -> list[int]:
     """Return the days of a period on which any point has values, by hopping through the index from day to day."""
     last = day_of(stop - 1)
-    days = select(func.min(blocks.c.day).label("day")).where(blocks.c.day >= day_of(start)).cte(recursive=True)
-    following = select(func.min(blocks.c.day)).where(blocks.c.day > days.c.day).scalar_subquery()
+    earliest = select(func.min(blocks.c.day).label("day")).where(blocks.c.day.between(day_of(start), last))
+    days = earliest.cte(recursive=True)
+    following = earliest.where(blocks.c.day > days.c.day).scalar_subquery()
     days = days.union_all(select(following).where(days.c.day < last))
     return sorted(connection.scalars(select(days.c.day).where(days.c.day <= last)))
+
+
+def within(
+    connection: Connection, query: bulk.S, points: Collection[str], days: Collection[int], table: Table = blocks
+) -> bulk.S:
+    # Each day by name, so that the index is probed per day and point. A range would read all points of each day.
+    return bulk.look_up(connection, query, {table.c.day: days, table.c.point: points})
 
 
 def points_with_channel(
     connection: Connection, points: Collection[str], days: Collection[int], channel: str
 ) -> set[str]:
-    among = bulk.one_of(connection, blocks.c.day, days), bulk.one_of(connection, blocks.c.point, points)
-    return set(connection.scalars(select(blocks.c.point).where(*among, blocks.c.channel == channel).distinct()))
+    query = select(blocks.c.point).where(blocks.c.channel == channel)
+    return set(connection.scalars(within(connection, query, points, days).distinct()))
 
 
 def points_with_prefix(
     connection: Connection, points: Collection[str], days: Collection[int], prefixes: Iterable[str]
 ) -> set[str]:
     """Return the points that have a channel whose name begins in one of these ways."""
-    among = bulk.one_of(connection, blocks.c.day, days), bulk.one_of(connection, blocks.c.point, points)
-    named = or_(*(blocks.c.channel.startswith(prefix) for prefix in prefixes))
-    return set(connection.scalars(select(blocks.c.point).where(*among, named).distinct()))
+    query = select(blocks.c.point).where(or_(*(blocks.c.channel.startswith(prefix) for prefix in prefixes)))
+    return set(connection.scalars(within(connection, query, points, days).distinct()))
 
 
 def stamped_periods(
@@ -58,10 +65,8 @@ def stamped_periods(
     """Yield point, channel, start, stop and stamp for each stretch of these days that one statement holds."""
     if not days:
         return
-    query = select(blocks.c.day, blocks.c.point, blocks.c.channel, blocks.c.stamps).where(
-        bulk.one_of(connection, blocks.c.day, days), bulk.one_of(connection, blocks.c.point, points)
-    )
-    found = connection.execute(query).all()
+    query = select(blocks.c.day, blocks.c.point, blocks.c.channel, blocks.c.stamps)
+    found = connection.execute(within(connection, query, points, days)).all()
     ranks, stamps = unpack_stamps([block.stamps for block in found])
     rows, firsts = np.nonzero(np.diff(ranks, prepend=-1))
     lasts = np.roll(firsts, -1)
@@ -85,7 +90,7 @@ class Values:
     ) -> None:
         self._connection, self._points, self._start, self._stop = connection, points, start, stop
         self._indices = {point: index for index, point in enumerate(points)}
-        query = select(blocks).where(*self._within(blocks, points))
+        query = within(connection, select(blocks), points, days_of(start, stop))
         self._blocks: list[_Block] = list(map(tuple, connection.execute(query).all()))
         self._channels = [(self._indices[each[_POINT]], each[_CHANNEL]) for each in self._blocks]
         self._channels += new_channels
@@ -113,8 +118,9 @@ class Values:
             return self.current
         old = superseded_blocks
         query = select(old.c.until, *(old.c[column.name] for column in blocks.columns)).where(
-            *self._within(old, changed), old.c.until >= min(earliest), old.c.position < int(before.max())
+            old.c.until >= min(earliest), old.c.position < int(before.max())
         )
+        query = within(self._connection, query, changed, days_of(self._start, self._stop), old)
         superseded = self._connection.execute(query).all()
         versions = [*self._blocks, *(tuple(row[1:]) for row in superseded)]
         since = np.array([version[_POSITION] for version in versions])[:, None]
@@ -149,11 +155,6 @@ class Values:
             ]
             bulk.write(self._connection, superseded_blocks, kept)
         bulk.write(self._connection, blocks, new_blocks, "replace" if self._blocks else "fail")
-
-    def _within(self, table: Table, points: Collection[str]) -> tuple[ColumnElement[bool], ...]:
-        # Each day by name, so that the index is probed per day and point. A range would read all points of each day.
-        days = days_of(self._start, self._stop)
-        return bulk.one_of(self._connection, table.c.day, days), bulk.one_of(self._connection, table.c.point, points)
 
     def _grid(self, versions: Sequence[_Block], valid: Mask | None = None) -> Grid:
         grid = Grid.blank(self._points, self._start, self._stop, self._channels)

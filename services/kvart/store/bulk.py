@@ -1,16 +1,31 @@
 """Statements over many rows, with no SQLAlchemy work per row. The two databases differ here and nowhere else."""
 
 import json
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar, cast
 
-from sqlalchemy import Column, ColumnElement, Connection, Table, any_, bindparam, func, select
+from sqlalchemy import (
+    Column,
+    ColumnElement,
+    Connection,
+    Select,
+    Table,
+    any_,
+    bindparam,
+    delete,
+    false,
+    func,
+    literal_column,
+    select,
+    true,
+)
 from sqlalchemy.types import UserDefinedType
 
 from kvart.store import arrays, partitions
 
 OnConflict = Literal["fail", "keep", "replace", "add"]
+S = TypeVar("S", bound=Select[*tuple[Any, ...]])
 
 
 class _AsItIs(UserDefinedType[Any]):
@@ -27,12 +42,66 @@ def compact_json(value: object) -> str:
 
 
 def one_of(connection: Connection, column: ColumnElement[Any], values: Collection[Any]) -> ColumnElement[bool]:
-    """Return `column IN values`, sent as one parameter however many they are."""
+    """Return `column IN values`, sent as one parameter however many they are.
+
+    It suits a column that leads an index. For one further in, use `look_up`.
+    """
     if len(values) == 1:
         return column.in_(list(values))
     if connection.dialect.name == "sqlite":
         return column.in_(select(func.json_each(compact_json(list(values))).table_valued("value")))
     return column == any_(bindparam(None, _array_of(column)(values), type_=_AS_IT_IS))
+
+
+def look_up(connection: Connection, query: S, keys: Mapping[Column[Any], Collection[Any]]) -> S:
+    """Narrow a query to every combination of some columns' values, and probe the index once for each.
+
+    Given `one_of`, PostgreSQL before version 17 uses only the columns of the index that come before it, and sifts the
+    rest, if it believes that those leave few rows. So it does of any day that is newer than its statistics.
+    The query must neither group nor sort, since it is run per combination.
+    """
+    if not all(keys.values()):
+        return query.where(false())
+    several = [] if connection.dialect.name == "sqlite" else [column for column in keys if len(keys[column]) > 1]
+    query = query.where(*(one_of(connection, column, keys[column]) for column in keys if column not in several))
+    for column in several:
+        if column.name == "day":
+            # With these, the partitions of other years are neither planned for nor locked.
+            query = query.where(column.between(min(keys[column]), max(keys[column])))
+    return _probing(query, [{column: sorted(set(keys[column]))} for column in several]) if several else query
+
+
+def look_up_rows(
+    connection: Connection, query: S, columns: Sequence[Column[Any]], rows: Collection[tuple[Any, ...]]
+) -> S:
+    """As `look_up`, for some combinations only. SQLite may find the others too."""
+    keys = {column: {row[place] for row in rows} for place, column in enumerate(columns)}
+    if connection.dialect.name == "sqlite" or len(rows) < 2:
+        return look_up(connection, query, keys)
+    return _probing(query, [dict(zip(columns, zip(*sorted(set(rows)), strict=True), strict=True))])
+
+
+def remove(connection: Connection, table: Table, keys: Mapping[Column[Any], Collection[Any]]) -> None:
+    """Delete what `look_up` finds in a table that has no partitions, and that the caller's locks keep still."""
+    if connection.dialect.name == "sqlite":
+        connection.execute(delete(table).where(*(one_of(connection, *each) for each in keys.items())))
+        return
+    address: ColumnElement[Any] = literal_column("ctid")
+    found = look_up(connection, select(address).select_from(table), keys).correlate(None)
+    connection.execute(delete(table).where(address == any_(func.array(found.scalar_subquery()))))
+
+
+def _probing(query: S, lists: Sequence[Mapping[Column[Any], Sequence[Any]]]) -> S:
+    """Run a query for each combination of a row from every list."""
+    source: Any = None
+    for number, columns in enumerate(lists):
+        given = (bindparam(None, _array_of(column)(values), type_=_AS_IT_IS) for column, values in columns.items())
+        wanted = func.unnest(*given).table_valued(*(column.name for column in columns)).render_derived(f"key{number}")
+        source = wanted if source is None else source.join(wanted, true())
+        query = query.where(*(column == wanted.c[column.name] for column in columns)).correlate(wanted)
+    # The offset keeps the planner from turning it into a join of its own choice.
+    found = query.offset(literal_column("0")).lateral()
+    return cast(S, select(found).select_from(source.join(found, true())))
 
 
 def write(

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, case, func, select
 from kvart.domain.calendar import QUARTERS_PER_DAY
 from kvart.domain.channels import DERIVED, FROM_READINGS, OWN_ESTIMATE
 from kvart.domain.energy import MEASURED
-from kvart.store import bulk
+from kvart.store.blocks import within
 from kvart.store.packing import pack_rows
 from kvart.store.tables import blocks
 
@@ -17,17 +17,16 @@ from kvart.store.tables import blocks
 
 def measured_throughout(connection: Connection, points: Collection[str], days: Collection[int]) -> dict[str, str]:
     """Return the points whose senders use one channel and have measured all of every day in it, with that channel."""
+    stated = select(blocks.c.point, blocks.c.channel, blocks.c.quality).where(
+        blocks.c.channel.not_in((*DERIVED, FROM_READINGS, OWN_ESTIMATE))
+    )
+    found = within(connection, stated, points, days).subquery()
     query = (
-        select(blocks.c.point, func.min(blocks.c.channel))
-        .where(
-            bulk.one_of(connection, blocks.c.day, days),
-            bulk.one_of(connection, blocks.c.point, points),
-            blocks.c.channel.not_in((*DERIVED, FROM_READINGS, OWN_ESTIMATE)),
-        )
-        .group_by(blocks.c.point)
+        select(found.c.point, func.min(found.c.channel))
+        .group_by(found.c.point)
         .having(
-            func.min(blocks.c.channel) == func.max(blocks.c.channel),
-            func.sum(case((blocks.c.quality == _ALL_MEASURED, 1), else_=0)) == len(days),
+            func.min(found.c.channel) == func.max(found.c.channel),
+            func.sum(case((found.c.quality == _ALL_MEASURED, 1), else_=0)) == len(days),
         )
     )
     return dict(connection.execute(query).all())

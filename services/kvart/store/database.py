@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from time import monotonic, sleep
+from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
 from sqlalchemy.engine import ExceptionContext
@@ -132,10 +133,17 @@ def _postgresql_engine(url: URL) -> Engine:
         hide_parameters=True,
         **_POOL,
     )
-    event.listen(engine, "connect", lambda connection, _: arrays.teach(connection))
+    event.listen(engine, "connect", _set_up_postgresql)
     # A restore replaces the tables. The write that then finds no partition is tried again, and must look afresh.
     event.listen(engine, "handle_error", _forget_partitions)
     return engine
+
+
+def _set_up_postgresql(connection: Any, _: object) -> None:
+    arrays.teach(connection)
+    # Thousands of probes of an index look costly enough to be compiled, which takes longer than they do.
+    connection.execute("SET jit = off")
+    connection.commit()
 
 
 def _forget_partitions(context: ExceptionContext) -> None:

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 import zstandard
-from sqlalchemy import ColumnElement, Connection, func, insert, select, tuple_, update
+from sqlalchemy import Connection, func, insert, select, tuple_, update
 
 from kvart.domain.calendar import instant_from_microseconds, microseconds_of
 from kvart.store import bulk, partitions, seals
@@ -126,6 +126,11 @@ def instant_of(connection: Connection, position: int) -> datetime:
     return instant_from_microseconds(at)
 
 
+def latest_instant(connection: Connection) -> datetime | None:
+    at = connection.scalar(select(journal.c.at).order_by(journal.c.position.desc()).limit(1))
+    return None if at is None else instant_from_microseconds(at)
+
+
 def position_after(connection: Connection, instant: datetime) -> int:
     """Return the position that follows all that was known at an instant."""
     later = select(func.min(journal.c.position + 0)).where(journal.c.at > microseconds_of(instant))
@@ -137,9 +142,8 @@ def digests(connection: Connection, keys: Collection[DocumentKey]) -> dict[Docum
     """Return the digests of those documents that were accepted before, and perhaps of others."""
     if not keys:
         return {}
-    query = select(documents.c.sender, documents.c.id, documents.c.created, documents.c.digest).where(
-        *_among(connection, keys)
-    )
+    query = select(documents.c.sender, documents.c.id, documents.c.created, documents.c.digest)
+    query = among(connection, query, keys)
     return {(sender, name, created): digest for sender, name, created, digest in connection.execute(query).all()}
 
 
@@ -164,11 +168,10 @@ def faulty_receipts(connection: Connection, keys: Collection[DocumentKey]) -> di
     if not keys:
         return {}
     same_message = (rejections.c.position == documents.c.position) & (rejections.c.number == documents.c.number)
-    query = (
-        select(documents.c.sender, documents.c.id, documents.c.created, documents.c.position, documents.c.number)
-        .join_from(documents, rejections, same_message)
-        .where(*_among(connection, keys))
-    )
+    query = select(
+        documents.c.sender, documents.c.id, documents.c.created, documents.c.position, documents.c.number
+    ).join_from(documents, rejections, same_message)
+    query = among(connection, query, keys)
     places = {(sender, name, created): tuple(place) for sender, name, created, *place in connection.execute(query)}
     # The documents of an interchange share one receipt, which can be large.
     receipts = {place: rejection_receipt(connection, place) for place in set(places.values())}
@@ -192,11 +195,9 @@ def latest_rejections(
     ]
 
 
-def _among(connection: Connection, keys: Collection[DocumentKey]) -> tuple[ColumnElement[bool], ...]:
-    return (
-        bulk.one_of(connection, documents.c.sender, {sender for sender, _, _ in keys}),
-        bulk.one_of(connection, documents.c.id, {name for _, name, _ in keys}),
-    )
+def among(connection: Connection, query: bulk.S, keys: Collection[DocumentKey | tuple[str, str]]) -> bulk.S:
+    """Narrow a query to the documents of these senders and ids, and perhaps others."""
+    return bulk.look_up_rows(connection, query, (documents.c.sender, documents.c.id), {key[:2] for key in keys})
 
 
 def _packed(messages: Sequence[Archived]) -> bytes:

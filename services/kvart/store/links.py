@@ -43,8 +43,8 @@ def reached_from(connection: Connection, points: Collection[str], new: Collectio
         groups |= {(kind, name) for kind, name in connection.execute(query)} - done
         reached: set[Link] = set()
         for kind in {kind for kind, _ in groups}:
-            named = bulk.one_of(connection, links.c.name, [name for its_kind, name in groups if its_kind == kind])
-            reached.update(Link(*row) for row in connection.execute(select(links).where(links.c.kind == kind, named)))
+            named = {links.c.kind: [kind], links.c.name: [name for its_kind, name in groups if its_kind == kind]}
+            reached.update(Link(*row) for row in connection.execute(bulk.look_up(connection, select(links), named)))
         found |= reached
         done |= groups
         waiting, groups = {link.point for link in reached} - seen, set()

@@ -66,21 +66,18 @@ def due(connection: Connection, area: str, what: What, need: str, stop: int, lim
 def clear_due(
     connection: Connection, area: str, what: What, needs: Collection[str], period: int, points: Collection[str]
 ) -> None:
-    table = due_points
-    among = bulk.one_of(connection, table.c.need, needs), bulk.one_of(connection, table.c.point, points)
-    connection.execute(delete(table).where(table.c.area == area, table.c.what == what, table.c.start == period, *among))
+    column = due_points.c
+    keys = {column.area: [area], column.what: [what], column.need: needs, column.start: [period], column.point: points}
+    bulk.remove(connection, due_points, keys)
 
 
 def load(connection: Connection, area: str, what: What, period: int, points: Sequence[str]) -> dict[str, bytes]:
     """Return the digests of what each point's recipients were last sent, one after the other."""
     table = reported_points
     query = select(table.c.point, table.c.digests).where(
-        table.c.start == period,
-        table.c.area == area,
-        table.c.what == what,
-        bulk.one_of(connection, table.c.point, points),
+        table.c.start == period, table.c.area == area, table.c.what == what
     )
-    return dict(connection.execute(query).all())
+    return dict(connection.execute(bulk.look_up(connection, query, {table.c.point: points})).all())
 
 
 def save(connection: Connection, area: str, what: What, period: int, digests: Mapping[str, bytes]) -> None:

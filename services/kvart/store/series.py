@@ -27,11 +27,7 @@ def add_sums(connection: Connection, area: str, view: View, changes: Mapping[tup
         return
     table = series_days
     own = table.c.area == area, table.c.view == view
-    query = select(table).where(
-        *own,
-        bulk.one_of(connection, table.c.day, {day for day, _ in places}),
-        bulk.one_of(connection, table.c.series, {series for _, series in places}),
-    )
+    query = bulk.look_up_rows(connection, select(table).where(*own), (table.c.day, table.c.series), places)
     stored = [row for row in connection.execute(query) if (row.day, row.series) in places]
     sums = np.stack(list(changes.values()))
     sums[[places[row.day, row.series] for row in stored]] += _unpack(stored)
@@ -133,7 +129,7 @@ def monthly_totals_of(
     table = monthly_totals
     own = table.c.area == area, table.c.month == month, table.c.series == _text(key)
     query = select(table.c.point, table.c.quarters, table.c.micro_kwh)
-    return connection.execute(query.where(*own, bulk.one_of(connection, table.c.point, points))).all()
+    return connection.execute(bulk.look_up(connection, query.where(*own), {table.c.point: points})).all()
 
 
 def _unpack(rows: Sequence[Row[Any]]) -> Sums:

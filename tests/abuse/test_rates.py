@@ -3,7 +3,9 @@
 import re
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from threading import Event
 from time import monotonic, sleep
+from types import SimpleNamespace
 
 import pytest
 from fastapi.testclient import TestClient
@@ -12,8 +14,11 @@ from kvart.api import health
 from kvart.api.app import create_app
 from kvart.api.rates import CALLERS_REMEMBERED, Rate, client_of
 from kvart.settings import Settings
+from kvart.settlement import points
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.tokens import create_token
+from tests.console.support import Desk
+from tests.kafka.broker import PATIENCE_SECONDS, eventually
 from tests.support.messages import refused
 
 
@@ -71,6 +76,40 @@ def test_failed_sign_ins_to_the_console_count_too_and_a_good_token_still_gets_in
     assert [each.status_code for each in answers] == [403, 403, 429, 303]
     assert 1 <= int(answers[2].headers["Retry-After"]) <= 30
     assert ask(browser, "guess").status_code == 429
+
+
+def test_new_cookies_give_a_browser_no_new_allowance(ledger):
+    browser = TestClient(create_app(ledger, Settings(requests_per_minute=2)))
+
+    answers = [browser.get("/console/sign-in", headers={"Cookie": f"kvart_session={number}"}) for number in range(3)]
+
+    assert [each.status_code for each in answers] == [200, 200, 429]
+
+
+def test_a_party_with_many_sessions_takes_three_places_and_keeps_nobody_from_the_console(ledger, monkeypatch):
+    app = create_app(ledger, Settings())
+    service = SimpleNamespace(app=app, ledger=ledger)
+    desks = [Desk(service, party).sign_in() for party in (None, "S2", *["S1"] * 9)]
+    clerk, other, *greedy = ({"Cookie": f"kvart_session={each.client.cookies['kvart_session']}"} for each in desks)
+    under_way, release, get_point = [], Event(), points.get_point
+
+    def slow(*arguments, **named):
+        under_way.append(1)
+        release.wait(PATIENCE_SECONDS)
+        return get_point(*arguments, **named)
+
+    monkeypatch.setattr(points, "get_point", slow)
+    with TestClient(app, follow_redirects=False) as client, ThreadPoolExecutor(len(greedy)) as pool:
+        try:
+            reads = [pool.submit(client.get, "/console/points/x", headers=each) for each in greedy]
+            eventually(lambda: len(under_way) >= 3, "three pages under way")
+
+            assert [client.get("/console/", headers=each).status_code for each in (clerk, other)] == [200, 200]
+            assert client.get("/console/sign-in").status_code == 200
+            assert len(under_way) == 3
+        finally:
+            release.set()
+    assert {each.result().status_code for each in reads} == {404}
 
 
 def test_one_ipv6_host_cannot_pass_for_many():

@@ -1,7 +1,6 @@
 """What every request passes before a route sees it, so that no route can forget its guard or its limits."""
 
-from contextlib import AsyncExitStack, nullcontext
-from hashlib import sha256
+from contextlib import AsyncExitStack, nullcontext, suppress
 from time import perf_counter
 from urllib.parse import unquote_to_bytes
 
@@ -10,7 +9,7 @@ from anyio.lowlevel import RunVar
 from prometheus_client import Counter, Histogram
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect
+from starlette.requests import ClientDisconnect, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from kvart.api.addresses import path_to_route_by
@@ -18,8 +17,10 @@ from kvart.api.bodies import SMALL_BYTES, IncomingBody, incoming_body
 from kvart.api.lanes import Lane, Lanes
 from kvart.api.problems import DATABASE_FAILURES, database_unavailable, problem
 from kvart.api.rates import Rate, client_of
+from kvart.console.visit import cookie_of
 from kvart.domain.limits import MESSAGE_BYTES
 from kvart.settings import Settings
+from kvart.settlement import sessions
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.tokens import authenticate, why_refused
 from kvart.settlement.views import Caller
@@ -97,6 +98,8 @@ class Gate:
             scope["state"] = {**scope.get("state", {}), "caller": caller}
             # curl calls a body a form unless told otherwise. No cookie opens these routes, so that is safe to ignore.
             MutableHeaders(scope=scope)["content-type"] = "application/json"
+        elif _is_console_page(scope):
+            caller = await self._signed_in(scope)
         if "\0" in path or b"\0" in unquote_to_bytes(scope["query_string"]):
             raise HTTPException(422, "the address holds a NUL character")
         lanes, who = self._lanes(), _who(scope, caller)
@@ -134,6 +137,16 @@ class Gate:
             raise HTTPException(429, detail, {"Retry-After": str(seconds)})
         raise HTTPException(401, detail, _CHALLENGE)
 
+    async def _signed_in(self, scope: Scope) -> Caller | None:
+        """Say whose limits a page counts against. The console checks the session for itself, and reports an outage."""
+        if secret := cookie_of(Request(scope), "session"):
+            with suppress(*DATABASE_FAILURES):
+                session = await to_thread.run_sync(
+                    sessions.resume, self._ledger, secret, limiter=self._lanes().look_ups
+                )
+                return session.caller if session else None
+        return None
+
     def _hold_to_the_rate(self, caller: str) -> None:
         if seconds := self._requests.spend(caller):
             detail = f"the limit is {self._requests.per_minute} requests a minute: try again in {seconds} s"
@@ -154,12 +167,17 @@ class Gate:
 
 
 def _who(scope: Scope, caller: Caller | None) -> str:
-    """Name whose turn a request takes. A party's tokens share theirs, and a browser is known by its cookies."""
-    if caller:
-        return "operator" if caller.party is None else f"party {caller.party}"
-    if scope["path"].startswith("/console") and (cookies := Headers(scope=scope).get("cookie")):
-        return f"browser {sha256(cookies.encode()).hexdigest()}"
-    return f"address {client_of(scope)}"
+    """Name whose turn a request takes. A party's tokens and sessions share theirs, and each clerk has their own."""
+    if caller is None:
+        return f"address {client_of(scope)}"
+    if caller.party is not None:
+        return f"party {caller.party}"
+    return f"clerk {caller.name}" if _is_console_page(scope) else "operator"
+
+
+def _is_console_page(scope: Scope) -> bool:
+    path: str = scope["path"]
+    return path.startswith("/console") and not path.startswith("/console/static/")
 
 
 def _is_console_upload(scope: Scope) -> bool:
@@ -180,10 +198,12 @@ def _lane(scope: Scope, caller: Caller | None, body: IncomingBody) -> Lane | Non
         return Lane.PARTIES
     if caller and path == _MESSAGES:
         return Lane.LARGE_MESSAGES if body.may_be_large() else Lane.SMALL_MESSAGES
+    if _is_console_page(scope):
+        if caller is None:
+            return Lane.SIGNING_IN
+        return Lane.CONSOLE_UPLOADS if _is_console_upload(scope) else Lane.CONSOLE
     if caller:
         return Lane.OPERATOR
-    if path.startswith("/console") and not path.startswith("/console/static/"):
-        return Lane.CONSOLE_UPLOADS if _is_console_upload(scope) else Lane.CONSOLE
     return Lane.OPEN if path in _PROBES else None
 
 

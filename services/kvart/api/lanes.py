@@ -19,6 +19,7 @@ class Lane(Enum):
     SMALL_MESSAGES = auto()
     LARGE_MESSAGES = auto()
     ARRIVING_MESSAGES = auto()
+    SIGNING_IN = auto()
     CONSOLE = auto()
     CONSOLE_UPLOADS = auto()
 
@@ -34,7 +35,8 @@ _PLACES = {
     Lane.LARGE_MESSAGES: (1, 1),
     # These take no thread, but room in the temporary folder.
     Lane.ARRIVING_MESSAGES: (4, 4),
-    Lane.CONSOLE: (8, 3),
+    Lane.SIGNING_IN: (3, 2),
+    Lane.CONSOLE: (6, 3),
     Lane.CONSOLE_UPLOADS: (1, 1),
 }
 _LOOK_UPS = 4

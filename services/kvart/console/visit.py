@@ -57,6 +57,22 @@ def within_the_console(address: str | None) -> str:
     return address if address and plain else url()
 
 
+def cookie_of(request: Request, name: str) -> str | None:
+    return request.cookies.get(_cookie_name(request, name))
+
+
+def _cookie_name(request: Request, name: str) -> str:
+    # The prefix keeps other hosts of the domain, and plain HTTP, from planting one.
+    return f"{'__Host-' if _is_secure(request) else ''}kvart_{name}"
+
+
+def _is_secure(request: Request) -> bool:
+    """A proxy's word is taken from anyone, since it can only make the sender's own cookies stricter."""
+    forwarded = request.headers.get("forwarded", "").lower().replace('"', "")
+    proxied = "https" in request.headers.get("x-forwarded-proto", "").lower() or "proto=https" in forwarded
+    return proxied or request.scope["scheme"] == "https"
+
+
 class Visit:
     def __init__(self, request: Request, ledger: Ledger, settings: Settings, pages: Sequence[Page]) -> None:
         self.request, self.ledger, self.settings, self._pages = request, ledger, settings, pages
@@ -108,16 +124,8 @@ class Visit:
             raise InvalidError(self.say("problem.backwards"))
         return first, last
 
-    @cached_property
-    def is_secure(self) -> bool:
-        """A proxy's word is taken from anyone, since it can only make the sender's own cookies stricter."""
-        headers = self.request.headers
-        forwarded = headers.get("forwarded", "").lower().replace('"', "")
-        proxied = "https" in headers.get("x-forwarded-proto", "").lower() or "proto=https" in forwarded
-        return proxied or self.request.scope["scheme"] == "https"
-
     def cookie(self, name: str) -> str | None:
-        return self.request.cookies.get(self._cookie_name(name))
+        return cookie_of(self.request, name)
 
     def set_cookie(self, name: str, value: str, keep: timedelta | None = None) -> None:
         """It lasts until the browser closes, unless `keep` says otherwise. An empty value deletes it."""
@@ -125,9 +133,10 @@ class Visit:
         self._new_cookies[name] = value, seconds if value else 0
 
     def write_cookies(self, response: Response) -> None:
+        secure = _is_secure(self.request)
         for name, (value, seconds) in self._new_cookies.items():
             response.set_cookie(
-                self._cookie_name(name), value, seconds, secure=self.is_secure, httponly=True, samesite="lax"
+                _cookie_name(self.request, name), value, seconds, secure=secure, httponly=True, samesite="lax"
             )
 
     @cached_property
@@ -198,10 +207,6 @@ class Visit:
     @cached_property
     def _zones(self) -> dict[str, tzinfo]:
         return overview.time_zones(self.ledger)
-
-    def _cookie_name(self, name: str) -> str:
-        # The prefix keeps other hosts of the domain, and plain HTTP, from planting one.
-        return f"{'__Host-' if self.is_secure else ''}kvart_{name}"
 
     def _language(self) -> Language:
         accepted = [each.strip()[:2].lower() for each in self.request.headers.get("accept-language", "").split(",")]

@@ -2,6 +2,7 @@
 
 import json
 
+from kvart.settlement import events
 from tests.console.support import Desk, words
 from tests.forms.support import Book
 from tests.money.market import spot
@@ -246,6 +247,22 @@ def test_a_finnish_areas_times_are_in_finnish_time(clerk, desk):
     rows = desk.open("areas/TES").rows("Consumption S1")
 
     assert [row[0] for row in rows if row[2] == "3.000"] == ["1 Sep 2026 01:00 EEST"]
+
+
+def test_a_price_that_comes_just_before_an_invoices_transaction_refuses_it(clerk, desk, records, monkeypatch):
+    page = desk.submit(desk.open(f"corrections/{records.big['id']}"), "Send")
+    page = desk.submit(desk.submit(page, "Approve"), "Approve")
+    decide = events.decide
+
+    def overtaken(*arguments, **named):
+        clerk.send(spot_prices=[spot(990)])
+        return decide(*arguments, **named)
+
+    monkeypatch.setattr(events, "decide", overtaken)
+    refused = desk.submit(page, "Record the invoice", number="F-1")
+
+    assert (refused.status, "The amount has changed" in refused.text) == (409, True)
+    assert clerk.get(f"corrections/{records.big['id']}")["status"] == "approved"
 
 
 def test_bad_input_in_any_parameter_gets_a_page_that_says_so(desk, records):

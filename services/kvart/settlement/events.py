@@ -17,7 +17,20 @@ from kvart.store import market
 EVENT = "event"
 
 
-def decide(ledger: Ledger, record_id: str, request: StepRequest, *, caller: Caller = THE_OPERATOR) -> Correction:
+class TotalChangedError(ConflictError):
+    """A new price changes the amount but not the record's version."""
+
+
+def decide(
+    ledger: Ledger,
+    record_id: str,
+    request: StepRequest,
+    *,
+    caller: Caller = THE_OPERATOR,
+    total_seen: str | None = None,
+) -> Correction:
+    """With `total_seen`, an invoice of any other total is refused."""
+
     def work(transaction: Transaction) -> Correction:
         connection = transaction.connection
         record = _locked(transaction, record_id, caller)
@@ -28,9 +41,10 @@ def decide(ledger: Ledger, record_id: str, request: StepRequest, *, caller: Call
             raise ConflictError(f"correction {record.id} is now at version {record.version}: look at it again")
         if request.event == "pay" and record.invoice and record.invoice.basis is None:
             raise ConflictError(f"correction {record.id} was invoiced in case {record.case_id}, and is paid with it")
-        holder = take_step(
-            transaction, record_id, request.as_arguments(), caller.party, freeze(transaction, bill, request)
-        )
+        basis = freeze(transaction, bill, request)
+        if basis and total_seen not in (None, basis["total"]):
+            raise TotalChangedError(f"the total of correction {record.id} is now {basis['total']}: look at it again")
+        holder = take_step(transaction, record_id, request.as_arguments(), caller.party, basis)
         return shown(connection, [visible_record(connection, holder, caller)])[0]
 
     return ledger.write(work, actor=caller.name)

@@ -11,7 +11,7 @@ from kvart.console.pages.corrections import attempt, step_request
 from kvart.console.problems import REFUSALS, reason_of
 from kvart.console.visit import Visit, url
 from kvart.domain.calendar import quarter_of, quarter_text
-from kvart.domain.errors import ConflictError, NotFoundError, RefusalError
+from kvart.domain.errors import ConflictError, NotFoundError
 from kvart.domain.money.interest import Dates
 from kvart.forms import notices
 from kvart.forms.basis import record_workbook
@@ -62,8 +62,6 @@ def take_step(visit: Visit, record_id: str) -> Response:
         request = step_request(visit, fields)
     except REFUSALS as error:
         return show(visit, record_id, 422, reason_of(error))
-    if event == "invoice" and _total_has_changed(visit, record_id, request):
-        return show(visit, record_id, 409, visit.say("money.changed"))
     outcome = attempt(visit, record_id, request)
     if outcome.refusal or outcome.record is None:
         return show(visit, record_id, outcome.status, outcome.refusal)
@@ -110,17 +108,6 @@ def _money(visit: Visit, record: Correction) -> dict[str, object]:
         return {"basis": None, "unpriced": visit.say.missing(error, visit.zone(record.area))}
     figures = invoicing.note_figures(Dates(basis.basis_date, basis.invoice_date, basis.due_date), basis.peak_time)
     return {"basis": basis, "remarks": [visit.say.remark(each, figures) for each in (*basis.warnings, *basis.notes)]}
-
-
-def _total_has_changed(visit: Visit, record_id: str, dates: WantedDates) -> bool:
-    """A new price changes the amount but not the record's version, and an invoice freezes the amount."""
-    try:
-        return invoicing.invoice_basis(visit.ledger, record_id, dates, caller=visit.caller).total != visit.field(
-            "total"
-        )
-    except RefusalError:
-        # The step itself is refused for the same reason.
-        return False
 
 
 PAGES = [

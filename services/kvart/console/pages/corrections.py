@@ -89,13 +89,18 @@ def step_request(visit: Visit, fields: dict[str, object]) -> StepRequest:
 
 def attempt(visit: Visit, record_id: str, request: StepRequest) -> Outcome:
     try:
-        return Outcome(record_id, events.decide(visit.ledger, record_id, request, caller=visit.caller))
+        total = visit.field("total") or ""
+        return Outcome(
+            record_id, events.decide(visit.ledger, record_id, request, caller=visit.caller, total_seen=total)
+        )
     except NotFoundError as error:
         return Outcome(record_id, None, reason_of(error), 404)
     except REFUSALS as error:
         record = corrections.get_correction(visit.ledger, record_id, caller=visit.caller)
         if record.version != request.version:
             return Outcome(record_id, record, visit.say("bulk.changed"), 409)
+        if isinstance(error, events.TotalChangedError):
+            return Outcome(record_id, record, visit.say("money.changed"), 409)
         if request.event in _IN_BULK and record.status not in lifecycle.RULES[request.event].before:
             # The commonest refusal in a mixed selection, so it is worded in the clerk's language.
             status = visit.say(f"status.{record.status}").lower()

@@ -2,8 +2,9 @@
 
 import pytest
 
+from tests.console.support import Desk
 from tests.money.market import FEES, spot
-from tests.support.messages import P1, P2, P3, area, ok, point, values
+from tests.support.messages import P1, P2, P3, area, energy, ok, point, values
 
 
 @pytest.fixture
@@ -88,3 +89,46 @@ def test_a_record_that_was_invoiced_in_a_case_is_not_offered_a_payment_of_its_ow
 
     assert "invoiced in a case" in page.text
     assert "Record the payment" not in page.text
+
+
+def test_a_finnish_areas_deadlines_cite_no_swedish_rule(clerk, desk):
+    clerk.send(areas=[area(), area("FIN", country="FI", zone="FI")], points=[point(), point(P2, area="FIN")])
+    for name in ("TES", "FIN"):
+        ok(clerk.post(f"areas/{name}/closings", through="2026-09-01", from_="2026-09-01"))
+
+    cited = {(row[1], row[4]) for row in desk.open("deadlines").rows("Deadlines") if row[2] == "Close the day"}
+
+    assert cited == {("TES", "8:7"), ("FIN", "–")}
+
+
+def test_a_period_without_values_does_not_sum_to_zero(clerk, desk):
+    clerk.send(areas=[area()], points=[point()], values=[values(0)])
+
+    known, unknown = (desk.open(f"points/{P1}", first=day, last=day) for day in ("2026-09-01", "2026-09-02"))
+
+    assert "Current, kWh0.000" in known.text
+    assert "Current, kWh–" in unknown.text
+
+
+def test_the_time_before_a_supplier_had_a_point_is_not_shown_as_missing(service, clerk):
+    switch = point(supplier="S2", valid_from="2026-09-01T12:00:00+02:00")
+    clerk.send(areas=[area()], points=[point(), switch], values=[values(*[1] * 96)])
+
+    page = Desk(service, "S2").sign_in().open(f"points/{P1}", first="2026-08-20", last="2026-09-02")
+
+    assert [(row[2], row[4]) for row in page.rows("Meter values")[-3:]] == [
+        ("–", "Outside the periods above"),
+        ("48.000", "Measured"),
+        ("–", "Missing"),
+    ]
+
+
+def test_a_supplier_that_has_lost_its_only_share_has_no_points_left(clerk, desk):
+    clerk.send(areas=[area()], points=[point(settlement="monthly")], energies=[energy(500)])
+    clerk.close(from_="2026-08-01")
+    ok(clerk.post("areas/TES/closings", month="2026-08"))
+    clerk.send(points=[point(supplier="S2", settlement="monthly")])
+
+    rows = desk.open("areas/TES/shares", month="2026-08").rows("Shares")
+
+    assert {row[1]: row[3:] for row in rows[:2]} == {"S1": ["0", "500", "0", "-500"], "S2": ["1", "0", "500", "+500"]}

@@ -1,6 +1,6 @@
 """Settled against current energy over time, laid out for `chart.html`. Sums are exact; only positions are rounded."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
@@ -13,6 +13,8 @@ from kvart.domain.calendar import QUARTER
 Per = Literal["quarter", "hour", "day", "month"]
 Energies = Sequence[str | None]
 
+# The quality of a quarter that should have no value, such as one before a supplier had the point.
+_NOT_DUE = "not_due"
 _HEIGHT = 1000
 _MOST_TICKS = 8
 _LONGEST: dict[Per, timedelta] = {
@@ -70,8 +72,16 @@ class TimeAxis:
         """Put values for some of the quarters in their places among all."""
         placed: list[str | None] = [None] * self.quarters
         for start, kwh in zip(starts, energies, strict=True):
-            placed[(datetime.fromisoformat(start) - self._first) // QUARTER] = kwh
+            placed[self._number_of(start)] = kwh
         return placed
+
+    def due_only(self, periods: Iterable[tuple[str, str]], quality: Sequence[str | None]) -> list[str | None]:
+        """Keep the quarters outside the periods from counting as missing. An empty edge is open."""
+        marked: list[str | None] = [each or _NOT_DUE for each in quality]
+        for period in periods:
+            part = slice(*(max(0, self._number_of(edge)) if edge else None for edge in period))
+            marked[part] = quality[part]
+        return marked
 
     def chart(self, settled: Energies, current: Energies, quality: Sequence[str | None] = ()) -> Chart:
         steps = [
@@ -94,11 +104,14 @@ class TimeAxis:
                 if step.difference
             ),
             doubtful="".join(
-                f"M{x} 0h1V{_HEIGHT}h-1z" for x, step in enumerate(steps) if step.quality not in (None, "measured")
+                f"M{x} 0h1V{_HEIGHT}h-1z" for x, step in enumerate(steps) if step.quality in ("incomplete", "estimated")
             ),
             across=list(self._ticks()),
             up=[Tick(_percent(height(level), _HEIGHT), self._say.figure(level.normalize())) for level in levels],
         )
+
+    def _number_of(self, instant: str) -> int:
+        return (datetime.fromisoformat(instant) - self._first) // QUARTER
 
     def _step_of(self, local: datetime) -> object:
         parts = local.year, local.month, local.day, (local.hour, local.utcoffset()), local.minute
@@ -134,7 +147,9 @@ def _sum(energies: Energies) -> Decimal | None:
 
 
 def _worst(qualities: Sequence[str | None]) -> str | None:
-    found = set(qualities)
+    found = set(qualities) - {_NOT_DUE}
+    if qualities and not found:
+        return _NOT_DUE
     if found <= {None}:
         return None
     return "incomplete" if found & {None, "incomplete"} else "estimated" if "estimated" in found else "measured"

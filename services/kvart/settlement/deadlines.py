@@ -33,7 +33,7 @@ _FOR_MONTHLY_POINTS = ("monthly_values", "preliminary_shares", "final_shares")
 class Deadline(View):
     area: str = Field(examples=["TES"])
     duty: str = Field(examples=["series"])
-    section: str = Field(examples=["8:1"], description="Of EIFS 2023:1")
+    section: str = Field(examples=["8:1"], description="Of EIFS 2023:1. Empty outside Sweden, where it does not apply")
     period: str = Field(examples=["2026-09-01"], description="The day or month that it is about")
     due: Instant
     status: Status = Field(description="`late` is past its time and not done")
@@ -122,7 +122,7 @@ def _deadline(
     return Deadline(
         area=area.id,
         duty=duty,
-        section=SECTIONS[duty],
+        section=SECTIONS[duty] if area.country == "SE" else "",
         period=period_name(duty, period),
         due=instant_text(due),
         status="done" if not is_open else "late" if now > latest else "due",

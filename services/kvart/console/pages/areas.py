@@ -75,8 +75,9 @@ def show_shares(visit: Visit, area: str) -> Response:
     current = shares(visit.ledger, area, month, "current", None, caller=visit.caller)
     then, now = _shares(settled), _shares(current)
     pairs = [
-        SharePair(key[1], key[2], points, then.get(key, (0, 0))[0], now.get(key, (0, 0))[0])
-        for key, (_, points) in sorted((then | now).items(), key=lambda each: each[0][0])
+        SharePair(key[1], key[2], None if key[0] else points, then.get(key, (0, 0))[0], kwh)
+        for key in sorted(then | now, key=lambda each: each[0])
+        for kwh, points in [now.get(key, (0, 0))]
     ]
     return render_area(visit, "area_shares.html", area, settled=settled, current=current, pairs=pairs)
 

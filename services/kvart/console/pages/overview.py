@@ -64,10 +64,11 @@ def _pile(visit: Visit, what: waiting.What) -> Pile:
 def _row(visit: Visit, area: areas.AreaSummary) -> AreaRow:
     if not visit.is_operator:
         return AreaRow(area, terms_of(visit, area))
-    late = deadlines.list_deadlines(visit.ledger, area.id, "late", limit=100 * LARGEST_PAGE).items
-    due = deadlines.list_deadlines(visit.ledger, area.id, "due", limit=1).items
+    found = deadlines.list_deadlines(visit.ledger, area.id, limit=100 * LARGEST_PAGE).items
+    late = sum(each.status == "late" for each in found)
+    next_due = next((each for each in found if each.status == "due"), None)
     week = overview.last_week(visit.ledger, area.id, caller=visit.caller)
-    return AreaRow(area, terms_of(visit, area), week, len(late), next(iter(due), None))
+    return AreaRow(area, terms_of(visit, area), week, late, next_due)
 
 
 PAGES = [Page("/", show, access="signed_in", menu="overview")]

@@ -22,6 +22,7 @@ def show(visit: Visit, point: str) -> Response:
     settled = points.point_values(ledger, point, *api_period(first, last), "settled", caller=caller)
     current = points.point_values(ledger, point, *api_period(first, last), "current", caller=caller)
     axis = TimeAxis(current.start, current.stop, visit.zone(area), visit.say)
+    periods = [(str(each["valid_from"] or ""), str(each["valid_to"] or "")) for each in structure]
     stated = (name for period in structure for name, value in period.items() if value is not None)
     return visit.render(
         "point.html",
@@ -33,7 +34,7 @@ def show(visit: Visit, point: str) -> Response:
         last=last,
         settled=settled,
         current=current,
-        chart=axis.chart(settled.kwh, current.kwh, current.quality),
+        chart=axis.chart(settled.kwh, current.kwh, axis.due_only(periods, current.quality)),
         found=corrections.list_corrections(
             ledger, corrections.Selection(point=point), caller=caller, limit=ROWS_PER_PAGE
         ),

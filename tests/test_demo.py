@@ -6,13 +6,17 @@ import shlex
 from datetime import UTC, datetime
 from decimal import ROUND_HALF_UP, Decimal
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from typer.testing import CliRunner
 
+from kvart.api.app import create_app
 from kvart.cli.main import app
 from kvart.demo.run import run_demo
+from kvart.demo.sequel import resume_story
 from kvart.domain.errors import InvalidError
+from kvart.settings import Settings
 from kvart.settlement.corrections import Selection, list_corrections
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.tokens import authenticate
@@ -117,14 +121,18 @@ def test_its_directions_work_decades_later(demo, monkeypatch):
 
 
 def test_it_ends_with_tokens_for_a_console_that_has_work_to_do(demo):
-    url = re.search(r"KVART_DATABASE_URL='(.*?)' KVART_SCHEDULER=off \S*kvart serve", demo[1])[1]
+    [folder] = shlex.split(re.search(r"kvart demo --serve --folder (.*)", demo[1])[1])
     to_upload = Path(re.search(r"try uploading (.*)\.\n", demo[1])[1]).read_bytes()
 
-    with Service(url) as service:
+    with resume_story(Path(folder), Settings()) as resumed:
+        service = SimpleNamespace(app=create_app(resumed, resumed.settings), ledger=resumed)
         operator, supplier = (Desk(service, token=each).sign_in() for each in re.findall(r"as .* (kvart_\S+)", demo[1]))
         preview = operator.submit(operator.open("upload"), "Preview", files={"file": ("file.json", to_upload)})
 
         assert len(preview.rows("Corrections")) == 2
+        assert operator.open("deadlines", status="late").rows("Deadlines") == []
+        assert "3 Oct 2026 00:00 CEST" in operator.open("deadlines", status="due").text
+        assert "overdue" not in operator.open("").text
         assert "cut off" in operator.open("rejections").text
         # Three meters lack the open day, but for its first hour, which came with the day before in normal time.
         assert f"{3 * 92} missing" in operator.open("").text
@@ -148,5 +156,7 @@ def test_a_database_that_the_demo_did_not_make_is_left_alone(tmp_path):
 
     with pytest.raises(InvalidError, match=r"kvart\.db was not made by the demo"):
         run_demo(tmp_path)
+    with pytest.raises(InvalidError, match="no ledger that the demo made"):
+        resume_story(tmp_path, Settings())
 
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("kvart.db", "precious")]

@@ -1,8 +1,10 @@
 """Commands that run until they are stopped."""
 
+import gc
 import signal
 import threading
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -63,6 +65,13 @@ def worker(host: Host = "127.0.0.1", metrics_port: MetricsPort = None) -> None:
     _run(settings, [run_worker])
 
 
+def serve_demo(folder: Path, port: int) -> None:
+    from kvart.demo.sequel import resume_story
+
+    ledger = resume_story(folder, read_settings())
+    _run(ledger.settings, [_api("127.0.0.1", port)], ledger)
+
+
 def _serve_metrics(settings: "Settings", host: str, port: int | None) -> None:
     from kvart.cli.metrics_port import serve_metrics
 
@@ -102,7 +111,7 @@ def _api(host: str, port: int) -> Service:
     return run
 
 
-def _run(settings: "Settings", services: Sequence[Service]) -> None:
+def _run(settings: "Settings", services: Sequence[Service], opened: "Ledger | None" = None) -> None:
     """Run each service in a thread until a signal comes or one of them ends, and let them all finish."""
     from concurrent.futures import ThreadPoolExecutor
 
@@ -117,8 +126,10 @@ def _run(settings: "Settings", services: Sequence[Service]) -> None:
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, ask_to_stop)
-    if (ledger := open_when_reachable(settings, stop)) is None:
+    if (ledger := opened or open_when_reachable(settings, stop)) is None:
         return
+    # What has been imported stays for good, so no request or batch need wait while it is searched for garbage.
+    gc.freeze()
     with ledger, ThreadPoolExecutor(len(services)) as pool:
         running = [pool.submit(service, ledger, settings, stop) for service in services]
         for each in running:

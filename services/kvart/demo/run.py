@@ -8,10 +8,8 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, tzinfo
 from pathlib import Path
 
-from sqlalchemy import URL
-
 from kvart.demo import housing, invoice, market, messages, open_day, town
-from kvart.demo.folder import clear
+from kvart.demo.folder import DATABASE, clear, database_url
 from kvart.demo.messages import File, morning
 from kvart.domain.areas import MARKET_TIME
 from kvart.domain.calendar import NORMAL_TIME, QUARTER
@@ -26,7 +24,6 @@ from kvart.settlement.invoicing import InvoiceBasis, invoice_basis
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.tokens import create_token
 
-_DATABASE = "kvart.db"
 _SERVER = "http://127.0.0.1:8000"
 _WORKBOOKS: dict[Language, str] = {"sv": "underlag.xlsx", "en": "basis.xlsx"}
 
@@ -56,9 +53,9 @@ def run_demo(folder: Path) -> None:
     gaps, to_upload = open_day.with_gaps(sites), open_day.to_upload(sites)
     cut_off = open_day.cut_off(gaps)
     acts.append([house, late_roof, prices, gaps, cut_off, to_upload])
-    database = [_DATABASE + end for end in ("", "-wal", "-shm")]
+    database = [DATABASE + end for end in ("", "-wal", "-shm")]
     clear(folder, [*(file.name for act in acts for file in act), *database, *_WORKBOOKS.values()])
-    url = URL.create("sqlite", database=str((folder / _DATABASE).resolve())).render_as_string()
+    url = database_url(folder)
     clock = _StoryClock(structure[0].created)
 
     with Ledger.open(url, clock) as ledger:
@@ -133,7 +130,7 @@ def run_demo(folder: Path) -> None:
             decide(ledger, next(each.id for each in corrections if each.point == point), request, caller=caller)
         operators, suppliers = (create_token(ledger, party, "demo") for party in (None, messages.NEW_SUPPLIER))
         _print_commands(url, operators, example)
-        _print_way_to_the_console(url, operators, suppliers, folder / to_upload.name)
+        _print_way_to_the_console(folder, operators, suppliers, folder / to_upload.name)
 
 
 def _print_corrections(corrections: Sequence[Correction], market_time: tzinfo) -> None:
@@ -159,17 +156,16 @@ def _days(correction: Correction, market_time: tzinfo) -> str:
     return f"{first.astimezone(zone):%d %b} - {last.astimezone(zone):%d %b}"
 
 
-def _command(url: str, *settings: str) -> str:
+def _command() -> str:
     installed = Path(sys.executable).with_name("kvart")
-    command = shlex.quote(os.path.relpath(installed)) if installed.is_relative_to(Path.cwd()) else "kvart"
-    return " ".join([f"KVART_DATABASE_URL={shlex.quote(url)}", *settings, command])
+    return shlex.quote(os.path.relpath(installed)) if installed.is_relative_to(Path.cwd()) else "kvart"
 
 
 def _print_commands(url: str, token: str, example: Correction) -> None:
     # The example is invoiced, so its basis is frozen and needs no rate for the day on which this is tried.
     print("\nTo look closer from a terminal:\n")
     for arguments in (f"show {example.id}", f"notice {example.id} --language en", "waiting"):
-        print(f"   {_command(url)} corrections {arguments}")
+        print(f"   KVART_DATABASE_URL={shlex.quote(url)} {_command()} corrections {arguments}")
     print(f"\nOr, once the service below runs, through the API that {_SERVER}/docs describes:\n")
     print(f"   TOKEN={token}")
     paths = ("corrections", f"corrections/{example.id}/invoice-basis", f"areas/{town.AREA}/shares/2026-08?view=settled")
@@ -177,11 +173,11 @@ def _print_commands(url: str, token: str, example: Correction) -> None:
         print(f'   curl -H "Authorization: Bearer $TOKEN" {shlex.quote(f"{_SERVER}/v1/{path}")}')
 
 
-def _print_way_to_the_console(url: str, operators: str, suppliers: str, upload: Path) -> None:
+def _print_way_to_the_console(folder: Path, operators: str, suppliers: str, upload: Path) -> None:
     print("\nTo see it all in the web console, start the service:\n")
-    print(f"   {_command(url, 'KVART_SCHEDULER=off')} serve")
+    print(f"   {_command()} demo --serve --folder {shlex.quote(str(folder))}")
     print(f"\nThen open {_SERVER}/console/ and sign in with a token:\n")
     print(f"   as the operator     {operators}")
     print(f"   as supplier {messages.NEW_SUPPLIER}   {suppliers}")
     print(f"\nThe operator can try uploading {upload}.")
-    print("The console goes by today's date, so what has fallen due since the story's autumn of 2026 shows as late.")
+    print("The service goes by the story's date, in October 2026.")

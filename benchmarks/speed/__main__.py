@@ -13,7 +13,7 @@ from kvart.settings import Settings
 from scripts.servers import Unavailable
 
 # Each is a module here, with a function `measure`.
-PARTS = ("large_messages",)
+PARTS = ("large_messages", "other_formats")
 
 
 def row(finding: Finding) -> str:

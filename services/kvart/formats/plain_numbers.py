@@ -42,3 +42,15 @@ def read_numbers(data: Bytes, offsets: Offsets, lengths: Offsets, marks: str = "
     is_plain &= micro_kwh <= limits.MICRO_KWH_PER_QUARTER
     np.negative(micro_kwh, out=micro_kwh, where=is_negative)
     return micro_kwh, is_plain
+
+
+def split_at(text: bytes, separator: bytes) -> tuple[Bytes, Offsets, Offsets]:
+    """Return what `read_numbers` needs for figures with one byte between them."""
+    data = np.frombuffer(separator.join((b"", text, bytes(WIDEST_NUMBER))), np.uint8)
+    edges = np.flatnonzero(data == ord(separator))
+    return data, edges[:-1] + 1, np.diff(edges) - 1
+
+
+def windows(data: Bytes, offsets: Offsets, width: int) -> NDArray[np.void]:
+    """Return so many bytes from each offset. `data` must go on for that long after the last."""
+    return np.ndarray(len(data) - width + 1, f"V{width}", data, strides=(1,))[offsets]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kvart.domain.calendar import QUARTERS_PER_HOUR
-from kvart.domain.energy import split_hours
+from kvart.domain.energy import Energies, Qualities, split_hours
 from kvart.domain.facts import Document, EnergyFact, MeteringFact, ValuesFact
 from kvart.formats.builder import MessageBuilder
 
@@ -46,7 +46,11 @@ def warn_of_overlaps(builder: MessageBuilder, document: Document) -> None:
 
 def _values(run: list[Figure], shared: dict[str, Any]) -> ValuesFact:
     starts, stops, energies, qualities = zip(*run, strict=True)
-    micro_kwh, quality = np.array(energies, np.int64), np.array(qualities, np.uint8)
-    if stops[0] - starts[0] == QUARTERS_PER_HOUR:
+    return values_fact(starts[0], stops[-1], np.array(energies, np.int64), np.array(qualities, np.uint8), shared)
+
+
+def values_fact(start: int, stop: int, micro_kwh: Energies, quality: Qualities, shared: dict[str, Any]) -> ValuesFact:
+    """The figures are all the period's quarters, or all its hours."""
+    if stop - start > len(micro_kwh):
         micro_kwh, quality = split_hours(micro_kwh), quality.repeat(QUARTERS_PER_HOUR)
-    return ValuesFact(start=starts[0], stop=stops[-1], micro_kwh=micro_kwh, quality=quality, **shared)
+    return ValuesFact(start=start, stop=stop, micro_kwh=micro_kwh, quality=quality, **shared)

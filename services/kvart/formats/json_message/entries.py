@@ -1,6 +1,7 @@
 """The JSON message's lists. A new list is a subclass of `Entry` and a line in `LISTS`."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from kvart.domain.facts import AreaFact, Document, EnergyFact, Flow, PointFact, 
 from kvart.formats import fields
 from kvart.formats.builder import ROUNDED, MessageBuilder
 from kvart.formats.json_message.community_entries import EnergyCommunity
+from kvart.formats.json_message.figure_lists import Figures
 from kvart.formats.json_message.market_entries import MARKET_LISTS
 from kvart.formats.json_message.reading_entries import MeterReading
 from kvart.formats.json_message.scalars import (
@@ -36,6 +38,7 @@ Direction = Literal["in", "out"]
 Quality = Literal["measured", "estimated"]
 Edition = Annotated[Literal["current", "2013"], BeforeValidator(lambda value: "2013" if value == b"2013" else value)]
 
+_QUALITIES_OR_NULL = {**QUALITIES, None: MEASURED}
 _QUALITY_SCHEMA = {"enum": [*QUALITIES, None]}
 
 
@@ -233,7 +236,8 @@ class Values(Metering):
     own_estimate: bool | None = None
     """True for replacements of missing values, as kvart makes them. Any other value beats them, whatever its time."""
 
-    def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
+    def add_to(self, document: Document, where: str, builder: MessageBuilder, read: Figures | None = None) -> None:
+        """`read` is `kwh`, if that has been read together with other entries'."""
         step = QUARTERS_PER_HOUR if self.resolution == "PT1H" else 1
         if self.start % step:
             raise ValueError("start: hourly values must start on the hour")
@@ -242,9 +246,12 @@ class Values(Metering):
             self.direction or self.flow or self.implied or self.treated or self.quality not in (None, "estimated")
         ):
             raise ValueError("own_estimate takes no direction, flow or implied, and no quality but 'estimated'")
-        figures, rounded = zip(*self._figures(step), strict=True)
-        micro_kwh, quality = np.array(figures, np.int64), self._qualities()
-        quality[[value is None for value in self.kwh]] = MISSING
+        rounded: tuple[bool, ...] = ()
+        if read is None:
+            figures, rounded = zip(*self._figures(step), strict=True)
+            read = Figures(np.array(figures, np.int64), np.array([value is None for value in self.kwh]))
+        micro_kwh, quality = read.micro_kwh, self._qualities()
+        quality[read.is_null] = MISSING
         if step > 1:
             micro_kwh, quality = split_hours(micro_kwh), quality.repeat(step)
         document.meterings.append(
@@ -268,6 +275,8 @@ class Values(Metering):
             )
         if len(self.quality) != len(self.kwh):
             raise ValueError(f"quality has {len(self.quality)} entries, but kwh has {len(self.kwh)}")
+        with suppress(KeyError, TypeError):
+            return np.fromiter(map(_QUALITIES_OR_NULL.__getitem__, self.quality), np.uint8, len(self.quality))
         return np.array([_quality(f"quality[{index}]", name) for index, name in enumerate(self.quality)], np.uint8)
 
 

@@ -1,7 +1,9 @@
 """A JSON message to facts."""
 
 import json
+from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 from pydantic import ValidationError
@@ -10,7 +12,8 @@ from pydantic_core import ErrorDetails
 from kvart.domain.facts import Document, Message, Problem
 from kvart.formats import fields
 from kvart.formats.builder import MessageBuilder
-from kvart.formats.json_message.entries import LISTS
+from kvart.formats.json_message.entries import LISTS, Values
+from kvart.formats.json_message.figure_lists import joined, with_figures
 from kvart.formats.json_message.scalars import REPEATED
 from kvart.formats.json_message.shapes import Identity
 
@@ -18,6 +21,7 @@ from kvart.formats.json_message.shapes import Identity
 MOST_CONTAINERS = 3_000_000
 
 _MOST_REASONS = 10
+_SHARED_NUMBERS = 2**16
 _GIVEN_TWICE = "is given more than once"
 _REASONS = {
     "missing": "is required",
@@ -30,9 +34,10 @@ _REASONS = {
 }
 
 
-def read_json(body: bytes) -> Message:
+def read_json(body: bytes, *, fast: bool = True) -> Message:
+    """Without `fast`, figures are read one at a time. That is the reference, and the result is the same."""
     builder = MessageBuilder("json")
-    content = _parse(body, builder)
+    content = _parse(body, builder, fast=fast)
     own = _identity(content, builder)
     documents: dict[tuple[object, ...], Document] = {}
 
@@ -44,13 +49,18 @@ def read_json(body: bytes) -> Message:
 
     first = document_of(own)
     for name, shape in LISTS.items():
-        for index, item in enumerate(content.get(name) or ()):
+        items = _drained(content.get(name) or [])
+        paired = with_figures(items) if shape is Values else ((item, None) for item in items)
+        for index, (item, figures) in enumerate(paired):
             where, document = f"{name}[{index}]", first
             try:
                 entry = shape.model_validate(item)
                 if entry.document:
                     document = document_of(entry.document)
-                entry.add_to(document, where, builder)
+                if isinstance(entry, Values):
+                    entry.add_to(document, where, builder, figures)
+                else:
+                    entry.add_to(document, where, builder)
             except ValidationError as error:
                 reasons = [": ".join(filter(None, reason)) for reason in _reasons(error)]
                 builder.refuse(document, where, "; ".join(reasons))
@@ -61,16 +71,25 @@ def read_json(body: bytes) -> Message:
     return builder.finish()
 
 
-def _parse(body: bytes, builder: MessageBuilder) -> dict[str, Any]:
+def _drained(items: list[Any]) -> Iterator[Any]:
+    """Let go of each entry, so that a large message and its facts are never both in memory."""
+    items.reverse()
+    while items:
+        yield items.pop()
+
+
+def _parse(body: bytes, builder: MessageBuilder, *, fast: bool) -> dict[str, Any]:
     if body.count(b"{") + body.count(b"[") > MOST_CONTAINERS:
         raise builder.unreadable(Problem("message", f"it has more than {MOST_CONTAINERS} objects and lists: split it"))
+    # Short numbers are few, and an object for each would cost twenty times its bytes.
+    number = lru_cache(_SHARED_NUMBERS)(str.encode)
     try:
         content = json.loads(
             body.decode("utf-8-sig"),
-            parse_float=str.encode,
-            parse_int=str.encode,
+            parse_float=number,
+            parse_int=number,
             parse_constant=str.encode,
-            object_pairs_hook=_object,
+            object_pairs_hook=_compact_object if fast else _object,
         )
     except UnicodeDecodeError as error:
         line = error.object.count(b"\n", 0, error.start) + 1
@@ -92,6 +111,13 @@ def _object(pairs: list[tuple[str, object]]) -> dict[str, object]:
     content: dict[str, object] = {}
     for key, value in pairs:
         content[key] = REPEATED if key in content else value
+    return content
+
+
+def _compact_object(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    content = _object(pairs)
+    if isinstance(figures := content.get("kwh"), list):
+        content["kwh"] = joined(figures)
     return content
 
 

@@ -1,8 +1,10 @@
 """What CSV and Excel files are both turned into: numbered rows of cells."""
 
 import unicodedata
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+from kvart.formats.plain_numbers import Offsets
 
 MOST_ROWS = 3_000_000
 MOST_COLUMNS = 1000
@@ -17,6 +19,23 @@ class Numeric(NamedTuple):
 
 Cell = str | Numeric
 Rows = Iterator[tuple[int, list[Cell]]]
+
+
+class Block(NamedTuple):
+    """Some rows by columns."""
+
+    numbers: Offsets
+    # The distinct cells in the order that they are met, and each row's place among them.
+    columns: list[tuple[list[Cell], Offsets]]
+
+
+class NotPlainError(Exception):
+    """The table must be read a row at a time."""
+
+
+class Plain(Protocol):
+    def blocks(self, header_row: int, width: int, used: Sequence[int]) -> Iterator[Block]:
+        """Yield the used columns of the rows below the header. Raises NotPlainError."""
 
 
 class TableError(Exception):

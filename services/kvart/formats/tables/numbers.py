@@ -1,8 +1,13 @@
 """Numbers as people write them. The decimal mark is told from the whole column."""
 
 import re
+from itertools import compress
 
+import numpy as np
+
+from kvart.domain.energy import Energies, Mask
 from kvart.formats import fields
+from kvart.formats.plain_numbers import WIDEST_NUMBER, read_numbers, split_at
 from kvart.formats.tables import words
 from kvart.formats.tables.cells import Cell, Numeric, TableError, text_of, word_of
 from kvart.formats.tables.table import Column, Table
@@ -30,7 +35,11 @@ class Numbers:
         self._table, self._column = table, column
         self._marks: set[str] = set()
         self._groupers: set[str] = set()
-        for text in (_tidy(cell) for cell in column.cells if isinstance(cell, str)):
+        # By distinct cell: those that need no closer look, and their figures in millionths.
+        self.millionths: Energies = np.zeros(len(column.cells), np.int64)
+        self.is_plain: Mask = np.zeros(len(column.cells), np.bool_)
+        undecided = self._read_plain_cells() if table.source.fast and column.cells else {}
+        for text in (_tidy(cell) for cell in compress(column.cells, ~self.is_plain) if isinstance(cell, str)):
             if _EITHER.fullmatch(text):
                 continue
             if found := _GROUPED.fullmatch(text):
@@ -38,6 +47,25 @@ class Numbers:
                 self._marks.add(_OTHER[found[1]])
             elif (found := _PLAIN.fullmatch(_unspaced(text))) and (mark := found[1] or found[2]):
                 self._marks.add(mark)
+        for mark, cells in undecided.items():
+            self.is_plain[cells] = self._marks == {mark}
+
+    def _read_plain_cells(self) -> dict[str, Mask]:
+        """Note the marks that plain figures show, and return by mark those that could as well be thousands."""
+        cells = self._column.cells
+        texts = (cell if isinstance(cell, str) else cell.text for cell in cells)
+        joined = "\n".join(text if len(text) <= WIDEST_NUMBER and "\n" not in text else "" for text in texts)
+        data, starts, lengths = split_at(joined.encode("ascii", "replace"), b"\n")
+        self.millionths, self.is_plain = read_numbers(data, starts, lengths, ".,")
+        is_text = np.array([isinstance(cell, str) for cell in cells]) & self.is_plain
+        is_signed = data[starts] == ord("-")
+        is_short = (lengths - is_signed > 4) & (lengths - is_signed < 8) & (data[starts + is_signed] != ord("0"))
+        undecided = {}
+        for mark in _OTHER:
+            undecided[mark] = is_text & is_short & (data[starts + lengths - 4] == ord(mark))
+            if (np.logical_or.reduceat(data == ord(mark), starts) & is_text & ~undecided[mark]).any():
+                self._marks.add(mark)
+        return undecided
 
     def text(self, cell: Cell) -> str:
         """Return a number written like 1234.5."""

@@ -73,6 +73,8 @@ class Periods:
         # The start and the length by the offset before a clock change, and by the one after.
         self._first, self._first_length, self._second, self._second_length = parsed.T
         self._lost_quarters = False
+        # The last series that was a single faultless run: its times and stated lengths, its start and its step.
+        self._usual: tuple[bytes, int, int] = (b"", 0, 0)
 
     def drop_skipped_hour(self, is_nothing: Mask) -> None:
         """Some exports have a row, empty or zero, for the hour that the clocks skip."""
@@ -83,9 +85,20 @@ class Periods:
         table.live &= ~skipped
         # Rows that were refused may be all that showed a series to be in quarters.
         self._lost_quarters = bool((self._first[~table.live] % QUARTERS_PER_HOUR).any())
+        self._usual = (b"", 0, 0)
 
     def runs(self, rows: Integers, stated: Integers, contents: Sequence[Integers]) -> Iterator[Run]:
         """Lay one series' rows out in time. Rows with the same period and `contents` count once."""
+        times = self._column.codes[rows].tobytes() + stated[rows].tobytes()
+        if times == self._usual[0]:
+            yield Run(rows, *self._usual[1:])
+            return
+        for run in self._laid_out(rows, stated, contents):
+            if self._table.source.fast and np.array_equal(run.rows, rows):
+                self._usual = (times, run.start, run.step)
+            yield run
+
+    def _laid_out(self, rows: Integers, stated: Integers, contents: Sequence[Integers]) -> Iterator[Run]:
         rows, is_second = self._through_repeated_hour(rows)
         starts = np.where(is_second, self._second[rows], self._first[rows])
         order = np.argsort(starts, kind="stable")

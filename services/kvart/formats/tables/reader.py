@@ -12,6 +12,7 @@ from kvart.formats.tables.cells import MOST_COLUMNS, Rows, TableError, text_of
 from kvart.formats.tables.delimited import SEPARATORS, encoding_of, text_rows
 from kvart.formats.tables.entries import read_entries
 from kvart.formats.tables.headings import VALUES, header_of, lack_of
+from kvart.formats.tables.plain_text import PlainText
 from kvart.formats.tables.prices import read_prices
 from kvart.formats.tables.table import Source, Table
 from kvart.formats.tables.times import OPEN_END, Times
@@ -28,13 +29,14 @@ _UNKNOWN = (
 )
 
 
-def read_table(body: bytes, options: Mapping[str, str] | None = None) -> Message:
-    """Raises UnreadableMessageError, and nothing else."""
+def read_table(body: bytes, options: Mapping[str, str] | None = None, *, fast: bool = True) -> Message:
+    """Raises UnreadableMessageError, and nothing else. Without `fast`, it reads row by row, to the same result."""
     is_workbook = body.startswith(b"PK\x03\x04")
     builder = MessageBuilder("xlsx" if is_workbook else "csv")
     document = builder.open(SENDER, "", UNDATED)
     try:
         for source in _sheets(body, builder) if is_workbook else [_text(body)]:
+            source.fast = fast
             _read(Table(source, options or {}, builder, document))
     except TableError as error:
         raise builder.unreadable(Problem(error.where, error.reason)) from None
@@ -83,7 +85,7 @@ def _text(body: bytes) -> Source:
     for separator in SEPARATORS:
         try:
             if source := _find_header(text_rows(body, encoding, separator), faults):
-                source.separator = separator
+                source.separator, source.plain = separator, PlainText(body, encoding, separator)
                 return source
         except TableError:
             # Another separator may make sense of the same quotes.
@@ -102,7 +104,7 @@ def _sheets(body: bytes, builder: MessageBuilder) -> Iterator[Source]:
             continue
         if (kind := source.header.kind) in read:
             raise TableError(f"sheet {name}", f"it holds {kind}, and so does {read[kind]}: put them in one sheet")
-        source.sheet, read[kind] = sheet, name
+        source.sheet, source.plain, read[kind] = sheet, workbook.plain(sheet), name
         yield source
     if not read:
         raise faults[0] if faults else TableError("message", "no sheet has headings such as point, start and kwh")

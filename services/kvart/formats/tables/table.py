@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count, islice
 from operator import itemgetter
@@ -16,7 +17,17 @@ from kvart.domain.facts import Document
 from kvart.formats import fields
 from kvart.formats.builder import MessageBuilder
 from kvart.formats.tables import words
-from kvart.formats.tables.cells import MOST_CELLS, MOST_ROWS, Cell, Rows, TableError, text_of, word_of
+from kvart.formats.tables.cells import (
+    MOST_CELLS,
+    MOST_ROWS,
+    Cell,
+    NotPlainError,
+    Plain,
+    Rows,
+    TableError,
+    text_of,
+    word_of,
+)
 from kvart.formats.tables.headings import Header, Heading
 
 T = TypeVar("T")
@@ -36,6 +47,11 @@ class Column:
     def where(self, test: Callable[[Cell], object]) -> Mask:
         return np.array([bool(test(cell)) for cell in self.cells], np.bool_)[self.codes]
 
+    def met_in(self, rows: Mask) -> list[int]:
+        """Return the places of the cells that these rows have."""
+        found: list[int] = np.flatnonzero(np.bincount(self.codes[rows])).tolist()
+        return found
+
     def joined(self, other: "Column", join: Callable[[str, str], str]) -> "Column":
         pairs, codes = np.unique(self.codes * len(other.cells) + other.codes, return_inverse=True)
         places = (divmod(pair, len(other.cells)) for pair in pairs.tolist())
@@ -53,6 +69,9 @@ class Source:
     # A CSV file has a separator, and a workbook's table has a sheet.
     separator: str = ""
     sheet: str = ""
+    # A faster way to the same rows, if they turn out to be plain.
+    plain: Plain | None = None
+    fast: bool = True
 
 
 class Table:
@@ -84,11 +103,13 @@ class Table:
     def parsed(self, column: Column, parse: Callable[[Cell], T], otherwise: T) -> list[T]:
         """Return what each distinct cell means. Rows with a cell that raises ValueError are refused."""
         results, reasons = [otherwise] * len(column.cells), {}
-        for code in np.unique(column.codes[self.live]).tolist():
+        for code in column.met_in(self.live):
             try:
                 results[code] = parse(column.cells[code])
             except ValueError as error:
                 reasons[code] = f"column {fields.quoted(column.heading.text)}: {error}"
+        if not reasons:
+            return results
         faulty = np.flatnonzero(np.isin(column.codes, list(reasons)) & self.live)
         _, firsts, counts = np.unique(column.codes[faulty], return_index=True, return_counts=True)
         for row, rows in sorted(zip(faulty[firsts].tolist(), counts.tolist(), strict=True)):
@@ -131,6 +152,28 @@ class Table:
 
     def _gather(self) -> tuple[list[Column], Integers]:
         used = [place for place, each in enumerate(self.headings) if each.role not in ("", "unused")]
+        if self.source.fast and self.source.plain and self.headings[-1].text:
+            with suppress(NotPlainError):
+                return self._by_blocks(self.source.plain, used)
+        return self._by_rows(used)
+
+    def _by_blocks(self, plain: Plain, used: list[int]) -> tuple[list[Column], Integers]:
+        known: list[defaultdict[Cell, int]] = [defaultdict(count().__next__) for _ in used]
+        codes: list[list[Integers]] = [[np.zeros(0, np.int64)] for _ in used]
+        numbers, width, seen = [np.zeros(0, np.int64)], len(self.headings), 0
+        for block in plain.blocks(self.source.row, width, used):
+            seen += len(block.numbers)
+            # Near the limit, blank lines at the end may count.
+            if seen + _ROWS_AT_ONCE > min(MOST_ROWS, MOST_CELLS // width):
+                raise NotPlainError
+            numbers.append(block.numbers)
+            for places, found, (cells, own_codes) in zip(known, codes, block.columns, strict=True):
+                found.append(np.fromiter(map(places.__getitem__, cells), np.int64)[own_codes])
+        parts = zip(used, known, codes, strict=True)
+        columns = [Column(self.headings[place], list(cells), np.concatenate(found)) for place, cells, found in parts]
+        return columns, np.concatenate(numbers)
+
+    def _by_rows(self, used: list[int]) -> tuple[list[Column], Integers]:
         known: dict[int, defaultdict[Cell, int]] = {place: defaultdict(count().__next__) for place in used}
         codes: dict[int, list[Integers]] = {place: [np.zeros(0, np.int64)] for place in used}
         numbers, width, seen = [np.zeros(0, np.int64)], len(self.headings), 0

@@ -80,7 +80,8 @@ class _Values:
             }
             for run in self._periods.runs(rows, lengths, [micro_kwh, quality]):
                 start = run.start
-                for part in np.split(run.rows, np.flatnonzero(np.diff(time_codes[run.rows])) + 1):
+                changes = np.flatnonzero(np.diff(time_codes[run.rows])) + 1 if len(times) > 1 else ()
+                for part in np.split(run.rows, changes) if len(changes) else [run.rows]:
                     stamped = shared | {"registered": times[time_codes[part[0]]]}
                     self._add(Run(part, start, run.step), micro_kwh[part], quality[part], stamped)
                     start += len(part) * run.step
@@ -103,12 +104,20 @@ class _Values:
 
     def _figures(self, column: Column) -> tuple[Integers, Integers]:
         table, numbers = self._table, Numbers(self._table, column)
-        is_empty = column.where(is_blank)
+        is_plain = numbers.is_plain[column.codes]
+        cells = zip(column.cells, numbers.is_plain.tolist(), strict=True)
+        is_empty = np.array([not plain and is_blank(cell) for cell, plain in cells], np.bool_)[column.codes]
         units, micro_kwh = self._units(column), np.zeros(len(is_empty), np.int64)
         sound = table.live & ~is_empty
         is_rounded, kept = np.zeros_like(sound), table.live & is_empty
-        for unit in np.unique(units[sound]).tolist():
+        for unit in np.flatnonzero(np.bincount(units[sound])).tolist():
             table.live = rows = sound & (units == unit)
+            if unit == fields.KWH:
+                np.copyto(micro_kwh, numbers.millionths[column.codes], where=rows & is_plain)
+                kept |= rows & is_plain
+                rows &= ~is_plain
+                if not rows.any():
+                    continue
 
             def energy(cell: Cell, unit: int = unit) -> tuple[int, bool]:
                 return fields.energy(numbers.text(cell), limits.QUARTERS_PER_SERIES, unit)
@@ -156,7 +165,7 @@ class _Values:
         named, codes = table.column("point"), np.zeros(len(table.live), np.int64)
         if column.heading.point or named is None:
             named = Column(column.heading, [column.heading.point or ""], codes)
-        cells = [named.cells[code] for code in np.unique(named.codes[table.live]).tolist()]
+        cells = [named.cells[code] for code in named.met_in(table.live)]
         known = ids.Ids([*cells, *(each.point or "" for each in table.headings)], given)
         ruined = [cell for cell in cells if known.is_ruined(cell)]
         # Datahub's exports are met with the id blanked to 0.

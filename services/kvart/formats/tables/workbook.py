@@ -10,13 +10,15 @@ import zlib
 from collections.abc import Iterator
 from datetime import date, timedelta
 from decimal import ROUND_HALF_UP, Context
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import IO
 from xml.parsers import expat
 from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile
 
 from kvart.domain import limits
 from kvart.formats import fields
-from kvart.formats.tables.cells import MOST_COLUMNS, Cell, Numeric, Rows, TableError
+from kvart.formats.tables.cells import MOST_COLUMNS, Cell, NotPlainError, Numeric, Rows, TableError
+from kvart.formats.tables.plain_sheet import PlainSheet
 
 # An element's name, its attributes, and None where it opens or else the text before its end.
 _Event = tuple[str, dict[str, str], str | None]
@@ -47,9 +49,26 @@ class Workbook:
 
     def rows(self, sheet: str) -> Rows:
         try:
-            yield from self._rows(sheet)
+            yield from self._rows(self._events(self.sheets[sheet]))
         except _MALFORMED as error:
             raise _damaged(error) from None
+
+    def plain(self, sheet: str) -> PlainSheet:
+        def unpack() -> bytes:
+            try:
+                with self._archive.open(self.sheets[sheet]) as part:
+                    # With a size to read, no more than that is unpacked, whatever the data holds.
+                    return part.read(self._archive.getinfo(self.sheets[sheet]).file_size + 1)
+            except _MALFORMED:
+                raise NotPlainError from None
+
+        def rows_of(text: bytes) -> Rows:
+            try:
+                yield from self._rows(_events_of(io.BytesIO(text)))
+            except _MALFORMED:
+                raise NotPlainError from None
+
+        return PlainSheet(unpack, rows_of, partial(self._cell, has_formula=False))
 
     def _check_size(self) -> None:
         parts = self._archive.infolist()
@@ -101,11 +120,11 @@ class Workbook:
                 styles.append(is_date.get(attributes.get("numFmtId", "0"), False))
         return {str(number) for number, of_date in enumerate(styles) if of_date}
 
-    def _rows(self, sheet: str) -> Rows:
+    def _rows(self, events: Iterator[_Event]) -> Rows:
         row: list[Cell] = []
         parts: list[str] = []
         number, has_formula = 0, False
-        for name, attributes, text in self._events(self.sheets[sheet]):
+        for name, attributes, text in events:
             if text is None:
                 continue
             if name in ("v", "t"):
@@ -143,34 +162,38 @@ class Workbook:
         return self._events(path) if path in self._archive.namelist() else iter(())
 
     def _events(self, path: str) -> Iterator[_Event]:
-        events: list[_Event] = []
-        opened: list[tuple[str, dict[str, str]]] = []
-        texts: list[str] = []
-
-        def start(name: str, attributes: dict[str, str]) -> None:
-            if len(opened) > 50:
-                raise ValueError("its XML is nested too deeply")
-            opened.append((name.rpartition(":")[2], attributes))
-            events.append((*opened[-1], None))
-            texts.clear()
-
-        def end(_: str) -> None:
-            events.append((*opened.pop(), "".join(texts)))
-            texts.clear()
-
-        def refuse_doctype(*_: object) -> None:
-            raise ValueError("it has a DTD")
-
-        parser = expat.ParserCreate()
-        parser.StartElementHandler, parser.EndElementHandler = start, end
-        parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = texts.append, refuse_doctype
         with self._archive.open(path) as part:
-            while chunk := part.read(_BYTES_AT_ONCE):
-                parser.Parse(chunk)
-                yield from events
-                events.clear()
-        parser.Parse(b"", True)
+            yield from _events_of(part)
+
+
+def _events_of(part: IO[bytes]) -> Iterator[_Event]:
+    events: list[_Event] = []
+    opened: list[tuple[str, dict[str, str]]] = []
+    texts: list[str] = []
+
+    def start(name: str, attributes: dict[str, str]) -> None:
+        if len(opened) > 50:
+            raise ValueError("its XML is nested too deeply")
+        opened.append((name.rpartition(":")[2], attributes))
+        events.append((*opened[-1], None))
+        texts.clear()
+
+    def end(_: str) -> None:
+        events.append((*opened.pop(), "".join(texts)))
+        texts.clear()
+
+    def refuse_doctype(*_: object) -> None:
+        raise ValueError("it has a DTD")
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = texts.append, refuse_doctype
+    while chunk := part.read(_BYTES_AT_ONCE):
+        parser.Parse(chunk)
         yield from events
+        events.clear()
+    parser.Parse(b"", True)
+    yield from events
 
 
 def _damaged(error: Exception) -> TableError:

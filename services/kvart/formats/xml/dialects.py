@@ -31,6 +31,8 @@ class Dialect:
     start: str
     stop: str
     position: str
+    # The elements that may hold a value's figure.
+    figures: tuple[str, ...]
     # Returns the path of a value's figure, and its quality.
     observe: Callable[[Node], tuple[str, int]]
     kind: str = ""
@@ -83,6 +85,7 @@ CIM = Dialect(
     start="timeInterval/start",
     stop="timeInterval/end",
     position="position",
+    figures=("quantity",),
     observe=_cim_value,
 )
 
@@ -117,6 +120,7 @@ EBIX = Dialect(
     start="ObservationTimeSeriesPeriod/Start",
     stop="ObservationTimeSeriesPeriod/End",
     position="Position",
+    figures=("EnergyQuantity",),
     observe=_ebix_value,
 )
 
@@ -172,6 +176,7 @@ def _elhub(root: str) -> Dialect:
         start="ObservationPeriodTimeSeriesPeriod/Start",
         stop="ObservationPeriodTimeSeriesPeriod/End",
         position="@Sequence",
+        figures=tuple(name for name in _ELHUB_QUALITIES if name != WITHDRAWN),
         observe=_elhub_value,
     )
 
@@ -209,6 +214,7 @@ DATAHUB = Dialect(
     start="ObservationPeriodTimeSeriesPeriod/Start",
     stop="ObservationPeriodTimeSeriesPeriod/End",
     position="SEQ",
+    figures=("QTY",),
     observe=_datahub_value,
 )
 

@@ -1,21 +1,26 @@
 """Series of meter values, in any dialect."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from datetime import timedelta
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
+import numpy as np
+
+from kvart.domain import limits
 from kvart.domain.calendar import instant_of, instant_text
-from kvart.domain.energy import MISSING, kwh_text
+from kvart.domain.energy import MISSING, Energies, Qualities, kwh_text
 from kvart.domain.facts import Document, Flow
 from kvart.formats import fields
 from kvart.formats.builder import ROUNDED, MessageBuilder
-from kvart.formats.runs import Figure, facts_of, warn_of_overlaps
+from kvart.formats.runs import Figure, facts_of, values_fact, warn_of_overlaps
 from kvart.formats.xml import times
 from kvart.formats.xml.dialects import DATAHUB, METER_INDEX, VOLUME, Dialect
 from kvart.formats.xml.nodes import Node, XmlError, one_of
 from kvart.formats.xml.stream import Period, Series
+from kvart.formats.xml.twins import PlainReaderNeeded
 
 ACTIVE_ENERGY = "8716867000030"
 
@@ -36,11 +41,29 @@ _FUNCTION = one_of({"9": True, "5": True})
 _READING_TYPE = re.compile(r"BN[0-9]{2}", re.IGNORECASE)
 _TREATED = one_of({"BN01": None, "BN02": "netted", "BN03": "shared"})
 _RESOLUTION = one_of(times.RESOLUTIONS)
+_LEFT_OUT = 255
+# Positions per value. A few bytes can state ten years, which must not cost an array of that length.
+_SPARSEST = 1000
+
+
+@dataclass(slots=True)
+class _Placed:
+    """A period's figures by position."""
+
+    edges: Sequence[int]
+    micro_kwh: Energies
+    quality: Qualities
+    # Quarters or hours, with none left out.
+    is_whole: bool
+
+    def __iter__(self) -> Iterator[Figure]:
+        for place in np.flatnonzero(self.quality != _LEFT_OUT).tolist():
+            yield Figure(self.edges[place], self.edges[place + 1], int(self.micro_kwh[place]), int(self.quality[place]))
 
 
 def read_meter_values(dialect: Dialect, builder: MessageBuilder, document: Document, found: Iterable[Series]) -> None:
     for series in found:
-        document.value_count += sum(len(period.values) for period in series.periods)
+        document.value_count += sum(period.size for period in series.periods)
         point = ""
         try:
             point = series.heading.read(dialect.point, fields.identifier)
@@ -64,18 +87,24 @@ def _read(dialect: Dialect, document: Document, series: Series, point: str, wher
     warnings: list[str] = []
     unit = heading.read(dialect.unit, _UNIT)
     meaning = _meaning(dialect, heading, warnings)
-    figures = sorted(each for period in series.periods for each in _figures(dialect, period, unit, warnings))
+    found = [_figures(dialect, period, unit, warnings) for period in series.periods]
+    whole = found[0] if len(found) == 1 and isinstance(found[0], _Placed) and found[0].is_whole else None
+    figures = [] if whole else sorted(chain.from_iterable(found))
     if any(later.start < earlier.stop for earlier, later in pairwise(figures)):
         raise heading.fault("its periods overlap")
     registered = heading.optional(dialect.registered, times.instant)
-    if registered and registered < instant_of(figures[-1].stop):
+    if registered and registered < instant_of(whole.edges[-1] if whole else figures[-1].stop):
         warnings.append(f"the values were registered at {instant_text(registered)}, before their period ended")
     elif registered and registered > document.created + timedelta(days=1):
         warnings.append(
             f"the values are registered at {instant_text(registered)}, after the message was made, "
             "and will outrank any correction registered before then"
         )
-    document.meterings += facts_of(figures, where=where, point=point, registered=registered, **meaning)
+    shared = {"where": where, "point": point, "registered": registered, **meaning}
+    if whole:
+        document.meterings.append(values_fact(whole.edges[0], whole.edges[-1], whole.micro_kwh, whole.quality, shared))
+    else:
+        document.meterings += facts_of(figures, **shared)
     return warnings
 
 
@@ -126,7 +155,7 @@ def _treated(heading: Node) -> str | None:
     return heading.optional(paths[0], _TREATED) if paths else None
 
 
-def _figures(dialect: Dialect, period: Period, unit: int, warnings: list[str]) -> Iterator[Figure]:
+def _figures(dialect: Dialect, period: Period, unit: int, warnings: list[str]) -> Iterable[Figure]:
     heading, values = period
     start, stop = times.period(heading, dialect.start, dialect.stop)
     if not values:
@@ -134,14 +163,55 @@ def _figures(dialect: Dialect, period: Period, unit: int, warnings: list[str]) -
     if any(value.name == VOLUME for value in values):
         if len(values) > 1:
             raise heading.fault(f"a {VOLUME} must be the only value of its series")
-        yield _figure(dialect, values[0], start, stop, unit, warnings)
-        return
+        return [_figure(dialect, values[0], start, stop, unit, warnings)]
     resolution = heading.read(dialect.resolution, _RESOLUTION)
-    edges = times.boundaries(heading, start, stop, resolution, len(values), dialect.zone)
-    for place, value in times.by_position(values, dialect.position, edges, resolution):
-        yield _figure(dialect, value, edges[place], edges[place + 1], unit, warnings)
-    if left_out := len(edges) - 1 - len(values):
+    size = period.size
+    edges = times.boundaries(heading, start, stop, resolution, size, dialect.zone)
+    figures: Iterable[Figure]
+    if any(value.twins for value in values):
+        figures = _with_twins(dialect, values, edges, unit, warnings)
+    else:
+        placed = times.by_position(values, dialect.position, edges, resolution)
+        figures = [_figure(dialect, value, edges[place], edges[place + 1], unit, warnings) for place, value in placed]
+    if left_out := len(edges) - 1 - size:
         warnings.append(f"{left_out} of the period's {len(edges) - 1} positions are left out, and get no value")
+    return figures
+
+
+def _with_twins(dialect: Dialect, values: list[Node], edges: Sequence[int], unit: int, warnings: list[str]) -> _Placed:
+    """Each value that the parser saw is read plainly, and gives its twins their quality."""
+    count = len(edges) - 1
+    if count > _SPARSEST * sum(len(value.twins.places) for value in values if value.twins):
+        raise PlainReaderNeeded
+    micro_kwh, quality = np.zeros(count, np.int64), np.full(count, _LEFT_OUT, np.uint8)
+    given = 0
+    for value in values:
+        try:
+            place = value.read(dialect.position, times.position_of) - 1
+            # Held to a quarter's limit, which is the lowest.
+            first = _figure(dialect, value, 0, 1, unit, warnings)
+            places, figures = value.twins or (np.array([place]), None)
+            quality[places] = first.quality
+        except (XmlError, IndexError):
+            raise PlainReaderNeeded from None
+        if figures is not None and first.quality == MISSING and figures.any():
+            raise PlainReaderNeeded
+        micro_kwh[places] = first.micro_kwh if figures is None else _in_micro_kwh(figures, unit)
+        given += len(places)
+    if np.count_nonzero(quality != _LEFT_OUT) != given:
+        raise PlainReaderNeeded
+    return _Placed(edges, micro_kwh, quality, is_whole=given == count and isinstance(edges, range))
+
+
+def _in_micro_kwh(millionths: Energies, unit: int) -> Energies:
+    if unit == fields.KWH:
+        return millionths
+    factor: int = 10 ** abs(unit - fields.KWH)
+    if unit > fields.KWH and np.abs(millionths).max() <= limits.MICRO_KWH_PER_QUARTER // factor:
+        return millionths * factor
+    if unit < fields.KWH and not (millionths % factor).any():
+        return millionths // factor
+    raise PlainReaderNeeded
 
 
 def _figure(dialect: Dialect, value: Node, start: int, stop: int, unit: int, warnings: list[str]) -> Figure:

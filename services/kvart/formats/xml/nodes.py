@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from kvart.formats import fields
+from kvart.formats.xml.twins import Twins
 
 T = TypeVar("T")
 
@@ -25,6 +26,8 @@ class Node:
     name: str
     line: int
     texts: dict[str, str | None]
+    # The values that this one stands for, itself first.
+    twins: Twins | None = None
 
     @property
     def where(self) -> str:

@@ -1,6 +1,7 @@
 """An XML document to facts: find its dialect by the root, read the header, and hand the series on."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from itertools import chain
 
@@ -13,6 +14,7 @@ from kvart.formats.xml.meter_values import read_meter_values
 from kvart.formats.xml.nodes import Node, XmlError
 from kvart.formats.xml.stream import Layout, Series, parts, root_tag, split_tag
 from kvart.formats.xml.text import prepared
+from kvart.formats.xml.twins import PlainReaderNeeded, Twins, without_twins
 
 _ELECTRICITY = "23"
 _NO_DATA = "Acknowledgement_MarketDocument"
@@ -21,14 +23,25 @@ _HANDLED = ", ".join([*(dialect.layout.root for dialect in DIALECTS), prices.ROO
 SeriesReader = Callable[[MessageBuilder, Document, Iterable[Series]], None]
 
 
-def read_xml(body: bytes) -> Message:
+def read_xml(body: bytes, *, fast: bool = True) -> Message:
+    """Without `fast`, every value goes through the parser. That is the reference, and the result is the same."""
+    if fast:
+        with suppress(PlainReaderNeeded):
+            return _read(body, fast=True)
+    return _read(body, fast=False)
+
+
+def _read(body: bytes, *, fast: bool) -> Message:
+    twins: list[Twins] = []
     builder = MessageBuilder("xml")
     try:
         body, warning = prepared(body)
         if warning:
             builder.warn(builder.message, "message", warning)
         layout, read = _dialect(body)
-        found = parts(body, layout)
+        if fast and (dialect := next((each for each in DIALECTS if each.layout is layout), None)):
+            body, twins = without_twins(body, layout.values[0], dialect.position, dialect.figures)
+        found = parts(body, layout, twins)
         header = next(part for part in found if isinstance(part, Node))
         document = _open(builder, header, layout)
         series = (part for part in found if isinstance(part, Series))
@@ -36,6 +49,8 @@ def read_xml(body: bytes) -> Message:
             raise header.fault(f"the document holds no {layout.series}")
         read(builder, document, chain([first], series))
     except XmlError as error:
+        if twins:
+            raise PlainReaderNeeded from None
         raise builder.unreadable(Problem(error.where, error.reason)) from None
     return builder.finish()
 

@@ -1,7 +1,7 @@
 """A document, a series at a time. What has been read leaves the tree, and what stays in it is bounded."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -11,10 +11,13 @@ from lxml import etree
 from kvart.domain import limits
 from kvart.formats import fields
 from kvart.formats.xml.nodes import Node, XmlError
+from kvart.formats.xml.twins import MARK, PlainReaderNeeded, Twins
 
 MOST_OTHER_ELEMENTS = 20_000
 
 _CHUNK_BYTES = 1 << 16
+# Elements are counted between chunks, which fall elsewhere without the twins. So stay far from the limit.
+_MOST_AMONG_TWINS = 1000
 _FIRST_CHUNK_BYTES = 1 << 10
 _PATH_LENGTH = 200
 _PARSER_ADVICE = re.compile(r", (?:try|use) XML_PARSE_HUGE.*")
@@ -46,6 +49,10 @@ class Period(NamedTuple):
     heading: Node
     values: list[Node]
 
+    @property
+    def size(self) -> int:
+        return sum(map(_size, self.values))
+
 
 class Series(NamedTuple):
     heading: Node
@@ -74,7 +81,7 @@ def root_tag(body: bytes) -> str:
     raise XmlError("message", "the SOAP envelope holds no document")
 
 
-def parts(body: bytes, layout: Layout) -> Iterator[Node | Series]:
+def parts(body: bytes, layout: Layout, twins: Sequence[Twins] = ()) -> Iterator[Node | Series]:
     """Yield the root's header as it stands before the first series, then each series. Raises XmlError."""
     names = (layout.root, layout.series, *layout.values)
     parser = _parser(events=("start", "end"), tag=[f"{{*}}{name}" for name in names])
@@ -83,6 +90,7 @@ def parts(body: bytes, layout: Layout) -> Iterator[Node | Series]:
     values: dict[Element, list[Node]] = {}
     spent: list[Element] = []
     count, has_header, opened = 0, False, set[Element]()
+    met, most = 0, _MOST_AMONG_TWINS if twins else MOST_OTHER_ELEMENTS
     for chunk in _fed(parser, body, _CHUNK_BYTES):
         for element in chunk:
             namespace, name = split_tag(element.tag)
@@ -109,13 +117,22 @@ def parts(body: bytes, layout: Layout) -> Iterator[Node | Series]:
                     yield _node(element, layout, layout.series)
                 continue
             else:
-                if (count := count + 1) > limits.QUARTERS_PER_SERIES:
+                value = _node(element, layout)
+                if twins and (mark := element.get(MARK)):
+                    value.twins, met = twins[int(mark)], met + 1
+                if (count := count + _size(value)) > limits.QUARTERS_PER_SERIES:
                     raise _fault(element, f"a series may hold at most {limits.QUARTERS_PER_SERIES} values")
-                values.setdefault(_owner(element, series, layout), []).append(_node(element, layout))
+                values.setdefault(_owner(element, series, layout), []).append(value)
             spent.append(element)
         spent = _removed(spent)
-        if root is not None and root.xpath(f"count(//*) > {MOST_OTHER_ELEMENTS}"):
+        if root is not None and root.xpath(f"count(//*) > {most}"):
             raise XmlError("message", f"more than {MOST_OTHER_ELEMENTS} elements are neither series nor values")
+    if met != len(twins):
+        raise PlainReaderNeeded
+
+
+def _size(value: Node) -> int:
+    return len(value.twins.places) if value.twins else 1
 
 
 def _parser(**wanted: Any) -> Any:
@@ -192,7 +209,7 @@ def _collect(
     element: Element, prefix: str, texts: dict[str, str | None], layout: Layout, left_out: tuple[str, ...]
 ) -> None:
     for child in element:
-        if (name := _name(child, layout)) in left_out:
+        if (name := _local(child.tag, layout.namespaces)) in left_out:
             continue
         path = (prefix + name)[:_PATH_LENGTH]
         if len(child):
@@ -202,9 +219,14 @@ def _collect(
 
 
 def _name(element: Element, layout: Layout) -> str:
+    return _local(element.tag, layout.namespaces)
+
+
+@lru_cache(maxsize=256)
+def _local(tag: object, namespaces: tuple[str, ...]) -> str:
     """An element of another namespace keeps its whole tag, which no path matches."""
-    namespace, name = split_tag(str(element.tag))
-    return name if namespace in layout.namespaces else f"{{{namespace}}}{name}"
+    namespace, name = split_tag(str(tag))
+    return name if namespace in namespaces else f"{{{namespace}}}{name}"
 
 
 def _line(element: Any) -> int:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 
 from kvart.domain.calendar import (
     NORMAL_TIME,
@@ -27,6 +28,7 @@ _FIXED_ZONES = (NORMAL_TIME, timezone(timedelta(hours=2)), UTC)
 _LONGEST = {"day": QUARTERS_PER_DAY + 4, "month": 31 * QUARTERS_PER_DAY + 4, "year": 366 * QUARTERS_PER_DAY + 4}
 
 
+@lru_cache(maxsize=1024)
 def instant(text: str) -> datetime:
     if not (match := _INSTANT.fullmatch(text.upper())):
         raise ValueError(f"{fields.quoted(text)} is not a date and time like 2026-09-01T00:00:00Z")
@@ -43,8 +45,13 @@ def instant(text: str) -> datetime:
         raise ValueError(f"{text} is not a real date and time: {error}") from None
 
 
+@lru_cache(maxsize=1024)
+def _quarter(text: str) -> int:
+    return quarter_of(instant(text))
+
+
 def period(heading: Node, start_path: str, stop_path: str) -> tuple[int, int]:
-    start, stop = (heading.read(path, lambda text: quarter_of(instant(text))) for path in (start_path, stop_path))
+    start, stop = (heading.read(path, _quarter) for path in (start_path, stop_path))
     try:
         fields.check_metered_period(start, stop)
     except ValueError as error:
@@ -75,7 +82,7 @@ def by_position(values: list[Node], path: str, edges: Sequence[int], resolution:
     """Return the values in order of time, each with its place from 0."""
     placed: dict[int, Node] = {}
     for value in values:
-        position = value.read(path, _position)
+        position = value.read(path, position_of)
         if position >= len(edges):
             holds = f"{len(edges) - 1} {resolution}{'s' * (len(edges) > 2)}"
             raise value.fault(
@@ -86,7 +93,7 @@ def by_position(values: list[Node], path: str, edges: Sequence[int], resolution:
     return sorted(placed.items())
 
 
-def _position(text: str) -> int:
+def position_of(text: str) -> int:
     if not (text.isascii() and text.isdigit() and len(text) < 10 and int(text)):
         raise ValueError(f"{fields.quoted(text)} is not a position, a whole number from 1")
     return int(text)

@@ -1,16 +1,46 @@
 """`kvart export`."""
 
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from kvart.cli import table_exports
-from kvart.cli.common import note_export, open_ledger
+from kvart.cli.common import note_export, open_ledger, print_table
+from kvart.domain.errors import ConflictError
 
 app = typer.Typer(help="Write what the ledger holds for other programs.", no_args_is_help=True)
 app.add_typer(table_exports.app)
+
+
+@app.callback(invoke_without_command=True)
+def export(
+    context: typer.Context,
+    parquet: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write tables for DuckDB or Spark to a new or empty folder.")
+    ] = None,
+    area: Annotated[str | None, typer.Option(help="With --parquet: this area only.")] = None,
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help="With --parquet: a date or instant.")
+    ] = None,
+    stop: Annotated[str | None, typer.Option("--to", metavar="TIME", help="With --parquet. Exclusive.")] = None,
+) -> None:
+    if context.invoked_subcommand:
+        if any(each is not None for each in (parquet, area, start, stop)):
+            context.fail(f"--parquet and its options do not go with `{context.invoked_subcommand}`")
+        return
+    if parquet is None:
+        context.fail("give --parquet FOLDER, or a command")
+    if find_spec("pyarrow") is None:
+        raise ConflictError('this needs pyarrow. In the kvart folder, run: pip install ".[parquet]"')
+    from kvart.settlement.parquet_export import export_parquet
+
+    with open_ledger() as ledger:
+        note_export(ledger)
+        rows = export_parquet(ledger, parquet, area, start, stop)
+    print_table(["table", "rows"], ((name, f"{count:,}") for name, count in sorted(rows.items())), right=["rows"])
 
 
 @app.command()

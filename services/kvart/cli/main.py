@@ -17,6 +17,7 @@ from kvart.cli import (
     estimates,
     exports,
     messages,
+    partitions,
     points,
     reports,
     runs,
@@ -41,6 +42,7 @@ app.add_typer(cases.app, name="cases")
 app.add_typer(runs.app, name="runs")
 app.add_typer(tokens.app, name="token")
 app.add_typer(exports.app, name="export")
+app.add_typer(partitions.app, name="partitions")
 app.add_typer(network_model, name="network-model")
 
 

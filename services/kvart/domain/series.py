@@ -34,11 +34,13 @@ class Contribution(NamedTuple):
     values: Energies
 
     def sums(self) -> Sums:
-        sums: Sums = self.values.sum(axis=1)
-        sums[ENERGY] *= self.posting.sign
-        # A disconnected point is not expected, so its value must not hide that another's is missing.
-        sums[KNOWN] *= self.placement.connected
-        return sums
+        return as_posted(self.values.sum(axis=1), self.posting, self.placement)
+
+
+def as_posted(sums: Sums, posting: Posting, placement: Placement) -> Sums:
+    """Return what the sums of points so placed put into one of their series."""
+    # A disconnected point is not expected, so its value must not hide that another's is missing.
+    return sums * np.array([[posting.sign], [placement.connected], [1]])
 
 
 def contributions(grid: Grid, timelines: Sequence[Timeline[Placement]]) -> Iterator[Contribution]:
@@ -138,7 +140,14 @@ def memberships(edges: Iterable[tuple[Edge, Steps]]) -> dict[SeriesKey, Membersh
     return dict(found)
 
 
+QUALITY_NAMES = ("measured", "estimated", "incomplete")
+
+
+def quality_places(sums: Sums, expected: Energies) -> Energies:
+    """Return each quarter's quality as its place in QUALITY_NAMES."""
+    return np.where(sums[KNOWN] < expected, 2, sums[ESTIMATES] > 0)
+
+
 def quality_names(sums: Sums, expected: Energies) -> list[str]:
-    names = np.array(["measured", "estimated", "incomplete"], dtype=object)
-    found: list[str] = names[np.where(sums[KNOWN] < expected, 2, sums[ESTIMATES] > 0)].tolist()
+    found: list[str] = np.array(QUALITY_NAMES, dtype=object)[quality_places(sums, expected)].tolist()
     return found

@@ -1,0 +1,31 @@
+"""`kvart partitions`."""
+
+from typing import Annotated
+
+import typer
+
+from kvart.cli.common import ACTOR, open_ledger, print_table, printable
+
+app = typer.Typer(help="PostgreSQL's large tables, year by year.", no_args_is_help=True)
+
+
+@app.command("list")
+def list_them() -> None:
+    """List the partitions, with their sizes and tablespaces."""
+    from kvart.settlement.old_years import list_partitions
+
+    with open_ledger() as ledger:
+        found = list_partitions(ledger)
+    rows = ((each.name, each.first_year, each.last_year, f"{each.bytes / 1e6:,.1f}", each.tablespace) for each in found)
+    print_table(["partition", "from", "through", "MB", "tablespace"], rows, right=["MB"])
+
+
+@app.command()
+def move(year: int, tablespace: Annotated[str, typer.Argument(help="One that PostgreSQL has already.")]) -> None:
+    """Move a year's values and journal to a tablespace. Whatever needs them waits meanwhile."""
+    from kvart.settlement.old_years import move_year
+
+    with open_ledger() as ledger:
+        for each in move_year(ledger, year, tablespace, actor=ACTOR):
+            typer.echo(f"moved {each.name}")
+    typer.echo(printable(f"{year} is in {tablespace}"))

@@ -36,12 +36,11 @@ from kvart.settlement.ledger import Ledger
 from kvart.settlement.linking import finnish
 from kvart.settlement.views import THE_OPERATOR, Caller, Instant, Kwh, Start, Stop, View, parse_period
 from kvart.store import areas, blocks, points, series, statements
+from kvart.store.journal import NOW
 from kvart.store.tables import point_statements
 
 Per = Literal["quarter", "hour", "day", "week", "month", "year"]
 Basis = Literal["metered", "settlement"]
-
-_NOW = 2**61
 
 
 class Point(View):
@@ -103,7 +102,7 @@ def point_values(
         state, history = _state(connection, point), points.histories(connection, [point])[point]
         zone = areas.time_zone_of(connection, state.placements)
         first, last = parse_period(start, stop, zone, limits.QUARTERS_PER_SERIES // QUARTERS_PER_DAY)
-        positions: Timeline[int] = ((first, last, position_after(connection, as_of, zone) or _NOW),)
+        positions: Timeline[int] = ((first, last, position_after(connection, as_of, zone) or NOW),)
         if view == "settled":
             positions = overlay(_closed_at(connection, state, history, *positions[0]), positions)
         placements = as_known(history, positions)

@@ -17,7 +17,7 @@ from kvart.domain.errors import RefusalError
 from kvart.domain.placement import MONTHLY
 from kvart.settlement.chain import Head, check_entries, check_links
 from kvart.settlement.ledger import Ledger
-from kvart.settlement.recount import recount
+from kvart.settlement.recount import recount_views
 from kvart.settlement.replay import replay
 from kvart.store import areas, journal, series, tables
 
@@ -28,7 +28,6 @@ _NOT_DERIVED = (
     *("outbound", "report_sweeps", "due_points", "reported_points", "reported_sums", "unchanged_periods"),
 )
 _MOST_PER_CHECK = 20
-_NOW = 2**61
 
 
 def verify(ledger: Ledger, noted_heads: Sequence[Head] = ()) -> list[str]:
@@ -62,16 +61,16 @@ def check_sums(connection: Connection, area: Area) -> Iterator[str]:
         start, stop = month_period(month)
         closings = areas.closings_of(connection, area.id, start, stop)
         checks: list[tuple[series.View, bool | None, Any]] = [
-            ("current", None, ((start, stop, _NOW),)),
+            ("current", None, ((start, stop, journal.NOW),)),
             ("settled", False, closing_positions(closings, "daily", start, stop)),
             ("settled", True, closing_positions(closings, "monthly", start, stop)),
         ]
-        for view, monthly, positions in checks:
-            if not positions:
-                continue
+        checks = [check for check in checks if check[2]]
+        recounts = recount_views(connection, area.id, [positions for _, _, positions in checks])
+        for (view, monthly, positions), recounted in zip(checks, recounts, strict=True):
             first, last = positions[0][0], positions[-1][1]
             kept = series.load_sums(connection, area.id, view, first, last)
-            summed = recount(connection, area.id, positions).sums
+            summed = recounted.sums
             for key in kept.keys() | summed.keys():
                 wrong = np.flatnonzero(np.any(kept.get(key, 0) != summed.get(key, 0), axis=0))
                 if len(wrong) and monthly in (None, key.kind == MONTHLY):
@@ -83,7 +82,7 @@ def check_sums(connection: Connection, area: Area) -> Iterator[str]:
 
 
 def _rebuild(stored: Connection, copy: Ledger) -> Iterator[str]:
-    for position in journal.positions(stored):
+    for position in journal.every_position(stored):
         try:
             replay(copy, journal.entry_at(stored, position), journal.archived(stored, position))
         # An entry that has been tampered with can hold anything, and is to be named all the same.

@@ -19,6 +19,9 @@ DocumentKey = tuple[str, str, int]
 # A message's position in the journal, and its number among those that share it.
 Place = tuple[int, int]
 
+# A position that follows every entry, so what stood before it is what stands now.
+NOW = 2**61
+
 _PAGE = 500
 
 
@@ -80,6 +83,14 @@ def entries(connection: Connection, after: int = 0) -> Iterator[Entry]:
 def positions(connection: Connection, kind: str | None = None) -> list[int]:
     query = select(journal.c.position).where(*([journal.c.kind == kind] if kind else []))
     return list(connection.scalars(query.order_by(journal.c.position)))
+
+
+def every_position(connection: Connection) -> Iterator[int]:
+    """As `positions`, a page at a time."""
+    query, after = select(journal.c.position).order_by(journal.c.position).limit(_PAGE), None
+    while page := connection.scalars(query if after is None else query.where(journal.c.position > after)).all():
+        yield from page
+        after = page[-1]
 
 
 def entry_at(connection: Connection, position: int) -> Entry:

@@ -10,6 +10,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from kvart.domain.calendar import QUARTERS_PER_DAY
@@ -58,6 +59,21 @@ def unpack_rows(packed: Sequence[bytes], length: int) -> Energies:
             values = np.add(values, records["distances"], dtype=np.int64, casting="unsafe")
         rows[alike] = values * 1000 if layout & _THOUSANDS else values
     return rows
+
+
+def rows_by_layout(
+    packed: Sequence[bytes], length: int, wanted: NDArray[np.intp]
+) -> Iterator[tuple[NDArray[np.intp], NDArray[Any], NDArray[Any], int]]:
+    """Yield the wanted rows in their stored types and in the order given: which they are, bases, distances and unit."""
+    sizes = np.fromiter(map(len, packed), np.intp, len(packed))
+    offsets, joined = sizes.cumsum() - sizes, np.frombuffer(b"".join(packed), np.uint8)
+    for layout, alike in _groups(joined[offsets[wanted]]):
+        which, kind = wanted[alike], _row_type(layout, length)
+        if (sizes[which] != kind.itemsize).any():
+            raise ValueError("a stored row does not have the length of its layout")
+        records = sliding_window_view(joined, kind.itemsize)[offsets[which]].view(kind)[:, 0]
+        distances = records["distances"] if layout % 8 else np.zeros((len(which), 1), np.uint8)
+        yield which, records["base"][:, None], distances, 1000 if layout & _THOUSANDS else 1
 
 
 def pack_stamps(ranks: Ranks, stamps: Stamps) -> list[bytes]:

@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import Connection, delete, select
 
 from kvart.domain.hints import Hints
-from kvart.domain.placement import Placement
+from kvart.domain.placement import History, Placement
 from kvart.domain.points import PointState
 from kvart.domain.spans import Timeline
 from kvart.store import bulk
@@ -62,6 +62,13 @@ def histories(connection: Connection, ids: Collection[str]) -> defaultdict[str, 
     for point, position, text in connection.execute(query.order_by(point_history.c.position)):
         found[point].append((position, _timeline(text)))
     return found
+
+
+def by_history(connection: Connection, ids: Collection[str]) -> dict[History, list[str]]:
+    alike: defaultdict[History, list[str]] = defaultdict(list)
+    for point, history in histories(connection, ids).items():
+        alike[tuple(history)].append(point)
+    return alike
 
 
 def ever_in(connection: Connection, area: str, *, after: str = "", limit: int | None = None) -> list[str]:

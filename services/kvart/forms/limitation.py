@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from kvart.forms.layout import Block, Paragraph, Table
 from kvart.forms.sections import Sections
 from kvart.settlement.invoicing import Bill
-from kvart.settlement.limitations import limitation_of
+from kvart.settlement.limitations import limitations_of
 
 LIMITATION_WIDTHS = (26, 13, 38, 14, 16, 16)
 
@@ -24,8 +24,8 @@ def limitation_of_bill(connection: Connection, sections: Sections, bill: Bill, n
     say, column = sections.say, sections.column
     sums: dict[tuple[str, str, str, date], tuple[Decimal, Decimal]] = {}
     any_barred = False
-    for record in bill.members:
-        limitation, sign = limitation_of(connection, record, now), bill.sign(record)
+    for record, limitation in zip(bill.members, limitations_of(connection, bill.members, now), strict=True):
+        sign = bill.sign(record)
         for line in limitation.lines if record.parts else ():
             assumed = say("word.and").join(say(f"assumes.{name}_{taken}") for name, taken in line.assumes.items())
             against = say(f"word.{line.against}") + (say("word.assuming", assumptions=assumed) if assumed else "")

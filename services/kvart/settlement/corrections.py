@@ -14,7 +14,7 @@ from kvart.domain.calendar import instant_text, month_text, quarter_text
 from kvart.domain.energy import kwh_text, kwh_texts
 from kvart.domain.errors import InvalidError, NotFoundError
 from kvart.domain.half_years import half_year_text
-from kvart.domain.records import STATUSES, Record, Step
+from kvart.domain.records import STATUSES, Part, Record, Step
 from kvart.settlement.actors import names_of
 from kvart.settlement.exemptions import exempt
 from kvart.settlement.ledger import Ledger
@@ -238,8 +238,11 @@ def visible_record(connection: Connection, record_id: str, caller: Caller) -> Re
 
 
 def changed_quarters(connection: Connection, record: Record) -> np.typing.NDArray[np.int64]:
-    """Return three rows: the record's changed quarters, their settled energy and their difference."""
-    parts = [part for _, part in sorted(records.load_parts(connection, [record]).items())]
+    return changed_in([part for _, part in sorted(records.load_parts(connection, [record]).items())])
+
+
+def changed_in(parts: Sequence[Part]) -> np.typing.NDArray[np.int64]:
+    """Return three rows: a record's changed quarters, their settled energy and their difference."""
     rows = np.hstack(
         [np.zeros((3, 0), np.int64), *((np.arange(p.start, p.stop), p.settled, p.difference) for p in parts)]
     )

@@ -1,5 +1,6 @@
 """Which part of a record can be claimed, between the market actors and from the customer."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime
 from typing import Literal
 
@@ -11,15 +12,19 @@ from kvart.domain.calendar import midnight
 from kvart.domain.energy import kwh_text, total
 from kvart.domain.limitation import RULES, Customer, Limit, against_customer, between_actors
 from kvart.domain.placement import text_of
-from kvart.domain.records import Investigation, Record, month_zone
+from kvart.domain.records import Investigation, Part, Record, month_zone
 from kvart.domain.spans import value_at
+from kvart.domain.statements import Statement
 from kvart.domain.structure import resolve
-from kvart.settlement.corrections import changed_quarters, visible_record
+from kvart.settlement.corrections import changed_in, visible_record
 from kvart.settlement.invoicing import Remark
 from kvart.settlement.ledger import Ledger
+from kvart.settlement.posting import in_chunks
 from kvart.settlement.views import THE_OPERATOR, Caller, Kwh, View
-from kvart.store import statements
+from kvart.store import records, statements
 from kvart.store.tables import point_statements
+
+_PARTS_AT_ONCE = 1000
 
 
 class Claimable(View):
@@ -41,16 +46,28 @@ class Limitation(View):
 
 def get_limitation(ledger: Ledger, record_id: str, *, caller: Caller = THE_OPERATOR) -> Limitation:
     with ledger.reading() as connection:
-        return limitation_of(connection, visible_record(connection, record_id, caller), ledger.clock())
+        return next(limitations_of(connection, [visible_record(connection, record_id, caller)], ledger.clock()))
 
 
-def limitation_of(connection: Connection, record: Record, now: datetime) -> Limitation:
+def limitations_of(connection: Connection, found: Sequence[Record], now: datetime) -> Iterator[Limitation]:
+    """Yield one per record, reading the quarters and the statements of many at a time."""
+    longest = max((len(record.parts) for record in found), default=0)
+    for chunk in in_chunks(found, _PARTS_AT_ONCE // (longest + 1) + 1):
+        parts = records.load_parts(connection, chunk)
+        said = statements.load(connection, point_statements, {each.key.point for each in chunk if each.key.point})
+        for record in chunk:
+            yield _limitation(record, [parts[record.id, month] for month in sorted(record.parts)], said, now)
+
+
+def _limitation(
+    record: Record, parts: Sequence[Part], said: Mapping[str, Sequence[Statement]], now: datetime
+) -> Limitation:
     zone, found = MARKET_TIME[record.country], record.investigation or Investigation()
     claimed = record.day_of("send") or now.astimezone(zone).date()
     known = found.known or record.detected_at.astimezone(zone).date()
     if record.country != "SE":
         return Limitation(claimed=claimed, known=known, lines=[])
-    quarters, _, difference = changed_quarters(connection, record)
+    quarters, _, difference = changed_in(parts)
 
     def line(against: Literal["market", "customer"], limit: Limit) -> Claimable:
         claimable = total(difference[quarters >= midnight(limit.first_day, month_zone(record.key, record.country))])
@@ -70,9 +87,7 @@ def limitation_of(connection: Connection, record: Record, now: datetime) -> Limi
         if found.error is None and record.key.cause == "structure":
             # A fault in the structure is a handling error by definition (guideline §1.1).
             found = found._replace(error="handling")
-        attributes = (
-            value_at(resolve(statements.load(connection, point_statements, [point])[point]), record.stop - 1) or {}
-        )
+        attributes = value_at(resolve(said[point]), record.stop - 1) or {}
         consumer = attributes.get("consumer")
         loses = record.micro_kwh < 0 if record.key.kind == "production" else record.micro_kwh > 0
         customer = Customer(text_of(attributes, "voltage"), None if consumer is None else bool(consumer), loses)

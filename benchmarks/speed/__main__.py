@@ -13,7 +13,9 @@ from kvart.settings import Settings
 from scripts.servers import Unavailable
 
 # Each is a module here, with a function `measure`.
-PARTS = ("large_messages", "other_formats")
+PARTS = ("large_messages", "other_formats", "message_memory", "many_points", "many_days", "summing")
+# These take too long to run unless they are named.
+NAMED_ONLY = ("million",)
 
 
 def row(finding: Finding) -> str:
@@ -31,11 +33,16 @@ def _short(figure: float) -> str:
 
 def main() -> int | str:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"Of {', '.join(PARTS)}. Default: all.")
+    parser.add_argument(
+        "parts",
+        nargs="*",
+        metavar="PART",
+        help=f"Of {', '.join(PARTS)}. Default: all. Only when named: {', '.join(NAMED_ONLY)}.",
+    )
     parser.add_argument("--quick", action="store_true", help="Tiny loads, whose figures mean nothing.")
     parser.add_argument("--json", type=Path, metavar="FILE", help="Also write every sample to a file.")
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
+    if unknown := set(arguments.parts) - {*PARTS, *NAMED_ONLY}:
         parser.error(f"there is no part {min(unknown)}")
     configure_logging(Settings(log_level="error"))
     rig, findings = Rig(arguments.quick), []

@@ -1,0 +1,175 @@
+"""Work on a large database, each piece in a fresh process, so that its peak memory is its own."""
+
+import asyncio
+import threading
+import uuid
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from datetime import UTC, date, datetime, timedelta
+from multiprocessing import get_context
+from pathlib import Path
+from resource import RUSAGE_SELF, getrusage
+from time import monotonic, sleep
+from typing import Any, NamedTuple
+
+from aiokafka import AIOKafkaProducer
+from sqlalchemy import func, select
+
+from benchmarks.speed.load import Network, start_of
+from benchmarks.speed.rig import Finding, Rig, WrongResultError, require_equal, take, timed
+from benchmarks.speed.stock import Stock, moved_wh
+from kvart.consumer.service import run_consumer
+from kvart.domain.calendar import BEGINNING, FOREVER
+from kvart.kafka.backlog import wait_for_backlog
+from kvart.kafka.clients import open_admin
+from kvart.kafka.topics import RECORD_BYTES, STRUCTURE, topic_name
+from kvart.logs import configure_logging
+from kvart.settings import Settings
+from kvart.settlement.closing import freeze_days, freeze_month
+from kvart.settlement.ledger import Ledger, Transaction
+from kvart.settlement.scheduler import do_duties
+from kvart.settlement.verify import verify
+from kvart.store import reported_points, tables
+from kvart.worker.surveying import SURVEYS
+
+SESSION_SECONDS = 3
+_PATIENCE_SECONDS = 3600
+
+
+class Cost(NamedTuple):
+    seconds: float
+    peak_megabytes: float
+
+
+def cost_of(rig: Rig, job: Callable[..., float], url: str, *arguments: object) -> Cost:
+    """A job takes a ledger and the arguments, and returns the seconds of its own work."""
+    if rig.quick and job is not consume_one:
+        # Starting the process would take longer than the job.
+        return _run(job, url, *arguments)
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_run, job, url, *arguments).result()
+
+
+def peak_memory(what: str, costs: Mapping[str, Cost]) -> Finding:
+    note = ", ".join(f"{name} {cost.peak_megabytes:.0f}" for name, cost in costs.items())
+    return Finding(what, [max(cost.peak_megabytes for cost in costs.values())], "MB", at_most=500, note=note)
+
+
+def tenfold(what: str, small: float, large: float, *, growth: float = 10) -> Finding:
+    """Where the load has grown by other than ten times, the ratio of the times is scaled to match."""
+    return Finding(what, [large / small * 10 / growth], at_most=12, note=f"{large:.3g} s against {small:.3g} s")
+
+
+def declare(ledger: Ledger, size: int) -> float:
+    return sum(timed(take, ledger, body)[1] for body in Network(size).structure())
+
+
+def load(ledger: Ledger, size: int, days: Sequence[date]) -> float:
+    return sum(Stock(size).load(ledger, days))
+
+
+def daily_duties(ledger: Ledger, area: str, day: date) -> float:
+    """Have the clock take the area on during a day, and time its round on the morning after."""
+    ledger.settings = Settings(settlement_body="80003")
+    now = start_of(day) + timedelta(hours=23)
+    ledger.clock = lambda: now.astimezone(UTC)
+    do_duties(ledger)
+    now += timedelta(hours=10)
+    seconds = timed(do_duties, ledger)[1]
+    with ledger.reading() as connection:
+        swept = reported_points.swept(connection, [area], BEGINNING, FOREVER)
+        sent = connection.scalar(select(func.count()).where(tables.outbound.c.subject == "point values"))
+    if not (swept and sent):
+        raise WrongResultError(f"the clock did not report {day}")
+    return seconds
+
+
+def survey(ledger: Ledger, now: datetime) -> float:
+    ledger.clock = lambda: now
+    return timed(lambda: [list(each(ledger)) for each in SURVEYS.values()])[1]
+
+
+def close_at_once(ledger: Ledger, area: str, last_of_month: date) -> float:
+    """Close every open day in one go and then the last month, and take it all back."""
+
+    def work(transaction: Transaction) -> None:
+        freeze_days(transaction, area, str(last_of_month), None)
+        transaction.end_entry()
+        freeze_month(transaction, area, f"{last_of_month:%Y-%m}")
+
+    return timed(lambda: ledger.write(work, commit=False))[1]
+
+
+def verify_all(ledger: Ledger) -> float:
+    differences, seconds = timed(verify, ledger)
+    require_equal("kvart verify", differences, [])
+    return seconds
+
+
+def ingest_one(ledger: Ledger, body: bytes) -> float:
+    return timed(take, ledger, body)[1]
+
+
+def list_records(ledger: Ledger, supplier: str, expected_wh: int) -> float:
+    found, seconds = timed(moved_wh, ledger, supplier)
+    require_equal(f"the records of {supplier}", found, expected_wh)
+    return seconds
+
+
+def consume_one(ledger: Ledger, address: str, body: bytes) -> float:
+    """Time a message from its sending to its committed offset. The consumer must stay the same member throughout."""
+    name, stop = f"bench-{uuid.uuid4().hex[:8]}", threading.Event()
+    settings = Settings(
+        kafka_bootstrap_servers=address,
+        kafka_topic_prefix=name,
+        kafka_consumer_group=name,
+        kafka_partitions=1,
+        kafka_session_timeout_seconds=SESSION_SECONDS,
+    )
+    consumer = threading.Thread(target=run_consumer, args=(ledger, settings, stop))
+    consumer.start()
+    try:
+        deadline = monotonic() + 120
+        while not (members := asyncio.run(_members(settings))):
+            if monotonic() > deadline:
+                raise WrongResultError("the consumer did not join its group")
+            sleep(0.1)
+        started = monotonic()
+        asyncio.run(_send(settings, body))
+        require_equal("waiting for the consumer", wait_for_backlog(settings, _PATIENCE_SECONDS), True)
+        seconds = monotonic() - started
+        require_equal("the consumer's group", asyncio.run(_members(settings)), members)
+        return seconds
+    finally:
+        stop.set()
+        consumer.join()
+
+
+async def _members(settings: Settings) -> set[str]:
+    """A member that is thrown out comes back under a new id."""
+    async with open_admin(settings) as admin:
+        if settings.kafka_consumer_group not in (group[0] for group in await admin.list_consumer_groups()):
+            return set()
+        [response] = await admin.describe_consumer_groups([settings.kafka_consumer_group])
+    [group] = response.to_object()["groups"]
+    return {member["member_id"] for member in group["members"]} if group["state"] == "Stable" else set()
+
+
+async def _send(settings: Settings, body: bytes) -> None:
+    servers = settings.kafka_bootstrap_servers
+    async with AIOKafkaProducer(bootstrap_servers=servers, max_request_size=RECORD_BYTES) as producer:
+        await producer.send_and_wait(topic_name(settings, STRUCTURE), body)
+
+
+def _run(job: Callable[..., float], url: str, *arguments: Any) -> Cost:
+    configure_logging(Settings(log_level="error"))
+    with Ledger.open(url) as ledger:
+        return Cost(job(ledger, *arguments), _peak_bytes() / 10**6)
+
+
+def _peak_bytes() -> int:
+    status = Path("/proc/self/status")
+    if not status.exists():
+        return getrusage(RUSAGE_SELF).ru_maxrss
+    # On Linux, getrusage would start from the parent's peak.
+    return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024

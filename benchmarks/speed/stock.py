@@ -1,0 +1,102 @@
+"""Large databases made cheaply, and the late changes that are then made to them."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from datetime import date, timedelta
+from decimal import Decimal
+from time import perf_counter
+
+import zstandard
+
+from benchmarks.speed.load import COLLECTOR, FIRST_DAY, OPERATOR, Network, Values, brp_of, start_of, utilts
+from benchmarks.speed.rig import consumed_wh, require_equal, take
+from kvart.settlement.closing import close_days, close_month
+from kvart.settlement.corrections import Correction, Selection, list_corrections
+from kvart.settlement.ledger import Ledger
+from kvart.settlement.views import LARGEST_PAGE
+
+
+class Stock:
+    """A network that uses the same every day, so that a day's messages are another day's with new dates."""
+
+    def __init__(self, size: int) -> None:
+        self.network = Network(size)
+        self.area = self.network.area
+        self.values = self.network.values(FIRST_DAY)
+
+    def declare(self, ledger: Ledger) -> None:
+        for body in self.network.structure():
+            take(ledger, body)
+
+    def load(self, ledger: Ledger, days: Iterable[date], messages: int | None = None) -> list[float]:
+        """Ingest all of each day's messages, or its first few, with a commit for each. Return each day's seconds."""
+        parts, seconds = list(self.values.in_parts())[:messages], []
+        expected: Counter[str] = Counter()
+        for supplier, wh in zip(
+            self.network.suppliers, (wh for each in parts for wh in each.wh.sum(axis=1)), strict=False
+        ):
+            expected[supplier] += int(wh)
+        # Packed, so that the generator's memory does not count as kvart's.
+        bodies = [zstandard.compress(utilts(part), 1) for part in parts]
+        for day in days:
+            seconds.append(0.0)
+            for part, packed in zip(parts, bodies, strict=True):
+                body = _redated(zstandard.decompress(packed), part, day)
+                started = perf_counter()
+                take(ledger, body)
+                seconds[-1] += perf_counter() - started
+            require_equal(f"the series of {day}", +Counter(consumed_wh(ledger, self.area, day)), expected)
+        return seconds
+
+    def close(self, ledger: Ledger, days: Iterable[date]) -> list[float]:
+        """Close day by day, and each month once the day after it is closed. Return each day's seconds."""
+        seconds = []
+        for day in days:
+            started = perf_counter()
+            close_days(ledger, self.area, day)
+            if day.day == 1 and day > FIRST_DAY:
+                close_month(ledger, self.area, f"{day - timedelta(days=1):%Y-%m}")
+            seconds.append(perf_counter() - started)
+        return seconds
+
+    def late_value(self, row: int, day: date, version: int) -> bytes:
+        """A point's first quarter of a day, `version` Wh higher than it came."""
+        created = start_of(day) + timedelta(days=20, minutes=version)
+        kwh = str(Decimal(int(self.values.wh[row, 0]) + version) / 1000)
+        value = {"point": self.network.points[row], "start": start_of(day).isoformat(), "resolution": "PT15M"}
+        head = {"id": f"late-{row}-{day}-{version}", "sender": COLLECTOR, "created": created.isoformat()}
+        return json.dumps(head | {"values": [value | {"kwh": [kwh]}]}).encode()
+
+    def switch(self, supplier: str, day: date, points: int | None = None) -> bytes:
+        """A new supplier for all points, or the first so many, from a day on."""
+        terms = {"valid_from": start_of(day).isoformat(), "supplier": supplier, "brp": brp_of(supplier)}
+        head = {"id": f"switch-{supplier}", "sender": OPERATOR, "created": "2026-01-15T00:00:00Z"}
+        return json.dumps(head | {"points": [terms | {"id": each} for each in self.network.points[:points]]}).encode()
+
+
+def all_corrections(ledger: Ledger, selection: Selection) -> Iterator[Correction]:
+    cursor = None
+    while True:
+        page = list_corrections(ledger, selection, limit=LARGEST_PAGE, cursor=cursor)
+        yield from page.items
+        if (cursor := page.next) is None:
+            return
+
+
+def moved_wh(ledger: Ledger, supplier: str) -> Decimal:
+    """Return the energy of the records that a switch gave its new supplier."""
+    found = all_corrections(ledger, Selection(party=supplier))
+    return sum((Decimal(each.kwh) * 1000 for each in found if each.cause == "structure"), Decimal())
+
+
+def _redated(body: bytes, values: Values, day: date) -> bytes:
+    for old, new in zip(_dated_parts(values), _dated_parts(replace(values, day=day)), strict=True):
+        body = body.replace(old.encode(), new.encode())
+    return body
+
+
+def _dated_parts(values: Values) -> tuple[str, ...]:
+    period = f":{values.start:%Y%m%d%H%M}{values.start + timedelta(days=1):%Y%m%d%H%M}:719"
+    return f"+{values.name()}", f":{values.created():%Y%m%d%H%M}:203", period

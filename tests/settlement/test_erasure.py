@@ -27,6 +27,7 @@ from kvart.settlement.reporting import outbound
 from kvart.settlement.tokens import create_token
 from kvart.settlement.verify import verify
 from kvart.store import journal, tables
+from kvart.store.outbound import unpacked as decompressed
 from tests.support.command import kvart
 from tests.support.messages import NEW_YEAR, P1, P2, P3, area, message, ok, point, values
 from tests.support.shared import shared
@@ -42,7 +43,7 @@ LATER = datetime(2032, 10, 2, 12, tzinfo=UTC)
 def unpacked(content):
     yield content
     with suppress(zstandard.ZstdError):
-        yield from unpacked(zstandard.decompress(content))
+        yield from unpacked(decompressed(content))
     if content.startswith(b"\x1f\x8b"):
         with suppress(EOFError):
             yield from unpacked(gzip.decompress(content))

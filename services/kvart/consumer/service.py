@@ -1,8 +1,10 @@
 """The consumer: store a batch, pass on what was rejected, and only then commit its offsets."""
 
 import asyncio
+import gc
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import structlog
 from aiokafka import ConsumerRecord
@@ -19,8 +21,11 @@ from kvart.settlement.ingest import Delivery, ingest
 from kvart.settlement.ledger import Ledger
 
 ACTOR = "kafka"
-BATCH_MESSAGES = 500
+BATCH_MESSAGES = 4000
 OPTION_HEADERS = ("point", "zone", "unit", "timezone")
+
+_USUAL_THRESHOLDS = gc.get_threshold()
+_OBJECTS_IN_A_BATCH = 200_000
 
 log = structlog.get_logger(__name__)
 
@@ -69,6 +74,17 @@ class _Consumer:
         return rejections
 
 
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """A batch's objects all live until its commit, and searching them for garbage would double its time."""
+    gc.set_threshold(_OBJECTS_IN_A_BATCH)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*_USUAL_THRESHOLDS)
+
+
+@_collecting_seldom()
 def _ingest(ledger: Ledger, batch: Sequence[ConsumerRecord]) -> list[Rejection]:
     rejections = []
     for record, receipt in zip(batch, ingest(ledger, list(map(_delivery, batch)), actor=ACTOR), strict=True):

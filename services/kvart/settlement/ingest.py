@@ -17,6 +17,7 @@ from kvart.formats.edifact.acknowledging import Verdict
 from kvart.formats.edifact.routine import read_routine
 from kvart.formats.reading import read_message
 from kvart.settlement import metrics
+from kvart.settlement.batching import parts_by_area
 from kvart.settlement.corrections import shown
 from kvart.settlement.intake import Intake
 from kvart.settlement.ledger import OPERATOR, Ledger, Transaction
@@ -119,7 +120,13 @@ def ingest(
     receipts: list[Receipt] = []
     started = perf_counter()
     for batch in _batches(_read_all(deliveries)):
-        receipts += _commit(ledger, batch, dry_run=dry_run, actor=actor, history=history)
+        # SQLite has one writer whatever the areas, and the parts of a dry run would not see each other.
+        is_whole = dry_run or ledger.database.is_sqlite or len(batch) == 1
+        numbered: dict[int, Receipt] = {}
+        for part in [range(len(batch))] if is_whole else parts_by_area([read.documents for read in batch]):
+            own = _commit(ledger, [batch[number] for number in part], dry_run=dry_run, actor=actor, history=history)
+            numbered.update(zip(part, own, strict=True))
+        receipts += [numbered[number] for number in range(len(batch))]
     if not dry_run:
         metrics.count_ingest(receipts, perf_counter() - started)
         for receipt in receipts:

@@ -32,9 +32,21 @@ class Sent(NamedTuple):
 
 _FIELDS = [outbound.c[name] for name in Sent._fields]
 
+# An acknowledgement is too short to compress by itself. Stored bodies refer to these bytes, so they can never change.
+_COMMON_TEXT = (
+    b"UNA:+.? 'UNB+UNOC:3+00000:ZZ+00000:ZZ+000000:0000+A++23-DDQ-E66-T'UNH+1+CONTRL:2:2:UN:EDIEL2'UCI+0+00000:ZZ+"
+    b"00000:ZZ+1'UNT+3+1'UNZ+1+A'++23-DDQ-E66-T++1'UNH+1+APERAK:D:04A:UN:E5SE5A'BGM+312+A+9'DTM+137:202600000000:203'"
+    b"DTM+735:?+0100:406'DOC+E66::260+0'NAD+MS+00000:SVK:260'NAD+MR+00000:SVK:260'NAD+DDQ'ERC+100::260'FTX+AAO+++OK'"
+    b"RFF+DM:A-1'RFF+ACW:0-1'UNT+13+1'UNZ+1+"
+)
+
+
+def _dictionary() -> zstandard.ZstdCompressionDict:
+    return zstandard.ZstdCompressionDict(_COMMON_TEXT, dict_type=zstandard.DICT_TYPE_RAWCONTENT)
+
 
 def add(connection: Connection, messages: Sequence[tuple[Sent, bytes]]) -> None:
-    compressor = zstandard.ZstdCompressor(level=3, write_checksum=True)
+    compressor = zstandard.ZstdCompressor(level=3, dict_data=_dictionary(), write_checksum=True)
     bulk.write(connection, outbound, [(*sent, compressor.compress(body)) for sent, body in messages])
 
 
@@ -44,7 +56,12 @@ def load(connection: Connection, ids: Collection[str], *, lock: bool = False) ->
 
 
 def body(connection: Connection, id: str) -> bytes:
-    return zstandard.decompress(connection.execute(select(outbound.c.body).where(outbound.c.id == id)).scalar_one())
+    return unpacked(connection.execute(select(outbound.c.body).where(outbound.c.id == id)).scalar_one())
+
+
+def unpacked(stored: bytes) -> bytes:
+    """This also reads what was compressed without the dictionary."""
+    return zstandard.ZstdDecompressor(dict_data=_dictionary()).decompress(stored)
 
 
 def note_answers(connection: Connection, sent: Sent) -> None:

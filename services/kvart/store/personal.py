@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 import zstandard
 from sqlalchemy import Column, Connection, Text, delete, select, tuple_, update
 
-from kvart.store import tables
+from kvart.store import outbound, tables
 from kvart.store.database import Database
 
 _PAGE = 200
@@ -101,4 +101,4 @@ def _is_row(place: Place, key: Key) -> list[Any]:
 def _plain(place: Place, value: str | bytes) -> bytes:
     if isinstance(value, str):
         return value.encode()
-    return zstandard.decompress(value) if place.holds == "compressed message" else value
+    return outbound.unpacked(value) if place.holds == "compressed message" else value

@@ -1,0 +1,44 @@
+"""Parting a batch of messages by area, so that two consumers need not wait for all of each other's area locks."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from kvart.domain.facts import Document
+
+# Fewer than a large message holds do not pay for a commit of their own.
+VALUES_WORTH_A_COMMIT = 90_000
+
+
+def parts_by_area(messages: Sequence[Sequence[Document]]) -> list[list[int]]:
+    """Return the numbers of the messages for each commit, in their order within it.
+
+    They stay together unless their order across areas cannot matter: all are plain meter values that name one area,
+    and no point is named in two.
+    """
+    whole = [list(range(len(messages)))]
+    numbers: defaultdict[str, list[int]] = defaultdict(list)
+    area_of: dict[str, str] = {}
+    for number, documents in enumerate(messages):
+        named = {str(fact.implied.get("area")) for document in documents for fact in document.meterings}
+        if len(named) > 1 or not all(map(_holds_only_values, documents)):
+            return whole
+        numbers[min(named, default="")].append(number)
+    if len(numbers) == 1:
+        return whole
+    parts: list[list[int]] = [[]]
+    values = 0
+    for area, own in sorted(numbers.items()):
+        documents = [document for number in own for document in messages[number]]
+        if any(area_of.setdefault(fact.point, area) != area for each in documents for fact in each.meterings):
+            return whole
+        if values >= VALUES_WORTH_A_COMMIT:
+            parts.append([])
+            values = 0
+        parts[-1] += own
+        values += sum(each.value_count for each in documents)
+    return list(map(sorted, parts))
+
+
+def _holds_only_values(document: Document) -> bool:
+    structure = document.areas, document.points, document.supplies, document.communities
+    return not any((*structure, document.readings, document.market, document.aggregates, document.answers))

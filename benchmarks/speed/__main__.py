@@ -13,7 +13,18 @@ from kvart.settings import Settings
 from scripts.servers import Unavailable
 
 # Each is a module here, with a function `measure`.
-PARTS = ("large_messages", "other_formats", "message_memory", "many_points", "many_days", "summing")
+PARTS = (
+    "large_messages",
+    "small_messages",
+    "disk",
+    "reads",
+    "two_consumers",
+    "other_formats",
+    "message_memory",
+    "many_points",
+    "many_days",
+    "summing",
+)
 # These take too long to run unless they are named.
 NAMED_ONLY = ("million",)
 

@@ -1,0 +1,69 @@
+"""One point per message beside 1,000, from a filled Kafka topic to committed series."""
+
+import statistics
+import time
+from collections.abc import Iterator
+
+from sqlalchemy import func, select
+
+from benchmarks.speed.load import Network, days
+from benchmarks.speed.rig import DATABASES, Finding, Rig, ratios, take, timed
+from benchmarks.speed.services import Deployment, in_turn, one_point_each, thousand_points_each
+from kvart.store.tables import outbox
+
+# A CONTRL and an APERAK.
+_REPLIES = 2
+
+
+def measure(rig: Rig) -> Iterator[Finding]:
+    network = Network(rig.sized(10_000, 20))
+    for kind in DATABASES:
+        with Deployment.open(rig, kind, [network]) as deployment, rig.one_core():
+            small, large, direct = _seconds_per_point(deployment, network, rig.sized(4, 2))
+            publishing = _seconds_per_reply(deployment) * _REPLIES
+        for against, seconds, target in (("through Kafka", large, 0.2), ("taken directly", direct, None)):
+            note = f"{_microseconds(small)} a point against {_microseconds(seconds)}"
+            what = f"One point per message against large ones {against}, {kind}"
+            yield Finding(what, ratios(seconds, small), at_least=target, note=note)
+        note = f"{_microseconds([publishing])} for a message's two replies"
+        what = f"The worker's rate against the consumer's, {kind}"
+        yield Finding(what, [each / publishing for each in small], at_least=1, note=note)
+
+
+def _seconds_per_point(deployment: Deployment, network: Network, rounds: int) -> list[list[float]]:
+    """Each way gets a new day of the same points in each round. The first round is not counted."""
+    deployment.start("consumer")
+    found = []
+    for first in days(3 * rounds)[::3]:
+        small, large, direct = run = [network.values(day) for day in days(3, first)]
+        bodies = thousand_points_each(direct)
+        seconds = (
+            deployment.seconds_to_store(in_turn(one_point_each(small))),
+            deployment.seconds_to_store(in_turn(thousand_points_each(large))),
+            sum(timed(take, deployment.ledger, body)[1] for body in bodies),
+        )
+        found.append([each / network.size for each in seconds])
+        for values in run:
+            deployment.require_sums(network, values)
+    return list(map(list, zip(*found[1:], strict=True)))
+
+
+def _seconds_per_reply(deployment: Deployment) -> float:
+    """Time the worker from the end of its first batch, to leave its start out."""
+
+    def waiting() -> int:
+        ends = (select(end(outbox.c.id)).scalar_subquery() for end in (func.min, func.max))
+        with deployment.ledger.reading() as connection:
+            first, last = connection.execute(select(*ends)).one()
+        return last - first + 1 if last else 0
+
+    at_first = waiting()
+    deployment.start("worker")
+    deployment.wait_until(lambda: waiting() < at_first, pause=0.05)
+    left, started = waiting(), time.perf_counter()
+    deployment.wait_until(lambda: not waiting(), pause=0.05)
+    return (time.perf_counter() - started) / max(left, 1)
+
+
+def _microseconds(seconds: list[float]) -> str:
+    return f"{statistics.median(seconds) * 1e6:,.0f} µs"

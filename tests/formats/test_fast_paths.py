@@ -14,8 +14,10 @@ from hypothesis import strategies as st
 from benchmarks.speed import writers
 from benchmarks.speed.load import FIRST_DAY, Network
 from kvart.domain.energy import ESTIMATED, MEASURED
+from kvart.domain.market_facts import FixedDeliveries
 from kvart.formats import fields
 from kvart.formats.json_message import figure_lists
+from kvart.formats.json_message.entries import LISTS
 from kvart.formats.json_message.reader import read_json
 from kvart.formats.reading import read_message
 from kvart.formats.tables import plain_sheet, plain_text
@@ -160,7 +162,7 @@ QUALITIES = st.sampled_from(["null", '"estimated"', '["estimated", null]', '["me
 @settings(deadline=None)
 @given(
     st.lists(st.tuples(FIGURE_LISTS, QUALITIES, st.sampled_from(["PT15M", "PT1H"])), max_size=5),
-    st.sampled_from(["values", "values", "values", "energies"]),
+    st.just("values") | st.sampled_from(list(LISTS)),
     st.sampled_from([1, 10, 1000]),
 )
 def test_json_reads_alike(entries, name, batch_bytes):
@@ -170,6 +172,15 @@ def test_json_reads_alike(entries, name, batch_bytes):
 
     with mock.patch.object(figure_lists, "BATCH_BYTES", batch_bytes):
         assert_read_alike(read_json, body.encode())
+
+
+def test_a_list_of_kwh_outside_values_is_read_too():
+    entry = {"seller": "1", "buyer": "2", "start": "2026-09-01T00:00Z", "resolution": "PT15M", "kwh": ["1.5", "2"]}
+    body = json.dumps({"id": "1", "sender": "2", "created": "2026-09-02T00:00Z", "fixed_deliveries": [entry]})
+
+    (document,) = read_json(body.encode()).documents
+
+    assert document.market == [FixedDeliveries("fixed_deliveries[0]", "1", "2", mock.ANY, [1_500_000, 2_000_000])]
 
 
 @settings(deadline=None)

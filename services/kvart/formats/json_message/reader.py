@@ -49,9 +49,7 @@ def read_json(body: bytes, *, fast: bool = True) -> Message:
 
     first = document_of(own)
     for name, shape in LISTS.items():
-        items = _drained(content.get(name) or [])
-        paired = with_figures(items) if shape is Values else ((item, None) for item in items)
-        for index, (item, figures) in enumerate(paired):
+        for index, (item, figures) in enumerate(with_figures(_drained(content.get(name) or []))):
             where, document = f"{name}[{index}]", first
             try:
                 entry = shape.model_validate(item)

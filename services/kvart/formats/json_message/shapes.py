@@ -1,6 +1,7 @@
 """What all the JSON message's objects have in common."""
 
 from abc import abstractmethod
+from sys import intern
 
 from pydantic import BaseModel, ConfigDict
 
@@ -14,7 +15,9 @@ class Shape(BaseModel):
 
     def stated(self, *left_out: str) -> Attributes:
         """Return the fields that the sender wrote, nulls included."""
-        return {name: value for name, value in self if name in self.model_fields_set and name not in left_out}
+        names = self.model_fields_set.difference(left_out)
+        # Most points say the same few things, and a large message should hold each of them once.
+        return {name: intern(value) if isinstance(value, str) else value for name, value in self if name in names}
 
 
 class Identity(Shape):

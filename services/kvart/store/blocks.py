@@ -90,8 +90,8 @@ class Values:
     ) -> None:
         self._connection, self._points, self._start, self._stop = connection, points, start, stop
         self._indices = {point: index for index, point in enumerate(points)}
-        query = within(connection, select(blocks), points, days_of(start, stop))
-        self._blocks: list[_Block] = list(map(tuple, connection.execute(query).all()))
+        found = bulk.fetch(connection, blocks, {blocks.c.day: days_of(start, stop), blocks.c.point: points})
+        self._blocks: list[_Block] = list(map(tuple, found))
         self._channels = [(self._indices[each[_POINT]], each[_CHANNEL]) for each in self._blocks]
         self._channels += new_channels
 

@@ -9,6 +9,7 @@ from sqlalchemy import (
     Column,
     ColumnElement,
     Connection,
+    Row,
     Select,
     Table,
     any_,
@@ -25,6 +26,7 @@ from sqlalchemy.types import UserDefinedType
 from kvart.store import arrays, partitions
 
 OnConflict = Literal["fail", "keep", "replace", "add"]
+Keys = Mapping[Column[Any], Collection[Any]]
 S = TypeVar("S", bound=Select[*tuple[Any, ...]])
 
 
@@ -53,7 +55,7 @@ def one_of(connection: Connection, column: ColumnElement[Any], values: Collectio
     return column == any_(bindparam(None, _array_of(column)(values), type_=_AS_IT_IS))
 
 
-def look_up(connection: Connection, query: S, keys: Mapping[Column[Any], Collection[Any]]) -> S:
+def look_up(connection: Connection, query: S, keys: Keys) -> S:
     """Narrow a query to every combination of some columns' values, and probe the index once for each.
 
     Given `one_of`, PostgreSQL before version 17 uses only the columns of the index that come before it, and sifts the
@@ -71,6 +73,27 @@ def look_up(connection: Connection, query: S, keys: Mapping[Column[Any], Collect
     return _probing(query, [{column: sorted(set(keys[column]))} for column in several]) if several else query
 
 
+def fetch(connection: Connection, table: Table, keys: Keys) -> Sequence[Row[Any]]:
+    """Return whole rows as `look_up` finds them, without the millisecond that it takes to build the query."""
+    if connection.dialect.name == "sqlite" or not all(keys.values()):
+        return connection.execute(look_up(connection, select(table), keys)).all()
+    sources, conditions, given = [], [], {}
+    for column, values in keys.items():
+        name, ordered = column.name, sorted(set(values))
+        if len(ordered) == 1:
+            conditions.append(f'"{name}" = %({name})s')
+            given[name] = ordered[0]
+            continue
+        sources.append(f"unnest(%({name})b) key_{name}, ")
+        conditions.append(f'"{name}" = key_{name}')
+        given[name] = _array_of(column)(ordered)
+        if name == "day":
+            conditions.append(f"day BETWEEN {ordered[0]:d} AND {ordered[-1]:d}")
+    names = ", ".join(f'"{column.name}"' for column in table.columns)
+    probe = f"SELECT {names} FROM {table.name} WHERE {' AND '.join(conditions)} OFFSET 0"
+    return connection.exec_driver_sql(f"SELECT found.* FROM {''.join(sources)}LATERAL ({probe}) found", given).all()
+
+
 def look_up_rows(
     connection: Connection, query: S, columns: Sequence[Column[Any]], rows: Collection[tuple[Any, ...]]
 ) -> S:
@@ -81,7 +104,7 @@ def look_up_rows(
     return _probing(query, [dict(zip(columns, zip(*sorted(set(rows)), strict=True), strict=True))])
 
 
-def remove(connection: Connection, table: Table, keys: Mapping[Column[Any], Collection[Any]]) -> None:
+def remove(connection: Connection, table: Table, keys: Keys) -> None:
     """Delete what `look_up` finds in a table that has no partitions, and that the caller's locks keep still."""
     if connection.dialect.name == "sqlite":
         connection.execute(delete(table).where(*(one_of(connection, *each) for each in keys.items())))

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import Connection, delete, select
+from sqlalchemy import Connection, delete, select, tuple_
 
 from kvart.domain.hints import Hints
 from kvart.domain.placement import History, Placement
@@ -58,8 +58,8 @@ def save(connection: Connection, position: int, changes: Mapping[str, tuple[Poin
 
 def histories(connection: Connection, ids: Collection[str]) -> defaultdict[str, list[tuple[int, Timeline[Placement]]]]:
     found: defaultdict[str, list[tuple[int, Timeline[Placement]]]] = defaultdict(list)
-    query = select(point_history).where(bulk.one_of(connection, point_history.c.point, ids))
-    for point, position, text in connection.execute(query.order_by(point_history.c.position)):
+    query = bulk.look_up(connection, select(point_history), {point_history.c.point: ids})
+    for point, position, text in connection.execute(query.order_by(query.selected_columns.position)):
         found[point].append((position, _timeline(text)))
     return found
 
@@ -73,8 +73,13 @@ def by_history(connection: Connection, ids: Collection[str]) -> dict[History, li
 
 def ever_in(connection: Connection, area: str, *, after: str = "", limit: int | None = None) -> list[str]:
     """Return the points that have at any time counted in an area, in order."""
-    query = select(point_areas.c.point).where(point_areas.c.area == area, point_areas.c.point > after)
-    return list(connection.scalars(query.order_by(point_areas.c.point).limit(limit)))
+    if limit is None:
+        query = select(point_areas.c.point).where(point_areas.c.area == area, point_areas.c.point > after)
+        return list(connection.scalars(query.order_by(point_areas.c.point)))
+    # Asked for an area that its statistics do not know, PostgreSQL would sort all the rest of it for each page.
+    key = point_areas.c.area, point_areas.c.point
+    page = select(*key).where(tuple_(*key) > (area, after)).order_by(*key).limit(limit).subquery()
+    return list(connection.scalars(select(page.c.point).where(page.c.area == area).order_by(page.c.point)))
 
 
 def _state_text(state: PointState) -> str:

@@ -67,8 +67,8 @@ def clear_due(
     connection: Connection, area: str, what: What, needs: Collection[str], period: int, points: Collection[str]
 ) -> None:
     column = due_points.c
-    keys = {column.area: [area], column.what: [what], column.need: needs, column.start: [period], column.point: points}
-    bulk.remove(connection, due_points, keys)
+    own: bulk.Keys = {column.area: [area], column.what: [what], column.start: [period]}
+    bulk.remove(connection, due_points, {**own, column.need: needs, column.point: points})
 
 
 def load(connection: Connection, area: str, what: What, period: int, points: Sequence[str]) -> dict[str, bytes]:

@@ -27,8 +27,9 @@ def add_sums(connection: Connection, area: str, view: View, changes: Mapping[tup
         return
     table = series_days
     own = table.c.area == area, table.c.view == view
-    query = bulk.look_up_rows(connection, select(table).where(*own), (table.c.day, table.c.series), places)
-    stored = [row for row in connection.execute(query) if (row.day, row.series) in places]
+    days, names = map(set, zip(*places, strict=True))
+    keys: bulk.Keys = {table.c.area: [area], table.c.view: [view], table.c.day: days, table.c.series: names}
+    stored = [row for row in bulk.fetch(connection, table, keys) if (row.day, row.series) in places]
     sums = np.stack(list(changes.values()))
     sums[[places[row.day, row.series] for row in stored]] += _unpack(stored)
     check_size(sums)

@@ -13,8 +13,8 @@ from kvart.store import bulk
 def load(connection: Connection, table: Table, subjects: Collection[str]) -> defaultdict[str, list[Statement]]:
     found: defaultdict[str, list[Statement]] = defaultdict(list)
     if subjects:
-        query = select(table).where(bulk.one_of(connection, table.c.subject, subjects)).order_by(table.c.position)
-        for subject, _, text in connection.execute(query):
+        query = bulk.look_up(connection, select(table), {table.c.subject: subjects})
+        for subject, _, text in connection.execute(query.order_by(query.selected_columns.position)):
             found[subject] += _parsed(text)
     return found
 

@@ -1,0 +1,115 @@
+"""A lookup on PostgreSQL reads the rows that it asks for and no others, however old the statistics are."""
+
+import numpy as np
+import pytest
+from sqlalchemy import event
+
+from kvart.domain.calendar import day_start
+from kvart.domain.placement import SeriesKey
+from kvart.settlement.ledger import Ledger
+from kvart.store import (
+    blocks,
+    completeness,
+    journal,
+    links,
+    outbound,
+    partitions,
+    points,
+    reported_points,
+    series,
+    statements,
+)
+from kvart.store.packing import pack_rows
+from kvart.store.tables import point_statements
+
+ROWS, ASKED = 20_000, [f"p{number:06}" for number in range(500, 550)]
+OLD_DAY, DAY = 20_500, 20_501
+PACKED = f"'\\x{pack_rows(np.ones((1, 96), np.int64))[0].hex()}'"
+STAMP = "repeat('1', 24)::bytea"
+KEY = SeriesKey("monthly")
+KEY_TEXT = """'["monthly",null,null,null,null,null]'"""
+
+# A row for each point `p`, numbered `n`. Whatever leads the key is in {new}, and so unknown to old statistics.
+COLUMNS = {
+    "blocks": f"{{new}}, p, '', 9, {PACKED}, {PACKED}, {STAMP}",
+    "superseded_blocks": f"{{new}}, p, '', 9, 1, {PACKED}, {PACKED}, {STAMP}",
+    "documents": "'{new}', p, 0, '', n, 0",
+    "series_days": f"'{{new}}', 'current', n, {KEY_TEXT}, {PACKED}, {PACKED}, {PACKED}",
+    "monthly_totals": f"'A', {{new}}, {KEY_TEXT}, p, 1, 1",
+    "reported_points": "{new}, 'A', 'point values', p, ''",
+    "due_points": "'A', 'point values', '', {new}, p",
+    "links": "'{new}', p, p || '{new}'",
+    "points": "p || '{new}', ''",
+    "point_statements": "p || '{new}', 1, '[]'",
+    "point_history": "p || '{new}', 1, '[]'",
+    "outbound": "n + {new}::bigint * 1000000, p || '{new}', '', '', '', '', '', 0, 0, 0, 0, '', '', ''",
+}
+NAMED = [f"{name}{DAY}" for name in ASKED]
+
+
+def values(connection, first=DAY):
+    return blocks.Values(connection, ASKED, day_start(first), day_start(DAY + 1))
+
+
+LOOKUPS = {
+    "a day": values,
+    "several days": lambda c: values(c, OLD_DAY),
+    "earlier versions": lambda c: values(c).as_known(((day_start(DAY), day_start(DAY + 1), 5),)),
+    "a channel": lambda c: blocks.points_with_channel(c, ASKED, [DAY], ""),
+    "a prefix": lambda c: blocks.points_with_prefix(c, ASKED, [DAY], [""]),
+    "stamps": lambda c: list(blocks.stamped_periods(c, ASKED, [DAY])),
+    "completeness": lambda c: completeness.measured_throughout(c, ASKED, [DAY]),
+    "documents": lambda c: journal.digests(c, [(str(DAY), name, 0) for name in ASKED]),
+    "sums": lambda c: series.add_sums(c, str(DAY), "current", {(n, KEY): np.ones((3, 96), int) for n in range(1, 51)}),
+    "monthly totals": lambda c: series.monthly_totals_of(c, "A", DAY, KEY, ASKED),
+    "what was reported": lambda c: reported_points.load(c, "A", "point values", DAY, ASKED),
+    "what is due": lambda c: reported_points.clear_due(c, "A", "point values", ["", "other"], DAY, ASKED),
+    "links": lambda c: links.reached_from(c, NAMED, []),
+    "point locks": lambda c: points.lock(c, NAMED),
+    "statements": lambda c: statements.load(c, point_statements, NAMED),
+    "histories": lambda c: points.histories(c, NAMED),
+    "outbound": lambda c: outbound.load(c, NAMED, lock=True),
+}
+
+
+@pytest.fixture(scope="module", params=["fresh", "stale"])
+def ledger(request, _new_postgres_url):
+    with Ledger.open(_new_postgres_url()) as ledger:
+        with ledger.database.writing() as connection:
+            for table in ("blocks", "superseded_blocks"):
+                partitions.provide(connection, table, [DAY])
+            for table, columns in COLUMNS.items():
+                holder = f"{table}_2026" if "blocks" in table else table
+                connection.exec_driver_sql(f"ALTER TABLE {holder} SET (autovacuum_enabled = off)")
+                for day, count in ((OLD_DAY, 1000), (DAY, ROWS)):
+                    connection.exec_driver_sql(
+                        f"INSERT INTO {holder} SELECT {columns.format(new=day)} FROM generate_series(1, {count}) n, "
+                        "concat('p', lpad(n::text, 6, '0')) p"
+                    )
+                    if day == OLD_DAY or request.param == "fresh":
+                        connection.exec_driver_sql(f"ANALYZE {holder}")
+            connection.commit()
+        yield ledger
+
+
+def rows_read(node):
+    own = node["Actual Rows"] + node.get("Rows Removed by Filter", 0) if "Relation Name" in node else 0
+    return own * node["Actual Loops"] + sum(map(rows_read, node.get("Plans", ())))
+
+
+@pytest.mark.parametrize("what", LOOKUPS)
+def test_a_lookup_reads_no_more_than_it_asks_for(ledger, what):
+    sent = []
+    with ledger.database.writing() as connection:
+        event.listen(connection, "before_cursor_execute", lambda *given: sent.append(given[2:4]))
+        LOOKUPS[what](connection)
+
+    with ledger.database.writing() as connection:
+        plans = [
+            connection.exec_driver_sql(f"EXPLAIN (ANALYZE, BUFFERS, FORMAT JSON) {sql}", given).scalar()[0]["Plan"]
+            for sql, given in sent
+            if sql.startswith(("SELECT", "DELETE"))
+        ]
+
+    assert len(ASKED) <= max(map(rows_read, plans)) <= 2 * len(ASKED)
+    assert max(plan["Shared Hit Blocks"] + plan["Shared Read Blocks"] for plan in plans) <= 10 * len(ASKED)

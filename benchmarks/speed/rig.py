@@ -146,10 +146,12 @@ def take(ledger: Ledger, *bodies: bytes) -> list[Receipt]:
     return receipts
 
 
-def consumed_wh(ledger: Ledger, area: str, day: date, days: int = 1) -> dict[str | None, Decimal]:
+def consumed_wh(
+    ledger: Ledger, area: str, day: date, days: int = 1, view: str = "current"
+) -> dict[str | None, Decimal]:
     """Return each supplier's consumption, as kvart's series have it."""
     period = (start_of(day + timedelta(days=offset)).isoformat() for offset in (0, days))
-    found = area_series(ledger, area, *period).series
+    found = area_series(ledger, area, *period, view).series
     return {each.supplier: Decimal(each.total_kwh) * 1000 for each in found if each.kind == "consumption"}
 
 

@@ -179,6 +179,13 @@ def test_the_waiting_list_prices_nothing_and_reads_no_finished_record_for_its_no
     assert listed() == []
 
 
+def test_the_waiting_list_reads_no_finnish_record_for_a_notice_that_is_never_due(clerk, monkeypatch):
+    corrected(clerk, values(5), terms={"country": "FI", "zone": "FI"})
+
+    monkeypatch.delattr(waiting, "_tasks")
+    assert clerk.get("waiting", what="notice")["items"] == []
+
+
 def test_a_step_on_a_version_that_is_no_longer_the_newest_is_refused(clerk, priced):
     clerk.send(values=[values(20_000)])
 

@@ -34,7 +34,7 @@ class Filter:
     case_id: str | None = None
     # The id of a message that the record is due to.
     message: str | None = None
-    # Records in these statuses match only while they have no `notify` in their history.
+    # Records in these statuses match only while they are Swedish and have no `notify` in their history.
     only_unnotified: Collection[str] = ()
     start: int | None = None
     stop: int | None = None
@@ -156,7 +156,8 @@ def _conditions(connection: Connection, wanted: Filter) -> Iterator[ColumnElemen
     if wanted.only_unnotified:
         # In the stored JSON, a step is a list that begins with its event and its time.
         unnotified = func.replace(column.record, '["notify","2', "") == column.record
-        yield column.status.not_in(wanted.only_unnotified) | unnotified
+        swedish = func.replace(column.record, '"country":"FI"', "") == column.record
+        yield column.status.not_in(wanted.only_unnotified) | (unnotified & swedish)
     if wanted.statuses:
         yield column.status.in_(wanted.statuses)
     if wanted.method is not None:

@@ -1,20 +1,22 @@
 """Work that must not ask the database once per point or record. The time that it takes is for the benchmark."""
 
+import re
 from contextlib import contextmanager
 
 import pytest
 from sqlalchemy import event
 
+from kvart.settlement.ledger import Ledger
 from kvart.settlement.limitations import limitations_of
 from kvart.settlement.verify import check_sums
-from kvart.store import areas, journal, records
+from kvart.store import areas, bulk, journal, points, records, tables
 from tests.support.messages import area, point, values
 
 
 @contextmanager
 def statements_of(connection):
     run = []
-    event.listen(connection, "before_cursor_execute", lambda *arguments: run.append(arguments[2]))
+    event.listen(connection, "before_cursor_execute", lambda *arguments: run.append(arguments[2:4]))
     yield run
 
 
@@ -59,3 +61,21 @@ def test_the_journal_is_walked_a_page_at_a_time(service, two_areas, monkeypatch)
         assert list(journal.every_position(connection)) == [1, 2, 3, 4, 5, 6]
 
     assert len(run) == 3
+
+
+def test_pages_of_an_areas_points_end_with_the_area(service, two_areas):
+    with service.ledger.reading() as connection:
+        pages = [points.ever_in(connection, "FEW", after=after, limit=3) for after in ("", "FEW-00", "FEW-01")]
+
+    assert pages == [["FEW-00", "FEW-01"], ["FEW-01"], []]
+
+
+def test_a_page_of_a_new_areas_points_does_not_read_the_rest_of_them(postgres_url):
+    with Ledger.open(postgres_url) as ledger, ledger.database.writing() as connection:
+        bulk.write(connection, tables.point_areas, [("NEW", f"{number:018}") for number in range(30_000)])
+        with statements_of(connection) as run:
+            assert len(points.ever_in(connection, "NEW", limit=2000)) == 2000
+        [(statement, parameters)] = run
+        plan = "".join(connection.exec_driver_sql(f"EXPLAIN (ANALYZE, COSTS OFF) {statement}", parameters).scalars())
+
+    assert max(map(int, re.findall(r"rows=(\d+)", plan))) == 2000

@@ -49,7 +49,7 @@ def measure(rig: Rig) -> Iterator[Finding]:
                 f"A switch of {stock.network.size:,} points a closed year back, against their ingest, {kind}",
                 [cost.seconds / sum(loads)],
                 at_most=3,
-                note=f"{cost.seconds:.0f} s against {sum(loads):.0f} s; group kept, {SESSION_SECONDS} s session",
+                note=f"{cost.seconds:.3g} s against {sum(loads):.3g} s; group kept, {SESSION_SECONDS} s session",
             )
             costs["survey"] = cost_of(rig, jobs.survey, urls[1], start_of(year[-1] + timedelta(days=1)))
             yield peak_memory(f"Peak memory with a year of {stock.network.size:,} points, {kind}", costs)

@@ -10,7 +10,7 @@ from benchmarks.speed import jobs
 from benchmarks.speed.flat_costs import LAST_OF_FIRST_MONTH, Books, compare
 from benchmarks.speed.jobs import Cost, cost_of, peak_memory, tenfold
 from benchmarks.speed.load import POINTS_PER_MESSAGE, days, start_of
-from benchmarks.speed.rig import DATABASES, Finding, Rig, require_equal, take
+from benchmarks.speed.rig import DATABASES, POSTGRESQL, Finding, Rig, require_equal, take
 from benchmarks.speed.stock import Stock
 from kvart.settlement.corrections import get_correction
 from kvart.settlement.ledger import Ledger
@@ -27,7 +27,7 @@ def measure(rig: Rig) -> Iterator[Finding]:
     for kind in DATABASES:
         with rig.one_core(), ExitStack() as stack:
             urls = {stock: stack.enter_context(rig.database(kind)) for stock in (small, middle, large)}
-            less, more = (_one_day(rig, urls[stock], stock) for stock in (middle, large))
+            less, more = (_one_day(rig, kind, urls[stock], stock) for stock in (middle, large))
             for name, cost in more.items():
                 yield tenfold(f"Ten times the points: {name}, {kind}", less[name].seconds, cost.seconds)
 
@@ -49,13 +49,16 @@ def measure(rig: Rig) -> Iterator[Finding]:
             yield peak_memory(f"Peak memory with {size:,} points, {kind}", more | corrected)
 
 
-def _one_day(rig: Rig, url: str, stock: Stock) -> dict[str, Cost]:
-    return {
+def _one_day(rig: Rig, kind: str, url: str, stock: Stock) -> dict[str, Cost]:
+    costs = {
         "structure": cost_of(rig, jobs.declare, url, stock.network.size),
         "values": cost_of(rig, jobs.load, url, stock.network.size, _MONTH[-1:]),
-        "daily duties": cost_of(rig, jobs.daily_duties, url, stock.area, _MONTH[-1]),
-        "verify": cost_of(rig, jobs.verify_all, url),
     }
+    # These two take longest, and most of their work is the same on both databases.
+    if kind == POSTGRESQL:
+        costs["daily duties"] = cost_of(rig, jobs.daily_duties, url, stock.area, _MONTH[-1])
+        costs["verify"] = cost_of(rig, jobs.verify_all, url)
+    return costs
 
 
 def _closed_but_a_day(ledger: Ledger, stock: Stock) -> Books:

@@ -38,7 +38,7 @@ Direction = Literal["in", "out"]
 Quality = Literal["measured", "estimated"]
 Edition = Annotated[Literal["current", "2013"], BeforeValidator(lambda value: "2013" if value == b"2013" else value)]
 
-_QUALITIES_OR_NULL = {**QUALITIES, None: MEASURED}
+_QUALITIES_OR_NULL: dict[str | None, int] = {None: MEASURED, "measured": MEASURED, "estimated": ESTIMATED}
 _QUALITY_SCHEMA = {"enum": [*QUALITIES, None]}
 
 

@@ -1,4 +1,4 @@
-"""Reads over HTTP while large messages are taken from Kafka at full rate, beside the same reads with nothing else on."""
+"""Reads over HTTP while large messages are taken from Kafka at full rate, beside the same reads when idle."""
 
 import time
 from collections.abc import Callable, Iterator

@@ -23,12 +23,12 @@ def door(monkeypatch):
     door.bodies = lambda: [delivery.body for batch in door.batches for delivery in batch]
     door.open.set()
 
-    def watched(ledger, deliveries):
+    def watched(ledger, deliveries, **options):
         door.batches.append(deliveries)
         door.open.wait(PATIENCE_SECONDS)
         if any(delivery.body == door.fault for delivery in deliveries):
             raise ZeroDivisionError
-        return ingest(ledger, deliveries)
+        return ingest(ledger, deliveries, **options)
 
     monkeypatch.setattr(service, "ingest", watched)
     return door

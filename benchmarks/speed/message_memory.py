@@ -91,7 +91,7 @@ SHAPES: dict[str, Shape] = {
     "XML": a_day(writers.elhub),
     "CSV": a_day(writers.datahub_csv),
     ".xlsx": a_day(writers.workbook, _unpacked_size),
-    "gzipped JSON": packed(a_day(writers.json_strings)),
+    "gzipped CSV": packed(a_day(writers.datahub_csv)),
     "JSON of one-digit values": one_digit_values,
 }
 # At the largest size these have up to two million points, and take many minutes.

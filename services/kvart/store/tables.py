@@ -178,6 +178,18 @@ cases = Table(
 )
 runs = _keyed("runs", {"half_year": Integer}, position=BigInteger)
 
+# Suppliers' requests. `record` holds all of one; the other columns are for finding it, and empty where it has none.
+switches = _keyed(
+    "switches",
+    {"id": Name},
+    number=BigInteger,
+    **dict.fromkeys(("kind", "status", "point", "area", "supplier", "loser"), Name),
+    record=Text,
+)
+Index(None, switches.c.number)
+for _name in ("status", "point", "supplier", "loser"):
+    Index(None, switches.c[_name], switches.c.number)
+
 # Prices, rates and actors. An empty value clears the place.
 quotes = _keyed("quotes", {"series": Name, "place": Integer, "arrival": BigInteger}, created=BigInteger, value=Text)
 locks = _keyed("locks", {"id": Name}, state=Text)

@@ -16,7 +16,7 @@ from kvart.settlement.ingest import Delivery
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.tokens import create_token
 from kvart.settlement.verify import verify
-from kvart.store import copying, schema
+from kvart.store import copying, partitions, schema
 from kvart.store.database import Database
 from tests.operations.commands import run
 from tests.support.messages import Clerk, area, point, values
@@ -40,7 +40,9 @@ def restore(url, path):
 def contents(url):
     with closing(Database(url)) as database, database.reading() as connection:
         found = MetaData()
-        found.reflect(connection)
+        # A partition's rows are read through its table.
+        parts = [each.name for each in partitions.listed(connection)] if partitions.are_used(connection) else []
+        found.reflect(connection, only=lambda name, _: name not in (*parts, partitions.LIST))
         return {name: set(map(tuple, connection.execute(select(table)))) for name, table in found.tables.items()}
 
 

@@ -15,6 +15,8 @@ from kvart.settlement.ingest import Delivery, ingest
 from kvart.settlement.ledger import Ledger
 from tests.support.messages import P2, area, message, point, values
 
+IS_A_WRITER = "SELECT 1 FROM pg_locks WHERE pid = pg_backend_pid() AND locktype = 'advisory'"
+
 
 @pytest.fixture
 def database_url(postgres_url):
@@ -34,8 +36,15 @@ def closing(ledger):
 def held_before_commit(service, work):
     """Run `work` up to its commit, and let it commit when the block ends. Yields a function to start other work."""
     arrived, released = threading.Event(), threading.Event()
+
+    def hold(connection):
+        # A new year's partition is committed on the side, without the lock that the ledger's writers share.
+        if connection.connection.execute(IS_A_WRITER).fetchone():
+            arrived.set()
+            released.wait(60)
+
     with Ledger.open(service.settings.database_url, service.ledger.clock) as ledger, ThreadPoolExecutor() as pool:
-        event.listen(ledger.database.engine, "commit", lambda _: (arrived.set(), released.wait(60)))
+        event.listen(ledger.database.engine, "commit", hold)
         held = pool.submit(work, ledger)
         assert arrived.wait(60), held.exception(0)
         try:

@@ -49,6 +49,8 @@ class Settings(BaseSettings):
     settlement_body: str | None = Field(default=None, pattern=_EDIEL_ID)
     certificate_registry: str | None = Field(default=None, pattern=_EDIEL_ID)
     acknowledge: bool = True
+    # `auto` is in areas that name an assigned supplier, or where kvart has answered a supplier's request.
+    unasked_notices: Literal["auto", "on", "off"] = "auto"
 
     kafka_bootstrap_servers: str | None = None
     kafka_consumer_group: str = "kvart"

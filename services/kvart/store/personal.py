@@ -33,6 +33,7 @@ PLACES = (
     Place(tables.outbound.c.body, "compressed message", is_large=True),
     Place(tables.outbound.c.answers, "message", is_large=True),
     Place(tables.duties.c.note, "text", is_large=True),
+    Place(tables.owed_notices.c.notice, "text", is_large=True),
     Place(tables.audit.c.details, "message"),
     Place(tables.held_uploads.c.details, "message", is_dropped=True),
     Place(tables.held_uploads.c.body, "message", is_dropped=True),

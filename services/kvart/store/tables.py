@@ -68,6 +68,19 @@ point_history = _keyed("point_history", {"point": Name, "position": BigInteger},
 point_areas = _keyed("point_areas", {"area": Name, "point": Name})
 Index(None, point_areas.c.point)
 
+# `received` is a date, and an unsaid `case_id` is empty.
+disputes = _keyed(
+    "disputes",
+    {"point": Name, "position": BigInteger},
+    supplier=Name,
+    start=Integer,
+    case_id=Name,
+    received=Name,
+    at=BigInteger,
+)
+# Points where a start has at some time fallen within a contract's term. With the disputed, only these can have flags.
+contested_points = _keyed("contested_points", {"point": Name})
+
 areas = _keyed("areas", {"id": Name}, state=Text)
 area_statements = _keyed("area_statements", {"subject": Name, "position": BigInteger}, statements=Text)
 closings = _keyed(
@@ -227,6 +240,19 @@ outbound = Table(
     Index(None, "recipient", "number"),
     Index(None, "area", "number"),
     Index(None, "verdict", "number"),
+    sqlite_autoincrement=True,
+)
+# `notice` holds all of it; the other columns are for finding it. `next_try` is null once it is done.
+owed_notices = Table(
+    "owed_notices",
+    metadata,
+    Column("number", Serial, primary_key=True),
+    Column("area", Name, nullable=False),
+    Column("point", Name, index=True),
+    Column("due", BigInteger, nullable=False),
+    Column("next_try", BigInteger, index=True),
+    Column("notice", Text, nullable=False),
+    Index(None, "area", "due"),
     sqlite_autoincrement=True,
 )
 received_sums = _keyed(

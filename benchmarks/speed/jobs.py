@@ -9,15 +9,17 @@ from datetime import UTC, date, datetime, timedelta
 from multiprocessing import get_context
 from pathlib import Path
 from resource import RUSAGE_SELF, getrusage
-from time import monotonic, sleep
+from time import monotonic, perf_counter, sleep
 from typing import Any, NamedTuple
 
+import zstandard
 from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaError
 from sqlalchemy import func, select
 
-from benchmarks.speed.load import Network, start_of
+from benchmarks.speed.load import start_of
 from benchmarks.speed.rig import Finding, Rig, WrongResultError, require_equal, take, timed
-from benchmarks.speed.stock import Stock, moved_wh
+from benchmarks.speed.stock import moved_wh
 from kvart.consumer.service import run_consumer
 from kvart.domain.calendar import BEGINNING, FOREVER
 from kvart.kafka.backlog import wait_for_backlog
@@ -60,12 +62,14 @@ def tenfold(what: str, small: float, large: float, *, growth: float = 10) -> Fin
     return Finding(what, [large / small * 10 / growth], at_most=12, note=f"{large:.3g} s against {small:.3g} s")
 
 
-def declare(ledger: Ledger, size: int) -> float:
-    return sum(timed(take, ledger, body)[1] for body in Network(size).structure())
-
-
-def load(ledger: Ledger, size: int, days: Sequence[date]) -> float:
-    return sum(Stock(size).load(ledger, days))
+def ingest_packed(ledger: Ledger, bodies: Sequence[bytes]) -> float:
+    """The messages come ready and compressed, so that little of the generator's memory counts as kvart's."""
+    seconds = 0.0
+    for body in map(zstandard.decompress, bodies):
+        started = perf_counter()
+        take(ledger, body)
+        seconds += perf_counter() - started
+    return seconds
 
 
 def daily_duties(ledger: Ledger, area: str, day: date) -> float:
@@ -106,10 +110,6 @@ def verify_all(ledger: Ledger) -> float:
     return seconds
 
 
-def ingest_one(ledger: Ledger, body: bytes) -> float:
-    return timed(take, ledger, body)[1]
-
-
 def list_records(ledger: Ledger, supplier: str, expected_wh: int) -> float:
     found, seconds = timed(moved_wh, ledger, supplier)
     require_equal(f"the records of {supplier}", found, expected_wh)
@@ -147,10 +147,14 @@ def consume_one(ledger: Ledger, address: str, body: bytes) -> float:
 
 async def _members(settings: Settings) -> set[str]:
     """A member that is thrown out comes back under a new id."""
-    async with open_admin(settings) as admin:
-        if settings.kafka_consumer_group not in (group[0] for group in await admin.list_consumer_groups()):
+    try:
+        async with open_admin(settings) as admin:
+            [response] = await admin.describe_consumer_groups([settings.kafka_consumer_group])
+    except KafkaError as error:
+        # A new broker takes a moment to set up its groups.
+        if error.retriable:
             return set()
-        [response] = await admin.describe_consumer_groups([settings.kafka_consumer_group])
+        raise
     [group] = response.to_object()["groups"]
     return {member["member_id"] for member in group["members"]} if group["state"] == "Stable" else set()
 

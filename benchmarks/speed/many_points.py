@@ -1,16 +1,19 @@
 """An area of 100,000 points, beside one of 10,000 and one of 1,000."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import timedelta
 from decimal import Decimal
 from time import perf_counter
 
+import zstandard
+
 from benchmarks.speed import jobs
 from benchmarks.speed.flat_costs import LAST_OF_FIRST_MONTH, Books, compare
 from benchmarks.speed.jobs import Cost, cost_of, peak_memory, tenfold
-from benchmarks.speed.load import POINTS_PER_MESSAGE, days, start_of
-from benchmarks.speed.rig import DATABASES, POSTGRESQL, Finding, Rig, require_equal, take
+from benchmarks.speed.load import POINTS_PER_MESSAGE, days, start_of, utilts
+from benchmarks.speed.rig import DATABASES, POSTGRESQL, Finding, Rig, consumed_wh, require_equal, take
 from benchmarks.speed.stock import Stock
 from kvart.settlement.corrections import get_correction
 from kvart.settlement.ledger import Ledger
@@ -50,15 +53,22 @@ def measure(rig: Rig) -> Iterator[Finding]:
 
 
 def _one_day(rig: Rig, kind: str, url: str, stock: Stock) -> dict[str, Cost]:
+    values = replace(stock.values, day=_MONTH[-1])
     costs = {
-        "structure": cost_of(rig, jobs.declare, url, stock.network.size),
-        "values": cost_of(rig, jobs.load, url, stock.network.size, _MONTH[-1:]),
+        "structure": _ingest(rig, url, stock.network.structure()),
+        "values": _ingest(rig, url, map(utilts, values.in_parts())),
     }
+    with Ledger.open(url) as ledger:
+        require_equal(kind, consumed_wh(ledger, stock.area, values.day), stock.network.by_supplier(values))
     # These two take longest, and most of their work is the same on both databases.
     if kind == POSTGRESQL:
         costs["daily duties"] = cost_of(rig, jobs.daily_duties, url, stock.area, _MONTH[-1])
         costs["verify"] = cost_of(rig, jobs.verify_all, url)
     return costs
+
+
+def _ingest(rig: Rig, url: str, bodies: Iterable[bytes]) -> Cost:
+    return cost_of(rig, jobs.ingest_packed, url, list(map(zstandard.compress, bodies)))
 
 
 def _closed_but_a_day(ledger: Ledger, stock: Stock) -> Books:
@@ -84,7 +94,7 @@ def _corrected(rig: Rig, url: str, stock: Stock) -> dict[str, Cost]:
     """A fifth of the points change supplier for the closed last day."""
     points = stock.network.size // 5
     return {
-        "making them": cost_of(rig, jobs.ingest_one, url, stock.switch(_NEW_SUPPLIER, _MONTH[-1], points)),
+        "making them": _ingest(rig, url, [stock.switch(_NEW_SUPPLIER, _MONTH[-1], points)]),
         "listing them": cost_of(rig, jobs.list_records, url, _NEW_SUPPLIER, stock.values[:points].total_wh),
         "survey": cost_of(rig, jobs.survey, url, _MORNING_AFTER),
     }

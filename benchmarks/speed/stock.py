@@ -8,8 +8,6 @@ from datetime import date, timedelta
 from decimal import Decimal
 from time import perf_counter
 
-import zstandard
-
 from benchmarks.speed.load import COLLECTOR, FIRST_DAY, OPERATOR, Network, Values, brp_of, start_of, utilts
 from benchmarks.speed.rig import consumed_wh, require_equal, take
 from kvart.settlement.closing import close_days, close_month
@@ -38,12 +36,11 @@ class Stock:
             self.network.suppliers, (wh for each in parts for wh in each.wh.sum(axis=1)), strict=False
         ):
             expected[supplier] += int(wh)
-        # Packed, so that the generator's memory does not count as kvart's.
-        bodies = [zstandard.compress(utilts(part), 1) for part in parts]
+        bodies = list(map(utilts, parts))
         for day in days:
             seconds.append(0.0)
-            for part, packed in zip(parts, bodies, strict=True):
-                body = _redated(zstandard.decompress(packed), part, day)
+            for part, first in zip(parts, bodies, strict=True):
+                body = _redated(first, part, day)
                 started = perf_counter()
                 take(ledger, body)
                 seconds[-1] += perf_counter() - started

@@ -40,7 +40,8 @@ class Contribution(NamedTuple):
 def as_posted(sums: Sums, posting: Posting, placement: Placement) -> Sums:
     """Return what the sums of points so placed put into one of their series."""
     # A disconnected point is not expected, so its value must not hide that another's is missing.
-    return sums * np.array([[posting.sign], [placement.connected], [1]])
+    posted: Sums = sums * np.array([[posting.sign], [placement.connected], [1]])
+    return posted
 
 
 def contributions(grid: Grid, timelines: Sequence[Timeline[Placement]]) -> Iterator[Contribution]:

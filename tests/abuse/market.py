@@ -121,6 +121,7 @@ def _settle(clerk, party):
             )
             for kind in KINDS
         ],
+        supplies=[{"point": point_of(party, "finnish"), "event": "start", "at": NOON, "supplier": party}],
         values=_metered(party, settled),
         energies=[energy(monthly_kwh, monthly)],
         readings=[{"point": monthly, "at": NOON, "register": dial}],

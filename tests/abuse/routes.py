@@ -40,6 +40,7 @@ class Use:
 OPEN, OPERATOR, OWN, FILTERED = Access
 DAY = {"from": "2026-09-01", "to": "2026-09-02"}
 MONTHLY, FINNISH = point_of(OWNER, "monthly"), point_of(OWNER, "finnish")
+DISPUTE = {"supplier": OWNER, "at": NOON, "received": "2026-09-01", "in_writing": True, "supplier_told": True}
 
 ROUTES = {
     "GET /healthz": Use(OPEN),
@@ -62,6 +63,8 @@ ROUTES = {
     "GET /v1/areas/{area}/shares/{month}": Use(FILTERED),
     "GET /v1/areas/{area}/shares/{month}.{extension}": Use(FILTERED),
     "GET /v1/areas/{area}/balance-errors": Use(FILTERED, DAY).on(area="FIN"),
+    "GET /v1/areas/{area}/supply-notices": Use(FILTERED).on(area="FIN"),
+    "POST /v1/points/{point}/disputes": Use(OPERATOR, body=DISPUTE).on(point=FINNISH),
     "GET /v1/areas/{area}/missing": Use(OPERATOR, DAY),
     "GET /v1/areas/{area}/checks": Use(OPERATOR, DAY),
     "POST /v1/areas/{area}/closings": Use(OPERATOR, body={"through": "2026-09-01"}),

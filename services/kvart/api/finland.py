@@ -1,17 +1,20 @@
-"""The sums that the Finnish decree adds."""
+"""The sums and notices that the Finnish decree adds."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Query
 
 from kvart.api.areas import AreaId
-from kvart.api.parameters import AnyCaller, From, TheLedger, To
+from kvart.api.parameters import AnyCaller, Cursor, From, Limit, Operator, TheLedger, To
 from kvart.api.points import PointId
 from kvart.api.problems import documented
 from kvart.settlement.balance_errors import BalanceErrors, balance_errors
 from kvart.settlement.balances import Balance, balance_of
+from kvart.settlement.datahub.disputes import DisputeReport, DisputeRequest, report_dispute
+from kvart.settlement.datahub.listing import SupplyNotice, list_supply_notices
 from kvart.settlement.points import Basis
 from kvart.settlement.time_of_use import TimeOfUse, time_of_use
+from kvart.settlement.views import DEFAULT_PAGE, Identifier, Page
 
 router = APIRouter(tags=["Finland"], responses=documented(404, 422))
 
@@ -44,3 +47,23 @@ def get_time_of_use(
 ) -> TimeOfUse:
     """Day and night energy, and that of winter weekdays, in Finnish time."""
     return time_of_use(ledger, point, start, to, view, basis, caller=caller)
+
+
+@router.get("/areas/{area}/supply-notices", responses=documented(409))
+def get_supply_notices(
+    ledger: TheLedger,
+    caller: AnyCaller,
+    area: AreaId,
+    point: Identifier | None = None,
+    flagged: Annotated[bool, Query(description="Only the starts that 3:3 of the decree forbids")] = False,
+    limit: Limit = DEFAULT_PAGE,
+    cursor: Cursor = None,
+) -> Page[SupplyNotice]:
+    """Datahub's notices of starts, ends and cancellations, by point, with their flags and disputes."""
+    return list_supply_notices(ledger, area, point=point, flagged=flagged, limit=limit, cursor=cursor, caller=caller)
+
+
+@router.post("/points/{point}/disputes", responses=documented(403, 409))
+def post_dispute(ledger: TheLedger, caller: Operator, point: PointId, request: DisputeRequest) -> DisputeReport:
+    """Report to Datahub that the customer disputes a new supplier's contract. A repeat sends nothing."""
+    return report_dispute(ledger, point, request, caller=caller)

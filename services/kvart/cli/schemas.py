@@ -45,7 +45,7 @@ def _asyncapi() -> dict[str, Any]:
             {"file": as_it_came | {"headers": headers("reason")}},
         ),
         topics.CORRECTIONS: ("send", "Every new or changed record, at least once.", {"correction": correction}),
-        topics.OUTBOUND: ("send", "Ediel messages that kvart sends.", {"file": as_it_came}),
+        topics.OUTBOUND: ("send", "Ediel messages that kvart sends, and disputes for Datahub.", {"file": as_it_came}),
     }
     return {
         "asyncapi": "3.0.0",

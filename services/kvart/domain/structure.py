@@ -15,7 +15,10 @@ from kvart.domain.statements import Statement, after_cancellations
 from kvart.domain.suppliers import Suppliers, Supply
 
 # These are about the customer. They end with the supply, and only the supplier and the operator see them.
-PERSONAL = ("customer_id", "customer_name", "customer_address", "address", "agent", "reports_to_customer")
+PERSONAL = (
+    *("customer_id", "customer_name", "customer_address", "address", "agent", "reports_to_customer"),
+    *("fixed_term_until", "notice_period_until"),
+)
 
 _OF_ONE_SUPPLY = ("brp", *PERSONAL)
 

@@ -14,6 +14,7 @@ from kvart.domain.calendar import instant_from_microseconds, instant_text, micro
 from kvart.domain.errors import InvalidError
 from kvart.domain.half_years import half_year_text
 from kvart.settlement import cases, chain, closing, curve_closing, events, ingest, runs
+from kvart.settlement.datahub import disputes
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.views import DEFAULT_PAGE, THE_OPERATOR, Caller, Instant, Page, View, parse_instant
 from kvart.store import bulk
@@ -30,6 +31,7 @@ _ACTION_OF_KIND = {
     cases.EVENT: "case.step",
     runs.ISSUE: "run.issue",
     runs.LAPSE: "run.lapse",
+    disputes.DISPUTE: "supply.dispute",
     chain.ERASURE: "erasure",
 }
 _JOURNAL, _NOTED = 0, 1

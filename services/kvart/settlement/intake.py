@@ -16,6 +16,7 @@ from kvart.domain.statements import Statement, statement_of
 from kvart.settlement import screening
 from kvart.settlement.area_changes import restate_areas
 from kvart.settlement.curves import note_energy_periods
+from kvart.settlement.datahub.flagging import flag_starts
 from kvart.settlement.derivation import Derivation, Job
 from kvart.settlement.hinting import rehint
 from kvart.settlement.ledger import Transaction
@@ -71,7 +72,7 @@ class Intake:
             market.add(
                 self._connection, stamp, (quote for fact in submission.document.market for quote in fact.quotes())
             )
-        changes = self._point_changes()
+        changes, said = self._point_changes()
         points.forget(self._connection, self._states.keys() - changes.keys())
         used = self._restated_areas.union(*(state.areas for state in {each.after for each in changes.values()}))
         areas.save(self._connection, (transaction.areas[area] for area in transaction.new_areas & used))
@@ -84,6 +85,7 @@ class Intake:
                 changes[point] = PointChange(point, state, state)
             for point, periods in recheck.items():
                 changes[point].recheck = tuple(periods)
+        flag_starts(transaction, self._stamped(transaction.position), said, changes)
         note_energy_periods(transaction, changes.values())
         unlinked = sorted(changes.keys() - self._reach.points)
         outdated = post(transaction, [changes[point] for point in unlinked], book, tally)
@@ -166,7 +168,7 @@ class Intake:
                 else:
                     submission.signed.add(id(fact))
 
-    def _point_changes(self) -> dict[str, PointChange]:
+    def _point_changes(self) -> tuple[dict[str, PointChange], Statements]:
         position = self._transaction.position
         new = self._declared(position)
         changes = {point: PointChange(point, self._states[point], self._states[point]) for point in new}
@@ -201,7 +203,7 @@ class Intake:
             self._by_point[point][-1].warnings.append(warning)
         for point, warning in take_readings(self._transaction, changes, read, new.keys() | rehinted.keys()):
             self._by_point[point][-1].warnings.append(warning)
-        return changes
+        return changes, said
 
     def _stamped(self, position: int) -> Iterator[tuple[Submission, tuple[int, int]]]:
         for number, submission in enumerate(self._submissions):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from kvart.settlement import cases, chain, closing, curve_closing, events, ingest, runs
+from kvart.settlement.datahub import disputes
 from kvart.settlement.erasure.erasing import record_erasure
 from kvart.settlement.ledger import Ledger, Transaction
 from kvart.store.journal import Archived, Entry
@@ -16,6 +17,7 @@ _COMMANDS: dict[str, Callable[..., object]] = {
     cases.EVENT: cases.take_step,
     runs.ISSUE: runs.issue,
     runs.LAPSE: runs.lapse,
+    disputes.DISPUTE: disputes.record_dispute,
     chain.ERASURE: record_erasure,
 }
 

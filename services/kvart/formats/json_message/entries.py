@@ -26,6 +26,7 @@ from kvart.formats.json_message.scalars import (
     PersonalIdentifier,
     PersonalText,
     Quarter,
+    QuarterText,
     Text,
     number_text,
 )
@@ -116,6 +117,10 @@ class PointAttributes(Placement):
     """The Ediel id of a company that the customer or producer has named to receive the values."""
     reports_to_customer: Identifier | None = None
     """The customer's or producer's own Ediel id, if it has asked for its values as Ediel."""
+    fixed_term_until: QuarterText | None = None
+    """In Finland, the instant at which the customer's fixed-term contract with its supplier runs out."""
+    notice_period_until: QuarterText | None = None
+    """In Finland, the instant at which the period of notice of an open-ended contract runs out."""
     certificates: bool | None = None
     """Whether the plant is entitled to electricity certificates or guarantees of origin."""
     control_meter: Identifier | None = None

@@ -9,7 +9,7 @@ from typing import Annotated
 from pydantic import PlainValidator, WithJsonSchema
 
 from kvart.domain import limits
-from kvart.domain.calendar import FOREVER, quarter_of
+from kvart.domain.calendar import FOREVER, quarter_of, quarter_text
 from kvart.formats import fields
 
 # Stands in for the value of a key that an object has more than once. No field type accepts it.
@@ -76,4 +76,7 @@ Instant = Annotated[
     datetime, PlainValidator(lambda value: _instant(value).astimezone(UTC)), WithJsonSchema(_INSTANT_SCHEMA)
 ]
 Quarter = Annotated[int, PlainValidator(lambda value: quarter_of(_instant(value))), WithJsonSchema(_QUARTER_SCHEMA)]
+QuarterText = Annotated[
+    str, PlainValidator(lambda value: quarter_text(quarter_of(_instant(value)))), WithJsonSchema(_QUARTER_SCHEMA)
+]
 End = Annotated[int, PlainValidator(_end), WithJsonSchema(_QUARTER_SCHEMA)]

@@ -77,7 +77,7 @@ class _Opened(NamedTuple):
     routine: Routine
     created: datetime
     transactions: Stretch
-    count: int
+    transaction_count: int
 
 
 def read_routine(bodies: Sequence[bytes]) -> list[Message | None]:
@@ -92,7 +92,9 @@ def read_routine(bodies: Sequence[bytes]) -> list[Message | None]:
         data = b"".join([*(part.text.data[part.start : part.stop] for part in parts), END])
         transactions, micro_kwh, quality = utilts_fast.scan(Stretch(Text(data, "utf-8", marks), 0, len(data) - 1, 0))
         for number, opened in alike.items():
-            messages[number] = _read(opened, data, list(islice(transactions, opened.count)), micro_kwh, quality)
+            messages[number] = _read(
+                opened, data, list(islice(transactions, opened.transaction_count)), micro_kwh, quality
+            )
     return messages
 
 
@@ -161,7 +163,7 @@ def _point_and_heading(opened: _Opened, segments: bytes) -> tuple[str, Heading] 
     segments = segments[: point.start(1)] + b"0" + segments[point.end(1) :]
     if not (stated := _REGISTRATION.search(segments)):
         heading = _heading(frame, segments)
-        return heading and (point[1].decode(), heading)
+        return (point[1].decode(), heading) if heading else None
     heading = _heading(frame, segments[: stated.start()] + segments[stated.end() :])
     registered = _instant(stated[1], frame.context.zone)
     if not heading or not registered or doubt_about_registration(registered, heading.stop, opened.created):

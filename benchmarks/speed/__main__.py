@@ -52,6 +52,7 @@ def main() -> int | str:
     )
     parser.add_argument("--quick", action="store_true", help="Tiny loads, whose figures mean nothing.")
     parser.add_argument("--json", type=Path, metavar="FILE", help="Also write every sample to a file.")
+    parser.add_argument("--chart", type=Path, metavar="FILE", help="Also draw the ingest rates, as SVG or PNG.")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - {*PARTS, *NAMED_ONLY}:
         parser.error(f"there is no part {min(unknown)}")
@@ -68,6 +69,11 @@ def main() -> int | str:
         return str(error)
     if arguments.json:
         arguments.json.write_text(json.dumps(list(map(asdict, findings)), ensure_ascii=False, indent=1))
+    if arguments.chart:
+        # Imported late, or Matplotlib would count in the memory of every process that a part starts.
+        from benchmarks.speed.chart import draw
+
+        draw(findings, arguments.chart)
     return 0
 
 

@@ -11,10 +11,12 @@ from benchmarks.speed.load import POINTS_PER_MESSAGE, Network, days, utilts
 from benchmarks.speed.rig import (
     DATABASES,
     POSTGRESQL,
+    SQLITE,
     Finding,
     Rig,
     consumed_wh,
     milliseconds,
+    rate,
     ratios,
     require_equal,
     take,
@@ -22,6 +24,7 @@ from benchmarks.speed.rig import (
 )
 
 _BASELINES = {"usual": 60, "bare copy": 2}
+_OWN_NAMES = {SQLITE: "kvart, UTILTS, on SQLite", POSTGRESQL: "kvart, UTILTS"}
 # Messages in a row per round. The usual way takes seconds for one, so it gets only the first.
 _RUN = 5
 
@@ -57,7 +60,9 @@ def measure(rig: Rig) -> Iterator[Finding]:
         for kind in DATABASES:
             own, theirs = seconds[kind][1:], seconds[baseline][1:]
             note = f"{milliseconds(own)} against {milliseconds(theirs)}"
-            yield Finding(f"Ingest rate against {baseline}, {kind}", ratios(theirs, own), at_least=target, note=note)
+            rates = {baseline: rate(network.size, theirs), _OWN_NAMES[kind]: rate(network.size, own)}
+            what = f"Ingest rate against {baseline}, {kind}"
+            yield Finding(what, ratios(theirs, own), at_least=target, note=note, values_per_second=rates)
 
 
 def _each(work: Callable[[T], object], messages: Sequence[T]) -> float:

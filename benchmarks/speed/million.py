@@ -51,9 +51,7 @@ def measure(rig: Rig) -> Iterator[Finding]:
     for name, seconds in (("structure", structure), ("values", values)):
         # The first wave warms the consumers up.
         note = f"{seconds[-1]:.3g} s against {seconds[1]:.3g} s"
-        yield Finding(
-            f"{what}: {name}, last wave against second", [seconds[-1] / seconds[1]], note=note
-        )
+        yield Finding(f"{what}: {name}, last wave against second", [seconds[-1] / seconds[1]], note=note)
 
 
 def close_all(ledger: Ledger, areas: Sequence[str]) -> float:

@@ -5,7 +5,19 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 
 from benchmarks.speed.load import POINTS_PER_MESSAGE, Network, days, utilts
-from benchmarks.speed.rig import DATABASES, Finding, Rig, consumed_wh, milliseconds, ratios, require_equal, take, timed
+from benchmarks.speed.rig import (
+    DATABASES,
+    POSTGRESQL,
+    Finding,
+    Rig,
+    consumed_wh,
+    milliseconds,
+    rate,
+    ratios,
+    require_equal,
+    take,
+    timed,
+)
 from benchmarks.speed.writers import WRITERS
 
 _UTILTS = "UTILTS"
@@ -35,4 +47,6 @@ def measure(rig: Rig) -> Iterator[Finding]:
         for kind in DATABASES:
             own, theirs = seconds[name, kind][1:], seconds[_UTILTS, kind][1:]
             note = f"{milliseconds(own)} for {sizes[name] / 1e6:.1f} MB, against {milliseconds(theirs)}"
-            yield Finding(f"{name} against UTILTS, {kind}", ratios(theirs, own), at_least=0.25, note=note)
+            rates = {f"kvart, {name}": rate(network.size, own)} if kind == POSTGRESQL else {}
+            what = f"{name} against UTILTS, {kind}"
+            yield Finding(what, ratios(theirs, own), at_least=0.25, note=note, values_per_second=rates)

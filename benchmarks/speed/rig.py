@@ -7,7 +7,7 @@ import subprocess
 import tempfile
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -18,7 +18,7 @@ from typing import TypeVar
 
 import psycopg
 
-from benchmarks.speed.load import start_of
+from benchmarks.speed.load import QUARTERS, start_of
 from kvart.settlement.areas import area_series
 from kvart.settlement.ingest import Delivery, ingest
 from kvart.settlement.ledger import Ledger
@@ -45,6 +45,8 @@ class Finding:
     at_most: float | None = None
     # The absolute figures behind a ratio.
     note: str = ""
+    # By contestant, for the chart.
+    values_per_second: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def median(self) -> float:
@@ -132,6 +134,11 @@ def timed(work: Callable[..., T], *arguments: object) -> tuple[T, float]:
 
 def ratios(numerators: Iterable[float], denominators: Iterable[float]) -> list[float]:
     return [above / below for above, below in zip(numerators, denominators, strict=True)]
+
+
+def rate(points: int, seconds: Sequence[float]) -> float:
+    """Return values a second, given the times for a day of some points."""
+    return points * QUARTERS / statistics.median(seconds)
 
 
 def milliseconds(seconds: Sequence[float]) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from sqlalchemy import func, select
 
 from benchmarks.speed.load import Network, days
-from benchmarks.speed.rig import DATABASES, Finding, Rig, ratios, take, timed
+from benchmarks.speed.rig import DATABASES, POSTGRESQL, Finding, Rig, rate, ratios, take, timed
 from benchmarks.speed.services import Deployment, in_turn, one_point_each, thousand_points_each
 from kvart.store.tables import outbox
 
@@ -24,7 +24,8 @@ def measure(rig: Rig) -> Iterator[Finding]:
         for against, seconds, target in (("through Kafka", large, 0.2), ("taken directly", direct, None)):
             note = f"{_microseconds(small)} a point against {_microseconds(seconds)}"
             what = f"One point per message against large ones {against}, {kind}"
-            yield Finding(what, ratios(seconds, small), at_least=target, note=note)
+            rates = {"kvart, a point per message, from Kafka": rate(1, small)} if kind == POSTGRESQL else {}
+            yield Finding(what, ratios(seconds, small), at_least=target, note=note, values_per_second=rates)
         note = f"{_microseconds([publishing])} for a message's two replies"
         what = f"The worker's rate against the consumer's, {kind}"
         yield Finding(what, [each / publishing for each in small], at_least=1, note=note)

@@ -45,6 +45,13 @@ class Settings(BaseSettings):
     # How long a customer's data is kept after the last period: at least six years (EIFS 2023:1, 1 kap. 4 §).
     retention_years: int = Field(default=6, ge=6, le=100)
 
+    # Time limits on suppliers' requests, which EIFS 2023:1 leaves to the Electricity Act and the market's handbook.
+    takeover_notice_days: int = Field(default=14, ge=0, le=365)
+    end_notice_days: int = Field(default=0, ge=0, le=365)
+    brp_notice_months: int = Field(default=1, ge=0, le=12)
+    request_horizon_months: int = Field(default=14, ge=1, le=120)
+    contract_wait_days: int = Field(default=30, ge=0, le=365)
+
     # Ediel ids. Without the first, it is the one actor with the role `settlement`.
     settlement_body: str | None = Field(default=None, pattern=_EDIEL_ID)
     certificate_registry: str | None = Field(default=None, pattern=_EDIEL_ID)

@@ -19,6 +19,7 @@ from kvart.api import (
     metering,
     points,
     reports,
+    switches,
     table_exports,
     xml_exports,
 )
@@ -64,6 +65,7 @@ def describe_app() -> FastAPI:
         metering,
         corrections,
         cases,
+        switches,
         forms,
         deadlines,
         finland,

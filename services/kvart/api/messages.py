@@ -5,11 +5,12 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from kvart.api.parameters import Cursor, Limit, Operator, TheLedger
+from kvart.api.parameters import AnyCaller, Cursor, Limit, Operator, TheLedger
 from kvart.api.problems import documented
 from kvart.settlement import rejections
-from kvart.settlement.ingest import Delivery, ingest
+from kvart.settlement.ingest import Delivery, ingest, ingest_requests
 from kvart.settlement.receipts import Receipt
+from kvart.settlement.switching import own_name
 from kvart.settlement.views import DEFAULT_PAGE, Page
 
 router = APIRouter(tags=["messages"])
@@ -49,20 +50,37 @@ async def post_message(
     request: Request,
     response: Response,
     ledger: TheLedger,
-    caller: Operator,
+    caller: AnyCaller,
     dry_run: Annotated[bool, Query(description="Store nothing, and show the records that would follow")] = False,
     point: Unsaid = None,
     zone: Unsaid = None,
     unit: Unsaid = None,
     timezone: Unsaid = None,
 ) -> Receipt:
-    """Take in one message. What the receipt acknowledges is stored, and can be read at once."""
+    """Take in one message. What the receipt acknowledges is stored, and can be read at once.
+
+    A supplier's token may post a message that holds only requests in its own name.
+    """
     options = {"point": point, "zone": zone, "unit": unit, "timezone": timezone}
-    delivery = Delivery(await request.body(), "http", {name: value for name, value in options.items() if value})
-    [receipt] = await run_in_threadpool(ingest, ledger, [delivery], dry_run=dry_run, actor=caller.name)
+    if caller.party is None:
+        delivery = Delivery(await request.body(), "http", {name: value for name, value in options.items() if value})
+        [receipt] = await run_in_threadpool(ingest, ledger, [delivery], dry_run=dry_run, actor=caller.name)
+    else:
+        delivery = Delivery(await _party_body(request), "http")
+        receipt = await run_in_threadpool(ingest_requests, ledger, delivery, caller, dry_run=dry_run)
     if receipt.status == "rejected":
         response.status_code = 422
     return receipt
+
+
+async def _party_body(request: Request) -> bytes:
+    """Read no more than it takes to see that it is too large."""
+    body = bytearray()
+    async for part in request.stream():
+        body += part
+        if len(body) > own_name.MOST_BYTES:
+            break
+    return bytes(body)
 
 
 @router.get("/rejections", responses=documented(403, 422))

@@ -23,6 +23,7 @@ from kvart.cli import (
     runs,
     services,
     settling,
+    switches,
     tokens,
     upkeep,
 )
@@ -39,6 +40,7 @@ app.add_typer(audit.app)
 app.add_typer(dead_letters.app, name="dead-letters")
 app.add_typer(corrections.app, name="corrections")
 app.add_typer(cases.app, name="cases")
+app.add_typer(switches.app, name="switches")
 app.add_typer(runs.app, name="runs")
 app.add_typer(tokens.app, name="token")
 app.add_typer(exports.app, name="export")

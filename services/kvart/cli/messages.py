@@ -177,6 +177,9 @@ def _print_document(format_name: str, document: "Document") -> None:
         what = f"{'cancelled ' if supply.cancelled else ''}{supply.event}"
         says = listed({"supplier": supply.supplier, "brp": supply.brp, **supply.attributes})
         rows.append((what, supply.point, when(supply.at), None, says))
+    for request in document.requests:
+        says = ", ".join(f"{k} {v}" for k, v in request.said.items() if k not in ("kind", "point", "at"))
+        rows.append((f"request: {request.kind}", request.point or "", when(request.at or BEGINNING), None, says))
     for fact in document.meterings:
         energy, quality = fact.quarters(fact.start, fact.stop)
         says = f"{kwh_text(total(energy))} kWh, {int((quality == MISSING).sum())} of {len(quality)} quarters missing"

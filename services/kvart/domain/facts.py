@@ -15,6 +15,7 @@ from kvart.domain.communities import CommunityFact
 from kvart.domain.energy import MEASURED, Energies, Qualities, spread
 from kvart.domain.market_facts import MarketFact
 from kvart.domain.reports import AggregateFact, AnswerFact
+from kvart.domain.switching.requests import Flaw, Kind, Request
 
 # Keys are the JSON message's field names. Numbers are plain decimal text; None clears the attribute.
 Attributes = Mapping[str, str | bool | None]
@@ -24,6 +25,14 @@ Attributes = Mapping[str, str | bool | None]
 class Problem:
     where: str
     reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class WrongFieldProblem(Problem):
+    """A reason for refusing a supplier's request."""
+
+    kind: Kind
+    flaw: Flaw
 
 
 @dataclass(frozen=True, slots=True)
@@ -163,6 +172,7 @@ class Document:
     market: list[MarketFact] = field(default_factory=list)
     aggregates: list[AggregateFact] = field(default_factory=list)
     answers: list[AnswerFact] = field(default_factory=list)
+    requests: list[Request] = field(default_factory=list)
     # Meter values as sent, refused and missing ones included.
     value_count: int = 0
     # Parts that were refused, and so are not in the lists above.

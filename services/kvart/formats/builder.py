@@ -124,6 +124,7 @@ def digest_of(document: Document) -> bytes:
     rows += [quote for fact in document.market for quote in fact.quotes()]
     rows += [("answer", f.of, f.on_syntax, f.accepted, f.refused) for f in document.answers]
     rows += [("sum", f.product, microseconds_of(f.updated), *f.aggregate.content()) for f in document.aggregates]
+    rows += [("request", *f.said.items(), *(flaw.field for flaw in f.unreadable)) for f in document.requests]
     digest = hashlib.sha256(ascii(rows).encode())
     # Series in a row mostly differ only in their point and their figures.
     for (start, stop, registered, direction, implied), facts in groupby(document.meterings, _COMMON):

@@ -16,6 +16,7 @@ from kvart.domain.half_years import half_year_text
 from kvart.settlement import cases, chain, closing, curve_closing, events, ingest, runs
 from kvart.settlement.datahub import disputes
 from kvart.settlement.ledger import Ledger
+from kvart.settlement.switching import desk
 from kvart.settlement.views import DEFAULT_PAGE, THE_OPERATOR, Caller, Instant, Page, View, parse_instant
 from kvart.store import bulk
 from kvart.store.tables import audit, documents, journal, rejections, tokens
@@ -32,6 +33,7 @@ _ACTION_OF_KIND = {
     runs.ISSUE: "run.issue",
     runs.LAPSE: "run.lapse",
     disputes.DISPUTE: "supply.dispute",
+    desk.SWITCHES: "switch.decide",
     chain.ERASURE: "erasure",
 }
 _JOURNAL, _NOTED = 0, 1
@@ -186,6 +188,8 @@ def _of_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
         details["half_year"] = half_year_text(details["half_year"])
     if "rewritten" in details:
         details["rewritten"] = [position for position, _, _ in details["rewritten"]]
+    if "changed" in details:
+        details["changed"] = [f"{switch['id']} {switch['status']}" for switch in details["changed"]]
     hidden = ("request", "basis", "periods", "fingerprints")
     return {name: value for name, value in details.items() if value is not None and name not in hidden}
 

@@ -40,5 +40,5 @@ def parts_by_area(messages: Sequence[Sequence[Document]]) -> list[list[int]]:
 
 
 def _holds_only_values(document: Document) -> bool:
-    structure = document.areas, document.points, document.supplies, document.communities
+    structure = document.areas, document.points, document.supplies, document.communities, document.requests
     return not any((*structure, document.readings, document.market, document.aggregates, document.answers))

@@ -25,7 +25,11 @@ from kvart.settlement.receipts import Receipt, Status, first_warnings, remarks
 from kvart.settlement.reporting.acknowledgements import acknowledge, match_answers
 from kvart.settlement.reporting.comparisons import keep_aggregates
 from kvart.settlement.submission import Submission, key_of
-from kvart.store import journal, records
+from kvart.settlement.switching import following, own_name
+from kvart.settlement.switching.desk import Desk, switch_ids
+from kvart.settlement.switching.own_copies import own_copies
+from kvart.settlement.views import Caller
+from kvart.store import journal, records, switches
 
 MESSAGES = "messages"
 
@@ -39,6 +43,8 @@ _TABLE_AGAIN = Problem(
     "a table with these figures came before, and later ones still stand. To make it count again, put a row with the "
     "time now above its headings, like `#Created: 2026-09-02T08:00+02:00`",
 )
+
+_OLD_REQUESTS = Problem("message", "its requests are kept as history, and are not decided")
 
 log = structlog.get_logger(__name__)
 
@@ -124,7 +130,9 @@ def ingest(
         is_whole = dry_run or ledger.database.is_sqlite or len(batch) == 1
         numbered: dict[int, Receipt] = {}
         for part in [range(len(batch))] if is_whole else parts_by_area([read.documents for read in batch]):
-            own = _commit(ledger, [batch[number] for number in part], dry_run=dry_run, actor=actor, history=history)
+            own = _commit(
+                ledger, [batch[number] for number in part], dry_run=dry_run, caller=Caller(name=actor), history=history
+            )
             numbered.update(zip(part, own, strict=True))
         receipts += [numbered[number] for number in range(len(batch))]
     if not dry_run:
@@ -140,15 +148,37 @@ def take_in(transaction: Transaction, deliveries: Sequence[Delivery]) -> list[Re
     return _take_in(transaction, list(map(_read, deliveries)))
 
 
-def replay_messages(transaction: Transaction, archived: Sequence[journal.Archived]) -> None:
+def ingest_requests(ledger: Ledger, delivery: Delivery, caller: Caller, *, dry_run: bool = False) -> Receipt:
+    """Take in a party's message. Raises ForbiddenError, storing nothing, unless it is all requests of its own."""
+    started = perf_counter()
+    own_name.require_readable(delivery.body)
+    read = _read(delivery)
+    own_name.require_own_requests(caller.party or "", read.documents, read.problems, read.envelope)
+    [receipt] = _commit(ledger, [read], dry_run=dry_run, caller=caller, history=False)
+    if not dry_run:
+        metrics.count_ingest([receipt], perf_counter() - started)
+    return receipt
+
+
+def take_in_structure(transaction: Transaction, body: bytes) -> list[str]:
+    """Take in what a decision on requests gives, and return the records that it touches."""
+    [receipt] = take_in(transaction, [Delivery(body, "switch")])
+    if receipt.status != "accepted":
+        raise InvalidError(f"the structure that follows cannot be stored: {receipt.problems[:1] or receipt.status}")
+    return receipt.corrections
+
+
+def replay_messages(transaction: Transaction, archived: Sequence[journal.Archived], requests: bool = False) -> None:
+    """An entry without `requests` has none, or is from a release that refused them."""
     reads = []
     for each in archived:
         delivery = Delivery(each.body, each.origin, each.options)
         read = _Read(delivery, problems=[Problem("message", "rejected")]) if each.rejected else _read(delivery)
-        reads.append(replace(read, identities=each.identities))
         # An erasure has changed what it says, but not which documents these are.
-        for document, (name, digest) in zip(reads[-1].documents, each.identities, strict=False):
+        for document, (name, digest) in zip(read.documents, each.identities, strict=False):
             document.id, document.digest = name, bytes.fromhex(digest)
+        documents = [document for document in read.documents if requests or not document.requests]
+        reads.append(replace(read, documents=documents, identities=each.identities))
     _take_in(transaction, reads)
 
 
@@ -197,19 +227,19 @@ def _batches(reads: Iterable[_Read]) -> Iterator[list[_Read]]:
         yield batch
 
 
-def _commit(ledger: Ledger, batch: Sequence[_Read], *, dry_run: bool, actor: str, history: bool) -> list[Receipt]:
-    again = partial(_commit, ledger, dry_run=dry_run, actor=actor, history=history)
+def _commit(ledger: Ledger, batch: Sequence[_Read], *, dry_run: bool, caller: Caller, history: bool) -> list[Receipt]:
+    again = partial(_commit, ledger, dry_run=dry_run, caller=caller, history=history)
 
     def work(transaction: Transaction) -> list[Receipt]:
         transaction.is_history = history
-        receipts = _take_in(transaction, batch)
+        receipts = _take_in(transaction, batch, caller)
         for receipt in receipts if dry_run else ():
             found = records.matching(transaction.connection, records.Filter(ids=receipt.corrections))
             receipt.would_correct = shown(transaction.connection, list(found))
         return receipts
 
     try:
-        return ledger.write(work, actor=actor, commit=not dry_run)
+        return ledger.write(work, actor=caller.name, commit=not dry_run)
     except InvalidError as error:
         # Only the ledger could tell that something is wrong, so the batch is halved until it is clear with which.
         if half := len(batch) // 2:
@@ -218,12 +248,17 @@ def _commit(ledger: Ledger, batch: Sequence[_Read], *, dry_run: bool, actor: str
         return again([refused])
 
 
-def _take_in(transaction: Transaction, batch: Sequence[_Read]) -> list[Receipt]:
+def _take_in(transaction: Transaction, batch: Sequence[_Read], caller: Caller | None = None) -> list[Receipt]:
+    """A replay and kvart's own messages have no caller, and lead to no decision."""
     connection = transaction.connection
     # This is read before any lock. If the same document commits meanwhile, its key makes this transaction start over.
     digests = journal.digests(connection, [key_of(document) for read in batch for document in read.documents])
+    if not transaction.is_replay:
+        digests |= own_copies(connection, ((read.delivery.body, each) for read in batch for each in read.documents))
     outcomes = [_sort_out(read, digests, lambda: transaction.now) for read in batch]
-    _remind(connection, outcomes)
+    # The first receipt may be that of an interchange with other senders' messages.
+    if not (caller and caller.party):
+        _remind(connection, outcomes)
     submissions = [submission for outcome in outcomes for submission in outcome.submissions]
     intake = Intake(transaction, submissions) if submissions else None
     kept = [
@@ -231,26 +266,45 @@ def _take_in(transaction: Transaction, batch: Sequence[_Read]) -> list[Receipt]:
     ]
     kept = kept if transaction.is_replay else _without_erased(connection, kept)
     if kept:
-        transaction.record(MESSAGES, {}, [_archived(outcome) for outcome in kept])
+        has_requests = any(each.document.requests for each in submissions)
+        transaction.record(MESSAGES, {"requests": True} if has_requests else {}, list(map(_archived, kept)))
+        position = transaction.position
         accepted = [
             (key_of(submission.document), submission.document.digest, number)
             for number, outcome in enumerate(kept)
             for submission in outcome.submissions
             if submission.is_accepted
         ]
-        journal.add_documents(connection, transaction.position, accepted)
+        journal.add_documents(connection, position, accepted)
         if intake:
             intake.apply()
             keep_aggregates(transaction, submissions)
             match_answers(transaction, submissions)
+            if caller and not transaction.is_history:
+                Desk(transaction, take_in_structure).answer(submissions)
+            elif caller:
+                for submission in (each for each in submissions if each.document.requests):
+                    submission.warnings.append(_OLD_REQUESTS)
         faulty = [
             (number, _storable(outcome.read.delivery.origin), outcome.receipt().model_dump_json())
             for number, outcome in enumerate(kept)
             if outcome.status != "accepted"
         ]
-        journal.add_rejections(connection, transaction.position, faulty)
+        journal.add_rejections(connection, position, faulty)
     acknowledge(transaction, [(each.read.envelope, each.verdict()) for each in outcomes if each.read.envelope])
-    return [outcome.receipt() for outcome in outcomes]
+    return [_with_switches(connection, each, caller) if caller else each.receipt() for each in outcomes]
+
+
+def _with_switches(connection: Connection, outcome: _Outcome, caller: Caller) -> Receipt:
+    receipt = outcome.receipt()
+    if any(each.requests for each in outcome.read.documents):
+        taken = {*outcome.duplicates, *(key_of(each.document) for each in outcome.submissions)}
+        ids = [id for each in outcome.read.documents if key_of(each) in taken for id in switch_ids(each)]
+        receipt.switches = [following.shown(each, caller) for each in switches.with_ids(connection, ids)]
+    if caller.party and receipt.corrections:
+        own = records.Filter(ids=receipt.corrections, parties=[caller.party])
+        receipt.corrections = [record.id for record in records.matching(connection, own)]
+    return receipt
 
 
 def _sort_out(read: _Read, digests: dict[journal.DocumentKey, bytes], now: Callable[[], datetime]) -> _Outcome:

@@ -26,6 +26,7 @@ from kvart.settlement.reading_intake import stated_readings, take_readings
 from kvart.settlement.record_book import LOSSES, RecordBook, Subject
 from kvart.settlement.reporting.changes import note_structure
 from kvart.settlement.submission import Submission
+from kvart.settlement.switching.unasked import follow_structure
 from kvart.settlement.tally import Tally
 from kvart.settlement.treated_values import hidden_by_treated
 from kvart.store import areas, links, market, points, records, statements
@@ -49,7 +50,8 @@ class Intake:
         readings = [fact for each in submissions for fact in each.document.readings]
         named_points = {fact.point for fact in (*structure, *meterings, *readings)}
         self._reach = Reach(transaction, submissions, named_points, lambda: self._area_statements(_NEXT_POSITION))
-        self._states = points.lock(self._connection, named_points | self._reach.points)
+        asked_for = {request.point for each in submissions for request in each.document.requests if request.point}
+        self._states = points.lock(self._connection, named_points | self._reach.points | asked_for)
         self._restated_areas = {fact.area for each in submissions for fact in each.document.areas}
         self._rechecked: set[str] = set()
         named = self._restated_areas.union(
@@ -107,6 +109,7 @@ class Intake:
             )
             submission = next(in_area, None) or self._naming((LOSSES, area))[0]
             submission.warnings.append(Problem(f"area {area}", early.warning()))
+        follow_structure(transaction, self._submissions, said)
 
     def _linked_changes(self, changes: dict[str, PointChange], were_finnish: set[str]) -> Iterator[list[PointChange]]:
         """Yield the changes to linked points, a part at a time, with the values that Finland's rules derive."""

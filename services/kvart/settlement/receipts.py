@@ -7,6 +7,7 @@ from pydantic import Field
 
 from kvart.domain.facts import Problem
 from kvart.settlement.corrections import Correction
+from kvart.settlement.switching.following import SwitchView
 from kvart.settlement.views import View
 
 Status = Literal["accepted", "partly_accepted", "duplicate", "rejected"]
@@ -28,6 +29,9 @@ class Receipt(View):
     problems: list[Remark] = Field(description="What was refused")
     warnings: list[Remark]
     corrections: list[str] = Field(description="The ids of the records that were opened, changed or withdrawn")
+    switches: list[SwitchView] = Field(
+        default=[], exclude_if=lambda value: not value, description="What has become of each request, if it has any"
+    )
     would_correct: list[Correction] | None = Field(
         default=None,
         exclude_if=lambda value: value is None,

@@ -6,6 +6,7 @@ from kvart.settlement import cases, chain, closing, curve_closing, events, inges
 from kvart.settlement.datahub import disputes
 from kvart.settlement.erasure.erasing import record_erasure
 from kvart.settlement.ledger import Ledger, Transaction
+from kvart.settlement.switching import desk
 from kvart.store.journal import Archived, Entry
 
 _COMMANDS: dict[str, Callable[..., object]] = {
@@ -18,6 +19,7 @@ _COMMANDS: dict[str, Callable[..., object]] = {
     runs.ISSUE: runs.issue,
     runs.LAPSE: runs.lapse,
     disputes.DISPUTE: disputes.record_dispute,
+    desk.SWITCHES: desk.record_switches,
     chain.ERASURE: record_erasure,
 }
 
@@ -25,7 +27,7 @@ _COMMANDS: dict[str, Callable[..., object]] = {
 def replay(ledger: Ledger, entry: Entry, messages: Sequence[Archived]) -> None:
     def work(transaction: Transaction) -> None:
         if entry.kind == ingest.MESSAGES:
-            ingest.replay_messages(transaction, messages)
+            ingest.replay_messages(transaction, messages, **entry.arguments)
         else:
             _COMMANDS[entry.kind](transaction, **entry.arguments)
 

@@ -47,4 +47,4 @@ class Submission:
         """A document is rejected only if it has faults and nothing else."""
         document = self.document
         kept = document.areas, document.market, document.readings, document.communities, document.aggregates
-        return not self.problems or any(kept) or bool(self.structure or self.meterings)
+        return not self.problems or any(kept) or bool(self.structure or self.meterings or document.requests)

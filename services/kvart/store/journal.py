@@ -158,6 +158,12 @@ def digests(connection: Connection, keys: Collection[DocumentKey]) -> dict[Docum
     return {(sender, name, created): digest for sender, name, created, digest in connection.execute(query).all()}
 
 
+def place_of(connection: Connection, key: DocumentKey) -> Place:
+    query = select(documents.c.position, documents.c.number).where(tuple_(*documents.primary_key) == key)
+    position, number = connection.execute(query).one()
+    return position, number
+
+
 def add_documents(connection: Connection, position: int, accepted: Sequence[tuple[DocumentKey, bytes, int]]) -> None:
     """Note accepted documents. One that another transaction has just accepted raises IntegrityError."""
     bulk.write(connection, documents, [(*key, digest, position, number) for key, digest, number in sorted(accepted)])

@@ -50,6 +50,13 @@ def get(connection: Connection, switch_id: str) -> Switch | None:
     return _parsed(text) if text else None
 
 
+def with_ids(connection: Connection, ids: Sequence[str]) -> list[Switch]:
+    """Return those that exist, in the order given."""
+    query = select(switches.c.id, switches.c.record).where(bulk.one_of(connection, switches.c.id, ids))
+    found: dict[str, str] = dict(connection.execute(query).all())
+    return [_parsed(found[each]) for each in dict.fromkeys(ids) if each in found]
+
+
 def of_points(connection: Connection, points: Collection[str]) -> defaultdict[str, list[Switch]]:
     """Return all but those that were refused, oldest first."""
     found: defaultdict[str, list[Switch]] = defaultdict(list)

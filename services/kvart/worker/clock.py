@@ -11,6 +11,7 @@ from kvart.settings import Settings
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.runs import lapse_missed_runs
 from kvart.settlement.scheduler import do_duties
+from kvart.settlement.switching.steps import lapse_switches
 
 ROUND_SECONDS = 10
 
@@ -47,4 +48,5 @@ def one_round(ledger: Ledger, settings: Settings, stop: threading.Event) -> None
         return stop.is_set()
 
     if settings.scheduler:
+        lapse_switches(ledger)
         do_duties(ledger, caught_up, should_stop)

@@ -1,6 +1,6 @@
 """What a supplier asks of the network company (EIFS 2023:1, 10 kap.), and what can be wrong with it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Literal, NamedTuple
 
 # In order: PRODAT Z01, then 10 kap. 1–2 §§, 3 §, PRODAT Z08, and 10 kap. 4 §, 5 § and 6 §.
@@ -58,3 +58,18 @@ class Request:
     customer_address: str | None = field(default=None, repr=False)
     # Fields that were given but could not be read.
     unreadable: tuple[Flaw, ...] = ()
+
+    @property
+    def said(self) -> dict[str, object]:
+        """The fields that are given, by name."""
+        names = sorted(each.name for each in fields(self) if each.name not in ("where", "unreadable"))
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+    @property
+    def customer(self) -> dict[str, str]:
+        given = {
+            "customer_id": self.customer_id,
+            "customer_name": self.customer_name,
+            "customer_address": self.customer_address,
+        }
+        return {name: value for name, value in given.items() if value}

@@ -15,7 +15,7 @@ Event = Literal["accepted", "awaiting_contract", "refused", "withdrawn", "lapsed
 
 class Step(NamedTuple):
     event: Event
-    # In microseconds. It is also the time of creation of the structure that the step gives.
+    # In microseconds since 1970.
     at: int
     actor: str
 
@@ -52,7 +52,7 @@ class Switch:
     previous_supplier: str | None = None
     previous_brp: str | None = None
     previous_settlement: str | None = None
-    # Where the network company had already declared another supplier from a later date, the supply ends there.
+    # Where the network company had already declared another supplier or customer, the supply ends.
     until: int | None = None
     # When it stops waiting for the network contract.
     lapses: int | None = None

@@ -10,7 +10,7 @@ from datetime import datetime
 from itertools import islice
 from typing import NamedTuple
 
-from kvart.domain.facts import Problem
+from kvart.domain.facts import Problem, WrongFieldProblem
 from kvart.formats.edifact.answers import ACCEPTED, is_answer
 from kvart.formats.edifact.envelope import Enclosed, Interchange
 from kvart.formats.edifact.faults import Fault, fault_of, segment_number
@@ -169,7 +169,9 @@ class _Message:
         for problem in own:
             # The header is −1.
             place = bisect_right(starts, segment_number(problem)) - 1
-            faults.setdefault(place, fault_of(problem, parts[place] if place >= 0 else self._header, self._is_prodat))
+            fault = fault_of(problem, parts[place] if place >= 0 else self._header, self._is_prodat)
+            if (first := faults.setdefault(place, fault)) is not fault and isinstance(problem, WrongFieldProblem):
+                faults[place] = replace(first, more=(*first.more, fault))
         if not is_stored and -1 not in faults and (not faults or unplaced):
             reused = next((each for each in unplaced if each.where == f"message {self._id}"), None)
             problem = reused or next(iter(unplaced), Problem("message", "it could not be stored"))
@@ -252,8 +254,9 @@ class _Message:
             else:
                 verdicts.append((point, case, faults.get(number)))
         for point, case, fault in verdicts or [("", "", faults.get(-1))]:
-            segments += _verdict(fault)
-            segments += [segment("RFF", (name, echoed(id))) for name, id in (("Z07", point), ("LI", case)) if id]
+            references = [segment("RFF", (name, echoed(id))) for name, id in (("Z07", point), ("LI", case)) if id]
+            for one in (fault, *(fault.more if fault else ())):
+                segments += [*_verdict(one), *references]
         return Reply(head, "APERAK", echoed(self._id), not faults, writer.wrap(head, _APERAK_ON_PRODAT, segments))
 
     def _parties(self, head: Letterhead) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from kvart.domain.facts import Problem
+from kvart.domain.facts import Problem, WrongFieldProblem
 from kvart.formats.edifact.syntax import SegmentError, Stretch
 
 _NOT_HANDLED, _MISSING, _INCORRECT = "40", "41", "42"
@@ -54,6 +54,31 @@ _CAUSES_BY_REASON = {
     "E90": re.compile(r"beyond the limit"),
     "E50": re.compile(r"^the period (?!.*is missing)"),
 }
+# A request's fields, with their numbers and Swedish names.
+_REQUEST_FIELDS = {
+    "supplier": ("207", "Avsändare"),
+    "network": ("208", "Mottagare"),
+    "point": ("209", "Anläggningsid"),
+    "area": ("260", "Nätområdesid"),
+    "reason": ("223", "Transaktionstyp"),
+    "brp": ("262", "Balansansvarig"),
+    "interval": ("217", "Mätmetod"),
+    "contract": ("210", "Avtal, startdatum"),
+    "case": ("226", "Ärendereferens"),
+    "customer_id": ("227", "Kund-id"),
+    "customer_name": ("228", "Kundnamn"),
+    "customer_address": ("229", "Kundadress"),
+}
+_REQUEST_DATES = {"end": ("211", "Avtal, slutdatum")} | dict.fromkeys(("brp", "interval"), ("216", "Giltighetsdatum"))
+_REFUSALS = {
+    "repeated": ("104", "Liknande meddelande mottaget tidigare"),
+    "unknown_point": ("105", "Anläggningen kan inte identifieras"),
+    "taken": ("106", "Liknande meddelande mottaget från annan aktör"),
+    "not_supplier": ("107", "Aktören är inte knuten till aktuell anläggning"),
+    "already_supplier": ("108", "Aktören är redan knuten till aktuell anläggning"),
+    "unknown_sender": ("110", "Okänd eller ogiltig avsändare"),
+}
+_PERIOD_FOR_A_DAY = "109", "En period anges där endast en dag/tidpunkt förväntas"
 _ABSENT = re.compile(r", ([A-Z]{3}(?:\+\w+)?), is missing$")
 _KEY = re.compile(r"[A-Z]{3}(?:\+\w{0,4})?")
 _PLACE = re.compile(r"segment (\d+)")
@@ -67,6 +92,8 @@ class Fault:
     text: str
     # For UTILTS ERR, which is sent instead if there is one.
     cause: str = ""
+    # The other faults of the same request.
+    more: tuple["Fault", ...] = ()
 
 
 def segment_number(problem: Problem) -> int:
@@ -75,6 +102,8 @@ def segment_number(problem: Problem) -> int:
 
 
 def fault_of(problem: Problem, part: Stretch, is_prodat: bool) -> Fault:
+    if isinstance(problem, WrongFieldProblem):
+        return _of_request(problem)
     reason = problem.reason
     absent = _ABSENT.search(reason)
     key = absent[1] if absent else _key(part, segment_number(problem))
@@ -91,6 +120,18 @@ def fault_of(problem: Problem, part: Stretch, is_prodat: bool) -> Fault:
         return Fault(_MISSING, field, "MANDATORY FIELD MISSING")
     cause = _CAUSES.get(key) or next((code for code, words in _CAUSES_BY_REASON.items() if words.search(reason)), "")
     return Fault(_INCORRECT, field, f"INCORRECT DATA {reason}", cause)
+
+
+def _of_request(problem: WrongFieldProblem) -> Fault:
+    name, code, _ = problem.flaw
+    if code in _REFUSALS:
+        return Fault(_NOT_HANDLED, *_REFUSALS[code])
+    if (name, code) == ("contract", "wrong"):
+        return Fault(_NOT_HANDLED, *_PERIOD_FOR_A_DAY)
+    number, word = _REQUEST_FIELDS.get(name) or _REQUEST_DATES.get(problem.kind, ("210", "Avtal, startdatum"))
+    if code == "missing":
+        return Fault(_MISSING, number, f"{word} saknas")
+    return Fault(_INCORRECT, number, f"Felaktigt {word}")
 
 
 def _key(part: Stretch, number: int) -> str:

@@ -37,7 +37,7 @@ _KINDS = {
     **dict.fromkeys(("L639", "L640", "L653", "L654", "L917", "L918", "L919", "L920"), "consumption"),
     **dict.fromkeys(("L633", "L634", "L635", "L636", "L637", "L638", "L641", "L642", "L651", "L652"), "production"),
 }
-_LINE = b"LIN" + ELEMENT
+LINE = b"LIN" + ELEMENT
 _LINE_TAGS = frozenset({"LIN", "PIA", "DTM", "MEA", "FTX", "QTY", "CCI", "CAV", "RFF", "NAD", "CTA", "COM", "CNT"})
 _OWN_NUMBERING = "89"
 # The elements of a NAD: its name; and its street, postcode, town and country.
@@ -45,20 +45,27 @@ NAME = (4,)
 ADDRESS = (5, 8, 6, 9)
 
 
-def read(builder: MessageBuilder, message: Enclosed) -> None:
-    segments, lines = message.body.split_at(_LINE)
+def open_message(builder: MessageBuilder, message: Enclosed) -> tuple[Context, str, Stretch]:
+    """Read the header. Return the recipient and the lines as well."""
+    segments, lines = message.body.split_at(LINE)
     header = Group(message.opening.where, segments, HEADER_TAGS)
-    # There is no field for the supplier: it is whom the message is for.
-    supplier = header.require("NAD+DO", "recipient").identifier("recipient", 2)
+    recipient = header.require("NAD+DO", "recipient").identifier("recipient", 2)
     if not lines:
         raise message.opening.fault("the message names no point")
-    context = open_document(builder, segments.text, header, sender_key="NAD+FR", offset_key="DTM+ZZZ")
+    return open_document(builder, segments.text, header, sender_key="NAD+FR", offset_key="DTM+ZZZ"), recipient, lines
+
+
+def group_of(line: Stretch) -> Group:
+    return Group(f"segment {line.number} (LIN)", line, _LINE_TAGS)
+
+
+def read(context: Context, supplier: str, lines: Stretch) -> None:
+    """There is no field for the supplier: it is whom the message is for."""
     for registers in _by_point(lines):
         point = None
         try:
             point = next(iter(registers[0])).identifier("metering point", 3)
-            groups = [Group(f"segment {line.number} (LIN)", line, _LINE_TAGS) for line in registers]
-            _read_point(context, supplier, point, groups)
+            _read_point(context, supplier, point, list(map(group_of, registers)))
         except SegmentError as error:
             context.refuse(error, point)
 
@@ -67,7 +74,7 @@ def _by_point(lines: Stretch) -> Iterator[list[Stretch]]:
     """A meter with several registers has a line for each, and the later ones hold only what differs."""
     registers: list[Stretch] = []
     previous = None
-    for line in lines.split(_LINE):
+    for line in lines.split(LINE):
         point, register = None, ""
         with suppress(SegmentError):
             opening = next(iter(line))

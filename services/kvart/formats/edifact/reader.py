@@ -6,13 +6,17 @@ from itertools import islice
 from kvart.domain.facts import Message, Problem
 from kvart.formats import fields
 from kvart.formats.builder import MessageBuilder
-from kvart.formats.edifact import aggregates, answers, mscons, prodat, utilts, utilts_fast
+from kvart.formats.edifact import aggregates, answers, mscons, prodat, prodat_requests, utilts, utilts_fast
 from kvart.formats.edifact.envelope import Enclosed, Interchange, unwrap
 from kvart.formats.edifact.syntax import Segment, SegmentError, normalised
 
 # The guide that a type must follow, as the start of UNH 2.5. Other countries give the same codes other meanings.
 _GUIDES = {"UTILTS": "E5SE", "PRODAT": "E2SE"}
-_DOCUMENT_TYPES = {"UTILTS": (*utilts.TYPES, *aggregates.TYPES, "ERR"), "PRODAT": prodat.TYPES, "MSCONS": mscons.TYPES}
+_DOCUMENT_TYPES = {
+    "UTILTS": (*utilts.TYPES, *aggregates.TYPES, "ERR"),
+    "PRODAT": tuple(sorted((*prodat.TYPES, *prodat_requests.TYPES))),
+    "MSCONS": mscons.TYPES,
+}
 _HANDLED = "CONTRL; APERAK; " + "; ".join(f"{name} {', '.join(types)}" for name, types in _DOCUMENT_TYPES.items())
 _GAS_GUIDE = "E2SE6B"
 _GAS_APPLICATION = "27-"
@@ -46,7 +50,8 @@ def _read(builder: MessageBuilder, interchange: Segment, message: Enclosed, fast
         answers.read_answer(builder, interchange, message)
         return
     if message.opening.get(2) == "PRODAT":
-        prodat.read(builder, message)
+        context, recipient, lines = prodat.open_message(builder, message)
+        (prodat_requests.read if context.type in prodat_requests.TYPES else prodat.read)(context, recipient, lines)
         return
     if message.opening.get(2) == "MSCONS":
         mscons.read(builder, message)

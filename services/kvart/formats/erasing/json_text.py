@@ -8,10 +8,13 @@ from kvart.domain.customers import ERASED_FIELDS
 from kvart.domain.erasure import ERASED, Eraser
 from kvart.formats.erasing.values import replacements, spliced
 from kvart.formats.json_message.entries import Point, Supply
+from kvart.formats.json_message.request_entries import SupplierRequest
 
 _STRING = r'"(?:[^"\\]|\\.)*+(?:"|\Z)'
 _TOKEN = re.compile(rf"[{{}}]|({_STRING})(?:(\s*:\s*)({_STRING}|[0-9]+(?![.\w]))?)?", re.DOTALL)
-_KNOWN = {field.alias or name for shape in (Point, Supply) for name, field in shape.model_fields.items()}
+_KNOWN = {
+    field.alias or name for shape in (Point, Supply, SupplierRequest) for name, field in shape.model_fields.items()
+}
 
 
 @dataclass(slots=True)

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from kvart.domain.erasure import Eraser
 from kvart.domain.facts import Document, UnreadableMessageError
+from kvart.domain.switching.requests import Request
 from kvart.formats.builder import digest_of
 from kvart.formats.erasing.files import cleaned
+from kvart.formats.erasing.values import replacements
 from kvart.formats.reading import read_message
 from kvart.formats.tables.reader import SENDER as TABLE
 
@@ -47,7 +49,13 @@ def _erased(document: Document, eraser: Eraser) -> Document:
         supplies=[
             replace(each, attributes=eraser.attributes(each.point, each.attributes)) for each in document.supplies
         ],
+        requests=[_erased_request(each, eraser) for each in document.requests],
     )
+
+
+def _erased_request(request: Request, eraser: Eraser) -> Request:
+    new: dict[str, Any] = dict(replacements(eraser, request.point, request.customer))
+    return replace(request, **new)
 
 
 def _content(document: Document) -> tuple[object, ...]:

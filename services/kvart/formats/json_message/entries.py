@@ -16,6 +16,7 @@ from kvart.formats.json_message.community_entries import EnergyCommunity
 from kvart.formats.json_message.figure_lists import Figures
 from kvart.formats.json_message.market_entries import MARKET_LISTS
 from kvart.formats.json_message.reading_entries import MeterReading
+from kvart.formats.json_message.request_entries import SupplierRequest
 from kvart.formats.json_message.scalars import (
     NUMBER_SCHEMA,
     Amount,
@@ -331,5 +332,6 @@ LISTS: dict[str, type[Entry]] = {
     "energies": Energy,
     "readings": MeterReading,
     "communities": EnergyCommunity,
+    "requests": SupplierRequest,
     **MARKET_LISTS,
 }

@@ -58,6 +58,8 @@ def _entries(document: Document) -> Iterator[tuple[str, Json]]:
     for stated in document.communities:
         members = [_given(**member._asdict()) for member in stated.community.members]
         yield "communities", stated.community._asdict() | _validity(stated.start, stated.stop) | {"members": members}
+    for request in document.requests:
+        yield "requests", request.said | _given(at=request.at is not None and quarter_text(request.at))
     yield from map(_market, document.market)
 
 

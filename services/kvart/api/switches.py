@@ -1,0 +1,44 @@
+"""Suppliers' requests, and what has become of them."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+
+from kvart.api.parameters import AnyCaller, Cursor, Limit, Operator, TheLedger
+from kvart.api.problems import documented
+from kvart.domain.switching.requests import Kind
+from kvart.domain.switching.switches import Status
+from kvart.settlement.switching import following, steps
+from kvart.settlement.views import DEFAULT_PAGE, Page
+
+router = APIRouter(tags=["switches"], responses=documented(404, 422))
+
+
+@router.get("/switches")
+def list_switches(
+    ledger: TheLedger,
+    caller: AnyCaller,
+    point: str | None = None,
+    area: str | None = None,
+    party: Annotated[str | None, Query(description="The supplier that asked, or the one that loses the point")] = None,
+    kind: Kind | None = None,
+    status: Status | None = None,
+    limit: Limit = DEFAULT_PAGE,
+    cursor: Cursor = None,
+) -> Page[following.SwitchView]:
+    """Every request, the newest first. They are posted to `/v1/messages`."""
+    return following.list_switches(
+        ledger, caller=caller, point=point, area=area, party=party, kind=kind, status=status, limit=limit, cursor=cursor
+    )
+
+
+@router.get("/switches/{switch_id}")
+def get_switch(ledger: TheLedger, caller: AnyCaller, switch_id: str) -> following.SwitchView:
+    return following.get_switch(ledger, switch_id, caller=caller)
+
+
+@router.post("/switches/{switch_id}/events", responses=documented(403, 409))
+def post_switch_event(
+    ledger: TheLedger, caller: Operator, switch_id: str, request: steps.SwitchEvent
+) -> following.SwitchView:
+    return steps.decide_switch(ledger, switch_id, request, caller=caller)

@@ -1,0 +1,64 @@
+"""`kvart switches`."""
+
+from itertools import islice
+from typing import Annotated
+
+import typer
+
+from kvart.cli.clerk import all_pages, print_json
+from kvart.cli.common import AsJson, open_ledger, print_table
+from kvart.cli.showing import print_facts
+from kvart.domain.switching.requests import Kind
+from kvart.domain.switching.switches import Status
+
+app = typer.Typer(help="Follow suppliers' requests.", no_args_is_help=True)
+
+
+@app.command("list")
+def list_switches(
+    point: Annotated[str | None, typer.Option(help="A metering point's id.")] = None,
+    area: Annotated[str | None, typer.Option(help="A network area's id.")] = None,
+    party: Annotated[str | None, typer.Option(help="The supplier that asked, or that loses the point.")] = None,
+    kind: Annotated[Kind | None, typer.Option(help="What was asked for.")] = None,
+    status: Annotated[Status | None, typer.Option(help="What has become of it.")] = None,
+    limit: Annotated[int, typer.Option(min=0, max=10**9, help="How many to show, or 0 for all.")] = 100,
+    as_json: AsJson = False,
+) -> None:
+    """List requests, the newest first."""
+    from kvart.settlement.switching import following
+
+    with open_ledger() as ledger:
+        found = all_pages(
+            lambda at: following.list_switches(
+                ledger, point=point, area=area, party=party, kind=kind, status=status, cursor=at
+            )
+        )
+        listed = islice(found, limit or None)
+        if as_json:
+            print_json(listed)
+            return
+        print_table(
+            ["id", "kind", "status", "point", "at", "supplier", "before"],
+            ((e.id, e.kind, e.status, e.point, e.at, e.supplier, e.previous_supplier) for e in listed),
+        )
+        if next(found, None):
+            typer.echo("There is more: raise --limit.", err=True)
+
+
+@app.command()
+def show(switch_id: Annotated[str, typer.Argument(metavar="ID")], as_json: AsJson = False) -> None:
+    """Show a request, what is wrong with it, and its history."""
+    from kvart.settlement.switching.following import get_switch
+
+    with open_ledger() as ledger:
+        switch = get_switch(ledger, switch_id)
+    if as_json:
+        print_json([switch])
+        return
+    facts = switch.model_dump(exclude={"faults", "history", "message"}, exclude_none=True)
+    print_facts({name.replace("_", " "): value for name, value in facts.items()})
+    if switch.faults:
+        typer.echo()
+        print_table(["field", "fault"], ((each.field, each.reason) for each in switch.faults))
+    typer.echo()
+    print_table(["at", "event", "by"], ((each.at, each.event, each.actor) for each in switch.history))

@@ -1,0 +1,48 @@
+"""Which notices a change to a switch calls for."""
+
+from typing import Any
+
+from kvart.domain.placement import Holder
+from kvart.domain.switching.switches import Switch
+from kvart.settlement.ledger import Transaction
+from kvart.settlement.switching import notices
+
+
+def announce(transaction: Transaction, before: Switch | None, after: Switch) -> None:
+    about: dict[str, Any] = {
+        "area": after.area,
+        "point": after.point,
+        "supplier": after.supplier,
+        "at": after.at,
+        "case": after.reference,
+    }
+    is_move = after.reason == "move"
+    if after.kind == "start":
+        _announce_start(transaction, before, after, about | {"brp": after.brp})
+    elif after.status != "accepted":
+        return
+    elif after.kind == "check":
+        notices.checked(transaction, **about, is_move=is_move)
+    elif after.kind == "end":
+        notices.ended(transaction, **about, brp=after.previous_brp, is_move=is_move)
+    elif after.kind == "interval":
+        notices.metering_changed(transaction, **about)
+    elif after.kind == "feed_in":
+        notices.production_contract(transaction, **about, has_ended=after.contract == "ended")
+
+
+def _announce_start(transaction: Transaction, before: Switch | None, after: Switch, about: dict[str, Any]) -> None:
+    is_move = after.reason == "move"
+    previous = Holder(after.loser, after.previous_brp) if after.loser else None
+    if after.status != "accepted":
+        # A supplier whose request lapses, or is refused after waiting, is told like one that has withdrawn it.
+        if before:
+            notices.withdrawn(transaction, **about, is_move=is_move, previous=previous)
+    elif before is None or before.status != "accepted":
+        notices.accepted(transaction, **about, is_move=is_move, previous=previous)
+        if after.until is not None:
+            notices.ended(transaction, **about | {"at": after.until})
+    elif before.at is not None and before.at != after.at:
+        notices.moved(transaction, **about, was_at=before.at, previous=previous)
+    elif previous:
+        notices.relinked(transaction, **about, is_move=is_move, previous=previous)

@@ -1,0 +1,44 @@
+"""What a supplier's token may post: requests in its own name, and nothing else."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from kvart.domain.errors import ForbiddenError
+from kvart.domain.facts import Document, Problem
+from kvart.formats.edifact.envelope import Interchange
+
+MOST_BYTES = 2**20
+
+_ONLY = "a party's token may post only requests in its own name, as JSON or PRODAT"
+
+
+def require_readable(body: bytes) -> None:
+    """Spare the other readers, since a workbook or a Parquet file can be far larger than its bytes."""
+    if not body.removeprefix(b"\xef\xbb\xbf").lstrip().startswith((b"{", b"UN")):
+        raise ForbiddenError(_ONLY)
+    if len(body) > MOST_BYTES:
+        raise ForbiddenError(f"{_ONLY}, and at most {MOST_BYTES} bytes at a time")
+
+
+def require_own_requests(
+    party: str, documents: Sequence[Document], problems: Sequence[Problem], envelope: object
+) -> None:
+    """What could not be read may be anything, unless it is an entry of `requests`."""
+    unread = [
+        *problems,
+        *(each for one in documents for each in one.problems if not each.where.startswith("requests[")),
+    ]
+    if unread:
+        raise ForbiddenError(f"{_ONLY}, and this cannot be read as such: {unread[0].where}: {unread[0].reason}")
+    names = {each.sender for each in documents} | {each.supplier for one in documents for each in one.requests}
+    if isinstance(envelope, Interchange) and envelope.opening:
+        names.add(envelope.opening.get(2))
+    if names != {party} or not all(map(_holds_only_requests, documents)):
+        raise ForbiddenError(_ONLY)
+
+
+def _holds_only_requests(document: Document) -> bool:
+    empty = Document(sender=document.sender, id=document.id, created=document.created, digest=document.digest)
+    return bool(document.requests or document.problems) and empty == replace(
+        document, requests=[], problems=[], warnings=[]
+    )

@@ -23,5 +23,5 @@ def list_deadlines(
     limit: Limit = DEFAULT_PAGE,
     cursor: Cursor = None,
 ) -> Page[deadlines.Deadline]:
-    """Estimates, reports and closings in the order that they fall due."""
+    """Estimates, reports, notices and closings in the order that they fall due."""
     return deadlines.list_deadlines(ledger, area, status, start, to, limit=limit, cursor=cursor)

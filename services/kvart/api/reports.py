@@ -42,11 +42,15 @@ def list_outbound(
 
 
 @router.get(
-    "/outbound/{message_id}", response_class=Response, responses={200: {"content": {_EDIFACT: {}}}} | documented(404)
+    "/outbound/{message_id}",
+    response_class=Response,
+    responses={200: {"content": {_EDIFACT: {}, "application/json": {}}}} | documented(404),
 )
 def get_outbound(ledger: TheLedger, caller: AnyCaller, message_id: str) -> Response:
-    """The interchange, in Latin-1."""
+    """The interchange, in Latin-1, or a notice that Ediel has no message for, as JSON."""
     body = listing.outbound_body(ledger, message_id, caller=caller)
+    if body.startswith(b"{"):
+        return Response(body, media_type="application/json")
     headers = {"Content-Disposition": f'attachment; filename="{message_id}.edi"'}
     return Response(body, media_type=f"{_EDIFACT}; charset=ISO-8859-1", headers=headers)
 

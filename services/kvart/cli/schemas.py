@@ -3,11 +3,15 @@
 from importlib.metadata import version
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from kvart.api.app import describe_app
 from kvart.formats.reading import message_schema
 from kvart.kafka import topics
 from kvart.settlement.corrections import Correction
+from kvart.settlement.datahub.disputes import DisputeReport
 from kvart.settlement.receipts import Receipt
+from kvart.settlement.switching.json_messages import JsonNotice
 
 _DRAFT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
 
@@ -17,6 +21,7 @@ def all_schemas() -> dict[str, Any]:
         "message.json": message_schema(),
         "receipt.json": _DRAFT | Receipt.model_json_schema(mode="serialization"),
         "correction.json": _DRAFT | Correction.model_json_schema(mode="serialization"),
+        "notice.json": _DRAFT | TypeAdapter(JsonNotice | DisputeReport).json_schema(mode="serialization"),
         "openapi.json": describe_app().openapi(),
         "asyncapi.json": _asyncapi(),
     }
@@ -45,7 +50,12 @@ def _asyncapi() -> dict[str, Any]:
             {"file": as_it_came | {"headers": headers("reason")}},
         ),
         topics.CORRECTIONS: ("send", "Every new or changed record, at least once.", {"correction": correction}),
-        topics.OUTBOUND: ("send", "Ediel messages that kvart sends, and disputes for Datahub.", {"file": as_it_came}),
+        topics.OUTBOUND: ("send", "Ediel messages that kvart sends.", {"file": as_it_came}),
+        topics.NOTICES: (
+            "send",
+            "Notices to the settlement body and Datahub, and letters to customers, which Ediel has no message for.",
+            {"notice": {"contentType": "application/json", "payload": {"$ref": "notice.json"}}},
+        ),
     }
     return {
         "asyncapi": "3.0.0",

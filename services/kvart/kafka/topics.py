@@ -2,7 +2,7 @@
 
 import structlog
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.errors import TopicAlreadyExistsError, for_code
+from aiokafka.errors import TopicAlreadyExistsError, TopicAuthorizationFailedError, for_code
 
 from kvart.domain.limits import MESSAGE_BYTES
 from kvart.settings import Settings
@@ -12,8 +12,9 @@ STRUCTURE = "kvart.structure"
 DEAD_LETTER = "kvart.dead-letter"
 CORRECTIONS = "kvart.corrections"
 OUTBOUND = "kvart.outbound"
+NOTICES = "kvart.notices"
 INPUTS = (STRUCTURE, METER_VALUES)
-OUTPUTS = (CORRECTIONS, OUTBOUND)
+OUTPUTS = (CORRECTIONS, OUTBOUND, NOTICES)
 
 # Kafka's limit counts key and headers too. A dead letter is all of that and a reason.
 RECORD_BYTES = MESSAGE_BYTES + 1024 * 1024
@@ -45,5 +46,8 @@ async def create_missing_topics(admin: AIOKafkaAdminClient, settings: Settings) 
     for name, code, message in response.topic_errors:
         if not code:
             log.info("created topic", topic=name, partitions=settings.kafka_partitions, replicas=replicas)
+        elif name == topic_name(settings, NOTICES) and code == TopicAuthorizationFailedError.errno:
+            # Only switching needs it, and an operator who made the others by hand may not use that.
+            log.warning("cannot create topic", topic=name)
         elif code != TopicAlreadyExistsError.errno:
             raise for_code(code)(f"cannot create the topic {name}: {message}")

@@ -8,16 +8,17 @@ from pydantic import Field
 from sqlalchemy import Connection
 
 from kvart.domain.areas import MARKET_TIME, Area, closing_positions
-from kvart.domain.calendar import instant_text, midnight, month_period
+from kvart.domain.calendar import date_of, instant_text, midnight, month_period
 from kvart.domain.duties import CLOSINGS, SECTIONS, Duty, Timetable, period_name
 from kvart.domain.errors import InvalidError
 from kvart.domain.spans import value_at
+from kvart.domain.switching.notices import Notice
 from kvart.settings import Settings
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.reporting.acknowledgements import unacknowledged
 from kvart.settlement.timetables import duties_of, first_period, is_own, open_periods, timetable_of
 from kvart.settlement.views import DEFAULT_PAGE, Instant, Page, View, parse_cursor, parse_instant
-from kvart.store import areas, duties, journal
+from kvart.store import areas, duties, journal, owed_notices
 from kvart.store.series import has_monthly_points
 
 Status = Literal["due", "done", "late"]
@@ -41,6 +42,9 @@ class Deadline(View):
     on_time: bool | None = Field(description="Null until it is done")
     note: str | None = Field(description="What keeps it from being done, or what was lacking at a closing")
     unacknowledged: list[str] = Field(description="For a closing: last reports that have no positive acknowledgement")
+    point: str | None = Field(default=None, description="For a notice: the point that it is about")
+    supplier: str | None = Field(default=None, description="For a notice: the supplier that it is to or about")
+    message: str | None = Field(default=None, description="For a notice that is sent: its id in `/v1/outbound`")
 
 
 def list_deadlines(
@@ -85,6 +89,9 @@ def deadlines_of(
     *,
     all_late: bool,
 ) -> Iterator[Deadline]:
+    for notice in owed_notices.falling_due(connection, area.id, start, stop, all_open=all_late):
+        if notice.duty != "feed_in_contract":
+            yield notice_deadline(notice, now)
     if not is_own(connection, area):
         return
     timetable, taken_on = timetable_of(area, settings), duties.taken_on(connection, area.id) or now
@@ -130,6 +137,25 @@ def _deadline(
         on_time=done_at <= latest if done_at else None,
         note=attempt.note or None if attempt and attempt.done != is_open else None,
         unacknowledged=unanswered,
+    )
+
+
+def notice_deadline(notice: Notice, now: datetime) -> Deadline:
+    day, done_at = date_of(notice.at, MARKET_TIME["SE"]).isoformat(), notice.done_at
+    return Deadline(
+        area=notice.area,
+        duty=notice.duty,
+        section=notice.section,
+        period=day if notice.point else day[:7],
+        due=instant_text(notice.due),
+        status="done" if done_at else "late" if now > notice.due else "due",
+        done_at=instant_text(done_at) if done_at else None,
+        on_time=done_at <= notice.due if done_at else None,
+        note=notice.note,
+        unacknowledged=[],
+        point=notice.point,
+        supplier=notice.supplier,
+        message=notice.message,
     )
 
 

@@ -15,6 +15,7 @@ from kvart.store.tables import outbox
 
 CORRECTIONS = "kvart.corrections"
 OUTBOUND = "kvart.outbound"
+NOTICES = "kvart.notices"
 
 _KEPT_WHOLE = timedelta(days=7)
 _DELETED_AT_ONCE = 10_000

@@ -20,6 +20,7 @@ from kvart.settlement.ledger import CLOCK, Ledger, Transaction
 from kvart.settlement.reporting.point_values import report_days, report_monthly_values
 from kvart.settlement.reporting.series import report_series
 from kvart.settlement.reporting.shares import may_need_correcting, report_shares
+from kvart.settlement.switching.notice_clock import do_notices
 from kvart.settlement.timetables import duties_of, first_period, is_own, open_periods, timetable_of
 from kvart.store import areas, duties
 from kvart.store.reported_points import What
@@ -37,6 +38,11 @@ def do_duties(
     ledger: Ledger, caught_up: Callable[[], bool] = lambda: True, stop: Callable[[], bool] = lambda: False
 ) -> None:
     """Do all that has come due. `caught_up` says whether the consumers have taken in all that was produced so far."""
+    try:
+        # First, since the reports depend on the supplies that it starts.
+        do_notices(ledger, caught_up, stop)
+    except (ArithmeticError, LookupError, TypeError, ValueError):
+        log.exception("the notices failed")
     with ledger.reading() as connection:
         own = [area.id for area in areas.load(connection).values() if is_own(connection, area)]
     for area in own:

@@ -33,7 +33,7 @@ _KIND_CODES = {kind: code for code, kind in KINDS.items() if kind}
 class Form(NamedTuple):
     """What all transactions of a message have in common."""
 
-    type: Literal["E66", "E31", "S03"]
+    type: Literal["E66", "E31", "S02", "S03"]
     role: str
     reason: str
     monthly: bool = False
@@ -140,6 +140,20 @@ def aggregate_transaction(form: Form, aggregate: Aggregate, updated: datetime) -
         if aggregate.counted is not None and aggregate.counted[index] != aggregate.points:
             segments += _count(int(aggregate.counted[index]))
     return segments
+
+
+def forecast_transaction(
+    form: Form, point: str, area: str, period: tuple[int, int], kwh: int, updated: datetime, case: str
+) -> list[str]:
+    return [
+        segment("LOC", "172", (point, "", point_agency(point))),
+        *_places(area),
+        segment("LIN", "", "", (ACTIVE_ENERGY, "", "", "9")),
+        *_terms(form, *period, "368", updated),
+        segment("RFF", ("TN", case)),
+        "SEQ++1'",
+        f"QTY+135:{kwh}'",
+    ]
 
 
 @lru_cache(1000)

@@ -1,28 +1,24 @@
 """Facts to UTILTS E66 and PRODAT. What a message cannot say is a ValueError, unless it is an attribute."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import TypeVar
+from collections.abc import Iterable
 
 from kvart.domain.calendar import FOREVER, period_text, split_by_month
-from kvart.domain.facts import Attributes, EnergyFact, Flow, MeteringFact, PointFact, SupplyFact
+from kvart.domain.facts import EnergyFact, Flow, MeteringFact, PointFact, SupplyFact
 from kvart.domain.placement import text_of
 from kvart.formats.edifact import prodat
+from kvart.formats.edifact.prodat_writing import Line, write_lines
 from kvart.formats.edifact.utilts_writing import (
     BILLING,
     SUPPLIER,
     Form,
     observations,
-    point_agency,
     point_heading,
     write_utilts,
 )
-from kvart.formats.edifact.writing import Letterhead, interchange, quarter_time_text, segment, time_text
+from kvart.formats.edifact.writing import Letterhead
 
-_PRODAT = ("PRODAT", "D", "97A", "UN", "E2SE6A")
 _DIRECTED_KINDS: dict[object, str] = {"in": "production", "out": "consumption"}
 _USUAL_SUBTYPES = {"Z04": "Z22", "Z05": "Z22", "Z06": "E32", "Z10": "E58"}
-
-T = TypeVar("T")
 
 
 def write_e66(head: Letterhead, series: Iterable[MeteringFact]) -> bytes:
@@ -55,22 +51,14 @@ def write_prodat(head: Letterhead, function: str, facts: Iterable[SupplyFact | P
     """Write starts as Z04, ends as Z05, or changed master data as Z06 or Z10, all for the recipient's points.
 
     A point's kind shows only through its `type`, and for a start through the subtype. Attributes that PRODAT has no
-    field for, and the customer, are left out.
+    field for are left out.
     """
-    segments = [
-        segment("BGM", function, head.id, "9", "AB"),
-        segment("DTM", ("137", time_text(head.created), "203")),
-        segment("DTM", ("ZZZ", "1", "805")),
-        segment("NAD", "FR", (head.sender, "160", "SVK"), *[""] * 6, "SE"),
-        segment("NAD", "DO", (head.recipient, "160", "SVK"), *[""] * 6, "SE"),
-    ]
-    for number, fact in enumerate(facts, 1):
-        segments.append(segment("LIN", str(number), "", (fact.point, "", "", point_agency(fact.point))))
-        segments += _line(head, function, fact, f"{head.id}-{number}")
-    return interchange(head, "23-DDQ-PRODAT", _PRODAT, [segments])
+    return write_lines(
+        head, function, (_line(head, function, fact, f"{head.id}-{number}") for number, fact in enumerate(facts, 1))
+    )
 
 
-def _line(head: Letterhead, function: str, fact: SupplyFact | PointFact, case: str) -> Iterator[str]:
+def _line(head: Letterhead, function: str, fact: SupplyFact | PointFact, case: str) -> Line:
     attributes, subtype = fact.attributes, _USUAL_SUBTYPES[function]
     if isinstance(fact, SupplyFact):
         fits = function == ("Z04" if fact.event == "start" else "Z05") and fact.supplier == head.recipient
@@ -84,31 +72,4 @@ def _line(head: Letterhead, function: str, fact: SupplyFact | PointFact, case: s
         at, brp = fact.start, str(attributes.get("brp") or "")
     if not fits:
         raise ValueError(f"what is said of point {fact.point} does not fit a {function} to {head.recipient}")
-    yield segment("DTM", (prodat.DATES[function], quarter_time_text(at), "203"))
-    if annual_kwh := attributes.get("annual_kwh"):
-        yield segment("QTY", ("31", str(annual_kwh), "KWH"))
-    for code, value in [("Z13", (subtype,)), *_characteristics(attributes)]:
-        yield segment("CCI", "", code)
-        yield segment("CAV", value)
-    for qualifier, reference in (("MG", attributes.get("meter")), ("Z05", attributes.get("area")), ("LI", case)):
-        if reference:
-            yield segment("RFF", (qualifier, str(reference)))
-    if brp:
-        yield segment("NAD", "Z02", (brp, "160", "SVK"))
-
-
-def _characteristics(attributes: Attributes) -> Iterator[tuple[str, tuple[str, ...]]]:
-    if settlement := attributes.get("settlement"):
-        yield "Z15", (_code(prodat.SETTLEMENTS, settlement),)
-    if (connected := attributes.get("connected")) is not None:
-        yield "Z07", (_code(prodat.CONNECTED, connected),)
-    for code, name in (("Z14", "type"), ("Z02", "meter_constant"), ("Z05", "meter_digits")):
-        if value := attributes.get(name):
-            yield code, ("", "", "", str(value))
-
-
-def _code(meanings: Mapping[str, T], meaning: object) -> str:
-    for code, candidate in meanings.items():
-        if candidate == meaning:
-            return code
-    raise ValueError(f"Ediel has no code for {meaning!r}")
+    return Line(point=fact.point, subtype=subtype, at=at, case=case, brp=brp, attributes=attributes)

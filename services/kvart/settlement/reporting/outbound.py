@@ -48,14 +48,16 @@ def letterhead(transaction: Transaction, sender: str, recipient: str) -> Letterh
     return Letterhead(sender=sender, recipient=recipient, id=id, created=transaction.now)
 
 
-def send(transaction: Transaction, letters: Sequence[Letter]) -> None:
+def send(
+    transaction: Transaction, letters: Sequence[Letter], topic: str = outbox.OUTBOUND, key: str | None = None
+) -> None:
     """Playing the journal again sends nothing."""
     if transaction.is_replay:
         return
     rows = [(_row(letter), letter.body) for letter in letters]
     outbound.add(transaction.connection, rows)
     # One key per recipient keeps a correction behind what it corrects.
-    outbox.add(transaction, outbox.OUTBOUND, [(letter.head.recipient, letter.body) for letter in letters])
+    outbox.add(transaction, topic, [(key or letter.head.recipient, letter.body) for letter in letters])
 
 
 def _row(letter: Letter) -> outbound.Sent:

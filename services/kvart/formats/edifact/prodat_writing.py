@@ -1,0 +1,148 @@
+"""PRODAT out: what a network company tells a supplier about its points."""
+
+import re
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from kvart.domain.customers import customer_key
+from kvart.domain.facts import Attributes
+from kvart.domain.placement import text_of
+from kvart.formats.edifact import prodat
+from kvart.formats.edifact.utilts_writing import point_agency
+from kvart.formats.edifact.writing import Letterhead, can_write, interchange, quarter_time_text, segment, time_text
+
+_PRODAT = ("PRODAT", "D", "97A", "UN", "E2SE6A")
+_DATES = prodat.DATES | {"Z02": "92"}
+_METERING_METHODS = {"PT15M": "Z04", "PT1H": "Z02"}
+_PROFILE = "Z01"
+_LINE_LENGTH = 35
+_MOST_LINES = {"customer_name": 2, "customer_address": 3, "address": 3}
+_POSTAL = re.compile(r"(.+), ([0-9]{3} ?[0-9]{2}),? ([^,]{1,35})(?:, ([A-Z]{2}))?")
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Line:
+    point: str
+    subtype: str
+    at: int
+    case: str
+    brp: str | None = None
+    attributes: Attributes = field(default_factory=dict)
+    old_meter: str | None = None
+    consumption_point: str | None = None
+
+
+def write_lines(head: Letterhead, function: str, lines: Iterable[Line]) -> bytes:
+    """Raises ValueError for text that does not fit. `unfit` tells which attributes those are."""
+    segments = [
+        segment("BGM", function, head.id, "9", "AB"),
+        segment("DTM", ("137", time_text(head.created), "203")),
+        segment("DTM", ("ZZZ", "1", "805")),
+        segment("NAD", "FR", (head.sender, "160", "SVK"), *[""] * 6, "SE"),
+        segment("NAD", "DO", (head.recipient, "160", "SVK"), *[""] * 6, "SE"),
+    ]
+    for number, line in enumerate(lines, 1):
+        segments.append(segment("LIN", str(number), "", (line.point, "", "", point_agency(line.point))))
+        segments += [*_details(function, line), *_parties(line)]
+    return interchange(head, "23-DDQ-PRODAT", _PRODAT, [segments])
+
+
+def unfit(name: str, value: str) -> str | None:
+    """Say why an attribute cannot be written, without quoting it."""
+    if not can_write(value):
+        return "in Latin-1"
+    if name in _MOST_LINES:
+        text = value if name == "customer_name" else _address_parts(value)[0]
+        if len(_lines(text, _MOST_LINES[name])) > _MOST_LINES[name]:
+            return f"in {_MOST_LINES[name]} lines of {_LINE_LENGTH} characters"
+    return None
+
+
+def _details(function: str, line: Line) -> Iterator[str]:
+    attributes = line.attributes
+    yield segment("DTM", (_DATES[function], quarter_time_text(line.at), "203"))
+    if function != "Z02" and (resolution := attributes.get("resolution")):
+        yield segment("DTM", ("354", *_code(prodat.RESOLUTIONS, resolution).split(":")))
+    if annual_kwh := attributes.get("annual_kwh"):
+        yield segment("QTY", ("31", str(annual_kwh), "KWH"))
+    for code, value in [("Z13", (line.subtype,)), *_characteristics(attributes)]:
+        yield segment("CCI", "", code)
+        yield segment("CAV", value)
+    for qualifier, reference in (
+        ("MG", attributes.get("meter")),
+        ("Z02", line.old_meter),
+        ("Z05", attributes.get("area")),
+        ("Z07", line.consumption_point),
+        ("LI", line.case),
+    ):
+        if reference:
+            yield segment("RFF", (qualifier, str(reference)))
+
+
+def _characteristics(attributes: Attributes) -> Iterator[tuple[str, tuple[str, ...]]]:
+    if settlement := attributes.get("settlement"):
+        yield "Z15", (_code(prodat.SETTLEMENTS, settlement),)
+    if (connected := attributes.get("connected")) is not None:
+        yield "Z07", (_code(prodat.CONNECTED, connected),)
+    if resolution := text_of(attributes, "resolution"):
+        yield "Z04", (_METERING_METHODS.get(resolution, _PROFILE),)
+    if frequency := attributes.get("reporting_frequency"):
+        yield "Z12", ("", "", "", _code(prodat.FREQUENCIES, frequency))
+    for code, name in (("Z14", "type"), ("Z02", "meter_constant"), ("Z05", "meter_digits"), ("Z16", "series_id")):
+        if value := attributes.get(name):
+            yield code, ("", "", "", str(value))
+
+
+def _parties(line: Line) -> Iterator[str]:
+    if line.brp:
+        yield segment("NAD", "Z02", (line.brp, "160", "SVK"))
+    id, name, postal, site = (
+        text_of(line.attributes, each) or "" for each in ("customer_id", "customer_name", "customer_address", "address")
+    )
+    if id or name or postal:
+        yield segment("NAD", "UD", _identity(id), "", _fitted("customer_name", name), *_address(postal))
+    if site:
+        yield segment("NAD", "IT", (line.point, "", point_agency(line.point)), "", "", *_address(site))
+
+
+def _identity(id: str) -> tuple[str, ...]:
+    """An organisation number has 20 or more where a personal one has its month. Any other id is the company's own."""
+    if not re.fullmatch("[0-9]{10}", key := customer_key(id)):
+        return (id, "", "89") if id else ()
+    return id, "SE1" if key[2] >= "2" else "SE2", "260"
+
+
+def _address(text: str) -> tuple[list[str], str, str, str, str]:
+    street, postcode, town, country = _address_parts(text)
+    return _fitted("address", street), town, "", postcode, country
+
+
+def _address_parts(text: str) -> tuple[str, ...]:
+    """An address is kept as one text. One with no postcode to be found goes whole as the street."""
+    return found.groups("") if (found := _POSTAL.fullmatch(text)) else (text, "", "", "")
+
+
+def _fitted(name: str, text: str) -> list[str]:
+    if len(lines := _lines(text, _MOST_LINES[name])) > _MOST_LINES[name]:
+        raise ValueError(f"the {name} is too long for PRODAT")
+    return lines
+
+
+def _lines(text: str, most: int) -> list[str]:
+    """A reader joins the lines with commas, so that is where they are best broken."""
+    if len(text) <= _LINE_LENGTH:
+        return [text]
+    parts = text.split(", ")
+    fits = len(parts) <= most and all(len(part) <= _LINE_LENGTH for part in parts)
+    return parts if fits else textwrap.wrap(text, _LINE_LENGTH)
+
+
+def _code(meanings: Mapping[str, T], meaning: object) -> str:
+    for code, candidate in meanings.items():
+        if candidate == meaning:
+            return code
+    raise ValueError(f"Ediel has no code for {meaning!r}")

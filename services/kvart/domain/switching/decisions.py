@@ -30,6 +30,8 @@ class Decision:
 
     point: Standing
     occasion: Occasion
+    # Whom the request names. An answer to a check tells of no other customer.
+    customer_id: str | None = field(default=None, repr=False)
     # Each switch that changes, before and after. The one that the step is about comes first.
     changes: list[tuple[Switch | None, Switch]] = field(default_factory=list)
     facts: list[PointFact | SupplyFact] = field(default_factory=list)
@@ -55,7 +57,8 @@ def switch_id(source: Source) -> str:
 
 
 def decide(request: Request, source: Source, point: Standing, occasion: Occasion) -> Decision:
-    decision, flaws, at = Decision(point, occasion), flaws_of(request, source.sender, point, occasion), request.at
+    decision = Decision(point, occasion, request.customer_id)
+    flaws, at = flaws_of(request, source.sender, point, occasion), request.at
     outcome: Outcome = "refused" if flaws else "accepted"
     if request.kind == "start" and not flaws and at is not None:
         at, flaws = _start_time(request, at, point, occasion)

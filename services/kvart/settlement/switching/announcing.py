@@ -8,7 +8,7 @@ from kvart.settlement.ledger import Transaction
 from kvart.settlement.switching import notices
 
 
-def announce(transaction: Transaction, before: Switch | None, after: Switch) -> None:
+def announce(transaction: Transaction, before: Switch | None, after: Switch, customer_id: str | None) -> None:
     about: dict[str, Any] = {
         "area": after.area,
         "point": after.point,
@@ -22,7 +22,7 @@ def announce(transaction: Transaction, before: Switch | None, after: Switch) -> 
     elif after.status != "accepted":
         return
     elif after.kind == "check":
-        notices.checked(transaction, **about, is_move=is_move)
+        notices.checked(transaction, **about, is_move=is_move, customer_id=customer_id)
     elif after.kind == "end":
         notices.ended(transaction, **about, brp=after.previous_brp, is_move=is_move)
     elif after.kind == "interval":

@@ -126,7 +126,7 @@ class Desk:
             transaction.lock_areas(lambda: areas)
         for decision in decisions:
             for before, after in decision.changes:
-                announce(transaction, before, after)
+                announce(transaction, before, after, decision.customer_id)
         return [touched.get(each.switch.point, []) for each in decisions]
 
     def _request_of(self, switch: Switch) -> Request:

@@ -15,7 +15,7 @@ def test_without_kafka_there_is_no_backlog():
 def test_missing_topics_are_created(empty_broker):
     assert wait_for_backlog(empty_broker.settings(), PATIENCE_SECONDS)
 
-    assert empty_broker.topics() == {"meter-values", "structure", "dead-letter", "corrections", "outbound"}
+    assert empty_broker.topics() == {"meter-values", "structure", "dead-letter", "corrections", "outbound", "notices"}
 
 
 def test_topics_that_cannot_be_created_do_not_pass_as_empty(empty_broker):

@@ -2,6 +2,7 @@
 
 import json
 from datetime import UTC, datetime
+from itertools import groupby
 
 import pytest
 
@@ -74,7 +75,9 @@ class Network(Clerk):
         return found["section"], found["due"], found["status"]
 
     def holders(self, name=P1):
-        return [(each["from"], each["supplier"], each["brp"]) for each in self.get(f"points/{name}")["timeline"]]
+        periods = self.get(f"points/{name}")["structure"]
+        held = [(each["valid_from"], each.get("supplier"), each.get("brp")) for each in periods]
+        return [next(spans) for _, spans in groupby(held, key=lambda each: each[1:])]
 
 
 def house(name=P1, **fields):
@@ -469,8 +472,10 @@ def test_a_second_kvart_gets_the_same_structure_and_sends_nothing_and_the_first_
         second.at(2026, 12, 24, 12)
 
         assert second.holders() == network.holders()
-        theirs, ours = (each.get(f"points/{P1}")["timeline"][-1] for each in (second, network))
-        assert all(theirs[name] == ours[name] for name in ("area", "kind", "settlement", *METER, *CUSTOMER))
+        theirs, ours = (each.get(f"points/{P1}")["structure"][-1] for each in (second, network))
+        assert all(
+            theirs[name] == ours.get(name, "daily") for name in ("area", "kind", "settlement", *METER, *CUSTOMER)
+        )
         assert second.sent() == network.sent() == {}
         assert [each for each in second.get("deadlines")["items"] if each["section"].startswith("11")] == []
     assert network.get(f"points/{P1}") == before

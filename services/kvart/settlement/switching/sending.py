@@ -17,6 +17,8 @@ from kvart.settlement.switching.point_facts import PointFacts
 from kvart.store import owed_notices
 
 TRY_AGAIN_AFTER = timedelta(minutes=5)
+# Thousands may wait for master data, and the message that brings it sends them at once.
+_LOOK_FOR_MASTER_DATA_AFTER = timedelta(hours=12)
 # The clock sends what is left of a larger change.
 MOST_AT_ONCE = 500
 # It is longer than a party's id can be, so no token but the operator's sees these.
@@ -49,7 +51,8 @@ def put_aside(transaction: Transaction, notice: Notice, why: LackingError | Need
         notice = replace(notice, done_at=transaction.now, note=f"not sent: {why}")
     else:
         notice = replace(notice, note=str(why))
-    owed_notices.save(transaction.connection, notice, transaction.now + TRY_AGAIN_AFTER)
+    pause = _LOOK_FOR_MASTER_DATA_AFTER if notice.needs else TRY_AGAIN_AFTER
+    owed_notices.save(transaction.connection, notice, transaction.now + pause)
 
 
 def _send(transaction: Transaction, directory: Directory, notice: Notice) -> None:

@@ -12,6 +12,7 @@ from kvart.domain.areas import Area
 from kvart.domain.calendar import BEGINNING, FOREVER, instant_of, quarter_containing
 from kvart.domain.customers import customer_of
 from kvart.domain.facts import Attributes, PointFact
+from kvart.domain.market_facts import ActorFact
 from kvart.domain.placement import placement_of, text_of
 from kvart.domain.spans import Timeline, mapped, value_at
 from kvart.domain.statements import Statement
@@ -65,7 +66,7 @@ def follow_structure(
     `supplies` entries and PRODAT record what some system has already told, so they call for nothing.
     """
     documents = [each.document for each in submissions if each.document.sender != SENDER]
-    mends_all = any(each.areas or each.market for each in documents)
+    mends_all = any(each.areas or any(isinstance(fact, ActorFact) for fact in each.market) for each in documents)
     if transaction.is_history or not (mends_all or any(each.points or each.supplies for each in documents)):
         return
     connection = transaction.connection
@@ -78,7 +79,9 @@ def follow_structure(
         owed_notices.add(connection, owed, transaction.now)
     named = {fact.point for each in documents for fact in (*each.points, *each.supplies)}
     if owed_notices.open_numbers(connection, limit=1):
-        send_open(transaction, None if mends_all else named)
+        send_open(transaction, named)
+        if mends_all:
+            send_open(transaction)
 
 
 def _called_for(

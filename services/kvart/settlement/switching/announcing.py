@@ -41,7 +41,8 @@ def _announce_start(transaction: Transaction, before: Switch | None, after: Swit
     elif before is None or before.status != "accepted":
         notices.accepted(transaction, **about, is_move=is_move, previous=previous)
         if after.until is not None:
-            notices.ended(transaction, **about | {"at": after.until})
+            end: dict[str, Any] = about | {"at": after.until}
+            notices.ended(transaction, **end)
     elif before.at is not None and before.at != after.at:
         notices.moved(transaction, **about, was_at=before.at, previous=previous)
     elif previous:

@@ -12,6 +12,7 @@ from tests.formats.support import utilts, wrap
 from tests.money.market import FEES, spot
 from tests.support.messages import Clerk, area, energy, ok, point, values
 from tests.support.service import Service
+from tests.switching.requests.asking import move_in
 
 EXAMPLES = int(os.environ.get("KVART_TEST_EXAMPLES", 0))
 
@@ -85,7 +86,11 @@ def _filled(service):
     ok(clerk.client.post("/v1/messages", content=f'{{"cut off": "{point_of(OWNER, "sent")}'), 422)
 
     sent = [each["id"] for each in clerk.get("outbound", recipient=OWNER)["items"]]
+    clerk.send(actors=[{"id": OWNER, "roles": ["supplier"]}, {"id": f"{OWNER}B", "roles": ["brp"]}])
+    asked = move_in(point=point_of(OWNER, "sent"), brp=f"{OWNER}B", network=None)
+    [switch] = clerk.send(sender=OWNER, requests=[asked])["switches"]
     ids = {
+        "switch_id": switch["id"],
         "area": "TES",
         "point": point_of(OWNER, "sent"),
         "party": OWNER,

@@ -33,7 +33,6 @@ REFUSED = {
     "utilts-e66-month-bad-unt": ["(UNT): the count 'xxx' is not a number"],
     "utilts-e31-hour-per-point": ["says 37 segments, but there are 38"],
     "mscons-ch-quarter-no-una": ["says 109 segments, but there are 302", "MSCONS of the directory '04B'"],
-    "prodat-z03l-switch": ["PRODAT 'Z03' is not handled"],
     "prodat-z14v-synthetic": ["PRODAT 'Z14' is not handled"],
     "quotes-ediel2-bom-broken-counts": ["says 158 segments, but there are 31", "is not that of UNB", "'QUOTES'"],
 }
@@ -62,6 +61,8 @@ def test_every_sample_is_covered():
         *ANSWERS,
         *REFUSED,
         "mscons-dk-profiled",
+        # It is read and answered in tests/switching.
+        "prodat-z03l-switch",
     }
 
 

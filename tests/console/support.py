@@ -9,6 +9,9 @@ from kvart.settlement.tokens import create_token
 from tests.money.market import FEES, spot
 from tests.support.messages import P1, P2, P3, area, energy, point, values
 
+CUSTOMER = {"customer_id": "191212121212", "customer_name": "Tolvan Tolvansson", "customer_address": "Storgatan 1"}
+TAKEOVER = {"point": P1, "area": "TES", "at": "2026-12-01", "brp": "S2B"} | CUSTOMER
+
 
 def settle(clerk):
     """1 September closes. Then S1's P1 goes from 1,000 to 2,234.5 kWh, and S2's P2 from 10 to 11."""
@@ -72,3 +75,13 @@ class Desk:
     @property
     def is_signed_in(self):
         return self.client.get("/console/", follow_redirects=False).status_code == 200
+
+
+def open_for_switching(clerk):
+    """S1 has P1 and P2, and S2 may ask for them."""
+    roles = {"S1": "supplier", "S2": "supplier", "S1B": "brp", "S2B": "brp", "NET": "network", "ESETT": "settlement"}
+    clerk.send(
+        areas=[area(operator="NET")],
+        actors=[{"id": name, "roles": [role]} for name, role in roles.items()],
+        points=[point(annual_kwh=5000, **CUSTOMER), point(P2)],
+    )

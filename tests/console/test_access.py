@@ -17,6 +17,8 @@ FOR_PARTIES = {
     *(("GET", path) for path in ("/", "/search", "/waiting", "/corrections", "/corrections.xlsx", "/points/{point}")),
     *(("GET", f"/corrections/{{record_id}}{end}") for end in ("", "/basis.xlsx", "/notices")),
     *(("GET", f"/areas/{{area}}{end}") for end in ("", "/series.xlsx", "/shares")),
+    *(("GET", f"/switches{end}") for end in ("", "/new", "/datahub", "/{switch_id}")),
+    *(("POST", f"/switches{end}") for end in ("/new", "/{switch_id}/withdrawal")),
     *(("POST", path) for path in ("/corrections", "/corrections/{record_id}", "/sign-out")),
 }
 ROUTES = [(page.method, page.path) for page in PAGES]

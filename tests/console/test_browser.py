@@ -17,6 +17,8 @@ from starlette.responses import HTMLResponse
 
 from kvart.console.pages import PAGES
 from kvart.settlement.tokens import create_token
+from tests.console.support import CUSTOMER, TAKEOVER, open_for_switching
+from tests.finland.test_datahub import OCTOBER, start
 from tests.support.messages import P1, P2, area, message, point, values
 from tests.support.servers import missing
 
@@ -122,10 +124,27 @@ def preview(page, body, name="late.json"):
         page.locator("button.primary").click()
 
 
-def tour(area_id, point_id, record_id):
+def photograph(page, name):
+    if folder := os.environ.get("KVART_TEST_SCREENSHOTS"):
+        page.screenshot(path=Path(folder, f"{name}.png"), full_page=True)
+
+
+def with_switches(clerk, point_id, finnish_id):
+    """Flag a start in a Finnish area, and return the id of a refused request."""
+    clerk.send(
+        areas=[area(finnish_id, country="FI", zone="FI")],
+        points=[point(finnish_id, area=finnish_id, fixed_term_until=OCTOBER)],
+        supplies=[start(name=finnish_id, case=finnish_id)],
+    )
+    asked = message(requests=[{"kind": "start", "point": point_id, "case": point_id}])
+    return clerk.post("messages", **asked).json()["switches"][0]["id"]
+
+
+def tour(area_id, point_id, record_id, switch_id):
     of_area = ("", "/shares", "/missing", "/closings", "/closings/review?through=2026-09-03")
     return [
         *("", "corrections", "waiting", "deadlines", "upload", "rejections", "audit", "messages/1-0"),
+        *("switches", "switches/new", "switches/datahub", f"switches/{switch_id}"),
         *(f"areas/{quote(area_id, safe='')}{end}" for end in of_area),
         *(f"points/{quote(point_id, safe='')}", f"corrections/{record_id}", f"corrections/{record_id}/notices"),
     ]
@@ -138,16 +157,15 @@ def tour(area_id, point_id, record_id):
         ("sv", {"locale": "sv-SE", "color_scheme": "dark", "viewport": {"width": 360, "height": 740}}),
     ],
 )
-def test_every_page_fits_the_window_names_its_controls_and_breaks_no_policy(sign_in, records, language, options):
-    page, paths = sign_in(**options), tour("TES", P1, records.big["id"])
+def test_every_page_fits_the_window_names_its_controls_and_breaks_no_policy(sign_in, clerk, records, language, options):
+    page, paths = sign_in(**options), tour("TES", P1, records.big["id"], with_switches(clerk, P1, "FIN"))
 
     for number, path in enumerate(paths):
         assert page.goto(f"/console/{path}").status == 200, path
         assert (page.get_attribute("html", "lang"), page.locator("h1").count()) == (language, 1), path
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), path
         assert page.evaluate(UNNAMED) == [], path
-        if folder := os.environ.get("KVART_TEST_SCREENSHOTS"):
-            page.screenshot(path=Path(folder, f"{language}-{number:02}.png"), full_page=True)
+        photograph(page, f"{language}-{number:02}")
 
     patterns = {each.path: re.sub(r"\{\w+\}", "[^/]+", each.path) for each in PAGES if each.method == "GET"}
     seen = [f"/{urlsplit(path).path}" for path in paths]
@@ -218,6 +236,35 @@ def test_a_file_is_previewed_and_confirmed_without_being_chosen_again(sign_in, c
     assert clerk.record(point=P2)["kwh"] == "5"
 
 
+def test_a_supplier_asks_for_a_switch_and_the_operator_follows_it_and_reports_a_dispute(sign_in, service, clerk):
+    open_for_switching(clerk)
+    with_switches(clerk, P2, "FIN")
+    supplier, addresses = sign_in("S2", "/console/switches"), []
+    supplier.on("request", lambda request: addresses.append(request.url))
+
+    supplier.get_by_role("link", name="New request").click()
+    for name, value in TAKEOVER.items():
+        supplier.locator(f"main [name={name}]").fill(value)
+    press(supplier, "Send the request")
+
+    expect(supplier.get_by_role("heading", level=1)).to_contain_text("Accepted")
+    assert CUSTOMER["customer_id"] not in supplier.content() + "".join(addresses)
+    page = sign_in(path=urlsplit(supplier.url).path)
+    page.get_by_text("Undo the switch").first.click()
+    expect(page.get_by_role("row", name="11:9")).to_contain_text("S1")
+    photograph(page, "switch")
+    page.goto("/console/switches/datahub")
+    page.get_by_text("The customer disputes the contract").click()
+    page.get_by_label("The customer's notice came on").fill("2026-10-19")
+    page.get_by_label("disputed it in writing").check()
+    page.get_by_label("has also told the new supplier").check()
+    photograph(page, "dispute")
+    press(page, "Report to Datahub")
+
+    expect(page.get_by_role("row", name="Disputed")).to_contain_text("3:3(3)(2)")
+    assert page.get_by_role("status").inner_text() == "The dispute is in the outbox for Datahub."
+
+
 def test_hostile_text_stays_text_on_every_page(sign_in, service, clerk):
     clerk.send(
         areas=[area(HOSTILE) | {"name": HOSTILE}],
@@ -233,10 +280,12 @@ def test_hostile_text_stays_text_on_every_page(sign_in, service, clerk):
     record = clerk.record()
     clerk.step(record, "investigate", description=f"</textarea>{HOSTILE}", caused_by=HOSTILE, note=HOSTILE)
 
-    for path in (*tour(HOSTILE, HOSTILE, record["id"]), f"corrections?point={quote(HOSTILE)}&area={quote(HOSTILE)}"):
+    paths = tour(HOSTILE, HOSTILE, record["id"], with_switches(clerk, HOSTILE, f"{HOSTILE}FI"))
+
+    for path in (*paths, f"corrections?point={quote(HOSTILE)}&area={quote(HOSTILE)}"):
         assert page.goto(f"/console/{path}").status == 200, path
         assert page.locator("x-evil, [onload]").count() == 0, path
-        assert path == "upload" or "<x-evil>{{7*7}}" in page.text_content("main"), path
+        assert path in ("upload", "switches/new") or "<x-evil>{{7*7}}" in page.text_content("main"), path
 
 
 def test_the_policy_stops_a_script_that_did_get_into_a_page(sign_in, complaints):

@@ -131,7 +131,7 @@ def test_a_dispute_goes_to_datahub_once_and_flags_the_start_until_it_is_cancelle
     report, repeat = (ok(clerk.post(f"points/{P1}/disputes", **DISPUTE)) for _ in range(2))
 
     assert report.items() >= {"point": P1, "supplier": "S2", "at": SEPTEMBER_UTC, "case": "K-1"}.items()
-    assert (repeat, sent(service)) == (report, [("kvart.outbound", "datahub", report)])
+    assert (repeat, sent(service)) == (report, [("kvart.notices", "datahub", report)])
     assert (flags(clerk), notices(clerk)[0]["dispute"]) == ([("S2", "disputed", None)], report)
     assert (supplier_now(clerk), clerk.get("audit", action="supply")["items"][0]["details"]["point"]) == ("S2", P1)
     assert "308T" not in json.dumps([report, notices(clerk), clerk.get("audit")])

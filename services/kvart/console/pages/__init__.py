@@ -7,10 +7,13 @@ from kvart.console.pages import (
     closings,
     correction,
     corrections,
+    datahub,
     deadlines,
     messages,
     overview,
     points,
+    switch_forms,
+    switches,
     upload,
 )
 
@@ -20,6 +23,9 @@ PAGES = [
         overview,
         corrections,
         correction,
+        datahub,
+        switch_forms,
+        switches,
         deadlines,
         upload,
         messages,

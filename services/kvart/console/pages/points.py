@@ -10,8 +10,11 @@ from kvart.console.page import Page
 from kvart.console.visit import ROWS_PER_PAGE, Visit, api_period, url
 from kvart.domain.errors import NotFoundError
 from kvart.settlement import areas, corrections, overview, points
+from kvart.settlement.datahub.listing import finnish_areas
+from kvart.settlement.switching import following
 
 _DAYS_SHOWN = 31
+_SWITCHES_SHOWN = 10
 
 
 def show(visit: Visit, point: str) -> Response:
@@ -35,6 +38,8 @@ def show(visit: Visit, point: str) -> Response:
         settled=settled,
         current=current,
         chart=axis.chart(settled.kwh, current.kwh, axis.due_only(periods, current.quality)),
+        finnish_area=area if area in finnish_areas(ledger) else None,
+        switches=following.list_switches(ledger, caller=caller, point=point, limit=_SWITCHES_SHOWN),
         found=corrections.list_corrections(
             ledger, corrections.Selection(point=point), caller=caller, limit=ROWS_PER_PAGE
         ),
@@ -43,13 +48,22 @@ def show(visit: Visit, point: str) -> Response:
 
 def search(visit: Visit) -> Response:
     typed = (visit.query("q") or "")[:100]
-    lookups = {"points": points.get_point, "corrections": corrections.get_correction, "areas": areas.get_area}
+    lookups = {
+        "points": points.get_point,
+        "corrections": corrections.get_correction,
+        "areas": areas.get_area,
+        "switches": following.get_switch,
+    }
     # A point's 18 digits are often written in groups.
     for wanted in dict.fromkeys((typed, "".join(typed.split()), typed.upper())):
         for section, look_up in lookups.items():
             with suppress(NotFoundError):
                 look_up(visit.ledger, wanted, caller=visit.caller)
                 return visit.redirect(url(section, wanted))
+    # A supplier that has only asked for a point cannot open the point itself.
+    point = "".join(typed.split())
+    if point and following.list_switches(visit.ledger, caller=visit.caller, point=point, limit=1).items:
+        return visit.redirect(url("switches", point=point))
     return visit.render(
         "problem.html", 404, heading=visit.say("search.nothing", typed=typed), reason=visit.say("search.hint")
     )

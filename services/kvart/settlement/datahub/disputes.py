@@ -19,7 +19,7 @@ from kvart.store import points, statements
 from kvart.store.tables import point_statements
 
 DISPUTE = "supply_dispute"
-# The key of the report in Kafka, where an Ediel message has its recipient.
+# The key of the report in Kafka, as other notices have their recipient.
 RECIPIENT = "datahub"
 
 _ZONE = MARKET_TIME["FI"]
@@ -34,7 +34,7 @@ class DisputeRequest(Body):
 
 
 class DisputeReport(View):
-    type: Literal["supply_dispute"] = "supply_dispute"
+    notice: Literal["supply_dispute"] = "supply_dispute"
     id: str = Field(examples=["D-412"])
     point: str = Field(examples=["643000000000000016"])
     supplier: str = Field(examples=["70002"])
@@ -101,5 +101,5 @@ def record_dispute(
     dispute = Dispute(transaction.position, point, supplier, start, case, date.fromisoformat(received), transaction.now)
     stored.add_dispute(transaction.connection, dispute)
     if not transaction.is_replay:
-        outbox.add(transaction, outbox.OUTBOUND, [(RECIPIENT, report_of(dispute).model_dump_json().encode())])
+        outbox.add(transaction, outbox.NOTICES, [(RECIPIENT, report_of(dispute).model_dump_json().encode())])
     return dispute

@@ -1,0 +1,139 @@
+"""Asking for a switch, and taking a step in one. What is asked goes in as an ordinary message."""
+
+import json
+import secrets
+from collections.abc import Mapping
+
+from starlette.responses import Response
+
+from kvart.console.page import Page
+from kvart.console.pages.switches import show
+from kvart.console.problems import REFUSALS, reason_of, status_of
+from kvart.console.visit import Visit, url
+from kvart.console.words import local_time
+from kvart.domain.areas import MARKET_TIME
+from kvart.domain.calendar import midnight, quarter_text
+from kvart.domain.errors import ConflictError, ForbiddenError, InvalidError
+from kvart.settlement.ingest import Delivery, ingest, ingest_requests
+from kvart.settlement.receipts import Receipt
+from kvart.settlement.switching import following, steps
+from kvart.settlement.switching.following import SwitchView
+
+_WHERE_AND_WHEN = ("point", "area", "at")
+_CUSTOMER = ("customer_id", "customer_name", "customer_address")
+# A withdrawal is asked for on the page of its start.
+_FIELDS = {
+    "start": (*_WHERE_AND_WHEN, "reason", "brp", "interval", *_CUSTOMER, "case"),
+    "check": (*_WHERE_AND_WHEN, "reason", "customer_id", "case"),
+    "end": (*_WHERE_AND_WHEN, "reason", "case"),
+    "brp": (*_WHERE_AND_WHEN, "brp", "case"),
+    "interval": (*_WHERE_AND_WHEN, "interval", "case"),
+    "feed_in": (*_WHERE_AND_WHEN, "network", "brp", "contract", "case"),
+}
+_SWEDEN = MARKET_TIME["SE"]
+
+
+def show_form(visit: Visit, status: int = 200, problem: str | None = None) -> Response:
+    kind = _kind(visit)
+    names = (*(["supplier"] if visit.is_operator else []), *_FIELDS[kind])
+    if problem:
+        typed = {name: visit.field(name) or "" for name in names}
+    elif like := visit.query("like"):
+        typed = _as_asked(following.get_switch(visit.ledger, like, caller=visit.caller))
+    else:
+        typed = {}
+    # An identity number is never written back to a page.
+    typed.pop("customer_id", None)
+    return visit.render("switch_form.html", status, problem=problem, kind=kind, kinds=_FIELDS, names=names, typed=typed)
+
+
+def ask(visit: Visit) -> Response:
+    kind = _kind(visit)
+    try:
+        supplier = visit.caller.party or visit.field("supplier")
+        if not supplier:
+            raise InvalidError(visit.say("switch.whose"))
+        request = {name: visit.field(name) for name in _FIELDS[kind]} | {"kind": kind, "at": _start_of_day(visit)}
+        request["point"] = "".join((request["point"] or "").split()) or None
+        answer = _send(visit, supplier, "requests", request).switches[0]
+    except REFUSALS as error:
+        return show_form(visit, status_of(error), reason_of(error))
+    return visit.redirect(url("switches", answer.id))
+
+
+def withdraw(visit: Visit, switch_id: str) -> Response:
+    """The supplier's own withdrawal, which has time limits that the operator's has not (EIFS 2023:1, 10 kap. 3 §)."""
+    switch = following.get_switch(visit.ledger, switch_id, caller=visit.caller)
+    if switch.supplier is None:
+        raise ForbiddenError("only the supplier that asked may withdraw a request")
+    if switch.kind != "start" or switch.status not in ("accepted", "awaiting_contract"):
+        return show(visit, switch_id, 409, visit.say("switch.changed"))
+    request = {"kind": "withdrawal", "point": switch.point, "area": switch.area, "at": switch.at, "case": switch.id}
+    return visit.redirect(url("switches", _send(visit, switch.supplier, "requests", request).switches[0].id))
+
+
+def take_step(visit: Visit, switch_id: str) -> Response:
+    switch = following.get_switch(visit.ledger, switch_id, caller=visit.caller)
+    try:
+        if visit.field("seen") != str(len(switch.history)):
+            raise ConflictError(visit.say("switch.changed"))
+        if visit.field("event") == "contract":
+            done = _record_contract(visit, switch)
+        else:
+            step = steps.SwitchEvent.model_validate({name: visit.field(name) for name in ("event", "at")})
+            steps.decide_switch(visit.ledger, switch_id, step, caller=visit.caller)
+            done = f"switch_{step.event}"
+    except REFUSALS as error:
+        return show(visit, switch_id, status_of(error), reason_of(error))
+    return visit.redirect(url("switches", switch_id), done=done)
+
+
+def _record_contract(visit: Visit, switch: SwitchView) -> str:
+    """A network contract is the point's customer from a date, whether or not that is the one who was asked for."""
+    if switch.status != "awaiting_contract":
+        raise ConflictError(visit.say("switch.changed"))
+    contract = {name: visit.field(name) for name in _CUSTOMER} | {"valid_from": _start_of_day(visit)}
+    if not all(contract.values()):
+        raise InvalidError(visit.say("switch.incomplete"))
+    _send(visit, "console", "points", {"id": switch.point} | contract)
+    waits = following.get_switch(visit.ledger, switch.id, caller=visit.caller).status == "awaiting_contract"
+    return "switch_still_waits" if waits else "switch_contract"
+
+
+def _send(visit: Visit, sender: str, name: str, entry: Mapping[str, str | None]) -> Receipt:
+    message = {
+        "id": f"console-{secrets.token_hex(8)}",
+        "sender": sender,
+        "created": visit.ledger.clock().isoformat(),
+        name: [{field: value for field, value in entry.items() if value is not None}],
+    }
+    delivery = Delivery(json.dumps(message).encode(), "console")
+    if visit.is_operator:
+        [receipt] = ingest(visit.ledger, [delivery], actor=visit.caller.name)
+    else:
+        receipt = ingest_requests(visit.ledger, delivery, visit.caller)
+    if receipt.problems and not receipt.switches:
+        raise InvalidError(f"{receipt.problems[0].where}: {receipt.problems[0].reason}")
+    return receipt
+
+
+def _kind(visit: Visit) -> str:
+    return next((each for each in _FIELDS if each == visit.query("kind")), "start")
+
+
+def _start_of_day(visit: Visit) -> str | None:
+    day = visit.day(visit.field("at"))
+    return quarter_text(midnight(day, _SWEDEN)) if day else None
+
+
+def _as_asked(switch: SwitchView) -> dict[str, str]:
+    asked = {name: value for name, value in switch if isinstance(value, str)}
+    return asked | {"at": local_time(switch.asked_at, _SWEDEN).date().isoformat() if switch.asked_at else ""}
+
+
+PAGES = [
+    Page("/switches/new", show_form, access="signed_in"),
+    Page("/switches/new", ask, "POST", access="signed_in"),
+    Page("/switches/{switch_id}", take_step, "POST"),
+    Page("/switches/{switch_id}/withdrawal", withdraw, "POST", access="signed_in"),
+]

@@ -1,0 +1,59 @@
+"""Suppliers' requests: the list, and one with what became of it."""
+
+from typing import get_args
+
+from starlette.responses import Response
+
+from kvart.console.page import Page
+from kvart.console.pages.datahub import finnish_areas
+from kvart.console.visit import ROWS_PER_PAGE, Visit
+from kvart.domain.errors import NotFoundError
+from kvart.domain.switching.requests import Kind
+from kvart.domain.switching.switches import Status
+from kvart.settlement import points
+from kvart.settlement.switching import following
+from kvart.settlement.switching.switch_notices import TO_A_SUPPLIER, notices_of_switch
+
+
+def show_list(visit: Visit) -> Response:
+    kinds, statuses = get_args(Kind), get_args(Status)
+    found = following.list_switches(
+        visit.ledger,
+        caller=visit.caller,
+        point="".join((visit.query("point") or "").split()) or None,
+        area=visit.query("area"),
+        party=visit.query("party"),
+        kind=next((each for each in kinds if each == visit.query("kind")), None),
+        status=next((each for each in statuses if each == visit.query("status")), None),
+        limit=ROWS_PER_PAGE,
+        cursor=visit.query("cursor"),
+    )
+    has_finland = bool(finnish_areas(visit))
+    return visit.render("switches.html", found=found, kinds=kinds, statuses=statuses, has_finland=has_finland)
+
+
+def show(visit: Visit, switch_id: str, status: int = 200, problem: str | None = None) -> Response:
+    switch = following.get_switch(visit.ledger, switch_id, caller=visit.caller)
+    return visit.render(
+        "switch.html",
+        status,
+        problem=problem,
+        switch=switch,
+        notices=notices_of_switch(visit.ledger, switch_id, caller=visit.caller),
+        to_a_supplier=TO_A_SUPPLIER,
+        may_see_point=_may_see_point(visit, switch.point),
+    )
+
+
+def _may_see_point(visit: Visit, point: str | None) -> bool:
+    """A request may name a point that does not exist, or one that never became the supplier's."""
+    try:
+        return bool(points.get_point(visit.ledger, point or "", caller=visit.caller))
+    except NotFoundError:
+        return False
+
+
+PAGES = [
+    Page("/switches", show_list, access="signed_in", menu="switches"),
+    Page("/switches/{switch_id}", show, access="signed_in"),
+]

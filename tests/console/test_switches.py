@@ -1,0 +1,146 @@
+"""Asking for switches and following them, over plain HTTP. It is 20 October 2026."""
+
+from typing import get_args
+
+import pytest
+
+from kvart.console.words import own_texts
+from kvart.domain.switching import requests, switches
+from tests.console.support import CUSTOMER, TAKEOVER, Desk, open_for_switching
+from tests.support.messages import P1, P2
+
+LIST, NOTICES, SEND = "Switches", "Notices and deadlines", "Send the request"
+MOVER = {"customer_id": "198112189876", "customer_name": "Nästa Kund", "customer_address": "Storgatan 2"}
+
+
+@pytest.fixture
+def database_url(_databases):
+    return _databases.sqlite()
+
+
+@pytest.fixture
+def supplier(service, clerk):
+    open_for_switching(clerk)
+    return Desk(service, "S2").sign_in()
+
+
+def ask(desk, kind="start", **typed):
+    return desk.submit(desk.open("switches/new", kind=kind), SEND, **TAKEOVER | typed)
+
+
+def heading(page):
+    return " ".join(page.tree.xpath("//h1")[0].text_content().split())
+
+
+def path_of(page):
+    return page.response.url.path
+
+
+def suppliers(clerk):
+    return [(each["supplier"], each["valid_from"]) for each in clerk.get(f"points/{P1}")["structure"]][1:]
+
+
+def test_every_kind_status_field_and_fault_has_a_text():
+    named = {"request": requests.Kind, "asked": requests.Field, "flaw": requests.Code, "switched": switches.Event}
+
+    assert {f"{section}.{name}" for section, names in named.items() for name in get_args(names)} <= own_texts().keys()
+
+
+def test_a_supplier_takes_a_point_over_and_withdraws(service, clerk, supplier):
+    page = ask(supplier)
+
+    assert heading(page).endswith("Accepted")
+    # 1 December begins at 23:00 UTC in Sweden.
+    assert suppliers(clerk) == [("S2", "2026-11-30T23:00:00Z")]
+    answer = supplier.submit(page, "Withdraw")
+
+    assert heading(answer).startswith("Withdrawal")
+    assert heading(supplier.open(path_of(page))).endswith("Withdrawn")
+    assert (suppliers(clerk), supplier.submit(page, "Withdraw").status) == ([], 409)
+    service.verify()
+
+
+def test_each_side_sees_its_own_part_and_its_own_notices(service, desk, supplier):
+    path = path_of(ask(supplier, case="OWN-CASE"))
+    loser, stranger = Desk(service, "S1").sign_in(), Desk(service, "S9").sign_in()
+
+    whole, won, lost = (each.open(path) for each in (desk, supplier, loser))
+
+    assert {"11:6", "11:9"} <= {row[1] for row in whole.rows(NOTICES)}
+    assert "11:9" not in [row[1] for row in won.rows(NOTICES)] != []
+    assert [row[1] for row in lost.rows(NOTICES)] == ["11:9"]
+    assert "S1" not in won.text
+    told = lost.text + str(loser.open("switches").rows(LIST))
+    assert [each for each in ("S2", "OWN-CASE", "Withdraw") if each in told] == []
+    assert loser.client.post(f"{path}/withdrawal", data={"csrf": loser.csrf}).status_code == 403
+    assert (stranger.open(path).status, stranger.open("switches").rows(LIST)) == (404, [])
+    assert stranger.open("search", q=path.rpartition("/")[2]).status == 404
+
+
+def test_a_supplier_asks_in_its_own_name_whatever_the_form_says(clerk, supplier):
+    ask(supplier, supplier="S1")
+
+    assert [each["supplier"] for each in clerk.get("switches")["items"]] == ["S2"]
+
+
+def test_a_refusal_names_each_field_and_can_be_corrected_without_the_customer_in_any_address(supplier):
+    page = ask(supplier, brp="NOBODY", customer_id=MOVER["customer_id"])
+
+    assert heading(page).endswith("Refused")
+    assert {row[0] for row in page.rows("Wrong or missing fields")} == {
+        "Balance responsible party",
+        "Identity or organisation number",
+    }
+    [link] = page.tree.xpath("//a[.='Correct and send again']/@href")
+    form = supplier.open(link)
+    assert [each for each in ("9876", "1212") if each in form.text + str(form.form(SEND).form_values()[1:])] == []
+    assert heading(supplier.submit(form, SEND, brp="S2B", **CUSTOMER)).endswith("Accepted")
+
+
+def test_a_form_that_cannot_be_sent_comes_back_without_the_identity_number(clerk, supplier):
+    page = ask(supplier, at="the first")
+
+    typed = dict(page.form(SEND).form_values())
+    assert (page.status, typed["point"], typed["customer_id"]) == (422, P1, "")
+    assert clerk.get("switches")["items"] == []
+
+
+def test_the_operator_records_the_contract_moves_the_date_and_undoes_the_switch(service, clerk, desk, supplier):
+    waiting = desk.open(path_of(ask(supplier, reason="move", **MOVER)))
+    assert heading(waiting).endswith("Awaiting network contract")
+
+    accepted = desk.submit(waiting, "Record the network contract", at="2026-12-01", **MOVER)
+    assert suppliers(clerk) == [("S2", "2026-11-30T23:00:00Z")]
+    assert desk.submit(waiting, "Refuse").status == 409
+    moved = desk.submit(accepted, "Change the date", at="2026-11-28")
+    assert suppliers(clerk)[0] == ("S2", "2026-11-27T23:00:00Z")
+    undone = desk.submit(moved, "Undo the switch")
+
+    assert heading(undone).endswith("Withdrawn")
+    assert "S2" not in dict(suppliers(clerk))
+    service.verify()
+
+
+def test_the_operator_refuses_a_request_that_waits(desk, supplier):
+    waiting = desk.open(path_of(ask(supplier, reason="move", **MOVER)))
+
+    assert heading(desk.submit(waiting, "Refuse")).endswith("Refused")
+
+
+def test_the_list_the_search_and_a_points_page_lead_to_a_switch(desk, supplier):
+    taken, refused = (path_of(each).rpartition("/")[2] for each in (ask(supplier), ask(supplier, "end", point=P2)))
+
+    def listed(page):
+        return page.tree.xpath("//table//a[contains(@href, '/switches/')]/text()")
+
+    assert listed(desk.open("switches")) == [refused, taken]
+    for query in ({"status": "accepted"}, {"kind": "start"}, {"point": P1}, {"party": "S1"}):
+        assert listed(desk.open("switches", **query)) == [taken], query
+    assert path_of(desk.open("search", q=taken)) == f"/console/switches/{taken}"
+    assert listed(supplier.open("search", q=P2)) == [refused]
+    point = desk.open(f"points/{P1}")
+    assert (listed(point), "19121212••••" in point.text, "191212121212" in point.response.text) == (
+        [taken],
+        True,
+        False,
+    )

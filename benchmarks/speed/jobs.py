@@ -1,6 +1,7 @@
 """Work on a large database, each piece in a fresh process, so that its peak memory is its own."""
 
 import asyncio
+import gc
 import threading
 import uuid
 from collections.abc import Callable, Mapping, Sequence
@@ -168,6 +169,8 @@ async def _send(settings: Settings, body: bytes) -> None:
 def _run(job: Callable[..., float], url: str, *arguments: Any) -> Cost:
     configure_logging(Settings(log_level="error"))
     with Ledger.open(url) as ledger:
+        # As the services do. Only a long job would otherwise pay for searching all that was imported.
+        gc.freeze()
         return Cost(job(ledger, *arguments), _peak_bytes() / 10**6)
 
 

@@ -9,6 +9,7 @@ import pytest
 from kvart.settings import Settings
 from kvart.settlement import outbox
 from kvart.settlement.erasure.erasing import erase
+from kvart.settlement.scheduler import do_duties
 from kvart.settlement.switching.notice_clock import do_notices
 from tests.support.ediel import lines_of, segments_of
 from tests.support.messages import P1, P2, Clerk, area, message, ok, point
@@ -249,6 +250,33 @@ def test_11_8_a_withdrawn_move_is_confirmed_in_three_days_without_naming_the_pre
     assert network.deadline("withdrawal") == ("11:8", THIRD_DAY, "done")
 
 
+def test_11_10_a_supplier_whose_customer_moves_out_is_not_told_again_or_told_that_it_keeps_the_point(network):
+    network.begin()
+    network.change(DECEMBER, supplier=None, customer_id=BO)
+    assert f"Z05 {OLD}" in network.sent()
+
+    network.ask(reason="move", customer_id=BO)
+    network.ask("withdrawal", reason="move")
+
+    sent = network.sent()
+    assert (len(sent[f"Z04 {NEW}"]), f"Z05 {OLD}" in sent) == (2, False)
+    network.at(2026, 12, 2)
+    assert network.holders()[-1][1] == ASSIGNED
+
+
+def test_z02_and_s02_that_come_back_change_nothing_and_are_not_answered(network):
+    network.begin(house(settlement="monthly"))
+    network.ask("check")
+    network.ask(interval="month")
+    sent, before = network.sent(), network.get(f"points/{P1}")
+
+    for body in (*sent[f"Z02 {NEW}"], *sent[f"S02 {NEW}"]):
+        network.client.post("/v1/messages", content=body)
+
+    assert (network.get(f"points/{P1}"), network.sent()) == (before, {})
+    assert network.get(f"points/{P1}/values", from_="2026-12-01", to="2026-12-02")["total_kwh"] == "0"
+
+
 def test_11_6_a_new_moving_day_cancels_the_old_one_and_confirms_the_new(network):
     network.begin()
     network.change(DECEMBER, customer_id=BO)
@@ -334,7 +362,8 @@ def test_an_assigned_supply_ends_where_a_later_supplier_is_already_known(network
     network.begin()
     network.change(OCTOBER_22, supplier=None, customer_id=BO)
     network.change(DECEMBER, supplier=NEW, brp=BRP)
-    network.at(2026, 10, 23)
+    network.service.now = datetime(2026, 10, 23, tzinfo=UTC)
+    do_duties(network.service.ledger)
 
     assert [supplier for _, supplier, _ in network.holders()] == [OLD, ASSIGNED, NEW]
 

@@ -99,13 +99,9 @@ def relinked(
     if not transaction.is_history:
         facts, due = PointFacts(transaction.connection, point), days_after(transaction.now, 3)
         start = _start(facts, area, Holder(supplier, brp), at, case, due, is_move=is_move, previous=previous)
-        owe(
-            transaction,
-            [
-                _end_for(previous, start),
-                replace(start, duty="supply_change", section=_section_for_settlement(facts, at)),
-            ],
-        )
+        if start.previous:
+            to_settlement = replace(start, duty="supply_change", section=_section_for_settlement(facts, at))
+            owe(transaction, [_end_for(previous, start), to_settlement])
 
 
 def ended(
@@ -342,7 +338,7 @@ def _start(
         due=due,
         supplier=holder.supplier,
         brp=holder.brp,
-        previous=previous,
+        previous=None if previous and facts.ends_anyway(previous.supplier, at) else previous,
         reason="move" if is_move else "takeover",
         case=case,
         cause=reference(facts.id, holder.supplier, case),

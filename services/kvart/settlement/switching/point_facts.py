@@ -45,6 +45,14 @@ class PointFacts:
     def supplier(self, quarter: int) -> str | None:
         return text_of(self.at(quarter), "supplier")
 
+    def ends_anyway(self, supplier: str | None, quarter: int) -> bool:
+        """Whether a supply has an end of its own there, so that a start takes nothing from it."""
+        standing = (each for each in after_cancellations(self.statements)[0] if each.start == quarter)
+        return any(
+            each.supplier == supplier if each.kind == "end" else each.attributes.get("supplier", "") is None
+            for each in standing
+        )
+
     def produces(self, quarter: int) -> bool:
         return self.at(quarter).get("kind") == "production"
 

@@ -77,7 +77,7 @@ def follow_structure(
     for point, facts in own.items():
         owed = [each for each in _called_for(transaction, point, facts, said[point]) if each.area in telling]
         owed_notices.add(connection, owed, transaction.now)
-    named = {fact.point for each in documents for fact in (*each.points, *each.supplies)}
+    named = {fact.point for each in submissions for fact in each.structure}
     if owed_notices.open_numbers(connection, limit=1):
         send_open(transaction, named)
         if mends_all:

@@ -1,5 +1,7 @@
 """Many values as one parameter come back as they went in, on both databases."""
 
+from contextlib import closing
+
 from sqlalchemy import BigInteger, Column, Integer, LargeBinary, MetaData, Table, Text, select
 
 from kvart.store import bulk
@@ -30,3 +32,15 @@ def test_extremes_nulls_and_any_text_are_written_and_found(database_url):
         assert found("number", [2**63 - 1, 1]) == ROWS[2:]
         assert found("text", []) == []
     database.close()
+
+
+def test_text_is_kept_where_postgresql_would_talk_another_encoding(postgres_url, monkeypatch):
+    """So it does with a database in that encoding."""
+    monkeypatch.setenv("PGCLIENTENCODING", "LATIN1")
+    table = Table("trial", MetaData(), Column("text", Text))
+    with closing(Database(postgres_url)) as database, database.writing() as connection:
+        table.create(connection)
+        bulk.write(connection, table, [("MÖL",)])
+
+        assert connection.scalars(select(table)).all() == ["MÖL"]
+        assert connection.scalars(select(table).where(table.c.text == "MÖL")).all() == ["MÖL"]

@@ -124,7 +124,11 @@ def _set_up_sqlite(connection: sqlite3.Connection, _: object) -> None:
 
 def _postgresql_engine(url: URL) -> Engine:
     # A prepared statement would keep the plan that it got while its table was empty.
-    arguments = {"prepare_threshold": None} | ({} if "connect_timeout" in url.query else {"connect_timeout": 10})
+    arguments: dict[str, object] = {"prepare_threshold": None}
+    # `arrays` sends text as UTF-8, and the server would take it to be in the database's own encoding.
+    arguments["client_encoding"] = "utf8"
+    if "connect_timeout" not in url.query:
+        arguments["connect_timeout"] = 10
     engine = create_engine(
         url,
         connect_args=arguments,

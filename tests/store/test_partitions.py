@@ -4,9 +4,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import UTC, datetime
 from threading import Barrier
+from unittest import mock
 
 import psycopg
 import pytest
+from sqlalchemy import make_url
 from sqlalchemy.exc import OperationalError
 
 from kvart.domain.errors import ConflictError
@@ -86,6 +88,36 @@ def test_writers_open_the_same_year_at_once_beside_a_long_reader_and_a_long_writ
             assert reader.exec_driver_sql(count).scalar() == before
         assert rows(service.ledger, "SELECT count(*) FROM superseded_blocks_2031") == [(4,)]
         assert service.verify() == []
+
+
+def test_a_year_that_an_administrator_opens_can_be_written_by_the_services():
+    with own_server(Postgres) as server:
+        with psycopg.connect(server.url, autocommit=True) as connection:
+            connection.execute('CREATE ROLE "Service 100%" LOGIN')
+            connection.execute('CREATE DATABASE own OWNER "Service 100%"')
+        url = make_url(server.url).set(database="own")
+        with Service(url.set(username="Service 100%").render_as_string()) as service:
+            clerk = with_an_old_year(service)
+            with Service(url.render_as_string()) as administrators:
+                Clerk(administrators.client).send(values=[values(5, start="2025-06-01T00:00:00Z")])
+
+            clerk.send(values=[values(6, start="2025-06-02T00:00:00Z")])
+
+            assert rows(service.ledger, "SELECT count(*) FROM blocks_2025") == [(2,)]
+
+
+def test_a_role_that_cannot_open_a_year_is_told_before_the_year_turns():
+    with own_server(Postgres) as server, mock.patch.object(partitions, "log") as log:
+        with Service(server.url) as owners:
+            with_an_old_year(owners)
+        log.error.assert_not_called()
+        with psycopg.connect(server.url, autocommit=True) as connection:
+            connection.execute("CREATE ROLE writer LOGIN IN ROLE pg_read_all_data, pg_write_all_data")
+
+        with Service(make_url(server.url).set(username="writer").render_as_string()) as service:
+            Clerk(service.client).send(values=[values(6, point="other")])
+
+        assert "does not own the tables" in log.error.call_args.args[0]
 
 
 def test_an_upgrade_leaves_old_rows_in_their_files_but_for_those_far_ahead(postgres_url):

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from datetime import date
 from typing import NamedTuple
 
+import structlog
 from sqlalchemy import Connection, inspect, text
 
 from kvart.domain.calendar import NORMAL_TIME, date_of, day_of, day_start, instant_of, microseconds_of, midnight
@@ -23,6 +24,8 @@ _MICROSECONDS_PER_QUARTER = 900 * 10**6
 _ATTACH_WAIT_SECONDS = 60
 # Whatever else needs the year queues behind a move that is waiting.
 MOVE_WAIT_SECONDS = 2
+
+log = structlog.get_logger(__name__)
 
 
 class _Key(NamedTuple):
@@ -77,6 +80,8 @@ def provide(connection: Connection, table: str, keys: Iterable[int], *, is_alone
     """See that rows with these keys have a partition. `is_alone` is for a transaction that made the table itself."""
     if connection.dialect.name != "postgresql":
         return
+    if PROVIDED not in connection.info and not is_alone:
+        _warn_unless_owner(connection, table)
     provided = connection.info.setdefault(PROVIDED, set())
     for year in sorted(set(map(KEYS[table].year_of, set(keys)))):
         if is_alone:
@@ -117,6 +122,13 @@ def move(connection: Connection, name: str, tablespace: str) -> None:
         connection.exec_driver_sql(f"ALTER INDEX {index} SET TABLESPACE {target}")
 
 
+def _warn_unless_owner(connection: Connection, table: str) -> None:
+    """Such a role writes without a fault until the year turns, and then not at all."""
+    query = text("SELECT pg_has_role(relowner, 'USAGE') FROM pg_class WHERE oid = to_regclass(:table)")
+    if not connection.scalar(query, {"table": table}):
+        log.error("the database role does not own the tables, so a new year's first row will fail: make it their owner")
+
+
 def _name(connection: Connection, table: str, year: int) -> str | None:
     query = text(f"SELECT name FROM {LIST} WHERE parent = :table AND :year BETWEEN first_year AND last_year")
     name: str | None = connection.scalar(query, {"table": table, "year": year})
@@ -132,6 +144,10 @@ def _make(connection: Connection, table: str, year: int) -> str:
     # The journal's key lacks the time, so only its partitions can have it. `seals` keeps a position unique in all.
     own_key = ", PRIMARY KEY (position)" if table == "journal" else ""
     connection.exec_driver_sql(f"CREATE TABLE {name} (LIKE {table} INCLUDING STORAGE{own_key})")
+    # It may be an administrator's command that brings the first row, and the services must be able to lock it.
+    owned = text("SELECT relowner::regrole::text FROM pg_class WHERE oid = to_regclass(:table)")
+    owner = connection.execute(owned, {"table": table}).scalar_one().replace("%", "%%")
+    connection.exec_driver_sql(f"ALTER TABLE {name} OWNER TO {owner}")
     connection.exec_driver_sql(
         f"ALTER TABLE {table} ATTACH PARTITION {name} "
         f"FOR VALUES FROM ({key.start_of(year)}) TO ({key.start_of(year + 1)})"

@@ -3,6 +3,8 @@
 import io
 import json
 import re
+import sys
+import uuid
 import zipfile
 from functools import cache, partial
 from unittest import mock
@@ -172,6 +174,17 @@ def test_json_reads_alike(entries, name, batch_bytes):
 
     with mock.patch.object(figure_lists, "BATCH_BYTES", batch_bytes):
         assert_read_alike(read_json, body.encode())
+
+
+def test_points_share_their_texts_without_leaving_them_with_the_interpreter():
+    area = f"A{uuid.uuid4().hex[:8]}"
+    points = [{"id": name, "valid_from": "2026-09-01T00:00Z", "area": area} for name in "ab"]
+    body = json.dumps({"id": "1", "sender": "2", "created": "2026-09-02T00:00Z", "points": points})
+
+    first, second = (fact.attributes["area"] for fact in read_json(body.encode()).documents[0].points)
+
+    assert first is second
+    assert sys.intern(area) is not first
 
 
 def test_a_list_of_kwh_outside_values_is_read_too():

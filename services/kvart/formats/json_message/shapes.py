@@ -1,13 +1,16 @@
 """What all the JSON message's objects have in common."""
 
 from abc import abstractmethod
-from sys import intern
+from functools import lru_cache
 
 from pydantic import BaseModel, ConfigDict
 
 from kvart.domain.facts import Attributes, Document
 from kvart.formats.builder import MessageBuilder
 from kvart.formats.json_message.scalars import Identifier, Instant
+
+# Not `sys.intern`, whose texts Python 3.12 can keep for as long as the process lives.
+_shared = lru_cache(4096)(str)
 
 
 class Shape(BaseModel):
@@ -17,7 +20,7 @@ class Shape(BaseModel):
         """Return the fields that the sender wrote, nulls included."""
         names = self.model_fields_set.difference(left_out)
         # Most points say the same few things, and a large message should hold each of them once.
-        return {name: intern(value) if isinstance(value, str) else value for name, value in self if name in names}
+        return {name: _shared(value) if isinstance(value, str) else value for name, value in self if name in names}
 
 
 class Identity(Shape):

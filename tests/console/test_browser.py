@@ -245,6 +245,8 @@ def test_a_supplier_asks_for_a_switch_and_the_operator_follows_it_and_reports_a_
     supplier.get_by_role("link", name="New request").click()
     for name, value in TAKEOVER.items():
         supplier.locator(f"main [name={name}]").fill(value)
+    supplier.locator("[name=reason]").select_option("takeover")
+    supplier.locator("[name=interval]").select_option("quarter")
     press(supplier, "Send the request")
 
     expect(supplier.get_by_role("heading", level=1)).to_contain_text("Accepted")

@@ -7,7 +7,8 @@ import pytest
 from kvart.console.words import own_texts
 from kvart.domain.switching import requests, switches
 from tests.console.support import CUSTOMER, TAKEOVER, Desk, open_for_switching
-from tests.support.messages import P1, P2
+from tests.console.test_pages import upload
+from tests.support.messages import P1, P2, message
 
 LIST, NOTICES, SEND = "Switches", "Notices and deadlines", "Send the request"
 MOVER = {"customer_id": "198112189876", "customer_name": "Nästa Kund", "customer_address": "Storgatan 2"}
@@ -25,7 +26,9 @@ def supplier(service, clerk):
 
 
 def ask(desk, kind="start", **typed):
-    return desk.submit(desk.open("switches/new", kind=kind), SEND, **TAKEOVER | typed)
+    return desk.submit(
+        desk.open("switches/new", kind=kind), SEND, **TAKEOVER | {"reason": "takeover", "interval": "quarter"} | typed
+    )
 
 
 def heading(page):
@@ -41,7 +44,8 @@ def suppliers(clerk):
 
 
 def test_every_kind_status_field_and_fault_has_a_text():
-    named = {"request": requests.Kind, "asked": requests.Field, "flaw": requests.Code, "switched": switches.Event}
+    named = {"reason": requests.Reason, "interval": requests.Interval, "contract": requests.Contract}
+    named |= {"request": requests.Kind, "asked": requests.Field, "flaw": requests.Code, "switched": switches.Event}
 
     assert {f"{section}.{name}" for section, names in named.items() for name in get_args(names)} <= own_texts().keys()
 
@@ -144,3 +148,15 @@ def test_the_list_the_search_and_a_points_page_lead_to_a_switch(desk, supplier):
         True,
         False,
     )
+
+
+def test_an_uploaded_request_shows_its_answer_and_is_previewed_again_if_that_changes(desk, supplier):
+    request = TAKEOVER | {"kind": "start", "reason": "takeover", "interval": "quarter", "at": "2026-11-30T23:00:00Z"}
+    preview = upload(desk, message(requests=[request]) | {"sender": "S2"})
+    assert preview.rows(LIST)[0][-1] == "Accepted"
+    ask(supplier)
+
+    again = desk.submit(preview, "Confirm and take it in")
+
+    assert (again.status, again.rows(LIST)[0][-1]) == (409, "Refused Date")
+    assert desk.submit(again, "Confirm and take it in").rows(LIST)[0][0].startswith("sw-")

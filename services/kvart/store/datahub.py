@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection
 from datetime import date
 
-from sqlalchemy import Connection, exists, or_, select, union
+from sqlalchemy import ColumnElement, Connection, exists, or_, select, union
 
 from kvart.domain.calendar import instant_from_microseconds, microseconds_of
 from kvart.domain.datahub import Dispute
@@ -34,7 +34,7 @@ def points_with_notices(
     connection: Connection, area: str, *, after: str, limit: int, supplier: str | None, suspect: bool
 ) -> list[str]:
     """Return, in order, points that may have a notice of `supplier`, or with `suspect`, a flagged one."""
-    point = point_areas.c.point
+    point: ColumnElement[str] = point_areas.c.point
     query = select(point).where(point_areas.c.area == area)
     if suspect:
         suspects = union(select(contested_points.c.point), select(disputes.c.point)).subquery()

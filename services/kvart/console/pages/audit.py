@@ -8,7 +8,7 @@ from kvart.console.page import Page
 from kvart.console.visit import ROWS_PER_PAGE, Visit
 from kvart.settlement import audit_trail
 
-_GROUPS = ("messages", "closing", "correction", "case", "run", "supply", "token", "console", "erasure")
+_GROUPS = ("messages", "closing", "correction", "case", "run", "switch", "supply", "token", "console", "erasure")
 
 
 def show(visit: Visit) -> Response:

@@ -3,6 +3,7 @@
 import json
 import secrets
 from collections.abc import Mapping
+from typing import get_args
 
 from starlette.responses import Response
 
@@ -14,6 +15,7 @@ from kvart.console.words import local_time
 from kvart.domain.areas import MARKET_TIME
 from kvart.domain.calendar import midnight, quarter_text
 from kvart.domain.errors import ConflictError, ForbiddenError, InvalidError
+from kvart.domain.switching.requests import Contract, Interval, Reason
 from kvart.settlement.ingest import Delivery, ingest, ingest_requests
 from kvart.settlement.receipts import Receipt
 from kvart.settlement.switching import following, steps
@@ -30,6 +32,7 @@ _FIELDS = {
     "interval": (*_WHERE_AND_WHEN, "interval", "case"),
     "feed_in": (*_WHERE_AND_WHEN, "network", "brp", "contract", "case"),
 }
+_CHOICES = {"reason": get_args(Reason), "interval": get_args(Interval), "contract": get_args(Contract)}
 _SWEDEN = MARKET_TIME["SE"]
 
 
@@ -44,7 +47,16 @@ def show_form(visit: Visit, status: int = 200, problem: str | None = None) -> Re
         typed = {}
     # An identity number is never written back to a page.
     typed.pop("customer_id", None)
-    return visit.render("switch_form.html", status, problem=problem, kind=kind, kinds=_FIELDS, names=names, typed=typed)
+    return visit.render(
+        "switch_form.html",
+        status,
+        problem=problem,
+        kind=kind,
+        kinds=_FIELDS,
+        names=names,
+        choices=_CHOICES,
+        typed=typed,
+    )
 
 
 def ask(visit: Visit) -> Response:

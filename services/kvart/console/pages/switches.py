@@ -7,6 +7,7 @@ from starlette.responses import Response
 from kvart.console.page import Page
 from kvart.console.pages.datahub import finnish_areas
 from kvart.console.visit import ROWS_PER_PAGE, Visit
+from kvart.domain.areas import MARKET_TIME
 from kvart.domain.errors import NotFoundError
 from kvart.domain.switching.requests import Kind
 from kvart.domain.switching.switches import Status
@@ -39,6 +40,7 @@ def show(visit: Visit, switch_id: str, status: int = 200, problem: str | None = 
         status,
         problem=problem,
         switch=switch,
+        zone=MARKET_TIME["SE"],
         notices=notices_of_switch(visit.ledger, switch_id, caller=visit.caller),
         to_a_supplier=TO_A_SUPPLIER,
         may_see_point=_may_see_point(visit, switch.point),

@@ -67,7 +67,8 @@ def _show_preview(visit: Visit, delivery: Delivery, trial: Receipt, problem: str
 
 def _fingerprint(trial: Receipt) -> str:
     records = sorted(each.model_dump_json(include=_SUBSTANCE) for each in trial.would_correct or ())
-    return hashlib.sha256(repr((trial.status, trial.problems, records)).encode()).hexdigest()
+    answers = [(each.status, each.at, each.previous_supplier, each.faults) for each in trial.switches]
+    return hashlib.sha256(repr((trial.status, trial.problems, records, *answers)).encode()).hexdigest()
 
 
 PAGES = [

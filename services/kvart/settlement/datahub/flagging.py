@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from kvart.domain import datahub
 from kvart.domain.calendar import quarter_text
 from kvart.domain.datahub import Flag, Ground
-from kvart.domain.facts import Problem
+from kvart.domain.facts import PointFact, Problem, SupplyFact
 from kvart.domain.statements import Statement
 from kvart.settlement.ledger import Transaction
 from kvart.settlement.linking import finnish
@@ -23,7 +23,7 @@ def flag_starts(
     changes: Mapping[str, PointChange],
 ) -> None:
     """`said` has all the statements of the points with new structure."""
-    entries = {
+    entries: dict[tuple[int, ...], tuple[Submission, PointFact | SupplyFact]] = {
         (*stamp, place): (submission, fact)
         for submission, stamp in (stamped if said else ())
         for place, fact in enumerate(submission.structure)

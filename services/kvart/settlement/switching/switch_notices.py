@@ -12,7 +12,7 @@ from kvart.store import owed_notices
 # The others name a supplier too, but go to the settlement body or the customer.
 TO_A_SUPPLIER = (
     *("check_answer", "confirmation", "estimated_consumption", "end_of_supply"),
-    *("withdrawal", "supply_kept", "metering_change"),
+    *("withdrawal", "supply_kept", "metering_change", "master_data"),
 )
 
 

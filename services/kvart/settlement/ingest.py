@@ -28,6 +28,7 @@ from kvart.settlement.submission import Submission, key_of
 from kvart.settlement.switching import following, own_name
 from kvart.settlement.switching.desk import Desk, switch_ids
 from kvart.settlement.switching.own_copies import own_copies
+from kvart.settlement.switching.refusals import send_refusals
 from kvart.settlement.views import Caller
 from kvart.store import journal, records, switches
 
@@ -279,12 +280,14 @@ def _take_in(transaction: Transaction, batch: Sequence[_Read], caller: Caller | 
         if intake:
             intake.apply()
             keep_aggregates(transaction, submissions)
-            match_answers(transaction, submissions)
             if caller and not transaction.is_history:
                 Desk(transaction, take_in_structure).answer(submissions)
+                as_json = [one for each in outcomes if not each.read.envelope for one in each.submissions]
+                send_refusals(transaction, as_json)
             elif caller:
                 for submission in (each for each in submissions if each.document.requests):
                     submission.warnings.append(_OLD_REQUESTS)
+            match_answers(transaction, submissions)
         faulty = [
             (number, _storable(outcome.read.delivery.origin), outcome.receipt().model_dump_json())
             for number, outcome in enumerate(kept)

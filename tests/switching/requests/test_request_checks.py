@@ -132,6 +132,7 @@ def test_a_refusal_names_every_wrong_field_and_is_kept_by_11_5(network):
     assert [each["reason"].partition(":")[0] for each in receipt["problems"]] == ["brp", "area", "customer_id"]
     [switch] = network.get("switches", status="refused")["items"]
     assert [switch] == receipt["switches"]
+    assert network.verdicts() == [("41", "262"), ("42", "260"), ("42", "227")]
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,8 @@ _ACCEPTANCE = f"ERC+{ACCEPTED}::260'", "FTX+AAO+++OK'"
 
 # A document's sender and id.
 Name = tuple[str, str]
+# A point, its case, and what is wrong.
+PointVerdict = tuple[str, str, Fault | None]
 
 
 class Reply(NamedTuple):
@@ -86,6 +88,11 @@ def replies(
             own = problems[bisect_left(numbers, first) : bisect_right(numbers, last)]
             found += message.replies(writer, own, unplaced, is_stored)
     return found
+
+
+def refusal_of_requests(head: Letterhead, of: str, verdicts: Sequence[PointVerdict]) -> bytes:
+    """Write the APERAK that the requests would have got had they come as PRODAT."""
+    return interchange(head, "23-DDQ-PRODAT", _APERAK_ON_PRODAT, [_aperak_on_prodat(head, of, verdicts, is_read=True)])
 
 
 def reply_id(digest: bytes, purpose: tuple[object, ...]) -> str:
@@ -236,15 +243,8 @@ class _Message:
 
     def _on_prodat(self, writer: _Writer, lines: Sequence[Stretch], faults: dict[int, Fault]) -> Reply:
         head = writer.head(self.recipient, self.sender, self.enclosed.opening.number, "APERAK", not faults)
-        segments = [
-            segment("BGM", "", "", "27" if -1 in faults else "34"),
-            *(segment("DTM", (qualifier, time_text(head.created), "203")) for qualifier in ("137", "178")),
-            segment("RFF", ("ACW", echoed(self._id))),
-            segment("NAD", "FR", (head.sender, "160", "SVK"), *[""] * 6, "SE"),
-            segment("NAD", "DO", (head.recipient, "160", "SVK"), *[""] * 6, "SE"),
-        ]
         # A meter with several registers has a line for each, and its point gets one verdict.
-        verdicts: list[tuple[str, str, Fault | None]] = []
+        verdicts: list[PointVerdict] = []
         for number, line in enumerate(() if -1 in faults else lines):
             read = list(_readable(line, _HEADER_SEGMENTS * 2))
             point = read[0].get(3) if read else ""
@@ -253,15 +253,27 @@ class _Message:
                 verdicts[-1] = point, verdicts[-1][1] or case, verdicts[-1][2] or faults.get(number)
             else:
                 verdicts.append((point, case, faults.get(number)))
-        for point, case, fault in verdicts or [("", "", faults.get(-1))]:
-            references = [segment("RFF", (name, echoed(id))) for name, id in (("Z07", point), ("LI", case)) if id]
-            for one in (fault, *(fault.more if fault else ())):
-                segments += [*_verdict(one), *references]
+        segments = _aperak_on_prodat(head, self._id, verdicts or [("", "", faults.get(-1))], is_read=-1 not in faults)
         return Reply(head, "APERAK", echoed(self._id), not faults, writer.wrap(head, _APERAK_ON_PRODAT, segments))
 
     def _parties(self, head: Letterhead) -> list[str]:
         role = [segment("NAD", echoed(self._role, 3))] if self._role else []
         return [party("MS", head.sender), party("MR", head.recipient), *role]
+
+
+def _aperak_on_prodat(head: Letterhead, of: str, verdicts: Sequence[PointVerdict], *, is_read: bool) -> list[str]:
+    segments = [
+        segment("BGM", "", "", "34" if is_read else "27"),
+        *(segment("DTM", (qualifier, time_text(head.created), "203")) for qualifier in ("137", "178")),
+        segment("RFF", ("ACW", echoed(of))),
+        segment("NAD", "FR", (head.sender, "160", "SVK"), *[""] * 6, "SE"),
+        segment("NAD", "DO", (head.recipient, "160", "SVK"), *[""] * 6, "SE"),
+    ]
+    for point, case, fault in verdicts:
+        references = [segment("RFF", (name, echoed(id))) for name, id in (("Z07", point), ("LI", case)) if id]
+        for one in (fault, *(fault.more if fault else ())):
+            segments += [*_verdict(one), *references]
+    return segments
 
 
 def _times(head: Letterhead) -> tuple[str, str]:

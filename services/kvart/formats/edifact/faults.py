@@ -103,7 +103,7 @@ def segment_number(problem: Problem) -> int:
 
 def fault_of(problem: Problem, part: Stretch, is_prodat: bool) -> Fault:
     if isinstance(problem, WrongFieldProblem):
-        return _of_request(problem)
+        return fault_of_request(problem)
     reason = problem.reason
     absent = _ABSENT.search(reason)
     key = absent[1] if absent else _key(part, segment_number(problem))
@@ -122,7 +122,7 @@ def fault_of(problem: Problem, part: Stretch, is_prodat: bool) -> Fault:
     return Fault(_INCORRECT, field, f"INCORRECT DATA {reason}", cause)
 
 
-def _of_request(problem: WrongFieldProblem) -> Fault:
+def fault_of_request(problem: WrongFieldProblem) -> Fault:
     name, code, _ = problem.flaw
     if code in _REFUSALS:
         return Fault(_NOT_HANDLED, *_REFUSALS[code])

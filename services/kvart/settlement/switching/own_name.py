@@ -9,7 +9,7 @@ from kvart.formats.edifact.envelope import Interchange
 
 MOST_BYTES = 2**20
 
-_ONLY = "a party's token may post only requests in its own name, as JSON or PRODAT"
+_ONLY = "only the operator may post anything but a party's own requests, as JSON or PRODAT"
 
 
 def require_readable(body: bytes) -> None:
@@ -17,7 +17,7 @@ def require_readable(body: bytes) -> None:
     if not body.removeprefix(b"\xef\xbb\xbf").lstrip().startswith((b"{", b"UN")):
         raise ForbiddenError(_ONLY)
     if len(body) > MOST_BYTES:
-        raise ForbiddenError(f"{_ONLY}, and at most {MOST_BYTES} bytes at a time")
+        raise ForbiddenError(f"{_ONLY}, or more than {MOST_BYTES} bytes at a time")
 
 
 def require_own_requests(

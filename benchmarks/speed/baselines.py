@@ -3,19 +3,33 @@
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from itertools import pairwise
 
+import numpy as np
 import psycopg
+from numpy.typing import NDArray
 from pydifact.segmentcollection import Interchange
 
 from benchmarks.speed.load import NORMAL_TIME, QUARTERS, Network, Values, start_of
 
-QUARTER = timedelta(minutes=15)
+_EPOCH, _MICROSECOND = datetime(2000, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
+_QUARTER = timedelta(minutes=15) // _MICROSECOND
 
-# Point, start, Wh, and whether it is estimated. Integers are the cheapest keys and figures that are exact.
-Row = tuple[int, datetime, int, bool]
+# Integers are the cheapest keys and figures that are exact. `start` is in microseconds since 2000, as PostgreSQL's.
+_FIELDS = {"point": "i8", "start": "i8", "wh": "i8", "estimated": "?"}
+_ROW = np.dtype(list(_FIELDS.items()))
+Rows = NDArray[np.void]
+
+# COPY's binary format: a row is its number of fields, and then each field after its length.
+_COPIED_ROW = np.dtype(
+    [
+        ("fields", ">i2"),
+        *(each for name, kind in _FIELDS.items() for each in ((f"{name} size", ">i4"), (name, f">{kind}"))),
+    ]
+)
+_COPY_OPENING, _COPY_END = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
 
 _SCHEMA = """
 CREATE TABLE points (id bigint PRIMARY KEY, area text NOT NULL, supplier text NOT NULL);
@@ -57,13 +71,13 @@ class RowStore:
 
     def usual(self, body: bytes) -> None:
         """pydifact, COPY and GROUP BY, in one commit."""
-        rows = list(_parsed(body))
+        rows = np.fromiter(_parsed(body), _ROW)
         self._copy(rows)
-        starts = {start for _, start, _, _ in rows}
-        self._connection.execute(_SUM, (list({point for point, *_ in rows}), min(starts), max(starts)))
+        period = (_EPOCH + int(edge) * _MICROSECOND for edge in (rows["start"].min(), rows["start"].max()))
+        self._connection.execute(_SUM, (np.unique(rows["point"]).tolist(), *period))
         self._connection.commit()
 
-    def bare_copy(self, rows: list[Row]) -> None:
+    def bare_copy(self, rows: Rows) -> None:
         self._copy(rows)
         self._connection.commit()
 
@@ -79,33 +93,35 @@ class RowStore:
         self._connection.commit()
         return found
 
-    def _copy(self, rows: list[Row]) -> None:
+    def _copy(self, rows: Rows) -> None:
+        copied = np.empty(len(rows), _COPIED_ROW)
+        copied["fields"] = len(_FIELDS)
+        for name in _FIELDS:
+            copied[f"{name} size"], copied[name] = _ROW[name].itemsize, rows[name]
         with self._connection.cursor().copy("COPY meter_values FROM STDIN (FORMAT BINARY)") as copy:
-            copy.set_types(["int8", "timestamptz", "int8", "bool"])
-            for row in rows:
-                copy.write_row(row)
+            copy.write(b"".join((_COPY_OPENING, copied.tobytes(), _COPY_END)))
 
 
-def rows_of(values: Values) -> list[Row]:
-    starts = [values.start + number * QUARTER for number in range(QUARTERS)]
-    return [
-        (point, *row)
-        for point, wh, estimated in zip(map(int, values.points), values.wh, values.is_estimated, strict=True)
-        for row in zip(starts, wh.tolist(), estimated.tolist(), strict=True)
-    ]
+def rows_of(values: Values) -> Rows:
+    rows = np.empty(values.wh.shape, _ROW)
+    rows["point"] = np.array(values.points, np.int64)[:, None]
+    rows["start"] = (values.start - _EPOCH) // _MICROSECOND + _QUARTER * np.arange(QUARTERS)
+    rows["wh"], rows["estimated"] = values.wh, values.is_estimated
+    return rows.ravel()
 
 
-def _parsed(body: bytes) -> Iterator[Row]:
+def _parsed(body: bytes) -> Iterator[tuple[int, int, int, bool]]:
     # pydifact warns that it has no directory to validate these segments against.
     with warnings.catch_warnings(action="ignore"):
         segments = Interchange.from_str(body.decode("latin-1")).segments
-    point, start = 0, start_of(date.min)
+    point = start = 0
     for segment, following in pairwise(segments):
         elements = segment.elements
         if segment.tag == "QTY":
             yield point, start, int(Decimal(elements[0][1]) * 1000), following.tag == "STS"
-            start += QUARTER
+            start += _QUARTER
         elif segment.tag == "LOC" and elements[0] == "172":
             point = int(elements[1][0])
         elif segment.tag == "DTM" and elements[0][0] == "324":
-            start = datetime.strptime(elements[0][1][:12], "%Y%m%d%H%M").replace(tzinfo=NORMAL_TIME)
+            first = datetime.strptime(elements[0][1][:12], "%Y%m%d%H%M").replace(tzinfo=NORMAL_TIME)
+            start = (first - _EPOCH) // _MICROSECOND

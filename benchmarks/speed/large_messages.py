@@ -52,7 +52,6 @@ def measure(rig: Rig) -> Iterator[Finding]:
             require_equal("usual", usual.summed_wh(first), expected[0])
             seconds["bare copy"].append(_each(bare.bare_copy, rows))
             require_equal("bare copy", [bare.copied_wh(values.day) for values in run], expected)
-            del rows
             for kind, ledger in ledgers.items():
                 seconds[kind].append(_each(partial(take, ledger), bodies))
                 require_equal(kind, [consumed_wh(ledger, network.area, values.day) for values in run], expected)

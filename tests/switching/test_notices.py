@@ -502,9 +502,8 @@ def test_a_second_kvart_gets_the_same_structure_and_sends_nothing_and_the_first_
 
         assert second.holders() == network.holders()
         theirs, ours = (each.get(f"points/{P1}")["structure"][-1] for each in (second, network))
-        assert all(
-            theirs[name] == ours.get(name, "daily") for name in ("area", "kind", "settlement", *METER, *CUSTOMER)
-        )
+        names = "area", "kind", "settlement", *METER, *CUSTOMER
+        assert [theirs[name] for name in names] == [ours[name] for name in names]
         assert second.sent() == network.sent() == {}
         assert [each for each in second.get("deadlines")["items"] if each["section"].startswith("11")] == []
     assert network.get(f"points/{P1}") == before

@@ -2,7 +2,7 @@
 
 import structlog
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.errors import TopicAlreadyExistsError, TopicAuthorizationFailedError, for_code
+from aiokafka.errors import TopicAlreadyExistsError, for_code
 
 from kvart.domain.limits import MESSAGE_BYTES
 from kvart.settings import Settings
@@ -46,8 +46,8 @@ async def create_missing_topics(admin: AIOKafkaAdminClient, settings: Settings) 
     for name, code, message in response.topic_errors:
         if not code:
             log.info("created topic", topic=name, partitions=settings.kafka_partitions, replicas=replicas)
-        elif name == topic_name(settings, NOTICES) and code == TopicAuthorizationFailedError.errno:
+        elif name == topic_name(settings, NOTICES) and code != TopicAlreadyExistsError.errno:
             # Only switching needs it, and an operator who made the others by hand may not use that.
-            log.warning("cannot create topic", topic=name)
+            log.warning("cannot create topic", topic=name, reason=for_code(code).__name__)
         elif code != TopicAlreadyExistsError.errno:
             raise for_code(code)(f"cannot create the topic {name}: {message}")

@@ -37,8 +37,10 @@ def add(transaction: Transaction, topic: str, keyed_payloads: Iterable[tuple[str
     bulk.write(transaction.connection, outbox, [(at, topic, key, payload) for key, payload in keyed_payloads])
 
 
-def pending(ledger: Ledger, limit: int) -> list[OutboxEntry]:
+def pending(ledger: Ledger, limit: int, *, but_for: str | None = None) -> list[OutboxEntry]:
     query = select(outbox.c.id, outbox.c.topic, outbox.c.key, outbox.c.payload).order_by(outbox.c.id).limit(limit)
+    if but_for:
+        query = query.where(outbox.c.topic != but_for)
     with ledger.reading() as connection:
         entries = [OutboxEntry(*row) for row in connection.execute(query)]
         return [each._replace(payload=_whole(connection, each)) for each in entries]

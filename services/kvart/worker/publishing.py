@@ -5,6 +5,7 @@ one for the first time ahead of an older one with the same key.
 """
 
 import asyncio
+import time
 from collections.abc import Sequence
 from functools import partial
 
@@ -14,13 +15,14 @@ from prometheus_client import Counter
 from kvart import heartbeats
 from kvart.kafka.clients import REQUEST_SECONDS, open_admin, open_producer
 from kvart.kafka.running import in_thread
-from kvart.kafka.topics import create_missing_topics, topic_name
+from kvart.kafka.topics import NOTICES, create_missing_topics, topic_name
 from kvart.settings import Settings
 from kvart.settlement import outbox
 from kvart.settlement.ledger import Ledger
 
 BATCH_ENTRIES = 500
 IDLE_SECONDS = 0.25
+LOOK_FOR_TOPIC_SECONDS = 10.0
 
 # With one message of the largest size on top, a request stays within a broker's default of 100 MiB.
 IN_FLIGHT_BYTES = 8 * 1024 * 1024
@@ -31,17 +33,27 @@ PUBLISHED = Counter("kvart_kafka_published", "Outbox entries that the broker has
 async def publish_outbox(ledger: Ledger, settings: Settings, work_in_hand: asyncio.Lock) -> None:
     async with open_admin(settings) as admin:
         await create_missing_topics(admin, settings)
+    # Notices wait for a topic that kvart could not make, and all else goes past them.
+    held, next_look = NOTICES, 0.0
     async with open_producer(settings) as producer:
         while True:
             heartbeats.beat("worker")
+            if held and time.monotonic() >= next_look:
+                held = "" if await _exists(settings, held) else held
+                next_look = time.monotonic() + LOOK_FOR_TOPIC_SECONDS
             async with work_in_hand:
-                entries = await in_thread(partial(outbox.pending, ledger, BATCH_ENTRIES))
+                entries = await in_thread(partial(outbox.pending, ledger, BATCH_ENTRIES, but_for=held))
                 if entries:
                     sent = await _send_oldest(producer, settings, entries)
                     await in_thread(partial(outbox.delivered, ledger, sent))
                     PUBLISHED.inc(len(sent))
             if not entries:
                 await asyncio.sleep(IDLE_SECONDS)
+
+
+async def _exists(settings: Settings, topic: str) -> bool:
+    async with open_admin(settings) as admin:
+        return topic_name(settings, topic) in await admin.list_topics()
 
 
 async def _send_oldest(

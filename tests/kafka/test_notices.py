@@ -10,7 +10,7 @@ from tests.support.messages import P1, area, point
 
 def test_the_worker_assigns_a_supplier_and_sends_the_z04_and_the_customers_letter(kvart_on_sqlite):
     kvart, moved_in = kvart_on_sqlite, f"{datetime.now(UTC) - timedelta(days=3):%Y-%m-%d}T00:00:00+01:00"
-    kvart.listen("api")
+    kvart.listen("api", unasked_notices="on")
     terms = area(operator="80001", assigned_supplier="70009", assigned_brp="60009")
     kvart.post(message("move", areas=[terms], points=[point(P1, None, moved_in, customer_id="5560360793")]))
 

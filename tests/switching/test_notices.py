@@ -29,6 +29,7 @@ class Network(Clerk):
     def __init__(self, service):
         super().__init__(service.client)
         self.service = service
+        service.ledger.settings = Settings(unasked_notices="on")
 
     def begin(self, *points, body=True, **of_area):
         roles = {OLD: "supplier", NEW: "supplier", BRP: "brp"} | ({BODY: "settlement"} if body else {})
@@ -509,12 +510,26 @@ def test_a_second_kvart_gets_the_same_structure_and_sends_nothing_and_the_first_
     assert network.get(f"points/{P1}") == before
 
 
+def test_an_area_that_only_names_an_assigned_supplier_sends_and_assigns_nothing_by_default(network):
+    network.service.ledger.settings = Settings()
+    network.begin()
+    network.change(OCTOBER_22, meter="M2", supplier=None, customer_id=BO)
+    network.at(2026, 10, 25)
+
+    assert (network.sent(), network.holders()[-1][1]) == ({}, None)
+    assert [each for each in network.get("deadlines")["items"] if each["section"].startswith("11")] == []
+
+
 @pytest.mark.parametrize(
-    ("setting", "assigned", "tells"), [("auto", None, False), ("on", None, True), ("off", ASSIGNED, False)]
+    ("setting", "asked", "tells"),
+    [("auto", "check", True), ("auto", "brp", True), ("on", None, True), ("off", "check", False)],
 )
-def test_what_goes_unasked_is_switched_on_by_an_assigned_supplier_or_the_setting(network, setting, assigned, tells):
+def test_what_goes_unasked_is_switched_on_by_an_accepted_request_or_the_setting(network, setting, asked, tells):
     network.service.ledger.settings = Settings(unasked_notices=setting)
-    network.begin(assigned_supplier=assigned)
+    network.begin()
+    if asked:
+        network.ask(asked, OLD)
+        network.sent()
     network.change(OCTOBER_22, meter="M2")
 
     assert bool(network.sent()) == bool(network.deadlines("meter_change")) == tells

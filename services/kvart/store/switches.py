@@ -67,6 +67,11 @@ def of_points(connection: Connection, points: Collection[str]) -> defaultdict[st
     return found
 
 
+def any_accepted(connection: Connection, area: str) -> bool:
+    query = select(switches.c.id).where(switches.c.status == "accepted", switches.c.area == area)
+    return connection.scalar(query.limit(1)) is not None
+
+
 def awaiting(connection: Connection, points: Collection[str] | None = None) -> list[Switch]:
     query = select(switches.c.record).where(switches.c.status == "awaiting_contract").order_by(switches.c.number)
     if points is not None:

@@ -36,7 +36,7 @@ from kvart.settlement.switching.notices import end_to_settlement, own_supply, ta
 from kvart.settlement.switching.point_facts import PointFacts, is_left_over
 from kvart.settlement.switching.sending import send_open
 from kvart.settlement.switching.supplier_messages import CUSTOMER, METER, METERING
-from kvart.store import owed_notices
+from kvart.store import owed_notices, switches
 
 # A point that is first heard of with an older date than this is being loaded, and is no news to anyone.
 _NEWS_FOR = timedelta(days=31)
@@ -54,8 +54,8 @@ _ALSO_TOLD: dict[Duty, tuple[str, ...]] = {"meter_change": METER, "metering_chan
 def tells_unasked(connection: Connection, settings: Settings, area: Area) -> bool:
     if area.country != "SE" or settings.unasked_notices != "auto":
         return area.country == "SE" and settings.unasked_notices == "on"
-    names_one = any(attributes.get("assigned_supplier") for _, _, attributes in area.attributes)
-    return names_one or owed_notices.first(connection, area.id) is not None
+    # Structure is no sign, since it may be there for another system. An import brings switches, but no notices.
+    return owed_notices.first(connection, area.id) is not None or switches.any_accepted(connection, area.id)
 
 
 def follow_structure(

@@ -51,6 +51,7 @@ class Intake:
         named_points = {fact.point for fact in (*structure, *meterings, *readings)}
         self._reach = Reach(transaction, submissions, named_points, lambda: self._area_statements(_NEXT_POSITION))
         asked_for = {request.point for each in submissions for request in each.document.requests if request.point}
+        asked_for = links.with_linked(self._connection, asked_for)
         self._states = points.lock(self._connection, named_points | self._reach.points | asked_for)
         self._restated_areas = {fact.area for each in submissions for fact in each.document.areas}
         self._rechecked: set[str] = set()

@@ -52,6 +52,11 @@ def reached_from(connection: Connection, points: Collection[str], new: Collectio
     return found
 
 
+def with_linked(connection: Connection, points: Collection[str]) -> set[str]:
+    """Return the points and all that a change to them reaches, which are locked together."""
+    return {*points, *(link.point for link in reached_from(connection, points, ()))}
+
+
 def points_in(connection: Connection, area: str, kind: str | None = None) -> set[str]:
     """Return the linked points that have at any time counted in an area."""
     # Led by the links, which are few, and not by the area's points.

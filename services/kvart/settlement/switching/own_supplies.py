@@ -23,13 +23,13 @@ from kvart.settlement.switching.drafts import LackingError, NeedlessError
 from kvart.settlement.switching.notices import following_a_start
 from kvart.settlement.switching.point_facts import PointFacts, is_left_over
 from kvart.settlement.switching.sending import owe, put_aside
-from kvart.store import areas, owed_notices, points
+from kvart.store import areas, links, owed_notices, points
 
 
 def start_supply(transaction: Transaction, point: str, number: int) -> None:
     connection = transaction.connection
-    state = points.lock(connection, [point])[point]
-    transaction.lock_areas(lambda: state.areas)
+    states = points.lock(connection, links.with_linked(connection, [point]))
+    transaction.lock_areas(lambda: {area for state in states.values() for area in state.areas})
     for notice in owed_notices.claim(connection, [number]):
         if not notice.acts_from:
             continue

@@ -14,7 +14,7 @@ from kvart.settlement.ledger import CLOCK, Ledger, Transaction
 from kvart.settlement.switching.desk import Desk
 from kvart.settlement.switching.following import SwitchView, shown, visible_switch
 from kvart.settlement.views import THE_OPERATOR, Body, Caller, parse_quarter
-from kvart.store import points, switches
+from kvart.store import links, points, switches
 
 
 class SwitchEvent(Body):
@@ -39,7 +39,7 @@ def decide_switch(ledger: Ledger, switch_id: str, request: SwitchEvent, *, calle
         switch = visible_switch(connection, switch_id, caller)
         if switch.point is None or switch.status == "refused":
             raise ConflictError(f"switch {switch.id} is refused, which is final")
-        points.lock(connection, [switch.point])
+        points.lock(connection, links.with_linked(connection, [switch.point]))
         point = desk.standings([switch.point])[switch.point]
         switch = visible_switch(connection, switch_id, caller)
         if at is not None:
@@ -63,5 +63,5 @@ def lapse_switches(ledger: Ledger) -> None:
 
 
 def _review(point: str, transaction: Transaction) -> None:
-    points.lock(transaction.connection, [point])
+    points.lock(transaction.connection, links.with_linked(transaction.connection, [point]))
     Desk(transaction, take_in_structure).review(switches.awaiting(transaction.connection, [point]))

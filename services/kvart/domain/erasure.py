@@ -78,7 +78,7 @@ class Phrases:
 class Eraser:
     def __init__(self, pseudonyms: Mapping[str, str], register: Register, other_texts: Iterable[str]) -> None:
         """`pseudonyms` are by customer key. `other_texts` must survive, such as the ids of points and parties."""
-        self._pseudonyms = pseudonyms
+        self._pseudonyms, self._register = pseudonyms, register
         self._own: dict[str, set[Detail]] = {}
         self._shared: set[tuple[str, Detail]] = set()
         wanted = {phrase for key in pseudonyms for phrase in _phrases(ID, key)}
@@ -116,9 +116,15 @@ class Eraser:
             going = [each for each in given if each[0] != SITE_ADDRESS or (point, each) not in self._shared]
         elif key is None or PSEUDONYM.fullmatch(key):
             going = [each for each in given if each in self._own.get(point or "", ())]
+        elif self._is_misnumbered(point or "", key, attributes):
+            return {name: ERASED for name, value in given if value and name != SITE_ADDRESS}
         else:
             return {}
         return {name: self._pseudonyms[customer_key(value)] if name == ID else ERASED for name, value in going if value}
+
+    def _is_misnumbered(self, point: str, key: str, attributes: Attributes) -> bool:
+        """A refused request may give the customer's name with an id that the point has never had."""
+        return (NAME, text_of(attributes, NAME)) in self._own.get(point, ()) and key not in self._register[point]
 
     def attributes(self, point: str, attributes: Attributes) -> Attributes:
         return {**attributes, **self.replacements(point, attributes)}

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from kvart.domain.customers import ID
 from kvart.domain.erasure import Eraser
 from kvart.domain.facts import Document, UnreadableMessageError
 from kvart.domain.switching.requests import Request
@@ -62,4 +63,11 @@ def _content(document: Document) -> tuple[object, ...]:
     # An answer's reasons are free text that nothing is derived from, and a table's id is made of its facts.
     answers = [replace(each, refused=tuple((name, "") for name, _ in each.refused)) for each in document.answers]
     name = "" if document.sender == TABLE else document.id
-    return document.sender, name, document.created, digest_of(replace(document, answers=answers))
+    requests = list(map(_comparable, document.requests))
+    return document.sender, name, document.created, digest_of(replace(document, answers=answers, requests=requests))
+
+
+def _comparable(request: Request) -> Request:
+    """An id that could not be read is not in the request, so only the text tells whose the name and address are."""
+    is_unread = any(flaw.field == ID for flaw in request.unreadable)
+    return replace(request, customer_name=None, customer_address=None) if is_unread else request

@@ -58,11 +58,11 @@ def with_ids(connection: Connection, ids: Sequence[str]) -> list[Switch]:
 
 
 def of_points(connection: Connection, points: Collection[str]) -> defaultdict[str, list[Switch]]:
-    """Return all but those that were refused, oldest first."""
+    """Return all but checks and those that were refused, oldest first."""
     found: defaultdict[str, list[Switch]] = defaultdict(list)
     query = select(switches.c.point, switches.c.record).where(switches.c.status != "refused")
-    query = query.where(bulk.one_of(connection, switches.c.point, points)).order_by(switches.c.number)
-    for point, text in connection.execute(query):
+    query = query.where(switches.c.kind != "check", bulk.one_of(connection, switches.c.point, points))
+    for point, text in connection.execute(query.order_by(switches.c.number)):
         found[point].append(_parsed(text))
     return found
 

@@ -156,6 +156,9 @@ class _Message:
                     self._type, self._id, self._wish = each.get(1), each.get(2), each.get(4)
                 case "MKS", _:
                     self._phase = each.get(2)
+                case "NAD", "MS" | "MR" if self._is_prodat:
+                    # The reader passes over these, and the answer must go to the sender that it read.
+                    continue
                 case "NAD", "MS" | "FR":
                     self.sender = each.get(2)
                 case "NAD", "MR" | "DO":

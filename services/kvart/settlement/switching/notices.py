@@ -5,6 +5,7 @@ reference (RFF+LI), and `received` when the request was complete, by default now
 none does anything in a replay or for history.
 """
 
+import secrets
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
@@ -347,7 +348,9 @@ def _start(
 
 def _end_for(previous: Holder, start: Notice) -> Notice:
     end = replace(start, duty="end_of_supply", section="11:9", supplier=previous.supplier, brp=previous.brp)
-    return replace(end, case=start.cause, reason="move" if start.reason in ("move", "assigned") else "takeover")
+    # A case made from the start's could be matched against each supplier's id, and give the rival away.
+    case = reference(secrets.token_hex())
+    return replace(end, case=case, reason="move" if start.reason in ("move", "assigned") else "takeover")
 
 
 def _section_for_settlement(facts: PointFacts, at: int) -> str:

@@ -12,12 +12,15 @@ from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from kvart.domain.errors import ConflictError, InvalidError
 from kvart.settlement.chain import ERASURE
+from kvart.settlement.datahub.disputes import DISPUTE
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.replay import replay
+from kvart.settlement.switching.desk import SWITCHES
 from kvart.store import journal
 
 INDEX = "journal.jsonl"
 
+_LATER_KINDS = (ERASURE, SWITCHES, DISPUTE)
 _ENDINGS = {b"{": "json", b"U": "edi", b"<": "xml"}
 
 
@@ -45,7 +48,7 @@ class _Entry(BaseModel):
 class _End(BaseModel):
     """The last line, which shows that nothing was cut off or altered."""
 
-    # 2 holds an erasure, which a release that knows only 1 must refuse before it plays anything.
+    # 2 holds a later kind of entry, which a release that knows only 1 must refuse before it plays anything.
     format: Literal[1, 2]
     entries: int
     # Of what the entries say, however it is spaced, ordered or escaped.
@@ -83,7 +86,7 @@ def export_archive(ledger: Ledger, folder: Path) -> int:
             line = _Entry(**fields, messages=listed).model_dump_json()
             digest.update(_canonical(line))
             print(line, file=index)
-        version = 2 if journal.positions(connection, ERASURE) else 1
+        version = 2 if any(journal.positions(connection, kind) for kind in _LATER_KINDS) else 1
         print(_End(format=version, entries=count, sha256=digest.hexdigest()).model_dump_json(), file=index)
     return count
 

@@ -70,7 +70,8 @@ def flaws_of(request: Request, sender: str, point: Standing, occasion: Occasion)
 
 def start_to_withdraw(request: Request, point: Standing) -> Switch | None:
     """A withdrawal repeats the case of the start or, where either has none, its date."""
-    for each in reversed(point.switches):
+    likeliest_last = sorted(point.switches, key=lambda each: _same_day(request.at, each.at))
+    for each in reversed(likeliest_last):
         if each.kind == "start" and each.is_live and each.supplier == request.supplier:
             if request.case in (each.case, each.id) and request.case:
                 return each
@@ -89,6 +90,12 @@ def clash(supplier: str, at: int, is_move: bool, point: Standing, own_id: str | 
     first |= {each.supplier for each in point.in_force if each.kind == "start" and _same_day(each.start, at)} - {
         assigned
     }
+    first |= {
+        each.supplier
+        for each in point.in_force
+        if each.kind == "declared" and "supplier" in each.attributes and _same_day(each.start, at)
+        if point.holder(each.start - 1).supplier != point.holder(each.start).supplier == each.supplier
+    } - {None, assigned, supplier}
     if first - {supplier}:
         return Flaw("at", "taken", "another supplier came earlier with the same start date")
     return Flaw("at", "repeated", "this supplier has already asked for the same start date") if first else None

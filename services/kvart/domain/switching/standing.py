@@ -1,11 +1,11 @@
 """What is known of a point when a request for it is decided."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
-from kvart.domain.areas import Area
-from kvart.domain.calendar import FOREVER
+from kvart.domain.areas import MARKET_TIME, Area
+from kvart.domain.calendar import FOREVER, NORMAL_TIME, date_of, midnight
 from kvart.domain.customers import ID, customer_key, customer_of
 from kvart.domain.facts import Attributes
 from kvart.domain.hints import Hints
@@ -14,6 +14,8 @@ from kvart.domain.spans import Timeline, mapped, value_at
 from kvart.domain.statements import Statement, after_cancellations
 from kvart.domain.structure import PERSONAL, resolve
 from kvart.domain.switching.switches import Switch
+
+METERING = ("settlement", "resolution")
 
 
 @dataclass(frozen=True)
@@ -63,21 +65,53 @@ class Standing:
     def moves_in(self, customer_id: str) -> list[int]:
         return [start for start, _, key in mapped(self.timeline, customer_of) if key == customer_key(customer_id)]
 
-    def declared_change(self, after: int) -> int | None:
+    def start_of(self, switch: Switch) -> Statement | None:
+        own = "start", switch.supplier, switch.at, switch.reference
+        return next((each for each in self.in_force if (each.kind, each.supplier, each.start, each.case) == own), None)
+
+    def next_start(self, after: int) -> int:
+        starts = (each.start for each in self.in_force if each.kind == "start" and each.start > after)
+        return min(starts, default=FOREVER)
+
+    def declared_change(self, after: int, supplier: str) -> int | None:
         """Return when the network company has said that another supplier or customer follows.
 
         A start is newer than those words, and would otherwise erase them.
         """
-        later = [each for each in self.in_force if each.start > after]
-        next_start = min((each.start for each in later if each.kind == "start"), default=FOREVER)
+        next_start = self.next_start(after)
         changes = (
             each.start
-            for each in later
-            if each.kind == "declared" and each.start < next_start
-            if ("supplier" in each.attributes and self.holder(each.start)[0] != self.holder(each.start - 1)[0])
+            for each in self.in_force
+            if each.kind == "declared" and after < each.start <= next_start
+            if ("supplier" in each.attributes and each.supplier != supplier and self._supplier_changes(each.start))
             or (ID in each.attributes and self._customer_changes(each.start))
+            or self._is_a_move_out(each)
         )
         return min(changes, default=None)
+
+    def newer_words(self, than: Statement, quarter: int, *names: str) -> bool:
+        """Whether the network company has since declared any of these attributes for an instant."""
+        newer = (each for each in self.in_force if each.kind == "declared" and each.stamp > than.stamp)
+        return any(each.start <= quarter < each.stop and name in each.attributes for each in newer for name in names)
+
+    def shared_midnight(self, at: int) -> int:
+        """A summer day has two midnights. Take the one at which the point changes hands, so no hour falls between."""
+        zone = MARKET_TIME["SE"]
+        both = [midnight(date_of(at, zone), each) for each in (zone, NORMAL_TIME)]
+        used = [each for each in both if self._supplier_changes(each) or self._customer_changes(each)]
+        return used[0] if at in both and used and at not in used else at
+
+    def without_asked_metering(self) -> "Standing":
+        """Return the point as it would be had no supplier asked for an interval."""
+        starts = {(each.supplier, each.reference) for each in self.switches if each.kind == "start"}
+        notices = {(each.supplier, each.at) for each in self.switches if each.kind in ("start", "interval")}
+        statements = [
+            replace(each, attributes={name: said for name, said in each.attributes.items() if name not in METERING})
+            if (each.supplier, each.case) in starts or (each.is_notice and (each.addressee, each.start) in notices)
+            else each
+            for each in self.statements
+        ]
+        return replace(self, statements=statements)
 
     def stamp(self, now: int) -> int:
         """Return the time of creation, in microseconds, by which a decision outranks all that it has seen.
@@ -85,6 +119,14 @@ class Standing:
         A cancellation takes back what is created at the same time as itself.
         """
         return max([now, *(each.stamp[0] + each.cancelled for each in self.statements)])
+
+    def _is_a_move_out(self, said: Statement) -> bool:
+        """It holds even where the point has no supplier to lose yet."""
+        is_bare = said.attributes.get("supplier", "") is None and not said.attributes.get(ID)
+        return is_bare and not self.newer_words(said, said.start, "supplier")
+
+    def _supplier_changes(self, quarter: int) -> bool:
+        return self.text("supplier", quarter) != self.text("supplier", quarter - 1)
 
     def _customer_changes(self, quarter: int) -> bool:
         return customer_of(self.customer(quarter)) != customer_of(self.customer(quarter - 1))

@@ -19,6 +19,8 @@ def announce(transaction: Transaction, before: Switch | None, after: Switch, cus
     is_move = after.reason == "move"
     if after.kind == "start":
         _announce_start(transaction, before, after, about | {"brp": after.brp})
+    elif (after.kind, after.status) == ("end", "lapsed"):
+        notices.end_lapsed(transaction, **about)
     elif after.status != "accepted":
         return
     elif after.kind == "check":
@@ -31,6 +33,14 @@ def announce(transaction: Transaction, before: Switch | None, after: Switch, cus
         notices.production_contract(transaction, **about, has_ended=after.contract == "ended")
 
 
+def announce_metering(transaction: Transaction, start: Switch) -> None:
+    """Another supplier's request has changed the settlement method that a start was confirmed with."""
+    if start.area and start.point and start.at is not None:
+        notices.metering_changed(
+            transaction, area=start.area, point=start.point, supplier=start.supplier, at=start.at, case=start.reference
+        )
+
+
 def _announce_start(transaction: Transaction, before: Switch | None, after: Switch, about: dict[str, Any]) -> None:
     is_move = after.reason == "move"
     previous = Holder(after.loser, after.previous_brp) if after.loser else None
@@ -40,10 +50,16 @@ def _announce_start(transaction: Transaction, before: Switch | None, after: Swit
             notices.withdrawn(transaction, **about, is_move=is_move, previous=previous)
     elif before is None or before.status != "accepted":
         notices.accepted(transaction, **about, is_move=is_move, previous=previous)
-        if after.until is not None:
-            end: dict[str, Any] = about | {"at": after.until}
-            notices.ended(transaction, **end)
+        _announce_last_day(transaction, after, about)
     elif before.at is not None and before.at != after.at:
         notices.moved(transaction, **about, was_at=before.at, previous=previous)
+    elif before.until != after.until:
+        _announce_last_day(transaction, after, about)
     elif previous:
         notices.relinked(transaction, **about, is_move=is_move, previous=previous)
+
+
+def _announce_last_day(transaction: Transaction, start: Switch, about: dict[str, Any]) -> None:
+    if start.until is not None:
+        end: dict[str, Any] = about | {"at": start.until}
+        notices.ended(transaction, **end, is_declared=True)

@@ -5,7 +5,7 @@ nothing, and gives the same whatever the settings, the clock, or the customers t
 """
 
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cache, partial
 from typing import Any, TypeVar
@@ -14,7 +14,7 @@ from kvart.domain.calendar import instant_from_microseconds
 from kvart.domain.customers import ID
 from kvart.domain.facts import Document, Message, PointFact, SupplyFact, WrongFieldProblem
 from kvart.domain.switching.checks import Occasion, TimeLimits
-from kvart.domain.switching.decisions import Decision, decide, review, switch_id
+from kvart.domain.switching.decisions import Decision, decide, follow, review, switch_id
 from kvart.domain.switching.requests import Request
 from kvart.domain.switching.standing import Standing
 from kvart.domain.switching.switches import Source, Switch
@@ -23,7 +23,7 @@ from kvart.formats.reading import read_message
 from kvart.settlement.actors import actors_among
 from kvart.settlement.ledger import Transaction
 from kvart.settlement.submission import Submission, key_of
-from kvart.settlement.switching.announcing import announce
+from kvart.settlement.switching.announcing import announce, announce_metering
 from kvart.store import journal, points, records, statements, switches
 from kvart.store.tables import point_statements
 
@@ -53,6 +53,7 @@ class Desk:
 
     def answer(self, submissions: Sequence[Submission]) -> None:
         """Act on documents that have just been stored, whose points are locked."""
+        self._follow(submissions)
         naming = {fact.point: each for each in submissions for fact in each.structure if fact.attributes.get(ID)}
         waiting = switches.awaiting(self._connection, naming) if naming else []
         for switch, touched in self.review(waiting):
@@ -79,6 +80,34 @@ class Desk:
                     WrongFieldProblem(request.where, f"{flaw.field}: {flaw.reason}", request.kind, flaw)
                     for flaw in decision.switch.flaws
                 ]
+
+    def _follow(self, submissions: Sequence[Submission]) -> None:
+        """Let accepted starts follow what the network company says of suppliers and customers."""
+        said: defaultdict[str, list[PointFact]] = defaultdict(list)
+        naming: dict[str, Submission] = {}
+        for submission in (each for each in submissions if each.document.sender != SENDER):
+            for fact in submission.structure:
+                if isinstance(fact, PointFact) and not fact.addressee and fact.attributes.keys() & {"supplier", ID}:
+                    said[fact.point].append(fact)
+                    naming[fact.point] = submission
+        asked = switches.of_points(self._connection, said) if said else {}
+        starts = [
+            (point, (point, each.id))
+            for point, own in asked.items()
+            for each in own
+            if (each.kind, each.status) == ("start", "accepted")
+        ]
+        for turn in _turns(starts):
+            known = self.standings({point for point, _ in turn})
+            found = (
+                follow(each, said[point], known[point], self.occasion())
+                for point, id in turn
+                for each in known[point].accepted("start")
+                if each.id == id
+            )
+            decisions = [each for each in found if each]
+            for decision, touched in zip(decisions, self.carry_out(decisions), strict=True):
+                naming[decision.switch.point or ""].corrections += touched
 
     def review(self, waiting: Sequence[Switch]) -> list[tuple[Switch, list[str]]]:
         """Return the starts that no longer await the network contract, each with the records that it touched."""
@@ -119,7 +148,7 @@ class Desk:
         transaction.end_entry()
         record_switches(transaction, [switches.as_fields(new) for each in decisions for _, new in each.changes])
         touched: Mapping[str | None, list[str]] = {}
-        if documents := [_structure(each) for each in decisions if each.facts]:
+        if documents := [document for each in decisions if each.facts for document in _structure(each)]:
             transaction.end_entry()
             body = json.dumps(as_json(Message(format="json", documents=documents)), separators=(",", ":")).encode()
             touched = _by_point(transaction, self._take_in(transaction, body))
@@ -127,6 +156,8 @@ class Desk:
         for decision in decisions:
             for before, after in decision.changes:
                 announce(transaction, before, after, decision.customer_id)
+            for later in decision.remetered():
+                announce_metering(transaction, later)
         return [touched.get(each.switch.point, []) for each in decisions]
 
     def _request_of(self, switch: Switch) -> Request:
@@ -139,16 +170,18 @@ class Desk:
         return read_message(message.body, message.options).documents
 
 
-def _structure(decision: Decision) -> Document:
-    switch = decision.switch
-    return Document(
-        sender=SENDER,
-        id=f"{switch.id}-{len(switch.history)}",
-        created=instant_from_microseconds(decision.created),
-        digest=b"",
-        points=[each for each in decision.facts if isinstance(each, PointFact)],
-        supplies=[each for each in decision.facts if isinstance(each, SupplyFact)],
-    )
+def _structure(decision: Decision) -> list[Document]:
+    before, switch = decision.changes[0]
+    # A new last day is no step in the switch's history.
+    suffix = f"-{switch.until}" if before and before.history == switch.history else ""
+    name, created = f"{switch.id}-{len(switch.history)}{suffix}", instant_from_microseconds(decision.created)
+    document = partial(Document, sender=SENDER, created=created, digest=b"")
+    changes = [each for each in decision.facts if isinstance(each, PointFact)]
+    supplies = [each for each in decision.facts if isinstance(each, SupplyFact)]
+    if changes and supplies:
+        # Within one document a start would outrank the changes that follow it.
+        return [document(id=name, supplies=supplies), document(id=f"{name}-then", points=changes)]
+    return [document(id=name, points=changes, supplies=supplies)]
 
 
 def _by_point(transaction: Transaction, ids: Sequence[str]) -> dict[str | None, list[str]]:

@@ -27,7 +27,7 @@ from kvart.domain.switching.notices import (
 )
 from kvart.settlement.ledger import Transaction
 from kvart.settlement.switching.drafts import NeedlessError
-from kvart.settlement.switching.point_facts import PointFacts
+from kvart.settlement.switching.point_facts import PointFacts, is_left_over
 from kvart.settlement.switching.sending import owe, put_aside
 from kvart.store import areas, owed_notices
 
@@ -115,12 +115,15 @@ def ended(
     at: int,
     case: str,
     is_move: bool = False,
+    is_declared: bool = False,
     received: datetime | None = None,
 ) -> None:
-    """A supplier has ended its supply."""
+    """A supplier has ended its supply, or the network company had declared what follows it."""
     if transaction.is_history:
         return
     facts = PointFacts(transaction.connection, point)
+    if is_declared:
+        is_move = facts.supplier(at) is None or customer_of(facts.at(at)) not in (None, customer_of(facts.at(at - 1)))
     end = Notice(
         duty="end_of_supply",
         section="11:7" if facts.produces(at - 1) else "11:6",
@@ -134,10 +137,14 @@ def ended(
         case=case,
         cause=reference(point, supplier, case),
     )
-    owed = [end, end_to_settlement(facts, end)]
-    if not is_move and facts.supplier(at) is None and not facts.produces(at):
-        owed += own_supply(transaction, "assigned_supply", area, point, at, reason="ended")
-    owe(transaction, owed)
+    owe(transaction, [end, end_to_settlement(facts, end), *_assigned(transaction, facts, area, at, stays=not is_move)])
+
+
+def end_lapsed(transaction: Transaction, *, area: str, point: str, supplier: str, at: int, case: str) -> None:
+    """A supplier that has won the customer back is told that its earlier end no longer holds."""
+    if not transaction.is_history and PointFacts(transaction.connection, point).supplier(at) == supplier:
+        cause = reference(point, supplier, case)
+        owe(transaction, take_back(transaction, point, cause, at, without_delay(transaction.now)))
 
 
 def withdrawn(
@@ -158,10 +165,22 @@ def withdrawn(
         return
     facts = PointFacts(transaction.connection, point)
     due = days_after(received or transaction.now, 3) if is_move else days_from(at, -1)
+    # The network company may undo a start that has begun.
+    due = due if due > transaction.now else without_delay(transaction.now)
     start = _start(facts, area, Holder(supplier, brp), at, case, due, is_move=is_move, previous=previous)
-    owed = [replace(start, duty="withdrawal", section="11:8"), *take_back(transaction, point, start.cause, None, due)]
-    if facts.supplier(at) is None and customer_of(facts.at(at)) and not facts.produces(at):
-        owed += own_supply(transaction, "assigned_supply", area, point, at)
+    reversals = [
+        each
+        for each in take_back(transaction, point, start.cause, None, due)
+        if not (each.duty == "supply_kept" and each.at == at and facts.ends_anyway(each.supplier, at))
+    ]
+    stays = any(
+        (each.duty, each.at, each.reason, each.is_taken_back) == ("end_of_supply", at, "ended", False)
+        for each in owed_notices.of_point(transaction.connection, point)
+    )
+    owed = [replace(start, duty="withdrawal", section="11:8"), *reversals]
+    owed += _assigned(transaction, facts, area, at, stays=stays)
+    for plant in facts.plants(at):
+        owed += own_supply(transaction, "production_duty", area, plant.id, at)
     owe(transaction, owed)
 
 
@@ -317,6 +336,14 @@ def take_back(transaction: Transaction, point: str, cause: str, at: int | None, 
             reversals.append(anew)
         owed_notices.save(connection, replace(notice, is_taken_back=True), now)
     return reversals
+
+
+def _assigned(transaction: Transaction, facts: PointFacts, area: str, at: int, *, stays: bool) -> list[Notice]:
+    """Owe the assigned supply of a customer who is left without one. `stays` if it was the supplier that left."""
+    has_none = facts.supplier(at) is None or is_left_over(facts.statements, facts.timeline, at)
+    if not has_none or facts.produces(at) or not (stays or customer_of(facts.at(at))):
+        return []
+    return own_supply(transaction, "assigned_supply", area, facts.id, at, reason="ended" if stays else None)
 
 
 def _start(

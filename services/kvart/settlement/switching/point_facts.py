@@ -6,7 +6,7 @@ from functools import cached_property
 
 from sqlalchemy import Connection
 
-from kvart.domain.calendar import day_of, month_of_day
+from kvart.domain.calendar import date_of, month_number
 from kvart.domain.customers import ERASED_FIELDS, ID, SITE_ADDRESS, customer_of
 from kvart.domain.energy import MICRO_PER_KWH
 from kvart.domain.facts import Attributes
@@ -14,6 +14,7 @@ from kvart.domain.placement import Placement, placement_of, text_of
 from kvart.domain.spans import Timeline, value_at
 from kvart.domain.statements import Statement, after_cancellations
 from kvart.domain.structure import resolve
+from kvart.domain.switching.notices import ZONE
 from kvart.formats.edifact.products import reported_type
 from kvart.settlement.consumption_estimates import annual_micro_kwh, estimated_months
 from kvart.store import links, points, statements
@@ -73,7 +74,7 @@ class PointFacts:
         }
 
     def estimated_months(self, quarter: int) -> list[int | None]:
-        return estimated_months(self._connection, [self.id], month_of_day(day_of(quarter)))[self.id]
+        return estimated_months(self._connection, [self.id], first_month(quarter))[self.id]
 
     def annual_kwh(self, quarter: int) -> str | None:
         """The estimated consumption (4 kap. 5 §), or a plant's stated net feed-in, in whole kWh."""
@@ -109,6 +110,11 @@ def is_left_over(said: Sequence[Statement], timeline: Timeline[Attributes], at: 
     has_moved = len(customers - {None}) == 2
     is_named = any(each.start == at and each.kind != "end" and each.supplier for each in after_cancellations(said)[0])
     return has_moved and not is_named and new.get("kind", "consumption") == "consumption" and bool(new.get("supplier"))
+
+
+def first_month(quarter: int) -> int:
+    """Midnight in summer time is still the last day in normal time, but the supply is from the date on the clock."""
+    return month_number(date_of(quarter, ZONE))
 
 
 def whole_kwh(micro_kwh: int) -> int:

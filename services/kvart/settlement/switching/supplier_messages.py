@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from kvart.domain.calendar import day_of, month_of_day, month_period, quarter_containing
+from kvart.domain.calendar import month_period, quarter_containing
 from kvart.domain.customers import ERASED_FIELDS
 from kvart.domain.facts import Attributes
 from kvart.domain.placement import text_of
@@ -12,7 +12,7 @@ from kvart.formats.edifact.prodat_writing import Line, unfit, write_lines
 from kvart.formats.edifact.utilts_writing import PLANNING, SUPPLIER, Form, forecast_transaction, write_utilts
 from kvart.formats.edifact.writing import Letterhead, echoed
 from kvart.settlement.switching.drafts import Draft, LackingError, NeedlessError
-from kvart.settlement.switching.point_facts import PointFacts, whole_kwh
+from kvart.settlement.switching.point_facts import PointFacts, first_month, whole_kwh
 
 CUSTOMER = ("customer_id", "customer_name", "customer_address")
 METER = ("meter", "meter_constant", "meter_digits", "series_id")
@@ -83,7 +83,7 @@ def _when_complete(head: Letterhead, notice: Notice, point: PointFacts) -> int:
 def _forecast(head: Letterhead, notice: Notice, point: PointFacts) -> Draft:
     _require_supply(notice, point, notice.at)
     form, transactions = Form("S02", SUPPLIER, PLANNING, monthly=True), []
-    for month, micro_kwh in enumerate(point.estimated_months(notice.at), month_of_day(day_of(notice.at))):
+    for month, micro_kwh in enumerate(point.estimated_months(notice.at), first_month(notice.at)):
         if micro_kwh is None:
             raise LackingError(f"point {point.id} needs `annual_kwh`, or last year's energy")
         period, case = month_period(month), echoed(notice.case)

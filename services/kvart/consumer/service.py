@@ -1,10 +1,8 @@
 """The consumer: store a batch, pass on what was rejected, and only then commit its offsets."""
 
 import asyncio
-import gc
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 import structlog
 from aiokafka import ConsumerRecord
@@ -23,9 +21,6 @@ from kvart.settlement.ledger import Ledger
 ACTOR = "kafka"
 BATCH_MESSAGES = 4000
 OPTION_HEADERS = ("point", "zone", "unit", "timezone")
-
-_USUAL_THRESHOLDS = gc.get_threshold()
-_OBJECTS_IN_A_BATCH = 200_000
 
 log = structlog.get_logger(__name__)
 
@@ -74,17 +69,6 @@ class _Consumer:
         return rejections
 
 
-@contextmanager
-def _collecting_seldom() -> Iterator[None]:
-    """A batch's objects all live until its commit, and searching them for garbage would double its time."""
-    gc.set_threshold(_OBJECTS_IN_A_BATCH)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*_USUAL_THRESHOLDS)
-
-
-@_collecting_seldom()
 def _ingest(ledger: Ledger, batch: Sequence[ConsumerRecord]) -> list[Rejection]:
     rejections = []
     for record, receipt in zip(batch, ingest(ledger, list(map(_delivery, batch)), actor=ACTOR), strict=True):

@@ -16,9 +16,10 @@ from kvart.domain.facts import Document, Message, Problem, UnreadableMessageErro
 from kvart.formats.edifact.acknowledging import Verdict
 from kvart.formats.edifact.routine import read_routine
 from kvart.formats.reading import read_message
-from kvart.settlement import metrics
+from kvart.settlement import audit, metrics
 from kvart.settlement.batching import parts_by_area
 from kvart.settlement.corrections import shown
+from kvart.settlement.garbage import collecting_seldom
 from kvart.settlement.intake import Intake
 from kvart.settlement.ledger import OPERATOR, Ledger, Transaction
 from kvart.settlement.receipts import Receipt, Status, first_warnings, remarks
@@ -112,6 +113,7 @@ class _Outcome:
         )
 
 
+@collecting_seldom()
 def ingest(
     ledger: Ledger,
     deliveries: Iterable[Delivery],
@@ -156,7 +158,15 @@ def ingest_requests(ledger: Ledger, delivery: Delivery, caller: Caller, *, dry_r
     read = _read(delivery)
     own_name.require_own_requests(caller.party or "", read.documents, read.problems, read.envelope)
     [receipt] = _commit(ledger, [read], dry_run=dry_run, caller=caller, history=False)
-    if not dry_run:
+    if dry_run:
+        # Its answers tell whether an identity number is the customer's, so guessing must leave a trace.
+        details = {
+            "requests": len(receipt.switches),
+            "refused": sum(each.status == "refused" for each in receipt.switches),
+            "points": sorted({each.point for each in receipt.switches if each.point}),
+        }
+        audit.note(ledger, caller.name, "switch.dry_run", details)
+    else:
         metrics.count_ingest([receipt], perf_counter() - started)
     return receipt
 

@@ -42,7 +42,7 @@ class BlockScan:
             query = bulk.look_up(connection, query, {blocks.c.day: days})
         else:
             query = within(connection, query, run.names, days)
-        with connection.execute(query) as result:
+        with connection.execute(query.execution_options(binary_rows=True)) as result:
             # The driver's own rows, since SQLAlchemy's would cost as much again.
             rows = [row for row in result.cursor.fetchall() if row[1] in run.places]
         day, point, channel, position, self._energy, self._quality = (list(map(itemgetter(n), rows)) for n in range(6))

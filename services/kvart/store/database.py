@@ -140,6 +140,7 @@ def _postgresql_engine(url: URL) -> Engine:
     event.listen(engine, "connect", _set_up_postgresql)
     # A restore replaces the tables. The write that then finds no partition is tried again, and must look afresh.
     event.listen(engine, "handle_error", _forget_partitions)
+    event.listen(engine, "do_execute", _choose_result_format)
     return engine
 
 
@@ -148,6 +149,14 @@ def _set_up_postgresql(connection: Any, _: object) -> None:
     # Thousands of probes of an index look costly enough to be compiled, which takes longer than they do.
     connection.execute("SET jit = off")
     connection.commit()
+
+
+def _choose_result_format(cursor: Any, _statement: str, _parameters: object, context: Any) -> None:
+    """With the option `binary_rows`, bytes come as they are and not spelled in hexadecimal."""
+    if context is not None and context.execution_options.get("binary_rows"):
+        from psycopg.pq import Format
+
+        cursor.format = Format.BINARY
 
 
 def _forget_partitions(context: ExceptionContext) -> None:

@@ -26,6 +26,7 @@ CHECKS = {
     "11:1 a BRP is given": ("S2", start(brp=None), "brp", "missing"),
     "11:1 the BRP is one": ("S2", start(brp="S3"), "brp", "wrong"),
     "11:1 a takeover 13 days ahead is late": ("S2", start(at=day("2026-11-02")), "at", "wrong"),
+    "11:1 a late takeover is no move": ("S2", start(reason="move", at=day("2026-11-02")), "reason", "wrong"),
     "11:1 a move of yesterday is late": ("S2", move_in(at=day("2026-10-19")), "at", "wrong"),
     "11:1 a day past 14 months is early": ("S2", start(at=day("2027-12-21")), "at", "wrong"),
     "11:1 the point is right": ("S2", start(point="nowhere"), "point", "unknown_point"),

@@ -12,6 +12,7 @@ from stdnum.se import orgnr, personnummer
 from kvart.domain.areas import MARKET_TIME
 from kvart.domain.calendar import (
     NORMAL_TIME,
+    QUARTERS_PER_DAY,
     date_of,
     first_of_month,
     midnight,
@@ -167,6 +168,8 @@ def _substance(request: Request, point: Standing, when: int, occasion: Occasion)
                 yield flaw
             elif request.reason == "takeover" and _keeps(request.supplier, request.at, point):
                 yield Flaw("supplier", "already_supplier", "already has the point on that date")
+            elif request.reason == "move" and _is_a_late_takeover(request, request.at, point, occasion):
+                yield Flaw("reason", "wrong", "this customer is not moving in, and it is too late for a takeover")
     elif request.kind == "feed_in" and not is_production:
         yield Flaw("point", "wrong", "is not a production point")
     elif request.supplier != point.holder(when - (request.contract == "ended")).supplier:
@@ -177,6 +180,15 @@ def _substance(request: Request, point: Standing, when: int, occasion: Occasion)
         (each.kind, each.supplier, each.start) == ("end", request.supplier, request.at) for each in point.in_force
     ):
         yield Flaw("at", "repeated", "the supply already ends on that date")
+
+
+def _is_a_late_takeover(request: Request, at: int, point: Standing, occasion: Occasion) -> bool:
+    """Calling it a move does not shorten the notice that a settled customer's supplier is due."""
+    area, limits = point.area(at), occasion.limits
+    has_contract = point.holder(at).supplier not in (None, area and area.attribute_at("assigned_supplier", at))
+    times = at, at - limits.contract_wait_days * QUARTERS_PER_DAY
+    is_settled = all(point.has_customer(request.customer_id or "", each) for each in times)
+    return has_contract and is_settled and (date_of(at, SWEDEN) - occasion.today).days < limits.takeover_notice_days
 
 
 def _keeps(supplier: str, at: int, point: Standing) -> bool:

@@ -67,7 +67,7 @@ def inspect(
     timezone: Unsaid = None,
 ) -> None:
     """Show what a file says, storing nothing. Exits with 1 if any of it cannot be read."""
-    from kvart.domain.facts import UnreadableMessageError
+    from kvart.domain.facts import Problem, UnreadableMessageError
     from kvart.formats.reading import as_json as json_form
     from kvart.formats.reading import read_message
 
@@ -84,6 +84,12 @@ def inspect(
         for document in message.documents:
             _print_document(message.format, document)
     problems = [*message.problems, *(problem for each in message.documents for problem in each.problems)]
+    problems += [
+        Problem(request.where, f"{flaw.field}: {flaw.reason}")
+        for each in message.documents
+        for request in each.requests
+        for flaw in request.unreadable
+    ]
     _print_remarks("problem", problems, err=True)
     _print_remarks("warning", [*message.warnings, *(w for each in message.documents for w in each.warnings)], err=True)
     raise typer.Exit(1 if problems else 0)

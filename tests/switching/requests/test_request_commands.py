@@ -21,3 +21,13 @@ def test_a_request_is_inspected_ingested_listed_and_shown_on_the_command_line(ne
     listed = json.loads(kvart("switches", "list", "--status", "refused", "--json").stdout)
     assert listed["id"] in kvart("switches", "list").stdout
     assert "the request came too late" in kvart("switches", "show", listed["id"]).stdout
+
+
+def test_inspect_names_a_field_that_cannot_be_read_without_quoting_the_customer(tmp_path):
+    (tmp_path / "tab.json").write_text(json.dumps(asking("S2", start(customer_name="Anna\tProv"))))
+
+    result = CliRunner().invoke(app, ["inspect", "--json", str(tmp_path / "tab.json")])
+
+    assert result.exit_code == 1
+    assert "requests[0]: customer_name" in result.stderr
+    assert "Anna" not in result.output

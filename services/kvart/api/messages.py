@@ -75,11 +75,12 @@ async def post_message(
 
 async def _party_body(request: Request) -> bytes:
     """Read no more than it takes to see that it is too large."""
+    if (declared := request.headers.get("content-length", "")).isdecimal():
+        own_name.require_small(int(declared.lstrip("0") or 0))
     body = bytearray()
     async for part in request.stream():
         body += part
-        if len(body) > own_name.MOST_BYTES:
-            break
+        own_name.require_small(len(body))
     return bytes(body)
 
 

@@ -21,7 +21,11 @@ def require_readable(body: bytes) -> None:
     """Spare the other readers, since a workbook or a Parquet file can be far larger than its bytes."""
     if not body.removeprefix(b"\xef\xbb\xbf").lstrip().startswith((b"{", b"UNA", b"UNB")):
         raise ForbiddenError(_ONLY)
-    if len(body) > MOST_BYTES:
+    require_small(len(body))
+
+
+def require_small(size: int) -> None:
+    if size > MOST_BYTES:
         raise ForbiddenError(f"{_ONLY}, or more than {MOST_BYTES} bytes at a time")
 
 

@@ -118,8 +118,8 @@ class _Probe:
                 self._reach(Moment.MIDWAY)
 
     def _holding_what_is_found(self, pending):
-        def found(*arguments):
-            if entries := pending(*arguments):
+        def found(*arguments, **options):
+            if entries := pending(*arguments, **options):
                 self._reach(Moment.MIDWAY)
             return entries
 

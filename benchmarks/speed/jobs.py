@@ -171,12 +171,13 @@ def _run(job: Callable[..., float], url: str, *arguments: Any) -> Cost:
     with Ledger.open(url) as ledger:
         # As the services do. Only a long job would otherwise pay for searching all that was imported.
         gc.freeze()
-        return Cost(job(ledger, *arguments), _peak_bytes() / 10**6)
+        return Cost(job(ledger, *arguments), peak_megabytes())
 
 
-def _peak_bytes() -> int:
-    status = Path("/proc/self/status")
-    if not status.exists():
-        return getrusage(RUSAGE_SELF).ru_maxrss
+def peak_megabytes(process: int | None = None) -> float:
+    """Return this process's peak, or another's, which only Linux tells while it is still running."""
+    status = Path(f"/proc/{process or 'self'}/status")
+    if process is None and not status.exists():
+        return getrusage(RUSAGE_SELF).ru_maxrss / 10**6
     # On Linux, getrusage would start from the parent's peak.
-    return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024
+    return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 10**6

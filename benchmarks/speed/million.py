@@ -1,12 +1,11 @@
 """A million points in 20 areas through Kafka and PostgreSQL: their structure, a day of values, and the closings."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
-from benchmarks.speed.jobs import cost_of
+from benchmarks.speed.jobs import cost_of, peak_megabytes
 from benchmarks.speed.load import FIRST_DAY, QUARTERS, Network
 from benchmarks.speed.rig import POSTGRESQL, Finding, Rig, consumed_wh, require_equal, timed
-from benchmarks.speed.services import PARTITIONS, Addressed, Deployment, Process, thousand_points_each
+from benchmarks.speed.services import PARTITIONS, Addressed, Deployment, thousand_points_each
 from kvart.kafka.topics import STRUCTURE
 from kvart.settlement.closing import close_days
 from kvart.settlement.ledger import Ledger
@@ -33,7 +32,7 @@ def measure(rig: Rig) -> Iterator[Finding]:
             days = [each.values(FIRST_DAY) for each in wave]
             expected |= {each.area: each.by_supplier(day) for each, day in zip(wave, days, strict=True)}
             values.append(deployment.seconds_to_store(_side_by_side(list(map(thousand_points_each, days)))))
-        stored, peaks = _bytes(ledger), [_peak_megabytes(each) for each in consumers]
+        stored, peaks = _bytes(ledger), [peak_megabytes(each.child.pid) for each in consumers]
         closings = cost_of(rig, close_all, ledger.database.engine.url.render_as_string(False), list(expected))
         for area, sums in expected.items():
             for view in ("current", "settled"):
@@ -69,9 +68,3 @@ def _bytes(ledger: Ledger) -> int:
     query = "SELECT pg_database_size(current_database()) - pg_total_relation_size('outbox')"
     with ledger.reading() as connection:
         return connection.exec_driver_sql(query).scalar_one()
-
-
-def _peak_megabytes(process: Process) -> float:
-    """Only Linux tells it of a process that is still running."""
-    status = Path(f"/proc/{process.child.pid}/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 10**6

@@ -1,7 +1,7 @@
 """Finding, locking and grouping the points that a change reaches through netting, communities and the curve."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from kvart.domain.areas import Area
@@ -44,28 +44,22 @@ class Reach:
     def points(self) -> set[str]:
         return {link.point for link in self._links}
 
-    @property
-    def on_curve(self) -> set[str]:
-        return {link.point for link in self._links if link.kind == CURVE}
-
-    def confirm(self, locked: Collection[str]) -> None:
+    def confirm(self, is_locked: Callable[[str], bool]) -> None:
         self._links = self._find()
-        if any(point not in locked for point in self.points):
+        self._named = ()
+        if not all(is_locked(link.point) for link in self._links):
             self._transaction.start_over()
 
-    def clusters(self) -> list[Cluster]:
-        groups: defaultdict[tuple[str, str], set[str]] = defaultdict(set)
-        for link in self._links:
-            groups[link[:2]].add(link.point)
-        of_point: dict[str, Cluster] = {}
-        for (kind, name), members in groups.items():
-            cluster = Cluster(members, {name} if kind == COMMUNITY else set(), {name} if kind == CURVE else set())
-            for other in {of_point[point] for point in members if point in of_point}:
-                cluster.points |= other.points
-                cluster.communities |= other.communities
-                cluster.on_curve |= other.on_curve
-            of_point |= dict.fromkeys(cluster.points, cluster)
-        return sorted(set(of_point.values()), key=lambda each: min(each.points))
+    def clusters(self, points: Container[str]) -> list[Cluster]:
+        """`points` must hold all of a cluster or none of it."""
+        return _clusters(link for link in self._links if link.point in points)
+
+    def leaders(self) -> dict[str, str]:
+        """Return the first point of its cluster, for each point that may share one."""
+        found: dict[str, str] = {}
+        for cluster in _clusters(link for link in self._links if link.kind != CURVE):
+            found |= dict.fromkeys(cluster.points, min(cluster.points))
+        return found
 
     def _find(self) -> set[Link]:
         connection = self._transaction.connection
@@ -85,6 +79,21 @@ class Reach:
 
 def finnish(known: Iterable[Area]) -> set[str]:
     return {area.id for area in known if area.country == "FI"}
+
+
+def _clusters(found: Iterable[Link]) -> list[Cluster]:
+    groups: defaultdict[tuple[str, str], set[str]] = defaultdict(set)
+    for link in found:
+        groups[link[:2]].add(link.point)
+    of_point: dict[str, Cluster] = {}
+    for (kind, name), members in groups.items():
+        cluster = Cluster(members, {name} if kind == COMMUNITY else set(), {name} if kind == CURVE else set())
+        for other in {of_point[point] for point in members if point in of_point}:
+            cluster.points |= other.points
+            cluster.communities |= other.communities
+            cluster.on_curve |= other.on_curve
+        of_point |= dict.fromkeys(cluster.points, cluster)
+    return sorted(set(of_point.values()), key=lambda each: min(each.points))
 
 
 def _links_in(submission: Submission) -> Iterator[Link]:

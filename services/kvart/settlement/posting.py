@@ -2,9 +2,10 @@
 
 from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import islice
 from typing import TypeVar
 
 from kvart.domain.calendar import day_of, day_start, month_period, split_by_month, whole_days
@@ -38,6 +39,13 @@ class PointChange:
 
 def in_chunks(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:
     return (items[first : first + size] for first in range(0, len(items), size))
+
+
+def in_batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
+    """As `in_chunks`, for what can be gone through only once."""
+    rest = iter(items)
+    while batch := list(islice(rest, size)):
+        yield batch
 
 
 def post(transaction: Transaction, changes: Sequence[PointChange], book: RecordBook, tally: Tally) -> Counter[int]:

@@ -17,7 +17,7 @@ from kvart.domain.structure import resolve
 from kvart.settlement.closed_estimates import closed_estimates
 from kvart.settlement.ledger import Transaction
 from kvart.settlement.posting import ARRIVAL_BITS, PointChange, in_chunks
-from kvart.settlement.submission import Submission
+from kvart.settlement.submission import Portion
 from kvart.store import readings, statements
 from kvart.store.tables import point_statements
 
@@ -29,11 +29,11 @@ class Stated(NamedTuple):
     fact: ReadingFact
 
 
-def stated_readings(submissions: Iterable[tuple[Submission, tuple[int, int]]]) -> dict[str, list[Stated]]:
-    """Return each point's readings, given documents with their time of creation and order of arrival."""
+def stated_readings(portions: Iterable[Portion]) -> dict[str, list[Stated]]:
     found: defaultdict[str, list[Stated]] = defaultdict(list)
-    for submission, (created, arrival) in submissions:
-        for fact in submission.document.readings:
+    for portion in (each for each in portions if each.readings):
+        created, arrival = portion.submission.stamp
+        for fact in portion.readings:
             registered = microseconds_of(fact.registered) if fact.registered else created
             found[fact.point].append(Stated((registered, created, arrival), fact))
     return dict(found)

@@ -7,12 +7,11 @@ from pydantic import Field
 
 from kvart.domain.facts import Problem
 from kvart.settlement.corrections import Correction
+from kvart.settlement.submission import MOST_WARNINGS
 from kvart.settlement.switching.following import SwitchView
 from kvart.settlement.views import View
 
 Status = Literal["accepted", "partly_accepted", "duplicate", "rejected"]
-
-_MOST_WARNINGS = 1000
 
 
 class Remark(View):
@@ -43,9 +42,9 @@ def remarks(problems: Iterable[Problem]) -> list[Remark]:
     return [Remark(where=problem.where, reason=problem.reason) for problem in problems]
 
 
-def first_warnings(warnings: list[Problem]) -> list[Remark]:
-    more = len(warnings) - _MOST_WARNINGS
-    return remarks([*warnings[:_MOST_WARNINGS], *([Problem("message", f"{more} more warnings")] if more > 0 else [])])
+def first_warnings(warnings: list[Problem], unlisted: int) -> list[Remark]:
+    more = unlisted + max(0, len(warnings) - MOST_WARNINGS)
+    return remarks([*warnings[:MOST_WARNINGS], *([Problem("message", f"{more} more warnings")] if more else [])])
 
 
 def unread(where: str, reason: str) -> Receipt:

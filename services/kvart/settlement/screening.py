@@ -1,8 +1,9 @@
 """What can be wrong with a well-formed fact, given the structure that the ledger knows."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
-from functools import cache
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from kvart.domain.spans import Timeline, clip, cuts, mapped, value_at
 from kvart.domain.statements import Statement, after_cancellations
 from kvart.domain.structure import resolve
 from kvart.settlement.posting import PointChange
-from kvart.settlement.submission import Submission
+from kvart.settlement.submission import Portion, Submission
 
 # Clocks differ, and so do senders' ideas of their UTC offset.
 _CLOCK_TOLERANCE = timedelta(days=1)
@@ -35,20 +36,35 @@ def refusal_of_negative(fact: MeteringFact, placements: Timeline[Placement]) -> 
     return None
 
 
-def stamps_ahead(submission: Submission, now: datetime) -> Iterator[Problem]:
-    def ahead(what: str, instant: datetime) -> str:
-        return (
-            f"{what} {instant_text(instant)}, more than a day ahead of kvart's clock, "
-            "and will outrank any correction dated before then"
-        )
+class Ahead(NamedTuple):
+    """The first of a document's series that is registered in the future, and how many are."""
 
-    limit, created = now + _CLOCK_TOLERANCE, submission.document.created
-    if created > limit:
-        yield Problem("message", ahead("it is created at", created))
-    early = [(fact.where, fact.registered) for fact in submission.meterings if fact.registered]
-    if early := [(where, registered) for where, registered in early if registered > limit]:
-        others = f"; so will {len(early) - 1} more series" if len(early) > 1 else ""
-        yield Problem(early[0][0], ahead("the values are registered at", early[0][1]) + others)
+    where: str
+    registered: datetime
+    series: int
+
+
+def registered_ahead(facts: Sequence[MeteringFact], times: Iterable[datetime | None], now: datetime) -> Ahead | None:
+    """`times` are the facts' distinct times of registration."""
+    if not (future := {at for at in times if at and at > now + _CLOCK_TOLERANCE}):
+        return None
+    found = [(fact.where, fact.registered) for fact in facts if fact.registered and fact.registered in future]
+    return Ahead(*found[0], len(found))
+
+
+def stamps_ahead(submission: Submission, series: Ahead | None, now: datetime) -> Iterator[Problem]:
+    if (created := submission.document.created) > now + _CLOCK_TOLERANCE:
+        yield Problem("message", _ahead("it is created at", created))
+    if series:
+        others = f"; so will {series.series - 1} more series" if series.series > 1 else ""
+        yield Problem(series.where, _ahead("the values are registered at", series.registered) + others)
+
+
+def _ahead(what: str, instant: datetime) -> str:
+    return (
+        f"{what} {instant_text(instant)}, more than a day ahead of kvart's clock, "
+        "and will outrank any correction dated before then"
+    )
 
 
 def outdated(quarters: int) -> Problem:
@@ -65,27 +81,33 @@ class Doubts:
         said: Mapping[str, Sequence[Statement]],
         contested: Collection[str],
         on_curve: Collection[str],
+        signed: Collection[int],
     ) -> None:
-        """`said` has the statements of the points with new structure, and of those whose hints are `contested`."""
+        """`said` has the statements of the points with new structure, and of those whose hints are `contested`.
+
+        `signed` has the identities of the facts with negative energy.
+        """
         self._changes, self._said, self._contested, self._on_curve = changes, said, contested, on_curve
+        self._signed, self._unlike = signed, {*contested, *on_curve}
+        # None of these refers to `self`, so a part's facts are freed without the garbage collector.
         self._declared = cache(lambda point: resolve(said[point]))
-        self._monthly_production = cache(self._find_monthly_production)
+        self._monthly_production = cache(partial(_is_monthly_production, changes, said, self._declared))
         self._self_bordering = cache(_self_bordering)
         self._unmatched = cache(lambda point: {each.stamp for each in after_cancellations(said[point])[1]})
         # Most series are alike in all that matters here.
         self._seen: dict[tuple[object, ...], list[str]] = {}
 
-    def about(self, submission: Submission, stamp: tuple[int, int]) -> Iterator[Problem]:
-        for place, stated in enumerate(submission.structure):
-            for reason in self._about_structure(stated, (*stamp, place)):
+    def about(self, portion: Portion) -> Iterator[Problem]:
+        for stamp, stated in portion.stamped_structure():
+            for reason in self._about_structure(stated, stamp):
                 yield Problem(stated.where, f"point {stated.point}: {reason}")
-        for fact in submission.meterings:
-            change, signed = self._changes[fact.point], id(fact) in submission.signed
-            point = (fact.point in self._contested or fact.point in self._on_curve) and fact.point
+        for fact in portion.meterings:
+            change, signed = self._changes[fact.point], id(fact) in self._signed
+            point = fact.point in self._unlike and fact.point
             likeness = change.after, point, id(fact.implied), fact.start, fact.stop, fact.direction, signed, type(fact)
-            if likeness not in self._seen:
-                self._seen[likeness] = list(dict.fromkeys(self._about_values(fact, change, signed=signed)))
-            for reason in self._seen[likeness]:
+            if (reasons := self._seen.get(likeness)) is None:
+                reasons = self._seen[likeness] = list(dict.fromkeys(self._about_values(fact, change, signed=signed)))
+            for reason in reasons:
                 yield Problem(fact.where, f"point {fact.point}: {reason}")
 
     def _about_structure(self, fact: PointFact | SupplyFact, stamp: tuple[int, ...]) -> Iterator[str]:
@@ -104,17 +126,6 @@ class Doubts:
             if not stated.keys().isdisjoint(("area", "neighbour", "kind")):
                 for _, _, area in clip(self._self_bordering(self._changes[fact.point].after), *period)[:1]:
                     yield _borders_itself(area)
-
-    def _find_monthly_production(self, point: str) -> bool:
-        if not any(each.attributes.get("settlement") == "monthly" for each in self._said[point]):
-            return False
-        placements = self._changes[point].after.placements
-        return any(
-            (attributes.get("settlement"), placement.kind) == ("monthly", "production")
-            for start, stop, placement in placements
-            if placement.kind == "production"
-            for _, _, attributes in clip(self._declared(point), start, stop)
-        )
 
     def _about_values(self, fact: MeteringFact, change: PointChange, *, signed: bool) -> Iterator[str]:
         placements, channel = change.after.placements, untreated(channel_of(fact, signed=signed))
@@ -174,6 +185,20 @@ class Doubts:
                 counts = value_at(change.after.placements, start) and name not in self._declared_at(fact.point, start)
                 if now == said and was and counts:
                     yield f"its {name} is not declared, and this series changes it from {was} to {now}"
+
+
+def _is_monthly_production(
+    changes: Mapping[str, PointChange],
+    said: Mapping[str, Sequence[Statement]],
+    declared: Callable[[str], Timeline[Attributes]],
+    point: str,
+) -> bool:
+    return any(each.attributes.get("settlement") == "monthly" for each in said[point]) and any(
+        attributes.get("settlement") == "monthly"
+        for start, stop, placement in changes[point].after.placements
+        if placement.kind == "production"
+        for _, _, attributes in clip(declared(point), start, stop)
+    )
 
 
 def _self_bordering(state: PointState) -> Timeline[str]:

@@ -67,6 +67,10 @@ def of_points(connection: Connection, points: Collection[str]) -> defaultdict[st
     return found
 
 
+def points_with_any(connection: Connection, points: Collection[str]) -> set[str]:
+    return set(connection.scalars(select(switches.c.point).where(bulk.one_of(connection, switches.c.point, points))))
+
+
 def any_accepted(connection: Connection, area: str) -> bool:
     query = select(switches.c.id).where(switches.c.status == "accepted", switches.c.area == area)
     return connection.scalar(query.limit(1)) is not None

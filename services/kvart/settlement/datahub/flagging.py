@@ -10,7 +10,7 @@ from kvart.domain.statements import Statement
 from kvart.settlement.ledger import Transaction
 from kvart.settlement.linking import finnish
 from kvart.settlement.posting import PointChange
-from kvart.settlement.submission import Submission
+from kvart.settlement.submission import Portion, Submission
 from kvart.store import datahub as stored
 
 SECTIONS: dict[Ground, str] = {"fixed_term": "3:3(3)(1)", "notice_period": "3:3(3)(1)", "disputed": "3:3(3)(2)"}
@@ -18,15 +18,15 @@ SECTIONS: dict[Ground, str] = {"fixed_term": "3:3(3)(1)", "notice_period": "3:3(
 
 def flag_starts(
     transaction: Transaction,
-    stamped: Iterable[tuple[Submission, tuple[int, int]]],
+    portions: Iterable[Portion],
     said: Mapping[str, Sequence[Statement]],
     changes: Mapping[str, PointChange],
 ) -> None:
     """`said` has all the statements of the points with new structure."""
     entries: dict[tuple[int, ...], tuple[Submission, PointFact | SupplyFact]] = {
-        (*stamp, place): (submission, fact)
-        for submission, stamp in (stamped if said else ())
-        for place, fact in enumerate(submission.structure)
+        stamp: (portion.submission, fact)
+        for portion in (portions if said else ())
+        for stamp, fact in portion.stamped_structure()
         if any(each.kind == "start" for each in said[fact.point])
     }
     last_entries = {fact.point: (submission, fact) for submission, fact in entries.values()}

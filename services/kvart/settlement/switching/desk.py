@@ -6,7 +6,7 @@ nothing, and gives the same whatever the settings, the clock, or the customers t
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cache, partial
 from typing import Any, TypeVar
 
@@ -22,6 +22,7 @@ from kvart.formats.json_message.writer import as_json
 from kvart.formats.reading import read_message
 from kvart.settlement.actors import actors_among
 from kvart.settlement.ledger import Transaction
+from kvart.settlement.posting import in_batches
 from kvart.settlement.submission import Submission, key_of
 from kvart.settlement.switching.announcing import announce, announce_metering
 from kvart.store import journal, points, records, statements, switches
@@ -34,6 +35,9 @@ SENDER = "kvart"
 
 # Takes a JSON message of structure into the ledger, and returns the ids of the records that it touched.
 TakeIn = Callable[[Transaction, bytes], list[str]]
+_Stated = tuple[Submission, PointFact | SupplyFact]
+
+_LOOKED_UP_AT_ONCE = 4000
 
 
 def record_switches(transaction: Transaction, changed: Sequence[Mapping[str, Any]]) -> None:
@@ -53,8 +57,9 @@ class Desk:
 
     def answer(self, submissions: Sequence[Submission]) -> None:
         """Act on documents that have just been stored, whose points are locked."""
-        self._follow(submissions)
-        naming = {fact.point: each for each in submissions for fact in each.structure if fact.attributes.get(ID)}
+        stated = list(self._about_switched_points(submissions))
+        self._follow(stated)
+        naming = {fact.point: submission for submission, fact in stated if fact.attributes.get(ID)}
         waiting = switches.awaiting(self._connection, naming) if naming else []
         for switch, touched in self.review(waiting):
             naming[switch.point or ""].corrections += touched
@@ -81,15 +86,22 @@ class Desk:
                     for flaw in decision.switch.flaws
                 ]
 
-    def _follow(self, submissions: Sequence[Submission]) -> None:
+    def _about_switched_points(self, submissions: Sequence[Submission]) -> Iterator[_Stated]:
+        """Yield the structure that may bear on a request, which is little of all that a message can hold."""
+        stated = ((each, fact) for each in submissions for fact in each.structure)
+        relevant = (each for each in stated if each[1].attributes.keys() & {"supplier", ID})
+        for batch in in_batches(relevant, _LOOKED_UP_AT_ONCE):
+            switched = switches.points_with_any(self._connection, {fact.point for _, fact in batch})
+            yield from (each for each in batch if each[1].point in switched)
+
+    def _follow(self, stated: Sequence[_Stated]) -> None:
         """Let accepted starts follow what the network company says of suppliers and customers."""
         said: defaultdict[str, list[PointFact]] = defaultdict(list)
         naming: dict[str, Submission] = {}
-        for submission in (each for each in submissions if each.document.sender != SENDER):
-            for fact in submission.structure:
-                if isinstance(fact, PointFact) and not fact.addressee and fact.attributes.keys() & {"supplier", ID}:
-                    said[fact.point].append(fact)
-                    naming[fact.point] = submission
+        for submission, fact in stated:
+            if submission.document.sender != SENDER and isinstance(fact, PointFact) and not fact.addressee:
+                said[fact.point].append(fact)
+                naming[fact.point] = submission
         asked = switches.of_points(self._connection, said) if said else {}
         starts = [
             (point, (point, each.id))

@@ -30,7 +30,7 @@ from kvart.domain.switching.notices import (
 from kvart.settings import Settings
 from kvart.settlement.ledger import Transaction
 from kvart.settlement.posting import ARRIVAL_BITS
-from kvart.settlement.submission import Submission
+from kvart.settlement.submission import Portion, Submission
 from kvart.settlement.switching.desk import SENDER
 from kvart.settlement.switching.notices import end_to_settlement, own_supply, take_back
 from kvart.settlement.switching.point_facts import PointFacts, is_left_over
@@ -59,29 +59,33 @@ def tells_unasked(connection: Connection, settings: Settings, area: Area) -> boo
 
 
 def follow_structure(
-    transaction: Transaction, submissions: Sequence[Submission], said: Mapping[str, Sequence[Statement]]
+    transaction: Transaction, portions: Sequence[Portion], said: Mapping[str, Sequence[Statement]]
 ) -> None:
-    """Owe what `points` entries call for, and send what they or new areas and actors may have mended.
+    """Owe what `points` entries call for, and send what the new structure may have mended.
 
     `supplies` entries and PRODAT record what some system has already told, so they call for nothing.
     """
-    documents = [each.document for each in submissions if each.document.sender != SENDER]
-    mends_all = any(each.areas or any(isinstance(fact, ActorFact) for fact in each.market) for each in documents)
-    if transaction.is_history or not (mends_all or any(each.points or each.supplies for each in documents)):
+    stated = [fact for each in portions if each.submission.document.sender != SENDER for _, fact in each.structure]
+    if transaction.is_history or not stated:
         return
     connection = transaction.connection
     telling = {area.id for area in transaction.areas.values() if tells_unasked(connection, transaction.settings, area)}
     own: defaultdict[str, list[PointFact]] = defaultdict(list)
-    for fact in (fact for each in documents for fact in each.points if telling and fact.addressee is None):
+    for fact in (each for each in stated if telling and isinstance(each, PointFact) and each.addressee is None):
         own[fact.point].append(fact)
     for point, facts in own.items():
         owed = [each for each in _called_for(transaction, point, facts, said[point]) if each.area in telling]
         owed_notices.add(connection, owed, transaction.now)
-    named = {fact.point for each in submissions for fact in each.structure}
     if owed_notices.open_numbers(connection, limit=1):
-        send_open(transaction, named)
-        if mends_all:
-            send_open(transaction)
+        send_open(transaction, {fact.point for each in portions for _, fact in each.structure})
+
+
+def send_mended(transaction: Transaction, submissions: Sequence[Submission]) -> None:
+    """New areas and actors may be what any open notice was lacking."""
+    documents = (each.document for each in submissions if each.document.sender != SENDER)
+    mends_all = any(each.areas or any(isinstance(fact, ActorFact) for fact in each.market) for each in documents)
+    if mends_all and not transaction.is_history and owed_notices.open_numbers(transaction.connection, limit=1):
+        send_open(transaction)
 
 
 def _called_for(

@@ -1,0 +1,1 @@
+"""From documents to a change of the ledger."""

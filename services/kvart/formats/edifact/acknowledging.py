@@ -14,6 +14,7 @@ from kvart.domain.facts import Problem, WrongFieldProblem
 from kvart.formats.edifact.answers import ACCEPTED, is_answer
 from kvart.formats.edifact.envelope import Enclosed, Interchange
 from kvart.formats.edifact.faults import Fault, fault_of, segment_number
+from kvart.formats.edifact.prodat_writing import sender_and_recipient
 from kvart.formats.edifact.syntax import COMPONENT, ELEMENT, END, Segment, SegmentError, Stretch
 from kvart.formats.edifact.utilts import OBSERVATION, TRANSACTION
 from kvart.formats.edifact.utilts_writing import UTILTS, document_type, party
@@ -24,11 +25,16 @@ _APERAK_ON_UTILTS = ("APERAK", "D", "04A", "UN", "E5SE5A")
 _APERAK_ON_PRODAT = ("APERAK", "D", "96A", "UN", "E2SE6A")
 
 _LINE = b"LIN" + ELEMENT
+# It looks back for the end of the segment before, since a search that starts with so common a byte is slower.
 TRANSACTION_ID = re.compile(
-    b"%b[^%b%b]*%b?([^%b]*)" % (END + TRANSACTION, END, ELEMENT, ELEMENT, END + ELEMENT + COMPONENT)
+    b"%b(?<=%b)[^%b%b]*%b?([^%b]*)" % (TRANSACTION, END + TRANSACTION, END, ELEMENT, ELEMENT, END + ELEMENT + COMPONENT)
 )
 _REPEATED_IN_ERR = re.compile(r"LOC\+(172|175|239|232|233)|NAD\+DD[KQ]|PIA\+1|DTM\+324|STS\+7")
 _HEADER_SEGMENTS = 50
+# The number of the first message's UNH.
+_FIRST_MESSAGE = 2
+_DIGITS = "ABCDEFGHIJKLMNOPQRSTUVWXYZ234567"
+_NEXT_DIGIT = dict(zip(_DIGITS, _DIGITS[1:] + _DIGITS[0], strict=True))
 # What needs no release character.
 _PLAIN = re.compile("[0-9A-Za-z_./-]*")
 _ACCEPTANCE = f"ERC+{ACCEPTED}::260'", "FTX+AAO+++OK'"
@@ -98,6 +104,15 @@ def refusal_of_requests(head: Letterhead, of: str, verdicts: Sequence[PointVerdi
 def reply_id(digest: bytes, purpose: tuple[object, ...]) -> str:
     """`digest` is that of the interchange, normalised."""
     return b32encode(hashlib.sha256(digest + ascii(purpose).encode()).digest()[:10]).decode()[:14]
+
+
+def id_beside(contrl: str) -> str:
+    """Return the id of the APERAK that accepts all of an interchange's first UTILTS as it is stored.
+
+    It differs from the CONTRL's only at the end, so one entry in an index finds both. A document is stored once, so
+    no repeat asks for this id. All other ids are what tells a repeat, also of old messages, and can never change.
+    """
+    return contrl[:-1] + _NEXT_DIGIT[contrl[-1]]
 
 
 def are_plain(ids: Sequence[str]) -> bool:
@@ -189,37 +204,46 @@ class _Message:
         if self._is_prodat:
             return [self._on_prodat(writer, parts, faults)] if faults or self._wish != "NA" else []
         if -1 in faults:
-            return [self._on_utilts(writer, [("", faults[-1])])]
+            return [self._rejecting(writer, [("", faults[-1])])]
         encoding = self._parts.text.encoding
         ids = [
             each.decode(encoding)
             for each in TRANSACTION_ID.findall(self._parts.text.data, self._parts.start, self._parts.stop)
         ]
         found = []
-        if self._wish != "NA" and (accepted := [(id, None) for n, id in enumerate(ids) if n not in faults]):
-            found.append(self._on_utilts(writer, accepted))
+        accepted = [id for n, id in enumerate(ids) if n not in faults] if faults else ids
+        if self._wish != "NA" and accepted:
+            found.append(self._accepting(writer, accepted, is_whole=is_stored and not faults))
         if against_the_guide := [(ids[n], fault) for n, fault in faults.items() if not fault.cause]:
-            found.append(self._on_utilts(writer, against_the_guide))
+            found.append(self._rejecting(writer, against_the_guide))
         if in_substance := [(ids[n], parts[n], fault.cause) for n, fault in faults.items() if fault.cause]:
             found.append(self._errors(writer, in_substance))
         return found
 
-    def _on_utilts(self, writer: _Writer, verdicts: Sequence[tuple[str, Fault | None]]) -> Reply:
-        is_positive = verdicts[0][1] is None
-        head = writer.head(self.recipient, self.sender, self.enclosed.opening.number, "APERAK", is_positive)
+    def _accepting(self, writer: _Writer, ids: Sequence[str], *, is_whole: bool) -> Reply:
+        head = writer.head(self.recipient, self.sender, self.enclosed.opening.number, "APERAK", True)
+        if is_whole and self.enclosed.opening.number == _FIRST_MESSAGE:
+            head = replace(head, id=id_beside(writer.head("", "", "CONTRL").id))
+        if not (all(ids) and are_plain(ids)):
+            return self._on_utilts(writer, head, True, _verdicts(head, [(id, None) for id in ids]))
+        # The same as `_verdicts` gives, a column at a time.
+        segments, own = [*_ACCEPTANCE, "", ""] * len(ids), f"RFF+DM:{head.id}-"
+        segments[2::4] = [f"{own}{number}'" for number in range(1, len(ids) + 1)]
+        segments[3::4] = [f"RFF+ACW:{id}'" for id in ids]
+        return self._on_utilts(writer, head, True, segments)
+
+    def _rejecting(self, writer: _Writer, faults: Sequence[tuple[str, Fault]]) -> Reply:
+        head = writer.head(self.recipient, self.sender, self.enclosed.opening.number, "APERAK", False)
+        return self._on_utilts(writer, head, False, _verdicts(head, faults))
+
+    def _on_utilts(self, writer: _Writer, head: Letterhead, is_positive: bool, verdicts: Sequence[str]) -> Reply:
         segments = [
             segment("BGM", "312" if is_positive else "313", head.id, "9"),
             *_times(head),
             segment("DOC", document_type(echoed(self._type, 3)), echoed(self._id)),
             *self._parties(head),
+            *verdicts,
         ]
-        ids, own_id = [id for id, _ in verdicts], head.id
-        is_plain = are_plain(ids)
-        for number, (id, fault) in enumerate(verdicts, 1):
-            segments += _verdict(fault) if fault else _ACCEPTANCE
-            segments.append(f"RFF+DM:{own_id}-{number}'")
-            if id:
-                segments.append(f"RFF+ACW:{id}'" if is_plain else segment("RFF", ("ACW", echoed(id))))
         return Reply(head, "APERAK", echoed(self._id), is_positive, writer.wrap(head, _APERAK_ON_UTILTS, segments))
 
     def _errors(self, writer: _Writer, refused: Sequence[tuple[str, Stretch, str]]) -> Reply:
@@ -269,8 +293,7 @@ def _aperak_on_prodat(head: Letterhead, of: str, verdicts: Sequence[PointVerdict
         segment("BGM", "", "", "34" if is_read else "27"),
         *(segment("DTM", (qualifier, time_text(head.created), "203")) for qualifier in ("137", "178")),
         segment("RFF", ("ACW", echoed(of))),
-        segment("NAD", "FR", (head.sender, "160", "SVK"), *[""] * 6, "SE"),
-        segment("NAD", "DO", (head.recipient, "160", "SVK"), *[""] * 6, "SE"),
+        *sender_and_recipient(head),
     ]
     for point, case, fault in verdicts:
         references = [segment("RFF", (name, echoed(id))) for name, id in (("Z07", point), ("LI", case)) if id]
@@ -281,6 +304,15 @@ def _aperak_on_prodat(head: Letterhead, of: str, verdicts: Sequence[PointVerdict
 
 def _times(head: Letterhead) -> tuple[str, str]:
     return segment("DTM", ("137", time_text(head.created), "203")), segment("DTM", ("735", "+0100", "406"))
+
+
+def _verdicts(head: Letterhead, transactions: Sequence[tuple[str, Fault | None]]) -> list[str]:
+    segments: list[str] = []
+    for number, (id, fault) in enumerate(transactions, 1):
+        segments += *_verdict(fault), f"RFF+DM:{head.id}-{number}'"
+        if id:
+            segments.append(segment("RFF", ("ACW", echoed(id))))
+    return segments
 
 
 def _verdict(fault: Fault | None) -> tuple[str, str]:

@@ -42,13 +42,18 @@ def write_lines(head: Letterhead, function: str, lines: Iterable[Line]) -> bytes
         segment("BGM", function, head.id, "9", "AB"),
         segment("DTM", ("137", time_text(head.created), "203")),
         segment("DTM", ("ZZZ", "1", "805")),
-        segment("NAD", "FR", (head.sender, "160", "SVK"), *[""] * 6, "SE"),
-        segment("NAD", "DO", (head.recipient, "160", "SVK"), *[""] * 6, "SE"),
+        *sender_and_recipient(head),
     ]
     for number, line in enumerate(lines, 1):
         segments.append(segment("LIN", str(number), "", (line.point, "", "", point_agency(line.point))))
         segments += [*_details(function, line), *_parties(line)]
     return interchange(head, "23-DDQ-PRODAT", _PRODAT, [segments])
+
+
+def sender_and_recipient(head: Letterhead) -> list[str]:
+    """A PRODAT and its APERAK name them alike."""
+    parties = ("FR", head.sender), ("DO", head.recipient)
+    return [segment("NAD", role, (id, "160", "SVK"), *[""] * 6, "SE") for role, id in parties]
 
 
 def unfit(name: str, value: str) -> str | None:

@@ -10,9 +10,6 @@ from kvart.formats.edifact.envelope import unwrap
 from kvart.formats.edifact.routine import Frame, Routine, model_of
 from kvart.formats.edifact.writing import Letterhead
 
-# The only message's UNH is segment 2.
-_PURPOSES = {"CONTRL": ("CONTRL",), "APERAK": (2, "APERAK", True)}
-
 # A reply to the model, and its body with `{0}` for its own id.
 _Template = tuple[Reply, str]
 
@@ -33,9 +30,9 @@ class RoutineReplies:
         is_accepted = (frame.context.document.sender, received.id) in verdict.stored and not verdict.problems
         if templates is None or not is_accepted or not all(ids) or not acknowledging.are_plain(ids):
             return acknowledging.replies(unwrap(received.text), verdict, self._now, self._is_own_copy)
-        digest, found = hashlib.sha256(data).digest(), []
+        contrl, found = acknowledging.reply_id(hashlib.sha256(data).digest(), ("CONTRL",)), []
         for (model, type, of, _, _), body in templates:
-            id = acknowledging.reply_id(digest, _PURPOSES[type])
+            id = contrl if type == "CONTRL" else acknowledging.id_beside(contrl)
             head = Letterhead(
                 sender=model.sender, recipient=model.recipient, id=id, created=model.created, route=model.route
             )

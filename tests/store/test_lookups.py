@@ -12,7 +12,7 @@ from kvart.store import (
     completeness,
     journal,
     links,
-    outbound,
+    outbound_sql,
     partitions,
     points,
     reported_points,
@@ -43,8 +43,10 @@ COLUMNS = {
     "point_statements": "p || '{new}', 1, '[]'",
     "point_history": "p || '{new}', 1, '[]'",
     "outbound": "n + {new}::bigint * 1000000, p || '{new}', '', '', '', '', '', 0, 0, 0, 0, '', '', ''",
+    "outbound_keys": "n + {new}::bigint * 1000000, n",
 }
 NAMED = [f"{name}{DAY}" for name in ASKED]
+BUNDLED = [np.base_repr(DAY * 1_000_000 + number, 36).zfill(12) + "AA" for number in range(500, 550)]
 
 
 def values(connection, first=DAY):
@@ -68,7 +70,9 @@ LOOKUPS = {
     "point locks": lambda c: points.lock(c, NAMED),
     "statements": lambda c: statements.load(c, point_statements, NAMED),
     "histories": lambda c: points.histories(c, NAMED),
-    "outbound": lambda c: outbound.load(c, NAMED, lock=True),
+    "outbound": lambda c: outbound_sql.holders(c, NAMED, lock=True),
+    "bundles": lambda c: outbound_sql.holders(c, BUNDLED, lock=True),
+    "replies sent": lambda c: outbound_sql.holders_and_keys(c, BUNDLED),
 }
 
 

@@ -23,7 +23,7 @@ from kvart.store import areas, journal, series, tables
 
 # The journal is what is replayed, and the rest here do not follow from it.
 _NOT_DERIVED = (
-    *("owed_notices", "sessions", "held_uploads"),
+    *("owed_notices", "sessions", "held_uploads", "outbound_keys"),
     *("journal", "seals", "rejections", "outbox", "tokens", "locks", "duties", "audit"),
     *("outbound", "report_sweeps", "due_points", "reported_points", "reported_sums", "unchanged_periods"),
 )

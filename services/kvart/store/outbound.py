@@ -1,12 +1,14 @@
 """The Ediel messages that kvart has sent, and what their recipients have answered."""
 
-from collections.abc import Collection, Sequence
+import json
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, Literal, NamedTuple
 
 import zstandard
-from sqlalchemy import ColumnElement, Connection, select, update
+from sqlalchemy import Connection, Row, update
 
-from kvart.store import bulk
+from kvart.store import bulk, bundles, outbound_sql
 from kvart.store.tables import outbound
 
 # Stored. A message is `awaited` until its recipient has accepted or rejected its content.
@@ -30,7 +32,15 @@ class Sent(NamedTuple):
     answers: str = "{}"
 
 
-_FIELDS = [outbound.c[name] for name in Sent._fields]
+class Bundle(NamedTuple):
+    """Positive acknowledgements that are to share a row."""
+
+    recipient: str
+    created: int
+    # Those of the entries' ids, each once.
+    keys: Sequence[int]
+    entries: Sequence[bundles.Entry]
+
 
 # An acknowledgement is too short to compress by itself. Stored bodies refer to these bytes, so they can never change.
 _COMMON_TEXT = (
@@ -45,18 +55,62 @@ def _dictionary() -> zstandard.ZstdCompressionDict:
     return zstandard.ZstdCompressionDict(_COMMON_TEXT, dict_type=zstandard.DICT_TYPE_RAWCONTENT)
 
 
-def add(connection: Connection, messages: Sequence[tuple[Sent, bytes]]) -> None:
+def add(
+    connection: Connection, messages: Sequence[tuple[Sent, bytes] | Bundle], *, reserved: Collection[int] = ()
+) -> None:
+    """No other transaction can bundle replies under a key that is `reserved`."""
     compressor = zstandard.ZstdCompressor(level=3, dict_data=_dictionary(), write_checksum=True)
-    bulk.write(connection, outbound, [(*sent, compressor.compress(body)) for sent, body in messages])
+    # SQLite has one writer at a time.
+    keys = [] if connection.dialect.name == "sqlite" else [(key, 0) for key in reserved]
+    rows: list[tuple[Any, ...]] = []
+    for each in messages:
+        if isinstance(each, Bundle):
+            rows.append((*_heading(each), bundles.pack(each.entries)))
+            keys += [(key, each.keys[0]) for key in each.keys]
+        else:
+            rows.append((*each[0], compressor.compress(each[1])))
+    outbound_sql.insert(connection, rows, sorted(keys))
 
 
-def load(connection: Connection, ids: Collection[str], *, lock: bool = False) -> dict[str, Sent]:
-    query = select(*_FIELDS).where(bulk.one_of(connection, outbound.c.id, ids)).order_by(outbound.c.id)
-    return {row.id: Sent(*row) for row in connection.execute(query.with_for_update() if lock else query)}
+def already_sent(connection: Connection, ids: Collection[str]) -> tuple[set[str], set[int]]:
+    """Return ids that are in use and keys that are. Of these ids and their keys, none is left out."""
+    sent: set[str] = set()
+    keys: set[int] = set()
+    for id, bundle, key in outbound_sql.holders_and_keys(connection, ids):
+        if id is None:
+            keys.add(key)
+        else:
+            sent.update([entry.id for entry in bundles.unpack(bundle)] if bundle else [id])
+    return sent, keys
+
+
+def load(connection: Connection, ids: Collection[str]) -> dict[str, Sent]:
+    held = {sent.id: sent for row in outbound_sql.holders(connection, ids) for sent in _held_by(row)}
+    return {id: held[id] for id in sorted(held.keys() & ids)}
+
+
+@contextmanager
+def answering(connection: Connection, ids: Collection[str]) -> Iterator[dict[str, Sent]]:
+    """Lock and give what `load` does. The verdicts and answers that the caller leaves in it are stored."""
+    held = {row.id: _held_by(row) for row in outbound_sql.holders(connection, ids, lock=True)}
+    wanted = set(ids)
+    found = {sent.id: sent for messages in held.values() for sent in messages if sent.id in wanted}
+    yield found
+    for id, before in held.items():
+        if (after := [found.get(sent.id, sent) for sent in before]) != before:
+            verdict, answers = _together(after) if id.startswith(bundles.MARK) else (after[0].verdict, after[0].answers)
+            connection.execute(update(outbound).where(outbound.c.id == id).values(verdict=verdict, answers=answers))
 
 
 def body(connection: Connection, id: str) -> bytes:
-    return unpacked(connection.execute(select(outbound.c.body).where(outbound.c.id == id)).scalar_one())
+    """Raises LookupError if there is no such message."""
+    for row in outbound_sql.holders(connection, [id], bodies=True):
+        if not row.id.startswith(bundles.MARK):
+            return unpacked(row.body)
+        for entry in bundles.unpack(row.body):
+            if entry.id == id:
+                return entry.body
+    raise LookupError(f"there is no outbound message {id}")
 
 
 def unpacked(stored: bytes) -> bytes:
@@ -64,14 +118,48 @@ def unpacked(stored: bytes) -> bytes:
     return zstandard.ZstdDecompressor(dict_data=_dictionary()).decompress(stored)
 
 
-def note_answers(connection: Connection, sent: Sent) -> None:
-    connection.execute(
-        update(outbound).where(outbound.c.id == sent.id).values(verdict=sent.verdict, answers=sent.answers)
+def opened(bundle: Sent, stored: bytes) -> list[Sent]:
+    """Return a bundle's replies as they would be in rows of their own."""
+    recipient, created = bundle.recipient, bundle.created
+    replies = [
+        Sent(id, type, sender, recipient, subject, None, None, None, created, 1, "not_asked")
+        for id, type, sender, subject, _ in bundles.unpack(stored)
+    ]
+    for place, answers in enumerate(json.loads(bundle.answers)):
+        if answers:
+            verdict = answers.pop("verdict", "not_asked")
+            replies[place] = replies[place]._replace(verdict=verdict, answers=json.dumps(answers))
+    return replies
+
+
+def _held_by(row: Row[*tuple[Any, ...]]) -> list[Sent]:
+    sent = Sent(*row[:-1])
+    return opened(sent, row.body) if sent.id.startswith(bundles.MARK) else [sent]
+
+
+def _heading(bundle: Bundle) -> Sent:
+    types = {entry.type for entry in bundle.entries}
+    return Sent(
+        id=f"{bundles.MARK}{bundle.keys[0]}",
+        type=types.pop() if len(types) == 1 else bundles.MIXED_TYPES,
+        sender="",
+        recipient=bundle.recipient,
+        subject="",
+        area=None,
+        start=None,
+        stop=None,
+        created=bundle.created,
+        transactions=len(bundle.entries),
+        verdict="not_asked",
+        answers="[]",
     )
 
 
-def page(
-    connection: Connection, conditions: Sequence[ColumnElement[Any]], after: int, limit: int
-) -> list[tuple[int, Sent]]:
-    query = select(outbound.c.number, *_FIELDS).where(outbound.c.number > after, *conditions)
-    return [(row[0], Sent(*row[1:])) for row in connection.execute(query.order_by(outbound.c.number).limit(limit))]
+def _together(replies: Sequence[Sent]) -> tuple[str, str]:
+    """Return a bundle's verdict and answers. They are nested as JSON and not as text, so that an erasure reads them."""
+    answers = [
+        json.loads(sent.answers) | ({} if sent.verdict == "not_asked" else {"verdict": sent.verdict})
+        for sent in replies
+    ]
+    verdicts = {sent.verdict for sent in replies}
+    return verdicts.pop() if len(verdicts) == 1 else bundles.MIXED_VERDICTS, bulk.compact_json(answers)

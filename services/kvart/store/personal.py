@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
 import zstandard
-from sqlalchemy import Column, Connection, Text, delete, select, tuple_, update
+from sqlalchemy import Column, ColumnElement, Connection, Text, delete, select, true, tuple_, update
 
-from kvart.store import outbound, tables
+from kvart.store import bundles, outbound, tables
 from kvart.store.database import Database
 
 _PAGE = 200
@@ -53,6 +53,10 @@ _FIGURES = (
     *("reported_points", "due_points", "late_points", "correction_parts", "point_areas", "point_history", "points"),
 )
 
+# A reply in a bundle is searched and rewritten by itself. Its key is the row's number and its own place.
+_BUNDLED = {tables.outbound.c[name] for name in bundles.Entry._fields}
+_IS_BUNDLE = tables.outbound.c.id.startswith(bundles.MARK)
+
 Key = tuple[Any, ...]
 
 
@@ -63,16 +67,19 @@ def other_text_columns() -> list[Column[Any]]:
 
 
 def contents(connection: Connection, place: Place) -> Iterator[tuple[Key, bytes]]:
-    keys = list(place.column.table.primary_key)
-    query = select(*keys, place.column).where(place.column.is_not(None)).order_by(*keys).limit(_PAGE)
-    rows = connection.execute(query).all()
-    while rows:
-        yield from ((tuple(key), _plain(place, value)) for *key, value in rows)
-        rows = connection.execute(query.where(tuple_(*keys) > tuple(rows[-1][:-1]))).all()
+    column = place.column
+    for key, value in _cells(connection, column, ~_IS_BUNDLE if column in _BUNDLED else true()):
+        yield key, _plain(place, value)
+    for key, stored in _cells(connection, tables.outbound.c.body, _IS_BUNDLE) if column in _BUNDLED else ():
+        for number, entry in enumerate(bundles.unpack(stored)):
+            value = getattr(entry, column.name)
+            yield (*key, number), value.encode() if isinstance(value, str) else value
 
 
 def content(connection: Connection, place: Place, key: Key) -> bytes | None:
     """Lock a row, and return what it holds if it is still there."""
+    if _is_in_bundle(place, key):
+        return _locked_bundle(connection, key[0])[key[1]].body
     value = connection.scalar(select(place.column).where(*_is_row(place, key)).with_for_update())
     return None if value is None else _plain(place, value)
 
@@ -82,7 +89,11 @@ def replace(connection: Connection, place: Place, key: Key, new: bytes) -> None:
     if place.is_dropped:
         connection.execute(delete(column.table).where(*_is_row(place, key)))
         return
-    if place.holds == "compressed message":
+    if _is_in_bundle(place, key):
+        entries = _locked_bundle(connection, key[0])
+        entries[key[1]] = entries[key[1]]._replace(body=new)
+        key, new = key[:1], bundles.pack(entries)
+    elif place.holds == "compressed message":
         new = zstandard.ZstdCompressor(level=3, write_checksum=True).compress(new)
     value = new.decode() if isinstance(column.type, Text) else new
     connection.execute(update(column.table).where(*_is_row(place, key)).values({column.name: value}))
@@ -93,6 +104,24 @@ def wipe_free_space(database: Database) -> bool:
     with database.engine.connect() as connection:
         connection.exec_driver_sql("VACUUM")
         return not connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").scalar()
+
+
+def _cells(connection: Connection, column: Column[Any], condition: ColumnElement[bool]) -> Iterator[tuple[Key, Any]]:
+    keys = list(column.table.primary_key)
+    query = select(*keys, column).where(column.is_not(None), condition).order_by(*keys).limit(_PAGE)
+    rows = connection.execute(query).all()
+    while rows:
+        yield from ((tuple(key), value) for *key, value in rows)
+        rows = connection.execute(query.where(tuple_(*keys) > tuple(rows[-1][:-1]))).all()
+
+
+def _is_in_bundle(place: Place, key: Key) -> bool:
+    return place.column is tables.outbound.c.body and len(key) == 2
+
+
+def _locked_bundle(connection: Connection, number: int) -> list[bundles.Entry]:
+    query = select(tables.outbound.c.body).where(tables.outbound.c.number == number).with_for_update()
+    return bundles.unpack(connection.execute(query).scalar_one())
 
 
 def _is_row(place: Place, key: Key) -> list[Any]:

@@ -242,6 +242,8 @@ outbound = Table(
     Index(None, "verdict", "number"),
     sqlite_autoincrement=True,
 )
+# Finds the replies that share a row of `outbound`: see `bundles.py`. A key with `bundle` 0 is only reserved.
+outbound_keys = _keyed("outbound_keys", {"key": BigInteger}, bundle=BigInteger)
 # `notice` holds all of it; the other columns are for finding it. `next_try` is null once it is done.
 owed_notices = Table(
     "owed_notices",

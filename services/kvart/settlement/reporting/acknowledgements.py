@@ -16,7 +16,7 @@ from kvart.formats.edifact.envelope import Interchange
 from kvart.formats.edifact.routine import Routine
 from kvart.formats.edifact.routine_replies import RoutineReplies
 from kvart.settlement.ledger import Transaction
-from kvart.settlement.reporting.outbound import Letter, send
+from kvart.settlement.reporting.replies import send_replies
 from kvart.settlement.submission import Submission
 from kvart.store import areas, outbound, reported_sums
 
@@ -44,14 +44,7 @@ def acknowledge(transaction: Transaction, received: Sequence[tuple[object, Verdi
             return routine_replies().to(envelope, verdict)
         return replies(envelope, verdict, transaction.now, is_own_copy) if isinstance(envelope, Interchange) else []
 
-    due = {reply.head.id: reply for envelope, verdict in received for reply in replies_to(envelope, verdict)}
-    sent = outbound.load(transaction.connection, due) if due else {}
-    letters = [
-        Letter(head, type, f"{'accepts' if is_positive else 'rejects'} {of}", body, awaits_answer=False)
-        for head, type, of, is_positive, body in due.values()
-        if head.id not in sent
-    ]
-    send(transaction, letters)
+    send_replies(transaction, [(replies_to(envelope, verdict), verdict) for envelope, verdict in received])
 
 
 def match_answers(transaction: Transaction, submissions: Sequence[Submission]) -> None:
@@ -59,16 +52,15 @@ def match_answers(transaction: Transaction, submissions: Sequence[Submission]) -
     answers = [(submission, fact) for submission in submissions for fact in submission.document.answers]
     if not answers:
         return
-    found = outbound.load(transaction.connection, {fact.of for _, fact in answers}, lock=True)
-    for submission, fact in answers:
-        sent, sender = found.get(fact.of), submission.document.sender
-        if sent is None or sent.recipient != sender:
-            submission.warnings.append(Problem(fact.where, f"kvart has sent no message {fact.of} to {sender}"))
-            continue
-        if strangers := [name for name in fact.accepted if not _is_part(sent, name)]:
-            submission.warnings.append(Problem(fact.where, f"message {fact.of} has no transaction {strangers[0]}"))
-        found[fact.of] = _answered(sent, fact, transaction.now)
-        outbound.note_answers(transaction.connection, found[fact.of])
+    with outbound.answering(transaction.connection, {fact.of for _, fact in answers}) as found:
+        for submission, fact in answers:
+            sent, sender = found.get(fact.of), submission.document.sender
+            if sent is None or sent.recipient != sender:
+                submission.warnings.append(Problem(fact.where, f"kvart has sent no message {fact.of} to {sender}"))
+                continue
+            if strangers := [name for name in fact.accepted if not _is_part(sent, name)]:
+                submission.warnings.append(Problem(fact.where, f"message {fact.of} has no transaction {strangers[0]}"))
+            found[fact.of] = _answered(sent, fact, transaction.now)
 
 
 def unacknowledged(connection: Connection, area: str, what: reported_sums.What, start: int, stop: int) -> list[str]:

@@ -13,7 +13,8 @@ from kvart.domain.errors import NotFoundError
 from kvart.domain.working_days import add_working_days
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.views import DEFAULT_PAGE, THE_OPERATOR, Caller, Instant, Page, View, parse_cursor
-from kvart.store import outbound, tables
+from kvart.store import outbound, outbound_pages, tables
+from kvart.store.outbound_pages import Position
 
 Acknowledgement = Literal["awaited", "missing", "positive", "negative", "not_asked"]
 
@@ -52,17 +53,16 @@ def list_outbound(
     cursor: str | None = None,
 ) -> Page[OutboundMessage]:
     now, column = ledger.clock(), tables.outbound.c
-    asked = (column.recipient, recipient), (column.recipient, caller.party), (column.area, area), (column.type, type)
+    asked = (column.recipient, recipient), (column.recipient, caller.party), (column.area, area)
     conditions: list[ColumnElement[bool]] = [each == value for each, value in asked if value is not None]
     if acknowledgement in ("awaited", "missing"):
         overdue = column.created < microseconds_of(now - ANSWER_WITHIN)
-        conditions += [column.verdict == "awaited", overdue if acknowledgement == "missing" else ~overdue]
-    elif acknowledgement:
-        conditions.append(column.verdict == acknowledgement)
+        conditions.append(overdue if acknowledgement == "missing" else ~overdue)
+    verdict: outbound.Verdict | None = "awaited" if acknowledgement == "missing" else acknowledgement
     with ledger.reading() as connection:
-        found = outbound.page(connection, conditions, parse_cursor(cursor), limit + 1)
+        found = outbound_pages.page(connection, conditions, _position(cursor), limit + 1, type=type, verdict=verdict)
     items = [_shown(sent, now) for _, sent in found[:limit]]
-    return Page[OutboundMessage](items=items, next=str(found[limit - 1][0]) if len(found) > limit else None)
+    return Page[OutboundMessage](items=items, next=_cursor(found[limit - 1][0]) if len(found) > limit else None)
 
 
 def outbound_body(ledger: Ledger, id: str, *, caller: Caller = THE_OPERATOR) -> bytes:
@@ -71,6 +71,16 @@ def outbound_body(ledger: Ledger, id: str, *, caller: Caller = THE_OPERATOR) -> 
         if sent is None or not caller.may_see([sent.recipient]):
             raise NotFoundError(f"there is no outbound message {id[:64]}")
         return outbound.body(connection, id)
+
+
+def _cursor(position: Position) -> str:
+    return str(position.number) if position.place is None else f"{position.number}-{position.place}"
+
+
+def _position(cursor: str | None) -> Position:
+    if cursor is None or "-" not in cursor:
+        return Position(parse_cursor(cursor))
+    return Position(*map(parse_cursor, cursor.split("-", 1)))
 
 
 def _shown(sent: outbound.Sent, now: datetime) -> OutboundMessage:

@@ -54,13 +54,13 @@ def send(
     """Playing the journal again sends nothing."""
     if transaction.is_replay:
         return
-    rows = [(_row(letter), letter.body) for letter in letters]
+    rows = [(row_of(letter), letter.body) for letter in letters]
     outbound.add(transaction.connection, rows)
     # One key per recipient keeps a correction behind what it corrects.
     outbox.add(transaction, topic, [(key or letter.head.recipient, letter.body) for letter in letters])
 
 
-def _row(letter: Letter) -> outbound.Sent:
+def row_of(letter: Letter) -> outbound.Sent:
     head = letter.head
     start, stop = letter.period or (None, None)
     return outbound.Sent(

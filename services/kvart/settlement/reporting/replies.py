@@ -1,0 +1,89 @@
+"""Sending replies to interchanges, each once. Routine ones are bundled, since a row each would outweigh the values."""
+
+from collections.abc import Sequence
+
+from kvart.domain.calendar import microseconds_of
+from kvart.formats.edifact.acknowledging import Reply, Verdict
+from kvart.settlement import outbox
+from kvart.settlement.ledger import Transaction
+from kvart.settlement.reporting.outbound import Letter, row_of
+from kvart.store import bundles, outbound
+
+# Reading one reply unpacks its whole bundle, so these bound that.
+_MOST_INTERCHANGES = 128
+_MOST_BYTES_EACH = 4096
+
+# The replies to some interchanges, by their key. Those to a single one get ordinary rows.
+_Group = dict[int | None, Sequence[Reply]]
+
+
+def send_replies(transaction: Transaction, answered: Sequence[tuple[Sequence[Reply], Verdict]]) -> None:
+    """Each interchange's replies begin with its CONTRL.
+
+    Of two transactions that would send the same reply, one fails on a unique index and starts over. If both store the
+    document, that is the index of `documents`; if both write ordinary rows, that of `outbound`. That leaves a bundle
+    against a refusal, which is why a refusal takes the key too.
+    """
+    ids = [reply.head.id for replies, _ in answered for reply in replies]
+    if not ids:
+        return
+    sent, taken = outbound.already_sent(transaction.connection, ids)
+    due: list[Reply] = []
+    groups: list[_Group] = []
+    growing: dict[str, _Group] = {}
+    refused: list[int] = []
+    for replies, verdict in answered:
+        if not (new := [reply for reply in replies if reply.head.id not in sent]):
+            continue
+        sent.update([reply.head.id for reply in new])
+        due += new
+        key, recipient = bundles.key_of(replies[0].head.id), replies[0].head.recipient
+        if key is not None and key not in taken:
+            taken.add(key)
+            if len(new) == len(replies) and _are_routine(replies, verdict, key):
+                if recipient not in growing or len(growing[recipient]) == _MOST_INTERCHANGES:
+                    growing[recipient] = {}
+                    groups.append(growing[recipient])
+                growing[recipient][key] = replies
+                continue
+            if not (verdict.stored or verdict.repeated):
+                refused.append(key)
+        groups.append({None: new})
+        # What follows to the same recipient must be listed after these.
+        for reply in new:
+            growing.pop(reply.head.recipient, None)
+    outbound.add(transaction.connection, [row for group in groups for row in _rows(group)], reserved=refused)
+    outbox.add(transaction, outbox.OUTBOUND, [(reply.head.recipient, reply.body) for reply in due])
+
+
+def _are_routine(replies: Sequence[Reply], verdict: Verdict, key: int) -> bool:
+    """Tell whether all was stored just now, and is accepted by a short CONTRL and at most an APERAK with its key."""
+    contrl, last = replies[0], replies[-1]
+    return (
+        bool(verdict.stored and not verdict.repeated and not verdict.problems)
+        and len(replies) <= 2
+        and contrl.is_positive
+        and last.is_positive
+        and last.head.recipient == contrl.head.recipient
+        and len(last.body) <= _MOST_BYTES_EACH
+        and bundles.key_of(last.head.id) == key
+    )
+
+
+def _rows(group: _Group) -> list[tuple[outbound.Sent, bytes] | outbound.Bundle]:
+    replies = [reply for each in group.values() for reply in each]
+    if len(group) == 1:
+        return [
+            (row_of(Letter(head, type, _subject(of, is_positive), body, awaits_answer=False)), body)
+            for head, type, of, is_positive, body in replies
+        ]
+    entries = [
+        bundles.Entry(head.id, type, head.sender, _subject(of, True), body) for head, type, of, _, body in replies
+    ]
+    first = replies[0].head
+    keys = [key for key in group if key is not None]
+    return [outbound.Bundle(first.recipient, microseconds_of(first.created), keys, entries)]
+
+
+def _subject(of: str, is_positive: bool) -> str:
+    return f"{'accepts' if is_positive else 'rejects'} {of}"

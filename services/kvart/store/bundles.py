@@ -1,0 +1,56 @@
+"""The layout of a bundle: acknowledgements to one recipient that share a row of `outbound`, and are compressed as one.
+
+The replies to an interchange have ids that begin alike, so one key finds them all. The row's id is `#` and its first
+key. Its `answers` is a list with those of each reply, and empty until one is answered.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import zstandard
+
+MARK = "#"
+# A bundle's type and verdict are those of its replies, or these where they differ.
+MIXED_TYPES, MIXED_VERDICTS = "CONTRL and APERAK", "mixed"
+TYPES = ("CONTRL", "APERAK")
+
+# As digits of base 36, twelve characters fit in a signed 64-bit integer.
+_KEY_LENGTH = 12
+# Ediel has no control characters.
+_SEPARATOR, _OWN_ID = "\x1f", "\x1a"
+
+
+class Entry(NamedTuple):
+    id: str
+    type: str
+    sender: str
+    subject: str
+    body: bytes
+
+
+def key_of(id: str) -> int | None:
+    """Other ids can have the same key, so it only tells where to look. No bundle has an id that gives None."""
+    start = id[:_KEY_LENGTH]
+    return int(start, 36) if len(start) == _KEY_LENGTH and start.isascii() and start.isalnum() else None
+
+
+def pack(entries: Sequence[Entry]) -> bytes:
+    fields: list[str] = []
+    for id, type, sender, subject, body in entries:
+        text = body.decode("latin-1")
+        if _OWN_ID in text:
+            raise ValueError(f"message {id} has a control character")
+        # A random id is most of what a reply costs, and even a reference to it takes some bytes.
+        fields += id, type, sender, subject, text.replace(id, _OWN_ID)
+    joined = _SEPARATOR.join(fields)
+    if joined.count(_SEPARATOR) != len(fields) - 1:
+        raise ValueError("a message of the bundle has a control character")
+    return zstandard.ZstdCompressor(level=3, write_checksum=True).compress(joined.encode("latin-1"))
+
+
+def unpack(stored: bytes) -> list[Entry]:
+    fields = iter(zstandard.decompress(stored).decode("latin-1").split(_SEPARATOR))
+    return [
+        Entry(id, type, sender, subject, text.replace(_OWN_ID, id).encode("latin-1"))
+        for id, type, sender, subject, text in zip(*[fields] * len(Entry._fields), strict=True)
+    ]

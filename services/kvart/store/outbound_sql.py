@@ -1,0 +1,70 @@
+"""The statements that span `outbound` and `outbound_keys`. Each is one round trip, so bundles cost a commit none."""
+
+from collections.abc import Collection, Sequence
+from functools import cache
+from typing import Any
+
+from sqlalchemy import Connection, Row
+
+from kvart.store import arrays, bulk, bundles
+from kvart.store.tables import outbound, outbound_keys
+
+_GIVEN = [column for column in outbound.columns if column.name != "number"]
+_NAMES = ", ".join(f'"{column.name}"' for column in _GIVEN if column.name != "body")
+_BUNDLE_BODY = f"CASE WHEN substr(id, 1, 1) = '{bundles.MARK}' THEN body END AS body"
+_ARRAYS = [arrays.OF_TYPE[column.type.python_type] for column in (*outbound_keys.columns, *_GIVEN)]
+_INSERT_BOTH = (
+    'WITH keys AS (INSERT INTO outbound_keys ("key", bundle) SELECT * FROM unnest(%b::bigint[], %b::bigint[])) '
+    f"INSERT INTO outbound ({_NAMES}, body) "
+    f"SELECT * FROM unnest({', '.join(f'%b::{each.sql}' for each in _ARRAYS[2:])})"
+)
+
+
+def insert(connection: Connection, rows: Sequence[tuple[Any, ...]], keys: Sequence[tuple[int, int]]) -> None:
+    if keys and rows and connection.dialect.name == "postgresql":
+        columns = *zip(*keys, strict=True), *zip(*rows, strict=True)
+        connection.exec_driver_sql(_INSERT_BOTH, tuple(kind(each) for kind, each in zip(_ARRAYS, columns, strict=True)))
+    else:
+        bulk.write(connection, outbound, rows)
+        bulk.write(connection, outbound_keys, keys)
+
+
+def holders(
+    connection: Connection, ids: Collection[str], *, lock: bool = False, bodies: bool = False
+) -> Sequence[Row[*tuple[Any, ...]]]:
+    """Return the rows that may hold these messages, without `number`. Only a bundle has its body unless all are to."""
+    statement = _select(connection.dialect.name, f"{_NAMES}, {'body' if bodies else _BUNDLE_BODY}")
+    if lock and connection.dialect.name == "postgresql":
+        statement += " ORDER BY id FOR UPDATE"
+    return connection.exec_driver_sql(statement, _parameters(connection, ids)).all()
+
+
+def holders_and_keys(connection: Connection, ids: Collection[str]) -> Sequence[Row[*tuple[Any, ...]]]:
+    """Return each holder as its id, a bundle's body and None, and each key that is in use as None, None and itself."""
+    dialect = connection.dialect.name
+    holders = _select(dialect, f"id, {_BUNDLE_BODY}, CAST(NULL AS bigint)")
+    statement = f'{holders} UNION ALL SELECT NULL, NULL, "key" {_from_keys(dialect)}'
+    return connection.exec_driver_sql(statement, _parameters(connection, ids)).all()
+
+
+@cache
+def _select(dialect: str, columns: str) -> str:
+    named = f"SELECT '{bundles.MARK}' || bundle {_from_keys(dialect)}"
+    if dialect == "sqlite":
+        return f"SELECT {columns} FROM outbound WHERE id IN (SELECT value FROM json_each(:ids) UNION ALL {named})"
+    # As an array, the subquery is run first and the index is probed, whatever the statistics say.
+    return f"SELECT {columns} FROM outbound WHERE id = ANY(%(ids)b) OR id = ANY(ARRAY({named} GROUP BY bundle))"
+
+
+def _from_keys(dialect: str) -> str:
+    if dialect == "sqlite":
+        return 'FROM outbound_keys WHERE "key" IN (SELECT value FROM json_each(:keys))'
+    # Given thousands of keys at once, the planner would rather read a table of a million. The offset forbids it.
+    return 'FROM unnest(%(keys)b) wanted, LATERAL (SELECT * FROM outbound_keys WHERE "key" = wanted OFFSET 0) found'
+
+
+def _parameters(connection: Connection, ids: Collection[str]) -> dict[str, object]:
+    keys = sorted({key for key in map(bundles.key_of, ids) if key is not None})
+    if connection.dialect.name == "sqlite":
+        return {"ids": bulk.compact_json(list(ids)), "keys": bulk.compact_json(keys)}
+    return {"ids": arrays.OF_TYPE[str](ids), "keys": arrays.OF_TYPE[int](keys)}

@@ -23,6 +23,7 @@ PARTS = (
     "message_memory",
     "many_points",
     "many_days",
+    "versions",
     "summing",
 )
 # These take too long to run unless they are named.

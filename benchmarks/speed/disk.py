@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 from benchmarks.speed.load import QUARTERS, Network, Values, days
-from benchmarks.speed.rig import DATABASES, Finding, Rig, consumed_wh, require_equal, take
+from benchmarks.speed.rig import DATABASES, Finding, Rig, WrongResultError, require_series, take
 from benchmarks.speed.services import one_point_each, thousand_points_each
 from kvart.settlement import outbox
 from kvart.settlement.ledger import Ledger
@@ -42,11 +42,13 @@ def _bytes_per_value(
     for number, day in enumerate(days(2 * (rounds + 1))):
         values = network.values(day)
         take(ledger, *write(values))
-        require_equal("kvart", consumed_wh(ledger, network.area, day), network.by_supplier(values))
+        require_series("kvart", ledger, network, values)
         while waiting := outbox.pending(ledger, 10_000):
             outbox.delivered(ledger, [each.id for each in waiting])
         if number % 2:
             sizes.append(_sizes(ledger))
+    if not all(after["blocks"] > before["blocks"] for before, after in pairwise(sizes)):
+        raise WrongResultError("the values' own table was not seen to grow")
     count = 2 * network.size * QUARTERS
     return [{table: (after[table] - before[table]) / count for table in after} for before, after in pairwise(sizes)]
 

@@ -3,17 +3,16 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
-from decimal import Decimal
-from functools import partial
 from statistics import median
 
-from benchmarks.speed.load import FIRST_DAY, start_of
-from benchmarks.speed.rig import Finding, Rig, ratios, require_equal, take, timed
+from benchmarks.speed.closings import leaving_no_rows, reopening, require_closed_month
+from benchmarks.speed.load import FIRST_DAY, days, start_of
+from benchmarks.speed.rig import Finding, Rig, quarters_of, ratios, require_equal, require_quarters, take, timed
 from benchmarks.speed.stock import Stock
 from kvart.settlement.areas import area_series
-from kvart.settlement.closing import Closed, close_days, close_month, freeze_days, freeze_month
+from kvart.settlement.closing import close_days, close_month
 from kvart.settlement.corrections import get_correction
-from kvart.settlement.ledger import Ledger, Transaction
+from kvart.settlement.ledger import Ledger
 
 LAST_OF_FIRST_MONTH = date(2025, 1, 31)
 
@@ -25,22 +24,40 @@ class Books:
     ledger: Ledger
     stock: Stock
     last_day: date
-    first_month_wh: int
+    # How many points have values before the last day, if not all.
+    points_before: int | None = None
+
+    def points_on(self, day: date) -> int | None:
+        return None if day == self.last_day else self.points_before
+
+    def require_last_month_closed(self) -> None:
+        month = days(self.last_day.day, self.last_day.replace(day=1))
+        used = sum(self.stock.on(day, self.points_on(day)).total_wh for day in month)
+        require_closed_month(self.ledger, self.stock.area, self.last_day, used)
+
+
+def late_values(rig: Rig) -> int:
+    """`compare` has so many rounds. Each makes another point's first quarter of `LAST_OF_FIRST_MONTH` a Wh higher."""
+    return rig.sized(16, 2)
 
 
 def compare(rig: Rig, what: str, small: Books, large: Books) -> Iterator[Finding]:
-    """The two take turns, and the first round is not counted. Both are left closed."""
+    """The two take turns, also at going first, and the first round is not counted. Both are left closed."""
 
     def finding(name: str, work: Callable[[Books, int], float]) -> Finding:
-        rounds = [(work(small, number), work(large, number)) for number in range(rig.sized(16, 2))]
-        below, above = zip(*rounds[1:], strict=True)
-        note = f"{median(above) * 1000:.1f} ms against {median(below) * 1000:.1f} ms"
-        return Finding(f"{name}, {what}", ratios(above, below), at_most=1.5, note=note)
+        below, above = list[float](), list[float]()
+        for number in range(late_values(rig)):
+            for books, seconds in ((small, below), (large, above))[:: 1 if number % 2 else -1]:
+                seconds.append(work(books, number))
+        note = f"{median(above[1:]) * 1000:.1f} ms against {median(below[1:]) * 1000:.1f} ms"
+        return Finding(f"{name}, {what}", ratios(above, below)[1:], at_most=1.5, note=note)
 
-    yield finding("Closing a day", _close_day)
+    with leaving_no_rows(small.ledger), leaving_no_rows(large.ledger):
+        yield finding("Closing a day", _close_day)
     for books in (small, large):
         close_days(books.ledger, books.stock.area, books.last_day)
-    yield finding("Closing a month", _close_month)
+    with leaving_no_rows(small.ledger), leaving_no_rows(large.ledger):
+        yield finding("Closing a month", _close_month)
     for books in (small, large):
         close_month(books.ledger, books.stock.area, f"{books.last_day:%Y-%m}")
     yield finding("A month of series", _read_month)
@@ -48,24 +65,28 @@ def compare(rig: Rig, what: str, small: Books, large: Books) -> Iterator[Finding
 
 
 def _close_day(books: Books, _: int) -> float:
-    return _rolled_back(books, partial(freeze_days, area=books.stock.area, through=str(books.last_day), first=None))
+    with reopening(books.ledger, books.stock.area):
+        closed, seconds = timed(close_days, books.ledger, books.stock.area, books.last_day)
+        require_equal("whether the closing closed anything", closed.changed, True)
+        books.stock.require_closed(books.ledger, [books.last_day])
+    return seconds
 
 
 def _close_month(books: Books, _: int) -> float:
-    return _rolled_back(books, partial(freeze_month, area=books.stock.area, month=f"{books.last_day:%Y-%m}"))
-
-
-def _rolled_back(books: Books, closing: Callable[[Transaction], Closed]) -> float:
-    closed, seconds = timed(lambda: books.ledger.write(closing, commit=False))
-    require_equal("whether the closing closed anything", closed.changed, True)
+    with reopening(books.ledger, books.stock.area):
+        closed, seconds = timed(close_month, books.ledger, books.stock.area, f"{books.last_day:%Y-%m}")
+        require_equal("whether the closing closed anything", closed.changed, True)
+        books.require_last_month_closed()
     return seconds
 
 
 def _read_month(books: Books, _: int) -> float:
     period = (start_of(day).isoformat() for day in (FIRST_DAY, LAST_OF_FIRST_MONTH + timedelta(days=1)))
     found, seconds = timed(area_series, books.ledger, books.stock.area, *period)
-    consumed = sum(Decimal(each.total_kwh) * 1000 for each in found.series if each.kind == "consumption")
-    require_equal("the month's series", consumed, books.first_month_wh)
+    counts = list(map(books.points_on, days(LAST_OF_FIRST_MONTH.day)))
+    sums = {count: books.stock.network.summed(books.stock.values.wh[:count]) for count in set(counts)}
+    expected = {each: [wh for count in counts for wh in sums[count][each]] for each in sums[counts[0]]}
+    require_quarters("the month's series", quarters_of(found.model_dump()), expected)
     return seconds
 
 

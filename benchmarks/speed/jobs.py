@@ -4,23 +4,30 @@ import asyncio
 import gc
 import threading
 import uuid
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, timedelta
 from multiprocessing import get_context
 from pathlib import Path
 from resource import RUSAGE_SELF, getrusage
+from tempfile import TemporaryDirectory
 from time import monotonic, perf_counter, sleep
 from typing import Any, NamedTuple
 
+import numpy as np
 import zstandard
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
+from numpy.typing import NDArray
 from sqlalchemy import func, select
 
-from benchmarks.speed.load import start_of
+from benchmarks.speed.closings import leaving_no_rows, reopening
+from benchmarks.speed.flat_costs import Books
+from benchmarks.speed.load import FIRST_DAY, days, start_of
+from benchmarks.speed.planted import require_reported, wrong_last_quarter
 from benchmarks.speed.rig import Finding, Rig, WrongResultError, require_equal, take, timed
-from benchmarks.speed.stock import moved_wh
+from benchmarks.speed.stock import Stock, moved_wh
 from kvart.consumer.service import run_consumer
 from kvart.domain.calendar import BEGINNING, FOREVER
 from kvart.kafka.backlog import wait_for_backlog
@@ -28,8 +35,8 @@ from kvart.kafka.clients import open_admin
 from kvart.kafka.topics import RECORD_BYTES, STRUCTURE, topic_name
 from kvart.logs import configure_logging
 from kvart.settings import Settings
-from kvart.settlement.closing import freeze_days, freeze_month
-from kvart.settlement.ledger import Ledger, Transaction
+from kvart.settlement.closing import close_days, close_month
+from kvart.settlement.ledger import Ledger
 from kvart.settlement.scheduler import do_duties
 from kvart.settlement.verify import verify
 from kvart.store import reported_points, tables
@@ -58,13 +65,9 @@ def peak_memory(what: str, costs: Mapping[str, Cost]) -> Finding:
     return Finding(what, [max(cost.peak_megabytes for cost in costs.values())], "MB", at_most=500, note=note)
 
 
-def tenfold(what: str, small: float, large: float, *, growth: float = 10) -> Finding:
-    """Where the load has grown by other than ten times, the ratio of the times is scaled to match."""
-    return Finding(what, [large / small * 10 / growth], at_most=12, note=f"{large:.3g} s against {small:.3g} s")
-
-
 def ingest_packed(ledger: Ledger, bodies: Sequence[bytes]) -> float:
     """The messages come ready and compressed, so that little of the generator's memory counts as kvart's."""
+    _warm_up()
     seconds = 0.0
     for body in map(zstandard.decompress, bodies):
         started = perf_counter()
@@ -73,7 +76,17 @@ def ingest_packed(ledger: Ledger, bodies: Sequence[bytes]) -> float:
     return seconds
 
 
-def daily_duties(ledger: Ledger, area: str, day: date) -> float:
+def _warm_up() -> None:
+    """What a process does only once would weigh ten times as much in the small run, and hide growth."""
+    stock = Stock(5)
+    with TemporaryDirectory() as folder, Ledger.open(f"sqlite:///{folder}/warm.db") as ledger:
+        stock.declare(ledger)
+        stock.load(ledger, [FIRST_DAY])
+        stock.close(ledger, [FIRST_DAY])
+        take(ledger, stock.switch("70100", FIRST_DAY))
+
+
+def daily_duties(ledger: Ledger, area: str, day: date, points: int) -> float:
     """Have the clock take the area on during a day, and time its round on the morning after."""
     ledger.settings = Settings(settlement_body="80003")
     now = start_of(day) + timedelta(hours=23)
@@ -83,31 +96,69 @@ def daily_duties(ledger: Ledger, area: str, day: date) -> float:
     seconds = timed(do_duties, ledger)[1]
     with ledger.reading() as connection:
         swept = reported_points.swept(connection, [area], BEGINNING, FOREVER)
-        sent = connection.scalar(select(func.count()).where(tables.outbound.c.subject == "point values"))
-    if not (swept and sent):
+        own = tables.outbound.c.subject == "point values", tables.outbound.c.area == area
+        sent = connection.scalar(select(func.sum(tables.outbound.c.transactions)).where(*own))
+    if not swept:
         raise WrongResultError(f"the clock did not report {day}")
+    require_equal("the number of points that the clock reported", sent, points)
     return seconds
 
 
-def survey(ledger: Ledger, now: datetime) -> float:
-    ledger.clock = lambda: now
-    return timed(lambda: [list(each(ledger)) for each in SURVEYS.values()])[1]
+class Surveyed(NamedTuple):
+    """What the surveys should find on the morning after the last day, which is closed and complete."""
+
+    records: int
+    corrected_wh: int
+    estimated_share: float
+
+    @classmethod
+    def after_switch(cls, points: int, wh: int, late_values: int, is_estimated: NDArray[np.bool_]) -> "Surveyed":
+        """Each point has a record. That of a late Wh is withdrawn, and made anew for the new supplier."""
+        return cls(points + 2 * late_values, wh + late_values, float(is_estimated.mean()))
+
+
+def survey(ledger: Ledger, last_day: date, expected: Surveyed) -> float:
+    midnight = start_of(last_day + timedelta(days=1))
+    ledger.clock = lambda: midnight + timedelta(hours=9)
+    metrics, seconds = timed(lambda: [metric for each in SURVEYS.values() for metric in each(ledger)])
+    totals: defaultdict[str, float] = defaultdict(float)
+    for sample in (sample for metric in metrics for sample in metric.samples):
+        if sample.labels.get("period", "yesterday") == "yesterday":
+            totals[sample.name] += sample.value
+    wh = round(totals["kvart_corrections_kwh"] * 1000)
+    found = Surveyed(round(totals["kvart_corrections"]), wh, totals["kvart_area_estimated_ratio"])
+    require_equal("the survey", found, expected)
+    require_equal("the survey of completeness", totals["kvart_area_completeness_ratio"], 1)
+    require_equal("the survey of closed time", totals["kvart_area_closed_to_timestamp_seconds"], midnight.timestamp())
+    # No worker has sent the acknowledgements.
+    require_equal("whether the survey sees the outbox", totals["kvart_outbox_entries"] > 0, True)
+    return seconds
 
 
 def close_at_once(ledger: Ledger, area: str, last_of_month: date) -> float:
-    """Close every open day in one go and then the last month, and take it all back."""
-
-    def work(transaction: Transaction) -> None:
-        freeze_days(transaction, area, str(last_of_month), None)
-        transaction.end_entry()
-        freeze_month(transaction, area, f"{last_of_month:%Y-%m}")
-
-    return timed(lambda: ledger.write(work, commit=False))[1]
+    """Close every open day in one go, and then the last month."""
+    started = perf_counter()
+    close_days(ledger, area, last_of_month)
+    close_month(ledger, area, f"{last_of_month:%Y-%m}")
+    return perf_counter() - started
 
 
-def verify_all(ledger: Ledger) -> float:
-    differences, seconds = timed(verify, ledger)
-    require_equal("kvart verify", differences, [])
+def cost_of_closing_at_once(rig: Rig, url: str, books: Books) -> Cost:
+    """It is checked and taken back in this process, so that neither counts in its memory."""
+    ledger, stock = books.ledger, books.stock
+    with leaving_no_rows(ledger), reopening(ledger, stock.area):
+        cost = cost_of(rig, close_at_once, url, stock.area, books.last_day)
+        stock.require_closed(ledger, [books.last_day])
+        stock.require_settled(ledger, days((books.last_day - FIRST_DAY).days), books.points_before)
+        books.require_last_month_closed()
+    return cost
+
+
+def verify_all(ledger: Ledger, area: str) -> float:
+    """Both the replay and the summing have to find the fault."""
+    with wrong_last_quarter(ledger, area, ["current"]) as faults:
+        differences, seconds = timed(verify, ledger)
+    require_reported("kvart verify", differences, [(tables.series_days.name, "not what the journal gives"), *faults])
     return seconds
 
 

@@ -14,11 +14,11 @@ from benchmarks.speed.rig import (
     SQLITE,
     Finding,
     Rig,
-    consumed_wh,
     milliseconds,
     rate,
     ratios,
     require_equal,
+    require_series,
     take,
     timed,
 )
@@ -54,7 +54,8 @@ def measure(rig: Rig) -> Iterator[Finding]:
             require_equal("bare copy", [bare.copied_wh(values.day) for values in run], expected)
             for kind, ledger in ledgers.items():
                 seconds[kind].append(_each(partial(take, ledger), bodies))
-                require_equal(kind, [consumed_wh(ledger, network.area, values.day) for values in run], expected)
+                for values in run:
+                    require_series(kind, ledger, network, values)
     for baseline, target in _BASELINES.items():
         for kind in DATABASES:
             own, theirs = seconds[kind][1:], seconds[baseline][1:]

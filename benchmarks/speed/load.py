@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, timezone
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -117,6 +118,11 @@ class Network:
         for supplier, wh in zip(self.suppliers, values.wh.sum(axis=1).tolist(), strict=True):
             found[supplier] += wh
         return found
+
+    def summed(self, figures: NDArray[Any]) -> dict[str, list[int]]:
+        """Return each supplier's sum for each quarter, given a row for each point, or for the first so many."""
+        suppliers = np.array(self.suppliers[: len(figures)])
+        return {each: figures[suppliers == each].sum(axis=0).tolist() for each in sorted(set(self.suppliers))}
 
     @cached_property
     def _customers(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
-from datetime import timedelta
 
 from benchmarks.speed import jobs
-from benchmarks.speed.flat_costs import Books, compare
-from benchmarks.speed.jobs import SESSION_SECONDS, cost_of, peak_memory, tenfold
-from benchmarks.speed.load import FIRST_DAY, days, start_of
+from benchmarks.speed.flat_costs import Books, compare, late_values
+from benchmarks.speed.jobs import SESSION_SECONDS, Surveyed, cost_of, peak_memory
+from benchmarks.speed.load import FIRST_DAY, days
 from benchmarks.speed.rig import DATABASES, POSTGRESQL, SQLITE, Finding, Rig, require_equal
 from benchmarks.speed.stock import Stock, moved_wh
+from benchmarks.speed.tenfold import alongside, tenfold, tenfold_by_steps
 from kvart.settlement.ledger import Ledger
 
 _POINTS = {SQLITE: 500, POSTGRESQL: 5000}
@@ -26,22 +26,22 @@ def measure(rig: Rig) -> Iterator[Finding]:
             short, long = (stack.enter_context(Ledger.open(url)) for url in urls)
             for ledger in (short, long):
                 stock.declare(ledger)
-            stock.load(short, month)
-            stock.close(short, month[:-1])
-            loads = stock.load(long, year)
-            costs = {"closing it at once": cost_of(rig, jobs.close_at_once, urls[1], stock.area, year[-1])}
-            closings = stock.close(long, year[:-1])
-            tenth = len(closings) // 10
-            for name, seconds in (("ingest", loads), ("closing", closings)):
-                yield tenfold(f"Ten times the days: {name}, {kind}", sum(seconds[:tenth]), sum(seconds[: 10 * tenth]))
-            month_wh = len(month) * stock.values.total_wh
-            books = Books(short, stock, month[-1], month_wh), Books(long, stock, year[-1], month_wh)
+            books = Books(short, stock, month[-1]), Books(long, stock, year[-1])
+            loadings = stock.loading(short, month), stock.loading(long, year)
+            _, loads = both = alongside(*loadings, (len(month), len(year)))
+            # A first day also writes each point's row, which would weigh more in the month and hide growth.
+            yield tenfold_by_steps(f"Ten times the days: ingest, {kind}", *(each[1:] for each in both))
+            costs = {"closing it at once": jobs.cost_of_closing_at_once(rig, urls[1], books[1])}
+            closings = stock.closing(short, month[:-1]), stock.closing(long, year[:-1])
+            both = alongside(*closings, (len(month) - 1, len(year) - 1))
+            yield tenfold_by_steps(f"Ten times the days: closing, {kind}", *(each[1:] for each in both))
             yield from compare(rig, f"a year against a month, {kind}", *books)
 
             if kind == SQLITE:
-                less, costs["verify"] = (cost_of(rig, jobs.verify_all, url) for url in urls)
+                order = urls[0], urls[1], *[urls[0]] * rig.sized(2, 0)
+                first, costs["verify"], *later = (cost_of(rig, jobs.verify_all, url, stock.area) for url in order)
                 what, growth = f"Ten times the days: verify, {kind}", len(year) / len(month)
-                yield tenfold(what, less.seconds, costs["verify"].seconds, growth=growth)
+                yield tenfold(what, [each.seconds for each in (first, *later)], costs["verify"].seconds, growth=growth)
             switch = stock.switch(_NEW_SUPPLIER, FIRST_DAY)
             costs["switch"] = cost = cost_of(rig, jobs.consume_one, urls[1], broker, switch)
             require_equal("the switch's records", moved_wh(long, _NEW_SUPPLIER), len(year) * stock.values.total_wh)
@@ -51,5 +51,7 @@ def measure(rig: Rig) -> Iterator[Finding]:
                 at_most=3,
                 note=f"{cost.seconds:.3g} s against {sum(loads):.3g} s; group kept, {SESSION_SECONDS} s session",
             )
-            costs["survey"] = cost_of(rig, jobs.survey, urls[1], start_of(year[-1] + timedelta(days=1)))
+            switched_wh, estimated = len(year) * stock.values.total_wh, stock.values.is_estimated
+            surveyed = Surveyed.after_switch(stock.network.size, switched_wh, late_values(rig), estimated)
+            costs["survey"] = cost_of(rig, jobs.survey, urls[1], year[-1], surveyed)
             yield peak_memory(f"Peak memory with a year of {stock.network.size:,} points, {kind}", costs)

@@ -1,69 +1,72 @@
 """An area of 100,000 points, beside one of 10,000 and one of 1,000."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
-from dataclasses import replace
-from datetime import timedelta
-from decimal import Decimal
-from time import perf_counter
 
 import zstandard
 
 from benchmarks.speed import jobs
-from benchmarks.speed.flat_costs import LAST_OF_FIRST_MONTH, Books, compare
-from benchmarks.speed.jobs import Cost, cost_of, peak_memory, tenfold
-from benchmarks.speed.load import POINTS_PER_MESSAGE, days, start_of, utilts
-from benchmarks.speed.rig import DATABASES, POSTGRESQL, Finding, Rig, consumed_wh, require_equal, take
+from benchmarks.speed.flat_costs import Books, compare, late_values
+from benchmarks.speed.jobs import Cost, Surveyed, cost_of, peak_memory
+from benchmarks.speed.load import days, utilts
+from benchmarks.speed.rig import DATABASES, POSTGRESQL, Finding, Rig, require_series
 from benchmarks.speed.stock import Stock
-from kvart.settlement.corrections import get_correction
+from benchmarks.speed.tenfold import tenfold
 from kvart.settlement.ledger import Ledger
 
 # Every point has values on the month's last day. Before it, only those of the first message have.
 _MONTH = days(31)
 _NEW_SUPPLIER = "70100"
-_MORNING_AFTER = start_of(LAST_OF_FIRST_MONTH + timedelta(days=1)) + timedelta(hours=9)
 
 
 def measure(rig: Rig) -> Iterator[Finding]:
+    """The middle size is run three times: before the large one, between its halves and after it."""
     small, middle, large = map(Stock, rig.sized((1000, 10_000, 100_000), (10, 10, 100)))
     size = large.network.size
     for kind in DATABASES:
-        with rig.one_core(), ExitStack() as stack:
-            urls = {stock: stack.enter_context(rig.database(kind)) for stock in (small, middle, large)}
-            less, more = (_one_day(rig, kind, urls[stock], stock) for stock in (middle, large))
-            for name, cost in more.items():
-                yield tenfold(f"Ten times the points: {name}, {kind}", less[name].seconds, cost.seconds)
+        with rig.one_core(), rig.ledger(kind) as few, rig.database(kind) as url, Ledger.open(url) as many:
+            tenths = [_tenth(rig, kind, middle)]
+            more = _one_day(rig, kind, url, large)
+            tenths += [_tenth(rig, kind, middle) for _ in range(rig.sized(1, 0))]
 
-            few, many = (stack.enter_context(Ledger.open(urls[stock])) for stock in (small, large))
             small.declare(few)
             small.load(few, _MONTH[-1:])
-            for ledger, stock in ((few, small), (many, large)):
-                stock.load(ledger, _MONTH[:-1], messages=1)
-            more["closing a month at once"] = cost_of(rig, jobs.close_at_once, urls[large], large.area, _MONTH[-1])
-            books = _closed_but_a_day(few, small), _closed_but_a_day(many, large)
+            books = [Books(*each, _MONTH[-1], small.network.size) for each in ((few, small), (many, large))]
+            for each in books:
+                each.stock.load(each.ledger, _MONTH[:-1], each.points_before)
+            at_once = {"closing a month at once": jobs.cost_of_closing_at_once(rig, url, books[1])}
+            for each in books:
+                each.stock.close(each.ledger, _MONTH[:-1], each.points_before)
             yield from compare(rig, f"{size:,} points against {small.network.size:,}, {kind}", *books)
-            yield _versions(rig, kind, books[0])
 
-            with Ledger.open(urls[middle]) as ledger:
-                middle.close(ledger, _MONTH[-1:])
-            fewer, corrected = (_corrected(rig, urls[stock], stock) for stock in (middle, large))
-            for name, cost in corrected.items():
-                yield tenfold(f"Ten times the corrections: {name}, {kind}", fewer[name].seconds, cost.seconds)
-            yield peak_memory(f"Peak memory with {size:,} points, {kind}", more | corrected)
+            corrected = _corrected(rig, url, large, late_values(rig))
+            tenths += [_tenth(rig, kind, middle) for _ in range(rig.sized(1, 0))]
+        for what, costs in (("points", more), ("corrections", corrected)):
+            for name, cost in costs.items():
+                less = [tenth[name].seconds for tenth in tenths]
+                yield tenfold(f"Ten times the {what}: {name}, {kind}", less, cost.seconds)
+        yield peak_memory(f"Peak memory with {size:,} points, {kind}", more | at_once | corrected)
+
+
+def _tenth(rig: Rig, kind: str, stock: Stock) -> dict[str, Cost]:
+    with rig.database(kind) as url:
+        costs = _one_day(rig, kind, url, stock)
+        with Ledger.open(url) as ledger:
+            stock.close(ledger, _MONTH[-1:])
+        return costs | _corrected(rig, url, stock, 0)
 
 
 def _one_day(rig: Rig, kind: str, url: str, stock: Stock) -> dict[str, Cost]:
-    values = replace(stock.values, day=_MONTH[-1])
+    values = stock.on(_MONTH[-1])
     costs = {
         "structure": _ingest(rig, url, stock.network.structure()),
         "values": _ingest(rig, url, map(utilts, values.in_parts())),
     }
     with Ledger.open(url) as ledger:
-        require_equal(kind, consumed_wh(ledger, stock.area, values.day), stock.network.by_supplier(values))
+        require_series(kind, ledger, stock.network, values)
     # These two take longest, and most of their work is the same on both databases.
     if kind == POSTGRESQL:
-        costs["daily duties"] = cost_of(rig, jobs.daily_duties, url, stock.area, _MONTH[-1])
-        costs["verify"] = cost_of(rig, jobs.verify_all, url)
+        costs["daily duties"] = cost_of(rig, jobs.daily_duties, url, stock.area, _MONTH[-1], stock.network.size)
+        costs["verify"] = cost_of(rig, jobs.verify_all, url, stock.area)
     return costs
 
 
@@ -71,30 +74,14 @@ def _ingest(rig: Rig, url: str, bodies: Iterable[bytes]) -> Cost:
     return cost_of(rig, jobs.ingest_packed, url, list(map(zstandard.compress, bodies)))
 
 
-def _closed_but_a_day(ledger: Ledger, stock: Stock) -> Books:
-    stock.close(ledger, _MONTH[:-1])
-    month_wh = stock.values.total_wh + len(_MONTH[:-1]) * stock.values[:POINTS_PER_MESSAGE].total_wh
-    return Books(ledger, stock, _MONTH[-1], month_wh)
-
-
-def _versions(rig: Rig, kind: str, books: Books) -> Finding:
-    """Each version of a closed value has a commit of its own, and changes the same record."""
-    count, row, seconds = rig.sized(300, 10), books.stock.network.size - 1, []
-    for version in range(1, count + 1):
-        body = books.stock.late_value(row, _MONTH[0], version)
-        started = perf_counter()
-        [receipt] = take(books.ledger, body)
-        seconds.append(perf_counter() - started)
-    [record] = (get_correction(books.ledger, each) for each in receipt.corrections)
-    require_equal("the last version's record", Decimal(record.kwh) * 1000, count)
-    return tenfold(f"Ten times the versions of one value, {kind}", sum(seconds[: count // 10]), sum(seconds))
-
-
-def _corrected(rig: Rig, url: str, stock: Stock) -> dict[str, Cost]:
-    """A fifth of the points change supplier for the closed last day."""
-    points = stock.network.size // 5
+def _corrected(rig: Rig, url: str, stock: Stock, late: int) -> dict[str, Cost]:
+    """A fifth of the points change supplier for the closed last day, on which `late` points have had a late value."""
+    points, is_estimated = stock.network.size // 5, stock.values.is_estimated.copy()
+    moved_wh = stock.values[:points].total_wh
+    is_estimated[:late, 0] = False
+    surveyed = Surveyed.after_switch(points, moved_wh, late, is_estimated)
     return {
         "making them": _ingest(rig, url, [stock.switch(_NEW_SUPPLIER, _MONTH[-1], points)]),
-        "listing them": cost_of(rig, jobs.list_records, url, _NEW_SUPPLIER, stock.values[:points].total_wh),
-        "survey": cost_of(rig, jobs.survey, url, _MORNING_AFTER),
+        "listing them": cost_of(rig, jobs.list_records, url, _NEW_SUPPLIER, moved_wh),
+        "survey": cost_of(rig, jobs.survey, url, _MONTH[-1], surveyed),
     }

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from benchmarks.speed.closings import require_closed_through
 from benchmarks.speed.jobs import cost_of, peak_megabytes
 from benchmarks.speed.load import FIRST_DAY, QUARTERS, Network
 from benchmarks.speed.rig import POSTGRESQL, Finding, Rig, consumed_wh, require_equal, timed
@@ -35,6 +36,7 @@ def measure(rig: Rig) -> Iterator[Finding]:
         stored, peaks = _bytes(ledger), [peak_megabytes(each.child.pid) for each in consumers]
         closings = cost_of(rig, close_all, ledger.database.engine.url.render_as_string(False), list(expected))
         for area, sums in expected.items():
+            require_closed_through(ledger, area, FIRST_DAY)
             for view in ("current", "settled"):
                 require_equal(f"the {view} series of {area}", consumed_wh(ledger, area, FIRST_DAY, view=view), sums)
 

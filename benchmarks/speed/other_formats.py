@@ -10,11 +10,10 @@ from benchmarks.speed.rig import (
     POSTGRESQL,
     Finding,
     Rig,
-    consumed_wh,
     milliseconds,
     rate,
     ratios,
-    require_equal,
+    require_series,
     take,
     timed,
 )
@@ -38,11 +37,11 @@ def measure(rig: Rig) -> Iterator[Finding]:
         for _ in range(rounds):
             for name, write in writers.items():
                 values = network.values(next(calendar))
-                body, expected = write(values), network.by_supplier(values)
+                body = write(values)
                 sizes[name] = len(body)
                 for kind, ledger in ledgers.items():
                     seconds[name, kind].append(timed(take, ledger, body)[1])
-                    require_equal(f"{name} on {kind}", consumed_wh(ledger, network.area, values.day), expected)
+                    require_series(f"{name} on {kind}", ledger, network, values)
     for name in WRITERS:
         for kind in DATABASES:
             own, theirs = seconds[name, kind][1:], seconds[_UTILTS, kind][1:]

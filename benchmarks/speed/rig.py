@@ -13,12 +13,13 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 from decimal import Decimal
 from functools import cached_property
+from itertools import zip_longest
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import psycopg
 
-from benchmarks.speed.load import QUARTERS, start_of
+from benchmarks.speed.load import QUARTERS, Network, Values, start_of
 from kvart.settlement.areas import area_series
 from kvart.settlement.ingest import Delivery, ingest
 from kvart.settlement.ledger import Ledger
@@ -150,6 +151,7 @@ def take(ledger: Ledger, *bodies: bytes) -> list[Receipt]:
     receipts = ingest(ledger, [Delivery(body, "benchmark") for body in bodies])
     if refused := [receipt for receipt in receipts if receipt.status != "accepted"]:
         raise WrongResultError(f"a message was {refused[0].status}: {refused[0].problems[:3]}")
+    require_equal("the number of receipts", len(receipts), len(bodies))
     return receipts
 
 
@@ -160,6 +162,30 @@ def consumed_wh(
     period = (start_of(day + timedelta(days=offset)).isoformat() for offset in (0, days))
     found = area_series(ledger, area, *period, view).series
     return {each.supplier: Decimal(each.total_kwh) * 1000 for each in found if each.kind == "consumption"}
+
+
+def require_series(what: str, ledger: Ledger, network: Network, values: Values, view: str = "current") -> None:
+    """Compare a day's series with the generator's, for each supplier and quarter."""
+    period = (start_of(values.day + timedelta(days=offset)).isoformat() for offset in (0, 1))
+    found = area_series(ledger, network.area, *period, view).model_dump()
+    require_quarters(f"{what}, {view}, {values.day}", quarters_of(found), network.summed(values.wh))
+
+
+def quarters_of(area_series: Mapping[str, Any]) -> dict[str, list[Decimal]]:
+    """Return each supplier's watt-hours, from an area's series as the API gives them."""
+    consumption = [each for each in area_series["series"] if each["kind"] == "consumption"]
+    found = {each["supplier"]: [Decimal(kwh) * 1000 for kwh in each["kwh"]] for each in consumption}
+    require_equal("the number of consumption series", len(consumption), len(found))
+    return found
+
+
+def require_quarters(what: str, found: Mapping[str, Sequence[object]], expected: Mapping[str, Sequence[int]]) -> None:
+    """Name only the first difference."""
+    require_equal(f"{what}: the suppliers", sorted(found), sorted(expected))
+    for supplier, figures in expected.items():
+        if found[supplier] != figures:
+            for quarter, pair in enumerate(zip_longest(found[supplier], figures)):
+                require_equal(f"{what}: quarter {quarter} of {supplier}", *pair)
 
 
 def require_equal(what: str, found: object, expected: object) -> None:

@@ -14,10 +14,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from aiokafka import AIOKafkaConsumer, TopicPartition
+
 from benchmarks.speed.load import Network, Values, utilts
-from benchmarks.speed.rig import Rig, WrongResultError, consumed_wh, require_equal, take
-from kvart.kafka.clients import open_admin, open_producer
-from kvart.kafka.topics import METER_VALUES, SIZE_LIMITS, create_missing_topics, topic_name
+from benchmarks.speed.rig import Rig, WrongResultError, require_equal, require_series, take
+from kvart.kafka.clients import connection_options, open_admin, open_consumer, open_producer
+from kvart.kafka.topics import METER_VALUES, OUTBOUND, SIZE_LIMITS, create_missing_topics, topic_name
 from kvart.settings import Settings
 from kvart.settlement.ledger import Ledger
 
@@ -48,7 +50,7 @@ class Process:
     def __init__(self, arguments: Sequence[str], environment: dict[str, str]) -> None:
         command = [str(Path(sys.executable).with_name("kvart")), *arguments]
         self.child = subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
-        self.stored = self.partitions = 0
+        self.stored = self.partitions = self.joins = 0
         self.last_lines: deque[bytes] = deque(maxlen=5)
         self._reader = threading.Thread(target=self._follow_log, daemon=True)
         self._reader.start()
@@ -65,6 +67,7 @@ class Process:
                 self.stored += json.loads(line)["messages"]
             elif b"joined the consumer group" in line:
                 self.partitions = json.loads(line)["partitions"]
+                self.joins += 1
 
 
 class Deployment:
@@ -85,6 +88,7 @@ class Deployment:
         self._processes: list[Process] = []
         self._consumers: list[Process] = []
         self._sent = 0
+        self._joins: list[int] = []
         self.ledger = stack.enter_context(Ledger.open(url))
         asyncio.run(self._create_topics())
         stack.callback(lambda: asyncio.run(self._delete_topics()))
@@ -111,6 +115,7 @@ class Deployment:
 
     def fill(self, messages: Sequence[Addressed], topic: str = METER_VALUES) -> None:
         """The consumers are paused meanwhile, so that they start warm, together, and on a full topic."""
+        self._joins = [each.joins for each in self._consumers]
         for each in self._consumers:
             each.child.send_signal(signal.SIGSTOP)
         asyncio.run(self._produce(messages, topic_name(self._settings, topic)))
@@ -118,17 +123,30 @@ class Deployment:
         for each in self._consumers:
             each.child.send_signal(signal.SIGCONT)
 
+    def stored_by_each(self) -> list[int]:
+        return [each.stored for each in self._consumers]
+
     def has_stored_all(self) -> bool:
-        return sum(each.stored for each in self._consumers) >= self._sent
+        return sum(self.stored_by_each()) >= self._sent
+
+    def wait_for_all(self) -> None:
+        """A rebalance or a message that is read twice would be timed as if it were the work."""
+        self.wait_until(self.has_stored_all)
+        require_equal("the consumers' joinings", [each.joins for each in self._consumers], self._joins)
+        require_equal("the number of messages stored", sum(self.stored_by_each()), self._sent)
 
     def seconds_to_store(self, messages: Sequence[Addressed], topic: str = METER_VALUES) -> float:
         self.fill(messages, topic)
         started = time.perf_counter()
-        self.wait_until(self.has_stored_all)
+        self.wait_for_all()
         return time.perf_counter() - started
 
+    def published(self) -> int:
+        """Return how many Ediel messages have gone out."""
+        return asyncio.run(self._count(topic_name(self._settings, OUTBOUND)))
+
     def require_sums(self, network: Network, values: Values) -> None:
-        require_equal("kvart", consumed_wh(self.ledger, network.area, values.day), network.by_supplier(values))
+        require_series("kvart", self.ledger, network, values)
 
     def wait_until(self, is_done: Callable[[], object], pause: float = 0.005) -> None:
         deadline = time.monotonic() + _PATIENCE_SECONDS
@@ -141,6 +159,11 @@ class Deployment:
     async def _produce(self, messages: Sequence[Addressed], topic: str) -> None:
         async with open_producer(self._settings) as producer:
             await asyncio.gather(*[await producer.send(topic, body, partition=place) for body, place in messages])
+
+    async def _count(self, topic: str) -> int:
+        async with open_consumer(AIOKafkaConsumer(**connection_options(self._settings))) as reader:
+            ends = await reader.end_offsets([TopicPartition(topic, number) for number in range(PARTITIONS)])
+        return sum(ends.values())
 
     async def _create_topics(self) -> None:
         async with open_admin(self._settings) as admin:

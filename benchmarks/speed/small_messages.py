@@ -1,13 +1,14 @@
 """One point per message beside 1,000, from a filled Kafka topic to committed series."""
 
+import math
 import statistics
 import time
 from collections.abc import Iterator
 
 from sqlalchemy import func, select
 
-from benchmarks.speed.load import Network, days
-from benchmarks.speed.rig import DATABASES, POSTGRESQL, Finding, Rig, rate, ratios, take, timed
+from benchmarks.speed.load import POINTS_PER_MESSAGE, Network, days
+from benchmarks.speed.rig import DATABASES, POSTGRESQL, Finding, Rig, rate, ratios, require_equal, take, timed
 from benchmarks.speed.services import Deployment, in_turn, one_point_each, thousand_points_each
 from kvart.store.tables import outbox
 
@@ -16,11 +17,13 @@ _REPLIES = 2
 
 
 def measure(rig: Rig) -> Iterator[Finding]:
-    network = Network(rig.sized(10_000, 20))
+    network, rounds = Network(rig.sized(10_000, 20)), rig.sized(4, 2)
     for kind in DATABASES:
         with Deployment.open(rig, kind, [network]) as deployment, rig.one_core():
-            small, large, direct = _seconds_per_point(deployment, network, rig.sized(4, 2))
-            publishing = _seconds_per_reply(deployment) * _REPLIES
+            small, large, direct = _seconds_per_point(deployment, network, rounds)
+            # Each round has a day of small messages, and two of large ones.
+            messages = rounds * (network.size + 2 * math.ceil(network.size / POINTS_PER_MESSAGE))
+            publishing = _seconds_per_reply(deployment, messages * _REPLIES) * _REPLIES
         for against, seconds, target in (("through Kafka", large, 0.2), ("taken directly", direct, None)):
             note = f"{_microseconds(small)} a point against {_microseconds(seconds)}"
             what = f"One point per message against large ones {against}, {kind}"
@@ -49,7 +52,7 @@ def _seconds_per_point(deployment: Deployment, network: Network, rounds: int) ->
     return list(map(list, zip(*found[1:], strict=True)))
 
 
-def _seconds_per_reply(deployment: Deployment) -> float:
+def _seconds_per_reply(deployment: Deployment, replies: int) -> float:
     """Time the worker from the end of its first batch, to leave its start out."""
 
     def waiting() -> int:
@@ -58,12 +61,14 @@ def _seconds_per_reply(deployment: Deployment) -> float:
             first, last = connection.execute(select(*ends)).one()
         return last - first + 1 if last else 0
 
-    at_first = waiting()
+    require_equal("the number of replies in the outbox", waiting(), replies)
     deployment.start("worker")
-    deployment.wait_until(lambda: waiting() < at_first, pause=0.05)
+    deployment.wait_until(lambda: waiting() < replies, pause=0.05)
     left, started = waiting(), time.perf_counter()
     deployment.wait_until(lambda: not waiting(), pause=0.05)
-    return (time.perf_counter() - started) / max(left, 1)
+    seconds = time.perf_counter() - started
+    require_equal("the number of replies in Kafka", deployment.published(), replies)
+    return seconds / max(left, 1)
 
 
 def _microseconds(seconds: list[float]) -> str:

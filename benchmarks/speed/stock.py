@@ -1,15 +1,16 @@
 """Large databases made cheaply, and the late changes that are then made to them."""
 
 import json
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
 from time import perf_counter
 
+from benchmarks.speed.closings import require_closed_through
 from benchmarks.speed.load import COLLECTOR, FIRST_DAY, OPERATOR, Network, Values, brp_of, start_of, utilts
-from benchmarks.speed.rig import consumed_wh, require_equal, take
+from benchmarks.speed.rig import require_series, take
+from kvart.settlement.chain import link
 from kvart.settlement.closing import close_days, close_month
 from kvart.settlement.corrections import Correction, Selection, list_corrections
 from kvart.settlement.ledger import Ledger
@@ -28,35 +29,50 @@ class Stock:
         for body in self.network.structure():
             take(ledger, body)
 
-    def load(self, ledger: Ledger, days: Iterable[date], messages: int | None = None) -> list[float]:
-        """Ingest all of each day's messages, or its first few, with a commit for each. Return each day's seconds."""
-        parts, seconds = list(self.values.in_parts())[:messages], []
-        expected: Counter[str] = Counter()
-        for supplier, wh in zip(
-            self.network.suppliers, (wh for each in parts for wh in each.wh.sum(axis=1)), strict=False
-        ):
-            expected[supplier] += int(wh)
+    def on(self, day: date, points: int | None = None) -> Values:
+        return replace(self.values[:points], day=day)
+
+    def load(self, ledger: Ledger, days: Iterable[date], points: int | None = None) -> list[float]:
+        return list(self.loading(ledger, days, points))
+
+    def loading(self, ledger: Ledger, days: Iterable[date], points: int | None = None) -> Iterator[float]:
+        """Ingest all points' days, or the first so many's, with a commit for each message. Yield each day's seconds."""
+        parts = list(self.values[:points].in_parts())
         bodies = list(map(utilts, parts))
         for day in days:
-            seconds.append(0.0)
+            seconds = 0.0
             for part, first in zip(parts, bodies, strict=True):
                 body = _redated(first, part, day)
                 started = perf_counter()
                 take(ledger, body)
-                seconds[-1] += perf_counter() - started
-            require_equal(f"the series of {day}", +Counter(consumed_wh(ledger, self.area, day)), expected)
-        return seconds
+                seconds += perf_counter() - started
+            require_series("the series", ledger, self.network, self.on(day, points))
+            yield seconds
 
-    def close(self, ledger: Ledger, days: Iterable[date]) -> list[float]:
-        """Close day by day, and each month once the day after it is closed. Return each day's seconds."""
-        seconds = []
+    def close(self, ledger: Ledger, days: Iterable[date], points: int | None = None) -> list[float]:
+        return list(self.closing(ledger, days, points))
+
+    def closing(self, ledger: Ledger, days: Iterable[date], points: int | None = None) -> Iterator[float]:
+        """Close day by day, and each month once the day after it is closed. Yield each day's own seconds."""
+        # Or the first closing would pay for linking every message so far.
+        link(ledger)
         for day in days:
             started = perf_counter()
             close_days(ledger, self.area, day)
+            seconds = perf_counter() - started
+            self.require_closed(ledger, [day], points)
             if day.day == 1 and day > FIRST_DAY:
                 close_month(ledger, self.area, f"{day - timedelta(days=1):%Y-%m}")
-            seconds.append(perf_counter() - started)
-        return seconds
+            yield seconds
+
+    def require_closed(self, ledger: Ledger, days: Sequence[date], points: int | None = None) -> None:
+        """Closed time ends with these days, and they are frozen as the generator made them."""
+        require_closed_through(ledger, self.area, days[-1])
+        self.require_settled(ledger, days, points)
+
+    def require_settled(self, ledger: Ledger, days: Iterable[date], points: int | None = None) -> None:
+        for day in days:
+            require_series("the closing", ledger, self.network, self.on(day, points), "settled")
 
     def late_value(self, row: int, day: date, version: int) -> bytes:
         """A point's first quarter of a day, `version` Wh higher than it came."""

@@ -1,21 +1,24 @@
 """The check of the series against the stored blocks in `kvart verify`, beside DuckDB summing a table of its own."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from typing import Any
 
 import duckdb
 import numpy as np
+from numpy.typing import NDArray
 
 from benchmarks.speed.load import QUARTERS, days
-from benchmarks.speed.rig import DATABASES, Finding, Rig, milliseconds, ratios, require_equal, timed
+from benchmarks.speed.planted import require_reported, wrong_last_quarter
+from benchmarks.speed.rig import DATABASES, Finding, Rig, milliseconds, ratios, require_quarters, timed
 from benchmarks.speed.stock import Stock
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.verify import check_sums
 from kvart.store import areas
 
 _SERIES = """
-    SELECT supplier, quarter, sum(micro_kwh)::BIGINT AS micro_kwh, count(*) AS known, sum(is_estimated::INT)::BIGINT
+    SELECT supplier, quarter, sum(micro_kwh)::BIGINT AS micro_kwh, count(*) AS known,
+        sum(is_estimated::INT)::BIGINT AS estimated
     FROM quarter_values JOIN points USING (point) GROUP BY supplier, quarter
 """
 
@@ -30,13 +33,15 @@ def measure(rig: Rig) -> Iterator[Finding]:
                 stock.load(ledger, month)
                 stock.close(ledger, month)
                 own, theirs = [], []
-                for _ in range(rig.sized(8, 2)):
-                    differences, seconds = timed(_check, ledger, stock.area)
-                    require_equal("kvart verify", differences, [])
-                    own.append(seconds)
-                    sums, seconds = timed(lambda: duck.execute(_SERIES).fetchnumpy())
-                    require_equal("DuckDB", int(sums["micro_kwh"].sum()), 1000 * len(month) * stock.values.total_wh)
-                    theirs.append(seconds)
+                # The series are the generator's, so sums that differ from them only by the faults are so too.
+                with wrong_last_quarter(ledger, stock.area, ["current", "settled"]) as faults:
+                    for _ in range(rig.sized(8, 2)):
+                        differences, seconds = timed(_check, ledger, stock.area)
+                        require_reported("kvart's summing", differences, faults)
+                        own.append(seconds)
+                        sums, seconds = timed(lambda: duck.execute(_SERIES).fetchnumpy())
+                        _require_sums(sums, stock, len(month))
+                        theirs.append(seconds)
             note = f"{milliseconds(own[1:])} against {milliseconds(theirs[1:])}"
             yield Finding(f"Summing blocks against DuckDB, {kind}", ratios(own, theirs)[1:], at_most=4, note=note)
 
@@ -44,6 +49,16 @@ def measure(rig: Rig) -> Iterator[Finding]:
 def _check(ledger: Ledger, area: str) -> list[str]:
     with ledger.reading() as connection:
         return list(check_sums(connection, areas.get(connection, area)))
+
+
+def _require_sums(sums: Mapping[str, NDArray[Any]], stock: Stock, day_count: int) -> None:
+    values, order = stock.values, np.argsort(sums["quarter"])
+    suppliers = sums["supplier"][order]
+    given = {"micro_kwh": 1000 * values.wh, "known": np.ones_like(values.wh), "estimated": values.is_estimated}
+    for column, figures in given.items():
+        found = {str(each): sums[column][order][suppliers == each].tolist() for each in np.unique(suppliers)}
+        expected = {each: day * day_count for each, day in stock.network.summed(figures).items()}
+        require_quarters(f"DuckDB's {column}", found, expected)
 
 
 def _filled_duckdb(rig: Rig, stock: Stock, day_count: int) -> Any:

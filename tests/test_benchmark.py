@@ -1,4 +1,4 @@
-"""The speed benchmark runs, and its check of the sums can fail. Its times are not looked at."""
+"""The speed benchmark runs, and its checks can fail. Its times are not looked at."""
 
 import json
 import subprocess
@@ -7,8 +7,15 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.speed import large_messages, load
+from benchmarks.speed import jobs, large_messages, load, many_points, summing, versions
 from benchmarks.speed.rig import Rig, WrongResultError
+from benchmarks.speed.tenfold import alongside
+from kvart.domain.shares import Shares
+from kvart.settlement import closing, verify
+from kvart.settlement.figures import Figures
+from kvart.settlement.ledger import Ledger
+from kvart.settlement.surveys import corrections
+from kvart.worker.surveying import SURVEYS
 
 ROOT = Path(__file__).parents[1]
 
@@ -37,3 +44,63 @@ def test_a_message_that_is_a_watt_hour_off_ends_the_run(monkeypatch):
 
     with rig.stack, pytest.raises(WrongResultError, match="usual gives"):
         list(large_messages.measure(rig))
+
+
+@pytest.fixture(scope="module")
+def rig(postgres_server_url):
+    rig = Rig(quick=True)
+    with rig.stack:
+        yield rig
+
+
+def nothing(*_):
+    return iter(())
+
+
+def test_a_closing_that_is_not_committed_ends_the_run(rig, monkeypatch):
+    write = Ledger.write
+
+    def write_all_but_closings(ledger, work, **options):
+        return write(ledger, work, **options | {"commit": work.__module__ != closing.__name__})
+
+    monkeypatch.setattr(Ledger, "write", write_all_but_closings)
+
+    with pytest.raises(WrongResultError, match="the end of closed time"):
+        list(versions.measure(rig))
+
+
+@pytest.mark.parametrize(
+    ("part", "owner", "name", "broken", "complaint"),
+    [
+        (many_points, closing, "by_day", lambda *_: {}, "the closing, settled"),
+        (many_points, Figures, "shares", lambda _: Shares((), 0), "the closed shares"),
+        (many_points, jobs, "close_at_once", lambda *_: 0, "the end of closed time"),
+        (many_points, jobs, "close_month", nothing, "whether 2025-01 is closed"),
+        (many_points, corrections, "_every_record", nothing, "the survey gives"),
+        (many_points, jobs, "SURVEYS", SURVEYS | {"areas": nothing}, "the survey gives"),
+        (many_points, jobs, "SURVEYS", SURVEYS | {"queues": nothing}, "sees the outbox"),
+        (many_points, verify, "check_sums", nothing, "kvart verify gives"),
+        (many_points, verify, "_compare", lambda *_: (each for each in ()), "kvart verify gives"),
+        (summing, summing, "check_sums", nothing, "kvart's summing gives"),
+        (summing, verify, "closing_positions", lambda *_: (), "kvart's summing gives"),
+        (summing, summing, "_SERIES", summing._SERIES.replace("count(*)", "1"), "DuckDB's known"),
+        (
+            summing,
+            summing,
+            "_SERIES",
+            summing._SERIES.replace("quarter,", "-quarter AS quarter,"),
+            "DuckDB's micro_kwh",
+        ),
+    ],
+)
+def test_work_that_is_skipped_or_wrong_ends_the_run(rig, monkeypatch, part, owner, name, broken, complaint):
+    monkeypatch.setattr(owner, name, broken)
+
+    with pytest.raises(WrongResultError, match=complaint):
+        list(part.measure(rig))
+
+
+def test_a_short_run_is_spread_evenly_over_a_long_one():
+    order = iter(range(8))
+
+    assert alongside(order, order, (2, 6)) == ([1, 5], [0, 2, 3, 4, 6, 7])

@@ -68,8 +68,8 @@ def _filled_duckdb(rig: Rig, stock: Stock, day_count: int) -> Any:
     figures = {"micro_kwh": 1000 * stock.values.wh.ravel(), "is_estimated": stock.values.is_estimated.ravel()}
     duck.register("a_day", {"point": point, "quarter": quarter} | figures)
     duck.register("given", {"point": np.unique(point), "supplier": np.array(stock.network.suppliers).astype(np.int32)})
-    duck.execute("CREATE TABLE points AS FROM given")
-    duck.execute("CREATE TABLE quarter_values AS FROM a_day LIMIT 0")
+    duck.execute("CREATE OR REPLACE TABLE points AS FROM given")
+    duck.execute("CREATE OR REPLACE TABLE quarter_values AS FROM a_day LIMIT 0")
     for day in range(day_count):
         duck.execute(
             "INSERT INTO quarter_values SELECT * REPLACE (quarter + ? AS quarter) FROM a_day", [day * QUARTERS]

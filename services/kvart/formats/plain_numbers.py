@@ -1,5 +1,7 @@
 """Many figures at once, for every format's fast path. What is not plain is left to `fields.energy`."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,6 +16,7 @@ WIDEST_NUMBER = 16
 
 # No more digits than this can overflow 64 bits once they are scaled to micro-kWh.
 _WHOLE_DIGITS = 12
+_DIGITS_IN_32_BITS = 9
 _SCALES = 10 ** np.arange(fields.KWH, -1, -1, dtype=np.int64)
 
 
@@ -23,9 +26,10 @@ def read_numbers(data: Bytes, offsets: Offsets, lengths: Offsets, marks: str = "
     `data` must go on for `WIDEST_NUMBER` bytes after the last offset.
     """
     widths = np.minimum(lengths, WIDEST_NUMBER + 1).astype(np.uint8)
-    mantissas = np.zeros(len(offsets), np.int64)
+    columns = min(int(widths.max(initial=0)), WIDEST_NUMBER)
+    mantissas: NDArray[Any] = np.zeros(len(offsets), np.int32 if columns <= _DIGITS_IN_32_BITS else np.int64)
     digits, decimals, mark_count = np.zeros((3, len(offsets)), np.uint8)
-    for column in range(min(int(widths.max(initial=0)), WIDEST_NUMBER)):
+    for column in range(columns):
         characters, is_inside = data[column:].take(offsets), widths > column
         values = characters - np.uint8(ord("0"))
         is_digit = (values < 10) & is_inside

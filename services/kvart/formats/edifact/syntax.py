@@ -149,12 +149,13 @@ class Stretch:
 def normalised(body: bytes) -> Text:
     """Raises SegmentError for an unusable UNA. A cut-off last segment stays, without an `END` after it."""
     body = body.removeprefix(codecs.BOM_UTF8).lstrip()
-    separators, decimal_marks = b":+?'", ".,"
-    if body.startswith(b"UNA"):
-        separators, decimal_marks = _service_characters(body[:_UNA_BYTES])
-        body = body[_UNA_BYTES:]
+    una = body[:_UNA_BYTES] if body.startswith(b"UNA") else b""
+    separators, decimal_marks = _service_characters(una) if una else (b":+?'", ".,")
     line_breaks = bytes(byte for byte in b"\r\n" if byte not in separators and byte in body)
-    data = END + _released(body.translate(_translation(separators), line_breaks), _OURS, separators).rstrip(_PADDING)
+    # A copy of a large message costs as much as its translation, so the pieces are joined only once.
+    translated, start = body.translate(_translation(separators), line_breaks), len(una.translate(None, line_breaks))
+    data = b"".join((END, *_released(translated, start, separators))).rstrip(_PADDING)
+    del translated
     if b" " in data or b"\t" in data:
         data = b"".join(_unindented(data))
     return Text(data, _encoding(data), decimal_marks)
@@ -184,15 +185,15 @@ def _service_characters(una: bytes) -> tuple[bytes, str]:
     return separators, mark
 
 
-def _released(data: bytes, ours: bytes, theirs: bytes) -> bytes:
-    first, last = data.find(_RELEASE), data.rfind(_RELEASE)
+def _released(data: bytes, start: int, theirs: bytes) -> tuple[bytes | memoryview, ...]:
+    view, first, last = memoryview(data), data.find(_RELEASE, start), data.rfind(_RELEASE, start)
     if first < 0:
-        return data
+        return (view[start:],)
     # A large message seldom has any release past its header.
-    part = data[first : last + 2].replace(_RELEASE * 2, bytes([theirs[ours.index(_RELEASE)]]))
-    for own, original in zip(ours, theirs, strict=True):
+    part = data[first : last + 2].replace(_RELEASE * 2, bytes([theirs[_OURS.index(_RELEASE)]]))
+    for own, original in zip(_OURS, theirs, strict=True):
         part = part.replace(_RELEASE + bytes([own]), bytes([original]))
-    return b"".join((data[:first], part.replace(_RELEASE, b""), memoryview(data)[last + 2 :]))
+    return view[start:first], part.replace(_RELEASE, b""), view[last + 2 :]
 
 
 def _unindented(data: bytes) -> Iterator[bytes]:

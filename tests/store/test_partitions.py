@@ -212,3 +212,15 @@ def test_a_year_that_is_taken_away_is_named_and_not_taken_for_missing(postgres_u
 
 def test_sqlite_is_told_that_it_has_no_partitions(tmp_path):
     assert "only PostgreSQL" in run(f"sqlite:///{tmp_path}/kvart.db", "partitions", "list", status=1).stderr
+
+
+def test_postgresql_does_not_compress_the_archive_again_in_old_years_or_new(postgres_url):
+    with closing(Database(postgres_url)) as database, database.writing_alone() as connection:
+        schema.upgrade(connection, "0009")
+        partitions.provide(connection, "journal", [DAY_OF["2024-01-01"] * 86_400 * 10**6], is_alone=True)
+        connection.commit()
+
+    with Service(postgres_url) as service:
+        with_an_old_year(service)
+        storage = "SELECT attrelid::regclass::text FROM pg_attribute WHERE attname = 'archive' AND attstorage = 'e'"
+        assert sorted(rows(service.ledger, storage)) == [("journal",), ("journal_2024",), ("journal_2026",)]

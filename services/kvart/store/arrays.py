@@ -1,7 +1,7 @@
 """Arrays in PostgreSQL's binary format. The driver's own way costs several Python calls per element."""
 
-from collections.abc import Collection
-from itertools import chain
+from collections.abc import Collection, Sequence
+from functools import cached_property
 from struct import Struct, pack
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -14,6 +14,21 @@ _length = Struct(">i").pack
 _NULL = _length(-1)
 
 
+def with_lengths(values: Collection[bytes]) -> list[Collection[bytes]]:
+    """Return the two parts of each field: its length, then its bytes."""
+    lengths = list(map(len, values))
+    spelled = {length: _length(length) for length in set(lengths)}
+    return [list(map(spelled.__getitem__, lengths)), values]
+
+
+def interleaved(parts: Sequence[Collection[bytes]]) -> bytes:
+    """Join the first of each, then the second of each, and so on."""
+    pieces = [b""] * (len(parts) * len(parts[0]))
+    for place, part in enumerate(parts):
+        pieces[place :: len(parts)] = part
+    return b"".join(pieces)
+
+
 class Array:
     """A parameter for a connection that has been through `teach`."""
 
@@ -23,7 +38,8 @@ class Array:
     def __init__(self, values: Collection[Any]) -> None:
         self._values = values
 
-    def __bytes__(self) -> bytes:
+    @cached_property
+    def binary(self) -> bytes:
         values = self._values
         has_null = None in values
         if has_null:
@@ -33,8 +49,7 @@ class Array:
         return _HEADER.pack(1, has_null, self.element_oid, len(values), 1) + elements
 
     def _elements(self, values: Collection[Any]) -> bytes:
-        """Each is its length, then its bytes."""
-        return b"".join(chain.from_iterable(zip(map(_length, map(len, values)), values, strict=True)))
+        return interleaved(with_lengths(values))
 
 
 class _Binaries(Array):
@@ -72,7 +87,7 @@ def teach(connection: "Connection[Any]") -> None:
             self.oid = connection.adapters.types[cls.element_oid].array_oid
 
         def dump(self, obj: Array) -> bytes:
-            return bytes(obj)
+            return obj.binary
 
     for kind in OF_TYPE.values():
         connection.adapters.register_dumper(kind, ArrayDumper)

@@ -153,8 +153,10 @@ class Values:
             kept = [
                 (*old[:_POSITION], position, *old[_POSITION:]) for old in self._blocks if old[:_POSITION] in replaced
             ]
-            bulk.write(self._connection, superseded_blocks, kept)
-        bulk.write(self._connection, blocks, new_blocks, "replace" if self._blocks else "fail")
+            bulk.append(self._connection, superseded_blocks, kept)
+            bulk.write(self._connection, blocks, new_blocks, "replace")
+        else:
+            bulk.append(self._connection, blocks, new_blocks)
 
     def _grid(self, versions: Sequence[_Block], valid: Mask | None = None) -> Grid:
         grid = Grid.blank(self._points, self._start, self._stop, self._channels)

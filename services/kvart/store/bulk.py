@@ -24,6 +24,7 @@ from sqlalchemy import (
 from sqlalchemy.types import UserDefinedType
 
 from kvart.store import arrays, partitions
+from kvart.store.copy_format import copy_data
 
 OnConflict = Literal["fail", "keep", "replace", "add"]
 Keys = Mapping[Column[Any], Collection[Any]]
@@ -143,10 +144,20 @@ def write(
     if dialect == "sqlite":
         connection.exec_driver_sql(statement, list(rows))
     else:
-        columns = dict(zip(_given(table), zip(*rows, strict=True), strict=True))
-        if partitioned := partitions.KEYS.get(table.name):
-            partitions.provide(connection, table.name, columns[table.c[partitioned.column]])
+        columns = _by_column(connection, table, rows)
         connection.exec_driver_sql(statement, tuple(_array_of(column)(values) for column, values in columns.items()))
+
+
+def append(connection: Connection, table: Table, rows: Sequence[tuple[Any, ...]]) -> None:
+    """As `write`, for whole rows without nulls or conflicts. PostgreSQL's COPY takes them a page at a time."""
+    if not rows or connection.dialect.name == "sqlite":
+        write(connection, table, rows)
+        return
+    columns = _by_column(connection, table, rows)
+    names = ", ".join(f'"{column.name}"' for column in columns)
+    connection.exec_driver_sql(
+        f"COPY {table.name} ({names}) FROM STDIN (FORMAT binary)", execution_options={"copied": copy_data(columns)}
+    )
 
 
 def lock(connection: Connection, table: Table, ids: Collection[str]) -> dict[str, str]:
@@ -158,15 +169,31 @@ def lock(connection: Connection, table: Table, ids: Collection[str]) -> dict[str
     if not ids:
         return {}
     if connection.dialect.name == "postgresql":
+        given = {"ids": _array_of(table.c.id)(sorted(ids)), "count": len(ids)}
+        # Mostly every row is there, and this takes half the time. Otherwise it locks none, or the order would be lost.
+        wanted = f"FROM {table.name} WHERE id = ANY(%(ids)b)"
+        all_or_none = f"SELECT id, state {wanted} AND (SELECT count(*) {wanted}) = %(count)s ORDER BY id FOR UPDATE"
+        if len(locked := connection.exec_driver_sql(all_or_none, given).all()) == len(ids):
+            return dict(locked)
         connection.exec_driver_sql(
-            f"INSERT INTO {table.name} SELECT unnest(%b::text[]), '' "
+            f"INSERT INTO {table.name} SELECT unnest(%(ids)b::text[]), '' "
             "ON CONFLICT (id) DO UPDATE SET state = '' WHERE false",
-            (_array_of(table.c.id)(sorted(ids)),),
+            given,
         )
     found: dict[str, str] = dict(connection.execute(select(table).where(one_of(connection, table.c.id, ids))).all())
     missing = [(each, "") for each in ids if each not in found]
     write(connection, table, missing)
     return found | dict(missing)
+
+
+def _by_column(
+    connection: Connection, table: Table, rows: Sequence[tuple[Any, ...]]
+) -> dict[Column[Any], tuple[Any, ...]]:
+    """Also see that the rows have their partitions."""
+    columns = dict(zip(_given(table), zip(*rows, strict=True), strict=True))
+    if partitioned := partitions.KEYS.get(table.name):
+        partitions.provide(connection, table.name, columns[table.c[partitioned.column]])
+    return columns
 
 
 @cache

@@ -12,7 +12,7 @@ from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.exc import ArgumentError, IntegrityError, OperationalError
 
 from kvart.domain.errors import ConflictError, InvalidError
-from kvart.store import arrays, partitions
+from kvart.store import arrays, copy_format, partitions
 
 # A writer may wait behind a switch of thousands of points, years back.
 _SQLITE_WAIT_SECONDS = 600
@@ -141,6 +141,7 @@ def _postgresql_engine(url: URL) -> Engine:
     # A restore replaces the tables. The write that then finds no partition is tried again, and must look afresh.
     event.listen(engine, "handle_error", _forget_partitions)
     event.listen(engine, "do_execute", _choose_result_format)
+    event.listen(engine, "do_execute", copy_format.send)
     return engine
 
 

@@ -23,6 +23,7 @@ Place = tuple[int, int]
 NOW = 2**61
 
 _PAGE = 500
+_APPEND = insert(journal).returning(journal.c.position)
 
 
 class Archived(NamedTuple):
@@ -64,7 +65,7 @@ def append(
     digest = seals.digest_of(**row)
     row |= {} if position is None else {"position": position}
     partitions.provide(connection, journal.name, [row["at"]])
-    drawn: int = connection.execute(insert(journal).returning(journal.c.position), row).scalar_one()
+    drawn: int = connection.execute(_APPEND, row).scalar_one()
     seals.add(connection, drawn, digest)
     if position is not None and connection.dialect.name == "postgresql":
         # The sequence has to carry on from a position that it did not draw.

@@ -26,7 +26,7 @@ class Link(NamedTuple):
 
 
 def any_exist(connection: Connection) -> bool:
-    return connection.scalar(select(links.c.point).limit(1)) is not None
+    return connection.exec_driver_sql(f"SELECT 1 FROM {links.name} LIMIT 1").first() is not None
 
 
 def add(connection: Connection, new: Collection[Link]) -> None:

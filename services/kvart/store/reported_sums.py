@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import Literal, NamedTuple
 
-from sqlalchemy import Connection, delete, select
+from sqlalchemy import Connection, bindparam, delete, select
 
 from kvart.domain.calendar import FOREVER, QUARTERS_PER_DAY
 from kvart.domain.energy import Energies
@@ -15,6 +15,13 @@ from kvart.store.packing import pack_rows, unpack_rows
 from kvart.store.tables import reported_sums, unchanged_periods
 
 What = Literal["series", "final shares", "preliminary shares"]
+
+# Every commit of values runs it, and building it would take longer than that.
+_FORGET_UNCHANGED = delete(unchanged_periods).where(
+    unchanged_periods.c.area == bindparam("changed"),
+    unchanged_periods.c.stop > bindparam("since"),
+    unchanged_periods.c.start < bindparam("until"),
+)
 
 
 class Slot(NamedTuple):
@@ -84,5 +91,4 @@ def note_restated(connection: Connection, earliest: Mapping[str, int]) -> None:
 
 
 def note_change(connection: Connection, area: str, start: int, stop: int) -> None:
-    table = unchanged_periods
-    connection.execute(delete(table).where(table.c.area == area, table.c.stop > start, table.c.start < stop))
+    connection.execute(_FORGET_UNCHANGED, {"changed": area, "since": start, "until": stop})

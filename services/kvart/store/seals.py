@@ -10,6 +10,7 @@ from kvart.store import bulk
 from kvart.store.tables import journal, seals
 
 _PAGE = 2000
+_ADD = insert(seals)
 
 
 class Seal(NamedTuple):
@@ -39,7 +40,7 @@ def stored_digest(connection: Connection, position: int) -> bytes:
 
 
 def add(connection: Connection, position: int, digest: bytes) -> None:
-    connection.execute(insert(seals), {"position": position, "digest": digest})
+    connection.execute(_ADD, {"position": position, "digest": digest})
 
 
 def save(connection: Connection, linked: Sequence[Seal]) -> None:

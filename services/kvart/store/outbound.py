@@ -73,33 +73,34 @@ def add(
 
 
 def already_sent(connection: Connection, ids: Collection[str]) -> tuple[set[str], set[int]]:
-    """Return ids that are in use and keys that are. Of these ids and their keys, none is left out."""
+    """Return those of the ids that are in use, and those of their keys that are."""
+    wanted = set(ids)
     sent: set[str] = set()
     keys: set[int] = set()
     for id, bundle, key in outbound_sql.holders_and_keys(connection, ids):
         if id is None:
             keys.add(key)
         else:
-            sent.update([entry.id for entry in bundles.unpack(bundle)] if bundle else [id])
+            sent |= wanted.intersection([entry.id for entry in bundles.unpack(bundle)] if bundle else [id])
     return sent, keys
 
 
 def load(connection: Connection, ids: Collection[str]) -> dict[str, Sent]:
-    held = {sent.id: sent for row in outbound_sql.holders(connection, ids) for sent in _held_by(row)}
-    return {id: held[id] for id in sorted(held.keys() & ids)}
+    return _among(outbound_sql.holders(connection, ids), set(ids))
 
 
 @contextmanager
 def answering(connection: Connection, ids: Collection[str]) -> Iterator[dict[str, Sent]]:
     """Lock and give what `load` does. The verdicts and answers that the caller leaves in it are stored."""
-    held = {row.id: _held_by(row) for row in outbound_sql.holders(connection, ids, lock=True)}
-    wanted = set(ids)
-    found = {sent.id: sent for messages in held.values() for sent in messages if sent.id in wanted}
+    rows = outbound_sql.holders(connection, ids, lock=True)
+    found = _among(rows, set(ids))
     yield found
-    for id, before in held.items():
+    for row in rows:
+        before = _held_by(row)
         if (after := [found.get(sent.id, sent) for sent in before]) != before:
-            verdict, answers = _together(after) if id.startswith(bundles.MARK) else (after[0].verdict, after[0].answers)
-            connection.execute(update(outbound).where(outbound.c.id == id).values(verdict=verdict, answers=answers))
+            is_bundle = row.id.startswith(bundles.MARK)
+            verdict, answers = _together(after) if is_bundle else (after[0].verdict, after[0].answers)
+            connection.execute(update(outbound).where(outbound.c.id == row.id).values(verdict=verdict, answers=answers))
 
 
 def body(connection: Connection, id: str) -> bytes:
@@ -130,6 +131,11 @@ def opened(bundle: Sent, stored: bytes) -> list[Sent]:
             verdict = answers.pop("verdict", "not_asked")
             replies[place] = replies[place]._replace(verdict=verdict, answers=json.dumps(answers))
     return replies
+
+
+def _among(rows: Sequence[Row[*tuple[Any, ...]]], ids: set[str]) -> dict[str, Sent]:
+    """One bundle is open at a time, since each of a commit's thousands of answers can be about another."""
+    return dict(sorted((sent.id, sent) for row in rows for sent in _held_by(row) if sent.id in ids))
 
 
 def _held_by(row: Row[*tuple[Any, ...]]) -> list[Sent]:

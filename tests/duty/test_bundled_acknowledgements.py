@@ -317,14 +317,15 @@ def test_answers_that_race_to_one_bundle_are_both_kept(postgres_url):
         assert [each["syntax_accepted"] for each in listed(Clerk(service.client))] == [None, True, None, False]
 
 
-def test_a_commit_reads_and_writes_its_replies_in_two_round_trips(postgres_url):
+@pytest.mark.parametrize(("count", "round_trips"), [(1, 2), (300, 3)])
+def test_a_commit_reads_its_replies_in_one_round_trip_and_writes_each_table_in_one(postgres_url, count, round_trips):
     with Service(postgres_url) as service:
         sent = []
         event.listen(service.ledger.database.engine, "before_cursor_execute", lambda *given: sent.append(given[2]))
 
-        take(service.ledger, [*some(1, 3), interchange(4, "11111", transaction("1", "x", "3", "4"))])
+        take(service.ledger, some(1, count))
 
-        assert sum("outbound" in statement for statement in sent) == 2
+        assert sum("outbound" in statement for statement in sent) == round_trips
 
 
 @pytest.mark.parametrize("party", [None, "11111"])

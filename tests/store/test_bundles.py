@@ -14,7 +14,7 @@ SCATTERED = [f"{bundle:06}000007AA" for bundle in range(1, BUNDLES + 1)]
 def full_bundle(bundle):
     ids = [f"{bundle:06}{reply:06}AA" for reply in range(REPLIES)]
     entries = [bundles.Entry(id, "CONTRL", "22222", f"accepts {id}", b"UNA") for id in ids]
-    return outbound.Bundle("11111", 0, [int(id[:12], 36) for id in ids], entries)
+    return outbound.Bundle("11111", 0, entries)
 
 
 def answer(connection):

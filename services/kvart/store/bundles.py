@@ -28,10 +28,14 @@ class Entry(NamedTuple):
     body: bytes
 
 
-def key_of(id: str) -> int | None:
-    """Other ids can have the same key, so it only tells where to look. No bundle has an id that gives None."""
-    start = id[:_KEY_LENGTH]
-    return int(start, 36) if len(start) == _KEY_LENGTH and start.isascii() and start.isalnum() else None
+def has_key(id: str) -> bool:
+    """Every id of kvart's own has one."""
+    return len(id) >= _KEY_LENGTH and id.isascii() and id.isalnum()
+
+
+def key_of(id: str) -> int:
+    """Other ids can have the same key, so it only tells where to look."""
+    return int(id[:_KEY_LENGTH], 36)
 
 
 def pack(entries: Sequence[Entry]) -> bytes:

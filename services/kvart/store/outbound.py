@@ -9,7 +9,7 @@ import zstandard
 from sqlalchemy import Connection, Row, update
 
 from kvart.store import bulk, bundles, outbound_sql
-from kvart.store.tables import outbound
+from kvart.store.tables import outbound, outbound_keys
 
 # Stored. A message is `awaited` until its recipient has accepted or rejected its content.
 Verdict = Literal["not_asked", "awaited", "positive", "negative"]
@@ -37,10 +37,10 @@ class Bundle(NamedTuple):
 
     recipient: str
     created: int
-    # Those of the entries' ids, each once.
-    keys: Sequence[int]
     entries: Sequence[bundles.Entry]
 
+
+_NO_BUNDLE = 0
 
 # An acknowledgement is too short to compress by itself. Stored bodies refer to these bytes, so they can never change.
 _COMMON_TEXT = (
@@ -60,16 +60,17 @@ def add(
 ) -> None:
     """No other transaction can bundle replies under a key that is `reserved`."""
     compressor = zstandard.ZstdCompressor(level=3, dict_data=_dictionary(), write_checksum=True)
-    # SQLite has one writer at a time.
-    keys = [] if connection.dialect.name == "sqlite" else [(key, 0) for key in reserved]
+    keys = dict.fromkeys(reserved, _NO_BUNDLE)
     rows: list[tuple[Any, ...]] = []
     for each in messages:
         if isinstance(each, Bundle):
-            rows.append((*_heading(each), bundles.pack(each.entries)))
-            keys += [(key, each.keys[0]) for key in each.keys]
+            own = [bundles.key_of(entry.id) for entry in each.entries]
+            rows.append((*_heading(each, own[0]), bundles.pack(each.entries)))
+            keys |= dict.fromkeys(own, own[0])
         else:
             rows.append((*each[0], compressor.compress(each[1])))
-    outbound_sql.insert(connection, rows, sorted(keys))
+    bulk.write(connection, outbound, rows)
+    bulk.write(connection, outbound_keys, sorted(keys.items()))
 
 
 def already_sent(connection: Connection, ids: Collection[str]) -> tuple[set[str], set[int]]:
@@ -143,10 +144,10 @@ def _held_by(row: Row[*tuple[Any, ...]]) -> list[Sent]:
     return opened(sent, row.body) if sent.id.startswith(bundles.MARK) else [sent]
 
 
-def _heading(bundle: Bundle) -> Sent:
+def _heading(bundle: Bundle, first_key: int) -> Sent:
     types = {entry.type for entry in bundle.entries}
     return Sent(
-        id=f"{bundles.MARK}{bundle.keys[0]}",
+        id=f"{bundles.MARK}{first_key}",
         type=types.pop() if len(types) == 1 else bundles.MIXED_TYPES,
         sender="",
         recipient=bundle.recipient,

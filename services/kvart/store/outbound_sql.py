@@ -1,4 +1,4 @@
-"""The statements that span `outbound` and `outbound_keys`. Each is one round trip, so bundles cost a commit none."""
+"""Finding the rows of `outbound` that hold some messages, by their ids and through `outbound_keys` in one statement."""
 
 from collections.abc import Collection, Sequence
 from functools import cache
@@ -7,26 +7,10 @@ from typing import Any
 from sqlalchemy import Connection, Row
 
 from kvart.store import arrays, bulk, bundles
-from kvart.store.tables import outbound, outbound_keys
+from kvart.store.tables import outbound
 
-_GIVEN = [column for column in outbound.columns if column.name != "number"]
-_NAMES = ", ".join(f'"{column.name}"' for column in _GIVEN if column.name != "body")
+_NAMES = ", ".join(f'"{column.name}"' for column in outbound.columns if column.name not in ("number", "body"))
 _BUNDLE_BODY = f"CASE WHEN substr(id, 1, 1) = '{bundles.MARK}' THEN body END AS body"
-_ARRAYS = [arrays.OF_TYPE[column.type.python_type] for column in (*outbound_keys.columns, *_GIVEN)]
-_INSERT_BOTH = (
-    'WITH keys AS (INSERT INTO outbound_keys ("key", bundle) SELECT * FROM unnest(%b::bigint[], %b::bigint[])) '
-    f"INSERT INTO outbound ({_NAMES}, body) "
-    f"SELECT * FROM unnest({', '.join(f'%b::{each.sql}' for each in _ARRAYS[2:])})"
-)
-
-
-def insert(connection: Connection, rows: Sequence[tuple[Any, ...]], keys: Sequence[tuple[int, int]]) -> None:
-    if keys and rows and connection.dialect.name == "postgresql":
-        columns = *zip(*keys, strict=True), *zip(*rows, strict=True)
-        connection.exec_driver_sql(_INSERT_BOTH, tuple(kind(each) for kind, each in zip(_ARRAYS, columns, strict=True)))
-    else:
-        bulk.write(connection, outbound, rows)
-        bulk.write(connection, outbound_keys, keys)
 
 
 def holders(
@@ -64,7 +48,7 @@ def _from_keys(dialect: str) -> str:
 
 
 def _parameters(connection: Connection, ids: Collection[str]) -> dict[str, object]:
-    keys = sorted({key for key in map(bundles.key_of, ids) if key is not None})
+    keys = sorted({bundles.key_of(id) for id in ids if bundles.has_key(id)})
     if connection.dialect.name == "sqlite":
         return {"ids": bulk.compact_json(list(ids)), "keys": bulk.compact_json(keys)}
     return {"ids": arrays.OF_TYPE[str](ids), "keys": arrays.OF_TYPE[int](keys)}

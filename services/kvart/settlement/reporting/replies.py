@@ -1,6 +1,7 @@
 """Sending replies to interchanges, each once. Routine ones are bundled, since a row each would outweigh the values."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from kvart.domain.calendar import microseconds_of
 from kvart.formats.edifact.acknowledging import Reply, Verdict
@@ -13,8 +14,12 @@ from kvart.store import bundles, outbound
 _MOST_INTERCHANGES = 128
 _MOST_BYTES_EACH = 4096
 
-# The replies to some interchanges, by their key. Those to a single one get ordinary rows.
-_Group = dict[int | None, Sequence[Reply]]
+
+class _Due(NamedTuple):
+    """The replies to one interchange that have not been sent."""
+
+    replies: Sequence[Reply]
+    may_be_bundled: bool
 
 
 def send_replies(transaction: Transaction, answered: Sequence[tuple[Sequence[Reply], Verdict]]) -> None:
@@ -28,32 +33,21 @@ def send_replies(transaction: Transaction, answered: Sequence[tuple[Sequence[Rep
     if not ids:
         return
     sent, taken = outbound.already_sent(transaction.connection, ids)
-    due: list[Reply] = []
-    groups: list[_Group] = []
-    growing: dict[str, _Group] = {}
+    due: list[_Due] = []
     refused: list[int] = []
     for replies, verdict in answered:
         if not (new := [reply for reply in replies if reply.head.id not in sent]):
             continue
+        key = bundles.key_of(replies[0].head.id)
+        is_free = key not in taken
+        due.append(_Due(new, is_free and len(new) == len(replies) and _are_routine(replies, verdict, key)))
+        if is_free and not (verdict.stored or verdict.repeated):
+            refused.append(key)
         sent.update([reply.head.id for reply in new])
-        due += new
-        key, recipient = bundles.key_of(replies[0].head.id), replies[0].head.recipient
-        if key is not None and key not in taken:
-            taken.add(key)
-            if len(new) == len(replies) and _are_routine(replies, verdict, key):
-                if recipient not in growing or len(growing[recipient]) == _MOST_INTERCHANGES:
-                    growing[recipient] = {}
-                    groups.append(growing[recipient])
-                growing[recipient][key] = replies
-                continue
-            if not (verdict.stored or verdict.repeated):
-                refused.append(key)
-        groups.append({None: new})
-        # What follows to the same recipient must be listed after these.
-        for reply in new:
-            growing.pop(reply.head.recipient, None)
-    outbound.add(transaction.connection, [row for group in groups for row in _rows(group)], reserved=refused)
-    outbox.add(transaction, outbox.OUTBOUND, [(reply.head.recipient, reply.body) for reply in due])
+        taken.add(key)
+    outbound.add(transaction.connection, [row for group in _grouped(due) for row in _rows(group)], reserved=refused)
+    payloads = [(reply.head.recipient, reply.body) for each in due for reply in each.replies]
+    outbox.add(transaction, outbox.OUTBOUND, payloads)
 
 
 def _are_routine(replies: Sequence[Reply], verdict: Verdict, key: int) -> bool:
@@ -70,8 +64,26 @@ def _are_routine(replies: Sequence[Reply], verdict: Verdict, key: int) -> bool:
     )
 
 
-def _rows(group: _Group) -> list[tuple[outbound.Sent, bytes] | outbound.Bundle]:
-    replies = [reply for each in group.values() for reply in each]
+def _grouped(due: Sequence[_Due]) -> list[list[_Due]]:
+    """Gather those that are to share a row, and keep each recipient's in order."""
+    groups: list[list[_Due]] = []
+    growing: dict[str, list[_Due]] = {}
+    for each in due:
+        if not each.may_be_bundled:
+            groups.append([each])
+            for reply in each.replies:
+                growing.pop(reply.head.recipient, None)
+            continue
+        recipient = each.replies[0].head.recipient
+        if recipient not in growing or len(growing[recipient]) == _MOST_INTERCHANGES:
+            growing[recipient] = []
+            groups.append(growing[recipient])
+        growing[recipient].append(each)
+    return groups
+
+
+def _rows(group: Sequence[_Due]) -> list[tuple[outbound.Sent, bytes] | outbound.Bundle]:
+    replies = [reply for each in group for reply in each.replies]
     if len(group) == 1:
         return [
             (row_of(Letter(head, type, _subject(of, is_positive), body, awaits_answer=False)), body)
@@ -81,8 +93,7 @@ def _rows(group: _Group) -> list[tuple[outbound.Sent, bytes] | outbound.Bundle]:
         bundles.Entry(head.id, type, head.sender, _subject(of, True), body) for head, type, of, _, body in replies
     ]
     first = replies[0].head
-    keys = [key for key in group if key is not None]
-    return [outbound.Bundle(first.recipient, microseconds_of(first.created), keys, entries)]
+    return [outbound.Bundle(first.recipient, microseconds_of(first.created), entries)]
 
 
 def _subject(of: str, is_positive: bool) -> str:

@@ -7,9 +7,12 @@ import pytest
 from sqlalchemy import select
 
 from kvart.settlement.archive import import_archive
+from kvart.settlement.ingest import Delivery, ingest
 from kvart.settlement.ledger import Ledger
 from kvart.store.schema import REVISION
 from kvart.store.tables import metadata
+from tests.formats.support import transaction, utilts, wrap
+from tests.support.ediel import take_sent
 from tests.support.messages import Clerk, ok, values
 from tests.support.releases import FIRST, as_the_release_left_it, read_release
 from tests.support.service import Service
@@ -71,7 +74,8 @@ def test_work_goes_on_where_the_release_stopped(release, old_database):
         assert service.verify() == []
 
         # Settled at 1.25 kWh, and a record up to 2,000 has been paid.
-        clerk.send(created=release["now"], values=[values(2010, point="shop3", start="2026-09-01T00:00:00+01:00")])
+        late = values(2010, point="shop3", start="2026-09-01T00:00:00+01:00")
+        clerk.send(id="after-the-upgrade", created=release["now"], values=[late])
         assert clerk.owed(point="shop3") == [("values", "S1", "L", "10")]
         assert ok(clerk.step(clerk.record(point="shop1", status="approved"), "invoice"))["status"] == "invoiced"
         assert clerk.close("2026-10-18")["changed"]
@@ -80,6 +84,26 @@ def test_work_goes_on_where_the_release_stopped(release, old_database):
                 assert ok(service.client.post("/v1/messages", content=body))["status"] == "duplicate"
 
         assert service.verify() == []
+
+
+def test_what_the_release_acknowledged_is_not_acknowledged_again_and_bundles_follow_it(release, old_database):
+    old = [body for path, body in release["export"].items() if path.endswith(".edi")]
+    new = [wrap(utilts(transaction(), id=f"NEW{number}")) for number in (1, 2)]
+    *_, previous, last = sorted(release["tables"]["outbound"], key=lambda row: row["number"])
+    with service_on(old_database, release) as service:
+        take_sent(service.ledger)
+
+        for status in ("accepted", "duplicate"):
+            receipts = ingest(service.ledger, [Delivery(body, "test") for body in (*old, *new)])
+            assert [each.status for each in receipts] == ["duplicate"] * 3 + [status] * 2
+
+        # The release's cursor was the number of a page's last row.
+        first, *added = Clerk(service.client).get("outbound", cursor=str(previous["number"]))["items"]
+        assert first["id"] == last["id"]
+        assert [each["subject"] for each in added] == ["accepts IC1", "accepts NEW1", "accepts IC1", "accepts NEW2"]
+        assert [service.client.get(f"/v1/outbound/{each['id']}").content for each in added] == take_sent(service.ledger)
+        with service.ledger.reading() as connection:
+            assert len(connection.execute(select(metadata.tables["outbound_keys"])).all()) == 2
 
 
 def test_the_releases_export_is_imported(release, database_url, tmp_path):

@@ -304,6 +304,25 @@ def test_transactions_that_race_send_each_reply_once(postgres_url, first, second
         assert len(take_sent(service.ledger)) == len(expected)
 
 
+@pytest.mark.parametrize("first", ["bundle", "refusal"])
+def test_an_interchange_that_loses_its_key_to_another_in_a_race_is_acknowledged_in_rows_of_its_own(postgres_url, first):
+    """Interchanges 1 and 3 get the same key. They are about different points and areas, so no lock orders them."""
+    apart = [interchange(n, "11111", transaction(point="LOC+172+P::9", area="LOC+239+NBR:SVK:260")) for n in (3, 4)]
+    winner, loser = (id_before_bundles(body, b"('CONTRL',)")[:12] for body in (interchange(1), apart[0]))
+    key_of = bundles.key_of
+    colliding = mock.patch.object(bundles, "key_of", lambda id: key_of(id.replace(loser, winner)))
+    with colliding, Service(postgres_url) as service:
+        with held_before_commit(service, RACERS[first]) as start:
+            wait_until_blocked_or_done(service, other := start(lambda ledger: take(ledger, apart)))
+        assert other.result() == ["accepted"] * 2
+        assert take(service.ledger, apart) == ["duplicate"] * 2
+
+        before, rows_before = (accepting(1, 2), 1) if first == "bundle" else (["accepts IC1", "rejects DOC1"], 2)
+        assert subjects(Clerk(service.client)) == [*before, *accepting(3, 4)]
+        assert bodies(Clerk(service.client)) == take_sent(service.ledger)
+        assert rows(service.ledger) == rows_before + 4
+
+
 def test_answers_that_race_to_one_bundle_are_both_kept(postgres_url):
     with Service(postgres_url) as service:
         take(service.ledger, some(1, 2))

@@ -24,13 +24,18 @@ _BYTES_IN_MEMORY = 2**16
 _UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
 
 
+def declared_size(scope: Scope) -> int:
+    """Return 0 if the request does not say."""
+    declared = Headers(scope=scope).get("content-length", "")
+    return int(declared.lstrip("0")[:18] or 0) if declared.isdecimal() else 0
+
+
 class IncomingBody:
     def __init__(self, scope: Scope, receive: Receive, limit: int, patience: float, ahead: IO[bytes]) -> None:
         self._receive, self._limit, self._patience, self._ahead = receive, limit, patience, ahead
         self._received, self._waited = 0, 0.0
         self._complete = self._held = False
-        declared = Headers(scope=scope).get("content-length", "")
-        self._declared = int(declared.lstrip("0")[:18] or 0) if declared.isdecimal() else 0
+        self._declared = declared_size(scope)
         self._check_size(self._declared)
 
     async def read_ahead(self) -> None:

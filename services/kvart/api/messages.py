@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
+from kvart.api.bodies import declared_size
 from kvart.api.parameters import AnyCaller, Cursor, Limit, Operator, TheLedger
 from kvart.api.problems import documented
 from kvart.settlement import rejections
@@ -74,9 +75,8 @@ async def post_message(
 
 
 async def _party_body(request: Request) -> bytes:
-    """Read no more than it takes to see that it is too large."""
-    if (declared := request.headers.get("content-length", "")).isdecimal():
-        own_name.require_small(int(declared.lstrip("0") or 0))
+    """Read no more than it takes to see that it is too large. The gate only holds it to the operator's limit."""
+    own_name.require_small(declared_size(request.scope))
     body = bytearray()
     async for part in request.stream():
         body += part

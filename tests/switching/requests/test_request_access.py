@@ -38,6 +38,16 @@ FORBIDDEN = {
 }
 
 
+def test_a_large_message_is_forbidden_by_its_declared_size_or_as_it_comes(network, service):
+    client, body = service.client_of("S2"), json.dumps(asking("S2", start())).encode()
+
+    declared = client.post("/v1/messages", content=body, headers={"Content-Length": str(2**20 + 1)})
+    undeclared = client.post("/v1/messages", content=iter([body, b" " * 2**20]))
+
+    assert (declared.status_code, undeclared.status_code) == (403, 403)
+    assert client.post("/v1/messages", content=body.ljust(2**20)).status_code == 200
+
+
 def test_anything_else_is_forbidden_and_nothing_of_it_is_stored(network, service):
     statuses = {name: post(service, "S2", message).status_code for name, message in FORBIDDEN.items()}
 

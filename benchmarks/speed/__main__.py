@@ -27,7 +27,7 @@ PARTS = (
     "summing",
 )
 # These take too long to run unless they are named.
-NAMED_ONLY = ("million",)
+NAMED_ONLY = ("million", "crowded_messages", "reading_memory")
 
 
 def row(finding: Finding) -> str:

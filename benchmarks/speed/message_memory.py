@@ -94,7 +94,7 @@ SHAPES: dict[str, Shape] = {
     "gzipped CSV": packed(a_day(writers.datahub_csv)),
     "JSON of one-digit values": one_digit_values,
 }
-# At the largest size these have up to two million points, and take many minutes.
+# At the largest size these have up to two million points, and take many minutes: `crowded_messages` runs them.
 CROWDED: dict[str, Shape] = {
     "JSON of one value a point": one_value_each,
     "CSV of one value a point": one_row_each,
@@ -111,20 +111,16 @@ def largest(shape: Shape, size: int) -> Load:
 
 
 def measure(rig: Rig) -> Iterator[Finding]:
+    return peaks(rig, SHAPES)
+
+
+def peaks(rig: Rig, shapes: dict[str, Shape]) -> Iterator[Finding]:
     size = rig.sized(limits.MESSAGE_BYTES, 30_000)
-    for name, shape in SHAPES.items():
+    for name, shape in shapes.items():
         load = largest(shape, size)
         cost = ingested(rig, load)
         note = f"{load.size / 2**20:.1f} MiB, {load.network.size:,} points, {cost.seconds:.0f} s"
         yield Finding(f"{_WHAT}, {name}", [cost.peak_megabytes], "MB", at_most=_MOST_MEGABYTES, note=note)
-    for name, shape in CROWDED.items():
-        few, many = map(shape, rig.sized((10_000, 30_000), (10, 30)))
-        least, most = (ingested(rig, load).peak_megabytes for load in (few, many))
-        peak = most + (most - least) * (limits.MESSAGE_BYTES - many.size) / (many.size - few.size)
-        note = (
-            f"calculated from {least:.0f} MB for {few.network.size:,} points and {most:.0f} for {many.network.size:,}"
-        )
-        yield Finding(f"{_WHAT}, {name}", [peak], "MB", at_most=_MOST_MEGABYTES, note=note)
 
 
 def ingested(rig: Rig, load: Load) -> Cost:

@@ -31,7 +31,7 @@ def facts(message):
             d.id,
             d.created,
             d.digest,
-            [plain(f, "where") for f in d.areas + d.points + d.supplies + d.meterings],
+            [plain(f, "where") for f in (*d.areas, *d.points, *d.supplies, *d.meterings)],
         )
         for d in message.documents
     ]

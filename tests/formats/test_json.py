@@ -177,7 +177,7 @@ def test_a_bad_entry_is_refused_alone_with_its_cause(name, change, cause):
     assert problem.where == f"{name}[1]"
     assert cause in problem.reason
     assert problem.reason.isprintable()
-    kept = document.meterings + document.points + document.supplies
+    kept = [*document.meterings, *document.points, *document.supplies]
     assert [fact.where for fact in kept] == [f"{name}[0]", f"{name}[2]"]
 
 

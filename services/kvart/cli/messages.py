@@ -1,14 +1,16 @@
 """`kvart ingest` and `kvart inspect`."""
 
 import json
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kvart.cli.common import ACTOR, AsJson, open_ledger, print_table, printable
+from kvart.cli.common import ACTOR, AsJson, open_ledger, printable
 from kvart.domain.errors import InvalidError
 
 if TYPE_CHECKING:
@@ -17,6 +19,8 @@ if TYPE_CHECKING:
     from kvart.settlement.receipts import Receipt, Remark
 
 app = typer.Typer()
+
+_HEADINGS = ("what", "id", "from", "to", "says")
 
 Unsaid = Annotated[str | None, typer.Option(help="For a table that does not say.")]
 
@@ -68,8 +72,7 @@ def inspect(
 ) -> None:
     """Show what a file says, storing nothing. Exits with 1 if any of it cannot be read."""
     from kvart.domain.facts import Problem, UnreadableMessageError
-    from kvart.formats.reading import as_json as json_form
-    from kvart.formats.reading import read_message
+    from kvart.formats.reading import json_pieces, read_message
 
     try:
         message = read_message(read_file(file), _options(point, zone, unit, timezone))
@@ -77,7 +80,8 @@ def inspect(
         _print_remarks("problem", error.problems, err=True)
         raise typer.Exit(1) from None
     if message.documents and as_json:
-        typer.echo(json.dumps(json_form(message)))
+        sys.stdout.writelines(json_pieces(message))
+        typer.echo()
         if any(each.aggregates or each.answers for each in message.documents):
             typer.echo("warning: sums and acknowledgements have no JSON form; leave out --json to see them", err=True)
     else:
@@ -163,7 +167,23 @@ def _print_remarks(label: str, remarks: Iterable["Problem | Remark"], *, err: bo
 
 
 def _print_document(format_name: str, document: "Document") -> None:
-    from kvart.domain.calendar import BEGINNING, FOREVER, instant_text, quarter_text
+    from kvart.domain.calendar import instant_text
+    from kvart.domain.fact_list import FactList
+
+    typer.echo(
+        printable(f"{format_name} {document.id} from {document.sender}, created {instant_text(document.created)}")
+    )
+    # As `print_table` does, but the lines may be too many to hold until their widths are known.
+    lines, widths = FactList[list[str]](), [0] * len(_HEADINGS)
+    for row in chain([_HEADINGS], _rows(document)):
+        lines.append(line := [printable("-" if cell is None else cell) for cell in row])
+        widths = list(map(max, widths, map(len, line)))
+    for line in lines:
+        typer.echo("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def _rows(document: "Document") -> Iterator[tuple[str | None, ...]]:
+    from kvart.domain.calendar import BEGINNING, FOREVER, quarter_text
     from kvart.domain.energy import MISSING, kwh_text, total
     from kvart.domain.market_facts import SpotPrices
     from kvart.domain.readings import second_text
@@ -174,40 +194,36 @@ def _print_document(format_name: str, document: "Document") -> None:
     def listed(attributes: "Attributes") -> str:
         return ", ".join(f"{name} {value}" for name, value in attributes.items())
 
-    typer.echo(
-        printable(f"{format_name} {document.id} from {document.sender}, created {instant_text(document.created)}")
-    )
-    rows = [("area", each.area, when(each.start), when(each.stop), listed(each.attributes)) for each in document.areas]
-    rows += [("point", f.point, when(f.start), when(f.stop), listed(f.attributes)) for f in document.points]
+    yield from (("area", f.area, when(f.start), when(f.stop), listed(f.attributes)) for f in document.areas)
+    yield from (("point", f.point, when(f.start), when(f.stop), listed(f.attributes)) for f in document.points)
     for supply in document.supplies:
         what = f"{'cancelled ' if supply.cancelled else ''}{supply.event}"
         says = listed({"supplier": supply.supplier, "brp": supply.brp, **supply.attributes})
-        rows.append((what, supply.point, when(supply.at), None, says))
+        yield what, supply.point, when(supply.at), None, says
     for request in document.requests:
         says = ", ".join(f"{k} {v}" for k, v in request.said.items() if k not in ("kind", "point", "at"))
-        rows.append((f"request: {request.kind}", request.point or "", when(request.at or BEGINNING), None, says))
+        yield f"request: {request.kind}", request.point or "", when(request.at or BEGINNING), None, says
     for fact in document.meterings:
         energy, quality = fact.quarters(fact.start, fact.stop)
         says = f"{kwh_text(total(energy))} kWh, {int((quality == MISSING).sum())} of {len(quality)} quarters missing"
-        rows.append(("values", fact.point, when(fact.start), when(fact.stop), says))
+        yield "values", fact.point, when(fact.start), when(fact.stop), says
     for stated in document.communities:
         name, plant, surplus, members = stated.community
         says = f"plant {plant}, {len(members)} members, surplus to the {surplus}"
-        rows.append(("community", name, when(stated.start), when(stated.stop), says))
+        yield "community", name, when(stated.start), when(stated.stop), says
     for spot in (each for each in document.market if isinstance(each, SpotPrices)):
         says = f"{len(spot.per_mwh)} prices in {spot.currency}/MWh, {spot.per_mwh.count(None)} missing"
-        rows.append(("prices", spot.zone, when(spot.start), when(spot.start + spot.step * len(spot.per_mwh)), says))
+        yield "prices", spot.zone, when(spot.start), when(spot.start + spot.step * len(spot.per_mwh)), says
     for read in document.readings:
         meter, second, register, _, _ = read.reading
         says = ("taken back" if register is None else kwh_text(register)) + (f", meter {meter}" if meter else "")
-        rows.append(("reading", read.point, second_text(second), None, says))
+        yield "reading", read.point, second_text(second), None, says
     for sums in (each.aggregate for each in document.aggregates):
         says = listed(
             {name: part for name, part in sums.key._asdict().items() if part and name not in ("kind", "area")}
         )
         says = f"{kwh_text(total(sums.micro_kwh))} kWh, {says}".removesuffix(", ")
-        rows.append((sums.key.kind, sums.key.area, when(sums.start), when(sums.stop), says))
+        yield sums.key.kind, sums.key.area, when(sums.start), when(sums.stop), says
     for answer in document.answers:
         says = "; ".join(f"{name} {reason}".strip() for name, reason in answer.refused) or "accepted"
-        rows.append(("answer on syntax" if answer.on_syntax else "answer", answer.of, None, None, says))
-    print_table(["what", "id", "from", "to", "says"], rows)
+        yield "answer on syntax" if answer.on_syntax else "answer", answer.of, None, None, says

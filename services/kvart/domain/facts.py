@@ -6,13 +6,14 @@ Instants named `start`, `stop` and `at` are quarter numbers. `where` is the plac
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from kvart.domain.calendar import BEGINNING, FOREVER
 from kvart.domain.communities import CommunityFact
 from kvart.domain.energy import MEASURED, Energies, Qualities, spread
+from kvart.domain.fact_list import FactList
 from kvart.domain.market_facts import MarketFact
 from kvart.domain.reports import AggregateFact, AnswerFact
 from kvart.domain.switching.requests import Flaw, Kind, Request
@@ -163,21 +164,26 @@ class Document:
     created: datetime
     # SHA-256 of the content, the same however the message is laid out or wrapped. It tells a repeat from a reused id.
     digest: bytes
-    areas: list[AreaFact] = field(default_factory=list)
-    points: list[PointFact] = field(default_factory=list)
-    supplies: list[SupplyFact] = field(default_factory=list)
-    meterings: list[MeteringFact] = field(default_factory=list)
-    readings: list[ReadingFact] = field(default_factory=list)
-    communities: list[CommunityFact] = field(default_factory=list)
-    market: list[MarketFact] = field(default_factory=list)
+    areas: FactList[AreaFact] = field(default_factory=FactList)
+    points: FactList[PointFact] = field(default_factory=FactList)
+    supplies: FactList[SupplyFact] = field(default_factory=FactList)
+    meterings: FactList[MeteringFact] = field(default_factory=FactList)
+    readings: FactList[ReadingFact] = field(default_factory=FactList)
+    communities: FactList[CommunityFact] = field(default_factory=FactList)
+    market: FactList[MarketFact] = field(default_factory=FactList)
     aggregates: list[AggregateFact] = field(default_factory=list)
     answers: list[AnswerFact] = field(default_factory=list)
-    requests: list[Request] = field(default_factory=list)
+    requests: FactList[Request] = field(default_factory=FactList)
     # Meter values as sent, refused and missing ones included.
     value_count: int = 0
     # Parts that were refused, and so are not in the lists above.
     problems: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
+
+    @property
+    def fact_lists(self) -> tuple[FactList[Any], ...]:
+        of_points = self.points, self.supplies, self.meterings, self.readings
+        return *of_points, self.areas, self.communities, self.market, self.requests
 
 
 @dataclass(slots=True, kw_only=True)

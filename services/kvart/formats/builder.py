@@ -2,20 +2,23 @@
 
 import hashlib
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from datetime import datetime
-from itertools import groupby
-from operator import attrgetter
+from itertools import groupby, islice
+from operator import attrgetter, itemgetter
 
 from stdnum import ean
 
 from kvart.domain import limits
 from kvart.domain.calendar import microseconds_of
+from kvart.domain.fact_list import FactList, in_shares
 from kvart.domain.facts import (
     Attributes,
     Document,
     EnergyFact,
     Flow,
     Message,
+    MeteringFact,
     Problem,
     UnreadableMessageError,
     ValuesFact,
@@ -28,6 +31,20 @@ MOST_WARNINGS = 1_000
 ROUNDED = "energy with more than six decimals of a kWh was rounded half up"
 
 _COMMON = attrgetter("start", "stop", "registered", "direction", "implied")
+_ROWS_AT_ONCE = 100
+
+
+class Crowd:
+    """Packs documents that are too many together, though none is so large that it packs itself."""
+
+    def __init__(self) -> None:
+        self._fullness = 0.0
+
+    def add(self, documents: Iterable[Document]) -> None:
+        for facts in (facts for document in documents for facts in document.fact_lists if facts):
+            self._fullness += facts.fullness
+            if self._fullness > 1:
+                facts.pack()
 
 
 class MessageBuilder:
@@ -41,8 +58,11 @@ class MessageBuilder:
         self._problems: list[Problem] = []
         self._warning_count = 0
         self._wrong_points: set[str] = set()
+        self._crowd = Crowd()
 
     def open(self, sender: str, id: str, created: datetime) -> Document:
+        if self.message.documents:
+            self._crowd.add(self.message.documents[-1:])
         document = Document(sender=sender, id=id, created=created, digest=b"")
         self.message.documents.append(document)
         return document
@@ -59,6 +79,10 @@ class MessageBuilder:
         self._warning_count += 1
         if self._warning_count <= MOST_WARNINGS:
             owner.warnings.append(Problem(where, reason))
+
+    def count_warnings(self, count: int) -> None:
+        """For those that are known to come after the last that is listed."""
+        self._warning_count += count
 
     def check_point(self, document: Document, where: str, point: str) -> None:
         """Warn, once, of an id that has the form of a GS1 number but not its check digit."""
@@ -88,9 +112,19 @@ class MessageBuilder:
             message.warnings.append(Problem("message", f"{self._warning_count - MOST_WARNINGS} more warnings"))
         for document in message.documents:
             # The order of the JSON lists, so that overlapping series rank alike in every format.
-            document.meterings.sort(key=lambda fact: isinstance(fact, EnergyFact))
+            document.meterings = _values_first(document.meterings)
             document.digest = digest_of(document)
         return message
+
+
+def _values_first(facts: FactList[MeteringFact]) -> FactList[MeteringFact]:
+    if [kind for kind, _ in islice(groupby(facts, type), 3)][1:] in ([], [EnergyFact]):
+        return facts
+    ordered = FactList[MeteringFact](fact for fact in facts if isinstance(fact, ValuesFact))
+    ordered += (fact for fact in facts if isinstance(fact, EnergyFact))
+    if facts.is_packed:
+        ordered.pack()
+    return ordered
 
 
 def covered_quarters(documents: list[Document]) -> int:
@@ -99,10 +133,15 @@ def covered_quarters(documents: list[Document]) -> int:
 
 
 def _quarters_between_readings(document: Document) -> int:
-    seconds: defaultdict[str, list[int]] = defaultdict(list)
-    for fact in document.readings:
-        seconds[fact.point].append(fact.reading.second)
-    return sum(max(each) - min(each) for each in seconds.values()) // SECONDS_PER_QUARTER
+    if not document.readings:
+        return 0
+    times, between = ((fact.point, fact.reading.second) for fact in document.readings), 0
+    for share in in_shares(times, len(document.readings), itemgetter(0)):
+        seconds: defaultdict[str, list[int]] = defaultdict(list)
+        for point, second in share:
+            seconds[point].append(second)
+        between += sum(max(each) - min(each) for each in seconds.values())
+    return between // SECONDS_PER_QUARTER
 
 
 def digest_of(document: Document) -> bytes:
@@ -110,22 +149,11 @@ def digest_of(document: Document) -> bytes:
 
     Digests are stored. Whatever is added here must leave that of a document without it as it is.
     """
-    rows: list[tuple[object, ...]] = [("refused", len(document.problems))]
-    rows += [("area", f.area, f.start, f.stop, _sorted(f.attributes)) for f in document.areas]
-    rows += [("point", f.point, f.start, f.stop, f.addressee, _sorted(f.attributes)) for f in document.points]
-    rows += [
-        (f.event, f.point, f.at, f.supplier, f.brp, f.case, f.cancelled, _sorted(f.attributes))
-        for f in document.supplies
-    ]
-    rows += [(f.point, *f.reading, f.registered and microseconds_of(f.registered)) for f in document.readings]
-    rows += [
-        ("community", f.start, f.stop, *f.community[:3], *map(tuple, f.community.members)) for f in document.communities
-    ]
-    rows += [quote for fact in document.market for quote in fact.quotes()]
-    rows += [("answer", f.of, f.on_syntax, f.accepted, f.refused) for f in document.answers]
-    rows += [("sum", f.product, microseconds_of(f.updated), *f.aggregate.content()) for f in document.aggregates]
-    rows += [("request", *f.said.items(), *(flaw.field for flaw in f.unreadable)) for f in document.requests]
-    digest = hashlib.sha256(ascii(rows).encode())
+    # The text of one list of all the rows, which may be too many to hold.
+    digest, rows = hashlib.sha256(b"[('refused', %d)" % len(document.problems)), _rows(document)
+    while some := list(islice(rows, _ROWS_AT_ONCE)):
+        digest.update(b", " + ascii(some)[1:-1].encode())
+    digest.update(b"]")
     # Series in a row mostly differ only in their point and their figures.
     for (start, stop, registered, direction, implied), facts in groupby(document.meterings, _COMMON):
         way = (direction.source, direction.sink) if isinstance(direction, Flow) else direction
@@ -142,6 +170,27 @@ def digest_of(document: Document) -> bytes:
                 if fact.by_day is not None:
                     digest.update(b",%d" % fact.by_day)
     return digest.digest()
+
+
+def _rows(document: Document) -> Iterator[tuple[object, ...]]:
+    for area in document.areas:
+        yield "area", area.area, area.start, area.stop, _sorted(area.attributes)
+    for point in document.points:
+        yield "point", point.point, point.start, point.stop, point.addressee, _sorted(point.attributes)
+    for f in document.supplies:
+        yield f.event, f.point, f.at, f.supplier, f.brp, f.case, f.cancelled, _sorted(f.attributes)
+    for read in document.readings:
+        yield read.point, *read.reading, read.registered and microseconds_of(read.registered)
+    for stated in document.communities:
+        yield "community", stated.start, stated.stop, *stated.community[:3], *map(tuple, stated.community.members)
+    for fact in document.market:
+        yield from fact.quotes()
+    for answer in document.answers:
+        yield "answer", answer.of, answer.on_syntax, answer.accepted, answer.refused
+    for sums in document.aggregates:
+        yield "sum", sums.product, microseconds_of(sums.updated), *sums.aggregate.content()
+    for request in document.requests:
+        yield "request", *request.said.items(), *(flaw.field for flaw in request.unreadable)
 
 
 def _sorted(attributes: Attributes) -> list[tuple[str, str | bool | None]]:

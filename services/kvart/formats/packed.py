@@ -3,14 +3,15 @@
 import io
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields, replace
 from typing import Any
 
 from kvart.domain import limits
+from kvart.domain.fact_list import FactList
 from kvart.domain.facts import Document, Message, Problem, UnreadableMessageError
 from kvart.domain.market_facts import SpotPrices
-from kvart.formats.builder import MOST_PROBLEMS, MOST_WARNINGS, covered_quarters
+from kvart.formats.builder import MOST_PROBLEMS, MOST_WARNINGS, Crowd, covered_quarters
 from kvart.formats.xml.prices import MOST_PRICES
 
 GZIP = b"\x1f\x8b"
@@ -27,7 +28,9 @@ _CLUTTER = ("__MACOSX", "Thumbs.db", "desktop.ini")
 _METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, OverflowError, ValueError)
 _FACT_LISTS = [
-    each.name for each in fields(Document) if each.default_factory is list and each.name not in ("problems", "warnings")
+    each.name
+    for each in fields(Document)
+    if each.default_factory in (list, FactList) and each.name not in ("problems", "warnings")
 ]
 
 
@@ -134,6 +137,7 @@ def _content(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
 def _joined(files: list[tuple[str, bytes]], read: Callable[[bytes], Message]) -> Message:
     joined = Message(format="zip", documents=[])
     formats, quarters, prices, problems, warnings = set(), 0, 0, 0, 0
+    crowd = Crowd()
     for name, body in files:
         try:
             message = read(body)
@@ -146,10 +150,13 @@ def _joined(files: list[tuple[str, bytes]], read: Callable[[bytes], Message]) ->
         for owner in owners:
             room = max(MOST_WARNINGS - warnings, 0)
             problems, warnings = problems + len(owner.problems), warnings + len(owner.warnings)
-            owner.problems, owner.warnings = _placed(name, owner.problems), _placed(name, owner.warnings[:room])
+            owner.problems = list(_placed(name, owner.problems))
+            owner.warnings = list(_placed(name, owner.warnings[:room]))
         for document in message.documents:
             for kind in _FACT_LISTS:
-                setattr(document, kind, _placed(name, getattr(document, kind)))
+                if facts := getattr(document, kind):
+                    setattr(document, kind, type(facts)(_placed(name, facts)))
+            crowd.add([document])
             prices += sum(len(fact.per_mwh) for fact in document.market if isinstance(fact, SpotPrices))
         quarters += covered_quarters(message.documents)
         for count, most, what in (
@@ -171,8 +178,8 @@ def _joined(files: list[tuple[str, bytes]], read: Callable[[bytes], Message]) ->
     return joined
 
 
-def _placed(name: str, things: list[Any]) -> list[Any]:
-    return [replace(each, where=f"{name}: {each.where}") for each in things]
+def _placed(name: str, things: Iterable[Any]) -> Iterator[Any]:
+    return (replace(each, where=f"{name}: {each.where}") for each in things)
 
 
 def _unreadable(reason: str) -> UnreadableMessageError:

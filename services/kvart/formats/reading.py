@@ -9,12 +9,12 @@ from kvart.domain.facts import Message, Problem, UnreadableMessageError
 from kvart.formats.edifact.reader import read_edifact
 from kvart.formats.json_message.reader import read_json
 from kvart.formats.json_message.schema import message_schema
-from kvart.formats.json_message.writer import as_json
+from kvart.formats.json_message.writer import as_json, json_pieces
 from kvart.formats.packed import is_packed, read_packed
 from kvart.formats.tables.reader import read_table
 from kvart.formats.xml.reader import read_xml
 
-__all__ = ["as_json", "message_schema", "read_message"]
+__all__ = ["as_json", "json_pieces", "message_schema", "read_message"]
 
 _LEAD = re.compile(rb"(?:\xef\xbb\xbf)?\s*")
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from kvart.domain.calendar import QUARTERS_PER_HOUR
 from kvart.domain.energy import Energies, Qualities, split_hours
-from kvart.domain.facts import Document, EnergyFact, MeteringFact, ValuesFact
-from kvart.formats.builder import MessageBuilder
+from kvart.domain.facts import EnergyFact, MeteringFact, ValuesFact
 
 
 class Figure(NamedTuple):
@@ -32,16 +31,6 @@ def facts_of(figures: Iterable[Figure], **shared: Any) -> Iterator[MeteringFact]
             yield EnergyFact(**figure._asdict(), **shared)
     if run:
         yield _values(run, shared)
-
-
-def warn_of_overlaps(builder: MessageBuilder, document: Document) -> None:
-    reached: dict[object, int] = {}
-    for fact in sorted(document.meterings, key=lambda fact: fact.start):
-        version = (fact.point, fact.direction, fact.implied.get("kind"), fact.treated, fact.registered)
-        if fact.start < reached.get(version, fact.start):
-            reason = "the series overlaps another with the same registration time: only one counts"
-            builder.warn(document, fact.where, reason)
-        reached[version] = max(fact.stop, reached.get(version, fact.stop))
 
 
 def _values(run: list[Figure], shared: dict[str, Any]) -> ValuesFact:

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from kvart.domain import limits
 from kvart.domain.energy import kwh_text
+from kvart.domain.fact_list import FactList
 from kvart.domain.facts import Attributes, PointFact, SupplyFact
 from kvart.formats import fields
 from kvart.formats.builder import MessageBuilder
@@ -64,30 +65,28 @@ def read(context: Context, supplier: str, lines: Stretch) -> None:
     for registers in _by_point(lines):
         point = None
         try:
-            point = next(iter(registers[0])).identifier("metering point", 3)
-            _read_point(context, supplier, point, list(map(group_of, registers)))
+            point = next(iter(registers)).identifier("metering point", 3)
+            _read_point(context, supplier, point, FactList(map(group_of, registers.split(LINE))))
         except SegmentError as error:
             context.refuse(error, point)
 
 
-def _by_point(lines: Stretch) -> Iterator[list[Stretch]]:
+def _by_point(lines: Stretch) -> Iterator[Stretch]:
     """A meter with several registers has a line for each, and the later ones hold only what differs."""
-    registers: list[Stretch] = []
-    previous = None
+    first, previous = lines, None
     for line in lines.split(LINE):
         point, register = None, ""
         with suppress(SegmentError):
             opening = next(iter(line))
             point, register = opening.get(3), opening.get(4, 2)
-        if registers and (point != previous or register in ("", "1")):
-            yield registers
-            registers = []
-        registers.append(line)
+        if line.start > first.start and (point != previous or register in ("", "1")):
+            yield Stretch(lines.text, first.start, line.start, first.number)
+            first = line
         previous = point
-    yield registers
+    yield Stretch(lines.text, first.start, lines.stop, first.number)
 
 
-def _read_point(context: Context, supplier: str, point: str, registers: list[Group]) -> None:
+def _read_point(context: Context, supplier: str, point: str, registers: FactList[Group]) -> None:
     line, document = registers[0], context.document
     where = f"{line.where}, point {point}"
     subtype = _subtype(context, line)
@@ -133,7 +132,7 @@ def _subtype(context: Context, line: Group) -> str:
     return subtype
 
 
-def _attributes(context: Context, registers: list[Group], subtype: str) -> Attributes:
+def _attributes(context: Context, registers: FactList[Group], subtype: str) -> Attributes:
     line = registers[0]
     product = line.identifier("CCI+Z14", "time series product", 1, 4)
     settlement, connected = line.find("CCI+Z15"), line.find("CCI+Z07")
@@ -158,8 +157,8 @@ def _attributes(context: Context, registers: list[Group], subtype: str) -> Attri
     return {name: value for name, value in attributes.items() if value is not None}
 
 
-def _annual_kwh(context: Context, registers: list[Group]) -> str | None:
-    quantities = [quantity for register in registers if (quantity := register.find("QTY+31"))]
+def _annual_kwh(context: Context, registers: FactList[Group]) -> str | None:
+    quantities = FactList(quantity for register in registers if (quantity := register.find("QTY+31")))
     micro_kwh = 0
     for quantity in quantities:
         unit = quantity.get(1, 3) or "KWH"

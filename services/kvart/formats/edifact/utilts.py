@@ -9,7 +9,7 @@ import numpy as np
 from kvart.domain import limits
 from kvart.domain.calendar import QUARTERS_PER_HOUR
 from kvart.domain.energy import ESTIMATED, MEASURED, MICRO_PER_KWH, MISSING, Energies, Qualities, kwh_text, split_hours
-from kvart.domain.facts import EnergyFact, MeteringFact, ValuesFact
+from kvart.domain.facts import EnergyFact, ValuesFact
 from kvart.formats import fields
 from kvart.formats.builder import ROUNDED, MessageBuilder
 from kvart.formats.edifact import utilts_readings
@@ -18,6 +18,7 @@ from kvart.formats.edifact.group import Group, coded
 from kvart.formats.edifact.header import HEADER_TAGS, Context, open_document
 from kvart.formats.edifact.syntax import COMPONENT, ELEMENT, Segment, SegmentError, Stretch
 from kvart.formats.edifact.utilts_heading import HEADING_TAGS, UNITS, Heading, other_product, read_heading, read_point
+from kvart.formats.overlaps import warn_of_overlaps
 
 TYPES = ("E66", "E30")
 TRANSACTION = b"IDE" + ELEMENT
@@ -29,6 +30,9 @@ READING = b"QTY" + ELEMENT + b"220" + COMPONENT
 QUALITIES = {"21": ESTIMATED, "46": MISSING, "56": ESTIMATED, "113": ESTIMATED, "125": ESTIMATED}
 # UN codes for definitive and revised, which the Swedish list does not have.
 _FOREIGN_QUALITIES = {"36": MEASURED, "81": MEASURED}
+_FOREIGN_WARNINGS = {
+    code: f"the quality {code} is not in the Swedish code list, and is read as approved" for code in _FOREIGN_QUALITIES
+}
 _PASSED_OVER = frozenset({"RFF", "DTM", "CCI", "CAV", "MOA", "PRI", "CUX", "FTX", "CNT"})
 _ELECTRICITY = "23"
 
@@ -107,21 +111,7 @@ def add_values(
 def relate_series(context: Context) -> None:
     """Look at the series of each point together, once all are read."""
     utilts_readings.drop_rivals(context)
-    by_point: dict[str, list[MeteringFact]] = {}
-    for fact in context.document.meterings:
-        by_point.setdefault(fact.point, []).append(fact)
-    for facts in by_point.values():
-        if len(facts) > 1:
-            _warn_of_overlaps(context, facts)
-
-
-def _warn_of_overlaps(context: Context, facts: list[MeteringFact]) -> None:
-    reached: dict[object, int] = {}
-    for fact in sorted(facts, key=lambda fact: fact.start):
-        version = (fact.direction, fact.implied.get("kind"), fact.registered)
-        if fact.start < reached.get(version, fact.start):
-            context.warn(fact.where, "the series overlaps another with the same registration time: only one counts")
-        reached[version] = max(fact.stop, reached.get(version, fact.stop))
+    warn_of_overlaps(context.builder, context.document, by_point=True)
 
 
 def _read_series(context: Context, group: Group, point: str, where: str, observations: Stretch, count: int) -> None:
@@ -206,7 +196,7 @@ def _observe(segments: Iterable[Segment], warnings: list[str]) -> tuple[list[_Qu
 def _quality(segment: Segment, so_far: int, warnings: list[str]) -> int:
     quality = coded(segment, "quality", QUALITIES | _FOREIGN_QUALITIES, 2)
     if quality == MEASURED:
-        warnings.append(f"the quality {segment.get(2)} is not in the Swedish code list, and is read as approved")
+        warnings.append(_FOREIGN_WARNINGS[segment.get(2)])
     return so_far if quality == MEASURED or so_far == MISSING else quality
 
 

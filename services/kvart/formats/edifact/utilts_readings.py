@@ -1,10 +1,12 @@
 """Meter readings in UTILTS, QTY+220. Only those that can be turned into energy without a guess are taken."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from operator import itemgetter
 
 from kvart.domain.energy import MICRO_PER_KWH
+from kvart.domain.fact_list import FactList, in_shares
 from kvart.domain.facts import Reading, ReadingFact
 from kvart.domain.readings import UNNAMED, second_of
 from kvart.formats import fields
@@ -28,13 +30,15 @@ class _Observed:
 
 def add_alone(context: Context, group: Group, point: str, where: str, observations: Iterable[Segment]) -> None:
     """Add the readings of a transaction that states no energy."""
-    observed = _observe(observations)
+    observed = FactList(_observe(observations))
     if doubt := _doubt(group, observed):
         context.warn(where, f"{doubt}: the series is skipped")
         return
     stamp = group.find("DTM+597") or group.find("DTM+368")
     registered = times.instant(stamp, context.zone) if stamp else None
-    context.document.readings += [ReadingFact(where, point, _reading(context, each), registered) for each in observed]
+    # All are read before any is added, since one fault refuses them all.
+    readings = FactList(_reading(context, each) for each in observed)
+    context.document.readings += (ReadingFact(where, point, reading, registered) for reading in readings)
 
 
 def add_beside(
@@ -49,7 +53,7 @@ def add_beside(
 ) -> None:
     """Add the two readings around a stated figure, if they bear it out. That also tells their constant."""
     try:
-        observed = _observe(observations)
+        observed = FactList(_observe(observations))
         if len(observed) != 2 or _doubt(group, observed):
             return
         first, last = (_reading(context, each) for each in observed)
@@ -71,20 +75,32 @@ def add_beside(
 
 def drop_rivals(context: Context) -> None:
     """Two figures for one meter at one time are of different registers, sent as a series each."""
-    shown: dict[tuple[object, ...], int | None] = {}
-    rivals: dict[str, str] = {}
-    for fact in context.document.readings:
-        meter, second, register, _, _ = fact.reading
-        if shown.setdefault((fact.point, meter, second), register) != register:
-            rivals[fact.point] = fact.where
-    for where in rivals.values():
-        context.warn(where, "the meter has two different readings at one time: the point's readings are skipped")
-    context.document.readings = [fact for fact in context.document.readings if fact.point not in rivals]
+    document = context.document
+    if not document.readings:
+        return
+    rows = (
+        ((fact.point, fact.reading.meter, fact.reading.second), fact.reading.register, index, fact.where)
+        for index, fact in enumerate(document.readings)
+    )
+    # By point: its first reading that has a rival before it, and its last with that one's place.
+    firsts: dict[str, int] = {}
+    lasts: dict[str, tuple[int, str]] = {}
+    for share in in_shares(rows, len(document.readings), itemgetter(0)):
+        shown: dict[tuple[str, str, int], int | None] = {}
+        for key, register, index, where in share:
+            if shown.setdefault(key, register) != register:
+                point = key[0]
+                firsts[point] = min(index, firsts.get(point, index))
+                lasts[point] = max((index, where), lasts.get(point, (index, where)))
+    for point in sorted(firsts, key=firsts.__getitem__):
+        reason = "the meter has two different readings at one time: the point's readings are skipped"
+        context.warn(lasts[point][1], reason)
+    if firsts:
+        document.readings = FactList(fact for fact in document.readings if fact.point not in firsts)
 
 
-def _observe(segments: Iterable[Segment]) -> list[_Observed]:
+def _observe(segments: Iterable[Segment]) -> Iterator[_Observed]:
     """The meter and the register are named before a reading, and hold until others are."""
-    found: list[_Observed] = []
     meter, register_code, latest = UNNAMED, "", None
     for segment in segments:
         match segment.tag, segment.get(1):
@@ -92,18 +108,20 @@ def _observe(segments: Iterable[Segment]) -> list[_Observed]:
                 meter = segment.identifier("meter number", 1, 2)
             case "RFF", "AES":
                 register_code = segment.get(1, 2)
-            case "QTY", "220":
-                found.append(latest := _Observed(segment, meter, register_code))
-            case "SEQ" | "QTY", _:
-                latest = None
+            case "SEQ" | "QTY", qualifier:
+                if latest:
+                    yield latest
+                is_reading = (segment.tag, qualifier) == ("QTY", "220")
+                latest = _Observed(segment, meter, register_code) if is_reading else None
             case "DTM", "597" if latest:
                 latest.time = segment
             case "STS", "8" if latest:
                 latest.quality = segment.get(2)
-    return found
+    if latest:
+        yield latest
 
 
-def _doubt(group: Group, observed: list[_Observed]) -> str | None:
+def _doubt(group: Group, observed: FactList[_Observed]) -> str | None:
     unit, kind = group.find("MEA+AAZ"), group.find("CCI+E12")
     if (unit and unit.get(3) != "KWH") or any(each.quantity.get(1, 3) not in ("", "KWH") for each in observed):
         return "readings are only read in kWh"

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from kvart.domain.customers import ID
 from kvart.domain.erasure import Eraser
+from kvart.domain.fact_list import FactList
 from kvart.domain.facts import Document, UnreadableMessageError
 from kvart.domain.switching.requests import Request
 from kvart.formats.builder import digest_of
@@ -46,11 +47,9 @@ def _erased(document: Document, eraser: Eraser) -> Document:
     """A new kind of fact with personal fields goes here."""
     return replace(
         document,
-        points=[replace(each, attributes=eraser.attributes(each.point, each.attributes)) for each in document.points],
-        supplies=[
-            replace(each, attributes=eraser.attributes(each.point, each.attributes)) for each in document.supplies
-        ],
-        requests=[_erased_request(each, eraser) for each in document.requests],
+        points=FactList(replace(f, attributes=eraser.attributes(f.point, f.attributes)) for f in document.points),
+        supplies=FactList(replace(f, attributes=eraser.attributes(f.point, f.attributes)) for f in document.supplies),
+        requests=FactList(_erased_request(each, eraser) for each in document.requests),
     )
 
 
@@ -63,7 +62,7 @@ def _content(document: Document) -> tuple[object, ...]:
     # An answer's reasons are free text that nothing is derived from, and a table's id is made of its facts.
     answers = [replace(each, refused=tuple((name, "") for name, _ in each.refused)) for each in document.answers]
     name = "" if document.sender == TABLE else document.id
-    requests = list(map(_comparable, document.requests))
+    requests = FactList(map(_comparable, document.requests))
     return document.sender, name, document.created, digest_of(replace(document, answers=answers, requests=requests))
 
 

@@ -3,25 +3,32 @@
 import json
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import lru_cache
-from typing import Any
+from functools import cache, lru_cache
+from itertools import chain
+from typing import Any, get_args, get_origin
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from kvart.domain import limits
 from kvart.domain.facts import Document, Message, Problem
 from kvart.formats import fields
-from kvart.formats.builder import MessageBuilder
+from kvart.formats.builder import Crowd, MessageBuilder
 from kvart.formats.json_message.entries import LISTS, Values
-from kvart.formats.json_message.figure_lists import joined, with_figures
+from kvart.formats.json_message.figure_lists import Figures, joined, with_figures
+from kvart.formats.json_message.long_text import LongList, LongText
 from kvart.formats.json_message.scalars import REPEATED
-from kvart.formats.json_message.shapes import Identity
+from kvart.formats.json_message.shapes import Entry, Identity, Shape
 
 # Each costs thirty times its two bytes in memory. No useful message of the largest size has this many.
 MOST_CONTAINERS = 3_000_000
+# A longer message is not parsed into one tree.
+WHOLE_BYTES = 1 << 22
 
 _MOST_REASONS = 10
+_RUNS_PER_PACKING = 8
 _SHARED_NUMBERS = 2**16
+_TOO_DEEP = Problem("message", "the JSON is nested too deeply")
 _GIVEN_TWICE = "is given more than once"
 _REASONS = {
     "missing": "is required",
@@ -35,7 +42,7 @@ _REASONS = {
 
 
 def read_json(body: bytes, *, fast: bool = True) -> Message:
-    """Without `fast`, figures are read one at a time. That is the reference, and the result is the same."""
+    """Without `fast`, all is parsed at once and figures are read one at a time. The result is the same."""
     builder = MessageBuilder("json")
     content = _parse(body, builder, fast=fast)
     own = _identity(content, builder)
@@ -49,7 +56,7 @@ def read_json(body: bytes, *, fast: bool = True) -> Message:
 
     first = document_of(own)
     for name, shape in LISTS.items():
-        for index, (item, figures) in enumerate(with_figures(_drained(content.get(name) or []))):
+        for index, (item, figures) in enumerate(_entries(content.get(name), shape, builder)):
             where, document = f"{name}[{index}]", first
             try:
                 entry = shape.model_validate(item)
@@ -69,6 +76,49 @@ def read_json(body: bytes, *, fast: bool = True) -> Message:
     return builder.finish()
 
 
+def _entries(
+    items: list[Any] | LongList | None, shape: type[Entry], builder: MessageBuilder
+) -> Iterator[tuple[Any, Figures | None]]:
+    if isinstance(items, LongList):
+        try:
+            for number, run in enumerate(items.runs(), 1):
+                yield from with_figures(_with_lists(item, shape) for item in _drained(run))
+                if not number % _RUNS_PER_PACKING and len(builder.message.documents) > 1:
+                    # Documents may take turns, so that none is ever done with.
+                    Crowd().add(builder.message.documents)
+        except RecursionError:
+            raise builder.unreadable(_TOO_DEEP) from None
+    elif items:
+        yield from with_figures(_drained(items))
+
+
+def _with_lists(item: Any, shape: type[Entry]) -> Any:
+    """Parse a long entry's lists where it may have one. Anywhere else a list is refused, whatever it holds."""
+    for name in _list_fields(shape) if isinstance(item, dict) else ():
+        if isinstance(found := item.get(name), LongList):
+            if shape is Values and len(found) > limits.QUARTERS_PER_SERIES:
+                # It is refused for its length alone.
+                item[name] = [None] * len(found)
+            else:
+                entries = list(chain.from_iterable(found.runs()))
+                item[name] = joined(entries) if name == "kwh" else entries
+    return item
+
+
+@cache
+def _list_fields(shape: type[Entry]) -> list[str]:
+    return [
+        field.alias or name
+        for name, field in shape.model_fields.items()
+        if field.annotation is Any or list in map(get_origin, (field.annotation, *get_args(field.annotation)))
+    ]
+
+
+def _keys_of(shape: type[Shape]) -> set[str]:
+    own = {field.alias or name for name, field in shape.model_fields.items()}
+    return own.union(*map(_keys_of, shape.__subclasses__()))
+
+
 def _drained(items: list[Any]) -> Iterator[Any]:
     """Let go of each entry, so that a large message and its facts are never both in memory."""
     items.reverse()
@@ -81,14 +131,14 @@ def _parse(body: bytes, builder: MessageBuilder, *, fast: bool) -> dict[str, Any
         raise builder.unreadable(Problem("message", f"it has more than {MOST_CONTAINERS} objects and lists: split it"))
     # Short numbers are few, and an object for each would cost twenty times its bytes.
     number = lru_cache(_SHARED_NUMBERS)(str.encode)
+    hooks: dict[str, Any] = {"parse_float": number, "parse_int": number, "parse_constant": str.encode}
+    hooks["object_pairs_hook"] = _compact_object if fast else _object
     try:
-        content = json.loads(
-            body.decode("utf-8-sig"),
-            parse_float=number,
-            parse_int=number,
-            parse_constant=str.encode,
-            object_pairs_hook=_compact_object if fast else _object,
-        )
+        text = body.decode("utf-8-sig")
+        if fast and len(body) > WHOLE_BYTES:
+            content = LongText(text, json.JSONDecoder(**hooks), {*LISTS, *_keys_of(Shape)}).content()
+        else:
+            content = json.loads(text, **hooks)
     except UnicodeDecodeError as error:
         line = error.object.count(b"\n", 0, error.start) + 1
         problem = Problem(f"line {line}", f"JSON must be UTF-8, and the byte 0x{error.object[error.start]:02X} is not")
@@ -97,7 +147,7 @@ def _parse(body: bytes, builder: MessageBuilder, *, fast: bool) -> dict[str, Any
         reason = "the JSON is cut off" if cut_off else f"not valid JSON: {error.msg.removesuffix(' at')}"
         problem = Problem(f"line {error.lineno}, column {error.colno}", reason)
     except RecursionError:
-        problem = Problem("message", "the JSON is nested too deeply")
+        problem = _TOO_DEEP
     else:
         if isinstance(content, dict):
             return content
@@ -125,7 +175,7 @@ def _identity(content: dict[str, Any], builder: MessageBuilder) -> Identity:
     problems = [
         Problem(name, _GIVEN_TWICE if content[name] is REPEATED else "must be a list")
         for name in LISTS
-        if not isinstance(content.get(name), list | None)
+        if not isinstance(content.get(name), list | LongList | None)
     ]
     rest = {key: value for key, value in content.items() if key not in LISTS}
     try:

@@ -1,11 +1,24 @@
 """Facts to a JSON message that reads back to the same facts."""
 
-from collections.abc import Iterator
+import json
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from kvart.domain.calendar import BEGINNING, FOREVER, instant_text, month_text, quarter_text
+from kvart.domain.communities import CommunityFact
 from kvart.domain.energy import ESTIMATED, MISSING, kwh_text
-from kvart.domain.facts import Document, EnergyFact, Flow, Message, MeteringFact, ReadingFact, SupplyFact, ValuesFact
+from kvart.domain.facts import (
+    AreaFact,
+    Document,
+    EnergyFact,
+    Flow,
+    Message,
+    MeteringFact,
+    PointFact,
+    ReadingFact,
+    SupplyFact,
+    ValuesFact,
+)
 from kvart.domain.market_facts import (
     ActorFact,
     ExchangeRate,
@@ -17,50 +30,78 @@ from kvart.domain.market_facts import (
     SpotPrices,
 )
 from kvart.domain.readings import second_text
+from kvart.domain.switching.requests import Request
 from kvart.formats.json_message.entries import QUALITIES
 
 Json = dict[str, Any]
+Writer = Callable[[Any], Json]
 
 _QUALITY_NAMES = {quality: name for name, quality in QUALITIES.items()}
 
 
 def as_json(message: Message) -> Json:
     """Write what a message says as one JSON message. Its refused parts are left out."""
+    content = _identity(message.documents[0])
+    for name, write, fact, origin in _facts(message):
+        content.setdefault(name, []).append(write(fact) | origin)
+    return content
+
+
+def json_pieces(message: Message) -> Iterator[str]:
+    """Yield the text of `as_json` an entry at a time, for a message that may be too large to hold in that form."""
+    yield json.dumps(_identity(message.documents[0])).removesuffix("}")
+    for wanted in dict.fromkeys(name for name, *_ in _facts(message)):
+        before = f', "{wanted}": ['
+        for name, write, fact, origin in _facts(message):
+            if name == wanted:
+                yield before + json.dumps(write(fact) | origin)
+                before = ", "
+        yield "]"
+    yield "}"
+
+
+def _facts(message: Message) -> Iterator[tuple[str, Writer, object, Json]]:
     # A later document under the same identity is a repeat or a reused id, and counts in neither case.
     documents: dict[tuple[object, ...], Document] = {}
     for document in message.documents:
         documents.setdefault((document.sender, document.id, document.created), document)
-    first = message.documents[0]
-    content = _identity(first)
     for document in documents.values():
-        origin = {} if document is first else {"document": _identity(document)}
-        for name, entry in _entries(document):
-            content.setdefault(name, []).append(entry | origin)
-    return content
+        origin = {} if document is message.documents[0] else {"document": _identity(document)}
+        yield from ((*each, origin) for each in _listed(document))
 
 
 def _identity(document: Document) -> Json:
     return {"id": document.id, "sender": document.sender, "created": instant_text(document.created)}
 
 
-def _entries(document: Document) -> Iterator[tuple[str, Json]]:
-    for area in document.areas:
-        yield "areas", {"id": area.area, **_validity(area.start, area.stop), **area.attributes}
-    for point in document.points:
-        head = {"id": point.point, **_validity(point.start, point.stop), **_given(addressee=point.addressee)}
-        yield "points", {**head, **point.attributes}
-    for supply in document.supplies:
-        yield "supplies", _supply(supply)
+def _listed(document: Document) -> Iterator[tuple[str, Writer, object]]:
+    """Yield each fact after the name of its list and what writes it."""
+    yield from (("areas", _area, fact) for fact in document.areas)
+    yield from (("points", _point, fact) for fact in document.points)
+    yield from (("supplies", _supply, fact) for fact in document.supplies)
     for fact in document.meterings:
-        yield ("values", _values(fact)) if isinstance(fact, ValuesFact) else ("energies", _energy(fact))
-    for reading in document.readings:
-        yield "readings", _reading(reading)
-    for stated in document.communities:
-        members = [_given(**member._asdict()) for member in stated.community.members]
-        yield "communities", stated.community._asdict() | _validity(stated.start, stated.stop) | {"members": members}
-    for request in document.requests:
-        yield "requests", request.said | _given(at=request.at is not None and quarter_text(request.at))
-    yield from map(_market, document.market)
+        yield ("values", _values, fact) if isinstance(fact, ValuesFact) else ("energies", _energy, fact)
+    yield from (("readings", _reading, fact) for fact in document.readings)
+    yield from (("communities", _community, fact) for fact in document.communities)
+    yield from (("requests", _request, fact) for fact in document.requests)
+    yield from ((name, dict, entry) for name, entry in map(_market, document.market))
+
+
+def _area(fact: AreaFact) -> Json:
+    return {"id": fact.area, **_validity(fact.start, fact.stop), **fact.attributes}
+
+
+def _point(fact: PointFact) -> Json:
+    return {"id": fact.point, **_validity(fact.start, fact.stop), **_given(addressee=fact.addressee), **fact.attributes}
+
+
+def _community(fact: CommunityFact) -> Json:
+    members = [_given(**member._asdict()) for member in fact.community.members]
+    return fact.community._asdict() | _validity(fact.start, fact.stop) | {"members": members}
+
+
+def _request(request: Request) -> Json:
+    return request.said | _given(at=request.at is not None and quarter_text(request.at))
 
 
 def _market(fact: MarketFact) -> tuple[str, Json]:

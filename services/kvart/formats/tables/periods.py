@@ -114,7 +114,7 @@ class Periods:
             rows, starts, lengths = rows[kept], starts[kept], lengths[kept]
         is_regular = (lengths == 1) | ((lengths == QUARTERS_PER_HOUR) & (starts % QUARTERS_PER_HOUR == 0))
         follows = (starts[1:] == (starts + lengths)[:-1]) & (lengths[1:] == lengths[:-1]) & is_regular[1:]
-        edges = [0, *(np.flatnonzero(~follows) + 1).tolist(), len(rows)] if len(rows) else []
+        edges = np.flatnonzero(np.concatenate(([True], ~follows, [True]))) if len(rows) else ()
         for first, stop in pairwise(edges):
             run = Run(rows[first:stop], int(starts[first]), int(lengths[first]))
             try:
@@ -238,12 +238,13 @@ def stated_lengths(table: Table) -> Integers:
     return np.array(lengths, np.int64)[codes]
 
 
-def series_of(live: Mask, *keys: Integers) -> list[Integers]:
-    """Return the rows of each series, in the table's order."""
+def series_of(live: Mask, *keys: Integers) -> Iterator[Integers]:
+    """Yield the rows of each series, in the table's order."""
     rows = np.flatnonzero(live)
     rows = rows[np.lexsort([key[rows] for key in reversed(keys)])]
     changes = np.any([np.diff(key[rows]) != 0 for key in keys], axis=0)
-    return np.split(rows, np.flatnonzero(changes) + 1) if len(rows) else []
+    edges = np.flatnonzero(np.concatenate(([True], changes, [True]))) if len(rows) else ()
+    return (rows[first:stop] for first, stop in pairwise(edges))
 
 
 def _dated(date: str, clock: str) -> str:

@@ -15,7 +15,8 @@ from kvart.domain.energy import MISSING, Energies, Qualities, kwh_text
 from kvart.domain.facts import Document, Flow
 from kvart.formats import fields
 from kvart.formats.builder import ROUNDED, MessageBuilder
-from kvart.formats.runs import Figure, facts_of, values_fact, warn_of_overlaps
+from kvart.formats.overlaps import warn_of_overlaps
+from kvart.formats.runs import Figure, facts_of, values_fact
 from kvart.formats.xml import times
 from kvart.formats.xml.dialects import DATAHUB, METER_INDEX, VOLUME, Dialect
 from kvart.formats.xml.nodes import Node, XmlError, one_of

@@ -4,15 +4,19 @@ import gzip
 import io
 import json
 import zipfile
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from datetime import timedelta
+from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.speed import writers
 from benchmarks.speed.jobs import Cost, cost_of
 from benchmarks.speed.load import COLLECTOR, FIRST_DAY, QUARTERS, Network, Values, start_of, utilts
-from benchmarks.speed.rig import SQLITE, Finding, Rig, consumed_wh, require_equal, take, timed
+from benchmarks.speed.rig import SQLITE, Finding, Rig, require_equal, take, timed
 from kvart.domain import limits
+from kvart.settlement.areas import area_series
 from kvart.settlement.ledger import Ledger
 
 _WHAT, _MOST_MEGABYTES = "Peak memory for the largest message", 1000
@@ -24,9 +28,12 @@ class Load(NamedTuple):
     network: Network
     # The size before packing.
     size: int
-    total_wh: int
+    # What each point has used in all.
+    wh: Sequence[int]
     days: int = 1
     declares_points: bool = False
+    # Who has all the points, if not the network's own suppliers.
+    supplier: str | None = None
 
 
 Shape = Callable[[int], Load]
@@ -37,7 +44,7 @@ def a_day(write: Callable[[Values], bytes], size_of: Callable[[bytes], int] = le
         network = Network(points)
         values = network.values(FIRST_DAY)
         body = write(values)
-        return Load(body, network, size_of(body), values.total_wh)
+        return Load(body, network, size_of(body), values.wh.sum(axis=1).tolist())
 
     return load
 
@@ -50,37 +57,19 @@ def packed(shape: Shape) -> Shape:
     return load
 
 
-def _json(**lists: object) -> bytes:
+def json_of(**lists: object) -> bytes:
     head = {"id": "1", "sender": COLLECTOR, "created": "2035-01-01T00:00Z"}
     return json.dumps(head | lists, separators=(",", ":")).encode()
-
-
-def one_value_each(points: int) -> Load:
-    network, common = Network(points), {"start": start_of(FIRST_DAY).isoformat(), "resolution": "PT15M", "kwh": [1]}
-    body = _json(values=[{"point": point, **common} for point in network.points])
-    return Load(body, network, len(body), 1000 * points)
-
-
-def one_row_each(points: int) -> Load:
-    network = Network(points)
-    body = "".join(["point,start,kwh\n", *(f"{point},2025-01-01T00:15Z,1\n" for point in network.points)]).encode()
-    return Load(body, network, len(body), 1000 * points)
 
 
 def one_digit_values(points: int) -> Load:
     network, days = Network(points), 31
     common = {"start": start_of(FIRST_DAY).isoformat(), "resolution": "PT15M", "kwh": [1] * (days * QUARTERS)}
-    body = _json(values=[{"point": point, **common} for point in network.points])
-    return Load(body, network, len(body), 1000 * points * days * QUARTERS, days)
+    body = json_of(values=[{"point": point, **common} for point in network.points])
+    return Load(body, network, len(body), [1000 * days * QUARTERS] * points, days)
 
 
-def structure_only(points: int) -> Load:
-    network = Network(points)
-    _, body = network.structure(points)
-    return Load(body, network, len(body), 0, declares_points=True)
-
-
-def _unpacked_size(workbook: bytes) -> int:
+def unpacked_size(workbook: bytes) -> int:
     with zipfile.ZipFile(io.BytesIO(workbook)) as archive:
         return sum(part.file_size for part in archive.infolist())
 
@@ -90,37 +79,32 @@ SHAPES: dict[str, Shape] = {
     "JSON": a_day(writers.json_numbers),
     "XML": a_day(writers.elhub),
     "CSV": a_day(writers.datahub_csv),
-    ".xlsx": a_day(writers.workbook, _unpacked_size),
+    ".xlsx": a_day(writers.workbook, unpacked_size),
     "gzipped CSV": packed(a_day(writers.datahub_csv)),
     "JSON of one-digit values": one_digit_values,
-}
-# At the largest size these have up to two million points, and take many minutes: `crowded_messages` runs them.
-CROWDED: dict[str, Shape] = {
-    "JSON of one value a point": one_value_each,
-    "CSV of one value a point": one_row_each,
-    "JSON of structure only": structure_only,
 }
 
 
 def largest(shape: Shape, size: int) -> Load:
     """Return a message of nearly this size."""
-    points = _SAMPLE_POINTS * size // shape(_SAMPLE_POINTS).size
+    sample = _SAMPLE_POINTS
+    # A second sample, where the envelope weighs too much in the first.
+    if (points := sample * size // shape(sample).size) > 1000 * sample:
+        points = 100 * sample * size // shape(100 * sample).size
     while (load := shape(max(points := int(points * 0.98), 1))).size > size and points > 1:
         points = points * size // load.size
     return load
 
 
 def measure(rig: Rig) -> Iterator[Finding]:
-    return peaks(rig, SHAPES)
+    return (peak(rig, name, shape) for name, shape in SHAPES.items())
 
 
-def peaks(rig: Rig, shapes: dict[str, Shape]) -> Iterator[Finding]:
-    size = rig.sized(limits.MESSAGE_BYTES, 30_000)
-    for name, shape in shapes.items():
-        load = largest(shape, size)
-        cost = ingested(rig, load)
-        note = f"{load.size / 2**20:.1f} MiB, {load.network.size:,} points, {cost.seconds:.0f} s"
-        yield Finding(f"{_WHAT}, {name}", [cost.peak_megabytes], "MB", at_most=_MOST_MEGABYTES, note=note)
+def peak(rig: Rig, name: str, shape: Shape) -> Finding:
+    load = largest(shape, rig.sized(limits.MESSAGE_BYTES, 30_000))
+    cost = ingested(rig, load)
+    note = f"{load.size / 2**20:.1f} MiB, {load.network.size:,} points, {cost.seconds:.0f} s"
+    return Finding(f"{_WHAT}, {name}", [cost.peak_megabytes], "MB", at_most=_MOST_MEGABYTES, note=note)
 
 
 def ingested(rig: Rig, load: Load) -> Cost:
@@ -130,9 +114,19 @@ def ingested(rig: Rig, load: Load) -> Cost:
         structure = load.network.structure()
         take(ledger, *([next(structure)] if load.declares_points else structure))
         cost = cost_of(rig, _ingest, url, file)
-        by_supplier = consumed_wh(ledger, load.network.area, FIRST_DAY, load.days)
-        require_equal("the largest message", sum(by_supplier.values()), load.total_wh)
+        _require_stored(ledger, load)
     return cost
+
+
+def _require_stored(ledger: Ledger, load: Load) -> None:
+    network, points, wh = load.network, Counter[str](), Counter[str]()
+    for supplier, used in zip(network.suppliers, load.wh, strict=True):
+        points[load.supplier or supplier] += 1
+        wh[load.supplier or supplier] += used
+    period = (start_of(FIRST_DAY + timedelta(days=offset)).isoformat() for offset in (0, load.days))
+    series = [each for each in area_series(ledger, network.area, *period).series if each.kind == "consumption"]
+    found = {each.supplier: (each.points, Decimal(each.total_kwh) * 1000) for each in series}
+    require_equal("the largest message", found, {each: (points[each], wh[each]) for each in points})
 
 
 def _ingest(ledger: Ledger, file: Path) -> float:

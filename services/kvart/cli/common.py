@@ -104,8 +104,13 @@ def printable(text: object) -> str:
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], right: Sequence[str] = ()) -> None:
     """Print aligned columns. Nothing is wrapped or cut, so ids can be copied."""
-    lines = [list(headings), *([printable("-" if cell is None else cell) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    from kvart.domain.fact_list import FactList
+
+    # A crowded message has millions of lines, and none is printed until all the widths are known.
+    lines, widths = FactList([list(headings)]), list(map(len, headings))
+    for row in rows:
+        lines.append(line := [printable("-" if cell is None else cell) for cell in row])
+        widths = [max(width, len(cell)) for width, cell in zip(widths, line, strict=True)]
     for line in lines:
         cells = zip(line, widths, headings, strict=True)
         typer.echo("  ".join(cell.rjust(n) if name in right else cell.ljust(n) for cell, n, name in cells).rstrip())

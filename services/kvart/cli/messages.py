@@ -4,13 +4,12 @@ import json
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kvart.cli.common import ACTOR, AsJson, open_ledger, printable
+from kvart.cli.common import ACTOR, AsJson, open_ledger, print_table, printable
 from kvart.domain.errors import InvalidError
 
 if TYPE_CHECKING:
@@ -19,8 +18,6 @@ if TYPE_CHECKING:
     from kvart.settlement.receipts import Receipt, Remark
 
 app = typer.Typer()
-
-_HEADINGS = ("what", "id", "from", "to", "says")
 
 Unsaid = Annotated[str | None, typer.Option(help="For a table that does not say.")]
 
@@ -168,18 +165,11 @@ def _print_remarks(label: str, remarks: Iterable["Problem | Remark"], *, err: bo
 
 def _print_document(format_name: str, document: "Document") -> None:
     from kvart.domain.calendar import instant_text
-    from kvart.domain.fact_list import FactList
 
     typer.echo(
         printable(f"{format_name} {document.id} from {document.sender}, created {instant_text(document.created)}")
     )
-    # As `print_table` does, but the lines may be too many to hold until their widths are known.
-    lines, widths = FactList[list[str]](), [0] * len(_HEADINGS)
-    for row in chain([_HEADINGS], _rows(document)):
-        lines.append(line := [printable("-" if cell is None else cell) for cell in row])
-        widths = list(map(max, widths, map(len, line)))
-    for line in lines:
-        typer.echo("  ".join(map(str.ljust, line, widths)).rstrip())
+    print_table(["what", "id", "from", "to", "says"], _rows(document))
 
 
 def _rows(document: "Document") -> Iterator[tuple[str | None, ...]]:

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 from kvart.domain.calendar import instant_from_microseconds
 from kvart.domain.customers import ID
+from kvart.domain.fact_list import FactList
 from kvart.domain.facts import Document, Message, PointFact, SupplyFact, WrongFieldProblem
 from kvart.domain.switching.checks import Occasion, TimeLimits
 from kvart.domain.switching.decisions import Decision, decide, follow, review, switch_id
@@ -188,8 +189,8 @@ def _structure(decision: Decision) -> list[Document]:
     suffix = f"-{switch.until}" if before and before.history == switch.history else ""
     name, created = f"{switch.id}-{len(switch.history)}{suffix}", instant_from_microseconds(decision.created)
     document = partial(Document, sender=SENDER, created=created, digest=b"")
-    changes = [each for each in decision.facts if isinstance(each, PointFact)]
-    supplies = [each for each in decision.facts if isinstance(each, SupplyFact)]
+    changes = FactList(each for each in decision.facts if isinstance(each, PointFact))
+    supplies = FactList(each for each in decision.facts if isinstance(each, SupplyFact))
     if changes and supplies:
         # Within one document a start would outrank the changes that follow it.
         return [document(id=name, supplies=supplies), document(id=f"{name}-then", points=changes)]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from kvart.domain.errors import ForbiddenError
+from kvart.domain.fact_list import FactList
 from kvart.domain.facts import Document, Problem
 from kvart.formats.edifact.envelope import Interchange
 
@@ -55,5 +56,5 @@ def require_own_requests(
 def _holds_only_requests(document: Document) -> bool:
     empty = Document(sender=document.sender, id=document.id, created=document.created, digest=document.digest)
     return bool(document.requests or document.problems) and empty == replace(
-        document, requests=[], problems=[], warnings=[]
+        document, requests=FactList(), problems=[], warnings=[]
     )

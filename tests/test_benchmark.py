@@ -7,15 +7,27 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.speed import jobs, large_messages, load, many_points, summing, versions
+from benchmarks.speed import (
+    crowded_messages,
+    jobs,
+    large_messages,
+    load,
+    many_points,
+    message_memory,
+    summing,
+    terse_messages,
+    versions,
+)
 from benchmarks.speed.rig import Rig, WrongResultError
 from benchmarks.speed.tenfold import alongside
 from kvart.domain.shares import Shares
+from kvart.formats.reading import read_message
 from kvart.settlement import closing, verify
 from kvart.settlement.figures import Figures
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.surveys import corrections
 from kvart.worker.surveying import SURVEYS
+from tests.support.parts import divide_every_change
 
 ROOT = Path(__file__).parents[1]
 
@@ -98,6 +110,30 @@ def test_work_that_is_skipped_or_wrong_ends_the_run(rig, monkeypatch, part, owne
 
     with pytest.raises(WrongResultError, match=complaint):
         list(part.measure(rig))
+
+
+@pytest.mark.parametrize("name", crowded_messages.SHAPES)
+def test_a_crowded_message_is_stored_as_it_was_written(monkeypatch, name):
+    divide_every_change(monkeypatch, facts_at_once=7)
+    rig = Rig(quick=True)
+
+    with rig.stack:
+        message_memory.ingested(rig, crowded_messages.SHAPES[name](30))
+
+
+@pytest.mark.parametrize("name", ["CSV of one value a point", "JSON of structure only"])
+def test_a_crowded_message_that_lacks_a_point_ends_the_run(name):
+    rig, shape = Rig(quick=True), crowded_messages.SHAPES[name]
+
+    with rig.stack, pytest.raises(WrongResultError, match="the largest message gives"):
+        message_memory.ingested(rig, shape(30)._replace(body=shape(29).body))
+
+
+@pytest.mark.parametrize("name", terse_messages.SHAPES)
+def test_a_terse_message_is_one_that_kvart_reads(name):
+    documents = read_message(terse_messages.SHAPES[name](30_000)).documents
+
+    assert any(any(each.fact_lists) for each in documents) != ("unknown keys" in name)
 
 
 def test_a_short_run_is_spread_evenly_over_a_long_one():

@@ -118,7 +118,7 @@ def test_a_crowded_message_is_stored_as_it_was_written(monkeypatch, name):
     rig = Rig(quick=True)
 
     with rig.stack:
-        message_memory.ingested(rig, crowded_messages.SHAPES[name](30))
+        message_memory.ingested(rig, crowded_messages.SHAPES[name](3 if "year" in name else 30))
 
 
 @pytest.mark.parametrize("name", ["CSV of one value a point", "JSON of structure only"])

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
+from functools import partial
 
 import numpy as np
 import xlsxwriter
@@ -111,9 +112,8 @@ def structure_only(points: int) -> Load:
     return Load(body, network, len(body), [0] * points, declares_points=True)
 
 
-def one_digit_hours(points: int) -> Load:
+def one_digit_hours(days: int, points: int) -> Load:
     """The limit of quarters is reached before that of bytes."""
-    days = 31
     network = Network(min(points, limits.QUARTERS_PER_MESSAGE // (days * QUARTERS)))
     kwh = np.random.default_rng(0).integers(0, 10, (network.size, days * 24))
     common = {"start": start_of(FIRST_DAY).isoformat(), "resolution": "PT1H"}
@@ -132,7 +132,8 @@ SHAPES: dict[str, Shape] = {
     "MSCONS of one value a point": one_value_each(_mscons),
     "PRODAT of supply starts": supply_starts,
     "JSON of structure only": structure_only,
-    "JSON of one-digit hours": one_digit_hours,
+    "JSON of a month's one-digit hours": partial(one_digit_hours, 31),
+    "JSON of a year's one-digit hours": partial(one_digit_hours, 365),
 }
 
 

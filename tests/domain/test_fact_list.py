@@ -108,6 +108,16 @@ def test_a_few_long_series_are_packed_too(monkeypatch):
     assert [fact.micro_kwh.tolist() for fact in facts] == [[1, 2, 3, 4, 5], [6], [7]]
 
 
+def test_a_list_that_has_packed_keeps_at_most_a_page_of_quarters_loose(monkeypatch):
+    monkeypatch.setattr(fact_list, "PAGE_QUARTERS", 4)
+    facts, short, long = FactList([series(1)], most_loose=0), series(2), series(3, 4, 5, 6)
+
+    facts.append(short)
+    assert facts[1] is short
+    facts.append(long)
+    assert facts[2] is not long
+
+
 def test_shares_keep_each_keys_facts_together_and_in_order():
     shares = in_shares(iter(range(10)), 10, lambda number: number % 4)
 

@@ -33,7 +33,7 @@ def series(figures, **fields):
 def read_back(body):
     (document,) = read_message(body).documents
     assert document.problems == []
-    return [plain(fact, "where") for fact in document.meterings + document.supplies + document.points]
+    return [plain(fact, "where") for fact in (*document.meterings, *document.supplies, *document.points)]
 
 
 def by_pydifact(body, tag):

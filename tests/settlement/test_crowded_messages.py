@@ -45,6 +45,18 @@ def test_a_points_structure_and_values_stay_together_and_the_last_entry_wins(cle
     assert (clerk.totals()["consumption", "S1"], clerk.totals()["consumption", "S2"]) == (3, 5)
 
 
+def test_a_long_series_counts_as_several_facts(clerk, parts_taken, monkeypatch):
+    clerk.send(areas=[area()], points=list(map(point, NAMES)))
+    monkeypatch.setattr(parts, "FACTS_AT_ONCE", 4)
+    monkeypatch.setattr(parts, "QUARTERS_PER_FACT", 2)
+    lengths = {"a": 1, "b": 4, "c": 3, "d": 2}
+
+    clerk.send(values=[values(1, point=name) | {"kwh": [1] * length} for name, length in lengths.items()])
+
+    assert parts_taken == [["a", "b"], ["c", "d"]]
+    assert clerk.totals()["consumption", "S1"] == 10
+
+
 def test_a_community_stays_in_one_part(clerk, parts_taken):
     clerk.send(
         areas=[FINLAND],

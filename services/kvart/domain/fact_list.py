@@ -48,7 +48,7 @@ class FactList(Sequence[T]):
         else:
             self._loose = [fact]
         self._quarters += _quarters_in(fact)
-        if len(self._loose) > self._most_loose or self._quarters > LOOSE_QUARTERS:
+        if len(self._loose) > self._most_loose or self._quarters > (PAGE_QUARTERS if self._pages else LOOSE_QUARTERS):
             self.pack()
 
     def pack(self) -> None:

@@ -14,7 +14,7 @@ from kvart.settlement import screening
 from kvart.settlement.area_changes import restate_areas
 from kvart.settlement.intake.causes import AreaCauses, PointCauses, credit
 from kvart.settlement.intake.negatives import refuse_negatives
-from kvart.settlement.intake.parts import Part, Parts
+from kvart.settlement.intake.parts import Part, Parts, in_weighed_batches, weight_of
 from kvart.settlement.intake.point_changes import PointIntake
 from kvart.settlement.ledger import Transaction
 from kvart.settlement.linking import Reach, finnish
@@ -93,8 +93,14 @@ class Intake:
             counts.update([fact.point for fact in structure])
             self._named_areas |= _areas_named(fact.attributes for fact in structure)
         series = chain.from_iterable(each.document.meterings for each in submissions)
-        for meterings in in_batches(series, _SURVEYED_AT_ONCE):
-            counts.update([fact.point for fact in meterings])
+        # Long series count as several facts, unless they are all in memory already.
+        is_packed = any(each.document.meterings.is_packed for each in submissions)
+        for meterings in (in_weighed_batches if is_packed else in_batches)(series, _SURVEYED_AT_ONCE):
+            if is_packed:
+                for fact in meterings:
+                    counts[fact.point] += weight_of(fact)
+            else:
+                counts.update([fact.point for fact in meterings])
             self._named_areas |= _areas_named({id(fact.implied): fact.implied for fact in meterings}.values())
             self._has_negatives = self._has_negatives or bool(screening.with_negatives(meterings))
         return counts

@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from kvart.domain.fact_list import FactList
-from kvart.domain.facts import MeteringFact, PointFact, ReadingFact, SupplyFact
+from kvart.domain.facts import MeteringFact, PointFact, ReadingFact, SupplyFact, ValuesFact
 from kvart.settlement.submission import Portion, Submission
 
 # Each takes up to 3 kB while it is worked on. The facts of one point, or of linked points, can pass it.
 FACTS_AT_ONCE = 50_000
+# So many quarters of a series take about the room of one more fact.
+QUARTERS_PER_FACT = 200
 
 _Fact = PointFact | SupplyFact | MeteringFact | ReadingFact
 
@@ -110,6 +112,23 @@ class Parts:
                     yield point
                     held = 0
                 held += weight
+
+
+def weight_of(fact: MeteringFact) -> int:
+    """Return how many facts it counts as."""
+    return 1 + (fact.stop - fact.start) // QUARTERS_PER_FACT if isinstance(fact, ValuesFact) else 1
+
+
+def in_weighed_batches(meterings: Iterable[MeteringFact], weight: int) -> Iterator[list[MeteringFact]]:
+    """Each batch ends with the fact that brings it to this weight."""
+    batch, held = [], 0
+    for fact in meterings:
+        batch.append(fact)
+        if (held := held + weight_of(fact)) >= weight:
+            yield batch
+            batch, held = [], 0
+    if batch:
+        yield batch
 
 
 def _placed(structure: Iterable[tuple[int, _Fact]], *others: Iterable[_Fact]) -> Iterator[tuple[int, _Fact]]:

@@ -10,9 +10,11 @@ from kvart.settings import Settings
 from kvart.settlement import outbox
 from kvart.settlement.erasure.erasing import erase
 from kvart.settlement.scheduler import do_duties
+from kvart.settlement.switching import sending
 from kvart.settlement.switching.notice_clock import do_notices
 from tests.support.ediel import lines_of, segments_of
 from tests.support.messages import P1, P2, Clerk, area, message, ok, point
+from tests.support.parts import divide_every_change
 from tests.support.service import Service
 
 OLD, NEW, ASSIGNED, BRP, BODY, NETWORK = "70001", "70002", "70009", "60002", "90000", "80001"
@@ -263,6 +265,32 @@ def test_11_10_a_supplier_whose_customer_moves_out_is_not_told_again_or_told_tha
     assert (len(sent[f"Z04 {NEW}"]), f"Z05 {OLD}" in sent) == (2, False)
     network.at(2026, 12, 2)
     assert network.holders()[-1][1] == ASSIGNED
+
+
+@pytest.mark.parametrize("facts_at_once", [1, 1000])
+def test_a_series_ends_in_every_notice_when_one_message_ends_all_its_points(network, monkeypatch, facts_at_once):
+    network.begin(house(P1), house(P2))
+    divide_every_change(monkeypatch, facts_at_once)
+
+    ends = [{"id": name, "valid_from": DECEMBER, "supplier": None} for name in (P1, P2)]
+    network.send(created=network.service.now.isoformat(), points=ends)
+
+    changes = [each for notice in network.sent()["supply_change"] for each in notice["changes"]]
+    assert [(each["supplier"], each["reporting"]) for each in changes] == [(OLD, "ends")] * 2
+
+
+def test_a_divided_change_sends_no_more_notices_at_once_than_a_whole_one(network, monkeypatch):
+    names = ["a", "b", "c"]
+    network.begin(*map(house, names))
+    divide_every_change(monkeypatch)
+    monkeypatch.setattr(sending, "MOST_AT_ONCE", 2)
+
+    meters = [{"id": name, "valid_from": OCTOBER_22, "meter": "M2"} for name in names]
+    network.send(created=network.service.now.isoformat(), points=meters)
+
+    assert len(network.sent()[f"Z10 {OLD}"]) == 2
+    network.at(2026, 10, 20, 13)
+    assert len(network.sent()[f"Z10 {OLD}"]) == 1
 
 
 def test_z02_and_s02_that_come_back_change_nothing_and_are_not_answered(network):

@@ -84,7 +84,7 @@ class Intake:
         for area, early in tally.early.items():
             submission = intake.early_causes.get(area) or of_areas.naming((LOSSES, area))[0]
             submission.warnings.append(Problem(f"area {area}", early.warning()))
-        send_mended(transaction, submissions)
+        send_mended(transaction, submissions, intake.notices)
 
     def _survey(self, submissions: Sequence[Submission]) -> Counter[str]:
         """Count each point's facts, and note the areas that they name and whether any energy is negative."""

@@ -52,6 +52,8 @@ class PointIntake:
         self.ahead: dict[Submission, screening.Ahead] = {}
         # By area, the document that is told of a change before the first closed day.
         self.early_causes: dict[str, Submission] = {}
+        # The numbers of the notices that are to be sent after the last part.
+        self.notices: list[int] = []
 
     def apply(self, part: Part, states: _States, rechecks: Mapping[str, list[Period]], causes: PointCauses) -> None:
         transaction, portions = self._transaction, part.portions
@@ -82,7 +84,7 @@ class PointIntake:
             )
             if submission := next(in_area, None):
                 self.early_causes[area] = submission
-        follow_structure(transaction, portions, said)
+        self.notices = follow_structure(transaction, portions, said, self.notices)
         for portion in portions:
             portion.submission.shorten_warnings()
 

@@ -1,6 +1,6 @@
 """Sending what is owed. A notice that cannot go stays due with the reason, and never stops what caused it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from datetime import timedelta
 
@@ -33,7 +33,13 @@ def owe(transaction: Transaction, notices: Sequence[Notice]) -> None:
 
 
 def send_open(transaction: Transaction, points: Collection[str] | None = None) -> None:
-    send_numbered(transaction, owed_notices.open_numbers(transaction.connection, points, MOST_AT_ONCE))
+    send_numbered(transaction, first_open(transaction, points))
+
+
+def first_open(transaction: Transaction, points: Collection[str] | None, earlier: Iterable[int] = ()) -> list[int]:
+    """Return as many as are sent at once, of these points' open notices and those found `earlier`."""
+    found = owed_notices.open_numbers(transaction.connection, points, MOST_AT_ONCE)
+    return sorted({*earlier, *found})[:MOST_AT_ONCE]
 
 
 def send_numbered(transaction: Transaction, numbers: Collection[int]) -> None:

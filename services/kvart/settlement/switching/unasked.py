@@ -34,7 +34,7 @@ from kvart.settlement.submission import Portion, Submission
 from kvart.settlement.switching.desk import SENDER
 from kvart.settlement.switching.notices import end_to_settlement, own_supply, take_back
 from kvart.settlement.switching.point_facts import PointFacts, is_left_over
-from kvart.settlement.switching.sending import send_open
+from kvart.settlement.switching.sending import first_open, send_numbered, send_open
 from kvart.settlement.switching.supplier_messages import CUSTOMER, METER, METERING
 from kvart.store import owed_notices, switches
 
@@ -59,15 +59,15 @@ def tells_unasked(connection: Connection, settings: Settings, area: Area) -> boo
 
 
 def follow_structure(
-    transaction: Transaction, portions: Sequence[Portion], said: Mapping[str, Sequence[Statement]]
-) -> None:
-    """Owe what `points` entries call for, and send what the new structure may have mended.
+    transaction: Transaction, portions: Sequence[Portion], said: Mapping[str, Sequence[Statement]], to_send: list[int]
+) -> list[int]:
+    """Owe what `points` entries call for. Return `to_send` with the notices that the new structure may have mended.
 
     `supplies` entries and PRODAT record what some system has already told, so they call for nothing.
     """
     stated = [fact for each in portions if each.submission.document.sender != SENDER for _, fact in each.structure]
     if transaction.is_history or not stated:
-        return
+        return to_send
     connection = transaction.connection
     telling = {area.id for area in transaction.areas.values() if tells_unasked(connection, transaction.settings, area)}
     own: defaultdict[str, list[PointFact]] = defaultdict(list)
@@ -76,12 +76,18 @@ def follow_structure(
     for point, facts in own.items():
         owed = [each for each in _called_for(transaction, point, facts, said[point]) if each.area in telling]
         owed_notices.add(connection, owed, transaction.now)
-    if owed_notices.open_numbers(connection, limit=1):
-        send_open(transaction, {fact.point for each in portions for _, fact in each.structure})
+    if not owed_notices.open_numbers(connection, limit=1):
+        return to_send
+    return first_open(transaction, {fact.point for each in portions for _, fact in each.structure}, to_send)
 
 
-def send_mended(transaction: Transaction, submissions: Sequence[Submission]) -> None:
-    """New areas and actors may be what any open notice was lacking."""
+def send_mended(transaction: Transaction, submissions: Sequence[Submission], to_send: Sequence[int]) -> None:
+    """Call it when all the parts are in, since a notice tells whether other points are left in its series.
+
+    New areas and actors may be what any open notice was lacking.
+    """
+    if to_send:
+        send_numbered(transaction, to_send)
     documents = (each.document for each in submissions if each.document.sender != SENDER)
     mends_all = any(each.areas or any(isinstance(fact, ActorFact) for fact in each.market) for each in documents)
     if mends_all and not transaction.is_history and owed_notices.open_numbers(transaction.connection, limit=1):

@@ -16,6 +16,10 @@ from kvart.settings import Settings
 BATCH_BYTES = 8 * 1024 * 1024
 IDLE_POLL_MS = 2000
 
+# The client has one fetch at a time with a broker. While a batch is stored it asks for the empty partitions alone, and
+# a partition with a backlog waits until that is answered. So this is less than a batch takes.
+_EMPTY_FETCH_MS = 50
+
 # How long a rebalance waits for a member that is storing a batch.
 REBALANCE_SECONDS = 300
 
@@ -100,6 +104,7 @@ async def join_group(settings: Settings, work_in_hand: asyncio.Lock) -> AsyncIte
         # Both are soft: the broker sends a larger message on its own.
         fetch_max_bytes=BATCH_BYTES,
         max_partition_fetch_bytes=BATCH_BYTES // 4,
+        fetch_max_wait_ms=_EMPTY_FETCH_MS,
     )
     member = Member(consumer, work_in_hand)
     consumer.subscribe([topic_name(settings, topic) for topic in INPUTS], listener=member)

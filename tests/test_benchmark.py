@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from datetime import date
 from pathlib import Path
 
 import pytest
@@ -18,8 +19,9 @@ from benchmarks.speed import (
     terse_messages,
     versions,
 )
-from benchmarks.speed.rig import Rig, WrongResultError
-from benchmarks.speed.tenfold import alongside
+from benchmarks.speed.rig import SQLITE, Rig, WrongResultError
+from benchmarks.speed.stock import Stock
+from benchmarks.speed.tenfold import alongside, tenfold
 from kvart.domain.shares import Shares
 from kvart.formats.reading import read_message
 from kvart.settlement import closing, verify
@@ -79,6 +81,22 @@ def test_a_closing_that_is_not_committed_ends_the_run(rig, monkeypatch):
 
     with pytest.raises(WrongResultError, match="the end of closed time"):
         list(versions.measure(rig))
+
+
+@pytest.mark.parametrize("first", [date(2025, 3, 29), date(2025, 10, 25)])
+def test_closings_are_checked_across_a_change_of_the_clock(rig, first):
+    stock, run = Stock(3), load.days(3, first)
+    with rig.ledger(SQLITE) as ledger:
+        stock.declare(ledger)
+        stock.load(ledger, run)
+
+        assert len(stock.close(ledger, run)) == 3
+        with pytest.raises(WrongResultError, match="the end of closed time"):
+            stock.require_closed(ledger, run[:2])
+
+
+def test_each_large_run_is_set_against_the_mean_of_the_small_ones():
+    assert tenfold("", [1, 1, 4], [20, 30], growth=20).samples == [5, 7.5]
 
 
 @pytest.mark.parametrize(

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date, timedelta
+from datetime import date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
 
 from sqlalchemy import delete, func, select
 
-from benchmarks.speed.load import start_of
 from benchmarks.speed.rig import require_equal
 from kvart.domain.calendar import BEGINNING, day_of, instant_of
 from kvart.settlement.areas import final_shares
@@ -57,7 +57,9 @@ def require_closed_through(ledger: Ledger, area: str, day: date) -> None:
     with ledger.reading() as connection:
         closed = areas.get(connection, area).closed
     end = closed and instant_of(closed[1])
-    require_equal("the end of closed time", end, start_of(day + timedelta(days=1)))
+    # Closings are in market time, so in summer they end an hour before the generator's day.
+    midnight = datetime.combine(day + timedelta(days=1), time(), ZoneInfo("Europe/Stockholm"))
+    require_equal("the end of closed time", end, midnight)
 
 
 def _row_counts(ledger: Ledger) -> dict[str, int | None]:

@@ -41,7 +41,8 @@ def measure(rig: Rig) -> Iterator[Finding]:
                 order = urls[0], urls[1], *[urls[0]] * rig.sized(2, 0)
                 first, costs["verify"], *later = (cost_of(rig, jobs.verify_all, url, stock.area) for url in order)
                 what, growth = f"Ten times the days: verify, {kind}", len(year) / len(month)
-                yield tenfold(what, [each.seconds for each in (first, *later)], costs["verify"].seconds, growth=growth)
+                months = [each.seconds for each in (first, *later)]
+                yield tenfold(what, months, [costs["verify"].seconds], growth=growth)
             switch = stock.switch(_NEW_SUPPLIER, FIRST_DAY)
             costs["switch"] = cost = cost_of(rig, jobs.consume_one, urls[1], broker, switch)
             require_equal("the switch's records", moved_wh(long, _NEW_SUPPLIER), len(year) * stock.values.total_wh)

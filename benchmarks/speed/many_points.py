@@ -19,14 +19,16 @@ _NEW_SUPPLIER = "70100"
 
 
 def measure(rig: Rig) -> Iterator[Finding]:
-    """The middle size is run three times: before the large one, between its halves and after it."""
+    """The large size is run three times, and the middle one twice before, between and after them."""
     small, middle, large = map(Stock, rig.sized((1000, 10_000, 100_000), (10, 10, 100)))
-    size = large.network.size
+    size, repeats = large.network.size, range(rig.sized(2, 0))
     for kind in DATABASES:
         with rig.one_core(), rig.ledger(kind) as few, rig.database(kind) as url, Ledger.open(url) as many:
-            tenths = [_tenth(rig, kind, middle)]
+            tenths, wholes = [_afresh(rig, kind, middle) for _ in range(rig.sized(2, 1))], []
+            for _ in repeats:
+                wholes.append(_afresh(rig, kind, large))
+                tenths += [_afresh(rig, kind, middle) for _ in repeats]
             more = _one_day(rig, kind, url, large)
-            tenths += [_tenth(rig, kind, middle) for _ in range(rig.sized(1, 0))]
 
             small.declare(few)
             small.load(few, _MONTH[-1:])
@@ -39,15 +41,16 @@ def measure(rig: Rig) -> Iterator[Finding]:
             yield from compare(rig, f"{size:,} points against {small.network.size:,}, {kind}", *books)
 
             corrected = _corrected(rig, url, large, late_values(rig))
-            tenths += [_tenth(rig, kind, middle) for _ in range(rig.sized(1, 0))]
-        for what, costs in (("points", more), ("corrections", corrected)):
-            for name, cost in costs.items():
-                less = [tenth[name].seconds for tenth in tenths]
-                yield tenfold(f"Ten times the {what}: {name}, {kind}", less, cost.seconds)
+            wholes.append(more | corrected)
+            tenths += [_afresh(rig, kind, middle) for _ in repeats]
+        for what, names in (("points", more), ("corrections", corrected)):
+            for name in names:
+                seconds = ([run[name].seconds for run in runs] for runs in (tenths, wholes))
+                yield tenfold(f"Ten times the {what}: {name}, {kind}", *seconds)
         yield peak_memory(f"Peak memory with {size:,} points, {kind}", more | at_once | corrected)
 
 
-def _tenth(rig: Rig, kind: str, stock: Stock) -> dict[str, Cost]:
+def _afresh(rig: Rig, kind: str, stock: Stock) -> dict[str, Cost]:
     with rig.database(kind) as url:
         costs = _one_day(rig, kind, url, stock)
         with Ledger.open(url) as ledger:

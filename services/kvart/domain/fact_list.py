@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self, TypeVar, overload
 
 import numpy as np
 
+from kvart.domain.chunks import in_chunks
 from kvart.domain.fact_pages import packed, unpacked
 
 T = TypeVar("T")
@@ -134,9 +135,9 @@ def _quarters_in(fact: object) -> int:
     return _QUARTERS_PER_OBJECT * len(figures) if type(figures) is list else 0
 
 
-def _paged(facts: list[T], quarters: int) -> Iterator[list[T]]:
+def _paged(facts: list[T], quarters: int) -> Iterator[Sequence[T]]:
     if quarters <= PAGE_QUARTERS:
-        yield from (facts[first : first + PAGE_FACTS] for first in range(0, len(facts), PAGE_FACTS))
+        yield from in_chunks(facts, PAGE_FACTS)
         return
     first = quarters = 0
     for stop, fact in enumerate(facts, 1):

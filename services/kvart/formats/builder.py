@@ -11,6 +11,7 @@ from stdnum import ean
 
 from kvart.domain import limits
 from kvart.domain.calendar import microseconds_of
+from kvart.domain.chunks import in_batches
 from kvart.domain.fact_list import FactList, in_shares
 from kvart.domain.facts import (
     Attributes,
@@ -150,8 +151,8 @@ def digest_of(document: Document) -> bytes:
     Digests are stored. Whatever is added here must leave that of a document without it as it is.
     """
     # The text of one list of all the rows, which may be too many to hold.
-    digest, rows = hashlib.sha256(b"[('refused', %d)" % len(document.problems)), _rows(document)
-    while some := list(islice(rows, _ROWS_AT_ONCE)):
+    digest = hashlib.sha256(b"[('refused', %d)" % len(document.problems))
+    for some in in_batches(_rows(document), _ROWS_AT_ONCE):
         digest.update(b", " + ascii(some)[1:-1].encode())
     digest.update(b"]")
     # Series in a row mostly differ only in their point and their figures.

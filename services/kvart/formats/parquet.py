@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from kvart.domain.chunks import in_batches
 from kvart.domain.energy import Energies
 from kvart.domain.errors import ConflictError
 
@@ -74,11 +75,11 @@ class Folder:
         self._write(table, month, (_quarters(table, some) for some in _grouped(runs)))
 
     def write_rows(self, table: RowTable, month: str | None, rows: Iterable[Sequence[object]]) -> None:
-        def groups(left: Iterator[Sequence[object]]) -> Iterator[pa.Table]:
-            while some := list(islice(left, _ROWS_PER_GROUP)):
+        def groups() -> Iterator[pa.Table]:
+            for some in in_batches(rows, _ROWS_PER_GROUP):
                 yield pa.table(list(map(list, zip(*some, strict=True))), schema=table.schema)
 
-        self._write(table, month, groups(iter(rows)))
+        self._write(table, month, groups())
 
     def finish(self, monthly: Iterable[QuarterTable | RowTable], others: Iterable[RowTable], **facts: object) -> None:
         """Give each table with no rows an empty file, so that a query of it finds the columns."""

@@ -9,13 +9,13 @@ import numpy as np
 from sqlalchemy import Connection
 
 from kvart.domain.calendar import NORMAL_TIME, month_period, split_by_month
+from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import Energies, total
 from kvart.domain.errors import ConflictError
 from kvart.domain.money.basis import amount_of
 from kvart.domain.money.pricing import Price, Tariff
 from kvart.domain.records import spread_over
 from kvart.settlement.invoicing import Bill, InvoiceBasis, WantedDates
-from kvart.settlement.posting import in_chunks
 from kvart.store import records
 
 _RECORDS_AT_ONCE = 200

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from kvart.domain.calendar import quarter_text
+from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import Energies, kwh_text, total
 from kvart.domain.errors import ConflictError
 from kvart.domain.money.amounts import rounded
@@ -21,7 +22,6 @@ from kvart.settlement.actors import names_of
 from kvart.settlement.areas import MOST_DAYS_OF_SERIES, visible_area
 from kvart.settlement.exemptions import exempt
 from kvart.settlement.ledger import Ledger
-from kvart.settlement.posting import in_chunks
 from kvart.settlement.views import THE_OPERATOR, Caller, Kwh, Start, Stop, View, parse_period
 from kvart.store import market, records
 

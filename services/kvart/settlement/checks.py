@@ -19,6 +19,7 @@ from kvart.domain.calendar import (
     split_by_month,
     whole_days,
 )
+from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import MEASURED, MICRO_PER_KWH, Energies, Mask, kwh_text, total
 from kvart.domain.facts import Attributes
 from kvart.domain.placement import MONTHLY, RESIDUAL, Placement, text_of
@@ -29,7 +30,6 @@ from kvart.settlement import gaps
 from kvart.settlement.figures import Figures
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.point_pages import Place, page
-from kvart.settlement.posting import in_chunks
 from kvart.settlement.views import DEFAULT_PAGE, Page, Start, Stop, View, parse_period
 from kvart.store import areas, blocks, points, series, statements
 from kvart.store.tables import point_statements

@@ -16,6 +16,7 @@ from kvart.domain.calendar import (
     month_text,
     quarter_containing,
 )
+from kvart.domain.chunks import in_chunks
 from kvart.domain.consumption_estimates import Basis, Estimate, Metered, from_annual_kwh, from_last_year
 from kvart.domain.energy import MISSING, kwh_text, total
 from kvart.domain.errors import ConflictError, NotFoundError
@@ -23,7 +24,7 @@ from kvart.domain.placement import MONTHLY, Placement, SeriesKey, as_known
 from kvart.domain.spans import Timeline, clip
 from kvart.domain.structure import resolve
 from kvart.settlement.ledger import Ledger
-from kvart.settlement.posting import ARRIVAL_BITS, in_chunks
+from kvart.settlement.posting import ARRIVAL_BITS
 from kvart.settlement.views import THE_OPERATOR, Caller, Kwh, Month, View, month_of
 from kvart.store import blocks, series, statements
 from kvart.store import points as stored_points

@@ -13,6 +13,7 @@ import numpy as np
 
 from kvart.domain.calendar import BEGINNING, FOREVER, day_start, split_by_month, whole_days
 from kvart.domain.channels import CREDITED, NETTED
+from kvart.domain.chunks import in_chunks
 from kvart.domain.communities import Stated, standing
 from kvart.domain.crediting import Figures, credited, points_in
 from kvart.domain.facts import ValuesFact
@@ -23,7 +24,7 @@ from kvart.domain.spans import Period, Timeline, clip, cuts, differences, join, 
 from kvart.settlement.curves import curve_channels, measurements
 from kvart.settlement.ledger import Transaction
 from kvart.settlement.linking import Cluster, finnish
-from kvart.settlement.posting import ARRIVAL_BITS, PointChange, in_chunks
+from kvart.settlement.posting import ARRIVAL_BITS, PointChange
 from kvart.store import blocks, links, statements
 from kvart.store.tables import point_statements
 

@@ -20,6 +20,7 @@ from kvart.domain.calendar import (
     whole_days,
 )
 from kvart.domain.channels import FROM_READINGS, OWN_ESTIMATE
+from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import MISSING, Energies, Mask, Qualities, is_complete, kwh_text, total
 from kvart.domain.errors import ConflictError
 from kvart.domain.estimation import Method, runs
@@ -31,7 +32,6 @@ from kvart.settlement import gaps
 from kvart.settlement.grounds import Evidence, reach
 from kvart.settlement.ingest import Delivery, take_in
 from kvart.settlement.ledger import OPERATOR, Ledger, Transaction
-from kvart.settlement.posting import in_chunks
 from kvart.settlement.rescaling import SENDER
 from kvart.settlement.views import LARGEST_PAGE, Kwh, Start, Stop, View, parse_period
 from kvart.store import areas, blocks, points

@@ -10,11 +10,12 @@ from sqlalchemy import Connection
 from kvart.domain import limits
 from kvart.domain.calendar import day_start, whole_days
 from kvart.domain.channels import Hint, hint_of
+from kvart.domain.chunks import in_chunks
 from kvart.domain.claims import Claim
 from kvart.domain.hints import Hints, claim_of
 from kvart.domain.points import PointState
 from kvart.domain.spans import Period
-from kvart.settlement.posting import PointChange, in_chunks
+from kvart.settlement.posting import PointChange
 from kvart.store import blocks
 
 _POINT_DAYS_AT_ONCE = 20_000

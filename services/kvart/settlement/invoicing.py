@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 
 from kvart.domain.areas import MARKET_TIME, Area
 from kvart.domain.calendar import month_text, quarter_text
+from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import kwh_text
 from kvart.domain.errors import ConflictError, InvalidError
 from kvart.domain.money import pricing
@@ -27,7 +28,7 @@ from kvart.settlement.corrections import changed_quarters, visible_record
 from kvart.settlement.exemptions import exempt
 from kvart.settlement.figures import area_before
 from kvart.settlement.ledger import Ledger
-from kvart.settlement.posting import ARRIVAL_BITS, in_chunks
+from kvart.settlement.posting import ARRIVAL_BITS
 from kvart.settlement.views import THE_OPERATOR, Body, Caller, Day, Instant, Kwh, Month, View
 from kvart.store import areas, market, records
 

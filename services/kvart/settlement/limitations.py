@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 
 from kvart.domain.areas import MARKET_TIME
 from kvart.domain.calendar import midnight
+from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import kwh_text, total
 from kvart.domain.limitation import RULES, Customer, Limit, against_customer, between_actors
 from kvart.domain.placement import text_of
@@ -19,7 +20,6 @@ from kvart.domain.structure import resolve
 from kvart.settlement.corrections import changed_in, visible_record
 from kvart.settlement.invoicing import Remark
 from kvart.settlement.ledger import Ledger
-from kvart.settlement.posting import in_chunks
 from kvart.settlement.views import THE_OPERATOR, Caller, Kwh, View
 from kvart.store import records, statements
 from kvart.store.tables import point_statements

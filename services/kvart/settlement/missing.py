@@ -9,11 +9,11 @@ from pydantic import Field
 from sqlalchemy import Connection
 
 from kvart.domain.calendar import day_start, quarter_containing, quarter_text, whole_days
+from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import ESTIMATED, Energies, is_complete
 from kvart.settlement import gaps
 from kvart.settlement.ledger import Ledger
 from kvart.settlement.point_pages import Place, page
-from kvart.settlement.posting import in_chunks
 from kvart.settlement.views import DEFAULT_PAGE, Page, Start, Stop, View, parse_period
 from kvart.store import areas, blocks, points
 

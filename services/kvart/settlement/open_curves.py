@@ -7,6 +7,7 @@ from sqlalchemy import Connection
 
 from kvart.domain.areas import Area
 from kvart.domain.calendar import whole_days
+from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import ESTIMATED, MISSING, Energies, Qualities
 from kvart.domain.placement import Placement, SeriesKey, as_known, postings
 from kvart.domain.series import ENERGY, KNOWN, Sums
@@ -14,7 +15,7 @@ from kvart.domain.spans import Period, Timeline, clip, mapped
 from kvart.domain.statements import Statement
 from kvart.domain.structure import resolve
 from kvart.domain.type_curve import Curve, curve_of, estimated
-from kvart.settlement.posting import ARRIVAL_BITS, in_chunks
+from kvart.settlement.posting import ARRIVAL_BITS
 from kvart.store import blocks, links, points, statements
 from kvart.store.tables import point_statements
 

@@ -2,13 +2,12 @@
 
 from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import islice
-from typing import TypeVar
 
 from kvart.domain.calendar import day_of, day_start, month_period, split_by_month, whole_days
+from kvart.domain.chunks import in_chunks
 from kvart.domain.grid import Metering
 from kvart.domain.points import PointState
 from kvart.domain.spans import Period, differences
@@ -18,8 +17,6 @@ from kvart.settlement.record_book import RecordBook
 from kvart.settlement.reporting.changes import note_values
 from kvart.settlement.tally import Tally, move_members
 from kvart.store import blocks, points
-
-T = TypeVar("T")
 
 # An order of arrival is a position in the journal, shifted to leave room for the documents that share it.
 ARRIVAL_BITS = 21
@@ -35,17 +32,6 @@ class PointChange:
     meterings: list[Metering] = field(default_factory=list)
     # Periods whose records are to be reckoned anew, though the point itself may be unchanged.
     recheck: tuple[Period, ...] = ()
-
-
-def in_chunks(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:
-    return (items[first : first + size] for first in range(0, len(items), size))
-
-
-def in_batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
-    """As `in_chunks`, for what can be gone through only once."""
-    rest = iter(items)
-    while batch := list(islice(rest, size)):
-        yield batch
 
 
 def post(transaction: Transaction, changes: Sequence[PointChange], book: RecordBook, tally: Tally) -> Counter[int]:

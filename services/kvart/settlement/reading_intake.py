@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 
 from kvart.domain.calendar import BEGINNING, FOREVER, microseconds_of, period_text, whole_days
 from kvart.domain.channels import FROM_READINGS
+from kvart.domain.chunks import in_chunks
 from kvart.domain.facts import Attributes, Problem, Reading, ReadingFact
 from kvart.domain.grid import Metering, Stamp
 from kvart.domain.readings import SECONDS_PER_QUARTER, Advance, ReadEnergy, advances, doubts, second_text
@@ -16,7 +17,7 @@ from kvart.domain.statements import Statement
 from kvart.domain.structure import resolve
 from kvart.settlement.closed_estimates import closed_estimates
 from kvart.settlement.ledger import Transaction
-from kvart.settlement.posting import ARRIVAL_BITS, PointChange, in_chunks
+from kvart.settlement.posting import ARRIVAL_BITS, PointChange
 from kvart.settlement.submission import Portion
 from kvart.store import readings, statements
 from kvart.store.tables import point_statements

@@ -11,6 +11,7 @@ from pydantic import Field
 from sqlalchemy import Connection
 
 from kvart.domain.areas import closing_positions
+from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import Energies, kwh_text, total
 from kvart.domain.errors import ConflictError
 from kvart.domain.half_years import SWEDISH_TIME, half_year_period, half_year_text, parse_half_year, run_month
@@ -21,7 +22,6 @@ from kvart.domain.spans import clip, cuts, value_at
 from kvart.settlement import steps
 from kvart.settlement.cases import CaseSummary, members_of, send_as_cases, summary_of
 from kvart.settlement.ledger import CLOCK, Ledger, Transaction
-from kvart.settlement.posting import in_chunks
 from kvart.settlement.views import THE_OPERATOR, Caller, Kwh, View
 from kvart.store import areas, cases, points, records, series
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Row, select
 
+from kvart.domain.chunks import in_batches
 from kvart.store import bulk, bundles
 from kvart.store.outbound import Sent, Verdict, opened
 from kvart.store.tables import outbound
@@ -68,7 +69,7 @@ def _rows(
 
 
 def _messages(connection: Connection, rows: Iterator[Row[*tuple[Any, ...]]]) -> Iterator[tuple[Position, Sent]]:
-    while some := list(islice(rows, _ROWS_AT_ONCE)):
+    for some in in_batches(rows, _ROWS_AT_ONCE):
         bodies = _bodies(connection, [row.number for row in some if row.id.startswith(bundles.MARK)])
         for number, *fields in some:
             if number in bodies:

@@ -114,8 +114,7 @@ class Periods:
             rows, starts, lengths = rows[kept], starts[kept], lengths[kept]
         is_regular = (lengths == 1) | ((lengths == QUARTERS_PER_HOUR) & (starts % QUARTERS_PER_HOUR == 0))
         follows = (starts[1:] == (starts + lengths)[:-1]) & (lengths[1:] == lengths[:-1]) & is_regular[1:]
-        edges = np.flatnonzero(np.concatenate(([True], ~follows, [True]))) if len(rows) else ()
-        for first, stop in pairwise(edges):
+        for first, stop in _stretches(len(rows), ~follows):
             run = Run(rows[first:stop], int(starts[first]), int(lengths[first]))
             try:
                 fields.check_metered_period(run.start, run.stop)
@@ -243,8 +242,12 @@ def series_of(live: Mask, *keys: Integers) -> Iterator[Integers]:
     rows = np.flatnonzero(live)
     rows = rows[np.lexsort([key[rows] for key in reversed(keys)])]
     changes = np.any([np.diff(key[rows]) != 0 for key in keys], axis=0)
-    edges = np.flatnonzero(np.concatenate(([True], changes, [True]))) if len(rows) else ()
-    return (rows[first:stop] for first, stop in pairwise(edges))
+    return (rows[first:stop] for first, stop in _stretches(len(rows), changes))
+
+
+def _stretches(count: int, breaks: Mask) -> Iterator[tuple[int, int]]:
+    """Yield where each stretch of so many rows starts and stops. `breaks` has a flag between each row and the next."""
+    return pairwise(np.flatnonzero(np.concatenate(([True], breaks, [True]))) if count else ())
 
 
 def _dated(date: str, clock: str) -> str:

@@ -5,13 +5,14 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import count, islice
+from itertools import count
 from operator import itemgetter
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from kvart.domain.chunks import in_batches
 from kvart.domain.energy import Mask
 from kvart.domain.facts import Document
 from kvart.formats import fields
@@ -179,11 +180,11 @@ class Table:
         numbers, width, seen = [np.zeros(0, np.int64)], len(self.headings), 0
         # Under an empty heading at the end, the decimals of a split number could hide.
         usual_width = width if self.headings[-1].text else None
-        while chunk := list(islice(self.source.rows, _ROWS_AT_ONCE)):
-            seen += len(chunk)
+        for batch in in_batches(self.source.rows, _ROWS_AT_ONCE):
+            seen += len(batch)
             if seen > MOST_ROWS or seen * width > MOST_CELLS:
                 raise TableError("message", f"it has more than {MOST_ROWS} rows or {MOST_CELLS} cells: split it")
-            chunk = [each for each in chunk if len(each[1]) == usual_width or self._fit(*each)]
+            chunk = [each for each in batch if len(each[1]) == usual_width or self._fit(*each)]
             rows = list(map(itemgetter(1), chunk))
             numbers.append(np.fromiter(map(itemgetter(0), chunk), np.int64))
             for place in used:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import chain
 
+from kvart.domain.chunks import in_batches, in_chunks
 from kvart.domain.communities import Stated
 from kvart.domain.facts import Attributes, Problem
 from kvart.domain.points import PointState
@@ -18,7 +19,7 @@ from kvart.settlement.intake.parts import Part, Parts, in_weighed_batches, weigh
 from kvart.settlement.intake.point_changes import PointIntake
 from kvart.settlement.ledger import Transaction
 from kvart.settlement.linking import Reach, finnish
-from kvart.settlement.posting import ARRIVAL_BITS, in_batches, in_chunks
+from kvart.settlement.posting import ARRIVAL_BITS
 from kvart.settlement.record_book import LOSSES, RecordBook
 from kvart.settlement.submission import Submission
 from kvart.settlement.switching.unasked import send_mended

@@ -11,6 +11,7 @@ from functools import cache, partial
 from typing import Any, TypeVar
 
 from kvart.domain.calendar import instant_from_microseconds
+from kvart.domain.chunks import in_batches
 from kvart.domain.customers import ID
 from kvart.domain.fact_list import FactList
 from kvart.domain.facts import Document, Message, PointFact, SupplyFact, WrongFieldProblem
@@ -23,7 +24,6 @@ from kvart.formats.json_message.writer import as_json
 from kvart.formats.reading import read_message
 from kvart.settlement.actors import actors_among
 from kvart.settlement.ledger import Transaction
-from kvart.settlement.posting import in_batches
 from kvart.settlement.submission import Submission, key_of
 from kvart.settlement.switching.announcing import announce, announce_metering
 from kvart.store import journal, points, records, statements, switches

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from statistics import median
 
 from benchmarks.speed.closings import leaving_no_rows, reopening, require_closed_month
-from benchmarks.speed.load import FIRST_DAY, days, start_of
+from benchmarks.speed.load import FIRST_DAY, days, period_of
 from benchmarks.speed.rig import Finding, Rig, quarters_of, ratios, require_equal, require_quarters, take, timed
 from benchmarks.speed.stock import Stock
 from kvart.settlement.areas import area_series
@@ -81,7 +81,7 @@ def _close_month(books: Books, _: int) -> float:
 
 
 def _read_month(books: Books, _: int) -> float:
-    period = (start_of(day).isoformat() for day in (FIRST_DAY, LAST_OF_FIRST_MONTH + timedelta(days=1)))
+    period = period_of(FIRST_DAY, LAST_OF_FIRST_MONTH.day)
     found, seconds = timed(area_series, books.ledger, books.stock.area, *period)
     counts = list(map(books.points_on, days(LAST_OF_FIRST_MONTH.day)))
     sums = {count: books.stock.network.summed(books.stock.values.wh[:count]) for count in set(counts)}

@@ -142,6 +142,11 @@ def start_of(day: date) -> datetime:
     return datetime.combine(day, time.min, NORMAL_TIME)
 
 
+def period_of(first: date, count: int = 1) -> tuple[str, str]:
+    """Return `from` and `to` for so many days."""
+    return start_of(first).isoformat(), start_of(first + timedelta(days=count)).isoformat()
+
+
 def days(count: int, first: date = FIRST_DAY) -> list[date]:
     return [first + timedelta(days=number) for number in range(count)]
 

@@ -6,14 +6,13 @@ import json
 import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from datetime import timedelta
 from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.speed import writers
 from benchmarks.speed.jobs import Cost, cost_of
-from benchmarks.speed.load import COLLECTOR, FIRST_DAY, QUARTERS, Network, Values, start_of, utilts
+from benchmarks.speed.load import COLLECTOR, FIRST_DAY, QUARTERS, Network, Values, period_of, start_of, utilts
 from benchmarks.speed.rig import SQLITE, Finding, Rig, require_equal, take, timed
 from kvart.domain import limits
 from kvart.settlement.areas import area_series
@@ -123,7 +122,7 @@ def _require_stored(ledger: Ledger, load: Load) -> None:
     for supplier, used in zip(network.suppliers, load.wh, strict=True):
         points[load.supplier or supplier] += 1
         wh[load.supplier or supplier] += used
-    period = (start_of(FIRST_DAY + timedelta(days=offset)).isoformat() for offset in (0, load.days))
+    period = period_of(FIRST_DAY, load.days)
     series = [each for each in area_series(ledger, network.area, *period).series if each.kind == "consumption"]
     found = {each.supplier: (each.points, Decimal(each.total_kwh) * 1000) for each in series}
     require_equal("the largest message", found, {each: (points[each], wh[each]) for each in points})

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import httpx
 import numpy as np
 
-from benchmarks.speed.load import FIRST_DAY, Network, Values, days, start_of
+from benchmarks.speed.load import FIRST_DAY, Network, Values, days, period_of
 from benchmarks.speed.rig import (
     POSTGRESQL,
     SQLITE,
@@ -90,7 +90,7 @@ def _client(deployment: Deployment, command: str) -> httpx.Client:
 
 def _timed_reads(client: httpx.Client, network: Network) -> Iterator[_Answer]:
     """Read a day of the area that is being written to: its series, and a point's values, in turn."""
-    period = {name: start_of(day).isoformat() for name, day in zip(("from", "to"), days(2), strict=True)}
+    period = dict(zip(("from", "to"), period_of(FIRST_DAY), strict=True))
     for number in cycle(range(0, network.size, 7)):
         for row, path in (
             (None, f"/areas/{network.area}/series"),

@@ -10,7 +10,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date
 from decimal import Decimal
 from functools import cached_property
 from itertools import zip_longest
@@ -19,7 +19,7 @@ from typing import Any, TypeVar
 
 import psycopg
 
-from benchmarks.speed.load import QUARTERS, Network, Values, start_of
+from benchmarks.speed.load import QUARTERS, Network, Values, period_of
 from kvart.settlement.areas import area_series
 from kvart.settlement.ingest import Delivery, ingest
 from kvart.settlement.ledger import Ledger
@@ -155,19 +155,15 @@ def take(ledger: Ledger, *bodies: bytes) -> list[Receipt]:
     return receipts
 
 
-def consumed_wh(
-    ledger: Ledger, area: str, day: date, days: int = 1, view: str = "current"
-) -> dict[str | None, Decimal]:
+def consumed_wh(ledger: Ledger, area: str, day: date, view: str = "current") -> dict[str | None, Decimal]:
     """Return each supplier's consumption, as kvart's series have it."""
-    period = (start_of(day + timedelta(days=offset)).isoformat() for offset in (0, days))
-    found = area_series(ledger, area, *period, view).series
+    found = area_series(ledger, area, *period_of(day), view).series
     return {each.supplier: Decimal(each.total_kwh) * 1000 for each in found if each.kind == "consumption"}
 
 
 def require_series(what: str, ledger: Ledger, network: Network, values: Values, view: str = "current") -> None:
     """Compare a day's series with the generator's, for each supplier and quarter."""
-    period = (start_of(values.day + timedelta(days=offset)).isoformat() for offset in (0, 1))
-    found = area_series(ledger, network.area, *period, view).model_dump()
+    found = area_series(ledger, network.area, *period_of(values.day), view).model_dump()
     require_quarters(f"{what}, {view}, {values.day}", quarters_of(found), network.summed(values.wh))
 
 

@@ -20,7 +20,7 @@ demo: install
 SEED ?= 1
 FAULTS ?= 200
 chaos: install
-	$(BIN)/python -m tests.chaos --seed $(SEED) --faults $(FAULTS) $(ARGS)
+	$(BIN)/python -m tests.system.chaos --seed $(SEED) --faults $(FAULTS) $(ARGS)
 
 test: install
 	$(BIN)/pytest $(ARGS)

@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kvart.domain.areas import MARKET_TIME
 from kvart.domain.calendar import QUARTERS_PER_DAY, quarter_of
 from kvart.domain.energy import MEASURED, MICRO_PER_KWH, MISSING, Energies, split_hours
-from kvart.domain.estimation import TUNING, Grounds, replacements
-from kvart.domain.like_days import LocalDays, Tuning
+from kvart.domain.structure.areas import MARKET_TIME
+from kvart.settlement.estimation.rules.like_days import LocalDays, Tuning
+from kvart.settlement.estimation.rules.methods import TUNING, Grounds, replacements
 
 WEEK = 7 * QUARTERS_PER_DAY
 

@@ -11,9 +11,9 @@ from statistics import median
 
 import numpy as np
 
-from kvart.domain import plausibility
 from kvart.domain.calendar import QUARTERS_PER_DAY
 from kvart.domain.energy import Energies
+from kvart.settlement.estimation.rules import plausibility
 
 FACTORS = [Fraction(3, 2), Fraction(2), Fraction(10), Fraction(1, 10), Fraction(1000)]
 

@@ -9,9 +9,9 @@ from sqlalchemy import delete, func, select
 
 from benchmarks.speed.rig import require_equal
 from kvart.domain.calendar import BEGINNING, day_of, instant_of
-from kvart.settlement.areas import final_shares
-from kvart.settlement.chain import link
-from kvart.settlement.ledger import Ledger
+from kvart.settlement.ledger.hash_chain import link
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.series.area_views import final_shares
 from kvart.store import areas
 from kvart.store.tables import closings, journal, metadata, seals, series_days
 

@@ -7,8 +7,8 @@ from itertools import pairwise
 from benchmarks.speed.load import QUARTERS, Network, Values, days
 from benchmarks.speed.rig import DATABASES, Finding, Rig, WrongResultError, require_series, take
 from benchmarks.speed.services import one_point_each, thousand_points_each
-from kvart.settlement import outbox
-from kvart.settlement.ledger import Ledger
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.transports.outbox import delivered, pending
 
 _LOADS = (("large messages", thousand_points_each, 8), ("one point per message", one_point_each, 12))
 # About what fills a consumer's batch.
@@ -43,8 +43,8 @@ def _bytes_per_value(
         values = network.values(day)
         take(ledger, *write(values))
         require_series("kvart", ledger, network, values)
-        while waiting := outbox.pending(ledger, 10_000):
-            outbox.delivered(ledger, [each.id for each in waiting])
+        while waiting := pending(ledger, 10_000):
+            delivered(ledger, [each.id for each in waiting])
         if number % 2:
             sizes.append(_sizes(ledger))
     if not all(after["blocks"] > before["blocks"] for before, after in pairwise(sizes)):

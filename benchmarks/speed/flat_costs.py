@@ -9,10 +9,10 @@ from benchmarks.speed.closings import leaving_no_rows, reopening, require_closed
 from benchmarks.speed.load import FIRST_DAY, days, period_of
 from benchmarks.speed.rig import Finding, Rig, quarters_of, ratios, require_equal, require_quarters, take, timed
 from benchmarks.speed.stock import Stock
-from kvart.settlement.areas import area_series
 from kvart.settlement.closing import close_days, close_month
-from kvart.settlement.corrections import get_correction
-from kvart.settlement.ledger import Ledger
+from kvart.settlement.corrections.views import get_correction
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.series.area_views import area_series
 
 LAST_OF_FIRST_MONTH = date(2025, 1, 31)
 

@@ -30,16 +30,17 @@ from benchmarks.speed.rig import Finding, Rig, WrongResultError, require_equal, 
 from benchmarks.speed.stock import Stock, moved_wh
 from kvart.consumer.service import run_consumer
 from kvart.domain.calendar import BEGINNING, FOREVER
-from kvart.kafka.backlog import wait_for_backlog
-from kvart.kafka.clients import open_admin
-from kvart.kafka.topics import RECORD_BYTES, STRUCTURE, topic_name
 from kvart.logs import configure_logging
+from kvart.market.reporting.queries import points as reported_points
+from kvart.market.schedule.run_duties import do_duties
+from kvart.operations.maintenance.verify import verify
 from kvart.settings import Settings
 from kvart.settlement.closing import close_days, close_month
-from kvart.settlement.ledger import Ledger
-from kvart.settlement.scheduler import do_duties
-from kvart.settlement.verify import verify
-from kvart.store import reported_points, tables
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.store import tables
+from kvart.transports.kafka.backlog import wait_for_backlog
+from kvart.transports.kafka.clients import open_admin
+from kvart.transports.kafka.topics import RECORD_BYTES, STRUCTURE, topic_name
 from kvart.worker.surveying import SURVEYS
 
 SESSION_SECONDS = 3

@@ -10,7 +10,7 @@ from benchmarks.speed.load import FIRST_DAY, days
 from benchmarks.speed.rig import DATABASES, POSTGRESQL, SQLITE, Finding, Rig, require_equal
 from benchmarks.speed.stock import Stock, moved_wh
 from benchmarks.speed.tenfold import alongside, tenfold, tenfold_by_steps
-from kvart.settlement.ledger import Ledger
+from kvart.settlement.ledger.transaction import Ledger
 
 _POINTS = {SQLITE: 500, POSTGRESQL: 5000}
 _NEW_SUPPLIER = "70100"

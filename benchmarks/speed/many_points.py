@@ -11,7 +11,7 @@ from benchmarks.speed.load import days, utilts
 from benchmarks.speed.rig import DATABASES, POSTGRESQL, Finding, Rig, require_series
 from benchmarks.speed.stock import Stock
 from benchmarks.speed.tenfold import tenfold
-from kvart.settlement.ledger import Ledger
+from kvart.settlement.ledger.transaction import Ledger
 
 # Every point has values on the month's last day. Before it, only those of the first message have.
 _MONTH = days(31)

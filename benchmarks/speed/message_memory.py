@@ -15,8 +15,8 @@ from benchmarks.speed.jobs import Cost, cost_of
 from benchmarks.speed.load import COLLECTOR, FIRST_DAY, QUARTERS, Network, Values, period_of, start_of, utilts
 from benchmarks.speed.rig import SQLITE, Finding, Rig, require_equal, take, timed
 from kvart.domain import limits
-from kvart.settlement.areas import area_series
-from kvart.settlement.ledger import Ledger
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.series.area_views import area_series
 
 _WHAT, _MOST_MEGABYTES = "Peak memory for the largest message", 1000
 _SAMPLE_POINTS = 50

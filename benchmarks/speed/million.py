@@ -7,9 +7,9 @@ from benchmarks.speed.jobs import cost_of, peak_megabytes
 from benchmarks.speed.load import FIRST_DAY, QUARTERS, Network
 from benchmarks.speed.rig import POSTGRESQL, Finding, Rig, consumed_wh, require_equal, timed
 from benchmarks.speed.services import PARTITIONS, Addressed, Deployment, thousand_points_each
-from kvart.kafka.topics import STRUCTURE
 from kvart.settlement.closing import close_days
-from kvart.settlement.ledger import Ledger
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.transports.kafka.topics import STRUCTURE
 
 POINTS, AREAS = 1_000_000, 20
 

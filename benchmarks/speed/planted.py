@@ -7,18 +7,18 @@ import numpy as np
 
 from benchmarks.speed.rig import WrongResultError
 from kvart.domain.calendar import QUARTERS_PER_DAY, day_start, quarter_text
-from kvart.domain.series import ENERGY
-from kvart.settlement.ledger import Ledger
-from kvart.store import series
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.series.queries import sums
+from kvart.settlement.series.rules.sums import ENERGY
 
 
 @contextmanager
-def wrong_last_quarter(ledger: Ledger, area: str, views: Sequence[series.View]) -> Iterator[list[tuple[str, ...]]]:
+def wrong_last_quarter(ledger: Ledger, area: str, views: Sequence[sums.View]) -> Iterator[list[tuple[str, ...]]]:
     """Make one series a micro-kWh too high at its very end. Give the words that should report each view's fault."""
     with ledger.reading() as connection:
-        day = series.days_with_values(connection, area)[-1]
+        day = sums.days_with_values(connection, area)[-1]
         start, stop = day_start(day), day_start(day + 1)
-        stored = series.load_sums(connection, area, "current", start, stop)
+        stored = sums.load_sums(connection, area, "current", start, stop)
     key = next(key for key in stored if key.kind == "consumption")
     fault = np.zeros((3, QUARTERS_PER_DAY), np.int64)
     fault[ENERGY, -1] = 1
@@ -26,7 +26,7 @@ def wrong_last_quarter(ledger: Ledger, area: str, views: Sequence[series.View]) 
     def add(sign: int) -> None:
         with ledger.database.writing() as connection:
             for view in views:
-                series.add_sums(connection, area, view, {(day, key): sign * fault})
+                sums.add_sums(connection, area, view, {(day, key): sign * fault})
             connection.commit()
 
     add(1)

@@ -28,7 +28,7 @@ from benchmarks.speed.rig import (
     take,
 )
 from benchmarks.speed.services import Deployment, in_turn, thousand_points_each
-from kvart.settlement.tokens import create_token
+from kvart.operations.access.tokens import create_token
 from scripts.servers import free_port
 
 # `serve` has the API and the consumer in one interpreter.

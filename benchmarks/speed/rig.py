@@ -20,10 +20,11 @@ from typing import Any, TypeVar
 import psycopg
 
 from benchmarks.speed.load import QUARTERS, Network, Values, period_of
-from kvart.settlement.areas import area_series
-from kvart.settlement.ingest import Delivery, ingest
-from kvart.settlement.ledger import Ledger
-from kvart.settlement.receipts import Receipt
+from kvart.domain.facts.delivery import Delivery
+from kvart.settlement.intake.pipeline import ingest
+from kvart.settlement.intake.receipts import Receipt
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.series.area_views import area_series
 from scripts.servers import Kafka, Postgres
 
 T = TypeVar("T")

@@ -18,10 +18,10 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from benchmarks.speed.load import Network, Values, utilts
 from benchmarks.speed.rig import Rig, WrongResultError, require_equal, require_series, take
-from kvart.kafka.clients import connection_options, open_admin, open_consumer, open_producer
-from kvart.kafka.topics import METER_VALUES, OUTBOUND, SIZE_LIMITS, create_missing_topics, topic_name
 from kvart.settings import Settings
-from kvart.settlement.ledger import Ledger
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.transports.kafka.clients import connection_options, open_admin, open_consumer, open_producer
+from kvart.transports.kafka.topics import METER_VALUES, OUTBOUND, SIZE_LIMITS, create_missing_topics, topic_name
 
 PARTITIONS = 2
 _PATIENCE_SECONDS = 300

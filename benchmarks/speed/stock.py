@@ -10,11 +10,11 @@ from time import perf_counter
 from benchmarks.speed.closings import require_closed_through
 from benchmarks.speed.load import COLLECTOR, FIRST_DAY, OPERATOR, Network, Values, brp_of, start_of, utilts
 from benchmarks.speed.rig import require_series, take
-from kvart.settlement.chain import link
 from kvart.settlement.closing import close_days, close_month
-from kvart.settlement.corrections import Correction, Selection, list_corrections
-from kvart.settlement.ledger import Ledger
-from kvart.settlement.views import LARGEST_PAGE
+from kvart.settlement.corrections.views import Correction, Selection, list_corrections
+from kvart.settlement.ledger.hash_chain import link
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.ledger.views import LARGEST_PAGE
 
 
 class Stock:

@@ -12,8 +12,8 @@ from benchmarks.speed.load import QUARTERS, days
 from benchmarks.speed.planted import require_reported, wrong_last_quarter
 from benchmarks.speed.rig import DATABASES, Finding, Rig, milliseconds, ratios, require_quarters, timed
 from benchmarks.speed.stock import Stock
-from kvart.settlement.ledger import Ledger
-from kvart.settlement.verify import check_sums
+from kvart.operations.maintenance.verify import check_sums
+from kvart.settlement.ledger.transaction import Ledger
 from kvart.store import areas
 
 _SERIES = """

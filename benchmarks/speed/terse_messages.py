@@ -10,8 +10,8 @@ from datetime import datetime, timedelta
 from itertools import count, islice, product
 
 from kvart.domain import limits
+from kvart.formats.archives import MOST_FILES
 from kvart.formats.json_message.reader import MOST_CONTAINERS
-from kvart.formats.packed import MOST_FILES
 from kvart.formats.tables.cells import MOST_ROWS
 
 Shape = Callable[[int], bytes]

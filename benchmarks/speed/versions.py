@@ -10,8 +10,8 @@ from benchmarks.speed.load import FIRST_DAY, POINTS_PER_MESSAGE
 from benchmarks.speed.rig import DATABASES, Finding, Rig, require_equal, take
 from benchmarks.speed.stock import Stock
 from benchmarks.speed.tenfold import alongside, tenfold_by_steps
-from kvart.settlement.corrections import get_correction
-from kvart.settlement.ledger import Ledger
+from kvart.settlement.corrections.views import get_correction
+from kvart.settlement.ledger.transaction import Ledger
 
 
 def measure(rig: Rig) -> Iterator[Finding]:

@@ -7,7 +7,7 @@ from typing import Literal, Self
 from pydantic import Field, FilePath, SecretStr, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from kvart.domain.money.peak import DEFAULT_PEAK_TIME, PeakTime
+from kvart.domain.peak_hours import DEFAULT_PEAK_TIME, PeakTime
 
 _ADDRESS = re.compile(r"(?:[\w.-]+|\[[0-9A-Fa-f:.]+\])(?::(?P<port>[0-9]{1,5}))?")
 _EDIEL_ID = r"^[0-9A-Za-z-]{1,35}$"

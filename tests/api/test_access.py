@@ -6,7 +6,7 @@ from datetime import timedelta
 import pytest
 from fastapi.testclient import TestClient
 
-from kvart.settlement.tokens import create_token, list_tokens, revoke_token
+from kvart.operations.access.tokens import create_token, list_tokens, revoke_token
 from tests.support.messages import P1, P2, P3, Clerk, area, energy, message, point, refused, values
 
 DAY = {"from_": "2026-09-01", "to": "2026-09-02"}

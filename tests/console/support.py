@@ -5,8 +5,8 @@ from types import SimpleNamespace
 from fastapi.testclient import TestClient
 from lxml import html
 
-from kvart.settlement.tokens import create_token
-from tests.money.market import FEES, spot
+from kvart.operations.access.tokens import create_token
+from tests.billing.market import FEES, spot
 from tests.support.messages import P1, P2, P3, area, energy, point, values
 
 CUSTOMER = {"customer_id": "191212121212", "customer_name": "Tolvan Tolvansson", "customer_address": "Storgatan 1"}

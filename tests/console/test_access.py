@@ -7,8 +7,8 @@ import pytest
 from fastapi.testclient import TestClient
 
 from kvart.console.pages import PAGES
-from kvart.settlement.audit_trail import list_actions
-from kvart.settlement.tokens import create_token, revoke_token
+from kvart.operations.access.tokens import create_token, revoke_token
+from kvart.operations.maintenance.audit_trail import list_actions
 from tests.console.support import Desk
 from tests.support.messages import P1, P2
 

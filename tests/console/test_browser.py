@@ -16,9 +16,9 @@ from playwright.sync_api import expect, sync_playwright
 from starlette.responses import HTMLResponse
 
 from kvart.console.pages import PAGES
-from kvart.settlement.tokens import create_token
+from kvart.operations.access.tokens import create_token
 from tests.console.support import CUSTOMER, TAKEOVER, open_for_switching
-from tests.finland.test_datahub import OCTOBER, start
+from tests.market.finland.test_datahub import OCTOBER, start
 from tests.support.messages import P1, P2, area, message, point, values
 from tests.support.servers import missing
 

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.console.support import Desk
-from tests.finland.test_datahub import FINLAND, OCTOBER, sent, start
+from tests.market.finland.test_datahub import FINLAND, OCTOBER, sent, start
 from tests.support.messages import P1, P2, point
 
 TABLE, REPORT = "Notices from Datahub", "Report to Datahub"

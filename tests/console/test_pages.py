@@ -2,10 +2,10 @@
 
 import json
 
-from kvart.settlement import events
+from kvart.billing import record_events
+from tests.billing.forms.support import Book
+from tests.billing.market import spot
 from tests.console.support import Desk, words
-from tests.forms.support import Book
-from tests.money.market import spot
 from tests.support.messages import P1, P2, P3, area, message, point, values
 
 SECOND = "2026-09-02T00:00:00+02:00"
@@ -252,13 +252,13 @@ def test_a_finnish_areas_times_are_in_finnish_time(clerk, desk):
 def test_a_price_that_comes_just_before_an_invoices_transaction_refuses_it(clerk, desk, records, monkeypatch):
     page = desk.submit(desk.open(f"corrections/{records.big['id']}"), "Send")
     page = desk.submit(desk.submit(page, "Approve"), "Approve")
-    decide = events.decide
+    decide = record_events.decide
 
     def overtaken(*arguments, **named):
         clerk.send(spot_prices=[spot(990)])
         return decide(*arguments, **named)
 
-    monkeypatch.setattr(events, "decide", overtaken)
+    monkeypatch.setattr(record_events, "decide", overtaken)
     refused = desk.submit(page, "Record the invoice", number="F-1")
 
     assert (refused.status, "The amount has changed" in refused.text) == (409, True)

@@ -5,7 +5,8 @@ from typing import get_args
 import pytest
 
 from kvart.console.words import own_texts
-from kvart.domain.switching import requests, switches
+from kvart.domain.facts import requests
+from kvart.domain.facts.requests import Event
 from tests.console.support import CUSTOMER, TAKEOVER, Desk, open_for_switching
 from tests.console.test_pages import upload
 from tests.support.messages import P1, P2, message
@@ -45,7 +46,7 @@ def suppliers(clerk):
 
 def test_every_kind_status_field_and_fault_has_a_text():
     named = {"reason": requests.Reason, "interval": requests.Interval, "contract": requests.Contract}
-    named |= {"request": requests.Kind, "asked": requests.Field, "flaw": requests.Code, "switched": switches.Event}
+    named |= {"request": requests.Kind, "asked": requests.Field, "flaw": requests.Code, "switched": Event}
 
     assert {f"{section}.{name}" for section, names in named.items() for name in get_args(names)} <= own_texts().keys()
 

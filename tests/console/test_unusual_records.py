@@ -2,8 +2,8 @@
 
 import pytest
 
+from tests.billing.market import FEES, spot
 from tests.console.support import Desk
-from tests.money.market import FEES, spot
 from tests.support.messages import P1, P2, P3, area, energy, ok, point, values
 
 

@@ -7,14 +7,16 @@ from string import Formatter
 from typing import get_args
 from zoneinfo import ZoneInfo
 
+from kvart.billing import to_do
+from kvart.billing.forms.wording import texts
+from kvart.billing.rules.lifecycle import RULES
 from kvart.console.charts import TimeAxis
 from kvart.console.pages import PAGES
 from kvart.console.words import Words, own_texts
-from kvart.domain.duties import DUTIES
-from kvart.domain.lifecycle import RULES
-from kvart.domain.records import STATUSES
-from kvart.forms.wording import texts
-from kvart.settlement import missing, receipts, waiting
+from kvart.market.schedule.rules import DUTIES
+from kvart.settlement.corrections.rules.records import STATUSES
+from kvart.settlement.estimation import missing_views
+from kvart.settlement.intake import receipts
 
 STOCKHOLM = ZoneInfo("Europe/Stockholm")
 SWEDISH, ENGLISH = Words("sv"), Words("en")
@@ -38,9 +40,9 @@ def test_every_text_that_a_page_can_ask_for_exists():
         (("step", "about", "event", "done"), RULES),
         (("status",), STATUSES),
         (("duty",), DUTIES),
-        (("task", "pile"), get_args(waiting.What)),
+        (("task", "pile"), get_args(to_do.What)),
         (("trial", "receipt"), get_args(receipts.Status)),
-        (("quality",), get_args(missing.Status)),
+        (("quality",), get_args(missing_views.Status)),
         (("menu",), [page.menu for page in PAGES if page.menu]),
     ):
         asked |= {f"{section}.{name}" for section in sections for name in names}

@@ -8,10 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kvart.domain import fact_list
-from kvart.domain.fact_list import FactList, in_shares
-from kvart.domain.facts import EnergyFact, Flow, PointFact, Reading, ReadingFact, SupplyFact, ValuesFact
-from kvart.domain.market_facts import SpotPrices
+from kvart.domain.facts import EnergyFact, Flow, PointFact, Reading, ReadingFact, SupplyFact, ValuesFact, packed_list
+from kvart.domain.facts.market import SpotPrices
+from kvart.domain.facts.packed_list import FactList, in_shares
 
 NOON = datetime(2026, 9, 1, 12, 0, 0, 7, tzinfo=UTC)
 BOUNDS = st.none() | st.integers(-25, 25)
@@ -20,8 +19,8 @@ BOUNDS = st.none() | st.integers(-25, 25)
 @pytest.fixture(autouse=True, scope="module")
 def small_pages():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(fact_list, "LOOSE_FACTS", 4)
-        patch.setattr(fact_list, "PAGE_FACTS", 3)
+        patch.setattr(packed_list, "LOOSE_FACTS", 4)
+        patch.setattr(packed_list, "PAGE_FACTS", 3)
         yield
 
 
@@ -78,7 +77,7 @@ def test_adding_to_one_list_leaves_the_others_alone():
 
 @pytest.mark.parametrize("page_facts", [1, 2, 3, 100])
 def test_every_field_comes_back_with_its_type(monkeypatch, page_facts):
-    monkeypatch.setattr(fact_list, "PAGE_FACTS", page_facts)
+    monkeypatch.setattr(packed_list, "PAGE_FACTS", page_facts)
     stated = [
         series(2**62, -1, 0, registered=NOON, direction=Flow("A", "B"), implied={"area": "A"}),
         series(5, own_estimate=True, treated="netted"),
@@ -98,8 +97,8 @@ def test_every_field_comes_back_with_its_type(monkeypatch, page_facts):
 
 
 def test_a_few_long_series_are_packed_too(monkeypatch):
-    monkeypatch.setattr(fact_list, "LOOSE_QUARTERS", 6)
-    monkeypatch.setattr(fact_list, "PAGE_QUARTERS", 4)
+    monkeypatch.setattr(packed_list, "LOOSE_QUARTERS", 6)
+    monkeypatch.setattr(packed_list, "PAGE_QUARTERS", 4)
     facts = FactList([series(1, 2, 3, 4, 5), series(6)])
 
     assert not facts.is_packed
@@ -109,7 +108,7 @@ def test_a_few_long_series_are_packed_too(monkeypatch):
 
 
 def test_a_list_that_has_packed_keeps_at_most_a_page_of_quarters_loose(monkeypatch):
-    monkeypatch.setattr(fact_list, "PAGE_QUARTERS", 4)
+    monkeypatch.setattr(packed_list, "PAGE_QUARTERS", 4)
     facts, short, long = FactList([series(1)], most_loose=0), series(2), series(3, 4, 5, 6)
 
     facts.append(short)

@@ -5,11 +5,10 @@ from itertools import permutations
 import pytest
 
 from kvart.domain.calendar import FOREVER
-from kvart.domain.channels import Hint
-from kvart.domain.hints import NO_HINTS
-from kvart.domain.spans import mapped
-from kvart.domain.statements import Statement
-from kvart.domain.structure import PERSONAL, resolve
+from kvart.domain.structure.implied import NO_HINTS, Hint
+from kvart.domain.structure.resolve import PERSONAL, resolve
+from kvart.domain.structure.statements import Statement
+from kvart.domain.timelines import mapped
 
 
 def said(kind, at, created, /, stop=FOREVER, **fields):

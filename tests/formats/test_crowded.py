@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 from kvart.cli.main import app
-from kvart.domain import fact_list
+from kvart.domain.facts import packed_list
 from kvart.formats import builder, overlaps
 from kvart.formats.builder import covered_quarters
 from kvart.formats.json_message import long_text, reader
@@ -36,8 +36,8 @@ DIGEST = "968029f1e1fd94ecb2e6300578e1edc1ecf82f055c0df865f6eccc272559dfcc"
 @pytest.fixture(autouse=True, params=[False, True], ids=["loose", "packed"])
 def is_crowded(request, monkeypatch):
     if request.param:
-        monkeypatch.setattr(fact_list, "LOOSE_FACTS", 2)
-        monkeypatch.setattr(fact_list, "PAGE_FACTS", 2)
+        monkeypatch.setattr(packed_list, "LOOSE_FACTS", 2)
+        monkeypatch.setattr(packed_list, "PAGE_FACTS", 2)
         monkeypatch.setattr(reader, "WHOLE_BYTES", 0)
         monkeypatch.setattr(long_text, "WINDOW", 200)
     return request.param

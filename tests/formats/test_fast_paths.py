@@ -16,16 +16,16 @@ from hypothesis import strategies as st
 from benchmarks.speed import writers
 from benchmarks.speed.load import FIRST_DAY, Network
 from kvart.domain.energy import ESTIMATED, MEASURED
-from kvart.domain.market_facts import FixedDeliveries
+from kvart.domain.facts.market import FixedDeliveries
 from kvart.formats import fields
 from kvart.formats.json_message import figure_lists
 from kvart.formats.json_message.entries import LISTS
 from kvart.formats.json_message.reader import read_json
 from kvart.formats.reading import read_message
-from kvart.formats.tables import plain_sheet, plain_text
+from kvart.formats.tables import csv_fast, sheet_fast
 from kvart.formats.tables.reader import read_table
 from kvart.formats.tables.table import Table
-from kvart.formats.xml import twins
+from kvart.formats.xml import values_fast
 from kvart.formats.xml.reader import read_xml
 from tests.formats.support import POINT, everything
 from tests.formats.xml_support import cim, cim_point, cim_series
@@ -101,7 +101,7 @@ def test_damaged_xml_reads_alike(write, data):
     if data.draw(st.booleans()):
         body = re.sub(rb">\s+<", b"><", body)
     body = data.draw(damaged(body, rb"<[^<>]*>", MARKUP))
-    with mock.patch.object(twins, "BATCH_BYTES", data.draw(st.sampled_from([1500, 4000, 1 << 20]))):
+    with mock.patch.object(values_fast, "BATCH_BYTES", data.draw(st.sampled_from([1500, 4000, 1 << 20]))):
         assert_read_alike(read_xml, body)
 
 
@@ -205,7 +205,7 @@ def test_damaged_csv_reads_alike(data, block_bytes):
         body = re.sub(rb"(?<=;)[^;\r]*", rb'"\g<0>"', body)
     body = data.draw(damaged(body, rb"[^;\n]*[;\n]", PUNCTUATION))
 
-    with mock.patch.object(plain_text, "BLOCK_BYTES", block_bytes):
+    with mock.patch.object(csv_fast, "BLOCK_BYTES", block_bytes):
         assert_read_alike(read_table, body)
 
 
@@ -238,5 +238,5 @@ def test_a_damaged_sheet_reads_alike(data, block_bytes):
         for name, content in (workbook_parts() | {SHEET: sheet}).items():
             archive.writestr(name, content)
 
-    with mock.patch.object(plain_sheet, "BLOCK_BYTES", block_bytes):
+    with mock.patch.object(sheet_fast, "BLOCK_BYTES", block_bytes):
         assert_read_alike(read_table, file.getvalue())

@@ -2,7 +2,7 @@
 
 import pytest
 
-from kvart.formats.plain_numbers import read_numbers, split_at
+from kvart.formats.numbers_fast import read_numbers, split_at
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from kvart.domain.facts import Problem
 from kvart.formats.edifact.acknowledging import Verdict, replies
-from kvart.formats.edifact.routine import read_routine
-from kvart.formats.edifact.routine_replies import RoutineReplies
+from kvart.formats.edifact.small_utilts_fast import read_routine
+from kvart.formats.edifact.small_utilts_replies import RoutineReplies
 from tests.formats.support import everything, transaction, utc, utilts, wrap
 from tests.formats.test_utilts_fast import ANY, DIALECTS, ORDINARY, read_plainly
 

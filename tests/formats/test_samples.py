@@ -61,7 +61,7 @@ def test_every_sample_is_covered():
         *ANSWERS,
         *REFUSED,
         "mscons-dk-profiled",
-        # It is read and answered in tests/switching.
+        # It is read and answered in tests/market/switching.
         "prodat-z03l-switch",
     }
 

@@ -35,7 +35,7 @@ def half_up(number):
 @cache
 def annex_wh(quarter):
     at = datetime.fromisoformat(instant(quarter))
-    rows = csv.DictReader(files("kvart.domain").joinpath("type_load_curve.csv").read_text().splitlines())
+    rows = csv.DictReader(files("kvart.domain.values").joinpath("type_load_curve.csv").read_text().splitlines())
     [row] = [row for row in rows if (int(row["month"]), int(row["hour"])) == (at.month, at.hour)]
     return int(row[{5: "saturday_wh", 6: "sunday_wh"}.get(at.weekday(), "weekday_wh")])
 

@@ -5,8 +5,8 @@ import signal
 import subprocess
 from contextlib import contextmanager
 
-from tests.kafka.deployment import Process
 from tests.support.command import KVART
+from tests.transports.kafka.deployment import Process
 
 
 def environment(url, **settings):

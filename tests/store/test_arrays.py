@@ -4,8 +4,8 @@ from contextlib import closing
 
 from sqlalchemy import BigInteger, Column, Integer, LargeBinary, MetaData, Table, Text, select
 
-from kvart.store import bulk
-from kvart.store.database import Database
+from kvart.store.engine import bulk
+from kvart.store.engine.database import Database
 
 ROWS = [
     (-(2**31), "", b"", -(2**63), None),

@@ -5,21 +5,14 @@ import pytest
 from sqlalchemy import event
 
 from kvart.domain.calendar import day_start
-from kvart.domain.placement import SeriesKey
-from kvart.settlement.ledger import Ledger
-from kvart.store import (
-    blocks,
-    completeness,
-    journal,
-    links,
-    outbound_sql,
-    partitions,
-    points,
-    reported_points,
-    series,
-    statements,
-)
-from kvart.store.packing import pack_rows
+from kvart.domain.structure.placement import SeriesKey
+from kvart.market.ediel.queries import lookup
+from kvart.market.reporting.queries import points as reported_points
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.series.queries import completeness, sums
+from kvart.store import blocks, journal, links, points, statements
+from kvart.store.engine import partitions
+from kvart.store.engine.packed_integers import pack_rows
 from kvart.store.tables import point_statements
 
 ROWS, ASKED = 20_000, [f"p{number:06}" for number in range(500, 550)]
@@ -62,17 +55,17 @@ LOOKUPS = {
     "stamps": lambda c: list(blocks.stamped_periods(c, ASKED, [DAY])),
     "completeness": lambda c: completeness.measured_throughout(c, ASKED, [DAY]),
     "documents": lambda c: journal.digests(c, [(str(DAY), name, 0) for name in ASKED]),
-    "sums": lambda c: series.add_sums(c, str(DAY), "current", {(n, KEY): np.ones((3, 96), int) for n in range(1, 51)}),
-    "monthly totals": lambda c: series.monthly_totals_of(c, "A", DAY, KEY, ASKED),
+    "sums": lambda c: sums.add_sums(c, str(DAY), "current", {(n, KEY): np.ones((3, 96), int) for n in range(1, 51)}),
+    "monthly totals": lambda c: sums.monthly_totals_of(c, "A", DAY, KEY, ASKED),
     "what was reported": lambda c: reported_points.load(c, "A", "point values", DAY, ASKED),
     "what is due": lambda c: reported_points.clear_due(c, "A", "point values", ["", "other"], DAY, ASKED),
     "links": lambda c: links.reached_from(c, NAMED, []),
     "point locks": lambda c: points.lock(c, NAMED),
     "statements": lambda c: statements.load(c, point_statements, NAMED),
     "histories": lambda c: points.histories(c, NAMED),
-    "outbound": lambda c: outbound_sql.holders(c, NAMED, lock=True),
-    "bundles": lambda c: outbound_sql.holders(c, BUNDLED, lock=True),
-    "replies sent": lambda c: outbound_sql.holders_and_keys(c, BUNDLED),
+    "outbound": lambda c: lookup.holders(c, NAMED, lock=True),
+    "bundles": lambda c: lookup.holders(c, BUNDLED, lock=True),
+    "replies sent": lambda c: lookup.holders_and_keys(c, BUNDLED),
 }
 
 

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from kvart.domain.grid import NEVER
-from kvart.store.packing import pack_rows, pack_stamps, unpack_rows, unpack_stamps
+from kvart.domain.values.matrix import NEVER
+from kvart.store.engine.packed_integers import pack_rows, pack_stamps, unpack_rows, unpack_stamps
 
 AT_A_LIMIT = [sign * (2**bits + off) for bits in (7, 8, 15, 16, 31, 32, 61) for off in (-1, 0, 1) for sign in (1, -1)]
 INTEGERS = st.one_of(

@@ -12,11 +12,12 @@ from sqlalchemy import make_url
 from sqlalchemy.exc import OperationalError
 
 from kvart.domain.errors import ConflictError
-from kvart.settlement.backups import back_up, restore
-from kvart.settlement.ledger import Ledger
-from kvart.settlement.old_years import list_partitions, move_year
-from kvart.store import partitions, schema
-from kvart.store.database import Database
+from kvart.operations.maintenance.backup import back_up, restore
+from kvart.operations.maintenance.tablespaces import list_partitions, move_year
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.store import schema
+from kvart.store.engine import partitions
+from kvart.store.engine.database import Database
 from scripts.servers import Postgres
 from tests.operations.commands import run
 from tests.support.messages import P1, Clerk, area, message, point, values

@@ -6,7 +6,7 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 from kvart.domain.errors import ConflictError, InvalidError
-from kvart.settlement.ledger import Ledger
+from kvart.settlement.ledger.transaction import Ledger
 from kvart.store.schema import REVISION, alembic_config
 from kvart.store.tables import metadata
 

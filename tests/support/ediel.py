@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from pydifact.parser import Parser
 
-from kvart.settlement import outbox
+from kvart.transports.outbox import delivered, pending
 
 
 def segments_of(body):
@@ -79,8 +79,8 @@ def lines_of(body):
 
 def take_sent(ledger):
     """Empty the outbox, and return the Ediel messages that were in it."""
-    entries = outbox.pending(ledger, 100_000)
-    outbox.delivered(ledger, [entry.id for entry in entries])
+    entries = pending(ledger, 100_000)
+    delivered(ledger, [entry.id for entry in entries])
     return [entry.payload for entry in entries if entry.topic == "kvart.outbound"]
 
 

@@ -2,8 +2,9 @@
 
 import pytest
 
-from kvart.domain import fact_list
-from kvart.settlement.intake import change, parts
+from kvart.domain.facts import packed_list
+from kvart.settlement.intake.decide import split_large
+from kvart.settlement.intake.write import change
 from tests.support.service import Service
 
 
@@ -13,12 +14,12 @@ def divide_every_change(monkeypatch, facts_at_once=1):
 
     def verify_undivided(service):
         with pytest.MonkeyPatch.context() as undivided:
-            undivided.setattr(parts, "FACTS_AT_ONCE", 10**9)
+            undivided.setattr(split_large, "FACTS_AT_ONCE", 10**9)
             return verify(service)
 
     monkeypatch.setattr(Service, "verify", verify_undivided)
-    monkeypatch.setattr(parts, "FACTS_AT_ONCE", facts_at_once)
+    monkeypatch.setattr(split_large, "FACTS_AT_ONCE", facts_at_once)
     monkeypatch.setattr(change, "_LOCKED_AT_ONCE", 2)
     monkeypatch.setattr(change, "_SURVEYED_AT_ONCE", 2)
-    monkeypatch.setattr(fact_list, "LOOSE_FACTS", 1)
-    monkeypatch.setattr(fact_list, "PAGE_FACTS", 2)
+    monkeypatch.setattr(packed_list, "LOOSE_FACTS", 1)
+    monkeypatch.setattr(packed_list, "PAGE_FACTS", 2)

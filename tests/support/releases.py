@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sqlalchemy import MetaData, func, insert, select
 
-from kvart.store.database import Database
+from kvart.store.engine.database import Database
 from kvart.store.schema import upgrade
 
 FIRST = "eabd940"

@@ -5,10 +5,10 @@ from datetime import UTC, datetime
 from fastapi.testclient import TestClient
 
 from kvart.api.app import create_app
+from kvart.operations.access.tokens import create_token
+from kvart.operations.maintenance.verify import verify
 from kvart.settings import Settings
-from kvart.settlement.ledger import Ledger
-from kvart.settlement.tokens import create_token
-from kvart.settlement.verify import verify
+from kvart.settlement.ledger.transaction import Ledger
 
 
 class Service:

@@ -13,16 +13,16 @@ from tempfile import TemporaryDirectory
 
 from sqlalchemy import select
 
-from kvart.settlement.archive import export_archive
-from kvart.settlement.runs import lapse_missed_runs
-from kvart.settlement.scheduler import do_duties
-from kvart.settlement.tokens import create_token, revoke_token
+from kvart.billing.half_year_runs import lapse_missed_runs
+from kvart.market.schedule.run_duties import do_duties
+from kvart.operations.access.tokens import create_token, revoke_token
+from kvart.operations.maintenance.archive import export_archive
 from kvart.store.schema import REVISION
 from kvart.store.tables import metadata
-from tests.duty.test_comparisons import receive, sums
+from tests.billing.market import FEES, spot
 from tests.formats.support import transaction, utilts, wrap
 from tests.formats.test_prodat import line, prodat
-from tests.money.market import FEES, spot
+from tests.market.reporting.test_comparisons import receive, sums
 from tests.support import finland
 from tests.support.messages import P1, P2, P3, Clerk, area, energy, message, ok, point, values
 from tests.support.service import Service

@@ -6,9 +6,10 @@ from datetime import datetime
 import pytest
 from sqlalchemy import select
 
-from kvart.settlement.archive import import_archive
-from kvart.settlement.ingest import Delivery, ingest
-from kvart.settlement.ledger import Ledger
+from kvart.domain.facts.delivery import Delivery
+from kvart.operations.maintenance.archive import import_archive
+from kvart.settlement.intake.pipeline import ingest
+from kvart.settlement.ledger.transaction import Ledger
 from kvart.store.schema import REVISION
 from kvart.store.tables import metadata
 from tests.formats.support import transaction, utilts, wrap

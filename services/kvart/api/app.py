@@ -29,7 +29,7 @@ from kvart.api.console import mount_console
 from kvart.api.gate import Gate
 from kvart.api.problems import documented, handle_errors
 from kvart.settings import Settings
-from kvart.settlement.ledger import Ledger
+from kvart.settlement.ledger.transaction import Ledger
 
 
 def create_app(ledger: Ledger, settings: Settings) -> FastAPI:

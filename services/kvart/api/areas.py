@@ -7,9 +7,11 @@ from pydantic import Field, StrictBool, model_validator
 
 from kvart.api.parameters import AnyCaller, AsOf, Cursor, From, Limit, Operator, TheLedger, TheSettings, To
 from kvart.api.problems import documented
-from kvart.kafka.backlog import require_no_backlog
-from kvart.settlement import areas, closing, preliminary_shares
-from kvart.settlement.views import DEFAULT_PAGE, Body, Day, Page
+from kvart.settlement import closing
+from kvart.settlement.ledger.views import DEFAULT_PAGE, Body, Day, Page
+from kvart.settlement.metering import preliminary_shares
+from kvart.settlement.series import area_views
+from kvart.transports.kafka.backlog import require_no_backlog
 
 router = APIRouter(prefix="/areas", tags=["areas"], responses=documented(404, 422))
 
@@ -34,13 +36,13 @@ class ClosingRequest(Body):
 @router.get("")
 def list_areas(
     ledger: TheLedger, caller: AnyCaller, limit: Limit = DEFAULT_PAGE, cursor: Cursor = None
-) -> Page[areas.AreaSummary]:
-    return areas.list_areas(ledger, caller=caller, limit=limit, cursor=cursor)
+) -> Page[area_views.AreaSummary]:
+    return area_views.list_areas(ledger, caller=caller, limit=limit, cursor=cursor)
 
 
 @router.get("/{area}")
-def get_area(ledger: TheLedger, caller: AnyCaller, area: AreaId) -> areas.AreaSummary:
-    return areas.get_area(ledger, area, caller=caller)
+def get_area(ledger: TheLedger, caller: AnyCaller, area: AreaId) -> area_views.AreaSummary:
+    return area_views.get_area(ledger, area, caller=caller)
 
 
 @router.get("/{area}/series")
@@ -52,9 +54,9 @@ def get_series(
     to: To,
     view: Literal["current", "settled"] = "current",
     as_of: AsOf = None,
-) -> areas.AreaSeries:
+) -> area_views.AreaSeries:
     """Quarter-hour sums. `settled` shows closed quarters as they were at closing, and open ones as they are now."""
-    return areas.area_series(ledger, area, start, to, view, as_of, caller=caller)
+    return area_views.area_series(ledger, area, start, to, view, as_of, caller=caller)
 
 
 @router.get("/{area}/shares/{month}")
@@ -66,9 +68,9 @@ def get_shares(
     kind: Literal["final", "preliminary"] = "final",
     view: Literal["current", "settled"] = "current",
     as_of: AsOf = None,
-) -> areas.AreaShares:
+) -> area_views.AreaShares:
     """A normal-time month's shares of the consumption profile, in whole kWh."""
-    shares = areas.final_shares if kind == "final" else preliminary_shares.shown_preliminary_shares
+    shares = area_views.final_shares if kind == "final" else preliminary_shares.shown_preliminary_shares
     return shares(ledger, area, month, view, as_of, caller=caller)
 
 

@@ -15,7 +15,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.types import Message, Receive, Scope
 
 from kvart.domain.errors import InvalidError
-from kvart.formats.packed import is_packed
+from kvart.formats.archives import is_packed
 
 SMALL_BYTES = 2**20
 SLOWEST_BYTES_PER_SECOND = 2**13

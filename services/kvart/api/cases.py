@@ -7,10 +7,10 @@ from fastapi import APIRouter, Depends, Path, Query
 from kvart.api.corrections import Dates, up_to_date
 from kvart.api.parameters import AnyCaller, Cursor, Limit, Operator, TheLedger
 from kvart.api.problems import documented
-from kvart.settlement import cases, runs
-from kvart.settlement.invoicing import InvoiceBasis
-from kvart.settlement.steps import StepRequest
-from kvart.settlement.views import DEFAULT_PAGE, Page
+from kvart.billing import cases, half_year_runs
+from kvart.billing.apply_event import StepRequest
+from kvart.billing.invoice_basis import InvoiceBasis
+from kvart.settlement.ledger.views import DEFAULT_PAGE, Page
 
 router = APIRouter(tags=["cases and runs"], responses=documented(404, 422), dependencies=[Depends(up_to_date)])
 
@@ -53,12 +53,12 @@ def get_case_basis(ledger: TheLedger, caller: AnyCaller, case_id: str, dates: Da
 
 
 @router.get("/runs/{half_year}")
-def get_run(ledger: TheLedger, caller: AnyCaller, half_year: HalfYear) -> runs.Run:
+def get_run(ledger: TheLedger, caller: AnyCaller, half_year: HalfYear) -> half_year_runs.Run:
     """A half-year of the simplified method: as it would be issued, or as it was."""
-    return runs.get_run(ledger, half_year, caller=caller)
+    return half_year_runs.get_run(ledger, half_year, caller=caller)
 
 
 @router.post("/runs/{half_year}", responses=documented(403, 409))
-def issue_run(ledger: TheLedger, caller: Operator, half_year: HalfYear) -> runs.Run:
+def issue_run(ledger: TheLedger, caller: Operator, half_year: HalfYear) -> half_year_runs.Run:
     """Send its records. That can be done in October for H1 and in April for H2."""
-    return runs.issue_run(ledger, half_year, caller=caller)
+    return half_year_runs.issue_run(ledger, half_year, caller=caller)

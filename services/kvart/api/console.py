@@ -6,7 +6,7 @@ from fastapi.responses import RedirectResponse
 from kvart.console.app import create_console
 from kvart.console.page import ROOT
 from kvart.settings import Settings
-from kvart.settlement.ledger import Ledger
+from kvart.settlement.ledger.transaction import Ledger
 
 
 def mount_console(app: FastAPI, ledger: Ledger, settings: Settings) -> None:

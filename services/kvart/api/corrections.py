@@ -7,12 +7,13 @@ from pydantic import Field
 
 from kvart.api.parameters import AnyCaller, Cursor, Limit, TheLedger
 from kvart.api.problems import documented
-from kvart.settlement import corrections, events, invoicing, limitations, waiting
-from kvart.settlement.runs import lapse_missed_runs
-from kvart.settlement.steps import StepRequest
-from kvart.settlement.views import DEFAULT_PAGE, LARGEST_PAGE, Page
+from kvart.billing import claimable, invoice_basis, record_events, to_do
+from kvart.billing.apply_event import StepRequest
+from kvart.billing.half_year_runs import lapse_missed_runs
+from kvart.settlement.corrections import views as corrections
+from kvart.settlement.ledger.views import DEFAULT_PAGE, LARGEST_PAGE, Page
 
-Dates = Annotated[invoicing.WantedDates, Query()]
+Dates = Annotated[invoice_basis.WantedDates, Query()]
 
 
 def up_to_date(ledger: TheLedger) -> None:
@@ -49,34 +50,34 @@ def get_correction_series(ledger: TheLedger, caller: AnyCaller, record_id: str) 
 @router.post("/corrections/{record_id}/events", responses=documented(403, 409))
 def post_event(ledger: TheLedger, caller: AnyCaller, record_id: str, request: StepRequest) -> corrections.Correction:
     """Take a step in a record's life. One out of order is 409."""
-    return events.decide(ledger, record_id, request, caller=caller)
+    return record_events.decide(ledger, record_id, request, caller=caller)
 
 
 @router.get("/corrections/{record_id}/invoice-basis", responses=documented(409))
-def get_invoice_basis(ledger: TheLedger, caller: AnyCaller, record_id: str, dates: Dates) -> invoicing.InvoiceBasis:
+def get_invoice_basis(ledger: TheLedger, caller: AnyCaller, record_id: str, dates: Dates) -> invoice_basis.InvoiceBasis:
     """Amount and interest per month. 409 names a missing price, fee or rate. Once invoiced, it no longer changes."""
-    return invoicing.invoice_basis(ledger, record_id, dates, caller=caller)
+    return invoice_basis.invoice_basis(ledger, record_id, dates, caller=caller)
 
 
 @router.get("/corrections/{record_id}/specification", responses=documented(409))
-def get_specification(ledger: TheLedger, caller: AnyCaller, record_id: str) -> invoicing.Specification:
-    return invoicing.specification(ledger, record_id, caller=caller)
+def get_specification(ledger: TheLedger, caller: AnyCaller, record_id: str) -> invoice_basis.Specification:
+    return invoice_basis.specification(ledger, record_id, caller=caller)
 
 
 @router.get("/corrections/{record_id}/limitation")
-def get_limitation(ledger: TheLedger, caller: AnyCaller, record_id: str) -> limitations.Limitation:
+def get_limitation(ledger: TheLedger, caller: AnyCaller, record_id: str) -> claimable.Limitation:
     """Which part can be claimed between the market actors and from the customer, and by which rule."""
-    return limitations.get_limitation(ledger, record_id, caller=caller)
+    return claimable.get_limitation(ledger, record_id, caller=caller)
 
 
 @router.get("/waiting")
 def list_waiting(
     ledger: TheLedger,
     caller: AnyCaller,
-    what: waiting.What | None = None,
+    what: to_do.What | None = None,
     urgent: Annotated[bool, Query(description="Only what is due within four days, or overdue")] = False,
     limit: Limit = DEFAULT_PAGE,
     cursor: Cursor = None,
-) -> Page[waiting.Waiting]:
+) -> Page[to_do.Waiting]:
     """Records that wait for a notice, an approval, an invoice or a payment."""
-    return waiting.list_waiting(ledger, what, urgent=urgent, caller=caller, limit=limit, cursor=cursor)
+    return to_do.list_waiting(ledger, what, urgent=urgent, caller=caller, limit=limit, cursor=cursor)

@@ -6,8 +6,8 @@ from fastapi import APIRouter, Query
 
 from kvart.api.parameters import Cursor, Limit, Operator, TheLedger
 from kvart.api.problems import documented
-from kvart.settlement import deadlines
-from kvart.settlement.views import DEFAULT_PAGE, Page
+from kvart.market.schedule import deadlines
+from kvart.settlement.ledger.views import DEFAULT_PAGE, Page
 
 router = APIRouter(tags=["deadlines"], responses=documented(403, 404, 422))
 

@@ -6,8 +6,8 @@ from pydantic import Field, StrictBool
 from kvart.api.areas import AreaId
 from kvart.api.parameters import Cursor, From, Limit, Operator, TheLedger, To
 from kvart.api.problems import documented
-from kvart.settlement import checks, estimates, missing
-from kvart.settlement.views import DEFAULT_PAGE, Body, Page
+from kvart.settlement.estimation import fill_gaps, missing_views, plausibility_views
+from kvart.settlement.ledger.views import DEFAULT_PAGE, Body, Page
 
 router = APIRouter(prefix="/areas", tags=["missing values"], responses=documented(403, 404, 422))
 
@@ -19,9 +19,9 @@ class EstimateRequest(Body):
 
 
 @router.post("/{area}/estimates", responses=documented(409))
-def estimate(ledger: TheLedger, caller: Operator, area: AreaId, request: EstimateRequest) -> estimates.Estimated:
+def estimate(ledger: TheLedger, caller: Operator, area: AreaId, request: EstimateRequest) -> fill_gaps.Estimated:
     """Fill in missing values, marked `estimated`. A sender's value always beats them."""
-    return estimates.estimate_period(
+    return fill_gaps.estimate_period(
         ledger, area, request.start, request.stop, closed=request.closed, actor=caller.name
     )
 
@@ -35,9 +35,9 @@ def list_missing(
     to: To,
     limit: Limit = DEFAULT_PAGE,
     cursor: Cursor = None,
-) -> missing.Missing:
+) -> missing_views.Missing:
     """Counts per day, and a page of the points and periods that are missing or only estimated."""
-    return missing.missing(ledger, area, start, to, limit=limit, cursor=cursor)
+    return missing_views.missing(ledger, area, start, to, limit=limit, cursor=cursor)
 
 
 @router.get("/{area}/checks")
@@ -49,6 +49,6 @@ def list_findings(
     to: To,
     limit: Limit = DEFAULT_PAGE,
     cursor: Cursor = None,
-) -> Page[checks.Finding]:
+) -> Page[plausibility_views.Finding]:
     """Values that look wrong; they count all the same. In a large area a page can be empty and still have a next."""
-    return checks.checks(ledger, area, start, to, limit=limit, cursor=cursor)
+    return plausibility_views.checks(ledger, area, start, to, limit=limit, cursor=cursor)

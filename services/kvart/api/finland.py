@@ -8,13 +8,13 @@ from kvart.api.areas import AreaId
 from kvart.api.parameters import AnyCaller, Cursor, From, Limit, Operator, TheLedger, To
 from kvart.api.points import PointId
 from kvart.api.problems import documented
-from kvart.settlement.balance_errors import BalanceErrors, balance_errors
-from kvart.settlement.balances import Balance, balance_of
-from kvart.settlement.datahub.disputes import DisputeReport, DisputeRequest, report_dispute
-from kvart.settlement.datahub.listing import SupplyNotice, list_supply_notices
-from kvart.settlement.points import Basis
-from kvart.settlement.time_of_use import TimeOfUse, time_of_use
-from kvart.settlement.views import DEFAULT_PAGE, Identifier, Page
+from kvart.market.finland.balance_errors import BalanceErrors, balance_errors
+from kvart.market.finland.balances import Balance, balance_of
+from kvart.market.finland.datahub.disputes import DisputeReport, DisputeRequest, report_dispute
+from kvart.market.finland.datahub.listing import SupplyNotice, list_supply_notices
+from kvart.market.finland.time_of_use import TimeOfUse, time_of_use
+from kvart.settlement.ledger.views import DEFAULT_PAGE, Identifier, Page
+from kvart.settlement.series.point_views import Basis
 
 router = APIRouter(tags=["Finland"], responses=documented(404, 422))
 

@@ -12,10 +12,10 @@ from kvart.api.corrections import up_to_date
 from kvart.api.parameters import AnyCaller, Operator, TheLedger
 from kvart.api.points import PointId
 from kvart.api.problems import documented
-from kvart.forms import basis, csv_exports, notices, run, waivers
-from kvart.forms.packing import XLSX, ZIP, Download, WantedForm
-from kvart.forms.wording import Language
-from kvart.settlement.corrections import Selection
+from kvart.billing.forms import csv_exports, notices, record_workbook, run_workbook, waivers
+from kvart.billing.forms.split_for_mail import XLSX, ZIP, Download, WantedForm
+from kvart.billing.forms.wording import Language
+from kvart.settlement.corrections.views import Selection
 
 router = APIRouter(tags=["forms"], responses=documented(404, 422), dependencies=[Depends(up_to_date)])
 
@@ -38,13 +38,13 @@ _WORKBOOK = gives("A workbook or, past 10 MB, a zip of workbooks", XLSX, ZIP)
 @router.get("/corrections/{record_id}/basis.xlsx", **_WORKBOOK)
 def get_record_workbook(ledger: TheLedger, caller: AnyCaller, record_id: str, wanted: Wanted) -> StreamingResponse:
     """The form for the two sides. Where a price is missing it says so, and leaves the cells empty."""
-    return file_response(basis.record_workbook(ledger, record_id, wanted, caller=caller))
+    return file_response(record_workbook.record_workbook(ledger, record_id, wanted, caller=caller))
 
 
 @router.get("/cases/{case_id}/basis.xlsx", **_WORKBOOK)
 def get_case_workbook(ledger: TheLedger, caller: AnyCaller, case_id: str, wanted: Wanted) -> StreamingResponse:
     """The form of a case: a list of its points, and their quarters summed."""
-    return file_response(basis.case_workbook(ledger, case_id, wanted, caller=caller))
+    return file_response(record_workbook.case_workbook(ledger, case_id, wanted, caller=caller))
 
 
 @router.get("/runs/{half_year}/{party}.xlsx", **_WORKBOOK)
@@ -52,7 +52,7 @@ def get_run_workbook(
     ledger: TheLedger, caller: AnyCaller, half_year: HalfYear, party: str, wanted: Wanted
 ) -> StreamingResponse:
     """One party's form of the simplified method: A, B and C, and what they come to."""
-    return file_response(run.run_workbook(ledger, half_year, party, wanted, caller=caller))
+    return file_response(run_workbook.run_workbook(ledger, half_year, party, wanted, caller=caller))
 
 
 @router.get("/corrections.csv", **gives("A row per record", _CSV))

@@ -19,11 +19,11 @@ from kvart.api.problems import DATABASE_FAILURES, database_unavailable, problem
 from kvart.api.rates import Rate, client_of
 from kvart.console.visit import cookie_of
 from kvart.domain.limits import MESSAGE_BYTES
+from kvart.operations.access import sessions
+from kvart.operations.access.tokens import authenticate, why_refused
 from kvart.settings import Settings
-from kvart.settlement import sessions
-from kvart.settlement.ledger import Ledger
-from kvart.settlement.tokens import authenticate, why_refused
-from kvart.settlement.views import Caller
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.ledger.views import Caller
 
 HEAD_BYTES = 2**16
 

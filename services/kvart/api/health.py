@@ -8,8 +8,8 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from kvart.api.parameters import TheLedger, TheSettings
 from kvart.api.problems import documented
-from kvart.kafka.backlog import broker_reachable
 from kvart.settings import Settings
+from kvart.transports.kafka.backlog import broker_reachable
 
 BROKER_ANSWER_SECONDS = 2
 

@@ -8,11 +8,12 @@ from starlette.concurrency import run_in_threadpool
 from kvart.api.bodies import declared_size
 from kvart.api.parameters import AnyCaller, Cursor, Limit, Operator, TheLedger
 from kvart.api.problems import documented
-from kvart.settlement import rejections
-from kvart.settlement.ingest import Delivery, ingest, ingest_requests
-from kvart.settlement.receipts import Receipt
-from kvart.settlement.switching import own_name
-from kvart.settlement.views import DEFAULT_PAGE, Page
+from kvart.domain.facts.delivery import Delivery
+from kvart.market.switching import supplier_requests
+from kvart.settlement.intake import rejections
+from kvart.settlement.intake.pipeline import ingest, ingest_requests
+from kvart.settlement.intake.receipts import Receipt
+from kvart.settlement.ledger.views import DEFAULT_PAGE, Page
 
 router = APIRouter(tags=["messages"])
 
@@ -76,11 +77,11 @@ async def post_message(
 
 async def _party_body(request: Request) -> bytes:
     """Read no more than it takes to see that it is too large. The gate only holds it to the operator's limit."""
-    own_name.require_small(declared_size(request.scope))
+    supplier_requests.require_small(declared_size(request.scope))
     body = bytearray()
     async for part in request.stream():
         body += part
-        own_name.require_small(len(body))
+        supplier_requests.require_small(len(body))
     return bytes(body)
 
 

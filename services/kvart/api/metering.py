@@ -7,8 +7,8 @@ from fastapi import APIRouter, Query
 from kvart.api.parameters import AnyCaller, Cursor, From, Limit, TheLedger, To
 from kvart.api.points import PointId
 from kvart.api.problems import documented
-from kvart.settlement import consumption_estimates, readings
-from kvart.settlement.views import DEFAULT_PAGE, Page
+from kvart.settlement.ledger.views import DEFAULT_PAGE, Page
+from kvart.settlement.metering import expected_consumption, reading_views
 
 router = APIRouter(prefix="/points", tags=["points"], responses=documented(404, 422))
 
@@ -22,9 +22,9 @@ def list_readings(
     to: To,
     limit: Limit = DEFAULT_PAGE,
     cursor: Cursor = None,
-) -> Page[readings.ShownReading]:
+) -> Page[reading_views.ShownReading]:
     """Meter readings in order of time, with calculated ones at month ends and changes of supplier."""
-    return readings.list_readings(ledger, point, start, to, caller=caller, limit=limit, cursor=cursor)
+    return reading_views.list_readings(ledger, point, start, to, caller=caller, limit=limit, cursor=cursor)
 
 
 @router.get("/{point}/estimated-consumption", responses=documented(409))
@@ -35,6 +35,6 @@ def get_estimated_consumption(
     first: Annotated[
         str | None, Query(alias="from", description="The first month. Default: the present one", examples=["2026-11"])
     ] = None,
-) -> consumption_estimates.EstimatedConsumption:
+) -> expected_consumption.EstimatedConsumption:
     """Twelve months' estimated consumption, and their sum, which is the annual consumption."""
-    return consumption_estimates.estimated_consumption(ledger, point, first, caller=caller)
+    return expected_consumption.estimated_consumption(ledger, point, first, caller=caller)

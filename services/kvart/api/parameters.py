@@ -6,8 +6,8 @@ from fastapi import Depends, Query, Request
 from fastapi.security import HTTPBearer
 
 from kvart.settings import Settings
-from kvart.settlement.ledger import Ledger
-from kvart.settlement.views import LARGEST_PAGE, Caller
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.ledger.views import LARGEST_PAGE, Caller
 
 # The gate has checked the token. This tells OpenAPI of it.
 _BEARER = HTTPBearer(auto_error=False, scheme_name="token")

@@ -6,7 +6,8 @@ from fastapi import APIRouter, Path
 
 from kvart.api.parameters import AnyCaller, AsOf, From, Operator, TheLedger, To
 from kvart.api.problems import documented
-from kvart.settlement import points, rescaling
+from kvart.billing import meter_constant
+from kvart.settlement.series import point_views
 
 router = APIRouter(prefix="/points", tags=["points"], responses=documented(404, 422))
 
@@ -14,9 +15,9 @@ PointId = Annotated[str, Path(examples=["735999000000000013"])]
 
 
 @router.get("/{point}")
-def get_point(ledger: TheLedger, caller: AnyCaller, point: PointId) -> points.Point:
+def get_point(ledger: TheLedger, caller: AnyCaller, point: PointId) -> point_views.Point:
     """The point's structure over time."""
-    return points.get_point(ledger, point, caller=caller)
+    return point_views.get_point(ledger, point, caller=caller)
 
 
 @router.get("/{point}/values")
@@ -27,20 +28,20 @@ def get_values(
     start: From,
     to: To,
     view: Literal["current", "settled"] = "current",
-    per: points.Per = "quarter",
+    per: point_views.Per = "quarter",
     as_of: AsOf = None,
-    basis: points.Basis = "metered",
-) -> points.PointValues:
+    basis: point_views.Basis = "metered",
+) -> point_views.PointValues:
     """Values as metered, null where nothing is known. Days and longer are in the area's market time.
 
     `basis=settlement` gives what the series count: in Finland, the values after netting, sharing and the type curve.
     """
-    return points.point_values(ledger, point, start, to, view, per, as_of, basis=basis, caller=caller)
+    return point_views.point_values(ledger, point, start, to, view, per, as_of, basis=basis, caller=caller)
 
 
 @router.post("/{point}/rescale", responses=documented(403, 409))
 def rescale(
-    ledger: TheLedger, caller: Operator, point: PointId, request: rescaling.RescaleRequest
-) -> rescaling.Rescaled:
+    ledger: TheLedger, caller: Operator, point: PointId, request: meter_constant.RescaleRequest
+) -> meter_constant.Rescaled:
     """Mend a wrong meter constant. The first call shows the cost; send its `confirm` back to make the change."""
-    return rescaling.rescale(ledger, point, request, caller=caller)
+    return meter_constant.rescale(ledger, point, request, caller=caller)

@@ -7,8 +7,9 @@ from fastapi import APIRouter, Query, Response
 from kvart.api.areas import AreaId
 from kvart.api.parameters import AnyCaller, Cursor, Limit, Operator, TheLedger
 from kvart.api.problems import documented
-from kvart.settlement.reporting import by_hand, comparisons, listing
-from kvart.settlement.views import DEFAULT_PAGE, Page
+from kvart.market.ediel import views as listing
+from kvart.market.reporting import comparisons, on_request
+from kvart.settlement.ledger.views import DEFAULT_PAGE, Page
 
 router = APIRouter(tags=["reports"], responses=documented(422))
 
@@ -56,9 +57,9 @@ def get_outbound(ledger: TheLedger, caller: AnyCaller, message_id: str) -> Respo
 
 
 @router.post("/areas/{area}/reports", responses=documented(403, 404, 409))
-def report(ledger: TheLedger, caller: Operator, area: AreaId, request: by_hand.ReportRequest) -> by_hand.Reported:
+def report(ledger: TheLedger, caller: Operator, area: AreaId, request: on_request.ReportRequest) -> on_request.Reported:
     """Send each recipient what it has not been sent of one report."""
-    return by_hand.report(ledger, area, request, actor=caller.name)
+    return on_request.report(ledger, area, request, actor=caller.name)
 
 
 @router.get("/comparisons", responses=documented(403))

@@ -6,10 +6,11 @@ from fastapi import APIRouter, Query
 
 from kvart.api.parameters import AnyCaller, Cursor, Limit, Operator, TheLedger
 from kvart.api.problems import documented
-from kvart.domain.switching.requests import Kind
-from kvart.domain.switching.switches import Status
-from kvart.settlement.switching import following, steps
-from kvart.settlement.views import DEFAULT_PAGE, Page
+from kvart.domain.facts.requests import Kind, Status
+from kvart.market.switching import operator_events
+from kvart.market.switching import views as following
+from kvart.settlement.intake.switch_view import SwitchView
+from kvart.settlement.ledger.views import DEFAULT_PAGE, Page
 
 router = APIRouter(tags=["switches"], responses=documented(404, 422))
 
@@ -25,7 +26,7 @@ def list_switches(
     status: Status | None = None,
     limit: Limit = DEFAULT_PAGE,
     cursor: Cursor = None,
-) -> Page[following.SwitchView]:
+) -> Page[SwitchView]:
     """Every request, the newest first. They are posted to `/v1/messages`."""
     return following.list_switches(
         ledger, caller=caller, point=point, area=area, party=party, kind=kind, status=status, limit=limit, cursor=cursor
@@ -33,12 +34,12 @@ def list_switches(
 
 
 @router.get("/switches/{switch_id}")
-def get_switch(ledger: TheLedger, caller: AnyCaller, switch_id: str) -> following.SwitchView:
+def get_switch(ledger: TheLedger, caller: AnyCaller, switch_id: str) -> SwitchView:
     return following.get_switch(ledger, switch_id, caller=caller)
 
 
 @router.post("/switches/{switch_id}/events", responses=documented(403, 409))
 def post_switch_event(
-    ledger: TheLedger, caller: Operator, switch_id: str, request: steps.SwitchEvent
-) -> following.SwitchView:
-    return steps.decide_switch(ledger, switch_id, request, caller=caller)
+    ledger: TheLedger, caller: Operator, switch_id: str, request: operator_events.SwitchEvent
+) -> SwitchView:
+    return operator_events.decide_switch(ledger, switch_id, request, caller=caller)

@@ -10,11 +10,12 @@ from kvart.api.corrections import up_to_date
 from kvart.api.forms import csv_response, file_response, gives
 from kvart.api.parameters import AnyCaller, TheLedger
 from kvart.api.problems import documented
-from kvart.forms import csv_exports, table_exports
-from kvart.forms.packing import XLSX
-from kvart.settlement.areas import AreaSeries, AreaShares
-from kvart.settlement.corrections import Selection
-from kvart.settlement.points import PointValues
+from kvart.billing.forms import csv_exports
+from kvart.billing.forms.split_for_mail import XLSX
+from kvart.operations.exports import tables
+from kvart.settlement.corrections.views import Selection
+from kvart.settlement.series.area_views import AreaSeries, AreaShares
+from kvart.settlement.series.point_views import PointValues
 
 router = APIRouter(tags=["tables"], responses=documented(404, 422))
 
@@ -26,19 +27,19 @@ _TABLE = gives("A table", "text/csv", XLSX)
 @router.get("/areas/{area}/series.{extension}", **_TABLE)
 def export_series(extension: Extension, found: Annotated[AreaSeries, Depends(areas.get_series)]) -> StreamingResponse:
     """A row per series and quarter."""
-    return _table(table_exports.of_series(found), extension)
+    return _table(tables.of_series(found), extension)
 
 
 @router.get("/areas/{area}/shares/{month}.{extension}", **_TABLE)
 def export_shares(extension: Extension, found: Annotated[AreaShares, Depends(areas.get_shares)]) -> StreamingResponse:
     """A row per share, and one for the losses."""
-    return _table(table_exports.of_shares(found), extension)
+    return _table(tables.of_shares(found), extension)
 
 
 @router.get("/points/{point}/values.{extension}", **_TABLE)
 def export_values(extension: Extension, found: Annotated[PointValues, Depends(points.get_values)]) -> StreamingResponse:
     """A row per period, in a form that kvart reads back."""
-    return _table(table_exports.of_values(found), extension)
+    return _table(tables.of_values(found), extension)
 
 
 @router.get("/corrections.xlsx", dependencies=[Depends(up_to_date)], **gives("A row per record", XLSX))
@@ -46,10 +47,10 @@ def export_corrections_workbook(
     ledger: TheLedger, caller: AnyCaller, selection: Annotated[Selection, Query()]
 ) -> StreamingResponse:
     """All the records that match."""
-    return _table(table_exports.of_corrections(csv_exports.all_corrections(ledger, selection, caller=caller)), "xlsx")
+    return _table(tables.of_corrections(csv_exports.all_corrections(ledger, selection, caller=caller)), "xlsx")
 
 
-def _table(export: table_exports.Export, extension: Extension) -> StreamingResponse:
+def _table(export: tables.Export, extension: Extension) -> StreamingResponse:
     if extension == "csv":
-        return csv_response(export.file_name(extension), table_exports.as_csv(export))
-    return file_response(table_exports.as_workbook(export))
+        return csv_response(export.file_name(extension), tables.as_csv(export))
+    return file_response(tables.as_workbook(export))

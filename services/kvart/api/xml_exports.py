@@ -11,7 +11,7 @@ from kvart.api.areas import AreaId
 from kvart.api.parameters import AnyCaller, AsOf, From, TheLedger, To
 from kvart.api.points import PointId
 from kvart.api.problems import documented
-from kvart.settlement import xml_documents
+from kvart.operations.exports import xml
 
 router = APIRouter(tags=["xml"], responses=documented(404, 422), default_response_class=StreamingResponse)
 
@@ -36,7 +36,7 @@ def get_series_for_esett(
     as_of: AsOf = None,
 ) -> StreamingResponse:
     """Quarter-hour sums as eSett's ebIX E31. Unverified."""
-    return _streamed(xml_documents.series_document(ledger, area, start, to, kind, view, as_of, caller=caller))
+    return _streamed(xml.series_document(ledger, area, start, to, kind, view, as_of, caller=caller))
 
 
 @router.get("/points/{point}/values.xml", responses=_DOCUMENT)
@@ -49,7 +49,7 @@ def get_values_for_datahub(
     per: Literal["quarter", "hour"] = "quarter",
 ) -> StreamingResponse:
     """Current values, as metered, as Fingrid Datahub's E66. Unverified."""
-    return _streamed(xml_documents.values_document(ledger, point, start, to, per, caller=caller))
+    return _streamed(xml.values_document(ledger, point, start, to, per, caller=caller))
 
 
 def _streamed(lines: Iterator[str]) -> StreamingResponse:

@@ -24,7 +24,7 @@ def audit(
     as_json: AsJson = False,
 ) -> None:
     """Show who did what, the newest first."""
-    from kvart.settlement.audit_trail import list_actions
+    from kvart.operations.maintenance.audit_trail import list_actions
 
     with open_ledger() as ledger:
         found = all_pages(

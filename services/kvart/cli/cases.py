@@ -28,10 +28,10 @@ from kvart.cli.clerk import (
 from kvart.cli.common import AsJson
 
 if TYPE_CHECKING:
-    from kvart.settlement.cases import CaseSummary
-    from kvart.settlement.ledger import Ledger
-    from kvart.settlement.steps import StepRequest
-    from kvart.settlement.views import Caller
+    from kvart.billing.apply_event import StepRequest
+    from kvart.billing.cases import CaseSummary
+    from kvart.settlement.ledger.transaction import Ledger
+    from kvart.settlement.ledger.views import Caller
 
 app = typer.Typer(help="Send, approve and invoice many records as one.", no_args_is_help=True)
 
@@ -39,7 +39,7 @@ app = typer.Typer(help="Send, approve and invoice many records as one.", no_args
 @app.command("list")
 def list_all(as_json: AsJson = False) -> None:
     """List the cases. `kvart corrections list --case ID` lists the records of one."""
-    from kvart.settlement.cases import list_cases
+    from kvart.billing.cases import list_cases
 
     with at_work() as (ledger, _):
         (clerk.print_json if as_json else showing.print_cases)(
@@ -56,8 +56,8 @@ def show(
     as_json: AsJson = False,
 ) -> None:
     """Show a case with its invoice basis and history."""
-    from kvart.settlement.cases import case_basis, get_case
-    from kvart.settlement.invoicing import WantedDates
+    from kvart.billing.cases import case_basis, get_case
+    from kvart.billing.invoice_basis import WantedDates
 
     dates = checked(WantedDates, basis_date=basis_date, invoice_date=invoice_date, due_date=due_date)
     with at_work() as (ledger, _):
@@ -99,7 +99,7 @@ def send(
     as_json: AsJson = False,
 ) -> None:
     """Send the detected ordinary records that match, as one case per pair of parties."""
-    from kvart.settlement.cases import CaseRequest, send_cases
+    from kvart.billing.cases import CaseRequest, send_cases
 
     filters = {"area": area, "point": point, "party": party, "message": message, "start": start, "stop": stop}
     request = checked(CaseRequest, **filters, ids=ids or None, counterparty=counterparty, note=note)
@@ -122,7 +122,7 @@ def export(
     due_date: DueDate = None,
 ) -> None:
     """Write a case's workbook."""
-    from kvart.forms.basis import case_workbook
+    from kvart.billing.forms.record_workbook import case_workbook
 
     dates = {"basis_date": basis_date, "invoice_date": invoice_date, "due_date": due_date}
     clerk.export_workbook(
@@ -133,14 +133,14 @@ def export(
 @app.command()
 def waiver(id: Id, language: InLanguage = Language.SV, as_json: AsJson = False) -> None:
     """Print the notice to the other side that the case is waived."""
-    from kvart.forms.waivers import case_waiver
+    from kvart.billing.forms.waivers import case_waiver
 
     with at_work() as (ledger, _):
         showing.print_letters([case_waiver(ledger, id, language.value)], as_json=as_json)
 
 
 def _decide(ledger: "Ledger", case_id: str, request: "StepRequest", caller: "Caller") -> "CaseSummary":
-    from kvart.settlement.cases import decide_case
+    from kvart.billing.cases import decide_case
 
     return decide_case(ledger, case_id, request, caller=caller)
 

@@ -17,9 +17,9 @@ from kvart.domain.errors import InvalidError
 if TYPE_CHECKING:
     from pydantic import BaseModel
 
-    from kvart.forms.packing import Download, WantedForm
-    from kvart.settlement.ledger import Ledger
-    from kvart.settlement.views import Caller, Page
+    from kvart.billing.forms.split_for_mail import Download, WantedForm
+    from kvart.settlement.ledger.transaction import Ledger
+    from kvart.settlement.ledger.views import Caller, Page
 
 Model = TypeVar("Model", bound="BaseModel")
 
@@ -55,8 +55,8 @@ To = Annotated[str | None, typer.Option("--to", metavar="TIME", help="A date or 
 @contextmanager
 def at_work() -> Iterator[tuple["Ledger", "Caller"]]:
     """A record's method depends on the date, and the worker that sees to that may not be running."""
-    from kvart.settlement.runs import lapse_missed_runs
-    from kvart.settlement.views import Caller
+    from kvart.billing.half_year_runs import lapse_missed_runs
+    from kvart.settlement.ledger.views import Caller
 
     with open_ledger() as ledger:
         lapse_missed_runs(ledger)
@@ -101,7 +101,7 @@ def export_workbook(
     make: Callable[["Ledger", "WantedForm"], "Download"], output: Path | None, **options: object
 ) -> None:
     """Print the name of the file. One is replaced only if it was named."""
-    from kvart.forms.packing import ZIP, WantedForm
+    from kvart.billing.forms.split_for_mail import ZIP, WantedForm
 
     wanted = checked(WantedForm, **options)
     with at_work() as (ledger, _):

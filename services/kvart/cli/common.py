@@ -15,7 +15,7 @@ from kvart.domain.errors import InvalidError
 
 if TYPE_CHECKING:
     from kvart.settings import Settings
-    from kvart.settlement.ledger import Ledger
+    from kvart.settlement.ledger.transaction import Ledger
 
 
 def _system_user() -> str:
@@ -57,8 +57,8 @@ def read_settings() -> "Settings":
 
 @contextmanager
 def open_ledger() -> Iterator["Ledger"]:
-    from kvart.settlement.chain import link_if_possible
-    from kvart.settlement.ledger import Ledger
+    from kvart.settlement.ledger.hash_chain import link_if_possible
+    from kvart.settlement.ledger.transaction import Ledger
 
     settings = read_settings()
     with Ledger.open(settings.database_url, settings=settings) as ledger:
@@ -73,7 +73,7 @@ def note_if_possible(ledger: "Ledger", action: str, details: dict[str, object]) 
     """Note what only read the database, and so has to work on one that is read-only or full."""
     from sqlalchemy.exc import DBAPIError
 
-    from kvart.settlement import audit
+    from kvart.settlement.ledger import audit
 
     try:
         audit.note(ledger, ACTOR, action, details)
@@ -104,7 +104,7 @@ def printable(text: object) -> str:
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], right: Sequence[str] = ()) -> None:
     """Print aligned columns. Nothing is wrapped or cut, so ids can be copied."""
-    from kvart.domain.fact_list import FactList
+    from kvart.domain.facts.packed_list import FactList
 
     # A crowded message has millions of lines, and none is printed until all the widths are known.
     lines, widths = FactList([list(headings)]), list(map(len, headings))

@@ -29,11 +29,11 @@ from kvart.cli.common import AsJson, note_export, print_table
 from kvart.cli.points import Cause, Recipient, print_notices
 
 if TYPE_CHECKING:
-    from kvart.settlement.corrections import Correction
-    from kvart.settlement.ledger import Ledger
-    from kvart.settlement.steps import StepRequest
-    from kvart.settlement.views import Caller
-    from kvart.settlement.waiting import What as Awaited
+    from kvart.billing.apply_event import StepRequest
+    from kvart.billing.to_do import What as Awaited
+    from kvart.settlement.corrections.views import Correction
+    from kvart.settlement.ledger.transaction import Ledger
+    from kvart.settlement.ledger.views import Caller
 
 app = typer.Typer(help="List, show and export correction records, and take them to paid.", no_args_is_help=True)
 
@@ -68,8 +68,8 @@ def list_all(
     as_json: Annotated[bool, typer.Option("--json", help="Print a record per line.")] = False,
 ) -> None:
     """List the records that match, in the order that they were detected."""
-    from kvart.forms.csv_exports import all_corrections
-    from kvart.settlement.corrections import Selection
+    from kvart.billing.forms.csv_exports import all_corrections
+    from kvart.settlement.corrections.views import Selection
 
     filters = {"area": area, "point": point, "party": party, "status": status, "method": method}
     selection = checked(Selection, **filters, message=message, case=case, start=start, stop=stop)
@@ -86,9 +86,9 @@ def show(
     as_json: AsJson = False,
 ) -> None:
     """Show a record with its invoice basis, limitation and history."""
-    from kvart.settlement.corrections import get_correction
-    from kvart.settlement.invoicing import WantedDates, invoice_basis
-    from kvart.settlement.limitations import get_limitation
+    from kvart.billing.claimable import get_limitation
+    from kvart.billing.invoice_basis import WantedDates, invoice_basis
+    from kvart.settlement.corrections.views import get_correction
 
     dates = checked(WantedDates, basis_date=basis_date, invoice_date=invoice_date, due_date=due_date)
     with at_work() as (ledger, _):
@@ -127,8 +127,9 @@ def export(
     stop: To = None,
 ) -> None:
     """Write a record's workbook, or its quarters as CSV. Without an id, write the records that match as CSV."""
-    from kvart.forms import basis, csv_exports
-    from kvart.settlement.corrections import Selection
+    from kvart.billing.forms import csv_exports
+    from kvart.billing.forms import record_workbook as basis
+    from kvart.settlement.corrections.views import Selection
 
     filters = {"area": area, "point": point, "party": party, "status": status, "method": method}
     filters |= {"message": message, "case": case, "start": start, "stop": stop}
@@ -163,8 +164,8 @@ def waiting(
     as_json: AsJson = False,
 ) -> None:
     """List what waits for a notice, an approval, an invoice or a payment, the most pressing first."""
-    from kvart.settlement.views import LARGEST_PAGE
-    from kvart.settlement.waiting import list_waiting
+    from kvart.billing.to_do import list_waiting
+    from kvart.settlement.ledger.views import LARGEST_PAGE
 
     with at_work() as (ledger, _):
         kind: Awaited | None = what.value if what else None
@@ -197,7 +198,7 @@ def notice(
     as_json: AsJson = False,
 ) -> None:
     """Print the notices of the error to customer, suppliers and BRPs. `notify` records that they were given."""
-    from kvart.forms.notices import WantedNotices, record_notices
+    from kvart.billing.forms.notices import WantedNotices, record_notices
 
     wanted = checked(WantedNotices, recipient=recipient, language=language, cause=cause)
     with at_work() as (ledger, _):
@@ -207,14 +208,14 @@ def notice(
 @app.command()
 def waiver(id: Id, language: InLanguage = Language.SV, as_json: AsJson = False) -> None:
     """Print the notice to the other side that the record is waived."""
-    from kvart.forms.waivers import record_waiver
+    from kvart.billing.forms.waivers import record_waiver
 
     with at_work() as (ledger, _):
         showing.print_letters([record_waiver(ledger, id, language.value)], as_json=as_json)
 
 
 def _decide(ledger: "Ledger", record_id: str, request: "StepRequest", caller: "Caller") -> "Correction":
-    from kvart.settlement.events import decide
+    from kvart.billing.record_events import decide
 
     return decide(ledger, record_id, request, caller=caller)
 

@@ -23,7 +23,7 @@ def list_all(
     as_json: AsJson = False,
 ) -> None:
     """List the messages that were rejected, the newest first."""
-    from kvart.settlement.dead_letters import dead_letters
+    from kvart.settlement.intake.retry_rejected import dead_letters
 
     with open_ledger() as ledger:
         letters = (each for each in dead_letters(ledger) if not (waiting and each.replayed))
@@ -41,7 +41,7 @@ def list_all(
 @app.command()
 def save(id: str, file: Annotated[Path, typer.Argument(help="A new file, or - for standard output.")]) -> None:
     """Write a rejected message as it came."""
-    from kvart.settlement.rejections import rejected_body
+    from kvart.settlement.intake.rejections import rejected_body
 
     with open_ledger() as ledger:
         body = rejected_body(ledger, id)
@@ -65,7 +65,7 @@ def replay(
     as_json: AsJson = False,
 ) -> None:
     """Take rejected messages in again. Exits with 1 unless all were accepted or duplicates."""
-    from kvart.settlement.dead_letters import dead_letters, replay_letter
+    from kvart.settlement.intake.retry_rejected import dead_letters, replay_letter
 
     given = {"point": point, "zone": zone, "unit": unit, "timezone": timezone}
     options = {name: value for name, value in given.items() if value is not None}

@@ -7,7 +7,7 @@ import typer
 from kvart.cli.common import ACTOR, AsJson, open_ledger, printable
 
 if TYPE_CHECKING:
-    from kvart.settlement.erasure.erasing import Erasure
+    from kvart.operations.privacy.erase import Erasure
 
 app = typer.Typer()
 
@@ -25,7 +25,7 @@ def erase(
 
     Exits with 1 if something that names the customer is left.
     """
-    from kvart.settlement.erasure import erasing
+    from kvart.operations.privacy import erase as erasing
 
     if customer == "-":
         customer = typer.get_text_stream("stdin").readline()

@@ -23,7 +23,7 @@ def estimate(
     as_json: AsJson = False,
 ) -> None:
     """Fill in an area's missing values. A sender's value always beats them."""
-    from kvart.settlement.estimates import estimate_period
+    from kvart.settlement.estimation.fill_gaps import estimate_period
 
     with open_ledger() as ledger:
         done = estimate_period(ledger, area, start, stop, closed=closed, actor=ACTOR)
@@ -45,7 +45,7 @@ def estimate(
 @app.command()
 def missing(area: str, start: From, stop: To, as_json: AsJson = False) -> None:
     """Count an area's missing and estimated values per day, and list them."""
-    from kvart.settlement.missing import missing as find_missing
+    from kvart.settlement.estimation.missing_views import missing as find_missing
 
     with open_ledger() as ledger:
         found = find_missing(ledger, area, start, stop, limit=_PAGE)
@@ -67,7 +67,7 @@ def missing(area: str, start: From, stop: To, as_json: AsJson = False) -> None:
 @app.command()
 def checks(area: str, start: From, stop: To, as_json: AsJson = False) -> None:
     """List an area's values that look wrong. Nothing is changed."""
-    from kvart.settlement.checks import checks as run_checks
+    from kvart.settlement.estimation.plausibility_views import checks as run_checks
 
     with open_ledger() as ledger:
         found = run_checks(ledger, area, start, stop, limit=_PAGE)

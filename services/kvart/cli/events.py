@@ -11,11 +11,11 @@ from kvart.cli.clerk import BasisDate, DueDate, Error, Id, InvoiceDate, Note, at
 from kvart.cli.common import AsJson, day_option, printable
 
 if TYPE_CHECKING:
-    from kvart.settlement.cases import CaseSummary
-    from kvart.settlement.corrections import Correction
-    from kvart.settlement.ledger import Ledger
-    from kvart.settlement.steps import StepRequest
-    from kvart.settlement.views import Caller
+    from kvart.billing.apply_event import StepRequest
+    from kvart.billing.cases import CaseSummary
+    from kvart.settlement.corrections.views import Correction
+    from kvart.settlement.ledger.transaction import Ledger
+    from kvart.settlement.ledger.views import Caller
 
 Decide = Callable[["Ledger", str, "StepRequest", "Caller"], "Correction | CaseSummary"]
 Counterparty = Annotated[str | None, typer.Option(help="Where the record has none.")]
@@ -30,7 +30,7 @@ class Edition(StrEnum):
 
 
 def _take(decide: Decide, id: str, as_json: bool, event: str, **options: object) -> None:
-    from kvart.settlement.steps import StepRequest
+    from kvart.billing.apply_event import StepRequest
 
     # What is not given is left as it is, but no edition means the area's.
     given = {name: each for name, each in options.items() if each is not None or name == "edition"}

@@ -35,7 +35,7 @@ def export(
         context.fail("give --parquet FOLDER, or a command")
     if find_spec("pyarrow") is None:
         raise ConflictError('this needs pyarrow. In the kvart folder, run: pip install ".[parquet]"')
-    from kvart.settlement.parquet_export import export_parquet
+    from kvart.operations.exports.parquet import export_parquet
 
     with open_ledger() as ledger:
         note_export(ledger)
@@ -46,7 +46,7 @@ def export(
 @app.command()
 def archive(folder: Annotated[Path, typer.Argument(help="A new or empty folder.")]) -> None:
     """Write every message as it came, with all closings and decisions. `kvart import` reads it."""
-    from kvart.settlement.archive import export_archive
+    from kvart.operations.maintenance.archive import export_archive
 
     with open_ledger() as ledger:
         note_export(ledger)
@@ -57,7 +57,7 @@ def archive(folder: Annotated[Path, typer.Argument(help="A new or empty folder."
 def customers(area: str, year: Annotated[int, typer.Option(min=1990, max=2099)]) -> None:
     """Print an area's points and their annual energy as CSV, for `kvart network-model`."""
     from kvart.formats.csv_writing import csv_lines
-    from kvart.settlement.customer_list import HEADINGS, customer_rows
+    from kvart.operations.exports.customer_list import HEADINGS, customer_rows
 
     with open_ledger() as ledger:
         note_export(ledger)

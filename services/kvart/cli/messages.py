@@ -11,11 +11,12 @@ import typer
 
 from kvart.cli.common import ACTOR, AsJson, open_ledger, print_table, printable
 from kvart.domain.errors import InvalidError
+from kvart.domain.facts.delivery import Delivery
 
 if TYPE_CHECKING:
     from kvart.domain.facts import Attributes, Document, Problem
-    from kvart.settlement.ledger import Ledger
-    from kvart.settlement.receipts import Receipt, Remark
+    from kvart.settlement.intake.receipts import Receipt, Remark
+    from kvart.settlement.ledger.transaction import Ledger
 
 app = typer.Typer()
 
@@ -36,8 +37,8 @@ def ingest(
     timezone: Unsaid = None,
 ) -> None:
     """Take in messages. Exits with 1 unless all were accepted or duplicates."""
-    from kvart.settlement import ingest as use_case
-    from kvart.settlement.receipts import unread
+    from kvart.settlement.intake import pipeline as use_case
+    from kvart.settlement.intake.receipts import unread
 
     files, options, all_well = _files(paths), _options(point, zone, unit, timezone), True
     if replay and dry_run:
@@ -45,7 +46,7 @@ def ingest(
     with open_ledger() as ledger:
         for path in _as_they_came(ledger, files, options) if replay else files:
             try:
-                delivery = use_case.Delivery(read_file(path), str(path), options)
+                delivery = Delivery(read_file(path), str(path), options)
             except InvalidError as error:
                 receipt = unread("file", str(error))
             else:
@@ -116,8 +117,7 @@ def _options(point: str | None, zone: str | None, unit: str | None, timezone: st
 
 def _as_they_came(ledger: "Ledger", files: Sequence[Path], options: dict[str, str]) -> Iterator[Path]:
     """Yield files in order of creation, each after the closings that the clock would have made by then."""
-    from kvart.settlement.hindsight import Hindsight, created
-    from kvart.settlement.ingest import Delivery
+    from kvart.market.schedule.close_history import Hindsight, created
 
     dated = {}
     for path in files:
@@ -175,8 +175,8 @@ def _print_document(format_name: str, document: "Document") -> None:
 def _rows(document: "Document") -> Iterator[tuple[str | None, ...]]:
     from kvart.domain.calendar import BEGINNING, FOREVER, quarter_text
     from kvart.domain.energy import MISSING, kwh_text, total
-    from kvart.domain.market_facts import SpotPrices
-    from kvart.domain.readings import second_text
+    from kvart.domain.facts.market import SpotPrices
+    from kvart.domain.values.readings import second_text
 
     def when(quarter: int) -> str | None:
         return None if quarter in (BEGINNING, FOREVER) else quarter_text(quarter)

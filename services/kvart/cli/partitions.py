@@ -12,7 +12,7 @@ app = typer.Typer(help="PostgreSQL's large tables, year by year.", no_args_is_he
 @app.command("list")
 def list_them() -> None:
     """List the partitions, with their sizes and tablespaces."""
-    from kvart.settlement.old_years import list_partitions
+    from kvart.operations.maintenance.tablespaces import list_partitions
 
     with open_ledger() as ledger:
         found = list_partitions(ledger)
@@ -23,7 +23,7 @@ def list_them() -> None:
 @app.command()
 def move(year: int, tablespace: Annotated[str, typer.Argument(help="One that PostgreSQL has already.")]) -> None:
     """Move a year's values and journal to a tablespace. Whatever needs them waits meanwhile."""
-    from kvart.settlement.old_years import move_year
+    from kvart.operations.maintenance.tablespaces import move_year
 
     with open_ledger() as ledger:
         for each in move_year(ledger, year, tablespace, actor=ACTOR):

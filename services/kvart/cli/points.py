@@ -11,8 +11,8 @@ from kvart.cli.clerk import Error, InLanguage, Language, at_work, checked
 from kvart.cli.common import AsJson, printable
 
 if TYPE_CHECKING:
-    from kvart.forms.notices import Notices
-    from kvart.settlement.rescaling import Rescaled
+    from kvart.billing.forms.notices import Notices
+    from kvart.billing.meter_constant import Rescaled
 
 app = typer.Typer()
 
@@ -39,17 +39,17 @@ def rescale(
     as_json: AsJson = False,
 ) -> None:
     """Mend a wrong meter constant. It shows the cost and then asks; without a terminal it only shows."""
-    from kvart.settlement import rescaling
+    from kvart.billing import meter_constant
 
-    request = checked(rescaling.RescaleRequest, start=start, stop=stop, factor=factor)
+    request = checked(meter_constant.RescaleRequest, start=start, stop=stop, factor=factor)
     with at_work() as (ledger, caller):
-        result = rescaling.rescale(ledger, point, request, caller=caller)
+        result = meter_constant.rescale(ledger, point, request, caller=caller)
         asking = not yes and sys.stdin.isatty()
         if not as_json:
             _print_cost(result)
         question = f"Change {result.before_kwh} kWh to {result.after_kwh} kWh?"
         if yes or (asking and typer.confirm(question, err=True)):
-            result = rescaling.rescale(
+            result = meter_constant.rescale(
                 ledger, point, request.model_copy(update={"confirm": result.confirm}), caller=caller
             )
     if as_json:
@@ -73,7 +73,7 @@ def notice(
     as_json: AsJson = False,
 ) -> None:
     """Print the notices of an error that was mended before closing, and so has no record."""
-    from kvart.forms.notices import WantedPointNotices, point_notices
+    from kvart.billing.forms.notices import WantedPointNotices, point_notices
 
     wording = {"error": error, "cause": cause, "recipient": recipient, "language": language}
     wanted = checked(WantedPointNotices, start=start, stop=stop, since=since, **wording)

@@ -33,16 +33,16 @@ def report(
     """Send each recipient what it lacks of a report, as Ediel. Exits with 1 if a sender or recipient is unknown."""
     from pydantic import ValidationError
 
-    from kvart.settlement.reporting import by_hand
+    from kvart.market.reporting import on_request
 
     asked = {"report": what.name.lower(), "through": through, "from": first, "month": month, "again": again}
     try:
-        request = by_hand.ReportRequest.model_validate(asked)
+        request = on_request.ReportRequest.model_validate(asked)
     except ValidationError:
         days = "border-values, point-values and series need --through, with or without --from"
         raise typer.BadParameter(f"{days}; the others need --month") from None
     with open_ledger() as ledger:
-        reported = by_hand.report(ledger, area, request, actor=ACTOR)
+        reported = on_request.report(ledger, area, request, actor=ACTOR)
     count = f"{reported.messages} {'message' if reported.messages == 1 else 'messages'}"
     typer.echo(reported.model_dump_json() if as_json else f"{printable(area)}: {count} queued")
     for lacking in reported.lacking:

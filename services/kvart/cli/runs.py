@@ -9,7 +9,7 @@ from kvart.cli.clerk import BasisDate, DueDate, InLanguage, InvoiceDate, Languag
 from kvart.cli.common import AsJson, print_table
 
 if TYPE_CHECKING:
-    from kvart.settlement.runs import Run
+    from kvart.billing.half_year_runs import Run
 
 app = typer.Typer(help="Preview, issue and export the simplified method's half-years.", no_args_is_help=True)
 
@@ -19,7 +19,7 @@ HalfYear = Annotated[str, typer.Argument(help="Like 2026-H1.")]
 @app.command()
 def show(half_year: HalfYear, as_json: AsJson = False) -> None:
     """Show a run as it would be issued, or as it was."""
-    from kvart.settlement.runs import get_run
+    from kvart.billing.half_year_runs import get_run
 
     with at_work() as (ledger, _):
         _print_run(get_run(ledger, half_year), as_json=as_json)
@@ -28,7 +28,7 @@ def show(half_year: HalfYear, as_json: AsJson = False) -> None:
 @app.command()
 def issue(half_year: HalfYear, as_json: AsJson = False) -> None:
     """Send its records as cases: in October for H1, and in April for H2."""
-    from kvart.settlement.runs import issue_run
+    from kvart.billing.half_year_runs import issue_run
 
     with at_work() as (ledger, caller):
         _print_run(issue_run(ledger, half_year, caller=caller), as_json=as_json)
@@ -46,7 +46,7 @@ def export(
     due_date: DueDate = None,
 ) -> None:
     """Write one party's workbook."""
-    from kvart.forms.run import run_workbook
+    from kvart.billing.forms.run_workbook import run_workbook
 
     dates = {"basis_date": basis_date, "invoice_date": invoice_date, "due_date": due_date}
     clerk.export_workbook(

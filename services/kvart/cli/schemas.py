@@ -7,11 +7,11 @@ from pydantic import TypeAdapter
 
 from kvart.api.app import describe_app
 from kvart.formats.reading import message_schema
-from kvart.kafka import topics
-from kvart.settlement.corrections import Correction
-from kvart.settlement.datahub.disputes import DisputeReport
-from kvart.settlement.receipts import Receipt
-from kvart.settlement.switching.json_messages import JsonNotice
+from kvart.market.finland.datahub.disputes import DisputeReport
+from kvart.market.switching.notices.as_json import JsonNotice
+from kvart.settlement.corrections.views import Correction
+from kvart.settlement.intake.receipts import Receipt
+from kvart.transports.kafka import topics
 
 _DRAFT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
 

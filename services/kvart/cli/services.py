@@ -14,7 +14,7 @@ from kvart.domain.errors import ConflictError, InvalidError
 
 if TYPE_CHECKING:
     from kvart.settings import Settings
-    from kvart.settlement.ledger import Ledger
+    from kvart.settlement.ledger.transaction import Ledger
 
 Service = Callable[["Ledger", "Settings", threading.Event], None]
 

@@ -21,9 +21,9 @@ def close(
     as_json: AsJson = False,
 ) -> None:
     """Freeze an area's days, or a month's shares. What changes later gives correction records."""
-    from kvart.kafka.backlog import require_no_backlog
-    from kvart.settlement.backups import require_rewound
+    from kvart.operations.maintenance.backup import require_rewound
     from kvart.settlement.closing import close_days, close_month
+    from kvart.transports.kafka.backlog import require_no_backlog
 
     if (through is None) == (month is None) or (first and month):
         raise typer.BadParameter("give either --through, with or without --from, or --month")
@@ -45,8 +45,8 @@ def verify(
     ] = None,
 ) -> None:
     """Check the hash chain, then rebuild everything from the archive and compare. Exits with 1 on any difference."""
-    from kvart.settlement.chain import ERASURE, Head, head_of
-    from kvart.settlement.verify import verify as find_differences
+    from kvart.operations.maintenance.verify import verify as find_differences
+    from kvart.settlement.ledger.hash_chain import ERASURE, Head, head_of
     from kvart.store import journal
 
     noted = [Head.parse(each) for each in heads or ()]
@@ -73,7 +73,7 @@ def chain(
     ] = False,
 ) -> None:
     """Link new journal entries, and print the hash chain's head. Keep it elsewhere, for `kvart verify --head`."""
-    from kvart.settlement import chain as use_case
+    from kvart.settlement.ledger import hash_chain as use_case
 
     with open_ledger() as ledger:
         for position in use_case.adopt(ledger, actor=ACTOR) if adopt else ():
@@ -84,8 +84,8 @@ def chain(
 @app.command("import")
 def import_folder(folder: Annotated[Path, typer.Argument(help="What `kvart export archive` wrote.")]) -> None:
     """Make an empty database into the one that was exported. If it is stopped, run it again."""
-    from kvart.settlement import audit
-    from kvart.settlement.archive import import_archive
+    from kvart.operations.maintenance.archive import import_archive
+    from kvart.settlement.ledger import audit
 
     with open_ledger() as ledger:
         played = import_archive(ledger, folder)

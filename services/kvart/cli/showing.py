@@ -10,11 +10,11 @@ from kvart.cli.common import print_table, printable
 from kvart.domain.errors import ConflictError
 
 if TYPE_CHECKING:
-    from kvart.forms.notices import Letter
-    from kvart.settlement.cases import CaseSummary
-    from kvart.settlement.corrections import Correction, HistoryEntry
-    from kvart.settlement.invoicing import InvoiceBasis
-    from kvart.settlement.limitations import Limitation
+    from kvart.billing.cases import CaseSummary
+    from kvart.billing.claimable import Limitation
+    from kvart.billing.forms.notices import Letter
+    from kvart.billing.invoice_basis import InvoiceBasis
+    from kvart.settlement.corrections.views import Correction, HistoryEntry
 
 
 def named(party: str | None, name: str | None) -> str | None:
@@ -23,8 +23,8 @@ def named(party: str | None, name: str | None) -> str | None:
 
 def days(record: "Correction") -> tuple[object, object]:
     """Return the first and last day, in the time that the record is settled in."""
-    from kvart.domain.areas import MARKET_TIME
     from kvart.domain.calendar import NORMAL_TIME, QUARTER
+    from kvart.domain.structure.areas import MARKET_TIME
 
     zone = NORMAL_TIME if record.settlement == "monthly" else MARKET_TIME["SE" if record.edition else "FI"]
     first, last = datetime.fromisoformat(record.start), datetime.fromisoformat(record.stop) - QUARTER

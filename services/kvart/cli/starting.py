@@ -5,10 +5,10 @@ from contextlib import ExitStack
 
 import structlog
 
-from kvart.kafka.running import DATABASE_OUTAGES, FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS
+from kvart.operations.maintenance.backup import require_rewound
 from kvart.settings import Settings
-from kvart.settlement.backups import require_rewound
-from kvart.settlement.ledger import Ledger
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.transports.kafka.running import DATABASE_OUTAGES, FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS
 
 log = structlog.get_logger(__name__)
 

@@ -8,8 +8,7 @@ import typer
 from kvart.cli.clerk import all_pages, print_json
 from kvart.cli.common import AsJson, open_ledger, print_table
 from kvart.cli.showing import print_facts
-from kvart.domain.switching.requests import Kind
-from kvart.domain.switching.switches import Status
+from kvart.domain.facts.requests import Kind, Status
 
 app = typer.Typer(help="Follow suppliers' requests.", no_args_is_help=True)
 
@@ -25,7 +24,7 @@ def list_switches(
     as_json: AsJson = False,
 ) -> None:
     """List requests, the newest first."""
-    from kvart.settlement.switching import following
+    from kvart.market.switching import views as following
 
     with open_ledger() as ledger:
         found = all_pages(
@@ -48,7 +47,7 @@ def list_switches(
 @app.command()
 def show(switch_id: Annotated[str, typer.Argument(metavar="ID")], as_json: AsJson = False) -> None:
     """Show a request, what is wrong with it, and its history."""
-    from kvart.settlement.switching.following import get_switch
+    from kvart.market.switching.views import get_switch
 
     with open_ledger() as ledger:
         switch = get_switch(ledger, switch_id)

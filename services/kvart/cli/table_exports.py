@@ -11,7 +11,7 @@ from kvart.cli import clerk
 from kvart.cli.common import note_export, open_ledger
 
 if TYPE_CHECKING:
-    from kvart.forms.table_exports import Export
+    from kvart.operations.exports.tables import Export
 
 app = typer.Typer()
 
@@ -52,8 +52,8 @@ def series(
     area: str, start: From, stop: To, view: View = View.CURRENT, as_of: AsOf = None, output: Output = None
 ) -> None:
     """Write an area's series, a row per series and quarter."""
-    from kvart.forms.table_exports import of_series
-    from kvart.settlement.areas import area_series
+    from kvart.operations.exports.tables import of_series
+    from kvart.settlement.series.area_views import area_series
 
     with open_ledger() as ledger:
         note_export(ledger)
@@ -70,9 +70,9 @@ def shares(
     output: Output = None,
 ) -> None:
     """Write an area's shares for a month, such as 2026-08."""
-    from kvart.forms.table_exports import of_shares
-    from kvart.settlement.areas import final_shares
-    from kvart.settlement.preliminary_shares import shown_preliminary_shares
+    from kvart.operations.exports.tables import of_shares
+    from kvart.settlement.metering.preliminary_shares import shown_preliminary_shares
+    from kvart.settlement.series.area_views import final_shares
 
     read = shown_preliminary_shares if preliminary else final_shares
     with open_ledger() as ledger:
@@ -91,8 +91,8 @@ def values(
     output: Output = None,
 ) -> None:
     """Write a point's values, in a form that `kvart ingest` reads."""
-    from kvart.forms.table_exports import of_values
-    from kvart.settlement.points import point_values
+    from kvart.operations.exports.tables import of_values
+    from kvart.settlement.series.point_views import point_values
 
     with open_ledger() as ledger:
         note_export(ledger)
@@ -111,9 +111,9 @@ def corrections(
     output: Output = None,
 ) -> None:
     """Write the records that match, a row each."""
-    from kvart.forms.csv_exports import all_corrections
-    from kvart.forms.table_exports import of_corrections
-    from kvart.settlement.corrections import Selection
+    from kvart.billing.forms.csv_exports import all_corrections
+    from kvart.operations.exports.tables import of_corrections
+    from kvart.settlement.corrections.views import Selection
 
     filters = {"area": area, "point": point, "party": party, "status": status, "method": method}
     selection = clerk.checked(Selection, **filters, start=start, stop=stop)
@@ -123,7 +123,7 @@ def corrections(
 
 
 def _write(export: "Export", output: Path | None) -> None:
-    from kvart.forms.table_exports import as_csv, as_workbook
+    from kvart.operations.exports.tables import as_csv, as_workbook
 
     if output is None or output.suffix.lower() == ".csv":
         clerk.export_csv(as_csv(export), output)

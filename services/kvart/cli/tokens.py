@@ -24,7 +24,7 @@ def create(
     days: Annotated[int | None, typer.Option(min=1, max=36500, help="Expire after this many days.")] = None,
 ) -> None:
     """Print a new token. Only its hash is kept, so it cannot be shown again."""
-    from kvart.settlement.tokens import create_token
+    from kvart.operations.access.tokens import create_token
 
     if (role is Role.PARTY) != (party is not None):
         raise typer.BadParameter("--party goes with --role party, and only with that")
@@ -36,7 +36,7 @@ def create(
 @app.command("list")
 def list_all(as_json: AsJson = False) -> None:
     """List the tokens, without their secrets."""
-    from kvart.settlement.tokens import TokenSummary, list_tokens
+    from kvart.operations.access.tokens import TokenSummary, list_tokens
 
     with open_ledger() as ledger:
         tokens = list_tokens(ledger)
@@ -50,7 +50,7 @@ def list_all(as_json: AsJson = False) -> None:
 @app.command()
 def revoke(token: Annotated[str, typer.Argument(help="Its id from the list, or the token itself.")]) -> None:
     """Make a token stop working, at once."""
-    from kvart.settlement.tokens import revoke_token
+    from kvart.operations.access.tokens import revoke_token
 
     with open_ledger() as ledger:
         revoke_token(ledger, token, actor=ACTOR)

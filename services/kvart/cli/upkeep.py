@@ -19,7 +19,7 @@ app.add_typer(outbox, name="outbox")
 def migrate() -> None:
     """Set up or upgrade the database's schema. Any number may run at once."""
     from kvart.store import schema
-    from kvart.store.database import Database
+    from kvart.store.engine.database import Database
 
     with closing(Database(read_settings().database_url)) as database:
         found = schema.migrate(database)
@@ -33,11 +33,11 @@ def migrate() -> None:
 def backup(file: Annotated[Path, typer.Argument(help="A new file, such as kvart-2026-09-01.zst.")]) -> None:
     """Write the whole database to one file. The services may be running, and the schema is left as it is."""
     from kvart.domain.calendar import instant_text
-    from kvart.kafka.offsets import committed_offsets
-    from kvart.settlement.backups import back_up
-    from kvart.settlement.ledger import Ledger
-    from kvart.store.database import Database
+    from kvart.operations.maintenance.backup import back_up
+    from kvart.settlement.ledger.transaction import Ledger
+    from kvart.store.engine.database import Database
     from kvart.store.schema import REVISION
+    from kvart.transports.kafka.offsets import committed_offsets
 
     settings, offsets = read_settings(), []
     try:
@@ -60,8 +60,8 @@ def restore(
 ) -> None:
     """Make a new database into the one that was backed up, wholly or not at all."""
     from kvart.domain.calendar import instant_text
-    from kvart.settlement import backups
-    from kvart.store.database import Database
+    from kvart.operations.maintenance import backup as backups
+    from kvart.store.engine.database import Database
 
     if check:
         heading = backups.check_backup(file)
@@ -81,8 +81,9 @@ def rewind(
     to_start: Annotated[bool, typer.Option("--to-start", help="Go back to the oldest messages instead.")] = False,
 ) -> None:
     """Set the consumer group back to a restored backup. Exits with 1 if Kafka no longer has all that came since."""
-    from kvart.kafka.offsets import rewind_group
-    from kvart.settlement import audit, backups
+    from kvart.operations.maintenance import backup as backups
+    from kvart.settlement.ledger import audit
+    from kvart.transports.kafka.offsets import rewind_group
 
     with open_ledger() as ledger:
         if not ledger.settings.kafka_bootstrap_servers:
@@ -107,8 +108,8 @@ def drop_ediel(
     before: Annotated[str, typer.Option(metavar="TIME", help="An instant, or a date in UTC.")],
 ) -> None:
     """Keep Ediel messages that were delivered some other way from going to a Kafka that is added later."""
-    from kvart.settlement.outbox import drop_letters
-    from kvart.settlement.views import parse_instant
+    from kvart.settlement.ledger.views import parse_instant
+    from kvart.transports.outbox import drop_letters
 
     instant = parse_instant("--before", before, UTC)
     with open_ledger() as ledger:

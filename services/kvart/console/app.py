@@ -20,9 +20,9 @@ from kvart.console.page import Page
 from kvart.console.pages import PAGES
 from kvart.console.problems import REFUSALS, reason_of, status_of
 from kvart.console.visit import Visit, url
+from kvart.operations.access import sessions
 from kvart.settings import Settings
-from kvart.settlement import sessions
-from kvart.settlement.ledger import Ledger
+from kvart.settlement.ledger.transaction import Ledger
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from starlette.responses import Response, StreamingResponse
 
-from kvart.forms.packing import Download
+from kvart.billing.forms.split_for_mail import Download
 
 _BYTES_AT_ONCE = 2**18
 

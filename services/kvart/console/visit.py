@@ -14,18 +14,19 @@ from starlette.datastructures import FormData
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
+from kvart.billing.forms.wording import Language
 from kvart.console.page import ROOT, Page
 from kvart.console.words import Words, last_day, own_texts
-from kvart.domain.areas import MARKET_TIME
 from kvart.domain.calendar import NORMAL_TIME
 from kvart.domain.errors import InvalidError
-from kvart.forms.wording import Language
+from kvart.domain.structure.areas import MARKET_TIME
+from kvart.operations.access.sessions import Session
+from kvart.operations.monitoring import overview
 from kvart.settings import Settings
-from kvart.settlement import areas, overview
-from kvart.settlement.corrections import Correction
-from kvart.settlement.ledger import Ledger
-from kvart.settlement.sessions import Session
-from kvart.settlement.views import LARGEST_PAGE, Caller
+from kvart.settlement.corrections.views import Correction
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.ledger.views import LARGEST_PAGE, Caller
+from kvart.settlement.series import area_views
 
 ROWS_PER_PAGE = 100
 
@@ -168,7 +169,7 @@ class Visit:
 
     @property
     def area_ids(self) -> list[str]:
-        return [each.id for each in areas.list_areas(self.ledger, caller=self.caller, limit=LARGEST_PAGE).items]
+        return [each.id for each in area_views.list_areas(self.ledger, caller=self.caller, limit=LARGEST_PAGE).items]
 
     def zone_of(self, record: Correction) -> tzinfo:
         """Monthly-settled energy is kept in normal time, where its month has the days that people expect."""

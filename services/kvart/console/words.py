@@ -7,7 +7,7 @@ from decimal import ROUND_DOWN, ROUND_HALF_UP, Decimal
 from functools import cache
 from importlib.resources import files
 
-from kvart.forms import wording
+from kvart.billing.forms import wording
 
 Figure = str | int | Decimal
 

@@ -10,9 +10,9 @@ from aiokafka.errors import MessageSizeTooLargeError
 from prometheus_client import Counter
 
 from kvart.consumer.membership import origin_of, record_bytes
-from kvart.kafka.clients import REQUEST_SECONDS, open_producer
-from kvart.kafka.topics import DEAD_LETTER, DEAD_LETTER_BYTES, RECORD_BYTES, topic_name
 from kvart.settings import Settings
+from kvart.transports.kafka.clients import REQUEST_SECONDS, open_producer
+from kvart.transports.kafka.topics import DEAD_LETTER, DEAD_LETTER_BYTES, RECORD_BYTES, topic_name
 
 REASON_CHARACTERS = 4000
 

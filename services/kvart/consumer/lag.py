@@ -6,8 +6,8 @@ from contextlib import suppress
 from aiokafka.errors import KafkaError
 from prometheus_client import Gauge
 
-from kvart.kafka.backlog import Backlog
-from kvart.kafka.clients import REQUEST_SECONDS
+from kvart.transports.kafka.backlog import Backlog
+from kvart.transports.kafka.clients import REQUEST_SECONDS
 
 REFRESH_SECONDS = 5
 

@@ -9,9 +9,9 @@ from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, ConsumerRecord
 from aiokafka.errors import CommitFailedError, NoOffsetForPartitionError, OffsetOutOfRangeError
 from prometheus_client import Counter
 
-from kvart.kafka.clients import LARGEST_KAFKA_SIZE, REQUEST_SECONDS, connection_options, open_consumer
-from kvart.kafka.topics import INPUTS, topic_name
 from kvart.settings import Settings
+from kvart.transports.kafka.clients import LARGEST_KAFKA_SIZE, REQUEST_SECONDS, connection_options, open_consumer
+from kvart.transports.kafka.topics import INPUTS, topic_name
 
 BATCH_BYTES = 8 * 1024 * 1024
 IDLE_POLL_MS = 2000

@@ -12,11 +12,12 @@ from kvart.consumer.dead_letters import Rejection, send_dead_letters
 from kvart.consumer.lag import keep_measuring_lag, measure_lag
 from kvart.consumer.membership import join_group, origin_of
 from kvart.domain.facts import Problem
-from kvart.kafka.backlog import open_backlog
-from kvart.kafka.running import DATABASE_OUTAGES, in_thread, keep_running
+from kvart.domain.facts.delivery import Delivery
 from kvart.settings import Settings
-from kvart.settlement.ingest import Delivery, ingest
-from kvart.settlement.ledger import Ledger
+from kvart.settlement.intake.pipeline import ingest
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.transports.kafka.backlog import open_backlog
+from kvart.transports.kafka.running import DATABASE_OUTAGES, in_thread, keep_running
 
 ACTOR = "kafka"
 BATCH_MESSAGES = 4000

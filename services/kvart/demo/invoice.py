@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from datetime import date
 
+from kvart.billing.apply_event import StepRequest
 from kvart.demo import town
 from kvart.demo.messages import CONSTANT_CHANGED, STALE_CONSTANT
-from kvart.settlement.steps import StepRequest
-from kvart.settlement.views import THE_OPERATOR, Caller
+from kvart.settlement.ledger.views import THE_OPERATOR, Caller
 
 
 def steps(supplier: str) -> Iterator[tuple[date, Caller, StepRequest]]:

@@ -8,21 +8,22 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, tzinfo
 from pathlib import Path
 
+from kvart.billing.forms.record_workbook import record_workbook
+from kvart.billing.forms.split_for_mail import WantedForm
+from kvart.billing.forms.wording import Language
+from kvart.billing.invoice_basis import InvoiceBasis, invoice_basis
+from kvart.billing.record_events import decide
 from kvart.demo import housing, invoice, market, messages, open_day, town
 from kvart.demo.folder import DATABASE, clear, database_url
 from kvart.demo.messages import File, morning
-from kvart.domain.areas import MARKET_TIME
 from kvart.domain.calendar import NORMAL_TIME, QUARTER
-from kvart.forms.basis import record_workbook
-from kvart.forms.packing import WantedForm
-from kvart.forms.wording import Language
+from kvart.domain.facts.delivery import Delivery
+from kvart.domain.structure.areas import MARKET_TIME
+from kvart.operations.access.tokens import create_token
 from kvart.settlement.closing import close_days, close_month
-from kvart.settlement.corrections import Correction, Selection, list_corrections
-from kvart.settlement.events import decide
-from kvart.settlement.ingest import Delivery, ingest, take_in
-from kvart.settlement.invoicing import InvoiceBasis, invoice_basis
-from kvart.settlement.ledger import Ledger
-from kvart.settlement.tokens import create_token
+from kvart.settlement.corrections.views import Correction, Selection, list_corrections
+from kvart.settlement.intake.pipeline import ingest, take_in
+from kvart.settlement.ledger.transaction import Ledger
 
 _SERVER = "http://127.0.0.1:8000"
 _WORKBOOKS: dict[Language, str] = {"sv": "underlag.xlsx", "en": "basis.xlsx"}

@@ -7,7 +7,7 @@ from time import monotonic
 from kvart.demo.folder import DATABASE, database_url, made_by_the_demo
 from kvart.domain.errors import InvalidError
 from kvart.settings import Settings
-from kvart.settlement.ledger import Ledger
+from kvart.settlement.ledger.transaction import Ledger
 from kvart.store import journal
 
 # The story ends a month after its first open day.

@@ -1,1 +1,1 @@
-"""The rules, pure: no SQL, clock, network or framework."""
+"""The vocabulary that all capabilities share. It is pure: no SQL, clock, network or framework."""

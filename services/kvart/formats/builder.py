@@ -12,7 +12,6 @@ from stdnum import ean
 from kvart.domain import limits
 from kvart.domain.calendar import microseconds_of
 from kvart.domain.chunks import in_batches
-from kvart.domain.fact_list import FactList, in_shares
 from kvart.domain.facts import (
     Attributes,
     Document,
@@ -24,7 +23,8 @@ from kvart.domain.facts import (
     UnreadableMessageError,
     ValuesFact,
 )
-from kvart.domain.readings import SECONDS_PER_QUARTER
+from kvart.domain.facts.packed_list import FactList, in_shares
+from kvart.domain.values.readings import SECONDS_PER_QUARTER
 
 MOST_PROBLEMS = 10_000
 MOST_WARNINGS = 1_000

@@ -7,7 +7,7 @@ from decimal import ROUND_HALF_UP, Context, Decimal
 from kvart.domain import limits
 from kvart.domain.calendar import QUARTERS_PER_DAY, period_text
 from kvart.domain.energy import kwh_text
-from kvart.domain.readings import SECONDS_PER_QUARTER, second_text
+from kvart.domain.values.readings import SECONDS_PER_QUARTER, second_text
 
 TEXT_LENGTH = 200
 NUMBER_LENGTH = 64

@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping
 
 from kvart.domain import limits
 from kvart.domain.facts import Message, Problem, UnreadableMessageError
+from kvart.formats.archives import is_packed, read_packed
 from kvart.formats.edifact.reader import read_edifact
 from kvart.formats.json_message.reader import read_json
 from kvart.formats.json_message.schema import message_schema
 from kvart.formats.json_message.writer import as_json, json_pieces
-from kvart.formats.packed import is_packed, read_packed
 from kvart.formats.tables.reader import read_table
 from kvart.formats.xml.reader import read_xml
 

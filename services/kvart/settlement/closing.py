@@ -5,10 +5,10 @@ from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
+from prometheus_client import Counter
 from pydantic import Field
 from sqlalchemy import Connection
 
-from kvart.domain.areas import Area, Closing, Terms
 from kvart.domain.calendar import (
     QUARTERS_PER_DAY,
     date_of,
@@ -22,22 +22,28 @@ from kvart.domain.calendar import (
     whole_days,
 )
 from kvart.domain.errors import ConflictError, InvalidError
-from kvart.domain.placement import MONTHLY, SeriesKey
-from kvart.domain.series import Sums
-from kvart.domain.spans import Period, clip, mapped
-from kvart.settlement import metrics
-from kvart.settlement.chain import link_if_possible
-from kvart.settlement.curve_closing import lock_curve_points, store_curves
-from kvart.settlement.detection import reckon_losses
-from kvart.settlement.figures import Figures
-from kvart.settlement.ledger import OPERATOR, Ledger, Transaction
-from kvart.settlement.record_book import RecordBook
-from kvart.settlement.tally import by_day
-from kvart.settlement.views import Instant, Month, View, metered_midnight, month_of
-from kvart.store import areas, series
-from kvart.store.series import has_monthly_points
+from kvart.domain.structure.areas import Area, Closing, Terms
+from kvart.domain.structure.placement import MONTHLY, SeriesKey
+from kvart.domain.timelines import Period, clip, mapped
+from kvart.settlement.corrections.detect import reckon_losses
+from kvart.settlement.corrections.reconcile import RecordBook
+from kvart.settlement.derived_values.before_closing import lock_curve_points, store_curves
+from kvart.settlement.ledger.hash_chain import link_if_possible
+from kvart.settlement.ledger.transaction import OPERATOR, Ledger, Transaction
+from kvart.settlement.ledger.views import Instant, Month, View, metered_midnight, month_of
+from kvart.settlement.series.area_sums import Figures
+from kvart.settlement.series.queries import sums as series
+from kvart.settlement.series.queries.closings import add_closing
+from kvart.settlement.series.queries.sums import has_monthly_points
+from kvart.settlement.series.rules.sums import Sums
+from kvart.settlement.series.running_sums import by_day
+from kvart.store import areas
 
 DAYS, MONTH = "close days", "close month"
+
+CLOSINGS_MADE = Counter("kvart_closings", "Closings that froze something", ["settlement"])
+for _settlement in ("daily", "monthly"):
+    CLOSINGS_MADE.labels(_settlement)
 
 
 class Closed(View):
@@ -52,7 +58,7 @@ def close_days(ledger: Ledger, area: str, through: date, first: date | None = No
     """Close every open day up to and including `through`. `first` sets the first closed day, or moves it back."""
     arguments = through.isoformat(), first.isoformat() if first else None
     closed = ledger.write(lambda transaction: freeze_days(transaction, area, *arguments), actor=actor)
-    metrics.CLOSINGS.labels("daily").inc(closed.changed)
+    CLOSINGS_MADE.labels("daily").inc(closed.changed)
     link_if_possible(ledger)
     return closed
 
@@ -60,7 +66,7 @@ def close_days(ledger: Ledger, area: str, through: date, first: date | None = No
 def close_month(ledger: Ledger, area: str, month: str, *, actor: str = OPERATOR) -> Closed:
     """Close the final shares of a month, given as `YYYY-MM`."""
     closed = ledger.write(lambda transaction: freeze_month(transaction, area, month), actor=actor)
-    metrics.CLOSINGS.labels("monthly").inc(closed.changed)
+    CLOSINGS_MADE.labels("monthly").inc(closed.changed)
     link_if_possible(ledger)
     return closed
 
@@ -81,7 +87,7 @@ def freeze_days(transaction: Transaction, area: str, through: str, first: str | 
     transaction.record(DAYS, {"area": area, "through": through, "first": first})
     for start, stop in periods:
         closing = _freeze(transaction, locked, start, stop, lambda key: key.kind != MONTHLY)
-        areas.add_closing(transaction.connection, area, closing)
+        add_closing(transaction.connection, area, closing)
     edges = [edge for period in (*periods, locked.closed or ()) for edge in period]
     locked = replace(locked, closed=(min(edges), max(edges)))
     areas.save(transaction.connection, [locked])
@@ -99,7 +105,7 @@ def freeze_month(transaction: Transaction, area: str, month: str) -> Closed:
     transaction.record(MONTH, {"area": area, "month": month})
     shares = Figures(transaction.connection, locked, "settled", start, stop).shares()
     closing = _freeze(transaction, locked, start, stop, lambda key: key.kind == MONTHLY)
-    areas.add_closing(transaction.connection, area, closing._replace(settlement="monthly"), shares)
+    add_closing(transaction.connection, area, closing._replace(settlement="monthly"), shares)
     # Only now is it known whether the month's residual was a profile or the losses.
     book = RecordBook(transaction)
     reckon_losses(transaction, book, locked, number)

@@ -1,1 +1,1 @@
-"""Tables and queries. One code path serves SQLite and PostgreSQL."""
+"""The engine, the schema, and the tables that several capabilities share. It serves SQLite and PostgreSQL alike."""

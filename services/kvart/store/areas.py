@@ -7,13 +7,12 @@ from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection, delete, select
 
-from kvart.domain.areas import MARKET_TIME, Area, Closing
 from kvart.domain.calendar import BEGINNING, FOREVER, day_of, month_of_day
 from kvart.domain.errors import NotFoundError
-from kvart.domain.placement import Holder, Placement
-from kvart.domain.shares import Share, Shares
-from kvart.domain.spans import Timeline
-from kvart.store import bulk
+from kvart.domain.structure.areas import MARKET_TIME, Area, Closing
+from kvart.domain.structure.placement import Holder, Placement
+from kvart.domain.timelines import Timeline
+from kvart.store.engine import bulk
 from kvart.store.tables import areas, closings
 
 
@@ -57,13 +56,6 @@ def forget(connection: Connection, ids: Collection[str]) -> None:
         connection.execute(delete(areas).where(bulk.one_of(connection, areas.c.id, ids), areas.c.state == ""))
 
 
-def add_closing(connection: Connection, area: str, closing: Closing, shares: Shares | None = None) -> None:
-    details = bulk.compact_json([closing.loss_holders, closing.profiled_months, shares])
-    bulk.write(
-        connection, closings, [(area, closing.stop, closing.settlement, closing.start, closing.position, details)]
-    )
-
-
 def closings_of(connection: Connection, area: str, start: int = BEGINNING, stop: int = FOREVER) -> list[Closing]:
     """Return the closings that overlap a period, in order of time."""
     query = select(closings).where(closings.c.area == area, closings.c.stop > start, closings.c.start < stop)
@@ -78,12 +70,6 @@ def closings_of(connection: Connection, area: str, start: int = BEGINNING, stop:
 def closed_months(connection: Connection, area: str) -> set[int]:
     query = select(closings.c.start).where(closings.c.area == area, closings.c.settlement == "monthly")
     return {month_of_day(day_of(start)) for start in connection.scalars(query)}
-
-
-def closed_shares(connection: Connection, area: str, closing: Closing) -> Shares:
-    month = closings.c.area == area, closings.c.stop == closing.stop, closings.c.settlement == "monthly"
-    shares, loss_kwh = json.loads(connection.execute(select(closings.c.details).where(*month)).scalar_one())[2]
-    return Shares(tuple(Share(Holder(*holder), kwh, points) for holder, kwh, points in shares), loss_kwh)
 
 
 @lru_cache(2000)

@@ -9,10 +9,10 @@ from sqlalchemy import Connection, Table, func, or_, select
 
 from kvart.domain.calendar import QUARTERS_PER_DAY, day_of, day_start, days_of
 from kvart.domain.energy import Mask
-from kvart.domain.grid import Grid
-from kvart.domain.spans import Timeline
-from kvart.store import bulk
-from kvart.store.packing import pack_rows, pack_stamps, unpack_rows, unpack_stamps
+from kvart.domain.timelines import Timeline
+from kvart.domain.values.matrix import Grid
+from kvart.store.engine import bulk
+from kvart.store.engine.packed_integers import pack_rows, pack_stamps, unpack_rows, unpack_stamps
 from kvart.store.tables import blocks, superseded_blocks
 
 # Day, point, channel, position, energy, quality and stamps.

@@ -11,7 +11,8 @@ import zstandard
 from sqlalchemy import Connection, func, insert, select, tuple_, update
 
 from kvart.domain.calendar import instant_from_microseconds, microseconds_of
-from kvart.store import bulk, partitions, seals
+from kvart.store import chain_links
+from kvart.store.engine import bulk, partitions
 from kvart.store.tables import documents, erased_messages, journal, rejections
 
 # Sender, id and the microsecond of creation.
@@ -62,11 +63,11 @@ def append(
         "arguments": bulk.compact_json(arguments),
         "archive": _packed(messages) if messages else None,
     }
-    digest = seals.digest_of(**row)
+    digest = chain_links.digest_of(**row)
     row |= {} if position is None else {"position": position}
     partitions.provide(connection, journal.name, [row["at"]])
     drawn: int = connection.execute(_APPEND, row).scalar_one()
-    seals.add(connection, drawn, digest)
+    chain_links.add(connection, drawn, digest)
     if position is not None and connection.dialect.name == "postgresql":
         # The sequence has to carry on from a position that it did not draw.
         connection.execute(select(func.setval(func.pg_get_serial_sequence("journal", "position"), position)))

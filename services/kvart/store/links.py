@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, exists, select
 
-from kvart.domain.communities import Community, Member, Stated
-from kvart.store import bulk
+from kvart.domain.facts.communities import Community, Member, Stated
+from kvart.store.engine import bulk
 from kvart.store.tables import community_statements, links, point_areas
 
 COMMUNITY, NETTING, CURVE = "community", "netting", "curve"

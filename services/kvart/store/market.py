@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 
 from sqlalchemy import Connection, func, select
 
-from kvart.store import bulk
+from kvart.store.engine import bulk
 from kvart.store.tables import locks, quotes
 
 

@@ -8,11 +8,11 @@ from typing import Any
 
 from sqlalchemy import Connection, delete, select, tuple_
 
-from kvart.domain.hints import Hints
-from kvart.domain.placement import History, Placement
-from kvart.domain.points import PointState
-from kvart.domain.spans import Timeline
-from kvart.store import bulk
+from kvart.domain.structure.implied import Hints
+from kvart.domain.structure.placement import History, Placement
+from kvart.domain.structure.point_state import PointState
+from kvart.domain.timelines import Timeline
+from kvart.store.engine import bulk
 from kvart.store.tables import point_areas, point_history, points
 
 # The state of a row that was made only to be locked.

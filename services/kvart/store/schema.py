@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from sqlalchemy import Connection, inspect
 
 from kvart.domain.errors import ConflictError
-from kvart.store.database import Database
+from kvart.store.engine.database import Database
 
 if TYPE_CHECKING:
     from alembic.config import Config

@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from sqlalchemy import Connection, Table, select
 
-from kvart.domain.statements import Statement
-from kvart.store import bulk
+from kvart.domain.structure.statements import Statement
+from kvart.store.engine import bulk
 
 
 def load(connection: Connection, table: Table, subjects: Collection[str]) -> defaultdict[str, list[Statement]]:

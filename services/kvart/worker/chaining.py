@@ -4,8 +4,8 @@ import threading
 
 import structlog
 
-from kvart.settlement import chain
-from kvart.settlement.ledger import Ledger
+from kvart.settlement.ledger import hash_chain
+from kvart.settlement.ledger.transaction import Ledger
 
 ROUND_SECONDS = 10
 
@@ -16,7 +16,7 @@ def keep_chaining(ledger: Ledger, stop: threading.Event) -> None:
     logged = None
     while not stop.is_set():
         try:
-            if (head := chain.link(ledger)) != logged:
+            if (head := hash_chain.link(ledger)) != logged:
                 log.info("hash chain", head=str(head))
                 logged = head
         except Exception:

@@ -6,12 +6,12 @@ import structlog
 from prometheus_client import Counter
 
 from kvart import heartbeats
-from kvart.kafka.backlog import CLOSING_WAIT_SECONDS, wait_for_backlog
+from kvart.billing.half_year_runs import lapse_missed_runs
+from kvart.market.schedule.run_duties import do_duties
+from kvart.market.switching.operator_events import lapse_switches
 from kvart.settings import Settings
-from kvart.settlement.ledger import Ledger
-from kvart.settlement.runs import lapse_missed_runs
-from kvart.settlement.scheduler import do_duties
-from kvart.settlement.switching.steps import lapse_switches
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.transports.kafka.backlog import CLOSING_WAIT_SECONDS, wait_for_backlog
 
 ROUND_SECONDS = 10
 

@@ -13,12 +13,12 @@ from aiokafka import AIOKafkaProducer
 from prometheus_client import Counter
 
 from kvart import heartbeats
-from kvart.kafka.clients import REQUEST_SECONDS, open_admin, open_producer
-from kvart.kafka.running import in_thread
-from kvart.kafka.topics import NOTICES, create_missing_topics, topic_name
 from kvart.settings import Settings
-from kvart.settlement import outbox
-from kvart.settlement.ledger import Ledger
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.transports import outbox
+from kvart.transports.kafka.clients import REQUEST_SECONDS, open_admin, open_producer
+from kvart.transports.kafka.running import in_thread
+from kvart.transports.kafka.topics import NOTICES, create_missing_topics, topic_name
 
 BATCH_ENTRIES = 500
 IDLE_SECONDS = 0.25

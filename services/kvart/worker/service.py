@@ -3,9 +3,9 @@
 import threading
 from functools import partial
 
-from kvart.kafka.running import SHUTDOWN_GRACE_SECONDS, keep_running
 from kvart.settings import Settings
-from kvart.settlement.ledger import Ledger
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.transports.kafka.running import SHUTDOWN_GRACE_SECONDS, keep_running
 from kvart.worker.chaining import keep_chaining
 from kvart.worker.clock import keep_time
 from kvart.worker.publishing import publish_outbox

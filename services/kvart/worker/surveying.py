@@ -8,11 +8,11 @@ import structlog
 from prometheus_client import REGISTRY, Gauge, Metric
 from prometheus_client.registry import Collector
 
-from kvart.kafka.running import DATABASE_OUTAGES
-from kvart.settlement.ledger import Ledger
-from kvart.settlement.surveys.areas import survey_areas
-from kvart.settlement.surveys.corrections import survey_corrections
-from kvart.settlement.surveys.queues import survey_queues
+from kvart.operations.monitoring.areas import survey_areas
+from kvart.operations.monitoring.corrections import survey_corrections
+from kvart.operations.monitoring.queues import survey_queues
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.transports.kafka.running import DATABASE_OUTAGES
 
 SURVEYS: dict[str, Callable[[Ledger], Iterable[Metric]]] = {
     "queues": survey_queues,

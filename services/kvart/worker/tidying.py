@@ -4,8 +4,8 @@ import threading
 
 import structlog
 
-from kvart.settlement import outbox
-from kvart.settlement.ledger import Ledger
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.transports.outbox import tidy
 
 ROUND_SECONDS = 3600
 
@@ -15,7 +15,7 @@ log = structlog.get_logger(__name__)
 def keep_tidying(ledger: Ledger, stop: threading.Event) -> None:
     while not stop.is_set():
         try:
-            outbox.tidy(ledger, stop.is_set)
+            tidy(ledger, stop.is_set)
         except Exception:
             log.exception("the outbox could not be tidied, and will be later")
         stop.wait(ROUND_SECONDS)

@@ -6,7 +6,7 @@ from starlette.responses import Response
 
 from kvart.console.page import Page
 from kvart.console.visit import Visit, url, within_the_console
-from kvart.settlement import sessions
+from kvart.operations.access import sessions
 
 
 def show_sign_in(visit: Visit) -> Response:

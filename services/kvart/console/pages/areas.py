@@ -10,8 +10,10 @@ from kvart.console.charts import TimeAxis
 from kvart.console.downloads import saved
 from kvart.console.page import Page
 from kvart.console.visit import Visit, api_period
-from kvart.forms import table_exports
-from kvart.settlement import areas, overview, preliminary_shares
+from kvart.operations.exports import tables
+from kvart.operations.monitoring import overview
+from kvart.settlement.metering import preliminary_shares
+from kvart.settlement.series import area_views
 
 _MOST_CHARTS = 8
 
@@ -20,9 +22,9 @@ class SeriesPair(NamedTuple):
     """A series can be in one view alone, as when a supplier has since lost its only point."""
 
     name: str
-    series: areas.Series
-    settled: areas.Series | None
-    current: areas.Series | None
+    series: area_views.Series
+    settled: area_views.Series | None
+    current: area_views.Series | None
 
     @property
     def settled_kwh(self) -> Decimal:
@@ -64,13 +66,15 @@ def show_series(visit: Visit, area: str) -> Response:
 
 def download_series(visit: Visit, area: str) -> Response:
     view: Literal["settled", "current"] = "settled" if visit.query("view") == "settled" else "current"
-    return saved(table_exports.as_workbook(table_exports.of_series(_series(visit, area, *_days(visit, area), view))))
+    return saved(tables.as_workbook(tables.of_series(_series(visit, area, *_days(visit, area), view))))
 
 
 def show_shares(visit: Visit, area: str) -> Response:
     latest = overview.recent_days(visit.ledger, area, 1, caller=visit.caller)[1]
     month = visit.query("month") or f"{(latest + timedelta(days=1)).replace(day=1) - timedelta(days=1):%Y-%m}"
-    shares = preliminary_shares.shown_preliminary_shares if visit.query("kind") == "preliminary" else areas.final_shares
+    shares = (
+        preliminary_shares.shown_preliminary_shares if visit.query("kind") == "preliminary" else area_views.final_shares
+    )
     settled = shares(visit.ledger, area, month, "settled", None, caller=visit.caller)
     current = shares(visit.ledger, area, month, "current", None, caller=visit.caller)
     then, now = _shares(settled), _shares(current)
@@ -83,11 +87,11 @@ def show_shares(visit: Visit, area: str) -> Response:
 
 
 def render_area(visit: Visit, template: str, area: str, status: int = 200, **context: object) -> Response:
-    summary = areas.get_area(visit.ledger, area, caller=visit.caller)
+    summary = area_views.get_area(visit.ledger, area, caller=visit.caller)
     return visit.render(template, status, area=summary, terms=terms_of(visit, summary), **context)
 
 
-def terms_of(visit: Visit, area: areas.AreaSummary) -> dict[str, str | bool | None]:
+def terms_of(visit: Visit, area: area_views.AreaSummary) -> dict[str, str | bool | None]:
     """Return the latest terms that have begun, or else the first."""
     now = visit.ledger.clock()
     begun = [
@@ -102,17 +106,19 @@ def _days(visit: Visit, area: str) -> tuple[date, date]:
     return visit.days(overview.recent_days(visit.ledger, area, overview.WEEK, caller=visit.caller))
 
 
-def _series(visit: Visit, area: str, first: date, last: date, view: Literal["settled", "current"]) -> areas.AreaSeries:
-    return areas.area_series(visit.ledger, area, *api_period(first, last), view, caller=visit.caller)
+def _series(
+    visit: Visit, area: str, first: date, last: date, view: Literal["settled", "current"]
+) -> area_views.AreaSeries:
+    return area_views.area_series(visit.ledger, area, *api_period(first, last), view, caller=visit.caller)
 
 
-def _name(series: areas.Series) -> str:
+def _name(series: area_views.Series) -> str:
     # No id holds a line break.
     parts = series.kind, series.supplier, series.brp, series.type, series.neighbour, series.point
     return "\n".join(part or "" for part in parts).strip()
 
 
-def _shares(found: areas.AreaShares) -> dict[tuple[bool, str | None, str | None], tuple[int, int | None]]:
+def _shares(found: area_views.AreaShares) -> dict[tuple[bool, str | None, str | None], tuple[int, int | None]]:
     shares: dict[tuple[bool, str | None, str | None], tuple[int, int | None]] = {
         (False, each.supplier, each.brp): (each.kwh, each.points) for each in found.shares
     }

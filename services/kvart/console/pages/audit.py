@@ -6,7 +6,7 @@ from starlette.responses import Response
 
 from kvart.console.page import Page
 from kvart.console.visit import ROWS_PER_PAGE, Visit
-from kvart.settlement import audit_trail
+from kvart.operations.maintenance import audit_trail
 
 _GROUPS = ("messages", "closing", "correction", "case", "run", "switch", "supply", "token", "console", "erasure")
 

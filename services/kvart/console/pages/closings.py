@@ -11,15 +11,18 @@ from kvart.console.visit import ROWS_PER_PAGE, Visit, api_period, url
 from kvart.console.words import last_day
 from kvart.domain.calendar import month_period, quarter_text
 from kvart.domain.errors import InvalidError
-from kvart.kafka.backlog import require_no_backlog
-from kvart.settlement import areas, closing, estimates, missing, overview
-from kvart.settlement.gaps import MOST_DAYS
-from kvart.settlement.views import month_of
+from kvart.operations.monitoring import overview
+from kvart.settlement import closing
+from kvart.settlement.estimation import fill_gaps, missing_views
+from kvart.settlement.ledger.views import month_of
+from kvart.settlement.series import area_views
+from kvart.settlement.series.gaps import MOST_DAYS
+from kvart.transports.kafka.backlog import require_no_backlog
 
 
 def show_missing(visit: Visit, area: str) -> Response:
     first, last = visit.days(overview.recent_days(visit.ledger, area, overview.WEEK, caller=visit.caller))
-    found = missing.missing(
+    found = missing_views.missing(
         visit.ledger, area, *api_period(first, last), limit=ROWS_PER_PAGE, cursor=visit.query("cursor")
     )
     return render_area(visit, "area_missing.html", area, first=first, last=last, found=found)
@@ -27,7 +30,7 @@ def show_missing(visit: Visit, area: str) -> Response:
 
 def estimate(visit: Visit, area: str) -> Response:
     first, last = _required_day(visit, visit.field("first")), _required_day(visit, visit.field("last"))
-    made = estimates.estimate_period(
+    made = fill_gaps.estimate_period(
         visit.ledger, area, *api_period(first, last), closed=False, actor=visit.caller.name
     )
     done = "estimated" if made.filled_quarters else "nothing_estimated"
@@ -35,7 +38,7 @@ def estimate(visit: Visit, area: str) -> Response:
 
 
 def show_closings(visit: Visit, area: str, status: int = 200, problem: str | None = None) -> Response:
-    closed_to = areas.get_area(visit.ledger, area).closed_to
+    closed_to = area_views.get_area(visit.ledger, area).closed_to
     closed = last_day(closed_to, visit.zone(area)) if closed_to else None
     following = closed + timedelta(days=1) if closed else None
     month = f"{following.replace(day=1) - timedelta(days=1):%Y-%m}" if following else ""
@@ -52,7 +55,7 @@ def review(visit: Visit, area: str) -> Response:
         if first > through:
             return visit.redirect(url("areas", area, "closings"), done="already_closed")
         start, stop = api_period(max(first, through - timedelta(days=MOST_DAYS - 2)), through)
-    days = missing.missing(visit.ledger, area, start, stop, limit=1).days
+    days = missing_views.missing(visit.ledger, area, start, stop, limit=1).days
     return render_area(visit, "area_review.html", area, month=month, first=first, through=through, days=days)
 
 

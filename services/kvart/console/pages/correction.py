@@ -4,6 +4,14 @@ from datetime import datetime
 
 from starlette.responses import Response
 
+from kvart.billing import claimable, invoice_basis
+from kvart.billing.allowed_events import open_steps
+from kvart.billing.forms import notices
+from kvart.billing.forms.record_workbook import record_workbook
+from kvart.billing.forms.split_for_mail import WantedForm
+from kvart.billing.half_year_runs import lapse_missed_runs
+from kvart.billing.invoice_basis import WantedDates
+from kvart.billing.rules.interest import Dates
 from kvart.console.charts import Chart, TimeAxis
 from kvart.console.downloads import saved
 from kvart.console.page import Page
@@ -12,15 +20,10 @@ from kvart.console.problems import REFUSALS, reason_of
 from kvart.console.visit import Visit, url
 from kvart.domain.calendar import quarter_of, quarter_text
 from kvart.domain.errors import ConflictError, NotFoundError
-from kvart.domain.money.interest import Dates
-from kvart.forms import notices
-from kvart.forms.basis import record_workbook
-from kvart.forms.packing import WantedForm
-from kvart.settlement import corrections, invoicing, limitations, points, sources
-from kvart.settlement.corrections import Correction
-from kvart.settlement.invoicing import WantedDates
-from kvart.settlement.open_steps import open_steps
-from kvart.settlement.runs import lapse_missed_runs
+from kvart.settlement.corrections import views as corrections
+from kvart.settlement.corrections.views import Correction
+from kvart.settlement.intake import source_messages
+from kvart.settlement.series import point_views
 
 _DETAILS = ("counterparty", "party", "number", "date", *WantedDates.model_fields)
 _FINDINGS = ("error", "description", "caused_by", "known", "final_invoice_through")
@@ -39,8 +42,8 @@ def show(visit: Visit, record_id: str, status: int = 200, problem: str | None = 
         may_see_point=_may_see_point(visit, record),
         chart=_chart(visit, record),
         steps=open_steps(ledger, record_id, caller=caller),
-        limitation=limitations.get_limitation(ledger, record_id, caller=caller),
-        sources=sources.sources_of(ledger, record_id, caller=caller) if visit.is_operator else None,
+        limitation=claimable.get_limitation(ledger, record_id, caller=caller),
+        sources=source_messages.sources_of(ledger, record_id, caller=caller) if visit.is_operator else None,
         dates=_dates(visit),
         **_money(visit, record),
     )
@@ -86,7 +89,7 @@ def _dates(visit: Visit) -> dict[str, str]:
 def _may_see_point(visit: Visit, record: Correction) -> bool:
     """The loss supplier is a side of records for points that it has never supplied."""
     try:
-        return bool(points.get_point(visit.ledger, record.point or "", caller=visit.caller))
+        return bool(point_views.get_point(visit.ledger, record.point or "", caller=visit.caller))
     except NotFoundError:
         return False
 
@@ -103,10 +106,10 @@ def _chart(visit: Visit, record: Correction) -> Chart | None:
 def _money(visit: Visit, record: Correction) -> dict[str, object]:
     wanted = WantedDates.model_validate(_dates(visit))
     try:
-        basis = invoicing.invoice_basis(visit.ledger, record.id, wanted, caller=visit.caller)
+        basis = invoice_basis.invoice_basis(visit.ledger, record.id, wanted, caller=visit.caller)
     except ConflictError as error:
         return {"basis": None, "unpriced": visit.say.missing(error, visit.zone(record.area))}
-    figures = invoicing.note_figures(Dates(basis.basis_date, basis.invoice_date, basis.due_date), basis.peak_time)
+    figures = invoice_basis.note_figures(Dates(basis.basis_date, basis.invoice_date, basis.due_date), basis.peak_time)
     return {"basis": basis, "remarks": [visit.say.remark(each, figures) for each in (*basis.warnings, *basis.notes)]}
 
 

@@ -5,18 +5,20 @@ from typing import NamedTuple, get_args
 
 from starlette.responses import Response
 
+from kvart.billing import record_events, to_do
+from kvart.billing.apply_event import StepRequest
+from kvart.billing.forms import csv_exports
+from kvart.billing.half_year_runs import lapse_missed_runs
+from kvart.billing.rules import lifecycle
 from kvart.console.downloads import saved
 from kvart.console.page import Page
 from kvart.console.problems import REFUSALS, reason_of, status_of
 from kvart.console.visit import ROWS_PER_PAGE, Visit, within_the_console
-from kvart.domain import lifecycle
 from kvart.domain.errors import InvalidError, NotFoundError
-from kvart.domain.records import STATUSES
-from kvart.forms import csv_exports, table_exports
-from kvart.settlement import corrections, events, waiting
-from kvart.settlement.corrections import Correction, Selection
-from kvart.settlement.runs import lapse_missed_runs
-from kvart.settlement.steps import StepRequest
+from kvart.operations.exports import tables
+from kvart.settlement.corrections import views as corrections
+from kvart.settlement.corrections.rules.records import STATUSES
+from kvart.settlement.corrections.views import Correction, Selection
 
 UNSETTLED = "detected,sent,disputed,approved"
 
@@ -46,14 +48,14 @@ def show_list(visit: Visit) -> Response:
 def download_list(visit: Visit) -> Response:
     lapse_missed_runs(visit.ledger)
     records = csv_exports.all_corrections(visit.ledger, _selection(visit), caller=visit.caller)
-    return saved(table_exports.as_workbook(table_exports.of_corrections(records)))
+    return saved(tables.as_workbook(tables.of_corrections(records)))
 
 
 def show_waiting(visit: Visit) -> Response:
     lapse_missed_runs(visit.ledger)
-    kinds = [what for what in get_args(waiting.What) if visit.is_operator or what != "notice"]
+    kinds = [what for what in get_args(to_do.What) if visit.is_operator or what != "notice"]
     what = next((each for each in kinds if each == visit.query("what")), None)
-    found = waiting.list_waiting(
+    found = to_do.list_waiting(
         visit.ledger,
         what,
         urgent=bool(visit.query("urgent")),
@@ -91,7 +93,7 @@ def attempt(visit: Visit, record_id: str, request: StepRequest) -> Outcome:
     try:
         total = visit.field("total") or ""
         return Outcome(
-            record_id, events.decide(visit.ledger, record_id, request, caller=visit.caller, total_seen=total)
+            record_id, record_events.decide(visit.ledger, record_id, request, caller=visit.caller, total_seen=total)
         )
     except NotFoundError as error:
         return Outcome(record_id, None, reason_of(error), 404)
@@ -99,7 +101,7 @@ def attempt(visit: Visit, record_id: str, request: StepRequest) -> Outcome:
         record = corrections.get_correction(visit.ledger, record_id, caller=visit.caller)
         if record.version != request.version:
             return Outcome(record_id, record, visit.say("bulk.changed"), 409)
-        if isinstance(error, events.TotalChangedError):
+        if isinstance(error, record_events.TotalChangedError):
             return Outcome(record_id, record, visit.say("money.changed"), 409)
         if request.event in _IN_BULK and record.status not in lifecycle.RULES[request.event].before:
             # The commonest refusal in a mixed selection, so it is worded in the clerk's language.

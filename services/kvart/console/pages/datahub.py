@@ -5,7 +5,7 @@ from starlette.responses import Response
 from kvart.console.page import Page
 from kvart.console.problems import REFUSALS, reason_of, status_of
 from kvart.console.visit import ROWS_PER_PAGE, Visit, url
-from kvart.settlement.datahub import disputes, listing
+from kvart.market.finland.datahub import disputes, listing
 
 
 def show(visit: Visit, status: int = 200, problem: str | None = None) -> Response:

@@ -6,7 +6,7 @@ from starlette.responses import Response
 
 from kvart.console.page import Page
 from kvart.console.visit import ROWS_PER_PAGE, Visit
-from kvart.settlement import deadlines
+from kvart.market.schedule import deadlines
 
 
 def show(visit: Visit) -> Response:

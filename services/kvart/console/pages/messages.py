@@ -6,11 +6,11 @@ from io import BytesIO
 
 from starlette.responses import Response
 
+from kvart.billing.forms.split_for_mail import Download
 from kvart.console.downloads import saved
 from kvart.console.page import Page
 from kvart.console.visit import Visit
-from kvart.forms.packing import Download
-from kvart.settlement import rejections, sources
+from kvart.settlement.intake import rejections, source_messages
 
 _REJECTIONS_PER_PAGE = 25
 _BYTES_SHOWN = 200_000
@@ -22,7 +22,7 @@ def show_rejections(visit: Visit) -> Response:
 
 
 def show_message(visit: Visit, place: str) -> Response:
-    message = sources.archived_message(visit.ledger, place, caller=visit.caller)
+    message = source_messages.archived_message(visit.ledger, place, caller=visit.caller)
     return visit.render(
         "message.html",
         place=place,
@@ -34,7 +34,7 @@ def show_message(visit: Visit, place: str) -> Response:
 
 
 def download_message(visit: Visit, place: str) -> Response:
-    message = sources.archived_message(visit.ledger, place, caller=visit.caller)
+    message = source_messages.archived_message(visit.ledger, place, caller=visit.caller)
     extension = re.search(r"\.(edi|xml|json|csv|txt|xlsx|zip|gz)\Z", message.origin.lower())
     name = f"message-{place}{extension[0] if extension else ''}"
     return saved(Download(name, "application/octet-stream", BytesIO(message.body)))

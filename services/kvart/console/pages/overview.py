@@ -4,13 +4,17 @@ from typing import NamedTuple, get_args
 
 from starlette.responses import Response
 
+from kvart.billing import to_do
+from kvart.billing.half_year_runs import lapse_missed_runs
 from kvart.console.page import Page
 from kvart.console.pages.areas import terms_of
 from kvart.console.pages.corrections import UNSETTLED
 from kvart.console.visit import Visit
-from kvart.settlement import areas, corrections, deadlines, overview, waiting
-from kvart.settlement.runs import lapse_missed_runs
-from kvart.settlement.views import LARGEST_PAGE
+from kvart.market.schedule import deadlines
+from kvart.operations.monitoring import overview
+from kvart.settlement.corrections import views as corrections
+from kvart.settlement.ledger.views import LARGEST_PAGE
+from kvart.settlement.series import area_views
 
 # Counting further would cost an invoice basis for each record.
 _COUNTED = 50
@@ -26,7 +30,7 @@ class Pile(NamedTuple):
 
 
 class AreaRow(NamedTuple):
-    area: areas.AreaSummary
+    area: area_views.AreaSummary
     terms: dict[str, str | bool | None]
     week: overview.Week | None = None
     late: int = 0
@@ -36,8 +40,8 @@ class AreaRow(NamedTuple):
 def show(visit: Visit) -> Response:
     ledger, caller = visit.ledger, visit.caller
     lapse_missed_runs(ledger)
-    found = areas.list_areas(ledger, caller=caller, limit=_AREAS_PER_PAGE, cursor=visit.query("cursor"))
-    piles = [_pile(visit, what) for what in get_args(waiting.What) if visit.is_operator or what != "notice"]
+    found = area_views.list_areas(ledger, caller=caller, limit=_AREAS_PER_PAGE, cursor=visit.query("cursor"))
+    piles = [_pile(visit, what) for what in get_args(to_do.What) if visit.is_operator or what != "notice"]
     if visit.is_operator:
         unsent = corrections.Selection(status="detected")
         detected = corrections.list_corrections(ledger, unsent, caller=caller, limit=_COUNTED)
@@ -55,13 +59,13 @@ def show(visit: Visit) -> Response:
     )
 
 
-def _pile(visit: Visit, what: waiting.What) -> Pile:
-    found = waiting.list_waiting(visit.ledger, what, caller=visit.caller, limit=_COUNTED)
+def _pile(visit: Visit, what: to_do.What) -> Pile:
+    found = to_do.list_waiting(visit.ledger, what, caller=visit.caller, limit=_COUNTED)
     overdue = sum(task.urgency == "overdue" for each in found.items for task in each.tasks)
     return Pile(what, len(found.items), bool(found.next), overdue)
 
 
-def _row(visit: Visit, area: areas.AreaSummary) -> AreaRow:
+def _row(visit: Visit, area: area_views.AreaSummary) -> AreaRow:
     if not visit.is_operator:
         return AreaRow(area, terms_of(visit, area))
     found = deadlines.list_deadlines(visit.ledger, area.id, limit=100 * LARGEST_PAGE).items

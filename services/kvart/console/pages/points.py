@@ -9,9 +9,11 @@ from kvart.console.charts import TimeAxis
 from kvart.console.page import Page
 from kvart.console.visit import ROWS_PER_PAGE, Visit, api_period, url
 from kvart.domain.errors import NotFoundError
-from kvart.settlement import areas, corrections, overview, points
-from kvart.settlement.datahub.listing import finnish_areas
-from kvart.settlement.switching import following
+from kvart.market.finland.datahub.listing import finnish_areas
+from kvart.market.switching import views as following
+from kvart.operations.monitoring import overview
+from kvart.settlement.corrections import views as corrections
+from kvart.settlement.series import area_views, point_views
 
 _DAYS_SHOWN = 31
 _SWITCHES_SHOWN = 10
@@ -19,11 +21,11 @@ _SWITCHES_SHOWN = 10
 
 def show(visit: Visit, point: str) -> Response:
     ledger, caller = visit.ledger, visit.caller
-    structure = points.get_point(ledger, point, caller=caller).structure
+    structure = point_views.get_point(ledger, point, caller=caller).structure
     area = next((str(each["area"]) for each in reversed(structure) if each["area"]), None)
     first, last = visit.days(_recent_days(visit, area))
-    settled = points.point_values(ledger, point, *api_period(first, last), "settled", caller=caller)
-    current = points.point_values(ledger, point, *api_period(first, last), "current", caller=caller)
+    settled = point_views.point_values(ledger, point, *api_period(first, last), "settled", caller=caller)
+    current = point_views.point_values(ledger, point, *api_period(first, last), "current", caller=caller)
     axis = TimeAxis(current.start, current.stop, visit.zone(area), visit.say)
     periods = [(str(each["valid_from"] or ""), str(each["valid_to"] or "")) for each in structure]
     stated = (name for period in structure for name, value in period.items() if value is not None)
@@ -49,9 +51,9 @@ def show(visit: Visit, point: str) -> Response:
 def search(visit: Visit) -> Response:
     typed = (visit.query("q") or "")[:100]
     lookups = {
-        "points": points.get_point,
+        "points": point_views.get_point,
         "corrections": corrections.get_correction,
-        "areas": areas.get_area,
+        "areas": area_views.get_area,
         "switches": following.get_switch,
     }
     # A point's 18 digits are often written in groups.

@@ -12,14 +12,16 @@ from kvart.console.pages.switches import show
 from kvart.console.problems import REFUSALS, reason_of, status_of
 from kvart.console.visit import Visit, url
 from kvart.console.words import local_time
-from kvart.domain.areas import MARKET_TIME
 from kvart.domain.calendar import midnight, quarter_text
 from kvart.domain.errors import ConflictError, ForbiddenError, InvalidError
-from kvart.domain.switching.requests import Contract, Interval, Reason
-from kvart.settlement.ingest import Delivery, ingest, ingest_requests
-from kvart.settlement.receipts import Receipt
-from kvart.settlement.switching import following, steps
-from kvart.settlement.switching.following import SwitchView
+from kvart.domain.facts.delivery import Delivery
+from kvart.domain.facts.requests import Contract, Interval, Reason
+from kvart.domain.structure.areas import MARKET_TIME
+from kvart.market.switching import operator_events
+from kvart.market.switching import views as following
+from kvart.settlement.intake.pipeline import ingest, ingest_requests
+from kvart.settlement.intake.receipts import Receipt
+from kvart.settlement.intake.switch_view import SwitchView
 
 _WHERE_AND_WHEN = ("point", "area", "at")
 _CUSTOMER = ("customer_id", "customer_name", "customer_address")
@@ -92,8 +94,8 @@ def take_step(visit: Visit, switch_id: str) -> Response:
         if visit.field("event") == "contract":
             done = _record_contract(visit, switch)
         else:
-            step = steps.SwitchEvent.model_validate({name: visit.field(name) for name in ("event", "at")})
-            steps.decide_switch(visit.ledger, switch_id, step, caller=visit.caller)
+            step = operator_events.SwitchEvent.model_validate({name: visit.field(name) for name in ("event", "at")})
+            operator_events.decide_switch(visit.ledger, switch_id, step, caller=visit.caller)
             done = f"switch_{step.event}"
     except REFUSALS as error:
         return show(visit, switch_id, status_of(error), reason_of(error))

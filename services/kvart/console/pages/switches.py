@@ -7,13 +7,12 @@ from starlette.responses import Response
 from kvart.console.page import Page
 from kvart.console.pages.datahub import finnish_areas
 from kvart.console.visit import ROWS_PER_PAGE, Visit
-from kvart.domain.areas import MARKET_TIME
 from kvart.domain.errors import NotFoundError
-from kvart.domain.switching.requests import Kind
-from kvart.domain.switching.switches import Status
-from kvart.settlement import points
-from kvart.settlement.switching import following
-from kvart.settlement.switching.switch_notices import TO_A_SUPPLIER, notices_of_switch
+from kvart.domain.facts.requests import Kind, Status
+from kvart.domain.structure.areas import MARKET_TIME
+from kvart.market.schedule.switch_deadlines import TO_A_SUPPLIER, notices_of_switch
+from kvart.market.switching import views as following
+from kvart.settlement.series import point_views
 
 
 def show_list(visit: Visit) -> Response:
@@ -50,7 +49,7 @@ def show(visit: Visit, switch_id: str, status: int = 200, problem: str | None = 
 def _may_see_point(visit: Visit, point: str | None) -> bool:
     """A request may name a point that does not exist, or one that never became the supplier's."""
     try:
-        return bool(points.get_point(visit.ledger, point or "", caller=visit.caller))
+        return bool(point_views.get_point(visit.ledger, point or "", caller=visit.caller))
     except NotFoundError:
         return False
 

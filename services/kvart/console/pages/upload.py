@@ -7,11 +7,12 @@ from starlette.responses import Response
 
 from kvart.console.page import Page
 from kvart.console.visit import ROWS_PER_PAGE, Visit, url
+from kvart.domain.facts.delivery import Delivery
 from kvart.domain.limits import MESSAGE_BYTES
-from kvart.settlement import sessions
-from kvart.settlement.corrections import get_correction
-from kvart.settlement.ingest import Delivery, ingest
-from kvart.settlement.receipts import Receipt
+from kvart.operations.access import sessions
+from kvart.settlement.corrections.views import get_correction
+from kvart.settlement.intake.pipeline import ingest
+from kvart.settlement.intake.receipts import Receipt
 
 _OPTIONS = ("point", "zone", "unit", "timezone")
 _LONGEST_OPTION = 100

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from kvart.domain.energy import ESTIMATED, MEASURED, MISSING
-from kvart.domain.reports import INCOMPLETE, Aggregate, AggregateFact, AggregateKey, AggregateKind
+from kvart.domain.facts.reports import INCOMPLETE, Aggregate, AggregateFact, AggregateKey, AggregateKind
 from kvart.formats import fields
 from kvart.formats.builder import ROUNDED
 from kvart.formats.edifact import times

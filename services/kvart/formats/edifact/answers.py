@@ -3,9 +3,9 @@
 from collections import defaultdict
 from datetime import UTC, datetime
 
-from kvart.domain.areas import MARKET_TIME
 from kvart.domain.facts import Document
-from kvart.domain.reports import AnswerFact
+from kvart.domain.facts.reports import AnswerFact
+from kvart.domain.structure.areas import MARKET_TIME
 from kvart.formats import fields
 from kvart.formats.builder import MessageBuilder
 from kvart.formats.edifact.envelope import Enclosed

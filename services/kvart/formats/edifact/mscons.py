@@ -14,8 +14,8 @@ from kvart.formats.edifact.group import Group, coded
 from kvart.formats.edifact.header import HEADER_TAGS, Context, open_document
 from kvart.formats.edifact.syntax import COMPONENT, ELEMENT, END, Segment, SegmentError, Stretch
 from kvart.formats.edifact.utilts_heading import UNITS
+from kvart.formats.merge_periods import Figure, facts_of
 from kvart.formats.overlaps import warn_of_overlaps
-from kvart.formats.runs import Figure, facts_of
 
 TYPES = ("7", "Z01")
 

@@ -5,8 +5,8 @@ from contextlib import suppress
 
 from kvart.domain import limits
 from kvart.domain.energy import kwh_text
-from kvart.domain.fact_list import FactList
 from kvart.domain.facts import Attributes, PointFact, SupplyFact
+from kvart.domain.facts.packed_list import FactList
 from kvart.formats import fields
 from kvart.formats.builder import MessageBuilder
 from kvart.formats.edifact import times

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from kvart.domain.switching.requests import Field, Flaw, Interval, Kind, Reason, Request
+from kvart.domain.facts.requests import Field, Flaw, Interval, Kind, Reason, Request
 from kvart.formats import fields
 from kvart.formats.edifact import prodat, times
 from kvart.formats.edifact.group import Group, coded

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from kvart.domain.customers import customer_key
 from kvart.domain.facts import Attributes
-from kvart.domain.placement import text_of
+from kvart.domain.structure.customers import customer_key
+from kvart.domain.structure.placement import text_of
 from kvart.formats.edifact import prodat
 from kvart.formats.edifact.utilts_writing import point_agency
 from kvart.formats.edifact.writing import Letterhead, can_write, interchange, quarter_time_text, segment, time_text

@@ -6,7 +6,7 @@ consumption and production is inferred from what each is keyed by.
 
 from typing import NamedTuple
 
-from kvart.domain.reports import AggregateKey, AggregateKind
+from kvart.domain.facts.reports import AggregateKey, AggregateKind
 
 
 class Product(NamedTuple):

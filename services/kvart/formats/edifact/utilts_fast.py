@@ -16,7 +16,7 @@ from kvart.formats.edifact import utilts
 from kvart.formats.edifact.header import Context
 from kvart.formats.edifact.syntax import COMPONENT, ELEMENT, END, SEGMENT_BYTES, SegmentError, Stretch
 from kvart.formats.edifact.utilts_heading import Heading, other_product, read_heading
-from kvart.formats.plain_numbers import WIDEST_NUMBER, Offsets, read_numbers
+from kvart.formats.numbers_fast import WIDEST_NUMBER, Offsets, read_numbers
 
 # A batch's arrays should fit the processor's cache. Only a single huge transaction makes a batch much larger.
 BATCH_BYTES = 1 << 19

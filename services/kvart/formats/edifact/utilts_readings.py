@@ -6,9 +6,9 @@ from datetime import datetime
 from operator import itemgetter
 
 from kvart.domain.energy import MICRO_PER_KWH
-from kvart.domain.fact_list import FactList, in_shares
 from kvart.domain.facts import Reading, ReadingFact
-from kvart.domain.readings import UNNAMED, second_of
+from kvart.domain.facts.packed_list import FactList, in_shares
+from kvart.domain.values.readings import UNNAMED, second_of
 from kvart.formats import fields
 from kvart.formats.edifact import times
 from kvart.formats.edifact.group import Group

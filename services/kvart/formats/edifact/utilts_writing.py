@@ -8,8 +8,8 @@ from typing import Literal, NamedTuple
 from kvart.domain.calendar import EPOCH
 from kvart.domain.energy import ESTIMATED, MEASURED, MISSING, kwh_text
 from kvart.domain.facts import Flow, Reading
-from kvart.domain.readings import UNNAMED
-from kvart.domain.reports import INCOMPLETE, MICRO_PER_WH, Aggregate
+from kvart.domain.facts.reports import INCOMPLETE, MICRO_PER_WH, Aggregate
+from kvart.domain.values.readings import UNNAMED
 from kvart.formats.edifact.products import product_elements
 from kvart.formats.edifact.utilts_heading import ACTIVE_ENERGY, KINDS
 from kvart.formats.edifact.writing import Letterhead, echoed, interchange, quarter_time_text, segment, time_text

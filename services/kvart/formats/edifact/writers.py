@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from kvart.domain.calendar import FOREVER, period_text, split_by_month
 from kvart.domain.facts import EnergyFact, Flow, MeteringFact, PointFact, SupplyFact
-from kvart.domain.placement import text_of
+from kvart.domain.structure.placement import text_of
 from kvart.formats.edifact import prodat
 from kvart.formats.edifact.prodat_writing import Line, write_lines
 from kvart.formats.edifact.utilts_writing import (

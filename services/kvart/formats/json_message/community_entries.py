@@ -8,8 +8,8 @@ from typing import Literal
 from pydantic import Field
 
 from kvart.domain.calendar import FOREVER, period_text
-from kvart.domain.communities import Community, CommunityFact, Member
 from kvart.domain.facts import Document
+from kvart.domain.facts.communities import Community, CommunityFact, Member
 from kvart.formats.builder import MessageBuilder
 from kvart.formats.json_message.scalars import Amount, End, Identifier, Quarter
 from kvart.formats.json_message.shapes import Entry, Shape

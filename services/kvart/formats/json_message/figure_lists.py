@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from kvart.domain import limits
 from kvart.domain.energy import Energies, Mask
-from kvart.formats.plain_numbers import read_numbers, split_at
+from kvart.formats.numbers_fast import read_numbers, split_at
 
 # A batch's arrays should fit the processor's cache.
 BATCH_BYTES = 1 << 17

@@ -10,7 +10,7 @@ from pydantic import Field, PlainValidator, WithJsonSchema
 from kvart.domain.calendar import QUARTERS_PER_HOUR, parse_month
 from kvart.domain.energy import split_hours
 from kvart.domain.facts import Document
-from kvart.domain.market_facts import (
+from kvart.domain.facts.market import (
     ActorFact,
     ExchangeRate,
     Fee,

@@ -5,7 +5,7 @@ from pydantic import Field
 from kvart.domain import limits
 from kvart.domain.energy import MICRO_PER_KWH
 from kvart.domain.facts import Document, Reading, ReadingFact
-from kvart.domain.readings import UNNAMED, second_of
+from kvart.domain.values.readings import UNNAMED, second_of
 from kvart.formats import fields
 from kvart.formats.builder import MessageBuilder
 from kvart.formats.json_message.scalars import Amount, Identifier, Instant, Number

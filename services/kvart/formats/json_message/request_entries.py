@@ -5,7 +5,7 @@ from typing import Any, Self, get_args
 from pydantic import ModelWrapValidatorHandler, PrivateAttr, ValidationError, model_validator
 
 from kvart.domain.facts import Document
-from kvart.domain.switching.requests import Contract, Field, Flaw, Interval, Kind, Reason, Request
+from kvart.domain.facts.requests import Contract, Field, Flaw, Interval, Kind, Reason, Request
 from kvart.formats.builder import MessageBuilder
 from kvart.formats.json_message.scalars import Identifier, PersonalIdentifier, PersonalText, Quarter
 from kvart.formats.json_message.shapes import Entry

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from kvart.domain.calendar import BEGINNING, FOREVER, instant_text, month_text, quarter_text
-from kvart.domain.communities import CommunityFact
 from kvart.domain.energy import ESTIMATED, MISSING, kwh_text
 from kvart.domain.facts import (
     AreaFact,
@@ -19,7 +18,8 @@ from kvart.domain.facts import (
     SupplyFact,
     ValuesFact,
 )
-from kvart.domain.market_facts import (
+from kvart.domain.facts.communities import CommunityFact
+from kvart.domain.facts.market import (
     ActorFact,
     ExchangeRate,
     Fee,
@@ -29,8 +29,8 @@ from kvart.domain.market_facts import (
     ReferenceRate,
     SpotPrices,
 )
-from kvart.domain.readings import second_text
-from kvart.domain.switching.requests import Request
+from kvart.domain.facts.requests import Request
+from kvart.domain.values.readings import second_text
 from kvart.formats.json_message.entries import QUALITIES
 
 Json = dict[str, Any]

@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-from kvart.formats.plain_numbers import Offsets
+from kvart.formats.numbers_fast import Offsets
 
 MOST_ROWS = 3_000_000
 MOST_COLUMNS = 1000

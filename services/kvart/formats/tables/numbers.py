@@ -7,7 +7,7 @@ import numpy as np
 
 from kvart.domain.energy import Energies, Mask
 from kvart.formats import fields
-from kvart.formats.plain_numbers import WIDEST_NUMBER, read_numbers, split_at
+from kvart.formats.numbers_fast import WIDEST_NUMBER, read_numbers, split_at
 from kvart.formats.tables import words
 from kvart.formats.tables.cells import Cell, Numeric, TableError, text_of, word_of
 from kvart.formats.tables.table import Column, Table

@@ -4,7 +4,7 @@ from decimal import Context
 
 import numpy as np
 
-from kvart.domain.market_facts import SpotPrices
+from kvart.domain.facts.market import SpotPrices
 from kvart.formats import fields
 from kvart.formats.tables import words
 from kvart.formats.tables.cells import Cell, TableError, give, text_of, word_of

@@ -9,10 +9,10 @@ from kvart.domain.facts import Document, Message, Problem
 from kvart.formats import fields
 from kvart.formats.builder import MessageBuilder
 from kvart.formats.tables.cells import MOST_COLUMNS, Rows, TableError, text_of
+from kvart.formats.tables.csv_fast import PlainText
 from kvart.formats.tables.delimited import SEPARATORS, encoding_of, text_rows
 from kvart.formats.tables.entries import read_entries
 from kvart.formats.tables.headings import VALUES, header_of, lack_of
-from kvart.formats.tables.plain_text import PlainText
 from kvart.formats.tables.prices import read_prices
 from kvart.formats.tables.table import Source, Table
 from kvart.formats.tables.times import OPEN_END, Times

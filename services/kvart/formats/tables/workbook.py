@@ -18,7 +18,7 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile
 from kvart.domain import limits
 from kvart.formats import fields
 from kvart.formats.tables.cells import MOST_COLUMNS, Cell, NotPlainError, Numeric, Rows, TableError
-from kvart.formats.tables.plain_sheet import PlainSheet
+from kvart.formats.tables.sheet_fast import PlainSheet
 
 # An element's name, its attributes, and None where it opens or else the text before its end.
 _Event = tuple[str, dict[str, str], str | None]

@@ -15,13 +15,13 @@ from kvart.domain.energy import MISSING, Energies, Qualities, kwh_text
 from kvart.domain.facts import Document, Flow
 from kvart.formats import fields
 from kvart.formats.builder import ROUNDED, MessageBuilder
+from kvart.formats.merge_periods import Figure, facts_of, values_fact
 from kvart.formats.overlaps import warn_of_overlaps
-from kvart.formats.runs import Figure, facts_of, values_fact
 from kvart.formats.xml import times
 from kvart.formats.xml.dialects import DATAHUB, METER_INDEX, VOLUME, Dialect
 from kvart.formats.xml.nodes import Node, XmlError, one_of
 from kvart.formats.xml.stream import Period, Series
-from kvart.formats.xml.twins import PlainReaderNeeded
+from kvart.formats.xml.values_fast import PlainReaderNeeded
 
 ACTIVE_ENERGY = "8716867000030"
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from kvart.formats import fields
-from kvart.formats.xml.twins import Twins
+from kvart.formats.xml.values_fast import Twins
 
 T = TypeVar("T")
 

@@ -7,7 +7,7 @@ from itertools import groupby
 
 from kvart.domain.calendar import quarter_text
 from kvart.domain.facts import Document
-from kvart.domain.market_facts import SpotPrices
+from kvart.domain.facts.market import SpotPrices
 from kvart.formats import fields
 from kvart.formats.builder import MessageBuilder
 from kvart.formats.xml import times

@@ -14,7 +14,7 @@ from kvart.formats.xml.meter_values import read_meter_values
 from kvart.formats.xml.nodes import Node, XmlError
 from kvart.formats.xml.stream import Layout, Series, parts, root_tag, split_tag
 from kvart.formats.xml.text import prepared
-from kvart.formats.xml.twins import PlainReaderNeeded, Twins, without_twins
+from kvart.formats.xml.values_fast import PlainReaderNeeded, Twins, without_twins
 
 _ELECTRICITY = "23"
 _NO_DATA = "Acknowledgement_MarketDocument"

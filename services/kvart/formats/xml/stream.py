@@ -11,7 +11,7 @@ from lxml import etree
 from kvart.domain import limits
 from kvart.formats import fields
 from kvart.formats.xml.nodes import Node, XmlError
-from kvart.formats.xml.twins import MARK, PlainReaderNeeded, Twins
+from kvart.formats.xml.values_fast import MARK, PlainReaderNeeded, Twins
 
 MOST_OTHER_ELEMENTS = 20_000
 

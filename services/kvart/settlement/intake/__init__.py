@@ -1,1 +1,4 @@
-"""From documents to a change of the ledger."""
+"""Takes messages in: read, decide, write, react, answer.
+
+Read `pipeline.py` first.
+"""

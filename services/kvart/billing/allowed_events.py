@@ -1,0 +1,47 @@
+"""Which steps someone can take with a record as it stands, by the same checks as a step itself passes."""
+
+from functools import cache
+
+from kvart.billing.invoice_basis import Bill, WantedDates
+from kvart.billing.rules import lifecycle
+from kvart.domain.errors import RefusalError
+from kvart.settlement.corrections.rules.records import DETECTED, Record
+from kvart.settlement.corrections.views import visible_record
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.ledger.views import Caller, View
+
+
+class OpenSteps(View):
+    events: list[lifecycle.Event]
+    # Those who settle the record: its suppliers or, under the 2013 edition, perhaps their BRPs.
+    sides: list[str]
+
+
+def open_steps(ledger: Ledger, record_id: str, *, caller: Caller) -> OpenSteps:
+    with ledger.reading() as connection:
+        record = visible_record(connection, record_id, caller)
+        bill = Bill.of(connection, record, ledger.settings.peak_time)
+        owed = cache(lambda: bill.owed(WantedDates(), ledger.clock()))
+        events = []
+        for event in lifecycle.RULES:
+            try:
+                lifecycle.check_order(event, record)
+                lifecycle.check_right(event, caller.party, bill.sides, owed, unsent=record.status == DETECTED)
+            except RefusalError:
+                continue
+            if not _is_idle(event, record, caller):
+                events.append(event)
+    return OpenSteps(events=events, sides=[side for side in dict.fromkeys(record.sides) if side])
+
+
+def _is_idle(event: lifecycle.Event, record: Record, caller: Caller) -> bool:
+    """Steps that are in order, but would repeat one or have nothing to work on."""
+    idle = {
+        "approve": caller.party in record.approved_by,
+        "notify": record.country != "SE" or record.day_of("notify") is not None,
+        "invoice": record.only_informs,
+        "pay": record.invoice is not None and record.invoice.basis is None,
+        "make_ordinary": record.half_year is None,
+        "choose_edition": record.country != "SE" or record.half_year is not None or record.case_id is not None,
+    }
+    return idle.get(event, False)

@@ -1,0 +1,254 @@
+"""Cases: many records between one pair of parties, sent, approved and invoiced as one."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from pydantic import Field
+from sqlalchemy import Connection
+
+from kvart.billing import apply_event, record_events
+from kvart.billing.apply_event import StepRequest
+from kvart.billing.invoice_basis import Bill, InvoiceBasis, WantedDates
+from kvart.billing.rules import lifecycle
+from kvart.domain.calendar import quarter_text
+from kvart.domain.energy import kwh_text
+from kvart.domain.errors import ConflictError, InvalidError, NotFoundError
+from kvart.settlement.corrections.queries import cases, records
+from kvart.settlement.corrections.rules.half_years import half_year_text
+from kvart.settlement.corrections.rules.records import DETECTED, Case, Record
+from kvart.settlement.corrections.views import HistoryEntry, Selection
+from kvart.settlement.ledger.parties import names_of
+from kvart.settlement.ledger.transaction import Ledger, Transaction
+from kvart.settlement.ledger.views import (
+    DEFAULT_PAGE,
+    THE_OPERATOR,
+    Caller,
+    Identifier,
+    Kwh,
+    Note,
+    Page,
+    Start,
+    Stop,
+    View,
+    parse_cursor,
+)
+
+SEND, EVENT = "send cases", "case event"
+
+# A case stands where the least advanced of its records does.
+_STAGES = ("disputed", "sent", "approved", "invoiced", "paid", "waived", "cancelled")
+_NOT_FOR_CASES = ("send", "make_ordinary", "choose_edition")
+
+
+class CaseSummary(View):
+    id: str
+    status: str = Field(json_schema_extra={"enum": list(_STAGES)})
+    party: str = Field(examples=["70002"])
+    party_name: str | None
+    counterparty: str = Field(examples=["70001"])
+    counterparty_name: str | None
+    run: str | None = Field(examples=["2026-H1"], description="The simplified method's run that sent it")
+    records: int
+    start: Start
+    stop: Stop
+    kwh: dict[str, Kwh] = Field(description="By kind, as `party` has it against `counterparty`")
+    approved_by: list[str]
+    history: list[HistoryEntry]
+
+
+class CaseRequest(Selection):
+    """Send the detected ordinary records that match, as one case per pair of parties."""
+
+    ids: list[Identifier] | None = None
+    counterparty: Identifier | None = Field(default=None, description="For records that have none")
+    note: Note | None = None
+
+    model_config = Selection.model_config | {"extra": "forbid", "json_schema_extra": {"examples": [{"message": "m-7"}]}}
+
+
+def send_cases(
+    ledger: Ledger, request: CaseRequest, *, dry_run: bool = False, caller: Caller = THE_OPERATOR
+) -> list[CaseSummary]:
+    caller.require_operator("send a case")
+    given = request.model_dump(exclude_none=True, exclude={"counterparty", "note"})
+    # A list reads an empty filter as none, which here would send more than was meant.
+    if empty := [name for name, value in given.items() if not value]:
+        raise InvalidError(f"{empty[0]} is empty: give it a value or leave it out")
+    if not given.keys() - {"status", "method"}:
+        raise InvalidError("say which records: give message, area, point, party, from, to or ids")
+    if request.status not in (None, DETECTED) or request.method == "simplified":
+        raise InvalidError("a case is made of detected records of the ordinary method")
+
+    def work(transaction: Transaction) -> list[CaseSummary]:
+        connection = transaction.connection
+        wanted = replace(request.as_filter(connection, caller), ids=request.ids, statuses=[DETECTED], method="ordinary")
+        members = apply_event.lock_records(transaction, lambda: list(records.matching(connection, wanted)))
+        if missing := set(request.ids or ()) - {each.id for each in members}:
+            raise ConflictError(f"correction {min(missing)} is not a detected ordinary record that matches")
+        if not members:
+            raise ConflictError("no detected record of the ordinary method matches")
+        sent = send_records(transaction, [each.id for each in members], request.counterparty, request.note)
+        return [summary_of(connection, case) for case in sent]
+
+    return ledger.write(work, actor=caller.name, commit=not dry_run)
+
+
+def send_records(transaction: Transaction, ids: list[str], counterparty: str | None, note: str | None) -> list[Case]:
+    members = apply_event.lock_records(
+        transaction, lambda: list(records.matching(transaction.connection, records.Filter(ids=ids)))
+    )
+    transaction.record(SEND, {"ids": ids, "counterparty": counterparty, "note": note})
+    return send_as_cases(transaction, members, counterparty, note)
+
+
+def send_as_cases(
+    transaction: Transaction,
+    members: Sequence[Record],
+    counterparty: str | None = None,
+    note: str | None = None,
+    half_year: int | None = None,
+) -> list[Case]:
+    pairs: defaultdict[tuple[str, ...], list[Record]] = defaultdict(list)
+    for record in members:
+        lifecycle.check_order("send", record)
+        lifecycle.name_counterparty(record, None if record.counterparty else counterparty, required=True)
+        pairs[(record.country, *sorted(side or "" for side in record.sides))].append(record)
+    request, sent = StepRequest(event="send", note=note), []
+    for pair, alike in sorted(pairs.items()):
+        party, other = min((record.sides[0] or "", record.sides[1] or "") for record in alike)
+        case_id = "c" + hashlib.sha256(repr((transaction.position, *pair)).encode()).hexdigest()[:15]
+        sent.append(Case(case_id, party, other, pair[0], half_year, [request.as_step(transaction, None)]))
+        for record in alike:
+            record.case_id = case_id
+    apply_event.take(transaction, members, request, None)
+    cases.save(transaction.connection, sent)
+    return sent
+
+
+def decide_case(ledger: Ledger, case_id: str, request: StepRequest, *, caller: Caller = THE_OPERATOR) -> CaseSummary:
+    if request.version is not None:
+        raise InvalidError("version: a case has none, as its records' energy is frozen")
+
+    def work(transaction: Transaction) -> CaseSummary:
+        connection = transaction.connection
+        case, members = _locked(transaction, case_id, caller)
+        bill = bill_of(connection, case, members, ledger.settings.peak_time)
+        record_events.check_right(transaction, bill, request, caller, unsent=False)
+        _taking(case, members, request.event)
+        take_step(
+            transaction, case_id, request.as_arguments(), caller.party, record_events.freeze(transaction, bill, request)
+        )
+        return summary_of(connection, visible_case(connection, case_id, caller))
+
+    return ledger.write(work, actor=caller.name)
+
+
+def take_step(
+    transaction: Transaction,
+    case_id: str,
+    request: Mapping[str, Any],
+    party: str | None,
+    basis: Mapping[str, Any] | None,
+) -> None:
+    (case, members), asked = _locked(transaction, case_id, THE_OPERATOR), StepRequest.model_validate(request)
+    taking = _taking(case, members, asked.event)
+    transaction.record(EVENT, {"case_id": case_id, "request": request, "party": party, "basis": basis})
+    if basis:
+        case.invoice = apply_event.invoice_of(transaction, basis)
+    elif asked.event == "pay" and case.invoice:
+        case.invoice = apply_event.paid(transaction, case.invoice, asked, case.country)
+    apply_event.take(transaction, taking, asked, party, case.invoice._replace(basis=None) if case.invoice else None)
+    case.history.append(asked.as_step(transaction, party))
+    cases.save(transaction.connection, [case])
+
+
+def list_cases(
+    ledger: Ledger, *, caller: Caller = THE_OPERATOR, limit: int = DEFAULT_PAGE, cursor: str | None = None
+) -> Page[CaseSummary]:
+    with ledger.reading() as connection:
+        found = cases.page(connection, caller.party, None, parse_cursor(cursor), limit + 1)
+        items = [summary_of(connection, case) for _, case in found[:limit]]
+    return Page[CaseSummary](items=items, next=str(found[limit - 1][0]) if len(found) > limit else None)
+
+
+def get_case(ledger: Ledger, case_id: str, *, caller: Caller = THE_OPERATOR) -> CaseSummary:
+    with ledger.reading() as connection:
+        return summary_of(connection, visible_case(connection, case_id, caller))
+
+
+def case_basis(
+    ledger: Ledger, case_id: str, wanted: WantedDates | None = None, *, caller: Caller = THE_OPERATOR
+) -> InvoiceBasis:
+    with ledger.reading() as connection:
+        case = visible_case(connection, case_id, caller)
+        bill = bill_of(connection, case, members_of(connection, case.id), ledger.settings.peak_time)
+        return bill.basis(wanted or WantedDates(), ledger.clock())
+
+
+def visible_case(connection: Connection, case_id: str, caller: Caller) -> Case:
+    case = cases.get(connection, case_id)
+    if case is None or not caller.may_see((case.party, case.counterparty)):
+        raise NotFoundError(f"there is no case {case_id[:40]}")
+    return case
+
+
+def members_of(connection: Connection, case_id: str) -> list[Record]:
+    return list(records.matching(connection, records.Filter(case_id=case_id)))
+
+
+def bill_of(connection: Connection, case: Case, members: Sequence[Record], peak_time: str) -> Bill:
+    return Bill(connection, _billed(members), (case.party, case.counterparty), case.country, peak_time, case.invoice)
+
+
+def summary_of(connection: Connection, case: Case) -> CaseSummary:
+    members = members_of(connection, case.id)
+    counted = _billed(members) or members
+    micro_kwh: defaultdict[str, int] = defaultdict(int)
+    for record in counted:
+        micro_kwh[record.key.kind] += record.micro_kwh if record.sides[0] == case.party else -record.micro_kwh
+    names = names_of(connection, (case.party, case.counterparty))
+    return CaseSummary(
+        id=case.id,
+        status=min((record.status for record in counted), key=_STAGES.index),
+        party=case.party,
+        party_name=names.get(case.party),
+        counterparty=case.counterparty,
+        counterparty_name=names.get(case.counterparty),
+        run=None if case.half_year is None else half_year_text(case.half_year),
+        records=len(counted),
+        start=quarter_text(min(record.start for record in counted)),
+        stop=quarter_text(max(record.stop for record in counted)),
+        kwh={kind: kwh_text(energy) for kind, energy in sorted(micro_kwh.items())},
+        approved_by=sorted(set.intersection(*(set(record.approved_by) for record in counted))),
+        history=list(map(HistoryEntry.of, case.history)),
+    )
+
+
+def _billed(members: Sequence[Record]) -> list[Record]:
+    """Leave out the records that were cancelled, waived or invoiced on their own."""
+    return [
+        record
+        for record in members
+        if record.status not in ("cancelled", "waived") and not (record.invoice and record.invoice.basis)
+    ]
+
+
+def _taking(case: Case, members: Sequence[Record], event: lifecycle.Event) -> list[Record]:
+    if event in _NOT_FOR_CASES:
+        raise ConflictError(f"case {case.id} has been sent, and {event} is no step for it")
+    candidates = _billed(members) if event in ("invoice", "pay") else members
+    taking = [record for record in candidates if record.status in lifecycle.statuses_before(event, record)]
+    if event == "invoice" or not taking:
+        for record in candidates or members:
+            lifecycle.check_order(event, record)
+    if not taking:
+        raise ConflictError(f"case {case.id} has no record left to {event}")
+    return taking
+
+
+def _locked(transaction: Transaction, case_id: str, caller: Caller) -> tuple[Case, list[Record]]:
+    members = apply_event.lock_records(transaction, lambda: members_of(transaction.connection, case_id))
+    return visible_case(transaction.connection, case_id, caller), members

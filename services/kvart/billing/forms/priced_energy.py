@@ -1,0 +1,125 @@
+"""A bill's energy summed per quarter, and priced as far as the prices are known."""
+
+from collections.abc import Collection, Iterator
+from datetime import datetime, tzinfo
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from sqlalchemy import Connection
+
+from kvart.billing.invoice_basis import Bill, InvoiceBasis, WantedDates
+from kvart.billing.rules.invoice_lines import amount_of
+from kvart.billing.rules.pricing import Price, Tariff
+from kvart.domain.calendar import NORMAL_TIME, month_period, split_by_month
+from kvart.domain.chunks import in_chunks
+from kvart.domain.energy import Energies, total
+from kvart.domain.errors import ConflictError
+from kvart.settlement.corrections.queries import records
+from kvart.settlement.corrections.rules.records import spread_over
+
+_RECORDS_AT_ONCE = 200
+
+
+class Group(NamedTuple):
+    """Records whose quarters can be summed: they are priced alike, and `settled` means the same in them."""
+
+    tariff: Tariff
+    cause: str
+    sign: int
+    exempt: bool
+
+    @property
+    def zone(self) -> tzinfo:
+        return NORMAL_TIME if self.tariff.settlement == "monthly" else self.tariff.area.time_zone
+
+
+class Row(NamedTuple):
+    group: Group
+    quarter: int
+    settled: int
+    difference: int
+    # None where a price is missing, or none applies.
+    price: Price | None
+    amount: Fraction | None
+
+
+class Reckoning:
+    """Its memory grows with the months and the groups, and not with the records."""
+
+    def __init__(self, connection: Connection, bill: Bill, wanted: WantedDates, now: datetime) -> None:
+        self.bill, self.dates = bill, bill.dates(wanted, now)
+        self.basis: InvoiceBasis | None = None
+        self.missing: ConflictError | None = None
+        try:
+            self.basis = bill.basis(wanted, now)
+        except ConflictError as error:
+            self.missing = error
+        # Settled energy and difference in each quarter of a month.
+        self._sums: dict[tuple[int, Group], Energies] = {}
+        for chunk in in_chunks(bill.members, _RECORDS_AT_ONCE):
+            groups = {
+                each.id: Group(bill.tariff(each), each.key.cause, bill.sign(each), each.id in bill.exempt)
+                for each in chunk
+            }
+            for (record_id, _), part in records.load_parts(connection, chunk).items():
+                group = groups[record_id]
+                for month, first, last in split_by_month(part.start, part.stop, group.zone):
+                    if part.difference[first - part.start : last - part.start].any():
+                        rows = group.sign * spread_over(part, *month_period(month, group.zone))
+                        self._sums[month, group] = self._sums.get((month, group), 0) + rows
+        self._sums = dict(sorted(self._sums.items(), key=lambda item: _order(*item[0])))
+
+    @property
+    def months(self) -> list[int]:
+        return sorted({month for month, _ in self._sums})
+
+    @property
+    def groups(self) -> set[Group]:
+        return {group for _, group in self._sums}
+
+    def energy(self, months: Collection[int]) -> dict[tuple[int, str, str], tuple[int, int]]:
+        """Return the settled energy and the difference by month, kind and settlement."""
+        found: dict[tuple[int, str, str], tuple[int, int]] = {}
+        for (month, group), (settled, difference) in self._sums.items():
+            if month in months:
+                key = month, group.tariff.kind, group.tariff.settlement
+                before = found.get(key, (0, 0))
+                found[key] = before[0] + total(settled), before[1] + total(difference)
+        return found
+
+    def rows(self, months: Collection[int]) -> Iterator[Row]:
+        """Yield the changed quarters. Monthly energy was never metered by the quarter, so it has a row per price."""
+        for (month, group), sums in self._sums.items():
+            if month in months:
+                start, changed = month_period(month, group.zone)[0], np.flatnonzero(sums.any(axis=0))
+                quarters = zip((start + changed).tolist(), *sums[:, changed].tolist(), strict=True)
+                rows = ((at, settled, difference, self._price(group, at)) for at, settled, difference in quarters)
+                for quarter, settled, difference, price in (
+                    _by_price(rows) if group.tariff.settlement == "monthly" else rows
+                ):
+                    amount = amount_of(group.tariff, price, difference) if price else None
+                    yield Row(group, quarter, settled, difference, price, amount)
+
+    def _price(self, group: Group, quarter: int) -> Price | None:
+        if self.bill.only_informs or group.exempt or not self.bill.pricer.settles(group.tariff, quarter):
+            return None
+        try:
+            return self.bill.pricer.price(group.tariff, quarter)
+        except ConflictError:
+            return None
+
+
+_Priced = tuple[int, int, int, Price | None]
+
+
+def _by_price(rows: Iterator[_Priced]) -> Iterator[_Priced]:
+    summed: dict[Price | None, _Priced] = {}
+    for quarter, settled, difference, price in rows:
+        first, settled_before, difference_before, _ = summed.get(price, (quarter, 0, 0, price))
+        summed[price] = first, settled_before + settled, difference_before + difference, price
+    return iter(summed.values())
+
+
+def _order(month: int, group: Group) -> tuple[int, str, str, str, str, int]:
+    return month, group.tariff.kind, group.tariff.settlement, group.tariff.area.id, group.cause, -group.sign

@@ -1,0 +1,130 @@
+"""A form as one workbook or, past the size that can be mailed, as a zip of several (guideline §2 step 3)."""
+
+import re
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory, TemporaryFile
+from typing import IO, NamedTuple
+from zipfile import ZipFile
+
+from pydantic import Field
+
+from kvart.billing.forms.wording import Language, Wording
+from kvart.billing.invoice_basis import WantedDates
+from kvart.domain.calendar import month_text, parse_month
+from kvart.domain.errors import ConflictError, InvalidError
+from kvart.formats.workbook.layout import Alert, Book
+from kvart.formats.workbook.xlsx import write_book
+
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+ZIP = "application/zip"
+
+LARGEST_BYTES = 10_000_000
+# Half of what a sheet can hold. So many rows are past the size anyway.
+_MOST_ROWS = 500_000
+
+
+class WantedForm(WantedDates):
+    language: Language = "sv"
+    months: str | None = Field(default=None, description="One month or a range", examples=["2026-01..2026-03"])
+
+
+class Download(NamedTuple):
+    name: str
+    media_type: str
+    # A temporary file, which is gone once it is closed.
+    file: IO[bytes]
+
+
+class Form(NamedTuple):
+    name: str
+    months: Sequence[int]
+    # Lays out some of the months, with these alerts at the top.
+    book: Callable[[Sequence[int], Sequence[Alert]], Book]
+
+
+def pack(form: Form, wanted: WantedForm) -> Download:
+    months = _chosen(form.months, wanted.months)
+    with TemporaryDirectory(prefix="kvart-form-") as folder:
+        packer = _Packer(form, Wording(wanted.language), Path(folder))
+        paths = list(packer.by_months(months))
+        # The caller closes it.
+        file = TemporaryFile()  # noqa: SIM115
+        if len(paths) == 1:
+            with paths[0].open("rb") as workbook:
+                shutil.copyfileobj(workbook, file)
+        else:
+            with ZipFile(file, "w") as archive:
+                for path in paths:
+                    archive.write(path, path.name)
+    file.seek(0)
+    return Download(paths[0].name, XLSX, file) if len(paths) == 1 else Download(f"{packer.name(months)}.zip", ZIP, file)
+
+
+def months_text(months: Sequence[int], between: str = " – ") -> str:
+    return between.join(dict.fromkeys((month_text(months[0]), month_text(months[-1]))))
+
+
+class _Packer:
+    def __init__(self, form: Form, say: Wording, folder: Path) -> None:
+        self._form, self._say, self._folder = form, say, folder
+
+    def name(self, months: Sequence[int]) -> str:
+        """A party's id can be anything, and the name goes into a header and onto a disk."""
+        whole = re.sub(r"[^A-Za-z0-9-]", "_", self._form.name)
+        return whole if months == self._form.months else f"{whole}_{months_text(months, '_')}"
+
+    def by_months(self, months: Sequence[int]) -> Iterator[Path]:
+        path = self._folder / f"{self.name(months)}.xlsx"
+        rows = self._write(path, months, range(_MOST_ROWS))
+        size = path.stat().st_size * max(rows, _MOST_ROWS) // _MOST_ROWS
+        if size <= LARGEST_BYTES and rows <= _MOST_ROWS:
+            yield path
+            return
+        path.unlink()
+        # Months differ in size, so a tenth is kept in hand.
+        count = max(2, -(-size * 11 // (LARGEST_BYTES * 10)), -(-rows // _MOST_ROWS))
+        if len(months) > 1:
+            for part in _shared_out(len(months), count):
+                yield from self.by_months(months[part.start : part.stop])
+        else:
+            yield from self._by_rows(months, rows, count)
+
+    def _by_rows(self, months: Sequence[int], rows: int, count: int) -> list[Path]:
+        """Split a month that is too large on its own."""
+        while count <= rows:
+            paths = []
+            for number, kept in enumerate(_shared_out(rows, count), 1):
+                paths.append(self._folder / f"{self.name(months)}_{number:0{len(str(count))}}.xlsx")
+                self._write(paths[-1], months, kept, Alert(self._say("alert.piece", number=number, count=count)))
+                if paths[-1].stat().st_size > LARGEST_BYTES:
+                    break
+            else:
+                return paths
+            count *= 2
+        raise ConflictError(f"the form's summary alone is larger than {LARGEST_BYTES:,} bytes")
+
+    def _write(self, path: Path, months: Sequence[int], kept: range, *alerts: Alert) -> int:
+        if months != self._form.months:
+            alerts = (Alert(self._say("alert.part", months=months_text(months))), *alerts)
+        return write_book(self._form.book(months, alerts), path, self._say("file.page"), kept)
+
+
+def _shared_out(length: int, count: int) -> list[range]:
+    return [range(*ends) for ends in pairwise(sorted({length * each // count for each in range(count + 1)}))]
+
+
+def _chosen(months: Sequence[int], wanted: str | None) -> Sequence[int]:
+    if wanted is None:
+        return months
+    try:
+        first, last = (parse_month(each) for each in (wanted.split("..") if ".." in wanted else [wanted] * 2))
+    except ValueError:
+        raise InvalidError(f"months: {wanted[:40]!r} is not like 2026-01 or 2026-01..2026-03") from None
+    if chosen := [month for month in months if first <= month <= last]:
+        return chosen
+    raise InvalidError(
+        f"months: the form has nothing in {wanted}" + (f", only in {months_text(months, '..')}" if months else "")
+    )

@@ -1,0 +1,107 @@
+"""The written notice that a claim is waived, from the side that is owed to the other (guideline §3.1)."""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from decimal import Decimal
+
+from sqlalchemy import Connection
+
+from kvart.billing import cases
+from kvart.billing.forms.notices import Letter
+from kvart.billing.forms.wording import Language, Wording, time_text
+from kvart.billing.invoice_basis import Bill, WantedDates
+from kvart.domain.errors import ConflictError
+from kvart.domain.structure.areas import MARKET_TIME
+from kvart.formats.workbook.layout import kwh
+from kvart.settlement.corrections.rules.records import Record, Step
+from kvart.settlement.corrections.views import visible_record
+from kvart.settlement.ledger.parties import actors_among
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.ledger.views import THE_OPERATOR, Caller
+
+
+class Waiver(Letter):
+    sender_id: str
+
+
+def record_waiver(ledger: Ledger, record_id: str, language: Language, *, caller: Caller = THE_OPERATOR) -> Waiver:
+    say = Wording(language)
+    with ledger.reading() as connection:
+        record = visible_record(connection, record_id, caller)
+        step = _waiver_in(record.history) if record.status == "waived" else None
+        if step is None:
+            raise ConflictError(f"correction {record.id} is {record.status}, and not waived")
+        bill = Bill.of(connection, record, ledger.settings.peak_time)
+        return _waiver(connection, say, say("title.record", id=record.id), bill, step)
+
+
+def case_waiver(ledger: Ledger, case_id: str, language: Language, *, caller: Caller = THE_OPERATOR) -> Waiver:
+    say = Wording(language)
+    with ledger.reading() as connection:
+        case = cases.visible_case(connection, case_id, caller)
+        step = _waiver_in(case.history)
+        # A record that was waived on its own has its own notice.
+        waived = [
+            record
+            for record in cases.members_of(connection, case.id)
+            if record.status == "waived" and _waiver_in(record.history) == step
+        ]
+        if step is None or not waived:
+            raise ConflictError(f"case {case.id} is not waived")
+        bill = Bill(connection, waived, (case.party, case.counterparty), case.country, ledger.settings.peak_time)
+        return _waiver(connection, say, say("title.case", id=case.id), bill, step)
+
+
+def _waiver_in(history: Sequence[Step]) -> Step | None:
+    return next((step for step in history if step.event == "waive"), None)
+
+
+def _waiver(connection: Connection, say: Wording, reference: str, bill: Bill, step: Step) -> Waiver:
+    party, counterparty = bill.sides
+    if party is None or counterparty is None or bill.only_informs:
+        raise ConflictError("there is no other side to give notice to")
+    owed = step.by if step.by in bill.sides else bill.owed(WantedDates(), step.at)
+    sender, recipient = (party, counterparty) if owed == party else (counterparty, party)
+    actors, country = actors_among(connection, bill.sides), bill.members[0].country
+    facts = [reference, *_what_is_waived(say, bill)]
+    with suppress(ConflictError):
+        amount = Decimal(bill.basis(WantedDates(), step.at).amount) * (1 if sender == counterparty else -1)
+        facts.append(say("waiver.amount", amount=say.number(amount), currency=bill.currency))
+    facts.append(say("waiver.day", day=step.at.astimezone(MARKET_TIME[country]).date()))
+    if step.note:
+        facts.append(say("waiver.note", note=step.note))
+    paragraphs = [
+        say("notice.to", name=say.company(recipient, actors)),
+        say("waiver.opening", sender=say.company(sender, actors)),
+        "\n".join(facts),
+        *([say("waiver.rule")] if country == "SE" else []),
+        f"{say('notice.regards')}\n{say.company(sender, actors)}",
+    ]
+    actor = actors.get(recipient)
+    return Waiver(
+        sender_id=sender,
+        recipient_id=recipient,
+        recipient_name=actor.name if actor else None,
+        email=actor.email if actor else None,
+        language=say.language,
+        subject=say("waiver.subject", reference=reference),
+        text="\n\n".join(paragraphs) + "\n",
+    )
+
+
+def _what_is_waived(say: Wording, bill: Bill) -> list[str]:
+    members: Sequence[Record] = bill.members
+    micro_kwh: Counter[str] = Counter()
+    for record in members:
+        micro_kwh[record.key.kind] += bill.sign(record) * record.micro_kwh
+    start, stop = min(each.start for each in members), max(each.stop for each in members)
+    zone, point = MARKET_TIME[members[0].country], members[0].key.point if len(members) == 1 else None
+    return [
+        f"{say('label.point')}: {point}" if point else f"{say('label.records')}: {len(members)}",
+        say("notice.period", start=time_text(start, zone), stop=time_text(stop, zone)),
+        *(
+            say("waiver.energy", kind=say(f"kind.{kind}"), kwh=say.number(kwh(each)))
+            for kind, each in micro_kwh.items()
+        ),
+    ]

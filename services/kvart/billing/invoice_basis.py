@@ -1,0 +1,308 @@
+"""The invoice basis of a record or of a case, and its specification quarter by quarter."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property, partial
+from typing import Annotated, NamedTuple
+
+from pydantic import Field
+from sqlalchemy import Connection
+
+from kvart.billing.rules import pricing
+from kvart.billing.rules.amounts import figure_text
+from kvart.billing.rules.interest import DEFAULT_TERMS, USUAL_TERMS, Dates
+from kvart.billing.rules.invoice_lines import WORTH_INVOICING_SEK, Claims, Line, amount_of, lines_of, sum_of
+from kvart.billing.rules.price_lookup import Market
+from kvart.billing.rules.pricing import Price, Pricer, Tariff
+from kvart.domain.calendar import month_text, quarter_text
+from kvart.domain.chunks import in_chunks
+from kvart.domain.energy import kwh_text
+from kvart.domain.errors import ConflictError, InvalidError
+from kvart.domain.peak_hours import PeakTime
+from kvart.domain.stamps import ARRIVAL_BITS
+from kvart.domain.structure.areas import MARKET_TIME, Area
+from kvart.settlement.corrections.cancelled_supplies import exempt
+from kvart.settlement.corrections.queries import records
+from kvart.settlement.corrections.rules.records import Invoice, Record
+from kvart.settlement.corrections.views import changed_quarters, visible_record
+from kvart.settlement.ledger.parties import names_of
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.ledger.views import THE_OPERATOR, Body, Caller, Day, Instant, Kwh, Month, View
+from kvart.settlement.series.area_sums import area_before
+from kvart.store import areas, market
+
+Money = Annotated[str, Field(examples=["10000.00"], description="What `party` owes `counterparty`")]
+
+NOTES = pricing.NOTES | {
+    "informs": "One company is on both sides, so the record only informs and has no amount.",
+    "exempt": "What is due to a cancelled supply is no balance error, and has no amount (decree 767/2021, 4:10).",
+    "small": "The total is under 1,000 SEK, which invoicing can cost. The side that is owed may waive it (§3.1).",
+    "late": "The invoice is dated {days_late} days past its 14, and the interest is cut by as many (§3.2.3.7).",
+    "later_basis": "The basis date is later than the day it was sent, which can spare the invoice a cut in interest.",
+    "until_payment": "Interest runs from 30 days after each month's first faulty day until payment, which is taken to "
+    "be on the due date (2013 edition).",
+    "terms": "The payment terms are {terms} days, outside the guideline's 14 to 30 (§3.2.3.6).",
+    "in_case": "This record was invoiced in a case, whose basis is the one that counts.",
+}
+
+_RECORDS_AT_ONCE = 200
+
+
+class Remark(View):
+    # The OpenAPI description has two schemas of this name, and tells them apart by these published module names.
+    __module__ = "kvart.settlement.invoicing"
+
+    code: str = Field(examples=["hour"])
+    text: str
+
+
+class BasisMonth(View):
+    month: Month
+    kind: str = Field(examples=["consumption"])
+    settlement: str = Field(examples=["daily"])
+    kwh: Kwh
+    amount: Money
+    interest_from: date | None
+    interest_days: int = Field(examples=[63])
+    interest: Money
+
+
+class InvoiceBasis(View):
+    currency: str = Field(examples=["SEK"])
+    party: str | None = Field(examples=["70001"])
+    counterparty: str | None = Field(examples=["70009"])
+    payer: str | None = Field(examples=["70001"])
+    payee: str | None = Field(examples=["70009"])
+    payer_name: str | None
+    payee_name: str | None
+    amount: Money
+    interest: Money
+    total: Money
+    months: list[BasisMonth]
+    basis_date: date
+    invoice_date: date
+    due_date: date
+    number: str | None
+    frozen: bool = Field(description="It has been invoiced, and no later price or date changes it")
+    peak_time: str
+    interest_until_payment: Money | None = Field(default=None, description="Once paid, under the 2013 edition")
+    notes: list[Remark]
+    warnings: list[Remark]
+
+
+class Specification(View):
+    """Each changed quarter's prices per MWh and its amount. Only a month's sum is rounded."""
+
+    currency: str
+    starts: list[Instant]
+    settled_kwh: list[Kwh]
+    current_kwh: list[Kwh]
+    difference_kwh: list[Kwh]
+    price_per_mwh: list[str]
+    fee_per_mwh: list[str] = Field(description="Negative where it is a deduction")
+    amount: list[str]
+
+
+class WantedDates(Body):
+    basis_date: Day | None = Field(default=None, description="Default: the day it was sent, else today")
+    invoice_date: Day | None = Field(default=None, description="Default: today")
+    due_date: Day | None = Field(default=None, description="Default: 30 days after the invoice date")
+
+
+class PricedQuarter(NamedTuple):
+    quarter: int
+    settled: int
+    difference: int
+    price: Price
+    amount: Fraction
+
+
+class Bill:
+    """Records between two sides, priced together. With an `invoice`, by what was known when that was made."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        members: Sequence[Record],
+        sides: tuple[str | None, str | None],
+        country: str,
+        peak_time: str,
+        invoice: Invoice | None = None,
+    ) -> None:
+        self._connection, self.members, self.sides, self._country = connection, members, sides, country
+        self._invoice, self._areas = invoice, dict[str, Area]()
+        self.pricer = Pricer(Market(self._quotes), PeakTime.parse(invoice.peak_time if invoice else peak_time))
+
+    @classmethod
+    def of(cls, connection: Connection, record: Record, peak_time: str) -> "Bill":
+        return cls(connection, [record], record.sides, record.country, peak_time, record.invoice)
+
+    @property
+    def currency(self) -> str:
+        return "EUR" if self._country == "FI" else "SEK"
+
+    @property
+    def only_informs(self) -> bool:
+        return self.sides[0] == self.sides[1]
+
+    @cached_property
+    def exempt(self) -> set[str]:
+        return exempt(self._connection, self.members)
+
+    @property
+    def _sent(self) -> date | None:
+        return next((day for record in self.members if (day := record.day_of("send"))), None)
+
+    def tariff(self, record: Record) -> Tariff:
+        if record.key.area not in self._areas:
+            area = areas.get(self._connection, record.key.area)
+            self._areas[area.id] = area_before(
+                self._connection, area, self._invoice.position if self._invoice else None
+            )
+        return Tariff.of(record, self._areas[record.key.area])
+
+    def sign(self, record: Record) -> int:
+        """Return −1 for a record whose party is this bill's counterparty."""
+        return 1 if record.sides[0] == self.sides[0] else -1
+
+    def dates(self, wanted: WantedDates, now: datetime) -> Dates:
+        if self._invoice:
+            return Dates(self._invoice.basis_date, self._invoice.invoice_date, self._invoice.due_date)
+        today = now.astimezone(MARKET_TIME[self._country]).date()
+        invoice = wanted.invoice_date or today
+        dates = Dates(wanted.basis_date or self._sent or today, invoice, wanted.due_date or invoice + DEFAULT_TERMS)
+        if dates.due < dates.invoice:
+            raise InvalidError(f"the due date {dates.due} is before the invoice date {dates.invoice}")
+        return dates
+
+    def basis(self, wanted: WantedDates, now: datetime) -> InvoiceBasis:
+        """Raises ConflictError if a price, fee or rate is missing."""
+        dates = self.dates(wanted, now)
+        frozen = self._invoice.basis if self._invoice else None
+        basis = InvoiceBasis.model_validate(frozen) if frozen else self._reckoned(dates)
+        if self._invoice and self._invoice.paid and any(note.code == "until_payment" for note in basis.notes):
+            basis.interest_until_payment = self._interest_until(self._invoice.paid, dates)
+        return basis
+
+    def owed(self, wanted: WantedDates, now: datetime) -> str | None:
+        """Return the side that is owed. With no price yet, the energy decides."""
+        try:
+            return self.basis(wanted, now).payee
+        except ConflictError:
+            energy = sum(self.sign(each) * self.tariff(each).sign * each.micro_kwh for each in self.members)
+            return self.sides[1] if energy >= 0 else self.sides[0]
+
+    def quarters(self, record: Record) -> Iterator[PricedQuarter]:
+        tariff, free = self.tariff(record), self.only_informs or record.id in self.exempt
+        for quarter, settled, difference in changed_quarters(self._connection, record).T.tolist():
+            price = Price(Fraction(), Fraction()) if free else self.pricer.price(tariff, quarter)
+            yield PricedQuarter(quarter, settled, difference, price, amount_of(tariff, price, difference))
+
+    def _claims(self) -> Claims:
+        claims = Claims()
+        for chunk in in_chunks([each for each in self.members if each.id not in self.exempt], _RECORDS_AT_ONCE):
+            terms = {record.id: (self.tariff(record), self.sign(record)) for record in chunk}
+            for (record_id, month), part in records.load_parts(self._connection, chunk).items():
+                claims.add(terms[record_id][0], month, part, terms[record_id][1])
+        return claims
+
+    def _reckoned(self, dates: Dates) -> InvoiceBasis:
+        lines = [] if self.only_informs else lines_of(self._claims(), self.pricer, dates)
+        amount, interest = sum_of(line.amount for line in lines), sum_of(line.interest for line in lines)
+        total = sum_of((amount, interest))
+        payer, payee = self.sides if total >= 0 else reversed(self.sides)
+        names = names_of(self._connection, self.sides)
+        rules = {line.rules for line in lines}
+        applies = dict.fromkeys(self.pricer.notes, True) | {
+            "informs": self.only_informs,
+            "exempt": bool(self.exempt),
+            "small": "current" in rules and abs(total) < WORTH_INVOICING_SEK,
+            "late": "current" in rules and dates.days_late > 0,
+            "later_basis": "current" in rules and dates.basis > (self._sent or dates.basis),
+            "until_payment": "2013" in rules,
+            "in_case": self._invoice is not None,
+        }
+        unusual_terms = "current" in rules and (dates.due - dates.invoice).days not in USUAL_TERMS
+        figures = note_figures(dates, str(self.pricer.peak_time))
+        return InvoiceBasis(
+            currency=self.currency,
+            party=self.sides[0],
+            counterparty=self.sides[1],
+            payer=payer,
+            payee=payee,
+            payer_name=names.get(payer),
+            payee_name=names.get(payee),
+            amount=_money(amount),
+            interest=_money(interest),
+            total=_money(total),
+            months=[_month(line) for line in lines],
+            basis_date=dates.basis,
+            invoice_date=dates.invoice,
+            due_date=dates.due,
+            number=self._invoice.number if self._invoice else None,
+            frozen=self._invoice is not None,
+            peak_time=str(self.pricer.peak_time),
+            notes=[Remark(code=code, text=text.format(**figures)) for code, text in NOTES.items() if applies.get(code)],
+            warnings=[Remark(code="terms", text=NOTES["terms"].format(**figures))] if unusual_terms else [],
+        )
+
+    def _interest_until(self, paid: date, dates: Dates) -> str | None:
+        # The amounts stand as invoiced, but the rates up to the payment may have been loaded since.
+        rates = Market(partial(market.by_place, self._connection))
+        try:
+            return _money(sum_of(line.interest for line in lines_of(self._claims(), self.pricer, dates, (paid, rates))))
+        except ConflictError:
+            return None
+
+    def _quotes(self, series: str, first: int, last: int) -> Mapping[int, str]:
+        before = self._invoice.position << ARRIVAL_BITS if self._invoice else None
+        return market.by_place(self._connection, series, first, last, before)
+
+
+def note_figures(dates: Dates, peak_time: str) -> dict[str, object]:
+    """Return what the texts in NOTES have places for."""
+    return {"days_late": dates.days_late, "terms": (dates.due - dates.invoice).days, "peak_time": peak_time}
+
+
+def invoice_basis(
+    ledger: Ledger, record_id: str, wanted: WantedDates | None = None, *, caller: Caller = THE_OPERATOR
+) -> InvoiceBasis:
+    with ledger.reading() as connection:
+        bill = Bill.of(connection, visible_record(connection, record_id, caller), ledger.settings.peak_time)
+        return bill.basis(wanted or WantedDates(), ledger.clock())
+
+
+def specification(ledger: Ledger, record_id: str, *, caller: Caller = THE_OPERATOR) -> Specification:
+    with ledger.reading() as connection:
+        record = visible_record(connection, record_id, caller)
+        bill = Bill.of(connection, record, ledger.settings.peak_time)
+        rows = list(bill.quarters(record))
+    return Specification.model_construct(
+        currency=bill.currency,
+        starts=[quarter_text(row.quarter) for row in rows],
+        settled_kwh=[kwh_text(row.settled) for row in rows],
+        current_kwh=[kwh_text(row.settled + row.difference) for row in rows],
+        difference_kwh=[kwh_text(row.difference) for row in rows],
+        price_per_mwh=[figure_text(row.price.energy) for row in rows],
+        fee_per_mwh=[figure_text(row.price.fee) for row in rows],
+        amount=[figure_text(row.amount) for row in rows],
+    )
+
+
+def _money(amount: Decimal) -> str:
+    return f"{amount:f}"
+
+
+def _month(line: Line) -> BasisMonth:
+    return BasisMonth(
+        month=month_text(line.month),
+        kind=line.kind,
+        settlement=line.settlement,
+        kwh=kwh_text(line.micro_kwh),
+        amount=_money(line.amount),
+        interest_from=line.term.first if line.term else None,
+        interest_days=line.term.days if line.term else 0,
+        interest=_money(line.interest),
+    )

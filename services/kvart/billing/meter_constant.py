@@ -1,0 +1,152 @@
+"""Mending a wrong meter constant: a point's values over a period times a factor, sent in as a message."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from datetime import timedelta
+from fractions import Fraction
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from kvart.billing.invoice_basis import Bill, InvoiceBasis, WantedDates
+from kvart.billing.rules.amounts import rounded
+from kvart.domain import limits
+from kvart.domain.calendar import (
+    QUARTERS_PER_DAY,
+    instant_from_microseconds,
+    instant_text,
+    quarter_text,
+    whole_days,
+)
+from kvart.domain.energy import ESTIMATED, MISSING, kwh_text, total
+from kvart.domain.errors import ConflictError, InvalidError, NotFoundError
+from kvart.domain.facts.delivery import SENDER, Delivery
+from kvart.domain.structure.placement import Placement
+from kvart.domain.timelines import Timeline, clip, overlay
+from kvart.domain.values.matrix import Grid
+from kvart.settlement.corrections.queries import records
+from kvart.settlement.corrections.views import Correction, shown
+from kvart.settlement.intake.pipeline import take_in
+from kvart.settlement.intake.receipts import Receipt
+from kvart.settlement.ledger.transaction import Ledger, Transaction
+from kvart.settlement.ledger.views import THE_OPERATOR, Body, Caller, Kwh, View, parse_period
+from kvart.store import areas, blocks, points
+
+
+def _as_written(value: object) -> object:
+    # JSON hands over a float, whose shortest form is the number as written, up to 15 digits.
+    return repr(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+class RescaleRequest(Body):
+    start: str = Field(alias="from", examples=["2026-08-10"])
+    stop: str = Field(alias="to", examples=["2026-09-01"])
+    factor: Annotated[str, BeforeValidator(_as_written)] = Field(
+        pattern=r"^[0-9]{1,6}(\.[0-9]{1,9})?(/[1-9][0-9]{0,5})?$", examples=["1.5", "60/40"]
+    )
+    confirm: str | None = Field(default=None, description="From the preview. Without it nothing is stored")
+
+    model_config = Body.model_config | {"validate_by_name": True}
+
+
+class Cost(View):
+    correction: Correction
+    basis: InvoiceBasis | None
+    not_priced: str | None = Field(description="Which price, fee or rate is missing")
+
+
+class Rescaled(View):
+    applied: bool
+    confirm: str = Field(description="Send it back to apply the change. It fits only while the values are the same")
+    before_kwh: Kwh
+    after_kwh: Kwh
+    costs: list[Cost] = Field(description="The records that it touches, as they then stand")
+    receipt: Receipt
+
+
+def rescale(ledger: Ledger, point: str, request: RescaleRequest, *, caller: Caller = THE_OPERATOR) -> Rescaled:
+    """Show what the change would cost or, given the preview's `confirm`, make it. So a repeat cannot scale twice."""
+    caller.require_operator("rescale values")
+    numerator, _, denominator = request.factor.partition("/")
+    factor = Fraction(numerator) / int(denominator or 1)
+    if factor in (0, 1):
+        raise InvalidError(f"factor: {request.factor} would not mend a constant")
+
+    def work(transaction: Transaction) -> Rescaled:
+        connection = transaction.connection
+        state = points.lock(connection, [point])[point]
+        if state is points.UNHEARD_OF:
+            raise NotFoundError(f"there is no point {point[:64]}")
+        zone = areas.time_zone_of(connection, state.placements)
+        start, stop = parse_period(request.start, request.stop, zone, limits.QUARTERS_PER_SERIES // QUARTERS_PER_DAY)
+        grid = blocks.Values(connection, [point], *whole_days(start, stop)).current
+        placements = overlay(clip(state.placements, start, stop), ((start, stop, Placement("")),))
+        runs = list(_scaled_runs(grid, placements, factor))
+        if not runs:
+            raise ConflictError(f"point {point} has no values in that period")
+        values = [entry for entry, _, _ in runs]
+        confirm = hashlib.sha256(json.dumps([request.factor, values]).encode()).hexdigest()[:16]
+        if request.confirm not in (None, confirm):
+            raise ConflictError(
+                "the values have changed since the preview, perhaps by this very request: preview again"
+            )
+        # It has to beat every value that it replaces, whatever their senders' clocks said.
+        registered = max(
+            transaction.now, instant_from_microseconds(int(grid.stamps[-1, 0])) + timedelta(microseconds=1)
+        )
+        body = {
+            "id": f"factor {request.factor} {confirm}",
+            "sender": SENDER,
+            "created": instant_text(transaction.now),
+            "values": [entry | {"registered": instant_text(registered)} for entry in values],
+        }
+        [receipt] = take_in(transaction, [Delivery(json.dumps(body).encode(), "rescale")])
+        if receipt.status != "accepted":
+            raise InvalidError(
+                f"the new values are refused: {receipt.problems[0].reason if receipt.problems else 'a repeat'}"
+            )
+        return Rescaled(
+            applied=request.confirm is not None,
+            confirm=confirm,
+            before_kwh=kwh_text(sum(before for _, before, _ in runs)),
+            after_kwh=kwh_text(sum(after for _, _, after in runs)),
+            costs=list(_costs(transaction, receipt, ledger.settings.peak_time)),
+            receipt=receipt,
+        )
+
+    return ledger.write(work, actor=caller.name, commit=request.confirm is not None)
+
+
+def _scaled_runs(
+    grid: Grid, placements: Timeline[Placement], factor: Fraction
+) -> Iterator[tuple[dict[str, Any], int, int]]:
+    """Yield each unbroken run of values as an entry of `values`, with its energy before and after."""
+    for start, stop, placement in placements:
+        opposite = {"direction": "out" if placement.direction == "in" else "in"}
+        for sign, direction in ((1, {}), (-1, opposite)):
+            energy, quality = grid.metered(0, placement, sign, start, stop)
+            edges = np.flatnonzero(np.diff(quality != MISSING, prepend=False, append=False)).tolist()
+            for first, last in zip(edges[::2], edges[1::2], strict=True):
+                # Rounding the running total keeps the sum right to the micro-kWh.
+                totals = [int(rounded(each * factor, 0)) for each in energy[first:last].cumsum().tolist()]
+                entry = {
+                    "point": grid.points[0],
+                    "start": quarter_text(start + first),
+                    "resolution": "PT15M",
+                    "kwh": [kwh_text(after - before) for before, after in zip([0, *totals], totals, strict=False)],
+                    "quality": ["estimated" if each == ESTIMATED else "measured" for each in quality[first:last]],
+                }
+                yield entry | direction, sign * total(energy[first:last]), sign * totals[-1]
+
+
+def _costs(transaction: Transaction, receipt: Receipt, peak_time: str) -> Iterator[Cost]:
+    touched = list(records.matching(transaction.connection, records.Filter(ids=receipt.corrections)))
+    for record, correction in zip(touched, shown(transaction.connection, touched), strict=True):
+        try:
+            basis = Bill.of(transaction.connection, record, peak_time).basis(WantedDates(), transaction.now)
+        except ConflictError as error:
+            yield Cost(correction=correction, basis=None, not_priced=str(error))
+        else:
+            yield Cost(correction=correction, basis=basis, not_priced=None)

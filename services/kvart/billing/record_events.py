@@ -1,0 +1,93 @@
+"""Steps in the life of one correction record."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from kvart.billing import apply_event
+from kvart.billing.apply_event import StepRequest
+from kvart.billing.invoice_basis import Bill
+from kvart.billing.rules import lifecycle
+from kvart.domain.errors import ConflictError
+from kvart.settlement.corrections.rules.records import DETECTED, Record
+from kvart.settlement.corrections.views import Correction, shown, visible_record
+from kvart.settlement.ledger.transaction import Ledger, Transaction
+from kvart.settlement.ledger.views import THE_OPERATOR, Caller
+from kvart.store import market
+
+EVENT = "event"
+
+
+class TotalChangedError(ConflictError):
+    """A new price changes the amount but not the record's version."""
+
+
+def decide(
+    ledger: Ledger,
+    record_id: str,
+    request: StepRequest,
+    *,
+    caller: Caller = THE_OPERATOR,
+    total_seen: str | None = None,
+) -> Correction:
+    """With `total_seen`, an invoice of any other total is refused."""
+
+    def work(transaction: Transaction) -> Correction:
+        connection = transaction.connection
+        record = _locked(transaction, record_id, caller)
+        bill = Bill.of(connection, record, ledger.settings.peak_time)
+        check_right(transaction, bill, request, caller, unsent=record.status == DETECTED)
+        lifecycle.check_order(request.event, record)
+        if request.version not in (None, record.version):
+            raise ConflictError(f"correction {record.id} is now at version {record.version}: look at it again")
+        if request.event == "pay" and record.invoice and record.invoice.basis is None:
+            raise ConflictError(f"correction {record.id} was invoiced in case {record.case_id}, and is paid with it")
+        basis = freeze(transaction, bill, request)
+        if basis and total_seen not in (None, basis["total"]):
+            raise TotalChangedError(f"the total of correction {record.id} is now {basis['total']}: look at it again")
+        holder = take_step(transaction, record_id, request.as_arguments(), caller.party, basis)
+        return shown(connection, [visible_record(connection, holder, caller)])[0]
+
+    return ledger.write(work, actor=caller.name)
+
+
+def take_step(
+    transaction: Transaction,
+    record_id: str,
+    request: Mapping[str, Any],
+    party: str | None,
+    basis: Mapping[str, Any] | None,
+) -> str:
+    """Journal a step and take it. Return the id of the record that it ends in."""
+    record, asked = _locked(transaction, record_id, THE_OPERATOR), StepRequest.model_validate(request)
+    lifecycle.check_order(asked.event, record)
+    transaction.record(EVENT, {"record_id": record_id, "request": request, "party": party, "basis": basis})
+    if asked.event == "make_ordinary":
+        return apply_event.make_ordinary(transaction, [record], asked.as_step(transaction, party))[0]
+    apply_event.take(transaction, [record], asked, party, apply_event.invoice_of(transaction, basis) if basis else None)
+    return record_id
+
+
+def check_right(transaction: Transaction, bill: Bill, request: StepRequest, caller: Caller, *, unsent: bool) -> None:
+    if request.event == "invoice":
+        market.lock(transaction.connection)
+
+    def owed() -> str | None:
+        return bill.owed(request, transaction.now)
+
+    lifecycle.check_right(request.event, caller.party, bill.sides, owed, unsent=unsent)
+
+
+def freeze(transaction: Transaction, bill: Bill, request: StepRequest) -> dict[str, Any] | None:
+    """Return the basis that an `invoice` freezes. It is journalled, so no later release reckons it otherwise."""
+    if request.event != "invoice":
+        return None
+    if bill.only_informs:
+        raise ConflictError("one company is on both sides, so there is nothing to invoice")
+    if bill.exempt and len(bill.exempt) == len(bill.members):
+        raise ConflictError("it is due to a cancelled supply, so there is nothing to invoice (decree 767/2021, 4:10)")
+    basis = bill.basis(request, transaction.now)
+    return basis.model_copy(update={"number": request.number, "frozen": True}).model_dump(mode="json")
+
+
+def _locked(transaction: Transaction, record_id: str, caller: Caller) -> Record:
+    return apply_event.lock_records(transaction, lambda: [visible_record(transaction.connection, record_id, caller)])[0]

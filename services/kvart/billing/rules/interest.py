@@ -1,0 +1,88 @@
+"""Simple interest on a year of twelve months of thirty days (guideline §3.2.3.7, §3.3.2.3)."""
+
+from calendar import monthrange
+from collections import Counter
+from collections.abc import Callable
+from datetime import date, timedelta
+from decimal import Decimal
+from fractions import Fraction
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
+
+from kvart.billing.rules.amounts import rounded
+from kvart.domain.calendar import first_of_month
+
+POINTS_OVER_REFERENCE = 2
+INVOICE_WITHIN = timedelta(days=14)
+USUAL_TERMS = range(14, 31)
+DEFAULT_TERMS = timedelta(days=30)
+
+
+class Dates(NamedTuple):
+    basis: date
+    invoice: date
+    due: date
+
+    @property
+    def days_late(self) -> int:
+        return max(0, (self.invoice - self.basis - INVOICE_WITHIN).days)
+
+
+class Term(NamedTuple):
+    """The days that earn interest, and the day whose rate they all take, if there is one."""
+
+    first: date
+    days: int
+    rate_of: date | None = None
+
+
+def day_number(day: date) -> int:
+    is_last = day.day == monthrange(day.year, day.month)[1]
+    return 360 * day.year + 30 * day.month + (30 if is_last else day.day)
+
+
+def _date_of(number: int) -> date:
+    month, day = divmod(number - 31, 30)
+    first = first_of_month(month)
+    return first.replace(day=min(day + 1, monthrange(first.year, first.month)[1]))
+
+
+def _days(first: date, last: date, less: int = 0) -> int:
+    return max(0, day_number(last) - day_number(first) + 1 - less) if first <= last else 0
+
+
+def ordinary_term(month: int, dates: Dates) -> Term:
+    first = first_of_month(month + 1)
+    return Term(first, _days(first, dates.due, dates.days_late))
+
+
+def simplified_term(half_year: int, dates: Dates) -> Term:
+    first = first_of_month(6 * (half_year + 1))
+    return Term(first, _days(first, dates.due, dates.days_late), rate_of=first)
+
+
+def term_2013(arose: date, paid: date) -> Term:
+    """From 30 days after the error arose until payment, however late the invoice (2013 edition, §3.2.3)."""
+    first = arose + timedelta(days=30)
+    return Term(first, _days(first, paid))
+
+
+class Yield:
+    """What days earn. Those after `known_through` take that date's rate, since the next is not yet published."""
+
+    def __init__(self, reference_rate: Callable[[date], Fraction], known_through: date) -> None:
+        self._reference_rate, self._known_through = reference_rate, known_through
+        # The lines of a basis share their months, so a long term is summed once and not once a line.
+        self._percent_days = cache(self._summed)
+
+    def interest_on(self, amount: Decimal, term: Term) -> Decimal:
+        start = day_number(term.first)
+        edges = [start, *range(start + 30 - start % 30, start + term.days, 30), start + term.days]
+        percent_days = sum((self._percent_days(*days, term.rate_of) for days in pairwise(edges)), Fraction())
+        return rounded(Fraction(amount) * percent_days / 100 / 360)
+
+    def _summed(self, start: int, stop: int, rate_of: date | None) -> Fraction:
+        days = Counter(rate_of or min(_date_of(number), self._known_through) for number in range(start, stop))
+        earned = (count * (self._reference_rate(day) + POINTS_OVER_REFERENCE) for day, count in days.items())
+        return sum(earned, Fraction())

@@ -1,0 +1,77 @@
+"""Looking up prices, fees and rates. One that is missing is an error that names it, never a guess or a zero."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Mapping
+from datetime import date, timedelta
+from fractions import Fraction
+
+from kvart.billing.rules import official_rates
+from kvart.domain.calendar import QUARTERS_PER_HOUR
+from kvart.domain.errors import ConflictError
+from kvart.domain.facts import market as names
+
+# Gives a series' values by place, from the first place through the last.
+Loader = Callable[[str, int, int], Mapping[int, str]]
+
+EXCHANGE_RATE_HOLDS = timedelta(days=7)
+
+_PLACES_PER_PAGE = 4096
+
+
+class Market:
+    def __init__(self, load: Loader) -> None:
+        self._load = load
+        self._pages: dict[tuple[str, int], dict[int, Fraction]] = {}
+        self._dated: dict[str, list[tuple[date, Fraction]]] = {}
+
+    def spot(self, zone: str, currency: str, quarter: int, pricing: str) -> tuple[Fraction, str] | None:
+        """Return a price per MWh and whose it is: the `hour`'s own, the `mean` of its quarters, or the `quarter`'s."""
+        quarters, hour = names.spot_series(zone, currency, 1), quarter - quarter % QUARTERS_PER_HOUR
+        if pricing == "quarter" and (price := self._quote(quarters, quarter)) is not None:
+            return price, "quarter"
+        if (price := self._quote(names.spot_series(zone, currency, QUARTERS_PER_HOUR), hour)) is not None:
+            return price, "hour"
+        four = [price for each in range(hour, hour + 4) if (price := self._quote(quarters, each)) is not None]
+        return (sum(four, Fraction()) / 4, "mean") if len(four) == 4 else None
+
+    def profile_price(self, zone: str, currency: str, month: int) -> Fraction | None:
+        return self._quote(names.profile_series(zone, currency), month)
+
+    def fee(self, kind: str, day: date) -> tuple[Fraction, Fraction]:
+        """Return the loaded fee, and what comes on top of it at peak time."""
+        found = self._latest(names.fee_series(kind), day)
+        if found is None:
+            raise ConflictError(f"the {kind} fee for {day} is missing: send it in `fees`")
+        return found[1], self._quote(names.fee_series(kind, peak=True), found[0].toordinal()) or Fraction()
+
+    def sek_per_eur(self, day: date) -> Fraction:
+        found = self._latest(names.EXCHANGE_RATES, day)
+        if found is None or day - found[0] >= EXCHANGE_RATE_HOLDS:
+            raise ConflictError(f"the exchange rate from EUR to SEK for {day} is missing: send it in `exchange_rates`")
+        return found[1]
+
+    def reference_rate(self, day: date) -> Fraction:
+        """A shipped rate holds for its half-year, and a loaded one until the next of either kind."""
+        loaded, table = self._latest(names.REFERENCE_RATES, day), official_rates.reference_rates()
+        half_year = date(day.year, 1 if day.month < 7 else 7, 1)
+        if loaded and loaded[0] >= min(half_year, max(table)):
+            return loaded[1]
+        if half_year in table:
+            return table[half_year]
+        if loaded and day < min(table):
+            return loaded[1]
+        raise ConflictError(f"the reference rate for {day} is missing: send it in `reference_rates`")
+
+    def _quote(self, series: str, place: int) -> Fraction | None:
+        first = place - place % _PLACES_PER_PAGE
+        if (series, first) not in self._pages:
+            page = self._load(series, first, first + _PLACES_PER_PAGE - 1)
+            self._pages[series, first] = {at: Fraction(value) for at, value in page.items()}
+        return self._pages[series, first].get(place)
+
+    def _latest(self, series: str, day: date) -> tuple[date, Fraction] | None:
+        if series not in self._dated:
+            found = self._load(series, 1, date.max.toordinal())
+            self._dated[series] = sorted((date.fromordinal(at), Fraction(value)) for at, value in found.items())
+        index = bisect_right(self._dated[series], day, key=lambda each: each[0])
+        return self._dated[series][index - 1] if index else None

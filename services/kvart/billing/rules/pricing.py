@@ -1,0 +1,183 @@
+"""What a corrected MWh costs."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+from fractions import Fraction
+from typing import NamedTuple, Self
+
+from kvart.billing.rules.official_rates import fees_2013
+from kvart.billing.rules.price_lookup import Market
+from kvart.domain.calendar import (
+    NORMAL_TIME,
+    QUARTERS_PER_HOUR,
+    date_of,
+    first_of_month,
+    instant_of,
+    month_number,
+    month_period,
+    month_text,
+    quarter_text,
+)
+from kvart.domain.errors import ConflictError
+from kvart.domain.peak_hours import WINTER, PeakTime, in_season
+from kvart.domain.structure.areas import Area, Terms
+from kvart.settlement.corrections.rules.records import Record
+
+# What a basis says about its prices, by a code that forms can translate.
+NOTES = {
+    "hour": "Priced at the hour's spot price.",
+    "mean": "Priced at the mean of the hour's four quarter prices, where the hour has no price of its own.",
+    "quarter": "Priced at the quarter's spot price, as the area has chosen.",
+    "profile": "Priced at the month's profile price.",
+    "monthly_mean": "The profile price is not known, so the month's mean spot price is used (2013 edition, §3.3.3).",
+    "eur": "Prices in EUR are converted to SEK at each delivery day's rate, without rounding.",
+    "eur_month": "The profile price in EUR is converted to SEK at the mean of the month's daily rates.",
+    "peak": "The guideline does not define peak time. It is assumed to be {peak_time}, Swedish time.",
+    "fee_on_losses": "The consumption fee is added, though the guideline leaves borders and losses out.",
+    "brps_2013": "Only the 2013 edition (§3.1) has one supplier's BRPs settle, so other quarters have no amount.",
+    "surcharge_on_production": "Against the loss supplier, production takes the consumption surcharge (2013, §3.2.3).",
+}
+
+
+class Tariff(NamedTuple):
+    """All that a record's prices depend on, besides the quarter."""
+
+    area: Area
+    kind: str
+    settlement: str
+    against_losses: bool
+    chosen_edition: str | None
+    half_year: int | None
+    between_brps: bool
+
+    @classmethod
+    def of(cls, record: Record, area: Area) -> Self:
+        key = record.key
+        against_losses = key.cause != "structure" or area.terms_at(record.start).loss_holder in (
+            key.party,
+            key.counterparty,
+        )
+        between_brps = record.sides[0] != key.party.supplier
+        return cls(
+            area, key.kind, key.settlement, against_losses, record.chosen_edition, record.half_year, between_brps
+        )
+
+    @property
+    def currency(self) -> str:
+        return "EUR" if self.area.country == "FI" else "SEK"
+
+    @property
+    def sign(self) -> int:
+        """The party pays for energy that its customers used, and is paid for what they produced."""
+        return -1 if self.kind == "production" else 1
+
+    def terms_at(self, quarter: int) -> Terms:
+        terms = self.area.terms_at(quarter)
+        return terms._replace(edition=self.chosen_edition) if self.chosen_edition else terms
+
+
+class Price(NamedTuple):
+    """Per MWh. The fee is negative where it is a deduction."""
+
+    energy: Fraction
+    fee: Fraction
+
+
+class Pricer:
+    def __init__(self, market: Market, peak_time: PeakTime) -> None:
+        self.market, self.peak_time = market, peak_time
+        self.notes: set[str] = set()
+        self._months: dict[tuple[Terms, int], Price] = {}
+
+    def settles(self, tariff: Tariff, quarter: int) -> bool:
+        if tariff.between_brps and tariff.terms_at(quarter).edition != "2013":
+            self.notes.add("brps_2013")
+            return False
+        return True
+
+    def price(self, tariff: Tariff, quarter: int) -> Price:
+        terms = tariff.terms_at(quarter)
+        if not self.settles(tariff, quarter):
+            return Price(Fraction(), Fraction())
+        if terms.zone is None:
+            raise ConflictError(f"area {tariff.area.id} has no zone at {quarter_text(quarter)}, so no price applies")
+        if terms.country == "FI":
+            return Price(self._spot(tariff, terms.zone, terms.pricing, quarter), Fraction())
+        if tariff.settlement == "monthly":
+            month = month_number(date_of(quarter, NORMAL_TIME))
+            if (terms, month) not in self._months:
+                self._months[terms, month] = self._monthly(tariff, terms.zone, terms.edition, month)
+            return self._months[terms, month]
+        return Price(self._spot(tariff, terms.zone, terms.pricing, quarter), self._fee(tariff, terms.edition, quarter))
+
+    def _spot(self, tariff: Tariff, zone: str, pricing: str, quarter: int) -> Fraction:
+        """§3.2.3.2."""
+        for currency in dict.fromkeys((tariff.currency, "EUR")):
+            if found := self.market.spot(zone, currency, quarter, pricing):
+                price, source = found
+                self.notes.add(source)
+                if currency == tariff.currency:
+                    return price
+                self.notes.add("eur")
+                return price * self.market.sek_per_eur(date_of(quarter, tariff.area.time_zone))
+        raise ConflictError(
+            f"the spot price of {zone} for {quarter_text(quarter)} is missing: send it in `spot_prices`"
+        )
+
+    def _fee(self, tariff: Tariff, edition: str, quarter: int) -> Fraction:
+        """§3.2.3.3–5, and §3.2.3 of the 2013 edition."""
+        local = instant_of(quarter).astimezone(tariff.area.time_zone)
+        producing = tariff.kind == "production"
+        if tariff.kind in ("exchange", "losses"):
+            self.notes.add("fee_on_losses")
+        if edition == "2013":
+            row = fees_2013(local.date())
+            if producing and not tariff.against_losses:
+                return -row.production
+            if producing:
+                self.notes.add("surcharge_on_production")
+            fee, peak, season, sign = row.consumption, row.peak, row.season, 1
+        else:
+            fee, peak = self.market.fee("production" if producing else "consumption", local.date())
+            season, sign = WINTER, tariff.sign
+        if peak and season and in_season(local.date(), season):
+            self.notes.add("peak")
+            fee += peak * self.peak_time.covers(local)
+        return sign * fee
+
+    def _monthly(self, tariff: Tariff, zone: str, edition: str, month: int) -> Price:
+        """§3.3.2.1, and §3.3.3 of the 2013 edition."""
+        fee = _monthly_fee_2013(month) if edition == "2013" else Fraction()
+        if (price := self.market.profile_price(zone, "SEK", month)) is not None:
+            self.notes.add("profile")
+            return Price(price, fee)
+        if (price := self.market.profile_price(zone, "EUR", month)) is not None:
+            self.notes |= {"profile", "eur_month"}
+            return Price(price * _mean([self.market.sek_per_eur(day) for day in _days_of(month)]), fee)
+        missing = f"the profile price of {zone} for {month_text(month)} is missing"
+        if edition != "2013":
+            raise ConflictError(f"{missing}: send it in `profile_prices`")
+        self.notes.add("monthly_mean")
+        hours = range(*month_period(month, tariff.area.time_zone), QUARTERS_PER_HOUR)
+        try:
+            return Price(_mean([self._spot(tariff, zone, "hour", hour) for hour in hours]), fee)
+        except ConflictError as error:
+            raise ConflictError(f"{missing}, and the mean spot price cannot stand in: {error}") from None
+
+
+def _monthly_fee_2013(month: int) -> Fraction:
+    """The tables and their season change on the 1st or the 16th, so each half of the month counts half (note 5)."""
+    halves = []
+    for day in (first_of_month(month), first_of_month(month).replace(day=16)):
+        row = fees_2013(day)
+        halves.append(row.consumption + (row.monthly_winter if row.season and in_season(day, row.season) else 0))
+    return _mean(halves)
+
+
+def _days_of(month: int) -> Iterator[date]:
+    first = first_of_month(month)
+    return (first + timedelta(days=day) for day in range((first_of_month(month + 1) - first).days))
+
+
+def _mean(figures: list[Fraction]) -> Fraction:
+    return sum(figures, Fraction()) / len(figures)

@@ -1,0 +1,111 @@
+"""What waits for someone: notices, approvals, invoices and payments."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from datetime import date, timedelta
+from typing import Literal
+
+from pydantic import Field
+from sqlalchemy import Connection
+
+from kvart.billing.invoice_basis import Bill, WantedDates
+from kvart.billing.rules.interest import INVOICE_WITHIN
+from kvart.domain.structure.areas import MARKET_TIME
+from kvart.settlement.corrections.queries import cases, records
+from kvart.settlement.corrections.rules.records import DETECTED, STANDING, Record
+from kvart.settlement.corrections.views import Correction, Selection, shown
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.ledger.views import DEFAULT_PAGE, LARGEST_PAGE, THE_OPERATOR, Caller, Page, View, parse_cursor
+
+What = Literal["notice", "approval", "invoice", "payment"]
+
+SOON = timedelta(days=4)
+
+_STATUSES: dict[What, tuple[str, ...]] = {
+    "notice": (DETECTED, *STANDING),
+    "approval": ("sent", "disputed"),
+    "invoice": ("approved",),
+    "payment": ("invoiced",),
+}
+
+
+class Task(View):
+    what: What
+    waiting_for: list[str] = Field(description="Parties, or `operator`")
+    due: date = Field(description="For an approval or an invoice: the last of the 14 days before interest is cut")
+    urgency: Literal["later", "soon", "overdue"] = Field(description="`soon` is within four days")
+
+
+class Waiting(View):
+    tasks: list[Task]
+    correction: Correction
+
+
+def list_waiting(
+    ledger: Ledger,
+    what: What | None = None,
+    *,
+    urgent: bool = False,
+    caller: Caller = THE_OPERATOR,
+    limit: int = DEFAULT_PAGE,
+    cursor: str | None = None,
+) -> Page[Waiting]:
+    """Return the records that have something waiting. The notices are the operator's alone."""
+    kinds = [kind for kind in _STATUSES if what in (None, kind) and (kind != "notice" or caller.party is None)]
+    statuses = {status for kind in kinds for status in _STATUSES[kind]}
+    found: list[tuple[int, Record, list[Task]]] = []
+    with ledger.reading() as connection:
+        wanted, after = Selection(status=",".join(statuses)).as_filter(connection, caller), parse_cursor(cursor)
+        settled = statuses.difference(*(_STATUSES[kind] for kind in kinds if kind != "notice"))
+        wanted = replace(wanted, only_unnotified=settled)
+        while kinds and len(found) <= limit and (page := records.page(connection, wanted, after, LARGEST_PAGE)):
+            for after, record in page:
+                if len(found) <= limit and (tasks := list(_tasks(connection, ledger, record, kinds, urgent=urgent))):
+                    found.append((after, record, tasks))
+        corrections = shown(connection, [record for _, record, _ in found[:limit]])
+    items = [Waiting(tasks=tasks, correction=each) for (_, _, tasks), each in zip(found, corrections, strict=False)]
+    return Page[Waiting](items=items, next=str(found[limit - 1][0]) if len(found) > limit else None)
+
+
+def _tasks(
+    connection: Connection, ledger: Ledger, record: Record, kinds: Collection[What], *, urgent: bool
+) -> Iterator[Task]:
+    now = ledger.clock()
+    today = now.astimezone(MARKET_TIME[record.country]).date()
+    for what, due in due_dates(record, today):
+        urgency: Literal["later", "soon", "overdue"] = (
+            "overdue" if due < today else "soon" if due <= today + SOON else "later"
+        )
+        # Whose turn it is can take a whole invoice basis to tell, so that comes last.
+        if what in kinds and not (urgent and urgency == "later"):
+            parties = {party for party in _waiting_for(connection, ledger, record, what) if party}
+            yield Task(what=what, waiting_for=sorted(parties), due=due, urgency=urgency)
+
+
+def due_dates(record: Record, today: date) -> Iterator[tuple[What, date]]:
+    # The notice, the approvals and the 14 days are Swedish rules.
+    if record.country != "SE" and record.status != "invoiced":
+        return
+    if record.country == "SE" and record.status in _STATUSES["notice"] and record.day_of("notify") is None:
+        yield "notice", record.notice_due
+    invoice_due = (record.day_of("send") or today) + INVOICE_WITHIN
+    if record.status in _STATUSES["approval"]:
+        yield "approval", invoice_due
+    elif record.status == "approved" and not record.only_informs:
+        yield "invoice", invoice_due
+    elif record.status == "invoiced" and record.invoice:
+        yield "payment", record.invoice.due_date
+
+
+def _waiting_for(connection: Connection, ledger: Ledger, record: Record, what: What) -> Collection[str | None]:
+    if what == "notice":
+        return ["operator"]
+    if what == "approval":
+        return [side for side in record.sides if side not in record.approved_by]
+    if record.invoice:
+        case = cases.get(connection, record.case_id) if record.case_id else None
+        basis = record.invoice.basis or (case.invoice.basis if case and case.invoice else None)
+        return [basis["payer"]] if basis else []
+    if record.case_id:
+        return record.sides
+    return [Bill.of(connection, record, ledger.settings.peak_time).owed(WantedDates(), ledger.clock())]

@@ -1,0 +1,213 @@
+"""What a message can say. Every format yields these types, and nothing after the readers knows a format.
+
+Instants named `start`, `stop` and `at` are quarter numbers. `where` is the place in the message, for the receipt.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from kvart.domain.calendar import BEGINNING, FOREVER
+from kvart.domain.energy import MEASURED, Energies, Qualities, spread
+from kvart.domain.facts.communities import CommunityFact
+from kvart.domain.facts.market import MarketFact
+from kvart.domain.facts.packed_list import FactList
+from kvart.domain.facts.reports import AggregateFact, AnswerFact
+from kvart.domain.facts.requests import Flaw, Kind, Request
+
+# Keys are the JSON message's field names. Numbers are plain decimal text; None clears the attribute.
+Attributes = Mapping[str, str | bool | None]
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    where: str
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class WrongFieldProblem(Problem):
+    """A reason for refusing a supplier's request."""
+
+    kind: Kind
+    flaw: Flaw
+
+
+@dataclass(frozen=True, slots=True)
+class AreaFact:
+    where: str
+    area: str
+    attributes: Attributes
+    start: int = BEGINNING
+    stop: int = FOREVER
+
+
+@dataclass(frozen=True, slots=True)
+class PointFact:
+    where: str
+    point: str
+    attributes: Attributes
+    start: int
+    stop: int = FOREVER
+    # The supplier that a notice of changed master data (PRODAT Z06, Z10) was sent to. Such a notice switches no
+    # supplier: its `brp` holds while this one has the point, and it names the supplier only where nothing else does.
+    addressee: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class SupplyFact:
+    where: str
+    point: str
+    event: Literal["start", "end"]
+    at: int
+    supplier: str
+    brp: str | None = None
+    case: str | None = None
+    cancelled: bool = False
+    # A start's other fields (PRODAT Z04), without `supplier` and `brp`. Those of an end are not applied.
+    attributes: Attributes = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Flow:
+    """A direction stated as two areas, which means `in` or `out` once the point's own area is known."""
+
+    source: str
+    sink: str
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class _Metering:
+    where: str
+    point: str
+    start: int
+    stop: int
+    registered: datetime | None = None
+    # None is the point's own direction; `in` is to the grid and `out` is from it.
+    direction: Literal["in", "out"] | Flow | None = None
+    # What the message says of the point in passing: `area`, `kind`, `neighbour`. Declared structure outranks it.
+    implied: Attributes = field(default_factory=dict)
+    # kvart's own replacement for a missing value. It counts only where no sender states one.
+    own_estimate: bool = False
+    # What Datahub has already done to the values (decree 767/2021, 4 kap. 2–3 §). They are kept beside metered ones.
+    treated: Literal["netted", "shared"] | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ValuesFact(_Metering):
+    """One entry per quarter of `[start, stop)`. A missing value has energy 0."""
+
+    micro_kwh: Energies
+    quality: Qualities
+
+    def quarters(self, start: int, stop: int) -> tuple[Energies, Qualities]:
+        if start == self.start and stop == self.stop:
+            return self.micro_kwh, self.quality
+        part = slice(start - self.start, stop - self.start)
+        return self.micro_kwh[part], self.quality[part]
+
+    @property
+    def has_negative(self) -> bool:
+        return bool(self.micro_kwh.min() < 0)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class EnergyFact(_Metering):
+    """One figure for all of `[start, stop)`, spread evenly. A missing one has energy 0."""
+
+    micro_kwh: int
+    quality: int = MEASURED
+    # The part that a two-time meter's day register measured. It only shapes a point on the type load curve.
+    by_day: int | None = None
+
+    def quarters(self, start: int, stop: int) -> tuple[Energies, Qualities]:
+        energies = spread(self.micro_kwh, self.stop - self.start, start - self.start, stop - self.start)
+        return energies, np.full(stop - start, self.quality, np.uint8)
+
+    @property
+    def has_negative(self) -> bool:
+        return self.micro_kwh < 0
+
+
+MeteringFact = ValuesFact | EnergyFact
+
+
+class Reading(NamedTuple):
+    """What a meter's dial showed. A meter that is not named is empty."""
+
+    meter: str
+    # Seconds since 1970.
+    second: int
+    # In millionths. None takes the reading back.
+    register: int | None
+    constant: str | None = None
+    digits: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class ReadingFact:
+    where: str
+    point: str
+    reading: Reading
+    registered: datetime | None = None
+
+
+@dataclass(slots=True, kw_only=True)
+class Document:
+    """One business message. An EDIFACT interchange may hold several."""
+
+    sender: str
+    id: str
+    created: datetime
+    # SHA-256 of the content, the same however the message is laid out or wrapped. It tells a repeat from a reused id.
+    digest: bytes
+    areas: FactList[AreaFact] = field(default_factory=FactList)
+    points: FactList[PointFact] = field(default_factory=FactList)
+    supplies: FactList[SupplyFact] = field(default_factory=FactList)
+    meterings: FactList[MeteringFact] = field(default_factory=FactList)
+    readings: FactList[ReadingFact] = field(default_factory=FactList)
+    communities: FactList[CommunityFact] = field(default_factory=FactList)
+    market: FactList[MarketFact] = field(default_factory=FactList)
+    aggregates: list[AggregateFact] = field(default_factory=list)
+    answers: list[AnswerFact] = field(default_factory=list)
+    requests: FactList[Request] = field(default_factory=FactList)
+    # Meter values as sent, refused and missing ones included.
+    value_count: int = 0
+    # Parts that were refused, and so are not in the lists above.
+    problems: list[Problem] = field(default_factory=list)
+    warnings: list[Problem] = field(default_factory=list)
+
+    @property
+    def fact_lists(self) -> tuple[FactList[Any], ...]:
+        of_points = self.points, self.supplies, self.meterings, self.readings
+        return *of_points, self.areas, self.communities, self.market, self.requests
+
+
+@dataclass(slots=True, kw_only=True)
+class Message:
+    """What one delivery of bytes says."""
+
+    format: str
+    documents: list[Document]
+    # About the envelope, or documents that could not be read at all.
+    problems: list[Problem] = field(default_factory=list)
+    warnings: list[Problem] = field(default_factory=list)
+    # What a format with acknowledgements needs in order to write them.
+    envelope: object = field(default=None, compare=False, repr=False)
+
+
+class UnreadableMessageError(Exception):
+    """Nothing in the message can be trusted. Carries as much of its identity as could be read."""
+
+    def __init__(
+        self, *problems: Problem, format: str | None = None, sender: str | None = None, id: str | None = None
+    ) -> None:
+        super().__init__("; ".join(f"{problem.where}: {problem.reason}" for problem in problems))
+        self.problems = list(problems)
+        self.format = format
+        self.sender = sender
+        self.id = id
+        self.envelope: object = None

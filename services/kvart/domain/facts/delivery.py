@@ -1,0 +1,19 @@
+"""A message as it is handed to kvart, before it is read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from kvart.domain.facts import Problem
+
+# The sender of the values that kvart works out itself, such as estimates.
+SENDER = "kvart"
+
+
+@dataclass(frozen=True, slots=True)
+class Delivery:
+    body: bytes
+    # Where it came from, such as a file's name or a Kafka offset.
+    origin: str
+    options: Mapping[str, str] = field(default_factory=dict)
+    # A fault in what came with the body. It rejects the message unread.
+    fault: Problem | None = None

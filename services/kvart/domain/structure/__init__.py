@@ -1,0 +1,1 @@
+"""Areas and points over time, and how statements about them resolve."""

@@ -1,0 +1,101 @@
+"""What meter-value messages say of a point in passing, over time.
+
+In each metered quarter the newest hint wins, and it holds until the next quarter that has one. Only the outcome is
+kept here: the periods and stamps behind it are those of the point's stored channels.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from kvart.domain.calendar import BEGINNING, FOREVER
+from kvart.domain.facts import Attributes
+from kvart.domain.structure.newest_wins import Claim, Claims
+from kvart.domain.timelines import Timeline, clip, join, value_at
+
+
+class Hint(NamedTuple):
+    """What a series says of its point in passing. What it leaves unsaid is empty."""
+
+    kind: str = ""
+    area: str = ""
+    neighbour: str = ""
+
+
+def claim_of(hint: Hint, start: int, stop: int, stamp: Sequence[int]) -> Claim[Hint]:
+    registered, created, arrival = stamp
+    # Consumption and production are often sent in the same minute, and which came first must not decide the kind.
+    return Claim((registered, created, hint.kind == "consumption", arrival, hint), start, stop, hint)
+
+
+def _aspects(hint: Hint) -> tuple[str, ...]:
+    return *hint, hint.neighbour and hint.area
+
+
+class Hints(NamedTuple):
+    kind: Timeline[str] = ()
+    area: Timeline[str] = ()
+    neighbour: Timeline[str] = ()
+    # The area that was named together with the neighbour.
+    beside: Timeline[str] = ()
+
+    def already_say(self, hint: Hint, start: int, stop: int) -> bool:
+        """If they do, a series changes nothing, whether it wins or loses."""
+        return all(
+            clip(timeline, start, stop) == ((start, stop, value),)
+            for timeline, value in zip(self, _aspects(hint), strict=True)
+            if value
+        )
+
+    def unopposed(self, new: Iterable[tuple[Hint, int]]) -> "Hints | None":
+        """Return the outcome with hints that begin at these quarters, or None if any two disagree."""
+        marks = [[(start, value) for start, _, value in timeline] for timeline in self]
+        for hint, start in new:
+            for found, value in zip(marks, _aspects(hint), strict=True):
+                found += [(start, value)] if value else []
+        if any(len({value for _, value in found}) > 1 for found in marks):
+            return None
+        return Hints(*map(_carried_forward, marks))
+
+    def rejudged(self, start: int, stop: int, claims: Sequence[Claim[Hint]]) -> "Hints":
+        """Return the outcome given every claim in a period. It holds after that too, if it `resumes` there."""
+        timelines = []
+        for aspect, timeline in enumerate(self):
+            outside = [(first, value) for first, _, value in timeline if not start <= first < stop]
+            timelines.append(_carried_forward([*outside, *_winners(claims, aspect)]))
+        return Hints(*timelines)
+
+    def resumes(self, before: "Hints", quarter: int) -> bool:
+        """Tell whether a change has run out by a quarter, so that later series need not be looked at."""
+        return all(
+            value_at(old, quarter) in (None, value_at(new, quarter)) for old, new in zip(before, self, strict=True)
+        )
+
+    def overruled_by(self, hint: Hint) -> "Hints":
+        said = zip(self, _aspects(hint), strict=True)
+        return Hints(*(((BEGINNING, FOREVER, value),) if value else timeline for timeline, value in said))
+
+    def under(self, declared: Attributes, quarter: int) -> Attributes:
+        """Fill in what is not declared."""
+        kind, area, neighbour, beside = (value_at(timeline, quarter) for timeline in self)
+        # A flow names two areas and not which is the point's own.
+        if neighbour and neighbour == declared.get("area", area):
+            neighbour = beside
+        elif neighbour and area == declared.get("neighbour"):
+            area = neighbour
+        return {"kind": kind, "area": area, "neighbour": neighbour, **declared}
+
+
+NO_HINTS = Hints()
+
+
+def _winners(claims: Sequence[Claim[Hint]], aspect: int) -> Iterator[tuple[int, str]]:
+    relevant = [claim for claim in claims if _aspects(claim.value)[aspect]]
+    rivals = Claims(relevant)
+    for edge in sorted({edge for claim in relevant for edge in (claim.start, claim.stop)}):
+        if winner := rivals.newest(edge):
+            yield edge, _aspects(winner.value)[aspect]
+
+
+def _carried_forward(marks: list[tuple[int, str]]) -> Timeline[str]:
+    return join((start, stop, value) for (start, value), (stop, _) in pairwise([*sorted(marks), (FOREVER, "")]))

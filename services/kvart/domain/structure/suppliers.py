@@ -1,0 +1,111 @@
+"""Who supplies a point when."""
+
+from bisect import bisect_right, insort
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from kvart.domain.calendar import BEGINNING, FOREVER
+from kvart.domain.structure.newest_wins import Claim, Claims
+from kvart.domain.structure.statements import Statement
+
+
+class Supply(NamedTuple):
+    supplier: str | None = None
+    # When the statement that names the supplier begins.
+    named_from: int = FOREVER
+    # What began before this was replaced by a supply that has had its end, and does not come back.
+    replaced_until: int = BEGINNING
+    # When the last supply before this one stopped, for whatever reason.
+    previous_until: int = BEGINNING
+
+
+class _Ended(NamedTuple):
+    stamp: tuple[int, ...]
+    at: int
+    # When this claim, or a newer one that has ended, runs out.
+    stop: int
+
+
+class Suppliers:
+    def __init__(self, standing: Sequence[Statement], every: Sequence[Statement]) -> None:
+        """`standing` is in order of time and stamp, and `every` also has what is cancelled."""
+        self._named = Claims(_naming(standing))
+        self._ends = _ends_of_claims(standing)
+        self._addressed = Claims(_addressed(standing, every))
+        # The claims that would win had they not ended, newest first.
+        self._ended: list[_Ended] = []
+        self._supply = Supply()
+
+    def advance(self, quarter: int, beginning: Sequence[Statement]) -> Supply:
+        winner = self._winner(quarter, beginning)
+        supplier, before = winner.supplier if winner else None, self._supply
+        if before.supplier is None:
+            has_stopped = any(each.kind == "end" for each in beginning)
+        else:
+            starts_anew = winner is not None and (winner.kind, winner.start) == ("start", quarter)
+            has_stopped = starts_anew or supplier != before.supplier
+        self._supply = Supply(
+            supplier,
+            winner.start if winner else FOREVER,
+            self._ended[-1].at if self._ended else BEGINNING,
+            quarter if has_stopped else before.previous_until,
+        )
+        return self._supply
+
+    def _winner(self, quarter: int, beginning: Sequence[Statement]) -> Statement | None:
+        ended = self._ended
+        newest = max((each.stamp for each in beginning if each.kind != "end" and not each.is_notice), default=())
+        while ended and (ended[-1].stop <= quarter or ended[-1].stamp < newest):
+            ended.pop()
+        while claim := self._named.newest(quarter, ended[-1].at if ended else BEGINNING):
+            end = self._ends.get(id(claim.value), FOREVER)
+            if end > quarter:
+                return claim.value
+            ended.append(_Ended(claim.stamp, end, min(claim.stop, ended[-1].stop if ended else FOREVER)))
+        if not ended and (addressed := self._addressed.newest(quarter)):
+            notice, end = addressed.value
+            return notice if quarter < end else None
+        return None
+
+
+def _naming(standing: Sequence[Statement]) -> Iterator[Claim[Statement]]:
+    starts = [each for each in standing if each.kind == "start"]
+    for start, following in pairwise([*starts, None]):
+        if start:
+            yield Claim(start.stamp, start.start, following.start if following else FOREVER, start)
+    for each in standing:
+        if each.kind == "declared" and "supplier" in each.attributes:
+            yield Claim(each.stamp, each.start, each.stop, each)
+
+
+def _ends_of_claims(standing: Sequence[Statement]) -> dict[int, int]:
+    """An end closes its supplier's start whenever it was created. Against `points`, the newest wins."""
+    ends: defaultdict[str | None, list[int]] = defaultdict(list)
+    found: dict[int, int] = {}
+    # The newest first, and then the starts, so that each claim meets just the ends that can close it.
+    for each in sorted(standing, key=lambda each: (each.kind != "start", each.stamp), reverse=True):
+        times = ends[each.supplier]
+        if each.kind == "end":
+            insort(times, each.start)
+        elif (later := bisect_right(times, each.start)) < len(times):
+            found[id(each)] = times[later]
+    return found
+
+
+def _addressed(standing: Sequence[Statement], every: Sequence[Statement]) -> Iterator[Claim[tuple[Statement, int]]]:
+    """Yield the notices that show a supply of which nothing else tells, each with that supply's end."""
+    notices = [each for each in standing if each.is_notice]
+    if not notices:
+        return
+    first_end = {each.supplier: each.start for each in reversed(standing) if each.kind == "end"}
+    told_of = {
+        each.supplier
+        for each in every
+        if each.kind != "end" and not each.is_notice and each.start < first_end.get(each.supplier, FOREVER)
+    }
+    for notice in notices:
+        end = first_end.get(notice.supplier, FOREVER)
+        if notice.supplier not in told_of and notice.start < end:
+            yield Claim((notice.start, *notice.stamp), notice.start, notice.stop, (notice, end))

@@ -1,0 +1,74 @@
+"""Timelines: what holds when, as sorted `(start, stop, value)` spans that do not overlap. Gaps are allowed."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Iterator
+from itertools import pairwise
+from operator import itemgetter
+from typing import TypeVar
+
+import numpy as np
+
+from kvart.domain.calendar import BEGINNING, FOREVER
+from kvart.domain.energy import Mask
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+Period = tuple[int, int]
+Timeline = tuple[tuple[int, int, T], ...]
+
+
+def join(spans: Iterable[tuple[int, int, T | None]]) -> Timeline[T]:
+    """Make a timeline of spans in order: None is a gap, and equal neighbours become one."""
+    joined: list[tuple[int, int, T]] = []
+    for start, stop, value in spans:
+        if value is None or start >= stop:
+            continue
+        if joined and joined[-1][1] == start and joined[-1][2] == value:
+            start = joined.pop()[0]
+        joined.append((start, stop, value))
+    return tuple(joined)
+
+
+def mapped(timeline: Timeline[T], convert: Callable[[T], U | None]) -> Timeline[U]:
+    return join((start, stop, convert(value)) for start, stop, value in timeline)
+
+
+def clip(timeline: Timeline[T], start: int, stop: int) -> Timeline[T]:
+    touched = timeline[
+        bisect_right(timeline, start, key=itemgetter(1)) : bisect_left(timeline, stop, key=itemgetter(0))
+    ]
+    return tuple((max(a, start), min(b, stop), value) for a, b, value in touched if max(a, start) < min(b, stop))
+
+
+def value_at(timeline: Timeline[T], quarter: int) -> T | None:
+    index = bisect_right(timeline, quarter, key=itemgetter(0)) - 1
+    return timeline[index][2] if index >= 0 and quarter < timeline[index][1] else None
+
+
+def cuts(start: int, stop: int, *timelines: Timeline[object]) -> Iterator[Period]:
+    """Cut a period wherever one of the timelines changes."""
+    edges = {edge for timeline in timelines for span in timeline for edge in span[:2] if start < edge < stop}
+    return pairwise([start, *sorted(edges), stop]) if start < stop else iter(())
+
+
+def overlay(top: Timeline[T], below: Timeline[T]) -> Timeline[T]:
+    """Fill the gaps of `top` from `below`."""
+    return join(
+        (start, stop, value_at(below, start) if (value := value_at(top, start)) is None else value)
+        for start, stop in cuts(BEGINNING, FOREVER, top, below)
+    )
+
+
+def differences(before: Timeline[T], after: Timeline[T]) -> list[Period]:
+    """Return the periods in which two timelines disagree."""
+    changed = join(
+        (start, stop, value_at(before, start) != value_at(after, start) or None)
+        for start, stop in cuts(BEGINNING, FOREVER, before, after)
+    )
+    return [(start, stop) for start, stop, _ in changed]
+
+
+def runs(mask: Mask) -> list[Period]:
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))

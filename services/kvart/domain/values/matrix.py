@@ -1,0 +1,310 @@
+"""Meter values of many points over whole days, as matrices, and the rule for which value counts."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kvart.domain.energy import ESTIMATED, MISSING, PARTIAL, Energies, Mask, Qualities, is_complete
+from kvart.domain.structure.placement import Placement
+from kvart.domain.timelines import Timeline, clip, overlay
+from kvart.domain.values.channels import (
+    DERIVED,
+    FROM_READINGS,
+    NETTED,
+    OWN_ESTIMATE,
+    PLAIN,
+    SHARED,
+    Standing,
+    standing_of,
+)
+
+# Registered, created (both in microseconds) and order of arrival. The greater is the newer.
+Stamp = tuple[int, int, int]
+Stamps = NDArray[np.int64]
+Ranks = NDArray[np.int32]
+NEVER: Stamp = (-(2**63), 0, 0)
+
+# Each channel's row for one point, or its rows for several points that have the same channels.
+_Rows = Mapping[str, int | list[int]]
+_UNPLACED = Placement("")
+
+
+class Quartered(Protocol):
+    """Energy over `[start, stop)` that can give any part of itself as quarters."""
+
+    @property
+    def start(self) -> int: ...
+    @property
+    def stop(self) -> int: ...
+    def quarters(self, start: int, stop: int) -> tuple[Energies, Qualities]: ...
+
+
+class Metering(NamedTuple):
+    stamp: Stamp
+    channel: str
+    fact: Quartered
+
+
+def ranked(stamps: Stamps) -> tuple[Stamps, Ranks]:
+    """Return the distinct stamps from oldest to newest, and the place of each given one among them."""
+    order = np.lexsort(stamps.T[::-1])
+    ordered = stamps[order]
+    first = np.concatenate(([True], (ordered[1:] != ordered[:-1]).any(axis=1)))
+    ranks = np.empty(len(stamps), np.int32)
+    ranks[order] = first.cumsum() - 1
+    return ordered[first], ranks
+
+
+class _Layer(NamedTuple):
+    energy: Energies
+    quality: Qualities
+    rank: Ranks
+
+    def replaced(self, where: Mask, other: "_Layer") -> "_Layer":
+        return _Layer(
+            np.where(where, other.energy, self.energy),
+            np.where(where, other.quality, self.quality),
+            np.where(where, other.rank, self.rank),
+        )
+
+
+@dataclass(slots=True)
+class Grid:
+    """A column per quarter. Row `i` is the first channel of point `i`, and any further channels follow those."""
+
+    points: Sequence[str]
+    start: int
+    stop: int
+    energy: Energies
+    quality: Qualities
+    # Each value's place in `stamps`, where 0 is NEVER: nothing was said, not even that the value is missing.
+    rank: Ranks
+    stamps: Stamps
+    first_channels: list[str]
+    # The further channels of the few points that have any, with their rows.
+    channels: dict[int, dict[str, int]]
+
+    @classmethod
+    def blank(cls, points: Sequence[str], start: int, stop: int, channels: Iterable[tuple[int, str]] = ()) -> "Grid":
+        firsts: dict[int, str] = {}
+        rows: dict[int, dict[str, int]] = {}
+        count = len(points)
+        for index, channel in channels:
+            if firsts.setdefault(index, channel) != channel and channel not in rows.setdefault(index, {}):
+                rows[index][channel] = count
+                count += 1
+        shape = (count, stop - start)
+        energy, quality, rank = np.zeros(shape, np.int64), np.zeros(shape, np.uint8), np.zeros(shape, np.int32)
+        first_channels = [firsts.get(index, PLAIN) for index in range(len(points))]
+        return cls(points, start, stop, energy, quality, rank, np.array([NEVER]), first_channels, rows)
+
+    def row(self, index: int, channel: str) -> int:
+        return index if channel == self.first_channels[index] else self.channels[index][channel]
+
+    def row_names(self) -> list[tuple[str, str]]:
+        others = sorted((row, index, name) for index, rows in self.channels.items() for name, row in rows.items())
+        firsts = zip(self.points, self.first_channels, strict=True)
+        return [*firsts, *((self.points[index], name) for _, index, name in others)]
+
+    def merged(self, meterings: Sequence[tuple[int, Metering]]) -> "Grid":
+        """Return the grid after these statements about its points. Per quarter, the newest wins."""
+        if not meterings:
+            return self
+        stamps, ranks = ranked(np.concatenate((self.stamps, [metering.stamp for _, metering in meterings])))
+        kept_ranks, new_ranks = ranks[: len(self.stamps)], ranks[len(self.stamps) :]
+        energy, quality, rank = np.zeros_like(self.energy), np.zeros_like(self.quality), np.zeros_like(self.rank)
+        rows = [self.row(index, channel) for index, (_, channel, _) in meterings]
+        facts = [fact for _, (_, _, fact) in meterings]
+        periods = {(fact.start, fact.stop) for fact in facts}
+        if len(periods) == 1 and len(set(rows)) == len(rows):
+            # As in a day's messages: no two compete, so all are placed at once.
+            start, stop = max(facts[0].start, self.start), min(facts[0].stop, self.stop)
+            together = np.array(rows), self._columns(start, stop)
+            energies, qualities = zip(*[fact.quarters(start, stop) for fact in facts], strict=True)
+            energy[together] = np.concatenate(energies).reshape(len(rows), -1)
+            quality[together] = np.concatenate(qualities).reshape(len(rows), -1)
+            rank[together] = new_ranks[:, None]
+        else:
+            for number in np.argsort(new_ranks, kind="stable").tolist():
+                start, stop = max(facts[number].start, self.start), min(facts[number].stop, self.stop)
+                cells = rows[number], self._columns(start, stop)
+                energy[cells], quality[cells] = facts[number].quarters(start, stop)
+                rank[cells] = new_ranks[number]
+        if len(self.stamps) > 1:
+            kept_rank = kept_ranks[self.rank]
+            kept = kept_rank > rank
+            for merged, stored in ((energy, self.energy), (quality, self.quality), (rank, kept_rank)):
+                np.copyto(merged, stored, where=kept)
+        return replace(self, energy=energy, quality=quality, rank=rank, stamps=stamps)
+
+    def outdated(
+        self, meterings: Sequence[tuple[int, Metering]], timelines: Sequence[Timeline[Placement]]
+    ) -> Counter[int]:
+        """Count, per order of arrival, the quarters of merged statements that lost to one that came before them."""
+        arrivals = self.stamps[:, 2]
+        earliest_newer = np.minimum.accumulate(arrivals[::-1])[::-1]
+        suspects = {tuple(self.stamps[rank].tolist()): rank for rank in np.flatnonzero(earliest_newer < arrivals)}
+        found: Counter[int] = Counter()
+        newest = self.rank.max(axis=1).tolist() if suspects else []
+        for index, (stamp, channel, fact) in meterings if suspects else ():
+            # Among many messages that share a commit most are suspects, but few have a rival for their own point.
+            if stamp in suspects and max(newest[row] for row in self._row_numbers(index)) > suspects[stamp]:
+                rows = self._rows(index)
+                for start, stop, placement in _throughout(timelines[index], fact.start, fact.stop, self):
+                    standing = standing_of(channel, placement)
+                    winners = self._newest(rows, placement, standing, self._columns(start, stop)).rank
+                    lost = (winners > suspects[stamp]) & (arrivals[winners] < stamp[2])
+                    found[stamp[2]] += int(lost.sum()) if standing.sign else 0
+        return found
+
+    def counted(self, index: int, placement: Placement, start: int, stop: int) -> tuple[Energies, Qualities]:
+        """Return the values that count for a point so placed, in its own direction."""
+        return self._counted(self._rows(index), placement, self._columns(start, stop))
+
+    def for_settlement(self, index: int, placement: Placement, start: int, stop: int) -> tuple[Energies, Qualities]:
+        """As `counted`, but after what Finland's rules do to the values. These go into series and records."""
+        return self._for_settlement(self._rows(index), placement, self._columns(start, stop))
+
+    def treated(
+        self, how: str, index: int, placement: Placement, start: int, stop: int
+    ) -> tuple[Energies, Qualities] | None:
+        """Return the values that came already NETTED, or SHARED, if the point has any."""
+        return self._treated(how, self._rows(index), placement, self._columns(start, stop))
+
+    def stored(self, index: int, channel: str) -> tuple[Energies, Qualities]:
+        """Return one channel of a point, which is missing throughout if it has none."""
+        if (row := self._rows(index).get(channel)) is None:
+            return np.zeros_like(self.energy[index]), np.zeros_like(self.quality[index])
+        return self.energy[row], self.quality[row]
+
+    def is_stated(self, index: int) -> Mask:
+        """Return where a sender has given a point any value, directly or by readings."""
+        rows = [row for name, row in self._rows(index).items() if name not in (OWN_ESTIMATE, *DERIVED)]
+        stated: Mask = np.logical_or.reduce(self.quality[np.array(rows, np.intp)] != MISSING)
+        return stated
+
+    def alone(self, index: int, start: int, stop: int) -> "Grid":
+        """Return a copy of one point's part of the grid."""
+        first, *others = rows = self._rows(index)
+        cells = np.array(list(rows.values())), self._columns(start, stop)
+        channels = {0: {name: row for row, name in enumerate(others, 1)}}
+        matrices = self.energy[cells], self.quality[cells], self.rank[cells]
+        return Grid([self.points[index]], start, stop, *matrices, self.stamps, [first], channels)
+
+    def metered(self, index: int, placement: Placement, sign: int, start: int, stop: int) -> tuple[Energies, Qualities]:
+        """Return what counts of what senders have said of a point's own direction, for sign 1, or of the opposite."""
+        own, opposite = self._directions(self._rows(index), placement, self._columns(start, stop))
+        return (own if sign == 1 else opposite)[:2]
+
+    def counted_rows(self, indices: list[int], placement: Placement, start: int, stop: int) -> Energies:
+        """Return energy, 1 where it is complete and 1 where it is estimated, as `[3, point, quarter]`."""
+        alike: defaultdict[tuple[str, ...], list[int]] = defaultdict(list)
+        for place, index in enumerate(indices):
+            alike[self.first_channels[index], *self.channels.get(index, ())].append(place)
+        found = np.empty((3, len(indices), stop - start), np.int64)
+        for (first, *others), places in alike.items():
+            members = [indices[place] for place in places]
+            rows = {first: members} | {name: [self.channels[index][name] for index in members] for name in others}
+            energy, quality = self._for_settlement(rows, placement, self._columns(start, stop))
+            for row, figures in zip(found, (energy, is_complete(quality), quality == ESTIMATED), strict=True):
+                row[places if len(alike) > 1 else slice(None)] = figures
+        return found
+
+    def counted_over(
+        self, index: int, placements: Timeline[Placement], *, for_settlement: bool = False
+    ) -> tuple[Energies, Qualities]:
+        """Return a point's values over the whole grid. Where it has no placement, they read as consumption."""
+        spans = _throughout(placements, self.start, self.stop, self)
+        values = self.for_settlement if for_settlement else self.counted
+        energies, qualities = zip(*(values(index, each, start, stop) for start, stop, each in spans), strict=True)
+        return np.concatenate(energies), np.concatenate(qualities)
+
+    def _rows(self, index: int) -> _Rows:
+        return {self.first_channels[index]: index, **self.channels.get(index, {})}
+
+    def _row_numbers(self, index: int) -> tuple[int, ...]:
+        return index, *self.channels.get(index, {}).values()
+
+    def _columns(self, start: int, stop: int) -> slice:
+        return slice(start - self.start, stop - self.start)
+
+    def _for_settlement(self, rows: _Rows, placement: Placement, columns: slice) -> tuple[Energies, Qualities]:
+        energy, quality = self._counted(rows, placement, columns)
+        if not any(name.startswith((*DERIVED, NETTED, SHARED)) for name in rows):
+            return energy, quality
+        # Each step outranks those before it, so that nothing is treated twice.
+        derived = [self._layer(rows[name], columns)[:2] for name in DERIVED if name in rows]
+        netted, shared = (self._treated(how, rows, placement, columns) for how in (NETTED, SHARED))
+        for its_energy, its_quality in filter(None, (netted, *derived, shared)):
+            stated = its_quality != MISSING
+            energy, quality = np.where(stated, its_energy, energy), np.where(stated, its_quality, quality)
+        return energy, quality
+
+    def _treated(
+        self, how: str, rows: _Rows, placement: Placement, columns: slice
+    ) -> tuple[Energies, Qualities] | None:
+        own = {name.removeprefix(how): row for name, row in rows.items() if name.startswith(how)}
+        return self._counted(own, placement, columns) if own else None
+
+    def _counted(self, rows: _Rows, placement: Placement, columns: slice) -> tuple[Energies, Qualities]:
+        if len(rows) == 1:
+            [(channel, row)] = rows.items()
+            if standing_of(channel, placement).sign == 1:
+                return self.energy[row, columns], self.quality[row, columns]
+        own, opposite = self._directions(rows, placement, columns)
+        quality = np.maximum(own.quality, opposite.quality)
+        for side in (own, opposite):
+            quality[(side.rank > 0) & (side.quality == MISSING) & (quality != MISSING)] = PARTIAL
+        net = own.energy - opposite.energy
+        if OWN_ESTIMATE not in rows or not placement.connected:
+            return net, quality
+        estimate = self._layer(rows[OWN_ESTIMATE], columns)
+        own_is_open, opposite_is_open = own.quality == MISSING, opposite.quality == MISSING
+        if FROM_READINGS in rows and placement.settlement == "daily":
+            # Readings far apart give a flat share of their interval. An estimate has what the other values leave of it.
+            own_is_open |= (own.rank == self.rank[rows[FROM_READINGS], columns]) & (own.quality == ESTIMATED)
+        used = (estimate.quality != MISSING) & ((own_is_open & opposite_is_open) | (quality == PARTIAL))
+        used &= (estimate.energy >= 0) | (placement.kind == "exchange")
+        # It is of the net flow. Where one direction is stated, it can only add to the other.
+        energy = np.where(opposite_is_open, estimate.energy, np.maximum(estimate.energy, net))
+        energy = np.where(own_is_open, energy, np.minimum(energy, net))
+        return np.where(used, energy, net), np.where(used, estimate.quality, quality)
+
+    def _directions(self, rows: _Rows, placement: Placement, columns: slice) -> tuple[_Layer, _Layer]:
+        own, opposite = (self._newest(rows, placement, Standing(sign), columns) for sign in (1, -1))
+        if not all(standing_of(channel, placement).fits for channel in rows):
+            unstated = (own.rank == 0) & (opposite.rank == 0)
+            forth, back = (self._newest(rows, placement, Standing(sign, fits=False), columns) for sign in (1, -1))
+            # On a border, consumption and production are its two directions. One alone says only how much.
+            alone = forth.rank == 0
+            own = own.replaced(unstated, forth.replaced(alone, back))
+            opposite = opposite.replaced(unstated & ~alone, back)
+        return self._filled(own, rows.get(FROM_READINGS), columns), opposite
+
+    def _newest(self, rows: _Rows, placement: Placement, standing: Standing, columns: slice) -> _Layer:
+        rivals = [self._layer(rows[name], columns) for name in sorted(rows) if standing_of(name, placement) == standing]
+        if not rivals:
+            shape = self.rank[next(iter(rows.values())), columns].shape
+            return _Layer(np.zeros(shape, np.int64), np.zeros(shape, np.uint8), np.zeros(shape, np.int32))
+        newest = rivals[0]
+        for rival in rivals[1:]:
+            newest = newest.replaced(rival.rank > newest.rank, rival)
+        return newest
+
+    def _filled(self, layer: _Layer, row: int | list[int] | None, columns: slice) -> _Layer:
+        if row is None:
+            return layer
+        spare = self._layer(row, columns)
+        return layer.replaced((layer.quality == MISSING) & (spare.quality != MISSING), spare)
+
+    def _layer(self, row: int | list[int], columns: slice) -> _Layer:
+        return _Layer(self.energy[row, columns], self.quality[row, columns], self.rank[row, columns])
+
+
+def _throughout(placements: Timeline[Placement], start: int, stop: int, grid: Grid) -> Timeline[Placement]:
+    start, stop = max(start, grid.start), min(stop, grid.stop)
+    return overlay(clip(placements, start, stop), ((start, stop, _UNPLACED),))

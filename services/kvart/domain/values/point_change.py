@@ -1,0 +1,17 @@
+"""What one change does to one point."""
+
+from dataclasses import dataclass, field
+
+from kvart.domain.structure.point_state import PointState
+from kvart.domain.timelines import Period
+from kvart.domain.values.matrix import Metering
+
+
+@dataclass(slots=True)
+class PointChange:
+    point: str
+    before: PointState
+    after: PointState
+    meterings: list[Metering] = field(default_factory=list)
+    # Periods whose records are to be reckoned anew, though the point itself may be unchanged.
+    recheck: tuple[Period, ...] = ()

@@ -1,0 +1,186 @@
+"""Gzip and zip. The size limit holds for all that they unpack to, and several files make one message."""
+
+import io
+import zipfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import fields, replace
+from typing import Any
+
+from kvart.domain import limits
+from kvart.domain.facts import Document, Message, Problem, UnreadableMessageError
+from kvart.domain.facts.market import SpotPrices
+from kvart.domain.facts.packed_list import FactList
+from kvart.formats.builder import MOST_PROBLEMS, MOST_WARNINGS, Crowd, covered_quarters
+from kvart.formats.xml.prices import MOST_PRICES
+
+GZIP = b"\x1f\x8b"
+ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+MOST_FILES = 10_000
+
+_DEEPEST = 2
+_CHUNK_BYTES = 1 << 16
+_DIRECTORY_ENTRY = b"PK\x01\x02"
+# Office documents are zips too.
+_WORKBOOK_PARTS = {"[Content_Types].xml", "xl/workbook.xml", "META-INF/manifest.xml"}
+_CLUTTER = ("__MACOSX", "Thumbs.db", "desktop.ini")
+# The library unpacks the other methods with no bound.
+_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, OverflowError, ValueError)
+_FACT_LISTS = [
+    each.name
+    for each in fields(Document)
+    if each.default_factory in (list, FactList) and each.name not in ("problems", "warnings")
+]
+
+
+def is_packed(body: bytes) -> bool:
+    return body.startswith((GZIP, *ZIP))
+
+
+def read_packed(body: bytes, read: Callable[[bytes], Message]) -> Message:
+    """`read` gets each file that is not packed, and each workbook. Damage to the packing rejects the whole."""
+    files = list(_Unpacker().files("", body, 0))
+    if not files:
+        raise _unreadable("the zip holds no file")
+    return read(files[0][1]) if len(files) == 1 else _joined(files, read)
+
+
+class _Unpacker:
+    def __init__(self) -> None:
+        self._room = limits.MESSAGE_BYTES
+        self._entries = 0
+
+    def files(self, name: str, body: bytes, depth: int) -> Iterator[tuple[str, bytes]]:
+        if not is_packed(body):
+            yield name, body
+            return
+        if depth:
+            # What it holds is counted in its place.
+            self._room += len(body)
+        inner = [("", self._gunzipped(body))] if body.startswith(GZIP) else self._unzipped(body)
+        if inner is None:
+            yield name, body
+            return
+        if depth == _DEEPEST:
+            raise _unreadable(f"it is packed more than {_DEEPEST} times over")
+        for own_name, content in inner:
+            yield from self.files("/".join(filter(None, (name, own_name))), content, depth + 1)
+
+    def _take(self, size: int) -> None:
+        self._room -= size
+        if self._room < 0:
+            raise _unreadable(f"it unpacks to more than the limit of {limits.MESSAGE_BYTES // 2**20} MiB")
+
+    def _count(self, entries: int) -> None:
+        self._entries += entries
+        if self._entries > MOST_FILES:
+            raise _unreadable(f"it holds more than {MOST_FILES} files")
+
+    def _gunzipped(self, body: bytes) -> bytes:
+        """A gzip file may be several in a row, which unpack to one."""
+        pieces, place = [], 0
+        end = len(body.rstrip(b"\0"))
+        while place < end:
+            if not body.startswith(GZIP, place):
+                raise _unreadable("there is data after the end of the gzip")
+            self._count(1)
+            member = zlib.decompressobj(zlib.MAX_WBITS | 16)
+            while not member.eof:
+                if not (chunk := body[place : place + _CHUNK_BYTES]):
+                    raise _unreadable("the gzip is cut off")
+                try:
+                    pieces.append(member.decompress(chunk, self._room + 1))
+                except zlib.error as error:
+                    raise _unreadable(f"the gzip is damaged: {error}") from None
+                self._take(len(pieces[-1]))
+                place += len(chunk) - len(member.unused_data)
+        return b"".join(pieces)
+
+    def _unzipped(self, body: bytes) -> list[tuple[str, bytes]] | None:
+        """Return the files in order of name, or None for a workbook."""
+        # Before the library makes an object of each.
+        self._count(body.count(_DIRECTORY_ENTRY))
+        try:
+            with zipfile.ZipFile(io.BytesIO(body)) as archive:
+                entries = sorted(archive.infolist(), key=lambda entry: entry.filename)
+                self._take(sum(entry.file_size for entry in entries))
+                if sum(entry.compress_size for entry in entries) > len(body):
+                    raise _unreadable("the zip is damaged: its files overlap")
+                if not _WORKBOOK_PARTS.isdisjoint(archive.namelist()):
+                    return None
+                return [(_name(entry), _content(archive, entry)) for entry in entries if _is_message(entry)]
+        except _ZIP_FAULTS as error:
+            raise _unreadable(f"the zip is damaged or cut off: {ascii(str(error)[:200])[1:-1]}") from None
+
+
+def _is_message(entry: zipfile.ZipInfo) -> bool:
+    """Folders, and what file managers leave in them, are not."""
+    parts = [part for part in entry.filename.replace("\\", "/").split("/") if part not in (".", "..")]
+    return parts[-1:] != [""] and not any(part.startswith(".") or part in _CLUTTER for part in parts)
+
+
+def _name(entry: zipfile.ZipInfo) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in entry.filename[-100:])
+
+
+def _content(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
+    if entry.flag_bits & 1:
+        raise _unreadable(f"{_name(entry)} is protected by a password")
+    if entry.compress_type not in _METHODS:
+        raise _unreadable(f"{_name(entry)} is packed by another method than deflate")
+    with archive.open(entry) as file:
+        # With a size to read, no more than that is unpacked, whatever the data holds.
+        return file.read(entry.file_size + 1)
+
+
+def _joined(files: list[tuple[str, bytes]], read: Callable[[bytes], Message]) -> Message:
+    joined = Message(format="zip", documents=[])
+    formats, quarters, prices, problems, warnings = set(), 0, 0, 0, 0
+    crowd = Crowd()
+    for name, body in files:
+        try:
+            message = read(body)
+        except UnreadableMessageError as error:
+            message = Message(format=error.format or "zip", documents=[], problems=error.problems)
+        if message.envelope:
+            message.warnings.append(Problem("message", "an interchange that shares a zip is not acknowledged"))
+        formats.add(message.format)
+        owners: list[Document | Message] = [message, *message.documents]
+        for owner in owners:
+            room = max(MOST_WARNINGS - warnings, 0)
+            problems, warnings = problems + len(owner.problems), warnings + len(owner.warnings)
+            owner.problems = list(_placed(name, owner.problems))
+            owner.warnings = list(_placed(name, owner.warnings[:room]))
+        for document in message.documents:
+            for kind in _FACT_LISTS:
+                if facts := getattr(document, kind):
+                    setattr(document, kind, type(facts)(_placed(name, facts)))
+            crowd.add([document])
+            prices += sum(len(fact.per_mwh) for fact in document.market if isinstance(fact, SpotPrices))
+        quarters += covered_quarters(message.documents)
+        for count, most, what in (
+            (quarters, limits.QUARTERS_PER_MESSAGE, "quarters"),
+            (prices, MOST_PRICES, "prices"),
+            (problems, MOST_PROBLEMS, "faulty parts"),
+        ):
+            if count > most:
+                raise _unreadable(f"its files hold more than {most} {what}: split it")
+        joined.documents += message.documents
+        joined.problems += message.problems
+        joined.warnings += message.warnings
+    if len(formats) == 1:
+        joined.format = formats.pop()
+    if not joined.documents:
+        raise UnreadableMessageError(*joined.problems, format=joined.format)
+    if warnings > MOST_WARNINGS:
+        joined.warnings.append(Problem("message", f"{warnings - MOST_WARNINGS} more warnings"))
+    return joined
+
+
+def _placed(name: str, things: Iterable[Any]) -> Iterator[Any]:
+    return (replace(each, where=f"{name}: {each.where}") for each in things)
+
+
+def _unreadable(reason: str) -> UnreadableMessageError:
+    return UnreadableMessageError(Problem("message", reason))

@@ -1,0 +1,48 @@
+"""Accepting routine interchanges: `acknowledging` answers a model of each frame, and only the ids are filled in."""
+
+import hashlib
+from collections.abc import Callable
+from datetime import datetime
+
+from kvart.formats.edifact import acknowledging
+from kvart.formats.edifact.acknowledging import Reply, Verdict
+from kvart.formats.edifact.envelope import unwrap
+from kvart.formats.edifact.small_utilts_fast import Frame, Routine, model_of
+from kvart.formats.edifact.writing import Letterhead
+
+# A reply to the model, and its body with `{0}` for its own id.
+_Template = tuple[Reply, str]
+
+
+class RoutineReplies:
+    """Gives what `acknowledging.replies` gives, at one instant."""
+
+    def __init__(self, now: datetime, is_own_copy: Callable[[str, str], bool]) -> None:
+        self._now, self._is_own_copy = now, is_own_copy
+        self._templates: dict[tuple[Frame, int], list[_Template] | None] = {}
+
+    def to(self, received: Routine, verdict: Verdict) -> list[Reply]:
+        frame, data = received.frame, received.text.data
+        ids = [each.decode() for each in acknowledging.TRANSACTION_ID.findall(data)]
+        if (frame, len(ids)) not in self._templates:
+            self._templates[frame, len(ids)] = self._answer_model(frame, len(ids))
+        templates = self._templates[frame, len(ids)]
+        is_accepted = (frame.context.document.sender, received.id) in verdict.stored and not verdict.problems
+        if templates is None or not is_accepted or not all(ids) or not acknowledging.are_plain(ids):
+            return acknowledging.replies(unwrap(received.text), verdict, self._now, self._is_own_copy)
+        contrl, found = acknowledging.reply_id(hashlib.sha256(data).digest(), ("CONTRL",)), []
+        for (model, type, of, _, _), body in templates:
+            id = contrl if type == "CONTRL" else acknowledging.id_beside(contrl)
+            head = Letterhead(
+                sender=model.sender, recipient=model.recipient, id=id, created=model.created, route=model.route
+            )
+            fillings = id, received.reference, received.id, *ids
+            found.append(Reply(head, type, of.format(*fillings), True, body.format(*fillings).encode()))
+        return found
+
+    def _answer_model(self, frame: Frame, transactions: int) -> list[_Template] | None:
+        verdict = Verdict([(frame.context.document.sender, frame.context.document.id)], [], [])
+        replies = acknowledging.replies(model_of(frame.pieces, transactions), verdict, self._now, self._is_own_copy)
+        if not all(reply.is_positive for reply in replies):
+            return None
+        return [(reply, reply.body.decode().replace(reply.head.id, "{0}")) for reply in replies]

@@ -1,1 +1,0 @@
-"""Taking customers out of archived messages, in each format, with the rest left as it came."""

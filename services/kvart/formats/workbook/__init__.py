@@ -1,0 +1,1 @@
+"""A workbook's layout, and the writing of it as .xlsx."""

@@ -1,0 +1,1 @@
+"""What the company owes other parties: answers, reports and notices, each by its deadline."""

@@ -1,0 +1,55 @@
+"""Finding the rows of `outbound` that hold some messages, by their ids and through `outbound_keys` in one statement."""
+
+from collections.abc import Collection, Sequence
+from functools import cache
+from typing import Any
+
+from sqlalchemy import Connection, Row
+
+from kvart.market.ediel.queries import bundles
+from kvart.store.engine import bulk, pg_arrays
+from kvart.store.tables import outbound
+
+_NAMES = ", ".join(f'"{column.name}"' for column in outbound.columns if column.name not in ("number", "body"))
+_BUNDLE_BODY = f"CASE WHEN substr(id, 1, 1) = '{bundles.MARK}' THEN body END AS body"
+
+
+def holders(
+    connection: Connection, ids: Collection[str], *, lock: bool = False, bodies: bool = False
+) -> Sequence[Row[*tuple[Any, ...]]]:
+    """Return the rows that may hold these messages, without `number`. Only a bundle has its body unless all are to."""
+    statement = _select(connection.dialect.name, f"{_NAMES}, {'body' if bodies else _BUNDLE_BODY}")
+    if lock and connection.dialect.name == "postgresql":
+        statement += " ORDER BY id FOR UPDATE"
+    return connection.exec_driver_sql(statement, _parameters(connection, ids)).all()
+
+
+def holders_and_keys(connection: Connection, ids: Collection[str]) -> Sequence[Row[*tuple[Any, ...]]]:
+    """Return each holder as its id, a bundle's body and None, and each key that is in use as None, None and itself."""
+    dialect = connection.dialect.name
+    holders = _select(dialect, f"id, {_BUNDLE_BODY}, CAST(NULL AS bigint)")
+    statement = f'{holders} UNION ALL SELECT NULL, NULL, "key" {_from_keys(dialect)}'
+    return connection.exec_driver_sql(statement, _parameters(connection, ids)).all()
+
+
+@cache
+def _select(dialect: str, columns: str) -> str:
+    named = f"SELECT '{bundles.MARK}' || bundle {_from_keys(dialect)}"
+    if dialect == "sqlite":
+        return f"SELECT {columns} FROM outbound WHERE id IN (SELECT value FROM json_each(:ids) UNION ALL {named})"
+    # As an array, the subquery is run first and the index is probed, whatever the statistics say.
+    return f"SELECT {columns} FROM outbound WHERE id = ANY(%(ids)b) OR id = ANY(ARRAY({named} GROUP BY bundle))"
+
+
+def _from_keys(dialect: str) -> str:
+    if dialect == "sqlite":
+        return 'FROM outbound_keys WHERE "key" IN (SELECT value FROM json_each(:keys))'
+    # Given thousands of keys at once, the planner would rather read a table of a million. The offset forbids it.
+    return 'FROM unnest(%(keys)b) wanted, LATERAL (SELECT * FROM outbound_keys WHERE "key" = wanted OFFSET 0) found'
+
+
+def _parameters(connection: Connection, ids: Collection[str]) -> dict[str, object]:
+    keys = sorted({bundles.key_of(id) for id in ids if bundles.has_key(id)})
+    if connection.dialect.name == "sqlite":
+        return {"ids": bulk.compact_json(list(ids)), "keys": bulk.compact_json(keys)}
+    return {"ids": pg_arrays.OF_TYPE[str](ids), "keys": pg_arrays.OF_TYPE[int](keys)}

@@ -1,0 +1,173 @@
+"""The Ediel messages that kvart has sent, and what their recipients have answered."""
+
+import json
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Literal, NamedTuple
+
+import zstandard
+from sqlalchemy import Connection, Row, update
+
+from kvart.market.ediel.queries import bundles, lookup
+from kvart.store.engine import bulk
+from kvart.store.tables import outbound, outbound_keys
+
+# Stored. A message is `awaited` until its recipient has accepted or rejected its content.
+Verdict = Literal["not_asked", "awaited", "positive", "negative"]
+
+
+class Sent(NamedTuple):
+    id: str
+    type: str
+    sender: str
+    recipient: str
+    # What it is about, in words, and for which area and period.
+    subject: str
+    area: str | None
+    start: int | None
+    stop: int | None
+    created: int
+    transactions: int
+    verdict: Verdict
+    # JSON: what the recipient has said so far.
+    answers: str = "{}"
+
+
+class Bundle(NamedTuple):
+    """Positive acknowledgements that are to share a row."""
+
+    recipient: str
+    created: int
+    entries: Sequence[bundles.Entry]
+
+
+_NO_BUNDLE = 0
+
+# An acknowledgement is too short to compress by itself. Stored bodies refer to these bytes, so they can never change.
+_COMMON_TEXT = (
+    b"UNA:+.? 'UNB+UNOC:3+00000:ZZ+00000:ZZ+000000:0000+A++23-DDQ-E66-T'UNH+1+CONTRL:2:2:UN:EDIEL2'UCI+0+00000:ZZ+"
+    b"00000:ZZ+1'UNT+3+1'UNZ+1+A'++23-DDQ-E66-T++1'UNH+1+APERAK:D:04A:UN:E5SE5A'BGM+312+A+9'DTM+137:202600000000:203'"
+    b"DTM+735:?+0100:406'DOC+E66::260+0'NAD+MS+00000:SVK:260'NAD+MR+00000:SVK:260'NAD+DDQ'ERC+100::260'FTX+AAO+++OK'"
+    b"RFF+DM:A-1'RFF+ACW:0-1'UNT+13+1'UNZ+1+"
+)
+
+
+def _dictionary() -> zstandard.ZstdCompressionDict:
+    return zstandard.ZstdCompressionDict(_COMMON_TEXT, dict_type=zstandard.DICT_TYPE_RAWCONTENT)
+
+
+def add(
+    connection: Connection, messages: Sequence[tuple[Sent, bytes] | Bundle], *, reserved: Collection[int] = ()
+) -> None:
+    """No other transaction can bundle replies under a key that is `reserved`."""
+    compressor = zstandard.ZstdCompressor(level=3, dict_data=_dictionary(), write_checksum=True)
+    keys = dict.fromkeys(reserved, _NO_BUNDLE)
+    rows: list[tuple[Any, ...]] = []
+    for each in messages:
+        if isinstance(each, Bundle):
+            own = [bundles.key_of(entry.id) for entry in each.entries]
+            rows.append((*_heading(each, own[0]), bundles.pack(each.entries)))
+            keys |= dict.fromkeys(own, own[0])
+        else:
+            rows.append((*each[0], compressor.compress(each[1])))
+    bulk.write(connection, outbound, rows)
+    bulk.write(connection, outbound_keys, sorted(keys.items()))
+
+
+def already_sent(connection: Connection, ids: Collection[str]) -> tuple[set[str], set[int]]:
+    """Return those of the ids that are in use, and those of their keys that are."""
+    wanted = set(ids)
+    sent: set[str] = set()
+    keys: set[int] = set()
+    for id, bundle, key in lookup.holders_and_keys(connection, ids):
+        if id is None:
+            keys.add(key)
+        else:
+            sent |= wanted.intersection([entry.id for entry in bundles.unpack(bundle)] if bundle else [id])
+    return sent, keys
+
+
+def load(connection: Connection, ids: Collection[str]) -> dict[str, Sent]:
+    return _among(lookup.holders(connection, ids), set(ids))
+
+
+@contextmanager
+def answering(connection: Connection, ids: Collection[str]) -> Iterator[dict[str, Sent]]:
+    """Lock and give what `load` does. The verdicts and answers that the caller leaves in it are stored."""
+    rows = lookup.holders(connection, ids, lock=True)
+    found = _among(rows, set(ids))
+    yield found
+    for row in rows:
+        before = _held_by(row)
+        if (after := [found.get(sent.id, sent) for sent in before]) != before:
+            is_bundle = row.id.startswith(bundles.MARK)
+            verdict, answers = _together(after) if is_bundle else (after[0].verdict, after[0].answers)
+            connection.execute(update(outbound).where(outbound.c.id == row.id).values(verdict=verdict, answers=answers))
+
+
+def body(connection: Connection, id: str) -> bytes:
+    """Raises LookupError if there is no such message."""
+    for row in lookup.holders(connection, [id], bodies=True):
+        if not row.id.startswith(bundles.MARK):
+            return unpacked(row.body)
+        for entry in bundles.unpack(row.body):
+            if entry.id == id:
+                return entry.body
+    raise LookupError(f"there is no outbound message {id}")
+
+
+def unpacked(stored: bytes) -> bytes:
+    """This also reads what was compressed without the dictionary."""
+    return zstandard.ZstdDecompressor(dict_data=_dictionary()).decompress(stored)
+
+
+def opened(bundle: Sent, stored: bytes) -> list[Sent]:
+    """Return a bundle's replies as they would be in rows of their own."""
+    recipient, created = bundle.recipient, bundle.created
+    replies = [
+        Sent(id, type, sender, recipient, subject, None, None, None, created, 1, "not_asked")
+        for id, type, sender, subject, _ in bundles.unpack(stored)
+    ]
+    for place, answers in enumerate(json.loads(bundle.answers)):
+        if answers:
+            verdict = answers.pop("verdict", "not_asked")
+            replies[place] = replies[place]._replace(verdict=verdict, answers=json.dumps(answers))
+    return replies
+
+
+def _among(rows: Sequence[Row[*tuple[Any, ...]]], ids: set[str]) -> dict[str, Sent]:
+    """One bundle is open at a time, since each of a commit's thousands of answers can be about another."""
+    return dict(sorted((sent.id, sent) for row in rows for sent in _held_by(row) if sent.id in ids))
+
+
+def _held_by(row: Row[*tuple[Any, ...]]) -> list[Sent]:
+    sent = Sent(*row[:-1])
+    return opened(sent, row.body) if sent.id.startswith(bundles.MARK) else [sent]
+
+
+def _heading(bundle: Bundle, first_key: int) -> Sent:
+    types = {entry.type for entry in bundle.entries}
+    return Sent(
+        id=f"{bundles.MARK}{first_key}",
+        type=types.pop() if len(types) == 1 else bundles.MIXED_TYPES,
+        sender="",
+        recipient=bundle.recipient,
+        subject="",
+        area=None,
+        start=None,
+        stop=None,
+        created=bundle.created,
+        transactions=len(bundle.entries),
+        verdict="not_asked",
+        answers="[]",
+    )
+
+
+def _together(replies: Sequence[Sent]) -> tuple[str, str]:
+    """Return a bundle's verdict and answers. They are nested as JSON and not as text, so that an erasure reads them."""
+    answers = [
+        json.loads(sent.answers) | ({} if sent.verdict == "not_asked" else {"verdict": sent.verdict})
+        for sent in replies
+    ]
+    verdicts = {sent.verdict for sent in replies}
+    return verdicts.pop() if len(verdicts) == 1 else bundles.MIXED_VERDICTS, bulk.compact_json(answers)

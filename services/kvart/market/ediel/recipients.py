@@ -1,0 +1,56 @@
+"""Whom a report is from and to. A party is asked for by a phrase, which also tells the operator what is lacking."""
+
+from datetime import datetime
+
+from sqlalchemy import Connection
+
+from kvart.domain.calendar import quarter_containing
+from kvart.domain.structure.areas import Area
+from kvart.domain.structure.placement import text_of
+from kvart.formats.edifact.writing import can_write
+from kvart.settings import Settings
+from kvart.settlement.ledger.parties import with_role
+from kvart.store import areas
+
+# These are stored with the points that wait for them.
+SETTLEMENT_BODY = "the settlement body: give one actor the role `settlement`, or set KVART_SETTLEMENT_BODY"
+REGISTRY = "the certificate registry: set KVART_CERTIFICATE_REGISTRY"
+_OPERATOR = "the `operator` of area "
+
+
+def operator_of(area: str) -> str:
+    return _OPERATOR + area
+
+
+def unwritable(*ids: str | None) -> list[str]:
+    return [f"an id in Latin-1, as Ediel needs, in place of {id}" for id in ids if id and not can_write(id)]
+
+
+class Directory:
+    def __init__(self, connection: Connection, settings: Settings, now: datetime) -> None:
+        self._connection, self._settings, self._now = connection, settings, quarter_containing(now)
+        self._found: dict[str, str | None] = {}
+
+    def find(self, phrase: str) -> str | None:
+        if phrase not in self._found:
+            found = self._look_up(phrase)
+            self._found[phrase] = found if found and can_write(found) else None
+        return self._found[phrase]
+
+    def _look_up(self, phrase: str) -> str | None:
+        if phrase == REGISTRY:
+            return self._settings.certificate_registry
+        if phrase == SETTLEMENT_BODY:
+            found = [body] if (body := self._settings.settlement_body) else with_role(self._connection, "settlement")
+            return found[0] if len(found) == 1 else None
+        if phrase.startswith(_OPERATOR):
+            name = phrase.removeprefix(_OPERATOR)
+            return self._operator(areas.load(self._connection, [name]).get(name, Area(name)))
+        return None
+
+    def _operator(self, area: Area) -> str | None:
+        """It is the present one who reports, also on earlier days. An area that has ended keeps its last."""
+        named = (
+            text_of(attributes, "operator") for start, _, attributes in area.attributes[::-1] if start <= self._now
+        )
+        return next(filter(None, named), None)

@@ -1,0 +1,107 @@
+"""Reading what kvart has sent, and whether it was acknowledged."""
+
+import json
+from datetime import date, datetime, timedelta
+from typing import Literal
+
+from pydantic import Field
+from sqlalchemy import ColumnElement
+
+from kvart.domain.calendar import instant_from_microseconds, instant_text, microseconds_of, quarter_text
+from kvart.domain.errors import NotFoundError
+from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.working_days import add_working_days
+from kvart.market.ediel.queries import outbound, pages
+from kvart.market.ediel.queries.pages import Position
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.ledger.views import DEFAULT_PAGE, THE_OPERATOR, Caller, Instant, Page, View, parse_cursor
+from kvart.store import tables
+
+Acknowledgement = Literal["awaited", "missing", "positive", "negative", "not_asked"]
+
+# EIFS 2023:1, 1 kap. 5 §.
+ANSWER_WITHIN = timedelta(minutes=30)
+WORKING_DAYS_TO_RAISE = 3
+
+
+class OutboundMessage(View):
+    id: str = Field(examples=["K3TQ7ZP2M4XA6B"])
+    type: str = Field(examples=["UTILTS E66", "APERAK"])
+    sender: str = Field(examples=["80001"])
+    recipient: str = Field(examples=["70001"])
+    created: Instant
+    subject: str = Field(examples=["point values", "accepts E230417749099"])
+    area: str | None = Field(examples=["TES"])
+    start: Instant | None = Field(serialization_alias="from")
+    stop: Instant | None = Field(serialization_alias="to")
+    transactions: int
+    acknowledgement: Acknowledgement = Field(description="What is still `awaited` after 30 minutes is `missing`")
+    syntax_accepted: bool | None = Field(description="What the recipient's CONTRL said, if one has come")
+    answered: Instant | None
+    reasons: list[str] = Field(description="Why the recipient rejected it, or its first 100 faulty transactions")
+    raise_by: date | None = Field(description="The last day to take up a missing or negative one with the recipient")
+
+
+def list_outbound(
+    ledger: Ledger,
+    *,
+    recipient: str | None = None,
+    area: str | None = None,
+    type: str | None = None,
+    acknowledgement: Acknowledgement | None = None,
+    caller: Caller = THE_OPERATOR,
+    limit: int = DEFAULT_PAGE,
+    cursor: str | None = None,
+) -> Page[OutboundMessage]:
+    now, column = ledger.clock(), tables.outbound.c
+    asked = (column.recipient, recipient), (column.recipient, caller.party), (column.area, area)
+    conditions: list[ColumnElement[bool]] = [each == value for each, value in asked if value is not None]
+    if acknowledgement in ("awaited", "missing"):
+        overdue = column.created < microseconds_of(now - ANSWER_WITHIN)
+        conditions.append(overdue if acknowledgement == "missing" else ~overdue)
+    verdict: outbound.Verdict | None = "awaited" if acknowledgement == "missing" else acknowledgement
+    with ledger.reading() as connection:
+        found = pages.page(connection, conditions, _position(cursor), limit + 1, type=type, verdict=verdict)
+    items = [_shown(sent, now) for _, sent in found[:limit]]
+    return Page[OutboundMessage](items=items, next=_cursor(found[limit - 1][0]) if len(found) > limit else None)
+
+
+def outbound_body(ledger: Ledger, id: str, *, caller: Caller = THE_OPERATOR) -> bytes:
+    with ledger.reading() as connection:
+        sent = outbound.load(connection, [id]).get(id) if id.isprintable() else None
+        if sent is None or not caller.may_see([sent.recipient]):
+            raise NotFoundError(f"there is no outbound message {id[:64]}")
+        return outbound.body(connection, id)
+
+
+def _cursor(position: Position) -> str:
+    return str(position.number) if position.place is None else f"{position.number}-{position.place}"
+
+
+def _position(cursor: str | None) -> Position:
+    if cursor is None or "-" not in cursor:
+        return Position(parse_cursor(cursor))
+    return Position(*map(parse_cursor, cursor.split("-", 1)))
+
+
+def _shown(sent: outbound.Sent, now: datetime) -> OutboundMessage:
+    answers, created = json.loads(sent.answers), instant_from_microseconds(sent.created)
+    state: Acknowledgement = "missing" if sent.verdict == "awaited" and created + ANSWER_WITHIN < now else sent.verdict
+    day = created.astimezone(MARKET_TIME["SE"]).date()
+    return OutboundMessage(
+        id=sent.id,
+        type=sent.type,
+        sender=sent.sender,
+        recipient=sent.recipient,
+        created=instant_text(created),
+        subject=sent.subject,
+        area=sent.area,
+        start=None if sent.start is None else quarter_text(sent.start),
+        stop=None if sent.stop is None else quarter_text(sent.stop),
+        transactions=sent.transactions,
+        acknowledgement=state,
+        syntax_accepted=answers.get("syntax_accepted"),
+        answered=answers.get("answered"),
+        reasons=answers.get("reasons", []),
+        raise_by=add_working_days(day, WORKING_DAYS_TO_RAISE, "SE") if state in ("missing", "negative") else None,
+    )

@@ -1,0 +1,66 @@
+"""A point's energy by the national division of time (decree 767/2021, 7 kap. 2 §)."""
+
+from collections import Counter
+from datetime import datetime
+from fractions import Fraction
+
+from pydantic import Field
+
+from kvart.domain.calendar import quarter_text
+from kvart.domain.energy import MICRO_PER_KWH, kwh_text
+from kvart.domain.structure.areas import MARKET_TIME
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.ledger.views import THE_OPERATOR, Caller, Kwh, Start, Stop, View, parse_period
+from kvart.settlement.series.area_views import MOST_DAYS_OF_SERIES
+from kvart.settlement.series.point_views import Basis, point_values
+from kvart.settlement.series.queries import sums as series
+
+_FINNISH_TIME = MARKET_TIME["FI"]
+_DAY_HOURS = range(7, 22)
+_WINTER_MONTHS = (11, 12, 1, 2, 3)
+_SUNDAY = 6
+
+
+class TimeOfUse(View):
+    point: str
+    start: Start
+    stop: Stop
+    total_kwh: Kwh
+    day_kwh: Kwh = Field(description="Every day from 07 to 22, Finnish time")
+    night_kwh: Kwh
+    winter_weekday_kwh: Kwh = Field(description="November to March, Monday to Saturday, from 07 to 22")
+    other_kwh: Kwh
+    missing_quarters: int
+
+
+def time_of_use(
+    ledger: Ledger,
+    point: str,
+    start: str,
+    stop: str,
+    view: series.View = "current",
+    basis: Basis = "metered",
+    *,
+    caller: Caller = THE_OPERATOR,
+) -> TimeOfUse:
+    first, last = map(quarter_text, parse_period(start, stop, _FINNISH_TIME, MOST_DAYS_OF_SERIES))
+    values = point_values(ledger, point, first, last, view, basis=basis, with_curve=True, caller=caller)
+    sums: Counter[str] = Counter()
+    for instant, kwh in zip(values.starts, values.kwh, strict=True):
+        micro_kwh, local = (
+            int(Fraction(kwh or 0) * MICRO_PER_KWH),
+            datetime.fromisoformat(instant).astimezone(_FINNISH_TIME),
+        )
+        by_day = local.hour in _DAY_HOURS
+        # The decree names weekdays and makes no exception for holidays.
+        in_winter = by_day and local.month in _WINTER_MONTHS and local.weekday() != _SUNDAY
+        sums["day_kwh" if by_day else "night_kwh"] += micro_kwh
+        sums["winter_weekday_kwh" if in_winter else "other_kwh"] += micro_kwh
+    return TimeOfUse(
+        point=point,
+        start=first,
+        stop=last,
+        total_kwh=values.total_kwh,
+        **{name: kwh_text(sums[name]) for name in ("day_kwh", "night_kwh", "winter_weekday_kwh", "other_kwh")},
+        missing_quarters=values.kwh.count(None),
+    )

@@ -1,0 +1,233 @@
+"""Setting the series and shares that others report beside those that kvart reports. Neither changes the other."""
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Literal, get_args
+
+import numpy as np
+from pydantic import Field
+from sqlalchemy import Connection
+
+from kvart.domain.calendar import (
+    BEGINNING,
+    FOREVER,
+    QUARTERS_PER_DAY,
+    day_of,
+    instant_from_microseconds,
+    instant_text,
+    month_of_day,
+    month_period,
+    quarter_text,
+    split_by_month,
+    whole_days,
+)
+from kvart.domain.energy import MICRO_PER_KWH, MISSING, Energies, kwh_text, total
+from kvart.domain.facts.reports import Aggregate, AggregateKey, AggregateKind, in_whole_wh
+from kvart.domain.stamps import ARRIVAL_BITS
+from kvart.domain.structure.areas import MARKET_TIME, Area
+from kvart.formats.edifact.utilts_writing import SUPPLIER
+from kvart.market.reporting.queries import received as received_sums
+from kvart.market.reporting.series import aggregates
+from kvart.market.reporting.shares import Kind, addressed, shares_to_report
+from kvart.settlement.ledger.submission import Submission
+from kvart.settlement.ledger.transaction import Ledger, Transaction
+from kvart.settlement.ledger.views import (
+    DEFAULT_PAGE,
+    Instant,
+    Kwh,
+    Page,
+    Start,
+    Stop,
+    View,
+    parse_cursor,
+    parse_quarter,
+)
+from kvart.settlement.series.area_sums import Figures
+from kvart.settlement.series.queries.sums import has_monthly_points
+from kvart.settlement.series.rules.sums import ENERGY
+from kvart.store import areas
+
+Outcome = Literal["agrees", "differs", "not_compared"]
+
+_MOST_DIFFERENCES = 100
+# A page that filters by outcome ends after looking at this many, even if it is not full.
+_MOST_LOOKED_AT = 2000
+
+
+class Difference(View):
+    start: Start
+    kwh: Kwh | None = Field(description="Null if the sender says that it is missing")
+    own_kwh: Kwh
+
+
+class Comparison(View):
+    sender: str = Field(examples=["90001"])
+    message: str
+    updated: Instant
+    area: str = Field(examples=["TES"])
+    kind: str = Field(json_schema_extra={"enum": list(get_args(AggregateKind))})
+    supplier: str | None
+    brp: str | None
+    type: str | None
+    neighbour: str | None
+    product: str = Field(examples=["Z04 U65 Z06 Z54 Z04"])
+    start: Start
+    stop: Stop
+    outcome: Outcome
+    kwh: Kwh
+    own_kwh: Kwh | None
+    difference_kwh: Kwh | None = Field(description="The sender's total less kvart's")
+    points: int | None
+    own_points: int | None
+    differing: int = Field(description="How many of the quarters, hours or months differ")
+    differences: list[Difference] = Field(description="The first 100 of them")
+    note: str | None
+
+
+def keep_aggregates(transaction: Transaction, submissions: Sequence[Submission]) -> None:
+    facts = [(each.document, fact) for each in submissions for fact in each.document.aggregates]
+    received_sums.add(transaction.connection, transaction.position << ARRIVAL_BITS, facts)
+
+
+def list_comparisons(
+    ledger: Ledger,
+    *,
+    area: str | None = None,
+    start: str | None = None,
+    stop: str | None = None,
+    outcome: Outcome | None = None,
+    limit: int = DEFAULT_PAGE,
+    cursor: str | None = None,
+) -> Page[Comparison]:
+    zone = MARKET_TIME["SE"]
+    period = (
+        parse_quarter("from", start, zone) if start else BEGINNING,
+        parse_quarter("to", stop, zone) if stop else FOREVER,
+    )
+    most = _MOST_LOOKED_AT if outcome else limit
+    items: list[Comparison] = []
+    with ledger.reading() as connection:
+        own = _OwnFigures(connection)
+        found = received_sums.newest(connection, area, period, parse_cursor(cursor), most + 1)
+        for number, received in enumerate(found):
+            if number == most or len(items) == limit:
+                return Page[Comparison](items=items, next=str(found[number - 1].arrival))
+            comparison = _compared(received, own)
+            if outcome in (None, comparison.outcome):
+                items.append(comparison)
+    return Page[Comparison](items=items, next=None)
+
+
+class _NotComparedError(Exception):
+    pass
+
+
+class _OwnFigures:
+    def __init__(self, connection: Connection) -> None:
+        self._connection, self._areas = connection, areas.load(connection)
+        self._series, self._shares = lru_cache(4)(self._load_series), lru_cache(24)(self._load_shares)
+
+    def as_own(self, theirs: Aggregate) -> tuple[AggregateKey, int]:
+        """Return the key and sign of a sum as kvart has it. A neighbour reports a border from its own side."""
+        key = theirs.key
+        if (
+            key.neighbour
+            and self._is_settled_here(key.neighbour, theirs)
+            and not self._is_settled_here(key.area, theirs)
+        ):
+            return key._replace(area=key.neighbour, neighbour=key.area), -1
+        return key, 1
+
+    def like(self, key: AggregateKey, theirs: Aggregate) -> tuple[Energies, int]:
+        """Return kvart's figures at the sender's resolution, and its number of points."""
+        if key.kind == "other":
+            raise _NotComparedError("kvart does not know this product")
+        if key.area not in self._areas:
+            raise _NotComparedError(f"there is no area {key.area}")
+        area, start, stop = self._areas[key.area], theirs.start, theirs.stop
+        if key.is_share:
+            month = month_of_day(day_of(start))
+            if (start, stop) != month_period(month) or len(theirs.micro_kwh) != 1:
+                raise _NotComparedError("a share is one figure for a whole month in normal time")
+            shares = self._shares(area, month, "final" if key.kind.startswith("final") else "preliminary")
+            kwh, points = sum((each for own, each in shares.items() if _is_in(own, key)), np.zeros(2, np.int64))
+            return np.array([kwh * MICRO_PER_KWH]), int(points)
+        rows = np.zeros((2, stop - start), np.int64)
+        for month, first, last in split_by_month(start, stop):
+            days = whole_days(first, last)
+            for own, each in self._series(area, month, *days).items():
+                if _is_in(own, key):
+                    rows[:, first - start : last - start] += each[:, first - days[0] : last - days[0]]
+        return rows[0].reshape(len(theirs.micro_kwh), -1).sum(axis=1), int(rows[1].max())
+
+    def _is_settled_here(self, area: str, theirs: Aggregate) -> bool:
+        return area in self._areas and self._areas[area].terms_at(theirs.start).loss_holder.supplier is not None
+
+    def _load_series(self, area: Area, month: int, start: int, stop: int) -> dict[AggregateKey, Energies]:
+        figures = Figures(self._connection, area, "settled", start, stop)
+        return {
+            key: np.stack((in_whole_wh(sums[ENERGY].reshape(-1, QUARTERS_PER_DAY)).ravel(), sums[-1]))
+            for key, sums in aggregates(figures, profiled=has_monthly_points(self._connection, area.id, month)).items()
+            if not key.point
+        }
+
+    def _load_shares(self, area: Area, month: int, kind: Kind) -> Mapping[AggregateKey, Energies]:
+        shares = shares_to_report(self._connection, area, month, kind)
+        found = {
+            key: np.array(figures)
+            for (role, key), figures in addressed(area, month, kind, shares).items()
+            if role == SUPPLIER and key.kind != "preliminary_total"
+        }
+        return found | {AggregateKey("preliminary_total", area.id): np.array([shares.total_kwh, 0])}
+
+
+def _is_in(own: AggregateKey, theirs: AggregateKey) -> bool:
+    """What the sender leaves out is summed over."""
+    if theirs.kind in ("profile", "preliminary_total"):
+        return own.kind == theirs.kind
+    return all(part in (None, own_part) for part, own_part in zip(theirs, own, strict=True))
+
+
+def _compared(received: received_sums.Received, figures: _OwnFigures) -> Comparison:
+    theirs = received.aggregate
+    key, sign = figures.as_own(theirs)
+    micro_kwh = sign * theirs.micro_kwh
+    shown = Comparison(
+        **{name: part for name, part in key._asdict().items() if name != "point"},
+        sender=received.sender,
+        message=received.message,
+        updated=instant_text(instant_from_microseconds(received.updated)),
+        product=received.product,
+        start=quarter_text(theirs.start),
+        stop=quarter_text(theirs.stop),
+        outcome="not_compared",
+        kwh=kwh_text(total(micro_kwh)),
+        own_kwh=None,
+        difference_kwh=None,
+        points=theirs.points,
+        own_points=None,
+        differing=0,
+        differences=[],
+        note=None
+        if received.is_known
+        else f"kvart does not know this product, and takes it for {key.kind} of all types",
+    )
+    try:
+        own, own_points = figures.like(key, theirs)
+    except _NotComparedError as reason:
+        shown.note = str(reason)
+        return shown
+    differing = np.flatnonzero((micro_kwh != own) | (theirs.quality == MISSING)).tolist()
+    step = (theirs.stop - theirs.start) // len(own)
+    shown.outcome = "differs" if differing or theirs.points not in (None, own_points) else "agrees"
+    shown.own_kwh, shown.difference_kwh = kwh_text(total(own)), kwh_text(total(micro_kwh) - total(own))
+    shown.own_points, shown.differing = own_points, len(differing)
+    shown.differences = [
+        Difference(
+            start=quarter_text(theirs.start + index * step),
+            kwh=None if theirs.quality[index] == MISSING else kwh_text(int(micro_kwh[index])),
+            own_kwh=kwh_text(int(own[index])),
+        )
+        for index in differing[:_MOST_DIFFERENCES]
+    ]
+    return shown

@@ -1,0 +1,1 @@
+"""The SQL of what has been reported and received."""

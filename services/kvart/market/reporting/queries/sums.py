@@ -1,0 +1,94 @@
+"""The series and shares as each recipient last got them, and the periods in which nothing has changed since."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Literal, NamedTuple
+
+from sqlalchemy import Connection, bindparam, delete, select
+
+from kvart.domain.calendar import FOREVER, QUARTERS_PER_DAY
+from kvart.domain.energy import Energies
+from kvart.domain.facts.reports import AggregateKey
+from kvart.domain.timelines import Period, Timeline
+from kvart.store.engine import bulk
+from kvart.store.engine.packed_integers import pack_rows, unpack_rows
+from kvart.store.tables import reported_sums, unchanged_periods
+
+What = Literal["series", "final shares", "preliminary shares"]
+
+# Every commit of values runs it, and building it would take longer than that.
+_FORGET_UNCHANGED = delete(unchanged_periods).where(
+    unchanged_periods.c.area == bindparam("changed"),
+    unchanged_periods.c.stop > bindparam("since"),
+    unchanged_periods.c.start < bindparam("until"),
+)
+
+
+class Slot(NamedTuple):
+    """A sum over the day or month that starts at `period`, for the recipient in one role."""
+
+    period: int
+    role: str
+    key: AggregateKey
+
+
+class Reported(NamedTuple):
+    recipient: str
+    # Energy, quality, points that belong and points with a value, each per quarter or for the month.
+    figures: Energies
+    # The message that last held each part.
+    messages: Timeline[str]
+
+
+def load(connection: Connection, area: str, what: What, start: int, stop: int) -> dict[Slot, Reported]:
+    table = reported_sums
+    query = select(table).where(
+        table.c.area == area, table.c.what == what, table.c.start >= start, table.c.start < stop
+    )
+    found = {}
+    for row in connection.execute(query):
+        role, *key = json.loads(row.slot)
+        recipient, length, messages = json.loads(row.sent)
+        figures = unpack_rows([row.figures], 4 * length).reshape(4, length)
+        found[Slot(row.start, role, AggregateKey(*key))] = Reported(recipient, figures, tuple(map(tuple, messages)))
+    return found
+
+
+def save(connection: Connection, area: str, what: What, changed: Mapping[Slot, Reported]) -> None:
+    rows = [
+        (
+            area,
+            what,
+            slot.period,
+            bulk.compact_json([slot.role, *slot.key]),
+            bulk.compact_json([recipient, figures.shape[1], messages]),
+            pack_rows(figures.reshape(1, -1))[0],
+        )
+        for slot, (recipient, figures, messages) in changed.items()
+    ]
+    bulk.write(connection, reported_sums, rows, "replace")
+
+
+def unchanged(connection: Connection, area: str, what: What, start: int, stop: int) -> dict[Period, str]:
+    """Return the periods that need no new look, each with the note that was left with it."""
+    table = unchanged_periods
+    query = select(table.c.start, table.c.stop, table.c.note).where(
+        table.c.area == area, table.c.stop > start, table.c.stop <= stop, table.c.what == what
+    )
+    return {(first, last): note for first, last, note in connection.execute(query)}
+
+
+def note_unchanged(connection: Connection, area: str, what: What, notes: Iterable[tuple[Period, str]]) -> None:
+    rows = [(area, stop, start, what, note) for (start, stop), note in notes]
+    bulk.write(connection, unchanged_periods, rows, "replace")
+
+
+def note_restated(connection: Connection, earliest: Mapping[str, int]) -> None:
+    """Note that each area's structure has changed from some quarter on."""
+    for area, start in earliest.items():
+        # One monthly point makes the residual of its whole month a profile.
+        note_change(connection, area, start - 31 * QUARTERS_PER_DAY, FOREVER)
+
+
+def note_change(connection: Connection, area: str, start: int, stop: int) -> None:
+    connection.execute(_FORGET_UNCHANGED, {"changed": area, "since": start, "until": stop})

@@ -1,0 +1,81 @@
+"""Reporting an area's quarter-hour series (EIFS 2023:1, 8 kap.)."""
+
+from collections.abc import Iterator
+from functools import lru_cache, partial
+from typing import cast
+
+import numpy as np
+
+from kvart.domain.calendar import (
+    FOREVER,
+    QUARTERS_PER_DAY,
+    day_of,
+    day_start,
+    days_of,
+    month_of_day,
+    quarter_containing,
+)
+from kvart.domain.energy import Energies
+from kvart.domain.facts.reports import AggregateKey, AggregateKind, in_whole_wh, qualities_of
+from kvart.domain.structure.areas import Area
+from kvart.domain.structure.placement import RESIDUAL, RESIDUAL_SIGNS
+from kvart.domain.timelines import Period
+from kvart.formats.edifact.products import reported_type
+from kvart.formats.edifact.utilts_writing import SETTLEMENT, SUPPLIER
+from kvart.market.ediel.send import Outcome
+from kvart.market.reporting.send_sums import Wanted, report_sums
+from kvart.settlement.ledger.transaction import Transaction
+from kvart.settlement.series.area_sums import Figures
+from kvart.settlement.series.queries.sums import has_monthly_points
+
+
+def report_series(transaction: Transaction, area: Area, *, start: int, stop: int, again: bool = False) -> Outcome:
+    """Report the quarters of a period that have passed and are not closed. The caller holds the area's lock."""
+    windows = list(open_windows(area, start, min(stop, quarter_containing(transaction.now))))
+    profiled = lru_cache(partial(has_monthly_points, transaction.connection, area.id))
+
+    def wanted(first: int, last: int) -> Wanted:
+        day = day_start(day_of(first))
+        # The running total starts with the day, as it did when the quarters that are now closed were reported.
+        figures = Figures(transaction.connection, area, "settled", day, day + QUARTERS_PER_DAY)
+        found: dict[tuple[str, AggregateKey], Energies] = {}
+        for key, sums in aggregates(figures, profiled=profiled(month_of_day(day_of(first)))).items():
+            if sums[:, first - day : last - day].any():
+                energy, known, estimated, expected = sums
+                rows = np.stack((in_whole_wh(energy), qualities_of(expected, known, estimated), expected, known))
+                roles = (SETTLEMENT, SUPPLIER) if key.kind == "losses" else (SETTLEMENT,)
+                found |= {(role, key): rows for role in roles}
+        return found
+
+    return report_sums(transaction, area, "series", windows, wanted, again=again)
+
+
+def open_windows(area: Area, start: int, stop: int) -> Iterator[Period]:
+    """Cut what is open of a period into normal-time days. In summer a closing leaves the last hour of one open."""
+    closed = area.closed or (FOREVER, FOREVER)
+    for first, last in ((start, min(stop, closed[0])), (max(start, closed[1]), stop)):
+        for day in days_of(first, last) if first < last else ():
+            yield max(first, day_start(day)), min(last, day_start(day + 1))
+
+
+def aggregates(figures: Figures, *, profiled: bool) -> dict[AggregateKey, Energies]:
+    """Return the series as Ediel names them: the rows of their sums, then how many points are expected."""
+    area, start, stop = figures.area.id, figures.start, figures.stop
+    found: dict[AggregateKey, Energies] = {}
+    residual = np.vstack((figures.residual, np.zeros(stop - start, np.int64)))
+    for key, members in figures.members.items():
+        if key == RESIDUAL:
+            residual[-1] = members.expected(start, stop)
+        elif key.kind in RESIDUAL_SIGNS:
+            kind = cast(AggregateKind, key.kind)
+            name = AggregateKey(kind, area, key.supplier, key.brp, reported_type(kind, key.type), key.neighbour)
+            # A plant's report names neither party, so a switch within the day must not split it.
+            name = AggregateKey(kind, area, point=key.point) if key.point else name
+            sums = np.vstack((figures.series.get(key, figures.nothing()), members.expected(start, stop)))
+            found[name] = found.get(name, 0) + sums
+    if profiled:
+        return found | {AggregateKey("profile", area): residual}
+    for first, last, holder in figures.loss_holders:
+        losses = found.setdefault(AggregateKey("losses", area, *holder), np.zeros_like(residual))
+        losses[:, first - start : last - start] = residual[:, first - start : last - start]
+    return found

@@ -1,0 +1,172 @@
+"""What is due, done and late."""
+
+from collections.abc import Iterator
+from datetime import date, datetime, timedelta
+from typing import Literal
+
+from pydantic import Field
+from sqlalchemy import Connection
+
+from kvart.domain.calendar import date_of, instant_text, midnight, month_period
+from kvart.domain.errors import InvalidError
+from kvart.domain.structure.areas import MARKET_TIME, Area, closing_positions
+from kvart.domain.timelines import value_at
+from kvart.market.reporting.send_sums import unacknowledged
+from kvart.market.schedule import queries
+from kvart.market.schedule.progress import duties_of, first_period, is_own, open_periods, timetable_of
+from kvart.market.schedule.rules import CLOSINGS, SECTIONS, Duty, Timetable, period_name
+from kvart.market.switching.queries import notices
+from kvart.market.switching.rules.notices import Notice
+from kvart.settings import Settings
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.ledger.views import DEFAULT_PAGE, Instant, Page, View, parse_cursor, parse_instant
+from kvart.settlement.series.queries.sums import has_monthly_points
+from kvart.store import areas, journal
+
+Status = Literal["due", "done", "late"]
+
+MOST_DAYS = 500
+# A closing cannot come before its instant, so it is given this long.
+CLOSING_TAKES = timedelta(hours=1)
+
+_DEFAULT_WINDOW = timedelta(days=-7), timedelta(days=31)
+_FOR_MONTHLY_POINTS = ("monthly_values", "preliminary_shares", "final_shares")
+
+
+class Deadline(View):
+    area: str = Field(examples=["TES"])
+    duty: str = Field(examples=["series"])
+    section: str = Field(examples=["8:1"], description="Of EIFS 2023:1. Empty outside Sweden, where it does not apply")
+    period: str = Field(examples=["2026-09-01"], description="The day or month that it is about")
+    due: Instant
+    status: Status = Field(description="`late` is past its time and not done")
+    done_at: Instant | None
+    on_time: bool | None = Field(description="Null until it is done")
+    note: str | None = Field(description="What keeps it from being done, or what was lacking at a closing")
+    unacknowledged: list[str] = Field(description="For a closing: last reports that have no positive acknowledgement")
+    point: str | None = Field(default=None, description="For a notice: the point that it is about")
+    supplier: str | None = Field(default=None, description="For a notice: the supplier that it is to or about")
+    message: str | None = Field(default=None, description="For a notice that is sent: its id in `/v1/outbound`")
+
+
+def list_deadlines(
+    ledger: Ledger,
+    area: str | None = None,
+    status: Status | None = None,
+    start: str | None = None,
+    stop: str | None = None,
+    *,
+    limit: int = DEFAULT_PAGE,
+    cursor: str | None = None,
+) -> Page[Deadline]:
+    """Return what falls due in a period, in order. Without `start`, it is the last week and all that is late."""
+    now, zone = ledger.clock(), MARKET_TIME["SE"]
+    first = parse_instant("from", start, zone) if start else None
+    last = parse_instant("to", stop, zone) if stop else (first or now) + _DEFAULT_WINDOW[1]
+    since = first or min(now, last) + _DEFAULT_WINDOW[0]
+    if not timedelta() < last - since <= timedelta(days=MOST_DAYS):
+        raise InvalidError(f"to must be after from, by at most {MOST_DAYS} days")
+    with ledger.reading() as connection:
+        chosen = [areas.get(connection, area)] if area else areas.load(connection).values()
+        found = [
+            deadline
+            for each in chosen
+            for deadline in deadlines_of(connection, each, ledger.settings, now, since, last, all_late=first is None)
+            if status in (None, deadline.status)
+        ]
+    found.sort(key=lambda deadline: (deadline.due, deadline.area))
+    skip = parse_cursor(cursor)
+    return Page[Deadline](
+        items=found[skip : skip + limit], next=str(skip + limit) if len(found) > skip + limit else None
+    )
+
+
+def deadlines_of(
+    connection: Connection,
+    area: Area,
+    settings: Settings,
+    now: datetime,
+    start: datetime,
+    stop: datetime,
+    *,
+    all_late: bool,
+) -> Iterator[Deadline]:
+    for notice in notices.falling_due(connection, area.id, start, stop, all_open=all_late):
+        if notice.duty != "feed_in_contract":
+            yield notice_deadline(notice, now)
+    if not is_own(connection, area):
+        return
+    timetable, taken_on = timetable_of(area, settings), queries.taken_on(connection, area.id) or now
+    just_before = timedelta(microseconds=1)
+    for duty in duties_of(area):
+        first = first_period(area, duty, timetable, taken_on)
+        shown = max(first, timetable.first_due_after(duty, start - just_before))
+        last = timetable.first_due_after(duty, stop - just_before) - 1
+        still_open = set(open_periods(connection, area, duty, first if all_late else shown, last))
+        periods = sorted(still_open.union(range(shown, last + 1)))
+        attempts = queries.attempts(connection, area.id, duty, periods[0], last) if periods else {}
+        for period in periods:
+            if duty not in _FOR_MONTHLY_POINTS or has_monthly_points(connection, area.id, period):
+                yield _deadline(
+                    connection, area, timetable, duty, period, attempts.get(period), period in still_open, now
+                )
+
+
+def _deadline(
+    connection: Connection,
+    area: Area,
+    timetable: Timetable,
+    duty: Duty,
+    period: int,
+    attempt: queries.Attempt | None,
+    is_open: bool,
+    now: datetime,
+) -> Deadline:
+    due = timetable.due(duty, period)
+    latest = due + CLOSING_TAKES if duty in CLOSINGS else due
+    done_at = attempt.at if attempt and attempt.done else None
+    unanswered: list[str] = []
+    if duty in CLOSINGS and not is_open:
+        done_at, unanswered = _closing(connection, area, duty, period)
+    return Deadline(
+        area=area.id,
+        duty=duty,
+        section=SECTIONS[duty] if area.country == "SE" else "",
+        period=period_name(duty, period),
+        due=instant_text(due),
+        status="done" if not is_open else "late" if now > latest else "due",
+        done_at=instant_text(done_at) if done_at else None,
+        on_time=done_at <= latest if done_at else None,
+        note=attempt.note or None if attempt and attempt.done != is_open else None,
+        unacknowledged=unanswered,
+    )
+
+
+def notice_deadline(notice: Notice, now: datetime) -> Deadline:
+    day, done_at = date_of(notice.at, MARKET_TIME["SE"]).isoformat(), notice.done_at
+    return Deadline(
+        area=notice.area,
+        duty=notice.duty,
+        section=notice.section,
+        period=day if notice.point else day[:7],
+        due=instant_text(notice.due),
+        status="done" if done_at else "late" if now > notice.due else "due",
+        done_at=instant_text(done_at) if done_at else None,
+        on_time=done_at <= notice.due if done_at else None,
+        note=notice.note,
+        unacknowledged=[],
+        point=notice.point,
+        supplier=notice.supplier,
+        message=notice.message,
+    )
+
+
+def _closing(connection: Connection, area: Area, duty: Duty, period: int) -> tuple[datetime | None, list[str]]:
+    """Return when a period was closed, by the clock or by hand, and its last reports that nobody has acknowledged."""
+    daily = duty == "close_day"
+    days = (midnight(date.fromordinal(day), area.time_zone) for day in (period, period + 1))
+    start, stop = days if daily else month_period(period)
+    closings = areas.closings_of(connection, area.id, start, stop)
+    position = value_at(closing_positions(closings, "daily" if daily else "monthly", start, stop), stop - 1)
+    closed_at = journal.instant_of(connection, position) if position else None
+    return closed_at, unacknowledged(connection, area.id, "series" if daily else "final shares", start, stop)

@@ -1,0 +1,52 @@
+"""What the clock has done for each area, and what it could not."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import NamedTuple
+
+from sqlalchemy import Connection, func, select
+
+from kvart.domain.calendar import instant_from_microseconds, microseconds_of
+from kvart.store.engine import bulk
+from kvart.store.tables import duties
+
+_TAKEN_ON = "taken on"
+
+
+class Attempt(NamedTuple):
+    at: datetime
+    done: bool
+    note: str
+
+
+def taken_on(connection: Connection, area: str) -> datetime | None:
+    """Return when the clock first saw the area. Duties that fell due before then are not its own."""
+    found = attempts(connection, area, _TAKEN_ON, 0, 0)
+    return found[0].at if found else None
+
+
+def take_on(connection: Connection, area: str, at: datetime) -> None:
+    bulk.write(connection, duties, [(area, _TAKEN_ON, 0, microseconds_of(at), 1, "")], "keep")
+
+
+def last_done(connection: Connection, area: str, duty: str) -> int | None:
+    own = duties.c.area == area, duties.c.duty == duty, duties.c.done == 1
+    period: int | None = connection.scalar(select(func.max(duties.c.period)).where(*own))
+    return period
+
+
+def attempts(connection: Connection, area: str, duty: str, first: int, last: int) -> dict[int, Attempt]:
+    query = select(duties).where(duties.c.area == area, duties.c.duty == duty, duties.c.period.between(first, last))
+    return {
+        row.period: Attempt(instant_from_microseconds(row.at), bool(row.done), row.note)
+        for row in connection.execute(query)
+    }
+
+
+def note(connection: Connection, area: str, duty: str, periods: Iterable[int], attempt: Attempt) -> None:
+    """Note an attempt, under the area's lock. What another worker has done meanwhile stays as it noted it."""
+    if periods := list(periods):
+        before = attempts(connection, area, duty, min(periods), max(periods))
+        fields = microseconds_of(attempt.at), int(attempt.done), attempt.note
+        rows = [(area, duty, period, *fields) for period in periods if not (period in before and before[period].done)]
+        bulk.write(connection, duties, rows, "replace")

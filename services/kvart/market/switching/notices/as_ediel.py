@@ -1,0 +1,136 @@
+"""The notices that Ediel has a message for: PRODAT, and UTILTS S02 for the estimated consumption."""
+
+from collections.abc import Iterable
+
+from kvart.domain.calendar import month_period, quarter_containing
+from kvart.domain.facts import Attributes
+from kvart.domain.structure.customers import ERASED_FIELDS
+from kvart.domain.structure.placement import text_of
+from kvart.formats.edifact.prodat import CANCELLATION, RECEIPT_OF_PRODUCTION
+from kvart.formats.edifact.prodat_writing import Line, unfit, write_lines
+from kvart.formats.edifact.utilts_writing import PLANNING, SUPPLIER, Form, forecast_transaction, write_utilts
+from kvart.formats.edifact.writing import Letterhead, echoed
+from kvart.market.switching.notices.drafts import Draft, LackingError, NeedlessError
+from kvart.market.switching.notices.point_facts import PointFacts, first_month, whole_kwh
+from kvart.market.switching.rules.notices import Duty, Notice, Reason
+
+CUSTOMER = ("customer_id", "customer_name", "customer_address")
+METER = ("meter", "meter_constant", "meter_digits", "series_id")
+METERING = ("settlement", "resolution", "reporting_frequency")
+_POINT = (*METER, *METERING, "type", "connected", "address")
+
+STARTS: tuple[Duty, ...] = ("confirmation", "assigned_supply", "production_duty")
+_SUBTYPES: dict[Reason | None, str] = {"move": "Z23", "assigned": "Z26", "duty": RECEIPT_OF_PRODUCTION}
+_CHANGE_OF_SUPPLIER = "Z22"
+# The function, the subtype and the attributes of each notice of changed master data.
+_CHANGES: dict[Duty, tuple[str, str, tuple[str, ...]]] = {
+    "metering_change": ("Z06", "E64", _POINT),
+    "master_data": ("Z06", "E32", _POINT),
+    "customer_data": ("Z06", "E34", (*CUSTOMER, "address")),
+    "meter_change": ("Z10", "E58", (*METER, *METERING, "type")),
+}
+
+
+def draft(head: Letterhead, notice: Notice, point: PointFacts) -> Draft:
+    at, subtype = notice.at, _SUBTYPES.get(notice.reason, _CHANGE_OF_SUPPLIER)
+    if notice.duty in STARTS:
+        _require_supply(notice, point, at)
+        known = {**point.master_data(at), "annual_kwh": point.annual_kwh(at)}
+        said, omitted = _writable(known, (*_POINT, *CUSTOMER, "annual_kwh"))
+        linked = text_of(known, "netted_with") if notice.reason == "duty" else None
+        return _prodat(head, notice, point, "Z04", subtype, said, consumption_point=linked)._replace(omitted=omitted)
+    match notice.duty:
+        case "estimated_consumption":
+            return _forecast(head, notice, point)
+        case "check_answer":
+            names = ("resolution", "address", *(CUSTOMER if notice.names_customer else ()))
+            return _prodat(head, notice, point, "Z02", subtype, _writable(point.master_data(at), names)[0])
+        case "withdrawal":
+            # The customer at the point may be another than the one that this supplier asked for.
+            own = [each for each in point.statements if (each.kind, each.supplier) == ("start", notice.supplier)]
+            asked = next((each.attributes for each in own if each.start == at and not each.cancelled), {})
+            return _prodat(head, notice, point, "Z04", CANCELLATION, _writable(asked, CUSTOMER)[0])
+        case "end_of_supply" | "supply_kept":
+            known = dict(point.master_data(at - 1)) if point.supplier(at - 1) == notice.supplier else {}
+            subtype = CANCELLATION if notice.duty == "supply_kept" else subtype
+            return _prodat(head, notice, point, "Z05", subtype, _writable(known, ERASED_FIELDS)[0])
+    return _change(head, notice, point)
+
+
+def _change(head: Letterhead, notice: Notice, point: PointFacts) -> Draft:
+    function, subtype, names = _CHANGES[notice.duty]
+    at = _when_complete(head, notice, point) if notice.needs else notice.at
+    _require_supply(notice, point, at)
+    known = dict(point.master_data(at))
+    if "annual_kwh" in notice.needs:
+        known["annual_kwh"], names = point.annual_kwh(at), (*names, "annual_kwh")
+    said, omitted = _writable(known, names)
+    # The customer's data and the meter's number are all that some of these are for.
+    vital = notice.needs or [name for name in (*CUSTOMER, "meter") if known.get(name)]
+    if lacking := [wanted for name, wanted in omitted if name in vital]:
+        raise LackingError(f"point {point.id} needs {', '.join(lacking)}")
+    old_meter = text_of(point.at(at - 1), "meter") if function == "Z10" else None
+    return _prodat(head, notice, point, function, subtype, said, at=at, old_meter=old_meter and echoed(old_meter))
+
+
+def _when_complete(head: Letterhead, notice: Notice, point: PointFacts) -> int:
+    """What was lacking may have been given from a later date than the supply's."""
+    present = max(notice.at, quarter_containing(head.created))
+    _require_supply(notice, point, present)
+    return max(notice.at, *(start for start, _, _ in point.timeline if start <= present))
+
+
+def _forecast(head: Letterhead, notice: Notice, point: PointFacts) -> Draft:
+    _require_supply(notice, point, notice.at)
+    form, transactions = Form("S02", SUPPLIER, PLANNING, monthly=True), []
+    for month, micro_kwh in enumerate(point.estimated_months(notice.at), first_month(notice.at)):
+        if micro_kwh is None:
+            raise LackingError(f"point {point.id} needs `annual_kwh`, or last year's energy")
+        period, case = month_period(month), echoed(notice.case)
+        transactions.append(
+            forecast_transaction(form, point.id, notice.area, period, whole_kwh(micro_kwh), head.created, case)
+        )
+    return Draft("UTILTS S02", write_utilts(head, form, transactions), len(transactions))
+
+
+def _require_supply(notice: Notice, point: PointFacts, at: int) -> None:
+    if point.supplier(at) != notice.supplier:
+        raise NeedlessError("the supplier no longer has the point")
+
+
+def _writable(known: Attributes, names: Iterable[str]) -> tuple[Attributes, tuple[tuple[str, str], ...]]:
+    said, omitted = {}, []
+    for name in names:
+        if (value := known.get(name)) is None:
+            omitted.append((name, f"`{name}`"))
+        elif isinstance(value, str) and (wanted := unfit(name, value)):
+            omitted.append((name, f"`{name}` {wanted}"))
+        else:
+            said[name] = value
+    return said, tuple(omitted)
+
+
+def _prodat(
+    head: Letterhead,
+    notice: Notice,
+    point: PointFacts,
+    function: str,
+    subtype: str,
+    said: Attributes,
+    *,
+    at: int | None = None,
+    old_meter: str | None = None,
+    consumption_point: str | None = None,
+) -> Draft:
+    at = notice.at if at is None else at
+    line = Line(
+        point=point.id,
+        subtype=subtype,
+        at=at,
+        case=echoed(notice.case),
+        brp=text_of(point.at(at), "brp") if notice.duty in _CHANGES else notice.brp,
+        attributes={**said, "area": notice.area},
+        old_meter=old_meter,
+        consumption_point=consumption_point,
+    )
+    return Draft(f"PRODAT {function}", write_lines(head, function, [line]))

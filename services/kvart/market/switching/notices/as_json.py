@@ -1,0 +1,251 @@
+"""The notices that Ediel has no message for: those to the settlement body, and the letters to the customer."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+from sqlalchemy import Connection
+
+from kvart.domain.calendar import date_of, day_of, instant_text, month_of_day, month_period, month_text, quarter_text
+from kvart.domain.energy import Mask
+from kvart.domain.structure.areas import Area
+from kvart.domain.structure.placement import MONTHLY, Holder, postings, text_of
+from kvart.domain.timelines import clip, runs
+from kvart.formats.edifact.writing import Letterhead
+from kvart.market.switching.notices.drafts import Draft, LackingError, NeedlessError
+from kvart.market.switching.notices.point_facts import PointFacts
+from kvart.market.switching.rules.notices import ZONE, Duty, Notice, Reason
+from kvart.settlement.ledger.parties import names_of
+from kvart.settlement.ledger.views import Instant, Month, View
+from kvart.settlement.series.queries import sums
+from kvart.store import areas
+
+TO_SETTLEMENT: tuple[Duty, ...] = ("supply_change", "plant_change", "preliminary_identities", "final_identities")
+TO_CUSTOMER: tuple[Duty, ...] = ("customer_letter", "connection_letter")
+
+_OPENINGS: dict[Reason | None, tuple[str, str]] = {
+    "takeover": (
+        "{supplier} har anmält att de tar över {what} den {day}.",
+        "{supplier} has told us that it takes over {what} on {day}.",
+    ),
+    "move": (
+        "{supplier} har anmält att de påbörjar {what} den {day}.",
+        "{supplier} has told us that it begins {what} on {day}.",
+    ),
+    "assigned": (
+        "Ingen elleverantör har anmält {what}. Därför är {supplier} din anvisade elleverantör från den {day}.",
+        "No supplier has notified us of {what}, so {supplier} is your assigned supplier from {day}.",
+    ),
+    None: ("Din anläggning ansluts till elnätet den {day}.", "Your installation is connected to the network on {day}."),
+}
+_TAKEN_BACK = (
+    "Anmälan från {supplier} om {what} från den {day} gäller inte längre.",
+    "The notice from {supplier} about {what} from {day} no longer holds.",
+)
+_SUPPLY = "elleveransen till din anläggning", "the supply of electricity to your installation"
+_RECEIPT = "mottagandet av din elproduktion", "the receipt of your production"
+_LABELS = ("Anläggnings-id", "Områdes-id", "Mätarnummer"), ("Metering point", "Network area", "Meter")
+
+
+class _Heading(View):
+    id: str
+    section: str = Field(description="Of EIFS 2023:1")
+    sender: str = Field(description="The network company's Ediel id")
+    recipient: str
+    created: Instant
+    area: str
+
+
+class SeriesChange(View):
+    event: Literal["start", "end"]
+    supplier: str
+    brp: str | None
+    kind: str
+    settlement: str
+    product: str | None = Field(description="The type of use or production, which names the series")
+    point: str | None = Field(description="For a plant that is reported by itself")
+    reporting: Literal["starts", "ends", "continues"] = Field(description="Of the series that the point is part of")
+
+
+class SupplyChange(_Heading):
+    notice: Literal["supply_change"]
+    at: Instant
+    case: str
+    withdrawn: bool = Field(description="It takes back the notice with the same case and time")
+    changes: list[SeriesChange]
+
+
+class PlantChange(_Heading):
+    notice: Literal["plant_change"]
+    event: Literal["connected", "disconnected"]
+    at: Instant
+    withdrawn: bool = Field(description="It takes back the notice with the same point, event and time")
+    point: str = Field(description="It also identifies the plant's quarter values")
+    address: str | None = Field(description="It stands for the plant's name")
+    product: str | None
+    capacity_kw: str | None
+
+
+class Responsibility(View):
+    brp: str
+    share: Literal["consumption", "losses"]
+    start: Instant = Field(serialization_alias="from")
+    stop: Instant = Field(serialization_alias="to")
+
+
+class ShareIdentities(_Heading):
+    notice: Literal["preliminary_identities", "final_identities"]
+    month: Month
+    shares: list[Responsibility]
+
+
+class CustomerLetter(_Heading):
+    notice: Literal["customer_letter", "connection_letter"]
+    point: str
+    at: Instant
+    reason: Reason | None
+    withdrawn: bool
+    supplier: str | None
+    meter: str | None
+    customer_id: str | None
+    customer_name: str | None
+    customer_address: str | None
+    letter_sv: str
+    letter_en: str
+
+
+JsonNotice = Annotated[SupplyChange | PlantChange | ShareIdentities | CustomerLetter, Field(discriminator="notice")]
+
+
+def draft(connection: Connection, head: Letterhead, notice: Notice, point: PointFacts) -> Draft:
+    heading: dict[str, Any] = {
+        "notice": notice.duty,
+        "id": head.id,
+        "section": notice.section,
+        "sender": head.sender,
+        "recipient": head.recipient,
+        "created": instant_text(head.created),
+        "area": notice.area,
+    }
+    written: View
+    if notice.duty in TO_CUSTOMER:
+        written = _letter(connection, heading, notice, point)
+    elif notice.duty == "plant_change":
+        written = _plant_change(heading, notice, point)
+    elif notice.duty == "supply_change":
+        changes = [] if notice.is_reversal else list(_series_changes(connection, notice, point))
+        at = quarter_text(notice.at)
+        written = SupplyChange(**heading, at=at, case=notice.cause, withdrawn=notice.is_reversal, changes=changes)
+    else:
+        month = month_of_day(day_of(notice.at))
+        shares = responsibilities(connection, areas.get(connection, notice.area), *month_period(month))
+        written = ShareIdentities(**heading, month=month_text(month), shares=shares)
+    return Draft(f"JSON {notice.duty}", written.model_dump_json(by_alias=True).encode())
+
+
+def responsibilities(connection: Connection, area: Area, start: int, stop: int) -> list[Responsibility]:
+    """Return when in a period each BRP has a share."""
+    held: defaultdict[tuple[Literal["consumption", "losses"], str], Mask] = defaultdict(
+        lambda: np.zeros(stop - start, np.bool_)
+    )
+    for key, membership in sums.load_memberships(connection, area.id, "current", start, stop).items():
+        if key.kind == MONTHLY and key.brp:
+            steps = np.zeros(stop - start, np.int64)
+            for quarter, _, step in membership.steps:
+                steps[max(0, quarter - start)] += step.members
+            held["consumption", key.brp] |= steps.cumsum() > 0
+    for first, last, holder in clip(area.loss_holders, start, stop):
+        if holder.brp:
+            held["losses", holder.brp][first - start : last - start] = True
+    return [
+        Responsibility(brp=brp, share=share, start=quarter_text(start + first), stop=quarter_text(start + last))
+        for share, brp in sorted(held)
+        for first, last in runs(held[share, brp])
+    ]
+
+
+def _series_changes(connection: Connection, notice: Notice, point: PointFacts) -> Iterator[SeriesChange]:
+    at = notice.at
+    members = sums.load_memberships(connection, notice.area, "current", at - 1, at + 1)
+    sides: tuple[tuple[Literal["end", "start"], Holder | None, int, int], ...] = (
+        ("end", notice.previous, at - 1, at),
+        ("start", Holder(notice.supplier, notice.brp), at, at - 1),
+    )
+    for event, holder, inside, outside in sides:
+        if holder and holder.supplier and (placed := point.placement(inside)):
+            placed = placed._replace(supplier=holder.supplier, brp=holder.brp)
+            key = postings(placed, point.id)[0].key
+            goes_on = key in members and members[key].points(outside, outside + 1) > 0
+            yield SeriesChange(
+                event=event,
+                supplier=holder.supplier,
+                brp=holder.brp,
+                kind=placed.kind,
+                settlement=placed.settlement,
+                product=text_of(point.master_data(inside), "type"),
+                point=key.point,
+                reporting="continues" if goes_on else "starts" if event == "start" else "ends",
+            )
+
+
+def _plant_change(heading: dict[str, Any], notice: Notice, point: PointFacts) -> PlantChange:
+    has_ended = notice.reason == "ended"
+    known = point.master_data(notice.at - has_ended)
+    return PlantChange(
+        **heading,
+        event="disconnected" if has_ended else "connected",
+        at=quarter_text(notice.at),
+        withdrawn=notice.is_reversal,
+        point=point.id,
+        address=text_of(known, "address"),
+        product=text_of(known, "type"),
+        capacity_kw=text_of(known, "capacity_kw"),
+    )
+
+
+def _letter(connection: Connection, heading: dict[str, Any], notice: Notice, point: PointFacts) -> CustomerLetter:
+    known = point.master_data(notice.at)
+    if notice.supplier and not notice.is_reversal and point.supplier(notice.at) != notice.supplier:
+        raise NeedlessError("the supplier no longer has the point")
+    id, name, postal, meter = (
+        text_of(known, each) for each in ("customer_id", "customer_name", "customer_address", "meter")
+    )
+    if not id and not (name and postal):
+        raise LackingError(f"point {point.id} needs `customer_id`, or `customer_name` and `customer_address`")
+    company = names_of(connection, [notice.supplier]).get(notice.supplier)
+    supplier = f"{company} ({notice.supplier})" if company else notice.supplier
+    swedish, english = (
+        "\n".join(
+            [
+                opening.format(supplier=supplier, what=what, day=date_of(notice.at, ZONE)),
+                "",
+                *(
+                    f"{label}: {fact}"
+                    for label, fact in zip(labels, (point.id, notice.area, meter), strict=True)
+                    if fact
+                ),
+            ]
+        )
+        for opening, what, labels in zip(
+            _TAKEN_BACK if notice.is_reversal else _OPENINGS[notice.reason],
+            _RECEIPT if point.produces(notice.at) else _SUPPLY,
+            _LABELS,
+            strict=True,
+        )
+    )
+    return CustomerLetter(
+        **heading,
+        point=point.id,
+        at=quarter_text(notice.at),
+        reason=notice.reason,
+        withdrawn=notice.is_reversal,
+        supplier=notice.supplier,
+        meter=meter,
+        customer_id=id,
+        customer_name=name,
+        customer_address=postal,
+        letter_sv=swedish,
+        letter_en=english,
+    )

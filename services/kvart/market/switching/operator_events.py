@@ -1,0 +1,69 @@
+"""What the operator and the clock do to a switch."""
+
+from functools import partial
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from kvart.domain.calendar import quarter_containing
+from kvart.domain.errors import ConflictError
+from kvart.market.switching.decide import Desk
+from kvart.market.switching.queries import switches
+from kvart.market.switching.rules import decisions
+from kvart.market.switching.rules.checks import SWEDEN
+from kvart.market.switching.views import shown, visible_switch
+from kvart.settlement.intake.pipeline import take_in_structure
+from kvart.settlement.intake.switch_view import SwitchView
+from kvart.settlement.ledger.transaction import CLOCK, Ledger, Transaction
+from kvart.settlement.ledger.views import THE_OPERATOR, Body, Caller, parse_quarter
+from kvart.store import links, points
+
+
+class SwitchEvent(Body):
+    event: Literal["refuse", "withdraw", "move"] = Field(
+        description="Refuse a start that awaits the contract, undo a start, or give a move another date"
+    )
+    at: str | None = Field(default=None, max_length=40, description="For `move`: a date, or the start of a day")
+
+    @model_validator(mode="after")
+    def _only_a_move_has_a_date(self) -> Self:
+        if (self.event == "move") != (self.at is not None):
+            raise ValueError("`move` needs `at`, and no other event takes it")
+        return self
+
+
+def decide_switch(ledger: Ledger, switch_id: str, request: SwitchEvent, *, caller: Caller = THE_OPERATOR) -> SwitchView:
+    caller.require_operator("decide on a switch")
+    at = None if request.at is None else parse_quarter("at", request.at, SWEDEN)
+
+    def work(transaction: Transaction) -> SwitchView:
+        connection, desk = transaction.connection, Desk(transaction, take_in_structure)
+        switch = visible_switch(connection, switch_id, caller)
+        if switch.point is None or switch.status == "refused":
+            raise ConflictError(f"switch {switch.id} is refused, which is final")
+        points.lock(connection, links.with_linked(connection, [switch.point]))
+        point = desk.standings([switch.point])[switch.point]
+        switch = visible_switch(connection, switch_id, caller)
+        if at is not None:
+            decision = decisions.move(switch, at, point, desk.occasion())
+        else:
+            step = decisions.refuse if request.event == "refuse" else decisions.withdraw
+            decision = step(switch, point, desk.occasion())
+        desk.carry_out([decision])
+        return shown(decision.switch, caller)
+
+    return ledger.write(work, actor=caller.name)
+
+
+def lapse_switches(ledger: Ledger) -> None:
+    """Let the starts lapse whose customer's network contract has not come in time."""
+    now = quarter_containing(ledger.clock())
+    with ledger.reading() as connection:
+        due = {each.point for each in switches.awaiting(connection) if each.point and (each.lapses or 0) <= now}
+    for point in sorted(due):
+        ledger.write(partial(_review, point), actor=CLOCK)
+
+
+def _review(point: str, transaction: Transaction) -> None:
+    points.lock(transaction.connection, links.with_linked(transaction.connection, [point]))
+    Desk(transaction, take_in_structure).review(switches.awaiting(transaction.connection, [point]))

@@ -1,0 +1,92 @@
+"""The notices that are owed, and those that have been."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from datetime import datetime
+
+from pydantic import TypeAdapter
+from sqlalchemy import ColumnElement, Connection, Select, select, update
+
+from kvart.domain.calendar import microseconds_of
+from kvart.market.switching.rules.notices import Notice
+from kvart.store.engine import bulk
+from kvart.store.tables import owed_notices
+
+_NOTICE = TypeAdapter(Notice)
+_COLUMN = owed_notices.c
+_IS_OPEN = _COLUMN.next_try.is_not(None)
+
+
+def add(connection: Connection, notices: Iterable[Notice], now: datetime) -> None:
+    rows = [
+        (
+            each.area,
+            each.point,
+            microseconds_of(each.due),
+            _next_try(each, each.acts_from or now),
+            _text(replace(each, owed_since=now)),
+        )
+        for each in notices
+    ]
+    bulk.write(connection, owed_notices, rows)
+
+
+def save(connection: Connection, notice: Notice, next_try: datetime) -> None:
+    changed = {"next_try": _next_try(notice, next_try), "notice": _text(notice)}
+    connection.execute(update(owed_notices).where(_COLUMN.number == notice.number).values(changed))
+
+
+def of_point(connection: Connection, point: str, *, lock: bool = False) -> list[Notice]:
+    query = _query(_COLUMN.point == point)
+    return _loaded(connection, query.with_for_update() if lock else query)
+
+
+def of_whole_area(connection: Connection, area: str, due: datetime) -> list[Notice]:
+    return _loaded(
+        connection, _query(_COLUMN.area == area, _COLUMN.due == microseconds_of(due), _COLUMN.point.is_(None))
+    )
+
+
+def first(connection: Connection, area: str) -> Notice | None:
+    """Return the area's notice with the earliest deadline."""
+    query = _query(_COLUMN.area == area).order_by(None).order_by(_COLUMN.due).limit(1)
+    return next(iter(_loaded(connection, query)), None)
+
+
+def claim(connection: Connection, numbers: Collection[int]) -> list[Notice]:
+    """Lock those that are open, but for any that someone else is sending."""
+    query = _query(_IS_OPEN, bulk.one_of(connection, _COLUMN.number, numbers))
+    return _loaded(connection, query.with_for_update(skip_locked=True))
+
+
+def open_numbers(connection: Connection, points: Collection[str] | None = None, limit: int | None = None) -> list[int]:
+    query = select(_COLUMN.number).where(_IS_OPEN).order_by(_COLUMN.number).limit(limit)
+    if points is not None:
+        query = query.where(bulk.one_of(connection, _COLUMN.point, points))
+    return list(connection.scalars(query))
+
+
+def ready(connection: Connection, now: datetime) -> list[Notice]:
+    return _loaded(connection, _query(_COLUMN.next_try <= microseconds_of(now)))
+
+
+def falling_due(connection: Connection, area: str, start: datetime, stop: datetime, *, all_open: bool) -> list[Notice]:
+    own, since = _COLUMN.area == area, microseconds_of(start)
+    earlier = _loaded(connection, _query(own, _IS_OPEN, _COLUMN.due < since)) if all_open else []
+    return earlier + _loaded(connection, _query(own, _COLUMN.due >= since, _COLUMN.due < microseconds_of(stop)))
+
+
+def _query(*conditions: ColumnElement[bool]) -> Select[int, str]:
+    return select(_COLUMN.number, _COLUMN.notice).where(*conditions).order_by(_COLUMN.number)
+
+
+def _loaded(connection: Connection, query: Select[int, str]) -> list[Notice]:
+    return [replace(_NOTICE.validate_json(text), number=number) for number, text in connection.execute(query)]
+
+
+def _text(notice: Notice) -> str:
+    return _NOTICE.dump_json(replace(notice, number=None), exclude_defaults=True).decode()
+
+
+def _next_try(notice: Notice, at: datetime) -> int | None:
+    return None if notice.done_at else microseconds_of(at)

@@ -1,0 +1,100 @@
+"""Suppliers' requests, as decided."""
+
+import json
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import fields
+from typing import Any
+
+from sqlalchemy import Connection, select
+
+from kvart.domain.facts.requests import Flaw
+from kvart.market.switching.rules.switches import Source, Step, Switch
+from kvart.store.engine import bulk
+from kvart.store.tables import switches
+
+# Leaves room for the switches that share a position in the journal.
+_PLACE_BITS = 22
+
+
+def as_fields(switch: Switch) -> dict[str, Any]:
+    return {each.name: value for each in fields(switch) if (value := getattr(switch, each.name)) is not None}
+
+
+def from_fields(given: Mapping[str, Any]) -> Switch:
+    found: dict[str, Any] = {each.name: given.get(each.name) for each in fields(Switch)}
+    found["source"] = Source(*given["source"])
+    found["history"] = tuple(Step(*each) for each in given["history"])
+    found["flaws"] = tuple(Flaw(*each) for each in given["flaws"])
+    return Switch(**found)
+
+
+def save(connection: Connection, position: int, changed: Sequence[Switch]) -> None:
+    known = select(switches.c.id, switches.c.number)
+    known = known.where(bulk.one_of(connection, switches.c.id, [each.id for each in changed]))
+    numbers: dict[str, int] = dict(connection.execute(known).all())
+    rows = [
+        (
+            each.id,
+            numbers.get(each.id, (position << _PLACE_BITS) + place),
+            *(each.kind, each.status, each.point or "", each.area or "", each.supplier, each.loser or ""),
+            bulk.compact_json(as_fields(each)),
+        )
+        for place, each in enumerate(changed)
+    ]
+    bulk.write(connection, switches, rows, "replace")
+
+
+def get(connection: Connection, switch_id: str) -> Switch | None:
+    text = connection.scalar(select(switches.c.record).where(switches.c.id == switch_id))
+    return _parsed(text) if text else None
+
+
+def with_ids(connection: Connection, ids: Sequence[str]) -> list[Switch]:
+    """Return those that exist, in the order given."""
+    query = select(switches.c.id, switches.c.record).where(bulk.one_of(connection, switches.c.id, ids))
+    found: dict[str, str] = dict(connection.execute(query).all())
+    return [_parsed(found[each]) for each in dict.fromkeys(ids) if each in found]
+
+
+def of_points(connection: Connection, points: Collection[str]) -> defaultdict[str, list[Switch]]:
+    """Return all but checks and those that were refused, oldest first."""
+    found: defaultdict[str, list[Switch]] = defaultdict(list)
+    query = select(switches.c.point, switches.c.record).where(switches.c.status != "refused")
+    query = query.where(switches.c.kind != "check", bulk.one_of(connection, switches.c.point, points))
+    for point, text in connection.execute(query.order_by(switches.c.number)):
+        found[point].append(_parsed(text))
+    return found
+
+
+def points_with_any(connection: Connection, points: Collection[str]) -> set[str]:
+    return set(connection.scalars(select(switches.c.point).where(bulk.one_of(connection, switches.c.point, points))))
+
+
+def any_accepted(connection: Connection, area: str) -> bool:
+    query = select(switches.c.id).where(switches.c.status == "accepted", switches.c.area == area)
+    return connection.scalar(query.limit(1)) is not None
+
+
+def awaiting(connection: Connection, points: Collection[str] | None = None) -> list[Switch]:
+    query = select(switches.c.record).where(switches.c.status == "awaiting_contract").order_by(switches.c.number)
+    if points is not None:
+        query = query.where(bulk.one_of(connection, switches.c.point, points))
+    return list(map(_parsed, connection.scalars(query)))
+
+
+def page(
+    connection: Connection, equal: Mapping[str, str | None], parties: Collection[str], before: int, limit: int
+) -> list[tuple[int, Switch]]:
+    """Return numbers and switches, the newest first. Each of `parties` must have asked or lose the point."""
+    query = select(switches.c.number, switches.c.record).where(
+        *(switches.c[name] == value for name, value in equal.items() if value is not None),
+        *((switches.c.supplier == party) | (switches.c.loser == party) for party in parties),
+        *([switches.c.number < before] if before else []),
+    )
+    rows = connection.execute(query.order_by(switches.c.number.desc()).limit(limit))
+    return [(number, _parsed(text)) for number, text in rows]
+
+
+def _parsed(text: str) -> Switch:
+    return from_fields(json.loads(text))

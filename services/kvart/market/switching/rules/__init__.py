@@ -1,0 +1,1 @@
+"""Pure rules for checking and deciding a request."""

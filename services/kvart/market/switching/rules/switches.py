@@ -1,0 +1,76 @@
+"""A request once it is decided. It holds nothing about the customer, which stays in the archived message."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import NamedTuple
+
+from kvart.domain.calendar import microseconds_of
+from kvart.domain.facts.requests import Contract, Event, Flaw, Interval, Kind, Outcome, Reason, Status
+
+
+class Step(NamedTuple):
+    event: Event
+    # In microseconds since 1970.
+    at: int
+    actor: str
+
+
+class Source(NamedTuple):
+    """The document that a request came in, and its place among that document's requests."""
+
+    sender: str
+    id: str
+    created: int
+    place: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Switch:
+    id: str
+    source: Source
+    kind: Kind
+    supplier: str
+    point: str | None
+    area: str | None
+    # When it takes effect, which is not what was asked if the customer moved in on another day (11 kap. 6 §).
+    at: int | None
+    asked_at: int | None
+    reason: Reason | None
+    brp: str | None
+    interval: Interval | None
+    contract: Contract | None
+    case: str | None
+    outcome: Outcome
+    status: Status
+    history: tuple[Step, ...]
+    flaws: tuple[Flaw, ...] = ()
+    previous_supplier: str | None = None
+    previous_brp: str | None = None
+    previous_settlement: str | None = None
+    # Where the network company had already declared another supplier or customer, the supply ends.
+    until: int | None = None
+    # When it stops waiting for the network contract.
+    lapses: int | None = None
+    # The id of the start that a withdrawal takes back.
+    withdraws: str | None = None
+
+    @property
+    def is_live(self) -> bool:
+        return self.status in ("accepted", "awaiting_contract")
+
+    @property
+    def reference(self) -> str:
+        """The case that its supply events and notices carry."""
+        return self.case or self.id
+
+    @property
+    def loser(self) -> str | None:
+        """The supplier that has been told that it loses the point."""
+        return self.previous_supplier if self.kind == "start" and self.previous_supplier != self.supplier else None
+
+    def after(self, event: Event, now: datetime, actor: str) -> "Switch":
+        step = Step(event, microseconds_of(now), actor)
+        return replace(self, status=self.status if event == "moved" else event, history=(*self.history, step))
+
+
+SENDER = "kvart"

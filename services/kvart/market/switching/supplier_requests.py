@@ -1,0 +1,60 @@
+"""What a supplier's token may post: requests in its own name, and nothing else."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+from kvart.domain.errors import ForbiddenError
+from kvart.domain.facts import Document, Problem
+from kvart.domain.facts.packed_list import FactList
+from kvart.formats.edifact.envelope import Interchange
+
+MOST_BYTES = 2**20
+# A request of twenty bytes is stored, with its faults and its answer, in thousands.
+MOST_REQUESTS = 1000
+# Those for one point are decided one after another, while its area is locked.
+MOST_PER_POINT = 10
+
+_ONLY = "only the operator may post anything but a party's own requests, as JSON or PRODAT"
+
+
+def require_readable(body: bytes) -> None:
+    """Spare the other readers, since a workbook or a Parquet file can be far larger than its bytes."""
+    if not body.removeprefix(b"\xef\xbb\xbf").lstrip().startswith((b"{", b"UNA", b"UNB")):
+        raise ForbiddenError(_ONLY)
+    require_small(len(body))
+
+
+def require_small(size: int) -> None:
+    if size > MOST_BYTES:
+        raise ForbiddenError(f"{_ONLY}, or more than {MOST_BYTES} bytes at a time")
+
+
+def require_own_requests(
+    party: str, documents: Sequence[Document], problems: Sequence[Problem], envelope: object
+) -> None:
+    """What could not be read may be anything, unless it is an entry of `requests`."""
+    unread = [
+        *problems,
+        *(each for one in documents for each in one.problems if not each.where.startswith("requests[")),
+    ]
+    if unread:
+        raise ForbiddenError(f"{_ONLY}, and this cannot be read as such: {unread[0].where}: {unread[0].reason}")
+    names = {each.sender for each in documents} | {each.supplier for one in documents for each in one.requests}
+    if isinstance(envelope, Interchange) and envelope.opening:
+        names.add(envelope.opening.get(2))
+    if names != {party} or not all(map(_holds_only_requests, documents)):
+        raise ForbiddenError(_ONLY)
+    count = sum(len(each.requests) + len(each.problems) for each in documents)
+    of_points = Counter(each.point for one in documents for each in one.requests if each.point)
+    if count > MOST_REQUESTS or max(of_points.values(), default=0) > MOST_PER_POINT:
+        raise ForbiddenError(
+            f"a party may post {MOST_REQUESTS} requests at a time, and {MOST_PER_POINT} for one point: split it"
+        )
+
+
+def _holds_only_requests(document: Document) -> bool:
+    empty = Document(sender=document.sender, id=document.id, created=document.created, digest=document.digest)
+    return bool(document.requests or document.problems) and empty == replace(
+        document, requests=FactList(), problems=[], warnings=[]
+    )

@@ -1,0 +1,1 @@
+"""Running the service: access, privacy, upkeep, gauges and exports."""

@@ -1,0 +1,4 @@
+"""Tokens and the console's sessions.
+
+Read `tokens.py` first.
+"""

@@ -1,0 +1,4 @@
+"""Figures out as Parquet, XML and tables.
+
+Read `tables.py` first.
+"""

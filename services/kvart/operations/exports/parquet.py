@@ -1,0 +1,233 @@
+"""One snapshot of the ledger as Parquet tables. Nothing is taken from where a customer can be named."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime, tzinfo
+from decimal import Decimal
+from functools import cached_property
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+from sqlalchemy import Connection
+
+from kvart.domain.calendar import (
+    BEGINNING,
+    FOREVER,
+    day_start,
+    instant_of,
+    instant_text,
+    month_period,
+    month_text,
+    split_by_month,
+    whole_days,
+)
+from kvart.domain.energy import ESTIMATED, MEASURED, PARTIAL, kwh_text
+from kvart.domain.errors import InvalidError
+from kvart.domain.structure.areas import MARKET_TIME, Area
+from kvart.domain.structure.placement import Placement, SeriesKey
+from kvart.domain.timelines import Period, Timeline, clip
+from kvart.formats.parquet import COUNT, FLAG, INSTANT, TEXT, TOTAL_KWH, QuarterTable, RowTable, Run, new_folder
+from kvart.market.schedule.progress import is_only_a_neighbour
+from kvart.settlement.corrections.queries import records
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.ledger.views import THE_OPERATOR, parse_quarter
+from kvart.settlement.series import open_type_curve
+from kvart.settlement.series.area_sums import Figures
+from kvart.settlement.series.area_views import shown_series, shown_shares
+from kvart.settlement.series.queries import sums as series
+from kvart.settlement.series.rules.sums import ENERGY, QUALITY_NAMES, quality_places
+from kvart.store import areas, blocks, links, points, statements
+from kvart.store.tables import point_statements
+
+FORMAT = 1
+
+_NOW = 2**41
+_POINTS_AT_ONCE = 4000
+_RECORDS_AT_ONCE = 100
+_PLACED = ("area", "kind", "settlement", "supplier", "brp", "type", "neighbour", "direction")
+_QUALITY_PLACES = np.zeros(4, np.uint8)
+_QUALITY_PLACES[[MEASURED, ESTIMATED, PARTIAL]] = range(len(QUALITY_NAMES))
+_VALIDITY = {"valid_from": INSTANT, "valid_to": INSTANT}
+_SIDES = ("party", "party_brp", "counterparty", "counterparty_brp")
+
+_VALUES = QuarterTable("point_values", ("point", *_PLACED), ["kwh"], QUALITY_NAMES)
+_SERIES = QuarterTable("series", ("area", "view", *SeriesKey._fields), ["kwh"], QUALITY_NAMES)
+_CORRECTED = QuarterTable("correction_quarters", ["id"], ["settled_kwh", "difference_kwh"])
+_SHARES = RowTable(
+    "shares", dict.fromkeys(("area", "view", "kind", "supplier", "brp"), TEXT) | {"kwh": TOTAL_KWH, "points": COUNT}
+)
+_POINTS = RowTable("points", dict.fromkeys(("point", *_PLACED), TEXT) | {"connected": FLAG} | _VALIDITY)
+_AREAS = RowTable("areas", dict.fromkeys(("area", "country", "zone", "loss_supplier", "loss_brp"), TEXT) | _VALIDITY)
+_CORRECTIONS = RowTable(
+    "corrections",
+    dict.fromkeys(("id", "status", "area", "point", "kind", "settlement", "cause", "method", *_SIDES, "case_id"), TEXT)
+    | {"start": INSTANT, "stop": INSTANT, "detected_at": INSTANT, "version": COUNT, "kwh": TOTAL_KWH},
+)
+
+Row = Sequence[object]
+
+
+def export_parquet(
+    ledger: Ledger, path: Path, area: str | None = None, start: str | None = None, stop: str | None = None
+) -> Mapping[str, int]:
+    """Return each table's number of rows. A bare date is in each area's market time."""
+    _period(start, stop, MARKET_TIME["SE"])
+    with new_folder(path) as folder, ledger.reading() as connection:
+        taken = ledger.clock()
+        chosen = areas.load(connection).values() if area is None else [areas.get(connection, area)]
+        parts = [_AreaPart(connection, each, _period(start, stop, each.time_zone), area is not None) for each in chosen]
+        folder.write_rows(_AREAS, None, chain.from_iterable(each.terms() for each in parts))
+        folder.write_rows(_POINTS, None, chain.from_iterable(each.structure() for each in parts))
+        folder.write_rows(_CORRECTIONS, None, chain.from_iterable(each.corrections() for each in parts))
+        for month in sorted({month for each in parts for month in each.corrected_months}):
+            runs = chain.from_iterable(each.corrected(month) for each in parts if month in each.corrected_months)
+            folder.write_quarters(_CORRECTED, month_text(month), runs)
+        by_month = defaultdict(list)
+        for each in parts:
+            for month, first, last in each.months():
+                by_month[month].append((each, (first, last)))
+        for month, found in sorted(by_month.items()):
+            name, summed = month_text(month), [(each, period) for each, period in found if each.has_sums]
+            folder.write_quarters(_VALUES, name, (run for each, period in found for run in each.values(*period)))
+            folder.write_quarters(_SERIES, name, (run for each, period in summed for run in each.series(*period)))
+            folder.write_rows(_SHARES, name, (row for each, _ in summed for row in each.shares(month)))
+        facts = {"format": FORMAT, "taken": instant_text(taken), "area": area, "from": start, "to": stop}
+        folder.finish((_VALUES, _SERIES, _SHARES, _CORRECTED), (_AREAS, _POINTS, _CORRECTIONS), **facts)
+    return folder.rows
+
+
+class _AreaPart:
+    """An area's rows. A border point goes with its own area, or with its neighbour if that is exported alone."""
+
+    def __init__(self, connection: Connection, area: Area, period: Period, is_alone: bool) -> None:
+        self._connection, self._area, self._period, self._is_alone = connection, area, period, is_alone
+        # Known once `corrections` has been gone through.
+        self.corrected_months: set[int] = set()
+
+    @cached_property
+    def has_sums(self) -> bool:
+        """A mere neighbour's series are a fragment, which would be added to the real ones from its own database."""
+        return self._is_alone or not is_only_a_neighbour(self._connection, self._area)
+
+    def months(self) -> Iterator[tuple[int, int, int]]:
+        """Yield the parts of the period, from the first day that has values or is closed to the last."""
+        connection, area = self._connection, self._area
+        days = series.days_with_values(connection, area.id)
+        edges = [*(area.closed or ()), *((day_start(days.start), day_start(days.stop)) if days else ())]
+        # The type load curve has no end, and so goes as far as is asked.
+        on_curve = bool(self._on_curve())
+        edges += [edge for edge in self._period if on_curve and edge not in (BEGINNING, FOREVER)]
+        if edges:
+            for month, start, stop in split_by_month(
+                max(min(edges), self._period[0]), min(max(edges), self._period[1])
+            ):
+                if on_curve or area.closed_part(start, stop) or blocks.stored_days(connection, start, stop):
+                    yield month, start, stop
+
+    def terms(self) -> Iterator[Row]:
+        for start, stop, terms in self._area.terms if self._area.attributes else ():
+            if self._overlaps(start, stop):
+                yield self._area.id, self._area.country, terms.zone, *terms.loss_holder, *_validity(start, stop)
+
+    def structure(self) -> Iterator[Row]:
+        for placed in self._placed(_POINTS_AT_ONCE):
+            for point, timeline in placed.items():
+                for start, stop, each in timeline:
+                    if self._overlaps(start, stop):
+                        yield point, *_labels(each), each.connected, *_validity(start, stop)
+
+    def values(self, start: int, stop: int) -> Iterator[Run]:
+        days, on_curve = whole_days(start, stop), self._on_curve()
+        for placed in self._placed(blocks.VALUES_AT_ONCE // (days[1] - days[0])):
+            grid = blocks.Values(self._connection, list(placed), *days).current
+            said = statements.load(self._connection, point_statements, on_curve.intersection(placed))
+            for index, (point, timeline) in enumerate(placed.items()):
+                for span in clip(timeline, start, stop):
+                    first, last, placement = span
+                    energy, quality = grid.for_settlement(index, placement, first, last)
+                    if point in said:
+                        energy, quality = energy.copy(), quality.copy()
+                        open_type_curve.fill(said[point], (span,), _NOW, first, energy, quality)
+                    [known] = quality.nonzero()
+                    yield Run(
+                        (point, *_labels(placement)), first + known, (energy[known],), _QUALITY_PLACES[quality[known]]
+                    )
+
+    def series(self, start: int, stop: int) -> Iterator[Run]:
+        periods: dict[series.View, Period | None] = {
+            "current": (start, stop),
+            "settled": self._area.closed_part(start, stop),
+        }
+        for view, period in periods.items():
+            if period:
+                quarters = np.arange(*period)
+                for key, _, sums, expected in shown_series(Figures(self._connection, self._area, view, *period)):
+                    yield Run((self._area.id, view, *key), quarters, (sums[ENERGY],), quality_places(sums, expected))
+
+    def shares(self, month: int) -> Iterator[Row]:
+        connection, area = self._connection, self._area
+        current, settled = (Figures(connection, area, view, *month_period(month)) for view in ("current", "settled"))
+        if settled.month_closing or series.has_monthly_points(connection, area.id, month):
+            for figures in (current, settled) if settled.month_closing else (current,):
+                shown = shown_shares(figures, month_text(month), "final", figures.shares(), [], THE_OPERATOR)
+                for each in shown.shares:
+                    yield area.id, figures.view, "consumption", each.supplier, each.brp, each.kwh, each.points
+                if losses := shown.losses:
+                    yield area.id, figures.view, "losses", losses.supplier, losses.brp, losses.kwh, None
+
+    def corrections(self) -> Iterator[Row]:
+        start, stop = self._period
+        for each in records.matching(self._connection, records.Filter(area=self._area.id, start=start, stop=stop)):
+            self.corrected_months.update(each.parts)
+            key = each.key
+            yield (
+                *(each.id, each.status, key.area, key.point, key.kind, key.settlement, key.cause, each.method),
+                *(*key.party, each.counterparty, key.counterparty.brp, each.case_id),
+                *(*_validity(each.start, each.stop), each.detected_at, each.version, Decimal(kwh_text(each.micro_kwh))),
+            )
+
+    def corrected(self, month: int) -> Iterator[Run]:
+        start, stop = month_period(month)
+        start, stop = max(start, self._period[0]), min(stop, self._period[1])
+        found = records.matching(self._connection, records.Filter(area=self._area.id, start=start, stop=stop))
+        while start < stop and (some := list(islice(found, _RECORDS_AT_ONCE))):
+            for (name, _), part in records.load_parts(self._connection, some, month).items():
+                changed = np.flatnonzero(part.difference)
+                changed = changed[(part.start + changed >= start) & (part.start + changed < stop)]
+                yield Run((name,), part.start + changed, (part.settled[changed], part.difference[changed]))
+
+    def _placed(self, at_once: int) -> Iterator[dict[str, Timeline[Placement]]]:
+        area, after = self._area.id, ""
+        while names := points.ever_in(self._connection, area, after=after, limit=at_once):
+            states, after = points.load(self._connection, names), names[-1]
+            yield {
+                point: tuple(
+                    span
+                    for span in states[point].placements
+                    if span[2].area == area or (self._is_alone and span[2].neighbour == area)
+                )
+                for point in names
+            }
+
+    def _on_curve(self) -> set[str]:
+        return links.points_in(self._connection, self._area.id, links.CURVE) if self._area.country == "FI" else set()
+
+    def _overlaps(self, start: int, stop: int) -> bool:
+        return start < self._period[1] and stop > self._period[0]
+
+
+def _period(start: str | None, stop: str | None, zone: tzinfo) -> Period:
+    first = BEGINNING if start is None else parse_quarter("--from", start, zone)
+    last = FOREVER if stop is None else parse_quarter("--to", stop, zone)
+    if last <= first:
+        raise InvalidError("--to must be later than --from; it is exclusive")
+    return first, last
+
+
+def _labels(each: Placement) -> tuple[str | None, ...]:
+    return each.area, each.kind, each.settlement, each.supplier, each.brp, each.type, each.neighbour, each.direction
+
+
+def _validity(start: int, stop: int) -> tuple[datetime | None, datetime | None]:
+    return None if start == BEGINNING else instant_of(start), None if stop == FOREVER else instant_of(stop)

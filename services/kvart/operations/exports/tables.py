@@ -1,0 +1,116 @@
+"""Series, shares, point values and records as plain tables, in CSV or Excel. They show what the JSON views show."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
+from decimal import Decimal
+from itertools import pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory, TemporaryFile
+from typing import NamedTuple
+
+from kvart.billing.forms.csv_exports import RECORD_HEADINGS, record_row
+from kvart.billing.forms.split_for_mail import XLSX, Download
+from kvart.domain.calendar import quarter_of, quarter_text
+from kvart.domain.errors import InvalidError
+from kvart.formats.csv_writing import Cell, csv_lines
+from kvart.formats.workbook.layout import Book, Column, Listing, Style, Table, Value
+from kvart.formats.workbook.xlsx import write_book
+from kvart.settlement.corrections.views import Correction
+from kvart.settlement.series.area_views import AreaSeries, AreaShares
+from kvart.settlement.series.point_views import PointValues
+
+MOST_WORKBOOK_ROWS = 500_000
+
+_STYLES: dict[str, Style] = {
+    **dict.fromkeys(("start", "from", "to", "detected_at"), "time"),
+    **dict.fromkeys(("points", "version"), "count"),
+    "kwh": "kwh",
+}
+_SERIES_KEYS = ("kind", "supplier", "brp", "type", "neighbour", "point", "points")
+
+
+class Export(NamedTuple):
+    sheet: str
+    # What the figures are of. It also names the file.
+    subject: str
+    headings: Sequence[str]
+    rows: Iterable[Sequence[Cell]]
+    # Where it is known before the rows are made.
+    row_count: int = 0
+
+    def file_name(self, extension: str) -> str:
+        """An id can be anything, and the name goes into a header and onto a disk."""
+        name = re.sub(r"[^A-Za-z0-9-]+", "_", f"{self.sheet} {self.subject}".strip())
+        return f"{name}.{extension}"
+
+
+def of_series(found: AreaSeries) -> Export:
+    first, stop = (quarter_of(datetime.fromisoformat(each)) for each in (found.start, found.stop))
+    starts = [quarter_text(quarter) for quarter in range(first, stop)]
+
+    def rows() -> Iterator[Sequence[Cell]]:
+        for series in found.series:
+            key = [found.area, *(getattr(series, name) for name in _SERIES_KEYS)]
+            for start, kwh, quality in zip(starts, series.kwh, series.quality, strict=True):
+                yield [*key, start, Decimal(kwh), quality]
+
+    headings = ("area", *_SERIES_KEYS, "start", "kwh", "quality")
+    return Export("series", f"{found.area} {found.view}", headings, rows(), len(found.series) * len(starts))
+
+
+def of_shares(found: AreaShares) -> Export:
+    of_month: list[Cell] = [found.area, found.month, found.kind, found.closed]
+    rows = [[*of_month, "consumption", each.supplier, each.brp, each.points, each.kwh] for each in found.shares]
+    if losses := found.losses:
+        rows.append([*of_month, "losses", losses.supplier, losses.brp, None, losses.kwh])
+    headings = ("area", "month", "kind", "closed", "share", "supplier", "brp", "points", "kwh")
+    return Export("shares", f"{found.area} {found.month} {found.kind} {found.view}", headings, rows)
+
+
+def of_values(found: PointValues) -> Export:
+    rows = (
+        [found.point, start, stop, None if kwh is None else Decimal(kwh), quality or "missing"]
+        for (start, stop), kwh, quality in zip(
+            pairwise([*found.starts, found.stop]), found.kwh, found.quality, strict=True
+        )
+    )
+    return Export("values", f"{found.point} {found.view}", ("point", "start", "to", "kwh", "quality"), rows)
+
+
+def of_corrections(records: Iterable[Correction]) -> Export:
+    return Export("corrections", "", RECORD_HEADINGS, map(record_row, records))
+
+
+def as_csv(export: Export) -> Iterator[str]:
+    return csv_lines(export.headings, export.rows)
+
+
+def as_workbook(export: Export) -> Download:
+    """Raises InvalidError past the number of rows that a workbook may have."""
+    too_long = InvalidError(f"a workbook takes at most {MOST_WORKBOOK_ROWS:,} rows: ask for less, or for CSV")
+    if export.row_count > MOST_WORKBOOK_ROWS:
+        raise too_long
+    styles = [_STYLES.get(name, "text") for name in export.headings]
+    columns = [
+        # Excel's times have no offset.
+        Column(f"{name} (UTC)" if style == "time" else name, style, 22 if name in ("id", "point") else 18)
+        for name, style in zip(export.headings, styles, strict=True)
+    ]
+    rows = ([_value(cell, style) for cell, style in zip(row, styles, strict=True)] for row in export.rows)
+    book = Book(f"kvart {export.subject}".strip(), [], [Listing(export.sheet, [], Table(columns, rows))])
+    with TemporaryDirectory(prefix="kvart-export-") as folder:
+        path = Path(folder) / "export.xlsx"
+        if write_book(book, path, "&P / &N", range(MOST_WORKBOOK_ROWS)) > MOST_WORKBOOK_ROWS:
+            raise too_long
+        # The caller closes it.
+        file = TemporaryFile()  # noqa: SIM115
+        file.write(path.read_bytes())
+    file.seek(0)
+    return Download(export.file_name("xlsx"), XLSX, file)
+
+
+def _value(cell: Cell, style: Style) -> Value:
+    if isinstance(cell, bool):
+        return str(cell).lower()
+    return datetime.fromisoformat(cell) if style == "time" and isinstance(cell, str) else cell

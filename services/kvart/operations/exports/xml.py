@@ -1,0 +1,144 @@
+"""Series and point values as XML. Both start from what the caller may read as JSON, and so show no more."""
+
+import hashlib
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Literal
+
+import numpy as np
+
+from kvart.domain.calendar import QUARTERS_PER_HOUR, day_start, days_of, quarter_of, split_by_month
+from kvart.domain.energy import Energies
+from kvart.domain.errors import InvalidError
+from kvart.domain.facts import Flow
+from kvart.domain.facts.reports import in_whole_wh
+from kvart.domain.structure.areas import Area
+from kvart.domain.structure.placement import placement_of
+from kvart.domain.timelines import cuts, join, value_at
+from kvart.formats import fields
+from kvart.formats.xml.datahub_writing import PointSeries, write_point_values
+from kvart.formats.xml.esett_writing import AreaSum, DocumentKind, write_area_sums
+from kvart.formats.xml.writing import Head
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.ledger.views import Caller
+from kvart.settlement.series.area_views import Series, area_series
+from kvart.settlement.series.point_views import get_point, point_values
+from kvart.settlement.series.queries import sums as series
+from kvart.settlement.series.queries.sums import has_monthly_points
+from kvart.store import areas
+
+_WORST_LAST = ["measured", "estimated", "incomplete"]
+
+
+def series_document(
+    ledger: Ledger,
+    area: str,
+    start: str,
+    stop: str,
+    kind: DocumentKind,
+    view: series.View,
+    as_of: str | None,
+    *,
+    caller: Caller,
+) -> Iterator[str]:
+    shown = area_series(ledger, area, start, stop, view, as_of, caller=caller)
+    first, last = _quarter(shown.start), _quarter(shown.stop)
+    with ledger.reading() as connection:
+        found = areas.get(connection, area)
+        # With monthly points, the residual is their profile and not the losses.
+        months = split_by_month(first, last)
+        lossy = join(
+            (begins, ends, not has_monthly_points(connection, area, month) or None) for month, begins, ends in months
+        )
+    groups: dict[tuple[str, str | None], list[Series]] = {}
+    for each in shown.series:
+        if each.kind == kind or (each.kind, kind) == ("residual", "consumption"):
+            groups.setdefault((each.kind, each.neighbour or each.supplier), []).append(each)
+    sums = []
+    for (name, other), parts in groups.items():
+        if name == "residual":
+            sums += [_sum("losses", area, other, parts, first, begins, ends) for begins, ends, _ in lossy]
+        else:
+            sums.append(_sum(kind, area, other, parts, first, first, last))
+    content = [(*each[:4], each.micro_kwh.tobytes(), each.quality) for each in sums]
+    return write_area_sums(_head(ledger, _sender(found, first), [area, kind, first, last, *content]), kind, sums)
+
+
+def values_document(
+    ledger: Ledger, point: str, start: str, stop: str, per: Literal["quarter", "hour"], *, caller: Caller
+) -> Iterator[str]:
+    # Datahub is owed the curve's estimates, and then the final hours (decree 767/2021, 4:6 and 5:4).
+    shown = point_values(ledger, point, start, stop, per=per, with_curve=True, or_treated=False, caller=caller)
+    first, last = _quarter(shown.start), _quarter(shown.stop)
+    step = 1 if per == "quarter" else QUARTERS_PER_HOUR
+    places = join(_places(ledger, point, caller, first, last))
+    periods = list(cuts(first, last, places))
+    if any(edge % step for period in periods for edge in period):
+        raise InvalidError("from, to and the point's changes of area and supplier must be on the hour: use per=quarter")
+    values = [
+        (kwh, quality) if kwh and quality else None for kwh, quality in zip(shown.kwh, shown.quality, strict=True)
+    ]
+    found = [
+        PointSeries(point, *place, begins, step, values[(begins - first) // step : (ends - first) // step])
+        for begins, ends in periods
+        if (place := value_at(places, begins))
+    ]
+    with ledger.reading() as connection:
+        area = next((each.area for each in reversed(found) if each.area), None)
+        sender = _sender(areas.get(connection, area), last - 1) if area else "kvart"
+    return write_point_values(_head(ledger, sender, [point, *found]), found)
+
+
+def _places(
+    ledger: Ledger, point: str, caller: Caller, first: int, last: int
+) -> Iterator[tuple[int, int, tuple[str, Flow | None, bool]]]:
+    """Yield the caller's own periods. Another's are left out, since a missing value would clear what is known."""
+    for period in get_point(ledger, point, caller=caller).structure:
+        begins, ends = period["valid_from"], period["valid_to"]
+        start = max(first, _quarter(str(begins))) if begins else first
+        stop = min(last, _quarter(str(ends))) if ends else last
+        if start < stop and (placement := placement_of(period)):
+            flow = None
+            if placement.neighbour:
+                sides = (placement.neighbour, placement.area)
+                flow = Flow(*sides) if placement.direction == "in" else Flow(*reversed(sides))
+            yield start, stop, (placement.area, flow, placement.kind == "exchange")
+
+
+def _sum(
+    kind: Literal["consumption", "losses", "exchange"],
+    area: str,
+    other: str | None,
+    parts: list[Series],
+    first: int,
+    start: int,
+    stop: int,
+) -> AreaSum:
+    """eSett has one series per supplier, whatever the balance responsible party and the type."""
+    period = slice(start - first, stop - first)
+    energy = np.sum([_energies(part.kwh[period]) for part in parts], axis=0)
+    quality = [max(each, key=_WORST_LAST.index) for each in zip(*(part.quality[period] for part in parts), strict=True)]
+    # The running total starts with each day, as in the Ediel reports.
+    days = np.split(energy, [day_start(day) - start for day in days_of(start, stop)[1:]])
+    return AreaSum(kind, area, other, start, np.concatenate([in_whole_wh(day) for day in days]), quality)
+
+
+def _energies(kwh: list[str]) -> Energies:
+    return np.array([int(whole + rest.ljust(fields.KWH, "0")) for whole, _, rest in (k.partition(".") for k in kwh)])
+
+
+def _quarter(instant: str) -> int:
+    return quarter_of(datetime.fromisoformat(instant))
+
+
+def _sender(area: Area, quarter: int) -> str:
+    return area.attribute_at("operator", quarter) or area.id
+
+
+def _head(ledger: Ledger, sender: str, content: list[object]) -> Head:
+    """No two documents that differ share an id, and nothing has to be stored to see to that."""
+    now = ledger.clock().replace(microsecond=0)
+    digest = hashlib.sha256(now.isoformat().encode())
+    for part in content:
+        digest.update(ascii(part).encode())
+    return Head(digest.hexdigest()[:24], sender, now)

@@ -1,0 +1,155 @@
+"""The whole journal as plain files (EIFS 2023:1, 1 kap. 4 §), and a ledger made again from them."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from datetime import datetime
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field, TypeAdapter, ValidationError
+
+from kvart.domain.errors import ConflictError, InvalidError
+from kvart.market.finland.datahub.disputes import DISPUTE
+from kvart.market.switching.decide import SWITCHES
+from kvart.operations.maintenance.replay import replay
+from kvart.settlement.ledger.hash_chain import ERASURE
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.store import journal
+
+INDEX = "journal.jsonl"
+
+_LATER_KINDS = (ERASURE, SWITCHES, DISPUTE)
+_ENDINGS = {b"{": "json", b"U": "edi", b"<": "xml"}
+
+
+class _Message(BaseModel):
+    sha256: str
+    ending: Literal["json", "edi", "xml", "bin"]
+    origin: str
+    options: dict[str, str]
+    rejected: bool
+    identities: list[tuple[str, str]] = Field(default=[], exclude_if=lambda value: not value)
+
+
+class _Entry(BaseModel):
+    position: int
+    at: datetime
+    kind: str
+    actor: str
+    arguments: dict[str, Any]
+    messages: list[_Message]
+
+    def as_entry(self) -> journal.Entry:
+        return journal.Entry(self.position, self.at, self.kind, self.actor, self.arguments)
+
+
+class _End(BaseModel):
+    """The last line, which shows that nothing was cut off or altered."""
+
+    # 2 holds a later kind of entry, which a release that knows only 1 must refuse before it plays anything.
+    format: Literal[1, 2]
+    entries: int
+    # Of what the entries say, however it is spaced, ordered or escaped.
+    sha256: str
+
+
+_LINE: TypeAdapter[_Entry | _End] = TypeAdapter(_Entry | _End)
+
+
+def export_archive(ledger: Ledger, folder: Path) -> int:
+    """Write every message as it came, and an index with all closings and decisions. Return the number of entries."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if any(folder.iterdir()):
+        raise InvalidError(f"{folder} is not empty")
+    count, digest = 0, hashlib.sha256()
+    with ledger.reading() as connection, (folder / INDEX).open("w", encoding="utf-8", newline="\n") as index:
+        for entry in journal.entries(connection):
+            count += 1
+            listed = []
+            for number, archived in enumerate(journal.archived(connection, entry.position)):
+                body, origin, options, rejected, identities = archived
+                message = _Message(
+                    sha256=hashlib.sha256(body).hexdigest(),
+                    ending=_ENDINGS.get(body[:64].removeprefix(b"\xef\xbb\xbf").lstrip()[:1], "bin"),
+                    origin=origin.encode(errors="replace").decode(),
+                    options=dict(options),
+                    rejected=rejected,
+                    identities=identities,
+                )
+                path = _path(folder, entry.position, number, message)
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(body)
+                listed.append(message)
+            fields = {name: getattr(entry, name) for name in ("position", "at", "kind", "actor", "arguments")}
+            line = _Entry(**fields, messages=listed).model_dump_json()
+            digest.update(_canonical(line))
+            print(line, file=index)
+        version = 2 if any(journal.positions(connection, kind) for kind in _LATER_KINDS) else 1
+        print(_End(format=version, entries=count, sha256=digest.hexdigest()).model_dump_json(), file=index)
+    return count
+
+
+def import_archive(ledger: Ledger, folder: Path) -> int:
+    """Play an export into an empty ledger, or carry on where an import of it stopped. Return the entries played."""
+    for entry in _entries(folder):
+        _messages(folder, entry)
+    with ledger.reading() as connection:
+        held = 0
+        for stored, listed in zip_longest(journal.entries(connection), _entries(folder)):
+            if stored is None:
+                break
+            if listed is None or stored != listed.as_entry():
+                raise ConflictError("the database already holds something else: import into an empty one")
+            held += 1
+    played = 0
+    for number, entry in enumerate(_entries(folder)):
+        if number >= held:
+            replay(ledger, entry.as_entry(), _messages(folder, entry))
+            played += 1
+    return played
+
+
+def _canonical(line: str | bytes) -> bytes:
+    return json.dumps(json.loads(line), sort_keys=True).encode()
+
+
+def _path(folder: Path, position: int, number: int, message: _Message) -> Path:
+    return folder / "messages" / f"{position // 1000:06}" / f"{position:09}-{number:04}.{message.ending}"
+
+
+def _entries(folder: Path) -> Iterator[_Entry]:
+    path, count, digest = folder / INDEX, 0, hashlib.sha256()
+    if not path.is_file():
+        raise InvalidError(f"{folder} has no {INDEX}, so it is no export of kvart's archive")
+    with path.open("rb") as index:
+        for number, written in enumerate(index, 1):
+            if not (text := written.removeprefix(b"\xef\xbb\xbf").strip()):
+                continue
+            try:
+                line = _LINE.validate_json(text)
+            except ValidationError as error:
+                raise InvalidError(f"{path}, line {number}: {error.errors()[0]['msg']}") from None
+            if isinstance(line, _End):
+                if line.entries != count:
+                    raise InvalidError(
+                        f"{path}, line {number}: it counts {line.entries} entries, and there are {count}"
+                    )
+                if line.sha256 != digest.hexdigest():
+                    raise InvalidError(f"{path} has been altered since it was exported: its checksum does not fit")
+                return
+            count += 1
+            digest.update(_canonical(text))
+            yield line
+    raise InvalidError(f"{path} is cut off: its last line, with the count of entries, is missing")
+
+
+def _messages(folder: Path, entry: _Entry) -> list[journal.Archived]:
+    found = []
+    for number, message in enumerate(entry.messages):
+        path = _path(folder, entry.position, number, message)
+        if not path.is_file() or hashlib.sha256(body := path.read_bytes()).hexdigest() != message.sha256:
+            raise InvalidError(f"{path} is missing, or not as it was exported")
+        found.append(journal.Archived(body, message.origin, message.options, message.rejected, message.identities))
+    return found

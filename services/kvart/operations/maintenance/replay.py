@@ -1,0 +1,38 @@
+"""Playing a journal into an empty ledger, with the positions and times that it had."""
+
+from collections.abc import Callable, Sequence
+
+from kvart.billing import cases, half_year_runs, record_events
+from kvart.market.finland.datahub import disputes
+from kvart.market.switching import decide
+from kvart.operations.privacy.erase import record_erasure
+from kvart.settlement import closing
+from kvart.settlement.derived_values import before_closing
+from kvart.settlement.intake import pipeline
+from kvart.settlement.ledger import hash_chain
+from kvart.settlement.ledger.transaction import Ledger, Transaction
+from kvart.store.journal import Archived, Entry
+
+_COMMANDS: dict[str, Callable[..., object]] = {
+    closing.DAYS: closing.freeze_days,
+    closing.MONTH: closing.freeze_month,
+    before_closing.CURVES: before_closing.store_curves,
+    record_events.EVENT: record_events.take_step,
+    cases.SEND: cases.send_records,
+    cases.EVENT: cases.take_step,
+    half_year_runs.ISSUE: half_year_runs.issue,
+    half_year_runs.LAPSE: half_year_runs.lapse,
+    disputes.DISPUTE: disputes.record_dispute,
+    decide.SWITCHES: decide.record_switches,
+    hash_chain.ERASURE: record_erasure,
+}
+
+
+def replay(ledger: Ledger, entry: Entry, messages: Sequence[Archived]) -> None:
+    def work(transaction: Transaction) -> None:
+        if entry.kind == pipeline.MESSAGES:
+            pipeline.replay_messages(transaction, messages, **entry.arguments)
+        else:
+            _COMMANDS[entry.kind](transaction, **entry.arguments)
+
+    ledger.write(work, actor=entry.actor, replaying=entry)

@@ -1,0 +1,51 @@
+"""Listing PostgreSQL's partitions, and moving a year of them to another tablespace, where it stays in use."""
+
+from collections.abc import Iterator
+
+from sqlalchemy.exc import OperationalError
+
+from kvart.domain.errors import ConflictError, InvalidError, NotFoundError
+from kvart.settlement.ledger import audit
+from kvart.settlement.ledger.transaction import OPERATOR, Ledger
+from kvart.store.engine import partitions
+from kvart.store.engine.partitions import Partition
+
+_LOCK_NOT_AVAILABLE = "55P03"
+
+
+def list_partitions(ledger: Ledger) -> list[Partition]:
+    if ledger.database.is_sqlite:
+        raise InvalidError("only PostgreSQL has partitions, and KVART_DATABASE_URL names an SQLite file")
+    with ledger.reading() as connection:
+        return partitions.listed(connection)
+
+
+def move_year(ledger: Ledger, year: int, tablespace: str, *, actor: str = OPERATOR) -> Iterator[Partition]:
+    """Yield each partition once it has moved. Each has its own transaction, so a second call does what is left."""
+    found = [each for each in list_partitions(ledger) if each.first_year <= year <= each.last_year]
+    if not found:
+        raise NotFoundError(f"nothing is stored for {year}")
+    if longer := next((each for each in found if each.last_year > year), None):
+        raise ConflictError(
+            f"{longer.name} holds {longer.first_year} to {longer.last_year} in one piece: "
+            f"move {longer.last_year} to move it all"
+        )
+    for each in found:
+        if each.tablespace != tablespace:
+            _move(ledger, each, tablespace, actor)
+            yield each
+
+
+def _move(ledger: Ledger, partition: Partition, tablespace: str, actor: str) -> None:
+    try:
+        with ledger.database.writing() as connection:
+            partitions.move(connection, partition.name, tablespace)
+            details = {"partition": partition.name, "tablespace": tablespace}
+            audit.note_within(connection, ledger.clock(), actor, "move partition", details)
+            connection.commit()
+    except OperationalError as error:
+        if getattr(error.orig, "sqlstate", None) != _LOCK_NOT_AVAILABLE:
+            raise
+        raise ConflictError(
+            f"{partition.name} is in use, as by a backup, an export or `kvart verify`, and has not moved: try again"
+        ) from None

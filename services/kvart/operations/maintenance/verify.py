@@ -1,0 +1,115 @@
+"""Checking the journal against its hash chain, the ledger against its journal, and its sums against its values."""
+
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, Table, select
+from zstandard import ZstdError
+
+from kvart.domain.calendar import day_start, month_period, month_text, quarter_text, split_by_month
+from kvart.domain.errors import RefusalError
+from kvart.domain.structure.areas import Area, closing_positions
+from kvart.domain.structure.placement import MONTHLY
+from kvart.operations.maintenance.replay import replay
+from kvart.settlement.ledger.hash_chain import Head, check_entries, check_links
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.series.queries import sums
+from kvart.settlement.series.rebuild import recount_views
+from kvart.store import areas, journal, tables
+
+# The journal is what is replayed, and the rest here do not follow from it.
+_NOT_DERIVED = (
+    *("owed_notices", "sessions", "held_uploads", "outbound_keys"),
+    *("journal", "seals", "rejections", "outbox", "tokens", "locks", "duties", "audit"),
+    *("outbound", "report_sweeps", "due_points", "reported_points", "reported_sums", "unchanged_periods"),
+)
+_MOST_PER_CHECK = 20
+
+
+def verify(ledger: Ledger, noted_heads: Sequence[Head] = ()) -> list[str]:
+    """Return every difference found, at most 20 per table or area. The ledger may be in use meanwhile."""
+    with TemporaryDirectory(prefix="kvart-verify-") as folder, ledger.reading() as stored:
+        found = [
+            *islice(check_entries(stored), _MOST_PER_CHECK),
+            *islice(check_links(stored, noted_heads), _MOST_PER_CHECK),
+        ]
+        with Ledger.open(f"sqlite:///{Path(folder, 'rebuilt.db')}") as copy:
+            copy.database.skip_durability()
+            found += _rebuild(stored, copy)
+            with copy.reading() as rebuilt:
+                for table in tables.metadata.sorted_tables:
+                    if table.name not in _NOT_DERIVED:
+                        with closing(_compare(table, stored, rebuilt)) as differences:
+                            found += islice(differences, _MOST_PER_CHECK)
+        try:
+            for area in areas.load(stored).values():
+                found += islice(check_sums(stored, area), _MOST_PER_CHECK)
+        except (ValueError, IndexError, TypeError) as error:
+            found.append(f"the stored values cannot be summed: {error}")
+    return found
+
+
+def check_sums(connection: Connection, area: Area) -> Iterator[str]:
+    """Compare the series, which were kept by differences, with plain sums of the points' values."""
+    days = sums.days_with_values(connection, area.id)
+    edges = [*(area.closed or ()), *((day_start(days.start), day_start(days.stop)) if days else ())]
+    for month, _, _ in split_by_month(min(edges), max(edges)) if edges else ():
+        start, stop = month_period(month)
+        closings = areas.closings_of(connection, area.id, start, stop)
+        checks: list[tuple[sums.View, bool | None, Any]] = [
+            ("current", None, ((start, stop, journal.NOW),)),
+            ("settled", False, closing_positions(closings, "daily", start, stop)),
+            ("settled", True, closing_positions(closings, "monthly", start, stop)),
+        ]
+        checks = [check for check in checks if check[2]]
+        recounts = recount_views(connection, area.id, [positions for _, _, positions in checks])
+        for (view, monthly, positions), recounted in zip(checks, recounts, strict=True):
+            first, last = positions[0][0], positions[-1][1]
+            kept = sums.load_sums(connection, area.id, view, first, last)
+            summed = recounted.sums
+            for key in kept.keys() | summed.keys():
+                wrong = np.flatnonzero(np.any(kept.get(key, 0) != summed.get(key, 0), axis=0))
+                if len(wrong) and monthly in (None, key.kind == MONTHLY):
+                    name = " ".join(part for part in key if part)
+                    yield (
+                        f"area {area.id}, {month_text(month)}: the {view} series {name} is not the sum of its "
+                        f"points, first at {quarter_text(first + int(wrong[0]))}"
+                    )
+
+
+def _rebuild(stored: Connection, copy: Ledger) -> Iterator[str]:
+    for position in journal.every_position(stored):
+        try:
+            replay(copy, journal.entry_at(stored, position), journal.archived(stored, position))
+        # An entry that has been tampered with can hold anything, and is to be named all the same.
+        except (RefusalError, ZstdError, ValueError, LookupError, TypeError, OverflowError) as error:
+            yield f"journal entry {position} cannot be played again: {error}"
+
+
+def _compare(table: Table, stored: Connection, rebuilt: Connection) -> Generator[str, None, None]:
+    """Walk both tables in the order of their key."""
+    keys = [table.c.id] if table.autoincrement_column is not None else list(table.primary_key)
+    others = [
+        column for column in table.columns if not column.primary_key and column.name not in {k.name for k in keys}
+    ]
+    query = select(*keys, *others).order_by(*keys).execution_options(yield_per=2000)
+    with stored.execute(query) as left_rows, rebuilt.execute(query) as right_rows:
+        size = len(keys)
+        left, right = next(left_rows, None), next(right_rows, None)
+        while left is not None or right is not None:
+            if left is not None and (right is None or left[:size] < right[:size]):
+                yield f"{table.name} {left[:size]}: stored, but the journal does not give it"
+                left = next(left_rows, None)
+            elif right is not None and (left is None or right[:size] < left[:size]):
+                yield f"{table.name} {right[:size]}: the journal gives it, but it is not stored"
+                right = next(right_rows, None)
+            elif left is not None and right is not None:
+                if left != right:
+                    wrong = [each.name for each, a, b in zip(others, left[size:], right[size:], strict=True) if a != b]
+                    yield f"{table.name} {left[:size]}: {', '.join(wrong)} is not what the journal gives"
+                left, right = next(left_rows, None), next(right_rows, None)

@@ -1,0 +1,110 @@
+"""Each area's completeness, losses and deadlines, from its stored sums."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+from prometheus_client.core import GaugeMetricFamily
+from sqlalchemy import Connection
+
+from kvart.domain.calendar import NORMAL_TIME, instant_of, midnight, month_number, month_period
+from kvart.domain.energy import total
+from kvart.domain.structure.areas import Area
+from kvart.domain.structure.placement import MONTHLY, RESIDUAL_SIGNS
+from kvart.market.schedule.deadlines import deadlines_of
+from kvart.market.schedule.progress import duties_of
+from kvart.operations.monitoring.labels import areas_by_label
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.series.area_sums import Figures
+from kvart.settlement.series.rules.sums import ENERGY, ESTIMATES, KNOWN
+
+PERIODS = ("yesterday", "week", "month")
+
+# Missing consumption looks like losses. With less than this part of it known, the ratio would mislead.
+_ENOUGH_CONSUMPTION = 0.99
+
+
+class _Balance(NamedTuple):
+    """A period's quarter values, counted, and its energy in micro-kWh. The energy is 0 where losses cannot be told."""
+
+    expected: int = 0
+    known: int = 0
+    estimated: int = 0
+    fed_in: int = 0
+    lost: int = 0
+
+
+def survey_areas(ledger: Ledger) -> Iterator[GaugeMetricFamily]:
+    by_period = ["area", "period"]
+    complete = GaugeMetricFamily("kvart_area_completeness_ratio", "Values known, of those expected", labels=by_period)
+    estimated = GaugeMetricFamily("kvart_area_estimated_ratio", "Values estimated, of those expected", labels=by_period)
+    losses = GaugeMetricFamily("kvart_area_loss_ratio", "Energy lost, of that fed in", labels=by_period)
+    closed = GaugeMetricFamily("kvart_area_closed_to_timestamp_seconds", "The end of closed time", labels=["area"])
+    late = GaugeMetricFamily("kvart_deadlines_late", "Deadlines passed and not met", labels=["area", "duty"])
+    now = ledger.clock()
+    with ledger.reading() as connection:
+        labelled = areas_by_label(connection)
+    for label, areas in labelled.items():
+        with ledger.reading() as connection:
+            for period in PERIODS:
+                balances = (_balance(connection, area, period, now) for area in areas)
+                balance = _Balance(*map(sum, zip(*balances, strict=True)))
+                if balance.expected:
+                    complete.add_metric([label, period], balance.known / balance.expected)
+                    estimated.add_metric([label, period], balance.estimated / balance.expected)
+                if balance.fed_in:
+                    losses.add_metric([label, period], balance.lost / balance.fed_in)
+            for duty, count in _late_deadlines(connection, ledger, areas, now).items():
+                late.add_metric([label, duty], count)
+        if ends := [area.closed[1] for area in areas if area.closed]:
+            closed.add_metric([label], instant_of(min(ends)).timestamp())
+    yield from (complete, estimated, losses, closed, late)
+
+
+def _quarters(area: Area, period: str, now: datetime) -> tuple[int, int]:
+    if period == "month":
+        return month_period(month_number(now.astimezone(NORMAL_TIME).date()) - 1)
+    today = now.astimezone(area.time_zone).date()
+    days_back = (1, 0) if period == "yesterday" else (8, 1)
+    start, stop = (midnight(today - timedelta(days=days), area.time_zone) for days in days_back)
+    return start, stop
+
+
+def _balance(connection: Connection, area: Area, period: str, now: datetime) -> _Balance:
+    start, stop = _quarters(area, period, now)
+    figures = Figures(connection, area, "current", start, stop)
+    expected, known = Counter[str](), Counter[str]()
+    estimated, fed_in, lost = 0, 0, total(figures.residual[ENERGY])
+    for key, members in figures.members.items():
+        # What has no supplier stays in the losses.
+        is_monthly = key.kind == MONTHLY and key.supplier is not None
+        if key.kind not in RESIDUAL_SIGNS and not is_monthly:
+            continue
+        sums = figures.monthly_sums(key) if is_monthly else figures.series.get(key, figures.nothing())
+        wanted = members.expected(start, stop)
+        expected[key.kind] += int(wanted.sum())
+        known[key.kind] += int(np.minimum(sums[KNOWN], wanted).sum())
+        if is_monthly:
+            lost -= total(sums[ENERGY])
+        else:
+            estimated += int(np.minimum(sums[ESTIMATES], wanted).sum())
+            fed_in += total(sums[ENERGY].clip(min=0)) if RESIDUAL_SIGNS[key.kind] > 0 else 0
+    losses_can_be_told = (
+        all(known[kind] == expected[kind] for kind in ("production", "exchange"))
+        and all(known[kind] >= _ENOUGH_CONSUMPTION * expected[kind] for kind in ("consumption", MONTHLY))
+        # A monthly point's energy is spread evenly, which is only true of the month as a whole.
+        and (period == "month" or not expected[MONTHLY])
+    )
+    del expected[MONTHLY], known[MONTHLY]
+    counted = _Balance(expected.total(), known.total(), estimated)
+    return counted._replace(fed_in=fed_in, lost=lost) if losses_can_be_told and fed_in else counted
+
+
+def _late_deadlines(connection: Connection, ledger: Ledger, areas: Sequence[Area], now: datetime) -> Counter[str]:
+    late = Counter[str]({duty: 0 for area in areas for duty in duties_of(area)})
+    for area in areas:
+        found = deadlines_of(connection, area, ledger.settings, now, now, now, all_late=True)
+        late.update(deadline.duty for deadline in found if deadline.status == "late")
+    return late

@@ -1,0 +1,50 @@
+"""Correction records by status, with their energy, and those that have waited too long."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import get_args
+
+from prometheus_client.core import GaugeMetricFamily
+
+from kvart.billing.to_do import What, due_dates
+from kvart.domain.energy import MICRO_PER_KWH
+from kvart.domain.structure.areas import MARKET_TIME
+from kvart.settlement.corrections.queries import records
+from kvart.settlement.corrections.rules.records import STATUSES, Record
+from kvart.settlement.ledger.transaction import Ledger
+
+RECORDS_AT_ONCE = 500
+
+
+def survey_corrections(ledger: Ledger) -> Iterator[GaugeMetricFamily]:
+    today = {country: ledger.clock().astimezone(zone).date() for country, zone in MARKET_TIME.items()}
+    counts, micro_kwh, overdue = Counter[str](), Counter[tuple[str, str]](), Counter[str]()
+    for record in _every_record(ledger):
+        energy, day = record.micro_kwh, today[record.country]
+        counts[record.status] += 1
+        # Kept apart, or two large errors would cancel and look like none.
+        micro_kwh[record.status, "up" if energy > 0 else "down"] += abs(energy)
+        overdue.update(what for what, due in due_dates(record, day) if due < day)
+
+    by_status = GaugeMetricFamily("kvart_corrections", "Correction records", labels=["status"])
+    kwh = GaugeMetricFamily("kvart_corrections_kwh", "Their energy, without sign", labels=["status", "direction"])
+    late = GaugeMetricFamily("kvart_corrections_overdue", "Records past the day for a step", labels=["what"])
+    for status in STATUSES:
+        by_status.add_metric([status], counts[status])
+        for direction in ("up", "down"):
+            kwh.add_metric([status, direction], micro_kwh[status, direction] / MICRO_PER_KWH)
+    for what in get_args(What):
+        late.add_metric([what], overdue[what])
+    yield from (by_status, kwh, late)
+
+
+def _every_record(ledger: Ledger) -> Iterator[Record]:
+    """Take a new snapshot for each page, since a long one would hold back the database's cleaning."""
+    after = 0
+    while True:
+        with ledger.reading() as connection:
+            page = records.page(connection, records.Filter(), after, RECORDS_AT_ONCE)
+        if not page:
+            return
+        yield from (record for _, record in page)
+        after = page[-1][0]

@@ -1,0 +1,142 @@
+"""A message's bytes without some customers: through the packing and the encoding to the text of each format."""
+
+import codecs
+import gzip
+import html
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from typing import IO
+from xml.sax.saxutils import escape
+
+from kvart.domain import limits
+from kvart.formats.archives import GZIP, MOST_FILES, ZIP
+from kvart.formats.tables.cells import TableError
+from kvart.formats.tables.delimited import encoding_of
+from kvart.operations.privacy.redact import edifact_text, json_text, table_text
+from kvart.operations.privacy.rules import Eraser
+
+_DEEPEST = 4
+_OPAQUE = {b"%PDF": "a PDF", b"\xd0\xcf\x11\xe0": "an .xls file or a workbook with a password"}
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, OverflowError, ValueError)
+_WORKBOOK = "xl/workbook.xml"
+_ESCAPED_TEXT = re.compile(r"(?<=>)[^<>&]*+&[^<>]*+(?=<)")
+_JSON_ESCAPE = re.compile(r"\\u([0-9a-fA-F]{4})")
+_INTERCHANGE = re.compile(r"UNA:\+[.,]|UNB\+UNO")
+_GZIP_HAS_NAME = 8
+
+
+class OpaqueError(Exception):
+    """The message cannot be looked into. The text says what it is."""
+
+
+def cleaned(body: bytes, eraser: Eraser, *, free_text: bool = True) -> bytes:
+    """Return the same bytes if there is nothing to erase. Without `free_text`, only personal fields are replaced."""
+    return _Cleaning(eraser, free_text).file(body, 0)
+
+
+def is_named_in(body: bytes, eraser: Eraser) -> bool:
+    """Search with no regard to syntax, as a check on the cleaning."""
+    for text in _Cleaning(eraser, True).texts(body, 0):
+        plain = _JSON_ESCAPE.sub(lambda code: chr(int(code[1], 16)), html.unescape(text))
+        # EDIFACT may break its lines anywhere.
+        readings = [plain, *([re.sub("[\r\n]", "", plain)] if _opening(text).startswith(("UNA", "UNB")) else [])]
+        if any(map(eraser.phrases.occur_in, readings)):
+            return True
+    return False
+
+
+class _Cleaning:
+    def __init__(self, eraser: Eraser, free_text: bool) -> None:
+        self._eraser, self._free_text = eraser, free_text
+        self._room = 2 * limits.MESSAGE_BYTES
+
+    def file(self, body: bytes, depth: int) -> bytes:
+        if (parts := self._unpacked(body, depth)) is None:
+            text, encoding = _decoded(body)
+            return body if (new := self._text(text)) == text else new.encode(encoding)
+        rewritten = table_text.workbook_without_fields(body, parts, self._eraser) if _WORKBOOK in parts else parts
+        files = [(self._plain(name), self.file(content, depth + 1)) for name, content in rewritten.items()]
+        if files == list(parts.items()):
+            return body
+        if body.startswith(GZIP):
+            return gzip.compress(files[0][1], mtime=0)
+        packed = io.BytesIO()
+        with zipfile.ZipFile(packed, "w") as archive:
+            for name, content in files:
+                unique = f"{len(archive.namelist())}-{name}" if name in archive.NameToInfo else name
+                archive.writestr(zipfile.ZipInfo(unique), content, zipfile.ZIP_DEFLATED)
+        return packed.getvalue()
+
+    def texts(self, body: bytes, depth: int) -> Iterator[str]:
+        if (parts := self._unpacked(body, depth)) is None:
+            yield _decoded(body)[0]
+        for name, content in (parts or {}).items():
+            yield name
+            yield from self.texts(content, depth + 1)
+
+    def _text(self, text: str) -> str:
+        eraser, opening = self._eraser, _opening(text)
+        if opening.startswith(("UNA", "UNB")):
+            return edifact_text.cleaned(text, eraser, free_text=self._free_text)
+        if opening.startswith("<"):
+            return self._plain(_ESCAPED_TEXT.sub(self._xml_text, text) if "&" in text else text)
+        if not opening.startswith(("{", "[")):
+            # A message that was rejected for what stands before it, such as a mail's heading, still has its fields.
+            if start := _INTERCHANGE.search(text):
+                return self._plain(text[: start.start()]) + self._text(text[start.start() :])
+            text = table_text.without_fields(text, eraser)
+        text = json_text.without_fields(text, eraser)
+        return json_text.without_phrases(text, eraser) if self._free_text else text
+
+    def _xml_text(self, written: re.Match[str]) -> str:
+        new = self._plain(old := html.unescape(written[0]))
+        return written[0] if new == old else escape(new).encode("ascii", "xmlcharrefreplace").decode()
+
+    def _plain(self, text: str) -> str:
+        return self._eraser.phrases.blanked(text) if self._free_text else text
+
+    def _unpacked(self, body: bytes, depth: int) -> dict[str, bytes] | None:
+        """Return a gzip's or zip's files by name, and None for anything else."""
+        if not body.startswith((GZIP, *ZIP)):
+            return None
+        if depth == _DEEPEST:
+            raise OpaqueError("packed too many times over")
+        try:
+            if body.startswith(GZIP):
+                name = body[10:1000].partition(b"\0")[0].decode("latin-1") if body[3] & _GZIP_HAS_NAME else ""
+                return {name: self._read(gzip.GzipFile(fileobj=io.BytesIO(body)))}
+            with zipfile.ZipFile(io.BytesIO(body)) as archive:
+                entries = archive.infolist()
+                is_plain = all(each.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for each in entries)
+                if not is_plain or not len(entries) == len(set(archive.namelist())) <= MOST_FILES:
+                    raise OpaqueError("a zip of a kind that kvart does not unpack")
+                return {each.filename: self._read(archive.open(each)) for each in entries}
+        except (*_DAMAGE, IndexError):
+            raise OpaqueError("a damaged or protected gzip or zip") from None
+
+    def _read(self, file: io.BufferedIOBase | IO[bytes]) -> bytes:
+        with file:
+            content = file.read(self._room + 1)
+        self._room -= len(content)
+        if self._room < 0:
+            raise OpaqueError("too large to unpack")
+        return content
+
+
+def _opening(text: str) -> str:
+    return text.lstrip("\ufeff \t\r\n")[:3]
+
+
+def _decoded(body: bytes) -> tuple[str, str]:
+    """Return the text, and an encoding that gives the same bytes back."""
+    for mark, what in _OPAQUE.items():
+        if body.startswith(mark):
+            raise OpaqueError(what)
+    try:
+        encoding = "utf-32" if body.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)) else encoding_of(body)
+        return body.decode(encoding), encoding
+    except (TableError, UnicodeDecodeError):
+        return body.decode("latin-1"), "latin-1"

@@ -1,0 +1,72 @@
+"""Cleaning a message that has counted, which afterwards has to say exactly what it said, but for the customer."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from kvart.domain.facts import Document, UnreadableMessageError
+from kvart.domain.facts.packed_list import FactList
+from kvart.domain.facts.requests import Request
+from kvart.domain.structure.customers import ID
+from kvart.formats.builder import digest_of
+from kvart.formats.reading import read_message
+from kvart.formats.tables.reader import SENDER as TABLE
+from kvart.operations.privacy.redact.files import cleaned
+from kvart.operations.privacy.redact.values import replacements
+from kvart.operations.privacy.rules import Eraser
+
+
+class Rewritten(NamedTuple):
+    body: bytes
+    # Each document's id and digest as the message read before.
+    identities: tuple[tuple[str, str], ...]
+
+
+def rewritten(body: bytes, options: Mapping[str, str], eraser: Eraser) -> Rewritten | None:
+    """Return None if no way of cleaning it keeps the facts. Raises OpaqueError."""
+    before = _documents(body, options)
+    if before is None:
+        return None
+    expected = [_content(_erased(document, eraser)) for document in before]
+    # What looks like free text may be a fact, such as a case reference made of the identity number.
+    for free_text in (True, False):
+        after = _documents(new := cleaned(body, eraser, free_text=free_text), options)
+        if after is not None and list(map(_content, after)) == expected:
+            return Rewritten(new, tuple((document.id, document.digest.hex()) for document in before))
+    return None
+
+
+def _documents(body: bytes, options: Mapping[str, str]) -> list[Document] | None:
+    try:
+        return read_message(body, options).documents
+    except UnreadableMessageError:
+        return None
+
+
+def _erased(document: Document, eraser: Eraser) -> Document:
+    """A new kind of fact with personal fields goes here."""
+    return replace(
+        document,
+        points=FactList(replace(f, attributes=eraser.attributes(f.point, f.attributes)) for f in document.points),
+        supplies=FactList(replace(f, attributes=eraser.attributes(f.point, f.attributes)) for f in document.supplies),
+        requests=FactList(_erased_request(each, eraser) for each in document.requests),
+    )
+
+
+def _erased_request(request: Request, eraser: Eraser) -> Request:
+    new: dict[str, Any] = dict(replacements(eraser, request.point, request.customer))
+    return replace(request, **new)
+
+
+def _content(document: Document) -> tuple[object, ...]:
+    # An answer's reasons are free text that nothing is derived from, and a table's id is made of its facts.
+    answers = [replace(each, refused=tuple((name, "") for name, _ in each.refused)) for each in document.answers]
+    name = "" if document.sender == TABLE else document.id
+    requests = FactList(map(_comparable, document.requests))
+    return document.sender, name, document.created, digest_of(replace(document, answers=answers, requests=requests))
+
+
+def _comparable(request: Request) -> Request:
+    """An id that could not be read is not in the request, so only the text tells whose the name and address are."""
+    is_unread = any(flaw.field == ID for flaw in request.unreadable)
+    return replace(request, customer_name=None, customer_address=None) if is_unread else request

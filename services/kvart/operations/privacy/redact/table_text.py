@@ -1,0 +1,109 @@
+"""CSV files and Excel workbooks with a row per point or supply."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from xml.sax.saxutils import escape
+
+from kvart.formats.tables import ids
+from kvart.formats.tables.cells import Rows, TableError, text_of, word_of
+from kvart.formats.tables.delimited import SEPARATORS, text_rows
+from kvart.formats.tables.headings import POINTS, header_of
+from kvart.formats.tables.reader import MOST_TITLE_ROWS
+from kvart.formats.tables.workbook import Workbook, column_number
+from kvart.operations.privacy.redact.values import replacements
+from kvart.operations.privacy.rules import ERASED, Eraser
+
+_CELL = re.compile(r"<((?:\w+:)?)c\b([^>]*?)(?:/>|>(.*?)</\1c>)", re.DOTALL)
+_ADDRESS = re.compile(r"""\br=["']([A-Z]{1,3})([0-9]+)["']""")
+_SHARED = re.compile(r"<((?:\w+:)?)si\b[^>]*?(?:/>|>.*?</\1si>)", re.DOTALL)
+_IS_SHARED = re.compile(r"""\bt=["']s["']""")
+_STRINGS = "xl/sharedStrings.xml"
+
+# New texts by row number and column.
+_Cells = dict[int, dict[int, str]]
+
+
+def without_fields(text: str, eraser: Eraser) -> str:
+    for separator in SEPARATORS:
+        if cells := _changed_cells(text_rows(text.encode(), "utf-8-sig", separator), eraser):
+            return "".join(_rewritten_rows(text, separator, cells))
+    return text
+
+
+def workbook_without_fields(body: bytes, parts: Mapping[str, bytes], eraser: Eraser) -> dict[str, bytes]:
+    """Return the parts of a workbook, given as a whole and by name."""
+    changed = {}
+    with suppress(TableError, UnicodeDecodeError):
+        workbook = Workbook(body)
+        for sheet, path in workbook.sheets.items():
+            if cells := _changed_cells(workbook.rows(sheet), eraser):
+                changed[path] = _rewritten_sheet(parts[path].decode(), cells).encode()
+    new = {**parts, **changed}
+    if changed and _STRINGS in new:
+        new[_STRINGS] = _without_unused_strings(new)
+    return new
+
+
+def _changed_cells(rows: Rows, eraser: Eraser) -> _Cells:
+    changed: _Cells = {}
+    # A table that breaks off is cleaned as far as it goes.
+    with suppress(TableError):
+        headers = (header_of(row) for _, (_, row) in zip(range(MOST_TITLE_ROWS + 1), rows, strict=False))
+        header = next(filter(None, headers), None)
+        if header is None or header.kind != POINTS:
+            return changed
+        for number, row in rows:
+            filled = [
+                (column, header.headings[column].role if column < len(header.headings) else "", cell)
+                for column, cell in enumerate(row)
+                if text_of(cell) and word_of(cell) != "null"
+            ]
+            said = {role: ids.written(cell) for _, role, cell in filled}
+            if new := replacements(eraser, said.get("id"), said):
+                # Columns that kvart does not read may hold a telephone number or anything else.
+                new |= {"": ERASED} if eraser.is_erased(said) else {}
+                changed[number] = {column: new[role] for column, role, _ in filled if role in new}
+    return changed
+
+
+def _rewritten_rows(text: str, separator: str, cells: _Cells) -> Iterator[str]:
+    lines = io.StringIO(text, newline="").readlines()
+    reader, done = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0
+    for number, row in zip(range(1, max(cells) + 1), reader, strict=False):
+        written, done = "".join(lines[done : reader.line_num]), reader.line_num
+        if number in cells:
+            out = io.StringIO()
+            csv.writer(out, delimiter=separator).writerow(cells[number].get(*each) for each in enumerate(row))
+            written = out.getvalue().removesuffix("\r\n") + written[len(written.rstrip("\r\n")) :]
+        yield written
+    yield from lines[done:]
+
+
+def _rewritten_sheet(sheet: str, cells: _Cells) -> str:
+    def rewritten(cell: re.Match[str]) -> str:
+        address, x = _ADDRESS.search(cell[2]), cell[1]
+        if not address or (new := cells.get(int(address[2]), {}).get(column_number(address[1]))) is None:
+            return cell[0]
+        return f'<{x}c {address[0]} t="inlineStr"><{x}is><{x}t>{escape(new)}</{x}t></{x}is></{x}c>'
+
+    return _CELL.sub(rewritten, sheet)
+
+
+def _without_unused_strings(parts: Mapping[str, bytes]) -> bytes:
+    """Empty the shared strings that no cell refers to. Each keeps its number."""
+    used = {
+        re.sub(r"<[^>]*>|\s", "", content)
+        for name, part in parts.items()
+        if name.endswith(".xml")
+        for _, attributes, content in _CELL.findall(part.decode("latin-1"))
+        if _IS_SHARED.search(attributes)
+    }
+    numbers = iter(range(len(parts[_STRINGS])))
+    kept = _SHARED.sub(
+        lambda string: string[0] if str(next(numbers)) in used else f"<{string[1]}si><{string[1]}t/></{string[1]}si>",
+        parts[_STRINGS].decode("latin-1"),
+    )
+    return kept.encode("latin-1")

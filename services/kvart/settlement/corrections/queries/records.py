@@ -1,0 +1,168 @@
+"""Correction records, their quarters, and the points that may have some."""
+
+import json
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import TypeAdapter
+from sqlalchemy import ColumnElement, Connection, Select, delete, func, or_, select
+
+from kvart.settlement.corrections.rules.records import DETECTED, STANDING, Part, Record
+from kvart.store.engine import bulk
+from kvart.store.engine.packed_integers import pack_rows, unpack_rows
+from kvart.store.tables import correction_parts, corrections, late_points, point_areas
+
+_RECORD = TypeAdapter(Record)
+_LIVE = (DETECTED, *STANDING)
+_PAGE = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Filter:
+    """Records that match every field given. The period matches any record that overlaps it."""
+
+    ids: Collection[str] | None = None
+    area: str | None = None
+    point: str | None = None
+    # Each must be on one side or the other, as supplier or balance responsible party.
+    parties: Sequence[str] = ()
+    statuses: Collection[str] = ()
+    method: str | None = None
+    half_year: int | None = None
+    last_half_year: int | None = None
+    case_id: str | None = None
+    # The id of a message that the record is due to.
+    message: str | None = None
+    # Records in these statuses match only while they are Swedish and have no `notify` in their history.
+    only_unnotified: Collection[str] = ()
+    start: int | None = None
+    stop: int | None = None
+
+
+def page(connection: Connection, wanted: Filter, after: int, limit: int) -> list[tuple[int, Record]]:
+    """Return matching records with their numbers, in the order that they were detected."""
+    query = select(corrections.c.number, corrections.c.record).where(corrections.c.number > after)
+    query = query.where(*_conditions(connection, wanted)).order_by(corrections.c.number).limit(limit)
+    return [(number, _RECORD.validate_json(text)) for number, text in connection.execute(query)]
+
+
+def matching(connection: Connection, wanted: Filter) -> Iterator[Record]:
+    after = 0
+    while found := page(connection, wanted, after, _PAGE):
+        yield from (record for _, record in found)
+        if len(found) < _PAGE:
+            break
+        after = found[-1][0]
+
+
+def live_of_points(connection: Connection, points: Collection[str]) -> list[Record]:
+    return _live(connection, bulk.one_of(connection, corrections.c.point, points))
+
+
+def live_of_losses(connection: Connection, area: str) -> list[Record]:
+    return [record for record in _live(connection, corrections.c.point.is_(None)) if record.key.area == area]
+
+
+def save(connection: Connection, records: Iterable[Record]) -> None:
+    rows = [
+        (
+            each.id,
+            each.status,
+            each.key.area,
+            each.key.point,
+            each.half_year,
+            each.case_id,
+            *each.key.party,
+            each.counterparty,
+            each.key.counterparty.brp,
+            each.start,
+            each.stop,
+            _RECORD.dump_json(each, exclude_defaults=True).decode(),
+        )
+        for each in records
+    ]
+    bulk.write(connection, corrections, rows, "replace", key="id")
+
+
+def load_parts(
+    connection: Connection, records: Iterable[Record], month: int | None = None
+) -> dict[tuple[str, int], Part]:
+    """Return the records' parts by record and month: those of one month, or all."""
+    summaries = {record.id: record.parts for record in records if month is None or month in record.parts}
+    if not summaries:
+        return {}
+    query = select(correction_parts).where(bulk.one_of(connection, correction_parts.c.record, summaries))
+    if month is not None:
+        query = query.where(correction_parts.c.month == month)
+    found = {}
+    for record, part_month, start, *packed in connection.execute(query):
+        found[record, part_month] = Part(start, *unpack_rows(packed, summaries[record][part_month].stop - start))
+    return found
+
+
+def save_parts(connection: Connection, month: int, parts: Mapping[str, Part | None]) -> None:
+    rows = [
+        (record, month, part.start, *pack_rows(np.stack((part.settled, part.difference))))
+        for record, part in parts.items()
+        if part is not None
+    ]
+    bulk.write(connection, correction_parts, rows, "replace")
+    if gone := [record for record, part in parts.items() if part is None]:
+        of_those = bulk.one_of(connection, correction_parts.c.record, gone)
+        connection.execute(delete(correction_parts).where(of_those, correction_parts.c.month == month))
+
+
+def mark_late(connection: Connection, area: str, month: int, points: Iterable[str]) -> None:
+    bulk.write(connection, late_points, [(area, month, point) for point in points], "keep")
+
+
+def late(connection: Connection, area: str, first_month: int, last_month: int) -> list[tuple[str, int]]:
+    """Return each point and month that changed after the area had closed it."""
+    query = select(late_points.c.point, late_points.c.month).where(late_points.c.area == area)
+    return [
+        (point, month)
+        for point, month in connection.execute(query.where(late_points.c.month.between(first_month, last_month)))
+    ]
+
+
+def areas_sharing_late_points(connection: Connection, areas: Collection[str]) -> set[str]:
+    """Return every area of every point that changed late in one of these."""
+    points: Select[str] = select(late_points.c.point).where(bulk.one_of(connection, late_points.c.area, areas))
+    return set(connection.scalars(select(point_areas.c.area).where(point_areas.c.point.in_(points)).distinct()))
+
+
+def _live(connection: Connection, condition: ColumnElement[bool]) -> list[Record]:
+    # The status is sifted here, so that the database cannot prefer its index to the point's.
+    query = select(corrections.c.number, corrections.c.status, corrections.c.record).where(condition)
+    return [_RECORD.validate_json(text) for _, status, text in sorted(connection.execute(query)) if status in _LIVE]
+
+
+def _conditions(connection: Connection, wanted: Filter) -> Iterator[ColumnElement[bool]]:
+    column = corrections.c
+    for name in ("area", "point", "half_year", "case_id"):
+        if getattr(wanted, name) is not None:
+            yield column[name] == getattr(wanted, name)
+    if wanted.ids is not None:
+        yield bulk.one_of(connection, column.id, wanted.ids)
+    for party in wanted.parties:
+        yield or_(*(column[side] == party for side in ("party", "party_brp", "counterparty", "counterparty_brp")))
+    if wanted.last_half_year is not None:
+        yield column.half_year <= wanted.last_half_year
+    if wanted.message is not None:
+        # In the stored JSON, only a message's sender and id end a list within a list. SQLite's LIKE ignores case.
+        ending = f",{json.dumps(wanted.message, ensure_ascii=False)}]"
+        yield func.replace(column.record, ending, "") != column.record
+    if wanted.only_unnotified:
+        # In the stored JSON, a step is a list that begins with its event and its time.
+        unnotified = func.replace(column.record, '["notify","2', "") == column.record
+        swedish = func.replace(column.record, '"country":"FI"', "") == column.record
+        yield column.status.not_in(wanted.only_unnotified) | (unnotified & swedish)
+    if wanted.statuses:
+        yield column.status.in_(wanted.statuses)
+    if wanted.method is not None:
+        yield column.half_year.is_(None) if wanted.method == "ordinary" else column.half_year.is_not(None)
+    if wanted.start is not None:
+        yield column.stop > wanted.start
+    if wanted.stop is not None:
+        yield column.start < wanted.stop

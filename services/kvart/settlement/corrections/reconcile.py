@@ -1,0 +1,157 @@
+"""Keeping the detected records equal to what is still owed."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from kvart.domain.calendar import day_of, month_of_day
+from kvart.domain.energy import Energies
+from kvart.settlement.corrections.queries import cases
+from kvart.settlement.corrections.queries import records as stored
+from kvart.settlement.corrections.rules.half_years import SWEDISH_TIME, run_month
+from kvart.settlement.corrections.rules.owed import Key, Results
+from kvart.settlement.corrections.rules.records import (
+    DETECTED,
+    STANDING,
+    Part,
+    Record,
+    month_zone,
+    rewritten,
+    simplified_quarters,
+    still_owed,
+    summarised,
+)
+from kvart.settlement.corrections.views import shown
+from kvart.settlement.ledger import outbox
+from kvart.settlement.ledger.transaction import Transaction
+
+# What a set of records is about: a point, or an area's losses.
+Subject = tuple[str, str]
+POINT, LOSSES = "point", "losses"
+
+# The messages, by sender and id, that a change to a subject's records is due to.
+Causes = Callable[[Subject], Iterable[tuple[str, str]]]
+
+
+def subject_of(key: Key) -> Subject:
+    return (LOSSES, key.area) if key.point is None else (POINT, key.point)
+
+
+def publish(transaction: Transaction, records: Sequence[Record]) -> None:
+    """Store changed records under a new version, and queue them for Kafka."""
+    for record in records:
+        record.version += 1
+    stored.save(transaction.connection, records)
+    payloads = ((each.id, each.model_dump_json().encode()) for each in shown(transaction.connection, records))
+    outbox.add(transaction, outbox.CORRECTIONS, payloads)
+
+
+class RecordBook:
+    """Collects one transaction's changes, so that a record over many months gets one new version."""
+
+    def __init__(self, transaction: Transaction, causes: Causes = lambda _: ()) -> None:
+        self._transaction, self._causes = transaction, causes
+        self._live: dict[Subject, list[Record]] = {}
+        self._changed: dict[str, Record] = {}
+        # The ids of all the records that have been published, by what they are about.
+        self.touched: dict[Subject, list[str]] = {}
+
+    def reconcile(self, start: int, results: Mapping[Subject, Results]) -> None:
+        """Take in the table's results for a period that begins at `start` and lies within one normal-time month."""
+        connection, month = self._transaction.connection, month_of_day(day_of(start))
+        self._load([subject for subject in results if subject not in self._live])
+        parts = stored.load_parts(connection, (each for subject in results for each in self._live[subject]), month)
+        new_parts: dict[str, Part | None] = {}
+        for subject, result in results.items():
+            records = self._live[subject]
+            for key in dict.fromkeys([*result.by_key, *(each.key for each in records if month in each.parts)]):
+                self._reconcile_key(key, result, records, month, parts, new_parts)
+        stored.save_parts(connection, month, new_parts)
+
+    def flush(self) -> None:
+        for records in self._live.values():
+            for record in records:
+                if record.status == DETECTED and record.key.area in self._transaction.areas:
+                    terms = record.country, record.zone, record.edition
+                    record.follow(self._transaction.areas[record.key.area])
+                    if terms != (record.country, record.zone, record.edition):
+                        self._changed[record.id] = record
+        for record in self._changed.values():
+            subject = subject_of(record.key)
+            record.messages = list(dict.fromkeys([*record.messages, *self._causes(subject)]))
+            self.touched.setdefault(subject, []).append(record.id)
+        publish(self._transaction, list(self._changed.values()))
+        self._live, self._changed = {}, {}
+
+    def _load(self, subjects: Sequence[Subject]) -> None:
+        connection = self._transaction.connection
+        self._live.update((subject, []) for subject in subjects)
+        points = [name for kind, name in subjects if kind == POINT]
+        found = stored.live_of_points(connection, points) if points else []
+        for kind, name in subjects:
+            if kind == LOSSES:
+                found += stored.live_of_losses(connection, name)
+        for record in found:
+            self._live[subject_of(record.key)].append(record)
+
+    def _reconcile_key(
+        self,
+        key: Key,
+        results: Results,
+        records: list[Record],
+        month: int,
+        parts: Mapping[tuple[str, int], Part],
+        new_parts: dict[str, Part | None],
+    ) -> None:
+        own = [record for record in records if record.key == key]
+        standing = {each.id: parts[each.id, month] for each in own if each.status in STANDING and month in each.parts}
+        detected = {record.half_year: record for record in own if record.status == DETECTED}
+        owed = still_owed(key, results, list(standing.values()))
+        if not detected and not owed.any():
+            return
+        zone = month_zone(key, self._transaction.areas[key.area].country)
+        by_method = self._by_method(key, results, owed, detected[None].moved_half_years if None in detected else ())
+        for half_year in dict.fromkeys([*by_method, *detected]):
+            record = detected.get(half_year)
+            old = parts.get((record.id, month)) if record else None
+            share = by_method[half_year] if half_year in by_method else np.zeros_like(owed)
+            new = rewritten(old, results.start, results.of(key).current, share)
+            if new is None:
+                if record is None or old is None:
+                    continue
+                del record.parts[month]
+            else:
+                if record is None:
+                    records.append(record := self._open(key, half_year))
+                summary = summarised(new, zone, standing)
+                if old is not None and new.same_as(old) and summary == record.parts[month]:
+                    continue
+                record.parts[month] = summary
+            new_parts[record.id] = new
+            self._changed[record.id] = record
+
+    def _by_method(
+        self, key: Key, results: Results, owed: Energies, moved: Sequence[int]
+    ) -> dict[int | None, Energies]:
+        """Split what is owed between the ordinary method, under None, and each half-year's run."""
+
+        def is_open(half_year: int) -> bool:
+            today = self._transaction.now.astimezone(SWEDISH_TIME).date()
+            return half_year not in moved and today < run_month(half_year)[1] and half_year not in self._issued_runs
+
+        shares: dict[int | None, Energies] = {None: owed}
+        area = self._transaction.areas[key.area]
+        for half_year, quarters in simplified_quarters(key, results.of(key), results.start, area, is_open):
+            shares[half_year], shares[None] = owed * quarters, shares[None] * ~quarters
+        return shares
+
+    @cached_property
+    def _issued_runs(self) -> set[int]:
+        return cases.issued_runs(self._transaction.connection)
+
+    def _open(self, key: Key, half_year: int | None) -> Record:
+        # Derived and not drawn, so that a replay of the journal gives the same ids.
+        seed = repr((self._transaction.position, *key[:5], *key.party, *key.counterparty, half_year))
+        return Record(hashlib.sha256(seed.encode()).hexdigest()[:16], key, self._transaction.now, half_year)

@@ -1,0 +1,34 @@
+"""The simplified method's correction periods (guideline §3.2.2), numbered as `2 × year + half`."""
+
+import re
+from datetime import date
+
+from kvart.domain.calendar import first_of_month, month_period, split_by_month
+from kvart.domain.errors import InvalidError
+from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.timelines import Period, Timeline, join
+
+SWEDISH_TIME = MARKET_TIME["SE"]
+
+
+def parse_half_year(text: str) -> int:
+    if not re.fullmatch(r"(199[0-9]|20[0-9]{2})-H[12]", text):
+        raise InvalidError(f"{text[:40]!r} is not a half-year written like 2026-H1")
+    return int(text[:4]) * 2 + int(text[-1]) - 1
+
+
+def half_year_text(half_year: int) -> str:
+    return f"{half_year // 2}-H{half_year % 2 + 1}"
+
+
+def half_year_period(half_year: int) -> Period:
+    return month_period(half_year * 6, SWEDISH_TIME)[0], month_period(half_year * 6 + 5, SWEDISH_TIME)[1]
+
+
+def half_years_of(start: int, stop: int) -> Timeline[int]:
+    return join((first, last, month // 6) for month, first, last in split_by_month(start, stop, SWEDISH_TIME))
+
+
+def run_month(half_year: int) -> tuple[date, date]:
+    """Return the first day of the month of the run, October or April, and the first day after that month."""
+    return first_of_month(half_year * 6 + 9), first_of_month(half_year * 6 + 10)

@@ -1,0 +1,183 @@
+"""What is owed for closed quarters, given how they were settled and what is known now.
+
+| what changed                      | cause        | party         | counterparty         | kWh                  |
+|-----------------------------------|--------------|---------------|----------------------|----------------------|
+| holder                            | structure    | holder now    | holder then          | value at closing     |
+| value of a point with a supplier  | values       | holder now    | loss supplier        | change in value      |
+| estimate from the type load curve | equalisation | holder now    | loss supplier        | measured − estimated |
+| value of a border point           | values       | loss supplier | neighbour's, or none | change in net inflow |
+| loss supplier                     | structure    | new one       | old one              | settled losses       |
+
+What nobody is charged for stays in the losses, so the loss supplier holds a point that has no supplier or is not
+in the area, kind and settlement method in question.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from kvart.domain.energy import MICRO_PER_KWH, Energies, Mask, total
+from kvart.domain.structure.areas import Area
+from kvart.domain.structure.placement import Holder, Placement, Settlement
+from kvart.domain.timelines import Timeline, clip, cuts, value_at
+
+NOBODY = Holder(None, None)
+
+
+class Key(NamedTuple):
+    """What is owed is reckoned per key and quarter. The losses have no point."""
+
+    area: str
+    point: str | None
+    kind: str
+    settlement: Settlement
+    cause: str
+    party: Holder
+    counterparty: Holder
+
+
+@dataclass(slots=True)
+class Result:
+    current: Energies
+    difference: Energies
+    # Where the point's structure is as it was at the closing, which the simplified method requires.
+    same_structure: Mask
+
+
+class Results:
+    """The table's result for one period. Quarters and keys that are not entered owe nothing."""
+
+    def __init__(self, start: int, stop: int) -> None:
+        self.start, self.stop = start, stop
+        self.by_key: dict[Key, Result] = {}
+
+    def of(self, key: Key) -> Result:
+        if key not in self.by_key:
+            size = self.stop - self.start
+            self.by_key[key] = Result(np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, np.bool_))
+        return self.by_key[key]
+
+    def enter(
+        self, key: Key, start: int, settled: Energies | int, current: Energies, *, same_structure: bool = False
+    ) -> None:
+        result, quarters = self.of(key), slice(start - self.start, start - self.start + len(current))
+        result.current[quarters] += current
+        result.difference[quarters] += current - settled
+        result.same_structure[quarters] = same_structure
+
+
+class Knowledge(NamedTuple):
+    """A point's placements and values, as known at some time."""
+
+    placements: Timeline[Placement]
+    values: Callable[[Placement, int, int], Energies]
+
+
+class Settled(NamedTuple):
+    """What an area knew of a point when it closed its days, or its month."""
+
+    area: Area
+    settlement: Settlement
+    start: int
+    stop: int
+    then: Knowledge
+    # The quarters, from `start` on, in which measured energy has since replaced the type load curve's estimate.
+    equalised: Mask | None = None
+
+
+def point_results(point: str, start: int, stop: int, now: Knowledge, settled: Sequence[Settled]) -> Results:
+    results = Results(start, stop)
+    for closed in settled:
+        _enter_supplied(results, point, now, closed)
+    daily = [closed for closed in settled if closed.settlement == "daily"]
+    timelines = [now.placements, *(closed.then.placements for closed in daily)]
+    if any(placement.kind == "exchange" for timeline in timelines for _, _, placement in timeline):
+        closed_periods = [((closed.start, closed.stop, True),) for closed in daily]
+        loss_holders = [closed.area.loss_holders for closed in daily]
+        for first, last in cuts(start, stop, *timelines, *closed_periods, *loss_holders):
+            covering = {closed.area.id: closed for closed in daily if closed.start <= first < closed.stop}
+            _enter_border(results, point, now, covering, first, last)
+    return results
+
+
+def _enter_supplied(results: Results, point: str, now: Knowledge, closed: Settled) -> None:
+    area, then = closed.area, closed.then
+    for start, stop in cuts(closed.start, closed.stop, then.placements, now.placements, area.loss_holders):
+        before, after = value_at(then.placements, start), value_at(now.placements, start)
+        loss_holder = area.terms_at(start).loss_holder
+        for kind in ("consumption", "production"):
+            book = (area.id, kind, closed.settlement)
+            was, is_now = (
+                each if each and each.supplier and (each.area, each.kind, each.settlement) == book else None
+                for each in (before, after)
+            )
+            placement = was or is_now
+            if placement is None:
+                continue
+            at_closing = then.values(placement, start, stop)
+            holder_then, holder_now = (each.holder if each else loss_holder for each in (was, is_now))
+            if holder_then != holder_now:
+                key = Key(area.id, point, kind, closed.settlement, "structure", holder_now, holder_then)
+                results.enter(key, start, 0, at_closing)
+            if is_now:
+                key = Key(area.id, point, kind, closed.settlement, "values", holder_now, loss_holder)
+                current = now.values(is_now, start, stop)
+                if closed.equalised is not None:
+                    where = closed.equalised[start - closed.start : stop - closed.start]
+                    results.enter(key._replace(cause="equalisation"), start, at_closing * where, current * where)
+                    at_closing, current = at_closing * ~where, current * ~where
+                results.enter(key, start, at_closing, current, same_structure=was == is_now)
+
+
+def _enter_border(
+    results: Results, point: str, now: Knowledge, closed: dict[str, Settled], start: int, stop: int
+) -> None:
+    inflow_then = {area: _inflow(each.then, area, start, stop) for area, each in closed.items()}
+    inflow_now = {area: _inflow(now, area, start, stop) for area in closed}
+    alone = {area: np.ones(stop - start, np.bool_) for area in closed}
+
+    def enter(area: str, counterparty: Holder, where: Mask) -> None:
+        party = closed[area].area.terms_at(start).loss_holder
+        key = Key(area, point, "exchange", "daily", "values", party, counterparty)
+        results.enter(key, start, inflow_then[area] * where, inflow_now[area] * where)
+
+    versions = [value_at(each.placements, start) for each in (now, *(each.then for each in closed.values()))]
+    border = next((each for each in versions if each and each.kind == "exchange"), None)
+    if border and border.area in closed and border.neighbour in closed and border.neighbour != border.area:
+        own, other = border.area, border.neighbour
+        joint = (inflow_then[own] == -inflow_then[other]) & (inflow_now[own] == -inflow_now[other])
+        enter(own, closed[other].area.terms_at(start).loss_holder, joint)
+        alone[own] = alone[other] = ~joint
+    for area in closed:
+        enter(area, NOBODY, alone[area])
+
+
+def _inflow(knowledge: Knowledge, area: str, start: int, stop: int) -> Energies:
+    placement = value_at(knowledge.placements, start)
+    if placement is None:
+        return np.zeros(stop - start, np.int64)
+    return placement.inflow_sign(area) * knowledge.values(placement, start, stop)
+
+
+def enter_losses(
+    results: Results,
+    area: Area,
+    settlement: Settlement,
+    holders_then: Timeline[Holder],
+    losses: Energies,
+    loss_share_kwh: int | None = None,
+) -> None:
+    """Move the settled `losses` of the period where the loss supplier has changed.
+
+    A month that moves whole from one holder to another moves its closed loss share, which is in whole kWh.
+    """
+    for closed_start, closed_stop, then in holders_then:
+        for start, stop, now in clip(area.loss_holders, closed_start, closed_stop):
+            if now == then:
+                continue
+            moved = losses[start - results.start : stop - results.start].copy()
+            if loss_share_kwh is not None and (start, stop) == (results.start, results.stop):
+                moved[-1] += loss_share_kwh * MICRO_PER_KWH - total(moved)
+            results.enter(Key(area.id, None, "losses", settlement, "structure", now, then), start, 0, moved)

@@ -1,0 +1,274 @@
+"""Correction records, and how what is still owed is shared out among them."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta, tzinfo
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kvart.domain.calendar import NORMAL_TIME, split_by_month
+from kvart.domain.energy import MICRO_PER_KWH, Energies, Mask, total
+from kvart.domain.structure.areas import MARKET_TIME, Area
+from kvart.domain.timelines import clip
+from kvart.settlement.corrections.rules.half_years import half_years_of
+from kvart.settlement.corrections.rules.owed import Key, Result, Results
+
+DETECTED = "detected"
+WITHDRAWN = "withdrawn"
+# A record in one of these has its energy frozen and counts against what is owed.
+STANDING = ("sent", "approved", "disputed", "invoiced", "paid", "waived")
+STATUSES = (DETECTED, WITHDRAWN, *STANDING, "cancelled")
+
+# Guideline §3.1.3.
+MINIMUM_MICRO_KWH = 1000 * MICRO_PER_KWH
+# EIFS 2023:1, 7 kap. 8 §, general advice.
+NOTICE_WITHIN = timedelta(days=14)
+
+
+class Part(NamedTuple):
+    """A record's quarters in one normal-time month, from its first changed quarter to its last."""
+
+    start: int
+    settled: Energies
+    difference: Energies
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self.difference)
+
+    def same_as(self, other: "Part") -> bool:
+        return (
+            self.start == other.start
+            and np.array_equal(self.difference, other.difference)
+            and np.array_equal(self.settled, other.settled)
+        )
+
+
+class PartSummary(NamedTuple):
+    start: int
+    stop: int
+    # Energy per month in the record's own time, which in summer is not the part's.
+    months: tuple[tuple[int, int], ...]
+    reverses: tuple[str, ...]
+
+
+class Step(NamedTuple):
+    """One event in a record's life."""
+
+    event: str
+    at: datetime
+    by: str
+    note: str | None = None
+    details: Mapping[str, Any] = {}
+
+
+class Investigation(NamedTuple):
+    """What the operator found out (guideline §2 step 2). What is not known yet is None."""
+
+    error: str | None = None
+    description: str | None = None
+    caused_by: str | None = None
+    known: date | None = None
+    # The customer was not billed at all, for a reason within the supplier's control (§3.1.1).
+    unbilled: bool | None = None
+    # The last day that the customer has a final invoice for (§3.1.1).
+    final_invoice_through: date | None = None
+
+
+class Invoice(NamedTuple):
+    number: str | None
+    basis_date: date
+    invoice_date: date
+    due_date: date
+    # Prices, rates and terms count as they stood before this position in the ledger.
+    position: int
+    peak_time: str
+    # The basis as it was shown, or None where that of the record's case holds it.
+    basis: Mapping[str, Any] | None
+    paid: date | None = None
+
+
+@dataclass(slots=True)
+class Record:
+    id: str
+    key: Key
+    detected_at: datetime
+    # The half-year of the simplified method's run that it belongs to. None is the ordinary method.
+    half_year: int | None = None
+    status: str = DETECTED
+    version: int = 0
+    # The area's terms in the first changed quarter.
+    country: str = "SE"
+    zone: str | None = None
+    edition: str = "current"
+    start: int = 0
+    stop: int = 0
+    parts: dict[int, PartSummary] = field(default_factory=dict)
+    messages: list[tuple[str, str]] = field(default_factory=list)
+    history: list[Step] = field(default_factory=list)
+    # Named by the operator where the key has none.
+    named_counterparty: str | None = None
+    # Half-years whose simplified share was moved into this ordinary record.
+    moved_half_years: list[int] = field(default_factory=list)
+    chosen_edition: str | None = None
+    case_id: str | None = None
+    approved_by: list[str] = field(default_factory=list)
+    investigation: Investigation | None = None
+    invoice: Invoice | None = None
+
+    @property
+    def applied_edition(self) -> str:
+        return self.chosen_edition or self.edition
+
+    @property
+    def sides(self) -> tuple[str | None, str | None]:
+        """Return who settle it: the suppliers, or under the 2013 edition (§3.1) one supplier's two BRPs."""
+        party, counterparty = self.key.party, self.key.counterparty
+        between_brps = party.supplier == counterparty.supplier and party.brp and counterparty.brp
+        if between_brps and party.brp != counterparty.brp and (self.country, self.applied_edition) == ("SE", "2013"):
+            return party.brp, counterparty.brp
+        return party.supplier, self.counterparty
+
+    @property
+    def only_informs(self) -> bool:
+        return self.sides[0] == self.sides[1]
+
+    def day_of(self, event: str) -> date | None:
+        """Return the market day on which an event first happened."""
+        instants = (step.at for step in self.history if step.event == event)
+        return next((instant.astimezone(MARKET_TIME[self.country]).date() for instant in instants), None)
+
+    @property
+    def method(self) -> str:
+        return "ordinary" if self.half_year is None else "simplified"
+
+    @property
+    def counterparty(self) -> str | None:
+        return self.key.counterparty.supplier or self.named_counterparty
+
+    @property
+    def months(self) -> dict[int, int]:
+        months: dict[int, int] = {}
+        for _, part in sorted(self.parts.items()):
+            for month, micro_kwh in part.months:
+                months[month] = months.get(month, 0) + micro_kwh
+        return months
+
+    @property
+    def micro_kwh(self) -> int:
+        return sum(self.months.values())
+
+    @property
+    def reverses(self) -> list[str]:
+        return sorted({other for part in self.parts.values() for other in part.reverses})
+
+    @property
+    def below_minimum(self) -> bool | None:
+        if (self.country, self.applied_edition, self.method) != ("SE", "current", "ordinary"):
+            return None
+        return abs(self.micro_kwh) < MINIMUM_MICRO_KWH
+
+    @property
+    def notice_due(self) -> date:
+        return self.detected_at.astimezone(MARKET_TIME[self.country]).date() + NOTICE_WITHIN
+
+    def concerns(self, party: str) -> bool:
+        return party in (*self.key.party, *self.key.counterparty, self.named_counterparty)
+
+    def follow(self, area: Area) -> None:
+        """Bring the period and the terms up to date with the parts. With no part left, the record is withdrawn."""
+        if not self.parts:
+            self.status = WITHDRAWN
+            return
+        self.start, self.stop = self.parts[min(self.parts)].start, self.parts[max(self.parts)].stop
+        terms = area.terms_at(self.start)
+        self.country, self.zone, self.edition = terms.country, terms.zone, terms.edition
+        if self.key.party.supplier == self.key.counterparty.supplier:
+            # Such a record has an amount only under the 2013 edition, wherever in its period that applies.
+            editions = {each.edition for _, _, each in clip(area.terms, self.start, self.stop)}
+            self.edition = "2013" if "2013" in editions else self.edition
+
+
+@dataclass(slots=True)
+class Case:
+    """Records between one pair of parties that are sent, approved and invoiced as one."""
+
+    id: str
+    party: str
+    counterparty: str
+    country: str
+    half_year: int | None = None
+    history: list[Step] = field(default_factory=list)
+    invoice: Invoice | None = None
+
+
+def month_zone(key: Key, country: str) -> tzinfo:
+    """Shares are kept in normal time (EIFS 2023:1, 1 kap. 2 §); the rest is corrected in market time (§3.2.3.1)."""
+    return NORMAL_TIME if key.settlement == "monthly" else MARKET_TIME[country]
+
+
+def spread_over(part: Part | None, start: int, stop: int) -> Energies:
+    """Return a part's settled energy and its difference as two rows over a period, zero where it has none."""
+    rows = np.zeros((2, stop - start), np.int64)
+    if part is not None:
+        first, last = max(start, part.start), min(stop, part.stop)
+        if first < last:
+            own = slice(first - part.start, last - part.start)
+            rows[:, first - start : last - start] = part.settled[own], part.difference[own]
+    return rows
+
+
+def still_owed(key: Key, results: Results, standing: Sequence[Part]) -> Energies:
+    """Return the table's result less what has been sent or waived."""
+    owed = results.of(key).difference.copy()
+    for part in standing:
+        owed -= spread_over(part, results.start, results.stop)[1]
+    # A month is settled on its sum, so energy that only moved within it changes nothing.
+    return owed * 0 if key.settlement == "monthly" and total(owed) == 0 else owed
+
+
+def simplified_quarters(
+    key: Key, result: Result, start: int, area: Area, is_open: Callable[[int], bool]
+) -> Iterator[tuple[int, Mask]]:
+    """Yield each half-year whose run takes some of the quarters, and which (guideline §1.3.2, §3.2.2)."""
+    if key.cause != "values" or key.settlement != "daily" or key.kind not in ("consumption", "production"):
+        return
+    stop = start + len(result.difference)
+    chosen = np.zeros(stop - start, np.bool_)
+    for first, last, terms in clip(area.terms, start, stop):
+        if (terms.method, terms.country, terms.edition) == ("simplified", "SE", "current"):
+            chosen[first - start : last - start] = result.same_structure[first - start : last - start]
+    if chosen.any():
+        for first, last, half_year in half_years_of(start, stop):
+            if is_open(half_year):
+                within = np.zeros_like(chosen)
+                within[first - start : last - start] = True
+                yield half_year, chosen & within
+
+
+def rewritten(part: Part | None, start: int, current: Energies, owed: Energies) -> Part | None:
+    """Return the part with new figures for the quarters from `start`, or None if no changed quarter is left."""
+    stop = start + len(owed)
+    first, last = (min(start, part.start), max(stop, part.stop)) if part else (start, stop)
+    rows = spread_over(part, first, last)
+    rows[:, start - first : stop - first] = (current - owed) * (owed != 0), owed
+    changed = np.flatnonzero(rows[1])
+    if not len(changed):
+        return None
+    kept = slice(int(changed[0]), int(changed[-1]) + 1)
+    return Part(first + kept.start, rows[0, kept], rows[1, kept])
+
+
+def summarised(part: Part, zone: tzinfo, standing: Mapping[str, Part]) -> PartSummary:
+    months = []
+    for month, start, stop in split_by_month(part.start, part.stop, zone):
+        difference = part.difference[start - part.start : stop - part.start]
+        if difference.any():
+            months.append((month, total(difference)))
+    reverses = []
+    if standing:
+        sent = {other: spread_over(each, part.start, part.stop)[1] for other, each in standing.items()}
+        undone = (part.difference != 0) & (sum(sent.values(), part.difference) == 0)
+        reverses = [other for other, difference in sent.items() if difference[undone].any()]
+    return PartSummary(part.start, part.stop, tuple(months), tuple(sorted(reverses)))

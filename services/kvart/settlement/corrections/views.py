@@ -1,0 +1,251 @@
+"""Reading correction records."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field
+from sqlalchemy import Connection
+
+from kvart.domain.calendar import instant_text, month_text, quarter_text
+from kvart.domain.energy import kwh_text, kwh_texts
+from kvart.domain.errors import InvalidError, NotFoundError
+from kvart.domain.structure.areas import MARKET_TIME
+from kvart.settlement.corrections.cancelled_supplies import exempt
+from kvart.settlement.corrections.queries import records
+from kvart.settlement.corrections.rules.half_years import half_year_text
+from kvart.settlement.corrections.rules.records import STATUSES, Part, Record, Step
+from kvart.settlement.ledger.parties import names_of
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.ledger.views import (
+    DEFAULT_PAGE,
+    THE_OPERATOR,
+    Caller,
+    Instant,
+    Kwh,
+    Month,
+    Page,
+    Start,
+    Stop,
+    View,
+    parse_cursor,
+    parse_quarter,
+)
+from kvart.store import areas
+
+
+class MonthEnergy(View):
+    month: Month
+    kwh: Kwh
+
+
+class MessageReference(View):
+    sender: str
+    id: str
+
+
+class HistoryEntry(View):
+    event: str
+    at: Instant
+    by: str = Field(description="`operator`, `clock`, or the party that took the step")
+    note: str | None
+    details: dict[str, Any] = Field(description="The event's other fields")
+
+    @classmethod
+    def of(cls, step: Step) -> Self:
+        return cls(event=step.event, at=instant_text(step.at), by=step.by, note=step.note, details=dict(step.details))
+
+
+class Findings(View):
+    error: str | None = Field(examples=["handling"])
+    description: str | None
+    caused_by: str | None
+    known: date | None
+    unbilled: bool | None
+    final_invoice_through: date | None
+
+
+class Invoiced(View):
+    number: str | None
+    invoice_date: date
+    due_date: date
+    paid: date | None
+
+
+class Correction(View):
+    """What `party` has to settle with `counterparty` for quarters that were closed on other figures."""
+
+    id: str
+    version: int = Field(description="Grows with every change, so the highest is the newest")
+    status: str = Field(examples=["detected"], json_schema_extra={"enum": list(STATUSES)})
+    area: str = Field(examples=["TES"])
+    zone: str | None = Field(examples=["SE3"])
+    point: str | None = Field(examples=["735999000000000013"], description="Null for the losses")
+    kind: str = Field(json_schema_extra={"enum": ["consumption", "production", "exchange", "losses"]})
+    settlement: Literal["daily", "monthly"]
+    cause: str = Field(json_schema_extra={"enum": ["values", "structure", "equalisation"]})
+    method: str = Field(json_schema_extra={"enum": ["ordinary", "simplified"]})
+    half_year: str | None = Field(examples=["2026-H2"], description="The simplified method's run")
+    party: str | None = Field(examples=["70001"])
+    party_name: str | None
+    party_brp: str | None = Field(examples=["60001"])
+    counterparty: str | None = Field(examples=["70009"])
+    counterparty_name: str | None
+    counterparty_brp: str | None = Field(examples=["60009"])
+    start: Start
+    stop: Stop
+    kwh: Kwh
+    months: list[MonthEnergy]
+    below_minimum: bool | None = Field(description="Advice: under 1,000 kWh. Null where no minimum applies")
+    reverses: list[str] = Field(description="Sent records that no longer apply")
+    detected_at: Instant
+    notice_due: date
+    messages: list[MessageReference]
+    edition: str | None = Field(examples=["current"], description="Of the Swedish guideline")
+    exempt: bool = Field(description="In Finland: due to a cancelled supply, and so without an amount")
+    case: str | None
+    approved_by: list[str]
+    investigation: Findings | None
+    invoice: Invoiced | None
+    history: list[HistoryEntry]
+
+    @classmethod
+    def of(cls, record: Record, names: Mapping[str | None, str | None], *, exempt: bool) -> Self:
+        key = record.key
+        return cls(
+            id=record.id,
+            version=record.version,
+            status=record.status,
+            area=key.area,
+            zone=record.zone,
+            point=key.point,
+            kind=key.kind,
+            settlement=key.settlement,
+            cause=key.cause,
+            method=record.method,
+            half_year=None if record.half_year is None else half_year_text(record.half_year),
+            party=key.party.supplier,
+            party_name=names.get(key.party.supplier),
+            party_brp=key.party.brp,
+            counterparty=record.counterparty,
+            counterparty_name=names.get(record.counterparty),
+            counterparty_brp=key.counterparty.brp,
+            start=quarter_text(record.start),
+            stop=quarter_text(record.stop),
+            kwh=kwh_text(record.micro_kwh),
+            months=[MonthEnergy(month=month_text(month), kwh=kwh_text(kwh)) for month, kwh in record.months.items()],
+            below_minimum=record.below_minimum,
+            reverses=record.reverses,
+            detected_at=instant_text(record.detected_at),
+            notice_due=record.notice_due,
+            messages=[MessageReference(sender=sender, id=name) for sender, name in record.messages],
+            edition=record.applied_edition if record.country == "SE" else None,
+            exempt=exempt,
+            case=record.case_id,
+            approved_by=record.approved_by,
+            investigation=Findings(**record.investigation._asdict()) if record.investigation else None,
+            invoice=Invoiced.model_validate(record.invoice._asdict()) if record.invoice else None,
+            history=list(map(HistoryEntry.of, record.history)),
+        )
+
+
+def shown(connection: Connection, found: Sequence[Record]) -> list[Correction]:
+    names = names_of(connection, {side for each in found for side in (each.key.party.supplier, each.counterparty)})
+    free = exempt(connection, found)
+    return [Correction.of(record, names, exempt=record.id in free) for record in found]
+
+
+class CorrectionSeries(View):
+    """The changed quarters. `settled_kwh` includes what earlier records have already corrected."""
+
+    starts: list[Instant]
+    settled_kwh: list[Kwh]
+    current_kwh: list[Kwh]
+    difference_kwh: list[Kwh]
+
+
+class Selection(View):
+    """Records that match everything given."""
+
+    area: str | None = None
+    point: str | None = None
+    party: str | None = Field(default=None, description="On either side, as supplier or balance responsible party")
+    status: str | None = Field(default=None, description="One, or several with commas between")
+    method: Literal["ordinary", "simplified"] | None = None
+    message: str | None = Field(default=None, description="The id of a message that the records are due to")
+    case: str | None = None
+    start: str | None = Field(default=None, alias="from", description="Records that reach into this period")
+    stop: str | None = Field(default=None, alias="to")
+
+    model_config = View.model_config | {"validate_by_name": True}
+
+    def as_filter(self, connection: Connection, caller: Caller) -> records.Filter:
+        statuses = self.status.split(",") if self.status else []
+        if unknown := [status for status in statuses if status not in STATUSES]:
+            raise InvalidError(f"status: {unknown[0][:40]!r} is not one of {', '.join(STATUSES)}")
+        area = areas.load(connection, [self.area]).get(self.area) if self.area else None
+        zone = area.time_zone if area else MARKET_TIME["SE"]
+        return records.Filter(
+            area=self.area or None,
+            point=self.point or None,
+            parties=[party for party in (self.party, caller.party) if party],
+            statuses=statuses,
+            method=self.method,
+            message=self.message or None,
+            case_id=self.case or None,
+            start=parse_quarter("from", self.start, zone) if self.start else None,
+            stop=parse_quarter("to", self.stop, zone) if self.stop else None,
+        )
+
+
+def list_corrections(
+    ledger: Ledger,
+    selection: Selection | None = None,
+    *,
+    caller: Caller = THE_OPERATOR,
+    limit: int = DEFAULT_PAGE,
+    cursor: str | None = None,
+) -> Page[Correction]:
+    with ledger.reading() as connection:
+        wanted = (selection or Selection()).as_filter(connection, caller)
+        found = records.page(connection, wanted, parse_cursor(cursor), limit + 1)
+        items = shown(connection, [record for _, record in found[:limit]])
+    return Page[Correction](items=items, next=str(found[limit - 1][0]) if len(found) > limit else None)
+
+
+def get_correction(ledger: Ledger, record_id: str, *, caller: Caller = THE_OPERATOR) -> Correction:
+    with ledger.reading() as connection:
+        return shown(connection, [visible_record(connection, record_id, caller)])[0]
+
+
+def correction_series(ledger: Ledger, record_id: str, *, caller: Caller = THE_OPERATOR) -> CorrectionSeries:
+    with ledger.reading() as connection:
+        quarters, settled, difference = changed_quarters(connection, visible_record(connection, record_id, caller))
+    return CorrectionSeries(
+        starts=[quarter_text(quarter) for quarter in quarters.tolist()],
+        settled_kwh=kwh_texts(settled),
+        current_kwh=kwh_texts(settled + difference),
+        difference_kwh=kwh_texts(difference),
+    )
+
+
+def visible_record(connection: Connection, record_id: str, caller: Caller) -> Record:
+    wanted = replace(Selection().as_filter(connection, caller), ids=[record_id])
+    for record in records.matching(connection, wanted):
+        return record
+    raise NotFoundError(f"there is no correction {record_id[:40]}")
+
+
+def changed_quarters(connection: Connection, record: Record) -> np.typing.NDArray[np.int64]:
+    return changed_in([part for _, part in sorted(records.load_parts(connection, [record]).items())])
+
+
+def changed_in(parts: Sequence[Part]) -> np.typing.NDArray[np.int64]:
+    """Return three rows: a record's changed quarters, their settled energy and their difference."""
+    rows = np.hstack(
+        [np.zeros((3, 0), np.int64), *((np.arange(p.start, p.stop), p.settled, p.difference) for p in parts)]
+    )
+    changed: np.typing.NDArray[np.int64] = rows[:, rows[2] != 0]
+    return changed

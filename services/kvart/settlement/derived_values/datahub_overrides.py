@@ -1,0 +1,45 @@
+"""Telling when late metered values give no correction, because values that Datahub has treated stand in their place."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from kvart.domain.calendar import days_of, period_text, whole_days
+from kvart.domain.energy import MISSING
+from kvart.domain.facts import Problem
+from kvart.domain.structure.areas import finnish
+from kvart.domain.timelines import Period, clip
+from kvart.domain.values.channels import NETTED, SHARED
+from kvart.domain.values.point_change import PointChange
+from kvart.settlement.ledger.transaction import Transaction
+from kvart.store import blocks
+
+_TREATED = (NETTED, SHARED)
+
+
+def hidden_by_treated(transaction: Transaction, changes: Iterable[PointChange]) -> Iterator[tuple[str, Problem]]:
+    """Only closed quarters are looked at, which keeps the cost away from each day's values."""
+    in_finland = finnish(transaction.areas.values())
+    alike: defaultdict[Period, set[str]] = defaultdict(set)
+    for change in changes if in_finland else ():
+        if any(channel.startswith(_TREATED) for _, channel, _ in change.meterings):
+            continue
+        for _, _, fact in change.meterings:
+            for first, last, placement in clip(change.after.placements, fact.start, fact.stop):
+                if placement.area in in_finland and (
+                    part := transaction.areas[placement.area].closed_part(first, last)
+                ):
+                    alike[part].add(change.point)
+    for (start, stop), points in alike.items():
+        for point in sorted(blocks.points_with_prefix(transaction.connection, points, days_of(start, stop), _TREATED)):
+            grid = blocks.Values(transaction.connection, [point], *whole_days(start, stop)).current
+            rows = [row for row, (_, channel) in enumerate(grid.row_names()) if channel.startswith(_TREATED)]
+            stated = (grid.quality[rows, start - grid.start : stop - grid.start] != MISSING).any(axis=0)
+            if found := np.flatnonzero(stated).tolist():
+                period = period_text(start + found[0], start + found[-1] + 1)
+                reason = (
+                    f"values that Datahub has treated stand within {period}, so these do not correct the point "
+                    "there until the treated ones are sent anew or cleared with null"
+                )
+                yield point, Problem("message", f"point {point}: {reason}")

@@ -1,0 +1,81 @@
+"""Netting and sharing, quarter by quarter (decree 767/2021, 4 kap. 2–3 §§). Both keep consumption less production."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from kvart.domain.energy import ESTIMATED, MEASURED, MISSING, PARTIAL, Energies, Mask, Qualities
+from kvart.settlement.derived_values.rules.links import Links, Sharing
+from kvart.settlement.derived_values.rules.sites import Site
+
+Figures = tuple[Energies, Qualities]
+
+
+@dataclass(slots=True)
+class _Account:
+    energy: Energies
+    quality: Qualities
+
+    def add(self, energy: Energies, doubtful: Mask) -> None:
+        """A figure that rests on another point's missing or estimated value is itself an estimate."""
+        self.energy = self.energy + energy
+        self.quality = np.where(doubtful & (self.quality == MEASURED), ESTIMATED, self.quality).astype(np.uint8)
+        self.quality[(self.quality == MISSING) & (self.energy != 0)] = PARTIAL
+
+    @property
+    def doubtful(self) -> Mask:
+        doubtful: Mask = self.quality != MEASURED
+        return doubtful
+
+
+def points_in(links: Links) -> set[str]:
+    shared = (point for each in links.sharings for part in each.portions for point in (part.member, part.surplus_to))
+    return {*(point for pair in links.nettings for point in pair), *(each.plant for each in links.sharings), *shared}
+
+
+def credited(
+    links: Links, sites: Mapping[str, Site], metered: Mapping[str, Figures], already_netted: Mapping[str, Figures]
+) -> dict[str, Figures]:
+    """Return the values of the linked points after netting and then sharing (4 kap. 3 § 4 mom.)."""
+    accounts = {point: _Account(*figures) for point, figures in metered.items()}
+    for pair in links.nettings:
+        production, consumption = (accounts[point] for point in pair)
+        both, doubtful = np.minimum(production.energy, consumption.energy), production.doubtful | consumption.doubtful
+        production.add(-both, doubtful)
+        consumption.add(-both, doubtful)
+    for point, (energy, quality) in already_netted.items():
+        account, stated = accounts[point], quality != MISSING
+        accounts[point] = _Account(np.where(stated, energy, account.energy), np.where(stated, quality, account.quality))
+    netted = {pair.production for pair in links.nettings}
+    for sharing in links.sharings:
+        for point in {each.surplus_to for each in sharing.portions} - {sharing.plant} - netted:
+            if not sites[point].kva:
+                # A point that is there only to take a surplus has no meter, and so lacks no value.
+                account = accounts[point]
+                known = (account.quality == MISSING) & (accounts[sharing.plant].quality != MISSING)
+                account.quality = np.where(known, MEASURED, account.quality).astype(np.uint8)
+        _share(sharing, accounts)
+    return {point: (each.energy, each.quality) for point, each in accounts.items()}
+
+
+def _share(sharing: Sharing, accounts: Mapping[str, _Account]) -> None:
+    """What is allotted to nobody stays with the plant. The running total is rounded, so the parts add up."""
+    plant = accounts[sharing.plant]
+    fed_in, plant_is_doubtful = plant.energy, plant.doubtful
+    reached, allotted = Fraction(0), np.zeros_like(fed_in)
+    for point, share, surplus_to in sharing.portions:
+        member, reached = accounts[point], reached + share
+        portion = _part(fed_in, reached) - allotted
+        allotted += portion
+        used, doubtful = np.minimum(portion, member.energy), plant_is_doubtful | (member.doubtful & (portion > 0))
+        member.add(-used, plant_is_doubtful)
+        plant.add(-portion, plant_is_doubtful)
+        accounts[surplus_to].add(portion - used, doubtful)
+
+
+def _part(energies: Energies, fraction: Fraction) -> Energies:
+    fits = (2 * int(energies.max()) + 2) * fraction.denominator < 2**63
+    exact = energies if fits else energies.astype(object)
+    return ((2 * fraction.numerator * exact + fraction.denominator) // (2 * fraction.denominator)).astype(np.int64)

@@ -1,0 +1,42 @@
+"""What Finland's rules need to know of a point (decree 767/2021)."""
+
+from collections.abc import Collection, Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+from kvart.domain.facts import Attributes
+from kvart.domain.structure.implied import Hints
+from kvart.domain.structure.placement import Placement, placement_of, text_of
+from kvart.domain.structure.resolve import resolve
+from kvart.domain.structure.statements import Statement
+from kvart.domain.timelines import Timeline, mapped
+from kvart.domain.values.type_curve import Curve, curve_of
+
+
+class Site(NamedTuple):
+    placement: Placement
+    is_finnish: bool
+    netted_with: str | None
+    # `capacity_kw` stands for the nominal power. A plant that states none is taken to be small.
+    kva: Decimal
+    curve: Curve | None
+
+    @property
+    def is_interrupted(self) -> bool:
+        """Whether its distribution or its supply is cut off (4 kap. 3 § 3 mom.)."""
+        return not self.placement.connected or self.placement.supplier is None
+
+
+def sites_of(statements: Sequence[Statement], hints: Hints, finnish_areas: Collection[str]) -> Timeline[Site]:
+    def site(attributes: Attributes) -> Site | None:
+        if (placement := placement_of(attributes)) is None:
+            return None
+        return Site(
+            placement,
+            placement.area in finnish_areas,
+            text_of(attributes, "netted_with"),
+            Decimal(text_of(attributes, "capacity_kw") or 0),
+            curve_of(attributes) if placement.kind == "consumption" else None,
+        )
+
+    return mapped(resolve(statements, hints), site)

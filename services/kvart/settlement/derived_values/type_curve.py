@@ -1,0 +1,90 @@
+"""What the ledger stores for points on the type load curve (decree 767/2021, 5 kap.)."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+
+import numpy as np
+from sqlalchemy import Connection
+
+from kvart.domain.energy import ESTIMATED, MISSING
+from kvart.domain.facts import EnergyFact
+from kvart.domain.structure.point_state import PointState
+from kvart.domain.timelines import Period, Timeline, clip
+from kvart.domain.values.channels import CURVE, FINAL, NETTED
+from kvart.domain.values.matrix import Grid
+from kvart.domain.values.point_change import PointChange
+from kvart.domain.values.readings import advances
+from kvart.domain.values.type_curve import estimated
+from kvart.settlement.derived_values import queries
+from kvart.settlement.derived_values.rules.final_curve_values import EnergyPeriod, Measurements
+from kvart.settlement.derived_values.rules.netting_and_sharing import Figures
+from kvart.settlement.derived_values.rules.sites import Site
+from kvart.settlement.ledger.transaction import Transaction
+from kvart.settlement.metering import queries as readings
+from kvart.settlement.metering.store_readings import meter_structure
+from kvart.store import statements
+from kvart.store.tables import point_statements
+
+
+def note_energy_periods(transaction: Transaction, changes: Iterable[PointChange]) -> None:
+    """Keep the bounds of new long periods, except for Sweden's millions of monthly points."""
+
+    @cache
+    def is_swedish_monthly(state: PointState, start: int, stop: int) -> bool:
+        spans = clip(state.placements, start, stop)
+        placed = [(each.settlement, transaction.areas[each.area]) for _, _, each in spans]
+        return bool(placed) and all(
+            how == "monthly" and area.attributes and area.country == "SE" for how, area in placed
+        )
+
+    queries.add(
+        transaction.connection,
+        (
+            (change.point, place, EnergyPeriod(stamp, channel, fact.start, fact.stop, fact.micro_kwh, fact.by_day))
+            for change in changes
+            for place, (stamp, channel, fact) in enumerate(change.meterings)
+            if isinstance(fact, EnergyFact) and not is_swedish_monthly(change.after, fact.start, fact.stop)
+        ),
+    )
+
+
+def measurements(
+    connection: Connection, states: Mapping[str, PointState], start: int, stop: int
+) -> dict[str, Measurements]:
+    if not states:
+        return {}
+    periods, read = (
+        queries.within(connection, states, start, stop),
+        readings.between(connection, states, start, stop),
+    )
+    said = statements.load(connection, point_statements, read)
+    return {
+        point: Measurements(
+            periods.get(point, ()), advances(read.get(point, ()), meter_structure(said[point]), state.placements)
+        )
+        for point, state in states.items()
+    }
+
+
+def curve_channels(
+    grid: Grid, index: int, sites: Timeline[Site], measured: Measurements, closed: Mapping[str, Sequence[Period]]
+) -> dict[str, Figures]:
+    """Return a point's final values, and its estimates in the quarters that have none and that its area has closed."""
+    size = grid.stop - grid.start
+    found = {channel: (np.zeros(size, np.int64), np.zeros(size, np.uint8)) for channel in (CURVE, FINAL)}
+    for start, stop, site in clip(sites, grid.start, grid.stop):
+        if site.curve is None or not site.is_finnish:
+            continue
+        columns, placement = slice(start - grid.start, stop - grid.start), site.placement
+        energy, quality = measured.final(grid, index, placement, site.curve, start, stop)
+        found[FINAL][0][columns], found[FINAL][1][columns] = energy, quality
+        wanted = np.zeros(stop - start, np.bool_)
+        for first, last in closed[placement.area] if placement.connected and not site.curve.fault else ():
+            wanted[max(0, first - start) : max(0, last - start)] = True
+        wanted &= quality == MISSING
+        if netted := grid.treated(NETTED, index, placement, start, stop):
+            wanted &= netted[1] == MISSING
+        if wanted.any():
+            found[CURVE][0][columns] = estimated(site.curve, start, stop) * wanted
+            found[CURVE][1][columns] = ESTIMATED * wanted
+    return found

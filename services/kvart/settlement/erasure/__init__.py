@@ -1,1 +1,0 @@
-"""Erasing customers' personal data once it need no longer be kept, with every figure left as it is."""

@@ -1,0 +1,226 @@
+"""Filling an area's missing values (EIFS 2023:1, 7 kap. 5 §). They go in as a message, so a replay needs no method."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from kvart.domain.calendar import (
+    QUARTERS_PER_DAY,
+    day_start,
+    instant_from_microseconds,
+    instant_text,
+    quarter_containing,
+    quarter_text,
+    whole_days,
+)
+from kvart.domain.chunks import in_chunks
+from kvart.domain.energy import MISSING, Energies, Mask, Qualities, is_complete, kwh_text, total
+from kvart.domain.errors import ConflictError
+from kvart.domain.facts.delivery import SENDER, Delivery
+from kvart.domain.structure.placement import Placement
+from kvart.domain.structure.point_state import PointState
+from kvart.domain.timelines import Timeline, runs
+from kvart.domain.values.channels import FROM_READINGS, OWN_ESTIMATE
+from kvart.domain.values.matrix import NEVER, Grid
+from kvart.settlement.estimation.inputs import Evidence, reach
+from kvart.settlement.estimation.rules.methods import Method
+from kvart.settlement.intake.pipeline import take_in
+from kvart.settlement.ledger.transaction import OPERATOR, Ledger, Transaction
+from kvart.settlement.ledger.views import LARGEST_PAGE, Kwh, Start, Stop, View, parse_period
+from kvart.settlement.series import gaps
+from kvart.store import areas, blocks, points
+
+_DAYS_AT_ONCE = 31
+_VALUES_READ_AT_ONCE = 4 * blocks.VALUES_AT_ONCE
+
+
+class Filled(View):
+    point: str = Field(examples=["735999000000000013"])
+    start: Start
+    stop: Stop
+    method: str = Field(examples=[each.name.lower() for each in Method if each])
+    kwh: Kwh
+
+
+class Unfilled(View):
+    point: str = Field(examples=["735999000000000020"])
+    start: Start
+    stop: Stop
+    reason: Literal["no_grounds", "closed"]
+
+
+class Estimated(View):
+    area: str = Field(examples=["TES"])
+    start: Start
+    stop: Stop
+    filled_quarters: int = Field(default=0, description="Values that this call added or revised")
+    by_method: dict[str, int] = Field(default={}, description="The same per method", examples=[{"like_days": 96}])
+    unchanged_quarters: int = Field(default=0, description="Earlier estimates that stand")
+    unfilled_quarters: int = Field(default=0, description="Values that are still missing")
+    filled: list[Filled] = Field(default=[], description=f"The first {LARGEST_PAGE} periods")
+    unfilled: list[Unfilled] = Field(default=[], description=f"The first {LARGEST_PAGE} periods")
+    corrections: list[str] = Field(default=[], description="The records that it touched")
+
+
+class _Plan:
+    """What is to become of a point's quarters from `start` on that lack a sender's value."""
+
+    def __init__(self, point: str, start: int, due: Timeline[Placement], lacking: Mask) -> None:
+        self.point, self.start, self.due, self.lacking = point, start, due, lacking
+        # Which quarters have an estimate already, which have a share of readings, and which are closed.
+        self.had, self.spread, self.locked = (np.zeros_like(lacking) for _ in range(3))
+        self.old: Energies = np.zeros(len(lacking), np.int64)
+        self.new: Energies = np.zeros(len(lacking), np.int64)
+        self.methods: Qualities = np.zeros(len(lacking), np.uint8)
+
+    @property
+    def changed(self) -> Mask:
+        differs: Mask = ((self.methods != Method.NONE) != self.had) | (self.new != self.old)
+        return self.lacking & ~self.locked & differs
+
+
+def estimate_period(ledger: Ledger, area: str, start: str, stop: str, *, closed: bool, actor: str) -> Estimated:
+    """As `estimate`, for dates or instants as a user writes them."""
+    with ledger.reading() as connection:
+        zone = areas.get(connection, area).time_zone
+    return estimate(ledger, area, *parse_period(start, stop, zone, gaps.MOST_DAYS), closed=closed, actor=actor)
+
+
+def estimate(
+    ledger: Ledger, area: str, start: int, stop: int, *, closed: bool = False, actor: str = OPERATOR
+) -> Estimated:
+    """Fill the quarters that have ended, and revise earlier estimates. Each chunk of points commits by itself.
+
+    Closed quarters are touched only with `closed`, since that gives correction records.
+    """
+    result = Estimated(area=area, start=quarter_text(start), stop=quarter_text(stop))
+    stop = min(stop, quarter_containing(ledger.clock()))
+    with ledger.reading() as connection:
+        areas.get(connection, area)
+    for first in range(start, stop, _DAYS_AT_ONCE * QUARTERS_PER_DAY):
+        last = min(stop, first + _DAYS_AT_ONCE * QUARTERS_PER_DAY)
+        for chunk, begins, ends in _chunks(ledger, area, first, last):
+            work = partial(_fill, area=area, names=chunk, start=begins, stop=ends, closed=closed)
+            plans, corrections = ledger.write(work, actor=actor)
+            result.corrections += corrections
+            for plan in plans:
+                _account(result, plan)
+    result.corrections = list(dict.fromkeys(result.corrections))
+    return result
+
+
+def _chunks(ledger: Ledger, area: str, start: int, stop: int) -> Iterator[tuple[Sequence[str], int, int]]:
+    with ledger.reading() as connection:
+        days = gaps.doubtful_days(gaps.counts(connection, area, start, stop), start)
+    if not days:
+        return
+    start, stop = max(start, day_start(days[0])), min(stop, day_start(days[-1] + 1))
+    first, last = reach(start, stop)
+    after: str | None = ""
+    while after is not None:
+        with ledger.reading() as connection:
+            lacking, after = gaps.suspects(connection, area, days, after)
+        for chunk in in_chunks(lacking, _VALUES_READ_AT_ONCE // (last - first)):
+            yield chunk, start, stop
+
+
+def _fill(
+    transaction: Transaction, area: str, names: Sequence[str], start: int, stop: int, closed: bool
+) -> tuple[list[_Plan], list[str]]:
+    # The locks make a second caller wait, and then find nothing left to change.
+    states = points.lock(transaction.connection, names)
+    grid = blocks.Values(transaction.connection, names, *whole_days(start, stop)).current
+    plans = list(_lacking(grid, area, states, start, stop))
+    if not plans:
+        return [], []
+    evidence = Evidence(transaction.connection, {plan.point: states[plan.point] for plan in plans}, start, stop)
+    for plan in plans:
+        _work_out(plan, evidence)
+    # The areas are locked last, so that other points' messages need not wait for the arithmetic.
+    transaction.lock_areas(lambda: {name for plan in plans for name in states[plan.point].areas})
+    for plan in () if closed else plans:
+        for first, last, placement in plan.due:
+            for side in filter(None, (placement.area, placement.neighbour)):
+                if part := transaction.areas[side].closed_part(first, last):
+                    plan.locked[part[0] - start : part[1] - start] = True
+    values = [entry for plan in plans for entry in _entries(plan)]
+    return plans, _send(transaction, values, grid) if values else []
+
+
+def _lacking(grid: Grid, area: str, states: dict[str, PointState], start: int, stop: int) -> Iterator[_Plan]:
+    stated, columns = gaps.as_stated(grid), slice(start - grid.start, stop - grid.start)
+    estimates, read = gaps.rows_of(grid, OWN_ESTIMATE), gaps.rows_of(grid, FROM_READINGS)
+    for index, point in enumerate(grid.points):
+        due = gaps.due_in(area, states[point].placements, start, stop)
+        lacking = gaps.mask_of(due, start, stop) & ~is_complete(stated.counted_over(index, due)[1][columns])
+        if lacking.any():
+            plan = _Plan(point, start, due, lacking)
+            if point in estimates:
+                cells = estimates[point], columns
+                plan.old, plan.had = grid.energy[cells].copy(), grid.quality[cells] != MISSING
+            if point in read:
+                plan.spread = grid.quality[read[point], columns] != MISSING
+            yield plan
+
+
+def _work_out(plan: _Plan, evidence: Evidence) -> None:
+    for first, last, placement in plan.due:
+        columns = slice(first - plan.start, last - plan.start)
+        if plan.lacking[columns].any():
+            plan.new[columns], plan.methods[columns] = evidence.estimates(plan.point, placement, first, last)
+
+
+def _entries(plan: _Plan) -> Iterator[dict[str, Any]]:
+    for first, last in runs(plan.changed):
+        pairs = zip(plan.new[first:last].tolist(), plan.methods[first:last].tolist(), strict=True)
+        yield {
+            "point": plan.point,
+            "start": quarter_text(plan.start + first),
+            "resolution": "PT15M",
+            # Null takes back an estimate whose grounds are gone.
+            "kwh": [kwh_text(micro_kwh) if method else None for micro_kwh, method in pairs],
+            "own_estimate": True,
+        }
+
+
+def _send(transaction: Transaction, values: list[dict[str, Any]], grid: Grid) -> list[str]:
+    rows = list(gaps.rows_of(grid, OWN_ESTIMATE).values())
+    newest = int(grid.stamps[grid.rank[rows].max(initial=0), 0])
+    registered = transaction.now
+    if newest != NEVER[0]:
+        # It has to beat the estimates that it replaces, though another machine's clock may have stamped those.
+        registered = max(registered, instant_from_microseconds(newest) + timedelta(microseconds=1))
+    stamped = [entry | {"registered": instant_text(registered)} for entry in values]
+    name = f"estimates {hashlib.sha256(json.dumps(stamped).encode()).hexdigest()[:16]}"
+    body = {"id": name, "sender": SENDER, "created": instant_text(transaction.now), "values": stamped}
+    [receipt] = take_in(transaction, [Delivery(json.dumps(body, separators=(",", ":")).encode(), "estimate")])
+    if receipt.status != "accepted":
+        reason = receipt.problems[0].reason if receipt.problems else "a repeat"
+        raise ConflictError(f"the estimates for {values[0]['point']} and the points after it are refused: {reason}")
+    return receipt.corrections
+
+
+def _account(result: Estimated, plan: _Plan) -> None:
+    changed = plan.changed
+    for first, last, method in gaps.stretches(plan.methods.astype(np.int64) * changed, plan.start):
+        name = Method(method).name.lower()
+        result.filled_quarters += last - first
+        result.by_method[name] = result.by_method.get(name, 0) + last - first
+        if len(result.filled) < LARGEST_PAGE:
+            kwh = kwh_text(total(plan.new[first - plan.start : last - plan.start]))
+            start, stop = quarter_text(first), quarter_text(last)
+            result.filled.append(Filled(point=plan.point, start=start, stop=stop, method=name, kwh=kwh))
+    result.unchanged_quarters += int((plan.lacking & plan.had & ~changed).sum())
+    left = plan.lacking & ~plan.spread & np.where(changed, plan.methods == Method.NONE, ~plan.had)
+    result.unfilled_quarters += int(left.sum())
+    for first, last, label in gaps.stretches(left * (1 + plan.locked), plan.start):
+        if len(result.unfilled) < LARGEST_PAGE:
+            start, stop = quarter_text(first), quarter_text(last)
+            reason: Literal["no_grounds", "closed"] = "closed" if label == 2 else "no_grounds"
+            result.unfilled.append(Unfilled(point=plan.point, start=start, stop=stop, reason=reason))

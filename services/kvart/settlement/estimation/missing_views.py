@@ -1,0 +1,85 @@
+"""What an area lacks: counts per day, and the points and periods that are missing or only estimated."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+from sqlalchemy import Connection
+
+from kvart.domain.calendar import day_start, quarter_containing, quarter_text, whole_days
+from kvart.domain.chunks import in_chunks
+from kvart.domain.energy import ESTIMATED, Energies, is_complete
+from kvart.settlement.ledger.paging import Place, page
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.ledger.views import DEFAULT_PAGE, Page, Start, Stop, View, parse_period
+from kvart.settlement.series import gaps
+from kvart.store import areas, blocks, points
+
+Status = Literal["missing", "estimated", "estimated_by_sender"]
+_STATUSES: tuple[Status, ...] = ("missing", "estimated", "estimated_by_sender")
+
+
+class DayCount(View):
+    """Quarter-hour values of connected points that are settled daily."""
+
+    day: date = Field(examples=["2026-09-01"])
+    expected: int
+    missing: int
+    estimated: int
+
+
+class Lack(View):
+    point: str = Field(examples=["735999000000000013"])
+    start: Start
+    stop: Stop
+    status: Status
+
+
+class Missing(Page[Lack]):
+    area: str = Field(examples=["TES"])
+    days: list[DayCount] = Field(description="In market time, up to the last quarter that has ended")
+
+
+def missing(
+    ledger: Ledger, area: str, start: str, stop: str, *, limit: int = DEFAULT_PAGE, cursor: str | None = None
+) -> Missing:
+    place = Place.parse(cursor)
+    with ledger.reading() as connection:
+        zone = areas.get(connection, area).time_zone
+        first, last = parse_period(start, stop, zone, gaps.MOST_DAYS)
+        last = min(last, quarter_containing(ledger.clock()))
+        if last <= first:
+            return Missing(area=area, days=[], items=[], next=None)
+        counts = gaps.counts(connection, area, first, last)
+        items, following = page(_lacks(connection, area, first, last, counts, place.after), place, limit)
+    days = []
+    for day, begins, ends in gaps.market_days(first, last, zone):
+        expected, lacking, estimated = counts[:, begins - first : ends - first].sum(axis=1).tolist()
+        days.append(DayCount(day=day, expected=expected, missing=lacking, estimated=estimated))
+    return Missing(area=area, days=days, items=items, next=following)
+
+
+def _lacks(
+    connection: Connection, area: str, start: int, stop: int, counts: Energies, after: str | None
+) -> Iterator[tuple[str, Iterator[Lack]]]:
+    if not (days := gaps.doubtful_days(counts, start)):
+        return
+    start, stop = max(start, day_start(days[0])), min(stop, day_start(days[-1] + 1))
+    first, last = whole_days(start, stop)
+    while after is not None:
+        suspects, after = gaps.suspects(connection, area, days, after)
+        for chunk in in_chunks(suspects, blocks.VALUES_AT_ONCE // (last - first)):
+            states, grid = points.load(connection, chunk), blocks.Values(connection, chunk, first, last).current
+            stated = gaps.as_stated(grid)
+            for index, point in enumerate(chunk):
+                due = gaps.due_in(area, states[point].placements, start, stop)
+                quality, as_sent = grid.counted_over(index, due)[1], stated.counted_over(index, due)[1]
+                labels = np.select([~is_complete(quality), ~is_complete(as_sent), as_sent == ESTIMATED], [1, 2, 3])
+                yield point, _periods(point, labels * gaps.mask_of(due, first, last), first)
+
+
+def _periods(point: str, labels: Energies, start: int) -> Iterator[Lack]:
+    for first, last, label in gaps.stretches(labels, start):
+        yield Lack(point=point, start=quarter_text(first), stop=quarter_text(last), status=_STATUSES[label - 1])

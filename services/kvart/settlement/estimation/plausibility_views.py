@@ -1,0 +1,195 @@
+"""Plausibility checks of an area's values. They flag, and never drop."""
+
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from itertools import chain
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+from sqlalchemy import Connection
+
+from kvart.domain.calendar import (
+    QUARTERS_PER_DAY,
+    QUARTERS_PER_HOUR,
+    month_period,
+    quarter_text,
+    split_by_month,
+    whole_days,
+)
+from kvart.domain.chunks import in_chunks
+from kvart.domain.energy import MEASURED, MICRO_PER_KWH, Energies, Mask, kwh_text, total
+from kvart.domain.facts import Attributes
+from kvart.domain.structure.areas import Area
+from kvart.domain.structure.placement import MONTHLY, RESIDUAL, Placement, text_of
+from kvart.domain.structure.resolve import resolve
+from kvart.domain.timelines import Timeline, clip, mapped
+from kvart.settlement.estimation.rules import plausibility
+from kvart.settlement.ledger.paging import Place, page
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.ledger.views import DEFAULT_PAGE, Page, Start, Stop, View, parse_period
+from kvart.settlement.series import gaps
+from kvart.settlement.series.area_sums import Figures
+from kvart.settlement.series.queries import sums as series
+from kvart.settlement.series.rules.sums import ENERGY, KNOWN
+from kvart.store import areas, blocks, points, statements
+from kvart.store.tables import point_statements
+
+Check = Literal["above_capacity", "jump", "zero_run", "negative_losses", "outsized_losses"]
+
+MOST_LOSS_PERCENT = 15
+
+# Every value has to be read, so a page ends after so many even if it is not full.
+_VALUES_PER_PAGE = 20_000_000
+
+
+class Finding(View):
+    check: Check
+    point: str | None = Field(default=None, examples=["735999000000000013"])
+    start: Start
+    stop: Stop
+    detail: str
+    factor: str | None = Field(default=None, examples=["10"], description="What a jump multiplied the values by")
+    rescale_by: str | None = Field(default=None, examples=["1/10"], description="The `factor` that undoes it")
+
+
+def checks(
+    ledger: Ledger, area: str, start: str, stop: str, *, limit: int = DEFAULT_PAGE, cursor: str | None = None
+) -> Page[Finding]:
+    """Return the findings on the losses, and then each point's. A page may be empty and still have a next."""
+    place = Place.parse(cursor)
+    with ledger.reading() as connection:
+        found = areas.get(connection, area)
+        first, last = parse_period(start, stop, found.time_zone, gaps.MOST_DAYS)
+        begins, ends = _reach(first, last)
+        most = _VALUES_PER_PAGE // (ends - begins)
+        names = points.ever_in(connection, area, after=place.after, limit=most + 1)
+        of_points = _point_findings(connection, area, names[:most], first, last)
+        if not place.after:
+            # The losses are paged as if they were the first point's.
+            name, own = next(of_points, ("", iter(())))
+            of_points = chain([(name, chain(_loss_findings(connection, found, first, last), own))], of_points)
+        items, following = page(of_points, place, limit)
+    return Page(items=items, next=following or (str(Place(names[most - 1])) if len(names) > most else None))
+
+
+def _reach(start: int, stop: int) -> tuple[int, int]:
+    before, after = plausibility.DAYS_BEFORE + 1, plausibility.DAYS_AFTER + 1
+    return whole_days(start - before * QUARTERS_PER_DAY, stop + after * QUARTERS_PER_DAY)
+
+
+def _point_findings(
+    connection: Connection, area: str, names: Sequence[str], start: int, stop: int
+) -> Iterator[tuple[str, Iterator[Finding]]]:
+    first, last = _reach(start, stop)
+    for chunk in in_chunks(names, blocks.VALUES_AT_ONCE // (last - first)):
+        states, said = points.load(connection, chunk), statements.load(connection, point_statements, chunk)
+        grid = gaps.as_stated(blocks.Values(connection, chunk, first, last).current)
+        for index, point in enumerate(chunk):
+            placed = tuple(
+                span
+                for span in clip(states[point].placements, first, last)
+                if area in (span[2].area, span[2].neighbour)
+            )
+            energy, quality = grid.counted_over(index, placed)
+            values = _PointValues(point, first, energy * gaps.mask_of(placed, first, last), quality == MEASURED)
+            yield point, values.findings(placed, resolve(said[point]), start, stop)
+
+
+class _PointValues:
+    def __init__(self, point: str, start: int, energy: Energies, measured: Mask) -> None:
+        self._point, self._start, self._energy, self._measured = point, start, energy, measured
+
+    def findings(
+        self, placed: Timeline[Placement], attributes: Timeline[Attributes], start: int, stop: int
+    ) -> Iterator[Finding]:
+        for first, last, kw in clip(mapped(attributes, lambda each: text_of(each, "capacity_kw")), start, stop):
+            yield from self._above(kw, first - self._start, last - self._start)
+        # A monthly point's energy is mostly spread evenly, which makes a step of every new month.
+        kinds = mapped(placed, lambda each: each.kind if each.connected and each.settlement == "daily" else None)
+        asked = range(start - self._start, stop - self._start)
+        for kind in dict.fromkeys(kind for _, _, kind in kinds):
+            spans = tuple(span for span in kinds if span[2] == kind)
+            measured = self._measured & gaps.mask_of(spans, self._start, self._start + len(self._energy))
+            for jump in plausibility.jumps(self._energy, measured):
+                if jump.start in asked:
+                    yield self._jump(jump, min(jump.stop, int(np.flatnonzero(measured)[-1]) + 1))
+            for first, last in plausibility.zero_runs(self._energy, measured, kind):
+                if first < asked.stop and asked.start < last:
+                    hours = (last - first) // QUARTERS_PER_HOUR
+                    yield self._finding("zero_run", first, last, f"it is connected, and metered 0 for {hours} hours")
+
+    def _above(self, kw: str, start: int, stop: int) -> Iterator[Finding]:
+        energy = self._energy[start:stop]
+        above = np.flatnonzero(plausibility.above_capacity(energy, int(Decimal(kw) * MICRO_PER_KWH))).tolist()
+        if above:
+            peak = kwh_text(int(np.abs(energy).max()) * QUARTERS_PER_HOUR)
+            detail = f"its capacity is {kw} kW, but it metered up to {peak} kW; quarters above: {len(above)}"
+            yield self._finding("above_capacity", start + above[0], start + above[-1] + 1, detail)
+
+    def _jump(self, jump: plausibility.Jump, stop: int) -> Finding:
+        detail = (
+            f"the values and the step between them are {jump.factor} times what they were"
+            if jump.exact
+            else f"the values are about {jump.factor} times what they were"
+        )
+        finding = self._finding("jump", jump.start, stop, f"{detail}: check the meter constant")
+        finding.factor, finding.rescale_by = str(jump.factor), str(1 / jump.factor)
+        return finding
+
+    def _finding(self, check: Check, start: int, stop: int, detail: str) -> Finding:
+        first, last = quarter_text(self._start + start), quarter_text(self._start + stop)
+        return Finding(check=check, point=self._point, start=first, stop=last, detail=detail)
+
+
+def _balance(connection: Connection, area: Area, start: int, stop: int) -> Energies:
+    """Return per quarter: residual, inflow, missing values, and the monthly points' number, known values and energy."""
+    figures = Figures(connection, area, "current", start, stop)
+    inflow, due, profiled = figures.nothing()
+    for key, sums in figures.series.items():
+        inflow += sums[ENERGY].clip(min=0) * (key.kind in ("production", "exchange"))
+    for key, members in figures.members.items():
+        if key.kind in (MONTHLY, RESIDUAL.kind):
+            (due if key == RESIDUAL else profiled)[:] += members.expected(start, stop)
+    monthly = figures.nothing()
+    for key, sums in series.load_sums(connection, area.id, "current", start, stop).items() if profiled.any() else ():
+        monthly += sums * (key.kind == MONTHLY)
+    residual = figures.residual
+    return np.stack((residual[ENERGY], inflow, due - residual[KNOWN], profiled, monthly[KNOWN], monthly[ENERGY]))
+
+
+def _loss_findings(connection: Connection, area: Area, start: int, stop: int) -> Iterator[Finding]:
+    months = [_balance(connection, area, first, last) for _, first, last in split_by_month(start, stop)]
+    residual, inflow, lacking, profiled, monthly_known, monthly_energy = np.hstack(months)
+
+    def finding(check: Check, first: int, last: int, detail: str) -> Finding:
+        absent = int(lacking[first - start : last - start].sum())
+        note = f"; values missing meanwhile: {absent}" if absent else ""
+        return Finding(check=check, start=quarter_text(first), stop=quarter_text(last), detail=detail + note)
+
+    def judged(first: int, last: int, losses: int) -> Iterator[Finding]:
+        fed = total(inflow[first - start : last - start])
+        if fed and 100 * losses > MOST_LOSS_PERCENT * fed:
+            detail = f"the losses are {kwh_text(losses)} kWh, {100 * losses // fed} % of the {kwh_text(fed)} kWh fed in"
+            yield finding("outsized_losses", first, last, detail)
+
+    for _, first, last in gaps.market_days(start, stop, area.time_zone):
+        columns = slice(first - start, last - start)
+        # By the hour, since points that are metered by the hour make single quarters negative.
+        edges = [first, *range(first - first % QUARTERS_PER_HOUR + QUARTERS_PER_HOUR, last, QUARTERS_PER_HOUR), last]
+        hours = np.add.reduceat(residual[columns], np.array(edges[:-1]) - first)
+        if negative := np.flatnonzero(hours < 0).tolist():
+            detail = f"{kwh_text(-total(hours[negative]))} kWh more was taken out than fed in; hours: {len(negative)}"
+            yield finding("negative_losses", edges[negative[0]], edges[negative[-1] + 1], detail)
+        if not profiled[columns].any():
+            yield from judged(first, last, total(hours))
+    # Where the residual is a profile, the losses are known only for whole months, once every point has its energy.
+    for month, first, last in split_by_month(start, stop):
+        columns = slice(first - start, last - start)
+        whole = (first, last) == month_period(month) and (monthly_known[columns] >= profiled[columns]).all()
+        if whole and profiled[columns].any():
+            losses = total(residual[columns]) - total(monthly_energy[columns])
+            if losses < 0:
+                detail = f"the monthly points took {kwh_text(-losses)} kWh more than the month's profile"
+                yield finding("negative_losses", first, last, detail)
+            yield from judged(first, last, losses)

@@ -1,0 +1,1 @@
+"""Pure rules for estimates and plausibility."""

@@ -1,0 +1,110 @@
+"""Replacing a point's missing values by the most reliable method at hand (EIFS 2023:1, 7 kap. 5 §)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+from itertools import accumulate
+
+import numpy as np
+
+from kvart.domain.calendar import QUARTERS_PER_DAY
+from kvart.domain.energy import MEASURED, Energies, Mask, Qualities, is_complete, total
+from kvart.domain.timelines import Period, Timeline, runs
+from kvart.settlement.estimation.rules.like_days import LikeDays, LocalDays, Tuning
+
+TUNING = Tuning()
+
+_QUARTERS_PER_YEAR = 365 * QUARTERS_PER_DAY
+
+
+class Method(IntEnum):
+    NONE = 0
+    CONTROL_METER = 1
+    INTERPOLATION = 2
+    LIKE_DAYS = 3
+    ANNUAL_KWH = 4
+    READINGS = 5
+
+
+@dataclass(slots=True)
+class Grounds:
+    """What is known of a point over the quarters of `days`. Periods count columns from its start."""
+
+    days: LocalDays
+    # As senders have stated them, so never an estimate of kvart's own.
+    energy: Energies
+    quality: Qualities
+    # Where the point should have a value.
+    expected: Mask
+    control: tuple[Energies, Mask] | None = None
+    annual_micro_kwh: Timeline[int] = ()
+    # The energy between adjacent register readings. `days` must hold these periods and their like days.
+    read_micro_kwh: Timeline[int] = ()
+
+    @property
+    def missing(self) -> Mask:
+        return self.expected & ~is_complete(self.quality)
+
+
+def replacements(grounds: Grounds, start: int, stop: int, tuning: Tuning = TUNING) -> tuple[Energies, Qualities]:
+    """Return an estimate and its `Method` for each column from `start` to `stop`. They do not depend on those two."""
+    intervals = [each for each in grounds.read_micro_kwh if each[0] < stop and start < each[1]]
+    edges = [start, stop, *(edge for each in intervals for edge in each[:2])]
+    energy, methods = _shaped(grounds, min(edges), max(edges), tuning)
+    for first, last, micro_kwh in intervals:
+        part = slice(first, last)
+        _scale(energy[part], methods[part], grounds.energy[part], grounds.missing[part], micro_kwh)
+    return energy[start:stop], methods[start:stop]
+
+
+def _shaped(grounds: Grounds, start: int, stop: int, tuning: Tuning) -> tuple[Energies, Qualities]:
+    missing = grounds.missing
+    measured = grounds.expected & (grounds.quality == MEASURED)
+    energy, methods = np.zeros_like(grounds.energy), np.zeros_like(grounds.quality)
+    known = grounds.energy
+    if grounds.control is not None:
+        copied = missing & grounds.control[1]
+        energy[copied], methods[copied] = grounds.control[0][copied], Method.CONTROL_METER
+        known, measured, missing = np.where(copied, energy, known), measured | copied, missing & ~copied
+
+    like_days = None
+    for first, last in runs(missing):
+        if last <= start or stop <= first:
+            continue
+        if last - first <= tuning.short_gap and first > 0 and last < len(known) and measured[[first - 1, last]].all():
+            energy[first:last] = _line(int(known[first - 1]), int(known[last]), last - first)
+            methods[first:last] = Method.INTERPOLATION
+            continue
+        like_days = like_days or LikeDays(grounds.days, known, measured, tuning)
+        for begins, ends in _by_day(grounds.days, first, last):
+            if start < ends and begins < stop and (values := like_days.estimate(begins, ends)) is not None:
+                energy[begins:ends], methods[begins:ends] = values, Method.LIKE_DAYS
+    for first, last, annual in grounds.annual_micro_kwh:
+        left = first + np.flatnonzero(missing[first:last] & (methods[first:last] == Method.NONE))
+        energy[left], methods[left] = annual // _QUARTERS_PER_YEAR, Method.ANNUAL_KWH
+    return energy, methods
+
+
+def _scale(energy: Energies, methods: Qualities, stated: Energies, missing: Mask, micro_kwh: int) -> None:
+    """Give an interval's gaps what its other values leave of `micro_kwh`, by rounding the running total."""
+    gap = missing & (methods != Method.CONTROL_METER)
+    is_shaped = np.isin(methods[gap], (Method.INTERPOLATION, Method.LIKE_DAYS)).all() and energy[gap].any()
+    if gap.all() and not is_shaped:
+        # The readings' own even spread cannot be bettered.
+        energy[:], methods[:] = 0, Method.NONE
+    elif gap.any():
+        left = max(0, micro_kwh - total(np.where(missing, energy, stated)[~gap]))
+        weights = list(accumulate(energy[gap].tolist() if is_shaped else [1] * int(gap.sum())))
+        totals = [(2 * left * weight + weights[-1]) // (2 * weights[-1]) for weight in weights]
+        energy[gap], methods[gap] = np.diff([0, *totals]), Method.READINGS
+
+
+def _line(before: int, after: int, count: int) -> Energies:
+    steps = np.arange(1, count + 1)
+    return (before * (count + 1 - steps) + after * steps + (count + 1) // 2) // (count + 1)
+
+
+def _by_day(days: LocalDays, start: int, stop: int) -> Iterator[Period]:
+    for day in range(days.day[start], days.day[stop - 1] + 1):
+        whole = days.columns(day, day)
+        yield max(start, whole.start), min(stop, whole.stop)

@@ -1,0 +1,153 @@
+"""Signs that a point's values are wrong. They are advice and change nothing, so ratios may be floats."""
+
+from fractions import Fraction
+from math import gcd, log
+from statistics import median, median_high, median_low
+from typing import NamedTuple
+
+import numpy as np
+
+from kvart.domain.calendar import QUARTERS_PER_DAY, QUARTERS_PER_HOUR
+from kvart.domain.energy import Energies, Mask
+from kvart.domain.timelines import Period, runs
+
+# The days on each side that a jump is judged by.
+DAYS_BEFORE = 14
+DAYS_AFTER = 7
+
+# Plants stand still for days, and solar panels lie under snow.
+ZERO_RUN_DAYS = {"consumption": 1, "exchange": 1, "production": 7}
+
+_FEWEST_DAYS_BEFORE = 4
+# So many days must all lie beyond every one of the days before, by this factor.
+_MARGINS = {7: 1.3, 3: 2.0, 1: 3.0}
+# How far two measures of the same factor may differ.
+_AGREEMENT = 1.5
+_SMALLEST_FACTOR = 1.25
+_PLAIN_IN_A_DAY = 5
+# A jump is over once the evidence against it is worth so many plainly unscaled quarters.
+_QUARTERS_TO_END = 24
+_CONCLUSIVE = 1000
+_USUAL_FACTORS = [Fraction(3, 2), *(Fraction(n * 10**power) for power in range(5) for n in (2, 3, 4, 5, 6, 8, 10))]
+
+
+class Jump(NamedTuple):
+    start: int
+    # Where the values jump back, or else end.
+    stop: int
+    factor: Fraction
+    # The step of the values changed by just this factor, as it does when a meter's constant is wrong.
+    exact: bool
+
+
+def above_capacity(energy: Energies, micro_kw: int) -> Mask:
+    return np.abs(energy) > micro_kw // QUARTERS_PER_HOUR + bool(micro_kw % QUARTERS_PER_HOUR)
+
+
+def zero_runs(energy: Energies, measured: Mask, kind: str) -> list[Period]:
+    shortest = ZERO_RUN_DAYS[kind] * QUARTERS_PER_DAY
+    return [(start, stop) for start, stop in runs(measured & (energy == 0)) if stop - start >= shortest]
+
+
+def jumps(energy: Energies, measured: Mask) -> list[Jump]:
+    """Find where the values, given over whole days, are suddenly multiplied by a constant."""
+    by_day = np.abs(energy).reshape(-1, QUARTERS_PER_DAY)
+    days = np.flatnonzero(measured.reshape(by_day.shape).all(axis=1) & by_day.any(axis=1))
+    found: list[Jump] = []
+
+    def column(place: int) -> int:
+        return int(days[place // QUARTERS_PER_DAY]) * QUARTERS_PER_DAY + place % QUARTERS_PER_DAY
+
+    while first := _first_change(by_day[days]):
+        start, stop = _scaled_part(by_day[days], *first)
+        lasts = stop == len(days) * QUARTERS_PER_DAY
+        _, (factor, steps) = first
+        found.append(Jump(column(start), len(energy) if lasts else column(stop), factor, exact=steps is not None))
+        # What follows is compared with the new level if that lasts, and else with the old.
+        first_day, last_day = start // QUARTERS_PER_DAY, (stop - 1) // QUARTERS_PER_DAY
+        days = days[first_day + 1 :] if lasts else np.delete(days, slice(first_day, last_day + 1))
+    return found
+
+
+class _Change(NamedTuple):
+    factor: Fraction
+    # The values' step before and after, if those gave the factor.
+    steps: tuple[int, int] | None = None
+
+
+def _first_change(by_day: Energies) -> tuple[int, _Change] | None:
+    """Return a day within one of the first jump."""
+    totals, steps = by_day.sum(axis=1).tolist(), np.gcd.reduce(by_day, axis=1).tolist()
+
+    def change(before: slice, day: int) -> _Change | None:
+        old_step, level = gcd(*steps[before]), median(totals[before])
+        for count, margin in _MARGINS.items():
+            after = slice(day, day + count)
+            ratio = median(totals[after]) / level if after.stop <= len(totals) else 1
+            if 1 / _SMALLEST_FACTOR < ratio < _SMALLEST_FACTOR:
+                continue
+            new_step = gcd(*steps[after])
+            stepped = Fraction(new_step, old_step)
+            # A day that holds the jump can have a step of its own, finer than on either side.
+            typical = median_low(steps[before]) == old_step and median_high(steps[after]) == new_step == steps[day]
+            shown = count > 1 or max(stepped, 1 / stepped) >= _PLAIN_IN_A_DAY
+            if typical and shown and _is_plain(stepped) and _agree(float(stepped), ratio):
+                return _Change(stepped, (old_step, new_step))
+            if _apart(totals[before], totals[after], margin) and _scaled_alike(by_day[before], by_day[after], ratio):
+                return _Change(_usual(ratio))
+        return None
+
+    for day in range(_FEWEST_DAYS_BEFORE + 1, len(totals)):
+        if found := change(_before(day), day):
+            # If it falls within this day, the new step shows only from the next.
+            following = None if found.steps else change(_before(day), day + 1)
+            return day, following if following and following.steps else found
+    return None
+
+
+def _before(day: int) -> slice:
+    # The day just before is left out, since the jump may fall within it.
+    return slice(max(0, day - 1 - DAYS_BEFORE), day - 1)
+
+
+def _agree(one: float, other: float) -> bool:
+    return 1 / _AGREEMENT < one / other < _AGREEMENT
+
+
+def _is_plain(factor: Fraction) -> bool:
+    smaller, larger = sorted(factor.as_integer_ratio())
+    return smaller <= 100 and _SMALLEST_FACTOR * smaller <= larger < 10**6
+
+
+def _apart(before: list[int], after: list[int], margin: float) -> bool:
+    return min(after) > margin * max(before) or min(before) > margin * max(after)
+
+
+def _scaled_alike(before: Energies, after: Energies, ratio: float) -> bool:
+    """A constant scales the low and the high values alike, which a change of habits or weather seldom does."""
+    old, new = (np.quantile(each[each > 0], (0.1, 0.5, 0.9)) for each in (before, after))
+    return all(_agree(each, ratio) for each in new / old)
+
+
+def _usual(ratio: float) -> Fraction:
+    size = max(ratio, 1 / ratio)
+    # A power of ten is the likeliest mistake, and so wins from further away.
+    nearest = min(_USUAL_FACTORS, key=lambda each: abs(log(each / size)) / (3 if str(each).strip("0") == "1" else 1))
+    return nearest if ratio > 1 else 1 / nearest
+
+
+def _scaled_part(by_day: Energies, day: int, change: _Change) -> Period:
+    """Return the quarters that look most scaled, starting within a day of `day`."""
+    values, offset, size = by_day[day - 1 :].ravel(), (day - 1) * QUARTERS_PER_DAY, log(change.factor)
+    usual = np.resize(np.median(by_day[_before(day)], axis=0), len(values))
+    distance = np.log((values + 1) / (usual + 1))
+    evidence = np.where((values > 0) & (usual > 0), np.abs(distance) - np.abs(distance - size), 0)
+    for side, step in zip((-1, 1), change.steps or (), strict=False):
+        # A value that does not fit a step cannot be on its side. One that fits says more, the coarser the step.
+        evidence += side * np.where(values % step > 0, -_CONCLUSIVE, (values > 0) * log(step))
+    running = np.concatenate(([0], evidence.cumsum()))
+    best_later = np.maximum.accumulate(running[::-1])[::-1]
+    start = int((best_later[1:] - running[:-1])[: 3 * QUARTERS_PER_DAY].argmax())
+    stop = start + 1 + int(running[start + 1 :].argmax())
+    has_ended = running[stop] - running[-1] > abs(size) * _QUARTERS_TO_END
+    return offset + start, offset + (stop if has_ended else len(values))

@@ -1,0 +1,210 @@
+"""What can be wrong with a well-formed fact, given the structure that the ledger knows."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from datetime import datetime, timedelta
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from kvart.domain.calendar import FOREVER, instant_text, period_text, quarter_text
+from kvart.domain.facts import Attributes, EnergyFact, Flow, MeteringFact, PointFact, Problem, SupplyFact, ValuesFact
+from kvart.domain.structure.implied import Hint
+from kvart.domain.structure.placement import Placement
+from kvart.domain.structure.point_state import PointState
+from kvart.domain.structure.resolve import resolve
+from kvart.domain.structure.statements import Statement, after_cancellations
+from kvart.domain.timelines import Timeline, clip, cuts, mapped, value_at
+from kvart.domain.values.channels import channel_of, hint_of, standing_of, untreated
+from kvart.domain.values.point_change import PointChange
+from kvart.settlement.ledger.submission import Portion, Submission
+
+# Clocks differ, and so do senders' ideas of their UTC offset.
+_CLOCK_TOLERANCE = timedelta(days=1)
+
+
+def with_negatives(facts: Sequence[MeteringFact]) -> list[MeteringFact]:
+    """Return the facts that hold a negative value, at the cost of one look if none does."""
+    series = [fact.micro_kwh for fact in facts if isinstance(fact, ValuesFact)]
+    suspects = facts if series and np.concatenate(series).min() < 0 else [f for f in facts if isinstance(f, EnergyFact)]
+    return [fact for fact in suspects if fact.has_negative]
+
+
+def refusal_of_negative(fact: MeteringFact, placements: Timeline[Placement]) -> str | None:
+    for _, _, placement in clip(placements, fact.start, fact.stop):
+        if placement.kind != "exchange":
+            return f"negative energy is only allowed on exchange points, and {fact.point} is a {placement.kind} point"
+    return None
+
+
+class Ahead(NamedTuple):
+    """The first of a document's series that is registered in the future, and how many are."""
+
+    where: str
+    registered: datetime
+    series: int
+
+
+def registered_ahead(facts: Sequence[MeteringFact], times: Iterable[datetime | None], now: datetime) -> Ahead | None:
+    """`times` are the facts' distinct times of registration."""
+    if not (future := {at for at in times if at and at > now + _CLOCK_TOLERANCE}):
+        return None
+    found = [(fact.where, fact.registered) for fact in facts if fact.registered and fact.registered in future]
+    return Ahead(*found[0], len(found))
+
+
+def stamps_ahead(submission: Submission, series: Ahead | None, now: datetime) -> Iterator[Problem]:
+    if (created := submission.document.created) > now + _CLOCK_TOLERANCE:
+        yield Problem("message", _ahead("it is created at", created))
+    if series:
+        others = f"; so will {series.series - 1} more series" if series.series > 1 else ""
+        yield Problem(series.where, _ahead("the values are registered at", series.registered) + others)
+
+
+def _ahead(what: str, instant: datetime) -> str:
+    return (
+        f"{what} {instant_text(instant)}, more than a day ahead of kvart's clock, "
+        "and will outrank any correction dated before then"
+    )
+
+
+def outdated(quarters: int) -> Problem:
+    values = "1 quarter-hour value does" if quarters == 1 else f"{quarters} quarter-hour values do"
+    return Problem("message", f"{values} not count, since values with a later `registered` or `created` are stored")
+
+
+class Doubts:
+    """Warnings about the documents of one change."""
+
+    def __init__(
+        self,
+        changes: Mapping[str, PointChange],
+        said: Mapping[str, Sequence[Statement]],
+        contested: Collection[str],
+        on_curve: Collection[str],
+        signed: Collection[int],
+    ) -> None:
+        """`said` has the statements of the points with new structure, and of those whose hints are `contested`.
+
+        `signed` has the identities of the facts with negative energy.
+        """
+        self._changes, self._said, self._contested, self._on_curve = changes, said, contested, on_curve
+        self._signed, self._unlike = signed, {*contested, *on_curve}
+        # None of these refers to `self`, so a part's facts are freed without the garbage collector.
+        self._declared = cache(lambda point: resolve(said[point]))
+        self._monthly_production = cache(partial(_is_monthly_production, changes, said, self._declared))
+        self._self_bordering = cache(_self_bordering)
+        self._unmatched = cache(lambda point: {each.stamp for each in after_cancellations(said[point])[1]})
+        # Most series are alike in all that matters here.
+        self._seen: dict[tuple[object, ...], list[str]] = {}
+
+    def about(self, portion: Portion) -> Iterator[Problem]:
+        for stamp, stated in portion.stamped_structure():
+            for reason in self._about_structure(stated, stamp):
+                yield Problem(stated.where, f"point {stated.point}: {reason}")
+        for fact in portion.meterings:
+            change, signed = self._changes[fact.point], id(fact) in self._signed
+            point = fact.point in self._unlike and fact.point
+            likeness = change.after, point, id(fact.implied), fact.start, fact.stop, fact.direction, signed, type(fact)
+            if (reasons := self._seen.get(likeness)) is None:
+                reasons = self._seen[likeness] = list(dict.fromkeys(self._about_values(fact, change, signed=signed)))
+            for reason in reasons:
+                yield Problem(fact.where, f"point {fact.point}: {reason}")
+
+    def _about_structure(self, fact: PointFact | SupplyFact, stamp: tuple[int, ...]) -> Iterator[str]:
+        if isinstance(fact, SupplyFact) and fact.cancelled:
+            if stamp in self._unmatched(fact.point):
+                yield f"the cancellation matches no {fact.event} for {fact.supplier} so far; it is kept until one comes"
+        elif isinstance(fact, SupplyFact) and fact.event == "end":
+            if (value_at(self._declared(fact.point), fact.at - 1) or {}).get("supplier") != fact.supplier:
+                yield f"{fact.supplier} is not known to supply it up to {quarter_text(fact.at)}, so nothing ends so far"
+        else:
+            stated = fact.attributes
+            relevant = stated.get("kind") == "production" or stated.get("settlement") == "monthly"
+            if relevant and self._monthly_production(fact.point):
+                yield "production cannot be settled monthly; it counts as daily"
+            period = (fact.start, fact.stop) if isinstance(fact, PointFact) else (fact.at, FOREVER)
+            if not stated.keys().isdisjoint(("area", "neighbour", "kind")):
+                for _, _, area in clip(self._self_bordering(self._changes[fact.point].after), *period)[:1]:
+                    yield _borders_itself(area)
+
+    def _about_values(self, fact: MeteringFact, change: PointChange, *, signed: bool) -> Iterator[str]:
+        placements, channel = change.after.placements, untreated(channel_of(fact, signed=signed))
+        for start, stop in cuts(fact.start, fact.stop, clip(placements, fact.start, fact.stop)):
+            if placement := value_at(placements, start):
+                yield from self._about_placed(fact, channel, placement, start, stop)
+                continue
+            if placements:
+                yield f"it is in no area during {period_text(start, stop)}, so those values are kept but count nowhere"
+            if signed:
+                yield "it is unknown and has negative energy, which is kept and counts only if it is an exchange point"
+        if fact.point in self._contested:
+            yield from self._flips(fact, hint_of(channel), change)
+
+    def _about_placed(
+        self, fact: MeteringFact, channel: str, placement: Placement, start: int, stop: int
+    ) -> Iterator[str]:
+        hint, standing, flow = hint_of(channel), standing_of(channel, placement), fact.direction
+        sides = (placement.area, placement.neighbour)
+        is_spread = isinstance(fact, EnergyFact) and fact.point not in self._on_curve
+        if placement.area == placement.neighbour:
+            yield _borders_itself(placement.area)
+        elif not standing.sign and not fact.own_estimate:
+            yield f"the direction does not fit {placement.kind}, so {period_text(start, stop)} is not counted"
+        elif isinstance(flow, Flow) and placement.neighbour and {flow.source, flow.sink} != set(sides):
+            yield (
+                f"the flow is from {flow.source} to {flow.sink}, but it counts between {' and '.join(map(str, sides))}"
+                f", {self._because(fact.point, 'neighbour', start)}"
+            )
+        elif hint.area and hint.area not in sides:
+            because = self._because(fact.point, "area", start)
+            yield f"the message has it in area {hint.area}, but it counts in {placement.area}, {because}"
+        elif is_spread and placement.settlement == "daily" and placement.supplier:
+            yield f"it is settled daily, yet one figure is spread evenly over {period_text(start, stop)}"
+        if standing.sign and hint.kind not in ("", placement.kind):
+            yield (
+                f"the message calls it {hint.kind}, but it counts as {placement.kind}, "
+                + self._because(fact.point, "kind", start)
+                + ("" if standing.fits else f"; the series counts only where no {placement.kind} is stated")
+            )
+
+    def _because(self, point: str, name: str, quarter: int) -> str:
+        # Only structure can overrule a hint that no other opposes.
+        if point not in self._contested or name in self._declared_at(point, quarter):
+            return "as its structure says"
+        return "as another series for the period says"
+
+    def _declared_at(self, point: str, quarter: int) -> Attributes:
+        return value_at(self._declared(point), quarter) or {}
+
+    def _flips(self, fact: MeteringFact, hint: Hint, change: PointChange) -> Iterator[str]:
+        for name, said in hint._asdict().items():
+            before, after = (getattr(state.hints, name) for state in (change.before, change.after))
+            for start, stop, now in clip(after, fact.start, fact.stop):
+                earlier = [value for _, _, value in clip(before, start, stop)] or [value_at(after, start - 1)]
+                was = next((value for value in earlier if value not in (None, now)), None)
+                counts = value_at(change.after.placements, start) and name not in self._declared_at(fact.point, start)
+                if now == said and was and counts:
+                    yield f"its {name} is not declared, and this series changes it from {was} to {now}"
+
+
+def _is_monthly_production(
+    changes: Mapping[str, PointChange],
+    said: Mapping[str, Sequence[Statement]],
+    declared: Callable[[str], Timeline[Attributes]],
+    point: str,
+) -> bool:
+    return any(each.attributes.get("settlement") == "monthly" for each in said[point]) and any(
+        attributes.get("settlement") == "monthly"
+        for start, stop, placement in changes[point].after.placements
+        if placement.kind == "production"
+        for _, _, attributes in clip(declared(point), start, stop)
+    )
+
+
+def _self_bordering(state: PointState) -> Timeline[str]:
+    return mapped(state.placements, lambda each: each.area if each.area == each.neighbour else None)
+
+
+def _borders_itself(area: str) -> str:
+    return f"its area and its neighbour are both {area}, so its values count nowhere"

@@ -1,0 +1,75 @@
+"""Which documents a change to a record is due to."""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
+from operator import attrgetter
+
+from kvart.settlement.corrections.reconcile import LOSSES, RecordBook, Subject
+from kvart.settlement.ledger.submission import Portion, Submission
+
+COMMUNITY = "community"
+
+
+class Causes(ABC):
+    @abstractmethod
+    def naming(self, subject: Subject) -> list[Submission]: ...
+
+    def messages(self, subject: Subject) -> list[tuple[str, str]]:
+        return [(each.document.sender, each.document.id) for each in self.naming(subject)]
+
+
+class AreaCauses(Causes):
+    """The documents that state an area, and so its losses, or a community."""
+
+    def __init__(self, submissions: Sequence[Submission]) -> None:
+        self.with_areas = [each for each in submissions if each.document.areas]
+        self._by_subject: defaultdict[Subject, dict[Submission, None]] = defaultdict(dict)
+        for submission in submissions:
+            for area in submission.document.areas:
+                self._by_subject[LOSSES, area.area][submission] = None
+            for stated in submission.document.communities:
+                self._by_subject[COMMUNITY, stated.community.id][submission] = None
+
+    def naming(self, subject: Subject) -> list[Submission]:
+        return list(self._by_subject.get(subject, ()))
+
+
+class PointCauses(Causes):
+    """The same, and the documents that name the points of one part."""
+
+    def __init__(self, portions: Sequence[Portion], of_areas: AreaCauses, rechecked: Collection[str]) -> None:
+        self._portions, self._of_areas, self._rechecked = portions, of_areas, rechecked
+
+    @cached_property
+    def by_point(self) -> defaultdict[str, list[Submission]]:
+        found: defaultdict[str, list[Submission]] = defaultdict(list)
+        for portion in self._portions:
+            facts = *(fact for _, fact in portion.structure), *portion.meterings, *portion.readings
+            for point in {fact.point for fact in facts}:
+                found[point].append(portion.submission)
+        return found
+
+    def naming(self, subject: Subject) -> list[Submission]:
+        kind, name = subject
+        if kind == LOSSES:
+            return self._of_areas.naming(subject)
+        return list(
+            dict.fromkeys([*self.by_point[name], *(self._of_areas.with_areas if name in self._rechecked else ())])
+        )
+
+    def share(self, points: Collection[str], subjects: Iterable[Subject]) -> list[Submission]:
+        """Put the changes of linked points down to every document that touches any of them, and return those."""
+        touching = {each for point in points for each in self.by_point[point]}
+        touching.update(each for subject in subjects for each in self._of_areas.naming(subject))
+        causes = sorted(touching, key=attrgetter("arrival"))
+        self.by_point.update(dict.fromkeys(points, causes))
+        return causes
+
+
+def credit(causes: Causes, book: RecordBook) -> None:
+    """Name the records that have changed in the receipts of the documents that they are due to."""
+    for subject, ids in book.touched.items():
+        for submission in causes.naming(subject):
+            submission.corrections += ids

@@ -1,0 +1,41 @@
+"""The companies in the market, as `actors` messages have named them."""
+
+from collections.abc import Iterable
+
+from pydantic import Field
+from sqlalchemy import Connection
+
+from kvart.domain.facts.market import ACTOR_FIELDS, actor_series
+from kvart.settlement.ledger.views import View
+from kvart.store import market
+
+
+class Actor(View):
+    id: str = Field(examples=["70001"])
+    roles: list[str] = Field(examples=[["supplier"]])
+    name: str | None
+    organisation_number: str | None
+    email: str | None
+
+
+def actors_among(connection: Connection, ids: Iterable[str | None]) -> dict[str, Actor]:
+    """Return those that are known."""
+    series = {actor_series(each): each for each in ids if each}
+    found = market.load(connection, series, -1, len(ACTOR_FIELDS)) if series else {}
+    actors = {}
+    for name, actor in series.items():
+        if (name, -1) in found:
+            roles, *others = (found.get((name, place)) for place in range(len(ACTOR_FIELDS)))
+            fields = dict(zip(ACTOR_FIELDS[1:], others, strict=True))
+            actors[actor] = Actor(id=actor, roles=(roles or "").split(), **fields)
+    return actors
+
+
+def with_role(connection: Connection, role: str) -> list[str]:
+    prefix = actor_series("")
+    roles = market.at_place(connection, prefix, ACTOR_FIELDS.index("roles"))
+    return sorted(series.removeprefix(prefix) for series, text in roles.items() if role in text.split())
+
+
+def names_of(connection: Connection, ids: Iterable[str | None]) -> dict[str | None, str | None]:
+    return {actor.id: actor.name for actor in actors_among(connection, ids).values()}

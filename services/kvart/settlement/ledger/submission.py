@@ -1,0 +1,94 @@
+"""A document on its way into the ledger."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import chain
+from typing import Self
+
+from kvart.domain.calendar import UNDATED, microseconds_of
+from kvart.domain.facts import Document, MeteringFact, PointFact, Problem, ReadingFact, SupplyFact
+from kvart.domain.structure.statements import Statement, statement_of
+from kvart.store.journal import DocumentKey
+
+# A receipt lists so many, and counts the rest.
+MOST_WARNINGS = 1000
+
+
+def key_of(document: Document) -> DocumentKey:
+    return document.sender, document.id, microseconds_of(document.created)
+
+
+@dataclass(eq=False, slots=True)
+class Submission:
+    """A document that is no duplicate, and what becomes of it."""
+
+    document: Document
+    problems: list[Problem]
+    warnings: list[Problem]
+    # The transaction's time, which the journal keeps. It is not asked for until the locks are held.
+    arrived: Callable[[], datetime]
+    corrections: list[str] = field(default_factory=list)
+    # Its order of arrival, which the intake gives it.
+    arrival: int = 0
+    refused_series: int = 0
+    unlisted_warnings: int = 0
+
+    @property
+    def stamp(self) -> tuple[int, int]:
+        created = self.document.created
+        return microseconds_of(self.arrived() if created == UNDATED else created), self.arrival
+
+    @property
+    def structure(self) -> Iterator[PointFact | SupplyFact]:
+        return chain(self.document.points, self.document.supplies)
+
+    @property
+    def has_structure(self) -> bool:
+        return bool(self.document.points or self.document.supplies)
+
+    @property
+    def is_accepted(self) -> bool:
+        """A document is rejected only if it has faults and nothing else."""
+        if not self.problems:
+            return True
+        document = self.document
+        kept = document.areas, document.market, document.readings, document.communities, document.aggregates
+        has_series = len(document.meterings) > self.refused_series
+        return any(kept) or self.has_structure or has_series or bool(document.requests)
+
+    def shorten_warnings(self) -> None:
+        if len(self.warnings) > MOST_WARNINGS:
+            self.unlisted_warnings += len(self.warnings) - MOST_WARNINGS
+            del self.warnings[MOST_WARNINGS:]
+
+
+@dataclass(slots=True)
+class Portion:
+    """What a document says about some of its points."""
+
+    submission: Submission
+    # Each with its place among all the document's structure.
+    structure: list[tuple[int, PointFact | SupplyFact]]
+    meterings: list[MeteringFact]
+    readings: list[ReadingFact]
+
+    @classmethod
+    def whole(cls, submission: Submission) -> Self:
+        document = submission.document
+        return cls(submission, list(enumerate(submission.structure)), list(document.meterings), list(document.readings))
+
+    def stamped_structure(self) -> list[tuple[tuple[int, ...], PointFact | SupplyFact]]:
+        if not self.structure:
+            return []
+        stamp = self.submission.stamp
+        return [((*stamp, place), fact) for place, fact in self.structure]
+
+
+def statements_in(portions: Iterable[Portion]) -> defaultdict[str, list[Statement]]:
+    found: defaultdict[str, list[Statement]] = defaultdict(list)
+    for portion in portions:
+        for stamp, fact in portion.stamped_structure():
+            found[fact.point].append(statement_of(fact, stamp))
+    return found

@@ -1,0 +1,171 @@
+"""Points' estimated consumption per month, and their annual consumption (EIFS 2023:1, 4 kap. 4–5 §§)."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+from pydantic import Field
+from sqlalchemy import Connection
+
+from kvart.domain.calendar import (
+    BEGINNING,
+    FOREVER,
+    day_of,
+    day_start,
+    month_of_day,
+    month_period,
+    month_text,
+    quarter_containing,
+)
+from kvart.domain.chunks import in_chunks
+from kvart.domain.energy import MISSING, kwh_text, total
+from kvart.domain.errors import ConflictError, NotFoundError
+from kvart.domain.stamps import ARRIVAL_BITS
+from kvart.domain.structure.placement import MONTHLY, Placement, SeriesKey, as_known
+from kvart.domain.structure.resolve import resolve
+from kvart.domain.timelines import Timeline, clip
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.ledger.views import THE_OPERATOR, Caller, Kwh, Month, View, month_of
+from kvart.settlement.metering.rules.expected_consumption import (
+    Basis,
+    Estimate,
+    Metered,
+    from_annual_kwh,
+    from_last_year,
+)
+from kvart.settlement.series.queries import sums
+from kvart.store import blocks, statements
+from kvart.store import points as stored_points
+from kvart.store.tables import point_statements
+
+POINTS_AT_ONCE = 20_000
+
+Placements = Mapping[str, Timeline[Placement]]
+
+
+class EstimatedMonth(View):
+    month: Month
+    kwh: Kwh | None = Field(description="Null where there is neither last year's energy nor an `annual_kwh`")
+    basis: Basis | None
+
+
+class EstimatedConsumption(View):
+    point: str = Field(examples=["735999000000000020"])
+    months: list[EstimatedMonth]
+    annual_kwh: Kwh | None = Field(description="The sum of the twelve months. Null if any of them is")
+
+
+def estimated_consumption(
+    ledger: Ledger, point: str, first: str | None = None, *, caller: Caller = THE_OPERATOR
+) -> EstimatedConsumption:
+    """Return twelve months from `first`, by default the present one."""
+    present_month = month_of_day(day_of(quarter_containing(ledger.clock())))
+    first_month = present_month if first is None else month_of(first)
+    with ledger.reading() as connection:
+        placements = placements_of(connection, [point])
+        # An estimate shows the year before it, so it is for those who hold the point then or are to (7 kap. 9 §).
+        start, stop = month_period(first_month)
+        held = clip(placements.get(point, ()), start, stop if first_month < present_month else FOREVER)
+        if point not in placements or not caller.may_see(party for _, _, each in held for party in each.holder):
+            raise NotFoundError(f"there is no point {point[:64]}")
+        kinds = {placement.kind for _, _, placement in placements[point]}
+        if kinds and "consumption" not in kinds:
+            raise ConflictError(f"point {point} is no consumption point, so it has no estimated consumption")
+        found = estimates(connection, placements, range(first_month, first_month + 12))[point]
+    annual = annual_micro_kwh([each and each.micro_kwh for each in found])
+    return EstimatedConsumption(
+        point=point,
+        months=[
+            EstimatedMonth(month=month_text(month), kwh=each and kwh_text(each.micro_kwh), basis=each and each.basis)
+            for month, each in enumerate(found, first_month)
+        ],
+        annual_kwh=None if annual is None else kwh_text(annual),
+    )
+
+
+def estimated_months(
+    connection: Connection, points: Sequence[str], first_month: int, count: int = 12
+) -> dict[str, list[int | None]]:
+    """Return each point's estimated micro-kWh for `count` months. None is a month with nothing to go by."""
+    found: dict[str, list[int | None]] = {}
+    for chunk in in_chunks(list(points), POINTS_AT_ONCE):
+        placements = dict.fromkeys(chunk, ()) | placements_of(connection, chunk)
+        for point, months in estimates(connection, placements, range(first_month, first_month + count)).items():
+            found[point] = [each and each.micro_kwh for each in months]
+    return found
+
+
+def annual_micro_kwh(months: Sequence[int | None]) -> int | None:
+    """Sum twelve estimated months (4 kap. 5 §). A year with an unknown month is unknown."""
+    known = [month for month in months if month is not None]
+    return sum(known) if len(known) == len(months) else None
+
+
+def placements_of(
+    connection: Connection, points: Sequence[str], before: int | None = None
+) -> dict[str, Timeline[Placement]]:
+    """Return the placements of those points that are known, as they stand or as they stood before a position."""
+    if before is None:
+        return {point: state.placements for point, state in stored_points.load(connection, points).items()}
+    histories = stored_points.histories(connection, points)
+    return {point: as_known(history, ((BEGINNING, FOREVER, before),)) for point, history in histories.items()}
+
+
+def estimates(
+    connection: Connection, placements: Placements, months: range, before: int | None = None
+) -> dict[str, list[Estimate | None]]:
+    found: dict[str, list[Estimate | None]] = {point: [] for point in placements}
+    for month in months:
+        metered = dict(_metered(connection, placements, month - 12, before))
+        for point, of_point in found.items():
+            of_point.append(from_last_year(month, metered[point]) if point in metered else None)
+    lacking = [point for point, of_point in found.items() if None in of_point]
+    for point, said in statements.load(connection, point_statements, lacking).items():
+        structure = resolve([each for each in said if before is None or each.stamp[1] >> ARRIVAL_BITS < before])
+        found[point] = [
+            estimate or from_annual_kwh(month, structure) for month, estimate in zip(months, found[point], strict=True)
+        ]
+    return found
+
+
+def _metered(
+    connection: Connection, placements: Placements, month: int, before: int | None
+) -> Iterator[tuple[str, Metered]]:
+    """A point that was settled monthly all month has its total at hand. Any other has its values summed."""
+    start, stop = month_period(month)
+    sharing: defaultdict[int, list[str]] = defaultdict(list)
+    for point, timeline in placements.items():
+        sharing[id(timeline)].append(point)
+    members: defaultdict[tuple[str, SeriesKey], list[str]] = defaultdict(list)
+    others: list[str] = []
+    for points in sharing.values():
+        spans = clip(placements[points[0]], start, stop)
+        monthly = sum(last - first for first, last, placement in spans if placement.settlement == "monthly")
+        if before is None and monthly == stop - start:
+            for place in {(each.area, SeriesKey(MONTHLY, *each.holder)) for _, _, each in spans}:
+                members[place] += points
+        else:
+            others += points
+    totals: dict[str, Metered] = {}
+    for (area, key), points in members.items():
+        for point, quarters, micro_kwh in sums.monthly_totals_of(connection, area, month, key, points):
+            had = totals.get(point, Metered())
+            totals[point] = Metered(had.quarters + quarters, had.micro_kwh + micro_kwh)
+    yield from totals.items()
+    if others and (days := blocks.stored_days(connection, start, stop)):
+        yield from _summed(connection, placements, others, day_start(days[0]), day_start(days[-1] + 1), before)
+
+
+def _summed(
+    connection: Connection, placements: Placements, points: list[str], start: int, stop: int, before: int | None
+) -> Iterator[tuple[str, Metered]]:
+    for chunk in in_chunks(points, blocks.VALUES_AT_ONCE // (stop - start)):
+        stored = blocks.Values(connection, chunk, start, stop)
+        if not stored.points_with_values:
+            continue
+        grid = stored.current if before is None else stored.as_known(((start, stop, before),))
+        for index, point in enumerate(chunk):
+            energy, quality = grid.counted_over(index, placements[point])
+            known = quality != MISSING
+            for first, last, placement in clip(placements[point], start, stop):
+                known[first - start : last - start] &= placement.kind == "consumption"
+            yield point, Metered(int(known.sum()), total(energy[known]))

@@ -1,0 +1,77 @@
+"""The newest statement of each meter reading. The journal has the ones that it replaced."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from sqlalchemy import Connection, Row, func, select
+
+from kvart.domain.facts import Reading
+from kvart.domain.values.matrix import Stamp
+from kvart.domain.values.readings import SECONDS_PER_QUARTER
+from kvart.store.engine import bulk
+from kvart.store.tables import meters, readings
+
+# A reading that was taken back keeps its row, since an older statement may still be on its way.
+_TAKEN_BACK = -1
+
+
+def between(
+    connection: Connection, points: Collection[str], start_quarter: int, stop_quarter: int
+) -> dict[str, list[Reading]]:
+    """Return the readings of a period, both ends included, and each meter's nearest one before and after it.
+
+    They are in order of meter and time. A point that has none is left out.
+    """
+    found = stamped(connection, points, start_quarter, stop_quarter)
+    standing = {point: [each for each in of_point if each.register is not None] for point, of_point in found.items()}
+    return {point: of_point for point, of_point in standing.items() if of_point}
+
+
+def stamped(
+    connection: Connection, points: Collection[str], start_quarter: int, stop_quarter: int
+) -> dict[str, dict[Reading, Stamp]]:
+    """As `between`, with each reading's stamp, and with those that were taken back."""
+    start, stop = start_quarter * SECONDS_PER_QUARTER, stop_quarter * SECONDS_PER_QUARTER
+    other = readings.alias()
+    same_meter = other.c.point == meters.c.point, other.c.meter == meters.c.meter, other.c.register != _TAKEN_BACK
+    nearest = select(other.c.second).where(*same_meter).correlate(meters).limit(1)
+    before = nearest.where(other.c.second < start).order_by(other.c.second.desc()).scalar_subquery()
+    after = nearest.where(other.c.second > stop).order_by(other.c.second).scalar_subquery()
+    # The bounds are found first, so that the index is read over that range alone and not over a meter's whole life.
+    bounds = (
+        select(meters, func.coalesce(before, start).label("since"), func.coalesce(after, stop).label("until"))
+        .where(bulk.one_of(connection, meters.c.point, points))
+        .cte()
+        .prefix_with("MATERIALIZED")
+    )
+    query = select(readings).where(
+        readings.c.point == bounds.c.point,
+        readings.c.meter == bounds.c.meter,
+        readings.c.second.between(bounds.c.since, bounds.c.until),
+    )
+    found: defaultdict[str, dict[Reading, Stamp]] = defaultdict(dict)
+    for row in sorted(connection.execute(query), key=lambda row: row[:3]):
+        found[row.point][_reading(row)] = row.registered, row.created, row.arrival
+    return dict(found)
+
+
+def points_with_any(connection: Connection, points: Collection[str]) -> set[str]:
+    if not points:
+        return set()
+    return set(connection.scalars(select(meters.c.point).where(bulk.one_of(connection, meters.c.point, points))))
+
+
+def save(connection: Connection, newest: Mapping[str, Mapping[Reading, Stamp]]) -> None:
+    rows = [
+        (point, meter, second, _TAKEN_BACK if register is None else register, constant or "", digits or 0, *stamp)
+        for point, of_point in newest.items()
+        for (meter, second, register, constant, digits), stamp in of_point.items()
+    ]
+    bulk.write(connection, readings, rows, "replace")
+    bulk.write(connection, meters, sorted({row[:2] for row in rows}), "keep")
+
+
+def _reading(row: Row[Any]) -> Reading:
+    register = None if row.register == _TAKEN_BACK else row.register
+    return Reading(row.meter, row.second, register, row.constant or None, row.digits or None)

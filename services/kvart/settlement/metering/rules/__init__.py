@@ -1,0 +1,1 @@
+"""Pure rules for a monthly point's expected consumption."""

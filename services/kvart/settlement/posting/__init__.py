@@ -1,0 +1,4 @@
+"""Writes one change to values, series and correction records together.
+
+Read `points.py` first.
+"""

@@ -1,0 +1,62 @@
+"""What follows when an area's terms change in time that it has closed, or before that."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from kvart.domain.calendar import day_start, month_period, split_by_month
+from kvart.domain.structure.areas import Area
+from kvart.domain.structure.resolve import resolve
+from kvart.domain.structure.statements import Statement
+from kvart.domain.timelines import Period, differences
+from kvart.settlement.corrections.detect import reckon_losses
+from kvart.settlement.corrections.queries import records
+from kvart.settlement.corrections.reconcile import RecordBook
+from kvart.settlement.ledger.transaction import Transaction
+from kvart.settlement.series.queries import sums as series
+from kvart.settlement.series.rules.sums import ENERGY, residual_of
+from kvart.settlement.series.running_sums import Tally
+from kvart.store import areas, statements
+from kvart.store.tables import area_statements
+
+
+def restate_areas(
+    transaction: Transaction, new: Mapping[str, Sequence[Statement]], book: RecordBook, tally: Tally
+) -> dict[str, list[Period]]:
+    """Store statements about areas and move their losses. Return the points, and months, to be reckoned anew."""
+    connection = transaction.connection
+    stored = statements.load(connection, area_statements, new)
+    statements.add(connection, area_statements, transaction.position, new)
+    recheck: defaultdict[str, list[Period]] = defaultdict(list)
+    for name in sorted(new):
+        before = transaction.areas[name]
+        after = transaction.areas[name] = replace(before, attributes=resolve([*stored[name], *new[name]]))
+        areas.save(connection, [after])
+        if months := _closed_months(after, differences(before.terms, after.terms)):
+            for point, month in records.late(connection, name, months[0], months[-1]):
+                recheck[point].append(month_period(month))
+        moved_losses = differences(before.loss_holders, after.loss_holders)
+        for month in _closed_months(after, moved_losses):
+            reckon_losses(transaction, book, after, month)
+        _note_early_losses(transaction, after, moved_losses, tally)
+    book.flush()
+    return recheck
+
+
+def _closed_months(area: Area, periods: Sequence[Period]) -> list[int]:
+    closed = [part for period in periods if (part := area.closed_part(*period))]
+    return sorted({month for period in closed for month, _, _ in split_by_month(*period)})
+
+
+def _note_early_losses(transaction: Transaction, area: Area, periods: Sequence[Period], tally: Tally) -> None:
+    if area.closed is None or not periods:
+        return
+    days = series.days_with_values(transaction.connection, area.id)
+    for first, last in periods if days else ():
+        first, last = max(first, day_start(days.start)), min(last, area.closed[0])
+        for _, start, stop in split_by_month(first, last) if first < last else ():
+            sums = series.load_sums(transaction.connection, area.id, "current", start, stop)
+            losses = residual_of(sums, stop - start)[ENERGY]
+            if losses.any():
+                tally.early[area.id].add("losses now", start, losses)
+                tally.early[area.id].add("losses then", start, -losses)

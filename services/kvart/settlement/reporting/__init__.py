@@ -1,1 +1,0 @@
-"""Ediel out and back: reports, acknowledgements, and comparisons with what others report."""

@@ -1,0 +1,137 @@
+"""An area's sums for a period, in the current or the settled view, now or as they were known earlier."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from sqlalchemy import Connection
+
+from kvart.domain.calendar import day_of, month_of_day
+from kvart.domain.energy import total
+from kvart.domain.stamps import ARRIVAL_BITS
+from kvart.domain.structure.areas import Area, Closing, closing_positions
+from kvart.domain.structure.placement import MONTHLY, Holder, SeriesKey
+from kvart.domain.structure.resolve import resolve
+from kvart.domain.timelines import Timeline, clip, join, overlay
+from kvart.settlement.series.open_type_curve import open_sums
+from kvart.settlement.series.queries import sums as series
+from kvart.settlement.series.queries.closings import closed_shares
+from kvart.settlement.series.rebuild import Recount, recount
+from kvart.settlement.series.rules.shares import Share, Shares, final_shares, rounded_shares
+from kvart.settlement.series.rules.sums import ENERGY, Membership, Sums, memberships, residual_of
+from kvart.store import areas, statements
+from kvart.store.tables import area_statements
+
+
+def area_before(connection: Connection, area: Area, position: int | None) -> Area:
+    """Return the area as it stood before a position, or as it stands."""
+    if position is None:
+        return area
+    said = statements.load(connection, area_statements, [area.id])[area.id]
+    closed = [each for each in areas.closings_of(connection, area.id) if each.position < position]
+    return replace(
+        area,
+        attributes=resolve([each for each in said if each.stamp[1] >> ARRIVAL_BITS < position]),
+        closed=(min(each.start for each in closed), max(each.stop for each in closed)) if closed else None,
+    )
+
+
+class Figures:
+    """The settled view has closed quarters as they were at their closing, and open ones as in the current view."""
+
+    def __init__(
+        self, connection: Connection, area: Area, view: series.View, start: int, stop: int, before: int | None = None
+    ) -> None:
+        """`before` is a position in the ledger. With one, the sums are made afresh, which costs what the area holds."""
+        self.area, self.view, self.start, self.stop = area_before(connection, area, before), view, start, stop
+        self._connection, self._before = connection, before
+
+    @cached_property
+    def closings(self) -> list[Closing]:
+        if self.area.closed_part(self.start, self.stop) is None:
+            return []
+        found = areas.closings_of(self._connection, self.area.id, self.start, self.stop)
+        return [closing for closing in found if self._before is None or closing.position < self._before]
+
+    @cached_property
+    def month_closing(self) -> Closing | None:
+        return next((closing for closing in self.closings if closing.settlement == "monthly"), None)
+
+    @cached_property
+    def series(self) -> dict[SeriesKey, Sums]:
+        """The sums of the points that are settled daily, and of those with no supplier."""
+        found = {key: sums.copy() for key, sums in self._current.items() if key.kind != MONTHLY}
+        closed = self.area.closed_part(self.start, self.stop)
+        if self.view == "settled" and closed:
+            columns = slice(closed[0] - self.start, closed[1] - self.start)
+            for sums in found.values():
+                sums[:, columns] = 0
+            for key, sums in series.load_sums(self._connection, self.area.id, "settled", *closed).items():
+                if key.kind != MONTHLY:
+                    found.setdefault(key, self.nothing())[:, columns] = sums
+        return found
+
+    @cached_property
+    def residual(self) -> Sums:
+        return residual_of(self.series, self.stop - self.start)
+
+    @cached_property
+    def members(self) -> dict[SeriesKey, Membership]:
+        if self._before is None:
+            return series.load_memberships(self._connection, self.area.id, self.view, self.start, self.stop)
+        closed = closing_positions(self.closings, "daily", self.start, self.stop) if self.view == "settled" else ()
+        if not closed:
+            return memberships(self._recounted.edges)
+        positions = overlay(closed, ((self.start, self.stop, self._before),))
+        return memberships(recount(self._connection, self.area.id, positions).edges)
+
+    @cached_property
+    def loss_holders(self) -> Timeline[Holder]:
+        closings = [each for each in self.closings if each.settlement == "daily"] if self.view == "settled" else []
+        as_closed = join(span for closing in closings for span in closing.loss_holders)
+        return clip(overlay(as_closed, self.area.loss_holders), self.start, self.stop)
+
+    def nothing(self) -> Sums:
+        return np.zeros((3, self.stop - self.start), np.int64)
+
+    def shares(self) -> Shares:
+        """Return the final shares. The period must be one normal-time month."""
+        if self.view == "settled" and self.month_closing:
+            return closed_shares(self._connection, self.area.id, self.month_closing)
+        return final_shares(self.current_shares(), total(self.residual[ENERGY]))
+
+    def current_shares(self) -> tuple[Share, ...]:
+        if self._before is None:
+            members = series.load_memberships(self._connection, self.area.id, "current", self.start, self.stop)
+            month = month_of_day(day_of(self.start))
+            with_values = series.monthly_points_with_values(self._connection, self.area.id, month)
+        else:
+            members, with_values = memberships(self._recounted.edges), self._recounted.monthly_points_with_values
+        energies = {
+            Holder(key.supplier, key.brp): total(self._current[key][ENERGY]) if key in self._current else 0
+            for key, membership in members.items()
+            if key.kind == MONTHLY and key.supplier and membership.points(self.start, self.stop)
+        }
+        return rounded_shares(energies, with_values)
+
+    def monthly_sums(self, key: SeriesKey) -> Sums:
+        """Return the current sums of one supplier's and BRP's monthly points."""
+        return self._current[key] if key in self._current else self.nothing()
+
+    def share_loss_holders(self) -> Timeline[Holder]:
+        if self.view == "settled" and self.month_closing:
+            return self.month_closing.loss_holders
+        return clip(self.area.loss_holders, self.start, self.stop)
+
+    @cached_property
+    def _current(self) -> dict[SeriesKey, Sums]:
+        if self._before is not None:
+            stored = self._recounted.sums
+        else:
+            stored = series.load_sums(self._connection, self.area.id, "current", self.start, self.stop)
+        curves = open_sums(self._connection, self.area, self.start, self.stop, self._before)
+        return stored | {key: sums + stored.get(key, 0) for key, sums in curves.items()}
+
+    @cached_property
+    def _recounted(self) -> Recount:
+        return recount(self._connection, self.area.id, ((self.start, self.stop, self._before or 0),))

@@ -1,0 +1,284 @@
+"""Reading areas, their series and their shares."""
+
+from collections.abc import Iterator
+from datetime import tzinfo
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+from sqlalchemy import Connection
+
+from kvart.domain.calendar import BEGINNING, FOREVER, QUARTERS_PER_DAY, month_period, quarter_text
+from kvart.domain.energy import Energies, kwh_text, kwh_texts, total
+from kvart.domain.errors import InvalidError
+from kvart.domain.structure.areas import Area
+from kvart.domain.structure.placement import MONTHLY, RESIDUAL, SeriesKey
+from kvart.domain.timelines import Timeline
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.ledger.views import (
+    DEFAULT_PAGE,
+    THE_OPERATOR,
+    Caller,
+    Instant,
+    Kwh,
+    Month,
+    Page,
+    Start,
+    Stop,
+    View,
+    month_of,
+    parse_instant,
+    parse_period,
+)
+from kvart.settlement.series.area_sums import Figures
+from kvart.settlement.series.queries import sums as series
+from kvart.settlement.series.rules.shares import Shares
+from kvart.settlement.series.rules.sums import ENERGY, Membership, Sums, quality_names
+from kvart.store import areas, journal
+
+MOST_DAYS_OF_SERIES = 370
+MOST_VALUES_OF_SERIES = 4_000_000
+
+_KINDS = ["consumption", "production", "exchange", "residual", "unassigned_consumption", "unassigned_production"]
+
+
+class Series(View):
+    kind: str = Field(json_schema_extra={"enum": list(_KINDS)})
+    supplier: str | None = Field(examples=["70001"])
+    brp: str | None = Field(examples=["60001"])
+    type: str | None
+    neighbour: str | None
+    point: str | None = Field(description="Set for production of 1,000 kW or more")
+    points: int = Field(description="Points that belong to the series at some time in the range")
+    total_kwh: Kwh
+    kwh: list[Kwh]
+    quality: list[str] = Field(examples=[["measured", "estimated", "incomplete"]])
+
+
+class AreaSeries(View):
+    area: str = Field(examples=["TES"])
+    view: series.View
+    start: Start
+    stop: Stop
+    closed_from: Instant | None
+    closed_to: Instant | None
+    series: list[Series]
+
+
+class LossShare(View):
+    supplier: str | None = Field(examples=["70009"])
+    brp: str | None = Field(examples=["60009"])
+    kwh: int = Field(examples=[188])
+
+
+class ConsumptionShare(LossShare):
+    points: int = Field(description="Points with a value in the month")
+
+
+class BrpShare(View):
+    brp: str | None = Field(examples=["60001"])
+    kwh: int = Field(examples=[812])
+
+
+class AreaShares(View):
+    area: str = Field(examples=["TES"])
+    month: Month
+    kind: Literal["final", "preliminary"]
+    view: series.View
+    closed: bool
+    total_kwh: int = Field(examples=[1000])
+    shares: list[ConsumptionShare]
+    losses: LossShare | None = Field(description="Null for a party that does not carry them")
+    by_brp: list[BrpShare]
+    notes: list[str]
+
+
+class AreaSummary(View):
+    id: str = Field(examples=["TES"])
+    closed_from: Instant | None
+    closed_to: Instant | None
+    structure: list[dict[str, str | bool | None]] = Field(description="Periods, with the fields of a message's `areas`")
+
+
+def periods_of(timeline: Timeline[object]) -> Iterator[dict[str, str | bool | None]]:
+    for start, stop, _ in timeline:
+        yield {
+            "valid_from": None if start == BEGINNING else quarter_text(start),
+            "valid_to": None if stop == FOREVER else quarter_text(stop),
+        }
+
+
+def list_areas(
+    ledger: Ledger, *, caller: Caller = THE_OPERATOR, limit: int = DEFAULT_PAGE, cursor: str | None = None
+) -> Page[AreaSummary]:
+    with ledger.reading() as connection:
+        found = [
+            area
+            for area in areas.load(connection).values()
+            if area.id > (cursor or "") and _concerns(connection, area, caller)
+        ]
+    items = [_summary(area, caller) for area in found[:limit]]
+    return Page[AreaSummary](items=items, next=items[-1].id if len(found) > limit else None)
+
+
+def get_area(ledger: Ledger, area: str, *, caller: Caller = THE_OPERATOR) -> AreaSummary:
+    with ledger.reading() as connection:
+        return _summary(visible_area(connection, area, caller), caller)
+
+
+def area_series(
+    ledger: Ledger,
+    area: str,
+    start: str,
+    stop: str,
+    view: series.View = "current",
+    as_of: str | None = None,
+    *,
+    caller: Caller = THE_OPERATOR,
+) -> AreaSeries:
+    with ledger.reading() as connection:
+        found = visible_area(connection, area, caller)
+        first, last = parse_period(start, stop, found.time_zone, MOST_DAYS_OF_SERIES)
+        figures = Figures(connection, found, view, first, last)
+        _check_size(figures)
+        if as_of is not None:
+            figures = Figures(connection, found, view, first, last, position_after(connection, as_of, found.time_zone))
+            _check_size(figures)
+        shown = [_series(*each) for each in shown_series(figures) if caller.may_see((each[0].supplier, each[0].brp))]
+    closed_from, closed_to = _closed_period(figures.area)
+    return AreaSeries(
+        area=area,
+        view=view,
+        start=quarter_text(first),
+        stop=quarter_text(last),
+        closed_from=closed_from,
+        closed_to=closed_to,
+        series=shown,
+    )
+
+
+def _check_size(figures: Figures) -> None:
+    """All the area's series count, also those that the caller may not see, since the residual needs them."""
+    start, stop = figures.start, figures.stop
+    count = sum(key.kind != MONTHLY and each.points(start, stop) > 0 for key, each in figures.members.items())
+    if count * (stop - start) > MOST_VALUES_OF_SERIES:
+        days = MOST_VALUES_OF_SERIES // count // QUARTERS_PER_DAY
+        raise InvalidError(
+            f"the area's series hold more than {MOST_VALUES_OF_SERIES:,} values between from and to: "
+            + (f"ask for fewer than {days} days at a time" if days > 1 else "ask for a few hours at a time")
+        )
+
+
+def shown_series(figures: Figures) -> list[tuple[SeriesKey, int, Sums, Energies]]:
+    """Return each series that has points in the period: its key, their number, its sums and how many are expected."""
+    start, stop = figures.start, figures.stop
+    found = [
+        (key, count, figures.series[key] if key in figures.series else figures.nothing(), members.expected(start, stop))
+        for key, members in figures.members.items()
+        if key.kind not in (MONTHLY, RESIDUAL.kind) and (count := members.points(start, stop))
+    ]
+    members = figures.members.get(RESIDUAL, Membership())
+    for holder in dict.fromkeys(holder for _, _, holder in figures.loss_holders):
+        held = np.zeros(stop - start, np.bool_)
+        periods = [(first, last) for first, last, each in figures.loss_holders if each == holder]
+        for first, last in periods:
+            held[first - start : last - start] = True
+        count = members.points(periods[0][0], periods[-1][1])
+        key = SeriesKey(RESIDUAL.kind, *holder)
+        found.append((key, count, figures.residual * held, members.expected(start, stop) * held))
+    return sorted(found, key=lambda each: (_KINDS.index(each[0].kind), [part or "" for part in each[0]]))
+
+
+def final_shares(
+    ledger: Ledger,
+    area: str,
+    month: str,
+    view: series.View = "current",
+    as_of: str | None = None,
+    *,
+    caller: Caller = THE_OPERATOR,
+) -> AreaShares:
+    with ledger.reading() as connection:
+        found = visible_area(connection, area, caller)
+        before = position_after(connection, as_of, found.time_zone)
+        figures = Figures(connection, found, view, *month_period(month_of(month)), before)
+        return shown_shares(figures, month, "final", figures.shares(), [], caller)
+
+
+def shown_shares(
+    figures: Figures,
+    month: str,
+    kind: Literal["final", "preliminary"],
+    shares: Shares,
+    notes: list[str],
+    caller: Caller,
+) -> AreaShares:
+    holders = figures.share_loss_holders()
+    loss_holder = next((holder for _, _, holder in holders if holder.supplier), holders[0][2])
+    if len(holders) > 1:
+        notes = [*notes, "the loss supplier changes within the month; the losses are shown under the first"]
+    return AreaShares(
+        area=figures.area.id,
+        month=month,
+        kind=kind,
+        view=figures.view,
+        closed=kind == "final" and figures.month_closing is not None,
+        total_kwh=shares.total_kwh,
+        shares=[
+            ConsumptionShare(supplier=holder.supplier, brp=holder.brp, kwh=kwh, points=points)
+            for holder, kwh, points in shares.shares
+            if caller.may_see(holder)
+        ],
+        losses=LossShare(supplier=loss_holder.supplier, brp=loss_holder.brp, kwh=shares.loss_kwh)
+        if caller.may_see(loss_holder)
+        else None,
+        by_brp=[BrpShare(brp=brp, kwh=kwh) for brp, kwh in shares.by_brp().items() if caller.may_see([brp])],
+        notes=notes,
+    )
+
+
+def position_after(connection: Connection, as_of: str | None, zone: tzinfo) -> int | None:
+    return None if as_of is None else journal.position_after(connection, parse_instant("as_of", as_of, zone))
+
+
+def visible_area(connection: Connection, area: str, caller: Caller) -> Area:
+    found = areas.get(connection, area)
+    if not _concerns(connection, found, caller):
+        raise areas.no_such_area(area)
+    return found
+
+
+def _concerns(connection: Connection, area: Area, caller: Caller) -> bool:
+    """An area concerns those who supply it or its losses, at any time, or did so as it was settled."""
+    return (
+        caller.may_see(party for _, _, holder in area.loss_holders for party in holder)
+        or caller.may_see(party for key in series.keys_ever(connection, area.id) for party in (key.supplier, key.brp))
+        or any(caller.may_see(span[2]) for each in areas.closings_of(connection, area.id) for span in each.loss_holders)
+    )
+
+
+def _series(key: SeriesKey, points: int, sums: Sums, expected: Energies) -> Series:
+    return Series.model_construct(
+        **key._asdict(),
+        points=points,
+        total_kwh=kwh_text(total(sums[ENERGY])),
+        kwh=kwh_texts(sums[ENERGY]),
+        quality=quality_names(sums, expected),
+    )
+
+
+def _summary(area: Area, caller: Caller) -> AreaSummary:
+    structure = []
+    for period, (_, _, attributes) in zip(periods_of(area.attributes), area.attributes, strict=True):
+        hidden = [
+            names
+            for names in (("loss_supplier", "loss_brp"), ("assigned_supplier", "assigned_brp"))
+            if not caller.may_see(str(attributes.get(name)) for name in names)
+        ]
+        structure.append(period | {name: value for name, value in attributes.items() if name not in sum(hidden, ())})
+    closed_from, closed_to = _closed_period(area)
+    return AreaSummary(id=area.id, closed_from=closed_from, closed_to=closed_to, structure=structure)
+
+
+def _closed_period(area: Area) -> tuple[str | None, str | None]:
+    return (quarter_text(area.closed[0]), quarter_text(area.closed[1])) if area.closed else (None, None)

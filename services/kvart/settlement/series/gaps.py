@@ -1,0 +1,130 @@
+"""Finding where senders' values are lacking: first the days, from the series' sums, and only then the points."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date, timedelta, tzinfo
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+from sqlalchemy import Connection
+
+from kvart.domain.calendar import date_of, day_of, day_start, midnight, split_by_month
+from kvart.domain.energy import MEASURED, Energies, Mask
+from kvart.domain.structure.placement import MONTHLY, RESIDUAL, Placement, SeriesKey
+from kvart.domain.structure.point_state import PointState
+from kvart.domain.timelines import Timeline, clip
+from kvart.domain.values.channels import FROM_READINGS, OWN_ESTIMATE, standing_of
+from kvart.domain.values.matrix import Grid
+from kvart.settlement.series import open_type_curve
+from kvart.settlement.series.queries import completeness
+from kvart.settlement.series.queries import sums as series
+from kvart.settlement.series.rules.sums import ESTIMATES, KNOWN
+from kvart.store import areas, points
+
+# The longest period that is searched in one request.
+MOST_DAYS = 366
+
+_POINTS_AT_ONCE = 5000
+# The name of a channel that counts on no point.
+_UNUSED = "~"
+
+
+def counts(connection: Connection, area: str, start: int, stop: int) -> Energies:
+    """Return per quarter how many daily-settled points should have a value, have none, and have an estimate."""
+    # A month at a time, since an area can have a thousand series.
+    return np.hstack([_counts(connection, area, first, last) for _, first, last in split_by_month(start, stop)])
+
+
+def _counts(connection: Connection, area: str, start: int, stop: int) -> Energies:
+    found = np.zeros((3, stop - start), np.int64)
+    for key, membership in series.load_memberships(connection, area, "current", start, stop).items():
+        found[:2] += _weight(key) * membership.expected(start, stop)
+    curves = open_type_curve.open_sums(connection, areas.get(connection, area), start, stop)
+    for key, sums in (*series.load_sums(connection, area, "current", start, stop).items(), *curves.items()):
+        found[1] -= _weight(key) * sums[KNOWN]
+        found[2] += _weight(key) * sums[ESTIMATES]
+    return found
+
+
+def _weight(key: SeriesKey) -> int:
+    # The unassigned series hold monthly points too, which are those of the monthly series with no supplier.
+    return -1 if key == SeriesKey(MONTHLY) else int(key.kind not in (MONTHLY, RESIDUAL.kind))
+
+
+def doubtful_days(counted: Energies, start: int) -> list[int]:
+    """Return the normal-time days on which `counts` has a missing or estimated value."""
+    quarters = start + np.flatnonzero(counted[1:].any(axis=0))
+    return sorted({day_of(quarter) for quarter in quarters.tolist()})
+
+
+def due_in(area: str, placements: Timeline[Placement], start: int, stop: int) -> Timeline[Placement]:
+    """Return where a point owes the area a value for each quarter."""
+    return tuple(
+        (first, last, each)
+        for first, last, each in clip(placements, start, stop)
+        if each.connected and each.settlement == "daily" and area in (each.area, each.neighbour)
+    )
+
+
+def suspects(connection: Connection, area: str, days: Sequence[int], after: str) -> tuple[list[str], str | None]:
+    """Look at the area's next points. Return those that may lack a value on one of the days, and where to go on."""
+    names = points.ever_in(connection, area, after=after, limit=_POINTS_AT_ONCE)
+
+    @cache
+    def due(state: PointState) -> Timeline[Placement]:
+        return due_in(area, state.placements, day_start(days[0]), day_start(days[-1] + 1))
+
+    @cache
+    def counts_all(state: PointState, channel: str | None) -> bool:
+        return channel is not None and all(standing_of(channel, placement).sign for _, _, placement in due(state))
+
+    states = {point: state for point, state in points.load(connection, names).items() if due(state)}
+    channels = completeness.measured_throughout(connection, states, days)
+    lacking = sorted(point for point, state in states.items() if not counts_all(state, channels.get(point)))
+    period = day_start(days[0]), day_start(days[-1] + 1)
+    on_curve = open_type_curve.covered(connection, areas.get(connection, area), lacking, *period)
+    return [point for point in lacking if point not in on_curve], names[-1] if len(names) == _POINTS_AT_ONCE else None
+
+
+def as_stated(grid: Grid) -> Grid:
+    """Return the grid without kvart's estimates, and without energy that is spread between readings far apart."""
+    quality = grid.quality.copy()
+    rows = list(rows_of(grid, FROM_READINGS).values())
+    quality[rows] *= quality[rows] == MEASURED
+    return replace(
+        grid,
+        quality=quality,
+        first_channels=[_UNUSED if name == OWN_ESTIMATE else name for name in grid.first_channels],
+        channels={
+            index: {name: row for name, row in named.items() if name != OWN_ESTIMATE}
+            for index, named in grid.channels.items()
+        },
+    )
+
+
+def rows_of(grid: Grid, channel: str) -> dict[str, int]:
+    return {point: row for row, (point, name) in enumerate(grid.row_names()) if name == channel}
+
+
+def market_days(start: int, stop: int, zone: tzinfo) -> Iterator[tuple[date, int, int]]:
+    while start < stop:
+        day = date_of(start, zone)
+        end = min(stop, midnight(day + timedelta(days=1), zone))
+        yield day, start, end
+        start = end
+
+
+def mask_of(spans: Timeline[object], start: int, stop: int) -> Mask:
+    mask = np.zeros(stop - start, np.bool_)
+    for first, last, _ in clip(spans, start, stop):
+        mask[first - start : last - start] = True
+    return mask
+
+
+def stretches(labels: Energies, start: int) -> Iterator[tuple[int, int, int]]:
+    """Yield the periods over which a label other than 0 stays the same."""
+    edges = np.flatnonzero(np.diff(labels, prepend=0, append=0)).tolist()
+    for first, last in pairwise(edges):
+        if labels[first]:
+            yield start + first, start + last, int(labels[first])

@@ -1,0 +1,96 @@
+"""The type load curve in open time. It has no end, so it is worked out when it is read and stored when it closes."""
+
+from collections.abc import Collection, Iterator, Sequence
+
+import numpy as np
+from sqlalchemy import Connection
+
+from kvart.domain.calendar import whole_days
+from kvart.domain.chunks import in_chunks
+from kvart.domain.energy import ESTIMATED, MISSING, Energies, Qualities
+from kvart.domain.stamps import ARRIVAL_BITS
+from kvart.domain.structure.areas import Area
+from kvart.domain.structure.placement import Placement, SeriesKey, as_known, postings
+from kvart.domain.structure.resolve import resolve
+from kvart.domain.structure.statements import Statement
+from kvart.domain.timelines import Period, Timeline, clip, mapped
+from kvart.domain.values.type_curve import Curve, curve_of, estimated
+from kvart.settlement.series.rules.sums import ENERGY, KNOWN, Sums
+from kvart.store import blocks, links, points, statements
+from kvart.store.tables import point_statements
+
+_NOW = 2**41
+
+
+def open_sums(
+    connection: Connection, area: Area, start: int, stop: int, before: int | None = None
+) -> dict[SeriesKey, Sums]:
+    """Return what the curve adds to the area's stored series. The area must be as it stood before the position."""
+    found: dict[SeriesKey, Sums] = {}
+    names = sorted(links.points_in(connection, area.id, links.CURVE)) if area.country == "FI" else []
+    closed = area.closed_part(start, stop) or (stop, stop)
+    for period in ((start, closed[0]), (closed[1], stop)):
+        for placement, first, energy, lacking in _unstored(connection, area.id, names, period, before or _NOW):
+            for _, key, _ in postings(placement, None):
+                if key not in found:
+                    found[key] = np.zeros((3, stop - start), np.int64)
+                sums = found[key][:, first - start : first - start + len(energy)]
+                sums[ENERGY] += energy * lacking
+                sums[KNOWN:] += lacking
+    return found
+
+
+def fill(
+    said: Sequence[Statement],
+    placements: Timeline[Placement],
+    before: int,
+    start: int,
+    energy: Energies,
+    quality: Qualities,
+) -> None:
+    """Put the curve where a point's values, from `start` on, are missing. The placements must be in Finland."""
+    for first, last, _, curve in _on_curve(said, placements, before):
+        columns = slice(first - start, last - start)
+        lacking = quality[columns] == MISSING
+        np.copyto(energy[columns], estimated(curve, first, last), where=lacking)
+        quality[columns][lacking] = ESTIMATED
+
+
+def covered(connection: Connection, area: Area, names: Collection[str], start: int, stop: int) -> set[str]:
+    """Return those of the points that the curve gives a value whenever they owe the area one in a period."""
+    suspects = links.points_in(connection, area.id, links.CURVE).intersection(names) if area.country == "FI" else ()
+    said, found = statements.load(connection, point_statements, suspects), set()
+    for point, state in points.load(connection, suspects).items() if suspects else ():
+        placed = [span for span in clip(state.placements, start, stop) if span[2].area == area.id and span[2].connected]
+        on_curve = _on_curve(said[point], tuple(placed), _NOW)
+        if sum(span[1] - span[0] for span in on_curve) == sum(last - first for first, last, _ in placed):
+            found.add(point)
+    return found
+
+
+def _unstored(
+    connection: Connection, area: str, names: Sequence[str], period: Period, before: int
+) -> Iterator[tuple[Placement, int, Energies, Energies]]:
+    start, stop = period
+    if start >= stop:
+        return
+    days, positions = whole_days(start, stop), ((start, stop, before),)
+    for chunk in in_chunks(names, max(1, blocks.VALUES_AT_ONCE // (days[1] - days[0]))):
+        said, histories = statements.load(connection, point_statements, chunk), points.histories(connection, chunk)
+        grid = blocks.Values(connection, chunk, *days).as_known(positions)
+        for index, point in enumerate(chunk):
+            placements = mapped(as_known(histories[point], positions), lambda each: each if each.area == area else None)
+            for first, last, placement, curve in _on_curve(said[point], placements, before):
+                lacking = grid.for_settlement(index, placement, first, last)[1] == MISSING
+                yield placement, first, estimated(curve, first, last), lacking.astype(np.int64)
+
+
+def _on_curve(
+    said: Sequence[Statement], placements: Timeline[Placement], before: int
+) -> Iterator[tuple[int, int, Placement, Curve]]:
+    curves = mapped(resolve([each for each in said if each.stamp[1] >> ARRIVAL_BITS < before]), curve_of)
+    for start, stop, placement in placements:
+        if placement.kind == "consumption" and placement.connected:
+            yield from (
+                (first, last, placement, each) for first, last, each in clip(curves, start, stop) if not each.fault
+            )

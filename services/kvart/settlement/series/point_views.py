@@ -1,0 +1,266 @@
+"""Reading a point's structure and values."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta, tzinfo
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+from sqlalchemy import Connection
+
+from kvart.domain import limits
+from kvart.domain.calendar import (
+    QUARTERS_PER_DAY,
+    QUARTERS_PER_HOUR,
+    date_of,
+    first_of_month,
+    midnight,
+    month_number,
+    quarter_text,
+    whole_days,
+)
+from kvart.domain.energy import ESTIMATED, MISSING, Energies, Mask, Qualities, is_complete, kwh_text, total
+from kvart.domain.errors import NotFoundError
+from kvart.domain.structure.areas import closing_positions, finnish
+from kvart.domain.structure.placement import History, Placement, as_known, text_of
+from kvart.domain.structure.point_state import PointState
+from kvart.domain.structure.resolve import PERSONAL, resolve
+from kvart.domain.timelines import Timeline, clip, join, mapped, overlay
+from kvart.domain.values.channels import NETTED, SHARED
+from kvart.domain.values.type_curve import Curve, curve_of
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.ledger.views import THE_OPERATOR, Caller, Instant, Kwh, Start, Stop, View, parse_period
+from kvart.settlement.series import open_type_curve
+from kvart.settlement.series.area_sums import area_before
+from kvart.settlement.series.area_views import periods_of, position_after
+from kvart.settlement.series.queries import sums as series
+from kvart.store import areas, blocks, points, statements
+from kvart.store.journal import NOW
+from kvart.store.tables import point_statements
+
+Per = Literal["quarter", "hour", "day", "week", "month", "year"]
+Basis = Literal["metered", "settlement"]
+
+
+class Point(View):
+    id: str = Field(examples=["735999000000000013"])
+    structure: list[dict[str, str | bool | None]] = Field(
+        description="Periods, with the fields of a message's `points`. A party sees its own periods",
+        examples=[[{"valid_from": "2025-12-31T23:00:00Z", "valid_to": None, "area": "TES", "supplier": "70001"}]],
+    )
+
+
+class PointValues(View):
+    point: str = Field(examples=["735999000000000013"])
+    view: series.View
+    per: Per
+    start: Start
+    stop: Stop
+    starts: list[Instant]
+    kwh: list[Kwh | None]
+    quality: list[str | None] = Field(examples=[["measured", "estimated", "incomplete", None]])
+    total_kwh: Kwh
+    treated_quarters: int = Field(description="Quarters with no metered value, shown as Datahub netted or shared them")
+
+
+def get_point(ledger: Ledger, point: str, *, caller: Caller = THE_OPERATOR) -> Point:
+    with ledger.reading() as connection:
+        hints = _state(connection, point).hints
+        timeline = resolve(statements.load(connection, point_statements, [point])[point], hints)
+    structure = []
+    for period, (_, _, attributes) in zip(periods_of(timeline), timeline, strict=True):
+        supplier, brp = text_of(attributes, "supplier"), text_of(attributes, "brp")
+        if caller.may_see((supplier, brp) if supplier else ()):
+            # Who the customer is concerns the supplier, and not its balance responsible party.
+            hidden = () if caller.may_see([supplier]) else PERSONAL
+            shown = {name: value for name, value in attributes.items() if name not in hidden}
+            structure.append(
+                period | dict.fromkeys(("area", "kind", "supplier", "brp")) | {"settlement": "daily"} | shown
+            )
+    if not structure and caller.party:
+        raise _no_such_point(point)
+    return Point(id=point, structure=structure)
+
+
+def point_values(
+    ledger: Ledger,
+    point: str,
+    start: str,
+    stop: str,
+    view: series.View = "current",
+    per: Per = "quarter",
+    as_of: str | None = None,
+    *,
+    basis: Basis = "metered",
+    with_curve: bool = False,
+    or_treated: bool = True,
+    caller: Caller = THE_OPERATOR,
+) -> PointValues:
+    """With `with_curve`, a period on the type load curve has the curve's values, since its meter records no hours."""
+    with ledger.reading() as connection:
+        state, history = _state(connection, point), points.histories(connection, [point])[point]
+        zone = areas.time_zone_of(connection, state.placements)
+        first, last = parse_period(start, stop, zone, limits.QUARTERS_PER_SERIES // QUARTERS_PER_DAY)
+        positions: Timeline[int] = ((first, last, position_after(connection, as_of, zone) or NOW),)
+        if view == "settled":
+            positions = overlay(_closed_at(connection, state, history, *positions[0]), positions)
+        placements = as_known(history, positions)
+        energy, quality, treated = metered(connection, point, placements, positions, basis, or_treated=or_treated)
+        if with_curve and basis == "metered" and (curves := clip(_curves(connection, point, state), first, last)):
+            shaped, its_quality, _ = metered(connection, point, placements, positions, "settlement")
+            for begins, ends, _ in curves:
+                part = slice(begins - first, ends - first)
+                energy[part], quality[part] = shaped[part], its_quality[part]
+    if caller.party:
+        if not any(caller.may_see(each.holder) for _, _, each in (*state.placements, *placements)):
+            raise _no_such_point(point)
+        # A period that has since proved to be another's is no longer the caller's to look back at.
+        held = placements if as_of is None else state.placements
+        own = np.zeros(last - first, np.bool_)
+        for begins, ends, placement in clip(held, first, last):
+            own[begins - first : ends - first] = caller.may_see(placement.holder)
+        energy, quality, treated = energy * own, quality * own, treated & own
+    edges = [first, *_edges(first, last, per, zone), last]
+    kwh, qualities = _summed(energy, quality, np.array(edges) - first)
+    return PointValues.model_construct(
+        point=point,
+        view=view,
+        per=per,
+        start=quarter_text(first),
+        stop=quarter_text(last),
+        starts=[quarter_text(edge) for edge in edges[:-1]],
+        kwh=kwh,
+        quality=qualities,
+        total_kwh=kwh_text(total(energy)),
+        treated_quarters=int(treated.sum()),
+    )
+
+
+def metered(
+    connection: Connection,
+    point: str,
+    placements: Timeline[Placement],
+    positions: Timeline[int],
+    basis: Basis = "metered",
+    *,
+    or_treated: bool = False,
+) -> tuple[Energies, Qualities, Mask]:
+    """Return a point's values, each period's as they stood before its position. The periods have no gaps.
+
+    With `or_treated`, Datahub's netted or shared values stand in where none is metered, and the mask says where.
+    """
+    start, stop = positions[0][0], positions[-1][1]
+    stored = blocks.Values(connection, [point], *whole_days(start, stop))
+    grid = stored.as_known(positions)
+    energy, quality = grid.counted_over(0, placements, for_settlement=basis == "settlement")
+    if not placements and not quality.any():
+        # With no structure the values read as consumption, unless the point has only fed in.
+        energy, quality = grid.counted_over(0, ((start, stop, Placement("", "production", direction="in")),))
+    treated = np.zeros(len(energy), np.bool_)
+    if or_treated and basis == "metered":
+        for first, last, placement in overlay(clip(placements, start, stop), ((start, stop, Placement("")),)):
+            part = slice(first - grid.start, last - grid.start)
+            for found in filter(None, (grid.treated(how, 0, placement, first, last) for how in (NETTED, SHARED))):
+                stands_in = (quality[part] == MISSING) & (found[1] != MISSING)
+                np.copyto(energy[part], found[0], where=stands_in)
+                np.copyto(quality[part], found[1], where=stands_in)
+                treated[part] |= stands_in
+    if basis == "settlement":
+        _fill_open_curve(connection, point, placements, positions, grid.start, energy, quality)
+    asked = slice(start - grid.start, stop - grid.start)
+    return energy[asked], quality[asked], treated[asked]
+
+
+def _curves(connection: Connection, point: str, state: PointState) -> Timeline[Curve]:
+    return mapped(resolve(statements.load(connection, point_statements, [point])[point], state.hints), curve_of)
+
+
+def _fill_open_curve(
+    connection: Connection,
+    point: str,
+    placements: Timeline[Placement],
+    positions: Timeline[int],
+    first: int,
+    energy: Energies,
+    quality: Qualities,
+) -> None:
+    said = statements.load(connection, point_statements, [point])[point]
+    if not any(each.attributes.get("settlement") == "type_curve" for each in said):
+        return
+    known = areas.load(connection, {each.area for _, _, each in placements})
+    for start, stop, position in positions:
+        if (quality[start - first : stop - first] == MISSING).any():
+            in_finland = finnish(area_before(connection, area, position) for area in known.values())
+            placed = tuple(span for span in clip(placements, start, stop) if span[2].area in in_finland)
+            open_type_curve.fill(said, placed, position, first, energy, quality)
+
+
+def _closed_at(
+    connection: Connection, state: PointState, history: History, start: int, stop: int, before: int
+) -> Timeline[int]:
+    """Return where each quarter was closed: where the point was at a closing, else where it is now."""
+    as_closed: Timeline[int] = ()
+    as_now: Timeline[int] = ()
+    for area in state.areas:
+        closings = [each for each in areas.closings_of(connection, area, start, stop) if each.position < before]
+        for settlement in ("daily", "monthly"):
+            positions = closing_positions(closings, settlement, start, stop)
+            then, now = (
+                _where_placed(as_known(history, at), area, settlement, positions)
+                for at in (positions, ((start, stop, before),))
+            )
+            as_closed, as_now = overlay(as_closed, then), overlay(as_now, now)
+    return overlay(as_closed, as_now)
+
+
+def _where_placed(
+    placements: Timeline[Placement], area: str, settlement: str, positions: Timeline[int]
+) -> Timeline[int]:
+    placed = mapped(placements, lambda each: (each.area, each.settlement) == (area, settlement) or None)
+    return join(span for start, stop, _ in placed for span in clip(positions, start, stop))
+
+
+def _edges(start: int, stop: int, per: Per, zone: tzinfo) -> Iterator[int]:
+    """Yield the starts of the local hours, days and so on that begin inside a period (EIFS 2023:1, 12 kap.)."""
+    if per in ("quarter", "hour"):
+        step = 1 if per == "quarter" else QUARTERS_PER_HOUR
+        yield from range(start - start % step + step, stop, step)
+        return
+    day = date_of(start, zone)
+    while (edge := midnight(day := _next_start(day, per), zone)) < stop:
+        yield edge
+
+
+def _next_start(day: date, per: Per) -> date:
+    if per == "month":
+        return first_of_month(month_number(day) + 1)
+    if per == "year":
+        return date(day.year + 1, 1, 1)
+    return day + timedelta(days=7 - day.weekday() if per == "week" else 1)
+
+
+def _summed(energy: Energies, quality: Qualities, edges: Energies) -> tuple[list[str | None], list[str | None]]:
+    # Ten years of the largest value allowed still fit 64 bits.
+    sums, known, complete, estimated = np.add.reduceat(
+        np.stack((energy, quality != MISSING, is_complete(quality), quality == ESTIMATED)), edges[:-1], 1
+    )
+    kwh = [kwh_text(micro_kwh) if count else None for micro_kwh, count in zip(sums.tolist(), known, strict=True)]
+    qualities = [
+        None if not count else "incomplete" if whole < stop - start else "estimated" if estimates else "measured"
+        for (start, stop), count, whole, estimates in zip(
+            pairwise(edges.tolist()), known.tolist(), complete.tolist(), estimated.tolist(), strict=True
+        )
+    ]
+    return kwh, qualities
+
+
+def _state(connection: Connection, point: str) -> PointState:
+    found = points.load(connection, [point])
+    if not found:
+        raise _no_such_point(point)
+    return found[point]
+
+
+def _no_such_point(point: str) -> NotFoundError:
+    return NotFoundError(f"there is no point {point[:64]}")

@@ -1,0 +1,1 @@
+"""The SQL of series, closings and completeness."""

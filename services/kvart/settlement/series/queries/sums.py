@@ -1,0 +1,148 @@
+"""An area's sums per series and day, who is in each series, and each monthly point's month. All grow by differences."""
+
+import json
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, Literal
+
+import numpy as np
+from sqlalchemy import Connection, Row, bindparam, delete, func, select
+
+from kvart.domain.calendar import BEGINNING, QUARTERS_PER_DAY, day_of, day_start, month_period
+from kvart.domain.structure.placement import MONTHLY, Holder, SeriesKey
+from kvart.settlement.series.rules.sums import Edge, Membership, Steps, Sums, check_size, memberships
+from kvart.store.engine import bulk
+from kvart.store.engine.packed_integers import pack_rows, unpack_rows
+from kvart.store.tables import monthly_totals, series_days, series_edges
+
+# The settled sums hold closed quarters only, and each is written once. The settled edges cover all time.
+View = Literal["current", "settled"]
+
+
+def add_sums(connection: Connection, area: str, view: View, changes: Mapping[tuple[int, SeriesKey], Sums]) -> None:
+    """Add to the sums of each day and series. A day that comes to nothing is removed."""
+    places = {(day, _text(key)): number for number, (day, key) in enumerate(changes)}
+    if not places:
+        return
+    table = series_days
+    own = table.c.area == area, table.c.view == view
+    days, names = map(set, zip(*places, strict=True))
+    keys: bulk.Keys = {table.c.area: [area], table.c.view: [view], table.c.day: days, table.c.series: names}
+    stored = [row for row in bulk.fetch(connection, table, keys) if (row.day, row.series) in places]
+    sums = np.stack(list(changes.values()))
+    sums[[places[row.day, row.series] for row in stored]] += _unpack(stored)
+    check_size(sums)
+    packed, left = pack_rows(sums.reshape(-1, QUARTERS_PER_DAY)), np.count_nonzero(sums, axis=(1, 2)).tolist()
+    rows = [(area, view, *place, *packed[3 * n : 3 * n + 3]) for place, n in places.items() if left[n]]
+    bulk.write(connection, table, rows, "replace")
+    if emptied := [{"d": day, "s": series} for (day, series), number in places.items() if not left[number]]:
+        place = table.c.day == bindparam("d"), table.c.series == bindparam("s")
+        connection.execute(delete(table).where(*own, *place), emptied)
+
+
+def load_sums(connection: Connection, area: str, view: View, start: int, stop: int) -> dict[SeriesKey, Sums]:
+    first, last = day_of(start), day_of(stop - 1)
+    table = series_days
+    query = select(table).where(table.c.area == area, table.c.view == view, table.c.day.between(first, last))
+    stored = connection.execute(query).all()
+    shape = (3, last - first + 1, QUARTERS_PER_DAY)
+    found: defaultdict[str, Sums] = defaultdict(lambda: np.zeros(shape, np.int64))
+    for row, sums in zip(stored, _unpack(stored), strict=True):
+        found[row.series][:, row.day - first] = sums
+    asked = slice(start - day_start(first), stop - day_start(first))
+    return {_key(series): sums.reshape(3, -1)[:, asked] for series, sums in found.items()}
+
+
+def days_with_values(connection: Connection, area: str) -> range:
+    """Return the days from the area's first with values to its last."""
+    own = series_days.c.area == area, series_days.c.view == "current"
+    first, last = (connection.scalar(select(end(series_days.c.day)).where(*own)) for end in (func.min, func.max))
+    return range(0) if first is None or last is None else range(first, last + 1)
+
+
+def add_edges(connection: Connection, view: View, changes: Mapping[Edge, Sequence[int]]) -> None:
+    rows = [
+        (area, view, quarter, _text(key), last_left, *steps)
+        for (area, key, quarter, last_left), steps in changes.items()
+        if any(steps)
+    ]
+    bulk.write(connection, series_edges, rows, "add")
+
+
+def load_memberships(
+    connection: Connection, area: str, view: View, start: int, stop: int
+) -> dict[SeriesKey, Membership]:
+    """Return who is in each series, good for any part of the period."""
+    table = series_edges
+    own = table.c.area == area, table.c.view == view
+    at_start = select(table.c.series, func.sum(table.c.members), func.sum(table.c.expected))
+    edges = [
+        (Edge(area, _key(series), start, BEGINNING), Steps(members, 0, expected))
+        for series, members, expected in connection.execute(
+            at_start.where(*own, table.c.quarter <= start).group_by(table.c.series)
+        )
+    ]
+    for row in connection.execute(select(table).where(*own, table.c.quarter > start, table.c.quarter < stop)):
+        edge = Edge(area, _key(row.series), row.quarter, row.last_left)
+        edges.append((edge, Steps(row.members, row.joined, row.expected)))
+    return memberships(edges)
+
+
+def has_monthly_points(connection: Connection, area: str, month: int) -> bool:
+    """With monthly points, the residual is the profile. Without, it is the losses (EIFS 2023:1, 5 kap. 5–6 §§)."""
+    period = month_period(month)
+    members = load_memberships(connection, area, "current", *period)
+    return any(key.kind == MONTHLY and each.points(*period) for key, each in members.items())
+
+
+def keys_ever(connection: Connection, area: str) -> Collection[SeriesKey]:
+    """Return every series that the area has, or has had in any version."""
+    query = select(series_edges.c.series).where(series_edges.c.area == area).distinct()
+    return [_key(series) for series in connection.scalars(query)]
+
+
+def add_monthly_totals(
+    connection: Connection, changes: Mapping[tuple[str, int, SeriesKey, str], Sequence[int]]
+) -> None:
+    """Add to the number of known quarters and the energy of each area, month, series and point."""
+    rows = [
+        (area, month, _text(key), point, *change)
+        for (area, month, key, point), change in changes.items()
+        if any(change)
+    ]
+    bulk.write(connection, monthly_totals, rows, "add")
+
+
+def monthly_points_with_values(connection: Connection, area: str, month: int) -> dict[Holder, int]:
+    table = monthly_totals
+    query = select(table.c.series, func.count()).where(
+        table.c.area == area, table.c.month == month, table.c.quarters > 0
+    )
+    counts = connection.execute(query.group_by(table.c.series))
+    return {Holder(_key(series).supplier, _key(series).brp): count for series, count in counts}
+
+
+def monthly_totals_of(
+    connection: Connection, area: str, month: int, key: SeriesKey, points: Collection[str]
+) -> Sequence[Row[str, int, int]]:
+    """Return the point, its number of known quarters and their energy, for some points of one series."""
+    table = monthly_totals
+    own = table.c.area == area, table.c.month == month, table.c.series == _text(key)
+    query = select(table.c.point, table.c.quarters, table.c.micro_kwh)
+    return connection.execute(bulk.look_up(connection, query.where(*own), {table.c.point: points})).all()
+
+
+def _unpack(rows: Sequence[Row[Any]]) -> Sums:
+    packed = [part for row in rows for part in row[-3:]]
+    return unpack_rows(packed, QUARTERS_PER_DAY).reshape(-1, 3, QUARTERS_PER_DAY)
+
+
+@lru_cache(20_000)
+def _text(key: SeriesKey) -> str:
+    return bulk.compact_json(key)
+
+
+@lru_cache(20_000)
+def _key(text: str) -> SeriesKey:
+    return SeriesKey(*json.loads(text))

@@ -1,0 +1,78 @@
+"""The quick way to sum stored values, for points whose blocks count just as they are stored. Most do."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import Connection
+
+from kvart.domain.calendar import day_of, day_start
+from kvart.domain.structure.placement import Placement
+from kvart.domain.timelines import Timeline, clip
+from kvart.domain.values.channels import DERIVED, standing_of
+from kvart.settlement.series.queries.block_sums import BlockScan, Numbers, PointRun
+from kvart.settlement.series.rules.sums import Sums
+from kvart.store.journal import NOW
+
+# A point's placements in each of several views.
+Timelines = tuple[Timeline[Placement], ...]
+
+_LEFT_OUT = -1
+
+
+class StraightSums:
+    def __init__(
+        self, connection: Connection, alike: Mapping[Timelines, Sequence[str]], views: Sequence[Timeline[int]]
+    ) -> None:
+        self._connection, self._views = connection, views
+        self._kinds = [timelines for timelines in alike if _is_summed_with_others(timelines)]
+        self._apart = {name for each, names in alike.items() if not _is_summed_with_others(each) for name in names}
+        kind_of = {name: kind for kind, timelines in enumerate(self._kinds) for name in alike[timelines]}
+        self._run = PointRun(connection, sorted(kind_of)) if kind_of else None
+        self._kind_of_point = np.array([kind_of[name] for name in sorted(kind_of)], np.intp)
+        self._counting: dict[str, list[bool]] = {}
+
+    def of(self, days: range) -> tuple[Iterable[tuple[Timelines, Sums]], set[str]]:
+        """Return the sums of the points that are placed alike, and the points that these leave out."""
+        if self._run is None:
+            return (), self._apart
+        scan = BlockScan(self._connection, self._run, days)
+        if not scan.channels:
+            return (), self._apart
+        groups, unusual = self._kind_of_point.copy(), self._unusual(scan, days)
+        groups[unusual] = _LEFT_OUT
+        sums = scan.sums(groups, len(self._kinds)).swapaxes(0, 1)
+        return zip(self._kinds, sums, strict=True), self._apart | {self._run.names[each] for each in unusual.tolist()}
+
+    def _unusual(self, scan: BlockScan, days: range) -> Numbers:
+        """Return the points with several channels, one that does not simply count, or a block too new for a view."""
+        one_channel = np.zeros_like(self._kind_of_point)
+        one_channel[scan.point] = scan.channel
+        counts = np.array([self._counts_as_stored(channel) for channel in scan.channels])
+        usual = (scan.channel == one_channel[scan.point]) & counts[scan.channel, self._kind_of_point[scan.point]]
+        return np.unique(scan.point[~usual | (scan.position >= self._earliest_positions(days)[scan.day])])
+
+    def _earliest_positions(self, days: range) -> NDArray[np.int64]:
+        earliest = np.full(len(days), NOW)
+        for view in self._views:
+            for start, stop, position in clip(view, day_start(days.start), day_start(days.stop)):
+                own = slice(day_of(start) - days.start, day_of(stop - 1) + 1 - days.start)
+                earliest[own] = np.minimum(earliest[own], position)
+        return earliest
+
+    def _counts_as_stored(self, channel: str) -> list[bool]:
+        if channel not in self._counting:
+            self._counting[channel] = [
+                not channel.startswith(DERIVED) and all(standing_of(channel, each).sign == 1 for each in _placed(kind))
+                for kind in self._kinds
+            ]
+        return self._counting[channel]
+
+
+def _is_summed_with_others(timelines: Timelines) -> bool:
+    """A share counts its points one by one, and a large plant has a series of its own."""
+    return not any(each.settlement == "monthly" or each.reported_singly for each in _placed(timelines))
+
+
+def _placed(timelines: Timelines) -> Iterable[Placement]:
+    return (placement for timeline in timelines for _, _, placement in timeline)

@@ -1,0 +1,147 @@
+"""Keeping the areas' series by adding what a change brings and taking away what it replaces."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from kvart.domain.calendar import BEGINNING, FOREVER, QUARTERS_PER_DAY, day_of, day_start, month_of_day, period_text
+from kvart.domain.energy import kwh_text, total
+from kvart.domain.structure.areas import Area, closing_positions
+from kvart.domain.structure.placement import MONTHLY, History, Placement, SeriesKey, as_known
+from kvart.domain.structure.point_state import PointState
+from kvart.domain.timelines import Timeline, clip, join
+from kvart.domain.values.matrix import Grid
+from kvart.market.reporting.queries import sums as reported_sums
+from kvart.settlement.ledger.transaction import Transaction
+from kvart.settlement.series.queries import sums as series
+from kvart.settlement.series.rules.sums import ENERGY, KNOWN, Edge, Sums, contributions, edges_of
+from kvart.store import points
+
+_MOST_SERIES_DAYS_HELD = 20_000
+
+
+@dataclass
+class EarlyChange:
+    """What changed before an area's first closed day, where no record can follow."""
+
+    start: int = FOREVER
+    stop: int = BEGINNING
+    micro_kwh: Counter[object] = field(default_factory=Counter)
+
+    def add(self, series_name: object, start: int, energy: Sums) -> None:
+        if len(changed := np.flatnonzero(energy)):
+            self.start, self.stop = (
+                min(self.start, start + int(changed[0])),
+                max(self.stop, start + int(changed[-1]) + 1),
+            )
+            self.micro_kwh[series_name] += total(energy)
+
+    def warning(self) -> str:
+        added = sum(micro_kwh for micro_kwh in self.micro_kwh.values() if micro_kwh > 0)
+        removed = -sum(micro_kwh for micro_kwh in self.micro_kwh.values() if micro_kwh < 0)
+        return (
+            f"{period_text(self.start, self.stop)} lies before the first closed day, so no correction record follows "
+            f"from this change, which adds {kwh_text(added)} kWh to the series and takes {kwh_text(removed)} kWh away"
+        )
+
+
+def by_day(key: SeriesKey, start: int, sums: Sums) -> dict[tuple[int, SeriesKey], Sums]:
+    """Split sums over whole days into the days that hold anything."""
+    days = sums.reshape(3, -1, QUARTERS_PER_DAY)
+    return {(day_of(start) + day, key): days[:, day] for day in np.flatnonzero(days.any(axis=(0, 2))).tolist()}
+
+
+class Tally:
+    def __init__(self, transaction: Transaction) -> None:
+        self._transaction = transaction
+        self._sums: dict[tuple[str, SeriesKey, int, int], Sums] = {}
+        self._monthly: dict[tuple[str, int, SeriesKey, str], tuple[int, int]] = {}
+        self._days_held = 0
+        self.early: defaultdict[str, EarlyChange] = defaultdict(EarlyChange)
+
+    def add(self, grid: Grid, timelines: Sequence[Timeline[Placement]], sign: int) -> None:
+        """Add or take away what a grid, which lies within one month, puts into the series."""
+        month = month_of_day(day_of(grid.start))
+        for each in contributions(grid, timelines):
+            area, key, _ = each.posting
+            place = area, key, grid.start, grid.stop
+            if place not in self._sums:
+                self._sums[place] = np.zeros((3, grid.stop - grid.start), np.int64)
+                self._days_held += (grid.stop - grid.start) // QUARTERS_PER_DAY
+            self._sums[place][:, each.start - grid.start : each.stop - grid.start] += sign * each.sums()
+            if key.kind == MONTHLY:
+                totals = (sign * each.values.sum(axis=2)).tolist()
+                for index, quarters, micro_kwh in zip(each.indices, totals[KNOWN], totals[ENERGY], strict=True):
+                    had = self._monthly.get((area, month, key, grid.points[index]), (0, 0))
+                    self._monthly[area, month, key, grid.points[index]] = had[0] + quarters, had[1] + micro_kwh
+
+    def flush_if_large(self) -> None:
+        if self._days_held > _MOST_SERIES_DAYS_HELD:
+            self.flush()
+
+    def flush(self) -> None:
+        changes: defaultdict[str, dict[tuple[int, SeriesKey], Sums]] = defaultdict(dict)
+        for (area, key, start, _), sums in self._sums.items():
+            of_area = changes[area]
+            for place, day_sums in by_day(key, start, sums).items():
+                of_area[place] = of_area[place] + day_sums if place in of_area else day_sums
+        for area, of_area in changes.items():
+            series.add_sums(self._transaction.connection, area, "current", of_area)
+            self._note_early(self._transaction.areas[area], of_area)
+            if days := [day for day, _ in of_area]:
+                period = day_start(min(days)), day_start(max(days) + 1)
+                reported_sums.note_change(self._transaction.connection, area, *period)
+        series.add_monthly_totals(self._transaction.connection, self._monthly)
+        self._sums, self._monthly, self._days_held = {}, {}, 0
+
+    def _note_early(self, area: Area, changes: Mapping[tuple[int, SeriesKey], Sums]) -> None:
+        for (day, key), sums in changes.items():
+            # A monthly point with no supplier is also among the unassigned.
+            if area.closed and day_start(day) < area.closed[0] and key != SeriesKey(MONTHLY):
+                energy = sums[ENERGY, : area.closed[0] - day_start(day)]
+                if energy.any():
+                    self.early[area.id].add(key, day_start(day), energy)
+
+
+def move_members(transaction: Transaction, moved: Mapping[str, tuple[PointState, PointState]]) -> None:
+    """Update who is in which series, for points whose placements change from one state to the other."""
+    if not moved:
+        return
+    histories = points.histories(transaction.connection, moved)
+    alike: Counter[tuple[str, PointState, PointState, History]] = Counter()
+    for point, (before, after) in moved.items():
+        versions = (before.placements, after.placements, *(placements for _, placements in histories[point]))
+        singly = any(placement.reported_singly for timeline in versions for _, _, placement in timeline)
+        alike[point if singly else "", before, after, tuple(histories[point])] += 1
+    changes: dict[series.View, dict[Edge, list[int]]] = {"current": {}, "settled": {}}
+
+    def add(view: series.View, area: str, point: str, timeline: Timeline[Placement], count: int) -> None:
+        for edge, steps in edges_of(point, timeline):
+            if edge.area == area:
+                had = changes[view].get(edge, (0, 0, 0))
+                changes[view][edge] = [old + count * step for old, step in zip(had, steps, strict=True)]
+
+    positions: dict[str, Timeline[int]] = {}
+    for (point, before, after, history), count in alike.items():
+        for name in after.areas:
+            area = transaction.areas[name]
+            if name not in positions:
+                positions[name] = closing_positions(transaction.closings(area), "daily", BEGINNING, FOREVER)
+            as_closed = as_known(history, positions[name]) if history else ()
+            for timeline, sign in ((before.placements, -1), (after.placements, 1)):
+                add("current", name, point, timeline, sign * count)
+                add("settled", name, point, _settled(area, as_closed, timeline), sign * count)
+    for view, edges in changes.items():
+        series.add_edges(transaction.connection, view, edges)
+    earliest: dict[str, int] = {}
+    for edge in (edge for edge, steps in changes["current"].items() if any(steps)):
+        earliest[edge.area] = min(edge.quarter, earliest.get(edge.area, FOREVER))
+    reported_sums.note_restated(transaction.connection, earliest)
+
+
+def _settled(area: Area, as_closed: Timeline[Placement], now: Timeline[Placement]) -> Timeline[Placement]:
+    if area.closed is None:
+        return now
+    return join((*clip(now, BEGINNING, area.closed[0]), *as_closed, *clip(now, area.closed[1], FOREVER)))

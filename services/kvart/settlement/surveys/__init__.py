@@ -1,1 +1,0 @@
-"""Gauges that are read from the database. They are for watching and use floats; nothing is settled from them."""

@@ -1,0 +1,225 @@
+"""Statements over many rows, with no SQLAlchemy work per row. The two databases differ here and nowhere else."""
+
+import json
+from collections.abc import Collection, Mapping, Sequence
+from functools import cache
+from typing import Any, Literal, TypeVar, cast
+
+from sqlalchemy import (
+    Column,
+    ColumnElement,
+    Connection,
+    Row,
+    Select,
+    Table,
+    any_,
+    bindparam,
+    delete,
+    false,
+    func,
+    literal_column,
+    select,
+    true,
+)
+from sqlalchemy.types import UserDefinedType
+
+from kvart.store.engine import partitions, pg_arrays
+from kvart.store.engine.pg_copy import copy_data
+
+OnConflict = Literal["fail", "keep", "replace", "add"]
+Keys = Mapping[Column[Any], Collection[Any]]
+S = TypeVar("S", bound=Select[*tuple[Any, ...]])
+
+
+class _AsItIs(UserDefinedType[Any]):
+    """A parameter that SQLAlchemy neither converts nor casts."""
+
+    cache_ok = True
+
+
+_AS_IT_IS = _AsItIs()
+
+
+def compact_json(value: object) -> str:
+    return json.dumps(value, separators=(",", ":"))
+
+
+def one_of(connection: Connection, column: ColumnElement[Any], values: Collection[Any]) -> ColumnElement[bool]:
+    """Return `column IN values`, sent as one parameter however many they are.
+
+    It suits a column that leads an index. For one further in, use `look_up`.
+    """
+    if len(values) == 1:
+        return column.in_(list(values))
+    if connection.dialect.name == "sqlite":
+        return column.in_(select(func.json_each(compact_json(list(values))).table_valued("value")))
+    return column == any_(bindparam(None, _array_of(column)(values), type_=_AS_IT_IS))
+
+
+def look_up(connection: Connection, query: S, keys: Keys) -> S:
+    """Narrow a query to every combination of some columns' values, and probe the index once for each.
+
+    Given `one_of`, PostgreSQL before version 17 uses only the columns of the index that come before it, and sifts the
+    rest, if it believes that those leave few rows. So it does of any day that is newer than its statistics.
+    The query must neither group nor sort, since it is run per combination.
+    """
+    if not all(keys.values()):
+        return query.where(false())
+    several = [] if connection.dialect.name == "sqlite" else [column for column in keys if len(keys[column]) > 1]
+    query = query.where(*(one_of(connection, column, keys[column]) for column in keys if column not in several))
+    for column in several:
+        if column.name == "day":
+            # With these, the partitions of other years are neither planned for nor locked.
+            query = query.where(column.between(min(keys[column]), max(keys[column])))
+    return _probing(query, [{column: sorted(set(keys[column]))} for column in several]) if several else query
+
+
+def fetch(connection: Connection, table: Table, keys: Keys) -> Sequence[Row[Any]]:
+    """Return whole rows as `look_up` finds them, without the millisecond that it takes to build the query."""
+    if connection.dialect.name == "sqlite" or not all(keys.values()):
+        return connection.execute(look_up(connection, select(table), keys)).all()
+    sources, conditions, given = [], [], {}
+    for column, values in keys.items():
+        name, ordered = column.name, sorted(set(values))
+        if len(ordered) == 1:
+            conditions.append(f'"{name}" = %({name})s')
+            given[name] = ordered[0]
+            continue
+        sources.append(f"unnest(%({name})b) key_{name}, ")
+        conditions.append(f'"{name}" = key_{name}')
+        given[name] = _array_of(column)(ordered)
+        if name == "day":
+            conditions.append(f"day BETWEEN {ordered[0]:d} AND {ordered[-1]:d}")
+    names = ", ".join(f'"{column.name}"' for column in table.columns)
+    probe = f"SELECT {names} FROM {table.name} WHERE {' AND '.join(conditions)} OFFSET 0"
+    return connection.exec_driver_sql(f"SELECT found.* FROM {''.join(sources)}LATERAL ({probe}) found", given).all()
+
+
+def look_up_rows(
+    connection: Connection, query: S, columns: Sequence[Column[Any]], rows: Collection[tuple[Any, ...]]
+) -> S:
+    """As `look_up`, for some combinations only. SQLite may find the others too."""
+    keys = {column: {row[place] for row in rows} for place, column in enumerate(columns)}
+    if connection.dialect.name == "sqlite" or len(rows) < 2:
+        return look_up(connection, query, keys)
+    return _probing(query, [dict(zip(columns, zip(*sorted(set(rows)), strict=True), strict=True))])
+
+
+def remove(connection: Connection, table: Table, keys: Keys) -> None:
+    """Delete what `look_up` finds in a table that has no partitions, and that the caller's locks keep still."""
+    if connection.dialect.name == "sqlite":
+        connection.execute(delete(table).where(*(one_of(connection, *each) for each in keys.items())))
+        return
+    address: ColumnElement[Any] = literal_column("ctid")
+    found = look_up(connection, select(address).select_from(table), keys).correlate(None)
+    connection.execute(delete(table).where(address == any_(func.array(found.scalar_subquery()))))
+
+
+def _probing(query: S, lists: Sequence[Mapping[Column[Any], Sequence[Any]]]) -> S:
+    """Run a query for each combination of a row from every list."""
+    source: Any = None
+    for number, columns in enumerate(lists):
+        given = (bindparam(None, _array_of(column)(values), type_=_AS_IT_IS) for column, values in columns.items())
+        wanted = func.unnest(*given).table_valued(*(column.name for column in columns)).render_derived(f"key{number}")
+        source = wanted if source is None else source.join(wanted, true())
+        query = query.where(*(column == wanted.c[column.name] for column in columns)).correlate(wanted)
+    # The offset keeps the planner from turning it into a join of its own choice.
+    found = query.offset(literal_column("0")).lateral()
+    return cast(S, select(found).select_from(source.join(found, true())))
+
+
+def write(
+    connection: Connection,
+    table: Table,
+    rows: Sequence[tuple[Any, ...]],
+    on_conflict: OnConflict = "fail",
+    *,
+    key: str | None = None,
+) -> None:
+    """Insert rows of all the table's columns but a serial one. `key` names a unique column to find conflicts by."""
+    if not rows:
+        return
+    dialect = connection.dialect.name
+    statement = _insert(dialect, table, on_conflict, key)
+    if dialect == "sqlite":
+        connection.exec_driver_sql(statement, list(rows))
+    else:
+        columns = _by_column(connection, table, rows)
+        connection.exec_driver_sql(statement, tuple(_array_of(column)(values) for column, values in columns.items()))
+
+
+def append(connection: Connection, table: Table, rows: Sequence[tuple[Any, ...]]) -> None:
+    """As `write`, for whole rows without nulls or conflicts. PostgreSQL's COPY takes them a page at a time."""
+    if not rows or connection.dialect.name == "sqlite":
+        write(connection, table, rows)
+        return
+    columns = _by_column(connection, table, rows)
+    names = ", ".join(f'"{column.name}"' for column in columns)
+    connection.exec_driver_sql(
+        f"COPY {table.name} ({names}) FROM STDIN (FORMAT binary)", execution_options={"copied": copy_data(columns)}
+    )
+
+
+def lock(connection: Connection, table: Table, ids: Collection[str]) -> dict[str, str]:
+    """Lock the rows of a table of `id` and `state`, and return each state. A missing row is made, with no state.
+
+    One statement makes or locks each row in sorted order, so two callers cannot wait for each other. SQLite has one
+    writer at a time and needs no lock.
+    """
+    if not ids:
+        return {}
+    if connection.dialect.name == "postgresql":
+        given = {"ids": _array_of(table.c.id)(sorted(ids)), "count": len(ids)}
+        # Mostly every row is there, and this takes half the time. Otherwise it locks none, or the order would be lost.
+        wanted = f"FROM {table.name} WHERE id = ANY(%(ids)b)"
+        all_or_none = f"SELECT id, state {wanted} AND (SELECT count(*) {wanted}) = %(count)s ORDER BY id FOR UPDATE"
+        if len(locked := connection.exec_driver_sql(all_or_none, given).all()) == len(ids):
+            return dict(locked)
+        connection.exec_driver_sql(
+            f"INSERT INTO {table.name} SELECT unnest(%(ids)b::text[]), '' "
+            "ON CONFLICT (id) DO UPDATE SET state = '' WHERE false",
+            given,
+        )
+    found: dict[str, str] = dict(connection.execute(select(table).where(one_of(connection, table.c.id, ids))).all())
+    missing = [(each, "") for each in ids if each not in found]
+    write(connection, table, missing)
+    return found | dict(missing)
+
+
+def _by_column(
+    connection: Connection, table: Table, rows: Sequence[tuple[Any, ...]]
+) -> dict[Column[Any], tuple[Any, ...]]:
+    """Also see that the rows have their partitions."""
+    columns = dict(zip(_given(table), zip(*rows, strict=True), strict=True))
+    if partitioned := partitions.KEYS.get(table.name):
+        partitions.provide(connection, table.name, columns[table.c[partitioned.column]])
+    return columns
+
+
+@cache
+def _insert(dialect: str, table: Table, on_conflict: OnConflict, key: str | None) -> str:
+    columns = _given(table)
+    names = ", ".join(f'"{column.name}"' for column in columns)
+    if dialect == "sqlite":
+        source = f"VALUES ({', '.join('?' for _ in columns)})"
+    else:
+        source = f"SELECT * FROM unnest({', '.join(f'%b::{_array_of(column).sql}' for column in columns)})"
+    statement = f"INSERT INTO {table.name} ({names}) {source}"
+    if on_conflict == "fail":
+        return statement
+    if on_conflict == "keep":
+        return f"{statement} ON CONFLICT DO NOTHING"
+    keys = [key] if key else [column.name for column in table.primary_key]
+    target = ", ".join(f'"{name}"' for name in keys)
+    change = '"{0}" = excluded."{0}"' + (f' + {table.name}."{{0}}"' if on_conflict == "add" else "")
+    changes = ", ".join(change.format(column.name) for column in columns if column.name not in keys)
+    return f"{statement} ON CONFLICT ({target}) DO UPDATE SET {changes}"
+
+
+@cache
+def _given(table: Table) -> list[Column[Any]]:
+    return [column for column in table.columns if column is not table.autoincrement_column]
+
+
+def _array_of(column: ColumnElement[Any]) -> type[pg_arrays.Array]:
+    return pg_arrays.OF_TYPE[column.type.python_type]

@@ -1,0 +1,165 @@
+"""Connections and transactions, with the same guarantees on SQLite and PostgreSQL."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from time import monotonic, sleep
+from typing import Any
+
+from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
+from sqlalchemy.engine import ExceptionContext
+from sqlalchemy.exc import ArgumentError, IntegrityError, OperationalError
+
+from kvart.domain.errors import ConflictError, InvalidError
+from kvart.store.engine import partitions, pg_arrays, pg_copy
+
+# A writer may wait behind a switch of thousands of points, years back.
+_SQLITE_WAIT_SECONDS = 600
+_POOL = {"pool_size": 8, "max_overflow": 40, "pool_timeout": 600}
+# Writers share this lock on PostgreSQL, and a migration holds it alone.
+_SCHEMA_LOCK = int.from_bytes(b"kvart")
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        parsed = _parse(url)
+        self.is_sqlite = parsed.get_backend_name() == "sqlite"
+        self.engine = _sqlite_engine(parsed) if self.is_sqlite else _postgresql_engine(parsed)
+        # SQLite's writers poll for their turn. Within a process they can queue instead.
+        self._turn: AbstractContextManager[object] = threading.Lock() if self.is_sqlite else nullcontext()
+        # Once this is set, a transaction that finds another schema fails, and leaves the reason in `outdated`.
+        self.schema: str | None = None
+        self.outdated: ConflictError | None = None
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        """Read from one snapshot, so that figures from several queries agree."""
+        with self.engine.connect() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN")
+            else:
+                connection.execution_options(isolation_level="REPEATABLE READ", postgresql_readonly=True)
+            self._check_schema(connection)
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """Write, seeing what others have committed. It rolls back unless the caller commits."""
+        with self._turn, self.engine.connect() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            elif self.schema:
+                connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock_shared({_SCHEMA_LOCK})")
+            self._check_schema(connection)
+            yield connection
+
+    @contextmanager
+    def writing_alone(self) -> Iterator[Connection]:
+        """Write whatever the schema, once the writes in hand have ended. New ones wait."""
+        with self._turn, self.engine.connect() as connection:
+            connection.exec_driver_sql(
+                "BEGIN IMMEDIATE" if self.is_sqlite else f"SELECT pg_advisory_xact_lock({_SCHEMA_LOCK})"
+            )
+            yield connection
+
+    def _check_schema(self, connection: Connection) -> None:
+        if self.schema is None:
+            return
+        lost = "NULL" if self.is_sqlite else f"({partitions.FIRST_LOST})"
+        found, partition = connection.exec_driver_sql(f"SELECT max(version_num), {lost} FROM alembic_version").one()
+        if found != self.schema:
+            self.outdated = ConflictError(
+                f"the database has changed to schema {found}, and this kvart knows {self.schema}: "
+                "start the release that migrated it"
+            )
+            # As an outage, so that no caller takes it for a fault in what it was asked to store.
+            raise OperationalError(None, None, self.outdated)
+        if partition:
+            raise OperationalError(None, None, partitions.lost(partition))
+
+    def skip_durability(self) -> None:
+        """Stop waiting for the disk at each commit. For a scratch SQLite file only."""
+        event.listen(self.engine, "checkout", lambda connection, *_: connection.execute("PRAGMA synchronous = OFF"))
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def _parse(url: str) -> URL:
+    try:
+        parsed = make_url(url)
+    except (ArgumentError, ValueError):
+        raise InvalidError("the database URL should look like sqlite:///kvart.db or postgresql://host/name") from None
+    if parsed.get_backend_name() in ("postgresql", "postgres"):
+        return parsed.set(drivername="postgresql+psycopg")
+    if parsed.get_backend_name() != "sqlite":
+        raise InvalidError(f"the database must be SQLite or PostgreSQL, not {parsed.get_backend_name()}")
+    if parsed.database in (None, "", ":memory:"):
+        raise InvalidError("an SQLite database needs a file, as in sqlite:///kvart.db")
+    return parsed
+
+
+def _sqlite_engine(url: URL) -> Engine:
+    # With no isolation level the driver begins no transaction of its own accord.
+    arguments = {"timeout": _SQLITE_WAIT_SECONDS, "isolation_level": None}
+    engine = create_engine(url, connect_args=arguments, hide_parameters=True, **_POOL)
+    event.listen(engine, "connect", _set_up_sqlite)
+    return engine
+
+
+def _set_up_sqlite(connection: sqlite3.Connection, _: object) -> None:
+    connection.execute("PRAGMA page_size = 8192")
+    # Two processes that find a new file both switch it, and SQLite does not wait for this lock.
+    deadline = monotonic() + 10
+    while monotonic() < deadline:
+        with suppress(sqlite3.OperationalError):
+            connection.execute("PRAGMA journal_mode = WAL")
+            break
+        sleep(0.05)
+    else:
+        connection.execute("PRAGMA journal_mode = WAL")
+    connection.execute("PRAGMA synchronous = FULL")
+
+
+def _postgresql_engine(url: URL) -> Engine:
+    # A prepared statement would keep the plan that it got while its table was empty.
+    arguments: dict[str, object] = {"prepare_threshold": None}
+    # `arrays` sends text as UTF-8, and the server would take it to be in the database's own encoding.
+    arguments["client_encoding"] = "utf8"
+    if "connect_timeout" not in url.query:
+        arguments["connect_timeout"] = 10
+    engine = create_engine(
+        url,
+        connect_args=arguments,
+        isolation_level="READ COMMITTED",
+        pool_pre_ping=True,
+        hide_parameters=True,
+        **_POOL,
+    )
+    event.listen(engine, "connect", _set_up_postgresql)
+    # A restore replaces the tables. The write that then finds no partition is tried again, and must look afresh.
+    event.listen(engine, "handle_error", _forget_partitions)
+    event.listen(engine, "do_execute", _choose_result_format)
+    event.listen(engine, "do_execute", pg_copy.send)
+    return engine
+
+
+def _set_up_postgresql(connection: Any, _: object) -> None:
+    pg_arrays.teach(connection)
+    # Thousands of probes of an index look costly enough to be compiled, which takes longer than they do.
+    connection.execute("SET jit = off")
+    connection.commit()
+
+
+def _choose_result_format(cursor: Any, _statement: str, _parameters: object, context: Any) -> None:
+    """With the option `binary_rows`, bytes come as they are and not spelled in hexadecimal."""
+    if context is not None and context.execution_options.get("binary_rows"):
+        from psycopg.pq import Format
+
+        cursor.format = Format.BINARY
+
+
+def _forget_partitions(context: ExceptionContext) -> None:
+    if context.connection is not None and isinstance(context.sqlalchemy_exception, IntegrityError):
+        context.connection.info.pop(partitions.PROVIDED, None)

@@ -1,0 +1,1 @@
+"""Carries bytes in and out. No transport changes a figure."""

@@ -1,0 +1,95 @@
+"""Draining the outbox, and shrinking it where nothing drains it."""
+
+import re
+from collections.abc import Callable, Collection
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from sqlalchemy import Connection, delete, func, select, update
+
+from kvart.domain.calendar import instant_text, microseconds_of
+from kvart.market.ediel.queries import outbound
+from kvart.settlement.ledger import audit
+from kvart.settlement.ledger.outbox import CORRECTIONS, OUTBOUND
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.store.engine import bulk
+from kvart.store.tables import outbox
+
+_KEPT_WHOLE = timedelta(days=7)
+_DELETED_AT_ONCE = 10_000
+# A payload of this and an id stands for that Ediel message in `outbound`, where it is compressed.
+_REFERENCE = b"outbound:"
+_LONGEST_REFERENCE = 64
+_INTERCHANGE_ID = re.compile(rb"UNZ\+\d+\+(\w+)'\s*$")
+
+
+class OutboxEntry(NamedTuple):
+    id: int
+    topic: str
+    key: str
+    payload: bytes
+
+
+def pending(ledger: Ledger, limit: int, *, but_for: str | None = None) -> list[OutboxEntry]:
+    query = select(outbox.c.id, outbox.c.topic, outbox.c.key, outbox.c.payload).order_by(outbox.c.id).limit(limit)
+    if but_for:
+        query = query.where(outbox.c.topic != but_for)
+    with ledger.reading() as connection:
+        entries = [OutboxEntry(*row) for row in connection.execute(query)]
+        return [each._replace(payload=_whole(connection, each)) for each in entries]
+
+
+def delivered(ledger: Ledger, ids: Collection[int]) -> None:
+    if ids:
+        with ledger.database.writing() as connection:
+            connection.execute(delete(outbox).where(bulk.one_of(connection, outbox.c.id, ids)))
+            connection.commit()
+
+
+def tidy(ledger: Ledger, should_stop: Callable[[], bool] = lambda: False) -> None:
+    """Shrink what has waited a week to what a later Kafka needs: each record's newest version, and unanswered Ediel."""
+    old = outbox.c.at < microseconds_of(ledger.clock() - _KEPT_WHOLE)
+    newest = func.max(outbox.c.id).over(partition_by=outbox.c.key).label("newest")
+    versions = select(outbox.c.id, newest, old.label("old")).where(outbox.c.topic == CORRECTIONS).subquery()
+    superseded = select(versions.c.id).where(versions.c.old, versions.c.id < versions.c.newest)
+    whole = select(outbox.c.id).where(
+        old, outbox.c.topic == OUTBOUND, func.length(outbox.c.payload) > _LONGEST_REFERENCE
+    )
+    with ledger.reading() as connection:
+        outdated, letters = list(connection.scalars(superseded)), list(connection.scalars(whole))
+    for first in range(0, len(outdated), _DELETED_AT_ONCE):
+        delivered(ledger, outdated[first : first + _DELETED_AT_ONCE])
+    for entry_id in letters:
+        if should_stop():
+            return
+        with ledger.database.writing() as connection:
+            _shrink_letter(connection, entry_id)
+            connection.commit()
+
+
+def drop_letters(ledger: Ledger, before: datetime, *, actor: str) -> int:
+    """Keep older Ediel messages from ever going to Kafka, and return their number. They stay in `outbound`."""
+    with ledger.database.writing() as connection:
+        which = outbox.c.topic == OUTBOUND, outbox.c.at < microseconds_of(before)
+        count = connection.execute(delete(outbox).where(*which)).rowcount
+        details = {"before": instant_text(before), "messages": count}
+        audit.note_within(connection, ledger.clock(), actor, "outbox.drop", details)
+        connection.commit()
+    return count
+
+
+def _shrink_letter(connection: Connection, entry_id: int) -> None:
+    own = outbox.c.id == entry_id
+    payload = connection.scalar(select(outbox.c.payload).where(own)) or b""
+    found = _INTERCHANGE_ID.search(payload[-_LONGEST_REFERENCE:])
+    for sent in outbound.load(connection, [found[1].decode()]).values() if found else ():
+        if sent.verdict in ("positive", "negative"):
+            connection.execute(delete(outbox).where(own))
+        elif outbound.body(connection, sent.id) == payload:
+            connection.execute(update(outbox).where(own).values(payload=_REFERENCE + sent.id.encode()))
+
+
+def _whole(connection: Connection, entry: OutboxEntry) -> bytes:
+    if entry.topic == OUTBOUND and entry.payload.startswith(_REFERENCE):
+        return outbound.body(connection, entry.payload.removeprefix(_REFERENCE).decode())
+    return entry.payload

@@ -1,0 +1,162 @@
+import contextlib
+import io
+import json
+import re
+import shlex
+from datetime import UTC, datetime
+from decimal import ROUND_HALF_UP, Decimal
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from typer.testing import CliRunner
+
+from kvart.api.app import create_app
+from kvart.cli.main import app
+from kvart.demo.run import run_demo
+from kvart.demo.sequel import resume_story
+from kvart.domain.errors import InvalidError
+from kvart.operations.access.tokens import authenticate
+from kvart.operations.maintenance.verify import verify
+from kvart.settings import Settings
+from kvart.settlement.corrections.views import Selection, list_corrections
+from kvart.settlement.ledger.transaction import Ledger
+from tests.billing.forms.support import Book
+from tests.console.support import Desk
+from tests.support.service import Service
+
+BAKERY, SHOP, COTTAGE = "735999000000000013", "735999000000000020", "735999000000002536"
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    """Run the demo twice, with a user's file added in between, and return its folder and what it last printed."""
+    folder = tmp_path_factory.mktemp("demo") / "my demo?"
+    with contextlib.redirect_stdout(io.StringIO()):
+        run_demo(folder)
+    (folder / "2-values" / "notes.txt").write_text("mine")
+    with contextlib.redirect_stdout(io.StringIO()) as output:
+        run_demo(folder)
+    return folder, output.getvalue()
+
+
+@pytest.fixture
+def ledger(demo):
+    with Ledger.open(re.search(r"KVART_DATABASE_URL='(.*?)'", demo[1])[1]) as ledger:
+        yield ledger
+
+
+def quantities(paths, point):
+    """Read a point's values from the files with no help from kvart."""
+    series = [re.search(rf"LOC\+172\+{point}:.*?'(?:IDE|UNT)", path.read_text("latin-1"))[0] for path in paths]
+    return [Decimal(kwh) for kwh in re.findall(r"QTY\+136:([0-9.]+)'", "".join(series))]
+
+
+def test_the_corrections_are_those_that_the_files_give(demo, ledger):
+    folder, output = demo
+    days = sorted((folder / "2-values").glob("e66-2026-*.edi"))
+    # The last closed day ends at midnight in summer time, an hour before the last day of values does.
+    resent = quantities([folder / "3-constant" / "e66-bakery.edi"], BAKERY)[:-4]
+    bakery = sum(resent) - sum(quantities([day for day in days if day.name >= "e66-2026-08-10"], BAKERY)[:-4])
+    shop = sum(quantities([day for day in days if day.name >= "e66-2026-08-17"], SHOP)[:-4])
+    (cottage,) = quantities([folder / "2-values" / "e66-monthly-2026-08.edi"], COTTAGE)
+
+    records = list_corrections(ledger, Selection(area="SJO")).items
+
+    assert bakery * 3 == sum(resent) > 3000
+    assert sorted((r.point, r.settlement, r.cause, r.party, r.counterparty, Decimal(r.kwh)) for r in records) == [
+        (BAKERY, "daily", "values", "70001", "70009", bakery),
+        (SHOP, "daily", "structure", "70002", "70001", shop),
+        (COTTAGE, "monthly", "structure", "70002", "70001", cottage),
+    ]
+    assert all(re.search(rf"{record.point} .* {record.kwh}\n", output) for record in records)
+
+
+def test_the_late_solar_hours_correct_every_flat(demo, ledger):
+    # A quarter each of 4, 4.8, 5.2 and 4.8 kWh is 4.7. The flats that use 0.4 and 0.9 an hour leave 3.1 and 1.1 of it.
+    expected = {
+        "aurinko-1": "-1.6",
+        "aurinko-2": "-3.6",
+        "aurinko-3": "-4.7",
+        "aurinko-4": "-4.7",
+        "aurinko-roof": "4.2",
+    }
+
+    assert {each.point: each.kwh for each in list_corrections(ledger, Selection(area="FIN")).items} == expected
+    assert all(re.search(rf"{point} .* {kwh}\n", demo[1]) for point, kwh in expected.items())
+
+
+def test_it_ends_with_the_amount_that_its_files_give_and_a_workbook_of_it(demo):
+    folder, output = demo
+    market = json.loads((folder / "6-prices" / "made-up-prices.json").read_text())
+    # The prices start on 31 July, ten days before the resent values. A third of those had not been settled.
+    hours = market["spot_prices"][0]["per_mwh"][10 * 24 :]
+    resent = quantities([folder / "3-constant" / "e66-bakery.edi"], BAKERY)[:-4]
+    amounts = [kwh / 3 * (Decimal(hours[index // 4]) + 25) / 1000 for index, kwh in enumerate(resent)]
+    # Interest at 4 % runs through 31 October: 60 days on August, and 30 on 1 September's 96 quarters.
+    august, september = ore(sum(amounts[:-96])), ore(sum(amounts[-96:]))
+    total = august + september + ore(august * 4 * 60 / 36000) + ore(september * 4 * 30 / 36000)
+
+    assert f"Påhittad El AB pays Fiktiv Förlustel AB {total} SEK" in output
+    assert Book((folder / "basis.xlsx").read_bytes()).facts()["Total, SEK"] == total
+    assert Book((folder / "underlag.xlsx").read_bytes()).facts("Sammanfattning")["Totalt, SEK"] == total
+
+
+def ore(amount):
+    return amount.quantize(Decimal("0.01"), ROUND_HALF_UP)
+
+
+def test_its_directions_work_decades_later(demo, monkeypatch):
+    url, token = (re.search(pattern, demo[1])[1] for pattern in (r"KVART_DATABASE_URL='(.*?)'", r"TOKEN=(\S+)"))
+    commands, paths = re.findall(r"kvart (corrections .*)", demo[1]), re.findall(r":8000(/v1/[^'\s]+)", demo[1])
+
+    with Service(url, now=datetime(2050, 1, 1, tzinfo=UTC)) as later:
+        monkeypatch.setattr("kvart.cli.clerk.open_ledger", lambda: contextlib.nullcontext(later.ledger))
+        results = [CliRunner().invoke(app, shlex.split(command)) for command in commands]
+        responses = [later.client.get(path, headers={"Authorization": f"Bearer {token}"}) for path in paths]
+
+    assert [each.exit_code for each in results] == [0, 0, 0]
+    assert "Påhittad El AB (70001) pays" in results[0].stdout
+    assert [each.status_code for each in responses] == [200, 200, 200]
+
+
+def test_it_ends_with_tokens_for_a_console_that_has_work_to_do(demo):
+    [folder] = shlex.split(re.search(r"kvart demo --serve --folder (.*)", demo[1])[1])
+    to_upload = Path(re.search(r"try uploading (.*)\.\n", demo[1])[1]).read_bytes()
+
+    with resume_story(Path(folder), Settings()) as resumed:
+        service = SimpleNamespace(app=create_app(resumed, resumed.settings), ledger=resumed)
+        operator, supplier = (Desk(service, token=each).sign_in() for each in re.findall(r"as .* (kvart_\S+)", demo[1]))
+        preview = operator.submit(operator.open("upload"), "Preview", files={"file": ("file.json", to_upload)})
+
+        assert len(preview.rows("Corrections")) == 2
+        assert operator.open("deadlines", status="late").rows("Deadlines") == []
+        assert "3 Oct 2026 00:00 CEST" in operator.open("deadlines", status="due").text
+        assert "overdue" not in operator.open("").text
+        assert "cut off" in operator.open("rejections").text
+        # Three meters lack the open day, but for its first hour, which came with the day before in normal time.
+        assert f"{3 * 92} missing" in operator.open("").text
+        assert {row[2][:18] for row in supplier.open("waiting").rows("Waiting")} == {SHOP, COTTAGE}
+
+
+def test_the_demos_ledger_can_be_rebuilt_from_its_archive(ledger):
+    assert verify(ledger) == []
+
+
+def test_the_printed_token_opens_the_printed_database(demo, ledger):
+    assert authenticate(ledger, re.search(r"TOKEN=(\S+)", demo[1])[1]).party is None
+
+
+def test_a_second_run_keeps_the_users_own_files(demo):
+    assert (demo[0] / "2-values" / "notes.txt").read_text() == "mine"
+
+
+def test_a_database_that_the_demo_did_not_make_is_left_alone(tmp_path):
+    (tmp_path / "kvart.db").write_text("precious")
+
+    with pytest.raises(InvalidError, match=r"kvart\.db was not made by the demo"):
+        run_demo(tmp_path)
+    with pytest.raises(InvalidError, match="no ledger that the demo made"):
+        resume_story(tmp_path, Settings())
+
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("kvart.db", "precious")]

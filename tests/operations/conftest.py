@@ -1,1 +1,0 @@
-from tests.kafka.conftest import broker, empty_broker  # noqa: F401

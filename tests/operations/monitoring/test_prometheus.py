@@ -1,0 +1,127 @@
+"""A real Prometheus scrapes an API, two consumers and two workers, which use PostgreSQL and Kafka."""
+
+import json
+import math
+import re
+import time
+from datetime import UTC, datetime, timedelta
+
+import pytest
+import yaml
+
+from kvart.settlement.intake.metrics import FORMATS
+from scripts.servers import free_port
+from tests.operations.monitoring.area import BORDER, structure, usual_values
+from tests.operations.monitoring.files import PROMETHEUS, alerts, dashboards, panel_queries
+from tests.support.messages import P1, P2, message, ok, values
+from tests.support.programs import ROOT, fetch, program, running, status_of
+from tests.transports.kafka.broker import PATIENCE_SECONDS, eventually
+
+
+class Prometheus:
+    def __init__(self):
+        self.port = free_port()
+
+    def get(self, path, **query):
+        return ok(fetch(self.port, f"/api/v1/{path}", **query))["data"]
+
+    def figures(self, query):
+        """Return the query's values by their labels' values. NaN is no data."""
+        found = {
+            " ".join(value for _, value in sorted(each["metric"].items())): float(each["value"][1])
+            for each in self.get("query", query=query)["result"]
+        }
+        return {labels: value for labels, value in found.items() if not math.isnan(value)}
+
+
+@pytest.fixture
+def prometheus(kvart, tmp_path):
+    """It has the project's configuration, but fixed addresses and shorter intervals."""
+    binary, prometheus = program("prometheus"), Prometheus()
+    ports = {"consumer": [free_port(), free_port()], "worker": [free_port(), free_port()]}
+    for service, its_ports in ports.items():
+        for port in its_ports:
+            kvart.start(service, "--metrics-port", str(port), survey_seconds=1)
+    kvart.listen("api")
+    ports["api"] = [kvart.http.base_url.port]
+    configuration = yaml.safe_load((PROMETHEUS / "prometheus.yml").read_text())
+    configuration["global"] = {"scrape_interval": "2s", "evaluation_interval": "2s"}
+    configuration["rule_files"] = [str(PROMETHEUS / name) for name in configuration["rule_files"]]
+    for job in configuration["scrape_configs"]:
+        [[service]] = (each["names"] for each in job.pop("dns_sd_configs"))
+        job["static_configs"] = [{"targets": [f"127.0.0.1:{port}" for port in ports[service]]}]
+    (tmp_path / "prometheus.yml").write_text(yaml.safe_dump(configuration))
+    flags = (
+        "--config.file=prometheus.yml",
+        "--storage.tsdb.path=data",
+        f"--web.listen-address=127.0.0.1:{prometheus.port}",
+    )
+    with running(tmp_path / "prometheus.log", binary, *flags, cwd=tmp_path):
+        eventually(lambda: status_of(prometheus.port, "/-/ready") == 200, "Prometheus")
+        eventually(lambda: prometheus.figures("count(kvart_kafka_retries_total)") == {"": 12}, "consumers and workers")
+        eventually(lambda: prometheus.figures("kvart_http_responses_total"), "the API")
+        yield prometheus
+
+
+def until_equal(measure, expected):
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while (found := measure()) != expected and time.monotonic() < deadline:
+        time.sleep(1)
+    assert found == expected
+
+
+def test_every_panel_and_alert_has_data_and_no_replica_is_counted_twice(kvart, broker, prometheus):
+    selectors = {each for query in alerts().values() for each in re.findall(r"kvart_\w+(?:\{[^}]*\})?", query)}
+    counters = {each for each in selectors if "_total" in each} - {"kvart_http_responses_total"}
+    assert {each: prometheus.figures(f"sum({each})") for each in counters} == {each: {"": 0} for each in counters}
+
+    start = (datetime.now(UTC) - timedelta(days=10)).replace(hour=12, minute=0, second=0, microsecond=0)
+    kvart.post(json.dumps(message(**structure())))
+    broker.produce("meter-values", json.dumps(message(values=usual_values(start.isoformat(), 10 * 96))).encode(), b"{")
+    eventually(lambda: broker.committed() == 2, "the consumers")
+    ok(kvart.http.post("/v1/areas/TES/closings", json={"through": str(start.date())}))
+    kvart.post(json.dumps(message(values=[values("10.6", point=P1, start=start.isoformat())])))
+
+    queries = panel_queries()
+
+    def panels_without_data():
+        # A route has a rate only once it has been used between two scrapes.
+        kvart.get(f"/v1/points/{P1}")
+        return [name for name, query in queries.items() if not prometheus.figures(query)]
+
+    def shown(title):
+        return {labels: value for labels, value in prometheus.figures(queries[title, "A"]).items() if value}
+
+    until_equal(panels_without_data, [])
+    until_equal(lambda: prometheus.figures('count(kvart_corrections{status="detected"} == 1)'), {"": 2})
+    expected = {
+        "Processes": {"kvart-api": 1, "kvart-consumer": 2, "kvart-worker": 2},
+        "Refused in 24 hours": {"": 1},
+        "Waiting in Kafka": {},
+        "Completeness": {"TES": 1},
+        "Losses": {"TES": 0.05},
+        "Corrections not yet sent": {"": 1},
+        "Records by status": {"detected": 1},
+        "Energy by status": {"detected": 10},
+    }
+    until_equal(lambda: {title: shown(title) for title in expected}, expected)
+    until_equal(lambda: prometheus.figures("sum(kvart_values_total)"), {"": 3 * 960 + 1})
+
+    assert [each for each in selectors if not prometheus.figures(each)] == []
+    until_equal(
+        lambda: {each["labels"]["alertname"] for each in prometheus.get("alerts")["alerts"]}, {"KvartDeadLetters"}
+    )
+    assert {rule["health"] for group in prometheus.get("rules")["groups"] for rule in group["rules"]} == {"ok"}
+    [areas] = (each for board in dashboards() for each in board["templating"]["list"] if each["type"] == "query")
+    metric, label = re.fullmatch(r"label_values\((\w+), (\w+)\)", areas["query"]).groups()
+    assert prometheus.get(f"label/{label}/values", **{"match[]": metric}) == ["TES"]
+
+    series = prometheus.get("series", **{"match[]": '{__name__=~"kvart_.*"}'})
+    said = " ".join(value for each in series for name, value in each.items() if name != "instance")
+    assert [each for each in (P1, P2, BORDER, "70001", "70002", "70009", "60009", "80001") if each in said] == []
+    assert {each["format"] for each in series if "format" in each} == set(FORMATS)
+    # KvartApiDown rests on this.
+    assert {each["job"] for each in series if each["__name__"] == "kvart_http_responses_total"} == {"kvart-api"}
+    names = {re.sub("_(bucket|count|sum)$", "", each["__name__"]) for each in series}
+    manual = (ROOT / "docs/monitoring.md").read_text()
+    assert [name for name in names if not name.endswith("_created") and f"`{name}" not in manual] == []

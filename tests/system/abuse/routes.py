@@ -1,0 +1,112 @@
+"""Who may use each route, with a request that works. A new route needs one line here."""
+
+from dataclasses import dataclass, replace
+from enum import Enum
+from urllib.parse import quote
+
+from tests.support.messages import message, values
+from tests.system.abuse.market import NOON, OWNER, point_of
+
+
+class Access(Enum):
+    OPEN = "anyone, and it names no party or point"
+    OPERATOR = "the operator; a party gets 403"
+    OWN = "the party that it concerns; any other gets 404"
+    FILTERED = "any party of the area, which gets its own part"
+
+
+@dataclass(frozen=True)
+class Use:
+    access: Access
+    query: dict | None = None
+    body: dict | None = None
+    # Other values for the path than `Market.ids`, or other names in it.
+    path: dict | None = None
+    # Whether the owner's answer holds anything that the search for leaks can find.
+    telling: bool = True
+
+    def on(self, **path):
+        return replace(self, path=path)
+
+    def path_values(self, ids):
+        return ids | {name: ids.get(value, value) for name, value in (self.path or {}).items()}
+
+    def request(self, route, ids):
+        method, pattern = route.split()
+        url = pattern.format_map({name: quote(value, safe="") for name, value in self.path_values(ids).items()})
+        return {"method": method, "url": url, "params": self.query, "json": self.body}
+
+
+OPEN, OPERATOR, OWN, FILTERED = Access
+DAY = {"from": "2026-09-01", "to": "2026-09-02"}
+MONTHLY, FINNISH = point_of(OWNER, "monthly"), point_of(OWNER, "finnish")
+DISPUTE = {"supplier": OWNER, "at": NOON, "received": "2026-09-01", "in_writing": True, "supplier_told": True}
+
+ROUTES = {
+    "GET /healthz": Use(OPEN),
+    "GET /readyz": Use(OPEN),
+    "GET /metrics": Use(OPEN),
+    "GET /openapi.json": Use(OPEN),
+    "GET /docs": Use(OPEN),
+    "GET /docs/{name}": Use(OPEN).on(name="start.js"),
+    "POST /v1/messages": Use(OPERATOR, body=message(values=[values(1, point="spare", start=NOON)])),
+    "GET /v1/rejections": Use(OPERATOR),
+    "GET /v1/rejections/{rejection_id}/body": Use(OPERATOR),
+    "GET /v1/deadlines": Use(OPERATOR),
+    "GET /v1/audit": Use(OPERATOR),
+    "GET /v1/comparisons": Use(OPERATOR),
+    "GET /v1/areas": Use(FILTERED, telling=False),
+    "GET /v1/areas/{area}": Use(FILTERED, telling=False),
+    "GET /v1/areas/{area}/series": Use(FILTERED, DAY),
+    "GET /v1/areas/{area}/series.xml": Use(FILTERED, DAY),
+    "GET /v1/areas/{area}/series.{extension}": Use(FILTERED, DAY),
+    "GET /v1/areas/{area}/shares/{month}": Use(FILTERED),
+    "GET /v1/areas/{area}/shares/{month}.{extension}": Use(FILTERED),
+    "GET /v1/areas/{area}/balance-errors": Use(FILTERED, DAY).on(area="FIN"),
+    "GET /v1/areas/{area}/supply-notices": Use(FILTERED).on(area="FIN"),
+    "POST /v1/points/{point}/disputes": Use(OPERATOR, body=DISPUTE).on(point=FINNISH),
+    "GET /v1/areas/{area}/missing": Use(OPERATOR, DAY),
+    "GET /v1/areas/{area}/checks": Use(OPERATOR, DAY),
+    "POST /v1/areas/{area}/closings": Use(OPERATOR, body={"through": "2026-09-01"}),
+    "POST /v1/areas/{area}/estimates": Use(OPERATOR, body={"from": "2026-09-03", "to": "2026-09-04"}),
+    "POST /v1/areas/{area}/reports": Use(OPERATOR, body={"report": "series", "through": "2026-09-01"}),
+    "GET /v1/balances/{party}": Use(OWN, DAY),
+    "GET /v1/points/{point}": Use(OWN),
+    "GET /v1/points/{point}/values": Use(OWN, DAY),
+    "GET /v1/points/{point}/values.xml": Use(OWN, DAY),
+    "GET /v1/points/{point}/values.{extension}": Use(OWN, DAY),
+    "GET /v1/points/{point}/readings": Use(OWN, DAY).on(point=MONTHLY),
+    "GET /v1/points/{point}/estimated-consumption": Use(OWN).on(point=MONTHLY),
+    "GET /v1/points/{point}/time-of-use": Use(OWN, DAY).on(point=FINNISH),
+    "GET /v1/points/{point}/notices": Use(OPERATOR, DAY | {"since": "2026-09-10"}),
+    "POST /v1/points/{point}/rescale": Use(OPERATOR, body=DAY | {"factor": "2"}),
+    "GET /v1/corrections": Use(FILTERED),
+    "GET /v1/corrections.csv": Use(FILTERED),
+    "GET /v1/corrections.xlsx": Use(FILTERED),
+    "GET /v1/waiting": Use(FILTERED),
+    "GET /v1/corrections/{record_id}": Use(OWN),
+    "GET /v1/corrections/{record_id}/series": Use(OWN),
+    "GET /v1/corrections/{record_id}/invoice-basis": Use(OWN),
+    "GET /v1/corrections/{record_id}/specification": Use(OWN),
+    "GET /v1/corrections/{record_id}/specification.csv": Use(OWN),
+    "GET /v1/corrections/{record_id}/limitation": Use(OWN),
+    "GET /v1/corrections/{record_id}/basis.xlsx": Use(OWN),
+    "GET /v1/corrections/{record_id}/notices": Use(OWN),
+    "GET /v1/corrections/{record_id}/waiver": Use(OWN).on(record_id="waived_record"),
+    "POST /v1/corrections/{record_id}/events": Use(OWN, body={"event": "dispute", "note": "Too much."}),
+    "GET /v1/switches": Use(FILTERED),
+    "GET /v1/switches/{switch_id}": Use(OWN),
+    "POST /v1/switches/{switch_id}/events": Use(OPERATOR, body={"event": "refuse"}),
+    "GET /v1/cases": Use(FILTERED),
+    "POST /v1/cases": Use(OPERATOR, {"dry_run": "true"}, {"area": "TES"}),
+    "GET /v1/cases/{case_id}": Use(OWN),
+    "GET /v1/cases/{case_id}/invoice-basis": Use(OWN),
+    "GET /v1/cases/{case_id}/basis.xlsx": Use(OWN),
+    "GET /v1/cases/{case_id}/waiver": Use(OWN).on(case_id="waived_case"),
+    "POST /v1/cases/{case_id}/events": Use(OWN, body={"event": "dispute", "note": "Too much."}),
+    "GET /v1/runs/{half_year}": Use(FILTERED),
+    "POST /v1/runs/{half_year}": Use(OPERATOR),
+    "GET /v1/runs/{half_year}/{party}.xlsx": Use(OWN),
+    "GET /v1/outbound": Use(FILTERED),
+    "GET /v1/outbound/{message_id}": Use(OWN),
+}

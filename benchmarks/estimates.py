@@ -19,7 +19,7 @@ from kvart.domain.calendar import QUARTERS_PER_DAY, quarter_of
 from kvart.domain.energy import MEASURED, MICRO_PER_KWH, MISSING, Energies, split_hours
 from kvart.domain.structure.areas import MARKET_TIME
 from kvart.settlement.estimation.rules.like_days import LocalDays, Tuning
-from kvart.settlement.estimation.rules.methods import TUNING, Grounds, replacements
+from kvart.settlement.estimation.rules.methods import TUNING, EstimateInputs, replacements
 
 WEEK = 7 * QUARTERS_PER_DAY
 
@@ -107,8 +107,8 @@ def hidden(load: Load, gap: Gap) -> Iterator[slice]:
 def estimated(load: Load, gap: Gap, part: slice, tuning: Tuning) -> Energies:
     quality = np.full(len(load.energy), MEASURED, np.uint8)
     quality[part.start : part.stop if gap.closed else None] = MISSING
-    grounds = Grounds(load.days, load.energy * quality, quality, np.ones(len(quality), np.bool_))
-    return replacements(grounds, part.start, part.stop, tuning)[0]
+    inputs = EstimateInputs(load.days, load.energy * quality, quality, np.ones(len(quality), np.bool_))
+    return replacements(inputs, part.start, part.stop, tuning)[0]
 
 
 def errors(load: Load, gap: Gap, tuning: Tuning = TUNING) -> tuple[Errors, Errors]:

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import pytest
 
-from kvart.billing.rules.interest import Dates, Yield, ordinary_term, simplified_term
+from kvart.billing.rules.interest import Dates, InterestCalculator, ordinary_term, simplified_term
 from kvart.billing.rules.price_lookup import Market
 from kvart.domain.calendar import parse_month
 from kvart.domain.errors import ConflictError
@@ -42,7 +42,9 @@ def test_each_day_earns_its_own_rate():
     when = dates("2025-07-10", "2025-07-16", "2025-08-15")
 
     assert (
-        Yield(rates(), when.invoice).interest_on(Decimal(36_000), ordinary_term(parse_month("2025-05"), when))
+        InterestCalculator(rates(), when.invoice).interest_on(
+            Decimal(36_000), ordinary_term(parse_month("2025-05"), when)
+        )
         == 150 + 180
     )
 
@@ -50,7 +52,12 @@ def test_each_day_earns_its_own_rate():
 def test_days_after_the_invoice_keep_its_rate():
     when = dates("2025-06-20", "2025-06-20", "2025-07-20")
 
-    assert Yield(rates(), when.invoice).interest_on(Decimal(36_000), ordinary_term(parse_month("2025-05"), when)) == 250
+    assert (
+        InterestCalculator(rates(), when.invoice).interest_on(
+            Decimal(36_000), ordinary_term(parse_month("2025-05"), when)
+        )
+        == 250
+    )
 
 
 def test_the_days_of_a_late_invoice_come_off_the_end():
@@ -58,21 +65,32 @@ def test_the_days_of_a_late_invoice_come_off_the_end():
     when = dates("2025-06-16", "2025-07-10", "2025-07-30")
 
     assert (
-        Yield(rates(), when.invoice).interest_on(Decimal(-36_000), ordinary_term(parse_month("2025-05"), when)) == -230
+        InterestCalculator(rates(), when.invoice).interest_on(
+            Decimal(-36_000), ordinary_term(parse_month("2025-05"), when)
+        )
+        == -230
     )
 
 
 def test_a_negative_reference_rate_lowers_the_interest():
     when = dates("2017-02-01", "2017-02-01", "2017-02-28")
 
-    assert Yield(rates(), when.invoice).interest_on(Decimal(36_000), ordinary_term(parse_month("2017-01"), when)) == 45
+    assert (
+        InterestCalculator(rates(), when.invoice).interest_on(
+            Decimal(36_000), ordinary_term(parse_month("2017-01"), when)
+        )
+        == 45
+    )
 
 
 def test_the_simplified_method_keeps_the_rate_of_the_day_after_the_half_year():
     # 2024-H2: 3.00 from 1 January 2025, also for the days after it fell in July.
     when = dates("2025-07-01", "2025-07-01", "2025-07-30")
 
-    assert Yield(rates(), when.invoice).interest_on(Decimal(36_000), simplified_term(2024 * 2 + 1, when)) == 210 * 5
+    assert (
+        InterestCalculator(rates(), when.invoice).interest_on(Decimal(36_000), simplified_term(2024 * 2 + 1, when))
+        == 210 * 5
+    )
 
 
 def test_a_shipped_rate_holds_for_its_half_year_and_a_loaded_one_until_the_next_of_either_kind():
@@ -87,7 +105,7 @@ def test_a_shipped_rate_holds_for_its_half_year_and_a_loaded_one_until_the_next_
 
 def test_a_term_of_centuries_looks_each_rate_up_once_however_many_lines_share_it():
     asked = []
-    earned = Yield(lambda day: asked.append(day) or 2, date(2026, 10, 20))
+    earned = InterestCalculator(lambda day: asked.append(day) or 2, date(2026, 10, 20))
     when = Dates(date(2026, 10, 20), date(2026, 10, 20), date(2126, 9, 30))
 
     # 4 % for a hundred years.

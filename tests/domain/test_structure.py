@@ -5,7 +5,7 @@ from itertools import permutations
 import pytest
 
 from kvart.domain.calendar import FOREVER
-from kvart.domain.structure.implied import NO_HINTS, Hint
+from kvart.domain.structure.implied import NOTHING_IMPLIED, ImpliedStructure
 from kvart.domain.structure.resolve import PERSONAL, resolve
 from kvart.domain.structure.statements import Statement
 from kvart.domain.timelines import mapped
@@ -162,7 +162,7 @@ def test_the_next_supplier_never_sees_the_customer_that_left(name, kind, by):
     assert over_time([*switch, said("declared", 20, 0, **{name: "Bo"})], name) == [(0, 20, "Ada"), (20, FOREVER, "Bo")]
 
 
-BORDER = NO_HINTS.unopposed([(Hint("exchange", "A", "B"), 0)])
+BORDER = NOTHING_IMPLIED.unopposed([(ImpliedStructure("exchange", "A", "B"), 0)])
 
 
 @pytest.mark.parametrize("declared", [{"area": "B"}, {"neighbour": "A"}])

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from kvart.domain.facts import Flow
 from kvart.formats.xml.datahub_writing import PointSeries, write_point_values
-from kvart.formats.xml.writing import Head
+from kvart.formats.xml.writing import DocumentHead
 from tests.formats.support import quarter
 from tests.formats.xml_support import document_of
 from tests.support.messages import DAY, P1, P2, P3, area, point, refused, values
@@ -122,7 +122,7 @@ def test_part_of_an_hour_is_not_passed_off_as_an_hour(service, market):
 def test_any_point_values_survive_datahubs_xml(name, figures):
     texts = [each and (f"{Decimal(each[0]).scaleb(-6):f}", each[1]) for each in figures]
     series = PointSeries(name, name, None, False, quarter("2026-10-25T00:00"), 1, texts)
-    body = "".join(write_point_values(Head("D1", name, datetime(2026, 11, 1, tzinfo=UTC)), [series])).encode()
+    body = "".join(write_point_values(DocumentHead("D1", name, datetime(2026, 11, 1, tzinfo=UTC)), [series])).encode()
     (fact,) = document_of(body).meterings
 
     names = {1: "measured", 2: "estimated"}

@@ -13,7 +13,7 @@ from kvart.network_model.builder import build_network
 from kvart.network_model.exports import describe_network
 from kvart.network_model.parameters import Parameters
 from kvart.network_model.plane import Neighbours, positions_of, squared
-from kvart.network_model.points import Point
+from kvart.network_model.points import NetPoint
 from kvart.network_model.pricing import price
 from kvart.network_model.quantities import CompanyAmounts, Outages
 from kvart.network_model.scenario import LAYOUT_CODES
@@ -37,7 +37,7 @@ def customer_lists(draw):
     drawn = rows("subscriber", st.just(400), min_size=draw(st.sampled_from([1, 15])), max_size=30)
     drawn += rows("subscriber", any_volts, max_size=5) + rows("feed-in", any_volts, max_size=3)
     drawn += rows("boundary", any_volts, min_size=1, max_size=4)
-    return [Point(f"p{number}", *row, amount_sek=number / 10) for number, row in enumerate(drawn)]
+    return [NetPoint(f"p{number}", *row, amount_sek=number / 10) for number, row in enumerate(drawn)]
 
 
 def whole_metres(node):
@@ -57,8 +57,8 @@ def assert_built_by_the_rules(network):
 def town(seed, count, side_m, kwh):
     rng = random.Random(seed)
     rows = [(rng.randrange(0, side_m, 5), rng.randrange(0, side_m, 5), 400, rng.choice(kwh)) for _ in range(count)]
-    subscribers = [Point(f"s{number}", "subscriber", *row, 1000) for number, row in enumerate(rows)]
-    return [*subscribers, Point("g", "boundary", -500, 0, 40_000, 10**9, 1000)]
+    subscribers = [NetPoint(f"s{number}", "subscriber", *row, 1000) for number, row in enumerate(rows)]
+    return [*subscribers, NetPoint("g", "boundary", -500, 0, 40_000, 10**9, 1000)]
 
 
 def outcome(points):
@@ -172,6 +172,6 @@ def test_parameters_outside_the_layout_codes_are_never_read_by_the_builder():
 def test_equal_distances_in_different_directions_tie_at_any_whole_number_of_metres():
     for metres in range(1, 60_000, 997):
         # 1 + 64 = 16 + 49
-        places = [Point("p", "subscriber", x * metres, y * metres, 400, 0, 0) for x, y in ((1, 8), (4, 7))]
+        places = [NetPoint("p", "subscriber", x * metres, y * metres, 400, 0, 0) for x, y in ((1, 8), (4, 7))]
 
         assert len(set(squared(positions_of(places)))) == 1

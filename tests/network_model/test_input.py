@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from kvart.network_model.parameters import Parameters
-from kvart.network_model.points import Point, read_points
+from kvart.network_model.points import NetPoint, read_points
 
 BUILD = "build company.toml points.csv"
 HEADER = "id,kind,x_m,y_m,voltage_v,energy_kwh,amount_sek,reading"
@@ -34,8 +34,8 @@ def test_a_list_reads_the_same_however_it_was_saved(tmp_path, way):
     (tmp_path / "points.csv").write_bytes(SAVED_AS[way])
 
     assert read_points(tmp_path / "points.csv", Parameters.of_year(2005)) == [
-        Point("Åsa", "subscriber", -1.5, 0, 400, 20_000, 8000.25, "hourly"),
-        Point("g", "boundary", 60, 400, 10_000, 110_000, 7000, "yearly"),
+        NetPoint("Åsa", "subscriber", -1.5, 0, 400, 20_000, 8000.25, "hourly"),
+        NetPoint("g", "boundary", 60, 400, 10_000, 110_000, 7000, "yearly"),
     ]
 
 

@@ -43,7 +43,7 @@ BUNDLED = [np.base_repr(DAY * 1_000_000 + number, 36).zfill(12) + "AA" for numbe
 
 
 def values(connection, first=DAY):
-    return blocks.Values(connection, ASKED, day_start(first), day_start(DAY + 1))
+    return blocks.StoredValues(connection, ASKED, day_start(first), day_start(DAY + 1))
 
 
 LOOKUPS = {

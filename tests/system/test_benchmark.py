@@ -27,7 +27,7 @@ from kvart.operations.maintenance import verify
 from kvart.operations.monitoring import corrections
 from kvart.settlement import closing
 from kvart.settlement.ledger.transaction import Ledger
-from kvart.settlement.series.area_sums import Figures
+from kvart.settlement.series.area_sums import AreaSums
 from kvart.settlement.series.rules.shares import Shares
 from kvart.worker.surveying import SURVEYS
 from tests.support.parts import divide_every_change
@@ -104,7 +104,7 @@ def test_each_large_run_is_set_against_the_mean_of_the_small_ones():
     ("part", "owner", "name", "broken", "complaint"),
     [
         (many_points, closing, "by_day", lambda *_: {}, "the closing, settled"),
-        (many_points, Figures, "shares", lambda _: Shares((), 0), "the closed shares"),
+        (many_points, AreaSums, "shares", lambda _: Shares((), 0), "the closed shares"),
         (many_points, jobs, "close_at_once", lambda *_: 0, "the end of closed time"),
         (many_points, jobs, "close_month", nothing, "whether 2025-01 is closed"),
         (many_points, corrections, "_every_record", nothing, "the survey gives"),

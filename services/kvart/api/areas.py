@@ -8,7 +8,7 @@ from pydantic import Field, StrictBool, model_validator
 from kvart.api.parameters import AnyCaller, AsOf, Cursor, From, Limit, Operator, TheLedger, TheSettings, To
 from kvart.api.problems import documented
 from kvart.settlement import closing
-from kvart.settlement.ledger.views import DEFAULT_PAGE, Body, Day, Page
+from kvart.settlement.ledger.views import DEFAULT_PAGE, Body, DateField, Page
 from kvart.settlement.metering import preliminary_shares
 from kvart.settlement.series import area_views
 from kvart.transports.kafka.backlog import require_no_backlog
@@ -19,8 +19,8 @@ AreaId = Annotated[str, Path(examples=["TES"])]
 
 
 class ClosingRequest(Body):
-    through: Day | None = Field(default=None, description="Close every open day up to and including this one")
-    first: Day | None = Field(default=None, alias="from", description="The first closed day, or an earlier one")
+    through: DateField | None = Field(default=None, description="Close every open day up to and including this one")
+    first: DateField | None = Field(default=None, alias="from", description="The first closed day, or an earlier one")
     month: str | None = Field(default=None, description="Close this month's final shares")
     force: StrictBool = Field(default=False, description="Close even if Kafka messages are still waiting")
 

@@ -12,13 +12,13 @@ from kvart.domain.calendar import month_period
 from kvart.domain.errors import ConflictError, InvalidError
 from kvart.domain.structure.areas import MARKET_TIME
 from kvart.domain.timelines import Period
-from kvart.settlement.corrections.detect import reckon_losses
+from kvart.settlement.corrections.detect import detect_for_losses
 from kvart.settlement.corrections.queries import records
 from kvart.settlement.corrections.reconcile import RecordBook, Subject, publish, subject_of
 from kvart.settlement.corrections.rules.owed import Key
-from kvart.settlement.corrections.rules.records import DETECTED, Investigation, Invoice, Record, Step
+from kvart.settlement.corrections.rules.records import DETECTED, Investigation, Invoice, Record, RecordStep
 from kvart.settlement.ledger.transaction import Transaction
-from kvart.settlement.ledger.views import Day, Identifier, Note
+from kvart.settlement.ledger.views import DateField, Identifier, Note
 from kvart.settlement.posting.points import recheck
 from kvart.store import points
 
@@ -42,13 +42,13 @@ class StepRequest(WantedDates):
     counterparty: Identifier | None = Field(default=None, description="`send`, `waive`: where the record has none")
     party: Identifier | None = Field(default=None, description="`approve`, by the operator: for this side alone")
     number: Note | None = Field(default=None, description="`invoice`: the invoice's number")
-    date: Day | None = Field(default=None, description="`pay`: default today")
+    date: DateField | None = Field(default=None, description="`pay`: default today")
     error: Literal["measurement", "handling"] | None = Field(default=None, description="`investigate`")
     description: Note | None = None
     caused_by: Note | None = None
-    known: Day | None = Field(default=None, description="When the error became known")
+    known: DateField | None = Field(default=None, description="When the error became known")
     unbilled: StrictBool | None = Field(default=None, description="The supplier failed to bill the customer at all")
-    final_invoice_through: Day | None = Field(default=None, description="The last day with a final invoice")
+    final_invoice_through: DateField | None = Field(default=None, description="The last day with a final invoice")
     edition: Literal["current", "2013"] | None = Field(default=None, description="`choose_edition`; null is the area's")
 
     model_config = WantedDates.model_config | {
@@ -68,9 +68,9 @@ class StepRequest(WantedDates):
     def as_arguments(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude_unset=True)
 
-    def as_step(self, transaction: Transaction, party: str | None) -> Step:
+    def as_step(self, transaction: Transaction, party: str | None) -> RecordStep:
         details = {name: value for name, value in self.as_arguments().items() if name in _FIELDS_OF.get(self.event, ())}
-        return Step(self.event, transaction.now, party or "operator", self.note, details)
+        return RecordStep(self.event, transaction.now, party or "operator", self.note, details)
 
 
 def lock_records(transaction: Transaction, find: Callable[[], list[Record]]) -> list[Record]:
@@ -129,7 +129,7 @@ def take(
         detect_anew(transaction, members)
 
 
-def make_ordinary(transaction: Transaction, simplified: Sequence[Record], step: Step) -> list[str]:
+def make_ordinary(transaction: Transaction, simplified: Sequence[Record], step: RecordStep) -> list[str]:
     """Move detected records to the ordinary method, and return the ids of the records that now hold them.
 
     A record keeps its id unless its key already has a detected ordinary one, which then takes its quarters.
@@ -167,7 +167,7 @@ def detect_anew(transaction: Transaction, former: Sequence[Record]) -> None:
             periods[record.key.point] += map(month_period, record.parts)
     book = RecordBook(transaction, messages.__getitem__)
     for area, month in sorted(months_of_losses):
-        reckon_losses(transaction, book, transaction.areas[area], month)
+        detect_for_losses(transaction, book, transaction.areas[area], month)
     book.flush()
     recheck(transaction, periods, book)
 

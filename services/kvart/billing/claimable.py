@@ -18,7 +18,7 @@ from kvart.domain.structure.resolve import resolve
 from kvart.domain.structure.statements import Statement
 from kvart.domain.timelines import value_at
 from kvart.settlement.corrections.queries import records
-from kvart.settlement.corrections.rules.records import Investigation, Part, Record, month_zone
+from kvart.settlement.corrections.rules.records import Investigation, Record, RecordMonth, month_zone
 from kvart.settlement.corrections.views import changed_in, visible_record
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import THE_OPERATOR, Caller, Kwh, View
@@ -61,7 +61,7 @@ def limitations_of(connection: Connection, found: Sequence[Record], now: datetim
 
 
 def _limitation(
-    record: Record, parts: Sequence[Part], said: Mapping[str, Sequence[Statement]], now: datetime
+    record: Record, parts: Sequence[RecordMonth], said: Mapping[str, Sequence[Statement]], now: datetime
 ) -> Limitation:
     zone, found = MARKET_TIME[record.country], record.investigation or Investigation()
     claimed = record.day_of("send") or now.astimezone(zone).date()

@@ -26,7 +26,7 @@ from kvart.settlement.corrections.rules.half_years import (
     parse_half_year,
     run_month,
 )
-from kvart.settlement.corrections.rules.records import DETECTED, MINIMUM_MICRO_KWH, Record, Step, spread_over
+from kvart.settlement.corrections.rules.records import DETECTED, MINIMUM_MICRO_KWH, Record, RecordStep, spread_over
 from kvart.settlement.ledger.transaction import CLOCK, Ledger, Transaction
 from kvart.settlement.ledger.views import THE_OPERATOR, Caller, Kwh, View
 from kvart.settlement.series.queries import sums as series
@@ -118,7 +118,7 @@ def lapse(transaction: Transaction) -> None:
     wanted = _left_behind(transaction.now.astimezone(SWEDISH_TIME).date())
     if left := apply_event.lock_records(transaction, lambda: list(records.matching(transaction.connection, wanted))):
         transaction.record(LAPSE, {})
-        step = Step("make_ordinary", transaction.now, CLOCK, "The month of its run has passed.")
+        step = RecordStep("make_ordinary", transaction.now, CLOCK, "The month of its run has passed.")
         apply_event.make_ordinary(transaction, sorted(left, key=lambda record: (record.start, record.id)), step)
 
 

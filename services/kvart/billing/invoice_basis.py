@@ -13,7 +13,14 @@ from sqlalchemy import Connection
 from kvart.billing.rules import pricing
 from kvart.billing.rules.amounts import figure_text
 from kvart.billing.rules.interest import DEFAULT_TERMS, USUAL_TERMS, Dates
-from kvart.billing.rules.invoice_lines import WORTH_INVOICING_SEK, Claims, Line, amount_of, lines_of, sum_of
+from kvart.billing.rules.invoice_lines import (
+    WORTH_INVOICING_SEK,
+    EnergyToPrice,
+    InvoiceLine,
+    amount_of,
+    lines_of,
+    sum_of,
+)
 from kvart.billing.rules.price_lookup import Market
 from kvart.billing.rules.pricing import Price, Pricer, Tariff
 from kvart.domain.calendar import month_text, quarter_text
@@ -29,7 +36,7 @@ from kvart.settlement.corrections.rules.records import Invoice, Record
 from kvart.settlement.corrections.views import changed_quarters, visible_record
 from kvart.settlement.ledger.parties import names_of
 from kvart.settlement.ledger.transaction import Ledger
-from kvart.settlement.ledger.views import THE_OPERATOR, Body, Caller, Day, Instant, Kwh, Month, View
+from kvart.settlement.ledger.views import THE_OPERATOR, Body, Caller, DateField, Instant, Kwh, MonthText, View
 from kvart.settlement.series.area_sums import area_before
 from kvart.store import areas, market
 
@@ -59,7 +66,7 @@ class Remark(View):
 
 
 class BasisMonth(View):
-    month: Month
+    month: MonthText
     kind: str = Field(examples=["consumption"])
     settlement: str = Field(examples=["daily"])
     kwh: Kwh
@@ -106,9 +113,9 @@ class Specification(View):
 
 
 class WantedDates(Body):
-    basis_date: Day | None = Field(default=None, description="Default: the day it was sent, else today")
-    invoice_date: Day | None = Field(default=None, description="Default: today")
-    due_date: Day | None = Field(default=None, description="Default: 30 days after the invoice date")
+    basis_date: DateField | None = Field(default=None, description="Default: the day it was sent, else today")
+    invoice_date: DateField | None = Field(default=None, description="Default: today")
+    due_date: DateField | None = Field(default=None, description="Default: 30 days after the invoice date")
 
 
 class PricedQuarter(NamedTuple):
@@ -200,8 +207,8 @@ class Bill:
             price = Price(Fraction(), Fraction()) if free else self.pricer.price(tariff, quarter)
             yield PricedQuarter(quarter, settled, difference, price, amount_of(tariff, price, difference))
 
-    def _claims(self) -> Claims:
-        claims = Claims()
+    def _claims(self) -> EnergyToPrice:
+        claims = EnergyToPrice()
         for chunk in in_chunks([each for each in self.members if each.id not in self.exempt], _RECORDS_AT_ONCE):
             terms = {record.id: (self.tariff(record), self.sign(record)) for record in chunk}
             for (record_id, month), part in records.load_parts(self._connection, chunk).items():
@@ -295,7 +302,7 @@ def _money(amount: Decimal) -> str:
     return f"{amount:f}"
 
 
-def _month(line: Line) -> BasisMonth:
+def _month(line: InvoiceLine) -> BasisMonth:
     return BasisMonth(
         month=month_text(line.month),
         kind=line.kind,

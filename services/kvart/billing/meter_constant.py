@@ -25,7 +25,7 @@ from kvart.domain.errors import ConflictError, InvalidError, NotFoundError
 from kvart.domain.facts.delivery import SENDER, Delivery
 from kvart.domain.structure.placement import Placement
 from kvart.domain.timelines import Timeline, clip, overlay
-from kvart.domain.values.matrix import Grid
+from kvart.domain.values.matrix import ValueMatrix
 from kvart.settlement.corrections.queries import records
 from kvart.settlement.corrections.views import Correction, shown
 from kvart.settlement.intake.pipeline import take_in
@@ -81,9 +81,9 @@ def rescale(ledger: Ledger, point: str, request: RescaleRequest, *, caller: Call
             raise NotFoundError(f"there is no point {point[:64]}")
         zone = areas.time_zone_of(connection, state.placements)
         start, stop = parse_period(request.start, request.stop, zone, limits.QUARTERS_PER_SERIES // QUARTERS_PER_DAY)
-        grid = blocks.Values(connection, [point], *whole_days(start, stop)).current
+        matrix = blocks.StoredValues(connection, [point], *whole_days(start, stop)).current
         placements = overlay(clip(state.placements, start, stop), ((start, stop, Placement("")),))
-        runs = list(_scaled_runs(grid, placements, factor))
+        runs = list(_scaled_runs(matrix, placements, factor))
         if not runs:
             raise ConflictError(f"point {point} has no values in that period")
         values = [entry for entry, _, _ in runs]
@@ -94,7 +94,7 @@ def rescale(ledger: Ledger, point: str, request: RescaleRequest, *, caller: Call
             )
         # It has to beat every value that it replaces, whatever their senders' clocks said.
         registered = max(
-            transaction.now, instant_from_microseconds(int(grid.stamps[-1, 0])) + timedelta(microseconds=1)
+            transaction.now, instant_from_microseconds(int(matrix.stamps[-1, 0])) + timedelta(microseconds=1)
         )
         body = {
             "id": f"factor {request.factor} {confirm}",
@@ -120,19 +120,19 @@ def rescale(ledger: Ledger, point: str, request: RescaleRequest, *, caller: Call
 
 
 def _scaled_runs(
-    grid: Grid, placements: Timeline[Placement], factor: Fraction
+    matrix: ValueMatrix, placements: Timeline[Placement], factor: Fraction
 ) -> Iterator[tuple[dict[str, Any], int, int]]:
     """Yield each unbroken run of values as an entry of `values`, with its energy before and after."""
     for start, stop, placement in placements:
         opposite = {"direction": "out" if placement.direction == "in" else "in"}
         for sign, direction in ((1, {}), (-1, opposite)):
-            energy, quality = grid.metered(0, placement, sign, start, stop)
+            energy, quality = matrix.metered(0, placement, sign, start, stop)
             edges = np.flatnonzero(np.diff(quality != MISSING, prepend=False, append=False)).tolist()
             for first, last in zip(edges[::2], edges[1::2], strict=True):
                 # Rounding the running total keeps the sum right to the micro-kWh.
                 totals = [int(rounded(each * factor, 0)) for each in energy[first:last].cumsum().tolist()]
                 entry = {
-                    "point": grid.points[0],
+                    "point": matrix.points[0],
                     "start": quarter_text(start + first),
                     "resolution": "PT15M",
                     "kwh": [kwh_text(after - before) for before, after in zip([0, *totals], totals, strict=False)],

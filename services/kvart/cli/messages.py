@@ -117,7 +117,7 @@ def _options(point: str | None, zone: str | None, unit: str | None, timezone: st
 
 def _as_they_came(ledger: "Ledger", files: Sequence[Path], options: dict[str, str]) -> Iterator[Path]:
     """Yield files in order of creation, each after the closings that the clock would have made by then."""
-    from kvart.market.schedule.close_history import Hindsight, created
+    from kvart.market.schedule.close_history import HistoryCloser, created
 
     dated = {}
     for path in files:
@@ -125,7 +125,7 @@ def _as_they_came(ledger: "Ledger", files: Sequence[Path], options: dict[str, st
             if instant := created(Delivery(read_file(path), str(path), options)):
                 dated[path] = instant
     yield from (path for path in files if path not in dated)
-    hindsight = Hindsight(ledger, ACTOR, lambda warning: typer.echo(printable(f"warning: {warning}"), err=True))
+    hindsight = HistoryCloser(ledger, ACTOR, lambda warning: typer.echo(printable(f"warning: {warning}"), err=True))
     for path in sorted(dated, key=dated.__getitem__):
         hindsight.reach(dated[path])
         yield path

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-class Role(StrEnum):
+class PartyRole(StrEnum):
     CUSTOMER = "customer"
     SUPPLIER = "supplier"
     BRP = "brp"
@@ -25,7 +25,7 @@ class Role(StrEnum):
 
 From = Annotated[str, typer.Option("--from", metavar="TIME", help="A date or an instant.")]
 To = Annotated[str, typer.Option("--to", metavar="TIME", help="Exclusive.")]
-Recipient = Annotated[Role | None, typer.Option(help="Default: all.")]
+Recipient = Annotated[PartyRole | None, typer.Option(help="Default: all.")]
 Cause = Annotated[str | None, typer.Option(help="The cause in your own words. The customer reads it too.")]
 
 

@@ -11,7 +11,7 @@ from kvart.cli.common import ACTOR, AsJson, day_option, open_ledger, printable
 app = typer.Typer()
 
 
-class Report(StrEnum):
+class ReportKind(StrEnum):
     BORDER_VALUES = "border-values"
     POINT_VALUES = "point-values"
     SERIES = "series"
@@ -23,7 +23,7 @@ class Report(StrEnum):
 @app.command()
 def report(
     area: str,
-    what: Report,
+    what: ReportKind,
     through: Annotated[date | None, day_option(help="The last normal-time day, for values and series.")] = None,
     first: Annotated[date | None, day_option("--from", help="The first; by default the same.")] = None,
     month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="For monthly values and shares.")] = None,

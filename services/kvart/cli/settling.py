@@ -46,10 +46,10 @@ def verify(
 ) -> None:
     """Check the hash chain, then rebuild everything from the archive and compare. Exits with 1 on any difference."""
     from kvart.operations.maintenance.verify import verify as find_differences
-    from kvart.settlement.ledger.hash_chain import ERASURE, Head, head_of
+    from kvart.settlement.ledger.hash_chain import ERASURE, ChainHead, head_of
     from kvart.store import journal
 
-    noted = [Head.parse(each) for each in heads or ()]
+    noted = [ChainHead.parse(each) for each in heads or ()]
     with open_ledger() as ledger:
         with ledger.reading() as connection:
             head = head_of(connection)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-class View(StrEnum):
+class FiguresView(StrEnum):
     CURRENT = "current"
     SETTLED = "settled"
 
@@ -49,7 +49,7 @@ AsOf = Annotated[str | None, typer.Option(metavar="TIME", help="Show what was kn
 
 @app.command()
 def series(
-    area: str, start: From, stop: To, view: View = View.CURRENT, as_of: AsOf = None, output: Output = None
+    area: str, start: From, stop: To, view: FiguresView = FiguresView.CURRENT, as_of: AsOf = None, output: Output = None
 ) -> None:
     """Write an area's series, a row per series and quarter."""
     from kvart.operations.exports.tables import of_series
@@ -65,7 +65,7 @@ def shares(
     area: str,
     month: str,
     preliminary: Annotated[bool, typer.Option("--preliminary", help="In place of the final shares.")] = False,
-    view: View = View.CURRENT,
+    view: FiguresView = FiguresView.CURRENT,
     as_of: AsOf = None,
     output: Output = None,
 ) -> None:
@@ -86,7 +86,7 @@ def values(
     start: From,
     stop: To,
     per: Per = Per.QUARTER,
-    view: View = View.CURRENT,
+    view: FiguresView = FiguresView.CURRENT,
     as_of: AsOf = None,
     output: Output = None,
 ) -> None:

@@ -11,14 +11,14 @@ from kvart.cli.common import ACTOR, AsJson, open_ledger, print_table
 app = typer.Typer(help="Create, list and revoke API tokens.", no_args_is_help=True)
 
 
-class Role(StrEnum):
+class TokenRole(StrEnum):
     OPERATOR = "operator"
     PARTY = "party"
 
 
 @app.command()
 def create(
-    role: Annotated[Role, typer.Option(help="The network company's operator, or a supplier or BRP.")],
+    role: Annotated[TokenRole, typer.Option(help="The network company's operator, or a supplier or BRP.")],
     party: Annotated[str | None, typer.Option(help="The party's Ediel id.")] = None,
     name: Annotated[str | None, typer.Option(help="A label, for the list.")] = None,
     days: Annotated[int | None, typer.Option(min=1, max=36500, help="Expire after this many days.")] = None,
@@ -26,7 +26,7 @@ def create(
     """Print a new token. Only its hash is kept, so it cannot be shown again."""
     from kvart.operations.access.tokens import create_token
 
-    if (role is Role.PARTY) != (party is not None):
+    if (role is TokenRole.PARTY) != (party is not None):
         raise typer.BadParameter("--party goes with --role party, and only with that")
     with open_ledger() as ledger:
         expires = ledger.clock() + timedelta(days=days) if days else None

@@ -16,7 +16,7 @@ from starlette.routing import Mount, Route, Router
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from kvart.console.page import Page
+from kvart.console.page import ConsolePage
 from kvart.console.pages import PAGES
 from kvart.console.problems import REFUSALS, reason_of, status_of
 from kvart.console.visit import Visit, url
@@ -39,7 +39,7 @@ log = structlog.get_logger(__name__)
 
 def create_console(ledger: Ledger, settings: Settings) -> ASGIApp:
     """Return the application to mount at `ROOT`."""
-    nowhere = Page("/{_:path}", lambda visit, _: _problem(visit, 404), access="signed_in")
+    nowhere = ConsolePage("/{_:path}", lambda visit, _: _problem(visit, 404), access="signed_in")
     routes = [Route(page.path, _Guard(page, ledger, settings), methods=[page.method]) for page in (*PAGES, nowhere)]
     router = Router([Mount("/static", StaticFiles(packages=[("kvart.console", "static")])), *routes])
 
@@ -58,7 +58,7 @@ def create_console(ledger: Ledger, settings: Settings) -> ASGIApp:
 
 
 class _Guard:
-    def __init__(self, page: Page, ledger: Ledger, settings: Settings) -> None:
+    def __init__(self, page: ConsolePage, ledger: Ledger, settings: Settings) -> None:
         self._page, self._ledger, self._settings = page, ledger, settings
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:

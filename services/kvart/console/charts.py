@@ -24,7 +24,7 @@ _LONGEST: dict[Per, timedelta] = {
 }
 
 
-class Step(NamedTuple):
+class ChartStep(NamedTuple):
     label: str
     settled: Decimal | None
     current: Decimal | None
@@ -44,7 +44,7 @@ class Tick(NamedTuple):
 @dataclass(frozen=True)
 class Chart:
     per: Per
-    steps: list[Step]
+    steps: list[ChartStep]
     # SVG paths, where a step is 1 wide and the plot is `_HEIGHT` high.
     settled: str
     current: str
@@ -85,7 +85,7 @@ class TimeAxis:
 
     def chart(self, settled: Energies, current: Energies, quality: Sequence[str | None] = ()) -> Chart:
         steps = [
-            Step(self._label(start), _sum(settled[part]), _sum(current[part]), _worst(quality[part]))
+            ChartStep(self._label(start), _sum(settled[part]), _sum(current[part]), _worst(quality[part]))
             for start, part in self._steps
         ]
         levels = _levels([each for step in steps for each in (step.settled, step.current) if each is not None])

@@ -15,7 +15,7 @@ Access = Literal["operator", "signed_in", "anyone"]
 
 
 @dataclass(frozen=True, slots=True)
-class Page:
+class ConsolePage:
     path: str
     # It runs in a thread, and gets the path's parameters by name after the visit.
     handler: Callable[..., Response]

@@ -15,7 +15,7 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
 from kvart.billing.forms.wording import Language
-from kvart.console.page import ROOT, Page
+from kvart.console.page import ROOT, ConsolePage
 from kvart.console.words import Words, last_day, own_texts
 from kvart.domain.calendar import NORMAL_TIME
 from kvart.domain.errors import InvalidError
@@ -75,7 +75,7 @@ def _is_secure(request: Request) -> bool:
 
 
 class Visit:
-    def __init__(self, request: Request, ledger: Ledger, settings: Settings, pages: Sequence[Page]) -> None:
+    def __init__(self, request: Request, ledger: Ledger, settings: Settings, pages: Sequence[ConsolePage]) -> None:
         self.request, self.ledger, self.settings, self._pages = request, ledger, settings, pages
         self.session: Session | None = None
         self.form = FormData()

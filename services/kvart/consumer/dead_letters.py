@@ -22,12 +22,12 @@ log = structlog.get_logger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
-class Rejection:
+class DeadLetter:
     record: ConsumerRecord
     reason: str
 
 
-async def send_dead_letters(settings: Settings, rejections: Sequence[Rejection]) -> None:
+async def send_dead_letters(settings: Settings, rejections: Sequence[DeadLetter]) -> None:
     """Return once the broker has them all."""
     if not rejections:
         return
@@ -42,7 +42,7 @@ async def send_dead_letters(settings: Settings, rejections: Sequence[Rejection])
             log.warning("sent a rejected message to the dead-letter topic", origin=origin_of(rejection.record))
 
 
-async def _send_unchanged(producer: AIOKafkaProducer, topic: str, rejection: Rejection) -> None:
+async def _send_unchanged(producer: AIOKafkaProducer, topic: str, rejection: DeadLetter) -> None:
     record, added = rejection.record, _added_headers(rejection)
     # A dead letter that was replayed and is rejected again gets the new reason alone.
     headers = [*(header for header in record.headers if header[0] not in added), *added.items()]
@@ -56,7 +56,7 @@ async def _send_unchanged(producer: AIOKafkaProducer, topic: str, rejection: Rej
         raise MessageSizeTooLargeError(advice) from error
 
 
-async def _send_oversized(settings: Settings, topic: str, rejection: Rejection) -> None:
+async def _send_oversized(settings: Settings, topic: str, rejection: DeadLetter) -> None:
     """Pass on a message that got past the input topic's limit by being compressed, or by a raised limit."""
     async with open_producer(settings, compression="zstd") as producer:
         try:
@@ -67,7 +67,7 @@ async def _send_oversized(settings: Settings, topic: str, rejection: Rejection) 
                 await producer.send_and_wait(topic, b"", headers=headers)
 
 
-def _added_headers(rejection: Rejection) -> dict[str, bytes]:
+def _added_headers(rejection: DeadLetter) -> dict[str, bytes]:
     return {
         "reason": rejection.reason[:REASON_CHARACTERS].encode(errors="replace"),
         "origin": origin_of(rejection.record).encode(),

@@ -30,7 +30,7 @@ OFFSET_RESETS = Counter(
 log = structlog.get_logger(__name__)
 
 
-class Member(ConsumerRebalanceListener):  # type: ignore[misc]
+class GroupMember(ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(self, consumer: AIOKafkaConsumer, work_in_hand: asyncio.Lock) -> None:
         self._consumer = consumer
         self._work_in_hand = work_in_hand
@@ -87,7 +87,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
 
 
 @asynccontextmanager
-async def join_group(settings: Settings, work_in_hand: asyncio.Lock) -> AsyncIterator[Member]:
+async def join_group(settings: Settings, work_in_hand: asyncio.Lock) -> AsyncIterator[GroupMember]:
     session_ms = settings.kafka_session_timeout_seconds * 1000
     consumer = AIOKafkaConsumer(
         **connection_options(settings),
@@ -106,7 +106,7 @@ async def join_group(settings: Settings, work_in_hand: asyncio.Lock) -> AsyncIte
         max_partition_fetch_bytes=BATCH_BYTES // 4,
         fetch_max_wait_ms=_EMPTY_FETCH_MS,
     )
-    member = Member(consumer, work_in_hand)
+    member = GroupMember(consumer, work_in_hand)
     consumer.subscribe([topic_name(settings, topic) for topic in INPUTS], listener=member)
     async with open_consumer(consumer, start_seconds=REBALANCE_SECONDS + REQUEST_SECONDS):
         yield member

@@ -8,7 +8,7 @@ import structlog
 from aiokafka import ConsumerRecord
 
 from kvart import heartbeats
-from kvart.consumer.dead_letters import Rejection, send_dead_letters
+from kvart.consumer.dead_letters import DeadLetter, send_dead_letters
 from kvart.consumer.lag import keep_measuring_lag, measure_lag
 from kvart.consumer.membership import join_group, origin_of
 from kvart.domain.facts import Problem
@@ -56,7 +56,7 @@ class _Consumer:
             finally:
                 measuring.cancel()
 
-    async def _store(self, batch: Sequence[ConsumerRecord]) -> list[Rejection]:
+    async def _store(self, batch: Sequence[ConsumerRecord]) -> list[DeadLetter]:
         try:
             rejections = await in_thread(lambda: _ingest(self._ledger, batch))
         except DATABASE_OUTAGES:
@@ -70,12 +70,12 @@ class _Consumer:
         return rejections
 
 
-def _ingest(ledger: Ledger, batch: Sequence[ConsumerRecord]) -> list[Rejection]:
+def _ingest(ledger: Ledger, batch: Sequence[ConsumerRecord]) -> list[DeadLetter]:
     rejections = []
     for record, receipt in zip(batch, ingest(ledger, list(map(_delivery, batch)), actor=ACTOR), strict=True):
         if receipt.status == "rejected":
             reason = "; ".join(f"{problem.where}: {problem.reason}" for problem in receipt.problems)
-            rejections.append(Rejection(record, reason))
+            rejections.append(DeadLetter(record, reason))
         elif receipt.status == "partly_accepted":
             log.warning("part of a message was refused", origin=origin_of(record), problems=len(receipt.problems))
     return rejections

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kvart.demo import town
-from kvart.demo.town import AREA, BRPS, NEIGHBOUR, START, Site
+from kvart.demo.town import AREA, BRPS, NEIGHBOUR, START, TownPoint
 from kvart.domain.calendar import NORMAL_TIME, QUARTERS_PER_DAY, midnight
 from kvart.domain.energy import MEASURED, MICRO_PER_KWH, Energies, total, whole_kwh
 from kvart.domain.facts import Attributes, EnergyFact, Flow, PointFact, SupplyFact, ValuesFact
@@ -35,11 +35,11 @@ def morning(day: date) -> datetime:
     return datetime.combine(day, time(6), NORMAL_TIME)
 
 
-def first(sites: list[Site], use: town.Use) -> Site:
+def first(sites: list[TownPoint], use: town.Use) -> TownPoint:
     return next(site for site in sites if site.use == use)
 
 
-def structure(sites: list[Site]) -> Iterator[File]:
+def structure(sites: list[TownPoint]) -> Iterator[File]:
     created = morning(date(2025, 12, 15))
     area = {"id": AREA, "name": "Sjöby", "country": "SE", "zone": "SE3", "operator": town.OPERATOR}
     area |= {"loss_supplier": town.LOSS_SUPPLIER, "loss_brp": town.LOSS_BRP}
@@ -58,7 +58,9 @@ def structure(sites: list[Site]) -> Iterator[File]:
         yield _prodat("1-structure", "Z04", supplier, created, starts)
 
 
-def day_of_values(sites: list[Site], index: int, day: date, created: datetime, without: Collection[str] = ()) -> bytes:
+def day_of_values(
+    sites: list[TownPoint], index: int, day: date, created: datetime, without: Collection[str] = ()
+) -> bytes:
     """Report for `day` what was metered `index` days after the first."""
     start, part = midnight(day, NORMAL_TIME), slice(index * QUARTERS_PER_DAY, (index + 1) * QUARTERS_PER_DAY)
     reported = [site for site in sites if not site.is_monthly and site.point not in without]
@@ -70,7 +72,7 @@ def day_of_values(sites: list[Site], index: int, day: date, created: datetime, w
     return write_e66(_from_collector(f"E66-{day:%y%m%d}", created), series)
 
 
-def meter_values(sites: list[Site]) -> Iterator[File]:
+def meter_values(sites: list[TownPoint]) -> Iterator[File]:
     for index in range(town.DAYS):
         day = town.FIRST_DAY + timedelta(days=index)
         created = morning(day + timedelta(days=1))
@@ -92,7 +94,7 @@ def meter_values(sites: list[Site]) -> Iterator[File]:
     yield File("2-values/e66-monthly-2026-08.edi", head.created, write_e66(head, energies))
 
 
-def constant_fix(sites: list[Site]) -> Iterator[File]:
+def constant_fix(sites: list[TownPoint]) -> Iterator[File]:
     bakery, created = first(sites, "bakery"), morning(date(2026, 9, 21))
     since = midnight(CONSTANT_CHANGED, NORMAL_TIME)
     attributes = {"area": AREA, "brp": BRPS[bakery.supplier], "meter_constant": str(town.BAKERY_CONSTANT)}
@@ -101,7 +103,7 @@ def constant_fix(sites: list[Site]) -> Iterator[File]:
     yield File("3-constant/e66-bakery.edi", created, write_e66(_from_collector("E66-BAKERY", created), [series]))
 
 
-def late_switch(sites: list[Site]) -> Iterator[File]:
+def late_switch(sites: list[TownPoint]) -> Iterator[File]:
     created = morning(date(2026, 9, 23))
     switches = [(first(sites, "shop"), SHOP_SWITCHED), (first(sites, "cottage"), COTTAGE_SWITCHED)]
     starts = [_start(site, NEW_SUPPLIER, midnight(day, NORMAL_TIME)) for site, day in switches]
@@ -111,7 +113,7 @@ def late_switch(sites: list[Site]) -> Iterator[File]:
     yield _prodat("4-switch", "Z05", old, created, ends)
 
 
-def _as_first_reported(site: Site) -> Energies:
+def _as_first_reported(site: TownPoint) -> Energies:
     micro_kwh = site.micro_kwh.copy()
     if site.use == "bakery":
         since = midnight(CONSTANT_CHANGED, NORMAL_TIME) - START
@@ -119,7 +121,7 @@ def _as_first_reported(site: Site) -> Energies:
     return micro_kwh
 
 
-def _implied(site: Site) -> Attributes:
+def _implied(site: TownPoint) -> Attributes:
     return {"area": AREA, "kind": site.kind}
 
 
@@ -131,7 +133,7 @@ def _values(point: str, start: int, micro_kwh: Energies, implied: Attributes) ->
     )
 
 
-def _start(site: Site, supplier: str, at: int) -> SupplyFact:
+def _start(site: TownPoint, supplier: str, at: int) -> SupplyFact:
     attributes = {
         **_implied(site),
         "settlement": "monthly" if site.is_monthly else "daily",

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from kvart.demo import town
 from kvart.demo.market import json_file
 from kvart.demo.messages import File, day_of_values, morning
-from kvart.demo.town import Site
+from kvart.demo.town import TownPoint
 from kvart.domain.calendar import QUARTERS_PER_DAY, quarter_text
 from kvart.domain.energy import kwh_texts
 
@@ -14,7 +14,7 @@ _SENT = date(2026, 10, 2)
 _SILENT_METERS = 3
 
 
-def with_gaps(sites: list[Site]) -> File:
+def with_gaps(sites: list[TownPoint]) -> File:
     """The first open day, which repeats the one four weeks before. Some houses' meters did not answer."""
     silent = {site.point for site in [site for site in sites if site.use == "house"][:_SILENT_METERS]}
     body = day_of_values(sites, town.DAYS - 28, _DAY, morning(_SENT), without=silent)
@@ -25,7 +25,7 @@ def cut_off(whole: File) -> File:
     return File("7-left-to-do/cut-off.edi", whole.created, whole.body[:3000])
 
 
-def to_upload(sites: list[Site]) -> File:
+def to_upload(sites: list[TownPoint]) -> File:
     """A closed week of two shops, a tenth higher."""
     week = slice(24 * QUARTERS_PER_DAY, 31 * QUARTERS_PER_DAY)
     values = [

@@ -42,7 +42,7 @@ BAKERY_CONSTANT = 60
 
 
 @dataclass(frozen=True, slots=True)
-class Site:
+class TownPoint:
     point: str
     use: Use
     supplier: str
@@ -63,11 +63,11 @@ def point_id(number: int) -> str:
     return digits + str(ean.calc_check_digit(digits))
 
 
-def sites() -> list[Site]:
+def sites() -> list[TownPoint]:
     """Return the same 300 sites on every call."""
     random = np.random.default_rng(2026)
     sunshine = random.integers(25, 101, DAYS).repeat(QUARTERS_PER_DAY)
-    found: list[Site] = []
+    found: list[TownPoint] = []
     for use, count in _COUNTS.items():
         shape = np.tile(np.repeat(_SHAPES[use], 4), DAYS)
         for index in range(count):
@@ -76,11 +76,11 @@ def sites() -> list[Site]:
             wh = _TYPICAL_WATTS[use] * shape * size * swing // (4 * 100**3)
             if use == "bakery":
                 wh -= wh % BAKERY_CONSTANT
-            found.append(Site(point_id(len(found) + 1), use, list(BRPS)[index % len(BRPS)], wh * 1000))
+            found.append(TownPoint(point_id(len(found) + 1), use, list(BRPS)[index % len(BRPS)], wh * 1000))
     return found
 
 
-def inflow(town: list[Site]) -> Energies:
+def inflow(town: list[TownPoint]) -> Energies:
     """Return what crosses the border into the area: all that is used or lost in the wires, less what is produced."""
     used, produced = (
         np.sum([site.micro_kwh for site in town if site.kind == kind], axis=0) for kind in ("consumption", "production")

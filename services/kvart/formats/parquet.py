@@ -34,7 +34,7 @@ _MICROSECONDS_PER_QUARTER = 900 * 10**6
 _NO_MONTH = "__HIVE_DEFAULT_PARTITION__"
 
 
-class Run(NamedTuple):
+class LabelledQuarters(NamedTuple):
     """Quarters that share their labels. `qualities` are places in the table's list of them."""
 
     labels: tuple[str | None, ...]
@@ -71,7 +71,7 @@ class Folder:
         self._path = path
         self.rows: Counter[str] = Counter()
 
-    def write_quarters(self, table: QuarterTable, month: str, runs: Iterable[Run]) -> None:
+    def write_quarters(self, table: QuarterTable, month: str, runs: Iterable[LabelledQuarters]) -> None:
         self._write(table, month, (_quarters(table, some) for some in _grouped(runs)))
 
     def write_rows(self, table: RowTable, month: str | None, rows: Iterable[Sequence[object]]) -> None:
@@ -126,8 +126,8 @@ def new_folder(path: Path) -> Iterator[Folder]:
         shutil.rmtree(partial, ignore_errors=True)
 
 
-def _grouped(runs: Iterable[Run]) -> Iterator[list[Run]]:
-    group: list[Run] = []
+def _grouped(runs: Iterable[LabelledQuarters]) -> Iterator[list[LabelledQuarters]]:
+    group: list[LabelledQuarters] = []
     size = 0
     for run in runs:
         if len(run.quarters):
@@ -140,7 +140,7 @@ def _grouped(runs: Iterable[Run]) -> Iterator[list[Run]]:
         yield group
 
 
-def _quarters(table: QuarterTable, runs: Sequence[Run]) -> pa.Table:
+def _quarters(table: QuarterTable, runs: Sequence[LabelledQuarters]) -> pa.Table:
     labels, quarters, energies, qualities = zip(*runs, strict=True)
     owners = pa.array(np.repeat(np.arange(len(runs), dtype=np.int32), list(map(len, quarters))))
     columns = [pa.array(each, TEXT).dictionary_encode().take(owners) for each in zip(*labels, strict=True)]

@@ -8,7 +8,7 @@ from functools import partial
 from kvart.network_model.errors import ModelError
 from kvart.network_model.evaluation import EVALUATION_CODES, line_cost_share
 from kvart.network_model.parameters import LEVELS
-from kvart.network_model.points import Point
+from kvart.network_model.points import NetPoint
 from kvart.network_model.pricing import measure
 from kvart.network_model.scenario import Scenario
 
@@ -89,7 +89,7 @@ def _input_variations(scenario: Scenario) -> dict[str, _Variation]:
         levels = {n: own.model_copy(update={name: getattr(own, name) * factor}) for n, own in given.levels.items()}
         return scenario.with_quantities(levels=levels)
 
-    def points(all_points: Sequence[Point], fields: Sequence[str], factor: float) -> Scenario:
+    def points(all_points: Sequence[NetPoint], fields: Sequence[str], factor: float) -> Scenario:
         return scenario.with_points(
             replace(point, **{field: getattr(point, field) * factor for field in fields}) for point in all_points
         )

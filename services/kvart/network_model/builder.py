@@ -7,21 +7,21 @@ from collections.abc import Callable, Iterable, Sequence
 from kvart.network_model.clustering import cluster
 from kvart.network_model.errors import ModelError
 from kvart.network_model.formulas import subscriber_kw
-from kvart.network_model.nets import Net, Network, Node
+from kvart.network_model.nets import Net, NetNode, Network
 from kvart.network_model.parameters import Parameters, Reading
 from kvart.network_model.plane import Neighbours, position_of, positions_of
-from kvart.network_model.points import Kind, Point
+from kvart.network_model.points import Kind, NetPoint
 
 # A boundary point takes a net that uses up to this many times the energy fed in there.
 _ENERGY_MARGIN = 1.2
 
 
 def build_network(
-    points: Iterable[Point], parameters: Parameters, progress: Callable[[str, int, int], None] = lambda *_: None
+    points: Iterable[NetPoint], parameters: Parameters, progress: Callable[[str, int, int], None] = lambda *_: None
 ) -> Network:
     """Connect points with distinct ids, among them at least one subscriber and one boundary point."""
     by_id = sorted(points, key=lambda point: point.id)
-    found: defaultdict[tuple[Kind, int], list[Point]] = defaultdict(list)
+    found: defaultdict[tuple[Kind, int], list[NetPoint]] = defaultdict(list)
     meters: Counter[tuple[int, Reading]] = Counter()
     for point in by_id:
         level = parameters.level_of(point.voltage_v)
@@ -57,11 +57,11 @@ def build_network(
     return Network(by_id, all_nets, dict(meters), len(fees), math.fsum(fees), purchased)
 
 
-def _subscriber(point: Point, parameters: Parameters, level: int) -> Node:
-    return Node(point.id, point.x_m, point.y_m, point.energy_kwh, subscriber_kw(parameters, level, point.energy_kwh))
+def _subscriber(point: NetPoint, parameters: Parameters, level: int) -> NetNode:
+    return NetNode(point.id, point.x_m, point.y_m, point.energy_kwh, subscriber_kw(parameters, level, point.energy_kwh))
 
 
-def _join_boundary_points(nets: Sequence[Net], points: Sequence[Point]) -> None:
+def _join_boundary_points(nets: Sequence[Net], points: Sequence[NetPoint]) -> None:
     unfed = Neighbours(positions_of(net.source for net in nets))
     for point in sorted(points, key=lambda point: (point.energy_kwh, point.id)):
         # The product is rounded, and a net at exactly the margin qualifies.
@@ -73,13 +73,13 @@ def _join_boundary_points(nets: Sequence[Net], points: Sequence[Point]) -> None:
                 break
 
 
-def _join_feed_ins(nets: Sequence[Net], points: Sequence[Point]) -> None:
+def _join_feed_ins(nets: Sequence[Net], points: Sequence[NetPoint]) -> None:
     sources = Neighbours(positions_of(net.source for net in nets))
     for point in points:
         nets[next(sources.nearest_first(position_of(point)))].join_feed_in(point)
 
 
-def _force(nets: Sequence[Net], points: Sequence[Point]) -> None:
+def _force(nets: Sequence[Net], points: Sequence[NetPoint]) -> None:
     """Join what is left on the top level to the nearest boundary point, whatever its energy (tvångsanslutning)."""
     boundary = Neighbours(positions_of(points))
     for net in nets:

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from kvart.network_model.analyses import Effect
-from kvart.network_model.nets import Network, Node
+from kvart.network_model.nets import NetNode, Network
 from kvart.network_model.parameters import LEVELS, Parameters
-from kvart.network_model.points import Point
+from kvart.network_model.points import NetPoint
 
 # The Okabe-Ito colours, which stay apart for colour-blind readers.
 _BLUE, _ORANGE, _GREEN, _PURPLE, _YELLOW = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
@@ -36,7 +36,7 @@ def draw_map(path: Path, network: Network, parameters: Parameters) -> None:
     _marks(axes, subscribers, "Subscriber", s=9 * scale**2, color=_BLUE, linewidths=0, zorder=2.5)
     for level in LEVELS:
         nets = [net for net in network.nets if net.level == level]
-        lines: list[tuple[Node | Point, Node | Point]] = [line for net in nets for line in net.lines]
+        lines: list[tuple[NetNode | NetPoint, NetNode | NetPoint]] = [line for net in nets for line in net.lines]
         lines += [(point, net.source) for net in nets for point in net.feed_ins]
         boundary_lines = [(net.boundary_point, net.source) for net in nets if net.boundary_point]
         style = {"color": _LEVEL_COLOURS[level], "linewidth": 0.45 * (level - 1) + scale, "zorder": 1 + level}
@@ -69,13 +69,15 @@ def draw_map(path: Path, network: Network, parameters: Parameters) -> None:
     _save(figure, path, f"Fictitious network of {network.subscribers:,} subscribers", parameters)
 
 
-def _marks(axes: Axes, places: Sequence[Node | Point], label: str, **style: Any) -> None:
+def _marks(axes: Axes, places: Sequence[NetNode | NetPoint], label: str, **style: Any) -> None:
     if places:
         x_m, y_m = [place.x_m for place in places], [place.y_m for place in places]
         axes.scatter(x_m, y_m, label=f"{label} ({len(places):,})", **style)
 
 
-def _lines(axes: Axes, lines: Sequence[tuple[Node | Point, Node | Point]], label: str, **style: Any) -> None:
+def _lines(
+    axes: Axes, lines: Sequence[tuple[NetNode | NetPoint, NetNode | NetPoint]], label: str, **style: Any
+) -> None:
     if lines:
         segments = [((start.x_m, start.y_m), (end.x_m, end.y_m)) for start, end in lines]
         axes.add_collection(LineCollection(segments, label=label, **style))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kvart.network_model.formulas import coincidence_exponent
-from kvart.network_model.nets import Limit, Net, Node
+from kvart.network_model.nets import Limit, Net, NetNode
 from kvart.network_model.parameters import LEVELS, Parameters
 from kvart.network_model.plane import STEPS_PER_M, Indices, Neighbours, electrical_centre, positions_of, squared
 from kvart.network_model.routing import Branches, reroute, route
@@ -15,7 +15,7 @@ from kvart.network_model.routing import Branches, reroute, route
 _REFUSALS_IN_A_ROW = 10
 
 
-def cluster(nodes: Sequence[Node], parameters: Parameters, level: int) -> Iterator[Net]:
+def cluster(nodes: Sequence[NetNode], parameters: Parameters, level: int) -> Iterator[Net]:
     """Yield nets from the outskirts inwards until every node is in one."""
     # With the nodes in id order, a tie that goes to the lowest index goes to the smallest id.
     return _Level(sorted(nodes, key=lambda node: node.id), parameters, level).nets()
@@ -28,7 +28,7 @@ class _Draft(NamedTuple):
 
 
 class _Level:
-    def __init__(self, nodes: Sequence[Node], parameters: Parameters, level: int) -> None:
+    def __init__(self, nodes: Sequence[NetNode], parameters: Parameters, level: int) -> None:
         self.level = level
         self.nodes = nodes
         self.positions = positions_of(nodes)

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import Any, TextIO
 
 from kvart.network_model.formulas import Lengths
-from kvart.network_model.nets import Net, Network, Node
+from kvart.network_model.nets import Net, NetNode, Network
 from kvart.network_model.parameters import Parameters
-from kvart.network_model.points import Point
+from kvart.network_model.points import NetPoint
 from kvart.network_model.pricing import measure
 
 
@@ -56,7 +56,9 @@ def _features(network: Network, parameters: Parameters) -> Iterator[dict[str, An
         yield _feature(
             [net.source], kind="switchgear" if net.boundary_point else "transformer", **_figures(net, lengths)
         )
-        lines: list[tuple[str, Node | Point, Node | Point]] = [("line", start, end) for start, end in net.lines]
+        lines: list[tuple[str, NetNode | NetPoint, NetNode | NetPoint]] = [
+            ("line", start, end) for start, end in net.lines
+        ]
         lines += [("feed-in-line", point, net.source) for point in net.feed_ins]
         if net.boundary_point:
             lines.append(("boundary-line", net.boundary_point, net.source))
@@ -71,7 +73,7 @@ def _features(network: Network, parameters: Parameters) -> Iterator[dict[str, An
         yield _feature([point], kind=point.kind, level=level, id=point.id, energy_kwh=point.energy_kwh)
 
 
-def _feature(places: list[Node | Point], **properties: object) -> dict[str, Any]:
+def _feature(places: list[NetNode | NetPoint], **properties: object) -> dict[str, Any]:
     coordinates = [[place.x_m, place.y_m] for place in places]
-    shape = ("Point", coordinates[0]) if len(places) == 1 else ("LineString", coordinates)
+    shape = ("NetPoint", coordinates[0]) if len(places) == 1 else ("LineString", coordinates)
     return {"type": "Feature", "geometry": {"type": shape[0], "coordinates": shape[1]}, "properties": properties}

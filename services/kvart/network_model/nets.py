@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from kvart.network_model.parameters import Reading
-from kvart.network_model.points import Point
+from kvart.network_model.points import NetPoint
 
 Limit = Literal["distance", "power", "voltage", "current", "none"]
 
 
 @dataclass(frozen=True, slots=True)
-class Node:
+class NetNode:
     """A subscriber, or the transformer of a net on the level below, under the id of the node where it stands."""
 
     id: str
@@ -28,12 +28,12 @@ class Net:
     """The nodes on one level that share a source. Without a boundary point, a transformer feeds it."""
 
     level: int
-    nodes: list[Node]  # the source first
+    nodes: list[NetNode]  # the source first
     parents: list[int]  # for each node, the one that its line comes from
     limit: Limit  # what first kept a node out
     load_kw: float
-    boundary_point: Point | None = None
-    feed_ins: list[Point] = field(default_factory=list)
+    boundary_point: NetPoint | None = None
+    feed_ins: list[NetPoint] = field(default_factory=list)
 
     below: list["Net"] = field(init=False)
     subscribers: int = field(init=False)
@@ -51,29 +51,29 @@ class Net:
         self.radial_m = math.fsum(distance_m(start, end) for start, end in self.lines)
 
     @property
-    def source(self) -> Node:
+    def source(self) -> NetNode:
         return self.nodes[0]
 
     @property
-    def lines(self) -> list[tuple[Node, Node]]:
+    def lines(self) -> list[tuple[NetNode, NetNode]]:
         return [(self.nodes[parent], node) for parent, node in zip(self.parents[1:], self.nodes[1:], strict=True)]
 
     @property
     def boundary_m(self) -> float:
         return distance_m(self.source, self.boundary_point) if self.boundary_point else 0.0
 
-    def join_feed_in(self, point: Point) -> None:
+    def join_feed_in(self, point: NetPoint) -> None:
         self.feed_ins.append(point)
         self.radial_m += distance_m(self.source, point)
 
-    def transformer(self) -> Node:
+    def transformer(self) -> NetNode:
         source = self.source
-        return Node(source.id, source.x_m, source.y_m, self.energy_kwh, self.load_kw, self.subscribers, feeds=self)
+        return NetNode(source.id, source.x_m, source.y_m, self.energy_kwh, self.load_kw, self.subscribers, feeds=self)
 
 
 @dataclass(frozen=True, slots=True)
 class Network:
-    points: list[Point]  # by id
+    points: list[NetPoint]  # by id
     nets: list[Net]  # in order of creation, so each comes after those that it feeds
     meters: dict[tuple[int, Reading], int]  # by level and class
     subscribers: int
@@ -86,5 +86,5 @@ class Network:
         return [point.id for point in self.points if point.kind == "boundary" and point.id not in connected]
 
 
-def distance_m(start: Node | Point, end: Node | Point) -> float:
+def distance_m(start: NetNode | NetPoint, end: NetNode | NetPoint) -> float:
     return math.hypot(end.x_m - start.x_m, end.y_m - start.y_m)

@@ -43,7 +43,7 @@ _METER_CODES = {"yearly": ("U12", "U45"), "monthly": ("U48", "U52"), "hourly": (
 
 
 @dataclass(frozen=True, slots=True)
-class Row:
+class ParameterRow:
     """One parameter on the four levels, before indexing."""
 
     name: str
@@ -55,7 +55,7 @@ class Row:
 @dataclass(frozen=True, slots=True)
 class Parameters:
     year: int
-    rows: Mapping[str, Row]
+    rows: Mapping[str, ParameterRow]
 
     @classmethod
     def of_year(cls, year: int) -> Self:
@@ -63,7 +63,9 @@ class Parameters:
             raise ModelError(f"year {year}: the model is historic and has parameters for {YEARS[0]}-{YEARS[-1]} only")
         table = files("kvart.network_model").joinpath("parameters.csv").read_text(encoding="utf-8")
         rows = {
-            row["code"]: Row(row["name"], tuple(float(row[f"level{n}"]) for n in LEVELS), row["indexed"] == "yes")
+            row["code"]: ParameterRow(
+                row["name"], tuple(float(row[f"level{n}"]) for n in LEVELS), row["indexed"] == "yes"
+            )
             for row in csv.DictReader(table.splitlines())
             if int(row["year"]) == year
         }

@@ -7,7 +7,7 @@ from typing import Literal, TypeVar, get_args
 
 from kvart.network_model.errors import ModelError
 from kvart.network_model.parameters import LARGEST_NUMBER, Parameters, Reading
-from kvart.network_model.table import Table, read_table
+from kvart.network_model.table import PointTable, read_table
 
 Kind = Literal["subscriber", "boundary", "feed-in"]
 _Word = TypeVar("_Word", bound=str)
@@ -29,7 +29,7 @@ _FAULTS_SHOWN = 10
 
 
 @dataclass(frozen=True, slots=True)
-class Point:
+class NetPoint:
     id: str
     kind: Kind
     x_m: float
@@ -40,13 +40,13 @@ class Point:
     reading: Reading = "yearly"
 
 
-def read_points(path: Path, parameters: Parameters) -> list[Point]:
+def read_points(path: Path, parameters: Parameters) -> list[NetPoint]:
     """Read every row, or raise ModelError with the first bad ones by line and a count of the rest."""
     table = read_table(path, COLUMNS, limit_mib=128)
     if table.text.count("\n") - table.header_line > MOST_POINTS:
         raise ModelError(f"{path}: more than the limit of {MOST_POINTS:,} rows")
     mark = table.decimal_mark(_RANGES)
-    points: list[Point] = []
+    points: list[NetPoint] = []
     faults: list[str] = []
     first_lines: dict[str, int] = {}
     for line, row in table.rows():
@@ -69,7 +69,7 @@ def read_points(path: Path, parameters: Parameters) -> list[Point]:
     return points
 
 
-def _point(row: Mapping[str, str], table: Table, mark: str | None, parameters: Parameters) -> Point:
+def _point(row: Mapping[str, str], table: PointTable, mark: str | None, parameters: Parameters) -> NetPoint:
     if not row["id"]:
         raise ValueError("id is blank")
     kind = _word("kind", row["kind"], _KINDS)
@@ -82,7 +82,7 @@ def _point(row: Mapping[str, str], table: Table, mark: str | None, parameters: P
         raise ValueError(
             f"voltage_v {row['voltage_v']} is above level 4, which ends at {parameters.value('C1', 4):g} V"
         )
-    return Point(row["id"], kind, **numbers, reading=_word("reading", row["reading"] or "yearly", _READINGS))
+    return NetPoint(row["id"], kind, **numbers, reading=_word("reading", row["reading"] or "yearly", _READINGS))
 
 
 def _word(column: str, text: str, words: Sequence[_Word]) -> _Word:
@@ -92,7 +92,7 @@ def _word(column: str, text: str, words: Sequence[_Word]) -> _Word:
     raise ValueError(f"{column} must be one of {', '.join(words)}, not {text!r}")
 
 
-def _number(column: str, text: str, table: Table, mark: str | None) -> float:
+def _number(column: str, text: str, table: PointTable, mark: str | None) -> float:
     if not text:
         raise ValueError(f"{column} is blank" + ("" if column == "voltage_v" else "; write 0 if there is none"))
     try:
@@ -108,6 +108,6 @@ def _number(column: str, text: str, table: Table, mark: str | None) -> float:
     return value
 
 
-def _look_like_degrees(points: Sequence[Point]) -> bool:
+def _look_like_degrees(points: Sequence[NetPoint]) -> bool:
     """Tell whether every point, read as longitude and latitude in either order, falls in the Nordic countries."""
     return all(4 < min(point.x_m, point.y_m) < 32 and 54 < max(point.x_m, point.y_m) < 72 for point in points)

@@ -9,7 +9,7 @@ from kvart.network_model.errors import ModelError, require_extra
 from kvart.network_model.evaluation import Evaluation, evaluate
 from kvart.network_model.nets import Network
 from kvart.network_model.parameters import Override, Parameters
-from kvart.network_model.points import Point, read_points
+from kvart.network_model.points import NetPoint, read_points
 from kvart.network_model.pricing import price
 from kvart.network_model.quantities import STATISTIC_OF_COST, Company, Outages, Quantities, Report
 from kvart.network_model.toml_files import read_report
@@ -41,7 +41,7 @@ class Scenario:
             return varied._priced(self.network, self.quantities.outages)
         return varied.with_points(self.network.points)
 
-    def with_points(self, points: Iterable[Point]) -> Self:
+    def with_points(self, points: Iterable[NetPoint]) -> Self:
         return self._priced(_build(points, self.parameters, self.progress), self.quantities.outages)
 
     def with_outages(self, outages: Outages) -> Self:
@@ -94,7 +94,7 @@ def _parameters(path: Path, report: Report, year: int | None) -> Parameters:
         raise ModelError(f"{path}: {error}") from None
 
 
-def _build(points: Iterable[Point], parameters: Parameters, progress: Progress) -> Network:
+def _build(points: Iterable[NetPoint], parameters: Parameters, progress: Progress) -> Network:
     require_extra("scipy")
     from kvart.network_model.builder import build_network
 

@@ -26,7 +26,7 @@ _TO_PLAIN = {mark: str.maketrans(mark, ".", f"'’{other}") for mark, other in (
 
 
 @dataclass(frozen=True, slots=True)
-class Table:
+class PointTable:
     path: Path
     text: str
     delimiter: str
@@ -86,11 +86,11 @@ class Table:
         return value
 
 
-def read_table(path: Path, columns: Sequence[str], *, limit_mib: int) -> Table:
+def read_table(path: Path, columns: Sequence[str], *, limit_mib: int) -> PointTable:
     """Find the header that names all the columns, in any order and among any others."""
     text = read_text(path, limit_mib=limit_mib)
     candidates = [
-        Table(path, text, delimiter, number, _headings(line, delimiter), columns)
+        PointTable(path, text, delimiter, number, _headings(line, delimiter), columns)
         for number, line in enumerate(islice(io.StringIO(text), _LINES_ABOVE_HEADER + 1), start=1)
         for delimiter in _DELIMITERS
     ]

@@ -25,13 +25,13 @@ from kvart.domain.errors import ConflictError, InvalidError
 from kvart.domain.structure.areas import Area, Closing, Terms
 from kvart.domain.structure.placement import MONTHLY, SeriesKey
 from kvart.domain.timelines import Period, clip, mapped
-from kvart.settlement.corrections.detect import reckon_losses
+from kvart.settlement.corrections.detect import detect_for_losses
 from kvart.settlement.corrections.reconcile import RecordBook
 from kvart.settlement.derived_values.before_closing import lock_curve_points, store_curves
 from kvart.settlement.ledger.hash_chain import link_if_possible
 from kvart.settlement.ledger.transaction import OPERATOR, Ledger, Transaction
-from kvart.settlement.ledger.views import Instant, Month, View, metered_midnight, month_of
-from kvart.settlement.series.area_sums import Figures
+from kvart.settlement.ledger.views import Instant, MonthText, View, metered_midnight, month_of
+from kvart.settlement.series.area_sums import AreaSums
 from kvart.settlement.series.queries import sums as series
 from kvart.settlement.series.queries.closings import add_closing
 from kvart.settlement.series.queries.sums import has_monthly_points
@@ -50,7 +50,7 @@ class Closed(View):
     area: str = Field(examples=["TES"])
     closed_from: Instant | None
     closed_to: Instant | None
-    month: Month | None = None
+    month: MonthText | None = None
     changed: bool = Field(description="False if there was nothing left to close")
 
 
@@ -103,12 +103,12 @@ def freeze_month(transaction: Transaction, area: str, month: str) -> Closed:
         days = f"{date_of(start, locked.time_zone)} through {date_of(stop - 1, locked.time_zone)}"
         raise ConflictError(f"{month_text(number)} has open quarters in area {area}: first close the days {days}")
     transaction.record(MONTH, {"area": area, "month": month})
-    shares = Figures(transaction.connection, locked, "settled", start, stop).shares()
+    shares = AreaSums(transaction.connection, locked, "settled", start, stop).shares()
     closing = _freeze(transaction, locked, start, stop, lambda key: key.kind == MONTHLY)
     add_closing(transaction.connection, area, closing._replace(settlement="monthly"), shares)
     # Only now is it known whether the month's residual was a profile or the losses.
     book = RecordBook(transaction)
-    reckon_losses(transaction, book, locked, number)
+    detect_for_losses(transaction, book, locked, number)
     book.flush()
     return _closed(locked, changed=True, month=month)
 

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Table, func, or_, select
 from kvart.domain.calendar import QUARTERS_PER_DAY, day_of, day_start, days_of
 from kvart.domain.energy import Mask
 from kvart.domain.timelines import Timeline
-from kvart.domain.values.matrix import Grid
+from kvart.domain.values.matrix import ValueMatrix
 from kvart.store.engine import bulk
 from kvart.store.engine.packed_integers import pack_rows, pack_stamps, unpack_rows, unpack_stamps
 from kvart.store.tables import blocks, superseded_blocks
@@ -77,7 +77,7 @@ def stamped_periods(
             yield point, channel, start + first, start + (last or QUARTERS_PER_DAY), stamps[rank].tolist()
 
 
-class Values:
+class StoredValues:
     """The stored values of some points over whole days."""
 
     def __init__(
@@ -100,10 +100,10 @@ class Values:
         return {block[_POINT] for block in self._blocks}
 
     @cached_property
-    def current(self) -> Grid:
-        return self._grid(self._blocks)
+    def current(self) -> ValueMatrix:
+        return self._matrix(self._blocks)
 
-    def as_known(self, positions: Timeline[int]) -> Grid:
+    def as_known(self, positions: Timeline[int]) -> ValueMatrix:
         """Return each period's values as they stood just before its position. Other quarters hold anything."""
         if not self._blocks or not positions:
             return self.current
@@ -128,23 +128,23 @@ class Values:
         asked = before_by_day[[version[_DAY] - first_day for version in versions]]
         valid = (since < asked) & (asked <= until)
         needed = np.flatnonzero(valid.any(axis=1))
-        return self._grid([versions[number] for number in needed.tolist()], valid[needed])
+        return self._matrix([versions[number] for number in needed.tolist()], valid[needed])
 
-    def replace(self, grid: Grid, new_stamps: Mask, position: int) -> None:
-        """Store the days of `grid`, a later state of `current`, that hold a value with one of the new stamps."""
-        by_day = (len(grid.rank), -1, QUARTERS_PER_DAY)
-        rows, days = cells = np.nonzero(new_stamps[grid.rank].reshape(by_day).any(axis=2))
+    def replace(self, matrix: ValueMatrix, new_stamps: Mask, position: int) -> None:
+        """Store the days of `matrix`, a later state of `current`, that hold a value with one of the new stamps."""
+        by_day = (len(matrix.rank), -1, QUARTERS_PER_DAY)
+        rows, days = cells = np.nonzero(new_stamps[matrix.rank].reshape(by_day).any(axis=2))
         if not len(rows):
             return
-        names, first_day = grid.row_names(), day_of(self._start)
+        names, first_day = matrix.row_names(), day_of(self._start)
         new_blocks = [
             (first_day + day, *names[row], position, energy, quality, stamps)
             for row, day, energy, quality, stamps in zip(
                 rows.tolist(),
                 days.tolist(),
-                pack_rows(grid.energy.reshape(by_day)[cells]),
-                pack_rows(grid.quality.reshape(by_day)[cells]),
-                pack_stamps(grid.rank.reshape(by_day)[cells], grid.stamps),
+                pack_rows(matrix.energy.reshape(by_day)[cells]),
+                pack_rows(matrix.quality.reshape(by_day)[cells]),
+                pack_stamps(matrix.rank.reshape(by_day)[cells], matrix.stamps),
                 strict=True,
             )
         ]
@@ -158,24 +158,24 @@ class Values:
         else:
             bulk.append(self._connection, blocks, new_blocks)
 
-    def _grid(self, versions: Sequence[_Block], valid: Mask | None = None) -> Grid:
-        grid = Grid.blank(self._points, self._start, self._stop, self._channels)
+    def _matrix(self, versions: Sequence[_Block], valid: Mask | None = None) -> ValueMatrix:
+        matrix = ValueMatrix.blank(self._points, self._start, self._stop, self._channels)
         if not versions:
-            return grid
+            return matrix
         day_numbers, points, channels, _, energy, quality, stamps = zip(*versions, strict=True)
-        rows = np.array([grid.row(self._indices[point], name) for point, name in zip(points, channels, strict=True)])
+        rows = np.array([matrix.row(self._indices[point], name) for point, name in zip(points, channels, strict=True)])
         days = np.array(day_numbers) - day_of(self._start)
-        ranks, grid.stamps = unpack_stamps(stamps)
+        ranks, matrix.stamps = unpack_stamps(stamps)
         # Several versions can each give a part of one day, so those are placed quarter by quarter.
         whole: Any = slice(None) if valid is None else valid.all(axis=1)
         partial = None if valid is None else np.nonzero(valid & ~whole[:, None])
-        for matrix, stored in (
-            (grid.energy, unpack_rows(energy, QUARTERS_PER_DAY)),
-            (grid.quality, unpack_rows(quality, QUARTERS_PER_DAY)),
-            (grid.rank, ranks),
+        for cells, stored in (
+            (matrix.energy, unpack_rows(energy, QUARTERS_PER_DAY)),
+            (matrix.quality, unpack_rows(quality, QUARTERS_PER_DAY)),
+            (matrix.rank, ranks),
         ):
-            by_day = matrix.reshape(len(matrix), -1, QUARTERS_PER_DAY)
+            by_day = cells.reshape(len(cells), -1, QUARTERS_PER_DAY)
             by_day[rows[whole], days[whole]] = stored[whole]
             if partial is not None:
                 by_day[rows[partial[0]], days[partial[0]], partial[1]] = stored[partial]
-        return grid
+        return matrix

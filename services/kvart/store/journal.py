@@ -38,7 +38,7 @@ class Archived(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
+class JournalEntry:
     position: int
     at: datetime
     kind: str
@@ -74,11 +74,11 @@ def append(
     return drawn
 
 
-def entries(connection: Connection, after: int = 0) -> Iterator[Entry]:
+def entries(connection: Connection, after: int = 0) -> Iterator[JournalEntry]:
     query = select(*(column for column in journal.columns if column.name != "archive")).order_by(journal.c.position)
     while rows := connection.execute(query.where(journal.c.position > after).limit(_PAGE)).all():
         for position, at, kind, actor, arguments in rows:
-            yield Entry(position, instant_from_microseconds(at), kind, actor, json.loads(arguments))
+            yield JournalEntry(position, instant_from_microseconds(at), kind, actor, json.loads(arguments))
         after = rows[-1].position
 
 
@@ -95,10 +95,10 @@ def every_position(connection: Connection) -> Iterator[int]:
         after = page[-1]
 
 
-def entry_at(connection: Connection, position: int) -> Entry:
+def entry_at(connection: Connection, position: int) -> JournalEntry:
     query = select(journal.c.at, journal.c.kind, journal.c.actor, journal.c.arguments)
     at, kind, actor, arguments = connection.execute(query.where(journal.c.position == position)).one()
-    return Entry(position, instant_from_microseconds(at), kind, actor, json.loads(arguments))
+    return JournalEntry(position, instant_from_microseconds(at), kind, actor, json.loads(arguments))
 
 
 def archived(connection: Connection, position: int) -> list[Archived]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, exists, select
 
-from kvart.domain.facts.communities import Community, Member, Stated
+from kvart.domain.facts.communities import Community, Member, StatedCommunity
 from kvart.store.engine import bulk
 from kvart.store.tables import community_statements, links, point_areas
 
@@ -64,7 +64,7 @@ def points_in(connection: Connection, area: str, kind: str | None = None) -> set
     return set(connection.scalars(select(links.c.point).where(inside, *([links.c.kind == kind] if kind else []))))
 
 
-def add_communities(connection: Connection, said: Iterable[tuple[int, int, Stated]]) -> None:
+def add_communities(connection: Connection, said: Iterable[tuple[int, int, StatedCommunity]]) -> None:
     rows = [
         (community.id, arrival, place, created, start, stop, bulk.compact_json(community[1:]))
         for start, stop, ((created, arrival, place), community) in said
@@ -72,11 +72,13 @@ def add_communities(connection: Connection, said: Iterable[tuple[int, int, State
     bulk.write(connection, community_statements, rows)
 
 
-def communities(connection: Connection, ids: Collection[str]) -> defaultdict[str, list[tuple[int, int, Stated]]]:
-    found: defaultdict[str, list[tuple[int, int, Stated]]] = defaultdict(list)
+def communities(
+    connection: Connection, ids: Collection[str]
+) -> defaultdict[str, list[tuple[int, int, StatedCommunity]]]:
+    found: defaultdict[str, list[tuple[int, int, StatedCommunity]]] = defaultdict(list)
     query = select(community_statements).where(bulk.one_of(connection, community_statements.c.id, ids))
     for name, arrival, place, created, start, stop, terms in connection.execute(query) if ids else ():
         plant, surplus, members = json.loads(terms)
         community = Community(name, plant, surplus, tuple(Member(*each) for each in members))
-        found[name].append((start, stop, Stated((created, arrival, place), community)))
+        found[name].append((start, stop, StatedCommunity((created, arrival, place), community)))
     return found

@@ -8,7 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection, delete, select, tuple_
 
-from kvart.domain.structure.implied import Hints
+from kvart.domain.structure.implied import ImpliedHistory
 from kvart.domain.structure.placement import History, Placement
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Timeline
@@ -83,15 +83,15 @@ def ever_in(connection: Connection, area: str, *, after: str = "", limit: int | 
 
 
 def _state_text(state: PointState) -> str:
-    return bulk.compact_json([state.placements, state.areas, state.ever_monthly, state.hints])
+    return bulk.compact_json([state.placements, state.areas, state.ever_monthly, state.implied])
 
 
 @lru_cache(_SHARED)
 def _state(text: str) -> PointState:
     if not text:
         return UNHEARD_OF
-    placements, areas, ever_monthly, hints = json.loads(text)
-    heard = Hints(*(tuple(map(tuple, timeline)) for timeline in hints))
+    placements, areas, ever_monthly, implied = json.loads(text)
+    heard = ImpliedHistory(*(tuple(map(tuple, timeline)) for timeline in implied))
     return PointState(_placements(placements), tuple(areas), ever_monthly, heard)
 
 

@@ -13,7 +13,7 @@ SCATTERED = [f"{bundle:06}000007AA" for bundle in range(1, BUNDLES + 1)]
 
 def full_bundle(bundle):
     ids = [f"{bundle:06}{reply:06}AA" for reply in range(REPLIES)]
-    entries = [bundles.Entry(id, "CONTRL", "22222", f"accepts {id}", b"UNA") for id in ids]
+    entries = [bundles.BundledReply(id, "CONTRL", "22222", f"accepts {id}", b"UNA") for id in ids]
     return outbound.Bundle("11111", 0, entries)
 
 

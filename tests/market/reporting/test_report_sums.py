@@ -93,7 +93,7 @@ def test_an_unchanged_day_is_not_even_read_again(service, clerk, monkeypatch):
     clerk.send(**TERMS, points=[point()], values=[day(1)])
     report(service)
     clerk.send(values=[values(1, start="2026-09-02T00:00:00+01:00")])
-    monkeypatch.setattr(series, "Figures", None)
+    monkeypatch.setattr(series, "AreaSums", None)
 
     assert report(service) == (0, [])
 

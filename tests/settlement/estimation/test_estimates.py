@@ -263,9 +263,9 @@ def test_points_that_lack_nothing_are_not_unpacked_and_chunks_leave_none_out(cle
     whole = [values(*[1] * 96, point=name, start=AUGUST_31) for name in names]
     after = [values(*[1] * 96, point=name, start=SEPTEMBER_2) for name in names]
     clerk.send(areas=[area()], points=[point(name) for name in names], values=whole + series + after)
-    unpacked, unpack = set(), blocks.Values.__init__
+    unpacked, unpack = set(), blocks.StoredValues.__init__
     monkeypatch.setattr(
-        blocks.Values, "__init__", lambda self, *given: unpacked.update(given[1]) or unpack(self, *given)
+        blocks.StoredValues, "__init__", lambda self, *given: unpacked.update(given[1]) or unpack(self, *given)
     )
     monkeypatch.setattr(gaps, "_POINTS_AT_ONCE", 4)
     monkeypatch.setattr(fill_gaps, "_VALUES_READ_AT_ONCE", 7000)

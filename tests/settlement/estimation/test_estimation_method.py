@@ -11,7 +11,7 @@ from kvart.domain.calendar import instant_of, midnight
 from kvart.domain.energy import ESTIMATED, MEASURED, MISSING
 from kvart.domain.structure.areas import MARKET_TIME
 from kvart.settlement.estimation.rules.like_days import LocalDays
-from kvart.settlement.estimation.rules.methods import Grounds, Method, replacements
+from kvart.settlement.estimation.rules.methods import EstimateInputs, Method, replacements
 from tests.support.shared import shared
 
 ZONE = MARKET_TIME["SE"]
@@ -28,12 +28,12 @@ def without(day, load, *, days=1, history=28):
     energy = np.array([load(instant_of(quarter).astimezone(ZONE)) for quarter in range(start, stop)])
     quality = np.full(stop - start, MEASURED, np.uint8)
     energy[gap - start :], quality[gap - start :] = 0, MISSING
-    return Grounds(LocalDays(start, stop, ZONE, "SE"), energy, quality, np.ones(stop - start, bool)), gap - start
+    return EstimateInputs(LocalDays(start, stop, ZONE, "SE"), energy, quality, np.ones(stop - start, bool)), gap - start
 
 
 def estimated_kwh(day, load, **options):
-    grounds, gap = without(day, load, **options)
-    return (replacements(grounds, gap, len(grounds.energy))[0] / KWH).tolist()
+    inputs, gap = without(day, load, **options)
+    return (replacements(inputs, gap, len(inputs.energy))[0] / KWH).tolist()
 
 
 def test_a_working_day_after_a_clock_change_follows_the_wall_clock():
@@ -71,20 +71,20 @@ def test_a_steady_load_of_any_size_is_estimated_exactly(micro_kwh):
 
 
 def test_a_senders_estimates_are_no_grounds():
-    grounds, gap = without(date(2026, 9, 17), office)
-    grounds.quality[:gap] = ESTIMATED
+    inputs, gap = without(date(2026, 9, 17), office)
+    inputs.quality[:gap] = ESTIMATED
 
-    assert set(replacements(grounds, gap, gap + 96)[1]) == {Method.NONE}
+    assert set(replacements(inputs, gap, gap + 96)[1]) == {Method.NONE}
 
 
 def test_a_day_is_the_same_whatever_is_asked_for_and_however_much_older_history_is_at_hand():
     def uneven(local):
         return office(local) + int(local.timestamp()) ** 2 % 999_983
 
-    grounds, gap = without(date(2026, 9, 17), uneven, days=3, history=90)
+    inputs, gap = without(date(2026, 9, 17), uneven, days=3, history=90)
     shorter, its_gap = without(date(2026, 9, 17), uneven, days=3, history=57)
 
-    whole = replacements(grounds, gap, gap + 288)[0]
+    whole = replacements(inputs, gap, gap + 288)[0]
     assert replacements(shorter, its_gap + 100, its_gap + 150)[0].tolist() == whole[100:150].tolist()
 
 

@@ -52,7 +52,7 @@ def test_the_head_is_what_the_documented_recipe_gives(ledger):
             link = hashlib.sha256(link + number.to_bytes(8) + position.to_bytes(8) + digest).digest()
 
     assert str(hash_chain.link(ledger)) == f"5:{link.hex()}"
-    assert verify(ledger, [hash_chain.Head(5, link)]) == []
+    assert verify(ledger, [hash_chain.ChainHead(5, link)]) == []
 
 
 COPY = "INSERT INTO journal SELECT 9, at + 1, kind, actor, arguments, archive FROM journal WHERE position = 3"
@@ -174,7 +174,7 @@ def test_the_worker_links_and_logs_the_head(ledger):
     with capture_logs() as logged:
         keep_chaining(ledger, OneRound())
 
-    [head] = [hash_chain.Head.parse(each["head"]) for each in logged]
+    [head] = [hash_chain.ChainHead.parse(each["head"]) for each in logged]
     assert head.number == 6
     assert verify(ledger, [head]) == []
 

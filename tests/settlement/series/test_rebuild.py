@@ -61,7 +61,7 @@ def counted(ledger, views):
                 dict(each.edges),
                 each.monthly_points_with_values,
             )
-            for each in rebuild.recount_views(connection, "TES", views)
+            for each in rebuild.rebuild_views(connection, "TES", views)
         ]
 
 
@@ -115,12 +115,12 @@ def test_only_a_point_that_changed_after_its_closing_is_summed_by_itself(service
     )
     clerk.close(from_="2026-08-31")
     clerk.send(values=[values(11, point="m")])
-    alone, read = set(), blocks.Values
-    monkeypatch.setattr(blocks, "Values", lambda *arguments: alone.update(arguments[1]) or read(*arguments))
+    alone, read = set(), blocks.StoredValues
+    monkeypatch.setattr(blocks, "StoredValues", lambda *arguments: alone.update(arguments[1]) or read(*arguments))
 
     with service.ledger.reading() as connection:
         closed = closing_positions(areas.closings_of(connection, "TES"), "daily", START, STOP)
-        found = rebuild.recount_views(connection, "TES", [((START, STOP, NOW),), closed])
+        found = rebuild.rebuild_views(connection, "TES", [((START, STOP, NOW),), closed])
 
     assert [each.sums[SeriesKey("consumption", "S1", "S1B")][ENERGY].sum() for each in found] == [19_000_000, 9_000_000]
     assert alone == {"m"}

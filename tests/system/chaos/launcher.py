@@ -19,7 +19,7 @@ from sqlalchemy import Connection, Engine, event
 from sqlalchemy.exc import OperationalError
 
 from kvart.cli.main import main
-from kvart.consumer.membership import Member
+from kvart.consumer.membership import GroupMember
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.store.engine.database import Database
 from kvart.transports import outbox
@@ -73,14 +73,14 @@ def _end_with_the_suite():
 
 def _commit_offsets_early():
     """Put in the classic mistake, to show that the suite notices."""
-    next_batch = Member.next_batch
+    next_batch = GroupMember.next_batch
 
     async def next_batch_committed(self, *arguments):
         batch = await next_batch(self, *arguments)
         await self.commit()
         return batch
 
-    Member.next_batch = next_batch_committed
+    GroupMember.next_batch = next_batch_committed
 
 
 class _Probe:

@@ -14,7 +14,7 @@ from kvart.domain.errors import ConflictError, NotFoundError
 from kvart.domain.structure.areas import MARKET_TIME
 from kvart.domain.structure.placement import Holder, Placement, as_known
 from kvart.domain.timelines import Timeline, clip
-from kvart.domain.values.matrix import Grid
+from kvart.domain.values.matrix import ValueMatrix
 from kvart.settlement.corrections.queries import records
 from kvart.settlement.corrections.rules.owed import NOBODY, Key, Knowledge, Results, Settled, point_results
 from kvart.settlement.corrections.rules.records import DETECTED, STANDING, Record
@@ -71,7 +71,7 @@ def changes_since(
     zone = known[state.placements[-1][2].area].time_zone if state.placements else MARKET_TIME["SE"]
     first, last = parse_period(start, stop, zone, limits.QUARTERS_PER_SERIES // QUARTERS_PER_DAY)
     position = journal.position_after(connection, parse_instant("since", since, zone))
-    stored = blocks.Values(connection, [point], *whole_days(first, last))
+    stored = blocks.StoredValues(connection, [point], *whole_days(first, last))
     earlier = stored.as_known(((first, last, position),))
     now = _knowledge(stored.current, state.placements)
     then = _knowledge(earlier, as_known(points.histories(connection, [point])[point], ((first, last, position),)))
@@ -82,14 +82,14 @@ def changes_since(
     if not changes:
         raise ConflictError(f"nothing about point {point} in that period has changed since {since}")
     within = slice(first - earlier.start, last - earlier.start)
-    before, after = (grid.counted_over(0, state.placements)[1][within] for grid in (earlier, stored.current))
+    before, after = (matrix.counted_over(0, state.placements)[1][within] for matrix in (earlier, stored.current))
     arrived = int(((before == MISSING) & (after != MISSING)).sum())
     warning = f"Quarters that had no value at {since} count with all their energy. There are {arrived}."
     return changes, [warning] if arrived else []
 
 
-def _knowledge(grid: Grid, placements: Timeline[Placement]) -> Knowledge:
-    return Knowledge(placements, lambda placement, start, stop: grid.for_settlement(0, placement, start, stop)[0])
+def _knowledge(matrix: ValueMatrix, placements: Timeline[Placement]) -> Knowledge:
+    return Knowledge(placements, lambda placement, start, stop: matrix.for_settlement(0, placement, start, stop)[0])
 
 
 def _enter_unsupplied(results: Results, point: str, now: Knowledge, then: Knowledge) -> None:

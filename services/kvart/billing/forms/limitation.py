@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from kvart.billing.claimable import limitations_of
 from kvart.billing.forms.sections import Sections
 from kvart.billing.invoice_basis import Bill
-from kvart.formats.workbook.layout import Block, Paragraph, Table
+from kvart.formats.workbook.layout import Block, Paragraph, SheetTable
 
 LIMITATION_WIDTHS = (26, 13, 38, 14, 16, 16)
 
@@ -41,5 +41,5 @@ def limitation_of_bill(connection: Connection, sections: Sections, bill: Bill, n
         column("claimable", "kwh"),
         column("barred", "kwh"),
     ]
-    table = Table(columns, [[*key, *energy] for key, energy in sums.items()])
+    table = SheetTable(columns, [[*key, *energy] for key, energy in sums.items()])
     return Limitations([table, Paragraph(say("remark.limitation", claimed=limitation.claimed))], any_barred)

@@ -21,7 +21,7 @@ from kvart.settlement.corrections.rules.records import spread_over
 _RECORDS_AT_ONCE = 200
 
 
-class Group(NamedTuple):
+class PriceGroup(NamedTuple):
     """Records whose quarters can be summed: they are priced alike, and `settled` means the same in them."""
 
     tariff: Tariff
@@ -34,8 +34,8 @@ class Group(NamedTuple):
         return NORMAL_TIME if self.tariff.settlement == "monthly" else self.tariff.area.time_zone
 
 
-class Row(NamedTuple):
-    group: Group
+class PricedQuarter(NamedTuple):
+    group: PriceGroup
     quarter: int
     settled: int
     difference: int
@@ -56,10 +56,10 @@ class Reckoning:
         except ConflictError as error:
             self.missing = error
         # Settled energy and difference in each quarter of a month.
-        self._sums: dict[tuple[int, Group], Energies] = {}
+        self._sums: dict[tuple[int, PriceGroup], Energies] = {}
         for chunk in in_chunks(bill.members, _RECORDS_AT_ONCE):
             groups = {
-                each.id: Group(bill.tariff(each), each.key.cause, bill.sign(each), each.id in bill.exempt)
+                each.id: PriceGroup(bill.tariff(each), each.key.cause, bill.sign(each), each.id in bill.exempt)
                 for each in chunk
             }
             for (record_id, _), part in records.load_parts(connection, chunk).items():
@@ -75,7 +75,7 @@ class Reckoning:
         return sorted({month for month, _ in self._sums})
 
     @property
-    def groups(self) -> set[Group]:
+    def groups(self) -> set[PriceGroup]:
         return {group for _, group in self._sums}
 
     def energy(self, months: Collection[int]) -> dict[tuple[int, str, str], tuple[int, int]]:
@@ -88,7 +88,7 @@ class Reckoning:
                 found[key] = before[0] + total(settled), before[1] + total(difference)
         return found
 
-    def rows(self, months: Collection[int]) -> Iterator[Row]:
+    def rows(self, months: Collection[int]) -> Iterator[PricedQuarter]:
         """Yield the changed quarters. Monthly energy was never metered by the quarter, so it has a row per price."""
         for (month, group), sums in self._sums.items():
             if month in months:
@@ -99,9 +99,9 @@ class Reckoning:
                     _by_price(rows) if group.tariff.settlement == "monthly" else rows
                 ):
                     amount = amount_of(group.tariff, price, difference) if price else None
-                    yield Row(group, quarter, settled, difference, price, amount)
+                    yield PricedQuarter(group, quarter, settled, difference, price, amount)
 
-    def _price(self, group: Group, quarter: int) -> Price | None:
+    def _price(self, group: PriceGroup, quarter: int) -> Price | None:
         if self.bill.only_informs or group.exempt or not self.bill.pricer.settles(group.tariff, quarter):
             return None
         try:
@@ -121,5 +121,5 @@ def _by_price(rows: Iterator[_Priced]) -> Iterator[_Priced]:
     return iter(summed.values())
 
 
-def _order(month: int, group: Group) -> tuple[int, str, str, str, str, int]:
+def _order(month: int, group: PriceGroup) -> tuple[int, str, str, str, str, int]:
     return month, group.tariff.kind, group.tariff.settlement, group.tariff.area.id, group.cause, -group.sign

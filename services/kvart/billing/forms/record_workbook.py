@@ -15,7 +15,17 @@ from kvart.billing.forms.split_for_mail import Download, Form, WantedForm, pack
 from kvart.billing.forms.wording import Wording, offset_text
 from kvart.billing.invoice_basis import Bill
 from kvart.domain.calendar import instant_of
-from kvart.formats.workbook.layout import Alert, Block, Book, Fact, Heading, Page, Paragraph, Table, energies
+from kvart.formats.workbook.layout import (
+    Alert,
+    Block,
+    Book,
+    Fact,
+    FormSheet,
+    Paragraph,
+    SheetHeading,
+    SheetTable,
+    energies,
+)
 from kvart.settlement.corrections.rules.half_years import half_year_text
 from kvart.settlement.corrections.rules.records import Record, month_zone
 from kvart.settlement.corrections.views import visible_record
@@ -69,12 +79,12 @@ class _BasisForm:
         void = [Alert(say(f"alert.{subject.status}"))] if subject.status in _NOT_TO_BE_INVOICED else []
         alerts = [*void, *alerts, *sections.unpriced(reckonings)]
         pages = [
-            Page(say("sheet.summary"), self._title(), SUMMARY_WIDTHS, [*alerts, *self._summary(months)]),
-            Page(say("sheet.months"), say("sheet.months"), MONTHS_WIDTHS, [*alerts, *self._months(months)]),
+            FormSheet(say("sheet.summary"), self._title(), SUMMARY_WIDTHS, [*alerts, *self._summary(months)]),
+            FormSheet(say("sheet.months"), say("sheet.months"), MONTHS_WIDTHS, [*alerts, *self._months(months)]),
         ]
         if self._limitation.blocks:
             pages.append(
-                Page(say("sheet.limitation"), say("sheet.limitation"), LIMITATION_WIDTHS, self._limitation.blocks)
+                FormSheet(say("sheet.limitation"), say("sheet.limitation"), LIMITATION_WIDTHS, self._limitation.blocks)
             )
         points = [sections.points(reckonings, months)] if subject.what == "case" else []
         listings = [*points, sections.priced_quarters("quarters", reckonings, months)]
@@ -91,19 +101,19 @@ class _BasisForm:
         say, subject, sections = self._say, self._subject, self._sections
         yield Fact(say("label.status"), say(f"status.{subject.status}"))
         yield Fact(say("label.made"), sections.today, "day")
-        yield Heading(say("heading.parties"))
+        yield SheetHeading(say("heading.parties"))
         yield from self._parties()
-        yield Heading(say("heading.error"))
+        yield SheetHeading(say("heading.error"))
         yield from self._error()
         yield from sections.investigations()
-        yield Heading(say("heading.energy"))
+        yield SheetHeading(say("heading.energy"))
         yield from self._energy()
-        yield Heading(say("heading.money"))
+        yield SheetHeading(say("heading.money"))
         yield from sections.money(self._reckoning, months, len(subject.members) - len(subject.bill.members))
         if self._limitation.any_barred:
             yield Alert(say("alert.barred"))
         if subject.status not in _NOT_TO_BE_INVOICED:
-            yield Heading(say("heading.approval"))
+            yield SheetHeading(say("heading.approval"))
             yield from sections.approval(subject.bill.sides, subject.approved_by)
         if subject.members[0].country == "SE":
             yield from (Paragraph(""), Paragraph(say("remark.annexes")))
@@ -150,7 +160,7 @@ class _BasisForm:
         for (_, kind, settlement), (settled, difference) in self._reckoning.energy(self._reckoning.months).items():
             before = sums.get((kind, settlement), (0, 0))
             sums[kind, settlement] = before[0] + settled, before[1] + difference
-        yield Table(
+        yield SheetTable(
             [column("kind"), column("settlement"), *(column(each, "kwh") for each in _ENERGIES)],
             [
                 [say(f"kind.{kind}"), say(f"settlement.{how}"), *energies(*each)]
@@ -165,8 +175,8 @@ class _BasisForm:
 
     def _months(self, months: Sequence[int]) -> Iterator[Block]:
         say, sections, column = self._say, self._sections, self._sections.column
-        yield Heading(say("heading.energy"))
-        yield Table(
+        yield SheetHeading(say("heading.energy"))
+        yield SheetTable(
             [
                 column("month", "month"),
                 column("kind"),
@@ -175,5 +185,5 @@ class _BasisForm:
             ],
             [[*sections.month_cells(*key), *energies(*each)] for key, each in self._reckoning.energy(months).items()],
         )
-        yield Heading(say("heading.money"))
+        yield SheetHeading(say("heading.money"))
         yield from sections.money_by_month(self._reckoning, months)

@@ -21,13 +21,13 @@ from kvart.formats.workbook.layout import (
     Alert,
     Block,
     Book,
-    Column,
     Fact,
-    Heading,
-    Listing,
-    Page,
+    FormSheet,
+    ListSheet,
     Paragraph,
-    Table,
+    SheetColumn,
+    SheetHeading,
+    SheetTable,
     Value,
     energies,
     kwh,
@@ -109,8 +109,10 @@ class _RunForm:
         say, sections, reckonings = self._say, self._sections, [pair.reckoning for pair in self._pairs]
         alerts = [*([] if self._issued else [Alert(say("alert.preview"))]), *alerts, *sections.unpriced(reckonings)]
         pages = [
-            Page(say("sheet.summary"), say("title.simplified"), _SUMMARY_WIDTHS, [*alerts, *self._summary(months)]),
-            Page(say("sheet.months"), say("sheet.months"), _MONTHS_WIDTHS, [*alerts, *self._months(months)]),
+            FormSheet(
+                say("sheet.summary"), say("title.simplified"), _SUMMARY_WIDTHS, [*alerts, *self._summary(months)]
+            ),
+            FormSheet(say("sheet.months"), say("sheet.months"), _MONTHS_WIDTHS, [*alerts, *self._months(months)]),
         ]
         listings = [sections.points(reckonings, months), self._quarters(months)]
         if reckonings:
@@ -122,10 +124,10 @@ class _RunForm:
         say, sections = self._say, self._sections
         yield Fact(say("label.status"), say("word.issued" if self._issued else "word.preview"))
         yield Fact(say("label.made"), sections.today, "day")
-        yield Heading(say("heading.parties"))
+        yield SheetHeading(say("heading.parties"))
         yield from (*sections.networks(), sections.party("recipient", self._party))
-        yield Heading(say("heading.series"))
-        yield Table(self._columns(), [self._sums(key, self._start, self._stop) for key in self._series])
+        yield SheetHeading(say("heading.series"))
+        yield SheetTable(self._columns(), [self._sums(key, self._start, self._stop) for key in self._series])
         yield Paragraph(say("remark.series"))
         if any(key.party != self._party for key in self._series):
             yield Paragraph(say("remark.others_series"))
@@ -144,8 +146,8 @@ class _RunForm:
         yield from (Paragraph(""), Paragraph(say("remark.annexes")))
 
     def _months(self, months: Sequence[int]) -> Iterator[Block]:
-        yield Heading(self._say("heading.series"))
-        yield Table(
+        yield SheetHeading(self._say("heading.series"))
+        yield SheetTable(
             [self._sections.column("month", "month"), *self._columns()],
             [
                 [first_of_month(month), *self._sums(key, *month_period(month, SWEDISH_TIME))]
@@ -157,7 +159,7 @@ class _RunForm:
             yield self._money_heading(pair)
             yield from self._sections.money_by_month(pair.reckoning, months)
 
-    def _quarters(self, months: Sequence[int]) -> Listing:
+    def _quarters(self, months: Sequence[int]) -> ListSheet:
         """§3.2.2: every value is included, whether it was updated or not."""
         start, stop = month_period(months[0], SWEDISH_TIME)[0], month_period(months[-1], SWEDISH_TIME)[1]
         times = [instant_of(quarter).astimezone(SWEDISH_TIME) for quarter in range(start, stop)]
@@ -173,9 +175,9 @@ class _RunForm:
         columns = [column("start", "time", 18), column("offset", width=9), *self._columns()]
         others = any(key.party != self._party for key in self._series)
         remarks = [Paragraph(self._say(each)) for each in ("remark.all_quarters", "remark.others_series")[: 1 + others]]
-        return Listing(self._say("sheet.quarters"), remarks, Table(columns, rows()))
+        return ListSheet(self._say("sheet.quarters"), remarks, SheetTable(columns, rows()))
 
-    def _columns(self) -> list[Column]:
+    def _columns(self) -> list[SheetColumn]:
         column = self._sections.column
         names = [column("supplier", width=17), column("zone", width=11), column("area", width=13), column("kind")]
         return [*names, column("type", width=12), *(column(each, "kwh", 14) for each in "abc")]
@@ -190,6 +192,6 @@ class _RunForm:
     def _energies(self, key: LineKey, settled: int, correction: int) -> Sequence[Value]:
         return energies(settled, correction) if key.party == self._party else (None, None, kwh(correction))
 
-    def _money_heading(self, pair: _Pair) -> Heading:
+    def _money_heading(self, pair: _Pair) -> SheetHeading:
         party, counterparty = map(self._sections.company, pair.reckoning.bill.sides)
-        return Heading(self._say("heading.money_between", party=party, counterparty=counterparty))
+        return SheetHeading(self._say("heading.money_between", party=party, counterparty=counterparty))

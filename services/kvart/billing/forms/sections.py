@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from sqlalchemy import Connection
 
-from kvart.billing.forms.priced_energy import Group, Reckoning
+from kvart.billing.forms.priced_energy import PriceGroup, Reckoning
 from kvart.billing.forms.split_for_mail import months_text
 from kvart.billing.forms.wording import Wording, offset_text
 from kvart.billing.invoice_basis import BasisMonth, note_figures
@@ -19,14 +19,14 @@ from kvart.domain.structure.areas import MARKET_TIME
 from kvart.formats.workbook.layout import (
     Alert,
     Block,
-    Column,
     Fact,
-    Heading,
-    Listing,
+    ListSheet,
     Paragraph,
+    SheetColumn,
+    SheetHeading,
+    SheetTable,
     Signature,
     Style,
-    Table,
     Value,
     energies,
     kwh,
@@ -73,8 +73,8 @@ class Sections:
         names = ((area.id, area.attribute_at("name", at)) for _, (area, at) in sorted(self._areas.items()))
         return ", ".join(f"{name} ({area})" if name else area for area, name in names)
 
-    def column(self, label: str, style: Style = "text", width: int = 14, currency: str = "") -> Column:
-        return Column(self.say(f"label.{label}", currency=currency), style, width)
+    def column(self, label: str, style: Style = "text", width: int = 14, currency: str = "") -> SheetColumn:
+        return SheetColumn(self.say(f"label.{label}", currency=currency), style, width)
 
     def unpriced(self, reckonings: Iterable[Reckoning]) -> list[Alert]:
         missing = dict.fromkeys(self.say.missing(each.missing, self.zone) for each in reckonings if each.missing)
@@ -84,9 +84,9 @@ class Sections:
         """§2 step 3: the form describes what the investigation found."""
         say, alike = self.say, list(self._investigations.values()) == [len(self.members)]
         if not self._investigations:
-            yield from (Heading(say("heading.investigation")), Paragraph(say("remark.uninvestigated")))
+            yield from (SheetHeading(say("heading.investigation")), Paragraph(say("remark.uninvestigated")))
         for number, (found, count) in enumerate(self._investigations.items(), 1):
-            yield Heading(
+            yield SheetHeading(
                 say("heading.investigation" if alike else "heading.investigation_n", number=number, count=count)
             )
             facts = (
@@ -135,7 +135,7 @@ class Sections:
         ]
         if reckoning.basis is None:
             energy = reckoning.energy(months).items()
-            yield Table(columns, [[*self.month_cells(*key), kwh(each), *[None] * 5] for key, (_, each) in energy])
+            yield SheetTable(columns, [[*self.month_cells(*key), kwh(each), *[None] * 5] for key, (_, each) in energy])
             return
         lines = _lines(reckoning, months)
         rows = [
@@ -150,7 +150,7 @@ class Sections:
             sum_of(Decimal(each.amount) for each in lines),
             sum_of(Decimal(each.interest) for each in lines),
         )
-        yield Table(
+        yield SheetTable(
             columns,
             rows,
             [say("label.sum"), None, None, None, amount, None, None, interest, sum_of((amount, interest))],
@@ -168,7 +168,7 @@ class Sections:
             else:
                 yield Signature(self.say("word.signature", party=self.company(side)))
 
-    def points(self, reckonings: Sequence[Reckoning], months: Sequence[int]) -> Listing:
+    def points(self, reckonings: Sequence[Reckoning], months: Sequence[int]) -> ListSheet:
         """Each record as it stands, between its own party and counterparty."""
         say, counted = self.say, {record.id for each in reckonings for record in each.bill.members}
         numbers = {found: number for number, found in enumerate(self._investigations, 1)}
@@ -200,9 +200,9 @@ class Sections:
                     days = date_of(record.start, zone), date_of(record.stop - 1, zone)
                     yield [record.key.point, record.id, *(own[each] for each in differing), *days, kwh(sum(within))]
 
-        return Listing(say("sheet.points"), [], Table(columns, rows()))
+        return ListSheet(say("sheet.points"), [], SheetTable(columns, rows()))
 
-    def priced_quarters(self, name: str, reckonings: Sequence[Reckoning], months: Sequence[int]) -> Listing:
+    def priced_quarters(self, name: str, reckonings: Sequence[Reckoning], months: Sequence[int]) -> ListSheet:
         say, currency = self.say, reckonings[0].bill.currency
         labels = {(each, group): self._labels(each, group) for each in reckonings for group in each.groups}
         differing = _differing(labels.values())
@@ -230,9 +230,9 @@ class Sections:
             "opposite": any(group.sign < 0 for _, group in labels),
         }
         remark = Paragraph(" ".join(say(f"remark.{each}") for each in applies if applies[each]))
-        return Listing(say(f"sheet.{name}"), [*self.unpriced(reckonings), remark], Table(columns, rows()))
+        return ListSheet(say(f"sheet.{name}"), [*self.unpriced(reckonings), remark], SheetTable(columns, rows()))
 
-    def _labels(self, reckoning: Reckoning, group: Group) -> dict[str, str | None]:
+    def _labels(self, reckoning: Reckoning, group: PriceGroup) -> dict[str, str | None]:
         tariff, say = group.tariff, self.say
         kind, settlement = say(f"kind.{tariff.kind}"), say(f"settlement.{tariff.settlement}")
         cells = (*reckoning.bill.sides, tariff.area.id, kind, settlement, say(f"cause.{group.cause}"))

@@ -14,7 +14,7 @@ from kvart.billing.invoice_basis import Bill, WantedDates
 from kvart.domain.errors import ConflictError
 from kvart.domain.structure.areas import MARKET_TIME
 from kvart.formats.workbook.layout import kwh
-from kvart.settlement.corrections.rules.records import Record, Step
+from kvart.settlement.corrections.rules.records import Record, RecordStep
 from kvart.settlement.corrections.views import visible_record
 from kvart.settlement.ledger.parties import actors_among
 from kvart.settlement.ledger.transaction import Ledger
@@ -53,11 +53,11 @@ def case_waiver(ledger: Ledger, case_id: str, language: Language, *, caller: Cal
         return _waiver(connection, say, say("title.case", id=case.id), bill, step)
 
 
-def _waiver_in(history: Sequence[Step]) -> Step | None:
+def _waiver_in(history: Sequence[RecordStep]) -> RecordStep | None:
     return next((step for step in history if step.event == "waive"), None)
 
 
-def _waiver(connection: Connection, say: Wording, reference: str, bill: Bill, step: Step) -> Waiver:
+def _waiver(connection: Connection, say: Wording, reference: str, bill: Bill, step: RecordStep) -> Waiver:
     party, counterparty = bill.sides
     if party is None or counterparty is None or bill.only_informs:
         raise ConflictError("there is no other side to give notice to")

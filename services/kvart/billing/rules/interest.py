@@ -68,7 +68,7 @@ def term_2013(arose: date, paid: date) -> Term:
     return Term(first, _days(first, paid))
 
 
-class Yield:
+class InterestCalculator:
     """What days earn. Those after `known_through` take that date's rate, since the next is not yet published."""
 
     def __init__(self, reference_rate: Callable[[date], Fraction], known_through: date) -> None:

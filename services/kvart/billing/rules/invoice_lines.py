@@ -10,24 +10,24 @@ from typing import NamedTuple
 import numpy as np
 
 from kvart.billing.rules.amounts import MICRO_KWH_PER_MWH, rounded
-from kvart.billing.rules.interest import Dates, Term, Yield, ordinary_term, simplified_term, term_2013
+from kvart.billing.rules.interest import Dates, InterestCalculator, Term, ordinary_term, simplified_term, term_2013
 from kvart.billing.rules.price_lookup import Market
 from kvart.billing.rules.pricing import Price, Pricer, Tariff
 from kvart.domain.calendar import NORMAL_TIME, date_of, month_period, split_by_month
 from kvart.domain.energy import Energies, total
-from kvart.settlement.corrections.rules.records import Part
+from kvart.settlement.corrections.rules.records import RecordMonth
 
 # What it can cost to make out and handle an invoice (guideline §3.1).
 WORTH_INVOICING_SEK = 1000
 
 
-class Claims:
+class EnergyToPrice:
     """Energy to be priced, summed per tariff and quarter, so that a thousand records cost what one does."""
 
     def __init__(self) -> None:
         self.by_tariff: dict[tuple[Tariff, int], Energies] = {}
 
-    def add(self, tariff: Tariff, month: int, part: Part, sign: int = 1) -> None:
+    def add(self, tariff: Tariff, month: int, part: RecordMonth, sign: int = 1) -> None:
         start, stop = month_period(month)
         if (tariff, month) not in self.by_tariff:
             self.by_tariff[tariff, month] = np.zeros(stop - start, np.int64)
@@ -50,7 +50,7 @@ class _Sum:
     amount: Fraction = Fraction()
 
 
-class Line(NamedTuple):
+class InvoiceLine(NamedTuple):
     month: int
     kind: str
     settlement: str
@@ -66,7 +66,7 @@ def amount_of(tariff: Tariff, price: Price, micro_kwh: int) -> Fraction:
     return tariff.sign * micro_kwh * (price.energy + price.fee) / MICRO_KWH_PER_MWH
 
 
-def _priced_months(claims: Claims, pricer: Pricer) -> dict[_LineKey, _Sum]:
+def _priced_months(claims: EnergyToPrice, pricer: Pricer) -> dict[_LineKey, _Sum]:
     sums: dict[_LineKey, _Sum] = {}
     months: dict[tuple[Tariff, int], _LineKey] = {}
     for tariff, month, quarters, energies in _by_month(claims.by_tariff, pricer):
@@ -84,19 +84,23 @@ def _priced_months(claims: Claims, pricer: Pricer) -> dict[_LineKey, _Sum]:
     return dict(sorted(sums.items(), key=lambda item: (*item[0][:4], item[0].half_year or 0)))
 
 
-def lines_of(claims: Claims, pricer: Pricer, dates: Dates, payment: tuple[date, Market] | None = None) -> list[Line]:
+def lines_of(
+    claims: EnergyToPrice, pricer: Pricer, dates: Dates, payment: tuple[date, Market] | None = None
+) -> list[InvoiceLine]:
     """Round each month once, and reckon its interest on the rounded amount.
 
     `payment` is the day on which it was paid, and the rates as they are known after that.
     """
     paid, rates = payment or (None, pricer.market)
-    yields = {day: Yield(rates.reference_rate, day) for day in (dates.invoice, paid) if day}
+    yields = {day: InterestCalculator(rates.reference_rate, day) for day in (dates.invoice, paid) if day}
     lines = []
     for key, line in _priced_months(claims, pricer).items():
         amount, term = rounded(line.amount), _term(key, line.first_day, dates, paid)
         rates_through = paid if paid and key.rules == "2013" else dates.invoice
         interest = yields[rates_through].interest_on(amount, term) if term else rounded(Fraction())
-        lines.append(Line(key.month, key.kind, key.settlement, line.micro_kwh, amount, key.rules, term, interest))
+        lines.append(
+            InvoiceLine(key.month, key.kind, key.settlement, line.micro_kwh, amount, key.rules, term, interest)
+        )
     return lines
 
 

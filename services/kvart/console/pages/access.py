@@ -4,7 +4,7 @@ from datetime import timedelta
 
 from starlette.responses import Response
 
-from kvart.console.page import Page
+from kvart.console.page import ConsolePage
 from kvart.console.visit import Visit, url, within_the_console
 from kvart.operations.access import sessions
 
@@ -37,8 +37,8 @@ def choose_language(visit: Visit) -> Response:
 
 
 PAGES = [
-    Page("/sign-in", show_sign_in, access="anyone"),
-    Page("/sign-in", sign_in, "POST", access="anyone"),
-    Page("/sign-out", sign_out, "POST", access="signed_in"),
-    Page("/language", choose_language, "POST", access="anyone"),
+    ConsolePage("/sign-in", show_sign_in, access="anyone"),
+    ConsolePage("/sign-in", sign_in, "POST", access="anyone"),
+    ConsolePage("/sign-out", sign_out, "POST", access="signed_in"),
+    ConsolePage("/language", choose_language, "POST", access="anyone"),
 ]

@@ -8,7 +8,7 @@ from starlette.responses import Response
 
 from kvart.console.charts import TimeAxis
 from kvart.console.downloads import saved
-from kvart.console.page import Page
+from kvart.console.page import ConsolePage
 from kvart.console.visit import Visit, api_period
 from kvart.operations.exports import tables
 from kvart.operations.monitoring import overview
@@ -128,7 +128,7 @@ def _shares(found: area_views.AreaShares) -> dict[tuple[bool, str | None, str | 
 
 
 PAGES = [
-    Page("/areas/{area}", show_series, access="signed_in"),
-    Page("/areas/{area}/series.xlsx", download_series, access="signed_in"),
-    Page("/areas/{area}/shares", show_shares, access="signed_in"),
+    ConsolePage("/areas/{area}", show_series, access="signed_in"),
+    ConsolePage("/areas/{area}/series.xlsx", download_series, access="signed_in"),
+    ConsolePage("/areas/{area}/shares", show_shares, access="signed_in"),
 ]

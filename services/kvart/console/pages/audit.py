@@ -4,7 +4,7 @@ from datetime import datetime, time, timedelta
 
 from starlette.responses import Response
 
-from kvart.console.page import Page
+from kvart.console.page import ConsolePage
 from kvart.console.visit import ROWS_PER_PAGE, Visit
 from kvart.operations.maintenance import audit_trail
 
@@ -29,4 +29,4 @@ def show(visit: Visit) -> Response:
     return visit.render("audit.html", found=found, groups=_GROUPS)
 
 
-PAGES = [Page("/audit", show, menu="audit")]
+PAGES = [ConsolePage("/audit", show, menu="audit")]

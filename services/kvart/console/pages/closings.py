@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 from starlette.responses import Response
 
-from kvart.console.page import Page
+from kvart.console.page import ConsolePage
 from kvart.console.pages.areas import render_area
 from kvart.console.problems import REFUSALS, reason_of, status_of
 from kvart.console.visit import ROWS_PER_PAGE, Visit, api_period, url
@@ -79,9 +79,9 @@ def _required_day(visit: Visit, text: str | None) -> date:
 
 
 PAGES = [
-    Page("/areas/{area}/missing", show_missing),
-    Page("/areas/{area}/estimates", estimate, "POST"),
-    Page("/areas/{area}/closings", show_closings),
-    Page("/areas/{area}/closings/review", review),
-    Page("/areas/{area}/closings", close, "POST"),
+    ConsolePage("/areas/{area}/missing", show_missing),
+    ConsolePage("/areas/{area}/estimates", estimate, "POST"),
+    ConsolePage("/areas/{area}/closings", show_closings),
+    ConsolePage("/areas/{area}/closings/review", review),
+    ConsolePage("/areas/{area}/closings", close, "POST"),
 ]

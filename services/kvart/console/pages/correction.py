@@ -14,7 +14,7 @@ from kvart.billing.invoice_basis import WantedDates
 from kvart.billing.rules.interest import Dates
 from kvart.console.charts import Chart, TimeAxis
 from kvart.console.downloads import saved
-from kvart.console.page import Page
+from kvart.console.page import ConsolePage
 from kvart.console.pages.corrections import attempt, step_request
 from kvart.console.problems import REFUSALS, reason_of
 from kvart.console.visit import Visit, url
@@ -114,8 +114,8 @@ def _money(visit: Visit, record: Correction) -> dict[str, object]:
 
 
 PAGES = [
-    Page("/corrections/{record_id}", show, access="signed_in"),
-    Page("/corrections/{record_id}", take_step, "POST", access="signed_in"),
-    Page("/corrections/{record_id}/basis.xlsx", download, access="signed_in"),
-    Page("/corrections/{record_id}/notices", show_notices, access="signed_in"),
+    ConsolePage("/corrections/{record_id}", show, access="signed_in"),
+    ConsolePage("/corrections/{record_id}", take_step, "POST", access="signed_in"),
+    ConsolePage("/corrections/{record_id}/basis.xlsx", download, access="signed_in"),
+    ConsolePage("/corrections/{record_id}/notices", show_notices, access="signed_in"),
 ]

@@ -11,7 +11,7 @@ from kvart.billing.forms import csv_exports
 from kvart.billing.half_year_runs import lapse_missed_runs
 from kvart.billing.rules import lifecycle
 from kvart.console.downloads import saved
-from kvart.console.page import Page
+from kvart.console.page import ConsolePage
 from kvart.console.problems import REFUSALS, reason_of, status_of
 from kvart.console.visit import ROWS_PER_PAGE, Visit, within_the_console
 from kvart.domain.errors import InvalidError, NotFoundError
@@ -27,7 +27,7 @@ _IN_BULK: tuple[lifecycle.Event, ...] = ("notify", "send", "approve", "dispute",
 _FILTERS = ("area", "point", "party", "status", "method", "message", "case")
 
 
-class Outcome(NamedTuple):
+class BulkResult(NamedTuple):
     id: str
     record: Correction | None
     refusal: str | None = None
@@ -89,25 +89,25 @@ def step_request(visit: Visit, fields: dict[str, object]) -> StepRequest:
     return StepRequest.model_validate(fields | note)
 
 
-def attempt(visit: Visit, record_id: str, request: StepRequest) -> Outcome:
+def attempt(visit: Visit, record_id: str, request: StepRequest) -> BulkResult:
     try:
         total = visit.field("total") or ""
-        return Outcome(
+        return BulkResult(
             record_id, record_events.decide(visit.ledger, record_id, request, caller=visit.caller, total_seen=total)
         )
     except NotFoundError as error:
-        return Outcome(record_id, None, reason_of(error), 404)
+        return BulkResult(record_id, None, reason_of(error), 404)
     except REFUSALS as error:
         record = corrections.get_correction(visit.ledger, record_id, caller=visit.caller)
         if record.version != request.version:
-            return Outcome(record_id, record, visit.say("bulk.changed"), 409)
+            return BulkResult(record_id, record, visit.say("bulk.changed"), 409)
         if isinstance(error, record_events.TotalChangedError):
-            return Outcome(record_id, record, visit.say("money.changed"), 409)
+            return BulkResult(record_id, record, visit.say("money.changed"), 409)
         if request.event in _IN_BULK and record.status not in lifecycle.RULES[request.event].before:
             # The commonest refusal in a mixed selection, so it is worded in the clerk's language.
             status = visit.say(f"status.{record.status}").lower()
-            return Outcome(record_id, record, visit.say("bulk.out_of_order", status=status), status_of(error))
-        return Outcome(record_id, record, reason_of(error), status_of(error))
+            return BulkResult(record_id, record, visit.say("bulk.out_of_order", status=status), status_of(error))
+        return BulkResult(record_id, record, reason_of(error), status_of(error))
 
 
 def _events(visit: Visit) -> list[lifecycle.Event]:
@@ -121,8 +121,8 @@ def _selection(visit: Visit) -> Selection:
 
 
 PAGES = [
-    Page("/corrections", show_list, access="signed_in", menu="corrections"),
-    Page("/corrections.xlsx", download_list, access="signed_in"),
-    Page("/corrections", take_steps, "POST", access="signed_in"),
-    Page("/waiting", show_waiting, access="signed_in", menu="waiting"),
+    ConsolePage("/corrections", show_list, access="signed_in", menu="corrections"),
+    ConsolePage("/corrections.xlsx", download_list, access="signed_in"),
+    ConsolePage("/corrections", take_steps, "POST", access="signed_in"),
+    ConsolePage("/waiting", show_waiting, access="signed_in", menu="waiting"),
 ]

@@ -2,7 +2,7 @@
 
 from starlette.responses import Response
 
-from kvart.console.page import Page
+from kvart.console.page import ConsolePage
 from kvart.console.problems import REFUSALS, reason_of, status_of
 from kvart.console.visit import ROWS_PER_PAGE, Visit, url
 from kvart.market.finland.datahub import disputes, listing
@@ -41,4 +41,4 @@ def finnish_areas(visit: Visit) -> list[str]:
     return [each for each in visit.area_ids if each in found] if found else []
 
 
-PAGES = [Page("/switches/datahub", show, access="signed_in"), Page("/switches/datahub", dispute, "POST")]
+PAGES = [ConsolePage("/switches/datahub", show, access="signed_in"), ConsolePage("/switches/datahub", dispute, "POST")]

@@ -4,7 +4,7 @@ from typing import get_args
 
 from starlette.responses import Response
 
-from kvart.console.page import Page
+from kvart.console.page import ConsolePage
 from kvart.console.visit import ROWS_PER_PAGE, Visit
 from kvart.market.schedule import deadlines
 
@@ -17,4 +17,4 @@ def show(visit: Visit) -> Response:
     return visit.render("deadlines.html", found=found, statuses=statuses, status=status, area=area)
 
 
-PAGES = [Page("/deadlines", show, menu="deadlines")]
+PAGES = [ConsolePage("/deadlines", show, menu="deadlines")]

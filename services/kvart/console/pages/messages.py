@@ -8,7 +8,7 @@ from starlette.responses import Response
 
 from kvart.billing.forms.split_for_mail import Download
 from kvart.console.downloads import saved
-from kvart.console.page import Page
+from kvart.console.page import ConsolePage
 from kvart.console.visit import Visit
 from kvart.settlement.intake import rejections, source_messages
 
@@ -56,7 +56,7 @@ def _readable(body: bytes) -> str | None:
 
 
 PAGES = [
-    Page("/rejections", show_rejections, menu="rejections"),
-    Page("/messages/{place}", show_message),
-    Page("/messages/{place}/body", download_message),
+    ConsolePage("/rejections", show_rejections, menu="rejections"),
+    ConsolePage("/messages/{place}", show_message),
+    ConsolePage("/messages/{place}/body", download_message),
 ]

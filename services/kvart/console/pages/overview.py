@@ -6,7 +6,7 @@ from starlette.responses import Response
 
 from kvart.billing import to_do
 from kvart.billing.half_year_runs import lapse_missed_runs
-from kvart.console.page import Page
+from kvart.console.page import ConsolePage
 from kvart.console.pages.areas import terms_of
 from kvart.console.pages.corrections import UNSETTLED
 from kvart.console.visit import Visit
@@ -75,4 +75,4 @@ def _row(visit: Visit, area: area_views.AreaSummary) -> AreaRow:
     return AreaRow(area, terms_of(visit, area), week, late, next_due)
 
 
-PAGES = [Page("/", show, access="signed_in", menu="overview")]
+PAGES = [ConsolePage("/", show, access="signed_in", menu="overview")]

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from starlette.responses import Response
 
 from kvart.console.charts import TimeAxis
-from kvart.console.page import Page
+from kvart.console.page import ConsolePage
 from kvart.console.visit import ROWS_PER_PAGE, Visit, api_period, url
 from kvart.domain.errors import NotFoundError
 from kvart.market.finland.datahub.listing import finnish_areas
@@ -79,4 +79,4 @@ def _recent_days(visit: Visit, area: str | None) -> tuple[date, date]:
     return today - timedelta(days=_DAYS_SHOWN), today - timedelta(days=1)
 
 
-PAGES = [Page("/points/{point}", show, access="signed_in"), Page("/search", search, access="signed_in")]
+PAGES = [ConsolePage("/points/{point}", show, access="signed_in"), ConsolePage("/search", search, access="signed_in")]

@@ -7,7 +7,7 @@ from typing import get_args
 
 from starlette.responses import Response
 
-from kvart.console.page import Page
+from kvart.console.page import ConsolePage
 from kvart.console.pages.switches import show
 from kvart.console.problems import REFUSALS, reason_of, status_of
 from kvart.console.visit import Visit, url
@@ -146,8 +146,8 @@ def _as_asked(switch: SwitchView) -> dict[str, str]:
 
 
 PAGES = [
-    Page("/switches/new", show_form, access="signed_in"),
-    Page("/switches/new", ask, "POST", access="signed_in"),
-    Page("/switches/{switch_id}", take_step, "POST"),
-    Page("/switches/{switch_id}/withdrawal", withdraw, "POST", access="signed_in"),
+    ConsolePage("/switches/new", show_form, access="signed_in"),
+    ConsolePage("/switches/new", ask, "POST", access="signed_in"),
+    ConsolePage("/switches/{switch_id}", take_step, "POST"),
+    ConsolePage("/switches/{switch_id}/withdrawal", withdraw, "POST", access="signed_in"),
 ]

@@ -4,7 +4,7 @@ from typing import get_args
 
 from starlette.responses import Response
 
-from kvart.console.page import Page
+from kvart.console.page import ConsolePage
 from kvart.console.pages.datahub import finnish_areas
 from kvart.console.visit import ROWS_PER_PAGE, Visit
 from kvart.domain.errors import NotFoundError
@@ -55,6 +55,6 @@ def _may_see_point(visit: Visit, point: str | None) -> bool:
 
 
 PAGES = [
-    Page("/switches", show_list, access="signed_in", menu="switches"),
-    Page("/switches/{switch_id}", show, access="signed_in"),
+    ConsolePage("/switches", show_list, access="signed_in", menu="switches"),
+    ConsolePage("/switches/{switch_id}", show, access="signed_in"),
 ]

@@ -5,7 +5,7 @@ import hashlib
 from starlette.datastructures import UploadFile
 from starlette.responses import Response
 
-from kvart.console.page import Page
+from kvart.console.page import ConsolePage
 from kvart.console.visit import ROWS_PER_PAGE, Visit, url
 from kvart.domain.facts.delivery import Delivery
 from kvart.domain.limits import MESSAGE_BYTES
@@ -73,7 +73,7 @@ def _fingerprint(trial: Receipt) -> str:
 
 
 PAGES = [
-    Page("/upload", show_form, menu="upload"),
-    Page("/upload", preview, "POST", takes_a_file=True),
-    Page("/upload/confirm", confirm, "POST"),
+    ConsolePage("/upload", show_form, menu="upload"),
+    ConsolePage("/upload", preview, "POST", takes_a_file=True),
+    ConsolePage("/upload/confirm", confirm, "POST"),
 ]

@@ -35,15 +35,15 @@ class CommunityFact:
     stop: int
 
 
-class Stated(NamedTuple):
+class StatedCommunity(NamedTuple):
     # When the message was created, its order of arrival, and the entry's place in it. The greater is the newer.
     stamp: tuple[int, ...]
     community: Community
 
 
-def standing(said: Iterable[tuple[int, int, Stated]]) -> Timeline[Stated]:
+def standing(said: Iterable[tuple[int, int, StatedCommunity]]) -> Timeline[StatedCommunity]:
     """Return what holds of one community. The newest statement replaces all that was said of its period."""
-    timeline: Timeline[Stated] = ()
+    timeline: Timeline[StatedCommunity] = ()
     for span in sorted(said, key=lambda span: span[2].stamp):
         timeline = overlay((span,), timeline)
     return timeline

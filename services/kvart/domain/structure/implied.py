@@ -14,7 +14,7 @@ from kvart.domain.structure.newest_wins import Claim, Claims
 from kvart.domain.timelines import Timeline, clip, join, value_at
 
 
-class Hint(NamedTuple):
+class ImpliedStructure(NamedTuple):
     """What a series says of its point in passing. What it leaves unsaid is empty."""
 
     kind: str = ""
@@ -22,24 +22,24 @@ class Hint(NamedTuple):
     neighbour: str = ""
 
 
-def claim_of(hint: Hint, start: int, stop: int, stamp: Sequence[int]) -> Claim[Hint]:
+def claim_of(hint: ImpliedStructure, start: int, stop: int, stamp: Sequence[int]) -> Claim[ImpliedStructure]:
     registered, created, arrival = stamp
     # Consumption and production are often sent in the same minute, and which came first must not decide the kind.
     return Claim((registered, created, hint.kind == "consumption", arrival, hint), start, stop, hint)
 
 
-def _aspects(hint: Hint) -> tuple[str, ...]:
+def _aspects(hint: ImpliedStructure) -> tuple[str, ...]:
     return *hint, hint.neighbour and hint.area
 
 
-class Hints(NamedTuple):
+class ImpliedHistory(NamedTuple):
     kind: Timeline[str] = ()
     area: Timeline[str] = ()
     neighbour: Timeline[str] = ()
     # The area that was named together with the neighbour.
     beside: Timeline[str] = ()
 
-    def already_say(self, hint: Hint, start: int, stop: int) -> bool:
+    def already_say(self, hint: ImpliedStructure, start: int, stop: int) -> bool:
         """If they do, a series changes nothing, whether it wins or loses."""
         return all(
             clip(timeline, start, stop) == ((start, stop, value),)
@@ -47,7 +47,7 @@ class Hints(NamedTuple):
             if value
         )
 
-    def unopposed(self, new: Iterable[tuple[Hint, int]]) -> "Hints | None":
+    def unopposed(self, new: Iterable[tuple[ImpliedStructure, int]]) -> "ImpliedHistory | None":
         """Return the outcome with hints that begin at these quarters, or None if any two disagree."""
         marks = [[(start, value) for start, _, value in timeline] for timeline in self]
         for hint, start in new:
@@ -55,25 +55,25 @@ class Hints(NamedTuple):
                 found += [(start, value)] if value else []
         if any(len({value for _, value in found}) > 1 for found in marks):
             return None
-        return Hints(*map(_carried_forward, marks))
+        return ImpliedHistory(*map(_carried_forward, marks))
 
-    def rejudged(self, start: int, stop: int, claims: Sequence[Claim[Hint]]) -> "Hints":
+    def rejudged(self, start: int, stop: int, claims: Sequence[Claim[ImpliedStructure]]) -> "ImpliedHistory":
         """Return the outcome given every claim in a period. It holds after that too, if it `resumes` there."""
         timelines = []
         for aspect, timeline in enumerate(self):
             outside = [(first, value) for first, _, value in timeline if not start <= first < stop]
             timelines.append(_carried_forward([*outside, *_winners(claims, aspect)]))
-        return Hints(*timelines)
+        return ImpliedHistory(*timelines)
 
-    def resumes(self, before: "Hints", quarter: int) -> bool:
+    def resumes(self, before: "ImpliedHistory", quarter: int) -> bool:
         """Tell whether a change has run out by a quarter, so that later series need not be looked at."""
         return all(
             value_at(old, quarter) in (None, value_at(new, quarter)) for old, new in zip(before, self, strict=True)
         )
 
-    def overruled_by(self, hint: Hint) -> "Hints":
+    def overruled_by(self, hint: ImpliedStructure) -> "ImpliedHistory":
         said = zip(self, _aspects(hint), strict=True)
-        return Hints(*(((BEGINNING, FOREVER, value),) if value else timeline for timeline, value in said))
+        return ImpliedHistory(*(((BEGINNING, FOREVER, value),) if value else timeline for timeline, value in said))
 
     def under(self, declared: Attributes, quarter: int) -> Attributes:
         """Fill in what is not declared."""
@@ -86,10 +86,10 @@ class Hints(NamedTuple):
         return {"kind": kind, "area": area, "neighbour": neighbour, **declared}
 
 
-NO_HINTS = Hints()
+NOTHING_IMPLIED = ImpliedHistory()
 
 
-def _winners(claims: Sequence[Claim[Hint]], aspect: int) -> Iterator[tuple[int, str]]:
+def _winners(claims: Sequence[Claim[ImpliedStructure]], aspect: int) -> Iterator[tuple[int, str]]:
     relevant = [claim for claim in claims if _aspects(claim.value)[aspect]]
     rivals = Claims(relevant)
     for edge in sorted({edge for claim in relevant for edge in (claim.start, claim.stop)}):

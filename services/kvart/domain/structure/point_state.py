@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from kvart.domain.structure.implied import NO_HINTS, Hints
+from kvart.domain.structure.implied import NOTHING_IMPLIED, ImpliedHistory
 from kvart.domain.structure.placement import Placement, placement_of, text_of
 from kvart.domain.structure.resolve import resolve
 from kvart.domain.structure.statements import Statement
@@ -18,15 +18,17 @@ class PointState:
     # into force a statement that was not, such as a neighbour given before the point became a border point.
     areas: tuple[str, ...] = ()
     ever_monthly: bool = False
-    hints: Hints = NO_HINTS
+    implied: ImpliedHistory = NOTHING_IMPLIED
 
-    def restated(self, statements: Sequence[Statement], hints: Hints, hinted_areas: Iterable[str] = ()) -> "PointState":
+    def restated(
+        self, statements: Sequence[Statement], implied: ImpliedHistory, implied_areas: Iterable[str] = ()
+    ) -> "PointState":
         """Return the state that follows from all the point's statements, old and new, and its hints."""
-        placements = mapped(resolve(statements, hints), placement_of)
+        placements = mapped(resolve(statements, implied), placement_of)
         named = (text_of(statement.attributes, name) for statement in statements for name in ("area", "neighbour"))
         return PointState(
             placements,
-            tuple(sorted({area for area in (*named, *hinted_areas, *self.areas) if area})),
+            tuple(sorted({area for area in (*named, *implied_areas, *self.areas) if area})),
             self.ever_monthly or any(placement.settlement == "monthly" for _, _, placement in placements),
-            hints,
+            implied,
         )

@@ -8,7 +8,7 @@ from operator import attrgetter
 
 from kvart.domain.calendar import BEGINNING, FOREVER
 from kvart.domain.facts import Attributes
-from kvart.domain.structure.implied import NO_HINTS, Hints
+from kvart.domain.structure.implied import NOTHING_IMPLIED, ImpliedHistory
 from kvart.domain.structure.newest_wins import Claim, Claims
 from kvart.domain.structure.statements import Statement, after_cancellations
 from kvart.domain.structure.suppliers import Suppliers, Supply
@@ -28,12 +28,12 @@ _NO_SUPPLIER = ""
 _File = tuple[str, str | None]
 
 
-def resolve(statements: Sequence[Statement], hints: Hints = NO_HINTS) -> Timeline[Attributes]:
+def resolve(statements: Sequence[Statement], implied: ImpliedHistory = NOTHING_IMPLIED) -> Timeline[Attributes]:
     """Return the attributes over time. One that is cleared or was never stated is absent."""
     declared = _declared(statements)
-    if hints == NO_HINTS:
+    if implied == NOTHING_IMPLIED:
         return join((start, stop, _given(attributes)) for start, stop, attributes in declared)
-    hint_edges = sorted({start for timeline in hints for start, _, _ in timeline})
+    hint_edges = sorted({start for timeline in implied for start, _, _ in timeline})
     spans, was_placed = [], False
     for start, stop, attributes in declared:
         is_placed = attributes.get("area") is not None
@@ -43,7 +43,7 @@ def resolve(statements: Sequence[Statement], hints: Hints = NO_HINTS) -> Timelin
             spans.append((start, stop, _given(attributes)))
         else:
             inside = hint_edges[bisect_right(hint_edges, start) : bisect_right(hint_edges, stop - 1)]
-            spans += [(a, b, _given(hints.under(attributes, a))) for a, b in pairwise([start, *inside, stop])]
+            spans += [(a, b, _given(implied.under(attributes, a))) for a, b in pairwise([start, *inside, stop])]
     return join(spans)
 
 

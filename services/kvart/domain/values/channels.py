@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from kvart.domain.facts import Flow, MeteringFact
-from kvart.domain.structure.implied import Hint
+from kvart.domain.structure.implied import ImpliedStructure
 from kvart.domain.structure.placement import Placement
 
 PLAIN = ""
@@ -28,7 +28,7 @@ _DIRECTIONS = {"consumption": "out", "production": "in"}
 _CACHED = 20_000
 
 
-class Standing(NamedTuple):
+class ChannelRole(NamedTuple):
     """How a channel counts on a point. Channels of the same standing compete by their stamps."""
 
     # 1 in the point's own direction, −1 against it, and 0 if it does not count.
@@ -60,24 +60,24 @@ def _fields(channel: str) -> list[str]:
 
 
 @lru_cache(_CACHED)
-def hint_of(channel: str) -> Hint:
+def implied_by(channel: str) -> ImpliedStructure:
     _, kind, area, neighbour, _, _ = _fields(channel)
-    return Hint(_KINDS[kind], area, neighbour)
+    return ImpliedStructure(_KINDS[kind], area, neighbour)
 
 
 @lru_cache(_CACHED)
-def standing_of(channel: str, placement: Placement) -> Standing:
+def role_of(channel: str, placement: Placement) -> ChannelRole:
     way, _, _, _, source, sink = _fields(channel)
     border = placement.kind == "exchange"
     if way.startswith((NETTED, SHARED)) or (way.startswith(_SIGNED) and not border):
-        return Standing(0)
+        return ChannelRole(0)
     direction = way.removeprefix(_SIGNED)
     if not direction:
-        kind = hint_of(channel).kind or placement.kind
+        kind = implied_by(channel).kind or placement.kind
         opposed = border and _DIRECTIONS.get(kind, placement.direction) != placement.direction
-        return Standing(-1 if opposed else 1, fits=kind == placement.kind)
+        return ChannelRole(-1 if opposed else 1, fits=kind == placement.kind)
     if source:
         direction = "in" if sink == placement.area else "out" if source == placement.area else ""
     if direction == placement.direction:
-        return Standing(1)
-    return Standing(-1 if border and direction in ("in", "out") else 0)
+        return ChannelRole(1)
+    return ChannelRole(-1 if border and direction in ("in", "out") else 0)

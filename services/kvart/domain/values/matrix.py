@@ -18,8 +18,8 @@ from kvart.domain.values.channels import (
     OWN_ESTIMATE,
     PLAIN,
     SHARED,
-    Standing,
-    standing_of,
+    ChannelRole,
+    role_of,
 )
 
 # Registered, created (both in microseconds) and order of arrival. The greater is the newer.
@@ -43,7 +43,7 @@ class Quartered(Protocol):
     def quarters(self, start: int, stop: int) -> tuple[Energies, Qualities]: ...
 
 
-class Metering(NamedTuple):
+class StampedSeries(NamedTuple):
     stamp: Stamp
     channel: str
     fact: Quartered
@@ -73,7 +73,7 @@ class _Layer(NamedTuple):
 
 
 @dataclass(slots=True)
-class Grid:
+class ValueMatrix:
     """A column per quarter. Row `i` is the first channel of point `i`, and any further channels follow those."""
 
     points: Sequence[str]
@@ -89,7 +89,9 @@ class Grid:
     channels: dict[int, dict[str, int]]
 
     @classmethod
-    def blank(cls, points: Sequence[str], start: int, stop: int, channels: Iterable[tuple[int, str]] = ()) -> "Grid":
+    def blank(
+        cls, points: Sequence[str], start: int, stop: int, channels: Iterable[tuple[int, str]] = ()
+    ) -> "ValueMatrix":
         firsts: dict[int, str] = {}
         rows: dict[int, dict[str, int]] = {}
         count = len(points)
@@ -110,7 +112,7 @@ class Grid:
         firsts = zip(self.points, self.first_channels, strict=True)
         return [*firsts, *((self.points[index], name) for _, index, name in others)]
 
-    def merged(self, meterings: Sequence[tuple[int, Metering]]) -> "Grid":
+    def merged(self, meterings: Sequence[tuple[int, StampedSeries]]) -> "ValueMatrix":
         """Return the grid after these statements about its points. Per quarter, the newest wins."""
         if not meterings:
             return self
@@ -142,7 +144,7 @@ class Grid:
         return replace(self, energy=energy, quality=quality, rank=rank, stamps=stamps)
 
     def outdated(
-        self, meterings: Sequence[tuple[int, Metering]], timelines: Sequence[Timeline[Placement]]
+        self, meterings: Sequence[tuple[int, StampedSeries]], timelines: Sequence[Timeline[Placement]]
     ) -> Counter[int]:
         """Count, per order of arrival, the quarters of merged statements that lost to one that came before them."""
         arrivals = self.stamps[:, 2]
@@ -155,10 +157,10 @@ class Grid:
             if stamp in suspects and max(newest[row] for row in self._row_numbers(index)) > suspects[stamp]:
                 rows = self._rows(index)
                 for start, stop, placement in _throughout(timelines[index], fact.start, fact.stop, self):
-                    standing = standing_of(channel, placement)
-                    winners = self._newest(rows, placement, standing, self._columns(start, stop)).rank
+                    role = role_of(channel, placement)
+                    winners = self._newest(rows, placement, role, self._columns(start, stop)).rank
                     lost = (winners > suspects[stamp]) & (arrivals[winners] < stamp[2])
-                    found[stamp[2]] += int(lost.sum()) if standing.sign else 0
+                    found[stamp[2]] += int(lost.sum()) if role.sign else 0
         return found
 
     def counted(self, index: int, placement: Placement, start: int, stop: int) -> tuple[Energies, Qualities]:
@@ -187,13 +189,13 @@ class Grid:
         stated: Mask = np.logical_or.reduce(self.quality[np.array(rows, np.intp)] != MISSING)
         return stated
 
-    def alone(self, index: int, start: int, stop: int) -> "Grid":
+    def alone(self, index: int, start: int, stop: int) -> "ValueMatrix":
         """Return a copy of one point's part of the grid."""
         first, *others = rows = self._rows(index)
         cells = np.array(list(rows.values())), self._columns(start, stop)
         channels = {0: {name: row for row, name in enumerate(others, 1)}}
         matrices = self.energy[cells], self.quality[cells], self.rank[cells]
-        return Grid([self.points[index]], start, stop, *matrices, self.stamps, [first], channels)
+        return ValueMatrix([self.points[index]], start, stop, *matrices, self.stamps, [first], channels)
 
     def metered(self, index: int, placement: Placement, sign: int, start: int, stop: int) -> tuple[Energies, Qualities]:
         """Return what counts of what senders have said of a point's own direction, for sign 1, or of the opposite."""
@@ -253,7 +255,7 @@ class Grid:
     def _counted(self, rows: _Rows, placement: Placement, columns: slice) -> tuple[Energies, Qualities]:
         if len(rows) == 1:
             [(channel, row)] = rows.items()
-            if standing_of(channel, placement).sign == 1:
+            if role_of(channel, placement).sign == 1:
                 return self.energy[row, columns], self.quality[row, columns]
         own, opposite = self._directions(rows, placement, columns)
         quality = np.maximum(own.quality, opposite.quality)
@@ -275,18 +277,18 @@ class Grid:
         return np.where(used, energy, net), np.where(used, estimate.quality, quality)
 
     def _directions(self, rows: _Rows, placement: Placement, columns: slice) -> tuple[_Layer, _Layer]:
-        own, opposite = (self._newest(rows, placement, Standing(sign), columns) for sign in (1, -1))
-        if not all(standing_of(channel, placement).fits for channel in rows):
+        own, opposite = (self._newest(rows, placement, ChannelRole(sign), columns) for sign in (1, -1))
+        if not all(role_of(channel, placement).fits for channel in rows):
             unstated = (own.rank == 0) & (opposite.rank == 0)
-            forth, back = (self._newest(rows, placement, Standing(sign, fits=False), columns) for sign in (1, -1))
+            forth, back = (self._newest(rows, placement, ChannelRole(sign, fits=False), columns) for sign in (1, -1))
             # On a border, consumption and production are its two directions. One alone says only how much.
             alone = forth.rank == 0
             own = own.replaced(unstated, forth.replaced(alone, back))
             opposite = opposite.replaced(unstated & ~alone, back)
         return self._filled(own, rows.get(FROM_READINGS), columns), opposite
 
-    def _newest(self, rows: _Rows, placement: Placement, standing: Standing, columns: slice) -> _Layer:
-        rivals = [self._layer(rows[name], columns) for name in sorted(rows) if standing_of(name, placement) == standing]
+    def _newest(self, rows: _Rows, placement: Placement, role: ChannelRole, columns: slice) -> _Layer:
+        rivals = [self._layer(rows[name], columns) for name in sorted(rows) if role_of(name, placement) == role]
         if not rivals:
             shape = self.rank[next(iter(rows.values())), columns].shape
             return _Layer(np.zeros(shape, np.int64), np.zeros(shape, np.uint8), np.zeros(shape, np.int32))
@@ -305,6 +307,6 @@ class Grid:
         return _Layer(self.energy[row, columns], self.quality[row, columns], self.rank[row, columns])
 
 
-def _throughout(placements: Timeline[Placement], start: int, stop: int, grid: Grid) -> Timeline[Placement]:
-    start, stop = max(start, grid.start), min(stop, grid.stop)
+def _throughout(placements: Timeline[Placement], start: int, stop: int, matrix: ValueMatrix) -> Timeline[Placement]:
+    start, stop = max(start, matrix.start), min(stop, matrix.stop)
     return overlay(clip(placements, start, stop), ((start, stop, _UNPLACED),))

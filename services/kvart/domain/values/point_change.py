@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Period
-from kvart.domain.values.matrix import Metering
+from kvart.domain.values.matrix import StampedSeries
 
 
 @dataclass(slots=True)
@@ -12,6 +12,6 @@ class PointChange:
     point: str
     before: PointState
     after: PointState
-    meterings: list[Metering] = field(default_factory=list)
+    meterings: list[StampedSeries] = field(default_factory=list)
     # Periods whose records are to be reckoned anew, though the point itself may be unchanged.
     recheck: tuple[Period, ...] = ()

@@ -14,7 +14,7 @@ from kvart.formats.edifact.header import Context
 from kvart.formats.edifact.products import CODE_LISTS, Product, meaning_of
 from kvart.formats.edifact.syntax import Segment, SegmentError, Stretch
 from kvart.formats.edifact.utilts import OBSERVATION, TRANSACTION, heading_group
-from kvart.formats.edifact.utilts_heading import UNITS, Heading, other_product, read_resolution
+from kvart.formats.edifact.utilts_heading import UNITS, SeriesHeading, other_product, read_resolution
 
 TYPES = ("E31", "S01", "S03", "S04", "S05")
 
@@ -52,7 +52,7 @@ def _read(context: Context, transaction: Stretch) -> None:
     coded(measure, "unit", UNITS, 3)
     period = times.period(group.require("DTM+324", "period"), context.zone)
     resolution = read_resolution(group.require("DTM+354", "resolution"))
-    heading = Heading(*period, resolution, measure.get(3), None, None, {}, has_gs1_id=False, warnings=[])
+    heading = SeriesHeading(*period, resolution, measure.get(3), None, None, {}, has_gs1_id=False, warnings=[])
     points = _count(count) if (count := group.find("CCI+Z01")) else None
     figures = _figures(context, observations, heading, points or 0)
     try:
@@ -85,7 +85,7 @@ def _identity(group: Group, *, in_months: bool) -> tuple[AggregateKey, str, bool
     return AggregateKey(kind, area, supplier, brp, type, neighbour), " ".join(filter(None, product)), bool(meaning)
 
 
-def _figures(context: Context, observations: Stretch, heading: Heading, points: int) -> np.ndarray:
+def _figures(context: Context, observations: Stretch, heading: SeriesHeading, points: int) -> np.ndarray:
     """Return the rows of energy, quality and points."""
     figures: list[list[int]] = []
     quarters, characteristic = heading.step or heading.stop - heading.start, ""

@@ -25,7 +25,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Line:
+class ProdatLine:
     point: str
     subtype: str
     at: int
@@ -36,7 +36,7 @@ class Line:
     consumption_point: str | None = None
 
 
-def write_lines(head: Letterhead, function: str, lines: Iterable[Line]) -> bytes:
+def write_lines(head: Letterhead, function: str, lines: Iterable[ProdatLine]) -> bytes:
     """Raises ValueError for text that does not fit. `unfit` tells which attributes those are."""
     segments = [
         segment("BGM", function, head.id, "9", "AB"),
@@ -67,7 +67,7 @@ def unfit(name: str, value: str) -> str | None:
     return None
 
 
-def _details(function: str, line: Line) -> Iterator[str]:
+def _details(function: str, line: ProdatLine) -> Iterator[str]:
     attributes = line.attributes
     yield segment("DTM", (_DATES[function], quarter_time_text(line.at), "203"))
     if function != "Z02" and (resolution := attributes.get("resolution")):
@@ -102,7 +102,7 @@ def _characteristics(attributes: Attributes) -> Iterator[tuple[str, tuple[str, .
             yield code, ("", "", "", str(value))
 
 
-def _parties(line: Line) -> Iterator[str]:
+def _parties(line: ProdatLine) -> Iterator[str]:
     if line.brp:
         yield segment("NAD", "Z02", (line.brp, "160", "SVK"))
     id, name, postal, site = (

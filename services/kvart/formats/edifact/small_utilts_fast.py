@@ -21,7 +21,7 @@ from kvart.formats.edifact.envelope import Interchange, unwrap
 from kvart.formats.edifact.header import Context
 from kvart.formats.edifact.reader import check_type
 from kvart.formats.edifact.syntax import COMPONENT, ELEMENT, END, Segment, SegmentError, Stretch, Text, normalised
-from kvart.formats.edifact.utilts_heading import Heading, doubt_about_registration
+from kvart.formats.edifact.utilts_heading import SeriesHeading, doubt_about_registration
 
 # A larger interchange is worth a scan of its own.
 LARGEST_BYTES = 1 << 15
@@ -132,7 +132,7 @@ def _open(body: bytes) -> _Opened | None:
 def _read(
     opened: _Opened,
     data: bytes,
-    transactions: Sequence[utilts_fast.Transaction],
+    transactions: Sequence[utilts_fast.UtiltsTransaction],
     micro_kwh: Energies,
     quality: Qualities,
 ) -> Message | None:
@@ -156,7 +156,7 @@ def _read(
     return builder.finish()
 
 
-def _point_and_heading(opened: _Opened, segments: bytes) -> tuple[str, Heading] | None:
+def _point_and_heading(opened: _Opened, segments: bytes) -> tuple[str, SeriesHeading] | None:
     frame = opened.routine.frame
     if len(segments) > _LONGEST_BYTES or not (point := utilts_fast.POINT.search(segments)):
         return None
@@ -187,7 +187,7 @@ def _frame(pieces: tuple[bytes, ...]) -> Frame | None:
 
 
 @lru_cache(maxsize=4096)
-def _heading(frame: Frame, segments: bytes) -> Heading | None:
+def _heading(frame: Frame, segments: bytes) -> SeriesHeading | None:
     """Read a heading whose time of registration has been cut out."""
     text = Text(segments + END, "utf-8", ".")
     heading = utilts_fast.ordinary_heading(frame.context, Stretch(text, 0, len(segments), 0))

@@ -17,7 +17,14 @@ from kvart.formats.edifact.envelope import Enclosed
 from kvart.formats.edifact.group import Group, coded
 from kvart.formats.edifact.header import HEADER_TAGS, Context, open_document
 from kvart.formats.edifact.syntax import COMPONENT, ELEMENT, Segment, SegmentError, Stretch
-from kvart.formats.edifact.utilts_heading import HEADING_TAGS, UNITS, Heading, other_product, read_heading, read_point
+from kvart.formats.edifact.utilts_heading import (
+    HEADING_TAGS,
+    UNITS,
+    SeriesHeading,
+    other_product,
+    read_heading,
+    read_point,
+)
 from kvart.formats.overlaps import warn_of_overlaps
 
 TYPES = ("E66", "E30")
@@ -87,7 +94,7 @@ def place(number: int, point: str) -> str:
 
 
 def add_values(
-    context: Context, where: str, point: str, heading: Heading, micro_kwh: Energies, quality: Qualities
+    context: Context, where: str, point: str, heading: SeriesHeading, micro_kwh: Energies, quality: Qualities
 ) -> None:
     """Add a series of quarters or hours that has passed every check."""
     if heading.resolution == "hour":
@@ -155,7 +162,7 @@ def _read_series(context: Context, group: Group, point: str, where: str, observa
         context.warn(where, warning)
 
 
-def _warn_of_heading(context: Context, where: str, point: str, heading: Heading) -> None:
+def _warn_of_heading(context: Context, where: str, point: str, heading: SeriesHeading) -> None:
     if heading.has_gs1_id:
         context.builder.check_point(context.document, where, point)
     for warning in heading.warnings:

@@ -15,7 +15,7 @@ from kvart.domain.energy import MEASURED, MISSING, Energies, Mask, Qualities
 from kvart.formats.edifact import utilts
 from kvart.formats.edifact.header import Context
 from kvart.formats.edifact.syntax import COMPONENT, ELEMENT, END, SEGMENT_BYTES, SegmentError, Stretch
-from kvart.formats.edifact.utilts_heading import Heading, other_product, read_heading
+from kvart.formats.edifact.utilts_heading import SeriesHeading, other_product, read_heading
 from kvart.formats.numbers_fast import WIDEST_NUMBER, Offsets, read_numbers
 
 # A batch's arrays should fit the processor's cache. Only a single huge transaction makes a batch much larger.
@@ -28,7 +28,7 @@ _QUALITIES = {ELEMENT.join((b"STS", b"8", code.encode())): quality for code, qua
 POINT = re.compile(b"%bLOC%b172%b([0-9A-Za-z-]{1,35})(?=%b)" % (END, ELEMENT, ELEMENT, COMPONENT))
 
 
-class Transaction(NamedTuple):
+class UtiltsTransaction(NamedTuple):
     number: int
     # Offsets of the `END` before IDE, after IDE, before the first observation, and after the last.
     start: int
@@ -53,7 +53,7 @@ def _read_batch(context: Context, batch: Stretch) -> None:
     text = batch.text
     transactions, micro_kwh, quality = scan(batch)
     # Transactions mostly differ only in their ids, so what lies around the point's id is read once.
-    headings: dict[tuple[bytes, bytes], Heading | None] = {}
+    headings: dict[tuple[bytes, bytes], SeriesHeading | None] = {}
     for number, start, heading_start, heading_stop, stop, first_value, stop_value, is_ordinary in transactions:
         if is_ordinary and (match := POINT.search(text.data, heading_start, heading_stop)):
             key = (text.data[heading_start : match.start()], text.data[match.end() : heading_stop])
@@ -70,7 +70,7 @@ def _read_batch(context: Context, batch: Stretch) -> None:
         utilts.read_transaction(context, Stretch(text, start, stop, number))
 
 
-def ordinary_heading(context: Context, segments: Stretch) -> Heading | None:
+def ordinary_heading(context: Context, segments: Stretch) -> SeriesHeading | None:
     try:
         group = utilts.heading_group(segments)
         heading = None if other_product(group) else read_heading(group, context)
@@ -109,7 +109,7 @@ def _match(words: NDArray[np.uint64], opening: bytes) -> Mask:
     return found
 
 
-def scan(batch: Stretch) -> tuple[Iterator[Transaction], Energies, Qualities]:
+def scan(batch: Stretch) -> tuple[Iterator[UtiltsTransaction], Energies, Qualities]:
     segments = _Segments(batch)
     is_observation = segments.start_with(utilts.OBSERVATION)
     is_ordinary = is_observation.copy()
@@ -136,7 +136,7 @@ def scan(batch: Stretch) -> tuple[Iterator[Transaction], Energies, Qualities]:
         _none_between(unusual, first_observations, stops) & _none_between(overlong, firsts, stops),
     )
     rows = zip(*(column.tolist() for column in columns), strict=True)
-    return map(Transaction._make, rows), micro_kwh, quality
+    return map(UtiltsTransaction._make, rows), micro_kwh, quality
 
 
 def _none_between(indexes: Offsets, starts: Offsets, stops: Offsets) -> Mask:

@@ -50,7 +50,7 @@ _OWN_NUMBERING = "89"
 
 
 @dataclass(frozen=True, slots=True)
-class Heading:
+class SeriesHeading:
     """All but the point's id, so that the fast reader can share one among many transactions."""
 
     start: int
@@ -104,7 +104,7 @@ def other_product(group: Group) -> str | None:
     return "reactive energy" if measure and measure.get(3) == _REACTIVE_UNIT else None
 
 
-def read_heading(group: Group, context: Context) -> Heading:
+def read_heading(group: Group, context: Context) -> SeriesHeading:
     warnings: list[str] = []
     period = group.require("DTM+324", "period")
     start, stop = times.period(period, context.zone)
@@ -120,7 +120,7 @@ def read_heading(group: Group, context: Context) -> Heading:
     registered = _registered(group, context, stop, warnings)
     flow, implied = _placement(group, warnings)
     has_gs1_id = group.require("LOC+172", "metering point").get(2, 3) != _OWN_NUMBERING
-    return Heading(start, stop, resolution, unit, registered, flow, implied, has_gs1_id, warnings)
+    return SeriesHeading(start, stop, resolution, unit, registered, flow, implied, has_gs1_id, warnings)
 
 
 def read_resolution(segment: Segment) -> Resolution:

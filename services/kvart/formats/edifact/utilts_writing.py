@@ -30,7 +30,7 @@ _QUALITIES = {MISSING: "STS+8+46'", ESTIMATED: "STS+8+56'", INCOMPLETE: "STS+8+1
 _KIND_CODES = {kind: code for code, kind in KINDS.items() if kind}
 
 
-class Form(NamedTuple):
+class UtiltsForm(NamedTuple):
     """What all transactions of a message have in common."""
 
     type: Literal["E66", "E31", "S02", "S03"]
@@ -39,7 +39,7 @@ class Form(NamedTuple):
     monthly: bool = False
 
 
-def write_utilts(head: Letterhead, form: Form, transactions: Iterable[Sequence[str]]) -> bytes:
+def write_utilts(head: Letterhead, form: UtiltsForm, transactions: Iterable[Sequence[str]]) -> bytes:
     segments = [
         segment("BGM", document_type(form.type), head.id, "9", "AB"),
         segment("DTM", ("137", time_text(head.created), "203")),
@@ -68,7 +68,13 @@ def point_agency(point: str) -> str:
 
 
 def point_heading(
-    form: Form, point: str, place: str | Flow | None, kind: str | None, start: int, stop: int, registered: datetime
+    form: UtiltsForm,
+    point: str,
+    place: str | Flow | None,
+    kind: str | None,
+    start: int,
+    stop: int,
+    registered: datetime,
 ) -> list[str]:
     """`place` is the point's area, or the two areas that its energy flows between."""
     heading = _heading_after_the_point(form, place, kind, start, stop, registered)
@@ -115,7 +121,7 @@ def _quantity(micro_kwh: int) -> str:
     return f"QTY+136:{kwh_text(micro_kwh)}'"
 
 
-def aggregate_transaction(form: Form, aggregate: Aggregate, updated: datetime) -> list[str]:
+def aggregate_transaction(form: UtiltsForm, aggregate: Aggregate, updated: datetime) -> list[str]:
     key = aggregate.key
     if key.point:
         heading = point_heading(form, key.point, key.area, key.kind, aggregate.start, aggregate.stop, updated)
@@ -143,7 +149,7 @@ def aggregate_transaction(form: Form, aggregate: Aggregate, updated: datetime) -
 
 
 def forecast_transaction(
-    form: Form, point: str, area: str, period: tuple[int, int], kwh: int, updated: datetime, case: str
+    form: UtiltsForm, point: str, area: str, period: tuple[int, int], kwh: int, updated: datetime, case: str
 ) -> list[str]:
     return [
         segment("LOC", "172", (point, "", point_agency(point))),
@@ -158,7 +164,7 @@ def forecast_transaction(
 
 @lru_cache(1000)
 def _heading_after_the_point(
-    form: Form, place: str | Flow | None, kind: str | None, start: int, stop: int, registered: datetime
+    form: UtiltsForm, place: str | Flow | None, kind: str | None, start: int, stop: int, registered: datetime
 ) -> tuple[str, ...]:
     return (
         *_places(place),
@@ -173,7 +179,7 @@ def _places(place: str | Flow | None) -> list[str]:
     return [segment("LOC", qualifier, (area, "SVK", "260")) for qualifier, area in areas if area]
 
 
-def _terms(form: Form, start: int, stop: int, time_qualifier: str, at: datetime) -> list[str]:
+def _terms(form: UtiltsForm, start: int, stop: int, time_qualifier: str, at: datetime) -> list[str]:
     return [
         segment("DTM", ("324", quarter_time_text(start) + quarter_time_text(stop), "719")),
         segment("DTM", (time_qualifier, time_text(at), "203")),

@@ -6,11 +6,11 @@ from kvart.domain.calendar import FOREVER, period_text, split_by_month
 from kvart.domain.facts import EnergyFact, Flow, MeteringFact, PointFact, SupplyFact
 from kvart.domain.structure.placement import text_of
 from kvart.formats.edifact import prodat
-from kvart.formats.edifact.prodat_writing import Line, write_lines
+from kvart.formats.edifact.prodat_writing import ProdatLine, write_lines
 from kvart.formats.edifact.utilts_writing import (
     BILLING,
     SUPPLIER,
-    Form,
+    UtiltsForm,
     observations,
     point_heading,
     write_utilts,
@@ -24,7 +24,7 @@ _USUAL_SUBTYPES = {"Z04": "Z22", "Z05": "Z22", "Z06": "E32", "Z10": "E58"}
 def write_e66(head: Letterhead, series: Iterable[MeteringFact]) -> bytes:
     """Write a transaction for each series: values by the quarter, and an energy as the figure for its month."""
     facts = list(series)
-    form = Form("E66", SUPPLIER, BILLING, all(isinstance(fact, EnergyFact) for fact in facts))
+    form = UtiltsForm("E66", SUPPLIER, BILLING, all(isinstance(fact, EnergyFact) for fact in facts))
     return write_utilts(head, form, (_transaction(head, fact) for fact in facts))
 
 
@@ -41,7 +41,7 @@ def _transaction(head: Letterhead, fact: MeteringFact) -> list[str]:
         place, kind = fact.direction, "exchange"
     elif fact.direction and fact.implied.get("kind") == "exchange":
         raise ValueError(f"the exchange at point {fact.point} needs its direction as two areas")
-    form = Form("E66", SUPPLIER, BILLING, isinstance(fact, EnergyFact))
+    form = UtiltsForm("E66", SUPPLIER, BILLING, isinstance(fact, EnergyFact))
     return (
         point_heading(form, fact.point, place, kind, fact.start, fact.stop, fact.registered or head.created) + figures
     )
@@ -58,7 +58,7 @@ def write_prodat(head: Letterhead, function: str, facts: Iterable[SupplyFact | P
     )
 
 
-def _line(head: Letterhead, function: str, fact: SupplyFact | PointFact, case: str) -> Line:
+def _line(head: Letterhead, function: str, fact: SupplyFact | PointFact, case: str) -> ProdatLine:
     attributes, subtype = fact.attributes, _USUAL_SUBTYPES[function]
     if isinstance(fact, SupplyFact):
         fits = function == ("Z04" if fact.event == "start" else "Z05") and fact.supplier == head.recipient
@@ -72,4 +72,4 @@ def _line(head: Letterhead, function: str, fact: SupplyFact | PointFact, case: s
         at, brp = fact.start, str(attributes.get("brp") or "")
     if not fits:
         raise ValueError(f"what is said of point {fact.point} does not fit a {function} to {head.recipient}")
-    return Line(point=fact.point, subtype=subtype, at=at, case=case, brp=brp, attributes=attributes)
+    return ProdatLine(point=fact.point, subtype=subtype, at=at, case=case, brp=brp, attributes=attributes)

@@ -38,7 +38,7 @@ _HOURS = re.compile(r"(\d\d) ?[-–] ?(\d\d)")
 _ADD_RESOLUTION = "add a column `resolution` (PT15M, PT1H, P1D or P1M) or `to`"
 
 
-class Run(NamedTuple):
+class RowRun(NamedTuple):
     """Rows of one length that follow each other. One that is no quarter or hour stands alone."""
 
     rows: Integers
@@ -87,18 +87,18 @@ class Periods:
         self._lost_quarters = bool((self._first[~table.live] % QUARTERS_PER_HOUR).any())
         self._usual = (b"", 0, 0)
 
-    def runs(self, rows: Integers, stated: Integers, contents: Sequence[Integers]) -> Iterator[Run]:
+    def runs(self, rows: Integers, stated: Integers, contents: Sequence[Integers]) -> Iterator[RowRun]:
         """Lay one series' rows out in time. Rows with the same period and `contents` count once."""
         times = self._column.codes[rows].tobytes() + stated[rows].tobytes()
         if times == self._usual[0]:
-            yield Run(rows, *self._usual[1:])
+            yield RowRun(rows, *self._usual[1:])
             return
         for run in self._laid_out(rows, stated, contents):
             if self._table.source.fast and np.array_equal(run.rows, rows):
                 self._usual = (times, run.start, run.step)
             yield run
 
-    def _laid_out(self, rows: Integers, stated: Integers, contents: Sequence[Integers]) -> Iterator[Run]:
+    def _laid_out(self, rows: Integers, stated: Integers, contents: Sequence[Integers]) -> Iterator[RowRun]:
         rows, is_second = self._through_repeated_hour(rows)
         starts = np.where(is_second, self._second[rows], self._first[rows])
         order = np.argsort(starts, kind="stable")
@@ -115,7 +115,7 @@ class Periods:
         is_regular = (lengths == 1) | ((lengths == QUARTERS_PER_HOUR) & (starts % QUARTERS_PER_HOUR == 0))
         follows = (starts[1:] == (starts + lengths)[:-1]) & (lengths[1:] == lengths[:-1]) & is_regular[1:]
         for first, stop in _stretches(len(rows), ~follows):
-            run = Run(rows[first:stop], int(starts[first]), int(lengths[first]))
+            run = RowRun(rows[first:stop], int(starts[first]), int(lengths[first]))
             try:
                 fields.check_metered_period(run.start, run.stop)
             except ValueError as error:

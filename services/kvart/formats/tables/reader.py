@@ -14,7 +14,7 @@ from kvart.formats.tables.delimited import SEPARATORS, encoding_of, text_rows
 from kvart.formats.tables.entries import read_entries
 from kvart.formats.tables.headings import VALUES, header_of, lack_of
 from kvart.formats.tables.prices import read_prices
-from kvart.formats.tables.table import Source, Table
+from kvart.formats.tables.table import Table, TableSource
 from kvart.formats.tables.times import OPEN_END, Times
 from kvart.formats.tables.values import read_values
 from kvart.formats.tables.workbook import Workbook
@@ -80,7 +80,7 @@ def _read(table: Table) -> None:
         read_entries(table)
 
 
-def _text(body: bytes) -> Source:
+def _text(body: bytes) -> TableSource:
     encoding, faults = encoding_of(body), list[TableError]()
     for separator in SEPARATORS:
         try:
@@ -93,7 +93,7 @@ def _text(body: bytes) -> Source:
     raise faults[0] if faults else TableError("message", _UNKNOWN)
 
 
-def _sheets(body: bytes, builder: MessageBuilder) -> Iterator[Source]:
+def _sheets(body: bytes, builder: MessageBuilder) -> Iterator[TableSource]:
     workbook, faults = Workbook(body), list[TableError]()
     read: dict[str, str] = {}
     for sheet in workbook.sheets:
@@ -110,14 +110,14 @@ def _sheets(body: bytes, builder: MessageBuilder) -> Iterator[Source]:
         raise faults[0] if faults else TableError("message", "no sheet has headings such as point, start and kwh")
 
 
-def _find_header(rows: Rows, faults: list[TableError]) -> Source | None:
+def _find_header(rows: Rows, faults: list[TableError]) -> TableSource | None:
     titles: list[str] = []
     for number, row in islice(rows, MOST_TITLE_ROWS + 1):
         if len(row) > MOST_COLUMNS:
             faults.append(TableError(f"row {number}", f"it has more than {MOST_COLUMNS} columns"))
             return None
         if header := header_of(row):
-            return Source(header, number, titles, rows)
+            return TableSource(header, number, titles, rows)
         if lack := lack_of(row):
             faults.append(TableError(f"row {number}", lack))
         titles += [text_of(cell).rstrip(SEPARATORS) for cell in row[:1]]

@@ -60,7 +60,7 @@ class Column:
 
 
 @dataclass(slots=True)
-class Source:
+class TableSource:
     """A header, and what stands above and below it."""
 
     header: Header
@@ -76,7 +76,9 @@ class Source:
 
 
 class Table:
-    def __init__(self, source: Source, options: Mapping[str, str], builder: MessageBuilder, document: Document) -> None:
+    def __init__(
+        self, source: TableSource, options: Mapping[str, str], builder: MessageBuilder, document: Document
+    ) -> None:
         self.source, self.options, self.builder, self.document = source, options, builder, document
         self.headings = source.header.headings
         self.header = self._place(source.row)

@@ -15,7 +15,7 @@ from kvart.formats.tables import ids, words
 from kvart.formats.tables.cells import Cell, TableError, give, text_of, word_of
 from kvart.formats.tables.headings import DIRECTIONS, series_heading
 from kvart.formats.tables.numbers import Numbers, is_blank
-from kvart.formats.tables.periods import LENGTHS, UNSTATED, Periods, Run, series_of, stated_lengths
+from kvart.formats.tables.periods import LENGTHS, UNSTATED, Periods, RowRun, series_of, stated_lengths
 from kvart.formats.tables.table import Column, Integers, Table
 from kvart.formats.tables.times import OPEN_END, Times
 
@@ -83,10 +83,10 @@ class _Values:
                 changes = np.flatnonzero(np.diff(time_codes[run.rows])) + 1 if len(times) > 1 else ()
                 for part in np.split(run.rows, changes) if len(changes) else [run.rows]:
                     stamped = shared | {"registered": times[time_codes[part[0]]]}
-                    self._add(Run(part, start, run.step), micro_kwh[part], quality[part], stamped)
+                    self._add(RowRun(part, start, run.step), micro_kwh[part], quality[part], stamped)
                     start += len(part) * run.step
 
-    def _add(self, run: Run, micro_kwh: Integers, quality: Integers, shared: dict[str, Any]) -> None:
+    def _add(self, run: RowRun, micro_kwh: Integers, quality: Integers, shared: dict[str, Any]) -> None:
         table = self._table
         if (too_large := np.abs(micro_kwh) > limits.MICRO_KWH_PER_QUARTER * run.step).any():
             most = limits.MICRO_KWH_PER_QUARTER // 10**fields.KWH

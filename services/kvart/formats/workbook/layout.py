@@ -11,7 +11,7 @@ Value = str | int | Decimal | date | datetime | None
 Style = Literal["text", "count", "kwh", "price", "exact", "money", "day", "month", "time"]
 
 
-class Heading(NamedTuple):
+class SheetHeading(NamedTuple):
     text: str
 
 
@@ -38,23 +38,23 @@ class Fact(NamedTuple):
     unit: str = ""
 
 
-class Column(NamedTuple):
+class SheetColumn(NamedTuple):
     heading: str
     style: Style = "text"
     # In characters. Only a listing's columns have their own.
     width: int = 14
 
 
-class Table(NamedTuple):
-    columns: Sequence[Column]
+class SheetTable(NamedTuple):
+    columns: Sequence[SheetColumn]
     rows: Iterable[Sequence[Value]]
     sums: Sequence[Value] | None = None
 
 
-Block = Heading | Paragraph | Alert | Signature | Fact | Table
+Block = SheetHeading | Paragraph | Alert | Signature | Fact | SheetTable
 
 
-class Page(NamedTuple):
+class FormSheet(NamedTuple):
     """A sheet to be read from top to bottom. A fact's label takes the first two columns."""
 
     name: str
@@ -63,18 +63,18 @@ class Page(NamedTuple):
     blocks: Sequence[Block]
 
 
-class Listing(NamedTuple):
+class ListSheet(NamedTuple):
     """A sheet with one table of any length, whose rows are made as they are written."""
 
     name: str
     blocks: Sequence[Block]
-    table: Table
+    table: SheetTable
 
 
 class Book(NamedTuple):
     reference: str
-    pages: Sequence[Page]
-    listings: Sequence[Listing]
+    pages: Sequence[FormSheet]
+    listings: Sequence[ListSheet]
 
 
 def kwh(micro_kwh: int) -> Decimal:

@@ -13,13 +13,13 @@ from kvart.formats.workbook.layout import (
     Alert,
     Block,
     Book,
-    Column,
     Fact,
-    Heading,
     Paragraph,
+    SheetColumn,
+    SheetHeading,
+    SheetTable,
     Signature,
     Style,
-    Table,
     Value,
 )
 
@@ -114,7 +114,7 @@ class _Sheet:
     def add_blocks(self, blocks: Sequence[Block]) -> None:
         for block in blocks:
             match block:
-                case Heading(text):
+                case SheetHeading(text):
                     self._add_gap(8)
                     self._add_text(text, "heading", padding=4)
                 case Paragraph(text):
@@ -126,14 +126,14 @@ class _Sheet:
                     self._add_text(caption, "signature")
                 case Fact():
                     self._add_fact(block)
-                case Table(columns, rows, sums):
+                case SheetTable(columns, rows, sums):
                     self._add_row([column.heading for column in columns], columns, "column")
                     for cells in rows:
                         self._add_row(cells, columns, "plain")
                     if sums:
                         self._add_row(sums, columns, "sum")
 
-    def add_listing(self, table: Table, kept: range) -> int:
+    def add_listing(self, table: SheetTable, kept: range) -> int:
         top, count = self._row, 0
         # The filter's buttons take a line.
         self._add_row([column.heading for column in table.columns], table.columns, "column", spare_lines=1)
@@ -154,7 +154,7 @@ class _Sheet:
         self._write(0, None, self._formats["plain", "text", False])
         self._row += 1
 
-    def _add_row(self, cells: Sequence[Value], columns: Sequence[Column], look: str, spare_lines: int = 0) -> None:
+    def _add_row(self, cells: Sequence[Value], columns: Sequence[SheetColumn], look: str, spare_lines: int = 0) -> None:
         texts = ((cell, width) for cell, width in zip(cells, self._widths, strict=False) if isinstance(cell, str))
         lines = max((_lines(text, width - 2) for text, width in texts), default=1)
         self._sheet.set_row(self._row, min(lines + spare_lines, _LINES_PER_ROW) * _LINE_POINTS + 3)

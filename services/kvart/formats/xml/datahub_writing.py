@@ -6,7 +6,7 @@ from typing import NamedTuple
 from kvart.domain.facts import Flow
 from kvart.formats.xml.dialects import DATAHUB_CONTEXT, DATAHUB_HEADER, DATAHUB_MESSAGE, DATAHUB_SERIES
 from kvart.formats.xml.meter_values import ACTIVE_ENERGY
-from kvart.formats.xml.writing import DECLARATION, Head, branch, leaf, period
+from kvart.formats.xml.writing import DECLARATION, DocumentHead, branch, leaf, period
 
 DATAHUB = "6430076050014"
 
@@ -26,7 +26,7 @@ class PointSeries(NamedTuple):
     values: Sequence[tuple[str, str] | None]
 
 
-def write_point_values(head: Head, found: Iterable[PointSeries]) -> Iterator[str]:
+def write_point_values(head: DocumentHead, found: Iterable[PointSeries]) -> Iterator[str]:
     yield DECLARATION
     yield (
         f'<EnergyTimeSeriesMessage xmlns="{DATAHUB_MESSAGE}" xmlns:h="{DATAHUB_HEADER}" '

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from kvart.domain.energy import Energies
 from kvart.formats.xml.meter_values import ACTIVE_ENERGY
-from kvart.formats.xml.writing import DECLARATION, Head, branch, leaf, period
+from kvart.formats.xml.writing import DECLARATION, DocumentHead, branch, leaf, period
 
 ESETT = "44X-00000000004B"
 
@@ -31,7 +31,7 @@ class AreaSum(NamedTuple):
     quality: Iterable[str]
 
 
-def write_area_sums(head: Head, kind: DocumentKind, sums: Iterable[AreaSum]) -> Iterator[str]:
+def write_area_sums(head: DocumentHead, kind: DocumentKind, sums: Iterable[AreaSum]) -> Iterator[str]:
     root = _ROOTS[kind]
     yield f'{DECLARATION}<{root} xmlns="un:unece:260:data:EEM-{root}">\n'
     yield branch(
@@ -64,7 +64,7 @@ def write_area_sums(head: Head, kind: DocumentKind, sums: Iterable[AreaSum]) -> 
     yield f"\n</{root}>\n"
 
 
-def _heading(head: Head, number: int, sums: AreaSum) -> Iterator[str]:
+def _heading(head: DocumentHead, number: int, sums: AreaSum) -> Iterator[str]:
     is_exchange = sums.kind == "exchange"
     yield leaf("Identification", f"{head.id}-{number}")
     yield leaf("RegistrationDateTime", head.created_text)

@@ -20,7 +20,7 @@ from kvart.formats.overlaps import warn_of_overlaps
 from kvart.formats.xml import times
 from kvart.formats.xml.dialects import DATAHUB, METER_INDEX, VOLUME, Dialect
 from kvart.formats.xml.nodes import Node, XmlError, one_of
-from kvart.formats.xml.stream import Period, Series
+from kvart.formats.xml.stream import Period, XmlSeries
 from kvart.formats.xml.values_fast import PlainReaderNeeded
 
 ACTIVE_ENERGY = "8716867000030"
@@ -62,7 +62,9 @@ class _Placed:
             yield Figure(self.edges[place], self.edges[place + 1], int(self.micro_kwh[place]), int(self.quality[place]))
 
 
-def read_meter_values(dialect: Dialect, builder: MessageBuilder, document: Document, found: Iterable[Series]) -> None:
+def read_meter_values(
+    dialect: Dialect, builder: MessageBuilder, document: Document, found: Iterable[XmlSeries]
+) -> None:
     for series in found:
         document.value_count += sum(period.size for period in series.periods)
         point = ""
@@ -77,7 +79,7 @@ def read_meter_values(dialect: Dialect, builder: MessageBuilder, document: Docum
     warn_of_overlaps(builder, document)
 
 
-def _read(dialect: Dialect, document: Document, series: Series, point: str, where: str) -> list[str]:
+def _read(dialect: Dialect, document: Document, series: XmlSeries, point: str, where: str) -> list[str]:
     """Add a series whole or not at all, and return its warnings."""
     heading = series.heading
     if other := _other_product(dialect, series):
@@ -109,7 +111,7 @@ def _read(dialect: Dialect, document: Document, series: Series, point: str, wher
     return warnings
 
 
-def _other_product(dialect: Dialect, series: Series) -> str | None:
+def _other_product(dialect: Dialect, series: XmlSeries) -> str | None:
     """Name what a series holds, if that is not active energy."""
     product, unit = series.heading.get(dialect.product), series.heading.get(dialect.unit)
     if other := _OTHER_PRODUCTS.get(product) or _OTHER_UNITS.get(unit.upper()):

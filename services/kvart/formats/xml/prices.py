@@ -12,7 +12,7 @@ from kvart.formats import fields
 from kvart.formats.builder import MessageBuilder
 from kvart.formats.xml import times
 from kvart.formats.xml.nodes import XmlError, one_of
-from kvart.formats.xml.stream import Layout, Period, Series
+from kvart.formats.xml.stream import Layout, Period, XmlSeries
 
 NAMESPACE = "urn:iec62325.351:tc57wg16:451-3:publicationdocument:7:"
 ROOT = "Publication_MarketDocument"
@@ -43,7 +43,7 @@ def layout(namespace: str) -> Layout:
     return Layout((namespace,), ROOT, "TimeSeries", ("Point",), "Period", "mRID", sender, "createdDateTime")
 
 
-def read_prices(builder: MessageBuilder, document: Document, found: Iterable[Series]) -> None:
+def read_prices(builder: MessageBuilder, document: Document, found: Iterable[XmlSeries]) -> None:
     facts: list[SpotPrices] = []
     count = 0
     for series in found:
@@ -70,7 +70,7 @@ def read_prices(builder: MessageBuilder, document: Document, found: Iterable[Ser
             document.market.append(fact)
 
 
-def _read(series: Series, warnings: list[str]) -> Iterator[SpotPrices]:
+def _read(series: XmlSeries, warnings: list[str]) -> Iterator[SpotPrices]:
     heading = series.heading
     if (contract := heading.get("contract_MarketAgreement.type")) not in ("", _DAY_AHEAD):
         warnings.append(f"the contract type {fields.quoted(contract)} is not day-ahead: the series is skipped")

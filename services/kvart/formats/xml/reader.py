@@ -12,7 +12,7 @@ from kvart.formats.xml import prices, times
 from kvart.formats.xml.dialects import DIALECTS
 from kvart.formats.xml.meter_values import read_meter_values
 from kvart.formats.xml.nodes import Node, XmlError
-from kvart.formats.xml.stream import Layout, Series, parts, root_tag, split_tag
+from kvart.formats.xml.stream import Layout, XmlSeries, parts, root_tag, split_tag
 from kvart.formats.xml.text import prepared
 from kvart.formats.xml.values_fast import PlainReaderNeeded, Twins, without_twins
 
@@ -20,7 +20,7 @@ _ELECTRICITY = "23"
 _NO_DATA = "Acknowledgement_MarketDocument"
 _HANDLED = ", ".join([*(dialect.layout.root for dialect in DIALECTS), prices.ROOT])
 
-SeriesReader = Callable[[MessageBuilder, Document, Iterable[Series]], None]
+SeriesReader = Callable[[MessageBuilder, Document, Iterable[XmlSeries]], None]
 
 
 def read_xml(body: bytes, *, fast: bool = True) -> Message:
@@ -44,7 +44,7 @@ def _read(body: bytes, *, fast: bool) -> Message:
         found = parts(body, layout, twins)
         header = next(part for part in found if isinstance(part, Node))
         document = _open(builder, header, layout)
-        series = (part for part in found if isinstance(part, Series))
+        series = (part for part in found if isinstance(part, XmlSeries))
         if not (first := next(series, None)):
             raise header.fault(f"the document holds no {layout.series}")
         read(builder, document, chain([first], series))

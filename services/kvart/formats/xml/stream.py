@@ -54,7 +54,7 @@ class Period(NamedTuple):
         return sum(map(_size, self.values))
 
 
-class Series(NamedTuple):
+class XmlSeries(NamedTuple):
     heading: Node
     periods: list[Period]
 
@@ -81,7 +81,7 @@ def root_tag(body: bytes) -> str:
     raise XmlError("message", "the SOAP envelope holds no document")
 
 
-def parts(body: bytes, layout: Layout, twins: Sequence[Twins] = ()) -> Iterator[Node | Series]:
+def parts(body: bytes, layout: Layout, twins: Sequence[Twins] = ()) -> Iterator[Node | XmlSeries]:
     """Yield the root's header as it stands before the first series, then each series. Raises XmlError."""
     names = (layout.root, layout.series, *layout.values)
     parser = _parser(events=("start", "end"), tag=[f"{{*}}{name}" for name in names])
@@ -186,12 +186,12 @@ def _owner(value: Element, series: Element | None, layout: Layout) -> Element:
     raise _fault(value, f"this element must lie directly in {layout.period or layout.series}")
 
 
-def _series(element: Element, values: dict[Element, list[Node]], layout: Layout) -> Series:
+def _series(element: Element, values: dict[Element, list[Node]], layout: Layout) -> XmlSeries:
     if not layout.period:
         heading = _node(element, layout, *layout.values)
-        return Series(heading, [Period(heading, values.get(element, []))])
+        return XmlSeries(heading, [Period(heading, values.get(element, []))])
     periods = [child for child in element if _name(child, layout) == layout.period]
-    return Series(
+    return XmlSeries(
         _node(element, layout, layout.period),
         [Period(_node(each, layout, *layout.values), values.get(each, [])) for each in periods],
     )

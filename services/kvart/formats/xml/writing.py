@@ -9,7 +9,7 @@ from kvart.domain.calendar import instant_text, quarter_text
 DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 
 
-class Head(NamedTuple):
+class DocumentHead(NamedTuple):
     id: str
     sender: str
     created: datetime

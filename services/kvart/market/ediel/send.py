@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from kvart.domain.calendar import BEGINNING, FOREVER, microseconds_of
 from kvart.domain.timelines import Period
-from kvart.formats.edifact.utilts_writing import MOST_BYTES, MOST_TRANSACTIONS, Form, write_utilts
+from kvart.formats.edifact.utilts_writing import MOST_BYTES, MOST_TRANSACTIONS, UtiltsForm, write_utilts
 from kvart.formats.edifact.writing import Letterhead
 from kvart.market.ediel.queries import outbound
 from kvart.settlement.ledger import outbox
@@ -18,18 +18,18 @@ from kvart.settlement.ledger.transaction import Transaction
 _TRANSACTION_BYTES = MOST_BYTES - 30_000
 
 
-class Outcome(NamedTuple):
+class SendResult(NamedTuple):
     """How many messages a report came to, and who is not known well enough to be sent theirs."""
 
     messages: int
     lacking: list[str]
 
-    def plus(self, other: "Outcome") -> "Outcome":
-        return Outcome(self.messages + other.messages, sorted({*self.lacking, *other.lacking}))
+    def plus(self, other: "SendResult") -> "SendResult":
+        return SendResult(self.messages + other.messages, sorted({*self.lacking, *other.lacking}))
 
 
 @dataclass(frozen=True, slots=True)
-class Letter:
+class Interchange:
     head: Letterhead
     # As the list shows them, such as `PRODAT Z04` and `final shares`.
     type: str
@@ -49,7 +49,7 @@ def letterhead(transaction: Transaction, sender: str, recipient: str) -> Letterh
 
 
 def send(
-    transaction: Transaction, letters: Sequence[Letter], topic: str = outbox.OUTBOUND, key: str | None = None
+    transaction: Transaction, letters: Sequence[Interchange], topic: str = outbox.OUTBOUND, key: str | None = None
 ) -> None:
     """Playing the journal again sends nothing."""
     if transaction.is_replay:
@@ -60,7 +60,7 @@ def send(
     outbox.add(transaction, topic, [(key or letter.head.recipient, letter.body) for letter in letters])
 
 
-def row_of(letter: Letter) -> outbound.Sent:
+def row_of(letter: Interchange) -> outbound.Sent:
     head = letter.head
     start, stop = letter.period or (None, None)
     return outbound.Sent(
@@ -92,10 +92,10 @@ class Mailing:
 
     def __init__(self, transaction: Transaction, area: str, subject: str, sender: str) -> None:
         self._transaction, self._area, self._subject, self._sender = transaction, area, subject, sender
-        self._drafts: dict[tuple[str, Form], _Draft] = {}
+        self._drafts: dict[tuple[str, UtiltsForm], _Draft] = {}
         self._count = 0
 
-    def add(self, recipient: str, form: Form, segments: Sequence[str], start: int, stop: int) -> str:
+    def add(self, recipient: str, form: UtiltsForm, segments: Sequence[str], start: int, stop: int) -> str:
         """Return the id of the message that the transaction goes in."""
         size = sum(map(len, segments))
         draft = self._drafts.get((recipient, form))
@@ -113,12 +113,12 @@ class Mailing:
         self._send(sorted(self._drafts))
         return self._count
 
-    def _send(self, addresses: Sequence[tuple[str, Form]]) -> None:
+    def _send(self, addresses: Sequence[tuple[str, UtiltsForm]]) -> None:
         letters = []
         for recipient, form in addresses:
             draft = self._drafts.pop((recipient, form))
             body = write_utilts(draft.head, form, draft.transactions)
             about = len(draft.transactions), self._area, (draft.start, draft.stop)
-            letters.append(Letter(draft.head, f"UTILTS {form.type}", self._subject, body, *about))
+            letters.append(Interchange(draft.head, f"UTILTS {form.type}", self._subject, body, *about))
         send(self._transaction, letters)
         self._count += len(letters)

@@ -12,7 +12,7 @@ from kvart.domain.facts.market import deliveries_of
 from kvart.domain.structure.areas import MARKET_TIME
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import THE_OPERATOR, Caller, Kwh, Start, Stop, View, parse_period
-from kvart.settlement.series.area_sums import Figures
+from kvart.settlement.series.area_sums import AreaSums
 from kvart.settlement.series.area_views import shown_series
 from kvart.settlement.series.queries import sums as series
 from kvart.settlement.series.rules.sums import ENERGY, KNOWN
@@ -60,7 +60,7 @@ def balance_of(
     deliveries: defaultdict[tuple[str, str], Energies] = defaultdict(lambda: np.zeros(last - first, np.int64))
     with ledger.reading() as connection:
         for area in (each for each in areas.load(connection).values() if each.country == "FI"):
-            for key, _, sums, expected in shown_series(Figures(connection, area, view, first, last)):
+            for key, _, sums, expected in shown_series(AreaSums(connection, area, view, first, last)):
                 if key.supplier == party:
                     parts["losses" if key.kind == "residual" else key.kind] += sums[ENERGY]
                     incomplete |= sums[KNOWN] < expected

@@ -42,7 +42,7 @@ from kvart.settlement.ledger.views import (
     parse_cursor,
     parse_quarter,
 )
-from kvart.settlement.series.area_sums import Figures
+from kvart.settlement.series.area_sums import AreaSums
 from kvart.settlement.series.queries.sums import has_monthly_points
 from kvart.settlement.series.rules.sums import ENERGY
 from kvart.store import areas
@@ -164,7 +164,7 @@ class _OwnFigures:
         return area in self._areas and self._areas[area].terms_at(theirs.start).loss_holder.supplier is not None
 
     def _load_series(self, area: Area, month: int, start: int, stop: int) -> dict[AggregateKey, Energies]:
-        figures = Figures(self._connection, area, "settled", start, stop)
+        figures = AreaSums(self._connection, area, "settled", start, stop)
         return {
             key: np.stack((in_whole_wh(sums[ENERGY].reshape(-1, QUARTERS_PER_DAY)).ravel(), sums[-1]))
             for key, sums in aggregates(figures, profiled=has_monthly_points(self._connection, area.id, month)).items()

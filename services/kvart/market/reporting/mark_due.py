@@ -22,7 +22,7 @@ from kvart.domain.structure.point_state import PointState
 from kvart.domain.structure.resolve import resolve
 from kvart.domain.structure.statements import Statement
 from kvart.domain.timelines import Period, Timeline, clip, differences, mapped
-from kvart.domain.values.matrix import Grid
+from kvart.domain.values.matrix import ValueMatrix
 from kvart.market.reporting.queries import points, sums
 from kvart.market.reporting.queries.points import READY, What
 from kvart.settlement.ledger.transaction import Transaction
@@ -65,7 +65,7 @@ def period_of(what: What, quarter: int) -> Period:
 
 
 def note_values(
-    transaction: Transaction, states: Sequence[tuple[PointState, PointState]], before: Grid, after: Grid
+    transaction: Transaction, states: Sequence[tuple[PointState, PointState]], before: ValueMatrix, after: ValueMatrix
 ) -> None:
     """Note the points of a grid, which lies within a month, whose values or placements are new on a watched day."""
     areas = {area for _, state in set(states) for area in state.areas}
@@ -145,9 +145,9 @@ def _watched(transaction: Transaction, areas: Collection[str], start: int, stop:
     return found
 
 
-def _by_point_and_day(grid: Grid, cells: Mask) -> Mask:
+def _by_point_and_day(matrix: ValueMatrix, cells: Mask) -> Mask:
     rows: Mask = np.logical_or.reduce(cells.reshape(len(cells), -1, QUARTERS_PER_DAY), axis=2)
-    for index, channels in grid.channels.items():
+    for index, channels in matrix.channels.items():
         for row in channels.values():
             rows[index] |= rows[row]
-    return rows[: len(grid.points)]
+    return rows[: len(matrix.points)]

@@ -7,14 +7,14 @@ from pydantic import Field, StrictBool, model_validator
 
 from kvart.domain.calendar import NORMAL_TIME, QUARTERS_PER_DAY, instant_of, month_period
 from kvart.domain.errors import ConflictError, InvalidError
-from kvart.market.ediel.send import Outcome
+from kvart.market.ediel.send import SendResult
 from kvart.market.reporting.point_values import periods_within, report_monthly_values, report_point_values
 from kvart.market.reporting.queries import points
 from kvart.market.reporting.series import open_windows, report_series
 from kvart.market.reporting.shares import Kind, report_shares
 from kvart.settlement.ledger import audit
 from kvart.settlement.ledger.transaction import OPERATOR, Ledger, Transaction
-from kvart.settlement.ledger.views import Body, Day, View, metered_midnight, month_of
+from kvart.settlement.ledger.views import Body, DateField, View, metered_midnight, month_of
 from kvart.store import areas
 
 Report = Literal["border_values", "point_values", "series", "monthly_values", "preliminary_shares", "final_shares"]
@@ -30,8 +30,8 @@ _POINTS: dict[Report, tuple[points.What, ...]] = {
 
 class ReportRequest(Body):
     report: Report
-    through: Day | None = Field(default=None, description="The last normal-time day, for values and series")
-    first: Day | None = Field(default=None, alias="from", description="The first; by default the same")
+    through: DateField | None = Field(default=None, description="The last normal-time day, for values and series")
+    first: DateField | None = Field(default=None, alias="from", description="The first; by default the same")
     month: str | None = Field(default=None, description="For monthly values and shares")
     again: StrictBool = Field(default=False, description="Send also what the recipients have already been sent")
 
@@ -83,10 +83,10 @@ def _period(request: ReportRequest) -> tuple[int, int]:
     return metered_midnight("from", first, NORMAL_TIME), last + QUARTERS_PER_DAY
 
 
-def _report(ledger: Ledger, area: str, request: ReportRequest, start: int, stop: int) -> Outcome:
+def _report(ledger: Ledger, area: str, request: ReportRequest, start: int, stop: int) -> SendResult:
     month = month_of(request.month) if request.month else 0
 
-    def sums(transaction: Transaction) -> Outcome:
+    def sums(transaction: Transaction) -> SendResult:
         locked = transaction.lock_area(area)
         if request.report == "series":
             return report_series(transaction, locked, start=start, stop=stop, again=request.again)

@@ -8,7 +8,7 @@ from operator import itemgetter
 
 from kvart.domain.calendar import NORMAL_TIME, QUARTERS_PER_DAY, midnight, month_period, quarter_containing
 from kvart.market.ediel.recipients import Directory, operator_of, unwritable
-from kvart.market.ediel.send import Mailing, Outcome
+from kvart.market.ediel.send import Mailing, SendResult
 from kvart.market.reporting.mark_due import period_of
 from kvart.market.reporting.queries import points as reported_points
 from kvart.market.reporting.queries.points import READY, Cell, What
@@ -22,17 +22,17 @@ POINTS_AT_ONCE = 2000
 
 def report_point_values(
     ledger: Ledger, area: str, *, first: date, through: date, borders_only: bool = False
-) -> Outcome:
+) -> SendResult:
     outcome = report_days(ledger, area, "border values", first, through)
     return outcome if borders_only else outcome.plus(report_days(ledger, area, "point values", first, through))
 
 
-def report_days(ledger: Ledger, area: str, what: What, first: date, through: date) -> Outcome:
+def report_days(ledger: Ledger, area: str, what: What, first: date, through: date) -> SendResult:
     """Report normal-time days that have ended. Earlier ones go too, if they changed once reported or closed."""
     return _report(ledger, area, what, midnight(first, NORMAL_TIME), midnight(through + timedelta(days=1), NORMAL_TIME))
 
 
-def report_monthly_values(ledger: Ledger, area: str, *, first_month: int, through_month: int) -> Outcome:
+def report_monthly_values(ledger: Ledger, area: str, *, first_month: int, through_month: int) -> SendResult:
     """Report the monthly points' energy per month, on the same terms (6 §)."""
     return _report(ledger, area, "monthly values", month_period(first_month)[0], month_period(through_month)[1])
 
@@ -41,16 +41,16 @@ def periods_within(what: What, start: int, stop: int) -> list[int]:
     return sorted({period_of(what, day)[0] for day in range(start, stop, QUARTERS_PER_DAY)})
 
 
-def _report(ledger: Ledger, area: str, what: What, start: int, stop: int) -> Outcome:
+def _report(ledger: Ledger, area: str, what: What, start: int, stop: int) -> SendResult:
     now = ledger.clock()
     stop = min(stop, period_of(what, quarter_containing(now))[0])
     with ledger.reading() as connection:
         if areas.get(connection, area).country != "SE":
-            return Outcome(0, [])
+            return SendResult(0, [])
         directory = Directory(connection, ledger.settings, now)
         sender = directory.find(operator_of(area))
         if sender is None or unwritable(area):
-            return Outcome(0, unwritable(area) or [operator_of(area)])
+            return SendResult(0, unwritable(area) or [operator_of(area)])
         begun = reported_points.sweeps(connection, area, what, start, stop)
         needs = reported_points.needs(connection, area, what)
         met = [READY, *filter(directory.find, needs)]
@@ -73,7 +73,7 @@ def _report(ledger: Ledger, area: str, what: What, start: int, stop: int) -> Out
     if steps:
         with ledger.reading() as connection:
             needs = reported_points.needs(connection, area, what)
-    return Outcome(messages, needs)
+    return SendResult(messages, needs)
 
 
 class _Reporter:

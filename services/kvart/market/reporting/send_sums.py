@@ -15,10 +15,10 @@ from kvart.domain.timelines import Period, clip, overlay
 from kvart.formats.edifact import utilts_writing as utilts
 from kvart.market.ediel.queries import outbound
 from kvart.market.ediel.recipients import SETTLEMENT_BODY, Directory, operator_of, unwritable
-from kvart.market.ediel.send import Mailing, Outcome
+from kvart.market.ediel.send import Mailing, SendResult
 from kvart.market.reporting.queries import sums
 from kvart.market.reporting.queries import sums as reported_sums
-from kvart.market.reporting.queries.sums import Reported, Slot, What
+from kvart.market.reporting.queries.sums import ReportedSum, Slot, What
 from kvart.settlement.ledger.transaction import Transaction
 
 # By the recipient's role and the sum: the rows of `Reported.figures`, for the whole day or month.
@@ -34,18 +34,18 @@ def report_sums(
     *,
     again: bool,
     correct: bool = True,
-) -> Outcome:
+) -> SendResult:
     """Report some windows in order of time, each a month for shares, and a normal-time day or less for series.
 
     Without `correct`, a sum that its recipient has been sent stands, whatever has changed since.
     """
     if area.country != "SE" or not windows:
-        return Outcome(0, [])
+        return SendResult(0, [])
     connection = transaction.connection
     directory = Directory(connection, transaction.settings, transaction.now)
     sender, body = directory.find(operator_of(area.id)), directory.find(SETTLEMENT_BODY)
     if sender is None:
-        return Outcome(0, [operator_of(area.id)])
+        return SendResult(0, [operator_of(area.id)])
     # A change to points or values removes a window's note. One to these makes it differ.
     terms = blake2b(ascii((body, area.loss_holders, correct)).encode(), digest_size=8).hexdigest()
     notes = reported_sums.unchanged(connection, area.id, what, windows[0][0], windows[-1][1])
@@ -61,7 +61,7 @@ def report_sums(
             )
             reported_sums.note_unchanged(connection, area.id, what, [(sources, json.dumps([terms, start, needs]))])
         lacking.update(needs)
-    return Outcome(mailing.finish(), sorted(lacking))
+    return SendResult(mailing.finish(), sorted(lacking))
 
 
 def _report_window(
@@ -95,7 +95,7 @@ def _report_window(
         if faults := unwritable(recipient):
             lacking.update(faults)
             continue
-        before = had[slot] if slot in had and had[slot].recipient == recipient else Reported(recipient, nothing, ())
+        before = had[slot] if slot in had and had[slot].recipient == recipient else ReportedSum(recipient, nothing, ())
         covered = sum(last - first for first, last, _ in clip(before.messages, start, stop)) == stop - start
         is_same = np.array_equal(before.figures[:, columns], figures[:, columns])
         if covered and not correct:
@@ -107,7 +107,7 @@ def _report_window(
         message = mailing.add(recipient, form, segments, start, stop)
         merged = before.figures.copy()
         merged[:, columns] = figures[:, columns]
-        changed[slot] = Reported(recipient, merged, overlay(((start, stop, message),), before.messages))
+        changed[slot] = ReportedSum(recipient, merged, overlay(((start, stop, message),), before.messages))
     reported_sums.save(transaction.connection, area, what, changed)
     return sorted(lacking)
 
@@ -121,15 +121,15 @@ def _lacking(slot: Slot) -> str:
     return f"the `brp` of supplier {key.supplier}"
 
 
-def _form(what: What, slot: Slot) -> utilts.Form:
+def _form(what: What, slot: Slot) -> utilts.UtiltsForm:
     if slot.key.point:
         # E31 cannot name a point, and E66 has no role for the settlement body but this.
-        return utilts.Form("E66", utilts.AGGREGATOR, utilts.SETTLING)
+        return utilts.UtiltsForm("E66", utilts.AGGREGATOR, utilts.SETTLING)
     if what == "series":
-        return utilts.Form("E31", slot.role, utilts.SETTLING)
+        return utilts.UtiltsForm("E31", slot.role, utilts.SETTLING)
     if what == "final shares":
-        return utilts.Form("E31", slot.role, utilts.RECONCILING, monthly=True)
-    return utilts.Form("S03", slot.role, utilts.PLANNING, monthly=True)
+        return utilts.UtiltsForm("E31", slot.role, utilts.RECONCILING, monthly=True)
+    return utilts.UtiltsForm("S03", slot.role, utilts.PLANNING, monthly=True)
 
 
 def _aggregate(key: AggregateKey, window: Period, figures: Energies) -> Aggregate:

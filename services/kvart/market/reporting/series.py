@@ -22,14 +22,14 @@ from kvart.domain.structure.placement import RESIDUAL, RESIDUAL_SIGNS
 from kvart.domain.timelines import Period
 from kvart.formats.edifact.products import reported_type
 from kvart.formats.edifact.utilts_writing import SETTLEMENT, SUPPLIER
-from kvart.market.ediel.send import Outcome
+from kvart.market.ediel.send import SendResult
 from kvart.market.reporting.send_sums import Wanted, report_sums
 from kvart.settlement.ledger.transaction import Transaction
-from kvart.settlement.series.area_sums import Figures
+from kvart.settlement.series.area_sums import AreaSums
 from kvart.settlement.series.queries.sums import has_monthly_points
 
 
-def report_series(transaction: Transaction, area: Area, *, start: int, stop: int, again: bool = False) -> Outcome:
+def report_series(transaction: Transaction, area: Area, *, start: int, stop: int, again: bool = False) -> SendResult:
     """Report the quarters of a period that have passed and are not closed. The caller holds the area's lock."""
     windows = list(open_windows(area, start, min(stop, quarter_containing(transaction.now))))
     profiled = lru_cache(partial(has_monthly_points, transaction.connection, area.id))
@@ -37,7 +37,7 @@ def report_series(transaction: Transaction, area: Area, *, start: int, stop: int
     def wanted(first: int, last: int) -> Wanted:
         day = day_start(day_of(first))
         # The running total starts with the day, as it did when the quarters that are now closed were reported.
-        figures = Figures(transaction.connection, area, "settled", day, day + QUARTERS_PER_DAY)
+        figures = AreaSums(transaction.connection, area, "settled", day, day + QUARTERS_PER_DAY)
         found: dict[tuple[str, AggregateKey], Energies] = {}
         for key, sums in aggregates(figures, profiled=profiled(month_of_day(day_of(first)))).items():
             if sums[:, first - day : last - day].any():
@@ -58,7 +58,7 @@ def open_windows(area: Area, start: int, stop: int) -> Iterator[Period]:
             yield max(first, day_start(day)), min(last, day_start(day + 1))
 
 
-def aggregates(figures: Figures, *, profiled: bool) -> dict[AggregateKey, Energies]:
+def aggregates(figures: AreaSums, *, profiled: bool) -> dict[AggregateKey, Energies]:
     """Return the series as Ediel names them: the rows of their sums, then how many points are expected."""
     area, start, stop = figures.area.id, figures.start, figures.stop
     found: dict[AggregateKey, Energies] = {}

@@ -11,12 +11,12 @@ from kvart.domain.facts.reports import AggregateKey, AggregateKind
 from kvart.domain.structure.areas import Area
 from kvart.domain.timelines import clip
 from kvart.formats.edifact.utilts_writing import BRP, SETTLEMENT, SUPPLIER
-from kvart.market.ediel.send import Outcome
+from kvart.market.ediel.send import SendResult
 from kvart.market.reporting.queries import sums
 from kvart.market.reporting.send_sums import Wanted, report_sums
 from kvart.settlement.ledger.transaction import Transaction
 from kvart.settlement.metering.preliminary_shares import preliminary_shares
-from kvart.settlement.series.area_sums import Figures
+from kvart.settlement.series.area_sums import AreaSums
 from kvart.settlement.series.queries.sums import has_monthly_points
 from kvart.settlement.series.rules.shares import Shares, final_shares
 from kvart.settlement.series.rules.sums import ENERGY
@@ -31,7 +31,7 @@ _KINDS: dict[Kind, tuple[AggregateKind, AggregateKind]] = {
 
 def report_shares(
     transaction: Transaction, area: Area, month: int, kind: Kind, *, again: bool = False, correct: bool = True
-) -> Outcome:
+) -> SendResult:
     """An area with no monthly points in the month has no shares. The caller holds the area's lock."""
 
     def wanted(*_: int) -> Wanted:
@@ -52,7 +52,7 @@ def may_need_correcting(connection: Connection, area: Area, month: int) -> bool:
     start, stop = month_period(month)
     if sums.load(connection, area.id, "final shares", start, stop):
         return True
-    settled = Figures(connection, area, "settled", start, stop)
+    settled = AreaSums(connection, area, "settled", start, stop)
     return settled.month_closing is not None and settled.shares().shares != settled.current_shares()
 
 
@@ -60,7 +60,7 @@ def shares_to_report(connection: Connection, area: Area, month: int, kind: Kind)
     if kind == "preliminary":
         return preliminary_shares(connection, area, month)[0]
     # Until the month closes this is its settled view. After that the shares move and the profile stays (7 §).
-    figures = Figures(connection, area, "settled", *month_period(month))
+    figures = AreaSums(connection, area, "settled", *month_period(month))
     return final_shares(figures.current_shares(), total(figures.residual[ENERGY]))
 
 

@@ -12,7 +12,7 @@ from kvart.domain.facts import Flow, Reading
 from kvart.domain.facts.reports import INCOMPLETE, in_whole_wh
 from kvart.domain.structure.placement import Placement
 from kvart.domain.timelines import Timeline, clip, cuts, join, mapped, value_at
-from kvart.domain.values.matrix import Grid
+from kvart.domain.values.matrix import ValueMatrix
 from kvart.domain.values.readings import SECONDS_PER_QUARTER
 from kvart.formats.edifact import utilts_writing as utilts
 from kvart.market.ediel.recipients import REGISTRY, SETTLEMENT_BODY, Directory, operator_of, unwritable
@@ -67,13 +67,15 @@ class PointReport:
         waiting = []
         reported, size = list(plans), blocks.VALUES_AT_ONCE // (stop - start)
         for first in range(0, len(reported), size):
-            grid = blocks.Values(connection, reported[first : first + size], start, stop).current
-            read = {point: each.listed() for point, each in reading_views.around(connection, grid.points, start, stop)}
-            for index, point in enumerate(grid.points):
+            matrix = blocks.StoredValues(connection, reported[first : first + size], start, stop).current
+            read = {
+                point: each.listed() for point, each in reading_views.around(connection, matrix.points, start, stop)
+            }
+            for index, point in enumerate(matrix.points):
                 waiting += [(area, what, need, period, point) for need in (*plans[point].needs, *unwritable(point))]
                 if not unwritable(point):
                     has[point] = b"".join(
-                        self._mail(grid, index, plans[point], read.get(point, ()), had.get(point, b""))
+                        self._mail(matrix, index, plans[point], read.get(point, ()), had.get(point, b""))
                     )
         changed = {point: digests for point, digests in has.items() if digests != had.get(point, b"")}
         reported_points.save(connection, area, what, period, changed)
@@ -136,15 +138,15 @@ class PointReport:
         return {(recipient, role) for recipient, role in found if recipient}
 
     def _mail(
-        self, grid: Grid, index: int, plan: _Plan, read: Sequence[tuple[Reading, bool]], had: bytes
+        self, matrix: ValueMatrix, index: int, plan: _Plan, read: Sequence[tuple[Reading, bool]], had: bytes
     ) -> Iterator[bytes]:
         """Yield a digest of each transaction that the recipients should have, and mail those that they lack."""
-        point, now = grid.points[index], self._transaction.now
+        point, now = matrix.points[index], self._transaction.now
         sent = {had[offset : offset + _DIGEST_BYTES] for offset in range(0, len(had), _DIGEST_BYTES)}
         for copy in plan.copies:
             placements = clip(plan.placements, copy.start, copy.stop)
             reason = utilts.BILLING if copy.role == utilts.SUPPLIER else utilts.METERING
-            form = utilts.Form("E66", copy.role, reason, self._monthly)
+            form = utilts.UtiltsForm("E66", copy.role, reason, self._monthly)
             # The readings at both ends go with the energy (1 §), and so do any between, as at a change of meter.
             own = [
                 each
@@ -152,7 +154,7 @@ class PointReport:
                 if copy.start * SECONDS_PER_QUARTER <= each[0].second <= copy.stop * SECONDS_PER_QUARTER
             ]
             dials = utilts.reading_observations(own) if own and not copy.neighbour else []
-            for place, micro_kwh, quality in self._series(grid, index, copy, placements):
+            for place, micro_kwh, quality in self._series(matrix, index, copy, placements):
                 # Nothing is expected of a disconnected point, unless it takes back what was sent.
                 if not sent and not quality.any() and not any(each.connected for _, _, each in placements):
                     continue
@@ -166,11 +168,11 @@ class PointReport:
                     self._mailing.add(copy.recipient, form, segments, copy.start, copy.stop)
                 yield digest
 
-    def _series(self, grid: Grid, index: int, copy: _Copy, placements: Timeline[Placement]) -> list[_Series]:
-        parts = [grid.counted(index, placement, start, stop) for start, stop, placement in placements]
+    def _series(self, matrix: ValueMatrix, index: int, copy: _Copy, placements: Timeline[Placement]) -> list[_Series]:
+        parts = [matrix.counted(index, placement, start, stop) for start, stop, placement in placements]
         energy, quality = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         if copy.neighbour:
-            inflow, outflow = np.hstack([_flows(grid, index, *span) for span in placements])
+            inflow, outflow = np.hstack([_flows(matrix, index, *span) for span in placements])
             flows = (Flow(copy.neighbour, self._area), inflow), (Flow(self._area, copy.neighbour), outflow)
             return [_Series(flow, in_whole_wh(each), quality) for flow, each in flows]
         if self._monthly:
@@ -183,9 +185,9 @@ class PointReport:
         return [_Series(self._area, in_whole_wh(energy), quality)]
 
 
-def _flows(grid: Grid, index: int, start: int, stop: int, placement: Placement) -> Energies:
+def _flows(matrix: ValueMatrix, index: int, start: int, stop: int, placement: Placement) -> Energies:
     """Return a border point's inflow and outflow. Neither is negative, and they differ by what is settled."""
-    against, _ = grid.metered(index, placement, -1, start, stop)
-    along = grid.counted(index, placement, start, stop)[0] + against
+    against, _ = matrix.metered(index, placement, -1, start, stop)
+    along = matrix.counted(index, placement, start, stop)[0] + against
     flows = np.stack((along.clip(0) - against.clip(None, 0), against.clip(0) - along.clip(None, 0)))
     return flows if placement.direction == "in" else flows[::-1]

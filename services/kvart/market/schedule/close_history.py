@@ -24,7 +24,7 @@ def created(delivery: Delivery) -> datetime | None:
     return None if earliest == UNDATED else earliest
 
 
-class Hindsight:
+class HistoryCloser:
     """Closes what the clock would have closed by each instant. It estimates and reports nothing."""
 
     def __init__(self, ledger: Ledger, actor: str, warn: Callable[[str], None]) -> None:

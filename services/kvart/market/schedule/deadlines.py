@@ -16,7 +16,7 @@ from kvart.market.schedule import queries
 from kvart.market.schedule.progress import duties_of, first_period, is_own, open_periods, timetable_of
 from kvart.market.schedule.rules import CLOSINGS, SECTIONS, Duty, Timetable, period_name
 from kvart.market.switching.queries import notices
-from kvart.market.switching.rules.notices import Notice
+from kvart.market.switching.rules.notices import OwedNotice
 from kvart.settings import Settings
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import DEFAULT_PAGE, Instant, Page, View, parse_cursor, parse_instant
@@ -142,7 +142,7 @@ def _deadline(
     )
 
 
-def notice_deadline(notice: Notice, now: datetime) -> Deadline:
+def notice_deadline(notice: OwedNotice, now: datetime) -> Deadline:
     day, done_at = date_of(notice.at, MARKET_TIME["SE"]).isoformat(), notice.done_at
     return Deadline(
         area=notice.area,

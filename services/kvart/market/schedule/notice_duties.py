@@ -14,7 +14,7 @@ from kvart.market.switching.notices.as_json import responsibilities
 from kvart.market.switching.notices.drafts import LackingError
 from kvart.market.switching.notices.send import MOST_AT_ONCE, put_aside, send_numbered
 from kvart.market.switching.queries import notices
-from kvart.market.switching.rules.notices import Duty, Notice
+from kvart.market.switching.rules.notices import Duty, OwedNotice
 from kvart.settlement.ledger.transaction import CLOCK, Ledger, Transaction
 from kvart.settlement.series.queries.sums import has_monthly_points
 from kvart.store import areas
@@ -65,12 +65,12 @@ def _owe_identities(ledger: Ledger) -> None:
                     continue
                 spans = {(each.start, each.stop) for each in responsibilities(connection, area, start, stop)}
                 if duty == "preliminary_identities" or spans - {(quarter_text(start), quarter_text(stop))}:
-                    owed.append(Notice(duty=duty, section="11:17", area=area.id, at=start, due=due))
+                    owed.append(OwedNotice(duty=duty, section="11:17", area=area.id, at=start, due=due))
     for notice in owed:
         ledger.write(partial(_owe_once, notice=notice), actor=CLOCK)
 
 
-def _owe_once(transaction: Transaction, notice: Notice) -> None:
+def _owe_once(transaction: Transaction, notice: OwedNotice) -> None:
     transaction.lock_area(notice.area)
     if all(each.duty != notice.duty for each in notices.of_whole_area(transaction.connection, notice.area, notice.due)):
         notices.add(transaction.connection, [notice], transaction.now)

@@ -3,7 +3,7 @@
 from kvart.domain.calendar import microseconds_of
 from kvart.market.schedule.deadlines import Deadline, notice_deadline
 from kvart.market.switching.queries import notices
-from kvart.market.switching.rules.notices import Notice, reference
+from kvart.market.switching.rules.notices import OwedNotice, reference
 from kvart.market.switching.rules.switches import Switch
 from kvart.market.switching.views import visible_switch
 from kvart.settlement.ledger.transaction import Ledger
@@ -28,7 +28,7 @@ def notices_of_switch(ledger: Ledger, switch_id: str, *, caller: Caller = THE_OP
     return [each.model_copy(update={"note": None}) for each in own]
 
 
-def _is_due_to(notice: Notice, switch: Switch) -> bool:
+def _is_due_to(notice: OwedNotice, switch: Switch) -> bool:
     # A supplier may use a case again, so the times have to fit too.
     is_earlier = notice.owed_since is not None and microseconds_of(notice.owed_since) < switch.history[0].at
     is_then = notice.at == switch.at or any(step.event == "moved" for step in switch.history)

@@ -21,7 +21,7 @@ from kvart.market.switching.notices.owed import following_a_start
 from kvart.market.switching.notices.point_facts import PointFacts, is_left_over
 from kvart.market.switching.notices.send import owe, put_aside
 from kvart.market.switching.queries import notices
-from kvart.market.switching.rules.notices import Notice, reference
+from kvart.market.switching.rules.notices import OwedNotice, reference
 from kvart.market.switching.rules.switches import SENDER
 from kvart.settlement.intake.pipeline import take_in
 from kvart.settlement.ledger.transaction import Transaction
@@ -62,7 +62,7 @@ def start_supply(transaction: Transaction, point: str, number: int) -> None:
         owe(transaction, list(following_a_start(transaction, PointFacts(connection, point), start)))
 
 
-def _assigned(transaction: Transaction, notice: Notice, facts: PointFacts) -> tuple[Holder, Attributes]:
+def _assigned(transaction: Transaction, notice: OwedNotice, facts: PointFacts) -> tuple[Holder, Attributes]:
     at = notice.at
     if facts.supplier(at) and not is_left_over(facts.statements, facts.timeline, at):
         raise NeedlessError("the point has got a supplier")
@@ -79,7 +79,7 @@ def _assigned(transaction: Transaction, notice: Notice, facts: PointFacts) -> tu
     return holder, _personal(known)
 
 
-def _obliged(transaction: Transaction, notice: Notice, plant: PointFacts) -> tuple[Holder, Attributes]:
+def _obliged(transaction: Transaction, notice: OwedNotice, plant: PointFacts) -> tuple[Holder, Attributes]:
     """The duty to receive production is that of whoever supplies the consumption point."""
     at, present = notice.at, plant.supplier(notice.at)
     if not (linked := text_of(plant.at(at), "netted_with")):
@@ -112,7 +112,7 @@ def _personal(known: Attributes) -> Attributes:
     return {name: known[name] for name in ERASED_FIELDS if name in known}
 
 
-def _take_in(transaction: Transaction, start: Notice, facts: PointFacts, attributes: Attributes) -> None:
+def _take_in(transaction: Transaction, start: OwedNotice, facts: PointFacts, attributes: Attributes) -> None:
     at, holder = start.at, {"supplier": start.supplier, "brp": start.brp}
     suppliers = clip(mapped(facts.timeline, lambda each: text_of(each, "supplier")), at, FOREVER)
     until = next((first for first, _, _ in suppliers if first > at), None)

@@ -20,10 +20,10 @@ from kvart.formats.json_message.writer import as_json
 from kvart.formats.reading import read_message
 from kvart.market.switching.notices.after_switch import announce, announce_metering
 from kvart.market.switching.queries import switches
-from kvart.market.switching.rules.checks import Occasion, TimeLimits
+from kvart.market.switching.rules.checks import DecisionContext, TimeLimits
 from kvart.market.switching.rules.decisions import Decision, decide, follow, review, switch_id
-from kvart.market.switching.rules.point_situation import Standing
-from kvart.market.switching.rules.switches import SENDER, Source, Switch
+from kvart.market.switching.rules.point_situation import PointSituation
+from kvart.market.switching.rules.switches import SENDER, RequestSource, Switch
 from kvart.settlement.corrections.queries import records
 from kvart.settlement.ledger.parties import actors_among
 from kvart.settlement.ledger.submission import Submission, key_of
@@ -48,10 +48,10 @@ def record_switches(transaction: Transaction, changed: Sequence[Mapping[str, Any
 
 
 def switch_ids(document: Document) -> list[str]:
-    return [switch_id(Source(*key_of(document), place)) for place in range(len(document.requests))]
+    return [switch_id(RequestSource(*key_of(document), place)) for place in range(len(document.requests))]
 
 
-class Desk:
+class RequestDecider:
     def __init__(self, transaction: Transaction, take_in: TakeIn) -> None:
         self._transaction, self._connection, self._take_in = transaction, transaction.connection, take_in
         self._archived = cache(partial(journal.archived, self._connection))
@@ -66,19 +66,17 @@ class Desk:
         for switch, touched in self.review(waiting):
             naming[switch.point or ""].corrections += touched
         asked = [
-            (request.point, (submission, request, Source(*key_of(submission.document), place)))
+            (request.point, (submission, request, RequestSource(*key_of(submission.document), place)))
             for submission in submissions
             for place, request in enumerate(submission.document.requests)
         ]
         if not asked:
             return
         named = {party for _, (_, request, _) in asked for party in (request.supplier, request.brp)}
-        occasion = partial(
-            self.occasion, {id: each.roles for id, each in actors_among(self._connection, named).items()}
-        )
+        context = partial(self.context, {id: each.roles for id, each in actors_among(self._connection, named).items()})
         for turn in _turns(asked):
-            known = self.standings({request.point for _, request, _ in turn})
-            decisions = [decide(request, source, known[request.point], occasion()) for _, request, source in turn]
+            known = self.situations({request.point for _, request, _ in turn})
+            decisions = [decide(request, source, known[request.point], context()) for _, request, source in turn]
             for (submission, request, _), decision, touched in zip(
                 turn, decisions, self.carry_out(decisions), strict=True
             ):
@@ -112,9 +110,9 @@ class Desk:
             if (each.kind, each.status) == ("start", "accepted")
         ]
         for turn in _turns(starts):
-            known = self.standings({point for point, _ in turn})
+            known = self.situations({point for point, _ in turn})
             found = (
-                follow(each, said[point], known[point], self.occasion())
+                follow(each, said[point], known[point], self.context())
                 for point, id in turn
                 for each in known[point].accepted("start")
                 if each.id == id
@@ -127,26 +125,26 @@ class Desk:
         """Return the starts that no longer await the network contract, each with the records that it touched."""
         done: list[tuple[Switch, list[str]]] = []
         for turn in _turns((each.point, each) for each in waiting):
-            known = self.standings({each.point for each in turn})
-            found = (review(each, self._request_of(each), known[each.point], self.occasion()) for each in turn)
+            known = self.situations({each.point for each in turn})
+            found = (review(each, self._request_of(each), known[each.point], self.context()) for each in turn)
             decisions = [each for each in found if each]
             done += zip((each.switch for each in decisions), self.carry_out(decisions), strict=True)
         return done
 
-    def occasion(self, roles: Mapping[str, Collection[str]] | None = None) -> Occasion:
+    def context(self, roles: Mapping[str, Collection[str]] | None = None) -> DecisionContext:
         transaction = self._transaction
         limits = TimeLimits(*(getattr(transaction.settings, name) for name in TimeLimits._fields))
-        return Occasion(transaction.now, transaction.actor, limits, roles or {})
+        return DecisionContext(transaction.now, transaction.actor, limits, roles or {})
 
-    def standings(self, locked: Collection[str | None]) -> dict[str | None, Standing]:
+    def situations(self, locked: Collection[str | None]) -> dict[str | None, PointSituation]:
         connection, ids = self._connection, {each for each in locked if each}
         states = points.load(connection, ids)
         self._transaction.lock_areas(lambda: {area for state in states.values() for area in state.areas})
         said, asked = statements.load(connection, point_statements, ids), switches.of_points(connection, ids)
         return {
-            point: Standing(
+            point: PointSituation(
                 said[point or ""],
-                states.get(point or "", points.UNHEARD_OF).hints,
+                states.get(point or "", points.UNHEARD_OF).implied,
                 asked[point or ""],
                 self._transaction.areas,
             )

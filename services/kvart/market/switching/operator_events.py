@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from kvart.domain.calendar import quarter_containing
 from kvart.domain.errors import ConflictError
-from kvart.market.switching.decide import Desk
+from kvart.market.switching.decide import RequestDecider
 from kvart.market.switching.queries import switches
 from kvart.market.switching.rules import decisions
 from kvart.market.switching.rules.checks import SWEDEN
@@ -37,19 +37,19 @@ def decide_switch(ledger: Ledger, switch_id: str, request: SwitchEvent, *, calle
     at = None if request.at is None else parse_quarter("at", request.at, SWEDEN)
 
     def work(transaction: Transaction) -> SwitchView:
-        connection, desk = transaction.connection, Desk(transaction, take_in_structure)
+        connection, decider = transaction.connection, RequestDecider(transaction, take_in_structure)
         switch = visible_switch(connection, switch_id, caller)
         if switch.point is None or switch.status == "refused":
             raise ConflictError(f"switch {switch.id} is refused, which is final")
         points.lock(connection, links.with_linked(connection, [switch.point]))
-        point = desk.standings([switch.point])[switch.point]
+        point = decider.situations([switch.point])[switch.point]
         switch = visible_switch(connection, switch_id, caller)
         if at is not None:
-            decision = decisions.move(switch, at, point, desk.occasion())
+            decision = decisions.move(switch, at, point, decider.context())
         else:
             step = decisions.refuse if request.event == "refuse" else decisions.withdraw
-            decision = step(switch, point, desk.occasion())
-        desk.carry_out([decision])
+            decision = step(switch, point, decider.context())
+        decider.carry_out([decision])
         return shown(decision.switch, caller)
 
     return ledger.write(work, actor=caller.name)
@@ -66,4 +66,4 @@ def lapse_switches(ledger: Ledger) -> None:
 
 def _review(point: str, transaction: Transaction) -> None:
     points.lock(transaction.connection, links.with_linked(transaction.connection, [point]))
-    Desk(transaction, take_in_structure).review(switches.awaiting(transaction.connection, [point]))
+    RequestDecider(transaction, take_in_structure).review(switches.awaiting(transaction.connection, [point]))

@@ -36,10 +36,10 @@ def customer_rows(ledger: Ledger, area: str, year: int) -> Iterator[list[Cell]]:
                 spans = [span for span in clip(states[point].placements, start, stop) if _is_in(span[2], area)]
                 if not spans:
                     continue
-                grid = blocks.Values(connection, [point], start, stop).current
+                matrix = blocks.StoredValues(connection, [point], start, stop).current
                 micro_kwh, complete = 0, True
                 for first, last, placement in spans:
-                    energy, quality = grid.counted(0, placement, first, last)
+                    energy, quality = matrix.counted(0, placement, first, last)
                     if placement.kind == "exchange":
                         energy = (placement.inflow_sign(area) * energy).clip(min=0)
                     micro_kwh += total(energy)

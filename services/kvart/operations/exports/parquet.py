@@ -27,13 +27,23 @@ from kvart.domain.errors import InvalidError
 from kvart.domain.structure.areas import MARKET_TIME, Area
 from kvart.domain.structure.placement import Placement, SeriesKey
 from kvart.domain.timelines import Period, Timeline, clip
-from kvart.formats.parquet import COUNT, FLAG, INSTANT, TEXT, TOTAL_KWH, QuarterTable, RowTable, Run, new_folder
+from kvart.formats.parquet import (
+    COUNT,
+    FLAG,
+    INSTANT,
+    TEXT,
+    TOTAL_KWH,
+    LabelledQuarters,
+    QuarterTable,
+    RowTable,
+    new_folder,
+)
 from kvart.market.schedule.progress import is_only_a_neighbour
 from kvart.settlement.corrections.queries import records
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import THE_OPERATOR, parse_quarter
 from kvart.settlement.series import open_type_curve
-from kvart.settlement.series.area_sums import Figures
+from kvart.settlement.series.area_sums import AreaSums
 from kvart.settlement.series.area_views import shown_series, shown_shares
 from kvart.settlement.series.queries import sums as series
 from kvart.settlement.series.rules.sums import ENERGY, QUALITY_NAMES, quality_places
@@ -137,24 +147,24 @@ class _AreaPart:
                     if self._overlaps(start, stop):
                         yield point, *_labels(each), each.connected, *_validity(start, stop)
 
-    def values(self, start: int, stop: int) -> Iterator[Run]:
+    def values(self, start: int, stop: int) -> Iterator[LabelledQuarters]:
         days, on_curve = whole_days(start, stop), self._on_curve()
         for placed in self._placed(blocks.VALUES_AT_ONCE // (days[1] - days[0])):
-            grid = blocks.Values(self._connection, list(placed), *days).current
+            matrix = blocks.StoredValues(self._connection, list(placed), *days).current
             said = statements.load(self._connection, point_statements, on_curve.intersection(placed))
             for index, (point, timeline) in enumerate(placed.items()):
                 for span in clip(timeline, start, stop):
                     first, last, placement = span
-                    energy, quality = grid.for_settlement(index, placement, first, last)
+                    energy, quality = matrix.for_settlement(index, placement, first, last)
                     if point in said:
                         energy, quality = energy.copy(), quality.copy()
                         open_type_curve.fill(said[point], (span,), _NOW, first, energy, quality)
                     [known] = quality.nonzero()
-                    yield Run(
+                    yield LabelledQuarters(
                         (point, *_labels(placement)), first + known, (energy[known],), _QUALITY_PLACES[quality[known]]
                     )
 
-    def series(self, start: int, stop: int) -> Iterator[Run]:
+    def series(self, start: int, stop: int) -> Iterator[LabelledQuarters]:
         periods: dict[series.View, Period | None] = {
             "current": (start, stop),
             "settled": self._area.closed_part(start, stop),
@@ -162,12 +172,14 @@ class _AreaPart:
         for view, period in periods.items():
             if period:
                 quarters = np.arange(*period)
-                for key, _, sums, expected in shown_series(Figures(self._connection, self._area, view, *period)):
-                    yield Run((self._area.id, view, *key), quarters, (sums[ENERGY],), quality_places(sums, expected))
+                for key, _, sums, expected in shown_series(AreaSums(self._connection, self._area, view, *period)):
+                    yield LabelledQuarters(
+                        (self._area.id, view, *key), quarters, (sums[ENERGY],), quality_places(sums, expected)
+                    )
 
     def shares(self, month: int) -> Iterator[Row]:
         connection, area = self._connection, self._area
-        current, settled = (Figures(connection, area, view, *month_period(month)) for view in ("current", "settled"))
+        current, settled = (AreaSums(connection, area, view, *month_period(month)) for view in ("current", "settled"))
         if settled.month_closing or series.has_monthly_points(connection, area.id, month):
             for figures in (current, settled) if settled.month_closing else (current,):
                 shown = shown_shares(figures, month_text(month), "final", figures.shares(), [], THE_OPERATOR)
@@ -187,7 +199,7 @@ class _AreaPart:
                 *(*_validity(each.start, each.stop), each.detected_at, each.version, Decimal(kwh_text(each.micro_kwh))),
             )
 
-    def corrected(self, month: int) -> Iterator[Run]:
+    def corrected(self, month: int) -> Iterator[LabelledQuarters]:
         start, stop = month_period(month)
         start, stop = max(start, self._period[0]), min(stop, self._period[1])
         found = records.matching(self._connection, records.Filter(area=self._area.id, start=start, stop=stop))
@@ -195,7 +207,7 @@ class _AreaPart:
             for (name, _), part in records.load_parts(self._connection, some, month).items():
                 changed = np.flatnonzero(part.difference)
                 changed = changed[(part.start + changed >= start) & (part.start + changed < stop)]
-                yield Run((name,), part.start + changed, (part.settled[changed], part.difference[changed]))
+                yield LabelledQuarters((name,), part.start + changed, (part.settled[changed], part.difference[changed]))
 
     def _placed(self, at_once: int) -> Iterator[dict[str, Timeline[Placement]]]:
         area, after = self._area.id, ""

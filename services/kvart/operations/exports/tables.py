@@ -14,7 +14,7 @@ from kvart.billing.forms.split_for_mail import XLSX, Download
 from kvart.domain.calendar import quarter_of, quarter_text
 from kvart.domain.errors import InvalidError
 from kvart.formats.csv_writing import Cell, csv_lines
-from kvart.formats.workbook.layout import Book, Column, Listing, Style, Table, Value
+from kvart.formats.workbook.layout import Book, ListSheet, SheetColumn, SheetTable, Style, Value
 from kvart.formats.workbook.xlsx import write_book
 from kvart.settlement.corrections.views import Correction
 from kvart.settlement.series.area_views import AreaSeries, AreaShares
@@ -94,11 +94,11 @@ def as_workbook(export: Export) -> Download:
     styles = [_STYLES.get(name, "text") for name in export.headings]
     columns = [
         # Excel's times have no offset.
-        Column(f"{name} (UTC)" if style == "time" else name, style, 22 if name in ("id", "point") else 18)
+        SheetColumn(f"{name} (UTC)" if style == "time" else name, style, 22 if name in ("id", "point") else 18)
         for name, style in zip(export.headings, styles, strict=True)
     ]
     rows = ([_value(cell, style) for cell, style in zip(row, styles, strict=True)] for row in export.rows)
-    book = Book(f"kvart {export.subject}".strip(), [], [Listing(export.sheet, [], Table(columns, rows))])
+    book = Book(f"kvart {export.subject}".strip(), [], [ListSheet(export.sheet, [], SheetTable(columns, rows))])
     with TemporaryDirectory(prefix="kvart-export-") as folder:
         path = Path(folder) / "export.xlsx"
         if write_book(book, path, "&P / &N", range(MOST_WORKBOOK_ROWS)) > MOST_WORKBOOK_ROWS:

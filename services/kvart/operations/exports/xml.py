@@ -18,7 +18,7 @@ from kvart.domain.timelines import cuts, join, value_at
 from kvart.formats import fields
 from kvart.formats.xml.datahub_writing import PointSeries, write_point_values
 from kvart.formats.xml.esett_writing import AreaSum, DocumentKind, write_area_sums
-from kvart.formats.xml.writing import Head
+from kvart.formats.xml.writing import DocumentHead
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import Caller
 from kvart.settlement.series.area_views import Series, area_series
@@ -135,10 +135,10 @@ def _sender(area: Area, quarter: int) -> str:
     return area.attribute_at("operator", quarter) or area.id
 
 
-def _head(ledger: Ledger, sender: str, content: list[object]) -> Head:
+def _head(ledger: Ledger, sender: str, content: list[object]) -> DocumentHead:
     """No two documents that differ share an id, and nothing has to be stored to see to that."""
     now = ledger.clock().replace(microsecond=0)
     digest = hashlib.sha256(now.isoformat().encode())
     for part in content:
         digest.update(ascii(part).encode())
-    return Head(digest.hexdigest()[:24], sender, now)
+    return DocumentHead(digest.hexdigest()[:24], sender, now)

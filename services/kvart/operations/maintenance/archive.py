@@ -41,8 +41,8 @@ class _Entry(BaseModel):
     arguments: dict[str, Any]
     messages: list[_Message]
 
-    def as_entry(self) -> journal.Entry:
-        return journal.Entry(self.position, self.at, self.kind, self.actor, self.arguments)
+    def as_entry(self) -> journal.JournalEntry:
+        return journal.JournalEntry(self.position, self.at, self.kind, self.actor, self.arguments)
 
 
 class _End(BaseModel):

@@ -34,14 +34,14 @@ class Offset(NamedTuple):
     offset: int
 
 
-class Heading(BaseModel):
+class BackupHeading(BaseModel):
     taken: AwareDatetime
     revision: str
     last_numbers: dict[str, Annotated[int, Field(ge=0, lt=2**62)]]
     offsets: list[Offset]
 
 
-def back_up(database: Database, path: Path, now: datetime, offsets: Sequence[Offset] = ()) -> Heading:
+def back_up(database: Database, path: Path, now: datetime, offsets: Sequence[Offset] = ()) -> BackupHeading:
     """Write one snapshot, in the schema that the database has. `offsets` must have been read before this call."""
     with database.reading() as connection:
         if (revision := schema.revision_of(connection)) is None:
@@ -50,7 +50,7 @@ def back_up(database: Database, path: Path, now: datetime, offsets: Sequence[Off
         partitions.require_all(connection)
         found = table_dump.tables_in(connection)
         numbers = table_dump.last_numbers(connection, found)
-        heading = Heading(taken=now, revision=revision, last_numbers=numbers, offsets=list(offsets))
+        heading = BackupHeading(taken=now, revision=revision, last_numbers=numbers, offsets=list(offsets))
         with backup_file.writing(path) as write:
             write(heading.model_dump(mode="json"))
             for name, table in found.items():
@@ -61,16 +61,16 @@ def back_up(database: Database, path: Path, now: datetime, offsets: Sequence[Off
     return heading
 
 
-def check_backup(path: Path) -> Heading:
+def check_backup(path: Path) -> BackupHeading:
     """Read all of a backup, and raise a RefusalError unless this release can restore it."""
     backup_file.check(path)
     with _as_written(path):
-        heading = Heading.model_validate(next(backup_file.read(path), None))
+        heading = BackupHeading.model_validate(next(backup_file.read(path), None))
     schema.require_known(heading.revision, str(path))
     return heading
 
 
-def restore(database: Database, path: Path, now: datetime, *, actor: str) -> Heading:
+def restore(database: Database, path: Path, now: datetime, *, actor: str) -> BackupHeading:
     """Fill an unused database and upgrade it, in one transaction."""
     heading = check_backup(path)
     with database.writing_alone() as connection:

@@ -11,7 +11,7 @@ from kvart.settlement.derived_values import before_closing
 from kvart.settlement.intake import pipeline
 from kvart.settlement.ledger import hash_chain
 from kvart.settlement.ledger.transaction import Ledger, Transaction
-from kvart.store.journal import Archived, Entry
+from kvart.store.journal import Archived, JournalEntry
 
 _COMMANDS: dict[str, Callable[..., object]] = {
     closing.DAYS: closing.freeze_days,
@@ -28,7 +28,7 @@ _COMMANDS: dict[str, Callable[..., object]] = {
 }
 
 
-def replay(ledger: Ledger, entry: Entry, messages: Sequence[Archived]) -> None:
+def replay(ledger: Ledger, entry: JournalEntry, messages: Sequence[Archived]) -> None:
     def work(transaction: Transaction) -> None:
         if entry.kind == pipeline.MESSAGES:
             pipeline.replay_messages(transaction, messages, **entry.arguments)

@@ -16,10 +16,10 @@ from kvart.domain.errors import RefusalError
 from kvart.domain.structure.areas import Area, closing_positions
 from kvart.domain.structure.placement import MONTHLY
 from kvart.operations.maintenance.replay import replay
-from kvart.settlement.ledger.hash_chain import Head, check_entries, check_links
+from kvart.settlement.ledger.hash_chain import ChainHead, check_entries, check_links
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.series.queries import sums
-from kvart.settlement.series.rebuild import recount_views
+from kvart.settlement.series.rebuild import rebuild_views
 from kvart.store import areas, journal, tables
 
 # The journal is what is replayed, and the rest here do not follow from it.
@@ -31,7 +31,7 @@ _NOT_DERIVED = (
 _MOST_PER_CHECK = 20
 
 
-def verify(ledger: Ledger, noted_heads: Sequence[Head] = ()) -> list[str]:
+def verify(ledger: Ledger, noted_heads: Sequence[ChainHead] = ()) -> list[str]:
     """Return every difference found, at most 20 per table or area. The ledger may be in use meanwhile."""
     with TemporaryDirectory(prefix="kvart-verify-") as folder, ledger.reading() as stored:
         found = [
@@ -67,11 +67,11 @@ def check_sums(connection: Connection, area: Area) -> Iterator[str]:
             ("settled", True, closing_positions(closings, "monthly", start, stop)),
         ]
         checks = [check for check in checks if check[2]]
-        recounts = recount_views(connection, area.id, [positions for _, _, positions in checks])
-        for (view, monthly, positions), recounted in zip(checks, recounts, strict=True):
+        rebuilt_views = rebuild_views(connection, area.id, [positions for _, _, positions in checks])
+        for (view, monthly, positions), rebuilt in zip(checks, rebuilt_views, strict=True):
             first, last = positions[0][0], positions[-1][1]
             kept = sums.load_sums(connection, area.id, view, first, last)
-            summed = recounted.sums
+            summed = rebuilt.sums
             for key in kept.keys() | summed.keys():
                 wrong = np.flatnonzero(np.any(kept.get(key, 0) != summed.get(key, 0), axis=0))
                 if len(wrong) and monthly in (None, key.kind == MONTHLY):

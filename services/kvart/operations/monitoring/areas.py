@@ -17,7 +17,7 @@ from kvart.market.schedule.deadlines import deadlines_of
 from kvart.market.schedule.progress import duties_of
 from kvart.operations.monitoring.labels import areas_by_label
 from kvart.settlement.ledger.transaction import Ledger
-from kvart.settlement.series.area_sums import Figures
+from kvart.settlement.series.area_sums import AreaSums
 from kvart.settlement.series.rules.sums import ENERGY, ESTIMATES, KNOWN
 
 PERIODS = ("yesterday", "week", "month")
@@ -74,7 +74,7 @@ def _quarters(area: Area, period: str, now: datetime) -> tuple[int, int]:
 
 def _balance(connection: Connection, area: Area, period: str, now: datetime) -> _Balance:
     start, stop = _quarters(area, period, now)
-    figures = Figures(connection, area, "current", start, stop)
+    figures = AreaSums(connection, area, "current", start, stop)
     expected, known = Counter[str](), Counter[str]()
     estimated, fed_in, lost = 0, 0, total(figures.residual[ENERGY])
     for key, members in figures.members.items():

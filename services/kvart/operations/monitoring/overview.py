@@ -24,7 +24,7 @@ from kvart.settlement.ledger.parties import names_of
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import Caller, Kwh, View
 from kvart.settlement.series import gaps
-from kvart.settlement.series.area_sums import Figures
+from kvart.settlement.series.area_sums import AreaSums
 from kvart.settlement.series.area_views import visible_area
 from kvart.settlement.series.queries import sums as series
 from kvart.settlement.series.rules.sums import ENERGY
@@ -61,7 +61,7 @@ def last_week(ledger: Ledger, area: str, *, caller: Caller) -> Week | None:
         start = midnight(first, found.time_zone)
         stop = min(midnight(last + timedelta(days=1), found.time_zone), quarter_containing(ledger.clock()))
         expected, missing, estimated = gaps.counts(connection, area, start, stop).sum(axis=1).tolist()
-        figures = Figures(connection, found, "current", start, stop)
+        figures = AreaSums(connection, found, "current", start, stop)
         residual = total(figures.residual[ENERGY])
         consumed = sum(total(sums[ENERGY]) for key, sums in figures.series.items() if key.kind == "consumption")
         monthly = any(series.has_monthly_points(connection, area, month) for month, _, _ in split_by_month(start, stop))

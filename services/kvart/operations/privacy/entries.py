@@ -13,7 +13,7 @@ from kvart.operations.privacy.redact.files import OpaqueError, cleaned, is_named
 from kvart.operations.privacy.redact.rewriting import rewritten
 from kvart.operations.privacy.rules import Eraser
 from kvart.settlement.corrections.queries import cases, records
-from kvart.settlement.corrections.rules.records import Case, Record, Step
+from kvart.settlement.corrections.rules.records import Case, Record, RecordStep
 from kvart.settlement.ledger.views import NOTE_LENGTH
 from kvart.store import journal, statements
 from kvart.store.journal import Archived
@@ -126,7 +126,7 @@ def _cleaned_message(message: Archived, eraser: Eraser, *, has_statements: bool)
     return new._replace(body=checked.body, identities=identities)
 
 
-def _steps(history: list[Step], eraser: Eraser) -> list[Step]:
+def _steps(history: list[RecordStep], eraser: Eraser) -> list[RecordStep]:
     return [step._replace(**_without_notes(step._asdict(), eraser)) for step in history]
 
 

@@ -14,7 +14,7 @@ from sqlalchemy.exc import OperationalError
 from kvart.domain.errors import ConflictError, NotFoundError
 from kvart.domain.structure.customers import customer_key
 from kvart.operations.privacy import entries, queries, retention
-from kvart.operations.privacy.queries import PLACES, RECEIPTS, Key, Place
+from kvart.operations.privacy.queries import PLACES, RECEIPTS, Key, PersonalColumn
 from kvart.operations.privacy.redact.files import OpaqueError, cleaned, is_named_in
 from kvart.operations.privacy.retention import Customers
 from kvart.operations.privacy.rules import ERASED, Eraser
@@ -30,7 +30,7 @@ from kvart.store.tables import locks, point_statements
 _EMPTIED = "it was rejected, named a customer who is erased, and is past its own retention time"
 
 
-class Finding(View):
+class ErasureObstacle(View):
     where: str
     reason: str
 
@@ -45,10 +45,10 @@ class Erasure(View):
     messages: int = Field(default=0, description="Archived messages that are rewritten")
     notes: int = Field(default=0, description="Decisions whose notes are rewritten")
     other_rows: int = Field(default=0, description="Receipts, sent messages and the like")
-    waiting: list[Finding] = Field(default=[], description="Customers whose time has passed, but who must wait")
-    emptied: list[Finding] = Field(default=[], description="Rejected messages that lose all their content")
-    left: list[Finding] = Field(default=[], description="What still names a customer, or may")
-    unsearched: list[Finding] = Field(default=[], description="What could not be looked into")
+    waiting: list[ErasureObstacle] = Field(default=[], description="Customers whose time has passed, but who must wait")
+    emptied: list[ErasureObstacle] = Field(default=[], description="Rejected messages that lose all their content")
+    left: list[ErasureObstacle] = Field(default=[], description="What still names a customer, or may")
+    unsearched: list[ErasureObstacle] = Field(default=[], description="What could not be looked into")
 
 
 @dataclass(slots=True)
@@ -96,7 +96,7 @@ def erase(ledger: Ledger, customer_id: str | None, *, act: bool = False, actor: 
         hash_chain.link_if_possible(ledger)
         if ledger.database.is_sqlite and not _wiped(ledger):
             reason = "its free space could not be wiped: stop the services and run VACUUM on it"
-            report.left.append(Finding(where="the database file", reason=reason))
+            report.left.append(ErasureObstacle(where="the database file", reason=reason))
     with ledger.reading() as connection:
         report.left += _named_elsewhere(connection, eraser, is_done=act)
     return report
@@ -120,7 +120,7 @@ def _due(connection: Connection, ledger: Ledger, customers: Customers, report: E
         day = retention.erasable_from(held, ledger.settings.retention_years)
         if day and day <= retention.today(ledger.clock()):
             if obstacle := next(retention.open_corrections(connection, held), None):
-                report.waiting.append(Finding(where=f"a customer of point {min(held)}", reason=obstacle))
+                report.waiting.append(ErasureObstacle(where=f"a customer of point {min(held)}", reason=obstacle))
             else:
                 yield key
 
@@ -184,19 +184,19 @@ def _report_entry(report: Erasure, position: int, entry: entries.Cleaned) -> Non
     report.unsearched += _findings(position, entry.unsearched)
 
 
-def _named_elsewhere(connection: Connection, eraser: Eraser, *, is_done: bool) -> Iterator[Finding]:
+def _named_elsewhere(connection: Connection, eraser: Eraser, *, is_done: bool) -> Iterator[ErasureObstacle]:
     """Search every other text, so that a table that nobody thought of is at least reported."""
     for column in queries.other_text_columns():
         if column in queries.STRUCTURED and not is_done:
             continue
-        for key, content in queries.contents(connection, Place(column, "text")):
+        for key, content in queries.contents(connection, PersonalColumn(column, "text")):
             if _is_named_in(content, eraser):
                 yield _row_finding(column, key)
     for record in records.live_of_points(connection, eraser.points):
         texts = [*(step.note for step in record.history), *(record.investigation or ())]
         if any(eraser.ambiguous.occur_in(each) for each in texts if isinstance(each, str)):
             reason = "a note has a name or an address that the customer shares with someone who stays"
-            yield Finding(where=f"correction {record.id}", reason=reason)
+            yield ErasureObstacle(where=f"correction {record.id}", reason=reason)
 
 
 def _rewrite(transaction: Transaction, ledger: Ledger, survey: _Survey) -> int:
@@ -253,7 +253,7 @@ def _intact_digest(connection: Connection, position: int, rewrites: hash_chain.R
     return digest
 
 
-def _cleaned(place: Place, content: bytes, eraser: Eraser) -> bytes:
+def _cleaned(place: PersonalColumn, content: bytes, eraser: Eraser) -> bytes:
     if place.holds == "text":
         return eraser.phrases.blanked(content.decode()).encode()
     try:
@@ -277,12 +277,12 @@ def _wiped(ledger: Ledger) -> bool:
         return False
 
 
-def _findings(position: int, reasons: Mapping[int, str]) -> list[Finding]:
-    return [Finding(where=f"message {position}-{number}", reason=reason) for number, reason in reasons.items()]
+def _findings(position: int, reasons: Mapping[int, str]) -> list[ErasureObstacle]:
+    return [ErasureObstacle(where=f"message {position}-{number}", reason=reason) for number, reason in reasons.items()]
 
 
-def _row_finding(column: Column[Any], key: Key) -> Finding:
+def _row_finding(column: Column[Any], key: Key) -> ErasureObstacle:
     # A key that is text may itself name the customer.
     numbers = ", ".join(str(each) for each in key if isinstance(each, int))
     where = f"{column.table.name}.{column.name}" + (f" ({numbers})" if numbers else "")
-    return Finding(where=where, reason="it names the customer in a place that is not rewritten")
+    return ErasureObstacle(where=where, reason="it names the customer in a place that is not rewritten")

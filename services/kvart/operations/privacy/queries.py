@@ -13,7 +13,7 @@ from kvart.store.engine.database import Database
 _PAGE = 200
 
 
-class Place(NamedTuple):
+class PersonalColumn(NamedTuple):
     column: Column[Any]
     # A `message` is anything that a message can be. JSON in one loses its personal fields as well as free text.
     holds: Literal["text", "message", "compressed message"]
@@ -23,21 +23,21 @@ class Place(NamedTuple):
     is_large: bool = False
 
 
-RECEIPTS = Place(tables.rejections.c.receipt, "message")
+RECEIPTS = PersonalColumn(tables.rejections.c.receipt, "message")
 
 # A new column that can name a customer goes here. If its table follows from the journal, what is made of it must be
 # what a replay of the cleaned message gives. Any other text column is searched too, but a find is only reported.
 PLACES = (
-    Place(tables.rejections.c.origin, "text"),
+    PersonalColumn(tables.rejections.c.origin, "text"),
     RECEIPTS,
-    Place(tables.outbox.c.payload, "message", is_large=True),
-    Place(tables.outbound.c.body, "compressed message", is_large=True),
-    Place(tables.outbound.c.answers, "message", is_large=True),
-    Place(tables.duties.c.note, "text", is_large=True),
-    Place(tables.owed_notices.c.notice, "text", is_large=True),
-    Place(tables.audit.c.details, "message"),
-    Place(tables.held_uploads.c.details, "message", is_dropped=True),
-    Place(tables.held_uploads.c.body, "message", is_dropped=True),
+    PersonalColumn(tables.outbox.c.payload, "message", is_large=True),
+    PersonalColumn(tables.outbound.c.body, "compressed message", is_large=True),
+    PersonalColumn(tables.outbound.c.answers, "message", is_large=True),
+    PersonalColumn(tables.duties.c.note, "text", is_large=True),
+    PersonalColumn(tables.owed_notices.c.notice, "text", is_large=True),
+    PersonalColumn(tables.audit.c.details, "message"),
+    PersonalColumn(tables.held_uploads.c.details, "message", is_dropped=True),
+    PersonalColumn(tables.held_uploads.c.body, "message", is_dropped=True),
 )
 
 # These have a structure of their own, and `settlement/erasure/entries.py` rewrites them.
@@ -55,7 +55,7 @@ _FIGURES = (
 )
 
 # A reply in a bundle is searched and rewritten by itself. Its key is the row's number and its own place.
-_BUNDLED = {tables.outbound.c[name] for name in bundles.Entry._fields}
+_BUNDLED = {tables.outbound.c[name] for name in bundles.BundledReply._fields}
 _IS_BUNDLE = tables.outbound.c.id.startswith(bundles.MARK)
 
 Key = tuple[Any, ...]
@@ -67,7 +67,7 @@ def other_text_columns() -> list[Column[Any]]:
     return [each for table in searched for each in table.columns if isinstance(each.type, Text) and each not in listed]
 
 
-def contents(connection: Connection, place: Place) -> Iterator[tuple[Key, bytes]]:
+def contents(connection: Connection, place: PersonalColumn) -> Iterator[tuple[Key, bytes]]:
     column = place.column
     for key, value in _cells(connection, column, ~_IS_BUNDLE if column in _BUNDLED else true()):
         yield key, _plain(place, value)
@@ -77,7 +77,7 @@ def contents(connection: Connection, place: Place) -> Iterator[tuple[Key, bytes]
             yield (*key, number), value.encode() if isinstance(value, str) else value
 
 
-def content(connection: Connection, place: Place, key: Key) -> bytes | None:
+def content(connection: Connection, place: PersonalColumn, key: Key) -> bytes | None:
     """Lock a row, and return what it holds if it is still there."""
     if _is_in_bundle(place, key):
         return _locked_bundle(connection, key[0])[key[1]].body
@@ -85,7 +85,7 @@ def content(connection: Connection, place: Place, key: Key) -> bytes | None:
     return None if value is None else _plain(place, value)
 
 
-def replace(connection: Connection, place: Place, key: Key, new: bytes) -> None:
+def replace(connection: Connection, place: PersonalColumn, key: Key, new: bytes) -> None:
     column = place.column
     if place.is_dropped:
         connection.execute(delete(column.table).where(*_is_row(place, key)))
@@ -116,20 +116,20 @@ def _cells(connection: Connection, column: Column[Any], condition: ColumnElement
         rows = connection.execute(query.where(tuple_(*keys) > tuple(rows[-1][:-1]))).all()
 
 
-def _is_in_bundle(place: Place, key: Key) -> bool:
+def _is_in_bundle(place: PersonalColumn, key: Key) -> bool:
     return place.column is tables.outbound.c.body and len(key) == 2
 
 
-def _locked_bundle(connection: Connection, number: int) -> list[bundles.Entry]:
+def _locked_bundle(connection: Connection, number: int) -> list[bundles.BundledReply]:
     query = select(tables.outbound.c.body).where(tables.outbound.c.number == number).with_for_update()
     return bundles.unpack(connection.execute(query).scalar_one())
 
 
-def _is_row(place: Place, key: Key) -> list[Any]:
+def _is_row(place: PersonalColumn, key: Key) -> list[Any]:
     return [column == value for column, value in zip(place.column.table.primary_key, key, strict=True)]
 
 
-def _plain(place: Place, value: str | bytes) -> bytes:
+def _plain(place: PersonalColumn, value: str | bytes) -> bytes:
     if isinstance(value, str):
         return value.encode()
     return outbound.unpacked(value) if place.holds == "compressed message" else value

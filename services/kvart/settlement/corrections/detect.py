@@ -10,7 +10,7 @@ from kvart.domain.structure.placement import MONTHLY, Placement, Settlement, as_
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Timeline, clip, join
 from kvart.domain.values.channels import FINAL
-from kvart.domain.values.matrix import Grid
+from kvart.domain.values.matrix import ValueMatrix
 from kvart.settlement.corrections.queries import records
 from kvart.settlement.corrections.reconcile import LOSSES, POINT, RecordBook
 from kvart.settlement.corrections.rules.owed import Knowledge, Results, Settled, enter_losses, point_results
@@ -19,11 +19,11 @@ from kvart.settlement.series.queries import sums as series
 from kvart.settlement.series.queries.closings import closed_shares
 from kvart.settlement.series.rules.sums import ENERGY, residual_of
 from kvart.store import areas, points
-from kvart.store.blocks import Values
+from kvart.store.blocks import StoredValues
 
 
-def reckon_points(
-    transaction: Transaction, book: RecordBook, stored: Values, now: Grid, states: Sequence[PointState]
+def detect_for_points(
+    transaction: Transaction, book: RecordBook, stored: StoredValues, now: ValueMatrix, states: Sequence[PointState]
 ) -> None:
     """Bring the records up to date for the points of `now`. `stored` must not yet have been replaced by it."""
     start, stop = now.start, now.stop
@@ -46,7 +46,7 @@ def reckon_points(
         return closing_positions(transaction.closings(transaction.areas[area], start, stop), settlement, start, stop)
 
     @cache
-    def grid_then(area: str, settlement: Settlement) -> Grid:
+    def grid_then(area: str, settlement: Settlement) -> ValueMatrix:
         return stored.as_known(positions(area, settlement))
 
     placements_then = cache(as_known)
@@ -71,7 +71,7 @@ def reckon_points(
             records.mark_late(transaction.connection, area, month, in_it)
 
 
-def _equalised(then: Grid, now: Grid, index: int, start: int, stop: int) -> Mask | None:
+def _equalised(then: ValueMatrix, now: ValueMatrix, index: int, start: int, stop: int) -> Mask | None:
     """Return where final values stand for which nothing had been measured at the closing (767/2021, 5 kap. 4 §)."""
     if FINAL not in now.channels.get(index, ()) and now.first_channels[index] != FINAL:
         return None
@@ -79,15 +79,15 @@ def _equalised(then: Grid, now: Grid, index: int, start: int, stop: int) -> Mask
     return equalised[start - now.start : stop - now.start]
 
 
-def _values(grid: Grid, index: int) -> Callable[[Placement, int, int], Energies]:
-    return partial(_energy, grid, index)
+def _values(matrix: ValueMatrix, index: int) -> Callable[[Placement, int, int], Energies]:
+    return partial(_energy, matrix, index)
 
 
-def _energy(grid: Grid, index: int, placement: Placement, start: int, stop: int) -> Energies:
-    return grid.for_settlement(index, placement, start, stop)[0]
+def _energy(matrix: ValueMatrix, index: int, placement: Placement, start: int, stop: int) -> Energies:
+    return matrix.for_settlement(index, placement, start, stop)[0]
 
 
-def reckon_losses(transaction: Transaction, book: RecordBook, area: Area, month: int) -> None:
+def detect_for_losses(transaction: Transaction, book: RecordBook, area: Area, month: int) -> None:
     """Bring the records up to date for a change of loss supplier in one month."""
     start, stop = month_period(month)
     closings = areas.closings_of(transaction.connection, area.id, start, stop)

@@ -15,8 +15,8 @@ from kvart.settlement.corrections.rules.owed import Key, Results
 from kvart.settlement.corrections.rules.records import (
     DETECTED,
     STANDING,
-    Part,
     Record,
+    RecordMonth,
     month_zone,
     rewritten,
     simplified_quarters,
@@ -63,7 +63,7 @@ class RecordBook:
         connection, month = self._transaction.connection, month_of_day(day_of(start))
         self._load([subject for subject in results if subject not in self._live])
         parts = stored.load_parts(connection, (each for subject in results for each in self._live[subject]), month)
-        new_parts: dict[str, Part | None] = {}
+        new_parts: dict[str, RecordMonth | None] = {}
         for subject, result in results.items():
             records = self._live[subject]
             for key in dict.fromkeys([*result.by_key, *(each.key for each in records if month in each.parts)]):
@@ -102,8 +102,8 @@ class RecordBook:
         results: Results,
         records: list[Record],
         month: int,
-        parts: Mapping[tuple[str, int], Part],
-        new_parts: dict[str, Part | None],
+        parts: Mapping[tuple[str, int], RecordMonth],
+        new_parts: dict[str, RecordMonth | None],
     ) -> None:
         own = [record for record in records if record.key == key]
         standing = {each.id: parts[each.id, month] for each in own if each.status in STANDING and month in each.parts}

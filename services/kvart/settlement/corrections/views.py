@@ -16,7 +16,7 @@ from kvart.domain.structure.areas import MARKET_TIME
 from kvart.settlement.corrections.cancelled_supplies import exempt
 from kvart.settlement.corrections.queries import records
 from kvart.settlement.corrections.rules.half_years import half_year_text
-from kvart.settlement.corrections.rules.records import STATUSES, Part, Record, Step
+from kvart.settlement.corrections.rules.records import STATUSES, Record, RecordMonth, RecordStep
 from kvart.settlement.ledger.parties import names_of
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import (
@@ -25,7 +25,7 @@ from kvart.settlement.ledger.views import (
     Caller,
     Instant,
     Kwh,
-    Month,
+    MonthText,
     Page,
     Start,
     Stop,
@@ -37,7 +37,7 @@ from kvart.store import areas
 
 
 class MonthEnergy(View):
-    month: Month
+    month: MonthText
     kwh: Kwh
 
 
@@ -54,7 +54,7 @@ class HistoryEntry(View):
     details: dict[str, Any] = Field(description="The event's other fields")
 
     @classmethod
-    def of(cls, step: Step) -> Self:
+    def of(cls, step: RecordStep) -> Self:
         return cls(event=step.event, at=instant_text(step.at), by=step.by, note=step.note, details=dict(step.details))
 
 
@@ -242,7 +242,7 @@ def changed_quarters(connection: Connection, record: Record) -> np.typing.NDArra
     return changed_in([part for _, part in sorted(records.load_parts(connection, [record]).items())])
 
 
-def changed_in(parts: Sequence[Part]) -> np.typing.NDArray[np.int64]:
+def changed_in(parts: Sequence[RecordMonth]) -> np.typing.NDArray[np.int64]:
     """Return three rows: a record's changed quarters, their settled energy and their difference."""
     rows = np.hstack(
         [np.zeros((3, 0), np.int64), *((np.arange(p.start, p.stop), p.settled, p.difference) for p in parts)]

@@ -10,7 +10,7 @@ from kvart.settlement.derived_values.derive import Derivation
 from kvart.settlement.derived_values.linked_points import Cluster
 from kvart.settlement.ledger.transaction import Transaction
 from kvart.settlement.posting.points import post
-from kvart.settlement.series.running_sums import Tally
+from kvart.settlement.series.running_sums import RunningSums
 from kvart.store import areas, links, points
 
 CURVES = "store curves"
@@ -36,4 +36,4 @@ def store_curves(transaction: Transaction, area: str, periods: Sequence[Sequence
     closing: list[Period] = [(start, stop) for start, stop in periods]
     derivation = Derivation(transaction, finnish(transaction.areas.values()), {area: closing})
     for jobs in derivation.batches([Cluster({point}, on_curve={point}) for point in sorted(states)], changes):
-        post(transaction, derivation.derive(jobs), RecordBook(transaction), Tally(transaction))
+        post(transaction, derivation.derive(jobs), RecordBook(transaction), RunningSums(transaction))

@@ -33,9 +33,9 @@ def hidden_by_treated(transaction: Transaction, changes: Iterable[PointChange]) 
                     alike[part].add(change.point)
     for (start, stop), points in alike.items():
         for point in sorted(blocks.points_with_prefix(transaction.connection, points, days_of(start, stop), _TREATED)):
-            grid = blocks.Values(transaction.connection, [point], *whole_days(start, stop)).current
-            rows = [row for row, (_, channel) in enumerate(grid.row_names()) if channel.startswith(_TREATED)]
-            stated = (grid.quality[rows, start - grid.start : stop - grid.start] != MISSING).any(axis=0)
+            matrix = blocks.StoredValues(transaction.connection, [point], *whole_days(start, stop)).current
+            rows = [row for row, (_, channel) in enumerate(matrix.row_names()) if channel.startswith(_TREATED)]
+            stated = (matrix.quality[rows, start - matrix.start : stop - matrix.start] != MISSING).any(axis=0)
             if found := np.flatnonzero(stated).tolist():
                 period = period_text(start + found[0], start + found[-1] + 1)
                 reason = (

@@ -14,12 +14,12 @@ import numpy as np
 from kvart.domain.calendar import BEGINNING, FOREVER, day_start, split_by_month, whole_days
 from kvart.domain.chunks import in_chunks
 from kvart.domain.facts import ValuesFact
-from kvart.domain.facts.communities import Stated, standing
+from kvart.domain.facts.communities import StatedCommunity, standing
 from kvart.domain.stamps import ARRIVAL_BITS
 from kvart.domain.structure.areas import finnish
 from kvart.domain.timelines import Period, Timeline, clip, cuts, differences, join, value_at
 from kvart.domain.values.channels import CREDITED, NETTED
-from kvart.domain.values.matrix import Grid, Metering
+from kvart.domain.values.matrix import StampedSeries, ValueMatrix
 from kvart.domain.values.point_change import PointChange
 from kvart.settlement.derived_values.linked_points import Cluster
 from kvart.settlement.derived_values.rules.links import Links
@@ -42,7 +42,7 @@ class Job:
     cluster: Cluster
     changes: dict[str, PointChange]
     sites: dict[str, Timeline[Site]]
-    communities: list[Timeline[Stated]]
+    communities: list[Timeline[StatedCommunity]]
     # Where the structure has changed.
     restated: list[Period] = field(default_factory=list)
     windows: list[Period] = field(default_factory=list)
@@ -91,7 +91,7 @@ class Derivation:
 
     def derive(self, jobs: Sequence[Job]) -> list[PointChange]:
         """Return the jobs' changes, with the derived values that differ from those stored."""
-        derived: defaultdict[str, list[Metering]] = defaultdict(list)
+        derived: defaultdict[str, list[StampedSeries]] = defaultdict(list)
         by_window: defaultdict[Period, list[Job]] = defaultdict(list)
         for job in jobs:
             for window in job.windows:
@@ -104,31 +104,31 @@ class Derivation:
         changes = sorted((change for job in jobs for change in job.changes.values()), key=lambda each: each.point)
         return [replace(each, meterings=[*each.meterings, *derived[each.point]]) for each in changes]
 
-    def _derive_window(self, jobs: Sequence[Job], start: int, stop: int) -> Iterator[tuple[str, list[Metering]]]:
-        grid = self._after([change for job in jobs for change in job.changes.values()], start, stop)
-        indices = {point: index for index, point in enumerate(grid.points)}
+    def _derive_window(self, jobs: Sequence[Job], start: int, stop: int) -> Iterator[tuple[str, list[StampedSeries]]]:
+        matrix = self._after([change for job in jobs for change in job.changes.values()], start, stop)
+        indices = {point: index for index, point in enumerate(matrix.points)}
         on_curve = {point: job.changes[point].after for job in jobs for point in job.cluster.on_curve}
         measured = measurements(self._connection, on_curve, start, stop)
         for job in jobs:
-            for point, figures in _credited(job, grid, indices).items() if len(job.changes) > 1 else ():
-                yield point, self._difference(grid, indices[point], CREDITED, figures)
+            for point, figures in _credited(job, matrix, indices).items() if len(job.changes) > 1 else ():
+                yield point, self._difference(matrix, indices[point], CREDITED, figures)
             for point in job.cluster.on_curve:
-                channels = curve_channels(grid, indices[point], job.sites[point], measured[point], self._closed)
+                channels = curve_channels(matrix, indices[point], job.sites[point], measured[point], self._closed)
                 for channel, figures in channels.items():
-                    yield point, self._difference(grid, indices[point], channel, figures)
+                    yield point, self._difference(matrix, indices[point], channel, figures)
 
     def _jobs(self, clusters: Sequence[Cluster], changes: Mapping[str, PointChange]) -> Iterator[Job]:
         said = statements.load(self._connection, point_statements, [p for each in clusters for p in each.points])
         told = links.communities(self._connection, [name for each in clusters for name in each.communities])
         for cluster in clusters:
             own = {point: changes[point] for point in sorted(cluster.points) if point in changes}
-            sites = {point: sites_of(said[point], each.after.hints, self._finnish) for point, each in own.items()}
+            sites = {point: sites_of(said[point], each.after.implied, self._finnish) for point, each in own.items()}
             job = Job(cluster, own, sites, [standing(told[name]) for name in sorted(cluster.communities)])
             for point, change in own.items():
                 earlier = [each for each in said[point] if each.stamp[1] < self._arrival]
                 is_same = len(earlier) == len(said[point]) and change.before is change.after
                 if not is_same or self._were_finnish != self._finnish:
-                    before = sites_of(earlier, change.before.hints, self._were_finnish)
+                    before = sites_of(earlier, change.before.implied, self._were_finnish)
                     job.restated += differences(before, sites[point])
             for name, now in zip(sorted(cluster.communities), job.communities, strict=True):
                 job.restated += differences(standing(s for s in told[name] if s[2].stamp[1] < self._arrival), now)
@@ -156,7 +156,7 @@ class Derivation:
         days = blocks.stored_days(self._connection, BEGINNING, FOREVER)
         return join((day_start(day), day_start(day + 1), True) for day in days)
 
-    def _after(self, changes: Sequence[PointChange], start: int, stop: int) -> Grid:
+    def _after(self, changes: Sequence[PointChange], start: int, stop: int) -> ValueMatrix:
         meterings = [
             (index, metering)
             for index, change in enumerate(changes)
@@ -164,36 +164,36 @@ class Derivation:
             if metering.fact.start < stop and start < metering.fact.stop
         ]
         channels = [(index, metering.channel) for index, metering in meterings]
-        stored = blocks.Values(self._connection, [change.point for change in changes], start, stop, channels)
+        stored = blocks.StoredValues(self._connection, [change.point for change in changes], start, stop, channels)
         return stored.current.merged(meterings)
 
-    def _difference(self, grid: Grid, index: int, channel: str, figures: Figures) -> list[Metering]:
-        (energy, quality), (had, its_quality) = figures, grid.stored(index, channel)
+    def _difference(self, matrix: ValueMatrix, index: int, channel: str, figures: Figures) -> list[StampedSeries]:
+        (energy, quality), (had, its_quality) = figures, matrix.stored(index, channel)
         changed = np.flatnonzero((energy != had) | (quality != its_quality))
         if not len(changed):
             return []
         first, last = int(changed[0]), int(changed[-1]) + 1
         fact = ValuesFact(
             where=channel,
-            point=grid.points[index],
-            start=grid.start + first,
-            stop=grid.start + last,
+            point=matrix.points[index],
+            start=matrix.start + first,
+            stop=matrix.start + last,
             micro_kwh=energy[first:last],
             quality=quality[first:last],
         )
         # The channel has one writer, so the order of arrival is all that its stamps need.
-        return [Metering((0, 0, self._arrival), channel, fact)]
+        return [StampedSeries((0, 0, self._arrival), channel, fact)]
 
 
-def _credited(job: Job, grid: Grid, indices: Mapping[str, int]) -> dict[str, Figures]:
+def _credited(job: Job, matrix: ValueMatrix, indices: Mapping[str, int]) -> dict[str, Figures]:
     """Return each point's derived values over the grid. They are missing where its stated ones hold as they are."""
-    size = grid.stop - grid.start
+    size = matrix.stop - matrix.start
     found = {point: (np.zeros(size, np.int64), np.zeros(size, np.uint8)) for point in job.changes}
-    for start, stop, sites, its_links in job.stretches(grid.start, grid.stop):
+    for start, stop, sites, its_links in job.stretches(matrix.start, matrix.stop):
         placed = {point: (indices[point], sites[point].placement, start, stop) for point in points_in(its_links)}
-        metered = {point: grid.counted(*where) for point, where in placed.items()}
-        netted = {point: figures for point, where in placed.items() if (figures := grid.treated(NETTED, *where))}
-        columns = slice(start - grid.start, stop - grid.start)
+        metered = {point: matrix.counted(*where) for point, where in placed.items()}
+        netted = {point: figures for point, where in placed.items() if (figures := matrix.treated(NETTED, *where))}
+        columns = slice(start - matrix.start, stop - matrix.start)
         for point, (energy, quality) in credited(its_links, sites, metered, netted).items():
             found[point][0][columns], found[point][1][columns] = energy, quality
     return found

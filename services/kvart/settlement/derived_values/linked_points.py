@@ -23,7 +23,7 @@ class Cluster:
     on_curve: set[str] = field(default_factory=set)
 
 
-class Reach:
+class LinkedPoints:
     """What a change reaches. It is found before anything is locked, and again once all is."""
 
     def __init__(

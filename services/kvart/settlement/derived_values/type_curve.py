@@ -11,7 +11,7 @@ from kvart.domain.facts import EnergyFact
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Period, Timeline, clip
 from kvart.domain.values.channels import CURVE, FINAL, NETTED
-from kvart.domain.values.matrix import Grid
+from kvart.domain.values.matrix import ValueMatrix
 from kvart.domain.values.point_change import PointChange
 from kvart.domain.values.readings import advances
 from kvart.domain.values.type_curve import estimated
@@ -67,22 +67,26 @@ def measurements(
 
 
 def curve_channels(
-    grid: Grid, index: int, sites: Timeline[Site], measured: Measurements, closed: Mapping[str, Sequence[Period]]
+    matrix: ValueMatrix,
+    index: int,
+    sites: Timeline[Site],
+    measured: Measurements,
+    closed: Mapping[str, Sequence[Period]],
 ) -> dict[str, Figures]:
     """Return a point's final values, and its estimates in the quarters that have none and that its area has closed."""
-    size = grid.stop - grid.start
+    size = matrix.stop - matrix.start
     found = {channel: (np.zeros(size, np.int64), np.zeros(size, np.uint8)) for channel in (CURVE, FINAL)}
-    for start, stop, site in clip(sites, grid.start, grid.stop):
+    for start, stop, site in clip(sites, matrix.start, matrix.stop):
         if site.curve is None or not site.is_finnish:
             continue
-        columns, placement = slice(start - grid.start, stop - grid.start), site.placement
-        energy, quality = measured.final(grid, index, placement, site.curve, start, stop)
+        columns, placement = slice(start - matrix.start, stop - matrix.start), site.placement
+        energy, quality = measured.final(matrix, index, placement, site.curve, start, stop)
         found[FINAL][0][columns], found[FINAL][1][columns] = energy, quality
         wanted = np.zeros(stop - start, np.bool_)
         for first, last in closed[placement.area] if placement.connected and not site.curve.fault else ():
             wanted[max(0, first - start) : max(0, last - start)] = True
         wanted &= quality == MISSING
-        if netted := grid.treated(NETTED, index, placement, start, stop):
+        if netted := matrix.treated(NETTED, index, placement, start, stop):
             wanted &= netted[1] == MISSING
         if wanted.any():
             found[CURVE][0][columns] = estimated(site.curve, start, stop) * wanted

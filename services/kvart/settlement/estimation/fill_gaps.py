@@ -27,8 +27,8 @@ from kvart.domain.structure.placement import Placement
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Timeline, runs
 from kvart.domain.values.channels import FROM_READINGS, OWN_ESTIMATE
-from kvart.domain.values.matrix import NEVER, Grid
-from kvart.settlement.estimation.inputs import Evidence, reach
+from kvart.domain.values.matrix import NEVER, ValueMatrix
+from kvart.settlement.estimation.inputs import EstimateSources, reach
 from kvart.settlement.estimation.rules.methods import Method
 from kvart.settlement.intake.pipeline import take_in
 from kvart.settlement.ledger.transaction import OPERATOR, Ledger, Transaction
@@ -135,13 +135,13 @@ def _fill(
 ) -> tuple[list[_Plan], list[str]]:
     # The locks make a second caller wait, and then find nothing left to change.
     states = points.lock(transaction.connection, names)
-    grid = blocks.Values(transaction.connection, names, *whole_days(start, stop)).current
-    plans = list(_lacking(grid, area, states, start, stop))
+    matrix = blocks.StoredValues(transaction.connection, names, *whole_days(start, stop)).current
+    plans = list(_lacking(matrix, area, states, start, stop))
     if not plans:
         return [], []
-    evidence = Evidence(transaction.connection, {plan.point: states[plan.point] for plan in plans}, start, stop)
+    sources = EstimateSources(transaction.connection, {plan.point: states[plan.point] for plan in plans}, start, stop)
     for plan in plans:
-        _work_out(plan, evidence)
+        _work_out(plan, sources)
     # The areas are locked last, so that other points' messages need not wait for the arithmetic.
     transaction.lock_areas(lambda: {name for plan in plans for name in states[plan.point].areas})
     for plan in () if closed else plans:
@@ -150,30 +150,30 @@ def _fill(
                 if part := transaction.areas[side].closed_part(first, last):
                     plan.locked[part[0] - start : part[1] - start] = True
     values = [entry for plan in plans for entry in _entries(plan)]
-    return plans, _send(transaction, values, grid) if values else []
+    return plans, _send(transaction, values, matrix) if values else []
 
 
-def _lacking(grid: Grid, area: str, states: dict[str, PointState], start: int, stop: int) -> Iterator[_Plan]:
-    stated, columns = gaps.as_stated(grid), slice(start - grid.start, stop - grid.start)
-    estimates, read = gaps.rows_of(grid, OWN_ESTIMATE), gaps.rows_of(grid, FROM_READINGS)
-    for index, point in enumerate(grid.points):
+def _lacking(matrix: ValueMatrix, area: str, states: dict[str, PointState], start: int, stop: int) -> Iterator[_Plan]:
+    stated, columns = gaps.as_stated(matrix), slice(start - matrix.start, stop - matrix.start)
+    estimates, read = gaps.rows_of(matrix, OWN_ESTIMATE), gaps.rows_of(matrix, FROM_READINGS)
+    for index, point in enumerate(matrix.points):
         due = gaps.due_in(area, states[point].placements, start, stop)
         lacking = gaps.mask_of(due, start, stop) & ~is_complete(stated.counted_over(index, due)[1][columns])
         if lacking.any():
             plan = _Plan(point, start, due, lacking)
             if point in estimates:
                 cells = estimates[point], columns
-                plan.old, plan.had = grid.energy[cells].copy(), grid.quality[cells] != MISSING
+                plan.old, plan.had = matrix.energy[cells].copy(), matrix.quality[cells] != MISSING
             if point in read:
-                plan.spread = grid.quality[read[point], columns] != MISSING
+                plan.spread = matrix.quality[read[point], columns] != MISSING
             yield plan
 
 
-def _work_out(plan: _Plan, evidence: Evidence) -> None:
+def _work_out(plan: _Plan, sources: EstimateSources) -> None:
     for first, last, placement in plan.due:
         columns = slice(first - plan.start, last - plan.start)
         if plan.lacking[columns].any():
-            plan.new[columns], plan.methods[columns] = evidence.estimates(plan.point, placement, first, last)
+            plan.new[columns], plan.methods[columns] = sources.estimates(plan.point, placement, first, last)
 
 
 def _entries(plan: _Plan) -> Iterator[dict[str, Any]]:
@@ -189,9 +189,9 @@ def _entries(plan: _Plan) -> Iterator[dict[str, Any]]:
         }
 
 
-def _send(transaction: Transaction, values: list[dict[str, Any]], grid: Grid) -> list[str]:
-    rows = list(gaps.rows_of(grid, OWN_ESTIMATE).values())
-    newest = int(grid.stamps[grid.rank[rows].max(initial=0), 0])
+def _send(transaction: Transaction, values: list[dict[str, Any]], matrix: ValueMatrix) -> list[str]:
+    rows = list(gaps.rows_of(matrix, OWN_ESTIMATE).values())
+    newest = int(matrix.stamps[matrix.rank[rows].max(initial=0), 0])
     registered = transaction.now
     if newest != NEVER[0]:
         # It has to beat the estimates that it replaces, though another machine's clock may have stamped those.

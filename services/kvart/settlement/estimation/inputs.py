@@ -18,7 +18,7 @@ from kvart.domain.timelines import Period, Timeline, clip, mapped, overlay
 from kvart.domain.values.channels import FROM_READINGS
 from kvart.domain.values.readings import SECONDS_PER_QUARTER
 from kvart.settlement.estimation.rules.like_days import DAYS_AFTER, DAYS_BEFORE, local_days
-from kvart.settlement.estimation.rules.methods import Grounds, Method, replacements
+from kvart.settlement.estimation.rules.methods import EstimateInputs, Method, replacements
 from kvart.settlement.metering import queries as readings
 from kvart.settlement.series.gaps import as_stated, mask_of, rows_of
 from kvart.store import areas, blocks, points, statements
@@ -33,7 +33,7 @@ def reach(start: int, stop: int) -> Period:
     return whole_days(start - (DAYS_BEFORE + 2) * QUARTERS_PER_DAY, stop + (DAYS_AFTER + 2) * QUARTERS_PER_DAY)
 
 
-class Evidence:
+class EstimateSources:
     def __init__(self, connection: Connection, states: Mapping[str, PointState], start: int, stop: int) -> None:
         read = readings.between(connection, states, start, stop)
         self._intervals = {point: _intervals(of_point, start, stop) for point, of_point in read.items()}
@@ -45,20 +45,20 @@ class Evidence:
         self._states = {**points.load(connection, controls), **states}
         self._areas: dict[str, Area] = areas.load(connection, {name for each in states.values() for name in each.areas})
         self._indices = {point: index for index, point in enumerate(self._states)}
-        self._grid = blocks.Values(connection, list(self._indices), self._start, self._stop).current
+        self._grid = blocks.StoredValues(connection, list(self._indices), self._start, self._stop).current
         self._stated, self._read_rows = as_stated(self._grid), rows_of(self._grid, FROM_READINGS)
 
     def estimates(self, point: str, placement: Placement, start: int, stop: int) -> tuple[Energies, Qualities]:
         """Return an estimate and its `Method` for each quarter of a period in which the point is so placed."""
-        grounds, columns = self._grounds(point, placement), slice(start - self._start, stop - self._start)
-        energy, methods = replacements(grounds, columns.start, columns.stop)
-        partial = (grounds.quality[columns] == PARTIAL) & (methods != Method.CONTROL_METER)
+        inputs, columns = self._grounds(point, placement), slice(start - self._start, stop - self._start)
+        energy, methods = replacements(inputs, columns.start, columns.stop)
+        partial = (inputs.quality[columns] == PARTIAL) & (methods != Method.CONTROL_METER)
         for sign in (1, -1) if partial.any() else ():
             # One direction of a border is stated, so only the other is estimated.
-            one_way = Grounds(grounds.days, *self._one_way(point, placement, sign), grounds.expected)
+            one_way = EstimateInputs(inputs.days, *self._one_way(point, placement, sign), inputs.expected)
             flow, its_methods = replacements(one_way, columns.start, columns.stop)
             lacking = partial & (one_way.quality[columns] == MISSING)
-            energy[lacking] = (grounds.energy[columns] + sign * flow)[lacking] * (its_methods[lacking] != Method.NONE)
+            energy[lacking] = (inputs.energy[columns] + sign * flow)[lacking] * (its_methods[lacking] != Method.NONE)
             methods[lacking] = its_methods[lacking]
         if point in self._read_rows:
             # What readings say of the period itself is worth more than a yearly figure.
@@ -66,7 +66,7 @@ class Evidence:
             energy[dropped], methods[dropped] = 0, Method.NONE
         return energy, methods
 
-    def _grounds(self, point: str, placement: Placement) -> Grounds:
+    def _grounds(self, point: str, placement: Placement) -> EstimateInputs:
         """Return the grounds from when the point metered what it does in `placement`."""
         placements = clip(self._states[point].placements, self._start, self._stop)
         alike = tuple(span for span in placements if span[2].connected and _meters(span[2]) == _meters(placement))
@@ -75,7 +75,7 @@ class Evidence:
         energy, quality = self._stated.counted_over(self._indices[point], alike)
         # A register counts one direction, and so says nothing of a net flow that turns.
         turns = placement.kind == "exchange" and (energy.min() < 0 or self._one_way(point, placement, -1)[0].any())
-        return Grounds(
+        return EstimateInputs(
             local_days(self._start, self._stop, area.time_zone, area.country),
             energy,
             quality,

@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from kvart.domain.calendar import day_start, quarter_containing, quarter_text, whole_days
 from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import ESTIMATED, Energies, is_complete
-from kvart.settlement.ledger.paging import Place, page
+from kvart.settlement.ledger.paging import PagePosition, page
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import DEFAULT_PAGE, Page, Start, Stop, View, parse_period
 from kvart.settlement.series import gaps
@@ -45,7 +45,7 @@ class Missing(Page[Lack]):
 def missing(
     ledger: Ledger, area: str, start: str, stop: str, *, limit: int = DEFAULT_PAGE, cursor: str | None = None
 ) -> Missing:
-    place = Place.parse(cursor)
+    place = PagePosition.parse(cursor)
     with ledger.reading() as connection:
         zone = areas.get(connection, area).time_zone
         first, last = parse_period(start, stop, zone, gaps.MOST_DAYS)
@@ -71,11 +71,11 @@ def _lacks(
     while after is not None:
         suspects, after = gaps.suspects(connection, area, days, after)
         for chunk in in_chunks(suspects, blocks.VALUES_AT_ONCE // (last - first)):
-            states, grid = points.load(connection, chunk), blocks.Values(connection, chunk, first, last).current
-            stated = gaps.as_stated(grid)
+            states, matrix = points.load(connection, chunk), blocks.StoredValues(connection, chunk, first, last).current
+            stated = gaps.as_stated(matrix)
             for index, point in enumerate(chunk):
                 due = gaps.due_in(area, states[point].placements, start, stop)
-                quality, as_sent = grid.counted_over(index, due)[1], stated.counted_over(index, due)[1]
+                quality, as_sent = matrix.counted_over(index, due)[1], stated.counted_over(index, due)[1]
                 labels = np.select([~is_complete(quality), ~is_complete(as_sent), as_sent == ESTIMATED], [1, 2, 3])
                 yield point, _periods(point, labels * gaps.mask_of(due, first, last), first)
 

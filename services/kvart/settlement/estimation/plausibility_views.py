@@ -25,11 +25,11 @@ from kvart.domain.structure.placement import MONTHLY, RESIDUAL, Placement, text_
 from kvart.domain.structure.resolve import resolve
 from kvart.domain.timelines import Timeline, clip, mapped
 from kvart.settlement.estimation.rules import plausibility
-from kvart.settlement.ledger.paging import Place, page
+from kvart.settlement.ledger.paging import PagePosition, page
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import DEFAULT_PAGE, Page, Start, Stop, View, parse_period
 from kvart.settlement.series import gaps
-from kvart.settlement.series.area_sums import Figures
+from kvart.settlement.series.area_sums import AreaSums
 from kvart.settlement.series.queries import sums as series
 from kvart.settlement.series.rules.sums import ENERGY, KNOWN
 from kvart.store import areas, blocks, points, statements
@@ -57,7 +57,7 @@ def checks(
     ledger: Ledger, area: str, start: str, stop: str, *, limit: int = DEFAULT_PAGE, cursor: str | None = None
 ) -> Page[Finding]:
     """Return the findings on the losses, and then each point's. A page may be empty and still have a next."""
-    place = Place.parse(cursor)
+    place = PagePosition.parse(cursor)
     with ledger.reading() as connection:
         found = areas.get(connection, area)
         first, last = parse_period(start, stop, found.time_zone, gaps.MOST_DAYS)
@@ -70,7 +70,7 @@ def checks(
             name, own = next(of_points, ("", iter(())))
             of_points = chain([(name, chain(_loss_findings(connection, found, first, last), own))], of_points)
         items, following = page(of_points, place, limit)
-    return Page(items=items, next=following or (str(Place(names[most - 1])) if len(names) > most else None))
+    return Page(items=items, next=following or (str(PagePosition(names[most - 1])) if len(names) > most else None))
 
 
 def _reach(start: int, stop: int) -> tuple[int, int]:
@@ -84,14 +84,14 @@ def _point_findings(
     first, last = _reach(start, stop)
     for chunk in in_chunks(names, blocks.VALUES_AT_ONCE // (last - first)):
         states, said = points.load(connection, chunk), statements.load(connection, point_statements, chunk)
-        grid = gaps.as_stated(blocks.Values(connection, chunk, first, last).current)
+        matrix = gaps.as_stated(blocks.StoredValues(connection, chunk, first, last).current)
         for index, point in enumerate(chunk):
             placed = tuple(
                 span
                 for span in clip(states[point].placements, first, last)
                 if area in (span[2].area, span[2].neighbour)
             )
-            energy, quality = grid.counted_over(index, placed)
+            energy, quality = matrix.counted_over(index, placed)
             values = _PointValues(point, first, energy * gaps.mask_of(placed, first, last), quality == MEASURED)
             yield point, values.findings(placed, resolve(said[point]), start, stop)
 
@@ -144,7 +144,7 @@ class _PointValues:
 
 def _balance(connection: Connection, area: Area, start: int, stop: int) -> Energies:
     """Return per quarter: residual, inflow, missing values, and the monthly points' number, known values and energy."""
-    figures = Figures(connection, area, "current", start, stop)
+    figures = AreaSums(connection, area, "current", start, stop)
     inflow, due, profiled = figures.nothing()
     for key, sums in figures.series.items():
         inflow += sums[ENERGY].clip(min=0) * (key.kind in ("production", "exchange"))

@@ -16,7 +16,7 @@ from kvart.market.ediel.own_messages import own_copies
 from kvart.market.reporting.comparisons import keep_aggregates
 from kvart.market.switching import supplier_requests
 from kvart.market.switching import views as following
-from kvart.market.switching.decide import Desk, switch_ids
+from kvart.market.switching.decide import RequestDecider, switch_ids
 from kvart.market.switching.queries import switches
 from kvart.market.switching.refusals import send_refusals
 from kvart.settlement.corrections.queries import records
@@ -33,7 +33,7 @@ from kvart.settlement.intake.decide.duplicates import (
 )
 from kvart.settlement.intake.gc_tuning import collecting_seldom
 from kvart.settlement.intake.read.batch_by_area import parts_by_area
-from kvart.settlement.intake.read.deliveries import Read, batches, read_all, read_delivery
+from kvart.settlement.intake.read.deliveries import ParsedMessage, batches, read_all, read_delivery
 from kvart.settlement.intake.receipts import Receipt
 from kvart.settlement.intake.write.change import Intake
 from kvart.settlement.ledger import audit
@@ -120,7 +120,11 @@ def replay_messages(transaction: Transaction, kept: Sequence[journal.Archived], 
     reads = []
     for each in kept:
         delivery = Delivery(each.body, each.origin, each.options)
-        read = Read(delivery, problems=[Problem("message", "rejected")]) if each.rejected else read_delivery(delivery)
+        read = (
+            ParsedMessage(delivery, problems=[Problem("message", "rejected")])
+            if each.rejected
+            else read_delivery(delivery)
+        )
         # An erasure has changed what it says, but not which documents these are.
         for document, (name, digest) in zip(read.documents, each.identities, strict=False):
             document.id, document.digest = name, bytes.fromhex(digest)
@@ -129,7 +133,9 @@ def replay_messages(transaction: Transaction, kept: Sequence[journal.Archived], 
     _take_in(transaction, reads)
 
 
-def _commit(ledger: Ledger, batch: Sequence[Read], *, dry_run: bool, caller: Caller, history: bool) -> list[Receipt]:
+def _commit(
+    ledger: Ledger, batch: Sequence[ParsedMessage], *, dry_run: bool, caller: Caller, history: bool
+) -> list[Receipt]:
     again = partial(_commit, ledger, dry_run=dry_run, caller=caller, history=history)
 
     def work(transaction: Transaction) -> list[Receipt]:
@@ -150,7 +156,7 @@ def _commit(ledger: Ledger, batch: Sequence[Read], *, dry_run: bool, caller: Cal
         return again([refused])
 
 
-def _take_in(transaction: Transaction, batch: Sequence[Read], caller: Caller | None = None) -> list[Receipt]:
+def _take_in(transaction: Transaction, batch: Sequence[ParsedMessage], caller: Caller | None = None) -> list[Receipt]:
     """A replay and kvart's own messages have no caller, and lead to no decision."""
     connection = transaction.connection
     # This is read before any lock. If the same document commits meanwhile, its key makes this transaction start over.
@@ -186,7 +192,7 @@ def _decide_requests(transaction: Transaction, outcomes: Sequence[Outcome]) -> N
         for submission in (each for each in submissions if each.document.requests):
             submission.warnings.append(_OLD_REQUESTS)
     else:
-        Desk(transaction, take_in_structure).answer(submissions)
+        RequestDecider(transaction, take_in_structure).answer(submissions)
         send_refusals(transaction, [one for each in outcomes if not each.read.envelope for one in each.submissions])
 
 

@@ -12,20 +12,20 @@ from kvart.store import journal
 from kvart.store.tables import documents
 
 
-class Source(View):
+class SourceMessage(View):
     place: str
     sender: str
     id: str
     at: Instant
 
 
-def sources_of(ledger: Ledger, record_id: str, *, caller: Caller) -> list[Source]:
+def sources_of(ledger: Ledger, record_id: str, *, caller: Caller) -> list[SourceMessage]:
     """Return them in order of arrival. A record knows only sender and id, so a reused id gives each of its messages."""
     caller.require_operator("read the archive")
     with ledger.reading() as connection:
         wanted = set(visible_record(connection, record_id, caller).messages)
         return [
-            Source(
+            SourceMessage(
                 place=f"{position}-{number}",
                 sender=sender,
                 id=name,

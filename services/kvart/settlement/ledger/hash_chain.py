@@ -31,7 +31,7 @@ _HEAD = re.compile(r"([0-9]{1,18}):([0-9a-f]{64})")
 log = structlog.get_logger(__name__)
 
 
-class Head(NamedTuple):
+class ChainHead(NamedTuple):
     """The number of links, and the last one, which depends on all before it."""
 
     number: int = 0
@@ -46,10 +46,10 @@ class Head(NamedTuple):
             raise InvalidError(f"{text[:90]!r} is no head: `kvart chain` prints one, as a number, a colon and a hash")
         return cls(int(found[1]), bytes.fromhex(found[2]))
 
-    def followed_by(self, seal: Seal) -> "Head":
+    def followed_by(self, seal: Seal) -> "ChainHead":
         number = self.number + 1
         linked = self.link + number.to_bytes(8, signed=True) + seal.position.to_bytes(8, signed=True) + seal.digest
-        return Head(number, hashlib.sha256(linked).digest())
+        return ChainHead(number, hashlib.sha256(linked).digest())
 
 
 class Rewrites:
@@ -73,12 +73,12 @@ class Rewrites:
         return digest
 
 
-def head_of(connection: Connection) -> Head:
+def head_of(connection: Connection) -> ChainHead:
     last = chain_links.last(connection)
-    return Head(last.number, last.link) if last and last.number and last.link else Head()
+    return ChainHead(last.number, last.link) if last and last.number and last.link else ChainHead()
 
 
-def link(ledger: Ledger) -> Head:
+def link(ledger: Ledger) -> ChainHead:
     """Link every entry that has committed, and return the head. Any number of processes may call it at once."""
     while True:
         with ledger.reading() as connection:
@@ -117,11 +117,11 @@ def adopt(ledger: Ledger, *, actor: str) -> list[int]:
     return positions
 
 
-def check_links(connection: Connection, noted: Sequence[Head] = ()) -> Iterator[str]:
+def check_links(connection: Connection, noted: Sequence[ChainHead] = ()) -> Iterator[str]:
     """Name each break in the chain, and each head noted elsewhere that it does not pass through."""
-    head, unmet = Head(), set(noted) - {Head()}
+    head, unmet = ChainHead(), set(noted) - {ChainHead()}
     for seal in chain_links.in_chain_order(connection):
-        stored = Head(seal.number or 0, seal.link or b"")
+        stored = ChainHead(seal.number or 0, seal.link or b"")
         if stored.number != head.number + 1:
             yield (
                 f"hash chain: link {stored.number}, of journal entry {seal.position}, follows link {head.number}: "

@@ -9,14 +9,14 @@ from kvart.domain.errors import InvalidError
 T = TypeVar("T")
 
 
-class Place(NamedTuple):
+class PagePosition(NamedTuple):
     """The next page starts with the first point after this one, less the items of it that were shown."""
 
     after: str = ""
     shown: int = 0
 
     @classmethod
-    def parse(cls, cursor: str | None) -> "Place":
+    def parse(cls, cursor: str | None) -> "PagePosition":
         if cursor is None:
             return cls()
         if found := re.fullmatch(r"([0-9]{1,9})-((?:[0-9a-f]{2}){0,256})", cursor):
@@ -29,7 +29,7 @@ class Place(NamedTuple):
         return f"{self.shown}-{self.after.encode().hex()}"
 
 
-def page(found: Iterable[tuple[str, Iterable[T]]], place: Place, limit: int) -> tuple[list[T], str | None]:
+def page(found: Iterable[tuple[str, Iterable[T]]], place: PagePosition, limit: int) -> tuple[list[T], str | None]:
     """Return a page and the next one's cursor, given each point from `place` on with its items."""
     items: list[T] = []
     for item, its_place in _placed(found, place):
@@ -39,8 +39,8 @@ def page(found: Iterable[tuple[str, Iterable[T]]], place: Place, limit: int) -> 
     return items, None
 
 
-def _placed(found: Iterable[tuple[str, Iterable[T]]], place: Place) -> Iterator[tuple[T, Place]]:
+def _placed(found: Iterable[tuple[str, Iterable[T]]], place: PagePosition) -> Iterator[tuple[T, PagePosition]]:
     after, shown = place
     for point, items in found:
-        yield from ((item, Place(after, number)) for number, item in enumerate(items) if number >= shown)
+        yield from ((item, PagePosition(after, number)) for number, item in enumerate(items) if number >= shown)
         after, shown = point, 0

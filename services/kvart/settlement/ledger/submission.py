@@ -65,7 +65,7 @@ class Submission:
 
 
 @dataclass(slots=True)
-class Portion:
+class DocumentSlice:
     """What a document says about some of its points."""
 
     submission: Submission
@@ -86,9 +86,9 @@ class Portion:
         return [((*stamp, place), fact) for place, fact in self.structure]
 
 
-def statements_in(portions: Iterable[Portion]) -> defaultdict[str, list[Statement]]:
+def statements_in(slices: Iterable[DocumentSlice]) -> defaultdict[str, list[Statement]]:
     found: defaultdict[str, list[Statement]] = defaultdict(list)
-    for portion in portions:
-        for stamp, fact in portion.stamped_structure():
+    for document_slice in slices:
+        for stamp, fact in document_slice.stamped_structure():
             found[fact.point].append(statement_of(fact, stamp))
     return found

@@ -128,7 +128,7 @@ class Ledger:
         *,
         actor: str = OPERATOR,
         commit: bool = True,
-        replaying: journal.Entry | None = None,
+        replaying: journal.JournalEntry | None = None,
     ) -> T:
         """Run `work` in a transaction, again from the start if it loses a race."""
         clock = self.clock if replaying is None else lambda: replaying.at

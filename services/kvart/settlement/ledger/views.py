@@ -16,7 +16,7 @@ T = TypeVar("T")
 
 Instant = Annotated[str, Field(examples=["2026-09-01T00:00:00Z"], json_schema_extra={"format": "date-time"})]
 Kwh = Annotated[str, Field(examples=["24.5"], description="kWh as an exact decimal")]
-Month = Annotated[str, Field(examples=["2026-09"])]
+MonthText = Annotated[str, Field(examples=["2026-09"])]
 Start = Annotated[Instant, Field(serialization_alias="from")]
 Stop = Annotated[Instant, Field(serialization_alias="to", description="Exclusive")]
 
@@ -35,7 +35,7 @@ def _written_as_a_date(value: object) -> object:
     return value
 
 
-Day = Annotated[date, BeforeValidator(_written_as_a_date)]
+DateField = Annotated[date, BeforeValidator(_written_as_a_date)]
 Identifier = Annotated[str, Field(min_length=1, max_length=limits.IDENTIFIER_LENGTH, pattern=r"^[^\s\x00-\x1f]+$")]
 NOTE_LENGTH = 4000
 Note = Annotated[str, Field(max_length=NOTE_LENGTH, pattern=r"^[^\x00]*$")]

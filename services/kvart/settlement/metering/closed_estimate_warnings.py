@@ -29,8 +29,8 @@ def closed_estimates(
                         alike[part][change.point] = change
     for (start, stop), of_period in alike.items():
         for point in sorted(blocks.points_with_channel(connection, of_period, days_of(start, stop), OWN_ESTIMATE)):
-            grid = blocks.Values(connection, [point], *whole_days(start, stop)).current
-            _, stated = as_stated(grid).counted_over(0, of_period[point].after.placements)
-            estimated = (grid.quality[rows_of(grid, OWN_ESTIMATE)[point]] != MISSING) & ~is_complete(stated)
-            if found := np.flatnonzero(estimated[start - grid.start : stop - grid.start]).tolist():
+            matrix = blocks.StoredValues(connection, [point], *whole_days(start, stop)).current
+            _, stated = as_stated(matrix).counted_over(0, of_period[point].after.placements)
+            estimated = (matrix.quality[rows_of(matrix, OWN_ESTIMATE)[point]] != MISSING) & ~is_complete(stated)
+            if found := np.flatnonzero(estimated[start - matrix.start : stop - matrix.start]).tolist():
                 yield point, start + found[0], start + found[-1] + 1

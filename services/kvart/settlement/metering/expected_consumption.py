@@ -24,7 +24,7 @@ from kvart.domain.structure.placement import MONTHLY, Placement, SeriesKey, as_k
 from kvart.domain.structure.resolve import resolve
 from kvart.domain.timelines import Timeline, clip
 from kvart.settlement.ledger.transaction import Ledger
-from kvart.settlement.ledger.views import THE_OPERATOR, Caller, Kwh, Month, View, month_of
+from kvart.settlement.ledger.views import THE_OPERATOR, Caller, Kwh, MonthText, View, month_of
 from kvart.settlement.metering.rules.expected_consumption import (
     Basis,
     Estimate,
@@ -43,7 +43,7 @@ Placements = Mapping[str, Timeline[Placement]]
 
 
 class EstimatedMonth(View):
-    month: Month
+    month: MonthText
     kwh: Kwh | None = Field(description="Null where there is neither last year's energy nor an `annual_kwh`")
     basis: Basis | None
 
@@ -159,12 +159,12 @@ def _summed(
     connection: Connection, placements: Placements, points: list[str], start: int, stop: int, before: int | None
 ) -> Iterator[tuple[str, Metered]]:
     for chunk in in_chunks(points, blocks.VALUES_AT_ONCE // (stop - start)):
-        stored = blocks.Values(connection, chunk, start, stop)
+        stored = blocks.StoredValues(connection, chunk, start, stop)
         if not stored.points_with_values:
             continue
-        grid = stored.current if before is None else stored.as_known(((start, stop, before),))
+        matrix = stored.current if before is None else stored.as_known(((start, stop, before),))
         for index, point in enumerate(chunk):
-            energy, quality = grid.counted_over(index, placements[point])
+            energy, quality = matrix.counted_over(index, placements[point])
             known = quality != MISSING
             for first, last, placement in clip(placements[point], start, stop):
                 known[first - start : last - start] &= placement.kind == "consumption"

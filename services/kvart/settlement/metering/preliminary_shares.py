@@ -14,7 +14,7 @@ from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import THE_OPERATOR, Caller, month_of
 from kvart.settlement.metering.expected_consumption import POINTS_AT_ONCE, estimates, placements_of
 from kvart.settlement.metering.rules.expected_consumption import Basis
-from kvart.settlement.series.area_sums import Figures
+from kvart.settlement.series.area_sums import AreaSums
 from kvart.settlement.series.area_views import AreaShares, position_after, shown_shares, visible_area
 from kvart.settlement.series.queries import sums
 from kvart.settlement.series.rules.shares import Shares, rounded_shares
@@ -42,7 +42,7 @@ def shown_preliminary_shares(
         found, number = visible_area(connection, area, caller), month_of(month)
         before = position_after(connection, as_of, found.time_zone)
         shares, notes = preliminary_shares(connection, found, number, before, caller=caller)
-        figures = Figures(connection, found, view, *month_period(number), before)
+        figures = AreaSums(connection, found, view, *month_period(number), before)
         return shown_shares(figures, month, "preliminary", shares, notes, caller)
 
 
@@ -69,7 +69,7 @@ def preliminary_shares(
                 counts[holder] += 1
             if basis in _REMARKS and any(map(caller.may_see, periods)):
                 remarked[basis].append(point)
-    loss_kwh, notes = _losses(Figures(connection, area, "current", *month_period(month - 12), before), month - 12)
+    loss_kwh, notes = _losses(AreaSums(connection, area, "current", *month_period(month - 12), before), month - 12)
     return Shares(rounded_shares(micro_kwh, counts), loss_kwh), [*_remarks(remarked, month - 12), *notes]
 
 
@@ -82,7 +82,7 @@ def _supplied(placements: Timeline[Placement], area: str, start: int, stop: int)
     return found
 
 
-def _losses(last_year: Figures, month: int) -> tuple[int, list[str]]:
+def _losses(last_year: AreaSums, month: int) -> tuple[int, list[str]]:
     """The losses are last year's final ones (3 §), with the corrections made since (7 §)."""
     name, start, stop = month_text(month), last_year.start, last_year.stop
     known = last_year.residual[KNOWN]

@@ -14,10 +14,10 @@ from kvart.domain.structure.resolve import resolve
 from kvart.domain.structure.statements import Statement
 from kvart.domain.timelines import Period, Timeline
 from kvart.domain.values.channels import FROM_READINGS
-from kvart.domain.values.matrix import Metering, Stamp
+from kvart.domain.values.matrix import Stamp, StampedSeries
 from kvart.domain.values.point_change import PointChange
 from kvart.domain.values.readings import SECONDS_PER_QUARTER, Advance, ReadEnergy, advances, doubts, second_text
-from kvart.settlement.ledger.submission import Portion
+from kvart.settlement.ledger.submission import DocumentSlice
 from kvart.settlement.ledger.transaction import Transaction
 from kvart.settlement.metering import queries
 from kvart.settlement.metering.closed_estimate_warnings import closed_estimates
@@ -27,18 +27,18 @@ from kvart.store.tables import point_statements
 _POINTS_AT_ONCE = 4000
 
 
-class Stated(NamedTuple):
+class StatedReading(NamedTuple):
     stamp: Stamp
     fact: ReadingFact
 
 
-def stated_readings(portions: Iterable[Portion]) -> dict[str, list[Stated]]:
-    found: defaultdict[str, list[Stated]] = defaultdict(list)
-    for portion in (each for each in portions if each.readings):
-        created, arrival = portion.submission.stamp
-        for fact in portion.readings:
+def stated_readings(slices: Iterable[DocumentSlice]) -> dict[str, list[StatedReading]]:
+    found: defaultdict[str, list[StatedReading]] = defaultdict(list)
+    for document_slice in (each for each in slices if each.readings):
+        created, arrival = document_slice.submission.stamp
+        for fact in document_slice.readings:
             registered = microseconds_of(fact.registered) if fact.registered else created
-            found[fact.point].append(Stated((registered, created, arrival), fact))
+            found[fact.point].append(StatedReading((registered, created, arrival), fact))
     return dict(found)
 
 
@@ -51,7 +51,7 @@ def meter_structure(said: Iterable[Statement]) -> Timeline[Attributes]:
 def take_readings(
     transaction: Transaction,
     changes: Mapping[str, PointChange],
-    stated: Mapping[str, list[Stated]],
+    stated: Mapping[str, list[StatedReading]],
     restated: Collection[str],
 ) -> Iterator[tuple[str, Problem]]:
     """Add to each change the energy that its readings now give, where that differs. Yield warnings, with the point.
@@ -67,7 +67,7 @@ def take_readings(
 def _take(
     transaction: Transaction,
     changes: list[PointChange],
-    stated: Mapping[str, list[Stated]],
+    stated: Mapping[str, list[StatedReading]],
     periods: Mapping[str, Period],
 ) -> Iterator[tuple[str, Problem]]:
     connection, arrival = transaction.connection, transaction.position << ARRIVAL_BITS
@@ -108,12 +108,12 @@ def _take(
         found = advances(stored.get(change.point, ()), structures.get(change.point, ()), change.after.placements)
         # The channel has one writer, so the order of arrival is all that its stamps need.
         change.meterings += [
-            Metering((0, 0, arrival), FROM_READINGS, ReadEnergy(start, stop, found))
+            StampedSeries((0, 0, arrival), FROM_READINGS, ReadEnergy(start, stop, found))
             for start, stop in stale[change.point]
         ]
 
 
-def _period_of(stated: list[Stated]) -> Period:
+def _period_of(stated: list[StatedReading]) -> Period:
     quarters = [fact.reading.second // SECONDS_PER_QUARTER for _, fact in stated]
     return min(quarters), max(quarters) + 1
 

@@ -9,19 +9,19 @@ from kvart.domain.structure.areas import Area
 from kvart.domain.structure.resolve import resolve
 from kvart.domain.structure.statements import Statement
 from kvart.domain.timelines import Period, differences
-from kvart.settlement.corrections.detect import reckon_losses
+from kvart.settlement.corrections.detect import detect_for_losses
 from kvart.settlement.corrections.queries import records
 from kvart.settlement.corrections.reconcile import RecordBook
 from kvart.settlement.ledger.transaction import Transaction
 from kvart.settlement.series.queries import sums as series
 from kvart.settlement.series.rules.sums import ENERGY, residual_of
-from kvart.settlement.series.running_sums import Tally
+from kvart.settlement.series.running_sums import RunningSums
 from kvart.store import areas, statements
 from kvart.store.tables import area_statements
 
 
 def restate_areas(
-    transaction: Transaction, new: Mapping[str, Sequence[Statement]], book: RecordBook, tally: Tally
+    transaction: Transaction, new: Mapping[str, Sequence[Statement]], book: RecordBook, running_sums: RunningSums
 ) -> dict[str, list[Period]]:
     """Store statements about areas and move their losses. Return the points, and months, to be reckoned anew."""
     connection = transaction.connection
@@ -37,8 +37,8 @@ def restate_areas(
                 recheck[point].append(month_period(month))
         moved_losses = differences(before.loss_holders, after.loss_holders)
         for month in _closed_months(after, moved_losses):
-            reckon_losses(transaction, book, after, month)
-        _note_early_losses(transaction, after, moved_losses, tally)
+            detect_for_losses(transaction, book, after, month)
+        _note_early_losses(transaction, after, moved_losses, running_sums)
     book.flush()
     return recheck
 
@@ -48,7 +48,9 @@ def _closed_months(area: Area, periods: Sequence[Period]) -> list[int]:
     return sorted({month for period in closed for month, _, _ in split_by_month(*period)})
 
 
-def _note_early_losses(transaction: Transaction, area: Area, periods: Sequence[Period], tally: Tally) -> None:
+def _note_early_losses(
+    transaction: Transaction, area: Area, periods: Sequence[Period], running_sums: RunningSums
+) -> None:
     if area.closed is None or not periods:
         return
     days = series.days_with_values(transaction.connection, area.id)
@@ -58,5 +60,5 @@ def _note_early_losses(transaction: Transaction, area: Area, periods: Sequence[P
             sums = series.load_sums(transaction.connection, area.id, "current", start, stop)
             losses = residual_of(sums, stop - start)[ENERGY]
             if losses.any():
-                tally.early[area.id].add("losses now", start, losses)
-                tally.early[area.id].add("losses then", start, -losses)
+                running_sums.early[area.id].add("losses now", start, losses)
+                running_sums.early[area.id].add("losses then", start, -losses)

@@ -12,29 +12,31 @@ from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Period, differences
 from kvart.domain.values.point_change import PointChange
 from kvart.market.reporting.mark_due import note_values
-from kvart.settlement.corrections.detect import reckon_points
+from kvart.settlement.corrections.detect import detect_for_points
 from kvart.settlement.corrections.reconcile import RecordBook
 from kvart.settlement.ledger.transaction import Transaction
-from kvart.settlement.series.running_sums import Tally, move_members
+from kvart.settlement.series.running_sums import RunningSums, move_members
 from kvart.store import blocks, points
 
 _POINTS_AT_ONCE = 4000
 
 
-def post(transaction: Transaction, changes: Sequence[PointChange], book: RecordBook, tally: Tally) -> Counter[int]:
+def post(
+    transaction: Transaction, changes: Sequence[PointChange], book: RecordBook, running_sums: RunningSums
+) -> Counter[int]:
     """Return, per order of arrival, how many of the new values lost to newer ones that came before them."""
     outdated: Counter[int] = Counter()
     for chunk in in_chunks(changes, _POINTS_AT_ONCE):
         for (start, stop), alike in sorted(_windows(transaction, chunk).items()):
             for part in in_chunks(alike, blocks.VALUES_AT_ONCE // (stop - start)):
-                outdated.update(_post_window(transaction, part, start, stop, book, tally))
-                tally.flush_if_large()
+                outdated.update(_post_window(transaction, part, start, stop, book, running_sums))
+                running_sums.flush_if_large()
         restated = {each.point: (each.before, each.after) for each in chunk if each.before is not each.after}
         move_members(
             transaction, {p: (old, new) for p, (old, new) in restated.items() if old.placements != new.placements}
         )
         points.save(transaction.connection, transaction.position, restated)
-        tally.flush()
+        running_sums.flush()
         book.flush()
     return outdated
 
@@ -45,11 +47,16 @@ def recheck(transaction: Transaction, periods: dict[str, list[Period]], book: Re
     changes = [
         PointChange(point, state, state, recheck=tuple(periods[point])) for point, state in sorted(states.items())
     ]
-    post(transaction, changes, book, Tally(transaction))
+    post(transaction, changes, book, RunningSums(transaction))
 
 
 def _post_window(
-    transaction: Transaction, changes: Sequence[PointChange], start: int, stop: int, book: RecordBook, tally: Tally
+    transaction: Transaction,
+    changes: Sequence[PointChange],
+    start: int,
+    stop: int,
+    book: RecordBook,
+    running_sums: RunningSums,
 ) -> Counter[int]:
     meterings = [
         (index, metering)
@@ -58,16 +65,16 @@ def _post_window(
         if metering.fact.start < stop and start < metering.fact.stop
     ]
     channels = [(index, metering.channel) for index, metering in meterings]
-    stored = blocks.Values(transaction.connection, [change.point for change in changes], start, stop, channels)
+    stored = blocks.StoredValues(transaction.connection, [change.point for change in changes], start, stop, channels)
     if not meterings and not stored.points_with_values:
         return Counter()
     after = stored.current.merged(meterings)
     if stored.points_with_values:
-        tally.add(stored.current, [change.before.placements for change in changes], -1)
+        running_sums.add(stored.current, [change.before.placements for change in changes], -1)
     timelines = [change.after.placements for change in changes]
-    tally.add(after, timelines, 1)
+    running_sums.add(after, timelines, 1)
     note_values(transaction, [(change.before, change.after) for change in changes], stored.current, after)
-    reckon_points(transaction, book, stored, after, [change.after for change in changes])
+    detect_for_points(transaction, book, stored, after, [change.after for change in changes])
     if meterings:
         stored.replace(after, after.stamps[:, 2] >> ARRIVAL_BITS == transaction.position, transaction.position)
     return after.outdated(meterings, timelines)

@@ -16,7 +16,7 @@ from kvart.domain.timelines import Timeline, clip, join, overlay
 from kvart.settlement.series.open_type_curve import open_sums
 from kvart.settlement.series.queries import sums as series
 from kvart.settlement.series.queries.closings import closed_shares
-from kvart.settlement.series.rebuild import Recount, recount
+from kvart.settlement.series.rebuild import Recount, rebuild_sums
 from kvart.settlement.series.rules.shares import Share, Shares, final_shares, rounded_shares
 from kvart.settlement.series.rules.sums import ENERGY, Membership, Sums, memberships, residual_of
 from kvart.store import areas, statements
@@ -36,7 +36,7 @@ def area_before(connection: Connection, area: Area, position: int | None) -> Are
     )
 
 
-class Figures:
+class AreaSums:
     """The settled view has closed quarters as they were at their closing, and open ones as in the current view."""
 
     def __init__(
@@ -83,7 +83,7 @@ class Figures:
         if not closed:
             return memberships(self._recounted.edges)
         positions = overlay(closed, ((self.start, self.stop, self._before),))
-        return memberships(recount(self._connection, self.area.id, positions).edges)
+        return memberships(rebuild_sums(self._connection, self.area.id, positions).edges)
 
     @cached_property
     def loss_holders(self) -> Timeline[Holder]:
@@ -134,4 +134,4 @@ class Figures:
 
     @cached_property
     def _recounted(self) -> Recount:
-        return recount(self._connection, self.area.id, ((self.start, self.stop, self._before or 0),))
+        return rebuild_sums(self._connection, self.area.id, ((self.start, self.stop, self._before or 0),))

@@ -21,7 +21,7 @@ from kvart.settlement.ledger.views import (
     Caller,
     Instant,
     Kwh,
-    Month,
+    MonthText,
     Page,
     Start,
     Stop,
@@ -30,7 +30,7 @@ from kvart.settlement.ledger.views import (
     parse_instant,
     parse_period,
 )
-from kvart.settlement.series.area_sums import Figures
+from kvart.settlement.series.area_sums import AreaSums
 from kvart.settlement.series.queries import sums as series
 from kvart.settlement.series.rules.shares import Shares
 from kvart.settlement.series.rules.sums import ENERGY, Membership, Sums, quality_names
@@ -82,7 +82,7 @@ class BrpShare(View):
 
 class AreaShares(View):
     area: str = Field(examples=["TES"])
-    month: Month
+    month: MonthText
     kind: Literal["final", "preliminary"]
     view: series.View
     closed: bool
@@ -139,10 +139,10 @@ def area_series(
     with ledger.reading() as connection:
         found = visible_area(connection, area, caller)
         first, last = parse_period(start, stop, found.time_zone, MOST_DAYS_OF_SERIES)
-        figures = Figures(connection, found, view, first, last)
+        figures = AreaSums(connection, found, view, first, last)
         _check_size(figures)
         if as_of is not None:
-            figures = Figures(connection, found, view, first, last, position_after(connection, as_of, found.time_zone))
+            figures = AreaSums(connection, found, view, first, last, position_after(connection, as_of, found.time_zone))
             _check_size(figures)
         shown = [_series(*each) for each in shown_series(figures) if caller.may_see((each[0].supplier, each[0].brp))]
     closed_from, closed_to = _closed_period(figures.area)
@@ -157,7 +157,7 @@ def area_series(
     )
 
 
-def _check_size(figures: Figures) -> None:
+def _check_size(figures: AreaSums) -> None:
     """All the area's series count, also those that the caller may not see, since the residual needs them."""
     start, stop = figures.start, figures.stop
     count = sum(key.kind != MONTHLY and each.points(start, stop) > 0 for key, each in figures.members.items())
@@ -169,7 +169,7 @@ def _check_size(figures: Figures) -> None:
         )
 
 
-def shown_series(figures: Figures) -> list[tuple[SeriesKey, int, Sums, Energies]]:
+def shown_series(figures: AreaSums) -> list[tuple[SeriesKey, int, Sums, Energies]]:
     """Return each series that has points in the period: its key, their number, its sums and how many are expected."""
     start, stop = figures.start, figures.stop
     found = [
@@ -201,12 +201,12 @@ def final_shares(
     with ledger.reading() as connection:
         found = visible_area(connection, area, caller)
         before = position_after(connection, as_of, found.time_zone)
-        figures = Figures(connection, found, view, *month_period(month_of(month)), before)
+        figures = AreaSums(connection, found, view, *month_period(month_of(month)), before)
         return shown_shares(figures, month, "final", figures.shares(), [], caller)
 
 
 def shown_shares(
-    figures: Figures,
+    figures: AreaSums,
     month: str,
     kind: Literal["final", "preliminary"],
     shares: Shares,

@@ -14,8 +14,8 @@ from kvart.domain.energy import MEASURED, Energies, Mask
 from kvart.domain.structure.placement import MONTHLY, RESIDUAL, Placement, SeriesKey
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Timeline, clip
-from kvart.domain.values.channels import FROM_READINGS, OWN_ESTIMATE, standing_of
-from kvart.domain.values.matrix import Grid
+from kvart.domain.values.channels import FROM_READINGS, OWN_ESTIMATE, role_of
+from kvart.domain.values.matrix import ValueMatrix
 from kvart.settlement.series import open_type_curve
 from kvart.settlement.series.queries import completeness
 from kvart.settlement.series.queries import sums as series
@@ -77,7 +77,7 @@ def suspects(connection: Connection, area: str, days: Sequence[int], after: str)
 
     @cache
     def counts_all(state: PointState, channel: str | None) -> bool:
-        return channel is not None and all(standing_of(channel, placement).sign for _, _, placement in due(state))
+        return channel is not None and all(role_of(channel, placement).sign for _, _, placement in due(state))
 
     states = {point: state for point, state in points.load(connection, names).items() if due(state)}
     channels = completeness.measured_throughout(connection, states, days)
@@ -87,24 +87,24 @@ def suspects(connection: Connection, area: str, days: Sequence[int], after: str)
     return [point for point in lacking if point not in on_curve], names[-1] if len(names) == _POINTS_AT_ONCE else None
 
 
-def as_stated(grid: Grid) -> Grid:
+def as_stated(matrix: ValueMatrix) -> ValueMatrix:
     """Return the grid without kvart's estimates, and without energy that is spread between readings far apart."""
-    quality = grid.quality.copy()
-    rows = list(rows_of(grid, FROM_READINGS).values())
+    quality = matrix.quality.copy()
+    rows = list(rows_of(matrix, FROM_READINGS).values())
     quality[rows] *= quality[rows] == MEASURED
     return replace(
-        grid,
+        matrix,
         quality=quality,
-        first_channels=[_UNUSED if name == OWN_ESTIMATE else name for name in grid.first_channels],
+        first_channels=[_UNUSED if name == OWN_ESTIMATE else name for name in matrix.first_channels],
         channels={
             index: {name: row for name, row in named.items() if name != OWN_ESTIMATE}
-            for index, named in grid.channels.items()
+            for index, named in matrix.channels.items()
         },
     )
 
 
-def rows_of(grid: Grid, channel: str) -> dict[str, int]:
-    return {point: row for row, (point, name) in enumerate(grid.row_names()) if name == channel}
+def rows_of(matrix: ValueMatrix, channel: str) -> dict[str, int]:
+    return {point: row for row, (point, name) in enumerate(matrix.row_names()) if name == channel}
 
 
 def market_days(start: int, stop: int, zone: tzinfo) -> Iterator[tuple[date, int, int]]:

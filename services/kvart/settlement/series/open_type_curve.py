@@ -77,11 +77,11 @@ def _unstored(
     days, positions = whole_days(start, stop), ((start, stop, before),)
     for chunk in in_chunks(names, max(1, blocks.VALUES_AT_ONCE // (days[1] - days[0]))):
         said, histories = statements.load(connection, point_statements, chunk), points.histories(connection, chunk)
-        grid = blocks.Values(connection, chunk, *days).as_known(positions)
+        matrix = blocks.StoredValues(connection, chunk, *days).as_known(positions)
         for index, point in enumerate(chunk):
             placements = mapped(as_known(histories[point], positions), lambda each: each if each.area == area else None)
             for first, last, placement, curve in _on_curve(said[point], placements, before):
-                lacking = grid.for_settlement(index, placement, first, last)[1] == MISSING
+                lacking = matrix.for_settlement(index, placement, first, last)[1] == MISSING
                 yield placement, first, estimated(curve, first, last), lacking.astype(np.int64)
 
 

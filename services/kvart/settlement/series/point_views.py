@@ -66,8 +66,8 @@ class PointValues(View):
 
 def get_point(ledger: Ledger, point: str, *, caller: Caller = THE_OPERATOR) -> Point:
     with ledger.reading() as connection:
-        hints = _state(connection, point).hints
-        timeline = resolve(statements.load(connection, point_statements, [point])[point], hints)
+        implied = _state(connection, point).implied
+        timeline = resolve(statements.load(connection, point_statements, [point])[point], implied)
     structure = []
     for period, (_, _, attributes) in zip(periods_of(timeline), timeline, strict=True):
         supplier, brp = text_of(attributes, "supplier"), text_of(attributes, "brp")
@@ -151,29 +151,29 @@ def metered(
     With `or_treated`, Datahub's netted or shared values stand in where none is metered, and the mask says where.
     """
     start, stop = positions[0][0], positions[-1][1]
-    stored = blocks.Values(connection, [point], *whole_days(start, stop))
-    grid = stored.as_known(positions)
-    energy, quality = grid.counted_over(0, placements, for_settlement=basis == "settlement")
+    stored = blocks.StoredValues(connection, [point], *whole_days(start, stop))
+    matrix = stored.as_known(positions)
+    energy, quality = matrix.counted_over(0, placements, for_settlement=basis == "settlement")
     if not placements and not quality.any():
         # With no structure the values read as consumption, unless the point has only fed in.
-        energy, quality = grid.counted_over(0, ((start, stop, Placement("", "production", direction="in")),))
+        energy, quality = matrix.counted_over(0, ((start, stop, Placement("", "production", direction="in")),))
     treated = np.zeros(len(energy), np.bool_)
     if or_treated and basis == "metered":
         for first, last, placement in overlay(clip(placements, start, stop), ((start, stop, Placement("")),)):
-            part = slice(first - grid.start, last - grid.start)
-            for found in filter(None, (grid.treated(how, 0, placement, first, last) for how in (NETTED, SHARED))):
+            part = slice(first - matrix.start, last - matrix.start)
+            for found in filter(None, (matrix.treated(how, 0, placement, first, last) for how in (NETTED, SHARED))):
                 stands_in = (quality[part] == MISSING) & (found[1] != MISSING)
                 np.copyto(energy[part], found[0], where=stands_in)
                 np.copyto(quality[part], found[1], where=stands_in)
                 treated[part] |= stands_in
     if basis == "settlement":
-        _fill_open_curve(connection, point, placements, positions, grid.start, energy, quality)
-    asked = slice(start - grid.start, stop - grid.start)
+        _fill_open_curve(connection, point, placements, positions, matrix.start, energy, quality)
+    asked = slice(start - matrix.start, stop - matrix.start)
     return energy[asked], quality[asked], treated[asked]
 
 
 def _curves(connection: Connection, point: str, state: PointState) -> Timeline[Curve]:
-    return mapped(resolve(statements.load(connection, point_statements, [point])[point], state.hints), curve_of)
+    return mapped(resolve(statements.load(connection, point_statements, [point])[point], state.implied), curve_of)
 
 
 def _fill_open_curve(

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from kvart.domain.calendar import day_start, days_of
 from kvart.domain.structure.placement import MONTHLY, Holder, Placement, Posting, SeriesKey, as_known, postings
 from kvart.domain.timelines import Timeline, clip
-from kvart.settlement.series.rebuild_fast import StraightSums, Timelines
+from kvart.settlement.series.rebuild_fast import BlockSummer, Timelines
 from kvart.settlement.series.rules.sums import KNOWN, Edge, Steps, Sums, as_posted, contributions, edges_of
 from kvart.store import blocks, points
 
@@ -33,12 +33,12 @@ def points_in_chunks(connection: Connection, area: str) -> Iterator[list[str]]:
         after = chunk[-1]
 
 
-def recount(connection: Connection, area: str, positions: Timeline[int]) -> Recount:
+def rebuild_sums(connection: Connection, area: str, positions: Timeline[int]) -> Recount:
     """Sum each period as it stood before its position. The periods follow each other without gaps."""
-    return recount_views(connection, area, [positions])[0]
+    return rebuild_views(connection, area, [positions])[0]
 
 
-def recount_views(connection: Connection, area: str, views: Sequence[Timeline[int]]) -> list[Recount]:
+def rebuild_views(connection: Connection, area: str, views: Sequence[Timeline[int]]) -> list[Recount]:
     """Recount for several sets of positions, reading only once the blocks that they have in common."""
     counts = [_Count(connection, area, positions) for positions in views]
     start, stop = min(each.start for each in counts), max(each.stop for each in counts)
@@ -48,7 +48,7 @@ def recount_views(connection: Connection, area: str, views: Sequence[Timeline[in
             if any(timelines := tuple(as_known(history, positions) for positions in views)):
                 alike[timelines] += names
         timelines_of = {name: timelines for timelines, names in alike.items() for name in names}
-        straight = StraightSums(connection, alike, views)
+        straight = BlockSummer(connection, alike, views)
         for days in _stretches(days_of(start, stop), len(chunk)):
             first, last = day_start(days.start), day_start(days.stop)
             summed, others = straight.of(days)
@@ -87,8 +87,8 @@ class _Count:
             return
         names, size = sorted(timelines), blocks.VALUES_AT_ONCE // (stop - start)
         for part in (names[index : index + size] for index in range(0, len(names), size)):
-            grid = blocks.Values(self._connection, part, start, stop).as_known(positions)
-            for share in contributions(grid, [timelines[point] for point in part]):
+            matrix = blocks.StoredValues(self._connection, part, start, stop).as_known(positions)
+            for share in contributions(matrix, [timelines[point] for point in part]):
                 self._add(share.posting, share.start, share.sums())
                 area, key, _ = share.posting
                 if area == self._area and key.kind == MONTHLY:

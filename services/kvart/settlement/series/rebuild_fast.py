@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from kvart.domain.calendar import day_of, day_start
 from kvart.domain.structure.placement import Placement
 from kvart.domain.timelines import Timeline, clip
-from kvart.domain.values.channels import DERIVED, standing_of
+from kvart.domain.values.channels import DERIVED, role_of
 from kvart.settlement.series.queries.block_sums import BlockScan, Numbers, PointRun
 from kvart.settlement.series.rules.sums import Sums
 from kvart.store.journal import NOW
@@ -20,7 +20,7 @@ Timelines = tuple[Timeline[Placement], ...]
 _LEFT_OUT = -1
 
 
-class StraightSums:
+class BlockSummer:
     def __init__(
         self, connection: Connection, alike: Mapping[Timelines, Sequence[str]], views: Sequence[Timeline[int]]
     ) -> None:
@@ -63,7 +63,7 @@ class StraightSums:
     def _counts_as_stored(self, channel: str) -> list[bool]:
         if channel not in self._counting:
             self._counting[channel] = [
-                not channel.startswith(DERIVED) and all(standing_of(channel, each).sign == 1 for each in _placed(kind))
+                not channel.startswith(DERIVED) and all(role_of(channel, each).sign == 1 for each in _placed(kind))
                 for kind in self._kinds
             ]
         return self._counting[channel]

@@ -12,7 +12,7 @@ from kvart.domain.structure.areas import Area, closing_positions
 from kvart.domain.structure.placement import MONTHLY, History, Placement, SeriesKey, as_known
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Timeline, clip, join
-from kvart.domain.values.matrix import Grid
+from kvart.domain.values.matrix import ValueMatrix
 from kvart.market.reporting.queries import sums as reported_sums
 from kvart.settlement.ledger.transaction import Transaction
 from kvart.settlement.series.queries import sums as series
@@ -53,7 +53,7 @@ def by_day(key: SeriesKey, start: int, sums: Sums) -> dict[tuple[int, SeriesKey]
     return {(day_of(start) + day, key): days[:, day] for day in np.flatnonzero(days.any(axis=(0, 2))).tolist()}
 
 
-class Tally:
+class RunningSums:
     def __init__(self, transaction: Transaction) -> None:
         self._transaction = transaction
         self._sums: dict[tuple[str, SeriesKey, int, int], Sums] = {}
@@ -61,21 +61,21 @@ class Tally:
         self._days_held = 0
         self.early: defaultdict[str, EarlyChange] = defaultdict(EarlyChange)
 
-    def add(self, grid: Grid, timelines: Sequence[Timeline[Placement]], sign: int) -> None:
+    def add(self, matrix: ValueMatrix, timelines: Sequence[Timeline[Placement]], sign: int) -> None:
         """Add or take away what a grid, which lies within one month, puts into the series."""
-        month = month_of_day(day_of(grid.start))
-        for each in contributions(grid, timelines):
+        month = month_of_day(day_of(matrix.start))
+        for each in contributions(matrix, timelines):
             area, key, _ = each.posting
-            place = area, key, grid.start, grid.stop
+            place = area, key, matrix.start, matrix.stop
             if place not in self._sums:
-                self._sums[place] = np.zeros((3, grid.stop - grid.start), np.int64)
-                self._days_held += (grid.stop - grid.start) // QUARTERS_PER_DAY
-            self._sums[place][:, each.start - grid.start : each.stop - grid.start] += sign * each.sums()
+                self._sums[place] = np.zeros((3, matrix.stop - matrix.start), np.int64)
+                self._days_held += (matrix.stop - matrix.start) // QUARTERS_PER_DAY
+            self._sums[place][:, each.start - matrix.start : each.stop - matrix.start] += sign * each.sums()
             if key.kind == MONTHLY:
                 totals = (sign * each.values.sum(axis=2)).tolist()
                 for index, quarters, micro_kwh in zip(each.indices, totals[KNOWN], totals[ENERGY], strict=True):
-                    had = self._monthly.get((area, month, key, grid.points[index]), (0, 0))
-                    self._monthly[area, month, key, grid.points[index]] = had[0] + quarters, had[1] + micro_kwh
+                    had = self._monthly.get((area, month, key, matrix.points[index]), (0, 0))
+                    self._monthly[area, month, key, matrix.points[index]] = had[0] + quarters, had[1] + micro_kwh
 
     def flush_if_large(self) -> None:
         if self._days_held > _MOST_SERIES_DAYS_HELD:

@@ -83,7 +83,7 @@ def test_a_request_that_the_first_release_refused_beside_a_z04_stays_refused_in_
     body = (z03[: z03.index("UNZ")] + z04[z04.index("UNH") : z04.index("UNZ")] + z03[z03.index("UNZ") :]).replace(
         "UNZ+1", "UNZ+2"
     )
-    entry = journal.Entry(1, datetime(2026, 10, 20, tzinfo=UTC), pipeline.MESSAGES, "operator", {})
+    entry = journal.JournalEntry(1, datetime(2026, 10, 20, tzinfo=UTC), pipeline.MESSAGES, "operator", {})
 
     with Ledger.open(f"sqlite:///{tmp_path / 'old.db'}") as ledger:
         replay(ledger, entry, [journal.Archived(body.encode(), "http", {}, False)])

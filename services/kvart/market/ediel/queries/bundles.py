@@ -20,7 +20,7 @@ _KEY_LENGTH = 12
 _SEPARATOR, _OWN_ID = "\x1f", "\x1a"
 
 
-class Entry(NamedTuple):
+class BundledReply(NamedTuple):
     id: str
     type: str
     sender: str
@@ -38,7 +38,7 @@ def key_of(id: str) -> int:
     return int(id[:_KEY_LENGTH], 36)
 
 
-def pack(entries: Sequence[Entry]) -> bytes:
+def pack(entries: Sequence[BundledReply]) -> bytes:
     fields: list[str] = []
     for id, type, sender, subject, body in entries:
         text = body.decode("latin-1")
@@ -52,9 +52,9 @@ def pack(entries: Sequence[Entry]) -> bytes:
     return zstandard.ZstdCompressor(level=3, write_checksum=True).compress(joined.encode("latin-1"))
 
 
-def unpack(stored: bytes) -> list[Entry]:
+def unpack(stored: bytes) -> list[BundledReply]:
     fields = iter(zstandard.decompress(stored).decode("latin-1").split(_SEPARATOR))
     return [
-        Entry(id, type, sender, subject, text.replace(_OWN_ID, id).encode("latin-1"))
-        for id, type, sender, subject, text in zip(*[fields] * len(Entry._fields), strict=True)
+        BundledReply(id, type, sender, subject, text.replace(_OWN_ID, id).encode("latin-1"))
+        for id, type, sender, subject, text in zip(*[fields] * len(BundledReply._fields), strict=True)
     ]

@@ -38,7 +38,7 @@ class Bundle(NamedTuple):
 
     recipient: str
     created: int
-    entries: Sequence[bundles.Entry]
+    entries: Sequence[bundles.BundledReply]
 
 
 _NO_BUNDLE = 0

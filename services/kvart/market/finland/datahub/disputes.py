@@ -13,7 +13,16 @@ from kvart.market.finland import rules
 from kvart.market.finland.rules import Dispute
 from kvart.settlement.ledger import outbox
 from kvart.settlement.ledger.transaction import Ledger, Transaction
-from kvart.settlement.ledger.views import THE_OPERATOR, Body, Caller, Day, Identifier, Instant, View, parse_quarter
+from kvart.settlement.ledger.views import (
+    THE_OPERATOR,
+    Body,
+    Caller,
+    DateField,
+    Identifier,
+    Instant,
+    View,
+    parse_quarter,
+)
 from kvart.store import points, statements
 from kvart.store.tables import point_statements
 
@@ -27,7 +36,7 @@ _ZONE = MARKET_TIME["FI"]
 class DisputeRequest(Body):
     supplier: Identifier = Field(examples=["70002"], description="The new supplier")
     at: str = Field(examples=["2026-10-01"], description="The start, as an instant or a date in Finnish time")
-    received: Day = Field(description="When the customer's notice came")
+    received: DateField = Field(description="When the customer's notice came")
     in_writing: StrictBool = Field(description="The customer on the contract has disputed its validity in writing")
     supplier_told: StrictBool = Field(description="The customer says that it has also told the new supplier")
 

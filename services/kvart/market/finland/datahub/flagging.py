@@ -10,7 +10,7 @@ from kvart.domain.values.point_change import PointChange
 from kvart.market.finland import queries as stored
 from kvart.market.finland import rules
 from kvart.market.finland.rules import Flag, Ground
-from kvart.settlement.ledger.submission import Portion, Submission
+from kvart.settlement.ledger.submission import DocumentSlice, Submission
 from kvart.settlement.ledger.transaction import Transaction
 
 SECTIONS: dict[Ground, str] = {"fixed_term": "3:3(3)(1)", "notice_period": "3:3(3)(1)", "disputed": "3:3(3)(2)"}
@@ -18,15 +18,15 @@ SECTIONS: dict[Ground, str] = {"fixed_term": "3:3(3)(1)", "notice_period": "3:3(
 
 def flag_starts(
     transaction: Transaction,
-    portions: Iterable[Portion],
+    slices: Iterable[DocumentSlice],
     said: Mapping[str, Sequence[Statement]],
     changes: Mapping[str, PointChange],
 ) -> None:
     """`said` has all the statements of the points with new structure."""
     entries: dict[tuple[int, ...], tuple[Submission, PointFact | SupplyFact]] = {
-        stamp: (portion.submission, fact)
-        for portion in (portions if said else ())
-        for stamp, fact in portion.stamped_structure()
+        stamp: (document_slice.submission, fact)
+        for document_slice in (slices if said else ())
+        for stamp, fact in document_slice.stamped_structure()
         if any(each.kind == "start" for each in said[fact.point])
     }
     last_entries = {fact.point: (submission, fact) for submission, fact in entries.values()}

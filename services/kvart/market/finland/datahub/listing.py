@@ -63,7 +63,7 @@ def list_supply_notices(
     caller: Caller = THE_OPERATOR,
 ) -> Page[SupplyNotice]:
     """Return them by point, and each point's as they were created. A supplier gets those that name it."""
-    place = paging.Place.parse(cursor)
+    place = paging.PagePosition.parse(cursor)
 
     def by_point(connection: Connection) -> Iterator[tuple[str, list[SupplyNotice]]]:
         for chunk in [[point]] if point else _chunks(connection, area, place.after, caller, flagged=flagged):

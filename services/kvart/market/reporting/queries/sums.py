@@ -32,7 +32,7 @@ class Slot(NamedTuple):
     key: AggregateKey
 
 
-class Reported(NamedTuple):
+class ReportedSum(NamedTuple):
     recipient: str
     # Energy, quality, points that belong and points with a value, each per quarter or for the month.
     figures: Energies
@@ -40,7 +40,7 @@ class Reported(NamedTuple):
     messages: Timeline[str]
 
 
-def load(connection: Connection, area: str, what: What, start: int, stop: int) -> dict[Slot, Reported]:
+def load(connection: Connection, area: str, what: What, start: int, stop: int) -> dict[Slot, ReportedSum]:
     table = reported_sums
     query = select(table).where(
         table.c.area == area, table.c.what == what, table.c.start >= start, table.c.start < stop
@@ -50,11 +50,11 @@ def load(connection: Connection, area: str, what: What, start: int, stop: int) -
         role, *key = json.loads(row.slot)
         recipient, length, messages = json.loads(row.sent)
         figures = unpack_rows([row.figures], 4 * length).reshape(4, length)
-        found[Slot(row.start, role, AggregateKey(*key))] = Reported(recipient, figures, tuple(map(tuple, messages)))
+        found[Slot(row.start, role, AggregateKey(*key))] = ReportedSum(recipient, figures, tuple(map(tuple, messages)))
     return found
 
 
-def save(connection: Connection, area: str, what: What, changed: Mapping[Slot, Reported]) -> None:
+def save(connection: Connection, area: str, what: What, changed: Mapping[Slot, ReportedSum]) -> None:
     rows = [
         (
             area,

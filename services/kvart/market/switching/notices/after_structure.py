@@ -25,7 +25,7 @@ from kvart.market.switching.notices.send import first_open, send_numbered, send_
 from kvart.market.switching.queries import notices, switches
 from kvart.market.switching.rules.notices import (
     Duty,
-    Notice,
+    OwedNotice,
     days_after,
     days_from,
     master_data_due,
@@ -35,7 +35,7 @@ from kvart.market.switching.rules.notices import (
 )
 from kvart.market.switching.rules.switches import SENDER
 from kvart.settings import Settings
-from kvart.settlement.ledger.submission import Portion, Submission
+from kvart.settlement.ledger.submission import DocumentSlice, Submission
 from kvart.settlement.ledger.transaction import Transaction
 
 # A point that is first heard of with an older date than this is being loaded, and is no news to anyone.
@@ -59,13 +59,16 @@ def tells_unasked(connection: Connection, settings: Settings, area: Area) -> boo
 
 
 def follow_structure(
-    transaction: Transaction, portions: Sequence[Portion], said: Mapping[str, Sequence[Statement]], to_send: list[int]
+    transaction: Transaction,
+    slices: Sequence[DocumentSlice],
+    said: Mapping[str, Sequence[Statement]],
+    to_send: list[int],
 ) -> list[int]:
     """Owe what `points` entries call for. Return `to_send` with the notices that the new structure may have mended.
 
     `supplies` entries and PRODAT record what some system has already told, so they call for nothing.
     """
-    stated = [fact for each in portions if each.submission.document.sender != SENDER for _, fact in each.structure]
+    stated = [fact for each in slices if each.submission.document.sender != SENDER for _, fact in each.structure]
     if transaction.is_history or not stated:
         return to_send
     connection = transaction.connection
@@ -78,7 +81,7 @@ def follow_structure(
         notices.add(connection, owed, transaction.now)
     if not notices.open_numbers(connection, limit=1):
         return to_send
-    return first_open(transaction, {fact.point for each in portions for _, fact in each.structure}, to_send)
+    return first_open(transaction, {fact.point for each in slices for _, fact in each.structure}, to_send)
 
 
 def send_mended(transaction: Transaction, submissions: Sequence[Submission], to_send: Sequence[int]) -> None:
@@ -96,7 +99,7 @@ def send_mended(transaction: Transaction, submissions: Sequence[Submission], to_
 
 def _called_for(
     transaction: Transaction, point: str, facts: Sequence[PointFact], said: Sequence[Statement]
-) -> Iterator[Notice]:
+) -> Iterator[OwedNotice]:
     fresh = [each for each in said if each.stamp[1] >> ARRIVAL_BITS == transaction.position]
     entries = [(fact.start, fact.stop, fact.attributes) for fact in facts]
     own = {id(each) for each in fresh if (each.start, each.stop, each.attributes) in entries}
@@ -131,7 +134,7 @@ class _Change:
         edges = {edge for start, stop, _ in (*before, *after) for edge in (start, stop)}
         self._edges = sorted(edge for edge in edges if since <= edge < FOREVER)
 
-    def ends(self) -> Iterator[Notice]:
+    def ends(self) -> Iterator[OwedNotice]:
         """A customer has ended the network contract, or given another date for that (11 kap. 6–7 §§)."""
         due = without_delay(self._now)
         for at in self._edges:
@@ -140,7 +143,7 @@ class _Change:
                 yield from take_back(self._transaction, self._point, reference(self._point, was, at), at, due)
             if now and now != was and not self._new(at).get("supplier") and (area := text_of(last, "area")):
                 case = reference(self._point, now, at)
-                end = Notice(
+                end = OwedNotice(
                     duty="end_of_supply",
                     section=_section(last),
                     area=area,
@@ -156,7 +159,7 @@ class _Change:
                 facts = PointFacts(self._transaction.connection, self._point)
                 yield from (end, replace(end_to_settlement(facts, end), due=days_after(self._now, 3)))
 
-    def master_data(self, newly_told: set[str | None]) -> Iterator[Notice]:
+    def master_data(self, newly_told: set[str | None]) -> Iterator[OwedNotice]:
         """Tell each supplier where what it knows stops being true, and where it is true again."""
         waiting = cache(lambda: [each for each in self._earlier() if each.needs and not each.done_at])
         for at in self._edges:
@@ -179,7 +182,7 @@ class _Change:
                 ):
                     continue
                 is_interval = duty == "metering_change"
-                yield Notice(
+                yield OwedNotice(
                     duty=duty,
                     section="11:11" if is_interval else _section(new),
                     area=area,
@@ -190,7 +193,7 @@ class _Change:
                     case=reference(self._point, duty, at, self._transaction.position),
                 )
 
-    def without_supplier(self) -> Iterator[Notice]:
+    def without_supplier(self) -> Iterator[OwedNotice]:
         """Someone draws or feeds in energy that no supplier has asked for (11 kap. 12–13 §§)."""
         for at in self._edges:
             need = _need(self._new(at))
@@ -201,7 +204,7 @@ class _Change:
                 area = text_of(self._new(at), "area") or ""
                 yield from own_supply(self._transaction, "assigned_supply", area, self._point, at)
 
-    def plant(self) -> Iterator[Notice]:
+    def plant(self) -> Iterator[OwedNotice]:
         """A plant of 1 MW or more comes or goes (11 kap. 16 §)."""
         was, now = (
             {
@@ -216,7 +219,7 @@ class _Change:
             cause = reference(self._point, "plant", has_ended)
             yield from take_back(self._transaction, self._point, cause, at, without_delay(self._now))
         for at, has_ended in sorted(now.keys() - was.keys()):
-            yield Notice(
+            yield OwedNotice(
                 duty="plant_change",
                 section="11:16",
                 area=now[at, has_ended],
@@ -227,12 +230,14 @@ class _Change:
                 cause=reference(self._point, "plant", has_ended),
             )
 
-    def connection(self) -> Iterator[Notice]:
+    def connection(self) -> Iterator[OwedNotice]:
         """The customer of a point that is yet to be connected is told its ids (11 kap. 18 §)."""
         for at, _, first in self._after[:1] if not self._before else ():
             if at > quarter_containing(self._now) and customer_of(first) and (area := text_of(first, "area")):
                 due = min(instant_of(at), without_delay(self._now))
-                yield Notice(duty="connection_letter", section="11:18", area=area, point=self._point, at=at, due=due)
+                yield OwedNotice(
+                    duty="connection_letter", section="11:18", area=area, point=self._point, at=at, due=due
+                )
 
     def _is_news(self, name: str, at: int) -> bool:
         """What was never known before is no change. A Z04 that went without it has its own sequel."""
@@ -247,7 +252,7 @@ class _Change:
         # A supplier takes the last that it was told to hold until the next thing that it was told.
         return new != (old if old != last_old else last_new) or (old != new and last_old == last_new)
 
-    def _earlier(self) -> list[Notice]:
+    def _earlier(self) -> list[OwedNotice]:
         return notices.of_point(self._transaction.connection, self._point)
 
     def _old(self, at: int) -> Attributes:

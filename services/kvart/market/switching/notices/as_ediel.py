@@ -7,12 +7,12 @@ from kvart.domain.facts import Attributes
 from kvart.domain.structure.customers import ERASED_FIELDS
 from kvart.domain.structure.placement import text_of
 from kvart.formats.edifact.prodat import CANCELLATION, RECEIPT_OF_PRODUCTION
-from kvart.formats.edifact.prodat_writing import Line, unfit, write_lines
-from kvart.formats.edifact.utilts_writing import PLANNING, SUPPLIER, Form, forecast_transaction, write_utilts
+from kvart.formats.edifact.prodat_writing import ProdatLine, unfit, write_lines
+from kvart.formats.edifact.utilts_writing import PLANNING, SUPPLIER, UtiltsForm, forecast_transaction, write_utilts
 from kvart.formats.edifact.writing import Letterhead, echoed
 from kvart.market.switching.notices.drafts import Draft, LackingError, NeedlessError
 from kvart.market.switching.notices.point_facts import PointFacts, first_month, whole_kwh
-from kvart.market.switching.rules.notices import Duty, Notice, Reason
+from kvart.market.switching.rules.notices import Duty, OwedNotice, Reason
 
 CUSTOMER = ("customer_id", "customer_name", "customer_address")
 METER = ("meter", "meter_constant", "meter_digits", "series_id")
@@ -31,7 +31,7 @@ _CHANGES: dict[Duty, tuple[str, str, tuple[str, ...]]] = {
 }
 
 
-def draft(head: Letterhead, notice: Notice, point: PointFacts) -> Draft:
+def draft(head: Letterhead, notice: OwedNotice, point: PointFacts) -> Draft:
     at, subtype = notice.at, _SUBTYPES.get(notice.reason, _CHANGE_OF_SUPPLIER)
     if notice.duty in STARTS:
         _require_supply(notice, point, at)
@@ -57,7 +57,7 @@ def draft(head: Letterhead, notice: Notice, point: PointFacts) -> Draft:
     return _change(head, notice, point)
 
 
-def _change(head: Letterhead, notice: Notice, point: PointFacts) -> Draft:
+def _change(head: Letterhead, notice: OwedNotice, point: PointFacts) -> Draft:
     function, subtype, names = _CHANGES[notice.duty]
     at = _when_complete(head, notice, point) if notice.needs else notice.at
     _require_supply(notice, point, at)
@@ -73,16 +73,16 @@ def _change(head: Letterhead, notice: Notice, point: PointFacts) -> Draft:
     return _prodat(head, notice, point, function, subtype, said, at=at, old_meter=old_meter and echoed(old_meter))
 
 
-def _when_complete(head: Letterhead, notice: Notice, point: PointFacts) -> int:
+def _when_complete(head: Letterhead, notice: OwedNotice, point: PointFacts) -> int:
     """What was lacking may have been given from a later date than the supply's."""
     present = max(notice.at, quarter_containing(head.created))
     _require_supply(notice, point, present)
     return max(notice.at, *(start for start, _, _ in point.timeline if start <= present))
 
 
-def _forecast(head: Letterhead, notice: Notice, point: PointFacts) -> Draft:
+def _forecast(head: Letterhead, notice: OwedNotice, point: PointFacts) -> Draft:
     _require_supply(notice, point, notice.at)
-    form, transactions = Form("S02", SUPPLIER, PLANNING, monthly=True), []
+    form, transactions = UtiltsForm("S02", SUPPLIER, PLANNING, monthly=True), []
     for month, micro_kwh in enumerate(point.estimated_months(notice.at), first_month(notice.at)):
         if micro_kwh is None:
             raise LackingError(f"point {point.id} needs `annual_kwh`, or last year's energy")
@@ -93,7 +93,7 @@ def _forecast(head: Letterhead, notice: Notice, point: PointFacts) -> Draft:
     return Draft("UTILTS S02", write_utilts(head, form, transactions), len(transactions))
 
 
-def _require_supply(notice: Notice, point: PointFacts, at: int) -> None:
+def _require_supply(notice: OwedNotice, point: PointFacts, at: int) -> None:
     if point.supplier(at) != notice.supplier:
         raise NeedlessError("the supplier no longer has the point")
 
@@ -112,7 +112,7 @@ def _writable(known: Attributes, names: Iterable[str]) -> tuple[Attributes, tupl
 
 def _prodat(
     head: Letterhead,
-    notice: Notice,
+    notice: OwedNotice,
     point: PointFacts,
     function: str,
     subtype: str,
@@ -123,7 +123,7 @@ def _prodat(
     consumption_point: str | None = None,
 ) -> Draft:
     at = notice.at if at is None else at
-    line = Line(
+    line = ProdatLine(
         point=point.id,
         subtype=subtype,
         at=at,

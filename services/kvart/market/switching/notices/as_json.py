@@ -16,9 +16,9 @@ from kvart.domain.timelines import clip, runs
 from kvart.formats.edifact.writing import Letterhead
 from kvart.market.switching.notices.drafts import Draft, LackingError, NeedlessError
 from kvart.market.switching.notices.point_facts import PointFacts
-from kvart.market.switching.rules.notices import ZONE, Duty, Notice, Reason
+from kvart.market.switching.rules.notices import ZONE, Duty, OwedNotice, Reason
 from kvart.settlement.ledger.parties import names_of
-from kvart.settlement.ledger.views import Instant, Month, View
+from kvart.settlement.ledger.views import Instant, MonthText, View
 from kvart.settlement.series.queries import sums
 from kvart.store import areas
 
@@ -97,7 +97,7 @@ class Responsibility(View):
 
 class ShareIdentities(_Heading):
     notice: Literal["preliminary_identities", "final_identities"]
-    month: Month
+    month: MonthText
     shares: list[Responsibility]
 
 
@@ -119,7 +119,7 @@ class CustomerLetter(_Heading):
 JsonNotice = Annotated[SupplyChange | PlantChange | ShareIdentities | CustomerLetter, Field(discriminator="notice")]
 
 
-def draft(connection: Connection, head: Letterhead, notice: Notice, point: PointFacts) -> Draft:
+def draft(connection: Connection, head: Letterhead, notice: OwedNotice, point: PointFacts) -> Draft:
     heading: dict[str, Any] = {
         "notice": notice.duty,
         "id": head.id,
@@ -166,7 +166,7 @@ def responsibilities(connection: Connection, area: Area, start: int, stop: int) 
     ]
 
 
-def _series_changes(connection: Connection, notice: Notice, point: PointFacts) -> Iterator[SeriesChange]:
+def _series_changes(connection: Connection, notice: OwedNotice, point: PointFacts) -> Iterator[SeriesChange]:
     at = notice.at
     members = sums.load_memberships(connection, notice.area, "current", at - 1, at + 1)
     sides: tuple[tuple[Literal["end", "start"], Holder | None, int, int], ...] = (
@@ -190,7 +190,7 @@ def _series_changes(connection: Connection, notice: Notice, point: PointFacts) -
             )
 
 
-def _plant_change(heading: dict[str, Any], notice: Notice, point: PointFacts) -> PlantChange:
+def _plant_change(heading: dict[str, Any], notice: OwedNotice, point: PointFacts) -> PlantChange:
     has_ended = notice.reason == "ended"
     known = point.master_data(notice.at - has_ended)
     return PlantChange(
@@ -205,7 +205,7 @@ def _plant_change(heading: dict[str, Any], notice: Notice, point: PointFacts) ->
     )
 
 
-def _letter(connection: Connection, heading: dict[str, Any], notice: Notice, point: PointFacts) -> CustomerLetter:
+def _letter(connection: Connection, heading: dict[str, Any], notice: OwedNotice, point: PointFacts) -> CustomerLetter:
     known = point.master_data(notice.at)
     if notice.supplier and not notice.is_reversal and point.supplier(notice.at) != notice.supplier:
         raise NeedlessError("the supplier no longer has the point")

@@ -20,7 +20,7 @@ from kvart.market.switching.queries import notices
 from kvart.market.switching.rules.notices import (
     CHECK_ANSWERED_WITHIN,
     Duty,
-    Notice,
+    OwedNotice,
     Reason,
     days_after,
     days_from,
@@ -47,7 +47,7 @@ def checked(
     """Answer a Z01 with a Z02. For a move it names the customer only if that is `customer_id`."""
     if not transaction.is_history:
         present = customer_of(PointFacts(transaction.connection, point).at(at))
-        answer = Notice(
+        answer = OwedNotice(
             duty="check_answer",
             section="11:1",
             area=area,
@@ -125,7 +125,7 @@ def ended(
     facts = PointFacts(transaction.connection, point)
     if is_declared:
         is_move = facts.supplier(at) is None or customer_of(facts.at(at)) not in (None, customer_of(facts.at(at - 1)))
-    end = Notice(
+    end = OwedNotice(
         duty="end_of_supply",
         section="11:7" if facts.produces(at - 1) else "11:6",
         area=area,
@@ -230,7 +230,7 @@ def metering_changed(
     """The metering interval changes at a supplier's request."""
     if not transaction.is_history:
         due = three_months_after(received or transaction.now)
-        change = Notice(
+        change = OwedNotice(
             duty="metering_change",
             section="11:11",
             area=area,
@@ -249,7 +249,7 @@ def production_contract(
     """A supplier has entered into or ended a contract to receive production (10 kap. 6 §)."""
     if not transaction.is_history:
         now = transaction.now
-        contract = Notice(
+        contract = OwedNotice(
             duty="feed_in_contract",
             section="10:6",
             area=area,
@@ -266,7 +266,7 @@ def production_contract(
         )
 
 
-def following_a_start(transaction: Transaction, facts: PointFacts, start: Notice) -> Iterator[Notice]:
+def following_a_start(transaction: Transaction, facts: PointFacts, start: OwedNotice) -> Iterator[OwedNotice]:
     """Yield what others are owed when a supplier is told that it has a point."""
     at, previous = start.at, start.previous
     if any(placed and placed.settlement == "monthly" for placed in map(facts.placement, (at - 1, at))):
@@ -281,14 +281,14 @@ def following_a_start(transaction: Transaction, facts: PointFacts, start: Notice
         yield from own_supply(transaction, "production_duty", start.area, plant.id, at)
 
 
-def end_to_settlement(facts: PointFacts, end: Notice) -> Notice:
+def end_to_settlement(facts: PointFacts, end: OwedNotice) -> OwedNotice:
     section, previous = _section_for_settlement(facts, end.at - 1), Holder(end.supplier, end.brp)
     return replace(end, duty="supply_change", section=section, supplier=None, brp=None, previous=previous)
 
 
 def own_supply(
     transaction: Transaction, duty: Duty, area: str, point: str, at: int, *, reason: Reason | None = None
-) -> list[Notice]:
+) -> list[OwedNotice]:
     """Owe a supply that nobody has asked for. A supplier has until the first day's end to do so (11 kap. 18 §)."""
     connection = transaction.connection
     is_owed = any(
@@ -304,7 +304,7 @@ def own_supply(
         days_after(max(instant_of(at), transaction.now), 3),
     )
     return [
-        Notice(
+        OwedNotice(
             duty=duty,
             section=section,
             area=area,
@@ -317,7 +317,7 @@ def own_supply(
     ]
 
 
-def take_back(transaction: Transaction, point: str, cause: str, at: int | None, due: datetime) -> list[Notice]:
+def take_back(transaction: Transaction, point: str, cause: str, at: int | None, due: datetime) -> list[OwedNotice]:
     """Drop what has not gone yet, and return the reversals of what has."""
     connection, now, reversals = transaction.connection, transaction.now, []
     for notice in notices.of_point(connection, point, lock=True):
@@ -339,7 +339,7 @@ def take_back(transaction: Transaction, point: str, cause: str, at: int | None, 
     return reversals
 
 
-def _assigned(transaction: Transaction, facts: PointFacts, area: str, at: int, *, stays: bool) -> list[Notice]:
+def _assigned(transaction: Transaction, facts: PointFacts, area: str, at: int, *, stays: bool) -> list[OwedNotice]:
     """Owe the assigned supply of a customer who is left without one. `stays` if it was the supplier that left."""
     has_none = facts.supplier(at) is None or is_left_over(facts.statements, facts.timeline, at)
     if not has_none or facts.produces(at) or not (stays or customer_of(facts.at(at))):
@@ -357,8 +357,8 @@ def _start(
     *,
     is_move: bool,
     previous: Holder | None,
-) -> Notice:
-    return Notice(
+) -> OwedNotice:
+    return OwedNotice(
         duty="confirmation",
         section="11:7" if facts.produces(at) else "11:6",
         area=area,
@@ -374,7 +374,7 @@ def _start(
     )
 
 
-def _end_for(previous: Holder, start: Notice) -> Notice:
+def _end_for(previous: Holder, start: OwedNotice) -> OwedNotice:
     end = replace(start, duty="end_of_supply", section="11:9", supplier=previous.supplier, brp=previous.brp)
     # A case made from the start's could be matched against each supplier's id, and give the rival away.
     case = reference(secrets.token_hex())

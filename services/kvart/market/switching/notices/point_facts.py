@@ -35,7 +35,7 @@ class PointFacts:
     @cached_property
     def timeline(self) -> Timeline[Attributes]:
         state = points.load(self._connection, [self.id]).get(self.id)
-        return resolve(self.statements, state.hints) if state else ()
+        return resolve(self.statements, state.implied) if state else ()
 
     def at(self, quarter: int) -> Attributes:
         return value_at(self.timeline, quarter) or {}

@@ -6,13 +6,13 @@ from datetime import timedelta
 
 from kvart.domain.calendar import date_of
 from kvart.market.ediel.recipients import SETTLEMENT_BODY, Directory, operator_of, unwritable
-from kvart.market.ediel.send import Letter, letterhead, send
+from kvart.market.ediel.send import Interchange, letterhead, send
 from kvart.market.switching.notices import as_ediel, as_json
 from kvart.market.switching.notices.as_json import TO_CUSTOMER, TO_SETTLEMENT
 from kvart.market.switching.notices.drafts import Draft, LackingError, NeedlessError
 from kvart.market.switching.notices.point_facts import PointFacts
 from kvart.market.switching.queries import notices as owed_notices
-from kvart.market.switching.rules.notices import ZONE, Duty, Notice
+from kvart.market.switching.rules.notices import ZONE, Duty, OwedNotice
 from kvart.settlement.ledger import outbox
 from kvart.settlement.ledger.transaction import Transaction
 
@@ -25,7 +25,7 @@ MOST_AT_ONCE = 500
 THE_CUSTOMER = "the customer or producer that the letter names, by way of the network company's own post"
 
 
-def owe(transaction: Transaction, notices: Sequence[Notice]) -> None:
+def owe(transaction: Transaction, notices: Sequence[OwedNotice]) -> None:
     """Note notices about points, and send what can go."""
     if notices:
         owed_notices.add(transaction.connection, notices, transaction.now)
@@ -52,7 +52,7 @@ def send_numbered(transaction: Transaction, numbers: Collection[int]) -> None:
                 put_aside(transaction, notice, error)
 
 
-def put_aside(transaction: Transaction, notice: Notice, why: LackingError | NeedlessError) -> None:
+def put_aside(transaction: Transaction, notice: OwedNotice, why: LackingError | NeedlessError) -> None:
     if isinstance(why, NeedlessError):
         notice = replace(notice, done_at=transaction.now, note=f"not sent: {why}")
     else:
@@ -61,7 +61,7 @@ def put_aside(transaction: Transaction, notice: Notice, why: LackingError | Need
     owed_notices.save(transaction.connection, notice, transaction.now + pause)
 
 
-def _send(transaction: Transaction, directory: Directory, notice: Notice) -> None:
+def _send(transaction: Transaction, directory: Directory, notice: OwedNotice) -> None:
     connection, is_json = transaction.connection, notice.duty in (*TO_SETTLEMENT, *TO_CUSTOMER)
     wanted = [operator_of(notice.area), *([SETTLEMENT_BODY] if notice.duty in TO_SETTLEMENT else [])]
     lacking = [phrase for phrase in wanted if not directory.find(phrase)]
@@ -78,7 +78,9 @@ def _send(transaction: Transaction, directory: Directory, notice: Notice) -> Non
     subject = notice.duty.replace("_", " ")
     if not is_json or notice.duty in TO_CUSTOMER:
         subject += f" for {point.id} from {date_of(notice.at, ZONE)}"
-    letter = Letter(head, draft.type, subject, draft.body, draft.transactions, notice.area, awaits_answer=not is_json)
+    letter = Interchange(
+        head, draft.type, subject, draft.body, draft.transactions, notice.area, awaits_answer=not is_json
+    )
     if is_json:
         send(transaction, [letter], outbox.NOTICES, key=point.id if notice.duty in TO_CUSTOMER else None)
     else:
@@ -88,7 +90,7 @@ def _send(transaction: Transaction, directory: Directory, notice: Notice) -> Non
     _owe_the_rest(transaction, notice, draft)
 
 
-def _owe_the_rest(transaction: Transaction, notice: Notice, draft: Draft) -> None:
+def _owe_the_rest(transaction: Transaction, notice: OwedNotice, draft: Draft) -> None:
     """A supplier must learn in time that it has the point, so a Z04 goes with what is known and the rest follows."""
     rest: dict[Duty, dict[str, str]] = {}
     for name, wanted in draft.omitted:

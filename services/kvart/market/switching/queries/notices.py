@@ -8,16 +8,16 @@ from pydantic import TypeAdapter
 from sqlalchemy import ColumnElement, Connection, Select, select, update
 
 from kvart.domain.calendar import microseconds_of
-from kvart.market.switching.rules.notices import Notice
+from kvart.market.switching.rules.notices import OwedNotice
 from kvart.store.engine import bulk
 from kvart.store.tables import owed_notices
 
-_NOTICE = TypeAdapter(Notice)
+_NOTICE = TypeAdapter(OwedNotice)
 _COLUMN = owed_notices.c
 _IS_OPEN = _COLUMN.next_try.is_not(None)
 
 
-def add(connection: Connection, notices: Iterable[Notice], now: datetime) -> None:
+def add(connection: Connection, notices: Iterable[OwedNotice], now: datetime) -> None:
     rows = [
         (
             each.area,
@@ -31,29 +31,29 @@ def add(connection: Connection, notices: Iterable[Notice], now: datetime) -> Non
     bulk.write(connection, owed_notices, rows)
 
 
-def save(connection: Connection, notice: Notice, next_try: datetime) -> None:
+def save(connection: Connection, notice: OwedNotice, next_try: datetime) -> None:
     changed = {"next_try": _next_try(notice, next_try), "notice": _text(notice)}
     connection.execute(update(owed_notices).where(_COLUMN.number == notice.number).values(changed))
 
 
-def of_point(connection: Connection, point: str, *, lock: bool = False) -> list[Notice]:
+def of_point(connection: Connection, point: str, *, lock: bool = False) -> list[OwedNotice]:
     query = _query(_COLUMN.point == point)
     return _loaded(connection, query.with_for_update() if lock else query)
 
 
-def of_whole_area(connection: Connection, area: str, due: datetime) -> list[Notice]:
+def of_whole_area(connection: Connection, area: str, due: datetime) -> list[OwedNotice]:
     return _loaded(
         connection, _query(_COLUMN.area == area, _COLUMN.due == microseconds_of(due), _COLUMN.point.is_(None))
     )
 
 
-def first(connection: Connection, area: str) -> Notice | None:
+def first(connection: Connection, area: str) -> OwedNotice | None:
     """Return the area's notice with the earliest deadline."""
     query = _query(_COLUMN.area == area).order_by(None).order_by(_COLUMN.due).limit(1)
     return next(iter(_loaded(connection, query)), None)
 
 
-def claim(connection: Connection, numbers: Collection[int]) -> list[Notice]:
+def claim(connection: Connection, numbers: Collection[int]) -> list[OwedNotice]:
     """Lock those that are open, but for any that someone else is sending."""
     query = _query(_IS_OPEN, bulk.one_of(connection, _COLUMN.number, numbers))
     return _loaded(connection, query.with_for_update(skip_locked=True))
@@ -66,11 +66,13 @@ def open_numbers(connection: Connection, points: Collection[str] | None = None, 
     return list(connection.scalars(query))
 
 
-def ready(connection: Connection, now: datetime) -> list[Notice]:
+def ready(connection: Connection, now: datetime) -> list[OwedNotice]:
     return _loaded(connection, _query(_COLUMN.next_try <= microseconds_of(now)))
 
 
-def falling_due(connection: Connection, area: str, start: datetime, stop: datetime, *, all_open: bool) -> list[Notice]:
+def falling_due(
+    connection: Connection, area: str, start: datetime, stop: datetime, *, all_open: bool
+) -> list[OwedNotice]:
     own, since = _COLUMN.area == area, microseconds_of(start)
     earlier = _loaded(connection, _query(own, _IS_OPEN, _COLUMN.due < since)) if all_open else []
     return earlier + _loaded(connection, _query(own, _COLUMN.due >= since, _COLUMN.due < microseconds_of(stop)))
@@ -80,13 +82,13 @@ def _query(*conditions: ColumnElement[bool]) -> Select[int, str]:
     return select(_COLUMN.number, _COLUMN.notice).where(*conditions).order_by(_COLUMN.number)
 
 
-def _loaded(connection: Connection, query: Select[int, str]) -> list[Notice]:
+def _loaded(connection: Connection, query: Select[int, str]) -> list[OwedNotice]:
     return [replace(_NOTICE.validate_json(text), number=number) for number, text in connection.execute(query)]
 
 
-def _text(notice: Notice) -> str:
+def _text(notice: OwedNotice) -> str:
     return _NOTICE.dump_json(replace(notice, number=None), exclude_defaults=True).decode()
 
 
-def _next_try(notice: Notice, at: datetime) -> int | None:
+def _next_try(notice: OwedNotice, at: datetime) -> int | None:
     return None if notice.done_at else microseconds_of(at)

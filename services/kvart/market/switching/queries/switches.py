@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import Connection, select
 
 from kvart.domain.facts.requests import Flaw
-from kvart.market.switching.rules.switches import Source, Step, Switch
+from kvart.market.switching.rules.switches import RequestSource, Switch, SwitchHistoryStep
 from kvart.store.engine import bulk
 from kvart.store.tables import switches
 
@@ -23,8 +23,8 @@ def as_fields(switch: Switch) -> dict[str, Any]:
 
 def from_fields(given: Mapping[str, Any]) -> Switch:
     found: dict[str, Any] = {each.name: given.get(each.name) for each in fields(Switch)}
-    found["source"] = Source(*given["source"])
-    found["history"] = tuple(Step(*each) for each in given["history"])
+    found["source"] = RequestSource(*given["source"])
+    found["history"] = tuple(SwitchHistoryStep(*each) for each in given["history"])
     found["flaws"] = tuple(Flaw(*each) for each in given["flaws"])
     return Switch(**found)
 

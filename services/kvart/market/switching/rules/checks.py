@@ -20,7 +20,7 @@ from kvart.domain.calendar import (
 )
 from kvart.domain.facts.requests import Field, Flaw, Kind, Request
 from kvart.domain.structure.areas import MARKET_TIME
-from kvart.market.switching.rules.point_situation import Standing
+from kvart.market.switching.rules.point_situation import PointSituation
 from kvart.market.switching.rules.switches import Switch
 
 SWEDEN = MARKET_TIME["SE"]
@@ -49,7 +49,7 @@ class TimeLimits(NamedTuple):
     contract_wait_days: int
 
 
-class Occasion(NamedTuple):
+class DecisionContext(NamedTuple):
     now: datetime
     actor: str
     limits: TimeLimits
@@ -61,15 +61,15 @@ class Occasion(NamedTuple):
         return self.now.astimezone(SWEDEN).date()
 
 
-def flaws_of(request: Request, sender: str, point: Standing, occasion: Occasion) -> tuple[Flaw, ...]:
+def flaws_of(request: Request, sender: str, point: PointSituation, context: DecisionContext) -> tuple[Flaw, ...]:
     """Return the first flaw of each field."""
     found: dict[Field, Flaw] = {}
-    for flaw in (*request.unreadable, *_flaws(request, sender, point, occasion)):
+    for flaw in (*request.unreadable, *_flaws(request, sender, point, context)):
         found.setdefault(flaw.field, flaw)
     return tuple(found.values())
 
 
-def start_to_withdraw(request: Request, point: Standing) -> Switch | None:
+def start_to_withdraw(request: Request, point: PointSituation) -> Switch | None:
     """A withdrawal repeats the case of the start or, where either has none, its date."""
     likeliest_last = sorted(point.switches, key=lambda each: _same_day(request.at, each.at))
     for each in reversed(likeliest_last):
@@ -81,7 +81,7 @@ def start_to_withdraw(request: Request, point: Standing) -> Switch | None:
     return None
 
 
-def clash(supplier: str, at: int, is_move: bool, point: Standing, own_id: str | None = None) -> Flaw | None:
+def clash(supplier: str, at: int, is_move: bool, point: PointSituation, own_id: str | None = None) -> Flaw | None:
     """Check that nobody came earlier with the same start date (11 kap. 1 §)."""
     area = point.area(at)
     # The assigned supplier has a point only for want of another (11 kap. 18 §).
@@ -106,19 +106,19 @@ def is_midnight(quarter: int) -> bool:
     return quarter in (midnight(date_of(quarter, SWEDEN), zone) for zone in (SWEDEN, NORMAL_TIME))
 
 
-def _flaws(request: Request, sender: str, point: Standing, occasion: Occasion) -> Iterator[Flaw]:
+def _flaws(request: Request, sender: str, point: PointSituation, context: DecisionContext) -> Iterator[Flaw]:
     for name in _REQUIRED[request.kind]:
         if getattr(request, name) in (None, ""):
             yield Flaw(name, "missing", "is missing")
-    is_supplier = "supplier" in occasion.roles.get(request.supplier, ())
+    is_supplier = "supplier" in context.roles.get(request.supplier, ())
     if not is_supplier:
         yield Flaw("supplier", "unknown_sender", "is not the Ediel id of a known supplier")
-    if request.brp and "brp" in _REQUIRED[request.kind] and "brp" not in occasion.roles.get(request.brp, ()):
+    if request.brp and "brp" in _REQUIRED[request.kind] and "brp" not in context.roles.get(request.brp, ()):
         yield Flaw("brp", "wrong", "is not the Ediel id of a known balance responsible party")
     if request.at is not None and request.kind != "withdrawal":
-        yield from _timing(request, request.at, occasion)
+        yield from _timing(request, request.at, context)
     # An end concerns the point as it is until then.
-    when = quarter_containing(occasion.now) if request.at is None else request.at - (request.kind == "end")
+    when = quarter_containing(context.now) if request.at is None else request.at - (request.kind == "end")
     if request.kind == "withdrawal" and (start := start_to_withdraw(request, point)) and start.at is not None:
         when = start.at
     area = point.area(when)
@@ -136,11 +136,11 @@ def _flaws(request: Request, sender: str, point: Standing, occasion: Occasion) -
             yield Flaw("network", "wrong", "is not the Ediel id of the point's network company")
         # A stranger is told nothing about the point's customer or suppliers.
         if is_supplier:
-            yield from _substance(request, point, when, occasion)
+            yield from _substance(request, point, when, context)
 
 
-def _timing(request: Request, at: int, occasion: Occasion) -> Iterator[Flaw]:
-    day, today, limits = date_of(at, SWEDEN), occasion.today, occasion.limits
+def _timing(request: Request, at: int, context: DecisionContext) -> Iterator[Flaw]:
+    day, today, limits = date_of(at, SWEDEN), context.today, context.limits
     earliest = {
         "start": today + timedelta(limits.takeover_notice_days if request.reason == "takeover" else 0),
         "end": today + timedelta(limits.end_notice_days),
@@ -155,10 +155,10 @@ def _timing(request: Request, at: int, occasion: Occasion) -> Iterator[Flaw]:
         yield Flaw("at", "wrong", f"the request came too early: the latest date is {latest}")
 
 
-def _substance(request: Request, point: Standing, when: int, occasion: Occasion) -> Iterator[Flaw]:
+def _substance(request: Request, point: PointSituation, when: int, context: DecisionContext) -> Iterator[Flaw]:
     is_production = point.text("kind", when) == "production"
     if request.kind == "withdrawal":
-        yield from _withdrawal(request, point, occasion)
+        yield from _withdrawal(request, point, context)
     elif request.kind in ("check", "start"):
         yield from _customer(request, point, when)
         if request.kind == "start" and not is_production and request.interval is None:
@@ -168,7 +168,7 @@ def _substance(request: Request, point: Standing, when: int, occasion: Occasion)
                 yield flaw
             elif request.reason == "takeover" and _keeps(request.supplier, request.at, point):
                 yield Flaw("supplier", "already_supplier", "already has the point on that date")
-            elif request.reason == "move" and _is_a_late_takeover(request, request.at, point, occasion):
+            elif request.reason == "move" and _is_a_late_takeover(request, request.at, point, context):
                 yield Flaw("reason", "wrong", "this customer is not moving in, and it is too late for a takeover")
     elif request.kind == "feed_in" and not is_production:
         yield Flaw("point", "wrong", "is not a production point")
@@ -182,23 +182,23 @@ def _substance(request: Request, point: Standing, when: int, occasion: Occasion)
         yield Flaw("at", "repeated", "the supply already ends on that date")
 
 
-def _is_a_late_takeover(request: Request, at: int, point: Standing, occasion: Occasion) -> bool:
+def _is_a_late_takeover(request: Request, at: int, point: PointSituation, context: DecisionContext) -> bool:
     """Calling it a move does not shorten the notice that a settled customer's supplier is due."""
-    area, limits = point.area(at), occasion.limits
+    area, limits = point.area(at), context.limits
     has_contract = point.holder(at).supplier not in (None, area and area.attribute_at("assigned_supplier", at))
     times = at, at - limits.contract_wait_days * QUARTERS_PER_DAY
     is_settled = all(point.has_customer(request.customer_id or "", each) for each in times)
-    return has_contract and is_settled and (date_of(at, SWEDEN) - occasion.today).days < limits.takeover_notice_days
+    return has_contract and is_settled and (date_of(at, SWEDEN) - context.today).days < limits.takeover_notice_days
 
 
-def _keeps(supplier: str, at: int, point: Standing) -> bool:
+def _keeps(supplier: str, at: int, point: PointSituation) -> bool:
     """An assigned supplier, or one with the duty to receive, may make a contract of its own with the customer."""
     area = point.area(at)
     is_assigned = area is not None and area.attribute_at("assigned_supplier", at) == supplier
     return point.holder(at).supplier == supplier and not is_assigned
 
 
-def _customer(request: Request, point: Standing, when: int) -> Iterator[Flaw]:
+def _customer(request: Request, point: PointSituation, when: int) -> Iterator[Flaw]:
     """The id that the network company has registered is right whatever its form (the advice to 10 kap. 1 §)."""
     if not request.customer_id or point.has_customer(request.customer_id, when):
         return
@@ -218,13 +218,13 @@ def _is_mistyped(customer_id: str) -> bool:
     return not (luhn.is_valid(digits) if "60" <= digits[4:6] <= "91" else personnummer.is_valid(customer_id))
 
 
-def _withdrawal(request: Request, point: Standing, occasion: Occasion) -> Iterator[Flaw]:
+def _withdrawal(request: Request, point: PointSituation, context: DecisionContext) -> Iterator[Flaw]:
     start = start_to_withdraw(request, point)
     if start is None or start.at is None:
         yield Flaw("case", "wrong", "this supplier has no standing start with that case or date")
     elif start.status == "accepted":
         notice = _DAYS_TO_WITHDRAW_A_TAKEOVER if start.reason == "takeover" else 0
-        if occasion.today > (last := date_of(start.at, SWEDEN) - timedelta(notice)):
+        if context.today > (last := date_of(start.at, SWEDEN) - timedelta(notice)):
             yield Flaw("at", "wrong", f"the withdrawal came too late: the last day was {last}")
 
 

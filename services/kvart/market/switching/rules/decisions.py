@@ -21,9 +21,9 @@ from kvart.domain.facts.requests import Event, Flaw, Outcome, Request
 from kvart.domain.structure.customers import ID, customer_of
 from kvart.domain.structure.statements import Statement, statement_of
 from kvart.domain.timelines import clip, mapped
-from kvart.market.switching.rules.checks import SWEDEN, Occasion, clash, flaws_of, is_midnight, start_to_withdraw
-from kvart.market.switching.rules.point_situation import METERING, Standing
-from kvart.market.switching.rules.switches import Source, Step, Switch
+from kvart.market.switching.rules.checks import SWEDEN, DecisionContext, clash, flaws_of, is_midnight, start_to_withdraw
+from kvart.market.switching.rules.point_situation import METERING, PointSituation
+from kvart.market.switching.rules.switches import RequestSource, Switch, SwitchHistoryStep
 
 _LAST = 2**62
 
@@ -32,8 +32,8 @@ _LAST = 2**62
 class Decision:
     """One step for one point."""
 
-    point: Standing
-    occasion: Occasion
+    point: PointSituation
+    context: DecisionContext
     # Whom the request names. An answer to a check tells of no other customer.
     customer_id: str | None = field(default=None, repr=False)
     # Each switch that changes, before and after. The one that the step is about comes first.
@@ -46,12 +46,12 @@ class Decision:
 
     @property
     def created(self) -> int:
-        return self.point.stamp(microseconds_of(self.occasion.now))
+        return self.point.stamp(microseconds_of(self.context.now))
 
     def stepped(self, switch: Switch, event: Event) -> Switch:
-        return switch.after(event, self.occasion.now, self.occasion.actor)
+        return switch.after(event, self.context.now, self.context.actor)
 
-    def afterwards(self) -> Standing:
+    def afterwards(self) -> PointSituation:
         new = [statement_of(fact, (self.created, _LAST, place)) for place, fact in enumerate(self.facts)]
         changed = {each.id: each for _, each in self.changes}
         switches = [changed.get(each.id, each) for each in self.point.switches]
@@ -70,19 +70,19 @@ class Decision:
         ]
 
 
-def switch_id(source: Source) -> str:
+def switch_id(source: RequestSource) -> str:
     return "sw-" + b32encode(hashlib.sha256(ascii(tuple(source)).encode()).digest()[:10]).decode().lower()
 
 
-def decide(request: Request, source: Source, point: Standing, occasion: Occasion) -> Decision:
-    decision = Decision(point, occasion, request.customer_id)
+def decide(request: Request, source: RequestSource, point: PointSituation, context: DecisionContext) -> Decision:
+    decision = Decision(point, context, request.customer_id)
     asked_at = request.at
     if asked_at is not None:
         request = replace(request, at=point.shared_midnight(asked_at))
-    flaws, at = flaws_of(request, source.sender, point, occasion), request.at
+    flaws, at = flaws_of(request, source.sender, point, context), request.at
     outcome: Outcome = "refused" if flaws else "accepted"
     if request.kind == "start" and not flaws and at is not None:
-        at, flaws = _start_time(request, at, point, occasion)
+        at, flaws = _start_time(request, at, point, context)
         outcome = "refused" if flaws else "awaiting_contract" if at is None else "accepted"
     switch = Switch(
         id=switch_id(source),
@@ -100,11 +100,11 @@ def decide(request: Request, source: Source, point: Standing, occasion: Occasion
         case=request.case,
         outcome=outcome,
         status=outcome,
-        history=(Step(outcome, microseconds_of(occasion.now), occasion.actor),),
+        history=(SwitchHistoryStep(outcome, microseconds_of(context.now), context.actor),),
         flaws=flaws,
     )
     if outcome == "awaiting_contract":
-        last_day = date_of(_at(switch), SWEDEN) + timedelta(occasion.limits.contract_wait_days)
+        last_day = date_of(_at(switch), SWEDEN) + timedelta(context.limits.contract_wait_days)
         decision.changes.append((None, replace(switch, lapses=midnight(last_day + timedelta(1), SWEDEN))))
     elif outcome == "refused":
         decision.changes.append((None, switch))
@@ -118,13 +118,13 @@ def decide(request: Request, source: Source, point: Standing, occasion: Occasion
     return decision
 
 
-def review(switch: Switch, request: Request, point: Standing, occasion: Occasion) -> Decision | None:
+def review(switch: Switch, request: Request, point: PointSituation, context: DecisionContext) -> Decision | None:
     """Let a start that awaits the network contract go through or lapse. Return None if it goes on waiting."""
-    decision = Decision(point, occasion)
-    if switch.lapses is not None and switch.lapses <= quarter_containing(occasion.now):
+    decision = Decision(point, context)
+    if switch.lapses is not None and switch.lapses <= quarter_containing(context.now):
         decision.changes.append((switch, decision.stepped(switch, "lapsed")))
         return decision
-    at, flaws = _start_time(request, _at(switch), point, occasion, switch.id)
+    at, flaws = _start_time(request, _at(switch), point, context, switch.id)
     if flaws:
         decision.changes.append((switch, replace(decision.stepped(switch, "refused"), flaws=flaws)))
     elif at is not None:
@@ -132,23 +132,25 @@ def review(switch: Switch, request: Request, point: Standing, occasion: Occasion
     return decision if decision.changes else None
 
 
-def follow(switch: Switch, said: Sequence[PointFact], point: Standing, occasion: Occasion) -> Decision | None:
+def follow(
+    switch: Switch, said: Sequence[PointFact], point: PointSituation, context: DecisionContext
+) -> Decision | None:
     """Bring an accepted start into line with what the network company has just said of suppliers and customers.
 
     A start that is left standing without its customer would still cut the next customer's supply short.
     """
-    at, reach = _at(switch), occasion.limits.contract_wait_days * QUARTERS_PER_DAY
+    at, reach = _at(switch), context.limits.contract_wait_days * QUARTERS_PER_DAY
     if not (own := point.start_of(switch)):
         return None
-    decision, customer = Decision(point, occasion), customer_of(own.attributes)
-    is_recent = at >= quarter_containing(occasion.now) - reach
+    decision, customer = Decision(point, context), customer_of(own.attributes)
+    is_recent = at >= quarter_containing(context.now) - reach
     covering = [each for each in said if each.start <= at < each.stop and is_recent]
     days = point.moves_in(customer or "")
     if switch.reason == "move" and at not in days:
         for day in (day for each in covering for day in (each.start, each.stop) if day in days):
             if abs(day - at) <= reach and is_midnight(day):
                 with suppress(ConflictError):
-                    return move(switch, day, point, occasion)
+                    return move(switch, day, point, context)
     successor = customer_of(point.customer(at - 1))
     has_left = successor not in (None, customer) and any(
         customer_of(each.attributes) == successor and any(day < each.start for day in days) for each in covering
@@ -160,24 +162,24 @@ def follow(switch: Switch, said: Sequence[PointFact], point: Standing, occasion:
     return decision if decision.changes else None
 
 
-def refuse(switch: Switch, point: Standing, occasion: Occasion) -> Decision:
+def refuse(switch: Switch, point: PointSituation, context: DecisionContext) -> Decision:
     if switch.status != "awaiting_contract":
         raise ConflictError(f"switch {switch.id} is {switch.status}: only one that awaits the contract can be refused")
-    decision, flaw = Decision(point, occasion), Flaw("customer_id", "wrong", "the customer has no network contract")
+    decision, flaw = Decision(point, context), Flaw("customer_id", "wrong", "the customer has no network contract")
     decision.changes.append((switch, replace(decision.stepped(switch, "refused"), flaws=(flaw,))))
     return decision
 
 
-def withdraw(switch: Switch, point: Standing, occasion: Occasion) -> Decision:
+def withdraw(switch: Switch, point: PointSituation, context: DecisionContext) -> Decision:
     """The network company may undo a wrong switch at any time."""
     if switch.kind != "start" or not switch.is_live:
         raise ConflictError(f"switch {switch.id} is no start that stands, so there is nothing to withdraw")
-    decision = Decision(point, occasion)
+    decision = Decision(point, context)
     _withdraw(decision, switch)
     return decision
 
 
-def move(switch: Switch, at: int, point: Standing, occasion: Occasion) -> Decision:
+def move(switch: Switch, at: int, point: PointSituation, context: DecisionContext) -> Decision:
     """The customer has given another day for moving in (11 kap. 6 and 7 §§)."""
     if not is_midnight(at):
         raise InvalidError("at: give a date, or the start of a day")
@@ -194,7 +196,7 @@ def move(switch: Switch, at: int, point: Standing, occasion: Occasion) -> Decisi
     )
     if first == last or passes or clash(switch.supplier, at, True, point, switch.id) or point.area(at) is None:
         raise ConflictError(f"switch {switch.id} has that date already, or would meet another start or end on its way")
-    decision = Decision(point, occasion)
+    decision = Decision(point, context)
     start = point.start_of(switch)
     asked_for = customer_of(start.attributes) if start else None
     customer = point.customer(_at(switch))
@@ -213,7 +215,7 @@ def move(switch: Switch, at: int, point: Standing, occasion: Occasion) -> Decisi
 
 
 def _said_since(
-    switch: Switch, start: Statement, restated: Attributes, since: int, point: Standing
+    switch: Switch, start: Statement, restated: Attributes, since: int, point: PointSituation
 ) -> Iterator[PointFact]:
     """Say again what has changed within a supply, since its new start is newer than those words."""
     spans = _supplied(switch.supplier, start.start, point)
@@ -226,25 +228,25 @@ def _said_since(
             yield _notice(replace(switch, at=max(each.start, since)), each.attributes, each.stop)
 
 
-def _supplied(supplier: str, at: int, point: Standing) -> list[tuple[int, int, Attributes]]:
+def _supplied(supplier: str, at: int, point: PointSituation) -> list[tuple[int, int, Attributes]]:
     """Return the spans in which a start gives its supplier the point."""
     return [span for span in clip(point.timeline, at, point.next_start(at)) if span[2].get("supplier") == supplier]
 
 
 def _start_time(
-    request: Request, asked: int, point: Standing, occasion: Occasion, own_id: str | None = None
+    request: Request, asked: int, point: PointSituation, context: DecisionContext, own_id: str | None = None
 ) -> tuple[int | None, tuple[Flaw, ...]]:
     """Return when the supply starts, or None while the customer has no network contract."""
     customer, is_move = request.customer_id or "", request.reason == "move"
     at = asked if point.has_customer(customer, asked) else None
-    reach = occasion.limits.contract_wait_days * QUARTERS_PER_DAY
+    reach = context.limits.contract_wait_days * QUARTERS_PER_DAY
     days = [each for each in point.moves_in(customer) if abs(each - asked) <= reach]
     if not own_id and at is None:
         days = [each for each in days if each > asked]
     elif not own_id:
         # One who had moved in before the request came has had another supplier since, and keeps that until `asked`.
         named = {each.start for each in point.in_force if each.kind != "end" and each.supplier}
-        days = [each for each in days if each <= asked and date_of(each, SWEDEN) >= occasion.today]
+        days = [each for each in days if each <= asked and date_of(each, SWEDEN) >= context.today]
         days = [each for each in days if not any(each <= other <= asked for other in named)]
     if is_move and days:
         at = min(days, key=lambda each: abs(each - asked))
@@ -345,7 +347,7 @@ def _change(decision: Decision, switch: Switch) -> None:
     decision.changes.append((None, switch))
 
 
-def _metering_asked(switch: Switch, point: Standing) -> Attributes:
+def _metering_asked(switch: Switch, point: PointSituation) -> Attributes:
     """A contract that needs quarter metering makes the point daily-settled (7 kap. 1 §)."""
     if switch.interval != "quarter" or point.text("kind", _at(switch)) == "production":
         return {}
@@ -353,7 +355,7 @@ def _metering_asked(switch: Switch, point: Standing) -> Attributes:
     return {"settlement": "daily"} | ({} if has_hourly_meter else {"resolution": "PT15M"})
 
 
-def _back_to_monthly(switch: Switch, point: Standing, stop: int) -> Iterator[PointFact]:
+def _back_to_monthly(switch: Switch, point: PointSituation, stop: int) -> Iterator[PointFact]:
     """A point goes back to monthly settlement only for as long as it is a request that makes it daily."""
     at, unasked = _at(switch), point.without_asked_metering()
     if unasked.text("settlement", at) == "monthly" != point.text("settlement", at):

@@ -42,7 +42,7 @@ _WORKING_DAYS_FOR_MASTER_DATA = 10
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Notice:
+class OwedNotice:
     """It holds nothing about the customer. What it says is read from the structure when it is sent."""
 
     duty: Duty

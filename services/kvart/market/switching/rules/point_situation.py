@@ -8,7 +8,7 @@ from kvart.domain.calendar import FOREVER, NORMAL_TIME, date_of, midnight
 from kvart.domain.facts import Attributes
 from kvart.domain.structure.areas import MARKET_TIME, Area
 from kvart.domain.structure.customers import ID, customer_key, customer_of
-from kvart.domain.structure.implied import Hints
+from kvart.domain.structure.implied import ImpliedHistory
 from kvart.domain.structure.placement import Holder, text_of
 from kvart.domain.structure.resolve import PERSONAL, resolve
 from kvart.domain.structure.statements import Statement, after_cancellations
@@ -19,16 +19,16 @@ METERING = ("settlement", "resolution")
 
 
 @dataclass(frozen=True)
-class Standing:
+class PointSituation:
     statements: Sequence[Statement]
-    hints: Hints
+    implied: ImpliedHistory
     # Earlier requests for the point, oldest first.
     switches: Sequence[Switch]
     areas: Mapping[str, Area]
 
     @cached_property
     def timeline(self) -> Timeline[Attributes]:
-        return resolve(self.statements, self.hints)
+        return resolve(self.statements, self.implied)
 
     @cached_property
     def in_force(self) -> list[Statement]:
@@ -101,7 +101,7 @@ class Standing:
         used = [each for each in both if self._supplier_changes(each) or self._customer_changes(each)]
         return used[0] if at in both and used and at not in used else at
 
-    def without_asked_metering(self) -> "Standing":
+    def without_asked_metering(self) -> "PointSituation":
         """Return the point as it would be had no supplier asked for an interval."""
         starts = {(each.supplier, each.reference) for each in self.switches if each.kind == "start"}
         notices = {(each.supplier, each.at) for each in self.switches if each.kind in ("start", "interval")}

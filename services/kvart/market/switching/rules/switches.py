@@ -8,14 +8,14 @@ from kvart.domain.calendar import microseconds_of
 from kvart.domain.facts.requests import Contract, Event, Flaw, Interval, Kind, Outcome, Reason, Status
 
 
-class Step(NamedTuple):
+class SwitchHistoryStep(NamedTuple):
     event: Event
     # In microseconds since 1970.
     at: int
     actor: str
 
 
-class Source(NamedTuple):
+class RequestSource(NamedTuple):
     """The document that a request came in, and its place among that document's requests."""
 
     sender: str
@@ -27,7 +27,7 @@ class Source(NamedTuple):
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Switch:
     id: str
-    source: Source
+    source: RequestSource
     kind: Kind
     supplier: str
     point: str | None
@@ -42,7 +42,7 @@ class Switch:
     case: str | None
     outcome: Outcome
     status: Status
-    history: tuple[Step, ...]
+    history: tuple[SwitchHistoryStep, ...]
     flaws: tuple[Flaw, ...] = ()
     previous_supplier: str | None = None
     previous_brp: str | None = None
@@ -69,7 +69,7 @@ class Switch:
         return self.previous_supplier if self.kind == "start" and self.previous_supplier != self.supplier else None
 
     def after(self, event: Event, now: datetime, actor: str) -> "Switch":
-        step = Step(event, microseconds_of(now), actor)
+        step = SwitchHistoryStep(event, microseconds_of(now), actor)
         return replace(self, status=self.status if event == "moved" else event, history=(*self.history, step))
 
 

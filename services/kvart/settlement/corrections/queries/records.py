@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import TypeAdapter
 from sqlalchemy import ColumnElement, Connection, Select, delete, func, or_, select
 
-from kvart.settlement.corrections.rules.records import DETECTED, STANDING, Part, Record
+from kvart.settlement.corrections.rules.records import DETECTED, STANDING, Record, RecordMonth
 from kvart.store.engine import bulk
 from kvart.store.engine.packed_integers import pack_rows, unpack_rows
 from kvart.store.tables import correction_parts, corrections, late_points, point_areas
@@ -87,7 +87,7 @@ def save(connection: Connection, records: Iterable[Record]) -> None:
 
 def load_parts(
     connection: Connection, records: Iterable[Record], month: int | None = None
-) -> dict[tuple[str, int], Part]:
+) -> dict[tuple[str, int], RecordMonth]:
     """Return the records' parts by record and month: those of one month, or all."""
     summaries = {record.id: record.parts for record in records if month is None or month in record.parts}
     if not summaries:
@@ -97,11 +97,11 @@ def load_parts(
         query = query.where(correction_parts.c.month == month)
     found = {}
     for record, part_month, start, *packed in connection.execute(query):
-        found[record, part_month] = Part(start, *unpack_rows(packed, summaries[record][part_month].stop - start))
+        found[record, part_month] = RecordMonth(start, *unpack_rows(packed, summaries[record][part_month].stop - start))
     return found
 
 
-def save_parts(connection: Connection, month: int, parts: Mapping[str, Part | None]) -> None:
+def save_parts(connection: Connection, month: int, parts: Mapping[str, RecordMonth | None]) -> None:
     rows = [
         (record, month, part.start, *pack_rows(np.stack((part.settled, part.difference))))
         for record, part in parts.items()

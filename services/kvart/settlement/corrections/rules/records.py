@@ -26,7 +26,7 @@ MINIMUM_MICRO_KWH = 1000 * MICRO_PER_KWH
 NOTICE_WITHIN = timedelta(days=14)
 
 
-class Part(NamedTuple):
+class RecordMonth(NamedTuple):
     """A record's quarters in one normal-time month, from its first changed quarter to its last."""
 
     start: int
@@ -37,7 +37,7 @@ class Part(NamedTuple):
     def stop(self) -> int:
         return self.start + len(self.difference)
 
-    def same_as(self, other: "Part") -> bool:
+    def same_as(self, other: "RecordMonth") -> bool:
         return (
             self.start == other.start
             and np.array_equal(self.difference, other.difference)
@@ -53,7 +53,7 @@ class PartSummary(NamedTuple):
     reverses: tuple[str, ...]
 
 
-class Step(NamedTuple):
+class RecordStep(NamedTuple):
     """One event in a record's life."""
 
     event: str
@@ -106,7 +106,7 @@ class Record:
     stop: int = 0
     parts: dict[int, PartSummary] = field(default_factory=dict)
     messages: list[tuple[str, str]] = field(default_factory=list)
-    history: list[Step] = field(default_factory=list)
+    history: list[RecordStep] = field(default_factory=list)
     # Named by the operator where the key has none.
     named_counterparty: str | None = None
     # Half-years whose simplified share was moved into this ordinary record.
@@ -199,7 +199,7 @@ class Case:
     counterparty: str
     country: str
     half_year: int | None = None
-    history: list[Step] = field(default_factory=list)
+    history: list[RecordStep] = field(default_factory=list)
     invoice: Invoice | None = None
 
 
@@ -208,7 +208,7 @@ def month_zone(key: Key, country: str) -> tzinfo:
     return NORMAL_TIME if key.settlement == "monthly" else MARKET_TIME[country]
 
 
-def spread_over(part: Part | None, start: int, stop: int) -> Energies:
+def spread_over(part: RecordMonth | None, start: int, stop: int) -> Energies:
     """Return a part's settled energy and its difference as two rows over a period, zero where it has none."""
     rows = np.zeros((2, stop - start), np.int64)
     if part is not None:
@@ -219,7 +219,7 @@ def spread_over(part: Part | None, start: int, stop: int) -> Energies:
     return rows
 
 
-def still_owed(key: Key, results: Results, standing: Sequence[Part]) -> Energies:
+def still_owed(key: Key, results: Results, standing: Sequence[RecordMonth]) -> Energies:
     """Return the table's result less what has been sent or waived."""
     owed = results.of(key).difference.copy()
     for part in standing:
@@ -247,7 +247,7 @@ def simplified_quarters(
                 yield half_year, chosen & within
 
 
-def rewritten(part: Part | None, start: int, current: Energies, owed: Energies) -> Part | None:
+def rewritten(part: RecordMonth | None, start: int, current: Energies, owed: Energies) -> RecordMonth | None:
     """Return the part with new figures for the quarters from `start`, or None if no changed quarter is left."""
     stop = start + len(owed)
     first, last = (min(start, part.start), max(stop, part.stop)) if part else (start, stop)
@@ -257,10 +257,10 @@ def rewritten(part: Part | None, start: int, current: Energies, owed: Energies) 
     if not len(changed):
         return None
     kept = slice(int(changed[0]), int(changed[-1]) + 1)
-    return Part(first + kept.start, rows[0, kept], rows[1, kept])
+    return RecordMonth(first + kept.start, rows[0, kept], rows[1, kept])
 
 
-def summarised(part: Part, zone: tzinfo, standing: Mapping[str, Part]) -> PartSummary:
+def summarised(part: RecordMonth, zone: tzinfo, standing: Mapping[str, RecordMonth]) -> PartSummary:
     months = []
     for month, start, stop in split_by_month(part.start, part.stop, zone):
         difference = part.difference[start - part.start : stop - part.start]

@@ -9,7 +9,7 @@ import numpy as np
 from kvart.domain.energy import MISSING, Energies, Qualities
 from kvart.domain.structure.placement import Placement
 from kvart.domain.values.channels import FROM_READINGS, OWN_ESTIMATE
-from kvart.domain.values.matrix import Grid, Stamp
+from kvart.domain.values.matrix import Stamp, ValueMatrix
 from kvart.domain.values.readings import Advance, ReadEnergy
 from kvart.domain.values.type_curve import Curve, shaped
 
@@ -33,10 +33,10 @@ class Measurements:
     advances: Sequence[Advance]
 
     def final(
-        self, grid: Grid, index: int, placement: Placement, curve: Curve, start: int, stop: int
+        self, matrix: ValueMatrix, index: int, placement: Placement, curve: Curve, start: int, stop: int
     ) -> tuple[Energies, Qualities]:
         """Return the values that count, with each long period reshaped. Hourly values are final as they are."""
-        own = grid.alone(index, start, stop)
+        own = matrix.alone(index, start, stop)
         rows = {channel: row for row, (_, channel) in enumerate(own.row_names())}
         for period in self.periods:
             first, last = max(start, period.start), min(stop, period.stop)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
-from kvart.domain.facts.communities import Community, Stated
+from kvart.domain.facts.communities import Community, StatedCommunity
 from kvart.settlement.derived_values.rules.sites import Site
 
 NETTED_UP_TO_KVA = 100
@@ -17,7 +17,7 @@ class Netting(NamedTuple):
     consumption: str
 
 
-class Portion(NamedTuple):
+class MemberShare(NamedTuple):
     member: str
     share: Fraction
     # The production point that gets what the member does not use.
@@ -26,13 +26,13 @@ class Portion(NamedTuple):
 
 class Sharing(NamedTuple):
     plant: str
-    portions: list[Portion]
+    portions: list[MemberShare]
 
 
 class Links:
     """The links that hold among some points, and why the others do not."""
 
-    def __init__(self, sites: Mapping[str, Site], communities: Iterable[Stated]) -> None:
+    def __init__(self, sites: Mapping[str, Site], communities: Iterable[StatedCommunity]) -> None:
         self._sites = sites
         self._taken: dict[str, str] = {}
         self.nettings: list[Netting] = []
@@ -91,7 +91,7 @@ class Links:
                 else:
                     self.doubts.append(f"{name}: the surplus of {member} goes to the plant, since {fault}")
             if not self._sites[member].is_interrupted:
-                portions.append(Portion(member, Fraction(share), surplus_to))
+                portions.append(MemberShare(member, Fraction(share), surplus_to))
         self._taken |= dict.fromkeys(held, community.id)
         self.sharings.append(Sharing(plant, portions))
 

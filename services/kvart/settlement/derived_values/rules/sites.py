@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from kvart.domain.facts import Attributes
-from kvart.domain.structure.implied import Hints
+from kvart.domain.structure.implied import ImpliedHistory
 from kvart.domain.structure.placement import Placement, placement_of, text_of
 from kvart.domain.structure.resolve import resolve
 from kvart.domain.structure.statements import Statement
@@ -27,7 +27,9 @@ class Site(NamedTuple):
         return not self.placement.connected or self.placement.supplier is None
 
 
-def sites_of(statements: Sequence[Statement], hints: Hints, finnish_areas: Collection[str]) -> Timeline[Site]:
+def sites_of(
+    statements: Sequence[Statement], implied: ImpliedHistory, finnish_areas: Collection[str]
+) -> Timeline[Site]:
     def site(attributes: Attributes) -> Site | None:
         if (placement := placement_of(attributes)) is None:
             return None
@@ -39,4 +41,4 @@ def sites_of(statements: Sequence[Statement], hints: Hints, finnish_areas: Colle
             curve_of(attributes) if placement.kind == "consumption" else None,
         )
 
-    return mapped(resolve(statements, hints), site)
+    return mapped(resolve(statements, implied), site)

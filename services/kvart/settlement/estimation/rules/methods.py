@@ -27,7 +27,7 @@ class Method(IntEnum):
 
 
 @dataclass(slots=True)
-class Grounds:
+class EstimateInputs:
     """What is known of a point over the quarters of `days`. Periods count columns from its start."""
 
     days: LocalDays
@@ -46,25 +46,25 @@ class Grounds:
         return self.expected & ~is_complete(self.quality)
 
 
-def replacements(grounds: Grounds, start: int, stop: int, tuning: Tuning = TUNING) -> tuple[Energies, Qualities]:
+def replacements(inputs: EstimateInputs, start: int, stop: int, tuning: Tuning = TUNING) -> tuple[Energies, Qualities]:
     """Return an estimate and its `Method` for each column from `start` to `stop`. They do not depend on those two."""
-    intervals = [each for each in grounds.read_micro_kwh if each[0] < stop and start < each[1]]
+    intervals = [each for each in inputs.read_micro_kwh if each[0] < stop and start < each[1]]
     edges = [start, stop, *(edge for each in intervals for edge in each[:2])]
-    energy, methods = _shaped(grounds, min(edges), max(edges), tuning)
+    energy, methods = _shaped(inputs, min(edges), max(edges), tuning)
     for first, last, micro_kwh in intervals:
         part = slice(first, last)
-        _scale(energy[part], methods[part], grounds.energy[part], grounds.missing[part], micro_kwh)
+        _scale(energy[part], methods[part], inputs.energy[part], inputs.missing[part], micro_kwh)
     return energy[start:stop], methods[start:stop]
 
 
-def _shaped(grounds: Grounds, start: int, stop: int, tuning: Tuning) -> tuple[Energies, Qualities]:
-    missing = grounds.missing
-    measured = grounds.expected & (grounds.quality == MEASURED)
-    energy, methods = np.zeros_like(grounds.energy), np.zeros_like(grounds.quality)
-    known = grounds.energy
-    if grounds.control is not None:
-        copied = missing & grounds.control[1]
-        energy[copied], methods[copied] = grounds.control[0][copied], Method.CONTROL_METER
+def _shaped(inputs: EstimateInputs, start: int, stop: int, tuning: Tuning) -> tuple[Energies, Qualities]:
+    missing = inputs.missing
+    measured = inputs.expected & (inputs.quality == MEASURED)
+    energy, methods = np.zeros_like(inputs.energy), np.zeros_like(inputs.quality)
+    known = inputs.energy
+    if inputs.control is not None:
+        copied = missing & inputs.control[1]
+        energy[copied], methods[copied] = inputs.control[0][copied], Method.CONTROL_METER
         known, measured, missing = np.where(copied, energy, known), measured | copied, missing & ~copied
 
     like_days = None
@@ -75,11 +75,11 @@ def _shaped(grounds: Grounds, start: int, stop: int, tuning: Tuning) -> tuple[En
             energy[first:last] = _line(int(known[first - 1]), int(known[last]), last - first)
             methods[first:last] = Method.INTERPOLATION
             continue
-        like_days = like_days or LikeDays(grounds.days, known, measured, tuning)
-        for begins, ends in _by_day(grounds.days, first, last):
+        like_days = like_days or LikeDays(inputs.days, known, measured, tuning)
+        for begins, ends in _by_day(inputs.days, first, last):
             if start < ends and begins < stop and (values := like_days.estimate(begins, ends)) is not None:
                 energy[begins:ends], methods[begins:ends] = values, Method.LIKE_DAYS
-    for first, last, annual in grounds.annual_micro_kwh:
+    for first, last, annual in inputs.annual_micro_kwh:
         left = first + np.flatnonzero(missing[first:last] & (methods[first:last] == Method.NONE))
         energy[left], methods[left] = annual // _QUARTERS_PER_YEAR, Method.ANNUAL_KWH
     return energy, methods

@@ -10,7 +10,7 @@ from kvart.domain import limits
 from kvart.domain.calendar import UNDATED
 from kvart.domain.facts import Problem
 from kvart.formats.edifact.acknowledging import Verdict
-from kvart.settlement.intake.read.deliveries import Read
+from kvart.settlement.intake.read.deliveries import ParsedMessage
 from kvart.settlement.intake.receipts import Receipt, Status, first_warnings, remarks
 from kvart.settlement.ledger.submission import Submission, key_of
 from kvart.settlement.ledger.transaction import Transaction
@@ -25,7 +25,7 @@ _TABLE_AGAIN = Problem(
 
 @dataclass(slots=True)
 class Outcome:
-    read: Read
+    read: ParsedMessage
     problems: list[Problem]
     submissions: list[Submission] = field(default_factory=list)
     duplicates: list[journal.DocumentKey] = field(default_factory=list)
@@ -63,7 +63,7 @@ class Outcome:
         )
 
 
-def sort_out(read: Read, digests: dict[journal.DocumentKey, bytes], now: Callable[[], datetime]) -> Outcome:
+def sort_out(read: ParsedMessage, digests: dict[journal.DocumentKey, bytes], now: Callable[[], datetime]) -> Outcome:
     outcome = Outcome(read, list(read.problems))
     for document in read.documents:
         key = key_of(document)

@@ -6,36 +6,36 @@ from functools import cache
 from sqlalchemy import Connection
 
 from kvart.domain.facts import Problem
-from kvart.domain.structure.implied import Hint
+from kvart.domain.structure.implied import ImpliedStructure
 from kvart.domain.structure.placement import Placement
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Timeline
-from kvart.domain.values.channels import channel_of, hint_of
+from kvart.domain.values.channels import channel_of, implied_by
 from kvart.settlement.intake.decide import screen
-from kvart.settlement.ledger.submission import Portion, statements_in
+from kvart.settlement.ledger.submission import DocumentSlice, statements_in
 from kvart.store import statements
 from kvart.store.tables import point_statements
 
 
-def refuse_negatives(connection: Connection, portions: Sequence[Portion], states: Mapping[str, PointState]) -> None:
+def refuse_negatives(connection: Connection, slices: Sequence[DocumentSlice], states: Mapping[str, PointState]) -> None:
     """Take the refused series out of the portions. Any that is left with a negative value is signed."""
-    negatives = screen.with_negatives([fact for each in portions for fact in each.meterings])
+    negatives = screen.with_negatives([fact for each in slices for fact in each.meterings])
     known = statements.load(connection, point_statements, {fact.point for fact in negatives})
-    declared, identities = statements_in(portions), set(map(id, negatives))
+    declared, identities = statements_in(slices), set(map(id, negatives))
 
     @cache
-    def placements(point: str, hint: Hint) -> Timeline[Placement]:
-        hints = states[point].hints.overruled_by(hint)
-        return PointState().restated([*known[point], *declared[point]], hints).placements
+    def placements(point: str, hint: ImpliedStructure) -> Timeline[Placement]:
+        implied = states[point].implied.overruled_by(hint)
+        return PointState().restated([*known[point], *declared[point]], implied).placements
 
-    for portion in portions:
+    for document_slice in slices:
         kept = []
-        for fact in portion.meterings:
+        for fact in document_slice.meterings:
             if id(fact) in identities:
-                placed = placements(fact.point, hint_of(channel_of(fact, signed=True)))
+                placed = placements(fact.point, implied_by(channel_of(fact, signed=True)))
                 if reason := screen.refusal_of_negative(fact, placed):
-                    portion.submission.problems.append(Problem(fact.where, reason))
-                    portion.submission.refused_series += 1
+                    document_slice.submission.problems.append(Problem(fact.where, reason))
+                    document_slice.submission.refused_series += 1
                     continue
             kept.append(fact)
-        portion.meterings = kept
+        document_slice.meterings = kept

@@ -9,15 +9,15 @@ import numpy as np
 
 from kvart.domain.calendar import FOREVER, instant_text, period_text, quarter_text
 from kvart.domain.facts import Attributes, EnergyFact, Flow, MeteringFact, PointFact, Problem, SupplyFact, ValuesFact
-from kvart.domain.structure.implied import Hint
+from kvart.domain.structure.implied import ImpliedStructure
 from kvart.domain.structure.placement import Placement
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.structure.resolve import resolve
 from kvart.domain.structure.statements import Statement, after_cancellations
 from kvart.domain.timelines import Timeline, clip, cuts, mapped, value_at
-from kvart.domain.values.channels import channel_of, hint_of, standing_of, untreated
+from kvart.domain.values.channels import channel_of, implied_by, role_of, untreated
 from kvart.domain.values.point_change import PointChange
-from kvart.settlement.ledger.submission import Portion, Submission
+from kvart.settlement.ledger.submission import DocumentSlice, Submission
 
 # Clocks differ, and so do senders' ideas of their UTC offset.
 _CLOCK_TOLERANCE = timedelta(days=1)
@@ -98,11 +98,11 @@ class Doubts:
         # Most series are alike in all that matters here.
         self._seen: dict[tuple[object, ...], list[str]] = {}
 
-    def about(self, portion: Portion) -> Iterator[Problem]:
-        for stamp, stated in portion.stamped_structure():
+    def about(self, document_slice: DocumentSlice) -> Iterator[Problem]:
+        for stamp, stated in document_slice.stamped_structure():
             for reason in self._about_structure(stated, stamp):
                 yield Problem(stated.where, f"point {stated.point}: {reason}")
-        for fact in portion.meterings:
+        for fact in document_slice.meterings:
             change, signed = self._changes[fact.point], id(fact) in self._signed
             point = fact.point in self._unlike and fact.point
             likeness = change.after, point, id(fact.implied), fact.start, fact.stop, fact.direction, signed, type(fact)
@@ -139,17 +139,17 @@ class Doubts:
             if signed:
                 yield "it is unknown and has negative energy, which is kept and counts only if it is an exchange point"
         if fact.point in self._contested:
-            yield from self._flips(fact, hint_of(channel), change)
+            yield from self._flips(fact, implied_by(channel), change)
 
     def _about_placed(
         self, fact: MeteringFact, channel: str, placement: Placement, start: int, stop: int
     ) -> Iterator[str]:
-        hint, standing, flow = hint_of(channel), standing_of(channel, placement), fact.direction
+        hint, role, flow = implied_by(channel), role_of(channel, placement), fact.direction
         sides = (placement.area, placement.neighbour)
         is_spread = isinstance(fact, EnergyFact) and fact.point not in self._on_curve
         if placement.area == placement.neighbour:
             yield _borders_itself(placement.area)
-        elif not standing.sign and not fact.own_estimate:
+        elif not role.sign and not fact.own_estimate:
             yield f"the direction does not fit {placement.kind}, so {period_text(start, stop)} is not counted"
         elif isinstance(flow, Flow) and placement.neighbour and {flow.source, flow.sink} != set(sides):
             yield (
@@ -161,11 +161,11 @@ class Doubts:
             yield f"the message has it in area {hint.area}, but it counts in {placement.area}, {because}"
         elif is_spread and placement.settlement == "daily" and placement.supplier:
             yield f"it is settled daily, yet one figure is spread evenly over {period_text(start, stop)}"
-        if standing.sign and hint.kind not in ("", placement.kind):
+        if role.sign and hint.kind not in ("", placement.kind):
             yield (
                 f"the message calls it {hint.kind}, but it counts as {placement.kind}, "
                 + self._because(fact.point, "kind", start)
-                + ("" if standing.fits else f"; the series counts only where no {placement.kind} is stated")
+                + ("" if role.fits else f"; the series counts only where no {placement.kind} is stated")
             )
 
     def _because(self, point: str, name: str, quarter: int) -> str:
@@ -177,9 +177,9 @@ class Doubts:
     def _declared_at(self, point: str, quarter: int) -> Attributes:
         return value_at(self._declared(point), quarter) or {}
 
-    def _flips(self, fact: MeteringFact, hint: Hint, change: PointChange) -> Iterator[str]:
+    def _flips(self, fact: MeteringFact, hint: ImpliedStructure, change: PointChange) -> Iterator[str]:
         for name, said in hint._asdict().items():
-            before, after = (getattr(state.hints, name) for state in (change.before, change.after))
+            before, after = (getattr(state.implied, name) for state in (change.before, change.after))
             for start, stop, now in clip(after, fact.start, fact.stop):
                 earlier = [value for _, _, value in clip(before, start, stop)] or [value_at(after, start - 1)]
                 was = next((value for value in earlier if value not in (None, now)), None)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from kvart.domain.facts import MeteringFact, PointFact, ReadingFact, SupplyFact, ValuesFact
 from kvart.domain.facts.packed_list import FactList
-from kvart.settlement.ledger.submission import Portion, Submission
+from kvart.settlement.ledger.submission import DocumentSlice, Submission
 
 # Each takes up to 3 kB while it is worked on. The facts of one point, or of linked points, can pass it.
 FACTS_AT_ONCE = 50_000
@@ -17,11 +17,11 @@ QUARTERS_PER_FACT = 200
 _Fact = PointFact | SupplyFact | MeteringFact | ReadingFact
 
 
-class Part(NamedTuple):
+class ChangePart(NamedTuple):
     """Some locked points, and all that the change says about them."""
 
     points: list[str]
-    portions: list[Portion]
+    slices: list[DocumentSlice]
 
 
 class _Shelf:
@@ -39,22 +39,22 @@ class _Shelf:
         self._places.append(place)
         self._facts.append(fact)
 
-    def part(self) -> Part:
-        portions: list[Portion] = []
+    def part(self) -> ChangePart:
+        slices: list[DocumentSlice] = []
         starts = dict(self._starts)
         for number, (place, fact) in enumerate(zip(self._places, self._facts, strict=True)):
             if number in starts:
-                portions.append(Portion(starts[number], [], [], []))
+                slices.append(DocumentSlice(starts[number], [], [], []))
             if isinstance(fact, PointFact | SupplyFact):
-                portions[-1].structure.append((place, fact))
+                slices[-1].structure.append((place, fact))
             elif isinstance(fact, ReadingFact):
-                portions[-1].readings.append(fact)
+                slices[-1].readings.append(fact)
             else:
-                portions[-1].meterings.append(fact)
-        return Part(self.points, portions)
+                slices[-1].meterings.append(fact)
+        return ChangePart(self.points, slices)
 
 
-class Parts:
+class ChangeParts:
     """There is always at least one. Most changes have no more, and then nothing is packed."""
 
     def __init__(
@@ -68,12 +68,12 @@ class Parts:
         self._leaders: Mapping[str, str] = {}
         self._firsts: list[str] = []
         self._shelves: list[_Shelf] = []
-        self.whole: Part | None = None
+        self.whole: ChangePart | None = None
         if len(points) > FACTS_AT_ONCE or sum(fact_counts.values()) > FACTS_AT_ONCE:
             self._leaders = leaders()
             self._firsts = list(self._cuts(points, fact_counts))
         if not self._firsts:
-            self.whole = Part(points, [Portion.whole(each) for each in submissions])
+            self.whole = ChangePart(points, [DocumentSlice.whole(each) for each in submissions])
             return
         self._shelves = [_Shelf([]) for _ in range(len(self._firsts) + 1)]
         for point in points:
@@ -83,22 +83,24 @@ class Parts:
             for place, fact in _placed(enumerate(submission.structure), document.meterings, document.readings):
                 self._shelves[self.number_of(fact.point)].add(submission, place, fact)
 
-    def __iter__(self) -> Iterator[Part]:
+    def __iter__(self) -> Iterator[ChangePart]:
         return iter([self.whole]) if self.whole else map(_Shelf.part, self._shelves)
 
     def number_of(self, point: str) -> int:
         """Return the part that any point belongs to, also one that the change does not name."""
         return bisect_right(self._firsts, self._leaders.get(point, point))
 
-    def sift(self, remove_from: Callable[[Part], None]) -> None:
+    def sift(self, remove_from: Callable[[ChangePart], None]) -> None:
         """Let a function take facts out of each part for good."""
         for number, part in enumerate(self):
             remove_from(part)
             if not self.whole:
                 self._shelves[number] = shelf = _Shelf(part.points)
-                for portion in part.portions:
-                    for place, fact in _placed(portion.structure, portion.meterings, portion.readings):
-                        shelf.add(portion.submission, place, fact)
+                for document_slice in part.slices:
+                    for place, fact in _placed(
+                        document_slice.structure, document_slice.meterings, document_slice.readings
+                    ):
+                        shelf.add(document_slice.submission, place, fact)
 
     def _cuts(self, points: Sequence[str], fact_counts: Mapping[str, int]) -> Iterator[str]:
         led: dict[str, int] = {}

@@ -17,7 +17,7 @@ _MESSAGES_PER_COMMIT = 4000
 
 
 @dataclass(frozen=True, slots=True)
-class Read:
+class ParsedMessage:
     delivery: Delivery
     format: str | None = None
     sender: str | None = None
@@ -29,7 +29,7 @@ class Read:
     identities: Sequence[Sequence[str]] = ()
 
 
-def read_all(deliveries: Iterable[Delivery]) -> Iterator[Read]:
+def read_all(deliveries: Iterable[Delivery]) -> Iterator[ParsedMessage]:
     """Small messages are read many at a time."""
     held: list[Delivery] = []
     size = 0
@@ -42,21 +42,23 @@ def read_all(deliveries: Iterable[Delivery]) -> Iterator[Read]:
     yield from map(read_delivery, held, read_routine([each.body for each in held]))
 
 
-def read_delivery(delivery: Delivery, routine: Message | None = None) -> Read:
+def read_delivery(delivery: Delivery, routine: Message | None = None) -> ParsedMessage:
     if delivery.fault:
-        return Read(delivery, problems=[delivery.fault])
+        return ParsedMessage(delivery, problems=[delivery.fault])
     try:
         message = routine or read_message(delivery.body, delivery.options)
     except UnreadableMessageError as error:
-        return Read(delivery, error.format, error.sender, error.id, problems=error.problems, envelope=error.envelope)
+        return ParsedMessage(
+            delivery, error.format, error.sender, error.id, problems=error.problems, envelope=error.envelope
+        )
     sender, name = (message.documents[0].sender, message.documents[0].id) if message.documents else (None, None)
-    return Read(
+    return ParsedMessage(
         delivery, message.format, sender, name, message.documents, message.problems, message.warnings, message.envelope
     )
 
 
-def batches(reads: Iterable[Read]) -> Iterator[list[Read]]:
-    batch: list[Read] = []
+def batches(reads: Iterable[ParsedMessage]) -> Iterator[list[ParsedMessage]]:
+    batch: list[ParsedMessage] = []
     keys: set[journal.DocumentKey] = set()
     size = 0
     for read in reads:

@@ -7,7 +7,7 @@ from functools import cached_property
 from operator import attrgetter
 
 from kvart.settlement.corrections.reconcile import LOSSES, RecordBook, Subject
-from kvart.settlement.ledger.submission import Portion, Submission
+from kvart.settlement.ledger.submission import DocumentSlice, Submission
 
 COMMUNITY = "community"
 
@@ -39,16 +39,16 @@ class AreaCauses(Causes):
 class PointCauses(Causes):
     """The same, and the documents that name the points of one part."""
 
-    def __init__(self, portions: Sequence[Portion], of_areas: AreaCauses, rechecked: Collection[str]) -> None:
-        self._portions, self._of_areas, self._rechecked = portions, of_areas, rechecked
+    def __init__(self, slices: Sequence[DocumentSlice], of_areas: AreaCauses, rechecked: Collection[str]) -> None:
+        self._portions, self._of_areas, self._rechecked = slices, of_areas, rechecked
 
     @cached_property
     def by_point(self) -> defaultdict[str, list[Submission]]:
         found: defaultdict[str, list[Submission]] = defaultdict(list)
-        for portion in self._portions:
-            facts = *(fact for _, fact in portion.structure), *portion.meterings, *portion.readings
+        for document_slice in self._portions:
+            facts = *(fact for _, fact in document_slice.structure), *document_slice.meterings, *document_slice.readings
             for point in {fact.point for fact in facts}:
-                found[point].append(portion.submission)
+                found[point].append(document_slice.submission)
         return found
 
     def naming(self, subject: Subject) -> list[Submission]:

@@ -7,7 +7,7 @@ from itertools import chain
 
 from kvart.domain.chunks import in_batches, in_chunks
 from kvart.domain.facts import Attributes, Problem
-from kvart.domain.facts.communities import Stated
+from kvart.domain.facts.communities import StatedCommunity
 from kvart.domain.stamps import ARRIVAL_BITS
 from kvart.domain.structure.areas import finnish
 from kvart.domain.structure.point_state import PointState
@@ -16,16 +16,16 @@ from kvart.domain.timelines import Period
 from kvart.market.switching.notices.after_structure import send_mended
 from kvart.settlement.corrections.queries import records
 from kvart.settlement.corrections.reconcile import LOSSES, RecordBook
-from kvart.settlement.derived_values.linked_points import Reach
+from kvart.settlement.derived_values.linked_points import LinkedPoints
 from kvart.settlement.intake.decide import screen
 from kvart.settlement.intake.decide.negatives import refuse_negatives
-from kvart.settlement.intake.decide.split_large import Part, Parts, in_weighed_batches, weight_of
+from kvart.settlement.intake.decide.split_large import ChangePart, ChangeParts, in_weighed_batches, weight_of
 from kvart.settlement.intake.write.causes import AreaCauses, PointCauses, credit
 from kvart.settlement.intake.write.points import PointIntake
 from kvart.settlement.ledger.submission import Submission
 from kvart.settlement.ledger.transaction import Transaction
 from kvart.settlement.posting.areas import restate_areas
-from kvart.settlement.series.running_sums import Tally
+from kvart.settlement.series.running_sums import RunningSums
 from kvart.store import areas, links, market, points
 
 # Stands for the change's own position until that is drawn. It only has to follow all others.
@@ -45,7 +45,7 @@ class Intake:
         self._named_areas = set(self._restated_areas)
         self._has_negatives = False
         fact_counts = self._survey(submissions)
-        self._reach = Reach(transaction, submissions, fact_counts, partial(_area_statements, submissions))
+        self._reach = LinkedPoints(transaction, submissions, fact_counts, partial(_area_statements, submissions))
         asked_for = {request.point for each in submissions for request in each.document.requests if request.point}
         unnamed = {
             point
@@ -58,21 +58,21 @@ class Intake:
         self._reach.confirm(lambda point: point in fact_counts or point in unnamed)
         if any(each.document.market for each in submissions):
             market.lock(self._connection)
-        self._parts = Parts(submissions, locked, fact_counts, self._reach.leaders)
+        self._parts = ChangeParts(submissions, locked, fact_counts, self._reach.leaders)
         if self._has_negatives:
-            self._parts.sift(lambda part: refuse_negatives(self._connection, part.portions, self._states_in(part)))
+            self._parts.sift(lambda part: refuse_negatives(self._connection, part.slices, self._states_in(part)))
         self._submissions = [each for each in submissions if each.is_accepted]
 
     def apply(self) -> None:
         transaction, submissions = self._transaction, self._submissions
         _number(submissions, transaction.position)
         self._add_quotes_and_links()
-        tally, of_areas = Tally(transaction), AreaCauses(submissions)
+        running_sums, of_areas = RunningSums(transaction), AreaCauses(submissions)
         were_finnish = finnish(transaction.areas.values())
-        rechecks = self._restate_areas(of_areas, tally)
-        intake = PointIntake(transaction, self._reach, were_finnish, tally, has_negatives=self._has_negatives)
+        rechecks = self._restate_areas(of_areas, running_sums)
+        intake = PointIntake(transaction, self._reach, were_finnish, running_sums, has_negatives=self._has_negatives)
         for number, part in enumerate(self._parts):
-            causes = PointCauses(part.portions, of_areas, rechecks[number])
+            causes = PointCauses(part.slices, of_areas, rechecks[number])
             intake.apply(part, self._states_in(part), rechecks[number], causes)
         used = self._restated_areas | intake.areas
         areas.save(self._connection, (transaction.areas[area] for area in transaction.new_areas & used))
@@ -84,7 +84,7 @@ class Intake:
                 *screen.stamps_ahead(submission, intake.ahead.get(submission), transaction.now),
                 *([screen.outdated(outdated)] if outdated else []),
             ]
-        for area, early in tally.early.items():
+        for area, early in running_sums.early.items():
             submission = intake.early_causes.get(area) or of_areas.naming((LOSSES, area))[0]
             submission.warnings.append(Problem(f"area {area}", early.warning()))
         send_mended(transaction, submissions, intake.notices)
@@ -116,7 +116,7 @@ class Intake:
             self._named_areas.update(*(state.areas for state in set(states.values())))
         return states if len(states) == len(ordered) else None
 
-    def _states_in(self, part: Part) -> dict[str, PointState]:
+    def _states_in(self, part: ChangePart) -> dict[str, PointState]:
         if self._states is not None and part is self._parts.whole:
             return self._states
         return points.load(self._connection, part.points)
@@ -133,19 +133,21 @@ class Intake:
         links.add_communities(
             self._connection,
             (
-                (fact.start, fact.stop, Stated((*submission.stamp, place), fact.community))
+                (fact.start, fact.stop, StatedCommunity((*submission.stamp, place), fact.community))
                 for submission in self._submissions
                 for place, fact in enumerate(submission.document.communities)
             ),
         )
 
-    def _restate_areas(self, causes: AreaCauses, tally: Tally) -> defaultdict[int, dict[str, list[Period]]]:
+    def _restate_areas(
+        self, causes: AreaCauses, running_sums: RunningSums
+    ) -> defaultdict[int, dict[str, list[Period]]]:
         """Return, by part, the points and periods whose records are to be reckoned anew."""
         rechecks: defaultdict[int, dict[str, list[Period]]] = defaultdict(dict)
         if self._restated_areas:
             book = RecordBook(self._transaction, causes.messages)
             said = _area_statements(self._submissions)
-            for point, periods in restate_areas(self._transaction, said, book, tally).items():
+            for point, periods in restate_areas(self._transaction, said, book, running_sums).items():
                 rechecks[self._parts.number_of(point)][point] = periods
             credit(causes, book)
         return rechecks

@@ -10,26 +10,26 @@ from sqlalchemy import Connection
 from kvart.domain import limits
 from kvart.domain.calendar import day_start, whole_days
 from kvart.domain.chunks import in_chunks
-from kvart.domain.structure.implied import Hint, Hints, claim_of
+from kvart.domain.structure.implied import ImpliedHistory, ImpliedStructure, claim_of
 from kvart.domain.structure.newest_wins import Claim
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Period
-from kvart.domain.values.channels import hint_of
+from kvart.domain.values.channels import implied_by
 from kvart.domain.values.point_change import PointChange
 from kvart.store import blocks
 
 _POINT_DAYS_AT_ONCE = 20_000
 
 
-class Rehinted(NamedTuple):
-    hints: Hints
+class NewlyImplied(NamedTuple):
+    implied: ImpliedHistory
     areas: frozenset[str]
     is_contested: bool
 
 
-def rehint(connection: Connection, changes: Iterable[PointChange]) -> dict[str, Rehinted]:
+def update_implied(connection: Connection, changes: Iterable[PointChange]) -> dict[str, NewlyImplied]:
     """Return the outcome for each point whose new values say anything that its hints do not already."""
-    found: dict[str, Rehinted] = {}
+    found: dict[str, NewlyImplied] = {}
     contested: defaultdict[Period, list[PointChange]] = defaultdict(list)
     at_a_glance = cache(_at_a_glance)
     for change in changes:
@@ -45,27 +45,27 @@ def rehint(connection: Connection, changes: Iterable[PointChange]) -> dict[str, 
             within = [day for day in days if start <= day_start(day) < stop]
             later = [day for day in days if stop <= day_start(day)]
             for chunk in in_chunks(alike, max(1, _POINT_DAYS_AT_ONCE // (len(within) + 1))):
-                for point, hints in _judged(connection, chunk, start, stop, within, later):
-                    found[point] = found[point]._replace(hints=hints)
+                for point, implied in _judged(connection, chunk, start, stop, within, later):
+                    found[point] = found[point]._replace(implied=implied)
     return found
 
 
-def _at_a_glance(state: PointState, series: Sequence[tuple[str, int, int]]) -> Rehinted | None:
-    hinted = [(hint_of(channel), start, stop) for channel, start, stop in series]
-    if all(state.hints.already_say(*each) for each in hinted):
+def _at_a_glance(state: PointState, series: Sequence[tuple[str, int, int]]) -> NewlyImplied | None:
+    hinted = [(implied_by(channel), start, stop) for channel, start, stop in series]
+    if all(state.implied.already_say(*each) for each in hinted):
         return None
-    hints = state.hints.unopposed((hint, start) for hint, start, _ in hinted)
+    implied = state.implied.unopposed((hint, start) for hint, start, _ in hinted)
     areas = frozenset(area for hint, _, _ in hinted for area in (hint.area, hint.neighbour) if area)
-    return Rehinted(hints or state.hints, areas, is_contested=hints is None)
+    return NewlyImplied(implied or state.implied, areas, is_contested=implied is None)
 
 
 def _judged(
     connection: Connection, changes: Sequence[PointChange], start: int, stop: int, days: list[int], later: list[int]
-) -> Iterator[tuple[str, Hints]]:
-    before = {change.point: change.before.hints for change in changes}
+) -> Iterator[tuple[str, ImpliedHistory]]:
+    before = {change.point: change.before.implied for change in changes}
     claims = {
         change.point: [
-            claim_of(hint_of(channel), fact.start, fact.stop, stamp) for stamp, channel, fact in change.meterings
+            claim_of(implied_by(channel), fact.start, fact.stop, stamp) for stamp, channel, fact in change.meterings
         ]
         for change in changes
     }
@@ -73,16 +73,18 @@ def _judged(
     while claims:
         _add_stored(connection, claims, days)
         for point in list(claims):
-            hints = before[point].rejudged(start, stop, claims[point])
-            if not later or hints.resumes(before[point], stop):
+            implied = before[point].rejudged(start, stop, claims[point])
+            if not later or implied.resumes(before[point], stop):
                 del claims[point]
-                yield point, hints
+                yield point, implied
         # A changed hint holds until the point's next series that has one, which is mostly on the next day.
         days, later, step = later[:step], later[step:], 2 * step
         stop = day_start(days[-1] + 1) if days else stop
 
 
-def _add_stored(connection: Connection, claims: Mapping[str, list[Claim[Hint]]], days: Sequence[int]) -> None:
+def _add_stored(
+    connection: Connection, claims: Mapping[str, list[Claim[ImpliedStructure]]], days: Sequence[int]
+) -> None:
     for point, channel, start, stop, stamp in blocks.stamped_periods(connection, claims, days):
-        if any(hint := hint_of(channel)):
+        if any(hint := implied_by(channel)):
             claims[point].append(claim_of(hint, start, stop, stamp))

@@ -9,7 +9,7 @@ from kvart.domain.structure.point_state import PointState
 from kvart.domain.structure.statements import Statement
 from kvart.domain.timelines import Period
 from kvart.domain.values.channels import channel_of
-from kvart.domain.values.matrix import Metering
+from kvart.domain.values.matrix import StampedSeries
 from kvart.domain.values.point_change import PointChange
 from kvart.market.finland.datahub.flagging import flag_starts
 from kvart.market.reporting.mark_due import note_structure
@@ -17,17 +17,17 @@ from kvart.market.switching.notices.after_structure import follow_structure
 from kvart.settlement.corrections.reconcile import LOSSES, RecordBook
 from kvart.settlement.derived_values.datahub_overrides import hidden_by_treated
 from kvart.settlement.derived_values.derive import Derivation, Job
-from kvart.settlement.derived_values.linked_points import Cluster, Reach
+from kvart.settlement.derived_values.linked_points import Cluster, LinkedPoints
 from kvart.settlement.derived_values.type_curve import note_energy_periods
 from kvart.settlement.intake.decide import screen
-from kvart.settlement.intake.decide.split_large import Part
+from kvart.settlement.intake.decide.split_large import ChangePart
 from kvart.settlement.intake.write.causes import COMMUNITY, PointCauses, credit
-from kvart.settlement.intake.write.implied_structure import rehint
-from kvart.settlement.ledger.submission import Portion, Submission, statements_in
+from kvart.settlement.intake.write.implied_structure import update_implied
+from kvart.settlement.ledger.submission import DocumentSlice, Submission, statements_in
 from kvart.settlement.ledger.transaction import Transaction
 from kvart.settlement.metering.store_readings import stated_readings, take_readings
 from kvart.settlement.posting.points import post
-from kvart.settlement.series.running_sums import Tally
+from kvart.settlement.series.running_sums import RunningSums
 from kvart.store import points, statements
 from kvart.store.tables import point_statements
 
@@ -41,10 +41,16 @@ class PointIntake:
     """Its public attributes add up over the parts."""
 
     def __init__(
-        self, transaction: Transaction, reach: Reach, were_finnish: set[str], tally: Tally, *, has_negatives: bool
+        self,
+        transaction: Transaction,
+        reach: LinkedPoints,
+        were_finnish: set[str],
+        running_sums: RunningSums,
+        *,
+        has_negatives: bool,
     ) -> None:
         self._transaction, self._connection = transaction, transaction.connection
-        self._reach, self._tally, self._has_negatives = reach, tally, has_negatives
+        self._reach, self._tally, self._has_negatives = reach, running_sums, has_negatives
         self._derivation = Derivation(transaction, were_finnish)
         # The areas that the points have named.
         self.areas: set[str] = set()
@@ -56,10 +62,12 @@ class PointIntake:
         # The numbers of the notices that are to be sent after the last part.
         self.notices: list[int] = []
 
-    def apply(self, part: Part, states: _States, rechecks: Mapping[str, list[Period]], causes: PointCauses) -> None:
-        transaction, portions = self._transaction, part.portions
+    def apply(
+        self, part: ChangePart, states: _States, rechecks: Mapping[str, list[Period]], causes: PointCauses
+    ) -> None:
+        transaction, slices = self._transaction, part.slices
         clusters = self._reach.clusters(states)
-        changes, said = self._point_changes(portions, states, clusters, causes)
+        changes, said = self._point_changes(slices, states, clusters, causes)
         points.forget(self._connection, states.keys() - changes.keys())
         self.areas.update(*(state.areas for state in {each.after for each in changes.values()}))
         if rechecks:
@@ -67,7 +75,7 @@ class PointIntake:
                 changes[point] = PointChange(point, state, state)
             for point, periods in rechecks.items():
                 changes[point].recheck = tuple(periods)
-        flag_starts(transaction, portions, said, changes)
+        flag_starts(transaction, slices, said, changes)
         note_energy_periods(transaction, changes.values())
         book = RecordBook(transaction, causes.messages)
         linked = {point for cluster in clusters for point in cluster.points}
@@ -85,59 +93,61 @@ class PointIntake:
             )
             if submission := next(in_area, None):
                 self.early_causes[area] = submission
-        self.notices = follow_structure(transaction, portions, said, self.notices)
-        for portion in portions:
-            portion.submission.shorten_warnings()
+        self.notices = follow_structure(transaction, slices, said, self.notices)
+        for document_slice in slices:
+            document_slice.submission.shorten_warnings()
 
     def _point_changes(
-        self, portions: Sequence[Portion], states: _States, clusters: Sequence[Cluster], causes: PointCauses
+        self, slices: Sequence[DocumentSlice], states: _States, clusters: Sequence[Cluster], causes: PointCauses
     ) -> tuple[_Changes, Mapping[str, Sequence[Statement]]]:
         """Also return all the statements of the points that have new ones, or new hints."""
         transaction = self._transaction
-        new = statements_in(portions)
+        new = statements_in(slices)
         changes = {point: PointChange(point, states[point], states[point]) for point in new}
-        series = [fact for each in portions for fact in each.meterings] if self._has_negatives else []
+        series = [fact for each in slices for fact in each.meterings] if self._has_negatives else []
         signed = set(map(id, screen.with_negatives(series)))
-        for portion in portions:
-            if portion.meterings:
-                self._add_meterings(portion, states, changes, signed)
-        read = stated_readings(portions)
+        for document_slice in slices:
+            if document_slice.meterings:
+                self._add_meterings(document_slice, states, changes, signed)
+        read = stated_readings(slices)
         for point in read.keys() - changes.keys():
             changes[point] = PointChange(point, states[point], states[point])
-        rehinted = rehint(self._connection, changes.values())
-        restated = new.keys() | rehinted.keys()
+        newly_implied = update_implied(self._connection, changes.values())
+        restated = new.keys() | newly_implied.keys()
         said = statements.load(self._connection, point_statements, restated)
         statements.add(self._connection, point_statements, transaction.position, new)
         for point, change in changes.items():
             if point in restated:
                 said[point] += new.get(point, ())
-                hints, named, _ = rehinted.get(point) or (change.before.hints, (), False)
-                change.after = points.shared(change.before.restated(said[point], hints, named))
+                implied, named, _ = newly_implied.get(point) or (change.before.implied, (), False)
+                change.after = points.shared(change.before.restated(said[point], implied, named))
             elif change.before is points.UNHEARD_OF:
                 change.after = _NO_STRUCTURE
         note_structure(transaction, said, new, lambda point: changes[point].after)
-        contested = {point for point, each in rehinted.items() if each.is_contested}
+        contested = {point for point, each in newly_implied.items() if each.is_contested}
         on_curve = {point for cluster in clusters for point in cluster.on_curve}
         doubts = screen.Doubts(changes, said, contested, on_curve, signed)
-        for portion in portions:
-            portion.submission.warnings += doubts.about(portion)
+        for document_slice in slices:
+            document_slice.submission.warnings += doubts.about(document_slice)
         for point, warning in hidden_by_treated(transaction, changes.values()):
             causes.by_point[point][-1].warnings.append(warning)
         for point, warning in take_readings(transaction, changes, read, restated):
             causes.by_point[point][-1].warnings.append(warning)
         return changes, said
 
-    def _add_meterings(self, portion: Portion, states: _States, changes: _Changes, signed: Collection[int]) -> None:
-        submission = portion.submission
+    def _add_meterings(
+        self, document_slice: DocumentSlice, states: _States, changes: _Changes, signed: Collection[int]
+    ) -> None:
+        submission = document_slice.submission
         created, arrival = submission.stamp
-        registered = {fact.registered for fact in portion.meterings}
+        registered = {fact.registered for fact in document_slice.meterings}
         stamps = {at: (microseconds_of(at) if at else created, created, arrival) for at in registered}
-        if ahead := screen.registered_ahead(portion.meterings, registered, self._transaction.now):
+        if ahead := screen.registered_ahead(document_slice.meterings, registered, self._transaction.now):
             earlier = self.ahead.get(submission)
             self.ahead[submission] = earlier._replace(series=earlier.series + ahead.series) if earlier else ahead
-        for fact in portion.meterings:
+        for fact in document_slice.meterings:
             point = fact.point
-            metering = Metering(stamps[fact.registered], channel_of(fact, signed=id(fact) in signed), fact)
+            metering = StampedSeries(stamps[fact.registered], channel_of(fact, signed=id(fact) in signed), fact)
             if point in changes:
                 changes[point].meterings.append(metering)
             else:

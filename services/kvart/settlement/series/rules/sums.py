@@ -12,7 +12,7 @@ from kvart.domain.energy import Energies
 from kvart.domain.errors import InvalidError
 from kvart.domain.structure.placement import RESIDUAL, RESIDUAL_SIGNS, Placement, Posting, SeriesKey, postings
 from kvart.domain.timelines import Timeline, clip, join
-from kvart.domain.values.matrix import Grid
+from kvart.domain.values.matrix import ValueMatrix
 
 # A series over some quarters is three rows: its energy, how many of its points have a value, and how many of those
 # are estimated.
@@ -44,20 +44,20 @@ def as_posted(sums: Sums, posting: Posting, placement: Placement) -> Sums:
     return posted
 
 
-def contributions(grid: Grid, timelines: Sequence[Timeline[Placement]]) -> Iterator[Contribution]:
+def contributions(matrix: ValueMatrix, timelines: Sequence[Timeline[Placement]]) -> Iterator[Contribution]:
     """Group a grid's points, each with its timeline, by the series that they are part of."""
     sharing: defaultdict[int, list[int]] = defaultdict(list)
     for index, timeline in enumerate(timelines):
         sharing[id(timeline)].append(index)
     groups: defaultdict[tuple[int, int, Placement, str | None], list[int]] = defaultdict(list)
     for indices in sharing.values():
-        for start, stop, placement in clip(timelines[indices[0]], grid.start, grid.stop):
+        for start, stop, placement in clip(timelines[indices[0]], matrix.start, matrix.stop):
             if placement.reported_singly:
-                groups.update({(start, stop, placement, grid.points[index]): [index] for index in indices})
+                groups.update({(start, stop, placement, matrix.points[index]): [index] for index in indices})
             else:
                 groups[start, stop, placement, None] += indices
     for (start, stop, placement, point), indices in groups.items():
-        values = grid.counted_rows(indices, placement, start, stop)
+        values = matrix.counted_rows(indices, placement, start, stop)
         for posting in postings(placement, point):
             yield Contribution(posting, placement, start, stop, indices, values)
 

@@ -41,6 +41,7 @@ from kvart.store import tables
 from kvart.transports.kafka.backlog import wait_for_backlog
 from kvart.transports.kafka.clients import open_admin
 from kvart.transports.kafka.topics import RECORD_BYTES, STRUCTURE, topic_name
+from kvart.wiring import open_ledger
 from kvart.worker.surveying import SURVEYS
 
 SESSION_SECONDS = 3
@@ -80,7 +81,7 @@ def ingest_packed(ledger: Ledger, bodies: Sequence[bytes]) -> float:
 def _warm_up() -> None:
     """What a process does only once would weigh ten times as much in the small run, and hide growth."""
     stock = Stock(5)
-    with TemporaryDirectory() as folder, Ledger.open(f"sqlite:///{folder}/warm.db") as ledger:
+    with TemporaryDirectory() as folder, open_ledger(f"sqlite:///{folder}/warm.db") as ledger:
         stock.declare(ledger)
         stock.load(ledger, [FIRST_DAY])
         stock.close(ledger, [FIRST_DAY])
@@ -220,7 +221,7 @@ async def _send(settings: Settings, body: bytes) -> None:
 
 def _run(job: Callable[..., float], url: str, *arguments: Any) -> Cost:
     configure_logging(Settings(log_level="error"))
-    with Ledger.open(url) as ledger:
+    with open_ledger(url) as ledger:
         # As the services do. Only a long job would otherwise pay for searching all that was imported.
         gc.freeze()
         return Cost(job(ledger, *arguments), peak_megabytes())

@@ -10,7 +10,7 @@ from benchmarks.speed.load import FIRST_DAY, days
 from benchmarks.speed.rig import DATABASES, POSTGRESQL, SQLITE, Finding, Rig, require_equal
 from benchmarks.speed.stock import Stock, moved_wh
 from benchmarks.speed.tenfold import alongside, tenfold, tenfold_by_steps
-from kvart.settlement.ledger.transaction import Ledger
+from kvart.wiring import open_ledger
 
 _POINTS = {SQLITE: 500, POSTGRESQL: 5000}
 _NEW_SUPPLIER = "70100"
@@ -23,7 +23,7 @@ def measure(rig: Rig) -> Iterator[Finding]:
         with rig.one_core(), ExitStack() as stack:
             stock, month, year = Stock(rig.sized(_POINTS[kind], 5)), days(31), days(rig.sized(365, 59))
             urls = [stack.enter_context(rig.database(kind)) for _ in (month, year)]
-            short, long = (stack.enter_context(Ledger.open(url)) for url in urls)
+            short, long = (stack.enter_context(open_ledger(url)) for url in urls)
             for ledger in (short, long):
                 stock.declare(ledger)
             books = Books(short, stock, month[-1]), Books(long, stock, year[-1])

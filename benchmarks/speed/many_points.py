@@ -11,7 +11,7 @@ from benchmarks.speed.load import days, utilts
 from benchmarks.speed.rig import DATABASES, POSTGRESQL, Finding, Rig, require_series
 from benchmarks.speed.stock import Stock
 from benchmarks.speed.tenfold import tenfold
-from kvart.settlement.ledger.transaction import Ledger
+from kvart.wiring import open_ledger
 
 # Every point has values on the month's last day. Before it, only those of the first message have.
 _MONTH = days(31)
@@ -23,7 +23,7 @@ def measure(rig: Rig) -> Iterator[Finding]:
     small, middle, large = map(Stock, rig.sized((1000, 10_000, 100_000), (10, 10, 100)))
     size, repeats = large.network.size, range(rig.sized(2, 0))
     for kind in DATABASES:
-        with rig.one_core(), rig.ledger(kind) as few, rig.database(kind) as url, Ledger.open(url) as many:
+        with rig.one_core(), rig.ledger(kind) as few, rig.database(kind) as url, open_ledger(url) as many:
             tenths, wholes = [_afresh(rig, kind, middle) for _ in range(rig.sized(2, 1))], []
             for _ in repeats:
                 wholes.append(_afresh(rig, kind, large))
@@ -53,7 +53,7 @@ def measure(rig: Rig) -> Iterator[Finding]:
 def _afresh(rig: Rig, kind: str, stock: Stock) -> dict[str, Cost]:
     with rig.database(kind) as url:
         costs = _one_day(rig, kind, url, stock)
-        with Ledger.open(url) as ledger:
+        with open_ledger(url) as ledger:
             stock.close(ledger, _MONTH[-1:])
         return costs | _corrected(rig, url, stock, 0)
 
@@ -64,7 +64,7 @@ def _one_day(rig: Rig, kind: str, url: str, stock: Stock) -> dict[str, Cost]:
         "structure": _ingest(rig, url, stock.network.structure()),
         "values": _ingest(rig, url, map(utilts, values.in_parts())),
     }
-    with Ledger.open(url) as ledger:
+    with open_ledger(url) as ledger:
         require_series(kind, ledger, stock.network, values)
     # These two take longest, and most of their work is the same on both databases.
     if kind == POSTGRESQL:

@@ -17,6 +17,7 @@ from benchmarks.speed.rig import SQLITE, Finding, Rig, require_equal, take, time
 from kvart.domain import limits
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.series.area_views import area_series
+from kvart.wiring import open_ledger
 
 _WHAT, _MOST_MEGABYTES = "Peak memory for the largest message", 1000
 _SAMPLE_POINTS = 50
@@ -109,7 +110,7 @@ def peak(rig: Rig, name: str, shape: Shape) -> Finding:
 def ingested(rig: Rig, load: Load) -> Cost:
     file = rig.folder / "largest"
     file.write_bytes(load.body)
-    with rig.database(SQLITE) as url, Ledger.open(url) as ledger:
+    with rig.database(SQLITE) as url, open_ledger(url) as ledger:
         structure = load.network.structure()
         take(ledger, *([next(structure)] if load.declares_points else structure))
         cost = cost_of(rig, _ingest, url, file)

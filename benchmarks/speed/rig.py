@@ -25,6 +25,7 @@ from kvart.settlement.intake.pipeline import ingest
 from kvart.settlement.intake.receipts import Receipt
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.series.area_views import area_series
+from kvart.wiring import open_ledger
 from scripts.servers import Kafka, Postgres
 
 T = TypeVar("T")
@@ -103,7 +104,7 @@ class Rig:
 
     @contextmanager
     def ledger(self, kind: str) -> Iterator[Ledger]:
-        with self.database(kind) as url, Ledger.open(url) as ledger:
+        with self.database(kind) as url, open_ledger(url) as ledger:
             yield ledger
 
     @contextmanager

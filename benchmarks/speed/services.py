@@ -19,9 +19,9 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from benchmarks.speed.load import Network, Values, utilts
 from benchmarks.speed.rig import Rig, WrongResultError, require_equal, require_series, take
 from kvart.settings import Settings
-from kvart.settlement.ledger.transaction import Ledger
 from kvart.transports.kafka.clients import connection_options, open_admin, open_consumer, open_producer
 from kvart.transports.kafka.topics import METER_VALUES, OUTBOUND, SIZE_LIMITS, create_missing_topics, topic_name
+from kvart.wiring import open_ledger
 
 PARTITIONS = 2
 _PATIENCE_SECONDS = 300
@@ -89,7 +89,7 @@ class Deployment:
         self._consumers: list[Process] = []
         self._sent = 0
         self._joins: list[int] = []
-        self.ledger = stack.enter_context(Ledger.open(url))
+        self.ledger = stack.enter_context(open_ledger(url))
         asyncio.run(self._create_topics())
         stack.callback(lambda: asyncio.run(self._delete_topics()))
 

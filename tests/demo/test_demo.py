@@ -20,7 +20,7 @@ from kvart.operations.access.tokens import authenticate
 from kvart.operations.maintenance.verify import verify
 from kvart.settings import Settings
 from kvart.settlement.corrections.views import Selection, list_corrections
-from kvart.settlement.ledger.transaction import Ledger
+from kvart.wiring import open_ledger
 from tests.billing.forms.support import Book
 from tests.console.support import Desk
 from tests.support.service import Service
@@ -42,7 +42,7 @@ def demo(tmp_path_factory):
 
 @pytest.fixture
 def ledger(demo):
-    with Ledger.open(re.search(r"KVART_DATABASE_URL='(.*?)'", demo[1])[1]) as ledger:
+    with open_ledger(re.search(r"KVART_DATABASE_URL='(.*?)'", demo[1])[1]) as ledger:
         yield ledger
 
 

@@ -5,6 +5,7 @@ from itertools import permutations
 import pytest
 
 from kvart.domain.calendar import FOREVER
+from kvart.domain.stamps import StatementStamp
 from kvart.domain.structure.implied import NOTHING_IMPLIED, ImpliedStructure
 from kvart.domain.structure.resolve import PERSONAL, resolve
 from kvart.domain.structure.statements import Statement
@@ -13,7 +14,7 @@ from kvart.domain.timelines import mapped
 
 def said(kind, at, created, /, stop=FOREVER, **fields):
     extra = {name: fields.pop(name) for name in ("case", "cancelled", "addressee") if name in fields}
-    return lambda arrival: Statement(kind, at, stop, fields, (created, arrival), **extra)
+    return lambda arrival: Statement(kind, at, stop, fields, StatementStamp(created, arrival, 0), **extra)
 
 
 CASES = {

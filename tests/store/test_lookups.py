@@ -8,12 +8,12 @@ from kvart.domain.calendar import day_start
 from kvart.domain.structure.placement import SeriesKey
 from kvart.market.ediel.queries import lookup
 from kvart.market.reporting.queries import points as reported_points
-from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.series.queries import completeness, sums
 from kvart.store import blocks, journal, links, points, statements
 from kvart.store.engine import partitions
 from kvart.store.engine.packed_integers import pack_rows
 from kvart.store.tables import point_statements
+from kvart.wiring import open_ledger
 
 ROWS, ASKED = 20_000, [f"p{number:06}" for number in range(500, 550)]
 OLD_DAY, DAY = 20_500, 20_501
@@ -71,7 +71,7 @@ LOOKUPS = {
 
 @pytest.fixture(scope="module", params=["fresh", "stale"])
 def ledger(request, _new_postgres_url):
-    with Ledger.open(_new_postgres_url()) as ledger:
+    with open_ledger(_new_postgres_url()) as ledger:
         with ledger.database.writing() as connection:
             for table in ("blocks", "superseded_blocks"):
                 partitions.provide(connection, table, [DAY])

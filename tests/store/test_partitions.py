@@ -14,10 +14,10 @@ from sqlalchemy.exc import OperationalError
 from kvart.domain.errors import ConflictError
 from kvart.operations.maintenance.backup import back_up, restore
 from kvart.operations.maintenance.tablespaces import list_partitions, move_year
-from kvart.settlement.ledger.transaction import Ledger
 from kvart.store import schema
 from kvart.store.engine import partitions
 from kvart.store.engine.database import Database
+from kvart.wiring import open_ledger
 from scripts.servers import Postgres
 from tests.operations.commands import run
 from tests.support.messages import P1, Clerk, area, message, point, values
@@ -133,7 +133,7 @@ def test_an_upgrade_leaves_old_rows_in_their_files_but_for_those_far_ahead(postg
         before = connection.exec_driver_sql(files.format("blocks", "journal")).all()
         connection.commit()
 
-    with Ledger.open(postgres_url) as ledger:
+    with open_ledger(postgres_url) as ledger:
         assert names(ledger) == ["blocks_2024_2026", "blocks_2099", "journal_2026"]
         assert rows(ledger, files.format("blocks_2024_2026", "journal_2026")) == before
         assert rows(ledger, "SELECT day FROM blocks ORDER BY day") == [(day,) for day in DAY_OF.values()]
@@ -146,7 +146,7 @@ def test_a_restore_makes_each_year_its_partition(postgres_url, tmp_path):
     with Service(f"sqlite:///{tmp_path}/kvart.db") as service:
         with_an_old_year(service)
         back_up(service.ledger.database, tmp_path / "backup", service.now)
-    Ledger.open(postgres_url).close()
+    open_ledger(postgres_url).close()
 
     with closing(Database(postgres_url)) as database:
         restore(database, tmp_path / "backup", service.now, actor="test")

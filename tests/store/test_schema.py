@@ -9,10 +9,11 @@ from kvart.domain.errors import ConflictError, InvalidError
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.store.schema import REVISION, alembic_config
 from kvart.store.tables import metadata
+from kvart.wiring import open_ledger
 
 
 def test_the_migrations_give_the_tables_that_the_code_uses(database_url):
-    with Ledger.open(database_url) as ledger, ledger.reading() as connection:
+    with open_ledger(database_url) as ledger, ledger.reading() as connection:
         differences = compare_metadata(MigrationContext.configure(connection), metadata)
         # Only PostgreSQL has partitions to list.
         extra = [] if ledger.database.is_sqlite else [("remove_table", "partitions")]
@@ -30,15 +31,15 @@ def test_several_services_can_set_up_one_database_at_once(database_url):
 
 
 def test_a_newer_database_is_refused(database_url):
-    with Ledger.open(database_url) as ledger, ledger.database.writing() as connection:
+    with open_ledger(database_url) as ledger, ledger.database.writing() as connection:
         connection.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
         connection.commit()
 
     with pytest.raises(ConflictError, match="upgrade kvart"):
-        Ledger.open(database_url)
+        open_ledger(database_url)
 
 
 @pytest.mark.parametrize("url", ["kvart.db", "mysql://host/kvart", "sqlite://"])
 def test_a_database_that_kvart_cannot_use_is_refused(url):
     with pytest.raises(InvalidError, match=r"(?i)sqlite"):
-        Ledger.open(url)
+        open_ledger(url)

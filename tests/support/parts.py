@@ -3,8 +3,7 @@
 import pytest
 
 from kvart.domain.facts import packed_list
-from kvart.settlement.intake.decide import split_large
-from kvart.settlement.intake.write import change
+from kvart.settlement.intake.decide import locking, split_large
 from tests.support.service import Service
 
 
@@ -19,7 +18,7 @@ def divide_every_change(monkeypatch, facts_at_once=1):
 
     monkeypatch.setattr(Service, "verify", verify_undivided)
     monkeypatch.setattr(split_large, "FACTS_AT_ONCE", facts_at_once)
-    monkeypatch.setattr(change, "_LOCKED_AT_ONCE", 2)
-    monkeypatch.setattr(change, "_SURVEYED_AT_ONCE", 2)
+    monkeypatch.setattr(locking, "_LOCKED_AT_ONCE", 2)
+    monkeypatch.setattr(locking, "_SURVEYED_AT_ONCE", 2)
     monkeypatch.setattr(packed_list, "LOOSE_FACTS", 1)
     monkeypatch.setattr(packed_list, "PAGE_FACTS", 2)

@@ -8,14 +8,14 @@ from kvart.api.app import create_app
 from kvart.operations.access.tokens import create_token
 from kvart.operations.maintenance.verify import verify
 from kvart.settings import Settings
-from kvart.settlement.ledger.transaction import Ledger
+from kvart.wiring import open_ledger
 
 
 class Service:
     def __init__(self, database_url, now=datetime(2026, 10, 20, 12, tzinfo=UTC)):
         self.now = now
         self.settings = Settings(database_url=database_url)
-        self.ledger = Ledger.open(database_url, clock=lambda: self.now)
+        self.ledger = open_ledger(database_url, clock=lambda: self.now)
         self.app = create_app(self.ledger, self.settings)
         self.client = self.client_of(None)
 

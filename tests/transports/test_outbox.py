@@ -8,9 +8,9 @@ from sqlalchemy import func, select, update
 
 from kvart.settings import Settings
 from kvart.settlement.ledger import outbox
-from kvart.settlement.ledger.transaction import Ledger
 from kvart.store import tables
 from kvart.transports.outbox import drop_letters, pending, tidy
+from kvart.wiring import open_ledger
 from kvart.worker.service import run_worker
 from tests.support.releases import FIRST, as_the_release_left_it, read_release
 from tests.transports.kafka.broker import eventually
@@ -26,7 +26,7 @@ NEWEST = {row["id"]: json.loads(row["record"])["version"] for row in RELEASE["ta
 @pytest.fixture
 def after(database_url):
     as_the_release_left_it(RELEASE, database_url)
-    return lambda days: Ledger.open(database_url, lambda: LAST_WRITTEN + timedelta(days=days))
+    return lambda days: open_ledger(database_url, lambda: LAST_WRITTEN + timedelta(days=days))
 
 
 def waiting(ledger, topic):

@@ -9,9 +9,9 @@ from sqlalchemy import select
 from kvart.domain.facts.delivery import Delivery
 from kvart.operations.maintenance.archive import import_archive
 from kvart.settlement.intake.pipeline import ingest
-from kvart.settlement.ledger.transaction import Ledger
 from kvart.store.schema import REVISION
 from kvart.store.tables import metadata
+from kvart.wiring import open_ledger
 from tests.formats.support import transaction, utilts, wrap
 from tests.support.ediel import take_sent
 from tests.support.messages import Clerk, ok, values
@@ -56,7 +56,7 @@ def assert_answers_the_same(service, asked, headers=None):
 
 
 def test_every_row_is_kept(release, old_database):
-    with Ledger.open(old_database) as ledger, ledger.reading() as connection:
+    with open_ledger(old_database) as ledger, ledger.reading() as connection:
         assert connection.exec_driver_sql("SELECT * FROM alembic_version").all() == [(REVISION,)]
         for name, rows in release["tables"].items():
             kept = connection.execute(select(*(metadata.tables[name].c[column] for column in rows[0])))

@@ -10,8 +10,9 @@ from kvart.api.parameters import AnyCaller, Cursor, Limit, Operator, TheLedger
 from kvart.api.problems import documented
 from kvart.domain.facts.delivery import Delivery
 from kvart.market.switching import supplier_requests
+from kvart.market.switching.supplier_requests import ingest_requests
 from kvart.settlement.intake import rejections
-from kvart.settlement.intake.pipeline import ingest, ingest_requests
+from kvart.settlement.intake.pipeline import ingest
 from kvart.settlement.intake.receipts import Receipt
 from kvart.settlement.ledger.views import DEFAULT_PAGE, Page
 

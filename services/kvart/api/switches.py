@@ -9,7 +9,7 @@ from kvart.api.problems import documented
 from kvart.domain.facts.requests import Kind, Status
 from kvart.market.switching import operator_events
 from kvart.market.switching import views as following
-from kvart.settlement.intake.switch_view import SwitchView
+from kvart.settlement.ledger.switch_view import SwitchView
 from kvart.settlement.ledger.views import DEFAULT_PAGE, Page
 
 router = APIRouter(tags=["switches"], responses=documented(404, 422))

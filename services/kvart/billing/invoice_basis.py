@@ -28,7 +28,7 @@ from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import kwh_text
 from kvart.domain.errors import ConflictError, InvalidError
 from kvart.domain.peak_hours import PeakTime
-from kvart.domain.stamps import ARRIVAL_BITS
+from kvart.domain.stamps import arrival_at
 from kvart.domain.structure.areas import MARKET_TIME, Area
 from kvart.settlement.corrections.cancelled_supplies import exempt
 from kvart.settlement.corrections.queries import records
@@ -264,7 +264,7 @@ class Bill:
             return None
 
     def _quotes(self, series: str, first: int, last: int) -> Mapping[int, str]:
-        before = self._invoice.position << ARRIVAL_BITS if self._invoice else None
+        before = arrival_at(self._invoice.position) if self._invoice else None
         return market.by_place(self._connection, series, first, last, before)
 
 

@@ -23,16 +23,17 @@ from kvart.domain.calendar import (
 from kvart.domain.energy import ESTIMATED, MISSING, kwh_text, total
 from kvart.domain.errors import ConflictError, InvalidError, NotFoundError
 from kvart.domain.facts.delivery import SENDER, Delivery
+from kvart.domain.stamps import REGISTERED
 from kvart.domain.structure.placement import Placement
 from kvart.domain.timelines import Timeline, clip, overlay
 from kvart.domain.values.matrix import ValueMatrix
 from kvart.settlement.corrections.queries import records
 from kvart.settlement.corrections.views import Correction, shown
-from kvart.settlement.intake.pipeline import take_in
+from kvart.settlement.intake.own_messages import take_in_own
 from kvart.settlement.intake.receipts import Receipt
 from kvart.settlement.ledger.transaction import Ledger, Transaction
 from kvart.settlement.ledger.views import THE_OPERATOR, Body, Caller, Kwh, View, parse_period
-from kvart.store import areas, blocks, points
+from kvart.store import areas, blocks, links, points
 
 
 def _as_written(value: object) -> object:
@@ -76,7 +77,7 @@ def rescale(ledger: Ledger, point: str, request: RescaleRequest, *, caller: Call
 
     def work(transaction: Transaction) -> Rescaled:
         connection = transaction.connection
-        state = points.lock(connection, [point])[point]
+        state = transaction.lock_points(links.with_linked(connection, [point]))[point]
         if state is points.UNHEARD_OF:
             raise NotFoundError(f"there is no point {point[:64]}")
         zone = areas.time_zone_of(connection, state.placements)
@@ -94,7 +95,7 @@ def rescale(ledger: Ledger, point: str, request: RescaleRequest, *, caller: Call
             )
         # It has to beat every value that it replaces, whatever their senders' clocks said.
         registered = max(
-            transaction.now, instant_from_microseconds(int(matrix.stamps[-1, 0])) + timedelta(microseconds=1)
+            transaction.now, instant_from_microseconds(int(matrix.stamps[-1, REGISTERED])) + timedelta(microseconds=1)
         )
         body = {
             "id": f"factor {request.factor} {confirm}",
@@ -102,7 +103,7 @@ def rescale(ledger: Ledger, point: str, request: RescaleRequest, *, caller: Call
             "created": instant_text(transaction.now),
             "values": [entry | {"registered": instant_text(registered)} for entry in values],
         }
-        [receipt] = take_in(transaction, [Delivery(json.dumps(body).encode(), "rescale")])
+        [receipt] = take_in_own(transaction, [Delivery(json.dumps(body).encode(), "rescale")])
         if receipt.status != "accepted":
             raise InvalidError(
                 f"the new values are refused: {receipt.problems[0].reason if receipt.problems else 'a repeat'}"

@@ -57,11 +57,11 @@ def read_settings() -> "Settings":
 
 @contextmanager
 def open_ledger() -> Iterator["Ledger"]:
+    from kvart import wiring
     from kvart.settlement.ledger.hash_chain import link_if_possible
-    from kvart.settlement.ledger.transaction import Ledger
 
     settings = read_settings()
-    with Ledger.open(settings.database_url, settings=settings) as ledger:
+    with wiring.open_ledger(settings.database_url, settings=settings) as ledger:
         try:
             yield ledger
         finally:

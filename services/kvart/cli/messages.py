@@ -37,8 +37,9 @@ def ingest(
     timezone: Unsaid = None,
 ) -> None:
     """Take in messages. Exits with 1 unless all were accepted or duplicates."""
-    from kvart.settlement.intake import pipeline as use_case
+    from kvart.settlement.intake import pipeline
     from kvart.settlement.intake.receipts import unread
+    from kvart.settlement.ledger.transaction import Mode
 
     files, options, all_well = _files(paths), _options(point, zone, unit, timezone), True
     if replay and dry_run:
@@ -50,7 +51,8 @@ def ingest(
             except InvalidError as error:
                 receipt = unread("file", str(error))
             else:
-                [receipt] = use_case.ingest(ledger, [delivery], dry_run=dry_run, actor=ACTOR, history=replay)
+                mode = Mode.HISTORY if replay else Mode.LIVE
+                [receipt] = pipeline.ingest(ledger, [delivery], dry_run=dry_run, actor=ACTOR, mode=mode)
             all_well &= receipt.status in ("accepted", "duplicate")
             if as_json:
                 typer.echo(json.dumps(receipt.model_dump(mode="json") | {"file": str(path)}))

@@ -9,6 +9,7 @@ from kvart.operations.maintenance.backup import require_rewound
 from kvart.settings import Settings
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.transports.kafka.running import DATABASE_OUTAGES, FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS
+from kvart.wiring import open_ledger
 
 log = structlog.get_logger(__name__)
 
@@ -19,7 +20,7 @@ def open_when_reachable(settings: Settings, stop: threading.Event) -> Ledger | N
     while not stop.is_set():
         try:
             with ExitStack() as on_failure:
-                ledger = on_failure.enter_context(Ledger.open(settings.database_url, settings=settings))
+                ledger = on_failure.enter_context(open_ledger(settings.database_url, settings=settings))
                 # Part of the wait, since the database may go away again at any moment.
                 require_rewound(ledger)
                 on_failure.pop_all()

@@ -38,6 +38,7 @@ def backup(file: Annotated[Path, typer.Argument(help="A new file, such as kvart-
     from kvart.store.engine.database import Database
     from kvart.store.schema import REVISION
     from kvart.transports.kafka.offsets import committed_offsets
+    from kvart.wiring import make_listeners
 
     settings, offsets = read_settings(), []
     try:
@@ -49,7 +50,7 @@ def backup(file: Annotated[Path, typer.Argument(help="A new file, such as kvart-
     with closing(Database(settings.database_url)) as database:
         heading = back_up(database, file, _now(), offsets)
         if heading.revision == REVISION:
-            note_if_possible(Ledger(database, _now, settings), "backup", {"file": printable(file)})
+            note_if_possible(Ledger(database, _now, settings, make_listeners), "backup", {"file": printable(file)})
     typer.echo(printable(f"{file} holds the database as of {instant_text(heading.taken)}"))
 
 

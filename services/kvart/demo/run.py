@@ -22,8 +22,9 @@ from kvart.domain.structure.areas import MARKET_TIME
 from kvart.operations.access.tokens import create_token
 from kvart.settlement.closing import close_days, close_month
 from kvart.settlement.corrections.views import Correction, Selection, list_corrections
-from kvart.settlement.intake.pipeline import ingest, take_in
-from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.intake.own_messages import take_in_own
+from kvart.settlement.intake.pipeline import ingest
+from kvart.wiring import open_ledger
 
 _SERVER = "http://127.0.0.1:8000"
 _WORKBOOKS: dict[Language, str] = {"sv": "underlag.xlsx", "en": "basis.xlsx"}
@@ -59,7 +60,7 @@ def run_demo(folder: Path) -> None:
     url = database_url(folder)
     clock = _StoryClock(structure[0].created)
 
-    with Ledger.open(url, clock) as ledger:
+    with open_ledger(url, clock) as ledger:
 
         def feed(files: Sequence[File]) -> None:
             count = 0
@@ -124,7 +125,7 @@ def run_demo(folder: Path) -> None:
         clock.now = cut_off.created
         for file in (cut_off, to_upload):
             (folder / file.name).write_bytes(file.body)
-        (refused,) = ledger.write(lambda transaction: take_in(transaction, [Delivery(cut_off.body, cut_off.name)]))
+        (refused,) = ledger.write(lambda transaction: take_in_own(transaction, [Delivery(cut_off.body, cut_off.name)]))
         print(f"   Rejected {folder / cut_off.name}: {refused.problems[0].reason}")
         feed([gaps])
         for point, caller, request in invoice.left_open(shop.point, cottage.point, shop.supplier):

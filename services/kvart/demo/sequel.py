@@ -9,6 +9,7 @@ from kvart.domain.errors import InvalidError
 from kvart.settings import Settings
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.store import journal
+from kvart.wiring import open_ledger
 
 # The story ends a month after its first open day.
 _CLOSE_AFTER_DAYS = 30
@@ -18,10 +19,10 @@ def resume_story(folder: Path, settings: Settings) -> Ledger:
     """Open it with a clock that goes on from its last entry. No other ledger may be given a false date."""
     url, ended = database_url(folder), None
     if DATABASE in made_by_the_demo(folder) and (folder / DATABASE).exists():
-        with Ledger.open(url) as ledger, ledger.reading() as connection:
+        with open_ledger(url) as ledger, ledger.reading() as connection:
             ended = journal.latest_instant(connection)
     if ended is None:
         raise InvalidError(f"{folder} has no ledger that the demo made: first run `kvart demo` without --serve")
     own = {"database_url": url, "close_after_days": _CLOSE_AFTER_DAYS, "kafka_bootstrap_servers": None}
     resumed = monotonic()
-    return Ledger.open(url, lambda: ended + timedelta(seconds=monotonic() - resumed), settings.model_copy(update=own))
+    return open_ledger(url, lambda: ended + timedelta(seconds=monotonic() - resumed), settings.model_copy(update=own))

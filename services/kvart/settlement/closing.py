@@ -29,7 +29,7 @@ from kvart.settlement.corrections.detect import detect_for_losses
 from kvart.settlement.corrections.reconcile import RecordBook
 from kvart.settlement.derived_values.before_closing import lock_curve_points, store_curves
 from kvart.settlement.ledger.hash_chain import link_if_possible
-from kvart.settlement.ledger.transaction import OPERATOR, Ledger, Transaction
+from kvart.settlement.ledger.transaction import OPERATOR, Ledger, Mode, Transaction
 from kvart.settlement.ledger.views import Instant, MonthText, View, metered_midnight, month_of
 from kvart.settlement.series.area_sums import AreaSums
 from kvart.settlement.series.queries import sums as series
@@ -81,7 +81,7 @@ def freeze_days(transaction: Transaction, area: str, through: str, first: str | 
         return _closed(locked, changed=False)
     for period in periods:
         _check_terms(transaction.connection, locked, *period)
-    if has_curves and locked.country == "FI" and not transaction.is_replay:
+    if has_curves and locked.country == "FI" and transaction.mode is not Mode.REPLAY:
         store_curves(transaction, area, periods)
         transaction.end_entry()
     transaction.record(DAYS, {"area": area, "through": through, "first": first})

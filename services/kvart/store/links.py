@@ -11,6 +11,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, exists, select
 
 from kvart.domain.facts.communities import Community, Member, StatedCommunity
+from kvart.domain.stamps import StatementStamp
 from kvart.store.engine import bulk
 from kvart.store.tables import community_statements, links, point_areas
 
@@ -80,5 +81,5 @@ def communities(
     for name, arrival, place, created, start, stop, terms in connection.execute(query) if ids else ():
         plant, surplus, members = json.loads(terms)
         community = Community(name, plant, surplus, tuple(Member(*each) for each in members))
-        found[name].append((start, stop, StatedCommunity((created, arrival, place), community)))
+        found[name].append((start, stop, StatedCommunity(StatementStamp(created, arrival, place), community)))
     return found

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 
 from sqlalchemy import Connection, func, select
 
+from kvart.domain.stamps import DocumentStamp
 from kvart.store.engine import bulk
 from kvart.store.tables import locks, quotes
 
@@ -13,7 +14,7 @@ def lock(connection: Connection) -> None:
     bulk.lock(connection, locks, ["market"])
 
 
-def add(connection: Connection, stamp: tuple[int, int], new: Iterable[tuple[str, int, str | None]]) -> None:
+def add(connection: Connection, stamp: DocumentStamp, new: Iterable[tuple[str, int, str | None]]) -> None:
     created, arrival = stamp
     last_word = {(series, place): value for series, place, value in new}
     bulk.write(connection, quotes, [(*place, arrival, created, value or "") for place, value in last_word.items()])

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from sqlalchemy import Connection, Table, select
 
+from kvart.domain.stamps import StatementStamp
 from kvart.domain.structure.statements import Statement
 from kvart.store.engine import bulk
 
@@ -45,7 +46,7 @@ def rewrite(connection: Connection, table: Table, subject: str, position: int, n
 
 def _parsed(text: str) -> list[Statement]:
     return [
-        Statement(kind, start, stop, attributes, tuple(stamp), *rest)
+        Statement(kind, start, stop, attributes, StatementStamp(*stamp), *rest)
         for kind, start, stop, attributes, stamp, *rest in json.loads(text)
     ]
 

@@ -12,6 +12,7 @@ from kvart.formats.edifact.acknowledging import Verdict, replies
 from kvart.formats.reading import read_message
 from kvart.market.reporting.point_values import report_point_values
 from kvart.settlement.intake.pipeline import ingest
+from kvart.settlement.ledger.transaction import Mode
 from tests.formats.support import transaction, utilts, wrap
 from tests.support.ediel import segments_of, take_sent
 from tests.support.messages import P1, P2, area, point
@@ -143,7 +144,7 @@ def test_the_contrl_agrees_with_another_platforms_answer_to_the_same_message(ser
 
 def test_nothing_answers_a_dry_run_history_or_a_copy_of_the_companys_own_message(service, clerk):
     post(service, CLEAN, "?dry_run=true")
-    ingest(service.ledger, [Delivery(CLEAN, "archive")], history=True)
+    ingest(service.ledger, [Delivery(CLEAN, "archive")], mode=Mode.HISTORY)
     service.ledger.settings = service.settings.model_copy(update={"acknowledge": False})
     assert post(service, wrap(utilts(transaction(), id="DOC2")))["status"] == "accepted"
     service.ledger.settings = service.settings

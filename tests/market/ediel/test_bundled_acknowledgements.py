@@ -21,6 +21,7 @@ from kvart.market.ediel.views import list_outbound
 from kvart.operations.maintenance import backup
 from kvart.operations.privacy.erase import erase
 from kvart.settlement.intake.pipeline import ingest
+from kvart.settlement.ledger.transaction import Mode
 from kvart.settlement.ledger.views import Caller
 from kvart.store import schema, tables
 from kvart.store.engine.database import Database
@@ -258,7 +259,7 @@ def test_what_schema_9_acknowledged_is_listed_and_not_acknowledged_again(databas
     ]
     url = f"sqlite:///{tmp_path / 'old.db'}" if is_restored else database_url
     with Service(url) as first:
-        ingest(first.ledger, [Delivery(body, "test") for body in old], history=True)
+        ingest(first.ledger, [Delivery(body, "test") for body in old], mode=Mode.HISTORY)
     with closing(Database(url)) as database:
         with database.writing_alone() as connection:
             connection.execute(insert(tables.outbound), replies)

@@ -5,7 +5,7 @@ import tracemalloc
 import pytest
 
 from kvart.market.ediel.queries import bundles, outbound
-from kvart.settlement.ledger.transaction import Ledger
+from kvart.wiring import open_ledger
 
 BUNDLES, REPLIES = 100, 256
 SCATTERED = [f"{bundle:06}000007AA" for bundle in range(1, BUNDLES + 1)]
@@ -29,7 +29,7 @@ def answer(connection):
     ids=["answers", "load", "repeats"],
 )
 def test_the_other_replies_of_their_bundles_are_not_kept_in_memory(database_url, look_up):
-    with Ledger.open(database_url) as ledger, ledger.database.writing() as connection:
+    with open_ledger(database_url) as ledger, ledger.database.writing() as connection:
         outbound.add(connection, [full_bundle(number) for number in range(1, BUNDLES + 1)])
         tracemalloc.start()
         try:

@@ -16,10 +16,10 @@ from kvart.operations.access import sessions
 from kvart.operations.access.tokens import create_token
 from kvart.operations.maintenance import backup, table_dump
 from kvart.operations.maintenance.verify import verify
-from kvart.settlement.ledger.transaction import Ledger
 from kvart.store import schema
 from kvart.store.engine import partitions
 from kvart.store.engine.database import Database
+from kvart.wiring import open_ledger
 from tests.operations.commands import run
 from tests.support.messages import Clerk, area, point, values
 from tests.support.releases import FIRST, as_the_release_left_it, read_release
@@ -74,7 +74,7 @@ def test_every_row_of_every_table_comes_back_in_either_kind_of_database(database
     restore(target, path)
 
     assert_is_a_copy(contents(target), contents(database_url))
-    with Ledger.open(target) as ledger:
+    with open_ledger(target) as ledger:
         assert verify(ledger) == []
 
 
@@ -85,7 +85,7 @@ def test_a_backup_leaves_an_older_schema_alone_and_a_restore_upgrades_it(databas
 
     assert contents(database_url) == before
     restore(new_url, path)
-    Ledger.open(database_url).close()
+    open_ledger(database_url).close()
     assert_is_a_copy(contents(new_url), contents(database_url))
 
 
@@ -135,7 +135,7 @@ def test_a_database_in_use_is_not_overwritten(service, old_backup):
 
 
 def test_a_database_that_is_only_set_up_is_taken_and_other_tables_in_it_stay(database_url, old_backup):
-    with Ledger.open(database_url) as ledger, ledger.database.writing() as connection:
+    with open_ledger(database_url) as ledger, ledger.database.writing() as connection:
         connection.exec_driver_sql("CREATE TABLE theirs AS SELECT 7 AS number")
         connection.commit()
 
@@ -201,7 +201,7 @@ def test_an_edited_backup_with_a_fitting_checksum_is_refused(old_backup, new_url
 
 def test_a_restore_revives_no_session_and_no_held_upload(new_url, tmp_path):
     url = f"sqlite:///{tmp_path}/kvart.db"
-    with Ledger.open(url, clock=lambda: TAKEN) as ledger:
+    with open_ledger(url, clock=lambda: TAKEN) as ledger:
         secret = sessions.sign_in(ledger, create_token(ledger, None, None, None))
         session = sessions.resume(ledger, secret)
         sessions.hold_upload(ledger, session, sessions.HeldUpload(Delivery(b"customers", "a.csv"), ""))
@@ -211,12 +211,12 @@ def test_a_restore_revives_no_session_and_no_held_upload(new_url, tmp_path):
     restore(new_url, path)
 
     assert contents(new_url)["held_uploads"] == set()
-    with Ledger.open(new_url, clock=lambda: TAKEN) as ledger:
+    with open_ledger(new_url, clock=lambda: TAKEN) as ledger:
         assert sessions.resume(ledger, secret) is None
 
 
 def test_a_backup_from_a_newer_release_is_refused(new_url, tmp_path, monkeypatch):
-    Ledger.open(new_url).close()
+    open_ledger(new_url).close()
     path = back_up(new_url, tmp_path / "backup")
     monkeypatch.setattr(schema, "REVISION", "0001")
 
@@ -246,7 +246,7 @@ def test_a_restore_that_fails_late_leaves_nothing_and_can_be_run_again(database_
 
 
 def test_a_backup_that_fails_leaves_no_file(new_url, tmp_path, monkeypatch):
-    Ledger.open(new_url).close()
+    open_ledger(new_url).close()
     (tmp_path / "backups").mkdir()
     monkeypatch.setattr(table_dump, "rows_of", fail_at("tokens", table_dump.rows_of))
 

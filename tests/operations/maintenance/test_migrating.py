@@ -11,9 +11,9 @@ from sqlalchemy.exc import OperationalError
 
 from kvart.domain.facts.delivery import Delivery
 from kvart.settlement.intake.pipeline import ingest
-from kvart.settlement.ledger.transaction import Ledger
 from kvart.store import schema
 from kvart.store.engine.database import Database
+from kvart.wiring import open_ledger
 from scripts.servers import Postgres, free_port
 from tests.operations.commands import run, started
 from tests.support.servers import own_server
@@ -52,7 +52,7 @@ def test_of_several_processes_that_start_at_once_one_migrates(database_url, befo
 
 @pytest.mark.parametrize("command", ["migrate", "worker"])
 def test_a_newer_database_is_refused_and_not_waited_for(database_url, command):
-    Ledger.open(database_url).close()
+    open_ledger(database_url).close()
     migrate_as_a_newer_release(database_url)
 
     said = run(database_url, command, status=1).stderr
@@ -61,7 +61,7 @@ def test_a_newer_database_is_refused_and_not_waited_for(database_url, command):
 
 
 def test_a_migration_waits_for_the_write_in_hand_and_no_write_or_read_follows_it(database_url):
-    with Ledger.open(database_url) as ledger:
+    with open_ledger(database_url) as ledger:
         migration = threading.Thread(target=migrate_as_a_newer_release, args=[database_url])
         with ledger.database.writing():
             migration.start()
@@ -78,7 +78,7 @@ def test_a_migration_waits_for_the_write_in_hand_and_no_write_or_read_follows_it
 
 
 def test_a_write_that_waited_for_a_migration_is_refused(database_url):
-    with Ledger.open(database_url) as ledger, closing(Database(database_url)) as newer, ThreadPoolExecutor(1) as pool:
+    with open_ledger(database_url) as ledger, closing(Database(database_url)) as newer, ThreadPoolExecutor(1) as pool:
         with newer.writing_alone() as connection:
             writing = pool.submit(ingest, ledger, [Delivery(market.structure(1), "test")])
             with pytest.raises(TimeoutError):

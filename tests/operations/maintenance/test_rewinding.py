@@ -8,9 +8,9 @@ import pytest
 from kvart.domain.errors import ConflictError
 from kvart.operations.maintenance import backup
 from kvart.operations.maintenance.backup import Offset
-from kvart.settlement.ledger.transaction import Ledger
 from kvart.store.engine.database import Database
 from kvart.transports.kafka.offsets import committed_offsets, rewind_group
+from kvart.wiring import open_ledger
 from tests.operations.commands import run
 from tests.support.messages import Clerk
 from tests.support.service import Service
@@ -21,7 +21,7 @@ from tests.transports.kafka.in_process import consume, consuming
 
 def test_after_a_restore_nothing_starts_until_the_rewind_and_then_nothing_is_lost(broker, tmp_path):
     old, new, path = f"sqlite:///{tmp_path}/old.db", f"sqlite:///{tmp_path}/new.db", tmp_path / "backup"
-    with Ledger.open(old) as ledger:
+    with open_ledger(old) as ledger:
         broker.produce("meter-values", market.structure(4), market.values(0, 1), market.values(1, 2))
         consume(ledger, broker, through=3)
         run(old, "backup", path, **broker.options)
@@ -34,7 +34,7 @@ def test_after_a_restore_nothing_starts_until_the_rewind_and_then_nothing_is_los
     run(new, "rewind", **broker.options)
 
     assert broker.committed() == 3
-    with Ledger.open(new, settings=broker.settings()) as ledger:
+    with open_ledger(new, settings=broker.settings()) as ledger:
         backup.require_rewound(ledger)
         consume(ledger, broker, through=5)
     with Service(new) as service:
@@ -70,7 +70,7 @@ def test_the_group_only_goes_back_and_to_the_start_where_no_offset_fits(five_rea
 def test_messages_that_kafka_has_deleted_since_the_backup_are_counted_and_fail_the_command(five_read, tmp_path):
     old, new, now = f"sqlite:///{tmp_path}/old.db", f"sqlite:///{tmp_path}/new.db", datetime.now(UTC)
     five_read.commit("meter-values", 0, 1)
-    with Ledger.open(old) as ledger, closing(Database(new)) as database:
+    with open_ledger(old) as ledger, closing(Database(new)) as database:
         backup.back_up(ledger.database, tmp_path / "backup", now, committed_offsets(five_read.settings()))
         backup.restore(database, tmp_path / "backup", now, actor="test")
     five_read.commit("meter-values", 0, 5)
@@ -81,7 +81,7 @@ def test_messages_that_kafka_has_deleted_since_the_backup_are_counted_and_fail_t
 
 
 def test_a_group_with_a_running_consumer_is_not_rewound(five_read, tmp_path):
-    with Ledger.open(f"sqlite:///{tmp_path}/kvart.db") as ledger, consuming(ledger, five_read.settings()):
+    with open_ledger(f"sqlite:///{tmp_path}/kvart.db") as ledger, consuming(ledger, five_read.settings()):
         eventually(five_read.members, "the consumer to join")
 
         with pytest.raises(ConflictError, match="stop every consumer"):
@@ -92,11 +92,11 @@ def test_a_group_with_a_running_consumer_is_not_rewound(five_read, tmp_path):
 
 def test_a_backup_taken_before_the_rewind_does_not_hide_the_gap(tmp_path):
     now, urls = datetime.now(UTC), [f"sqlite:///{tmp_path}/{number}.db" for number in range(3)]
-    Ledger.open(urls[0]).close()
+    open_ledger(urls[0]).close()
     for number, offsets in enumerate([[Offset("in", 0, 10)], [Offset("in", 0, 50), Offset("in", 1, 7)]]):
         with closing(Database(urls[number])) as source, closing(Database(urls[number + 1])) as target:
             backup.back_up(source, tmp_path / str(number), now, offsets)
             backup.restore(target, tmp_path / str(number), now, actor="test")
 
-    with Ledger.open(urls[2]) as ledger:
+    with open_ledger(urls[2]) as ledger:
         assert backup.offsets_to_rewind_to(ledger) == [Offset("in", 0, 10)]

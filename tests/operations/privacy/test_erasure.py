@@ -30,6 +30,7 @@ from kvart.settlement.intake.pipeline import ingest
 from kvart.settlement.ledger import hash_chain
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.store import journal, tables
+from kvart.wiring import make_listeners, open_ledger
 from tests.support.command import kvart
 from tests.support.messages import NEW_YEAR, P1, P2, P3, area, message, ok, point, values
 from tests.support.shared import shared
@@ -250,7 +251,7 @@ def test_a_rejected_message_that_names_her_is_emptied_once_its_own_time_has_pass
     assert clerk.get("rejections")["items"][0]["receipt"]["problems"][0]["reason"].startswith("emptied")
     assert verify(service.ledger, [head]) == []
     export_archive(service.ledger, tmp_path / "out")
-    with Ledger.open(f"sqlite:///{tmp_path}/copy.db") as copy:
+    with open_ledger(f"sqlite:///{tmp_path}/copy.db") as copy:
         import_archive(copy, tmp_path / "out")
         assert verify(copy) == []
 
@@ -342,7 +343,7 @@ def test_notes_lose_her_while_figures_stay_and_an_export_imports(service, clerk,
     assert traces(service.ledger) == []
     assert figures() == before
     export_archive(service.ledger, tmp_path / "out")
-    with Ledger.open(f"sqlite:///{tmp_path}/copy.db") as copy:
+    with open_ledger(f"sqlite:///{tmp_path}/copy.db") as copy:
         import_archive(copy, tmp_path / "out")
         again = Delivery(CSV.replace("2025-12-01", "2026-09-15").replace("S1", "S2").encode(), "test")
         assert ingest(copy, [again])[0].status == "duplicate"
@@ -373,7 +374,7 @@ def test_the_retention_time_can_be_longer_but_not_shorter(service, clerk):
     with pytest.raises(ValidationError):
         Settings(retention_years=5)
     with pytest.raises(ConflictError, match="from 2034-10-02"):
-        erase(Ledger(service.ledger.database, lambda: LATER, Settings(retention_years=8)), ID)
+        erase(Ledger(service.ledger.database, lambda: LATER, Settings(retention_years=8), make_listeners), ID)
 
 
 def test_a_namesake_and_the_address_that_the_next_customer_has_stay(service, clerk):
@@ -490,7 +491,7 @@ def test_a_message_that_comes_during_the_search_is_not_missed(service, clerk, mo
 
 @pytest.mark.parametrize("is_before", [True, False])
 def test_an_erasure_covers_up_no_tampering(database_url, is_before):
-    with Ledger.open(database_url, clock=lambda: LATER) as ledger:
+    with open_ledger(database_url, clock=lambda: LATER) as ledger:
         ingest(ledger, [Delivery(as_json(points=[point(valid_to=MOVED, **ASA)]), "test")])
         if not is_before:
             erase(ledger, ID, act=True)

@@ -16,9 +16,9 @@ from kvart.market.ediel.views import list_outbound, outbound_body
 from kvart.operations.maintenance.verify import verify
 from kvart.settlement.intake.pipeline import ingest
 from kvart.settlement.intake.read import batch_by_area
-from kvart.settlement.ledger.transaction import Ledger
 from kvart.store import journal
 from kvart.transports.outbox import pending
+from kvart.wiring import open_ledger
 from tests.support.messages import P1, P2, area, message, point, values
 
 NETWORK = Network(40)
@@ -68,7 +68,7 @@ def test_replies_are_the_same_whether_or_not_messages_are_read_together(service,
 
     together = replies(service.ledger)
     with (
-        Ledger.open(new_database_url(), service.ledger.clock) as ledger,
+        open_ledger(new_database_url(), service.ledger.clock) as ledger,
         mock.patch.object(small_utilts_fast, "LARGEST_BYTES", 0),
     ):
         assert replies(ledger) == together
@@ -98,7 +98,7 @@ def test_each_area_gets_a_commit_of_its_own_and_receipts_keep_their_order(postgr
     parts = [
         part for pair in zip(*(each.values(FIRST_DAY).in_parts(1) for each in networks), strict=True) for part in pair
     ]
-    with Ledger.open(postgres_url) as ledger, mock.patch.object(batch_by_area, "VALUES_WORTH_A_COMMIT", 3 * 96):
+    with open_ledger(postgres_url) as ledger, mock.patch.object(batch_by_area, "VALUES_WORTH_A_COMMIT", 3 * 96):
         statuses(ledger, [body for each in networks for body in each.structure()])
 
         receipts = ingest(ledger, [Delivery(utilts(part), part.area) for part in parts])
@@ -129,4 +129,4 @@ def test_a_batch_is_parted_only_where_it_pays_and_order_cannot_matter(last, leas
     documents = [read_message(json.dumps(message(**each)).encode()).documents for each in (IN_B, IN_A, last)]
 
     with mock.patch.object(batch_by_area, "VALUES_WORTH_A_COMMIT", least):
-        assert batch_by_area.parts_by_area(documents) == expected
+        assert batch_by_area.commits_by_area(documents) == expected

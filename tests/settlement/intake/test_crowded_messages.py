@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from kvart.settlement.intake.decide import split_large
-from kvart.settlement.intake.write.points import PointIntake
+from kvart.settlement.intake.write.points import PointWriter
 from tests.support.finland import FINLAND, at_noon, community, from_noon, home, plant
 from tests.support.messages import area, message, ok, point, values
 from tests.support.parts import divide_every_change
@@ -18,7 +18,7 @@ LATER = "2026-09-05T06:00:00+01:00"
 def parts_taken(monkeypatch):
     """The points of each part of the latest change."""
     divide_every_change(monkeypatch)
-    taken, apply = [], PointIntake.apply
+    taken, apply = [], PointWriter.write
 
     def watched(intake, part, *others):
         if not intake.areas:
@@ -26,7 +26,7 @@ def parts_taken(monkeypatch):
         taken.append(part.points)
         apply(intake, part, *others)
 
-    monkeypatch.setattr(PointIntake, "apply", watched)
+    monkeypatch.setattr(PointWriter, "write", watched)
     return taken
 
 

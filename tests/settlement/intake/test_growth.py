@@ -9,9 +9,9 @@ from sqlalchemy import event
 from kvart.billing.claimable import limitations_of
 from kvart.operations.maintenance.verify import check_sums
 from kvart.settlement.corrections.queries import records
-from kvart.settlement.ledger.transaction import Ledger
 from kvart.store import areas, journal, points, tables
 from kvart.store.engine import bulk
+from kvart.wiring import open_ledger
 from tests.support.messages import area, point, values
 
 
@@ -73,7 +73,7 @@ def test_pages_of_an_areas_points_end_with_the_area(service, two_areas):
 
 
 def test_a_page_of_a_new_areas_points_does_not_read_the_rest_of_them(postgres_url):
-    with Ledger.open(postgres_url) as ledger, ledger.database.writing() as connection:
+    with open_ledger(postgres_url) as ledger, ledger.database.writing() as connection:
         bulk.write(connection, tables.point_areas, [("NEW", f"{number:018}") for number in range(30_000)])
         with statements_of(connection) as run:
             assert len(points.ever_in(connection, "NEW", limit=2000)) == 2000

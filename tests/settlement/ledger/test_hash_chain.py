@@ -11,10 +11,11 @@ from structlog.testing import capture_logs
 
 from kvart.domain.facts.delivery import Delivery
 from kvart.operations.maintenance.verify import verify
-from kvart.settlement.intake.pipeline import ingest, take_in
+from kvart.settlement.intake.own_messages import take_in_own
+from kvart.settlement.intake.pipeline import ingest
 from kvart.settlement.ledger import hash_chain
-from kvart.settlement.ledger.transaction import Ledger
 from kvart.store import chain_links, journal
+from kvart.wiring import open_ledger
 from kvart.worker.chaining import keep_chaining
 from tests.support.command import kvart
 from tests.support.messages import P1, P2, area, message, point, values
@@ -34,7 +35,7 @@ def run(ledger, *statements):
 @pytest.fixture
 def ledger(database_url):
     """Structure at 1, values at 2, and rejected messages, of which no derived table knows, at 3 to 5."""
-    with Ledger.open(database_url) as opened:
+    with open_ledger(database_url) as opened:
         rejected = [Delivery(b"{broken %d" % number, "test") for number in range(3)]
         for each in (delivery(areas=[area()], points=[point()]), delivery(values=[values("1")]), *rejected):
             ingest(opened, [each])
@@ -95,7 +96,7 @@ def test_tampering_is_named_even_after_the_next_linking(ledger, statements, find
 
 def test_a_forged_value_is_named_though_every_derived_table_agrees_with_it(tmp_path):
     sent = message(areas=[area()], points=[point()])
-    with Ledger.open(f"sqlite:///{tmp_path}/true.db") as true, Ledger.open(f"sqlite:///{tmp_path}/forged.db") as forged:
+    with open_ledger(f"sqlite:///{tmp_path}/true.db") as true, open_ledger(f"sqlite:///{tmp_path}/forged.db") as forged:
         for ledger, kwh in ((true, "1"), (forged, "2")):
             ingest(ledger, [Delivery(json.dumps(sent | {"values": [values(kwh)]}).encode(), "test")])
         head = hash_chain.link(true)
@@ -144,11 +145,11 @@ def test_a_writer_that_commits_late_holds_up_neither_another_area_nor_the_linkin
     drawn, go_on = threading.Event(), threading.Event()
 
     def slowly(transaction):
-        take_in(transaction, [delivery(areas=[area("A")], points=[point(P1, area="A")])])
+        take_in_own(transaction, [delivery(areas=[area("A")], points=[point(P1, area="A")])])
         drawn.set()
         assert go_on.wait(120)
 
-    with Ledger.open(postgres_url) as ledger, ThreadPoolExecutor() as pool:
+    with open_ledger(postgres_url) as ledger, ThreadPoolExecutor() as pool:
         slow = pool.submit(ledger.write, slowly)
         assert drawn.wait(120)
         ingest(ledger, [delivery(values=[values("1", point=P2)])], dry_run=True)

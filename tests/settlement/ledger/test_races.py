@@ -13,7 +13,7 @@ from sqlalchemy import event
 from kvart.domain.facts.delivery import Delivery
 from kvart.settlement.closing import close_days
 from kvart.settlement.intake.pipeline import ingest
-from kvart.settlement.ledger.transaction import Ledger
+from kvart.wiring import open_ledger
 from tests.support.messages import P2, area, message, point, values
 
 IS_A_WRITER = "SELECT 1 FROM pg_locks WHERE pid = pg_backend_pid() AND locktype = 'advisory'"
@@ -44,7 +44,7 @@ def held_before_commit(service, work):
             arrived.set()
             released.wait(60)
 
-    with Ledger.open(service.settings.database_url, service.ledger.clock) as ledger, ThreadPoolExecutor() as pool:
+    with open_ledger(service.settings.database_url, service.ledger.clock) as ledger, ThreadPoolExecutor() as pool:
         event.listen(ledger.database.engine, "commit", hold)
         held = pool.submit(work, ledger)
         assert arrived.wait(60), held.exception(0)

@@ -14,12 +14,12 @@ from kvart.domain.structure.areas import closing_positions
 from kvart.domain.structure.placement import SeriesKey
 from kvart.settlement.closing import close_days
 from kvart.settlement.intake.pipeline import ingest
-from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.series import rebuild, rebuild_fast
 from kvart.settlement.series.rules.sums import ENERGY
 from kvart.store import areas, blocks
 from kvart.store.engine.packed_integers import pack_rows, rows_by_layout
 from kvart.store.journal import NOW
+from kvart.wiring import open_ledger
 from tests.support.messages import area, message, point, values
 
 BEGINS = datetime(2026, 8, 30, 22, tzinfo=UTC)
@@ -68,7 +68,7 @@ def counted(ledger, views):
 @settings(max_examples=25, deadline=None, suppress_health_check=list(HealthCheck))
 @given(st.lists(st.one_of(meterings, meterings, structure, closings), min_size=6, max_size=14), st.integers(1, 12))
 def test_the_quick_way_agrees_with_the_rules(tmp_path_factory, steps, position):
-    with Ledger.open(f"sqlite:///{tmp_path_factory.mktemp('recount')}/kvart.db", lambda: LATER) as ledger:
+    with open_ledger(f"sqlite:///{tmp_path_factory.mktemp('recount')}/kvart.db", lambda: LATER) as ledger:
         ledger.database.skip_durability()
         for step in ({"areas": [area(), area("OTH")], "points": list(map(point, "abcd"))}, *steps):
             if isinstance(step, date):

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 import httpx
 
 from kvart.operations.access.tokens import create_token
-from kvart.settlement.ledger.transaction import Ledger
+from kvart.wiring import open_ledger
 from scripts.servers import free_port
 from tests.transports.kafka.broker import PATIENCE_SECONDS, eventually
 from tests.transports.kafka.deployment import Process
@@ -55,7 +55,7 @@ def answer(connection):
 @contextmanager
 def capped_api(folder, **settings):
     url, port = f"sqlite:///{folder}/kvart.db", free_port()
-    with Ledger.open(url) as ledger:
+    with open_ledger(url) as ledger:
         tokens = {party: create_token(ledger, party) for party in (None, "S1", "S2")}
     environment = os.environ | {f"KVART_{name.upper()}": str(value) for name, value in settings.items()}
     # BLAS sets memory aside for each core, which would make the cap depend on the machine.

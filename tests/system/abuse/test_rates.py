@@ -15,8 +15,8 @@ from kvart.api.app import create_app
 from kvart.api.rates import CALLERS_REMEMBERED, Rate, client_of
 from kvart.operations.access.tokens import create_token
 from kvart.settings import Settings
-from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.series import point_views
+from kvart.wiring import open_ledger
 from tests.console.support import Desk
 from tests.support.messages import refused
 from tests.transports.kafka.broker import PATIENCE_SECONDS, eventually
@@ -24,7 +24,7 @@ from tests.transports.kafka.broker import PATIENCE_SECONDS, eventually
 
 @pytest.fixture
 def ledger(tmp_path):
-    with Ledger.open(f"sqlite:///{tmp_path}/kvart.db") as opened:
+    with open_ledger(f"sqlite:///{tmp_path}/kvart.db") as opened:
         yield opened
 
 

@@ -1,7 +1,7 @@
 import pytest
 
-from kvart.settlement.ledger.transaction import Ledger
 from kvart.transports.kafka.backlog import wait_for_backlog
+from kvart.wiring import open_ledger
 from tests.transports.kafka.broker import PATIENCE_SECONDS, Broker
 from tests.transports.kafka.deployment import Deployment
 
@@ -34,5 +34,5 @@ def kvart_on_sqlite(broker, tmp_path):
 
 @pytest.fixture
 def ledger(tmp_path):
-    with Ledger.open(f"sqlite:///{tmp_path}/kvart.db") as ledger:
+    with open_ledger(f"sqlite:///{tmp_path}/kvart.db") as ledger:
         yield ledger

@@ -5,8 +5,8 @@ import pytest
 
 from kvart.settings import Settings
 from kvart.settlement.ledger import outbox
-from kvart.settlement.ledger.transaction import Ledger
 from kvart.transports.outbox import delivered, pending
+from kvart.wiring import open_ledger
 from kvart.worker.service import run_worker
 from tests.transports.kafka.broker import eventually
 from tests.transports.kafka.in_process import growth_of, running
@@ -16,7 +16,7 @@ MIB = 1024 * 1024
 
 @pytest.fixture
 def any_ledger(database_url):
-    with Ledger.open(database_url) as ledger:
+    with open_ledger(database_url) as ledger:
         yield ledger
 
 

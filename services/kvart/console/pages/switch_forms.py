@@ -19,9 +19,10 @@ from kvart.domain.facts.requests import Contract, Interval, Reason
 from kvart.domain.structure.areas import MARKET_TIME
 from kvart.market.switching import operator_events
 from kvart.market.switching import views as following
-from kvart.settlement.intake.pipeline import ingest, ingest_requests
+from kvart.market.switching.supplier_requests import ingest_requests
+from kvart.settlement.intake.pipeline import ingest
 from kvart.settlement.intake.receipts import Receipt
-from kvart.settlement.intake.switch_view import SwitchView
+from kvart.settlement.ledger.switch_view import SwitchView
 
 _WHERE_AND_WHEN = ("point", "area", "at")
 _CUSTOMER = ("customer_id", "customer_name", "customer_address")

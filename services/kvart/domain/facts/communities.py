@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from kvart.domain.stamps import StatementStamp
 from kvart.domain.timelines import Timeline, overlay
 
 
@@ -37,7 +38,7 @@ class CommunityFact:
 
 class StatedCommunity(NamedTuple):
     # When the message was created, its order of arrival, and the entry's place in it. The greater is the newer.
-    stamp: tuple[int, ...]
+    stamp: StatementStamp
     community: Community
 
 

@@ -1,11 +1,13 @@
 """What one entry of a message says about a point or an area, and which entries a cancellation takes back."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from kvart.domain.calendar import FOREVER
 from kvart.domain.facts import AreaFact, Attributes, PointFact, SupplyFact
+from kvart.domain.integers import Position
+from kvart.domain.stamps import StatementStamp, position_of
 
 _Key = tuple[object, ...]
 
@@ -17,8 +19,7 @@ class Statement:
     start: int
     stop: int
     attributes: Attributes
-    # When the message was created, its order of arrival, and the entry's place in it. The greater is the newer.
-    stamp: tuple[int, ...]
+    stamp: StatementStamp
     case: str | None = None
     cancelled: bool = False
     addressee: str | None = None
@@ -34,12 +35,17 @@ class Statement:
         return self.addressee is not None and "supplier" not in self.attributes
 
 
-def statement_of(fact: AreaFact | PointFact | SupplyFact, stamp: tuple[int, ...]) -> Statement:
+def statement_of(fact: AreaFact | PointFact | SupplyFact, stamp: StatementStamp) -> Statement:
     if isinstance(fact, SupplyFact):
         attributes = {**fact.attributes, "supplier": fact.supplier} | ({"brp": fact.brp} if fact.brp else {})
         return Statement(fact.event, fact.at, FOREVER, attributes, stamp, fact.case, fact.cancelled)
     addressee = fact.addressee if isinstance(fact, PointFact) else None
     return Statement("declared", fact.start, fact.stop, fact.attributes, stamp, addressee=addressee)
+
+
+def known_before(statements: Iterable[Statement], position: Position) -> list[Statement]:
+    """Return the statements that had arrived before a position in the journal."""
+    return [statement for statement in statements if position_of(statement.stamp.arrival) < position]
 
 
 def after_cancellations(statements: Sequence[Statement]) -> tuple[list[Statement], list[Statement]]:
@@ -53,11 +59,11 @@ def after_cancellations(statements: Sequence[Statement]) -> tuple[list[Statement
     earliest: dict[_Key, int] = {}
     for event in events:
         for key in _found_by(event):
-            earliest[key] = min(event.stamp[0], earliest.get(key, event.stamp[0]))
+            earliest[key] = min(event.stamp.created, earliest.get(key, event.stamp.created))
     taken_back_until: dict[_Key, int] = {}
     unmatched = []
     for cancellation in (each for each in statements if each.cancelled):
-        created = cancellation.stamp[0]
+        created = cancellation.stamp.created
         for keys in _looked_for(cancellation):
             if found := [key for key in keys if key in earliest and earliest[key] <= created]:
                 taken_back_until |= {key: max(created, taken_back_until.get(key, created)) for key in found}
@@ -67,7 +73,7 @@ def after_cancellations(statements: Sequence[Statement]) -> tuple[list[Statement
     standing = [
         event
         for event in events
-        if not any(key in taken_back_until and event.stamp[0] <= taken_back_until[key] for key in _found_by(event))
+        if not any(key in taken_back_until and event.stamp.created <= taken_back_until[key] for key in _found_by(event))
     ]
     return standing, unmatched
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kvart.domain.energy import ESTIMATED, MISSING, PARTIAL, Energies, Mask, Qualities, is_complete
+from kvart.domain.stamps import ARRIVAL, NEVER, ValueStamp, ValueStamps
 from kvart.domain.structure.placement import Placement
 from kvart.domain.timelines import Timeline, clip, overlay
 from kvart.domain.values.channels import (
@@ -22,11 +23,7 @@ from kvart.domain.values.channels import (
     role_of,
 )
 
-# Registered, created (both in microseconds) and order of arrival. The greater is the newer.
-Stamp = tuple[int, int, int]
-Stamps = NDArray[np.int64]
 Ranks = NDArray[np.int32]
-NEVER: Stamp = (-(2**63), 0, 0)
 
 # Each channel's row for one point, or its rows for several points that have the same channels.
 _Rows = Mapping[str, int | list[int]]
@@ -44,12 +41,12 @@ class Quartered(Protocol):
 
 
 class StampedSeries(NamedTuple):
-    stamp: Stamp
+    stamp: ValueStamp
     channel: str
     fact: Quartered
 
 
-def ranked(stamps: Stamps) -> tuple[Stamps, Ranks]:
+def ranked(stamps: ValueStamps) -> tuple[ValueStamps, Ranks]:
     """Return the distinct stamps from oldest to newest, and the place of each given one among them."""
     order = np.lexsort(stamps.T[::-1])
     ordered = stamps[order]
@@ -83,7 +80,7 @@ class ValueMatrix:
     quality: Qualities
     # Each value's place in `stamps`, where 0 is NEVER: nothing was said, not even that the value is missing.
     rank: Ranks
-    stamps: Stamps
+    stamps: ValueStamps
     first_channels: list[str]
     # The further channels of the few points that have any, with their rows.
     channels: dict[int, dict[str, int]]
@@ -147,7 +144,7 @@ class ValueMatrix:
         self, meterings: Sequence[tuple[int, StampedSeries]], timelines: Sequence[Timeline[Placement]]
     ) -> Counter[int]:
         """Count, per order of arrival, the quarters of merged statements that lost to one that came before them."""
-        arrivals = self.stamps[:, 2]
+        arrivals = self.stamps[:, ARRIVAL]
         earliest_newer = np.minimum.accumulate(arrivals[::-1])[::-1]
         suspects = {tuple(self.stamps[rank].tolist()): rank for rank in np.flatnonzero(earliest_newer < arrivals)}
         found: Counter[int] = Counter()
@@ -159,8 +156,8 @@ class ValueMatrix:
                 for start, stop, placement in _throughout(timelines[index], fact.start, fact.stop, self):
                     role = role_of(channel, placement)
                     winners = self._newest(rows, placement, role, self._columns(start, stop)).rank
-                    lost = (winners > suspects[stamp]) & (arrivals[winners] < stamp[2])
-                    found[stamp[2]] += int(lost.sum()) if role.sign else 0
+                    lost = (winners > suspects[stamp]) & (arrivals[winners] < stamp.arrival)
+                    found[stamp.arrival] += int(lost.sum()) if role.sign else 0
         return found
 
     def counted(self, index: int, placement: Placement, start: int, stop: int) -> tuple[Energies, Qualities]:

@@ -15,7 +15,7 @@ from kvart.formats.edifact.small_utilts_replies import RoutineReplies
 from kvart.market.ediel.queries import outbound
 from kvart.market.ediel.replies import send_replies
 from kvart.settlement.ledger.submission import Submission
-from kvart.settlement.ledger.transaction import Transaction
+from kvart.settlement.ledger.transaction import Mode, Transaction
 from kvart.store import areas
 
 _MOST_REASONS = 100
@@ -23,7 +23,7 @@ _MOST_REASONS = 100
 
 def acknowledge(transaction: Transaction, received: Sequence[tuple[object, Verdict]]) -> None:
     """Queue the replies that have not been sent before."""
-    if transaction.is_history or not transaction.settings.acknowledge:
+    if transaction.mode is not Mode.LIVE or not transaction.settings.acknowledge:
         return
 
     @cache

@@ -12,7 +12,7 @@ from kvart.formats.edifact.utilts_writing import MOST_BYTES, MOST_TRANSACTIONS, 
 from kvart.formats.edifact.writing import Letterhead
 from kvart.market.ediel.queries import outbound
 from kvart.settlement.ledger import outbox
-from kvart.settlement.ledger.transaction import Transaction
+from kvart.settlement.ledger.transaction import Mode, Transaction
 
 # The envelope, the header and 999 IDE segments fit in what is left.
 _TRANSACTION_BYTES = MOST_BYTES - 30_000
@@ -52,7 +52,7 @@ def send(
     transaction: Transaction, letters: Sequence[Interchange], topic: str = outbox.OUTBOUND, key: str | None = None
 ) -> None:
     """Playing the journal again sends nothing."""
-    if transaction.is_replay:
+    if transaction.mode is Mode.REPLAY:
         return
     rows = [(row_of(letter), letter.body) for letter in letters]
     outbound.add(transaction.connection, rows)

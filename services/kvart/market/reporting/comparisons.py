@@ -23,7 +23,7 @@ from kvart.domain.calendar import (
 )
 from kvart.domain.energy import MICRO_PER_KWH, MISSING, Energies, kwh_text, total
 from kvart.domain.facts.reports import Aggregate, AggregateKey, AggregateKind, in_whole_wh
-from kvart.domain.stamps import ARRIVAL_BITS
+from kvart.domain.stamps import arrival_at
 from kvart.domain.structure.areas import MARKET_TIME, Area
 from kvart.formats.edifact.utilts_writing import SUPPLIER
 from kvart.market.reporting.queries import received as received_sums
@@ -86,7 +86,7 @@ class Comparison(View):
 
 def keep_aggregates(transaction: Transaction, submissions: Sequence[Submission]) -> None:
     facts = [(each.document, fact) for each in submissions for fact in each.document.aggregates]
-    received_sums.add(transaction.connection, transaction.position << ARRIVAL_BITS, facts)
+    received_sums.add(transaction.connection, arrival_at(transaction.position), facts)
 
 
 def list_comparisons(

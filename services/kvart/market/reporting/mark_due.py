@@ -1,6 +1,6 @@
 """Noting what a change makes due to be reported again. It writes nothing for a day that is yet to be reported."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -25,7 +25,8 @@ from kvart.domain.timelines import Period, Timeline, clip, differences, mapped
 from kvart.domain.values.matrix import ValueMatrix
 from kvart.market.reporting.queries import points, sums
 from kvart.market.reporting.queries.points import READY, What
-from kvart.settlement.ledger.transaction import Transaction
+from kvart.settlement.ledger.listeners import ChangedPoints
+from kvart.settlement.ledger.transaction import Mode, Transaction
 
 _Due = tuple[str, What, str, int, str]
 
@@ -93,19 +94,14 @@ def note_values(
     points.add_due(transaction.connection, due)
 
 
-def note_structure(
-    transaction: Transaction,
-    said: Mapping[str, Sequence[Statement]],
-    new: Mapping[str, Sequence[Statement]],
-    state_of: Callable[[str], PointState],
-) -> None:
-    """Note new statements about points, which are the last of all that is `said`."""
-    connection = transaction.connection
+def note_structure(transaction: Transaction, changed: ChangedPoints) -> None:
+    """Note the periods that new statements about points make due: for a new audience, and for the shares."""
+    connection, said = transaction.connection, changed.all_statements
     earliest: dict[str, int] = {}
     swept = cache(lambda area: points.swept(connection, [area], BEGINNING, FOREVER))
     due: set[_Due] = set()
-    for point, statements in new.items():
-        state = state_of(point)
+    for point, statements in changed.new_statements.items():
+        state = changed.changes[point].after
         start = BEGINNING if any(each.cancelled for each in statements) else min(each.start for each in statements)
         earliest.update((area, min(start, earliest.get(area, FOREVER))) for area in state.areas)
         if (earlier := said[point][: -len(statements)]) and (now := audiences(said[point])):
@@ -136,7 +132,9 @@ def _watched(transaction: Transaction, areas: Collection[str], start: int, stop:
     month = period_of("monthly values", start)
     found = points.swept(transaction.connection, areas, month[0], stop)
     found = {(area, what, period) for area, what, period in found if period >= start or what == "monthly values"}
-    for area in () if transaction.is_history else (transaction.areas[name] for name in areas):
+    if transaction.mode is not Mode.LIVE:
+        return found
+    for area in (transaction.areas[name] for name in areas):
         if area.country == "SE" and (closed := area.closed_part(start, stop)):
             for day in range(day_start(day_of(closed[0])), closed[1], QUARTERS_PER_DAY):
                 found |= {(area.id, "border values", day), (area.id, "point values", day)}

@@ -23,6 +23,7 @@ from kvart.market.schedule.progress import duties_of, first_period, is_own, open
 from kvart.market.schedule.rules import CLOSINGS, Duty, Timetable, period_name
 from kvart.settlement import closing
 from kvart.settlement.closing import CLOSINGS_MADE
+from kvart.settlement.derived_values.before_closing import lock_curve_points
 from kvart.settlement.estimation.fill_gaps import estimate
 from kvart.settlement.ledger.transaction import CLOCK, Ledger, Transaction
 from kvart.settlement.series.queries.sums import has_monthly_points
@@ -201,6 +202,8 @@ class _Round:
 
     def _close_days(self, transaction: Transaction, last: int) -> list[str]:
         """Report and close under one lock, so that what is settled is what was reported."""
+        # The closing needs these points, and they are locked before any area.
+        lock_curve_points(transaction, self._area.id)
         area, lacking = transaction.lock_area(self._area.id), []
         stop = midnight(date.fromordinal(last + 1), area.time_zone)
         if area.country == "SE" and area.closed and area.closed[1] < stop:

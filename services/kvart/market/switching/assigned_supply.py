@@ -23,15 +23,14 @@ from kvart.market.switching.notices.send import owe, put_aside
 from kvart.market.switching.queries import notices
 from kvart.market.switching.rules.notices import OwedNotice, reference
 from kvart.market.switching.rules.switches import SENDER
-from kvart.settlement.intake.pipeline import take_in
+from kvart.settlement.intake.own_messages import take_in_own
 from kvart.settlement.ledger.transaction import Transaction
-from kvart.store import areas, links, points
+from kvart.store import areas, links
 
 
 def start_supply(transaction: Transaction, point: str, number: int) -> None:
     connection = transaction.connection
-    states = points.lock(connection, links.with_linked(connection, [point]))
-    transaction.lock_areas(lambda: {area for state in states.values() for area in state.areas})
+    transaction.lock_with_areas(links.with_linked(connection, [point]))
     for notice in notices.claim(connection, [number]):
         if not notice.acts_from:
             continue
@@ -57,7 +56,7 @@ def start_supply(transaction: Transaction, point: str, number: int) -> None:
             # One whose supply ends anyway has been told so.
             previous=last.holder if last and placement.supplier else None,
         )
-        _take_in(transaction, start, facts, attributes)
+        _take_in_own(transaction, start, facts, attributes)
         notices.save(connection, start, transaction.now)
         owe(transaction, list(following_a_start(transaction, PointFacts(connection, point), start)))
 
@@ -112,7 +111,7 @@ def _personal(known: Attributes) -> Attributes:
     return {name: known[name] for name in ERASED_FIELDS if name in known}
 
 
-def _take_in(transaction: Transaction, start: OwedNotice, facts: PointFacts, attributes: Attributes) -> None:
+def _take_in_own(transaction: Transaction, start: OwedNotice, facts: PointFacts, attributes: Attributes) -> None:
     at, holder = start.at, {"supplier": start.supplier, "brp": start.brp}
     suppliers = clip(mapped(facts.timeline, lambda each: text_of(each, "supplier")), at, FOREVER)
     until = next((first for first, _, _ in suppliers if first > at), None)
@@ -126,9 +125,9 @@ def _take_in(transaction: Transaction, start: OwedNotice, facts: PointFacts, att
         period = {"id": facts.id, "valid_from": quarter_text(at), "valid_to": quarter_text(until)}
         entries = {"points": [{**period, **holder, **attributes}]}
     # It has to beat what left the point without a supplier, though another clock stamped that.
-    newest = instant_from_microseconds(max(each.stamp[0] for each in facts.statements))
+    newest = instant_from_microseconds(max(each.stamp.created for each in facts.statements))
     created = max(transaction.now, newest + timedelta(seconds=1))
     body = {"id": f"{start.duty}-{start.case}", "sender": SENDER, "created": instant_text(created), **entries}
-    [receipt] = take_in(transaction, [Delivery(json.dumps(body).encode(), start.duty.replace("_", " "))])
+    [receipt] = take_in_own(transaction, [Delivery(json.dumps(body).encode(), start.duty.replace("_", " "))])
     if receipt.status != "accepted":
         raise ConflictError(f"the supply at point {facts.id} is refused as structure: {receipt.status}")

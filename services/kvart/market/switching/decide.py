@@ -6,13 +6,15 @@ nothing, and gives the same whatever the settings, the clock, or the customers t
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cache, partial
 from typing import Any, TypeVar
 
 from kvart.domain.calendar import instant_from_microseconds
 from kvart.domain.chunks import in_batches
+from kvart.domain.errors import InvalidError
 from kvart.domain.facts import Document, Message, PointFact, SupplyFact, WrongFieldProblem
+from kvart.domain.facts.delivery import Delivery
 from kvart.domain.facts.packed_list import FactList
 from kvart.domain.facts.requests import Request
 from kvart.domain.structure.customers import ID
@@ -25,6 +27,7 @@ from kvart.market.switching.rules.decisions import Decision, decide, follow, rev
 from kvart.market.switching.rules.point_situation import PointSituation
 from kvart.market.switching.rules.switches import SENDER, RequestSource, Switch
 from kvart.settlement.corrections.queries import records
+from kvart.settlement.intake.own_messages import take_in_own
 from kvart.settlement.ledger.parties import actors_among
 from kvart.settlement.ledger.submission import Submission, key_of
 from kvart.settlement.ledger.transaction import Transaction
@@ -35,8 +38,6 @@ T = TypeVar("T")
 
 SWITCHES = "switches"
 
-# Takes a JSON message of structure into the ledger, and returns the ids of the records that it touched.
-TakeIn = Callable[[Transaction, bytes], list[str]]
 _Stated = tuple[Submission, PointFact | SupplyFact]
 
 _LOOKED_UP_AT_ONCE = 4000
@@ -52,8 +53,8 @@ def switch_ids(document: Document) -> list[str]:
 
 
 class RequestDecider:
-    def __init__(self, transaction: Transaction, take_in: TakeIn) -> None:
-        self._transaction, self._connection, self._take_in = transaction, transaction.connection, take_in
+    def __init__(self, transaction: Transaction) -> None:
+        self._transaction, self._connection = transaction, transaction.connection
         self._archived = cache(partial(journal.archived, self._connection))
         self._documents = cache(self._read_again)
 
@@ -156,15 +157,13 @@ class RequestDecider:
         if not decisions:
             return []
         transaction = self._transaction
-        areas = set(transaction.areas)
         transaction.end_entry()
         record_switches(transaction, [switches.as_fields(new) for each in decisions for _, new in each.changes])
         touched: Mapping[str | None, list[str]] = {}
         if documents := [document for each in decisions if each.facts for document in _structure(each)]:
             transaction.end_entry()
             body = json.dumps(as_json(Message(format="json", documents=documents)), separators=(",", ":")).encode()
-            touched = _by_point(transaction, self._take_in(transaction, body))
-            transaction.lock_areas(lambda: areas)
+            touched = _by_point(transaction, _take_in_structure(transaction, body))
         for decision in decisions:
             for before, after in decision.changes:
                 announce(transaction, before, after, decision.customer_id)
@@ -194,6 +193,14 @@ def _structure(decision: Decision) -> list[Document]:
         # Within one document a start would outrank the changes that follow it.
         return [document(id=name, supplies=supplies), document(id=f"{name}-then", points=changes)]
     return [document(id=name, points=changes, supplies=supplies)]
+
+
+def _take_in_structure(transaction: Transaction, body: bytes) -> list[str]:
+    """Take in the structure that decisions give, and return the records that it touches."""
+    [receipt] = take_in_own(transaction, [Delivery(body, "switch")])
+    if receipt.status != "accepted":
+        raise InvalidError(f"the structure that follows cannot be stored: {receipt.problems[:1] or receipt.status}")
+    return receipt.corrections
 
 
 def _by_point(transaction: Transaction, ids: Sequence[str]) -> dict[str | None, list[str]]:

@@ -12,11 +12,10 @@ from kvart.market.switching.queries import switches
 from kvart.market.switching.rules import decisions
 from kvart.market.switching.rules.checks import SWEDEN
 from kvart.market.switching.views import shown, visible_switch
-from kvart.settlement.intake.pipeline import take_in_structure
-from kvart.settlement.intake.switch_view import SwitchView
+from kvart.settlement.ledger.switch_view import SwitchView
 from kvart.settlement.ledger.transaction import CLOCK, Ledger, Transaction
 from kvart.settlement.ledger.views import THE_OPERATOR, Body, Caller, parse_quarter
-from kvart.store import links, points
+from kvart.store import links
 
 
 class SwitchEvent(Body):
@@ -37,11 +36,11 @@ def decide_switch(ledger: Ledger, switch_id: str, request: SwitchEvent, *, calle
     at = None if request.at is None else parse_quarter("at", request.at, SWEDEN)
 
     def work(transaction: Transaction) -> SwitchView:
-        connection, decider = transaction.connection, RequestDecider(transaction, take_in_structure)
+        connection, decider = transaction.connection, RequestDecider(transaction)
         switch = visible_switch(connection, switch_id, caller)
         if switch.point is None or switch.status == "refused":
             raise ConflictError(f"switch {switch.id} is refused, which is final")
-        points.lock(connection, links.with_linked(connection, [switch.point]))
+        transaction.lock_with_areas(links.with_linked(connection, [switch.point]))
         point = decider.situations([switch.point])[switch.point]
         switch = visible_switch(connection, switch_id, caller)
         if at is not None:
@@ -65,5 +64,5 @@ def lapse_switches(ledger: Ledger) -> None:
 
 
 def _review(point: str, transaction: Transaction) -> None:
-    points.lock(transaction.connection, links.with_linked(transaction.connection, [point]))
-    RequestDecider(transaction, take_in_structure).review(switches.awaiting(transaction.connection, [point]))
+    transaction.lock_with_areas(links.with_linked(transaction.connection, [point]))
+    RequestDecider(transaction).review(switches.awaiting(transaction.connection, [point]))

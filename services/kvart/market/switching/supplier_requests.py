@@ -3,11 +3,20 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from time import perf_counter
 
 from kvart.domain.errors import ForbiddenError
 from kvart.domain.facts import Document, Problem
+from kvart.domain.facts.delivery import Delivery
 from kvart.domain.facts.packed_list import FactList
 from kvart.formats.edifact.envelope import Interchange
+from kvart.settlement.intake import metrics
+from kvart.settlement.intake.pipeline import commit
+from kvart.settlement.intake.read.deliveries import read_delivery
+from kvart.settlement.intake.receipts import Receipt
+from kvart.settlement.ledger import audit
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.ledger.views import Caller
 
 MOST_BYTES = 2**20
 # A request of twenty bytes is stored, with its faults and its answer, in thousands.
@@ -16,6 +25,26 @@ MOST_REQUESTS = 1000
 MOST_PER_POINT = 10
 
 _ONLY = "only the operator may post anything but a party's own requests, as JSON or PRODAT"
+
+
+def ingest_requests(ledger: Ledger, delivery: Delivery, caller: Caller, *, dry_run: bool = False) -> Receipt:
+    """Take in a party's message. Raises ForbiddenError, storing nothing, unless it is all requests of its own."""
+    started = perf_counter()
+    require_readable(delivery.body)
+    message = read_delivery(delivery)
+    require_own_requests(caller.party or "", message.documents, message.problems, message.envelope)
+    [receipt] = commit(ledger, [message], caller=caller, dry_run=dry_run)
+    if dry_run:
+        # Its answers tell whether an identity number is the customer's, so guessing must leave a trace.
+        details = {
+            "requests": len(receipt.switches),
+            "refused": sum(switch.status == "refused" for switch in receipt.switches),
+            "points": sorted({switch.point for switch in receipt.switches if switch.point}),
+        }
+        audit.note(ledger, caller.name, "switch.dry_run", details)
+    else:
+        metrics.count_ingest([receipt], perf_counter() - started)
+    return receipt
 
 
 def require_readable(body: bytes) -> None:

@@ -8,7 +8,7 @@ from kvart.domain.facts import requests
 from kvart.domain.facts.requests import Status
 from kvart.market.switching.queries import switches as stored
 from kvart.market.switching.rules import switches
-from kvart.settlement.intake.switch_view import SwitchMessage, SwitchStep, SwitchView, WrongField
+from kvart.settlement.ledger.switch_view import SwitchMessage, SwitchStep, SwitchView, WrongField
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import DEFAULT_PAGE, THE_OPERATOR, Caller, Page, parse_cursor
 

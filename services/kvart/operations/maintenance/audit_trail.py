@@ -18,7 +18,7 @@ from kvart.market.switching import decide
 from kvart.settlement import closing
 from kvart.settlement.corrections.rules.half_years import half_year_text
 from kvart.settlement.derived_values import before_closing
-from kvart.settlement.intake import pipeline
+from kvart.settlement.intake.write.archive import MESSAGES
 from kvart.settlement.ledger import hash_chain
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import DEFAULT_PAGE, THE_OPERATOR, Caller, Instant, Page, View, parse_instant
@@ -27,7 +27,7 @@ from kvart.store.tables import audit, documents, journal, rejections, tokens
 
 # A kind that is not here is shown under its own name.
 _ACTION_OF_KIND = {
-    pipeline.MESSAGES: "messages.submit",
+    MESSAGES: "messages.submit",
     closing.DAYS: "closing.days",
     closing.MONTH: "closing.month",
     before_closing.CURVES: "closing.curves",
@@ -109,7 +109,7 @@ def list_actions(
             rows = connection.execute(query.order_by(at.desc(), number.desc()).limit(limit + 1))
             found += (_Stored(_Place(row[0], source, row[1]), row[2], row[3], row[4]) for row in rows)
         page = sorted(found, reverse=True)[:limit]
-        submissions = (each for each in page if (each.place.source, each.action) == (_JOURNAL, pipeline.MESSAGES))
+        submissions = (each for each in page if (each.place.source, each.action) == (_JOURNAL, MESSAGES))
         messages = _messages(connection, [each.place.number for each in submissions])
     return Page[AuditEntry](
         items=[_entry(row, names, messages) for row in page],
@@ -173,7 +173,7 @@ def _entry(row: _Stored, names: Mapping[str, str | None], messages: Mapping[int,
     (at, source, number), actor, action, text = row
     details = json.loads(text)
     if source == _JOURNAL:
-        details = messages[number] if action == pipeline.MESSAGES else _of_arguments(details)
+        details = messages[number] if action == MESSAGES else _of_arguments(details)
     token = _TOKEN.search(actor)
     return AuditEntry(
         at=instant_text(instant_from_microseconds(at)),

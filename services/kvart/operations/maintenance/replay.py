@@ -8,7 +8,8 @@ from kvart.market.switching import decide
 from kvart.operations.privacy.erase import record_erasure
 from kvart.settlement import closing
 from kvart.settlement.derived_values import before_closing
-from kvart.settlement.intake import pipeline
+from kvart.settlement.intake.archived_messages import replay_messages
+from kvart.settlement.intake.write.archive import MESSAGES
 from kvart.settlement.ledger import hash_chain
 from kvart.settlement.ledger.transaction import Ledger, Transaction
 from kvart.store.journal import Archived, JournalEntry
@@ -30,9 +31,9 @@ _COMMANDS: dict[str, Callable[..., object]] = {
 
 def replay(ledger: Ledger, entry: JournalEntry, messages: Sequence[Archived]) -> None:
     def work(transaction: Transaction) -> None:
-        if entry.kind == pipeline.MESSAGES:
-            pipeline.replay_messages(transaction, messages, **entry.arguments)
+        if entry.kind == MESSAGES:
+            replay_messages(transaction, messages, **entry.arguments)
         else:
             _COMMANDS[entry.kind](transaction, **entry.arguments)
 
-    ledger.write(work, actor=entry.actor, replaying=entry)
+    ledger.replay(work, entry)

@@ -23,7 +23,7 @@ from kvart.settlement.intake import receipts
 from kvart.settlement.ledger import hash_chain
 from kvart.settlement.ledger.transaction import OPERATOR, Ledger, Transaction
 from kvart.settlement.ledger.views import View
-from kvart.store import areas, chain_links, journal, points, statements
+from kvart.store import areas, chain_links, journal, statements
 from kvart.store.engine import bulk
 from kvart.store.tables import locks, point_statements
 
@@ -202,7 +202,7 @@ def _named_elsewhere(connection: Connection, eraser: Eraser, *, is_done: bool) -
 def _rewrite(transaction: Transaction, ledger: Ledger, survey: _Survey) -> int:
     connection, eraser = transaction.connection, survey.eraser
     bulk.lock(connection, locks, ["erasure"])
-    points.lock(connection, eraser.points)
+    transaction.lock_points(eraser.points)
     # A note on any record may name the customer.
     transaction.lock_areas(lambda: areas.load(connection))
     unseen = set(journal.positions(connection)) - survey.seen

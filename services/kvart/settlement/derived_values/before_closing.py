@@ -18,7 +18,7 @@ CURVES = "store curves"
 
 def lock_curve_points(transaction: Transaction, area: str) -> bool:
     """Lock the area's points on the curve, and their areas. Return whether there are any."""
-    states = points.lock(transaction.connection, links.points_in(transaction.connection, area, links.CURVE))
+    states = transaction.lock_points(links.points_in(transaction.connection, area, links.CURVE))
     transaction.lock_areas(lambda: {area}.union(*(state.areas for state in states.values())))
     if area in transaction.new_areas:
         raise areas.no_such_area(area)

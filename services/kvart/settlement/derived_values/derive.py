@@ -15,8 +15,9 @@ from kvart.domain.calendar import BEGINNING, FOREVER, day_start, split_by_month,
 from kvart.domain.chunks import in_chunks
 from kvart.domain.facts import ValuesFact
 from kvart.domain.facts.communities import StatedCommunity, standing
-from kvart.domain.stamps import ARRIVAL_BITS
+from kvart.domain.stamps import derived_stamp, position_of
 from kvart.domain.structure.areas import finnish
+from kvart.domain.structure.statements import known_before
 from kvart.domain.timelines import Period, Timeline, clip, cuts, differences, join, value_at
 from kvart.domain.values.channels import CREDITED, NETTED
 from kvart.domain.values.matrix import StampedSeries, ValueMatrix
@@ -68,7 +69,7 @@ class Derivation:
     ) -> None:
         """`closing` has the periods that an area is about to close."""
         self._transaction, self._connection = transaction, transaction.connection
-        self._arrival = transaction.position << ARRIVAL_BITS
+        self._position = transaction.position
         self._were_finnish, self._finnish = were_finnish, finnish(transaction.areas.values())
         self._closing = [period for periods in (closing or {}).values() for period in periods]
         self._closed = {
@@ -125,13 +126,18 @@ class Derivation:
             sites = {point: sites_of(said[point], each.after.implied, self._finnish) for point, each in own.items()}
             job = Job(cluster, own, sites, [standing(told[name]) for name in sorted(cluster.communities)])
             for point, change in own.items():
-                earlier = [each for each in said[point] if each.stamp[1] < self._arrival]
+                earlier = known_before(said[point], self._position)
                 is_same = len(earlier) == len(said[point]) and change.before is change.after
                 if not is_same or self._were_finnish != self._finnish:
                     before = sites_of(earlier, change.before.implied, self._were_finnish)
                     job.restated += differences(before, sites[point])
             for name, now in zip(sorted(cluster.communities), job.communities, strict=True):
-                job.restated += differences(standing(s for s in told[name] if s[2].stamp[1] < self._arrival), now)
+                told_earlier = [
+                    (start, stop, stated)
+                    for start, stop, stated in told[name]
+                    if position_of(stated.stamp.arrival) < self._position
+                ]
+                job.restated += differences(standing(told_earlier), now)
             areas = {area for change in own.values() for area in change.after.areas}
             if not areas.isdisjoint({*self._finnish, *self._were_finnish}):
                 job.windows = self._windows(job)
@@ -181,8 +187,7 @@ class Derivation:
             micro_kwh=energy[first:last],
             quality=quality[first:last],
         )
-        # The channel has one writer, so the order of arrival is all that its stamps need.
-        return [StampedSeries((0, 0, self._arrival), channel, fact)]
+        return [StampedSeries(derived_stamp(self._position), channel, fact)]
 
 
 def _credited(job: Job, matrix: ValueMatrix, indices: Mapping[str, int]) -> dict[str, Figures]:

@@ -1,13 +1,12 @@
 """Finding, locking and grouping the points that a change reaches through netting, communities and the curve."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from kvart.domain.structure.placement import text_of
 from kvart.domain.structure.resolve import resolve
-from kvart.domain.structure.statements import Statement
-from kvart.settlement.ledger.submission import Submission
+from kvart.settlement.ledger.submission import Submission, area_statements_in
 from kvart.settlement.ledger.transaction import Transaction
 from kvart.store import areas, links, statements
 from kvart.store.links import COMMUNITY, CURVE, NETTING, Link
@@ -31,9 +30,8 @@ class LinkedPoints:
         transaction: Transaction,
         submissions: Sequence[Submission],
         named: Collection[str],
-        said_of_areas: Callable[[], Mapping[str, Sequence[Statement]]],
     ) -> None:
-        self._transaction, self._named, self._said_of_areas = transaction, named, said_of_areas
+        self._transaction, self._submissions, self._named = transaction, submissions, named
         self.new = {link for each in submissions for link in _links_in(each)}
         # The areas that change country, which switches Finland's rules on or off for all time.
         self.moved_areas: set[str] = set()
@@ -64,7 +62,7 @@ class LinkedPoints:
         connection = self._transaction.connection
         if not links.any_exist(connection):
             return set(self.new)
-        said = self._said_of_areas()
+        said = area_statements_in(self._submissions)
         stored = statements.load(connection, area_statements, said)
         known = areas.load(connection, said) if said else {}
         self.moved_areas = {

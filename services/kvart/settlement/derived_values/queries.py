@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 
 from sqlalchemy import Connection, select
 
+from kvart.domain.stamps import ValueStamp
 from kvart.settlement.derived_values.rules.final_curve_values import EnergyPeriod
 from kvart.store.engine import bulk
 from kvart.store.tables import energy_periods
@@ -26,7 +27,8 @@ def within(connection: Connection, points: Collection[str], start: int, stop: in
     query = select(table).where(bulk.one_of(connection, table.c.point, points), table.c.stop > start)
     found: defaultdict[str, list[EnergyPeriod]] = defaultdict(list)
     for row in connection.execute(query.where(table.c.start < stop).order_by(table.c.arrival, table.c.place)):
-        stamp, by_day = (row.registered, row.created, row.arrival), None if row.by_day == _ONE_REGISTER else row.by_day
+        stamp = ValueStamp(row.registered, row.created, row.arrival)
+        by_day = None if row.by_day == _ONE_REGISTER else row.by_day
         found[row.point].append(EnergyPeriod(stamp, row.channel, row.start, row.stop, row.micro_kwh, by_day))
     return found
 

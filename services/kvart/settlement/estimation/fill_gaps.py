@@ -23,18 +23,19 @@ from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import MISSING, Energies, Mask, Qualities, is_complete, kwh_text, total
 from kvart.domain.errors import ConflictError
 from kvart.domain.facts.delivery import SENDER, Delivery
+from kvart.domain.stamps import NEVER, REGISTERED
 from kvart.domain.structure.placement import Placement
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Timeline, runs
 from kvart.domain.values.channels import FROM_READINGS, OWN_ESTIMATE
-from kvart.domain.values.matrix import NEVER, ValueMatrix
+from kvart.domain.values.matrix import ValueMatrix
 from kvart.settlement.estimation.inputs import EstimateSources, reach
 from kvart.settlement.estimation.rules.methods import Method
-from kvart.settlement.intake.pipeline import take_in
+from kvart.settlement.intake.own_messages import take_in_own
 from kvart.settlement.ledger.transaction import OPERATOR, Ledger, Transaction
 from kvart.settlement.ledger.views import LARGEST_PAGE, Kwh, Start, Stop, View, parse_period
 from kvart.settlement.series import gaps
-from kvart.store import areas, blocks, points
+from kvart.store import areas, blocks, links
 
 _DAYS_AT_ONCE = 31
 _VALUES_READ_AT_ONCE = 4 * blocks.VALUES_AT_ONCE
@@ -134,7 +135,7 @@ def _fill(
     transaction: Transaction, area: str, names: Sequence[str], start: int, stop: int, closed: bool
 ) -> tuple[list[_Plan], list[str]]:
     # The locks make a second caller wait, and then find nothing left to change.
-    states = points.lock(transaction.connection, names)
+    states = transaction.lock_points(links.with_linked(transaction.connection, names))
     matrix = blocks.StoredValues(transaction.connection, names, *whole_days(start, stop)).current
     plans = list(_lacking(matrix, area, states, start, stop))
     if not plans:
@@ -143,7 +144,8 @@ def _fill(
     for plan in plans:
         _work_out(plan, sources)
     # The areas are locked last, so that other points' messages need not wait for the arithmetic.
-    transaction.lock_areas(lambda: {name for plan in plans for name in states[plan.point].areas})
+    changing = links.with_linked(transaction.connection, [plan.point for plan in plans])
+    transaction.lock_areas(lambda: {name for point in changing & states.keys() for name in states[point].areas})
     for plan in () if closed else plans:
         for first, last, placement in plan.due:
             for side in filter(None, (placement.area, placement.neighbour)):
@@ -191,15 +193,15 @@ def _entries(plan: _Plan) -> Iterator[dict[str, Any]]:
 
 def _send(transaction: Transaction, values: list[dict[str, Any]], matrix: ValueMatrix) -> list[str]:
     rows = list(gaps.rows_of(matrix, OWN_ESTIMATE).values())
-    newest = int(matrix.stamps[matrix.rank[rows].max(initial=0), 0])
+    newest = int(matrix.stamps[matrix.rank[rows].max(initial=0), REGISTERED])
     registered = transaction.now
-    if newest != NEVER[0]:
+    if newest != NEVER.registered:
         # It has to beat the estimates that it replaces, though another machine's clock may have stamped those.
         registered = max(registered, instant_from_microseconds(newest) + timedelta(microseconds=1))
     stamped = [entry | {"registered": instant_text(registered)} for entry in values]
     name = f"estimates {hashlib.sha256(json.dumps(stamped).encode()).hexdigest()[:16]}"
     body = {"id": name, "sender": SENDER, "created": instant_text(transaction.now), "values": stamped}
-    [receipt] = take_in(transaction, [Delivery(json.dumps(body, separators=(",", ":")).encode(), "estimate")])
+    [receipt] = take_in_own(transaction, [Delivery(json.dumps(body, separators=(",", ":")).encode(), "estimate")])
     if receipt.status != "accepted":
         reason = receipt.problems[0].reason if receipt.problems else "a repeat"
         raise ConflictError(f"the estimates for {values[0]['point']} and the points after it are refused: {reason}")

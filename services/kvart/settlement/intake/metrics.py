@@ -6,7 +6,8 @@ from typing import get_args
 
 from prometheus_client import Counter, Histogram
 
-from kvart.settlement.intake.receipts import Receipt, Status
+from kvart.settlement.intake.receipts import Receipt
+from kvart.settlement.ledger.outcomes import Status
 
 FORMATS = ("edifact", "xml", "json", "csv", "xlsx", "zip", "unknown")
 

@@ -1,17 +1,20 @@
 """What became of a message."""
 
 from collections.abc import Iterable
-from typing import Literal
 
+import structlog
 from pydantic import Field
+from sqlalchemy import Connection
 
 from kvart.domain.facts import Problem
-from kvart.settlement.corrections.views import Correction
-from kvart.settlement.intake.switch_view import SwitchView
+from kvart.settlement.corrections.queries import records
+from kvart.settlement.corrections.views import Correction, shown
+from kvart.settlement.ledger.outcomes import Outcome, Status
 from kvart.settlement.ledger.submission import MOST_WARNINGS
-from kvart.settlement.ledger.views import View
+from kvart.settlement.ledger.switch_view import SwitchView
+from kvart.settlement.ledger.views import Caller, View
 
-Status = Literal["accepted", "partly_accepted", "duplicate", "rejected"]
+log = structlog.get_logger(__name__)
 
 
 class Remark(View):
@@ -39,6 +42,47 @@ class Receipt(View):
         exclude_if=lambda value: value is None,
         description="In a dry run: the records as they would stand",
     )
+
+
+def receipt_of(outcome: Outcome) -> Receipt:
+    """Return a message's receipt, as the operator sees it."""
+    message, submissions = outcome.message, outcome.submissions
+    warnings = [*outcome.reminders, *message.warnings]
+    warnings += [warning for submission in submissions for warning in submission.warnings]
+    return Receipt(
+        status=outcome.status,
+        id=message.id,
+        sender=message.sender,
+        format=message.format,
+        values=sum(document.value_count for document in message.documents),
+        problems=remarks(outcome.all_problems),
+        warnings=first_warnings(warnings, sum(submission.unlisted_warnings for submission in submissions)),
+        corrections=list(dict.fromkeys(record for submission in submissions for record in submission.corrections)),
+        switches=outcome.switches,
+    )
+
+
+def receipt_for(connection: Connection, outcome: Outcome, caller: Caller) -> Receipt:
+    """Return a message's receipt, with only the records that the caller may see."""
+    receipt = receipt_of(outcome)
+    if caller.party and receipt.corrections:
+        own = records.Filter(ids=receipt.corrections, parties=[caller.party])
+        receipt.corrections = [record.id for record in records.matching(connection, own)]
+    return receipt
+
+
+def add_records_as_they_stand(connection: Connection, receipts: Iterable[Receipt]) -> None:
+    """Put the records into a dry run's receipts, since they cannot be looked up after it."""
+    for receipt in receipts:
+        found = records.matching(connection, records.Filter(ids=receipt.corrections))
+        receipt.would_correct = shown(connection, list(found))
+
+
+def log_faults(receipts: Iterable[Receipt]) -> None:
+    """Log each message of which something was refused."""
+    for receipt in receipts:
+        if receipt.problems:
+            log.warning("message has faults", status=receipt.status, sender=receipt.sender, id=receipt.id)
 
 
 def remarks(problems: Iterable[Problem]) -> list[Remark]:

@@ -8,7 +8,8 @@ from sqlalchemy import Connection, select
 
 from kvart.domain.calendar import instant_from_microseconds, instant_text
 from kvart.domain.errors import InvalidError, NotFoundError
-from kvart.settlement.intake.receipts import Receipt, Status
+from kvart.settlement.intake.receipts import Receipt
+from kvart.settlement.ledger.outcomes import Status
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import DEFAULT_PAGE, Instant, Page, View
 from kvart.store import journal

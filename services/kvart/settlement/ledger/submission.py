@@ -1,7 +1,7 @@
 """A document on its way into the ledger."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import chain
@@ -9,6 +9,8 @@ from typing import Self
 
 from kvart.domain.calendar import UNDATED, microseconds_of
 from kvart.domain.facts import Document, MeteringFact, PointFact, Problem, ReadingFact, SupplyFact
+from kvart.domain.integers import Arrival, Position
+from kvart.domain.stamps import DocumentStamp, StatementStamp, arrival_at
 from kvart.domain.structure.statements import Statement, statement_of
 from kvart.store.journal import DocumentKey
 
@@ -30,15 +32,15 @@ class Submission:
     # The transaction's time, which the journal keeps. It is not asked for until the locks are held.
     arrived: Callable[[], datetime]
     corrections: list[str] = field(default_factory=list)
-    # Its order of arrival, which the intake gives it.
-    arrival: int = 0
+    # The intake numbers it.
+    arrival: Arrival = Arrival(0)  # noqa: RUF009
     refused_series: int = 0
     unlisted_warnings: int = 0
 
     @property
-    def stamp(self) -> tuple[int, int]:
+    def stamp(self) -> DocumentStamp:
         created = self.document.created
-        return microseconds_of(self.arrived() if created == UNDATED else created), self.arrival
+        return DocumentStamp(microseconds_of(self.arrived() if created == UNDATED else created), self.arrival)
 
     @property
     def structure(self) -> Iterator[PointFact | SupplyFact]:
@@ -79,14 +81,30 @@ class DocumentSlice:
         document = submission.document
         return cls(submission, list(enumerate(submission.structure)), list(document.meterings), list(document.readings))
 
-    def stamped_structure(self) -> list[tuple[tuple[int, ...], PointFact | SupplyFact]]:
+    def stamped_structure(self) -> list[tuple[StatementStamp, PointFact | SupplyFact]]:
         if not self.structure:
             return []
         stamp = self.submission.stamp
-        return [((*stamp, place), fact) for place, fact in self.structure]
+        return [(stamp.of_entry(place), fact) for place, fact in self.structure]
+
+
+def number_arrivals(submissions: Sequence[Submission], position: Position) -> None:
+    """Give the documents of one journal entry their order of arrival."""
+    for number, submission in enumerate(submissions):
+        submission.arrival = arrival_at(position, number)
+
+
+def area_statements_in(submissions: Iterable[Submission]) -> defaultdict[str, list[Statement]]:
+    """Return what documents state about each area."""
+    found: defaultdict[str, list[Statement]] = defaultdict(list)
+    for submission in submissions:
+        for place, fact in enumerate(submission.document.areas):
+            found[fact.area].append(statement_of(fact, submission.stamp.of_entry(place)))
+    return found
 
 
 def statements_in(slices: Iterable[DocumentSlice]) -> defaultdict[str, list[Statement]]:
+    """Return what documents state about each point."""
     found: defaultdict[str, list[Statement]] = defaultdict(list)
     for document_slice in slices:
         for stamp, fact in document_slice.stamped_structure():

@@ -1,25 +1,30 @@
 """The ledger: a database, a clock, and the transaction in which everything that changes it happens."""
 
-import random
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager
 from datetime import UTC, datetime
+from enum import Enum, auto
 from functools import cached_property
-from time import sleep
 from typing import Any, NoReturn, Self, TypeVar
 
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError, IntegrityError
+from tenacity import Retrying, retry_if_exception, stop_after_attempt, wait_random_exponential
 
 from kvart.domain.calendar import BEGINNING, FOREVER
+from kvart.domain.integers import Position
 from kvart.domain.structure.areas import Area, Closing
+from kvart.domain.structure.point_state import PointState
 from kvart.settings import Settings
+from kvart.settlement.ledger.listeners import Listener
+from kvart.settlement.ledger.locks import LateLocks, Locks, StartOverError
 from kvart.store import areas, journal
 from kvart.store.engine.database import Database
 from kvart.store.schema import migrate
 
 T = TypeVar("T")
 Clock = Callable[[], datetime]
+MakeListeners = Callable[["Transaction"], Sequence[Listener]]
 
 OPERATOR = "operator"
 CLOCK = "clock"
@@ -29,55 +34,87 @@ _ATTEMPTS = 12
 _TRY_AGAIN = ("40001", "40P01")
 
 
-class _LocksOutgrownError(Exception):
-    pass
+class Mode(Enum):
+    """Whether a change happens now, or happened before."""
+
+    LIVE = auto()
+    # Old messages, which were answered and reported in their day and call for neither now.
+    HISTORY = auto()
+    # A journal entry that is played again. Nothing is decided, and nothing is sent.
+    REPLAY = auto()
 
 
 class Transaction:
     """One change: lock points, then areas, then read, and only then draw a position with `record`.
 
     A position drawn under the locks orders the change against every other one that could affect it, so "known at the
-    closing" is simply "at a lower position".
+    closing" is simply "at a lower position". `locks.py` holds a transaction to that order.
     """
 
     def __init__(
-        self, connection: Connection, clock: Clock, settings: Settings, actor: str, position: int | None
+        self,
+        ledger: "Ledger",
+        connection: Connection,
+        locks: Locks,
+        *,
+        actor: str,
+        mode: Mode,
+        replaying: journal.JournalEntry | None,
     ) -> None:
-        self.connection, self.settings, self.actor = connection, settings, actor
-        # A replay sends nothing. History was answered and reported in its day, so it calls for neither now.
-        self.is_replay = self.is_history = position is not None
+        self.connection, self.settings, self.actor, self.mode = connection, ledger.settings, actor, mode
+        # The locked areas, and which of them are unknown and have a row only in order to be locked.
         self.areas: dict[str, Area] = {}
         self.new_areas: set[str] = set()
-        self._clock, self._position = clock, position
+        self._ledger, self._locks, self._replaying = ledger, locks, replaying
+        self._position = replaying.position if replaying else None
         self._closings: dict[tuple[Area, int, int], list[Closing]] = {}
 
     @cached_property
     def now(self) -> datetime:
-        return self._clock().astimezone(UTC)
+        """The time of the change, which the journal keeps. Do not ask for it until the locks are held."""
+        return (self._replaying.at if self._replaying else self._ledger.clock()).astimezone(UTC)
+
+    @cached_property
+    def listeners(self) -> Sequence[Listener]:
+        return self._ledger.make_listeners(self)
 
     @property
-    def position(self) -> int:
+    def position(self) -> Position:
         if self._position is None:
             raise RuntimeError("the change has not been recorded in the journal")
         return self._position
 
-    def lock_areas(self, needed: Callable[[], Collection[str]]) -> None:
-        """Lock areas, all in one call. If more are needed once the locks are held, the transaction starts over."""
-        self.areas, self.new_areas = areas.lock(self.connection, needed())
-        if not self.areas.keys() >= set(needed()):
-            raise _LocksOutgrownError
+    def lock_points(self, ids: Collection[str]) -> dict[str, PointState]:
+        """Lock points, and return their states. A new one after any area makes the transaction start over."""
+        return self._locks.lock_points(ids)
 
-    def start_over(self) -> NoReturn:
-        """Give up the locks and begin again, since more points are needed than were locked."""
-        raise _LocksOutgrownError
+    def lock_areas(self, needed: Callable[[], Collection[str]]) -> None:
+        """Lock areas, all in one call, and read them anew. If more are then needed, the transaction starts over."""
+        found, unknown = self._locks.lock_areas(needed())
+        self.areas |= found
+        self.new_areas = (self.new_areas - found.keys()) | unknown
+        if not self.areas.keys() >= set(needed()):
+            self.start_over()
 
     def lock_area(self, area: str) -> Area:
+        """Lock one area, and return it. Raises NotFoundError for an unknown one."""
         self.lock_areas(lambda: [area])
-        if self.new_areas:
+        if area in self.new_areas:
             raise areas.no_such_area(area)
         return self.areas[area]
 
+    def lock_with_areas(self, ids: Collection[str]) -> dict[str, PointState]:
+        """Lock points and every area that they have counted in, and return the points' states."""
+        states = self.lock_points(ids)
+        self.lock_areas(lambda: {area for state in states.values() for area in state.areas})
+        return states
+
+    def start_over(self) -> NoReturn:
+        """Give up the locks and begin again, since more are needed than were taken."""
+        raise StartOverError
+
     def record(self, kind: str, arguments: Mapping[str, Any], messages: Sequence[journal.Archived] = ()) -> None:
+        """Add an entry to the journal, which gives the change its position."""
         self._position = journal.append(
             self.connection, self.now, kind, self.actor, arguments, messages, self._position
         )
@@ -87,6 +124,7 @@ class Transaction:
         self._position = None
 
     def closings(self, area: Area, start: int = BEGINNING, stop: int = FOREVER) -> list[Closing]:
+        """Return a locked area's closings that overlap a period."""
         if area.closed_part(start, stop) is None:
             return []
         if (area, start, stop) not in self._closings:
@@ -95,12 +133,16 @@ class Transaction:
 
 
 class Ledger:
-    def __init__(self, database: Database, clock: Clock, settings: Settings) -> None:
-        self.database, self.clock, self.settings = database, clock, settings
+    """An open database, with the clock, settings and listeners that its transactions use. `kvart.wiring` opens it."""
+
+    def __init__(self, database: Database, clock: Clock, settings: Settings, make_listeners: MakeListeners) -> None:
+        self.database, self.clock, self.settings, self.make_listeners = database, clock, settings, make_listeners
         self.has_written = False
 
     @classmethod
-    def open(cls, url: str, clock: Clock | None = None, settings: Settings | None = None) -> Self:
+    def open(
+        cls, url: str, make_listeners: MakeListeners, clock: Clock | None = None, settings: Settings | None = None
+    ) -> Self:
         """Connect, and set up or upgrade the schema."""
         database = Database(url)
         try:
@@ -108,7 +150,7 @@ class Ledger:
         except BaseException:
             database.close()
             raise
-        return cls(database, clock or (lambda: datetime.now(UTC)), settings or Settings())
+        return cls(database, clock or (lambda: datetime.now(UTC)), settings or Settings(), make_listeners)
 
     def close(self) -> None:
         self.database.close()
@@ -120,36 +162,50 @@ class Ledger:
         self.close()
 
     def reading(self) -> AbstractContextManager[Connection]:
+        """Return a connection that sees one snapshot."""
         return self.database.reading()
 
     def write(
-        self,
-        work: Callable[[Transaction], T],
-        *,
-        actor: str = OPERATOR,
-        commit: bool = True,
-        replaying: journal.JournalEntry | None = None,
+        self, work: Callable[[Transaction], T], *, actor: str = OPERATOR, commit: bool = True, mode: Mode = Mode.LIVE
     ) -> T:
         """Run `work` in a transaction, again from the start if it loses a race."""
-        clock = self.clock if replaying is None else lambda: replaying.at
-        attempt = 0
-        while True:
-            attempt += 1
-            try:
-                with self.database.writing() as connection:
-                    position = replaying.position if replaying else None
-                    result = work(Transaction(connection, clock, self.settings, actor, position))
-                    if commit:
-                        connection.commit()
-                        self.has_written = True
-                    return result
-            except (_LocksOutgrownError, DBAPIError) as error:
-                if attempt == _ATTEMPTS or not _lost_a_race(error):
-                    raise
-                sleep(random.uniform(0, 0.005 * attempt))
+        return self._write(work, actor, mode, None, commit=commit)
+
+    def replay(self, work: Callable[[Transaction], T], entry: journal.JournalEntry) -> T:
+        """Run `work` in a transaction with the position, time and actor of a journal entry."""
+        return self._write(work, entry.actor, Mode.REPLAY, entry, commit=True)
+
+    def _write(
+        self,
+        work: Callable[[Transaction], T],
+        actor: str,
+        mode: Mode,
+        replaying: journal.JournalEntry | None,
+        *,
+        commit: bool,
+    ) -> T:
+        late = LateLocks()
+
+        def attempt() -> T:
+            with self.database.writing() as connection:
+                locks = Locks(connection, late)
+                result = work(Transaction(self, connection, locks, actor=actor, mode=mode, replaying=replaying))
+                if commit:
+                    locks.forget_unused()
+                    connection.commit()
+                    self.has_written = True
+                return result
+
+        retrying = Retrying(
+            retry=retry_if_exception(_lost_a_race),
+            stop=stop_after_attempt(_ATTEMPTS),
+            wait=wait_random_exponential(multiplier=0.005, max=0.05),
+            reraise=True,
+        )
+        return retrying(attempt)
 
 
-def _lost_a_race(error: Exception) -> bool:
-    if isinstance(error, _LocksOutgrownError | IntegrityError):
+def _lost_a_race(error: BaseException) -> bool:
+    if isinstance(error, StartOverError | IntegrityError):
         return True
     return isinstance(error, DBAPIError) and getattr(error.orig, "sqlstate", None) in _TRY_AGAIN

@@ -19,9 +19,9 @@ from kvart.domain.calendar import (
 from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import MISSING, kwh_text, total
 from kvart.domain.errors import ConflictError, NotFoundError
-from kvart.domain.stamps import ARRIVAL_BITS
 from kvart.domain.structure.placement import MONTHLY, Placement, SeriesKey, as_known
 from kvart.domain.structure.resolve import resolve
+from kvart.domain.structure.statements import known_before
 from kvart.domain.timelines import Timeline, clip
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import THE_OPERATOR, Caller, Kwh, MonthText, View, month_of
@@ -120,7 +120,7 @@ def estimates(
             of_point.append(from_last_year(month, metered[point]) if point in metered else None)
     lacking = [point for point, of_point in found.items() if None in of_point]
     for point, said in statements.load(connection, point_statements, lacking).items():
-        structure = resolve([each for each in said if before is None or each.stamp[1] >> ARRIVAL_BITS < before])
+        structure = resolve(said if before is None else known_before(said, before))
         found[point] = [
             estimate or from_annual_kwh(month, structure) for month, estimate in zip(months, found[point], strict=True)
         ]

@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import Connection, Row, func, select
 
 from kvart.domain.facts import Reading
-from kvart.domain.values.matrix import Stamp
+from kvart.domain.stamps import ValueStamp
 from kvart.domain.values.readings import SECONDS_PER_QUARTER
 from kvart.store.engine import bulk
 from kvart.store.tables import meters, readings
@@ -30,7 +30,7 @@ def between(
 
 def stamped(
     connection: Connection, points: Collection[str], start_quarter: int, stop_quarter: int
-) -> dict[str, dict[Reading, Stamp]]:
+) -> dict[str, dict[Reading, ValueStamp]]:
     """As `between`, with each reading's stamp, and with those that were taken back."""
     start, stop = start_quarter * SECONDS_PER_QUARTER, stop_quarter * SECONDS_PER_QUARTER
     other = readings.alias()
@@ -50,9 +50,9 @@ def stamped(
         readings.c.meter == bounds.c.meter,
         readings.c.second.between(bounds.c.since, bounds.c.until),
     )
-    found: defaultdict[str, dict[Reading, Stamp]] = defaultdict(dict)
+    found: defaultdict[str, dict[Reading, ValueStamp]] = defaultdict(dict)
     for row in sorted(connection.execute(query), key=lambda row: row[:3]):
-        found[row.point][_reading(row)] = row.registered, row.created, row.arrival
+        found[row.point][_reading(row)] = ValueStamp(row.registered, row.created, row.arrival)
     return dict(found)
 
 
@@ -62,7 +62,7 @@ def points_with_any(connection: Connection, points: Collection[str]) -> set[str]
     return set(connection.scalars(select(meters.c.point).where(bulk.one_of(connection, meters.c.point, points))))
 
 
-def save(connection: Connection, newest: Mapping[str, Mapping[Reading, Stamp]]) -> None:
+def save(connection: Connection, newest: Mapping[str, Mapping[Reading, ValueStamp]]) -> None:
     rows = [
         (point, meter, second, _TAKEN_BACK if register is None else register, constant or "", digits or 0, *stamp)
         for point, of_point in newest.items()

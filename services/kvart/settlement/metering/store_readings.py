@@ -9,12 +9,12 @@ from sqlalchemy import Connection
 from kvart.domain.calendar import BEGINNING, FOREVER, microseconds_of, period_text, whole_days
 from kvart.domain.chunks import in_chunks
 from kvart.domain.facts import Attributes, Problem, Reading, ReadingFact
-from kvart.domain.stamps import ARRIVAL_BITS
+from kvart.domain.stamps import ValueStamp, derived_stamp
 from kvart.domain.structure.resolve import resolve
-from kvart.domain.structure.statements import Statement
+from kvart.domain.structure.statements import Statement, known_before
 from kvart.domain.timelines import Period, Timeline
 from kvart.domain.values.channels import FROM_READINGS
-from kvart.domain.values.matrix import Stamp, StampedSeries
+from kvart.domain.values.matrix import StampedSeries
 from kvart.domain.values.point_change import PointChange
 from kvart.domain.values.readings import SECONDS_PER_QUARTER, Advance, ReadEnergy, advances, doubts, second_text
 from kvart.settlement.ledger.submission import DocumentSlice
@@ -28,7 +28,7 @@ _POINTS_AT_ONCE = 4000
 
 
 class StatedReading(NamedTuple):
-    stamp: Stamp
+    stamp: ValueStamp
     fact: ReadingFact
 
 
@@ -38,7 +38,7 @@ def stated_readings(slices: Iterable[DocumentSlice]) -> dict[str, list[StatedRea
         created, arrival = document_slice.submission.stamp
         for fact in document_slice.readings:
             registered = microseconds_of(fact.registered) if fact.registered else created
-            found[fact.point].append(StatedReading((registered, created, arrival), fact))
+            found[fact.point].append(StatedReading(ValueStamp(registered, created, arrival), fact))
     return dict(found)
 
 
@@ -70,18 +70,18 @@ def _take(
     stated: Mapping[str, list[StatedReading]],
     periods: Mapping[str, Period],
 ) -> Iterator[tuple[str, Problem]]:
-    connection, arrival = transaction.connection, transaction.position << ARRIVAL_BITS
+    connection, position = transaction.connection, transaction.position
     stored = _around(connection, {change.point: periods[change.point] for change in changes})
     said = statements.load(connection, point_statements, [change.point for change in changes])
     structures = {point: meter_structure(of_point) for point, of_point in said.items()}
-    winners: dict[str, dict[Reading, Stamp]] = {}
+    winners: dict[str, dict[Reading, ValueStamp]] = {}
     stale: dict[str, list[Period]] = {}
     for change in changes:
         point = change.point
         had, new = stored.get(point, {}), stated.get(point, [])
         has = _newest([*had.items(), *((fact.reading, stamp) for stamp, fact in new)])
         winners[point] = {reading: stamp for reading, stamp in has.items() if had.get(reading) != stamp}
-        earlier_structure = meter_structure(each for each in said[point] if each.stamp[1] < arrival)
+        earlier_structure = meter_structure(known_before(said[point], position))
         before = advances(had, earlier_structure, change.before.placements)
         after = advances(has, structures.get(point, ()), change.after.placements)
         old, now = ({(each.period, each.effect) for each in side if not each.fault} for side in (before, after))
@@ -106,9 +106,8 @@ def _take(
     stored = _around(connection, {point: (parts[0][0], parts[-1][1]) for point, parts in stale.items()})
     for change in (change for change in changes if change.point in stale):
         found = advances(stored.get(change.point, ()), structures.get(change.point, ()), change.after.placements)
-        # The channel has one writer, so the order of arrival is all that its stamps need.
         change.meterings += [
-            StampedSeries((0, 0, arrival), FROM_READINGS, ReadEnergy(start, stop, found))
+            StampedSeries(derived_stamp(position), FROM_READINGS, ReadEnergy(start, stop, found))
             for start, stop in stale[change.point]
         ]
 
@@ -118,7 +117,7 @@ def _period_of(stated: list[StatedReading]) -> Period:
     return min(quarters), max(quarters) + 1
 
 
-def _around(connection: Connection, periods: Mapping[str, Period]) -> dict[str, dict[Reading, Stamp]]:
+def _around(connection: Connection, periods: Mapping[str, Period]) -> dict[str, dict[Reading, ValueStamp]]:
     """Load by whole days, so that points that were read on the same days share a query."""
     alike: defaultdict[Period, list[str]] = defaultdict(list)
     for point, (start, stop) in periods.items():
@@ -130,13 +129,13 @@ def _around(connection: Connection, periods: Mapping[str, Period]) -> dict[str, 
     }
 
 
-def _newest(stamped: Iterable[tuple[Reading, Stamp]]) -> dict[Reading, Stamp]:
+def _newest(stamped: Iterable[tuple[Reading, ValueStamp]]) -> dict[Reading, ValueStamp]:
     """Keep the newest per meter and time. Within one message, that is the last."""
     ordered = sorted(stamped, key=lambda each: each[1])
     return dict({(reading.meter, reading.second): (reading, stamp) for reading, stamp in ordered}.values())
 
 
-def _is_outranked(reading: Reading, stamp: Stamp, stored: Mapping[Reading, Stamp]) -> bool:
+def _is_outranked(reading: Reading, stamp: ValueStamp, stored: Mapping[Reading, ValueStamp]) -> bool:
     return any(each[:2] == reading[:2] and its_stamp > stamp for each, its_stamp in stored.items())
 
 

@@ -7,11 +7,10 @@ from functools import cache
 
 from kvart.domain.calendar import day_of, day_start, month_period, split_by_month, whole_days
 from kvart.domain.chunks import in_chunks
-from kvart.domain.stamps import ARRIVAL_BITS
+from kvart.domain.stamps import arrived_at
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Period, differences
 from kvart.domain.values.point_change import PointChange
-from kvart.market.reporting.mark_due import note_values
 from kvart.settlement.corrections.detect import detect_for_points
 from kvart.settlement.corrections.reconcile import RecordBook
 from kvart.settlement.ledger.transaction import Transaction
@@ -73,10 +72,11 @@ def _post_window(
         running_sums.add(stored.current, [change.before.placements for change in changes], -1)
     timelines = [change.after.placements for change in changes]
     running_sums.add(after, timelines, 1)
-    note_values(transaction, [(change.before, change.after) for change in changes], stored.current, after)
+    for listener in transaction.listeners:
+        listener.values_replaced(changes, stored.current, after)
     detect_for_points(transaction, book, stored, after, [change.after for change in changes])
     if meterings:
-        stored.replace(after, after.stamps[:, 2] >> ARRIVAL_BITS == transaction.position, transaction.position)
+        stored.replace(after, arrived_at(after.stamps, transaction.position), transaction.position)
     return after.outdated(meterings, timelines)
 
 

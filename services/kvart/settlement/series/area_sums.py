@@ -8,10 +8,10 @@ from sqlalchemy import Connection
 
 from kvart.domain.calendar import day_of, month_of_day
 from kvart.domain.energy import total
-from kvart.domain.stamps import ARRIVAL_BITS
 from kvart.domain.structure.areas import Area, Closing, closing_positions
 from kvart.domain.structure.placement import MONTHLY, Holder, SeriesKey
 from kvart.domain.structure.resolve import resolve
+from kvart.domain.structure.statements import known_before
 from kvart.domain.timelines import Timeline, clip, join, overlay
 from kvart.settlement.series.open_type_curve import open_sums
 from kvart.settlement.series.queries import sums as series
@@ -31,7 +31,7 @@ def area_before(connection: Connection, area: Area, position: int | None) -> Are
     closed = [each for each in areas.closings_of(connection, area.id) if each.position < position]
     return replace(
         area,
-        attributes=resolve([each for each in said if each.stamp[1] >> ARRIVAL_BITS < position]),
+        attributes=resolve(known_before(said, position)),
         closed=(min(each.start for each in closed), max(each.stop for each in closed)) if closed else None,
     )
 

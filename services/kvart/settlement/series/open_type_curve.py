@@ -8,11 +8,10 @@ from sqlalchemy import Connection
 from kvart.domain.calendar import whole_days
 from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import ESTIMATED, MISSING, Energies, Qualities
-from kvart.domain.stamps import ARRIVAL_BITS
 from kvart.domain.structure.areas import Area
 from kvart.domain.structure.placement import Placement, SeriesKey, as_known, postings
 from kvart.domain.structure.resolve import resolve
-from kvart.domain.structure.statements import Statement
+from kvart.domain.structure.statements import Statement, known_before
 from kvart.domain.timelines import Period, Timeline, clip, mapped
 from kvart.domain.values.type_curve import Curve, curve_of, estimated
 from kvart.settlement.series.rules.sums import ENERGY, KNOWN, Sums
@@ -88,7 +87,7 @@ def _unstored(
 def _on_curve(
     said: Sequence[Statement], placements: Timeline[Placement], before: int
 ) -> Iterator[tuple[int, int, Placement, Curve]]:
-    curves = mapped(resolve([each for each in said if each.stamp[1] >> ARRIVAL_BITS < before]), curve_of)
+    curves = mapped(resolve(known_before(said, before)), curve_of)
     for start, stop, placement in placements:
         if placement.kind == "consumption" and placement.connected:
             yield from (

@@ -13,7 +13,6 @@ from kvart.domain.structure.placement import MONTHLY, History, Placement, Series
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Timeline, clip, join
 from kvart.domain.values.matrix import ValueMatrix
-from kvart.market.reporting.queries import sums as reported_sums
 from kvart.settlement.ledger.transaction import Transaction
 from kvart.settlement.series.queries import sums as series
 from kvart.settlement.series.rules.sums import ENERGY, KNOWN, Edge, Sums, contributions, edges_of
@@ -91,8 +90,8 @@ class RunningSums:
             series.add_sums(self._transaction.connection, area, "current", of_area)
             self._note_early(self._transaction.areas[area], of_area)
             if days := [day for day, _ in of_area]:
-                period = day_start(min(days)), day_start(max(days) + 1)
-                reported_sums.note_change(self._transaction.connection, area, *period)
+                for listener in self._transaction.listeners:
+                    listener.sums_changed(area, day_start(min(days)), day_start(max(days) + 1))
         series.add_monthly_totals(self._transaction.connection, self._monthly)
         self._sums, self._monthly, self._days_held = {}, {}, 0
 
@@ -138,7 +137,8 @@ def move_members(transaction: Transaction, moved: Mapping[str, tuple[PointState,
     earliest: dict[str, int] = {}
     for edge in (edge for edge, steps in changes["current"].items() if any(steps)):
         earliest[edge.area] = min(edge.quarter, earliest.get(edge.area, FOREVER))
-    reported_sums.note_restated(transaction.connection, earliest)
+    for listener in transaction.listeners:
+        listener.members_changed(earliest)
 
 
 def _settled(area: Area, as_closed: Timeline[Placement], now: Timeline[Placement]) -> Timeline[Placement]:

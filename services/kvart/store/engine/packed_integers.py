@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from kvart.domain.calendar import QUARTERS_PER_DAY
 from kvart.domain.energy import Energies
-from kvart.domain.values.matrix import NEVER, Ranks, Stamps, ranked
+from kvart.domain.stamps import NEVER, ValueStamps
+from kvart.domain.values.matrix import Ranks, ranked
 
 # The layout byte is 8 × the base's type + the distances' type, plus 128 for thousands.
 _DISTANCE_TYPES = (None, "<u1", "<u2", "<u4", "<u8")
@@ -76,7 +77,7 @@ def rows_by_layout(
         yield which, records["base"][:, None], distances, 1000 if layout & _THOUSANDS else 1
 
 
-def pack_stamps(ranks: Ranks, stamps: Stamps) -> list[bytes]:
+def pack_stamps(ranks: Ranks, stamps: ValueStamps) -> list[bytes]:
     """Pack each day's distinct stamps and, if they are several, which one each quarter has."""
     counts = np.ones(len(ranks), np.int64)
     mixed = (ranks != ranks[:, :1]).any(axis=1)
@@ -95,7 +96,7 @@ def pack_stamps(ranks: Ranks, stamps: Stamps) -> list[bytes]:
     return list(packed)
 
 
-def unpack_stamps(packed: Sequence[bytes]) -> tuple[Ranks, Stamps]:
+def unpack_stamps(packed: Sequence[bytes]) -> tuple[Ranks, ValueStamps]:
     """Return each quarter's rank among all the stamps, and those in order with NEVER first."""
     places = np.empty((len(packed), QUARTERS_PER_DAY), np.int32)
     found = [np.array([NEVER])]

@@ -7,6 +7,7 @@ import pytest
 from kvart.market.switching.operator_events import lapse_switches
 from kvart.operations.privacy.erase import erase
 from kvart.settlement.intake.pipeline import ingest
+from kvart.settlement.ledger.transaction import Mode
 from kvart.store import journal
 from tests.market.switching.requests.asking import (
     CUSTOMER,
@@ -214,7 +215,7 @@ def test_a_repeat_tells_the_same_and_a_dry_run_stores_nothing(network):
 
 
 def test_history_is_kept_and_not_decided(network, service):
-    [receipt] = ingest(service.ledger, [delivery(asking("S2", start()))], history=True)
+    [receipt] = ingest(service.ledger, [delivery(asking("S2", start()))], mode=Mode.HISTORY)
 
     assert (receipt.status, receipt.switches, network.history("supplier")) == ("accepted", [], [])
 

@@ -7,9 +7,9 @@ import pytest
 from kvart.formats.json_message.writer import as_json
 from kvart.formats.reading import read_message
 from kvart.operations.maintenance.replay import replay
-from kvart.settlement.intake import pipeline
-from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.intake.write.archive import MESSAGES
 from kvart.store import journal
+from kvart.wiring import open_ledger
 from tests.market.switching.requests.asking import NEWCOMER, PLANT, Network, line, prodat
 from tests.support.ediel import segments_of, take_sent
 from tests.support.messages import area, point
@@ -83,9 +83,9 @@ def test_a_request_that_the_first_release_refused_beside_a_z04_stays_refused_in_
     body = (z03[: z03.index("UNZ")] + z04[z04.index("UNH") : z04.index("UNZ")] + z03[z03.index("UNZ") :]).replace(
         "UNZ+1", "UNZ+2"
     )
-    entry = journal.JournalEntry(1, datetime(2026, 10, 20, tzinfo=UTC), pipeline.MESSAGES, "operator", {})
+    entry = journal.JournalEntry(1, datetime(2026, 10, 20, tzinfo=UTC), MESSAGES, "operator", {})
 
-    with Ledger.open(f"sqlite:///{tmp_path / 'old.db'}") as ledger:
+    with open_ledger(f"sqlite:///{tmp_path / 'old.db'}") as ledger:
         replay(ledger, entry, [journal.Archived(body.encode(), "http", {}, False)])
         with ledger.reading() as connection:
             stored = connection.exec_driver_sql("SELECT id FROM documents").scalars().all()

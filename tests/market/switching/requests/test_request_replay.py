@@ -14,11 +14,11 @@ from kvart.operations.maintenance.backup import back_up, restore
 from kvart.operations.maintenance.verify import verify
 from kvart.settings import Settings
 from kvart.settlement.intake.pipeline import ingest
-from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.series.point_views import get_point
 from kvart.store.engine import bulk
 from kvart.store.engine.database import Database
 from kvart.transports.outbox import pending
+from kvart.wiring import open_ledger
 from tests.market.switching.requests.asking import (
     DECEMBER,
     FEBRUARY,
@@ -70,12 +70,12 @@ def test_a_mixed_batch_and_what_follows_is_the_same_after_import_and_restore_yea
     restored, imported = (f"sqlite:///{tmp_path / name}" for name in ("restored.db", "imported.db"))
     restore(database := Database(restored), tmp_path / "backup", LATER, actor="test")
     database.close()
-    with Ledger.open(imported, lambda: LATER, Settings(**OTHER)) as copy:
+    with open_ledger(imported, lambda: LATER, Settings(**OTHER)) as copy:
         import_archive(copy, tmp_path / "archive")
         assert pending(copy, 1) == []
 
     for url in (restored, imported):
-        with Ledger.open(url, lambda: LATER, Settings(**OTHER)) as copy:
+        with open_ledger(url, lambda: LATER, Settings(**OTHER)) as copy:
             assert (state(copy), verify(copy)) == (state(service.ledger), [])
 
 

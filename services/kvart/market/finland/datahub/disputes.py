@@ -12,7 +12,7 @@ from kvart.market.finland import queries as stored
 from kvart.market.finland import rules
 from kvart.market.finland.rules import Dispute
 from kvart.settlement.ledger import outbox
-from kvart.settlement.ledger.transaction import Ledger, Transaction
+from kvart.settlement.ledger.transaction import Ledger, Mode, Transaction
 from kvart.settlement.ledger.views import (
     THE_OPERATOR,
     Body,
@@ -79,8 +79,7 @@ def report_dispute(
         connection = transaction.connection
         if not points.load(connection, [point]):
             raise NotFoundError(f"there is no point {point[:64]}")
-        state = points.lock(connection, [point])[point]
-        transaction.lock_areas(lambda: state.areas)
+        transaction.lock_with_areas([point])
         if not finnish(transaction.areas.values()):
             raise ConflictError(f"point {point} is in no Finnish area, and only those have a Datahub to report to")
         if request.received > transaction.now.astimezone(_ZONE).date():
@@ -108,6 +107,6 @@ def record_dispute(
     start = parse_quarter("at", at, _ZONE)
     dispute = Dispute(transaction.position, point, supplier, start, case, date.fromisoformat(received), transaction.now)
     stored.add_dispute(transaction.connection, dispute)
-    if not transaction.is_replay:
+    if transaction.mode is not Mode.REPLAY:
         outbox.add(transaction, outbox.NOTICES, [(RECIPIENT, report_of(dispute).model_dump_json().encode())])
     return dispute

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from kvart.domain.calendar import quarter_text
 from kvart.domain.facts import PointFact, Problem, SupplyFact
+from kvart.domain.stamps import StatementStamp
 from kvart.domain.structure.areas import finnish
 from kvart.domain.structure.statements import Statement
 from kvart.domain.values.point_change import PointChange
@@ -23,7 +24,7 @@ def flag_starts(
     changes: Mapping[str, PointChange],
 ) -> None:
     """`said` has all the statements of the points with new structure."""
-    entries: dict[tuple[int, ...], tuple[Submission, PointFact | SupplyFact]] = {
+    entries: dict[StatementStamp, tuple[Submission, PointFact | SupplyFact]] = {
         stamp: (document_slice.submission, fact)
         for document_slice in (slices if said else ())
         for stamp, fact in document_slice.stamped_structure()

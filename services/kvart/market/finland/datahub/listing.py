@@ -116,7 +116,7 @@ def _notices(
             supplier=notice.supplier or "",
             brp=text_of(notice.attributes, "brp"),
             case=notice.case,
-            created=instant_text(instant_from_microseconds(notice.stamp[0])),
+            created=instant_text(instant_from_microseconds(notice.stamp.created)),
             status="standing" if stands else "unmatched" if notice.cancelled else "cancelled",
             flags=[_flag(each, caller) for each in flags if each.notice is notice],
             dispute=next((report_of(each) for each in disputes if each.concerns(notice)), None),

@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from kvart.domain.calendar import BEGINNING, FOREVER, instant_of, quarter_containing
 from kvart.domain.facts import Attributes, PointFact
 from kvart.domain.facts.market import ActorFact
-from kvart.domain.stamps import ARRIVAL_BITS
+from kvart.domain.stamps import position_of
 from kvart.domain.structure.areas import Area
 from kvart.domain.structure.customers import customer_of
 from kvart.domain.structure.placement import placement_of, text_of
@@ -36,7 +36,7 @@ from kvart.market.switching.rules.notices import (
 from kvart.market.switching.rules.switches import SENDER
 from kvart.settings import Settings
 from kvart.settlement.ledger.submission import DocumentSlice, Submission
-from kvart.settlement.ledger.transaction import Transaction
+from kvart.settlement.ledger.transaction import Mode, Transaction
 
 # A point that is first heard of with an older date than this is being loaded, and is no news to anyone.
 _NEWS_FOR = timedelta(days=31)
@@ -69,7 +69,7 @@ def follow_structure(
     `supplies` entries and PRODAT record what some system has already told, so they call for nothing.
     """
     stated = [fact for each in slices if each.submission.document.sender != SENDER for _, fact in each.structure]
-    if transaction.is_history or not stated:
+    if transaction.mode is not Mode.LIVE or not stated:
         return to_send
     connection = transaction.connection
     telling = {area.id for area in transaction.areas.values() if tells_unasked(connection, transaction.settings, area)}
@@ -93,14 +93,14 @@ def send_mended(transaction: Transaction, submissions: Sequence[Submission], to_
         send_numbered(transaction, to_send)
     documents = (each.document for each in submissions if each.document.sender != SENDER)
     mends_all = any(each.areas or any(isinstance(fact, ActorFact) for fact in each.market) for each in documents)
-    if mends_all and not transaction.is_history and notices.open_numbers(transaction.connection, limit=1):
+    if mends_all and transaction.mode is Mode.LIVE and notices.open_numbers(transaction.connection, limit=1):
         send_open(transaction)
 
 
 def _called_for(
     transaction: Transaction, point: str, facts: Sequence[PointFact], said: Sequence[Statement]
 ) -> Iterator[OwedNotice]:
-    fresh = [each for each in said if each.stamp[1] >> ARRIVAL_BITS == transaction.position]
+    fresh = [each for each in said if position_of(each.stamp.arrival) == transaction.position]
     entries = [(fact.start, fact.stop, fact.attributes) for fact in facts]
     own = {id(each) for each in fresh if (each.start, each.stop, each.attributes) in entries}
     since = quarter_containing(transaction.now - _NEWS_FOR) if len(fresh) == len(said) else BEGINNING + 1

@@ -29,7 +29,7 @@ from kvart.market.switching.rules.notices import (
     without_delay,
     working_days_from,
 )
-from kvart.settlement.ledger.transaction import Transaction
+from kvart.settlement.ledger.transaction import Mode, Transaction
 from kvart.store import areas
 
 
@@ -45,7 +45,7 @@ def checked(
     customer_id: str | None = None,
 ) -> None:
     """Answer a Z01 with a Z02. For a move it names the customer only if that is `customer_id`."""
-    if not transaction.is_history:
+    if transaction.mode is Mode.LIVE:
         present = customer_of(PointFacts(transaction.connection, point).at(at))
         answer = OwedNotice(
             duty="check_answer",
@@ -76,7 +76,7 @@ def accepted(
     received: datetime | None = None,
 ) -> None:
     """A supply starts (`is_move`) or is taken over. `previous` had the point until `at`."""
-    if not transaction.is_history:
+    if transaction.mode is Mode.LIVE:
         facts, due = PointFacts(transaction.connection, point), days_after(received or transaction.now, 3)
         start = _start(facts, area, Holder(supplier, brp), at, case, due, is_move=is_move, previous=previous)
         for waiting in notices.of_point(transaction.connection, point, lock=True):
@@ -98,7 +98,7 @@ def relinked(
     previous: Holder,
 ) -> None:
     """An accepted start now takes the point from someone else, since an earlier switch has come or gone."""
-    if not transaction.is_history:
+    if transaction.mode is Mode.LIVE:
         facts, due = PointFacts(transaction.connection, point), days_after(transaction.now, 3)
         start = _start(facts, area, Holder(supplier, brp), at, case, due, is_move=is_move, previous=previous)
         if start.previous:
@@ -120,7 +120,7 @@ def ended(
     received: datetime | None = None,
 ) -> None:
     """A supplier has ended its supply, or the network company had declared what follows it."""
-    if transaction.is_history:
+    if transaction.mode is not Mode.LIVE:
         return
     facts = PointFacts(transaction.connection, point)
     if is_declared:
@@ -143,7 +143,7 @@ def ended(
 
 def end_lapsed(transaction: Transaction, *, area: str, point: str, supplier: str, at: int, case: str) -> None:
     """A supplier that has won the customer back is told that its earlier end no longer holds."""
-    if not transaction.is_history and PointFacts(transaction.connection, point).supplier(at) == supplier:
+    if transaction.mode is Mode.LIVE and PointFacts(transaction.connection, point).supplier(at) == supplier:
         cause = reference(point, supplier, case)
         owe(transaction, take_back(transaction, point, cause, at, without_delay(transaction.now)))
 
@@ -162,7 +162,7 @@ def withdrawn(
     received: datetime | None = None,
 ) -> None:
     """A start is taken back. Those who were told of it are told again, whoever `previous` is by now."""
-    if transaction.is_history:
+    if transaction.mode is not Mode.LIVE:
         return
     facts = PointFacts(transaction.connection, point)
     due = days_after(received or transaction.now, 3) if is_move else days_from(at, -1)
@@ -198,7 +198,7 @@ def moved(
     previous: Holder | None,
 ) -> None:
     """An accepted start has another date. PRODAT cannot move one, so the old is cancelled and the new confirmed."""
-    if transaction.is_history:
+    if transaction.mode is not Mode.LIVE:
         return
     facts, due = PointFacts(transaction.connection, point), without_delay(transaction.now)
     start = _start(facts, area, Holder(supplier, brp), at, case, due, is_move=True, previous=previous)
@@ -228,7 +228,7 @@ def metering_changed(
     received: datetime | None = None,
 ) -> None:
     """The metering interval changes at a supplier's request."""
-    if not transaction.is_history:
+    if transaction.mode is Mode.LIVE:
         due = three_months_after(received or transaction.now)
         change = OwedNotice(
             duty="metering_change",
@@ -247,7 +247,7 @@ def production_contract(
     transaction: Transaction, *, area: str, point: str, supplier: str, at: int, case: str, has_ended: bool
 ) -> None:
     """A supplier has entered into or ended a contract to receive production (10 kap. 6 §)."""
-    if not transaction.is_history:
+    if transaction.mode is Mode.LIVE:
         now = transaction.now
         contract = OwedNotice(
             duty="feed_in_contract",

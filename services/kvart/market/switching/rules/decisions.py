@@ -18,6 +18,8 @@ from kvart.domain.calendar import (
 from kvart.domain.errors import ConflictError, InvalidError
 from kvart.domain.facts import Attributes, PointFact, SupplyFact
 from kvart.domain.facts.requests import Event, Flaw, Outcome, Request
+from kvart.domain.integers import Arrival
+from kvart.domain.stamps import DocumentStamp
 from kvart.domain.structure.customers import ID, customer_of
 from kvart.domain.structure.statements import Statement, statement_of
 from kvart.domain.timelines import clip, mapped
@@ -25,7 +27,7 @@ from kvart.market.switching.rules.checks import SWEDEN, DecisionContext, clash, 
 from kvart.market.switching.rules.point_situation import METERING, PointSituation
 from kvart.market.switching.rules.switches import RequestSource, Switch, SwitchHistoryStep
 
-_LAST = 2**62
+_LAST = Arrival(2**62)
 
 
 @dataclass(slots=True)
@@ -52,7 +54,8 @@ class Decision:
         return switch.after(event, self.context.now, self.context.actor)
 
     def afterwards(self) -> PointSituation:
-        new = [statement_of(fact, (self.created, _LAST, place)) for place, fact in enumerate(self.facts)]
+        stamp = DocumentStamp(self.created, _LAST)
+        new = [statement_of(fact, stamp.of_entry(place)) for place, fact in enumerate(self.facts)]
         changed = {each.id: each for _, each in self.changes}
         switches = [changed.get(each.id, each) for each in self.point.switches]
         return replace(self.point, statements=[*self.point.statements, *new], switches=switches)

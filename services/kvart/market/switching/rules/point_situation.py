@@ -118,7 +118,7 @@ class PointSituation:
 
         A cancellation takes back what is created at the same time as itself.
         """
-        return max([now, *(each.stamp[0] + each.cancelled for each in self.statements)])
+        return max([now, *(each.stamp.created + each.cancelled for each in self.statements)])
 
     def _is_a_move_out(self, said: Statement) -> bool:
         """It holds even where the point has no supplier to lose yet."""

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kvart.domain.energy import MISSING, Energies, Qualities
+from kvart.domain.stamps import ValueStamp
 from kvart.domain.structure.placement import Placement
 from kvart.domain.values.channels import FROM_READINGS, OWN_ESTIMATE
-from kvart.domain.values.matrix import Stamp, ValueMatrix
+from kvart.domain.values.matrix import ValueMatrix
 from kvart.domain.values.readings import Advance, ReadEnergy
 from kvart.domain.values.type_curve import Curve, shaped
 
@@ -17,7 +18,7 @@ from kvart.domain.values.type_curve import Curve, shaped
 class EnergyPeriod(NamedTuple):
     """One figure for a long period, which the stored values hold spread evenly."""
 
-    stamp: Stamp
+    stamp: ValueStamp
     channel: str
     start: int
     stop: int

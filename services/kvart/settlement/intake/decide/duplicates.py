@@ -1,19 +1,16 @@
-"""What becomes of each message of a commit: new or repeated, what its receipt says, and what the journal keeps."""
+"""Telling new documents from repeats, and choosing the messages that the journal keeps."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from datetime import datetime
+from collections.abc import Sequence
 
 from sqlalchemy import Connection
 
 from kvart.domain import limits
 from kvart.domain.calendar import UNDATED
 from kvart.domain.facts import Problem
-from kvart.formats.edifact.acknowledging import Verdict
-from kvart.settlement.intake.read.deliveries import ParsedMessage
-from kvart.settlement.intake.receipts import Receipt, Status, first_warnings, remarks
+from kvart.settlement.intake.receipts import Receipt
+from kvart.settlement.ledger.outcomes import Outcome, ParsedMessage
 from kvart.settlement.ledger.submission import Submission, key_of
-from kvart.settlement.ledger.transaction import Transaction
+from kvart.settlement.ledger.transaction import Mode, Transaction
 from kvart.store import journal
 
 _TABLE_AGAIN = Problem(
@@ -23,53 +20,24 @@ _TABLE_AGAIN = Problem(
 )
 
 
-@dataclass(slots=True)
-class Outcome:
-    read: ParsedMessage
-    problems: list[Problem]
-    submissions: list[Submission] = field(default_factory=list)
-    duplicates: list[journal.DocumentKey] = field(default_factory=list)
-    # What was refused when the duplicates first came.
-    reminders: list[Problem] = field(default_factory=list)
-
-    @property
-    def status(self) -> Status:
-        faulty = self.problems or any(each.problems for each in self.submissions)
-        if any(each.is_accepted for each in self.submissions):
-            return "partly_accepted" if faulty else "accepted"
-        if self.duplicates:
-            return "partly_accepted" if faulty else "duplicate"
-        return "rejected" if faulty else "accepted"
-
-    def verdict(self) -> Verdict:
-        stored = {key_of(each.document)[:2] for each in self.submissions if each.is_accepted}
-        problems = [*self.problems, *(problem for each in self.submissions for problem in each.problems)]
-        return Verdict(stored, {key[:2] for key in self.duplicates}, problems)
-
-    def receipt(self) -> Receipt:
-        read, submissions = self.read, self.submissions
-        return Receipt(
-            status=self.status,
-            id=read.id,
-            sender=read.sender,
-            format=read.format,
-            values=sum(document.value_count for document in read.documents),
-            problems=remarks([*self.problems, *(problem for each in submissions for problem in each.problems)]),
-            warnings=first_warnings(
-                [*self.reminders, *read.warnings, *(warning for each in submissions for warning in each.warnings)],
-                sum(each.unlisted_warnings for each in submissions),
-            ),
-            corrections=list(dict.fromkeys(record for each in submissions for record in each.corrections)),
-        )
+def sort_out(transaction: Transaction, messages: Sequence[ParsedMessage]) -> list[Outcome]:
+    """Sort each message's documents into new ones, repeats, and those that take another's id."""
+    keys = [key_of(document) for message in messages for document in message.documents]
+    # This is read before any lock. If the same document commits meanwhile, its key makes this transaction start over.
+    digests = journal.digests(transaction.connection, keys)
+    for listener in transaction.listeners:
+        digests |= listener.own_documents(messages)
+    return [_outcome_of(transaction, message, digests) for message in messages]
 
 
-def sort_out(read: ParsedMessage, digests: dict[journal.DocumentKey, bytes], now: Callable[[], datetime]) -> Outcome:
-    outcome = Outcome(read, list(read.problems))
-    for document in read.documents:
+def _outcome_of(transaction: Transaction, message: ParsedMessage, digests: dict[journal.DocumentKey, bytes]) -> Outcome:
+    outcome = Outcome(message, list(message.problems))
+    for document in message.documents:
         key = key_of(document)
         if key not in digests:
             digests[key] = document.digest
-            outcome.submissions.append(Submission(document, list(document.problems), list(document.warnings), now))
+            problems, warnings = list(document.problems), list(document.warnings)
+            outcome.submissions.append(Submission(document, problems, warnings, lambda: transaction.now))
         elif digests[key] == document.digest:
             outcome.duplicates.append(key)
             if document.created == UNDATED and not outcome.reminders:
@@ -80,60 +48,37 @@ def sort_out(read: ParsedMessage, digests: dict[journal.DocumentKey, bytes], now
     return outcome
 
 
-def remind(connection: Connection, outcomes: Sequence[Outcome]) -> None:
-    """A client that sends again after a timeout has not seen the first receipt."""
+def remind_of_refusals(connection: Connection, outcomes: Sequence[Outcome]) -> None:
+    """Tell each repeat what was refused the first time, since a client that timed out has not seen that receipt."""
     receipts = journal.faulty_receipts(connection, [key for outcome in outcomes for key in outcome.duplicates])
-    for outcome in outcomes if receipts else ():
+    if not receipts:
+        return
+    for outcome in outcomes:
         refused_again = set(outcome.problems)
         outcome.reminders += [
-            Problem(each.where, f"refused when the message first came: {each.reason}")
+            Problem(remark.where, f"refused when the message first came: {remark.reason}")
             for receipt in dict.fromkeys(receipts[key] for key in outcome.duplicates if key in receipts)
-            for each in Receipt.model_validate_json(receipt).problems
-            if Problem(each.where, each.reason) not in refused_again
+            for remark in Receipt.model_validate_json(receipt).problems
+            if Problem(remark.where, remark.reason) not in refused_again
         ]
 
 
-def _without_erased(connection: Connection, outcomes: Sequence[Outcome]) -> list[Outcome]:
-    """A faulty message is archived each time that it comes, which would bring back what was erased from it."""
-    useless = [
-        each for each in outcomes if each.status != "accepted" and not any(one.is_accepted for one in each.submissions)
-    ]
-    erased = journal.was_erased(connection, [each.read.delivery.body for each in useless])
-    repeats = {id(each) for each in useless if erased and each.read.delivery.body in erased}
-    return [each for each in outcomes if id(each) not in repeats]
-
-
-def worth_keeping(transaction: Transaction, outcomes: Sequence[Outcome]) -> list[Outcome]:
+def worth_archiving(transaction: Transaction, outcomes: Sequence[Outcome]) -> list[Outcome]:
+    """Return the messages that the journal keeps: all but repeats and those past the size limit."""
     kept = [
-        each for each in outcomes if each.status != "duplicate" and len(each.read.delivery.body) <= limits.MESSAGE_BYTES
+        outcome
+        for outcome in outcomes
+        if outcome.status != "duplicate" and len(outcome.message.delivery.body) <= limits.MESSAGE_BYTES
     ]
-    return kept if transaction.is_replay else _without_erased(transaction.connection, kept)
+    if transaction.mode is Mode.REPLAY:
+        return kept
+    # A faulty message is archived each time that it comes, which would bring back what was erased from it.
+    refused = [outcome.message.delivery.body for outcome in kept if _is_all_refused(outcome)]
+    erased = journal.was_erased(transaction.connection, refused)
+    if not erased:
+        return kept
+    return [outcome for outcome in kept if not (_is_all_refused(outcome) and outcome.message.delivery.body in erased)]
 
 
-def note_documents(transaction: Transaction, kept: Sequence[Outcome]) -> None:
-    accepted = [
-        (key_of(submission.document), submission.document.digest, number)
-        for number, outcome in enumerate(kept)
-        for submission in outcome.submissions
-        if submission.is_accepted
-    ]
-    journal.add_documents(transaction.connection, transaction.position, accepted)
-
-
-def note_faults(transaction: Transaction, position: int, kept: Sequence[Outcome]) -> None:
-    faulty = [
-        (number, _storable(outcome.read.delivery.origin), outcome.receipt().model_dump_json())
-        for number, outcome in enumerate(kept)
-        if outcome.status != "accepted"
-    ]
-    journal.add_rejections(transaction.connection, position, faulty)
-
-
-def archived(outcome: Outcome) -> journal.Archived:
-    delivery, is_rejected = outcome.read.delivery, outcome.status == "rejected"
-    return journal.Archived(delivery.body, delivery.origin, delivery.options, is_rejected, outcome.read.identities)
-
-
-def _storable(origin: str) -> str:
-    """A file's name need not be Unicode, and PostgreSQL stores no NUL."""
-    return origin.encode(errors="replace").decode().replace("\0", "?")
+def _is_all_refused(outcome: Outcome) -> bool:
+    return outcome.status != "accepted" and not any(submission.is_accepted for submission in outcome.submissions)

@@ -9,6 +9,7 @@ import numpy as np
 
 from kvart.domain.calendar import FOREVER, instant_text, period_text, quarter_text
 from kvart.domain.facts import Attributes, EnergyFact, Flow, MeteringFact, PointFact, Problem, SupplyFact, ValuesFact
+from kvart.domain.stamps import StatementStamp
 from kvart.domain.structure.implied import ImpliedStructure
 from kvart.domain.structure.placement import Placement
 from kvart.domain.structure.point_state import PointState
@@ -111,7 +112,7 @@ class Doubts:
             for reason in reasons:
                 yield Problem(fact.where, f"point {fact.point}: {reason}")
 
-    def _about_structure(self, fact: PointFact | SupplyFact, stamp: tuple[int, ...]) -> Iterator[str]:
+    def _about_structure(self, fact: PointFact | SupplyFact, stamp: StatementStamp) -> Iterator[str]:
         if isinstance(fact, SupplyFact) and fact.cancelled:
             if stamp in self._unmatched(fact.point):
                 yield f"the cancellation matches no {fact.event} for {fact.supplier} so far; it is kept until one comes"

@@ -9,7 +9,7 @@ from kvart.domain.facts import Document
 VALUES_WORTH_A_COMMIT = 90_000
 
 
-def parts_by_area(messages: Sequence[Sequence[Document]]) -> list[list[int]]:
+def commits_by_area(messages: Sequence[Sequence[Document]]) -> list[list[int]]:
     """Return the numbers of the messages for each commit, in their order within it.
 
     They stay together unless their order across areas cannot matter: all are plain meter values that name one area,

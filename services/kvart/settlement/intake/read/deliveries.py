@@ -1,12 +1,12 @@
 """Reading what is delivered, and gathering it into batches that can share a commit."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 
-from kvart.domain.facts import Document, Message, Problem, UnreadableMessageError
+from kvart.domain.facts import Message, UnreadableMessageError
 from kvart.domain.facts.delivery import Delivery
 from kvart.formats.edifact.small_utilts_fast import read_routine
 from kvart.formats.reading import read_message
+from kvart.settlement.ledger.outcomes import ParsedMessage
 from kvart.settlement.ledger.submission import key_of
 from kvart.store import journal
 
@@ -16,33 +16,21 @@ _BYTES_PER_VALUE = 8
 _MESSAGES_PER_COMMIT = 4000
 
 
-@dataclass(frozen=True, slots=True)
-class ParsedMessage:
-    delivery: Delivery
-    format: str | None = None
-    sender: str | None = None
-    id: str | None = None
-    documents: Sequence[Document] = ()
-    problems: Sequence[Problem] = ()
-    warnings: Sequence[Problem] = ()
-    envelope: object = None
-    identities: Sequence[Sequence[str]] = ()
-
-
 def read_all(deliveries: Iterable[Delivery]) -> Iterator[ParsedMessage]:
-    """Small messages are read many at a time."""
+    """Read deliveries in their order, the small ones many at a time."""
     held: list[Delivery] = []
     size = 0
     for delivery in deliveries:
         held.append(delivery)
         size += len(delivery.body)
         if size >= _BYTES_READ_TOGETHER:
-            yield from map(read_delivery, held, read_routine([each.body for each in held]))
+            yield from map(read_delivery, held, read_routine([delivery.body for delivery in held]))
             held, size = [], 0
-    yield from map(read_delivery, held, read_routine([each.body for each in held]))
+    yield from map(read_delivery, held, read_routine([delivery.body for delivery in held]))
 
 
 def read_delivery(delivery: Delivery, routine: Message | None = None) -> ParsedMessage:
+    """Read one delivery, unless `routine` has been read from it already. A fault becomes its problems."""
     if delivery.fault:
         return ParsedMessage(delivery, problems=[delivery.fault])
     try:
@@ -57,20 +45,23 @@ def read_delivery(delivery: Delivery, routine: Message | None = None) -> ParsedM
     )
 
 
-def batches(reads: Iterable[ParsedMessage]) -> Iterator[list[ParsedMessage]]:
+def batches(messages: Iterable[ParsedMessage]) -> Iterator[list[ParsedMessage]]:
+    """Gather messages into batches that are small enough for one commit."""
     batch: list[ParsedMessage] = []
     keys: set[journal.DocumentKey] = set()
     size = 0
-    for read in reads:
-        own_keys = set(map(key_of, read.documents))
+    for message in messages:
+        own_keys = set(map(key_of, message.documents))
         # A compressed message is small, but what has been read from it is not.
-        weight = max(len(read.delivery.body), _BYTES_PER_VALUE * sum(each.value_count for each in read.documents))
+        weight = max(
+            len(message.delivery.body), _BYTES_PER_VALUE * sum(document.value_count for document in message.documents)
+        )
         size += weight
         # Whether a message is a repeat depends on what became of the first, so the two do not share a commit.
         if batch and (size > _BYTES_PER_COMMIT or len(batch) == _MESSAGES_PER_COMMIT or not keys.isdisjoint(own_keys)):
             yield batch
             batch, keys, size = [], set(), weight
-        batch.append(read)
+        batch.append(message)
         keys |= own_keys
     if batch:
         yield batch

@@ -1,28 +1,28 @@
-"""Applying what a change says about points, one part of them at a time."""
+"""Writing what a change says about points: structure, readings and derived values, and then the posting."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from kvart.domain.calendar import BEGINNING, microseconds_of, quarter_text
 from kvart.domain.facts import Problem
+from kvart.domain.stamps import ValueStamp
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.structure.statements import Statement
 from kvart.domain.timelines import Period
 from kvart.domain.values.channels import channel_of
 from kvart.domain.values.matrix import StampedSeries
 from kvart.domain.values.point_change import PointChange
-from kvart.market.finland.datahub.flagging import flag_starts
-from kvart.market.reporting.mark_due import note_structure
-from kvart.market.switching.notices.after_structure import follow_structure
 from kvart.settlement.corrections.reconcile import LOSSES, RecordBook
 from kvart.settlement.derived_values.datahub_overrides import hidden_by_treated
 from kvart.settlement.derived_values.derive import Derivation, Job
-from kvart.settlement.derived_values.linked_points import Cluster, LinkedPoints
+from kvart.settlement.derived_values.linked_points import Cluster
 from kvart.settlement.derived_values.type_curve import note_energy_periods
 from kvart.settlement.intake.decide import screen
+from kvart.settlement.intake.decide.locking import LockedChange
 from kvart.settlement.intake.decide.split_large import ChangePart
 from kvart.settlement.intake.write.causes import COMMUNITY, PointCauses, credit
-from kvart.settlement.intake.write.implied_structure import update_implied
+from kvart.settlement.intake.write.implied_structure import NewlyImplied, update_implied
+from kvart.settlement.ledger.listeners import ChangedPoints
 from kvart.settlement.ledger.submission import DocumentSlice, Submission, statements_in
 from kvart.settlement.ledger.transaction import Transaction
 from kvart.settlement.metering.store_readings import stated_readings, take_readings
@@ -37,20 +37,14 @@ _States = Mapping[str, PointState]
 _Changes = dict[str, PointChange]
 
 
-class PointIntake:
-    """Its public attributes add up over the parts."""
+class PointWriter:
+    """Writes a change's points, a part at a time. Its public attributes add up over the parts."""
 
     def __init__(
-        self,
-        transaction: Transaction,
-        reach: LinkedPoints,
-        were_finnish: set[str],
-        running_sums: RunningSums,
-        *,
-        has_negatives: bool,
+        self, transaction: Transaction, change: LockedChange, were_finnish: set[str], running_sums: RunningSums
     ) -> None:
         self._transaction, self._connection = transaction, transaction.connection
-        self._reach, self._tally, self._has_negatives = reach, running_sums, has_negatives
+        self._change, self._running_sums = change, running_sums
         self._derivation = Derivation(transaction, were_finnish)
         # The areas that the points have named.
         self.areas: set[str] = set()
@@ -59,99 +53,133 @@ class PointIntake:
         self.ahead: dict[Submission, screen.Ahead] = {}
         # By area, the document that is told of a change before the first closed day.
         self.early_causes: dict[str, Submission] = {}
-        # The numbers of the notices that are to be sent after the last part.
-        self.notices: list[int] = []
 
-    def apply(
-        self, part: ChangePart, states: _States, rechecks: Mapping[str, list[Period]], causes: PointCauses
-    ) -> None:
-        transaction, slices = self._transaction, part.slices
-        clusters = self._reach.clusters(states)
-        changes, said = self._point_changes(slices, states, clusters, causes)
+    def write(self, part: ChangePart, rechecks: Mapping[str, list[Period]], causes: PointCauses) -> None:
+        """Write one part. `rechecks` has the periods whose records an area's new terms may change."""
+        transaction = self._transaction
+        states = self._change.states_in(self._connection, part)
+        clusters = self._change.linked.clusters(states)
+        changes: _Changes = {}
+        changed = self._write_structure_and_readings(part.slices, states, clusters, changes, causes)
         points.forget(self._connection, states.keys() - changes.keys())
-        self.areas.update(*(state.areas for state in {each.after for each in changes.values()}))
-        if rechecks:
-            for point, state in points.load(self._connection, rechecks.keys() - changes.keys()).items():
-                changes[point] = PointChange(point, state, state)
-            for point, periods in rechecks.items():
-                changes[point].recheck = tuple(periods)
-        flag_starts(transaction, slices, said, changes)
+        self.areas.update(*(state.areas for state in {change.after for change in changes.values()}))
+        self._add_rechecks(changes, rechecks)
+        for listener in transaction.listeners:
+            listener.before_posting(changed)
         note_energy_periods(transaction, changes.values())
-        book = RecordBook(transaction, causes.messages)
-        linked = {point for cluster in clusters for point in cluster.points}
-        unlinked = sorted(changes.keys() - linked if linked else changes)
-        self.outdated += post(transaction, [changes[point] for point in unlinked], book, self._tally)
-        for point in linked - changes.keys():
-            if (state := states[point]) is not points.UNHEARD_OF:
-                changes[point] = PointChange(point, state, state)
-        for derived in self._linked_changes(clusters, changes, causes):
-            self.outdated += post(transaction, derived, book, self._tally)
-        credit(causes, book)
-        for area in self._tally.early.keys() - self.early_causes.keys():
-            in_area = (
-                each for point in changes if area in changes[point].after.areas for each in causes.by_point[point]
-            )
-            if submission := next(in_area, None):
-                self.early_causes[area] = submission
-        self.notices = follow_structure(transaction, slices, said, self.notices)
-        for document_slice in slices:
+        self._post(states, clusters, changes, causes)
+        self._note_early_causes(changes, causes)
+        for listener in transaction.listeners:
+            listener.after_posting(changed)
+        for document_slice in part.slices:
             document_slice.submission.shorten_warnings()
 
-    def _point_changes(
-        self, slices: Sequence[DocumentSlice], states: _States, clusters: Sequence[Cluster], causes: PointCauses
-    ) -> tuple[_Changes, Mapping[str, Sequence[Statement]]]:
-        """Also return all the statements of the points that have new ones, or new hints."""
-        transaction = self._transaction
-        new = statements_in(slices)
-        changes = {point: PointChange(point, states[point], states[point]) for point in new}
-        series = [fact for each in slices for fact in each.meterings] if self._has_negatives else []
-        signed = set(map(id, screen.with_negatives(series)))
+    def _write_structure_and_readings(
+        self,
+        slices: Sequence[DocumentSlice],
+        states: _States,
+        clusters: Sequence[Cluster],
+        changes: _Changes,
+        causes: PointCauses,
+    ) -> ChangedPoints:
+        """Fill `changes` with one for each point that the slices name, and warn of what is doubtful."""
+        new_statements, readings = statements_in(slices), stated_readings(slices)
+        for point in new_statements:
+            changes[point] = PointChange(point, states[point], states[point])
+        signed = self._series_with_negatives(slices)
         for document_slice in slices:
             if document_slice.meterings:
                 self._add_meterings(document_slice, states, changes, signed)
-        read = stated_readings(slices)
-        for point in read.keys() - changes.keys():
+        for point in readings.keys() - changes.keys():
             changes[point] = PointChange(point, states[point], states[point])
+
         newly_implied = update_implied(self._connection, changes.values())
-        restated = new.keys() | newly_implied.keys()
-        said = statements.load(self._connection, point_statements, restated)
-        statements.add(self._connection, point_statements, transaction.position, new)
-        for point, change in changes.items():
-            if point in restated:
-                said[point] += new.get(point, ())
-                implied, named, _ = newly_implied.get(point) or (change.before.implied, (), False)
-                change.after = points.shared(change.before.restated(said[point], implied, named))
-            elif change.before is points.UNHEARD_OF:
-                change.after = _NO_STRUCTURE
-        note_structure(transaction, said, new, lambda point: changes[point].after)
-        contested = {point for point, each in newly_implied.items() if each.is_contested}
+        restated = new_statements.keys() | newly_implied.keys()
+        all_statements = self._restate(changes, restated, new_statements, newly_implied)
+
+        contested = {point for point, found in newly_implied.items() if found.is_contested}
         on_curve = {point for cluster in clusters for point in cluster.on_curve}
-        doubts = screen.Doubts(changes, said, contested, on_curve, signed)
+        doubts = screen.Doubts(changes, all_statements, contested, on_curve, signed)
         for document_slice in slices:
             document_slice.submission.warnings += doubts.about(document_slice)
-        for point, warning in hidden_by_treated(transaction, changes.values()):
+        for point, warning in hidden_by_treated(self._transaction, changes.values()):
             causes.by_point[point][-1].warnings.append(warning)
-        for point, warning in take_readings(transaction, changes, read, restated):
+        for point, warning in take_readings(self._transaction, changes, readings, restated):
             causes.by_point[point][-1].warnings.append(warning)
-        return changes, said
+        return ChangedPoints(slices, changes, new_statements, all_statements)
+
+    def _series_with_negatives(self, slices: Sequence[DocumentSlice]) -> set[int]:
+        """Return the identities of the series that hold a negative value."""
+        if not self._change.has_negatives:
+            return set()
+        series = [fact for document_slice in slices for fact in document_slice.meterings]
+        return {id(fact) for fact in screen.with_negatives(series)}
 
     def _add_meterings(
         self, document_slice: DocumentSlice, states: _States, changes: _Changes, signed: Collection[int]
     ) -> None:
-        submission = document_slice.submission
+        submission, facts = document_slice.submission, document_slice.meterings
         created, arrival = submission.stamp
-        registered = {fact.registered for fact in document_slice.meterings}
-        stamps = {at: (microseconds_of(at) if at else created, created, arrival) for at in registered}
-        if ahead := screen.registered_ahead(document_slice.meterings, registered, self._transaction.now):
+        registered = {fact.registered for fact in facts}
+        stamps = {at: ValueStamp(microseconds_of(at) if at else created, created, arrival) for at in registered}
+        if ahead := screen.registered_ahead(facts, registered, self._transaction.now):
             earlier = self.ahead.get(submission)
             self.ahead[submission] = earlier._replace(series=earlier.series + ahead.series) if earlier else ahead
-        for fact in document_slice.meterings:
+        for fact in facts:
             point = fact.point
-            metering = StampedSeries(stamps[fact.registered], channel_of(fact, signed=id(fact) in signed), fact)
+            series = StampedSeries(stamps[fact.registered], channel_of(fact, signed=id(fact) in signed), fact)
             if point in changes:
-                changes[point].meterings.append(metering)
+                changes[point].meterings.append(series)
             else:
-                changes[point] = PointChange(point, states[point], states[point], [metering])
+                changes[point] = PointChange(point, states[point], states[point], [series])
+
+    def _restate(
+        self,
+        changes: _Changes,
+        restated: Collection[str],
+        new_statements: Mapping[str, Sequence[Statement]],
+        newly_implied: Mapping[str, NewlyImplied],
+    ) -> Mapping[str, Sequence[Statement]]:
+        """Store the new statements and give each change its new state. Return all the restated points' statements."""
+        all_statements = statements.load(self._connection, point_statements, restated)
+        statements.add(self._connection, point_statements, self._transaction.position, new_statements)
+        for point, change in changes.items():
+            if point in restated:
+                all_statements[point] += new_statements.get(point, ())
+                implied, implied_areas, _ = newly_implied.get(point) or (change.before.implied, (), False)
+                change.after = points.shared(change.before.restated(all_statements[point], implied, implied_areas))
+            elif change.before is points.UNHEARD_OF:
+                change.after = _NO_STRUCTURE
+        return all_statements
+
+    def _add_rechecks(self, changes: _Changes, rechecks: Mapping[str, list[Period]]) -> None:
+        if not rechecks:
+            return
+        for point, state in points.load(self._connection, rechecks.keys() - changes.keys()).items():
+            changes[point] = PointChange(point, state, state)
+        for point, periods in rechecks.items():
+            changes[point].recheck = tuple(periods)
+
+    def _post(self, states: _States, clusters: Sequence[Cluster], changes: _Changes, causes: PointCauses) -> None:
+        """Write values, series and records: first for the points that stand alone, then for the linked ones."""
+        transaction, running_sums = self._transaction, self._running_sums
+        book = RecordBook(transaction, causes.messages)
+        linked = {point for cluster in clusters for point in cluster.points}
+        unlinked = sorted(changes.keys() - linked if linked else changes)
+        self.outdated += post(transaction, [changes[point] for point in unlinked], book, running_sums)
+        for point in linked - changes.keys():
+            if (state := states[point]) is not points.UNHEARD_OF:
+                changes[point] = PointChange(point, state, state)
+        for derived in self._linked_changes(clusters, changes, causes):
+            self.outdated += post(transaction, derived, book, running_sums)
+        credit(causes, book)
+
+    def _note_early_causes(self, changes: _Changes, causes: PointCauses) -> None:
+        for area in self._running_sums.early.keys() - self.early_causes.keys():
+            in_area = (point for point, change in changes.items() if area in change.after.areas)
+            naming = (submission for point in in_area for submission in causes.by_point[point])
+            if first := next(naming, None):
+                self.early_causes[area] = first
 
     def _linked_changes(
         self, clusters: Sequence[Cluster], changes: _Changes, causes: PointCauses
@@ -166,13 +194,13 @@ class PointIntake:
         """Share a cluster's causes among its points, and warn the last document that restates it."""
         areas_of = {area for change in job.changes.values() for area in change.after.areas}
         subjects = [(COMMUNITY, name) for name in job.cluster.communities]
-        subjects += [(LOSSES, name) for name in areas_of & self._reach.moved_areas]
+        subjects += [(LOSSES, name) for name in areas_of & self._change.linked.moved_areas]
         touching = causes.share(job.changes, subjects)
-        restating = (
-            [each for each in touching if each.has_structure or each.document.communities] if job.restated else []
-        )
-        for submission in restating[-1:]:
-            submission.warnings += [
+        restating = [
+            submission for submission in touching if submission.has_structure or submission.document.communities
+        ]
+        if job.restated and restating:
+            restating[-1].warnings += [
                 Problem("message", doubt if start == BEGINNING else f"from {quarter_text(start)}, {doubt}")
                 for doubt, start in job.doubts().items()
             ]

@@ -1,0 +1,56 @@
+"""What switching does when a message comes in: it decides requests, and owes the notices that structure calls for."""
+
+from kvart.domain.facts import Problem
+from kvart.market.switching import views
+from kvart.market.switching.decide import RequestDecider, switch_ids
+from kvart.market.switching.notices.after_structure import follow_structure, send_mended
+from kvart.market.switching.queries import switches
+from kvart.market.switching.refusals import send_refusals
+from kvart.settlement.ledger.listeners import ChangedPoints, Listener
+from kvart.settlement.ledger.outcomes import Batch, Outcome
+from kvart.settlement.ledger.submission import key_of
+from kvart.settlement.ledger.transaction import Mode, Transaction
+
+_OLD_REQUESTS = Problem("message", "its requests are kept as history, and are not decided")
+
+
+class SwitchingListener(Listener):
+    """Decides requests and sends notices (EIFS 2023:1, 10 and 11 kap.)."""
+
+    def __init__(self, transaction: Transaction) -> None:
+        self._transaction = transaction
+        # The numbers of the notices that are to be sent after the change's last part.
+        self._mended: list[int] = []
+
+    def after_posting(self, changed: ChangedPoints) -> None:
+        self._mended = follow_structure(self._transaction, changed.slices, changed.all_statements, self._mended)
+
+    def after_change(self, batch: Batch) -> None:
+        transaction, submissions = self._transaction, batch.submissions
+        mended, self._mended = self._mended, []
+        send_mended(transaction, submissions, mended)
+        # kvart's own messages follow from a decision, and a replay finds each decision in the journal.
+        if batch.is_own or transaction.mode is Mode.REPLAY:
+            return
+        if transaction.mode is Mode.HISTORY:
+            for submission in submissions:
+                if submission.document.requests:
+                    submission.warnings.append(_OLD_REQUESTS)
+            return
+        RequestDecider(transaction).answer(submissions)
+        # An interchange's refusals go with its acknowledgement.
+        not_ediel = [outcome for outcome in batch.outcomes if not outcome.message.envelope]
+        send_refusals(transaction, [submission for outcome in not_ediel for submission in outcome.submissions])
+
+    def before_commit(self, batch: Batch) -> None:
+        for outcome in batch.outcomes:
+            if any(document.requests for document in outcome.message.documents):
+                found = switches.with_ids(self._transaction.connection, _switch_ids_in(outcome))
+                outcome.switches = [views.shown(switch, batch.caller) for switch in found]
+
+
+def _switch_ids_in(outcome: Outcome) -> list[str]:
+    """Return the ids of the requests in a message's new and repeated documents."""
+    taken = {*outcome.duplicates, *(key_of(submission.document) for submission in outcome.submissions)}
+    documents = [document for document in outcome.message.documents if key_of(document) in taken]
+    return [switch_id for document in documents for switch_id in switch_ids(document)]

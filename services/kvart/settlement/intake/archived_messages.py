@@ -1,0 +1,33 @@
+"""Taking in the messages of a journal entry again, when the journal is replayed."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from kvart.domain.facts import Problem
+from kvart.domain.facts.delivery import Delivery
+from kvart.settlement.intake.pipeline import take_in
+from kvart.settlement.intake.read.deliveries import read_delivery
+from kvart.settlement.ledger.outcomes import ParsedMessage
+from kvart.settlement.ledger.transaction import Transaction
+from kvart.settlement.ledger.views import THE_OPERATOR
+from kvart.store.journal import Archived
+
+
+def replay_messages(transaction: Transaction, messages: Sequence[Archived], requests: bool = False) -> None:
+    """Take archived messages in as they were taken in the first time.
+
+    `requests` is the entry's stored argument. One without it has no requests, or is from a release that refused them.
+    """
+    take_in(transaction, [_read_again(message, with_requests=requests) for message in messages], THE_OPERATOR)
+
+
+def _read_again(archived: Archived, *, with_requests: bool) -> ParsedMessage:
+    delivery = Delivery(archived.body, archived.origin, archived.options)
+    if archived.rejected:
+        return ParsedMessage(delivery, problems=[Problem("message", "rejected")], identities=archived.identities)
+    message = read_delivery(delivery)
+    # An erasure has changed what it says, but not which documents these are.
+    for document, (name, digest) in zip(message.documents, archived.identities, strict=False):
+        document.id, document.digest = name, bytes.fromhex(digest)
+    documents = [document for document in message.documents if with_requests or not document.requests]
+    return replace(message, documents=documents, identities=archived.identities)

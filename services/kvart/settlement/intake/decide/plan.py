@@ -1,0 +1,34 @@
+"""Deciding what a batch of messages changes, under the locks that the change needs."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from kvart.settlement.intake.decide.duplicates import remind_of_refusals, sort_out, worth_archiving
+from kvart.settlement.intake.decide.locking import LockedChange, lock_change
+from kvart.settlement.intake.decide.negatives import refuse_negatives
+from kvart.settlement.ledger.outcomes import Batch, Outcome, ParsedMessage
+from kvart.settlement.ledger.transaction import Transaction
+from kvart.settlement.ledger.views import Caller
+
+
+class Plan(NamedTuple):
+    """What is to be written for a batch of messages."""
+
+    batch: Batch
+    # None if no document is new.
+    change: LockedChange | None
+    to_archive: list[Outcome]
+
+
+def make_plan(transaction: Transaction, messages: Sequence[ParsedMessage], caller: Caller, *, is_own: bool) -> Plan:
+    """Sort out repeats, lock what the new documents name, and refuse the series that cannot be stored."""
+    connection = transaction.connection
+    batch = Batch(sort_out(transaction, messages), caller, is_own)
+    # A party is not reminded, since the first receipt may be that of an interchange with other senders' messages.
+    if not caller.party:
+        remind_of_refusals(connection, batch.outcomes)
+    submissions = batch.submissions
+    change = lock_change(transaction, submissions) if submissions else None
+    if change and change.has_negatives:
+        change.parts.sift(lambda part: refuse_negatives(connection, part.slices, change.states_in(connection, part)))
+    return Plan(batch, change, worth_archiving(transaction, batch.outcomes))

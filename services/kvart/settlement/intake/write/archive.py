@@ -1,0 +1,47 @@
+"""Keeping messages in the journal as they came, and the receipts of the faulty ones."""
+
+from collections.abc import Sequence
+
+from kvart.domain.integers import Position
+from kvart.settlement.intake.receipts import receipt_of
+from kvart.settlement.ledger.outcomes import Batch, Outcome
+from kvart.settlement.ledger.submission import key_of
+from kvart.settlement.ledger.transaction import Transaction
+from kvart.store import journal
+
+# The kind of journal entry.
+MESSAGES = "messages"
+
+
+def write_entry(transaction: Transaction, batch: Batch, outcomes: Sequence[Outcome]) -> Position:
+    """Journal some of a batch's messages, note their accepted documents, and return the entry's position."""
+    has_requests = any(submission.document.requests for submission in batch.submissions)
+    transaction.record(MESSAGES, {"requests": True} if has_requests else {}, [_archived(one) for one in outcomes])
+    accepted = [
+        (key_of(submission.document), submission.document.digest, number)
+        for number, outcome in enumerate(outcomes)
+        for submission in outcome.submissions
+        if submission.is_accepted
+    ]
+    journal.add_documents(transaction.connection, transaction.position, accepted)
+    return transaction.position
+
+
+def write_faults(transaction: Transaction, position: Position, outcomes: Sequence[Outcome]) -> None:
+    """Keep the receipts of an entry's faulty messages. A listener may have drawn later positions meanwhile."""
+    faulty = [
+        (number, _storable(outcome.message.delivery.origin), receipt_of(outcome).model_dump_json())
+        for number, outcome in enumerate(outcomes)
+        if outcome.status != "accepted"
+    ]
+    journal.add_rejections(transaction.connection, position, faulty)
+
+
+def _archived(outcome: Outcome) -> journal.Archived:
+    delivery, is_rejected = outcome.message.delivery, outcome.status == "rejected"
+    return journal.Archived(delivery.body, delivery.origin, delivery.options, is_rejected, outcome.message.identities)
+
+
+def _storable(origin: str) -> str:
+    # A file's name need not be Unicode, and PostgreSQL stores no NUL.
+    return origin.encode(errors="replace").decode().replace("\0", "?")

@@ -1,0 +1,73 @@
+"""A message on its way in: what it says, and what becomes of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from kvart.domain.facts import Document, Problem
+from kvart.domain.facts.delivery import Delivery
+from kvart.settlement.ledger.submission import Submission
+from kvart.settlement.ledger.switch_view import SwitchView
+from kvart.settlement.ledger.views import Caller
+from kvart.store.journal import DocumentKey
+
+Status = Literal["accepted", "partly_accepted", "duplicate", "rejected"]
+
+
+@dataclass(frozen=True, slots=True)
+class ParsedMessage:
+    """What was read from a delivery. One that cannot be read has problems and no documents."""
+
+    delivery: Delivery
+    format: str | None = None
+    sender: str | None = None
+    id: str | None = None
+    documents: Sequence[Document] = ()
+    problems: Sequence[Problem] = ()
+    warnings: Sequence[Problem] = ()
+    # What an EDIFACT interchange is acknowledged by.
+    envelope: object = None
+    # In a replay, each document's id and digest as they were before an erasure.
+    identities: Sequence[Sequence[str]] = ()
+
+
+@dataclass(slots=True)
+class Outcome:
+    """What becomes of a message: which of its documents are new, which are repeats, and what is refused."""
+
+    message: ParsedMessage
+    problems: list[Problem]
+    submissions: list[Submission] = field(default_factory=list)
+    duplicates: list[DocumentKey] = field(default_factory=list)
+    # What was refused when the duplicates first came.
+    reminders: list[Problem] = field(default_factory=list)
+    # What has become of its requests. Switching fills it in.
+    switches: list[SwitchView] = field(default_factory=list)
+
+    @property
+    def all_problems(self) -> list[Problem]:
+        """The message's own problems, and then those of its new documents."""
+        return [*self.problems, *(problem for submission in self.submissions for problem in submission.problems)]
+
+    @property
+    def status(self) -> Status:
+        is_faulty = self.problems or any(submission.problems for submission in self.submissions)
+        if any(submission.is_accepted for submission in self.submissions):
+            return "partly_accepted" if is_faulty else "accepted"
+        if self.duplicates:
+            return "partly_accepted" if is_faulty else "duplicate"
+        return "rejected" if is_faulty else "accepted"
+
+
+class Batch(NamedTuple):
+    """The messages that share a journal entry, and who brought them."""
+
+    outcomes: list[Outcome]
+    caller: Caller
+    # kvart wrote them itself, as a part of the transaction in which they are taken in.
+    is_own: bool
+
+    @property
+    def submissions(self) -> list[Submission]:
+        """The documents that are no repeats, in their order of arrival."""
+        return [submission for outcome in self.outcomes for submission in outcome.submissions]

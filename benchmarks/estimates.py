@@ -17,7 +17,7 @@ import numpy as np
 
 from kvart.domain.calendar import QUARTERS_PER_DAY, quarter_of
 from kvart.domain.energy import MEASURED, MICRO_PER_KWH, MISSING, Energies, split_hours
-from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.market_rules import MARKETS
 from kvart.settlement.estimation.rules.like_days import LocalDays, Tuning
 from kvart.settlement.estimation.rules.methods import TUNING, EstimateInputs, replacements
 
@@ -73,8 +73,8 @@ def read_load(path: Path, country: str, time_column: int, kwh_column: int) -> Lo
     first, second = (datetime.fromisoformat(row[time_column]) for row in rows[:2])
     energy = np.array([int(Decimal(row[kwh_column].replace(",", ".")) * MICRO_PER_KWH) for row in rows])
     energy = split_hours(energy) if (second - first).seconds == 3600 else energy
-    start = quarter_of(first if first.tzinfo else first.replace(tzinfo=MARKET_TIME[country]))
-    days = LocalDays(start, start + len(energy), MARKET_TIME[country], country)
+    start = quarter_of(first if first.tzinfo else first.replace(tzinfo=MARKETS[country].time_zone))
+    days = LocalDays(start, start + len(energy), MARKETS[country].time_zone, MARKETS[country])
     return Load(path.stem, days, energy, range(8, len(days.weekday) - 1))
 
 

@@ -10,7 +10,7 @@ from kvart.billing.invoice_basis import InvoiceBasis, WantedDates
 from kvart.billing.rules import lifecycle
 from kvart.domain.calendar import month_period
 from kvart.domain.errors import ConflictError, InvalidError
-from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.market_rules import MARKETS
 from kvart.domain.timelines import Period
 from kvart.settlement.corrections.detect import detect_for_losses
 from kvart.settlement.corrections.queries import records
@@ -93,7 +93,7 @@ def invoice_of(transaction: Transaction, frozen: Mapping[str, Any]) -> Invoice:
 
 
 def paid(transaction: Transaction, invoice: Invoice, request: StepRequest, country: str) -> Invoice:
-    day = request.date or transaction.now.astimezone(MARKET_TIME[country]).date()
+    day = request.date or transaction.now.astimezone(MARKETS[country].time_zone).date()
     if request.date and day < invoice.invoice_date:
         raise InvalidError(f"date: {day} is before the invoice date {invoice.invoice_date}")
     return invoice._replace(paid=day)

@@ -16,6 +16,7 @@ from kvart.billing.rules import lifecycle
 from kvart.domain.calendar import quarter_text
 from kvart.domain.energy import kwh_text
 from kvart.domain.errors import ConflictError, InvalidError, NotFoundError
+from kvart.domain.integers import HalfYear
 from kvart.settlement.corrections.queries import cases, records
 from kvart.settlement.corrections.rules.half_years import half_year_text
 from kvart.settlement.corrections.rules.records import DETECTED, Case, Record
@@ -109,7 +110,7 @@ def send_as_cases(
     members: Sequence[Record],
     counterparty: str | None = None,
     note: str | None = None,
-    half_year: int | None = None,
+    half_year: HalfYear | None = None,
 ) -> list[Case]:
     pairs: defaultdict[tuple[str, ...], list[Record]] = defaultdict(list)
     for record in members:

@@ -4,15 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime
 from typing import Literal
 
+from more_itertools import sliced
 from pydantic import Field
 from sqlalchemy import Connection
 
 from kvart.billing.invoice_basis import Remark
 from kvart.billing.rules.limitation import RULES, Customer, Limit, against_customer, between_actors
 from kvart.domain.calendar import midnight
-from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import kwh_text, total
-from kvart.domain.structure.areas import MARKET_TIME
 from kvart.domain.structure.placement import text_of
 from kvart.domain.structure.resolve import resolve
 from kvart.domain.structure.statements import Statement
@@ -53,7 +52,7 @@ def get_limitation(ledger: Ledger, record_id: str, *, caller: Caller = THE_OPERA
 def limitations_of(connection: Connection, found: Sequence[Record], now: datetime) -> Iterator[Limitation]:
     """Yield one per record, reading the quarters and the statements of many at a time."""
     longest = max((len(record.parts) for record in found), default=0)
-    for chunk in in_chunks(found, _PARTS_AT_ONCE // (longest + 1) + 1):
+    for chunk in sliced(found, _PARTS_AT_ONCE // (longest + 1) + 1):
         parts = records.load_parts(connection, chunk)
         said = statements.load(connection, point_statements, {each.key.point for each in chunk if each.key.point})
         for record in chunk:
@@ -63,7 +62,7 @@ def limitations_of(connection: Connection, found: Sequence[Record], now: datetim
 def _limitation(
     record: Record, parts: Sequence[RecordMonth], said: Mapping[str, Sequence[Statement]], now: datetime
 ) -> Limitation:
-    zone, found = MARKET_TIME[record.country], record.investigation or Investigation()
+    zone, found = record.market.time_zone, record.investigation or Investigation()
     claimed = record.day_of("send") or now.astimezone(zone).date()
     known = found.known or record.detected_at.astimezone(zone).date()
     if record.country != "SE":

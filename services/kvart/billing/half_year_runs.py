@@ -7,14 +7,15 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from more_itertools import sliced
 from pydantic import Field
 from sqlalchemy import Connection
 
 from kvart.billing import apply_event
 from kvart.billing.cases import CaseSummary, members_of, send_as_cases, summary_of
-from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import Energies, kwh_text, total
 from kvart.domain.errors import ConflictError
+from kvart.domain.integers import HalfYear
 from kvart.domain.structure.areas import closing_positions
 from kvart.domain.structure.placement import as_known
 from kvart.domain.timelines import clip, cuts, value_at
@@ -88,7 +89,7 @@ def issue_run(ledger: Ledger, half_year: str, *, caller: Caller = THE_OPERATOR) 
     return get_run(ledger, half_year)
 
 
-def issue(transaction: Transaction, half_year: int) -> None:
+def issue(transaction: Transaction, half_year: HalfYear) -> None:
     connection = transaction.connection
     transaction.lock_areas(lambda: areas.load(connection))
     if half_year in cases.issued_runs(connection):
@@ -122,7 +123,7 @@ def lapse(transaction: Transaction) -> None:
         apply_event.make_ordinary(transaction, sorted(left, key=lambda record: (record.start, record.id)), step)
 
 
-def run_records(connection: Connection, half_year: int) -> list[Record]:
+def run_records(connection: Connection, half_year: HalfYear) -> list[Record]:
     """Return the records that a run would send or, once issued, those that it sent and that still stand."""
     if half_year not in cases.issued_runs(connection):
         return list(records.matching(connection, records.Filter(statuses=[DETECTED], half_year=half_year)))
@@ -130,7 +131,7 @@ def run_records(connection: Connection, half_year: int) -> list[Record]:
     return [record for record in sent if record.status != "cancelled"]
 
 
-def line_series(connection: Connection, half_year: int, members: Sequence[Record]) -> dict[LineKey, LineSeries]:
+def line_series(connection: Connection, half_year: HalfYear, members: Sequence[Record]) -> dict[LineKey, LineSeries]:
     """Return A and C per supplier, zone, area and energy type, production and consumption apart."""
     start, stop = half_year_period(half_year)
     known = areas.load(connection, {record.key.area for record in members})
@@ -140,7 +141,7 @@ def line_series(connection: Connection, half_year: int, members: Sequence[Record
     }
     settled_as = cache(as_known)
     found: dict[LineKey, LineSeries] = {}
-    for chunk in in_chunks(members, _RECORDS_AT_ONCE):
+    for chunk in sliced(members, _RECORDS_AT_ONCE):
         histories = points.histories(connection, {record.key.point or "" for record in chunk})
         keys = {record.id: record.key for record in chunk}
         for (record_id, _), part in records.load_parts(connection, chunk).items():
@@ -185,7 +186,7 @@ def run_lines(found: dict[LineKey, LineSeries], caller: Caller) -> list[RunLine]
     return lines
 
 
-def _run(connection: Connection, half_year: int, caller: Caller) -> Run:
+def _run(connection: Connection, half_year: HalfYear, caller: Caller) -> Run:
     members = [
         each for each in run_records(connection, half_year) if caller.party is None or each.concerns(caller.party)
     ]

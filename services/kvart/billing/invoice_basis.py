@@ -7,6 +7,7 @@ from fractions import Fraction
 from functools import cached_property, partial
 from typing import Annotated, NamedTuple
 
+from more_itertools import sliced
 from pydantic import Field
 from sqlalchemy import Connection
 
@@ -24,12 +25,13 @@ from kvart.billing.rules.invoice_lines import (
 from kvart.billing.rules.price_lookup import Market
 from kvart.billing.rules.pricing import Price, Pricer, Tariff
 from kvart.domain.calendar import month_text, quarter_text
-from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import kwh_text
 from kvart.domain.errors import ConflictError, InvalidError
+from kvart.domain.integers import Quarter
+from kvart.domain.market_rules import MARKETS
 from kvart.domain.peak_hours import PeakTime
 from kvart.domain.stamps import arrival_at
-from kvart.domain.structure.areas import MARKET_TIME, Area
+from kvart.domain.structure.areas import Area
 from kvart.settlement.corrections.cancelled_supplies import exempt
 from kvart.settlement.corrections.queries import records
 from kvart.settlement.corrections.rules.records import Invoice, Record
@@ -119,7 +121,7 @@ class WantedDates(Body):
 
 
 class PricedQuarter(NamedTuple):
-    quarter: int
+    quarter: Quarter
     settled: int
     difference: int
     price: Price
@@ -177,7 +179,7 @@ class Bill:
     def dates(self, wanted: WantedDates, now: datetime) -> Dates:
         if self._invoice:
             return Dates(self._invoice.basis_date, self._invoice.invoice_date, self._invoice.due_date)
-        today = now.astimezone(MARKET_TIME[self._country]).date()
+        today = now.astimezone(MARKETS[self._country].time_zone).date()
         invoice = wanted.invoice_date or today
         dates = Dates(wanted.basis_date or self._sent or today, invoice, wanted.due_date or invoice + DEFAULT_TERMS)
         if dates.due < dates.invoice:
@@ -209,7 +211,7 @@ class Bill:
 
     def _claims(self) -> EnergyToPrice:
         claims = EnergyToPrice()
-        for chunk in in_chunks([each for each in self.members if each.id not in self.exempt], _RECORDS_AT_ONCE):
+        for chunk in sliced([each for each in self.members if each.id not in self.exempt], _RECORDS_AT_ONCE):
             terms = {record.id: (self.tariff(record), self.sign(record)) for record in chunk}
             for (record_id, month), part in records.load_parts(self._connection, chunk).items():
                 claims.add(terms[record_id][0], month, part, terms[record_id][1])

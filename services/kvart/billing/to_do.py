@@ -10,7 +10,6 @@ from sqlalchemy import Connection
 
 from kvart.billing.invoice_basis import Bill, WantedDates
 from kvart.billing.rules.interest import INVOICE_WITHIN
-from kvart.domain.structure.areas import MARKET_TIME
 from kvart.settlement.corrections.queries import cases, records
 from kvart.settlement.corrections.rules.records import DETECTED, STANDING, Record
 from kvart.settlement.corrections.views import Correction, Selection, shown
@@ -71,7 +70,7 @@ def _tasks(
     connection: Connection, ledger: Ledger, record: Record, kinds: Collection[What], *, urgent: bool
 ) -> Iterator[Task]:
     now = ledger.clock()
-    today = now.astimezone(MARKET_TIME[record.country]).date()
+    today = now.astimezone(record.market.time_zone).date()
     for what, due in due_dates(record, today):
         urgency: Literal["later", "soon", "overdue"] = (
             "overdue" if due < today else "soon" if due <= today + SOON else "later"

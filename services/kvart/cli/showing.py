@@ -24,9 +24,9 @@ def named(party: str | None, name: str | None) -> str | None:
 def days(record: "Correction") -> tuple[object, object]:
     """Return the first and last day, in the time that the record is settled in."""
     from kvart.domain.calendar import NORMAL_TIME, QUARTER
-    from kvart.domain.structure.areas import MARKET_TIME
+    from kvart.domain.market_rules import MARKETS
 
-    zone = NORMAL_TIME if record.settlement == "monthly" else MARKET_TIME["SE" if record.edition else "FI"]
+    zone = NORMAL_TIME if record.settlement == "monthly" else MARKETS["SE" if record.edition else "FI"].time_zone
     first, last = datetime.fromisoformat(record.start), datetime.fromisoformat(record.stop) - QUARTER
     return first.astimezone(zone).date(), last.astimezone(zone).date()
 

@@ -19,7 +19,7 @@ from kvart.console.page import ROOT, ConsolePage
 from kvart.console.words import Words, last_day, own_texts
 from kvart.domain.calendar import NORMAL_TIME
 from kvart.domain.errors import InvalidError
-from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.market_rules import SWEDEN
 from kvart.operations.access.sessions import Session
 from kvart.operations.monitoring import overview
 from kvart.settings import Settings
@@ -165,7 +165,7 @@ class Visit:
     def zone(self, area: str | None = None) -> tzinfo:
         """Return an area's market time or, for what belongs to no area, the one that most of the areas have."""
         zones = list(self._zones.values())
-        return self._zones.get(area or "") or max(dict.fromkeys(zones), key=zones.count, default=MARKET_TIME["SE"])
+        return self._zones.get(area or "") or max(dict.fromkeys(zones), key=zones.count, default=SWEDEN.time_zone)
 
     @property
     def area_ids(self) -> list[str]:

@@ -13,6 +13,7 @@ from kvart.demo.town import AREA, BRPS, NEIGHBOUR, START, TownPoint
 from kvart.domain.calendar import NORMAL_TIME, QUARTERS_PER_DAY, midnight
 from kvart.domain.energy import MEASURED, MICRO_PER_KWH, Energies, total, whole_kwh
 from kvart.domain.facts import Attributes, EnergyFact, Flow, PointFact, SupplyFact, ValuesFact
+from kvart.domain.integers import Quarter
 from kvart.formats.edifact.writers import write_e66, write_prodat
 from kvart.formats.edifact.writing import Letterhead
 
@@ -125,7 +126,7 @@ def _implied(site: TownPoint) -> Attributes:
     return {"area": AREA, "kind": site.kind}
 
 
-def _values(point: str, start: int, micro_kwh: Energies, implied: Attributes) -> ValuesFact:
+def _values(point: str, start: Quarter, micro_kwh: Energies, implied: Attributes) -> ValuesFact:
     quality = np.full(len(micro_kwh), MEASURED, np.uint8)
     stop = start + len(micro_kwh)
     return ValuesFact(

@@ -18,7 +18,7 @@ from kvart.demo.folder import DATABASE, clear, database_url
 from kvart.demo.messages import File, morning
 from kvart.domain.calendar import NORMAL_TIME, QUARTER
 from kvart.domain.facts.delivery import Delivery
-from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.market_rules import FINLAND, SWEDEN
 from kvart.operations.access.tokens import create_token
 from kvart.settlement.closing import close_days, close_month
 from kvart.settlement.corrections.views import Correction, Selection, list_corrections
@@ -97,7 +97,7 @@ def run_demo(folder: Path) -> None:
         feed(switch)
         corrections = list_corrections(ledger).items
         print(f"\nThe corrections. The party owes the counterparty; {town.LOSS_SUPPLIER} supplies the area's losses.\n")
-        _print_corrections(corrections, MARKET_TIME["SE"])
+        _print_corrections(corrections, SWEDEN.time_zone)
         print(
             f"\n6. In Finland, a housing company's four flats share a solar roof. {housing.DAY} closes without four of"
             "\n   the roof's hours. When they come, each flat is corrected, and the roof for what they could not use."
@@ -106,7 +106,7 @@ def run_demo(folder: Path) -> None:
         close_days(ledger, housing.AREA, through=housing.DAY)
         feed([late_roof])
         print()
-        _print_corrections(list_corrections(ledger, Selection(area=housing.AREA)).items, MARKET_TIME["FI"])
+        _print_corrections(list_corrections(ledger, Selection(area=housing.AREA)).items, FINLAND.time_zone)
         print("\n7. Prices and fees come in. They are made up, like the companies' names.")
         feed([prices])
         print("\n8. The bakery's correction is investigated, sent, approved by both sides and invoiced.\n")

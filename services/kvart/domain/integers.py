@@ -1,6 +1,9 @@
 """The kinds of integer that count time and order. mypy keeps them apart; at run time each is a plain `int`."""
 
-from typing import TYPE_CHECKING, NewType, Self, overload
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NewType, Self, TypeVar, cast, overload
+
+Kind = TypeVar("Kind", bound=int)
 
 if TYPE_CHECKING:
     # A bare NewType would lose its kind in `quarter + 1`.
@@ -19,6 +22,9 @@ if TYPE_CHECKING:
     class Day(_Counted):
         """A stored day: days since 1970 in normal time."""
 
+    class DateOrdinal(_Counted):
+        """A date in any time zone, as `date.toordinal` numbers it. The clock's daily duties count in these."""
+
     class Month(_Counted):
         """A month: twelve times the year, plus the months since January."""
 
@@ -34,7 +40,13 @@ if TYPE_CHECKING:
 else:
     Quarter = NewType("Quarter", int)
     Day = NewType("Day", int)
+    DateOrdinal = NewType("DateOrdinal", int)
     Month = NewType("Month", int)
     HalfYear = NewType("HalfYear", int)
     Position = NewType("Position", int)
     Arrival = NewType("Arrival", int)
+
+
+def counting(first: Kind, stop: Kind, step: int = 1) -> Sequence[Kind]:
+    """Return `range(first, stop, step)`, with its numbers of the same kind as `first`."""
+    return cast("Sequence[Kind]", range(first, stop, step))

@@ -10,17 +10,18 @@ import numpy as np
 
 from kvart.domain.calendar import BEGINNING, FOREVER
 from kvart.domain.energy import Mask
+from kvart.domain.integers import Quarter
 
 T = TypeVar("T")
 U = TypeVar("U")
 
-Period = tuple[int, int]
-Timeline = tuple[tuple[int, int, T], ...]
+Period = tuple[Quarter, Quarter]
+Timeline = tuple[tuple[Quarter, Quarter, T], ...]
 
 
-def join(spans: Iterable[tuple[int, int, T | None]]) -> Timeline[T]:
+def join(spans: Iterable[tuple[Quarter, Quarter, T | None]]) -> Timeline[T]:
     """Make a timeline of spans in order: None is a gap, and equal neighbours become one."""
-    joined: list[tuple[int, int, T]] = []
+    joined: list[tuple[Quarter, Quarter, T]] = []
     for start, stop, value in spans:
         if value is None or start >= stop:
             continue
@@ -34,19 +35,19 @@ def mapped(timeline: Timeline[T], convert: Callable[[T], U | None]) -> Timeline[
     return join((start, stop, convert(value)) for start, stop, value in timeline)
 
 
-def clip(timeline: Timeline[T], start: int, stop: int) -> Timeline[T]:
+def clip(timeline: Timeline[T], start: Quarter, stop: Quarter) -> Timeline[T]:
     touched = timeline[
         bisect_right(timeline, start, key=itemgetter(1)) : bisect_left(timeline, stop, key=itemgetter(0))
     ]
     return tuple((max(a, start), min(b, stop), value) for a, b, value in touched if max(a, start) < min(b, stop))
 
 
-def value_at(timeline: Timeline[T], quarter: int) -> T | None:
+def value_at(timeline: Timeline[T], quarter: Quarter) -> T | None:
     index = bisect_right(timeline, quarter, key=itemgetter(0)) - 1
     return timeline[index][2] if index >= 0 and quarter < timeline[index][1] else None
 
 
-def cuts(start: int, stop: int, *timelines: Timeline[object]) -> Iterator[Period]:
+def cuts(start: Quarter, stop: Quarter, *timelines: Timeline[object]) -> Iterator[Period]:
     """Cut a period wherever one of the timelines changes."""
     edges = {edge for timeline in timelines for span in timeline for edge in span[:2] if start < edge < stop}
     return pairwise([start, *sorted(edges), stop]) if start < stop else iter(())

@@ -7,11 +7,11 @@ from datetime import datetime
 from itertools import groupby, islice
 from operator import attrgetter, itemgetter
 
+from more_itertools import chunked
 from stdnum import ean
 
 from kvart.domain import limits
 from kvart.domain.calendar import microseconds_of
-from kvart.domain.chunks import in_batches
 from kvart.domain.facts import (
     Attributes,
     Document,
@@ -152,7 +152,7 @@ def digest_of(document: Document) -> bytes:
     """
     # The text of one list of all the rows, which may be too many to hold.
     digest = hashlib.sha256(b"[('refused', %d)" % len(document.problems))
-    for some in in_batches(_rows(document), _ROWS_AT_ONCE):
+    for some in chunked(_rows(document), _ROWS_AT_ONCE):
         digest.update(b", " + ascii(some)[1:-1].encode())
     digest.update(b"]")
     # Series in a row mostly differ only in their point and their figures.

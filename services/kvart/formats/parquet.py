@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from more_itertools import chunked
 from numpy.typing import NDArray
 
-from kvart.domain.chunks import in_batches
 from kvart.domain.energy import Energies
 from kvart.domain.errors import ConflictError
 
@@ -76,7 +76,7 @@ class Folder:
 
     def write_rows(self, table: RowTable, month: str | None, rows: Iterable[Sequence[object]]) -> None:
         def groups() -> Iterator[pa.Table]:
-            for some in in_batches(rows, _ROWS_PER_GROUP):
+            for some in chunked(rows, _ROWS_PER_GROUP):
                 yield pa.table(list(map(list, zip(*some, strict=True))), schema=table.schema)
 
         self._write(table, month, groups())

@@ -22,6 +22,7 @@ from kvart.domain.calendar import (
     whole_days,
 )
 from kvart.domain.errors import ConflictError, InvalidError
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.areas import Area, Closing, Terms
 from kvart.domain.structure.placement import MONTHLY, SeriesKey
 from kvart.domain.timelines import Period, clip, mapped
@@ -137,7 +138,7 @@ def first_day_with_values(connection: Connection, area: Area) -> date | None:
     return date_of(start + int(np.vstack(list(sums.values())).any(axis=0).argmax()), area.time_zone)
 
 
-def _check_terms(connection: Connection, area: Area, start: int, stop: int) -> None:
+def _check_terms(connection: Connection, area: Area, start: Quarter, stop: Quarter) -> None:
     """A correction needs a zone for its price and a loss supplier for its counterparty, also where values come late."""
     begins = next((first for first, _, terms in area.terms if _lacking(terms) is None), None)
     for first, last, what in mapped(clip(area.terms, start, stop), _lacking):
@@ -159,7 +160,7 @@ def _lacking(terms: Terms) -> str | None:
 
 
 def _freeze(
-    transaction: Transaction, area: Area, start: int, stop: int, wanted: Callable[[SeriesKey], bool]
+    transaction: Transaction, area: Area, start: Quarter, stop: Quarter, wanted: Callable[[SeriesKey], bool]
 ) -> Closing:
     connection, profiled = transaction.connection, []
     for month, first, last in split_by_month(start, stop):

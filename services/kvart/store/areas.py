@@ -9,7 +9,9 @@ from sqlalchemy import Connection, delete, select
 
 from kvart.domain.calendar import BEGINNING, FOREVER, day_of, month_of_day
 from kvart.domain.errors import NotFoundError
-from kvart.domain.structure.areas import MARKET_TIME, Area, Closing
+from kvart.domain.integers import Quarter
+from kvart.domain.market_rules import SWEDEN
+from kvart.domain.structure.areas import Area, Closing
 from kvart.domain.structure.placement import Holder, Placement
 from kvart.domain.timelines import Timeline
 from kvart.store.engine import bulk
@@ -38,7 +40,7 @@ def get(connection: Connection, area: str) -> Area:
 
 def time_zone_of(connection: Connection, placements: Timeline[Placement]) -> ZoneInfo:
     """Return the market time of a point's latest area, or Sweden's if it is in none."""
-    return get(connection, placements[-1][2].area).time_zone if placements else MARKET_TIME["SE"]
+    return get(connection, placements[-1][2].area).time_zone if placements else SWEDEN.time_zone
 
 
 def no_such_area(area: str) -> NotFoundError:
@@ -56,7 +58,9 @@ def forget(connection: Connection, ids: Collection[str]) -> None:
         connection.execute(delete(areas).where(bulk.one_of(connection, areas.c.id, ids), areas.c.state == ""))
 
 
-def closings_of(connection: Connection, area: str, start: int = BEGINNING, stop: int = FOREVER) -> list[Closing]:
+def closings_of(
+    connection: Connection, area: str, start: Quarter = BEGINNING, stop: Quarter = FOREVER
+) -> list[Closing]:
     """Return the closings that overlap a period, in order of time."""
     query = select(closings).where(closings.c.area == area, closings.c.stop > start, closings.c.start < stop)
     found = []

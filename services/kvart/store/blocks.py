@@ -9,6 +9,7 @@ from sqlalchemy import Connection, Table, func, or_, select
 
 from kvart.domain.calendar import QUARTERS_PER_DAY, day_of, day_start, days_of
 from kvart.domain.energy import Mask
+from kvart.domain.integers import Position, Quarter
 from kvart.domain.timelines import Timeline
 from kvart.domain.values.matrix import ValueMatrix
 from kvart.store.engine import bulk
@@ -27,7 +28,7 @@ _STILL_CURRENT = 2**62
 VALUES_AT_ONCE = 400_000
 
 
-def stored_days(connection: Connection, start: int, stop: int) -> list[int]:
+def stored_days(connection: Connection, start: Quarter, stop: Quarter) -> list[int]:
     """Return the days of a period on which any point has values, by hopping through the index from day to day."""
     last = day_of(stop - 1)
     earliest = select(func.min(blocks.c.day).label("day")).where(blocks.c.day.between(day_of(start), last))
@@ -84,8 +85,8 @@ class StoredValues:
         self,
         connection: Connection,
         points: Sequence[str],
-        start: int,
-        stop: int,
+        start: Quarter,
+        stop: Quarter,
         new_channels: Iterable[tuple[int, str]] = (),
     ) -> None:
         self._connection, self._points, self._start, self._stop = connection, points, start, stop
@@ -130,7 +131,7 @@ class StoredValues:
         needed = np.flatnonzero(valid.any(axis=1))
         return self._matrix([versions[number] for number in needed.tolist()], valid[needed])
 
-    def replace(self, matrix: ValueMatrix, new_stamps: Mask, position: int) -> None:
+    def replace(self, matrix: ValueMatrix, new_stamps: Mask, position: Position) -> None:
         """Store the days of `matrix`, a later state of `current`, that hold a value with one of the new stamps."""
         by_day = (len(matrix.rank), -1, QUARTERS_PER_DAY)
         rows, days = cells = np.nonzero(new_stamps[matrix.rank].reshape(by_day).any(axis=2))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, insert, select
 
+from kvart.domain.integers import Position
 from kvart.store.engine import bulk
 from kvart.store.tables import journal, seals
 
@@ -14,7 +15,7 @@ _ADD = insert(seals)
 
 
 class Seal(NamedTuple):
-    position: int
+    position: Position
     digest: bytes
     # Both are None until the entry is linked.
     number: int | None
@@ -30,7 +31,7 @@ def digest_of(at: int, kind: str, actor: str, arguments: str, archive: bytes | N
     return digest.digest()
 
 
-def stored_digest(connection: Connection, position: int) -> bytes:
+def stored_digest(connection: Connection, position: Position) -> bytes:
     """Return the digest of an entry as it is now, or none if a column holds the wrong type of thing."""
     query = select(journal.c.at, journal.c.kind, journal.c.actor, journal.c.arguments, journal.c.archive)
     try:
@@ -39,7 +40,7 @@ def stored_digest(connection: Connection, position: int) -> bytes:
         return b""
 
 
-def add(connection: Connection, position: int, digest: bytes) -> None:
+def add(connection: Connection, position: Position, digest: bytes) -> None:
     connection.execute(_ADD, {"position": position, "digest": digest})
 
 
@@ -47,7 +48,7 @@ def save(connection: Connection, linked: Sequence[Seal]) -> None:
     bulk.write(connection, seals, linked, "replace")
 
 
-def get(connection: Connection, position: int) -> Seal | None:
+def get(connection: Connection, position: Position) -> Seal | None:
     row = connection.execute(select(seals).where(seals.c.position == position)).first()
     return Seal(*row) if row else None
 

@@ -11,6 +11,7 @@ import zstandard
 from sqlalchemy import Connection, func, insert, select, tuple_, update
 
 from kvart.domain.calendar import instant_from_microseconds, microseconds_of
+from kvart.domain.integers import Position
 from kvart.store import chain_links
 from kvart.store.engine import bulk, partitions
 from kvart.store.tables import documents, erased_messages, journal, rejections
@@ -39,7 +40,7 @@ class Archived(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class JournalEntry:
-    position: int
+    position: Position
     at: datetime
     kind: str
     actor: str
@@ -53,7 +54,7 @@ def append(
     actor: str,
     arguments: Mapping[str, Any],
     messages: Sequence[Archived] = (),
-    position: int | None = None,
+    position: Position | None = None,
 ) -> int:
     """Add an entry and return its position, which is drawn now unless a replay gives it."""
     row: dict[str, Any] = {
@@ -95,13 +96,13 @@ def every_position(connection: Connection) -> Iterator[int]:
         after = page[-1]
 
 
-def entry_at(connection: Connection, position: int) -> JournalEntry:
+def entry_at(connection: Connection, position: Position) -> JournalEntry:
     query = select(journal.c.at, journal.c.kind, journal.c.actor, journal.c.arguments)
     at, kind, actor, arguments = connection.execute(query.where(journal.c.position == position)).one()
     return JournalEntry(position, instant_from_microseconds(at), kind, actor, json.loads(arguments))
 
 
-def archived(connection: Connection, position: int) -> list[Archived]:
+def archived(connection: Connection, position: Position) -> list[Archived]:
     packed = connection.scalar(select(journal.c.archive).where(journal.c.position == position))
     if packed is None:
         return []
@@ -113,7 +114,9 @@ def archived(connection: Connection, position: int) -> list[Archived]:
     return messages
 
 
-def rewrite(connection: Connection, position: int, arguments: Mapping[str, Any], messages: Sequence[Archived]) -> None:
+def rewrite(
+    connection: Connection, position: Position, arguments: Mapping[str, Any], messages: Sequence[Archived]
+) -> None:
     """Only an erasure may, since it vouches in the hash chain for what it has rewritten."""
     new = {"arguments": bulk.compact_json(arguments), "archive": _packed(messages) if messages else None}
     connection.execute(update(journal).where(journal.c.position == position).values(new))
@@ -134,7 +137,7 @@ def note_erased(connection: Connection, fingerprints: Collection[bytes]) -> None
     bulk.write(connection, erased_messages, [(each,) for each in sorted(fingerprints)], "keep")
 
 
-def instant_of(connection: Connection, position: int) -> datetime:
+def instant_of(connection: Connection, position: Position) -> datetime:
     at = connection.execute(select(journal.c.at).where(journal.c.position == position)).scalar_one()
     return instant_from_microseconds(at)
 
@@ -147,7 +150,7 @@ def latest_instant(connection: Connection) -> datetime | None:
 def position_after(connection: Connection, instant: datetime) -> int:
     """Return the position that follows all that was known at an instant."""
     later = select(func.min(journal.c.position + 0)).where(journal.c.at > microseconds_of(instant))
-    position: int | None = connection.scalar(later)
+    position: Position | None = connection.scalar(later)
     return position or (connection.scalar(select(func.max(journal.c.position))) or 0) + 1
 
 
@@ -166,12 +169,14 @@ def place_of(connection: Connection, key: DocumentKey) -> Place:
     return position, number
 
 
-def add_documents(connection: Connection, position: int, accepted: Sequence[tuple[DocumentKey, bytes, int]]) -> None:
+def add_documents(
+    connection: Connection, position: Position, accepted: Sequence[tuple[DocumentKey, bytes, int]]
+) -> None:
     """Note accepted documents. One that another transaction has just accepted raises IntegrityError."""
     bulk.write(connection, documents, [(*key, digest, position, number) for key, digest, number in sorted(accepted)])
 
 
-def add_rejections(connection: Connection, position: int, rejected: Sequence[tuple[int, str, str]]) -> None:
+def add_rejections(connection: Connection, position: Position, rejected: Sequence[tuple[int, str, str]]) -> None:
     """Note each rejected message's number, origin and receipt."""
     bulk.write(connection, rejections, [(position, *each) for each in rejected])
 

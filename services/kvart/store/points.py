@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection, delete, select, tuple_
 
+from kvart.domain.integers import Position
 from kvart.domain.structure.implied import ImpliedHistory
 from kvart.domain.structure.placement import History, Placement
 from kvart.domain.structure.point_state import PointState
@@ -42,7 +43,7 @@ def shared(state: PointState) -> PointState:
     return _state(_state_text(state))
 
 
-def save(connection: Connection, position: int, changes: Mapping[str, tuple[PointState, PointState]]) -> None:
+def save(connection: Connection, position: Position, changes: Mapping[str, tuple[PointState, PointState]]) -> None:
     """Store new states, given as each point's state before and after."""
     texts = {after: _state_text(after) for after in {after for _, after in changes.values()}}
     bulk.write(connection, points, [(point, texts[after]) for point, (_, after) in changes.items()], "replace")

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from sqlalchemy import Connection, Table, select
 
+from kvart.domain.integers import Position
 from kvart.domain.stamps import StatementStamp
 from kvart.domain.structure.statements import Statement
 from kvart.store.engine import bulk
@@ -35,12 +36,14 @@ def subjects_at(connection: Connection, table: Table, positions: Collection[int]
     return set(connection.scalars(select(table.c.subject).where(bulk.one_of(connection, table.c.position, positions))))
 
 
-def add(connection: Connection, table: Table, position: int, statements: Mapping[str, Sequence[Statement]]) -> None:
+def add(
+    connection: Connection, table: Table, position: Position, statements: Mapping[str, Sequence[Statement]]
+) -> None:
     rows = [(subject, position, bulk.compact_json(list(map(_fields, new)))) for subject, new in statements.items()]
     bulk.write(connection, table, rows)
 
 
-def rewrite(connection: Connection, table: Table, subject: str, position: int, new: Sequence[Statement]) -> None:
+def rewrite(connection: Connection, table: Table, subject: str, position: Position, new: Sequence[Statement]) -> None:
     bulk.write(connection, table, [(subject, position, bulk.compact_json(list(map(_fields, new))))], "replace")
 
 

@@ -11,13 +11,13 @@ from xml.etree import ElementTree
 import pytest
 
 from kvart.domain.calendar import midnight, quarter_of
-from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.market_rules import FINLAND
 from kvart.domain.values.type_curve import Curve, estimated, shaped
 from tests.support.finland import FINLAND, NOON, at_noon, change, from_noon, home, warnings
 from tests.support.messages import area, energy, ok
 from tests.support.shared import shared
 
-HELSINKI = MARKET_TIME["FI"]
+HELSINKI = FINLAND.time_zone
 TWO = "2026-09-01T14:00:00+03:00"
 COTTAGE = home("cottage", settlement="type_curve", annual_kwh="5000")
 # A September weekday has 918 Wh from 12 and 929 Wh from 13. This is twice that.

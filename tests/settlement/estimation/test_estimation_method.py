@@ -9,12 +9,12 @@ from benchmarks.estimates import GAPS, errors, loads
 from kvart.domain import limits
 from kvart.domain.calendar import instant_of, midnight
 from kvart.domain.energy import ESTIMATED, MEASURED, MISSING
-from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.market_rules import SWEDEN
 from kvart.settlement.estimation.rules.like_days import LocalDays
 from kvart.settlement.estimation.rules.methods import EstimateInputs, Method, replacements
 from tests.support.shared import shared
 
-ZONE = MARKET_TIME["SE"]
+ZONE = SWEDEN.time_zone
 KWH = 1_000_000
 
 
@@ -28,7 +28,9 @@ def without(day, load, *, days=1, history=28):
     energy = np.array([load(instant_of(quarter).astimezone(ZONE)) for quarter in range(start, stop)])
     quality = np.full(stop - start, MEASURED, np.uint8)
     energy[gap - start :], quality[gap - start :] = 0, MISSING
-    return EstimateInputs(LocalDays(start, stop, ZONE, "SE"), energy, quality, np.ones(stop - start, bool)), gap - start
+    return EstimateInputs(
+        LocalDays(start, stop, ZONE, SWEDEN), energy, quality, np.ones(stop - start, bool)
+    ), gap - start
 
 
 def estimated_kwh(day, load, **options):

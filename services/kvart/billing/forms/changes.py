@@ -11,7 +11,8 @@ from kvart.domain import limits
 from kvart.domain.calendar import QUARTERS_PER_DAY, whole_days
 from kvart.domain.energy import MISSING, Energies
 from kvart.domain.errors import ConflictError, NotFoundError
-from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.integers import Quarter
+from kvart.domain.market_rules import SWEDEN
 from kvart.domain.structure.placement import Holder, Placement, as_known
 from kvart.domain.timelines import Timeline, clip
 from kvart.domain.values.matrix import ValueMatrix
@@ -49,7 +50,7 @@ class Change(NamedTuple):
     def parties(self, role: str) -> list[str]:
         return [party for holder in self.holders if (party := holder.brp if role == "brp" else holder.supplier)]
 
-    def within(self, start: int, stop: int) -> "Change | None":
+    def within(self, start: Quarter, stop: Quarter) -> "Change | None":
         kept = (start <= self.quarters) & (self.quarters < stop)
         return self._replace(quarters=self.quarters[kept], difference=self.difference[kept]) if kept.any() else None
 
@@ -68,7 +69,7 @@ def changes_since(
     if state is None:
         raise NotFoundError(f"there is no point {point[:64]}")
     known = areas.load(connection, state.areas)
-    zone = known[state.placements[-1][2].area].time_zone if state.placements else MARKET_TIME["SE"]
+    zone = known[state.placements[-1][2].area].time_zone if state.placements else SWEDEN.time_zone
     first, last = parse_period(start, stop, zone, limits.QUARTERS_PER_SERIES // QUARTERS_PER_DAY)
     position = journal.position_after(connection, parse_instant("since", since, zone))
     stored = blocks.StoredValues(connection, [point], *whole_days(first, last))

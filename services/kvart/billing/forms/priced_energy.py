@@ -6,15 +6,16 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+from more_itertools import sliced
 from sqlalchemy import Connection
 
 from kvart.billing.invoice_basis import Bill, InvoiceBasis, WantedDates
 from kvart.billing.rules.invoice_lines import amount_of
 from kvart.billing.rules.pricing import Price, Tariff
 from kvart.domain.calendar import NORMAL_TIME, month_period, split_by_month
-from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import Energies, total
 from kvart.domain.errors import ConflictError
+from kvart.domain.integers import Month, Quarter
 from kvart.settlement.corrections.queries import records
 from kvart.settlement.corrections.rules.records import spread_over
 
@@ -36,7 +37,7 @@ class PriceGroup(NamedTuple):
 
 class PricedQuarter(NamedTuple):
     group: PriceGroup
-    quarter: int
+    quarter: Quarter
     settled: int
     difference: int
     # None where a price is missing, or none applies.
@@ -57,7 +58,7 @@ class Reckoning:
             self.missing = error
         # Settled energy and difference in each quarter of a month.
         self._sums: dict[tuple[int, PriceGroup], Energies] = {}
-        for chunk in in_chunks(bill.members, _RECORDS_AT_ONCE):
+        for chunk in sliced(bill.members, _RECORDS_AT_ONCE):
             groups = {
                 each.id: PriceGroup(bill.tariff(each), each.key.cause, bill.sign(each), each.id in bill.exempt)
                 for each in chunk
@@ -101,7 +102,7 @@ class Reckoning:
                     amount = amount_of(group.tariff, price, difference) if price else None
                     yield PricedQuarter(group, quarter, settled, difference, price, amount)
 
-    def _price(self, group: PriceGroup, quarter: int) -> Price | None:
+    def _price(self, group: PriceGroup, quarter: Quarter) -> Price | None:
         if self.bill.only_informs or group.exempt or not self.bill.pricer.settles(group.tariff, quarter):
             return None
         try:
@@ -121,5 +122,5 @@ def _by_price(rows: Iterator[_Priced]) -> Iterator[_Priced]:
     return iter(summed.values())
 
 
-def _order(month: int, group: PriceGroup) -> tuple[int, str, str, str, str, int]:
+def _order(month: Month, group: PriceGroup) -> tuple[int, str, str, str, str, int]:
     return month, group.tariff.kind, group.tariff.settlement, group.tariff.area.id, group.cause, -group.sign

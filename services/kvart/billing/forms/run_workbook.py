@@ -17,6 +17,7 @@ from kvart.billing.invoice_basis import Bill
 from kvart.domain.calendar import first_of_month, instant_of, month_period
 from kvart.domain.energy import total
 from kvart.domain.errors import NotFoundError
+from kvart.domain.integers import HalfYear, Quarter
 from kvart.formats.workbook.layout import (
     Alert,
     Block,
@@ -94,7 +95,7 @@ def _pairs(
 
 class _RunForm:
     def __init__(
-        self, connection: Connection, half_year: int, party: str, sections: Sections, pairs: Sequence[_Pair]
+        self, connection: Connection, half_year: HalfYear, party: str, sections: Sections, pairs: Sequence[_Pair]
     ) -> None:
         self._half_year, self._party, self._sections, self._pairs = half_year, party, sections, pairs
         self._say, self._issued = sections.say, half_year in issued_runs(connection)
@@ -185,7 +186,7 @@ class _RunForm:
     def _name(self, key: LineKey) -> list[Value]:
         return [key.party, key.zone, key.area, self._say(f"kind.{key.kind}"), key.type]
 
-    def _sums(self, key: LineKey, start: int, stop: int) -> list[Value]:
+    def _sums(self, key: LineKey, start: Quarter, stop: Quarter) -> list[Value]:
         settled, correction = (total(each[start - self._start : stop - self._start]) for each in self._series[key])
         return [self._sections.company(key.party), *self._name(key)[1:], *self._energies(key, settled, correction)]
 

@@ -15,7 +15,7 @@ from kvart.billing.invoice_basis import BasisMonth, note_figures
 from kvart.billing.rules.amounts import figure_text
 from kvart.billing.rules.invoice_lines import sum_of
 from kvart.domain.calendar import date_of, first_of_month, instant_of, parse_month
-from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.integers import Month
 from kvart.formats.workbook.layout import (
     Alert,
     Block,
@@ -45,7 +45,7 @@ class Sections:
     """For some records, in one language."""
 
     def __init__(self, connection: Connection, say: Wording, members: Sequence[Record], now: datetime) -> None:
-        self.say, self.members, self.zone = say, members, MARKET_TIME[members[0].country]
+        self.say, self.members, self.zone = say, members, members[0].market.time_zone
         self.today = now.astimezone(self.zone).date()
         known = areas.load(connection, {each.key.area for each in members})
         self._areas = {each.key.area: (known[each.key.area], each.start) for each in members}
@@ -158,7 +158,7 @@ class Sections:
         if not reckoning.bill.only_informs:
             yield Paragraph(self._sign(reckoning))
 
-    def month_cells(self, month: int, kind: str, settlement: str) -> tuple[date, str, str]:
+    def month_cells(self, month: Month, kind: str, settlement: str) -> tuple[date, str, str]:
         return first_of_month(month), self.say(f"kind.{kind}"), self.say(f"settlement.{settlement}")
 
     def approval(self, sides: Iterable[str | None], approved_by: Sequence[str]) -> Iterator[Block]:

@@ -12,7 +12,7 @@ from kvart.billing.forms.notices import Letter
 from kvart.billing.forms.wording import Language, Wording, time_text
 from kvart.billing.invoice_basis import Bill, WantedDates
 from kvart.domain.errors import ConflictError
-from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.market_rules import MARKETS
 from kvart.formats.workbook.layout import kwh
 from kvart.settlement.corrections.rules.records import Record, RecordStep
 from kvart.settlement.corrections.views import visible_record
@@ -68,7 +68,7 @@ def _waiver(connection: Connection, say: Wording, reference: str, bill: Bill, st
     with suppress(ConflictError):
         amount = Decimal(bill.basis(WantedDates(), step.at).amount) * (1 if sender == counterparty else -1)
         facts.append(say("waiver.amount", amount=say.number(amount), currency=bill.currency))
-    facts.append(say("waiver.day", day=step.at.astimezone(MARKET_TIME[country]).date()))
+    facts.append(say("waiver.day", day=step.at.astimezone(MARKETS[country].time_zone).date()))
     if step.note:
         facts.append(say("waiver.note", note=step.note))
     paragraphs = [
@@ -96,7 +96,7 @@ def _what_is_waived(say: Wording, bill: Bill) -> list[str]:
     for record in members:
         micro_kwh[record.key.kind] += bill.sign(record) * record.micro_kwh
     start, stop = min(each.start for each in members), max(each.stop for each in members)
-    zone, point = MARKET_TIME[members[0].country], members[0].key.point if len(members) == 1 else None
+    zone, point = members[0].market.time_zone, members[0].key.point if len(members) == 1 else None
     return [
         f"{say('label.point')}: {point}" if point else f"{say('label.records')}: {len(members)}",
         say("notice.period", start=time_text(start, zone), stop=time_text(stop, zone)),

@@ -12,6 +12,7 @@ from typing import Literal
 from kvart.billing.invoice_basis import Remark
 from kvart.domain.calendar import instant_of
 from kvart.domain.errors import ConflictError
+from kvart.domain.integers import Quarter
 from kvart.settlement.ledger.parties import Actor
 
 Language = Literal["sv", "en"]
@@ -72,7 +73,7 @@ class Wording:
         return f"{actors[party].name} ({party})" if party in actors and actors[party].name else party
 
 
-def time_text(quarter: int, zone: tzinfo) -> str:
+def time_text(quarter: Quarter, zone: tzinfo) -> str:
     return _local_text(instant_of(quarter).astimezone(zone))
 
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from kvart.billing.rules.amounts import rounded
 from kvart.domain.calendar import first_of_month
+from kvart.domain.integers import HalfYear, Month, Quarter
 
 POINTS_OVER_REFERENCE = 2
 INVOICE_WITHIN = timedelta(days=14)
@@ -52,12 +53,12 @@ def _days(first: date, last: date, less: int = 0) -> int:
     return max(0, day_number(last) - day_number(first) + 1 - less) if first <= last else 0
 
 
-def ordinary_term(month: int, dates: Dates) -> Term:
+def ordinary_term(month: Month, dates: Dates) -> Term:
     first = first_of_month(month + 1)
     return Term(first, _days(first, dates.due, dates.days_late))
 
 
-def simplified_term(half_year: int, dates: Dates) -> Term:
+def simplified_term(half_year: HalfYear, dates: Dates) -> Term:
     first = first_of_month(6 * (half_year + 1))
     return Term(first, _days(first, dates.due, dates.days_late), rate_of=first)
 
@@ -82,7 +83,7 @@ class InterestCalculator:
         percent_days = sum((self._percent_days(*days, term.rate_of) for days in pairwise(edges)), Fraction())
         return rounded(Fraction(amount) * percent_days / 100 / 360)
 
-    def _summed(self, start: int, stop: int, rate_of: date | None) -> Fraction:
+    def _summed(self, start: Quarter, stop: Quarter, rate_of: date | None) -> Fraction:
         days = Counter(rate_of or min(_date_of(number), self._known_through) for number in range(start, stop))
         earned = (count * (self._reference_rate(day) + POINTS_OVER_REFERENCE) for day, count in days.items())
         return sum(earned, Fraction())

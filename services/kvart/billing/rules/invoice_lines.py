@@ -15,6 +15,7 @@ from kvart.billing.rules.price_lookup import Market
 from kvart.billing.rules.pricing import Price, Pricer, Tariff
 from kvart.domain.calendar import NORMAL_TIME, date_of, month_period, split_by_month
 from kvart.domain.energy import Energies, total
+from kvart.domain.integers import HalfYear, Month
 from kvart.settlement.corrections.rules.records import RecordMonth
 
 # What it can cost to make out and handle an invoice (guideline §3.1).
@@ -27,7 +28,7 @@ class EnergyToPrice:
     def __init__(self) -> None:
         self.by_tariff: dict[tuple[Tariff, int], Energies] = {}
 
-    def add(self, tariff: Tariff, month: int, part: RecordMonth, sign: int = 1) -> None:
+    def add(self, tariff: Tariff, month: Month, part: RecordMonth, sign: int = 1) -> None:
         start, stop = month_period(month)
         if (tariff, month) not in self.by_tariff:
             self.by_tariff[tariff, month] = np.zeros(stop - start, np.int64)
@@ -35,12 +36,12 @@ class EnergyToPrice:
 
 
 class _LineKey(NamedTuple):
-    month: int
+    month: Month
     kind: str
     settlement: str
     # What the interest follows: an edition, or "none".
     rules: str
-    half_year: int | None
+    half_year: HalfYear | None
 
 
 @dataclass(slots=True)
@@ -51,7 +52,7 @@ class _Sum:
 
 
 class InvoiceLine(NamedTuple):
-    month: int
+    month: Month
     kind: str
     settlement: str
     micro_kwh: int

@@ -9,6 +9,7 @@ from kvart.billing.rules import official_rates
 from kvart.domain.calendar import QUARTERS_PER_HOUR
 from kvart.domain.errors import ConflictError
 from kvart.domain.facts import market as names
+from kvart.domain.integers import Month, Quarter
 
 # Gives a series' values by place, from the first place through the last.
 Loader = Callable[[str, int, int], Mapping[int, str]]
@@ -24,7 +25,7 @@ class Market:
         self._pages: dict[tuple[str, int], dict[int, Fraction]] = {}
         self._dated: dict[str, list[tuple[date, Fraction]]] = {}
 
-    def spot(self, zone: str, currency: str, quarter: int, pricing: str) -> tuple[Fraction, str] | None:
+    def spot(self, zone: str, currency: str, quarter: Quarter, pricing: str) -> tuple[Fraction, str] | None:
         """Return a price per MWh and whose it is: the `hour`'s own, the `mean` of its quarters, or the `quarter`'s."""
         quarters, hour = names.spot_series(zone, currency, 1), quarter - quarter % QUARTERS_PER_HOUR
         if pricing == "quarter" and (price := self._quote(quarters, quarter)) is not None:
@@ -34,7 +35,7 @@ class Market:
         four = [price for each in range(hour, hour + 4) if (price := self._quote(quarters, each)) is not None]
         return (sum(four, Fraction()) / 4, "mean") if len(four) == 4 else None
 
-    def profile_price(self, zone: str, currency: str, month: int) -> Fraction | None:
+    def profile_price(self, zone: str, currency: str, month: Month) -> Fraction | None:
         return self._quote(names.profile_series(zone, currency), month)
 
     def fee(self, kind: str, day: date) -> tuple[Fraction, Fraction]:

@@ -19,6 +19,7 @@ from kvart.domain.calendar import (
     quarter_text,
 )
 from kvart.domain.errors import ConflictError
+from kvart.domain.integers import HalfYear, Month, Quarter
 from kvart.domain.peak_hours import WINTER, PeakTime, in_season
 from kvart.domain.structure.areas import Area, Terms
 from kvart.settlement.corrections.rules.records import Record
@@ -47,7 +48,7 @@ class Tariff(NamedTuple):
     settlement: str
     against_losses: bool
     chosen_edition: str | None
-    half_year: int | None
+    half_year: HalfYear | None
     between_brps: bool
 
     @classmethod
@@ -71,7 +72,7 @@ class Tariff(NamedTuple):
         """The party pays for energy that its customers used, and is paid for what they produced."""
         return -1 if self.kind == "production" else 1
 
-    def terms_at(self, quarter: int) -> Terms:
+    def terms_at(self, quarter: Quarter) -> Terms:
         terms = self.area.terms_at(quarter)
         return terms._replace(edition=self.chosen_edition) if self.chosen_edition else terms
 
@@ -89,13 +90,13 @@ class Pricer:
         self.notes: set[str] = set()
         self._months: dict[tuple[Terms, int], Price] = {}
 
-    def settles(self, tariff: Tariff, quarter: int) -> bool:
+    def settles(self, tariff: Tariff, quarter: Quarter) -> bool:
         if tariff.between_brps and tariff.terms_at(quarter).edition != "2013":
             self.notes.add("brps_2013")
             return False
         return True
 
-    def price(self, tariff: Tariff, quarter: int) -> Price:
+    def price(self, tariff: Tariff, quarter: Quarter) -> Price:
         terms = tariff.terms_at(quarter)
         if not self.settles(tariff, quarter):
             return Price(Fraction(), Fraction())
@@ -110,7 +111,7 @@ class Pricer:
             return self._months[terms, month]
         return Price(self._spot(tariff, terms.zone, terms.pricing, quarter), self._fee(tariff, terms.edition, quarter))
 
-    def _spot(self, tariff: Tariff, zone: str, pricing: str, quarter: int) -> Fraction:
+    def _spot(self, tariff: Tariff, zone: str, pricing: str, quarter: Quarter) -> Fraction:
         """§3.2.3.2."""
         for currency in dict.fromkeys((tariff.currency, "EUR")):
             if found := self.market.spot(zone, currency, quarter, pricing):
@@ -124,7 +125,7 @@ class Pricer:
             f"the spot price of {zone} for {quarter_text(quarter)} is missing: send it in `spot_prices`"
         )
 
-    def _fee(self, tariff: Tariff, edition: str, quarter: int) -> Fraction:
+    def _fee(self, tariff: Tariff, edition: str, quarter: Quarter) -> Fraction:
         """§3.2.3.3–5, and §3.2.3 of the 2013 edition."""
         local = instant_of(quarter).astimezone(tariff.area.time_zone)
         producing = tariff.kind == "production"
@@ -145,7 +146,7 @@ class Pricer:
             fee += peak * self.peak_time.covers(local)
         return sign * fee
 
-    def _monthly(self, tariff: Tariff, zone: str, edition: str, month: int) -> Price:
+    def _monthly(self, tariff: Tariff, zone: str, edition: str, month: Month) -> Price:
         """§3.3.2.1, and §3.3.3 of the 2013 edition."""
         fee = _monthly_fee_2013(month) if edition == "2013" else Fraction()
         if (price := self.market.profile_price(zone, "SEK", month)) is not None:
@@ -165,7 +166,7 @@ class Pricer:
             raise ConflictError(f"{missing}, and the mean spot price cannot stand in: {error}") from None
 
 
-def _monthly_fee_2013(month: int) -> Fraction:
+def _monthly_fee_2013(month: Month) -> Fraction:
     """The tables and their season change on the 1st or the 16th, so each half of the month counts half (note 5)."""
     halves = []
     for day in (first_of_month(month), first_of_month(month).replace(day=16)):
@@ -174,7 +175,7 @@ def _monthly_fee_2013(month: int) -> Fraction:
     return _mean(halves)
 
 
-def _days_of(month: int) -> Iterator[date]:
+def _days_of(month: Month) -> Iterator[date]:
     first = first_of_month(month)
     return (first + timedelta(days=day) for day in range((first_of_month(month + 1) - first).days))
 

@@ -16,7 +16,7 @@ from kvart.domain.calendar import midnight, quarter_text
 from kvart.domain.errors import ConflictError, ForbiddenError, InvalidError
 from kvart.domain.facts.delivery import Delivery
 from kvart.domain.facts.requests import Contract, Interval, Reason
-from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.market_rules import SWEDEN
 from kvart.market.switching import operator_events
 from kvart.market.switching import views as following
 from kvart.market.switching.supplier_requests import ingest_requests
@@ -36,7 +36,7 @@ _FIELDS = {
     "feed_in": (*_WHERE_AND_WHEN, "network", "brp", "contract", "case"),
 }
 _CHOICES = {"reason": get_args(Reason), "interval": get_args(Interval), "contract": get_args(Contract)}
-_SWEDEN = MARKET_TIME["SE"]
+_SWEDEN = SWEDEN.time_zone
 
 
 def show_form(visit: Visit, status: int = 200, problem: str | None = None) -> Response:

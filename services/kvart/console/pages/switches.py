@@ -9,7 +9,7 @@ from kvart.console.pages.datahub import finnish_areas
 from kvart.console.visit import ROWS_PER_PAGE, Visit
 from kvart.domain.errors import NotFoundError
 from kvart.domain.facts.requests import Kind, Status
-from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.market_rules import SWEDEN
 from kvart.market.schedule.switch_deadlines import TO_A_SUPPLIER, notices_of_switch
 from kvart.market.switching import views as following
 from kvart.settlement.series import point_views
@@ -39,7 +39,7 @@ def show(visit: Visit, switch_id: str, status: int = 200, problem: str | None = 
         status,
         problem=problem,
         switch=switch,
-        zone=MARKET_TIME["SE"],
+        zone=SWEDEN.time_zone,
         notices=notices_of_switch(visit.ledger, switch_id, caller=visit.caller),
         to_a_supplier=TO_A_SUPPLIER,
         may_see_point=_may_see_point(visit, switch.point),

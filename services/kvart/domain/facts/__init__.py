@@ -17,6 +17,7 @@ from kvart.domain.facts.market import MarketFact
 from kvart.domain.facts.packed_list import FactList
 from kvart.domain.facts.reports import AggregateFact, AnswerFact
 from kvart.domain.facts.requests import Flaw, Kind, Request
+from kvart.domain.integers import Quarter
 
 # Keys are the JSON message's field names. Numbers are plain decimal text; None clears the attribute.
 Attributes = Mapping[str, str | bool | None]
@@ -41,8 +42,8 @@ class AreaFact:
     where: str
     area: str
     attributes: Attributes
-    start: int = BEGINNING
-    stop: int = FOREVER
+    start: Quarter = BEGINNING
+    stop: Quarter = FOREVER
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,8 +51,8 @@ class PointFact:
     where: str
     point: str
     attributes: Attributes
-    start: int
-    stop: int = FOREVER
+    start: Quarter
+    stop: Quarter = FOREVER
     # The supplier that a notice of changed master data (PRODAT Z06, Z10) was sent to. Such a notice switches no
     # supplier: its `brp` holds while this one has the point, and it names the supplier only where nothing else does.
     addressee: str | None = None
@@ -83,8 +84,8 @@ class Flow:
 class _Metering:
     where: str
     point: str
-    start: int
-    stop: int
+    start: Quarter
+    stop: Quarter
     registered: datetime | None = None
     # None is the point's own direction; `in` is to the grid and `out` is from it.
     direction: Literal["in", "out"] | Flow | None = None
@@ -103,7 +104,7 @@ class ValuesFact(_Metering):
     micro_kwh: Energies
     quality: Qualities
 
-    def quarters(self, start: int, stop: int) -> tuple[Energies, Qualities]:
+    def quarters(self, start: Quarter, stop: Quarter) -> tuple[Energies, Qualities]:
         if start == self.start and stop == self.stop:
             return self.micro_kwh, self.quality
         part = slice(start - self.start, stop - self.start)
@@ -123,7 +124,7 @@ class EnergyFact(_Metering):
     # The part that a two-time meter's day register measured. It only shapes a point on the type load curve.
     by_day: int | None = None
 
-    def quarters(self, start: int, stop: int) -> tuple[Energies, Qualities]:
+    def quarters(self, start: Quarter, stop: Quarter) -> tuple[Energies, Qualities]:
         energies = spread(self.micro_kwh, self.stop - self.start, start - self.start, stop - self.start)
         return energies, np.full(stop - start, self.quality, np.uint8)
 

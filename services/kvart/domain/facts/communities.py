@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from kvart.domain.integers import Quarter
 from kvart.domain.stamps import StatementStamp
 from kvart.domain.timelines import Timeline, overlay
 
@@ -32,8 +33,8 @@ class Community(NamedTuple):
 class CommunityFact:
     where: str
     community: Community
-    start: int
-    stop: int
+    start: Quarter
+    stop: Quarter
 
 
 class StatedCommunity(NamedTuple):

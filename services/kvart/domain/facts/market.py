@@ -8,6 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
+from kvart.domain.integers import Month, Quarter
+
 Quote = tuple[str, int, str | None]
 
 REFERENCE_RATES = "reference rate"
@@ -41,7 +43,7 @@ class SpotPrices:
     where: str
     zone: str
     currency: str
-    start: int
+    start: Quarter
     # How many quarters each price holds for: 1 or 4.
     step: int
     per_mwh: Sequence[str | None]
@@ -56,7 +58,7 @@ class ProfilePrice:
     where: str
     zone: str
     currency: str
-    month: int
+    month: Month
     per_mwh: str | None
 
     def quotes(self) -> Iterator[Quote]:
@@ -117,7 +119,7 @@ class FixedDeliveries:
     where: str
     seller: str
     buyer: str
-    start: int
+    start: Quarter
     micro_kwh: Sequence[int]
 
     def quotes(self) -> Iterator[Quote]:

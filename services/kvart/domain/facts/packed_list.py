@@ -6,8 +6,8 @@ from operator import eq
 from typing import Any, NamedTuple, Self, TypeVar, overload
 
 import numpy as np
+from more_itertools import sliced
 
-from kvart.domain.chunks import in_chunks
 from kvart.domain.facts.packed_pages import packed, unpacked
 
 T = TypeVar("T")
@@ -137,7 +137,7 @@ def _quarters_in(fact: object) -> int:
 
 def _paged(facts: list[T], quarters: int) -> Iterator[Sequence[T]]:
     if quarters <= PAGE_QUARTERS:
-        yield from in_chunks(facts, PAGE_FACTS)
+        yield from sliced(facts, PAGE_FACTS)
         return
     first = quarters = 0
     for stop, fact in enumerate(facts, 1):

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from kvart.domain.energy import ESTIMATED, MEASURED, PARTIAL, Energies
+from kvart.domain.integers import Quarter
 
 MICRO_PER_WH = 1000
 
@@ -49,8 +50,8 @@ class Aggregate:
     """A series with a figure per quarter, or a share with one for its month."""
 
     key: AggregateKey
-    start: int
-    stop: int
+    start: Quarter
+    stop: Quarter
     micro_kwh: Energies
     quality: Energies
     # How many points belong in the sum, and how many each figure has a value from.

@@ -8,10 +8,10 @@ from zoneinfo import ZoneInfo
 
 from kvart.domain.calendar import BEGINNING, FOREVER
 from kvart.domain.facts import Attributes
+from kvart.domain.integers import Position, Quarter
+from kvart.domain.market_rules import FINLAND, MARKETS, SWEDEN, MarketRules
 from kvart.domain.structure.placement import Holder, Settlement, text_of
 from kvart.domain.timelines import Period, Timeline, clip, mapped, overlay, value_at
-
-MARKET_TIME = {"SE": ZoneInfo("Europe/Stockholm"), "FI": ZoneInfo("Europe/Helsinki")}
 
 
 class Terms(NamedTuple):
@@ -21,6 +21,10 @@ class Terms(NamedTuple):
     method: str
     edition: str
     pricing: str
+
+    @property
+    def market(self) -> MarketRules:
+        return MARKETS[self.country]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +39,17 @@ class Area:
         for _, _, attributes in reversed(self.attributes):
             if country := text_of(attributes, "country"):
                 return country
-        return "FI" if any(attributes.get("zone") == "FI" for _, _, attributes in self.attributes) else "SE"
+        # Finland is one bidding zone, which has the country's name.
+        zones = {attributes.get("zone") for _, _, attributes in self.attributes}
+        return FINLAND.country if FINLAND.country in zones else SWEDEN.country
+
+    @property
+    def market(self) -> MarketRules:
+        return MARKETS[self.country]
 
     @property
     def time_zone(self) -> ZoneInfo:
-        return MARKET_TIME[self.country]
+        return self.market.time_zone
 
     @cached_property
     def terms(self) -> Timeline[Terms]:
@@ -50,13 +60,13 @@ class Area:
     def loss_holders(self) -> Timeline[Holder]:
         return mapped(self.terms, lambda terms: terms.loss_holder)
 
-    def terms_at(self, quarter: int) -> Terms:
+    def terms_at(self, quarter: Quarter) -> Terms:
         return value_at(self.terms, quarter) or self._terms({})
 
-    def attribute_at(self, name: str, quarter: int) -> str | None:
+    def attribute_at(self, name: str, quarter: Quarter) -> str | None:
         return text_of(value_at(self.attributes, quarter) or {}, name)
 
-    def closed_part(self, start: int, stop: int) -> Period | None:
+    def closed_part(self, start: Quarter, stop: Quarter) -> Period | None:
         if self.closed is None:
             return None
         start, stop = max(start, self.closed[0]), min(stop, self.closed[1])
@@ -77,20 +87,28 @@ class Area:
 class Closing(NamedTuple):
     """Some days' series, or a month's shares, frozen as they stood before a position in the ledger."""
 
-    position: int
+    position: Position
     settlement: Settlement
-    start: int
-    stop: int
+    start: Quarter
+    stop: Quarter
     loss_holders: Timeline[Holder]
     # The months in which the area had monthly points, so that its residual was a profile and not the losses.
     profiled_months: tuple[int, ...]
 
 
-def closing_positions(closings: Iterable[Closing], settlement: Settlement, start: int, stop: int) -> Timeline[int]:
+def closing_positions(
+    closings: Iterable[Closing], settlement: Settlement, start: Quarter, stop: Quarter
+) -> Timeline[int]:
     """Return the position at which each closed part of a period was closed."""
     spans = sorted((each.start, each.stop, each.position) for each in closings if each.settlement == settlement)
     return clip(tuple(spans), start, stop)
 
 
-def finnish(known: Iterable[Area]) -> set[str]:
-    return {area.id for area in known if area.country == "FI"}
+def deriving_values(known: Iterable[Area]) -> set[str]:
+    """Return the ids of the areas whose market settles derived values in place of metered ones."""
+    return {area.id for area in known if area.market.derives_values}
+
+
+def with_datahub(known: Iterable[Area]) -> set[str]:
+    """Return the ids of the areas whose switches a Datahub decides."""
+    return {area.id for area in known if area.market.has_datahub}

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from kvart.domain.calendar import BEGINNING, FOREVER
 from kvart.domain.facts import Attributes
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.newest_wins import Claim, Claims
 from kvart.domain.timelines import Timeline, clip, join, value_at
 
@@ -22,7 +23,7 @@ class ImpliedStructure(NamedTuple):
     neighbour: str = ""
 
 
-def claim_of(hint: ImpliedStructure, start: int, stop: int, stamp: Sequence[int]) -> Claim[ImpliedStructure]:
+def claim_of(hint: ImpliedStructure, start: Quarter, stop: Quarter, stamp: Sequence[int]) -> Claim[ImpliedStructure]:
     registered, created, arrival = stamp
     # Consumption and production are often sent in the same minute, and which came first must not decide the kind.
     return Claim((registered, created, hint.kind == "consumption", arrival, hint), start, stop, hint)
@@ -39,7 +40,7 @@ class ImpliedHistory(NamedTuple):
     # The area that was named together with the neighbour.
     beside: Timeline[str] = ()
 
-    def already_say(self, hint: ImpliedStructure, start: int, stop: int) -> bool:
+    def already_say(self, hint: ImpliedStructure, start: Quarter, stop: Quarter) -> bool:
         """If they do, a series changes nothing, whether it wins or loses."""
         return all(
             clip(timeline, start, stop) == ((start, stop, value),)
@@ -57,7 +58,7 @@ class ImpliedHistory(NamedTuple):
             return None
         return ImpliedHistory(*map(_carried_forward, marks))
 
-    def rejudged(self, start: int, stop: int, claims: Sequence[Claim[ImpliedStructure]]) -> "ImpliedHistory":
+    def rejudged(self, start: Quarter, stop: Quarter, claims: Sequence[Claim[ImpliedStructure]]) -> "ImpliedHistory":
         """Return the outcome given every claim in a period. It holds after that too, if it `resumes` there."""
         timelines = []
         for aspect, timeline in enumerate(self):
@@ -65,7 +66,7 @@ class ImpliedHistory(NamedTuple):
             timelines.append(_carried_forward([*outside, *_winners(claims, aspect)]))
         return ImpliedHistory(*timelines)
 
-    def resumes(self, before: "ImpliedHistory", quarter: int) -> bool:
+    def resumes(self, before: "ImpliedHistory", quarter: Quarter) -> bool:
         """Tell whether a change has run out by a quarter, so that later series need not be looked at."""
         return all(
             value_at(old, quarter) in (None, value_at(new, quarter)) for old, new in zip(before, self, strict=True)
@@ -75,7 +76,7 @@ class ImpliedHistory(NamedTuple):
         said = zip(self, _aspects(hint), strict=True)
         return ImpliedHistory(*(((BEGINNING, FOREVER, value),) if value else timeline for timeline, value in said))
 
-    def under(self, declared: Attributes, quarter: int) -> Attributes:
+    def under(self, declared: Attributes, quarter: Quarter) -> Attributes:
         """Fill in what is not declared."""
         kind, area, neighbour, beside = (value_at(timeline, quarter) for timeline in self)
         # A flow names two areas and not which is the point's own.

@@ -6,6 +6,7 @@ from operator import itemgetter
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from kvart.domain.calendar import BEGINNING
+from kvart.domain.integers import Quarter
 
 T = TypeVar("T")
 
@@ -15,8 +16,8 @@ _NONE = -1
 class Claim(NamedTuple, Generic[T]):
     # The greater is the newer.
     stamp: tuple[Any, ...]
-    start: int
-    stop: int
+    start: Quarter
+    stop: Quarter
     value: T
 
 

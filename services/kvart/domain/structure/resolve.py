@@ -8,6 +8,7 @@ from operator import attrgetter
 
 from kvart.domain.calendar import BEGINNING, FOREVER
 from kvart.domain.facts import Attributes
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.implied import NOTHING_IMPLIED, ImpliedHistory
 from kvart.domain.structure.newest_wins import Claim, Claims
 from kvart.domain.structure.statements import Statement, after_cancellations
@@ -80,7 +81,7 @@ class _Fields:
         self._names = {name for name, _ in filed}
         self._last_notices: dict[str, Statement] = {}
 
-    def advance(self, quarter: int, beginning: Sequence[Statement], supply: Supply) -> Attributes:
+    def advance(self, quarter: Quarter, beginning: Sequence[Statement], supply: Supply) -> Attributes:
         for statement in beginning:
             if statement.kind != "end" and not statement.is_notice:
                 for name in statement.attributes:
@@ -91,7 +92,7 @@ class _Fields:
                 found[name] = max(rivals, key=attrgetter("stamp")).attributes[name]
         return found
 
-    def _rivals(self, name: str, quarter: int, supply: Supply) -> tuple[Statement | None, Statement | None]:
+    def _rivals(self, name: str, quarter: Quarter, supply: Supply) -> tuple[Statement | None, Statement | None]:
         general, own = (name, _EVERYONE), (name, supply.supplier or _NO_SUPPLIER)
         if name in PERSONAL:
             since = supply.previous_until
@@ -104,7 +105,7 @@ class _Fields:
             self._last_notices[name] = notice
         return self._newest(general, quarter), notice if notice and notice.stop > quarter else None
 
-    def _newest(self, file: _File, quarter: int, since: int = BEGINNING) -> Statement | None:
+    def _newest(self, file: _File, quarter: Quarter, since: int = BEGINNING) -> Statement | None:
         claim = self._claims[file].newest(quarter, since) if file in self._claims else None
         return claim.value if claim else None
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 from kvart.domain.calendar import FOREVER
 from kvart.domain.facts import AreaFact, Attributes, PointFact, SupplyFact
-from kvart.domain.integers import Position
+from kvart.domain.integers import Position, Quarter
 from kvart.domain.stamps import StatementStamp, position_of
 
 _Key = tuple[object, ...]
@@ -16,8 +16,8 @@ _Key = tuple[object, ...]
 class Statement:
     # `start` and `end` are supply events.
     kind: Literal["declared", "start", "end"]
-    start: int
-    stop: int
+    start: Quarter
+    stop: Quarter
     attributes: Attributes
     stamp: StatementStamp
     case: str | None = None

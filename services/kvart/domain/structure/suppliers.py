@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from kvart.domain.calendar import BEGINNING, FOREVER
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.newest_wins import Claim, Claims
 from kvart.domain.structure.statements import Statement
 
@@ -25,7 +26,7 @@ class _Ended(NamedTuple):
     stamp: tuple[int, ...]
     at: int
     # When this claim, or a newer one that has ended, runs out.
-    stop: int
+    stop: Quarter
 
 
 class Suppliers:
@@ -38,7 +39,7 @@ class Suppliers:
         self._ended: list[_Ended] = []
         self._supply = Supply()
 
-    def advance(self, quarter: int, beginning: Sequence[Statement]) -> Supply:
+    def advance(self, quarter: Quarter, beginning: Sequence[Statement]) -> Supply:
         winner = self._winner(quarter, beginning)
         supplier, before = winner.supplier if winner else None, self._supply
         if before.supplier is None:
@@ -54,7 +55,7 @@ class Suppliers:
         )
         return self._supply
 
-    def _winner(self, quarter: int, beginning: Sequence[Statement]) -> Statement | None:
+    def _winner(self, quarter: Quarter, beginning: Sequence[Statement]) -> Statement | None:
         ended = self._ended
         newest = max((each.stamp for each in beginning if each.kind != "end" and not each.is_notice), default=())
         while ended and (ended[-1].stop <= quarter or ended[-1].stamp < newest):

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kvart.domain.energy import ESTIMATED, MISSING, PARTIAL, Energies, Mask, Qualities, is_complete
+from kvart.domain.integers import Quarter
 from kvart.domain.stamps import ARRIVAL, NEVER, ValueStamp, ValueStamps
 from kvart.domain.structure.placement import Placement
 from kvart.domain.timelines import Timeline, clip, overlay
@@ -37,7 +38,7 @@ class Quartered(Protocol):
     def start(self) -> int: ...
     @property
     def stop(self) -> int: ...
-    def quarters(self, start: int, stop: int) -> tuple[Energies, Qualities]: ...
+    def quarters(self, start: Quarter, stop: Quarter) -> tuple[Energies, Qualities]: ...
 
 
 class StampedSeries(NamedTuple):
@@ -74,8 +75,8 @@ class ValueMatrix:
     """A column per quarter. Row `i` is the first channel of point `i`, and any further channels follow those."""
 
     points: Sequence[str]
-    start: int
-    stop: int
+    start: Quarter
+    stop: Quarter
     energy: Energies
     quality: Qualities
     # Each value's place in `stamps`, where 0 is NEVER: nothing was said, not even that the value is missing.
@@ -87,7 +88,7 @@ class ValueMatrix:
 
     @classmethod
     def blank(
-        cls, points: Sequence[str], start: int, stop: int, channels: Iterable[tuple[int, str]] = ()
+        cls, points: Sequence[str], start: Quarter, stop: Quarter, channels: Iterable[tuple[int, str]] = ()
     ) -> "ValueMatrix":
         firsts: dict[int, str] = {}
         rows: dict[int, dict[str, int]] = {}
@@ -160,16 +161,18 @@ class ValueMatrix:
                     found[stamp.arrival] += int(lost.sum()) if role.sign else 0
         return found
 
-    def counted(self, index: int, placement: Placement, start: int, stop: int) -> tuple[Energies, Qualities]:
+    def counted(self, index: int, placement: Placement, start: Quarter, stop: Quarter) -> tuple[Energies, Qualities]:
         """Return the values that count for a point so placed, in its own direction."""
         return self._counted(self._rows(index), placement, self._columns(start, stop))
 
-    def for_settlement(self, index: int, placement: Placement, start: int, stop: int) -> tuple[Energies, Qualities]:
+    def for_settlement(
+        self, index: int, placement: Placement, start: Quarter, stop: Quarter
+    ) -> tuple[Energies, Qualities]:
         """As `counted`, but after what Finland's rules do to the values. These go into series and records."""
         return self._for_settlement(self._rows(index), placement, self._columns(start, stop))
 
     def treated(
-        self, how: str, index: int, placement: Placement, start: int, stop: int
+        self, how: str, index: int, placement: Placement, start: Quarter, stop: Quarter
     ) -> tuple[Energies, Qualities] | None:
         """Return the values that came already NETTED, or SHARED, if the point has any."""
         return self._treated(how, self._rows(index), placement, self._columns(start, stop))
@@ -186,7 +189,7 @@ class ValueMatrix:
         stated: Mask = np.logical_or.reduce(self.quality[np.array(rows, np.intp)] != MISSING)
         return stated
 
-    def alone(self, index: int, start: int, stop: int) -> "ValueMatrix":
+    def alone(self, index: int, start: Quarter, stop: Quarter) -> "ValueMatrix":
         """Return a copy of one point's part of the grid."""
         first, *others = rows = self._rows(index)
         cells = np.array(list(rows.values())), self._columns(start, stop)
@@ -194,12 +197,14 @@ class ValueMatrix:
         matrices = self.energy[cells], self.quality[cells], self.rank[cells]
         return ValueMatrix([self.points[index]], start, stop, *matrices, self.stamps, [first], channels)
 
-    def metered(self, index: int, placement: Placement, sign: int, start: int, stop: int) -> tuple[Energies, Qualities]:
+    def metered(
+        self, index: int, placement: Placement, sign: int, start: Quarter, stop: Quarter
+    ) -> tuple[Energies, Qualities]:
         """Return what counts of what senders have said of a point's own direction, for sign 1, or of the opposite."""
         own, opposite = self._directions(self._rows(index), placement, self._columns(start, stop))
         return (own if sign == 1 else opposite)[:2]
 
-    def counted_rows(self, indices: list[int], placement: Placement, start: int, stop: int) -> Energies:
+    def counted_rows(self, indices: list[int], placement: Placement, start: Quarter, stop: Quarter) -> Energies:
         """Return energy, 1 where it is complete and 1 where it is estimated, as `[3, point, quarter]`."""
         alike: defaultdict[tuple[str, ...], list[int]] = defaultdict(list)
         for place, index in enumerate(indices):
@@ -228,7 +233,7 @@ class ValueMatrix:
     def _row_numbers(self, index: int) -> tuple[int, ...]:
         return index, *self.channels.get(index, {}).values()
 
-    def _columns(self, start: int, stop: int) -> slice:
+    def _columns(self, start: Quarter, stop: Quarter) -> slice:
         return slice(start - self.start, stop - self.start)
 
     def _for_settlement(self, rows: _Rows, placement: Placement, columns: slice) -> tuple[Energies, Qualities]:
@@ -304,6 +309,8 @@ class ValueMatrix:
         return _Layer(self.energy[row, columns], self.quality[row, columns], self.rank[row, columns])
 
 
-def _throughout(placements: Timeline[Placement], start: int, stop: int, matrix: ValueMatrix) -> Timeline[Placement]:
+def _throughout(
+    placements: Timeline[Placement], start: Quarter, stop: Quarter, matrix: ValueMatrix
+) -> Timeline[Placement]:
     start, stop = max(start, matrix.start), min(stop, matrix.stop)
     return overlay(clip(placements, start, stop), ((start, stop, _UNPLACED),))

@@ -17,6 +17,7 @@ from kvart.domain import limits
 from kvart.domain.calendar import EPOCH, instant_text, split_by_month
 from kvart.domain.energy import ESTIMATED, MEASURED, MICRO_PER_KWH, Energies, Qualities, kwh_text, part_of
 from kvart.domain.facts import Attributes, Reading
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.placement import Placement, text_of
 from kvart.domain.timelines import Period, Timeline, clip, mapped
 
@@ -61,7 +62,7 @@ class Advance(NamedTuple):
         """All that its quarters depend on."""
         return self.first.meter, self.first.second, self.last.second, self.micro_kwh, self.quality
 
-    def reading_at(self, quarter: int) -> Reading:
+    def reading_at(self, quarter: Quarter) -> Reading:
         """Calculate what the dial showed between the two readings (2 §)."""
         second, began, was = quarter * SECONDS_PER_QUARTER, self.first.second, self.first.register or 0
         shown = was + part_of(self.steps, 0, second - began, self.last.second - began)
@@ -69,7 +70,7 @@ class Advance(NamedTuple):
             shown %= _dial(self.digits)
         return Reading(self.first.meter, second, shown, self.constant, self.digits)
 
-    def quarters(self, start: int, stop: int) -> Energies:
+    def quarters(self, start: Quarter, stop: Quarter) -> Energies:
         """Return the energy of quarters within `period`, by rounding the running total half up."""
         length, elapsed = self.last.second - self.first.second, start * SECONDS_PER_QUARTER - self.first.second
         # Energy times seconds would overflow, so only the remainders are multiplied.
@@ -159,12 +160,12 @@ def _placed(advance: Advance, placements: Timeline[Placement]) -> Advance:
 class ReadEnergy:
     """All that a point's readings say of `[start, stop)`. Quarters that no advance touches are missing."""
 
-    start: int
-    stop: int
+    start: Quarter
+    stop: Quarter
     advances: Sequence[Advance]
     spread: Callable[[Advance, int, int], Energies] = Advance.quarters
 
-    def quarters(self, start: int, stop: int) -> tuple[Energies, Qualities]:
+    def quarters(self, start: Quarter, stop: Quarter) -> tuple[Energies, Qualities]:
         energy, quality = np.zeros(stop - start, np.int64), np.zeros(stop - start, np.uint8)
         # Named meters add up. Readings that name none may be of the same meter, so they yield to those.
         named = np.zeros(stop - start, np.bool_)

@@ -12,11 +12,12 @@ import numpy as np
 from kvart.domain.calendar import QUARTERS_PER_HOUR, date_of, instant_of, midnight
 from kvart.domain.energy import MICRO_PER_KWH, Energies, Mask, part_of
 from kvart.domain.facts import Attributes
-from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.integers import Quarter
+from kvart.domain.market_rules import FINLAND
 from kvart.domain.structure.placement import text_of
 from kvart.domain.working_days import SATURDAY, SUNDAY, counts_as
 
-_FINNISH_TIME = MARKET_TIME["FI"]
+_FINNISH_TIME = FINLAND.time_zone
 # The annex is in Wh, for 10,000 kWh a year.
 _WH_PER_YEAR = 10_000_000
 # The national divisions of time (7 kap. 2 §).
@@ -50,7 +51,7 @@ def curve_of(attributes: Attributes) -> Curve | None:
     )
 
 
-def estimated(curve: Curve, start: int, stop: int) -> Energies:
+def estimated(curve: Curve, start: Quarter, stop: Quarter) -> Energies:
     """Return each hour's estimate (3 §), rounded half up to a micro-kWh and split in four (4 kap. 8 §)."""
     annual, parts = (curve.annual_kwh or 0) * MICRO_PER_KWH, []
     for year, columns in _years(start, stop):
@@ -67,7 +68,7 @@ def estimated(curve: Curve, start: int, stop: int) -> Energies:
     return np.concatenate(parts)
 
 
-def shaped(curve: Curve, start: int, stop: int, micro_kwh: int, by_day: int | None = None) -> Energies:
+def shaped(curve: Curve, start: Quarter, stop: Quarter, micro_kwh: int, by_day: int | None = None) -> Energies:
     """Lay measured energy over its period in the curve's shape, losing nothing (4 §).
 
     `by_day` is the part that a two-time meter's day register measured. Without it, the estimates divide the energy.
@@ -101,7 +102,7 @@ def _scaled(wh: Energies, factor: Fraction) -> Energies:
 class _Year(NamedTuple):
     """For each quarter of a year, its hour's energy in the annex and its time of day."""
 
-    start: int
+    start: Quarter
     wh: Energies
     is_day: Mask
     is_winter_weekday: Mask
@@ -110,7 +111,7 @@ class _Year(NamedTuple):
         return self.is_winter_weekday if seasonal else self.is_day
 
 
-def _years(start: int, stop: int) -> list[tuple[_Year, slice]]:
+def _years(start: Quarter, stop: Quarter) -> list[tuple[_Year, slice]]:
     years = map(_year, range(date_of(start, _FINNISH_TIME).year, date_of(stop - 1, _FINNISH_TIME).year + 1))
     return [(each, slice(max(0, start - each.start), min(len(each.wh), stop - each.start))) for each in years]
 
@@ -121,7 +122,7 @@ def _year(year: int) -> _Year:
     hours = []
     for quarter in range(start, stop, QUARTERS_PER_HOUR):
         local = instant_of(quarter).astimezone(_FINNISH_TIME)
-        column = {SATURDAY: "saturday_wh", SUNDAY: "sunday_wh"}.get(counts_as(local.date(), "FI"), "weekday_wh")
+        column = {SATURDAY: "saturday_wh", SUNDAY: "sunday_wh"}.get(counts_as(local.date(), FINLAND), "weekday_wh")
         is_day = local.hour in _DAY_HOURS
         in_winter = is_day and local.month in _WINTER_MONTHS and local.weekday() != SUNDAY
         hours.append((int(_annex()[local.month, local.hour][column]), is_day, in_winter))

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from kvart.domain.facts import Document
 from kvart.domain.facts.reports import AnswerFact
-from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.market_rules import SWEDEN
 from kvart.formats import fields
 from kvart.formats.builder import MessageBuilder
 from kvart.formats.edifact.envelope import Enclosed
@@ -64,7 +64,7 @@ def _open(builder: MessageBuilder, opening: Segment, message: Enclosed, sender: 
     id = id or opening.identifier("reference", 5) + ("" if number == "1" else f"-{message.opening.number}")
     prepared = opening.get(4)[-6:] + opening.get(4, 2)
     try:
-        created = datetime.strptime(prepared, "%y%m%d%H%M").replace(tzinfo=MARKET_TIME["SE"])
+        created = datetime.strptime(prepared, "%y%m%d%H%M").replace(tzinfo=SWEDEN.time_zone)
     except ValueError:
         raise opening.fault(f"{fields.quoted(prepared)} is not a date and time written as YYMMDD:HHMM") from None
     return builder.open(sender or opening.identifier("sender", 2), id, created.astimezone(UTC))

@@ -10,9 +10,9 @@ from operator import itemgetter
 from typing import TypeVar
 
 import numpy as np
+from more_itertools import chunked
 from numpy.typing import NDArray
 
-from kvart.domain.chunks import in_batches
 from kvart.domain.energy import Mask
 from kvart.domain.facts import Document
 from kvart.formats import fields
@@ -182,7 +182,7 @@ class Table:
         numbers, width, seen = [np.zeros(0, np.int64)], len(self.headings), 0
         # Under an empty heading at the end, the decimals of a split number could hide.
         usual_width = width if self.headings[-1].text else None
-        for batch in in_batches(self.source.rows, _ROWS_AT_ONCE):
+        for batch in chunked(self.source.rows, _ROWS_AT_ONCE):
             seen += len(batch)
             if seen > MOST_ROWS or seen * width > MOST_CELLS:
                 raise TableError("message", f"it has more than {MOST_ROWS} rows or {MOST_CELLS} cells: split it")

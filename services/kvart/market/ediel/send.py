@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from kvart.domain.calendar import BEGINNING, FOREVER, microseconds_of
+from kvart.domain.integers import Quarter
 from kvart.domain.timelines import Period
 from kvart.formats.edifact.utilts_writing import MOST_BYTES, MOST_TRANSACTIONS, UtiltsForm, write_utilts
 from kvart.formats.edifact.writing import Letterhead
@@ -83,8 +84,8 @@ class _Draft:
     head: Letterhead
     transactions: list[Sequence[str]] = field(default_factory=list)
     size: int = 0
-    start: int = FOREVER
-    stop: int = BEGINNING
+    start: Quarter = FOREVER
+    stop: Quarter = BEGINNING
 
 
 class Mailing:
@@ -95,7 +96,7 @@ class Mailing:
         self._drafts: dict[tuple[str, UtiltsForm], _Draft] = {}
         self._count = 0
 
-    def add(self, recipient: str, form: UtiltsForm, segments: Sequence[str], start: int, stop: int) -> str:
+    def add(self, recipient: str, form: UtiltsForm, segments: Sequence[str], start: Quarter, stop: Quarter) -> str:
         """Return the id of the message that the transaction goes in."""
         size = sum(map(len, segments))
         draft = self._drafts.get((recipient, form))

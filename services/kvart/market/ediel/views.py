@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement
 
 from kvart.domain.calendar import instant_from_microseconds, instant_text, microseconds_of, quarter_text
 from kvart.domain.errors import NotFoundError
-from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.market_rules import SWEDEN
 from kvart.domain.working_days import add_working_days
 from kvart.market.ediel.queries import outbound, pages
 from kvart.market.ediel.queries.pages import Position
@@ -87,7 +87,7 @@ def _position(cursor: str | None) -> Position:
 def _shown(sent: outbound.Sent, now: datetime) -> OutboundMessage:
     answers, created = json.loads(sent.answers), instant_from_microseconds(sent.created)
     state: Acknowledgement = "missing" if sent.verdict == "awaited" and created + ANSWER_WITHIN < now else sent.verdict
-    day = created.astimezone(MARKET_TIME["SE"]).date()
+    day = created.astimezone(SWEDEN.time_zone).date()
     return OutboundMessage(
         id=sent.id,
         type=sent.type,
@@ -103,5 +103,5 @@ def _shown(sent: outbound.Sent, now: datetime) -> OutboundMessage:
         syntax_accepted=answers.get("syntax_accepted"),
         answered=answers.get("answered"),
         reasons=answers.get("reasons", []),
-        raise_by=add_working_days(day, WORKING_DAYS_TO_RAISE, "SE") if state in ("missing", "negative") else None,
+        raise_by=add_working_days(day, WORKING_DAYS_TO_RAISE, SWEDEN) if state in ("missing", "negative") else None,
     )

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
+from more_itertools import sliced
 from pydantic import Field
 
 from kvart.billing.rules.amounts import rounded
@@ -13,7 +14,6 @@ from kvart.billing.rules.invoice_lines import amount_of
 from kvart.billing.rules.price_lookup import Market
 from kvart.billing.rules.pricing import Pricer, Tariff
 from kvart.domain.calendar import quarter_text
-from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import Energies, kwh_text, total
 from kvart.domain.errors import ConflictError
 from kvart.domain.peak_hours import PeakTime
@@ -66,7 +66,7 @@ def balance_errors(ledger: Ledger, area: str, start: str, stop: str, *, caller: 
             lambda: np.zeros(last - first, np.int64)
         )
         counts: Counter[tuple[str, Calculation]] = Counter()
-        for chunk in in_chunks([record for record in live if record.id not in left_out], _RECORDS_AT_ONCE):
+        for chunk in sliced([record for record in live if record.id not in left_out], _RECORDS_AT_ONCE):
             parts = records.load_parts(connection, chunk)
             for record in chunk:
                 moved = sum(spread_over(parts[record.id, month], first, last)[1] for month in record.parts)

@@ -9,7 +9,7 @@ from kvart.domain.calendar import quarter_text
 from kvart.domain.energy import Energies, kwh_text, kwh_texts, total
 from kvart.domain.errors import NotFoundError
 from kvart.domain.facts.market import deliveries_of
-from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.market_rules import FINLAND
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import THE_OPERATOR, Caller, Kwh, Start, Stop, View, parse_period
 from kvart.settlement.series.area_sums import AreaSums
@@ -54,7 +54,7 @@ def balance_of(
     ledger: Ledger, party: str, start: str, stop: str, view: series.View = "current", *, caller: Caller = THE_OPERATOR
 ) -> Balance:
     """The party sees its balance, and so does a balance responsible party that answers for all of it."""
-    first, last = parse_period(start, stop, MARKET_TIME["FI"], MOST_DAYS)
+    first, last = parse_period(start, stop, FINLAND.time_zone, MOST_DAYS)
     parts: defaultdict[str, Energies] = defaultdict(lambda: np.zeros(last - first, np.int64))
     incomplete, brps = np.zeros(last - first, np.bool_), set()
     deliveries: defaultdict[tuple[str, str], Energies] = defaultdict(lambda: np.zeros(last - first, np.int64))

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 from kvart.domain.calendar import quarter_of
 from kvart.domain.facts import Attributes
+from kvart.domain.integers import Position, Quarter
 from kvart.domain.structure.customers import customer_of
 from kvart.domain.structure.placement import text_of
 from kvart.domain.structure.resolve import resolve
@@ -24,10 +25,10 @@ _TERMS: dict[str, Ground] = {"fixed_term_until": "fixed_term", "notice_period_un
 class Dispute(NamedTuple):
     """A customer's denial of the contract behind a start, as reported to Datahub (3 kap. 4 § 1 mom.)."""
 
-    position: int
+    position: Position
     point: str
     supplier: str
-    start: int
+    start: Quarter
     case: str | None
     received: date
     reported: datetime

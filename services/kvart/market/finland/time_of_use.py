@@ -8,14 +8,14 @@ from pydantic import Field
 
 from kvart.domain.calendar import quarter_text
 from kvart.domain.energy import MICRO_PER_KWH, kwh_text
-from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.market_rules import FINLAND
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import THE_OPERATOR, Caller, Kwh, Start, Stop, View, parse_period
 from kvart.settlement.series.area_views import MOST_DAYS_OF_SERIES
 from kvart.settlement.series.point_views import Basis, point_values
 from kvart.settlement.series.queries import sums as series
 
-_FINNISH_TIME = MARKET_TIME["FI"]
+_FINNISH_TIME = FINLAND.time_zone
 _DAY_HOURS = range(7, 22)
 _WINTER_MONTHS = (11, 12, 1, 2, 3)
 _SUNDAY = 6

@@ -23,8 +23,10 @@ from kvart.domain.calendar import (
 )
 from kvart.domain.energy import MICRO_PER_KWH, MISSING, Energies, kwh_text, total
 from kvart.domain.facts.reports import Aggregate, AggregateKey, AggregateKind, in_whole_wh
+from kvart.domain.integers import Month, Quarter
+from kvart.domain.market_rules import SWEDEN
 from kvart.domain.stamps import arrival_at
-from kvart.domain.structure.areas import MARKET_TIME, Area
+from kvart.domain.structure.areas import Area
 from kvart.formats.edifact.utilts_writing import SUPPLIER
 from kvart.market.reporting.queries import received as received_sums
 from kvart.market.reporting.series import aggregates
@@ -99,7 +101,7 @@ def list_comparisons(
     limit: int = DEFAULT_PAGE,
     cursor: str | None = None,
 ) -> Page[Comparison]:
-    zone = MARKET_TIME["SE"]
+    zone = SWEDEN.time_zone
     period = (
         parse_quarter("from", start, zone) if start else BEGINNING,
         parse_quarter("to", stop, zone) if stop else FOREVER,
@@ -163,7 +165,7 @@ class _OwnFigures:
     def _is_settled_here(self, area: str, theirs: Aggregate) -> bool:
         return area in self._areas and self._areas[area].terms_at(theirs.start).loss_holder.supplier is not None
 
-    def _load_series(self, area: Area, month: int, start: int, stop: int) -> dict[AggregateKey, Energies]:
+    def _load_series(self, area: Area, month: Month, start: Quarter, stop: Quarter) -> dict[AggregateKey, Energies]:
         figures = AreaSums(self._connection, area, "settled", start, stop)
         return {
             key: np.stack((in_whole_wh(sums[ENERGY].reshape(-1, QUARTERS_PER_DAY)).ravel(), sums[-1]))
@@ -171,7 +173,7 @@ class _OwnFigures:
             if not key.point
         }
 
-    def _load_shares(self, area: Area, month: int, kind: Kind) -> Mapping[AggregateKey, Energies]:
+    def _load_shares(self, area: Area, month: Month, kind: Kind) -> Mapping[AggregateKey, Energies]:
         shares = shares_to_report(self._connection, area, month, kind)
         found = {
             key: np.array(figures)

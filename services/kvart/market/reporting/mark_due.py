@@ -17,6 +17,7 @@ from kvart.domain.calendar import (
 )
 from kvart.domain.energy import MISSING, Mask
 from kvart.domain.facts import Attributes
+from kvart.domain.integers import Day, Quarter
 from kvart.domain.structure.placement import Placement, text_of
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.structure.resolve import resolve
@@ -60,7 +61,7 @@ def what_of(placement: Placement) -> What:
     return "monthly values" if placement.settlement == "monthly" else "point values"
 
 
-def period_of(what: What, quarter: int) -> Period:
+def period_of(what: What, quarter: Quarter) -> Period:
     day = day_of(quarter)
     return month_period(month_of_day(day)) if what == "monthly values" else (day_start(day), day_start(day + 1))
 
@@ -77,7 +78,7 @@ def note_values(
     has_values = _by_point_and_day(after, after.quality != MISSING)
 
     @cache
-    def on_day(old: PointState, new: PointState, day: int) -> tuple[bool, list[tuple[str, What, int]]]:
+    def on_day(old: PointState, new: PointState, day: Day) -> tuple[bool, list[tuple[str, What, int]]]:
         start = after.start + day * QUARTERS_PER_DAY
         then, now = (
             mapped(clip(each.placements, start, start + QUARTERS_PER_DAY), _as_reported) for each in (old, new)
@@ -127,7 +128,9 @@ def _swept_periods(
                 yield area, what, READY, start, point
 
 
-def _watched(transaction: Transaction, areas: Collection[str], start: int, stop: int) -> set[tuple[str, str, int]]:
+def _watched(
+    transaction: Transaction, areas: Collection[str], start: Quarter, stop: Quarter
+) -> set[tuple[str, str, int]]:
     """Return the periods that are reported, or closed and so reported by whatever came before kvart."""
     month = period_of("monthly values", start)
     found = points.swept(transaction.connection, areas, month[0], stop)

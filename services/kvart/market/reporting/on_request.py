@@ -7,6 +7,7 @@ from pydantic import Field, StrictBool, model_validator
 
 from kvart.domain.calendar import NORMAL_TIME, QUARTERS_PER_DAY, instant_of, month_period
 from kvart.domain.errors import ConflictError, InvalidError
+from kvart.domain.integers import Quarter
 from kvart.market.ediel.send import SendResult
 from kvart.market.reporting.point_values import periods_within, report_monthly_values, report_point_values
 from kvart.market.reporting.queries import points
@@ -83,7 +84,7 @@ def _period(request: ReportRequest) -> tuple[int, int]:
     return metered_midnight("from", first, NORMAL_TIME), last + QUARTERS_PER_DAY
 
 
-def _report(ledger: Ledger, area: str, request: ReportRequest, start: int, stop: int) -> SendResult:
+def _report(ledger: Ledger, area: str, request: ReportRequest, start: Quarter, stop: Quarter) -> SendResult:
     month = month_of(request.month) if request.month else 0
 
     def sums(transaction: Transaction) -> SendResult:

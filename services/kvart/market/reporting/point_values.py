@@ -7,6 +7,7 @@ from itertools import groupby
 from operator import itemgetter
 
 from kvart.domain.calendar import NORMAL_TIME, QUARTERS_PER_DAY, midnight, month_period, quarter_containing
+from kvart.domain.integers import Quarter
 from kvart.market.ediel.recipients import Directory, operator_of, unwritable
 from kvart.market.ediel.send import Mailing, SendResult
 from kvart.market.reporting.mark_due import period_of
@@ -37,11 +38,11 @@ def report_monthly_values(ledger: Ledger, area: str, *, first_month: int, throug
     return _report(ledger, area, "monthly values", month_period(first_month)[0], month_period(through_month)[1])
 
 
-def periods_within(what: What, start: int, stop: int) -> list[int]:
+def periods_within(what: What, start: Quarter, stop: Quarter) -> list[int]:
     return sorted({period_of(what, day)[0] for day in range(start, stop, QUARTERS_PER_DAY)})
 
 
-def _report(ledger: Ledger, area: str, what: What, start: int, stop: int) -> SendResult:
+def _report(ledger: Ledger, area: str, what: What, start: Quarter, stop: Quarter) -> SendResult:
     now = ledger.clock()
     stop = min(stop, period_of(what, quarter_containing(now))[0])
     with ledger.reading() as connection:
@@ -94,7 +95,7 @@ class _Reporter:
         reported_points.advance(connection, self._area, self._what, period, chunk[-1] if more else None)
         return self._send(transaction, [(period, point) for point in chunk]), more
 
-    def take_due(self, need: str, stop: int, transaction: Transaction) -> tuple[int, bool]:
+    def take_due(self, need: str, stop: Quarter, transaction: Transaction) -> tuple[int, bool]:
         transaction.lock_area(self._area)
         if need != READY and not self._directory(transaction).find(need):
             return 0, False

@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from kvart.domain.calendar import BEGINNING, QUARTERS_PER_DAY, day_of, day_start, month_of_day, month_period
 from kvart.domain.energy import MEASURED, Energies
 from kvart.domain.facts.reports import Aggregate, AggregateKey
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.areas import Area
 from kvart.domain.timelines import Period, clip, overlay
 from kvart.formats.edifact import utilts_writing as utilts
@@ -139,7 +140,7 @@ def _aggregate(key: AggregateKey, window: Period, figures: Energies) -> Aggregat
     return Aggregate(key, *window, micro_kwh, quality, int(belonging.max()), counted)
 
 
-def unacknowledged(connection: Connection, area: str, what: sums.What, start: int, stop: int) -> list[str]:
+def unacknowledged(connection: Connection, area: str, what: sums.What, start: Quarter, stop: Quarter) -> list[str]:
     """Return the ids of the last reports of a period's sums that have no positive acknowledgement."""
     first = day_start(day_of(start)) if what == "series" else month_period(month_of_day(day_of(start)))[0]
     reported = sums.load(connection, area, what, first, stop)

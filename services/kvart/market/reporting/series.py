@@ -17,6 +17,7 @@ from kvart.domain.calendar import (
 )
 from kvart.domain.energy import Energies
 from kvart.domain.facts.reports import AggregateKey, AggregateKind, in_whole_wh, qualities_of
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.areas import Area
 from kvart.domain.structure.placement import RESIDUAL, RESIDUAL_SIGNS
 from kvart.domain.timelines import Period
@@ -29,7 +30,9 @@ from kvart.settlement.series.area_sums import AreaSums
 from kvart.settlement.series.queries.sums import has_monthly_points
 
 
-def report_series(transaction: Transaction, area: Area, *, start: int, stop: int, again: bool = False) -> SendResult:
+def report_series(
+    transaction: Transaction, area: Area, *, start: Quarter, stop: Quarter, again: bool = False
+) -> SendResult:
     """Report the quarters of a period that have passed and are not closed. The caller holds the area's lock."""
     windows = list(open_windows(area, start, min(stop, quarter_containing(transaction.now))))
     profiled = lru_cache(partial(has_monthly_points, transaction.connection, area.id))
@@ -50,7 +53,7 @@ def report_series(transaction: Transaction, area: Area, *, start: int, stop: int
     return report_sums(transaction, area, "series", windows, wanted, again=again)
 
 
-def open_windows(area: Area, start: int, stop: int) -> Iterator[Period]:
+def open_windows(area: Area, start: Quarter, stop: Quarter) -> Iterator[Period]:
     """Cut what is open of a period into normal-time days. In summer a closing leaves the last hour of one open."""
     closed = area.closed or (FOREVER, FOREVER)
     for first, last in ((start, min(stop, closed[0])), (max(start, closed[1]), stop)):

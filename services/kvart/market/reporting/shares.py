@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 from kvart.domain.calendar import month_period
 from kvart.domain.energy import MEASURED, MICRO_PER_KWH, total
 from kvart.domain.facts.reports import AggregateKey, AggregateKind
+from kvart.domain.integers import Month
 from kvart.domain.structure.areas import Area
 from kvart.domain.timelines import clip
 from kvart.formats.edifact.utilts_writing import BRP, SETTLEMENT, SUPPLIER
@@ -30,7 +31,7 @@ _KINDS: dict[Kind, tuple[AggregateKind, AggregateKind]] = {
 
 
 def report_shares(
-    transaction: Transaction, area: Area, month: int, kind: Kind, *, again: bool = False, correct: bool = True
+    transaction: Transaction, area: Area, month: Month, kind: Kind, *, again: bool = False, correct: bool = True
 ) -> SendResult:
     """An area with no monthly points in the month has no shares. The caller holds the area's lock."""
 
@@ -47,7 +48,7 @@ def report_shares(
     return report_sums(transaction, area, what, [month_period(month)], wanted, again=again, correct=correct)
 
 
-def may_need_correcting(connection: Connection, area: Area, month: int) -> bool:
+def may_need_correcting(connection: Connection, area: Area, month: Month) -> bool:
     """Whether kvart has reported a month's final shares, or they have moved since they were closed (7 §)."""
     start, stop = month_period(month)
     if sums.load(connection, area.id, "final shares", start, stop):
@@ -56,7 +57,7 @@ def may_need_correcting(connection: Connection, area: Area, month: int) -> bool:
     return settled.month_closing is not None and settled.shares().shares != settled.current_shares()
 
 
-def shares_to_report(connection: Connection, area: Area, month: int, kind: Kind) -> Shares:
+def shares_to_report(connection: Connection, area: Area, month: Month, kind: Kind) -> Shares:
     if kind == "preliminary":
         return preliminary_shares(connection, area, month)[0]
     # Until the month closes this is its settled view. After that the shares move and the profile stays (7 §).
@@ -64,7 +65,7 @@ def shares_to_report(connection: Connection, area: Area, month: int, kind: Kind)
     return final_shares(figures.current_shares(), total(figures.residual[ENERGY]))
 
 
-def addressed(area: Area, month: int, kind: Kind, shares: Shares) -> dict[tuple[str, AggregateKey], tuple[int, int]]:
+def addressed(area: Area, month: Month, kind: Kind, shares: Shares) -> dict[tuple[str, AggregateKey], tuple[int, int]]:
     """Return the kWh and the number of points of each figure, by its recipient's role and its key."""
     of_share, of_losses = _KINDS[kind]
     found: dict[tuple[str, AggregateKey], tuple[int, int]] = {}

@@ -10,6 +10,7 @@ import numpy as np
 from kvart.domain.energy import Energies, Qualities, is_complete
 from kvart.domain.facts import Flow, Reading
 from kvart.domain.facts.reports import INCOMPLETE, in_whole_wh
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.placement import Placement
 from kvart.domain.timelines import Timeline, clip, cuts, join, mapped, value_at
 from kvart.domain.values.matrix import ValueMatrix
@@ -33,8 +34,8 @@ class _Copy(NamedTuple):
 
     recipient: str
     role: str
-    start: int
-    stop: int
+    start: Quarter
+    stop: Quarter
     kind: str
     neighbour: str | None
 
@@ -81,7 +82,7 @@ class PointReport:
         reported_points.save(connection, area, what, period, changed)
         reported_points.add_due(connection, waiting)
 
-    def _plans(self, names: Sequence[str], start: int, stop: int) -> dict[str, _Plan]:
+    def _plans(self, names: Sequence[str], start: Quarter, stop: Quarter) -> dict[str, _Plan]:
         connection = self._transaction.connection
         states = points.load(connection, names)
         own = {
@@ -185,7 +186,7 @@ class PointReport:
         return [_Series(self._area, in_whole_wh(energy), quality)]
 
 
-def _flows(matrix: ValueMatrix, index: int, start: int, stop: int, placement: Placement) -> Energies:
+def _flows(matrix: ValueMatrix, index: int, start: Quarter, stop: Quarter, placement: Placement) -> Energies:
     """Return a border point's inflow and outflow. Neither is negative, and they differ by what is settled."""
     against, _ = matrix.metered(index, placement, -1, start, stop)
     along = matrix.counted(index, placement, start, stop)[0] + against

@@ -9,7 +9,8 @@ from sqlalchemy import Connection
 
 from kvart.domain.calendar import date_of, instant_text, midnight, month_period
 from kvart.domain.errors import InvalidError
-from kvart.domain.structure.areas import MARKET_TIME, Area, closing_positions
+from kvart.domain.market_rules import SWEDEN
+from kvart.domain.structure.areas import Area, closing_positions
 from kvart.domain.timelines import value_at
 from kvart.market.reporting.send_sums import unacknowledged
 from kvart.market.schedule import queries
@@ -60,7 +61,7 @@ def list_deadlines(
     cursor: str | None = None,
 ) -> Page[Deadline]:
     """Return what falls due in a period, in order. Without `start`, it is the last week and all that is late."""
-    now, zone = ledger.clock(), MARKET_TIME["SE"]
+    now, zone = ledger.clock(), SWEDEN.time_zone
     first = parse_instant("from", start, zone) if start else None
     last = parse_instant("to", stop, zone) if stop else (first or now) + _DEFAULT_WINDOW[1]
     since = first or min(now, last) + _DEFAULT_WINDOW[0]
@@ -143,7 +144,7 @@ def _deadline(
 
 
 def notice_deadline(notice: OwedNotice, now: datetime) -> Deadline:
-    day, done_at = date_of(notice.at, MARKET_TIME["SE"]).isoformat(), notice.done_at
+    day, done_at = date_of(notice.at, SWEDEN.time_zone).isoformat(), notice.done_at
     return Deadline(
         area=notice.area,
         duty=notice.duty,

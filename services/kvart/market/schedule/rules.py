@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import Literal, get_args
 
 from kvart.domain.calendar import first_of_month, month_number, month_text
+from kvart.domain.market_rules import SWEDEN
 from kvart.domain.working_days import add_working_days
 
 # In the order in which they are done when several are waiting, so that nothing is closed before it is reported.
@@ -67,7 +68,7 @@ class Timetable:
             )
         if duty == "monthly_values":
             last_day = first_of_month(period + 1) - timedelta(days=1)
-            return self._at(add_working_days(last_day, self.monthly_values_working_day, "SE") + timedelta(days=1))
+            return self._at(add_working_days(last_day, self.monthly_values_working_day, SWEDEN) + timedelta(days=1))
         if duty == "preliminary_shares":
             return self._at(first_of_month(period - 1) + timedelta(days=self.preliminary_shares_day))
         months = self.final_shares_after_months + (self.close_month_after_months if duty == "close_month" else 0)

@@ -10,13 +10,15 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cache, partial
 from typing import Any, TypeVar
 
+from more_itertools import chunked
+
 from kvart.domain.calendar import instant_from_microseconds
-from kvart.domain.chunks import in_batches
 from kvart.domain.errors import InvalidError
 from kvart.domain.facts import Document, Message, PointFact, SupplyFact, WrongFieldProblem
 from kvart.domain.facts.delivery import Delivery
 from kvart.domain.facts.packed_list import FactList
 from kvart.domain.facts.requests import Request
+from kvart.domain.integers import Position
 from kvart.domain.structure.customers import ID
 from kvart.formats.json_message.writer import as_json
 from kvart.formats.reading import read_message
@@ -91,7 +93,7 @@ class RequestDecider:
         """Yield the structure that may bear on a request, which is little of all that a message can hold."""
         stated = ((each, fact) for each in submissions for fact in each.structure)
         relevant = (each for each in stated if each[1].attributes.keys() & {"supplier", ID})
-        for batch in in_batches(relevant, _LOOKED_UP_AT_ONCE):
+        for batch in chunked(relevant, _LOOKED_UP_AT_ONCE):
             switched = switches.points_with_any(self._connection, {fact.point for _, fact in batch})
             yield from (each for each in batch if each[1].point in switched)
 
@@ -176,7 +178,7 @@ class RequestDecider:
         documents = self._documents(*journal.place_of(self._connection, (sender, name, created)))
         return next(each for each in documents if key_of(each) == (sender, name, created)).requests[place]
 
-    def _read_again(self, position: int, number: int) -> list[Document]:
+    def _read_again(self, position: Position, number: int) -> list[Document]:
         message = self._archived(position)[number]
         return read_message(message.body, message.options).documents
 

@@ -10,7 +10,7 @@ from kvart.domain.errors import ConflictError
 from kvart.market.switching.decide import RequestDecider
 from kvart.market.switching.queries import switches
 from kvart.market.switching.rules import decisions
-from kvart.market.switching.rules.checks import SWEDEN
+from kvart.market.switching.rules.checks import SWEDISH_TIME
 from kvart.market.switching.views import shown, visible_switch
 from kvart.settlement.ledger.switch_view import SwitchView
 from kvart.settlement.ledger.transaction import CLOCK, Ledger, Transaction
@@ -33,7 +33,7 @@ class SwitchEvent(Body):
 
 def decide_switch(ledger: Ledger, switch_id: str, request: SwitchEvent, *, caller: Caller = THE_OPERATOR) -> SwitchView:
     caller.require_operator("decide on a switch")
-    at = None if request.at is None else parse_quarter("at", request.at, SWEDEN)
+    at = None if request.at is None else parse_quarter("at", request.at, SWEDISH_TIME)
 
     def work(transaction: Transaction) -> SwitchView:
         connection, decider = transaction.connection, RequestDecider(transaction)

@@ -6,6 +6,7 @@ from kvart.domain.calendar import instant_from_microseconds, instant_text, quart
 from kvart.domain.errors import NotFoundError
 from kvart.domain.facts import requests
 from kvart.domain.facts.requests import Status
+from kvart.domain.integers import Quarter
 from kvart.market.switching.queries import switches as stored
 from kvart.market.switching.rules import switches
 from kvart.settlement.ledger.switch_view import SwitchMessage, SwitchStep, SwitchView, WrongField
@@ -76,5 +77,5 @@ def shown(switch: switches.Switch, caller: Caller) -> SwitchView:
     return view
 
 
-def _quarter(quarter: int | None) -> str | None:
+def _quarter(quarter: Quarter | None) -> str | None:
     return None if quarter is None else quarter_text(quarter)

@@ -24,7 +24,9 @@ from kvart.domain.calendar import (
 )
 from kvart.domain.energy import ESTIMATED, MEASURED, PARTIAL, kwh_text
 from kvart.domain.errors import InvalidError
-from kvart.domain.structure.areas import MARKET_TIME, Area
+from kvart.domain.integers import Month, Quarter
+from kvart.domain.market_rules import SWEDEN
+from kvart.domain.structure.areas import Area
 from kvart.domain.structure.placement import Placement, SeriesKey
 from kvart.domain.timelines import Period, Timeline, clip
 from kvart.formats.parquet import (
@@ -82,7 +84,7 @@ def export_parquet(
     ledger: Ledger, path: Path, area: str | None = None, start: str | None = None, stop: str | None = None
 ) -> Mapping[str, int]:
     """Return each table's number of rows. A bare date is in each area's market time."""
-    _period(start, stop, MARKET_TIME["SE"])
+    _period(start, stop, SWEDEN.time_zone)
     with new_folder(path) as folder, ledger.reading() as connection:
         taken = ledger.clock()
         chosen = areas.load(connection).values() if area is None else [areas.get(connection, area)]
@@ -147,7 +149,7 @@ class _AreaPart:
                     if self._overlaps(start, stop):
                         yield point, *_labels(each), each.connected, *_validity(start, stop)
 
-    def values(self, start: int, stop: int) -> Iterator[LabelledQuarters]:
+    def values(self, start: Quarter, stop: Quarter) -> Iterator[LabelledQuarters]:
         days, on_curve = whole_days(start, stop), self._on_curve()
         for placed in self._placed(blocks.VALUES_AT_ONCE // (days[1] - days[0])):
             matrix = blocks.StoredValues(self._connection, list(placed), *days).current
@@ -164,7 +166,7 @@ class _AreaPart:
                         (point, *_labels(placement)), first + known, (energy[known],), _QUALITY_PLACES[quality[known]]
                     )
 
-    def series(self, start: int, stop: int) -> Iterator[LabelledQuarters]:
+    def series(self, start: Quarter, stop: Quarter) -> Iterator[LabelledQuarters]:
         periods: dict[series.View, Period | None] = {
             "current": (start, stop),
             "settled": self._area.closed_part(start, stop),
@@ -177,7 +179,7 @@ class _AreaPart:
                         (self._area.id, view, *key), quarters, (sums[ENERGY],), quality_places(sums, expected)
                     )
 
-    def shares(self, month: int) -> Iterator[Row]:
+    def shares(self, month: Month) -> Iterator[Row]:
         connection, area = self._connection, self._area
         current, settled = (AreaSums(connection, area, view, *month_period(month)) for view in ("current", "settled"))
         if settled.month_closing or series.has_monthly_points(connection, area.id, month):
@@ -199,7 +201,7 @@ class _AreaPart:
                 *(*_validity(each.start, each.stop), each.detected_at, each.version, Decimal(kwh_text(each.micro_kwh))),
             )
 
-    def corrected(self, month: int) -> Iterator[LabelledQuarters]:
+    def corrected(self, month: Month) -> Iterator[LabelledQuarters]:
         start, stop = month_period(month)
         start, stop = max(start, self._period[0]), min(stop, self._period[1])
         found = records.matching(self._connection, records.Filter(area=self._area.id, start=start, stop=stop))
@@ -225,7 +227,7 @@ class _AreaPart:
     def _on_curve(self) -> set[str]:
         return links.points_in(self._connection, self._area.id, links.CURVE) if self._area.country == "FI" else set()
 
-    def _overlaps(self, start: int, stop: int) -> bool:
+    def _overlaps(self, start: Quarter, stop: Quarter) -> bool:
         return start < self._period[1] and stop > self._period[0]
 
 
@@ -241,5 +243,5 @@ def _labels(each: Placement) -> tuple[str | None, ...]:
     return each.area, each.kind, each.settlement, each.supplier, each.brp, each.type, each.neighbour, each.direction
 
 
-def _validity(start: int, stop: int) -> tuple[datetime | None, datetime | None]:
+def _validity(start: Quarter, stop: Quarter) -> tuple[datetime | None, datetime | None]:
     return None if start == BEGINNING else instant_of(start), None if stop == FOREVER else instant_of(stop)

@@ -12,6 +12,7 @@ from kvart.domain.energy import Energies
 from kvart.domain.errors import InvalidError
 from kvart.domain.facts import Flow
 from kvart.domain.facts.reports import in_whole_wh
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.areas import Area
 from kvart.domain.structure.placement import placement_of
 from kvart.domain.timelines import cuts, join, value_at
@@ -111,8 +112,8 @@ def _sum(
     other: str | None,
     parts: list[Series],
     first: int,
-    start: int,
-    stop: int,
+    start: Quarter,
+    stop: Quarter,
 ) -> AreaSum:
     """eSett has one series per supplier, whatever the balance responsible party and the type."""
     period = slice(start - first, stop - first)
@@ -131,7 +132,7 @@ def _quarter(instant: str) -> int:
     return quarter_of(datetime.fromisoformat(instant))
 
 
-def _sender(area: Area, quarter: int) -> str:
+def _sender(area: Area, quarter: Quarter) -> str:
     return area.attribute_at("operator", quarter) or area.id
 
 

@@ -11,6 +11,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from kvart.domain.errors import ConflictError, InvalidError
+from kvart.domain.integers import Position
 from kvart.market.finland.datahub.disputes import DISPUTE
 from kvart.market.switching.decide import SWITCHES
 from kvart.operations.maintenance.replay import replay
@@ -34,7 +35,7 @@ class _Message(BaseModel):
 
 
 class _Entry(BaseModel):
-    position: int
+    position: Position
     at: datetime
     kind: str
     actor: str
@@ -115,7 +116,7 @@ def _canonical(line: str | bytes) -> bytes:
     return json.dumps(json.loads(line), sort_keys=True).encode()
 
 
-def _path(folder: Path, position: int, number: int, message: _Message) -> Path:
+def _path(folder: Path, position: Position, number: int, message: _Message) -> Path:
     return folder / "messages" / f"{position // 1000:06}" / f"{position:09}-{number:04}.{message.ending}"
 
 

@@ -13,6 +13,7 @@ from sqlalchemy import Column, ColumnElement, Connection, false, func, or_, sele
 from kvart.billing import cases, half_year_runs, record_events
 from kvart.domain.calendar import instant_from_microseconds, instant_text, microseconds_of
 from kvart.domain.errors import InvalidError
+from kvart.domain.integers import Position
 from kvart.market.finland.datahub import disputes
 from kvart.market.switching import decide
 from kvart.settlement import closing
@@ -57,7 +58,7 @@ class AuditEntry(View):
     token: ActingToken | None
     action: str = Field(examples=["closing.days"])
     details: dict[str, Any] = Field(description="A list shows its first ten items, and `NAME_count` has their number")
-    position: int | None = Field(description="Its place in the journal, if that holds it")
+    position: Position | None = Field(description="Its place in the journal, if that holds it")
 
 
 class _Place(NamedTuple):

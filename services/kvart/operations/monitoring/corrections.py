@@ -8,7 +8,7 @@ from prometheus_client.core import GaugeMetricFamily
 
 from kvart.billing.to_do import What, due_dates
 from kvart.domain.energy import MICRO_PER_KWH
-from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.market_rules import MARKETS
 from kvart.settlement.corrections.queries import records
 from kvart.settlement.corrections.rules.records import STATUSES, Record
 from kvart.settlement.ledger.transaction import Ledger
@@ -17,7 +17,7 @@ RECORDS_AT_ONCE = 500
 
 
 def survey_corrections(ledger: Ledger) -> Iterator[GaugeMetricFamily]:
-    today = {country: ledger.clock().astimezone(zone).date() for country, zone in MARKET_TIME.items()}
+    today = {country: ledger.clock().astimezone(market.time_zone).date() for country, market in MARKETS.items()}
     counts, micro_kwh, overdue = Counter[str](), Counter[tuple[str, str]](), Counter[str]()
     for record in _every_record(ledger):
         energy, day = record.micro_kwh, today[record.country]

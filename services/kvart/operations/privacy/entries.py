@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from kvart.domain.integers import Position
 from kvart.domain.structure.statements import Statement
 from kvart.operations.privacy.redact.files import OpaqueError, cleaned, is_named_in
 from kvart.operations.privacy.redact.rewriting import rewritten
@@ -60,7 +61,7 @@ def restated(connection: Connection, eraser: Eraser) -> Restated:
 
 def cleaned_entry(
     connection: Connection,
-    position: int,
+    position: Position,
     eraser: Eraser,
     has_expired: Callable[[datetime], bool],
     *,

@@ -12,6 +12,7 @@ from sqlalchemy import Column, Connection
 from sqlalchemy.exc import OperationalError
 
 from kvart.domain.errors import ConflictError, NotFoundError
+from kvart.domain.integers import Position
 from kvart.domain.structure.customers import customer_key
 from kvart.operations.privacy import entries, queries, retention
 from kvart.operations.privacy.queries import PLACES, RECEIPTS, Key, PersonalColumn
@@ -39,7 +40,7 @@ class Erasure(View):
     """It names no customer, so it can be kept."""
 
     done: bool = False
-    position: int | None = Field(default=None, description="Of its own journal entry")
+    position: Position | None = Field(default=None, description="Of its own journal entry")
     customers: int = 0
     points: list[str] = Field(default=[])
     messages: int = Field(default=0, description="Archived messages that are rewritten")
@@ -176,7 +177,7 @@ def _search(connection: Connection, survey: _Survey) -> None:
                 report.left.append(_row_finding(place.column, key))
 
 
-def _report_entry(report: Erasure, position: int, entry: entries.Cleaned) -> None:
+def _report_entry(report: Erasure, position: Position, entry: entries.Cleaned) -> None:
     report.messages += entry.changed_messages
     report.notes += entry.has_new_notes
     report.emptied += _findings(position, dict.fromkeys(entry.emptied, _EMPTIED))
@@ -245,7 +246,7 @@ def _rewrite(transaction: Transaction, ledger: Ledger, survey: _Survey) -> int:
     return transaction.position
 
 
-def _intact_digest(connection: Connection, position: int, rewrites: hash_chain.Rewrites) -> bytes:
+def _intact_digest(connection: Connection, position: Position, rewrites: hash_chain.Rewrites) -> bytes:
     """An erasure must not vouch for what someone else has done to an entry."""
     seal, digest = chain_links.get(connection, position), chain_links.stored_digest(connection, position)
     if seal is None or rewrites.expected_digest(seal) != digest:
@@ -277,7 +278,7 @@ def _wiped(ledger: Ledger) -> bool:
         return False
 
 
-def _findings(position: int, reasons: Mapping[int, str]) -> list[ErasureObstacle]:
+def _findings(position: Position, reasons: Mapping[int, str]) -> list[ErasureObstacle]:
     return [ErasureObstacle(where=f"message {position}-{number}", reason=reason) for number, reason in reasons.items()]
 
 

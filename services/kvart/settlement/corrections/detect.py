@@ -5,6 +5,7 @@ from functools import cache, partial
 
 from kvart.domain.calendar import day_of, month_of_day, month_period
 from kvart.domain.energy import MISSING, Energies, Mask
+from kvart.domain.integers import Month, Quarter
 from kvart.domain.structure.areas import Area, closing_positions
 from kvart.domain.structure.placement import MONTHLY, Placement, Settlement, as_known
 from kvart.domain.structure.point_state import PointState
@@ -71,7 +72,7 @@ def detect_for_points(
             records.mark_late(transaction.connection, area, month, in_it)
 
 
-def _equalised(then: ValueMatrix, now: ValueMatrix, index: int, start: int, stop: int) -> Mask | None:
+def _equalised(then: ValueMatrix, now: ValueMatrix, index: int, start: Quarter, stop: Quarter) -> Mask | None:
     """Return where final values stand for which nothing had been measured at the closing (767/2021, 5 kap. 4 §)."""
     if FINAL not in now.channels.get(index, ()) and now.first_channels[index] != FINAL:
         return None
@@ -83,11 +84,11 @@ def _values(matrix: ValueMatrix, index: int) -> Callable[[Placement, int, int], 
     return partial(_energy, matrix, index)
 
 
-def _energy(matrix: ValueMatrix, index: int, placement: Placement, start: int, stop: int) -> Energies:
+def _energy(matrix: ValueMatrix, index: int, placement: Placement, start: Quarter, stop: Quarter) -> Energies:
     return matrix.for_settlement(index, placement, start, stop)[0]
 
 
-def detect_for_losses(transaction: Transaction, book: RecordBook, area: Area, month: int) -> None:
+def detect_for_losses(transaction: Transaction, book: RecordBook, area: Area, month: Month) -> None:
     """Bring the records up to date for a change of loss supplier in one month."""
     start, stop = month_period(month)
     closings = areas.closings_of(transaction.connection, area.id, start, stop)

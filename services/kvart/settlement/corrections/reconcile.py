@@ -8,6 +8,7 @@ import numpy as np
 
 from kvart.domain.calendar import day_of, month_of_day
 from kvart.domain.energy import Energies
+from kvart.domain.integers import HalfYear, Month, Quarter
 from kvart.settlement.corrections.queries import cases
 from kvart.settlement.corrections.queries import records as stored
 from kvart.settlement.corrections.rules.half_years import SWEDISH_TIME, run_month
@@ -58,7 +59,7 @@ class RecordBook:
         # The ids of all the records that have been published, by what they are about.
         self.touched: dict[Subject, list[str]] = {}
 
-    def reconcile(self, start: int, results: Mapping[Subject, Results]) -> None:
+    def reconcile(self, start: Quarter, results: Mapping[Subject, Results]) -> None:
         """Take in the table's results for a period that begins at `start` and lies within one normal-time month."""
         connection, month = self._transaction.connection, month_of_day(day_of(start))
         self._load([subject for subject in results if subject not in self._live])
@@ -101,7 +102,7 @@ class RecordBook:
         key: Key,
         results: Results,
         records: list[Record],
-        month: int,
+        month: Month,
         parts: Mapping[tuple[str, int], RecordMonth],
         new_parts: dict[str, RecordMonth | None],
     ) -> None:
@@ -137,7 +138,7 @@ class RecordBook:
     ) -> dict[int | None, Energies]:
         """Split what is owed between the ordinary method, under None, and each half-year's run."""
 
-        def is_open(half_year: int) -> bool:
+        def is_open(half_year: HalfYear) -> bool:
             today = self._transaction.now.astimezone(SWEDISH_TIME).date()
             return half_year not in moved and today < run_month(half_year)[1] and half_year not in self._issued_runs
 
@@ -151,7 +152,7 @@ class RecordBook:
     def _issued_runs(self) -> set[int]:
         return cases.issued_runs(self._transaction.connection)
 
-    def _open(self, key: Key, half_year: int | None) -> Record:
+    def _open(self, key: Key, half_year: HalfYear | None) -> Record:
         # Derived and not drawn, so that a replay of the journal gives the same ids.
         seed = repr((self._transaction.position, *key[:5], *key.party, *key.counterparty, half_year))
         return Record(hashlib.sha256(seed.encode()).hexdigest()[:16], key, self._transaction.now, half_year)

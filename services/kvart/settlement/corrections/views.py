@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 from kvart.domain.calendar import instant_text, month_text, quarter_text
 from kvart.domain.energy import kwh_text, kwh_texts
 from kvart.domain.errors import InvalidError, NotFoundError
-from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.market_rules import SWEDEN
 from kvart.settlement.corrections.cancelled_supplies import exempt
 from kvart.settlement.corrections.queries import records
 from kvart.settlement.corrections.rules.half_years import half_year_text
@@ -186,7 +186,7 @@ class Selection(View):
         if unknown := [status for status in statuses if status not in STATUSES]:
             raise InvalidError(f"status: {unknown[0][:40]!r} is not one of {', '.join(STATUSES)}")
         area = areas.load(connection, [self.area]).get(self.area) if self.area else None
-        zone = area.time_zone if area else MARKET_TIME["SE"]
+        zone = area.time_zone if area else SWEDEN.time_zone
         return records.Filter(
             area=self.area or None,
             point=self.point or None,

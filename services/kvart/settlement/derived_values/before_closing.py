@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from kvart.domain.structure.areas import finnish
+from kvart.domain.structure.areas import deriving_values
 from kvart.domain.timelines import Period
 from kvart.domain.values.point_change import PointChange
 from kvart.settlement.corrections.reconcile import RecordBook
@@ -34,6 +34,6 @@ def store_curves(transaction: Transaction, area: str, periods: Sequence[Sequence
     states = points.load(transaction.connection, links.points_in(transaction.connection, area, links.CURVE))
     changes = {point: PointChange(point, state, state) for point, state in states.items()}
     closing: list[Period] = [(start, stop) for start, stop in periods]
-    derivation = Derivation(transaction, finnish(transaction.areas.values()), {area: closing})
+    derivation = Derivation(transaction, deriving_values(transaction.areas.values()), {area: closing})
     for jobs in derivation.batches([Cluster({point}, on_curve={point}) for point in sorted(states)], changes):
         post(transaction, derivation.derive(jobs), RecordBook(transaction), RunningSums(transaction))

@@ -8,7 +8,7 @@ import numpy as np
 from kvart.domain.calendar import days_of, period_text, whole_days
 from kvart.domain.energy import MISSING
 from kvart.domain.facts import Problem
-from kvart.domain.structure.areas import finnish
+from kvart.domain.structure.areas import deriving_values
 from kvart.domain.timelines import Period, clip
 from kvart.domain.values.channels import NETTED, SHARED
 from kvart.domain.values.point_change import PointChange
@@ -20,7 +20,7 @@ _TREATED = (NETTED, SHARED)
 
 def hidden_by_treated(transaction: Transaction, changes: Iterable[PointChange]) -> Iterator[tuple[str, Problem]]:
     """Only closed quarters are looked at, which keeps the cost away from each day's values."""
-    in_finland = finnish(transaction.areas.values())
+    in_finland = deriving_values(transaction.areas.values())
     alike: defaultdict[Period, set[str]] = defaultdict(set)
     for change in changes if in_finland else ():
         if any(channel.startswith(_TREATED) for _, channel, _ in change.meterings):

@@ -10,13 +10,14 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from more_itertools import sliced
 
 from kvart.domain.calendar import BEGINNING, FOREVER, day_start, split_by_month, whole_days
-from kvart.domain.chunks import in_chunks
 from kvart.domain.facts import ValuesFact
 from kvart.domain.facts.communities import StatedCommunity, standing
+from kvart.domain.integers import Quarter
 from kvart.domain.stamps import derived_stamp, position_of
-from kvart.domain.structure.areas import finnish
+from kvart.domain.structure.areas import deriving_values
 from kvart.domain.structure.statements import known_before
 from kvart.domain.timelines import Period, Timeline, clip, cuts, differences, join, value_at
 from kvart.domain.values.channels import CREDITED, NETTED
@@ -48,7 +49,7 @@ class Job:
     restated: list[Period] = field(default_factory=list)
     windows: list[Period] = field(default_factory=list)
 
-    def stretches(self, start: int, stop: int) -> Iterator[tuple[int, int, dict[str, Site], Links]]:
+    def stretches(self, start: Quarter, stop: Quarter) -> Iterator[tuple[int, int, dict[str, Site], Links]]:
         for first, last in cuts(start, stop, *self.sites.values(), *self.communities):
             sites = {point: site for point, each in self.sites.items() if (site := value_at(each, first))}
             stated = [found for each in self.communities if (found := value_at(each, first))]
@@ -70,7 +71,7 @@ class Derivation:
         """`closing` has the periods that an area is about to close."""
         self._transaction, self._connection = transaction, transaction.connection
         self._position = transaction.position
-        self._were_finnish, self._finnish = were_finnish, finnish(transaction.areas.values())
+        self._were_finnish, self._finnish = were_finnish, deriving_values(transaction.areas.values())
         self._closing = [period for periods in (closing or {}).values() for period in periods]
         self._closed = {
             name: [*filter(None, [area.closed]), *(closing or {}).get(name, ())]
@@ -79,7 +80,7 @@ class Derivation:
 
     def batches(self, clusters: Sequence[Cluster], changes: Mapping[str, PointChange]) -> Iterator[list[Job]]:
         """Plan the work, in parts of a bounded size. Every known point of the clusters must have a change."""
-        for chunk in in_chunks(clusters, _CLUSTERS_AT_ONCE):
+        for chunk in sliced(clusters, _CLUSTERS_AT_ONCE):
             batch: list[Job] = []
             held = 0
             for job in self._jobs(chunk, changes):
@@ -99,13 +100,15 @@ class Derivation:
                 by_window[window].append(job)
         for (start, stop), alike in by_window.items():
             largest = max(len(job.changes) for job in alike)
-            for part in in_chunks(alike, max(1, blocks.VALUES_AT_ONCE // (largest * (stop - start)))):
+            for part in sliced(alike, max(1, blocks.VALUES_AT_ONCE // (largest * (stop - start)))):
                 for point, meterings in self._derive_window(part, start, stop):
                     derived[point] += meterings
         changes = sorted((change for job in jobs for change in job.changes.values()), key=lambda each: each.point)
         return [replace(each, meterings=[*each.meterings, *derived[each.point]]) for each in changes]
 
-    def _derive_window(self, jobs: Sequence[Job], start: int, stop: int) -> Iterator[tuple[str, list[StampedSeries]]]:
+    def _derive_window(
+        self, jobs: Sequence[Job], start: Quarter, stop: Quarter
+    ) -> Iterator[tuple[str, list[StampedSeries]]]:
         matrix = self._after([change for job in jobs for change in job.changes.values()], start, stop)
         indices = {point: index for index, point in enumerate(matrix.points)}
         on_curve = {point: job.changes[point].after for job in jobs for point in job.cluster.on_curve}
@@ -162,7 +165,7 @@ class Derivation:
         days = blocks.stored_days(self._connection, BEGINNING, FOREVER)
         return join((day_start(day), day_start(day + 1), True) for day in days)
 
-    def _after(self, changes: Sequence[PointChange], start: int, stop: int) -> ValueMatrix:
+    def _after(self, changes: Sequence[PointChange], start: Quarter, stop: Quarter) -> ValueMatrix:
         meterings = [
             (index, metering)
             for index, change in enumerate(changes)

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 
 from sqlalchemy import Connection, select
 
+from kvart.domain.integers import Quarter
 from kvart.domain.stamps import ValueStamp
 from kvart.settlement.derived_values.rules.final_curve_values import EnergyPeriod
 from kvart.store.engine import bulk
@@ -22,7 +23,9 @@ def add(connection: Connection, periods: Iterable[tuple[str, int, EnergyPeriod]]
     bulk.write(connection, energy_periods, rows)
 
 
-def within(connection: Connection, points: Collection[str], start: int, stop: int) -> dict[str, list[EnergyPeriod]]:
+def within(
+    connection: Connection, points: Collection[str], start: Quarter, stop: Quarter
+) -> dict[str, list[EnergyPeriod]]:
     table = energy_periods
     query = select(table).where(bulk.one_of(connection, table.c.point, points), table.c.stop > start)
     found: defaultdict[str, list[EnergyPeriod]] = defaultdict(list)

@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 
 from kvart.domain.energy import ESTIMATED, MISSING
 from kvart.domain.facts import EnergyFact
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Period, Timeline, clip
 from kvart.domain.values.channels import CURVE, FINAL, NETTED
@@ -30,7 +31,7 @@ def note_energy_periods(transaction: Transaction, changes: Iterable[PointChange]
     """Keep the bounds of new long periods, except for Sweden's millions of monthly points."""
 
     @cache
-    def is_swedish_monthly(state: PointState, start: int, stop: int) -> bool:
+    def is_swedish_monthly(state: PointState, start: Quarter, stop: Quarter) -> bool:
         spans = clip(state.placements, start, stop)
         placed = [(each.settlement, transaction.areas[each.area]) for _, _, each in spans]
         return bool(placed) and all(
@@ -49,7 +50,7 @@ def note_energy_periods(transaction: Transaction, changes: Iterable[PointChange]
 
 
 def measurements(
-    connection: Connection, states: Mapping[str, PointState], start: int, stop: int
+    connection: Connection, states: Mapping[str, PointState], start: Quarter, stop: Quarter
 ) -> dict[str, Measurements]:
     if not states:
         return {}

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, Literal
 
 import numpy as np
+from more_itertools import sliced
 from pydantic import Field
 
 from kvart.domain.calendar import (
@@ -19,10 +20,10 @@ from kvart.domain.calendar import (
     quarter_text,
     whole_days,
 )
-from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import MISSING, Energies, Mask, Qualities, is_complete, kwh_text, total
 from kvart.domain.errors import ConflictError
 from kvart.domain.facts.delivery import SENDER, Delivery
+from kvart.domain.integers import Quarter
 from kvart.domain.stamps import NEVER, REGISTERED
 from kvart.domain.structure.placement import Placement
 from kvart.domain.structure.point_state import PointState
@@ -72,7 +73,7 @@ class Estimated(View):
 class _Plan:
     """What is to become of a point's quarters from `start` on that lack a sender's value."""
 
-    def __init__(self, point: str, start: int, due: Timeline[Placement], lacking: Mask) -> None:
+    def __init__(self, point: str, start: Quarter, due: Timeline[Placement], lacking: Mask) -> None:
         self.point, self.start, self.due, self.lacking = point, start, due, lacking
         # Which quarters have an estimate already, which have a share of readings, and which are closed.
         self.had, self.spread, self.locked = (np.zeros_like(lacking) for _ in range(3))
@@ -94,7 +95,7 @@ def estimate_period(ledger: Ledger, area: str, start: str, stop: str, *, closed:
 
 
 def estimate(
-    ledger: Ledger, area: str, start: int, stop: int, *, closed: bool = False, actor: str = OPERATOR
+    ledger: Ledger, area: str, start: Quarter, stop: Quarter, *, closed: bool = False, actor: str = OPERATOR
 ) -> Estimated:
     """Fill the quarters that have ended, and revise earlier estimates. Each chunk of points commits by itself.
 
@@ -116,7 +117,7 @@ def estimate(
     return result
 
 
-def _chunks(ledger: Ledger, area: str, start: int, stop: int) -> Iterator[tuple[Sequence[str], int, int]]:
+def _chunks(ledger: Ledger, area: str, start: Quarter, stop: Quarter) -> Iterator[tuple[Sequence[str], int, int]]:
     with ledger.reading() as connection:
         days = gaps.doubtful_days(gaps.counts(connection, area, start, stop), start)
     if not days:
@@ -127,12 +128,12 @@ def _chunks(ledger: Ledger, area: str, start: int, stop: int) -> Iterator[tuple[
     while after is not None:
         with ledger.reading() as connection:
             lacking, after = gaps.suspects(connection, area, days, after)
-        for chunk in in_chunks(lacking, _VALUES_READ_AT_ONCE // (last - first)):
+        for chunk in sliced(lacking, _VALUES_READ_AT_ONCE // (last - first)):
             yield chunk, start, stop
 
 
 def _fill(
-    transaction: Transaction, area: str, names: Sequence[str], start: int, stop: int, closed: bool
+    transaction: Transaction, area: str, names: Sequence[str], start: Quarter, stop: Quarter, closed: bool
 ) -> tuple[list[_Plan], list[str]]:
     # The locks make a second caller wait, and then find nothing left to change.
     states = transaction.lock_points(links.with_linked(transaction.connection, names))
@@ -155,7 +156,9 @@ def _fill(
     return plans, _send(transaction, values, matrix) if values else []
 
 
-def _lacking(matrix: ValueMatrix, area: str, states: dict[str, PointState], start: int, stop: int) -> Iterator[_Plan]:
+def _lacking(
+    matrix: ValueMatrix, area: str, states: dict[str, PointState], start: Quarter, stop: Quarter
+) -> Iterator[_Plan]:
     stated, columns = gaps.as_stated(matrix), slice(start - matrix.start, stop - matrix.start)
     estimates, read = gaps.rows_of(matrix, OWN_ESTIMATE), gaps.rows_of(matrix, FROM_READINGS)
     for index, point in enumerate(matrix.points):

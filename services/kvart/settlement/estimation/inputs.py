@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from kvart.domain.calendar import QUARTERS_PER_DAY, whole_days
 from kvart.domain.energy import MEASURED, MICRO_PER_KWH, MISSING, PARTIAL, Energies, Mask, Qualities, total
 from kvart.domain.facts import Attributes, Reading
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.areas import Area
 from kvart.domain.structure.placement import Placement, text_of
 from kvart.domain.structure.point_state import PointState
@@ -28,13 +29,13 @@ from kvart.store.tables import point_statements
 _LONGEST_INTERVAL = 63 * QUARTERS_PER_DAY
 
 
-def reach(start: int, stop: int) -> Period:
+def reach(start: Quarter, stop: Quarter) -> Period:
     """Return the whole days that can affect the estimates of a period. A local day may straddle two of them."""
     return whole_days(start - (DAYS_BEFORE + 2) * QUARTERS_PER_DAY, stop + (DAYS_AFTER + 2) * QUARTERS_PER_DAY)
 
 
 class EstimateSources:
-    def __init__(self, connection: Connection, states: Mapping[str, PointState], start: int, stop: int) -> None:
+    def __init__(self, connection: Connection, states: Mapping[str, PointState], start: Quarter, stop: Quarter) -> None:
         read = readings.between(connection, states, start, stop)
         self._intervals = {point: _intervals(of_point, start, stop) for point, of_point in read.items()}
         edges = [start, stop, *(edge for each in self._intervals.values() for period in each for edge in period)]
@@ -48,7 +49,7 @@ class EstimateSources:
         self._grid = blocks.StoredValues(connection, list(self._indices), self._start, self._stop).current
         self._stated, self._read_rows = as_stated(self._grid), rows_of(self._grid, FROM_READINGS)
 
-    def estimates(self, point: str, placement: Placement, start: int, stop: int) -> tuple[Energies, Qualities]:
+    def estimates(self, point: str, placement: Placement, start: Quarter, stop: Quarter) -> tuple[Energies, Qualities]:
         """Return an estimate and its `Method` for each quarter of a period in which the point is so placed."""
         inputs, columns = self._grounds(point, placement), slice(start - self._start, stop - self._start)
         energy, methods = replacements(inputs, columns.start, columns.stop)
@@ -76,7 +77,7 @@ class EstimateSources:
         # A register counts one direction, and so says nothing of a net flow that turns.
         turns = placement.kind == "exchange" and (energy.min() < 0 or self._one_way(point, placement, -1)[0].any())
         return EstimateInputs(
-            local_days(self._start, self._stop, area.time_zone, area.country),
+            local_days(self._start, self._stop, area.time_zone, area.market),
             energy,
             quality,
             expected=mask_of(alike, self._start, self._stop),
@@ -126,7 +127,7 @@ def _meters(placement: Placement) -> tuple[str, str]:
     return placement.kind, placement.direction
 
 
-def _intervals(read: Sequence[Reading], start: int, stop: int) -> list[Period]:
+def _intervals(read: Sequence[Reading], start: Quarter, stop: Quarter) -> list[Period]:
     """Return the periods between adjacent readings that touch a period. Those of meters that overlap become one."""
     quarters = [(each.meter, (each.second + SECONDS_PER_QUARTER // 2) // SECONDS_PER_QUARTER) for each in read]
     found: list[Period] = []

@@ -5,12 +5,13 @@ from datetime import date
 from typing import Literal
 
 import numpy as np
+from more_itertools import sliced
 from pydantic import Field
 from sqlalchemy import Connection
 
 from kvart.domain.calendar import day_start, quarter_containing, quarter_text, whole_days
-from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import ESTIMATED, Energies, is_complete
+from kvart.domain.integers import Quarter
 from kvart.settlement.ledger.paging import PagePosition, page
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import DEFAULT_PAGE, Page, Start, Stop, View, parse_period
@@ -62,7 +63,7 @@ def missing(
 
 
 def _lacks(
-    connection: Connection, area: str, start: int, stop: int, counts: Energies, after: str | None
+    connection: Connection, area: str, start: Quarter, stop: Quarter, counts: Energies, after: str | None
 ) -> Iterator[tuple[str, Iterator[Lack]]]:
     if not (days := gaps.doubtful_days(counts, start)):
         return
@@ -70,7 +71,7 @@ def _lacks(
     first, last = whole_days(start, stop)
     while after is not None:
         suspects, after = gaps.suspects(connection, area, days, after)
-        for chunk in in_chunks(suspects, blocks.VALUES_AT_ONCE // (last - first)):
+        for chunk in sliced(suspects, blocks.VALUES_AT_ONCE // (last - first)):
             states, matrix = points.load(connection, chunk), blocks.StoredValues(connection, chunk, first, last).current
             stated = gaps.as_stated(matrix)
             for index, point in enumerate(chunk):
@@ -80,6 +81,6 @@ def _lacks(
                 yield point, _periods(point, labels * gaps.mask_of(due, first, last), first)
 
 
-def _periods(point: str, labels: Energies, start: int) -> Iterator[Lack]:
+def _periods(point: str, labels: Energies, start: Quarter) -> Iterator[Lack]:
     for first, last, label in gaps.stretches(labels, start):
         yield Lack(point=point, start=quarter_text(first), stop=quarter_text(last), status=_STATUSES[label - 1])

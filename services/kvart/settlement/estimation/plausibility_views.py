@@ -6,6 +6,7 @@ from itertools import chain
 from typing import Literal
 
 import numpy as np
+from more_itertools import sliced
 from pydantic import Field
 from sqlalchemy import Connection
 
@@ -17,9 +18,9 @@ from kvart.domain.calendar import (
     split_by_month,
     whole_days,
 )
-from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import MEASURED, MICRO_PER_KWH, Energies, Mask, kwh_text, total
 from kvart.domain.facts import Attributes
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.areas import Area
 from kvart.domain.structure.placement import MONTHLY, RESIDUAL, Placement, text_of
 from kvart.domain.structure.resolve import resolve
@@ -73,16 +74,16 @@ def checks(
     return Page(items=items, next=following or (str(PagePosition(names[most - 1])) if len(names) > most else None))
 
 
-def _reach(start: int, stop: int) -> tuple[int, int]:
+def _reach(start: Quarter, stop: Quarter) -> tuple[int, int]:
     before, after = plausibility.DAYS_BEFORE + 1, plausibility.DAYS_AFTER + 1
     return whole_days(start - before * QUARTERS_PER_DAY, stop + after * QUARTERS_PER_DAY)
 
 
 def _point_findings(
-    connection: Connection, area: str, names: Sequence[str], start: int, stop: int
+    connection: Connection, area: str, names: Sequence[str], start: Quarter, stop: Quarter
 ) -> Iterator[tuple[str, Iterator[Finding]]]:
     first, last = _reach(start, stop)
-    for chunk in in_chunks(names, blocks.VALUES_AT_ONCE // (last - first)):
+    for chunk in sliced(names, blocks.VALUES_AT_ONCE // (last - first)):
         states, said = points.load(connection, chunk), statements.load(connection, point_statements, chunk)
         matrix = gaps.as_stated(blocks.StoredValues(connection, chunk, first, last).current)
         for index, point in enumerate(chunk):
@@ -97,11 +98,11 @@ def _point_findings(
 
 
 class _PointValues:
-    def __init__(self, point: str, start: int, energy: Energies, measured: Mask) -> None:
+    def __init__(self, point: str, start: Quarter, energy: Energies, measured: Mask) -> None:
         self._point, self._start, self._energy, self._measured = point, start, energy, measured
 
     def findings(
-        self, placed: Timeline[Placement], attributes: Timeline[Attributes], start: int, stop: int
+        self, placed: Timeline[Placement], attributes: Timeline[Attributes], start: Quarter, stop: Quarter
     ) -> Iterator[Finding]:
         for first, last, kw in clip(mapped(attributes, lambda each: text_of(each, "capacity_kw")), start, stop):
             yield from self._above(kw, first - self._start, last - self._start)
@@ -119,7 +120,7 @@ class _PointValues:
                     hours = (last - first) // QUARTERS_PER_HOUR
                     yield self._finding("zero_run", first, last, f"it is connected, and metered 0 for {hours} hours")
 
-    def _above(self, kw: str, start: int, stop: int) -> Iterator[Finding]:
+    def _above(self, kw: str, start: Quarter, stop: Quarter) -> Iterator[Finding]:
         energy = self._energy[start:stop]
         above = np.flatnonzero(plausibility.above_capacity(energy, int(Decimal(kw) * MICRO_PER_KWH))).tolist()
         if above:
@@ -127,7 +128,7 @@ class _PointValues:
             detail = f"its capacity is {kw} kW, but it metered up to {peak} kW; quarters above: {len(above)}"
             yield self._finding("above_capacity", start + above[0], start + above[-1] + 1, detail)
 
-    def _jump(self, jump: plausibility.Jump, stop: int) -> Finding:
+    def _jump(self, jump: plausibility.Jump, stop: Quarter) -> Finding:
         detail = (
             f"the values and the step between them are {jump.factor} times what they were"
             if jump.exact
@@ -137,12 +138,12 @@ class _PointValues:
         finding.factor, finding.rescale_by = str(jump.factor), str(1 / jump.factor)
         return finding
 
-    def _finding(self, check: Check, start: int, stop: int, detail: str) -> Finding:
+    def _finding(self, check: Check, start: Quarter, stop: Quarter, detail: str) -> Finding:
         first, last = quarter_text(self._start + start), quarter_text(self._start + stop)
         return Finding(check=check, point=self._point, start=first, stop=last, detail=detail)
 
 
-def _balance(connection: Connection, area: Area, start: int, stop: int) -> Energies:
+def _balance(connection: Connection, area: Area, start: Quarter, stop: Quarter) -> Energies:
     """Return per quarter: residual, inflow, missing values, and the monthly points' number, known values and energy."""
     figures = AreaSums(connection, area, "current", start, stop)
     inflow, due, profiled = figures.nothing()
@@ -158,7 +159,7 @@ def _balance(connection: Connection, area: Area, start: int, stop: int) -> Energ
     return np.stack((residual[ENERGY], inflow, due - residual[KNOWN], profiled, monthly[KNOWN], monthly[ENERGY]))
 
 
-def _loss_findings(connection: Connection, area: Area, start: int, stop: int) -> Iterator[Finding]:
+def _loss_findings(connection: Connection, area: Area, start: Quarter, stop: Quarter) -> Iterator[Finding]:
     months = [_balance(connection, area, first, last) for _, first, last in split_by_month(start, stop)]
     residual, inflow, lacking, profiled, monthly_known, monthly_energy = np.hstack(months)
 

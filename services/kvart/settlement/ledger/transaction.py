@@ -12,7 +12,7 @@ from sqlalchemy.exc import DBAPIError, IntegrityError
 from tenacity import Retrying, retry_if_exception, stop_after_attempt, wait_random_exponential
 
 from kvart.domain.calendar import BEGINNING, FOREVER
-from kvart.domain.integers import Position
+from kvart.domain.integers import Position, Quarter
 from kvart.domain.structure.areas import Area, Closing
 from kvart.domain.structure.point_state import PointState
 from kvart.settings import Settings
@@ -123,7 +123,7 @@ class Transaction:
         """Let what follows in this transaction draw a position of its own. A replay has one entry at a time."""
         self._position = None
 
-    def closings(self, area: Area, start: int = BEGINNING, stop: int = FOREVER) -> list[Closing]:
+    def closings(self, area: Area, start: Quarter = BEGINNING, stop: Quarter = FOREVER) -> list[Closing]:
         """Return a locked area's closings that overlap a period."""
         if area.closed_part(start, stop) is None:
             return []

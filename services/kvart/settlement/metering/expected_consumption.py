@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
+from more_itertools import sliced
 from pydantic import Field
 from sqlalchemy import Connection
 
@@ -16,9 +17,9 @@ from kvart.domain.calendar import (
     month_text,
     quarter_containing,
 )
-from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import MISSING, kwh_text, total
 from kvart.domain.errors import ConflictError, NotFoundError
+from kvart.domain.integers import Month, Quarter
 from kvart.domain.structure.placement import MONTHLY, Placement, SeriesKey, as_known
 from kvart.domain.structure.resolve import resolve
 from kvart.domain.structure.statements import known_before
@@ -87,7 +88,7 @@ def estimated_months(
 ) -> dict[str, list[int | None]]:
     """Return each point's estimated micro-kWh for `count` months. None is a month with nothing to go by."""
     found: dict[str, list[int | None]] = {}
-    for chunk in in_chunks(list(points), POINTS_AT_ONCE):
+    for chunk in sliced(list(points), POINTS_AT_ONCE):
         placements = dict.fromkeys(chunk, ()) | placements_of(connection, chunk)
         for point, months in estimates(connection, placements, range(first_month, first_month + count)).items():
             found[point] = [each and each.micro_kwh for each in months]
@@ -128,7 +129,7 @@ def estimates(
 
 
 def _metered(
-    connection: Connection, placements: Placements, month: int, before: int | None
+    connection: Connection, placements: Placements, month: Month, before: int | None
 ) -> Iterator[tuple[str, Metered]]:
     """A point that was settled monthly all month has its total at hand. Any other has its values summed."""
     start, stop = month_period(month)
@@ -156,9 +157,9 @@ def _metered(
 
 
 def _summed(
-    connection: Connection, placements: Placements, points: list[str], start: int, stop: int, before: int | None
+    connection: Connection, placements: Placements, points: list[str], start: Quarter, stop: Quarter, before: int | None
 ) -> Iterator[tuple[str, Metered]]:
-    for chunk in in_chunks(points, blocks.VALUES_AT_ONCE // (stop - start)):
+    for chunk in sliced(points, blocks.VALUES_AT_ONCE // (stop - start)):
         stored = blocks.StoredValues(connection, chunk, start, stop)
         if not stored.points_with_values:
             continue

@@ -7,6 +7,7 @@ from sqlalchemy import Connection
 
 from kvart.domain.calendar import month_period, month_text
 from kvart.domain.energy import part_of
+from kvart.domain.integers import Month, Quarter
 from kvart.domain.structure.areas import Area
 from kvart.domain.structure.placement import MONTHLY, RESIDUAL, Holder, Placement
 from kvart.domain.timelines import Timeline, clip
@@ -47,7 +48,7 @@ def shown_preliminary_shares(
 
 
 def preliminary_shares(
-    connection: Connection, area: Area, month: int, before: int | None = None, *, caller: Caller = THE_OPERATOR
+    connection: Connection, area: Area, month: Month, before: int | None = None, *, caller: Caller = THE_OPERATOR
 ) -> tuple[Shares, list[str]]:
     """Return the shares, and notes on what they rest on. The notes name only points that `caller` may see."""
     start, stop = month_period(month)
@@ -73,7 +74,9 @@ def preliminary_shares(
     return Shares(rounded_shares(micro_kwh, counts), loss_kwh), [*_remarks(remarked, month - 12), *notes]
 
 
-def _supplied(placements: Timeline[Placement], area: str, start: int, stop: int) -> dict[Holder, list[tuple[int, int]]]:
+def _supplied(
+    placements: Timeline[Placement], area: str, start: Quarter, stop: Quarter
+) -> dict[Holder, list[tuple[int, int]]]:
     """Return when in the month each holder will deliver to a monthly point, in quarters from the month's start."""
     found: defaultdict[Holder, list[tuple[int, int]]] = defaultdict(list)
     for first, last, each in clip(placements, start, stop):
@@ -82,7 +85,7 @@ def _supplied(placements: Timeline[Placement], area: str, start: int, stop: int)
     return found
 
 
-def _losses(last_year: AreaSums, month: int) -> tuple[int, list[str]]:
+def _losses(last_year: AreaSums, month: Month) -> tuple[int, list[str]]:
     """The losses are last year's final ones (3 §), with the corrections made since (7 §)."""
     name, start, stop = month_text(month), last_year.start, last_year.stop
     known = last_year.residual[KNOWN]

@@ -11,6 +11,7 @@ from kvart.domain.calendar import QUARTERS_PER_DAY
 from kvart.domain.energy import kwh_text
 from kvart.domain.errors import NotFoundError
 from kvart.domain.facts import Reading
+from kvart.domain.integers import Quarter
 from kvart.domain.values.readings import SECONDS_PER_QUARTER, Advance, advances, described, second_text
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import (
@@ -54,7 +55,9 @@ class ShownReading(View):
     calculated: bool = Field(description="Worked out from the readings on either side, in proportion to time")
 
 
-def around(connection: Connection, points: Sequence[str], start: int, stop: int) -> Iterator[tuple[str, PointReadings]]:
+def around(
+    connection: Connection, points: Sequence[str], start: Quarter, stop: Quarter
+) -> Iterator[tuple[str, PointReadings]]:
     """Yield the readings that bear on a period, with the energy between them, for the points that have any."""
     stored = queries.between(connection, points, start, stop)
     states, said = stored_points.load(connection, stored), statements.load(connection, point_statements, stored)

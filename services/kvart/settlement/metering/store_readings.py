@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
+from more_itertools import sliced
 from sqlalchemy import Connection
 
 from kvart.domain.calendar import BEGINNING, FOREVER, microseconds_of, period_text, whole_days
-from kvart.domain.chunks import in_chunks
 from kvart.domain.facts import Attributes, Problem, Reading, ReadingFact
 from kvart.domain.stamps import ValueStamp, derived_stamp
 from kvart.domain.structure.resolve import resolve
@@ -60,7 +60,7 @@ def take_readings(
     """
     periods = {point: _period_of(of_point) for point, of_point in stated.items()}
     periods |= dict.fromkeys(queries.points_with_any(transaction.connection, restated), (BEGINNING, FOREVER))
-    for chunk in in_chunks(sorted(periods), _POINTS_AT_ONCE):
+    for chunk in sliced(sorted(periods), _POINTS_AT_ONCE):
         yield from _take(transaction, [changes[point] for point in chunk], stated, periods)
 
 

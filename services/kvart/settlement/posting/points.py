@@ -5,8 +5,10 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cache
 
+from more_itertools import sliced
+
 from kvart.domain.calendar import day_of, day_start, month_period, split_by_month, whole_days
-from kvart.domain.chunks import in_chunks
+from kvart.domain.integers import Quarter
 from kvart.domain.stamps import arrived_at
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Period, differences
@@ -25,9 +27,9 @@ def post(
 ) -> Counter[int]:
     """Return, per order of arrival, how many of the new values lost to newer ones that came before them."""
     outdated: Counter[int] = Counter()
-    for chunk in in_chunks(changes, _POINTS_AT_ONCE):
+    for chunk in sliced(changes, _POINTS_AT_ONCE):
         for (start, stop), alike in sorted(_windows(transaction, chunk).items()):
-            for part in in_chunks(alike, blocks.VALUES_AT_ONCE // (stop - start)):
+            for part in sliced(alike, blocks.VALUES_AT_ONCE // (stop - start)):
                 outdated.update(_post_window(transaction, part, start, stop, book, running_sums))
                 running_sums.flush_if_large()
         restated = {each.point: (each.before, each.after) for each in chunk if each.before is not each.after}
@@ -52,8 +54,8 @@ def recheck(transaction: Transaction, periods: dict[str, list[Period]], book: Re
 def _post_window(
     transaction: Transaction,
     changes: Sequence[PointChange],
-    start: int,
-    stop: int,
+    start: Quarter,
+    stop: Quarter,
     book: RecordBook,
     running_sums: RunningSums,
 ) -> Counter[int]:

@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 
 from kvart.domain.calendar import day_of, month_of_day
 from kvart.domain.energy import total
+from kvart.domain.integers import Position, Quarter
 from kvart.domain.structure.areas import Area, Closing, closing_positions
 from kvart.domain.structure.placement import MONTHLY, Holder, SeriesKey
 from kvart.domain.structure.resolve import resolve
@@ -23,7 +24,7 @@ from kvart.store import areas, statements
 from kvart.store.tables import area_statements
 
 
-def area_before(connection: Connection, area: Area, position: int | None) -> Area:
+def area_before(connection: Connection, area: Area, position: Position | None) -> Area:
     """Return the area as it stood before a position, or as it stands."""
     if position is None:
         return area
@@ -40,7 +41,13 @@ class AreaSums:
     """The settled view has closed quarters as they were at their closing, and open ones as in the current view."""
 
     def __init__(
-        self, connection: Connection, area: Area, view: series.View, start: int, stop: int, before: int | None = None
+        self,
+        connection: Connection,
+        area: Area,
+        view: series.View,
+        start: Quarter,
+        stop: Quarter,
+        before: int | None = None,
     ) -> None:
         """`before` is a position in the ledger. With one, the sums are made afresh, which costs what the area holds."""
         self.area, self.view, self.start, self.stop = area_before(connection, area, before), view, start, stop

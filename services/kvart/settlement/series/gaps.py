@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 
 from kvart.domain.calendar import date_of, day_of, day_start, midnight, split_by_month
 from kvart.domain.energy import MEASURED, Energies, Mask
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.placement import MONTHLY, RESIDUAL, Placement, SeriesKey
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Timeline, clip
@@ -30,13 +31,13 @@ _POINTS_AT_ONCE = 5000
 _UNUSED = "~"
 
 
-def counts(connection: Connection, area: str, start: int, stop: int) -> Energies:
+def counts(connection: Connection, area: str, start: Quarter, stop: Quarter) -> Energies:
     """Return per quarter how many daily-settled points should have a value, have none, and have an estimate."""
     # A month at a time, since an area can have a thousand series.
     return np.hstack([_counts(connection, area, first, last) for _, first, last in split_by_month(start, stop)])
 
 
-def _counts(connection: Connection, area: str, start: int, stop: int) -> Energies:
+def _counts(connection: Connection, area: str, start: Quarter, stop: Quarter) -> Energies:
     found = np.zeros((3, stop - start), np.int64)
     for key, membership in series.load_memberships(connection, area, "current", start, stop).items():
         found[:2] += _weight(key) * membership.expected(start, stop)
@@ -52,13 +53,13 @@ def _weight(key: SeriesKey) -> int:
     return -1 if key == SeriesKey(MONTHLY) else int(key.kind not in (MONTHLY, RESIDUAL.kind))
 
 
-def doubtful_days(counted: Energies, start: int) -> list[int]:
+def doubtful_days(counted: Energies, start: Quarter) -> list[int]:
     """Return the normal-time days on which `counts` has a missing or estimated value."""
     quarters = start + np.flatnonzero(counted[1:].any(axis=0))
     return sorted({day_of(quarter) for quarter in quarters.tolist()})
 
 
-def due_in(area: str, placements: Timeline[Placement], start: int, stop: int) -> Timeline[Placement]:
+def due_in(area: str, placements: Timeline[Placement], start: Quarter, stop: Quarter) -> Timeline[Placement]:
     """Return where a point owes the area a value for each quarter."""
     return tuple(
         (first, last, each)
@@ -107,7 +108,7 @@ def rows_of(matrix: ValueMatrix, channel: str) -> dict[str, int]:
     return {point: row for row, (point, name) in enumerate(matrix.row_names()) if name == channel}
 
 
-def market_days(start: int, stop: int, zone: tzinfo) -> Iterator[tuple[date, int, int]]:
+def market_days(start: Quarter, stop: Quarter, zone: tzinfo) -> Iterator[tuple[date, int, int]]:
     while start < stop:
         day = date_of(start, zone)
         end = min(stop, midnight(day + timedelta(days=1), zone))
@@ -115,14 +116,14 @@ def market_days(start: int, stop: int, zone: tzinfo) -> Iterator[tuple[date, int
         start = end
 
 
-def mask_of(spans: Timeline[object], start: int, stop: int) -> Mask:
+def mask_of(spans: Timeline[object], start: Quarter, stop: Quarter) -> Mask:
     mask = np.zeros(stop - start, np.bool_)
     for first, last, _ in clip(spans, start, stop):
         mask[first - start : last - start] = True
     return mask
 
 
-def stretches(labels: Energies, start: int) -> Iterator[tuple[int, int, int]]:
+def stretches(labels: Energies, start: Quarter) -> Iterator[tuple[int, int, int]]:
     """Yield the periods over which a label other than 0 stays the same."""
     edges = np.flatnonzero(np.diff(labels, prepend=0, append=0)).tolist()
     for first, last in pairwise(edges):

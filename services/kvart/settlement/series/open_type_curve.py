@@ -3,11 +3,12 @@
 from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
+from more_itertools import sliced
 from sqlalchemy import Connection
 
 from kvart.domain.calendar import whole_days
-from kvart.domain.chunks import in_chunks
 from kvart.domain.energy import ESTIMATED, MISSING, Energies, Qualities
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.areas import Area
 from kvart.domain.structure.placement import Placement, SeriesKey, as_known, postings
 from kvart.domain.structure.resolve import resolve
@@ -22,7 +23,7 @@ _NOW = 2**41
 
 
 def open_sums(
-    connection: Connection, area: Area, start: int, stop: int, before: int | None = None
+    connection: Connection, area: Area, start: Quarter, stop: Quarter, before: int | None = None
 ) -> dict[SeriesKey, Sums]:
     """Return what the curve adds to the area's stored series. The area must be as it stood before the position."""
     found: dict[SeriesKey, Sums] = {}
@@ -43,7 +44,7 @@ def fill(
     said: Sequence[Statement],
     placements: Timeline[Placement],
     before: int,
-    start: int,
+    start: Quarter,
     energy: Energies,
     quality: Qualities,
 ) -> None:
@@ -55,7 +56,7 @@ def fill(
         quality[columns][lacking] = ESTIMATED
 
 
-def covered(connection: Connection, area: Area, names: Collection[str], start: int, stop: int) -> set[str]:
+def covered(connection: Connection, area: Area, names: Collection[str], start: Quarter, stop: Quarter) -> set[str]:
     """Return those of the points that the curve gives a value whenever they owe the area one in a period."""
     suspects = links.points_in(connection, area.id, links.CURVE).intersection(names) if area.country == "FI" else ()
     said, found = statements.load(connection, point_statements, suspects), set()
@@ -74,7 +75,7 @@ def _unstored(
     if start >= stop:
         return
     days, positions = whole_days(start, stop), ((start, stop, before),)
-    for chunk in in_chunks(names, max(1, blocks.VALUES_AT_ONCE // (days[1] - days[0]))):
+    for chunk in sliced(names, max(1, blocks.VALUES_AT_ONCE // (days[1] - days[0]))):
         said, histories = statements.load(connection, point_statements, chunk), points.histories(connection, chunk)
         matrix = blocks.StoredValues(connection, chunk, *days).as_known(positions)
         for index, point in enumerate(chunk):

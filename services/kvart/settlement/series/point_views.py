@@ -22,7 +22,8 @@ from kvart.domain.calendar import (
 )
 from kvart.domain.energy import ESTIMATED, MISSING, Energies, Mask, Qualities, is_complete, kwh_text, total
 from kvart.domain.errors import NotFoundError
-from kvart.domain.structure.areas import closing_positions, finnish
+from kvart.domain.integers import Quarter
+from kvart.domain.structure.areas import closing_positions, deriving_values
 from kvart.domain.structure.placement import History, Placement, as_known, text_of
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.structure.resolve import PERSONAL, resolve
@@ -191,13 +192,13 @@ def _fill_open_curve(
     known = areas.load(connection, {each.area for _, _, each in placements})
     for start, stop, position in positions:
         if (quality[start - first : stop - first] == MISSING).any():
-            in_finland = finnish(area_before(connection, area, position) for area in known.values())
+            in_finland = deriving_values(area_before(connection, area, position) for area in known.values())
             placed = tuple(span for span in clip(placements, start, stop) if span[2].area in in_finland)
             open_type_curve.fill(said, placed, position, first, energy, quality)
 
 
 def _closed_at(
-    connection: Connection, state: PointState, history: History, start: int, stop: int, before: int
+    connection: Connection, state: PointState, history: History, start: Quarter, stop: Quarter, before: int
 ) -> Timeline[int]:
     """Return where each quarter was closed: where the point was at a closing, else where it is now."""
     as_closed: Timeline[int] = ()
@@ -221,7 +222,7 @@ def _where_placed(
     return join(span for start, stop, _ in placed for span in clip(positions, start, stop))
 
 
-def _edges(start: int, stop: int, per: Per, zone: tzinfo) -> Iterator[int]:
+def _edges(start: Quarter, stop: Quarter, per: Per, zone: tzinfo) -> Iterator[int]:
     """Yield the starts of the local hours, days and so on that begin inside a period (EIFS 2023:1, 12 kap.)."""
     if per in ("quarter", "hour"):
         step = 1 if per == "quarter" else QUARTERS_PER_HOUR

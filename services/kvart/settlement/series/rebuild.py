@@ -8,6 +8,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from kvart.domain.calendar import day_start, days_of
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.placement import MONTHLY, Holder, Placement, Posting, SeriesKey, as_known, postings
 from kvart.domain.timelines import Timeline, clip
 from kvart.settlement.series.rebuild_fast import BlockSummer, Timelines
@@ -75,13 +76,13 @@ class _Count:
         self._steps: defaultdict[Edge, list[int]] = defaultdict(lambda: [0, 0, 0])
         self._with_values: set[tuple[Holder, str]] = set()
 
-    def add_sums(self, timeline: Timeline[Placement], start: int, sums: Sums) -> None:
+    def add_sums(self, timeline: Timeline[Placement], start: Quarter, sums: Sums) -> None:
         """Add the sums, from `start` on, of points that are all placed like this."""
         for first, last, placement in timeline:
             for posting in postings(placement, None):
                 self._add(posting, first, as_posted(sums[:, first - start : last - start], posting, placement))
 
-    def add_points(self, timelines: Mapping[str, Timeline[Placement]], start: int, stop: int) -> None:
+    def add_points(self, timelines: Mapping[str, Timeline[Placement]], start: Quarter, stop: Quarter) -> None:
         """Add points' values over whole days, by the rules for which value counts."""
         if not (positions := clip(self._positions, start, stop)):
             return
@@ -109,7 +110,7 @@ class _Count:
         self._found.edges = [(edge, Steps(*each)) for edge, each in self._steps.items()]
         return self._found
 
-    def _add(self, posting: Posting, start: int, sums: Sums) -> None:
+    def _add(self, posting: Posting, start: Quarter, sums: Sums) -> None:
         if posting.area == self._area:
             if posting.key not in self._found.sums:
                 self._found.sums[posting.key] = np.zeros((3, self.stop - self.start), np.int64)

@@ -8,6 +8,7 @@ import numpy as np
 
 from kvart.domain.calendar import BEGINNING, FOREVER, QUARTERS_PER_DAY, day_of, day_start, month_of_day, period_text
 from kvart.domain.energy import kwh_text, total
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.areas import Area, closing_positions
 from kvart.domain.structure.placement import MONTHLY, History, Placement, SeriesKey, as_known
 from kvart.domain.structure.point_state import PointState
@@ -25,11 +26,11 @@ _MOST_SERIES_DAYS_HELD = 20_000
 class EarlyChange:
     """What changed before an area's first closed day, where no record can follow."""
 
-    start: int = FOREVER
-    stop: int = BEGINNING
+    start: Quarter = FOREVER
+    stop: Quarter = BEGINNING
     micro_kwh: Counter[object] = field(default_factory=Counter)
 
-    def add(self, series_name: object, start: int, energy: Sums) -> None:
+    def add(self, series_name: object, start: Quarter, energy: Sums) -> None:
         if len(changed := np.flatnonzero(energy)):
             self.start, self.stop = (
                 min(self.start, start + int(changed[0])),
@@ -46,7 +47,7 @@ class EarlyChange:
         )
 
 
-def by_day(key: SeriesKey, start: int, sums: Sums) -> dict[tuple[int, SeriesKey], Sums]:
+def by_day(key: SeriesKey, start: Quarter, sums: Sums) -> dict[tuple[int, SeriesKey], Sums]:
     """Split sums over whole days into the days that hold anything."""
     days = sums.reshape(3, -1, QUARTERS_PER_DAY)
     return {(day_of(start) + day, key): days[:, day] for day in np.flatnonzero(days.any(axis=(0, 2))).tolist()}

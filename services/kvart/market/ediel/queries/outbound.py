@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 import zstandard
 from sqlalchemy import Connection, Row, update
 
+from kvart.domain.integers import Quarter
 from kvart.market.ediel.queries import bundles, lookup
 from kvart.store.engine import bulk
 from kvart.store.tables import outbound, outbound_keys
@@ -24,8 +25,8 @@ class Sent(NamedTuple):
     # What it is about, in words, and for which area and period.
     subject: str
     area: str | None
-    start: int | None
-    stop: int | None
+    start: Quarter | None
+    stop: Quarter | None
     created: int
     transactions: int
     verdict: Verdict

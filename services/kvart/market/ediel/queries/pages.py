@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
+from more_itertools import chunked
 from sqlalchemy import ColumnElement, Connection, Row, select
 
-from kvart.domain.chunks import in_batches
+from kvart.domain.integers import Quarter
 from kvart.market.ediel.queries import bundles
 from kvart.market.ediel.queries.outbound import Sent, Verdict, opened
 from kvart.store.engine import bulk
@@ -57,7 +58,7 @@ def page(
 
 
 def _rows(
-    connection: Connection, conditions: Sequence[ColumnElement[Any]], start: int, limit: int
+    connection: Connection, conditions: Sequence[ColumnElement[Any]], start: Quarter, limit: int
 ) -> Iterator[Row[*tuple[Any, ...]]]:
     at_once = limit + _ROWS_AT_ONCE
     query = select(outbound.c.number, *_FIELDS).where(*conditions).order_by(outbound.c.number).limit(at_once)
@@ -70,7 +71,7 @@ def _rows(
 
 
 def _messages(connection: Connection, rows: Iterator[Row[*tuple[Any, ...]]]) -> Iterator[tuple[Position, Sent]]:
-    for some in in_batches(rows, _ROWS_AT_ONCE):
+    for some in chunked(rows, _ROWS_AT_ONCE):
         bodies = _bodies(connection, [row.number for row in some if row.id.startswith(bundles.MARK)])
         for number, *fields in some:
             if number in bodies:

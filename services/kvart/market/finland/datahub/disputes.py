@@ -7,7 +7,8 @@ from pydantic import Field, StrictBool
 
 from kvart.domain.calendar import instant_text, quarter_text
 from kvart.domain.errors import ConflictError, InvalidError, NotFoundError
-from kvart.domain.structure.areas import MARKET_TIME, finnish
+from kvart.domain.market_rules import FINLAND
+from kvart.domain.structure.areas import with_datahub
 from kvart.market.finland import queries as stored
 from kvart.market.finland import rules
 from kvart.market.finland.rules import Dispute
@@ -30,7 +31,7 @@ DISPUTE = "supply_dispute"
 # The key of the report in Kafka, as other notices have their recipient.
 RECIPIENT = "datahub"
 
-_ZONE = MARKET_TIME["FI"]
+_ZONE = FINLAND.time_zone
 
 
 class DisputeRequest(Body):
@@ -80,7 +81,7 @@ def report_dispute(
         if not points.load(connection, [point]):
             raise NotFoundError(f"there is no point {point[:64]}")
         transaction.lock_with_areas([point])
-        if not finnish(transaction.areas.values()):
+        if not with_datahub(transaction.areas.values()):
             raise ConflictError(f"point {point} is in no Finnish area, and only those have a Datahub to report to")
         if request.received > transaction.now.astimezone(_ZONE).date():
             raise InvalidError(f"received: {request.received} is in the future")

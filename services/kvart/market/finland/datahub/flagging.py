@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from kvart.domain.calendar import quarter_text
 from kvart.domain.facts import PointFact, Problem, SupplyFact
 from kvart.domain.stamps import StatementStamp
-from kvart.domain.structure.areas import finnish
+from kvart.domain.structure.areas import with_datahub
 from kvart.domain.structure.statements import Statement
 from kvart.domain.values.point_change import PointChange
 from kvart.market.finland import queries as stored
@@ -33,7 +33,7 @@ def flag_starts(
     last_entries = {fact.point: (submission, fact) for submission, fact in entries.values()}
     # In any country, since an area's can be stated later.
     stored.add_contested(transaction.connection, [point for point in last_entries if rules.is_contested(said[point])])
-    in_finland = finnish(transaction.areas.values())
+    in_finland = with_datahub(transaction.areas.values())
     points = [point for point in last_entries if not in_finland.isdisjoint(changes[point].after.areas)]
     if not points:
         return

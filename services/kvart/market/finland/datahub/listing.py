@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from kvart.domain.calendar import instant_from_microseconds, instant_text, quarter_text
 from kvart.domain.errors import ConflictError
-from kvart.domain.structure.areas import finnish
+from kvart.domain.structure.areas import with_datahub
 from kvart.domain.structure.placement import text_of
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.structure.statements import Statement, after_cancellations
@@ -88,7 +88,7 @@ def list_supply_notices(
 
 def finnish_areas(ledger: Ledger) -> set[str]:
     with ledger.reading() as connection:
-        return finnish(areas.load(connection).values())
+        return with_datahub(areas.load(connection).values())
 
 
 def _chunks(connection: Connection, area: str, after: str, caller: Caller, *, flagged: bool) -> Iterator[list[str]]:

@@ -9,6 +9,7 @@ from typing import Literal
 
 from sqlalchemy import Connection, bindparam, delete, select
 
+from kvart.domain.integers import Quarter
 from kvart.store.engine import bulk
 from kvart.store.tables import due_points, report_sweeps, reported_points
 
@@ -20,7 +21,7 @@ Cell = tuple[int, str]
 READY = ""
 
 
-def swept(connection: Connection, areas: Collection[str], start: int, stop: int) -> set[tuple[str, str, int]]:
+def swept(connection: Connection, areas: Collection[str], start: Quarter, stop: Quarter) -> set[tuple[str, str, int]]:
     """Return the area, what and period of the sweeps that have begun."""
     table = report_sweeps
     query = select(table.c.area, table.c.what, table.c.start).where(
@@ -29,7 +30,7 @@ def swept(connection: Connection, areas: Collection[str], start: int, stop: int)
     return {(area, what, period) for area, what, period in connection.execute(query)}
 
 
-def sweeps(connection: Connection, area: str, what: What, start: int, stop: int) -> dict[int, str | None]:
+def sweeps(connection: Connection, area: str, what: What, start: Quarter, stop: Quarter) -> dict[int, str | None]:
     """Return the last point that each sweep has passed, or None if it is done."""
     table = report_sweeps
     query = select(table.c.start, table.c.passed, table.c.done).where(
@@ -53,7 +54,7 @@ def needs(connection: Connection, area: str, what: What) -> list[str]:
     return list(connection.scalars(query.distinct().order_by(table.c.need)))
 
 
-def due(connection: Connection, area: str, what: What, need: str, stop: int, limit: int) -> list[Cell]:
+def due(connection: Connection, area: str, what: What, need: str, stop: Quarter, limit: int) -> list[Cell]:
     table = due_points
     query = select(table.c.start, table.c.point).where(
         table.c.area == area, table.c.what == what, table.c.need == need, table.c.start < stop

@@ -9,6 +9,7 @@ from sqlalchemy import ColumnElement, Connection, exists, or_, select, tuple_
 from kvart.domain.calendar import microseconds_of
 from kvart.domain.facts import Document
 from kvart.domain.facts.reports import Aggregate, AggregateFact, AggregateKey
+from kvart.domain.integers import Arrival
 from kvart.domain.timelines import Period
 from kvart.store.engine import bulk
 from kvart.store.engine.packed_integers import pack_rows, unpack_rows
@@ -16,7 +17,7 @@ from kvart.store.tables import received_sums
 
 
 class Received(NamedTuple):
-    arrival: int
+    arrival: Arrival
     sender: str
     message: str
     updated: int

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, bindparam, delete, select
 from kvart.domain.calendar import FOREVER, QUARTERS_PER_DAY
 from kvart.domain.energy import Energies
 from kvart.domain.facts.reports import AggregateKey
+from kvart.domain.integers import Quarter
 from kvart.domain.timelines import Period, Timeline
 from kvart.store.engine import bulk
 from kvart.store.engine.packed_integers import pack_rows, unpack_rows
@@ -40,7 +41,7 @@ class ReportedSum(NamedTuple):
     messages: Timeline[str]
 
 
-def load(connection: Connection, area: str, what: What, start: int, stop: int) -> dict[Slot, ReportedSum]:
+def load(connection: Connection, area: str, what: What, start: Quarter, stop: Quarter) -> dict[Slot, ReportedSum]:
     table = reported_sums
     query = select(table).where(
         table.c.area == area, table.c.what == what, table.c.start >= start, table.c.start < stop
@@ -69,7 +70,7 @@ def save(connection: Connection, area: str, what: What, changed: Mapping[Slot, R
     bulk.write(connection, reported_sums, rows, "replace")
 
 
-def unchanged(connection: Connection, area: str, what: What, start: int, stop: int) -> dict[Period, str]:
+def unchanged(connection: Connection, area: str, what: What, start: Quarter, stop: Quarter) -> dict[Period, str]:
     """Return the periods that need no new look, each with the note that was left with it."""
     table = unchanged_periods
     query = select(table.c.start, table.c.stop, table.c.note).where(
@@ -90,5 +91,5 @@ def note_restated(connection: Connection, earliest: Mapping[str, int]) -> None:
         note_change(connection, area, start - 31 * QUARTERS_PER_DAY, FOREVER)
 
 
-def note_change(connection: Connection, area: str, start: int, stop: int) -> None:
+def note_change(connection: Connection, area: str, start: Quarter, stop: Quarter) -> None:
     connection.execute(_FORGET_UNCHANGED, {"changed": area, "since": start, "until": stop})

@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 
 from kvart.domain.calendar import date_of, day_of, instant_text, month_of_day, month_period, month_text, quarter_text
 from kvart.domain.energy import Mask
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.areas import Area
 from kvart.domain.structure.placement import MONTHLY, Holder, postings, text_of
 from kvart.domain.timelines import clip, runs
@@ -145,7 +146,7 @@ def draft(connection: Connection, head: Letterhead, notice: OwedNotice, point: P
     return Draft(f"JSON {notice.duty}", written.model_dump_json(by_alias=True).encode())
 
 
-def responsibilities(connection: Connection, area: Area, start: int, stop: int) -> list[Responsibility]:
+def responsibilities(connection: Connection, area: Area, start: Quarter, stop: Quarter) -> list[Responsibility]:
     """Return when in a period each BRP has a share."""
     held: defaultdict[tuple[Literal["consumption", "losses"], str], Mask] = defaultdict(
         lambda: np.zeros(stop - start, np.bool_)

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from kvart.domain.calendar import date_of, month_number
 from kvart.domain.energy import MICRO_PER_KWH
 from kvart.domain.facts import Attributes
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.customers import ERASED_FIELDS, ID, SITE_ADDRESS, customer_of
 from kvart.domain.structure.placement import Placement, placement_of, text_of
 from kvart.domain.structure.resolve import resolve
@@ -37,16 +38,16 @@ class PointFacts:
         state = points.load(self._connection, [self.id]).get(self.id)
         return resolve(self.statements, state.implied) if state else ()
 
-    def at(self, quarter: int) -> Attributes:
+    def at(self, quarter: Quarter) -> Attributes:
         return value_at(self.timeline, quarter) or {}
 
-    def placement(self, quarter: int) -> Placement | None:
+    def placement(self, quarter: Quarter) -> Placement | None:
         return placement_of(self.at(quarter))
 
-    def supplier(self, quarter: int) -> str | None:
+    def supplier(self, quarter: Quarter) -> str | None:
         return text_of(self.at(quarter), "supplier")
 
-    def ends_anyway(self, supplier: str | None, quarter: int) -> bool:
+    def ends_anyway(self, supplier: str | None, quarter: Quarter) -> bool:
         """Whether a supply has an end of its own there, so that a start takes nothing from it."""
         standing = (each for each in after_cancellations(self.statements)[0] if each.start == quarter)
         return any(
@@ -54,10 +55,10 @@ class PointFacts:
             for each in standing
         )
 
-    def produces(self, quarter: int) -> bool:
+    def produces(self, quarter: Quarter) -> bool:
         return self.at(quarter).get("kind") == "production"
 
-    def master_data(self, quarter: int) -> Attributes:
+    def master_data(self, quarter: Quarter) -> Attributes:
         """Return the attributes, with what follows from the settlement method where they are silent."""
         stated, produces = self.at(quarter), self.produces(quarter)
         is_monthly = stated.get("settlement") == "monthly" and not produces
@@ -73,10 +74,10 @@ class PointFacts:
             "type": type or product,
         }
 
-    def estimated_months(self, quarter: int) -> list[int | None]:
+    def estimated_months(self, quarter: Quarter) -> list[int | None]:
         return estimated_months(self._connection, [self.id], first_month(quarter))[self.id]
 
-    def annual_kwh(self, quarter: int) -> str | None:
+    def annual_kwh(self, quarter: Quarter) -> str | None:
         """The estimated consumption (4 kap. 5 §), or a plant's stated net feed-in, in whole kWh."""
         if self.produces(quarter):
             stated = text_of(self.at(quarter), "annual_kwh")
@@ -84,7 +85,7 @@ class PointFacts:
         micro_kwh = annual_micro_kwh(self.estimated_months(quarter))
         return None if micro_kwh is None else str(whole_kwh(micro_kwh))
 
-    def plants(self, quarter: int) -> list["PointFacts"]:
+    def plants(self, quarter: Quarter) -> list["PointFacts"]:
         """Return the production points that belong with this consumption point."""
         linked = {
             each.name for each in links.reached_from(self._connection, [self.id], ()) if each.kind == links.NETTING
@@ -92,7 +93,7 @@ class PointFacts:
         found = [PointFacts(self._connection, each) for each in sorted(linked - {self.id})]
         return [each for each in found if each.produces(quarter) and each.at(quarter).get("netted_with") == self.id]
 
-    def _remembered(self, quarter: int) -> Attributes:
+    def _remembered(self, quarter: Quarter) -> Attributes:
         """Personal data ends with a supply, but the site is still the same, and so may the customer be."""
         found: dict[str, str | bool | None] = {}
         customer = customer_of(self.at(quarter))
@@ -112,7 +113,7 @@ def is_left_over(said: Sequence[Statement], timeline: Timeline[Attributes], at: 
     return has_moved and not is_named and new.get("kind", "consumption") == "consumption" and bool(new.get("supplier"))
 
 
-def first_month(quarter: int) -> int:
+def first_month(quarter: Quarter) -> int:
     """Midnight in summer time is still the last day in normal time, but the supply is from the date on the clock."""
     return month_number(date_of(quarter, ZONE))
 

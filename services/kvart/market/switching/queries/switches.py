@@ -9,6 +9,7 @@ from typing import Any
 from sqlalchemy import Connection, select
 
 from kvart.domain.facts.requests import Flaw
+from kvart.domain.integers import Position
 from kvart.market.switching.rules.switches import RequestSource, Switch, SwitchHistoryStep
 from kvart.store.engine import bulk
 from kvart.store.tables import switches
@@ -29,7 +30,7 @@ def from_fields(given: Mapping[str, Any]) -> Switch:
     return Switch(**found)
 
 
-def save(connection: Connection, position: int, changed: Sequence[Switch]) -> None:
+def save(connection: Connection, position: Position, changed: Sequence[Switch]) -> None:
     known = select(switches.c.id, switches.c.number)
     known = known.where(bulk.one_of(connection, switches.c.id, [each.id for each in changed]))
     numbers: dict[str, int] = dict(connection.execute(known).all())

@@ -19,11 +19,12 @@ from kvart.domain.calendar import (
     quarter_containing,
 )
 from kvart.domain.facts.requests import Field, Flaw, Kind, Request
-from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.integers import Quarter
+from kvart.domain.market_rules import SWEDEN
 from kvart.market.switching.rules.point_situation import PointSituation
 from kvart.market.switching.rules.switches import Switch
 
-SWEDEN = MARKET_TIME["SE"]
+SWEDISH_TIME = SWEDEN.time_zone
 # 10 kap. 3 §.
 _DAYS_TO_WITHDRAW_A_TAKEOVER = 4
 
@@ -58,7 +59,7 @@ class DecisionContext(NamedTuple):
 
     @property
     def today(self) -> date:
-        return self.now.astimezone(SWEDEN).date()
+        return self.now.astimezone(SWEDISH_TIME).date()
 
 
 def flaws_of(request: Request, sender: str, point: PointSituation, context: DecisionContext) -> tuple[Flaw, ...]:
@@ -102,8 +103,8 @@ def clash(supplier: str, at: int, is_move: bool, point: PointSituation, own_id: 
     return Flaw("at", "repeated", "this supplier has already asked for the same start date") if first else None
 
 
-def is_midnight(quarter: int) -> bool:
-    return quarter in (midnight(date_of(quarter, SWEDEN), zone) for zone in (SWEDEN, NORMAL_TIME))
+def is_midnight(quarter: Quarter) -> bool:
+    return quarter in (midnight(date_of(quarter, SWEDISH_TIME), zone) for zone in (SWEDISH_TIME, NORMAL_TIME))
 
 
 def _flaws(request: Request, sender: str, point: PointSituation, context: DecisionContext) -> Iterator[Flaw]:
@@ -140,7 +141,7 @@ def _flaws(request: Request, sender: str, point: PointSituation, context: Decisi
 
 
 def _timing(request: Request, at: int, context: DecisionContext) -> Iterator[Flaw]:
-    day, today, limits = date_of(at, SWEDEN), context.today, context.limits
+    day, today, limits = date_of(at, SWEDISH_TIME), context.today, context.limits
     earliest = {
         "start": today + timedelta(limits.takeover_notice_days if request.reason == "takeover" else 0),
         "end": today + timedelta(limits.end_notice_days),
@@ -188,7 +189,9 @@ def _is_a_late_takeover(request: Request, at: int, point: PointSituation, contex
     has_contract = point.holder(at).supplier not in (None, area and area.attribute_at("assigned_supplier", at))
     times = at, at - limits.contract_wait_days * QUARTERS_PER_DAY
     is_settled = all(point.has_customer(request.customer_id or "", each) for each in times)
-    return has_contract and is_settled and (date_of(at, SWEDEN) - context.today).days < limits.takeover_notice_days
+    return (
+        has_contract and is_settled and (date_of(at, SWEDISH_TIME) - context.today).days < limits.takeover_notice_days
+    )
 
 
 def _keeps(supplier: str, at: int, point: PointSituation) -> bool:
@@ -224,12 +227,12 @@ def _withdrawal(request: Request, point: PointSituation, context: DecisionContex
         yield Flaw("case", "wrong", "this supplier has no standing start with that case or date")
     elif start.status == "accepted":
         notice = _DAYS_TO_WITHDRAW_A_TAKEOVER if start.reason == "takeover" else 0
-        if context.today > (last := date_of(start.at, SWEDEN) - timedelta(notice)):
+        if context.today > (last := date_of(start.at, SWEDISH_TIME) - timedelta(notice)):
             yield Flaw("at", "wrong", f"the withdrawal came too late: the last day was {last}")
 
 
 def _same_day(one: int | None, other: int | None) -> bool:
-    return one is not None and other is not None and date_of(one, SWEDEN) == date_of(other, SWEDEN)
+    return one is not None and other is not None and date_of(one, SWEDISH_TIME) == date_of(other, SWEDISH_TIME)
 
 
 def _months_after(day: date, months: int) -> date:

@@ -18,12 +18,19 @@ from kvart.domain.calendar import (
 from kvart.domain.errors import ConflictError, InvalidError
 from kvart.domain.facts import Attributes, PointFact, SupplyFact
 from kvart.domain.facts.requests import Event, Flaw, Outcome, Request
-from kvart.domain.integers import Arrival
+from kvart.domain.integers import Arrival, Quarter
 from kvart.domain.stamps import DocumentStamp
 from kvart.domain.structure.customers import ID, customer_of
 from kvart.domain.structure.statements import Statement, statement_of
 from kvart.domain.timelines import clip, mapped
-from kvart.market.switching.rules.checks import SWEDEN, DecisionContext, clash, flaws_of, is_midnight, start_to_withdraw
+from kvart.market.switching.rules.checks import (
+    SWEDISH_TIME,
+    DecisionContext,
+    clash,
+    flaws_of,
+    is_midnight,
+    start_to_withdraw,
+)
 from kvart.market.switching.rules.point_situation import METERING, PointSituation
 from kvart.market.switching.rules.switches import RequestSource, Switch, SwitchHistoryStep
 
@@ -107,8 +114,8 @@ def decide(request: Request, source: RequestSource, point: PointSituation, conte
         flaws=flaws,
     )
     if outcome == "awaiting_contract":
-        last_day = date_of(_at(switch), SWEDEN) + timedelta(context.limits.contract_wait_days)
-        decision.changes.append((None, replace(switch, lapses=midnight(last_day + timedelta(1), SWEDEN))))
+        last_day = date_of(_at(switch), SWEDISH_TIME) + timedelta(context.limits.contract_wait_days)
+        decision.changes.append((None, replace(switch, lapses=midnight(last_day + timedelta(1), SWEDISH_TIME))))
     elif outcome == "refused":
         decision.changes.append((None, switch))
     elif request.kind == "withdrawal" and (start := start_to_withdraw(request, point)):
@@ -249,7 +256,7 @@ def _start_time(
     elif not own_id:
         # One who had moved in before the request came has had another supplier since, and keeps that until `asked`.
         named = {each.start for each in point.in_force if each.kind != "end" and each.supplier}
-        days = [each for each in days if each <= asked and date_of(each, SWEDEN) >= context.today]
+        days = [each for each in days if each <= asked and date_of(each, SWEDISH_TIME) >= context.today]
         days = [each for each in days if not any(each <= other <= asked for other in named)]
     if is_move and days:
         at = min(days, key=lambda each: abs(each - asked))
@@ -358,7 +365,7 @@ def _metering_asked(switch: Switch, point: PointSituation) -> Attributes:
     return {"settlement": "daily"} | ({} if has_hourly_meter else {"resolution": "PT15M"})
 
 
-def _back_to_monthly(switch: Switch, point: PointSituation, stop: int) -> Iterator[PointFact]:
+def _back_to_monthly(switch: Switch, point: PointSituation, stop: Quarter) -> Iterator[PointFact]:
     """A point goes back to monthly settlement only for as long as it is a request that makes it daily."""
     at, unasked = _at(switch), point.without_asked_metering()
     if unasked.text("settlement", at) == "monthly" != point.text("settlement", at):
@@ -371,7 +378,7 @@ def _event(switch: Switch, at: int) -> SupplyFact:
     return SupplyFact(switch.id, switch.point or "", "start", at, switch.supplier, switch.brp, switch.reference)
 
 
-def _notice(switch: Switch, attributes: Attributes, stop: int = FOREVER) -> PointFact:
+def _notice(switch: Switch, attributes: Attributes, stop: Quarter = FOREVER) -> PointFact:
     """It counts only if this supplier has the point, so a switch or a withdrawal needs no regard for it."""
     return PointFact(switch.id, switch.point or "", attributes, _at(switch), stop, switch.supplier)
 

@@ -7,7 +7,8 @@ from datetime import UTC, date, datetime, time, timedelta
 from typing import Literal
 
 from kvart.domain.calendar import date_of, first_of_month, month_number, quarter_containing
-from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.integers import Quarter
+from kvart.domain.market_rules import SWEDEN
 from kvart.domain.structure.placement import Holder
 from kvart.domain.working_days import add_working_days
 
@@ -35,7 +36,7 @@ Duty = Literal[
 ]
 Reason = Literal["takeover", "move", "assigned", "duty", "ended"]
 
-ZONE = MARKET_TIME["SE"]
+ZONE = SWEDEN.time_zone
 # Ediel's limits, where the regulation has none.
 CHECK_ANSWERED_WITHIN = timedelta(minutes=30)
 _WORKING_DAYS_FOR_MASTER_DATA = 10
@@ -88,12 +89,12 @@ def days_after(instant: datetime, days: int) -> datetime:
     return end_of(instant.astimezone(ZONE).date() + timedelta(days=days))
 
 
-def days_from(quarter: int, days: int) -> datetime:
+def days_from(quarter: Quarter, days: int) -> datetime:
     return end_of(date_of(quarter, ZONE) + timedelta(days=days))
 
 
-def working_days_from(quarter: int, days: int) -> datetime:
-    return end_of(add_working_days(date_of(quarter, ZONE), days, "SE"))
+def working_days_from(quarter: Quarter, days: int) -> datetime:
+    return end_of(add_working_days(date_of(quarter, ZONE), days, SWEDEN))
 
 
 def without_delay(instant: datetime) -> datetime:

@@ -6,7 +6,9 @@ from functools import cached_property
 
 from kvart.domain.calendar import FOREVER, NORMAL_TIME, date_of, midnight
 from kvart.domain.facts import Attributes
-from kvart.domain.structure.areas import MARKET_TIME, Area
+from kvart.domain.integers import Quarter
+from kvart.domain.market_rules import SWEDEN
+from kvart.domain.structure.areas import Area
 from kvart.domain.structure.customers import ID, customer_key, customer_of
 from kvart.domain.structure.implied import ImpliedHistory
 from kvart.domain.structure.placement import Holder, text_of
@@ -34,20 +36,20 @@ class PointSituation:
     def in_force(self) -> list[Statement]:
         return after_cancellations(self.statements)[0]
 
-    def text(self, name: str, quarter: int) -> str | None:
+    def text(self, name: str, quarter: Quarter) -> str | None:
         return text_of(value_at(self.timeline, quarter) or {}, name)
 
-    def area(self, quarter: int) -> Area | None:
+    def area(self, quarter: Quarter) -> Area | None:
         return self.areas.get(self.text("area", quarter) or "")
 
-    def holder(self, quarter: int) -> Holder:
+    def holder(self, quarter: Quarter) -> Holder:
         supplier = self.text("supplier", quarter)
         return Holder(supplier, self.text("brp", quarter) if supplier else None)
 
     def accepted(self, *kinds: str) -> list[Switch]:
         return [each for each in self.switches if each.kind in kinds and each.status == "accepted"]
 
-    def customer(self, quarter: int) -> Attributes:
+    def customer(self, quarter: Quarter) -> Attributes:
         """Return who has the network contract, which outlives a supply that the supplier has ended."""
         known = [span for span in self.timeline if span[0] <= quarter and customer_of(span[2])]
         if not known:
@@ -59,7 +61,7 @@ class PointSituation:
             return {name: attributes[name] for name in PERSONAL if name in attributes}
         return {}
 
-    def has_customer(self, customer_id: str, quarter: int) -> bool:
+    def has_customer(self, customer_id: str, quarter: Quarter) -> bool:
         return customer_of(self.customer(quarter)) == customer_key(customer_id)
 
     def moves_in(self, customer_id: str) -> list[int]:
@@ -89,14 +91,14 @@ class PointSituation:
         )
         return min(changes, default=None)
 
-    def newer_words(self, than: Statement, quarter: int, *names: str) -> bool:
+    def newer_words(self, than: Statement, quarter: Quarter, *names: str) -> bool:
         """Whether the network company has since declared any of these attributes for an instant."""
         newer = (each for each in self.in_force if each.kind == "declared" and each.stamp > than.stamp)
         return any(each.start <= quarter < each.stop and name in each.attributes for each in newer for name in names)
 
     def shared_midnight(self, at: int) -> int:
         """A summer day has two midnights. Take the one at which the point changes hands, so no hour falls between."""
-        zone = MARKET_TIME["SE"]
+        zone = SWEDEN.time_zone
         both = [midnight(date_of(at, zone), each) for each in (zone, NORMAL_TIME)]
         used = [each for each in both if self._supplier_changes(each) or self._customer_changes(each)]
         return used[0] if at in both and used and at not in used else at
@@ -125,8 +127,8 @@ class PointSituation:
         is_bare = said.attributes.get("supplier", "") is None and not said.attributes.get(ID)
         return is_bare and not self.newer_words(said, said.start, "supplier")
 
-    def _supplier_changes(self, quarter: int) -> bool:
+    def _supplier_changes(self, quarter: Quarter) -> bool:
         return self.text("supplier", quarter) != self.text("supplier", quarter - 1)
 
-    def _customer_changes(self, quarter: int) -> bool:
+    def _customer_changes(self, quarter: Quarter) -> bool:
         return customer_of(self.customer(quarter)) != customer_of(self.customer(quarter - 1))

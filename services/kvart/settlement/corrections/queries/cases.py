@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pydantic import TypeAdapter
 from sqlalchemy import Connection, select
 
+from kvart.domain.integers import HalfYear, Position
 from kvart.settlement.corrections.rules.records import Case
 from kvart.store.engine import bulk
 from kvart.store.tables import cases, runs
@@ -25,7 +26,7 @@ def get(connection: Connection, case_id: str) -> Case | None:
 
 
 def page(
-    connection: Connection, party: str | None, half_year: int | None, after: int = 0, limit: int | None = None
+    connection: Connection, party: str | None, half_year: HalfYear | None, after: int = 0, limit: int | None = None
 ) -> list[tuple[int, Case]]:
     query = select(cases.c.number, cases.c.record).where(cases.c.number > after).order_by(cases.c.number).limit(limit)
     if party is not None:
@@ -39,5 +40,5 @@ def issued_runs(connection: Connection) -> set[int]:
     return set(connection.scalars(select(runs.c.half_year)))
 
 
-def add_run(connection: Connection, half_year: int, position: int) -> None:
+def add_run(connection: Connection, half_year: HalfYear, position: Position) -> None:
     bulk.write(connection, runs, [(half_year, position)])

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import TypeAdapter
 from sqlalchemy import ColumnElement, Connection, Select, delete, func, or_, select
 
+from kvart.domain.integers import HalfYear, Month, Quarter
 from kvart.settlement.corrections.rules.records import DETECTED, STANDING, Record, RecordMonth
 from kvart.store.engine import bulk
 from kvart.store.engine.packed_integers import pack_rows, unpack_rows
@@ -29,15 +30,15 @@ class Filter:
     parties: Sequence[str] = ()
     statuses: Collection[str] = ()
     method: str | None = None
-    half_year: int | None = None
+    half_year: HalfYear | None = None
     last_half_year: int | None = None
     case_id: str | None = None
     # The id of a message that the record is due to.
     message: str | None = None
     # Records in these statuses match only while they are Swedish and have no `notify` in their history.
     only_unnotified: Collection[str] = ()
-    start: int | None = None
-    stop: int | None = None
+    start: Quarter | None = None
+    stop: Quarter | None = None
 
 
 def page(connection: Connection, wanted: Filter, after: int, limit: int) -> list[tuple[int, Record]]:
@@ -86,7 +87,7 @@ def save(connection: Connection, records: Iterable[Record]) -> None:
 
 
 def load_parts(
-    connection: Connection, records: Iterable[Record], month: int | None = None
+    connection: Connection, records: Iterable[Record], month: Month | None = None
 ) -> dict[tuple[str, int], RecordMonth]:
     """Return the records' parts by record and month: those of one month, or all."""
     summaries = {record.id: record.parts for record in records if month is None or month in record.parts}
@@ -101,7 +102,7 @@ def load_parts(
     return found
 
 
-def save_parts(connection: Connection, month: int, parts: Mapping[str, RecordMonth | None]) -> None:
+def save_parts(connection: Connection, month: Month, parts: Mapping[str, RecordMonth | None]) -> None:
     rows = [
         (record, month, part.start, *pack_rows(np.stack((part.settled, part.difference))))
         for record, part in parts.items()
@@ -113,7 +114,7 @@ def save_parts(connection: Connection, month: int, parts: Mapping[str, RecordMon
         connection.execute(delete(correction_parts).where(of_those, correction_parts.c.month == month))
 
 
-def mark_late(connection: Connection, area: str, month: int, points: Iterable[str]) -> None:
+def mark_late(connection: Connection, area: str, month: Month, points: Iterable[str]) -> None:
     bulk.write(connection, late_points, [(area, month, point) for point in points], "keep")
 
 

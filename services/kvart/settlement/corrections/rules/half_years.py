@@ -5,10 +5,11 @@ from datetime import date
 
 from kvart.domain.calendar import first_of_month, month_period, split_by_month
 from kvart.domain.errors import InvalidError
-from kvart.domain.structure.areas import MARKET_TIME
+from kvart.domain.integers import HalfYear, Quarter
+from kvart.domain.market_rules import SWEDEN
 from kvart.domain.timelines import Period, Timeline, join
 
-SWEDISH_TIME = MARKET_TIME["SE"]
+SWEDISH_TIME = SWEDEN.time_zone
 
 
 def parse_half_year(text: str) -> int:
@@ -17,18 +18,18 @@ def parse_half_year(text: str) -> int:
     return int(text[:4]) * 2 + int(text[-1]) - 1
 
 
-def half_year_text(half_year: int) -> str:
+def half_year_text(half_year: HalfYear) -> str:
     return f"{half_year // 2}-H{half_year % 2 + 1}"
 
 
-def half_year_period(half_year: int) -> Period:
+def half_year_period(half_year: HalfYear) -> Period:
     return month_period(half_year * 6, SWEDISH_TIME)[0], month_period(half_year * 6 + 5, SWEDISH_TIME)[1]
 
 
-def half_years_of(start: int, stop: int) -> Timeline[int]:
+def half_years_of(start: Quarter, stop: Quarter) -> Timeline[int]:
     return join((first, last, month // 6) for month, first, last in split_by_month(start, stop, SWEDISH_TIME))
 
 
-def run_month(half_year: int) -> tuple[date, date]:
+def run_month(half_year: HalfYear) -> tuple[date, date]:
     """Return the first day of the month of the run, October or April, and the first day after that month."""
     return first_of_month(half_year * 6 + 9), first_of_month(half_year * 6 + 10)

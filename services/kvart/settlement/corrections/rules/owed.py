@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kvart.domain.energy import MICRO_PER_KWH, Energies, Mask, total
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.areas import Area
 from kvart.domain.structure.placement import Holder, Placement, Settlement
 from kvart.domain.timelines import Timeline, clip, cuts, value_at
@@ -49,7 +50,7 @@ class Result:
 class Results:
     """The table's result for one period. Quarters and keys that are not entered owe nothing."""
 
-    def __init__(self, start: int, stop: int) -> None:
+    def __init__(self, start: Quarter, stop: Quarter) -> None:
         self.start, self.stop = start, stop
         self.by_key: dict[Key, Result] = {}
 
@@ -60,7 +61,7 @@ class Results:
         return self.by_key[key]
 
     def enter(
-        self, key: Key, start: int, settled: Energies | int, current: Energies, *, same_structure: bool = False
+        self, key: Key, start: Quarter, settled: Energies | int, current: Energies, *, same_structure: bool = False
     ) -> None:
         result, quarters = self.of(key), slice(start - self.start, start - self.start + len(current))
         result.current[quarters] += current
@@ -80,14 +81,14 @@ class Settled(NamedTuple):
 
     area: Area
     settlement: Settlement
-    start: int
-    stop: int
+    start: Quarter
+    stop: Quarter
     then: Knowledge
     # The quarters, from `start` on, in which measured energy has since replaced the type load curve's estimate.
     equalised: Mask | None = None
 
 
-def point_results(point: str, start: int, stop: int, now: Knowledge, settled: Sequence[Settled]) -> Results:
+def point_results(point: str, start: Quarter, stop: Quarter, now: Knowledge, settled: Sequence[Settled]) -> Results:
     results = Results(start, stop)
     for closed in settled:
         _enter_supplied(results, point, now, closed)
@@ -132,7 +133,7 @@ def _enter_supplied(results: Results, point: str, now: Knowledge, closed: Settle
 
 
 def _enter_border(
-    results: Results, point: str, now: Knowledge, closed: dict[str, Settled], start: int, stop: int
+    results: Results, point: str, now: Knowledge, closed: dict[str, Settled], start: Quarter, stop: Quarter
 ) -> None:
     inflow_then = {area: _inflow(each.then, area, start, stop) for area, each in closed.items()}
     inflow_now = {area: _inflow(now, area, start, stop) for area in closed}
@@ -154,7 +155,7 @@ def _enter_border(
         enter(area, NOBODY, alone[area])
 
 
-def _inflow(knowledge: Knowledge, area: str, start: int, stop: int) -> Energies:
+def _inflow(knowledge: Knowledge, area: str, start: Quarter, stop: Quarter) -> Energies:
     placement = value_at(knowledge.placements, start)
     if placement is None:
         return np.zeros(stop - start, np.int64)

@@ -9,7 +9,9 @@ import numpy as np
 
 from kvart.domain.calendar import NORMAL_TIME, split_by_month
 from kvart.domain.energy import MICRO_PER_KWH, Energies, Mask, total
-from kvart.domain.structure.areas import MARKET_TIME, Area
+from kvart.domain.integers import HalfYear, Position, Quarter
+from kvart.domain.market_rules import MARKETS, MarketRules
+from kvart.domain.structure.areas import Area
 from kvart.domain.timelines import clip
 from kvart.settlement.corrections.rules.half_years import half_years_of
 from kvart.settlement.corrections.rules.owed import Key, Result, Results
@@ -29,7 +31,7 @@ NOTICE_WITHIN = timedelta(days=14)
 class RecordMonth(NamedTuple):
     """A record's quarters in one normal-time month, from its first changed quarter to its last."""
 
-    start: int
+    start: Quarter
     settled: Energies
     difference: Energies
 
@@ -46,8 +48,8 @@ class RecordMonth(NamedTuple):
 
 
 class PartSummary(NamedTuple):
-    start: int
-    stop: int
+    start: Quarter
+    stop: Quarter
     # Energy per month in the record's own time, which in summer is not the part's.
     months: tuple[tuple[int, int], ...]
     reverses: tuple[str, ...]
@@ -82,7 +84,7 @@ class Invoice(NamedTuple):
     invoice_date: date
     due_date: date
     # Prices, rates and terms count as they stood before this position in the ledger.
-    position: int
+    position: Position
     peak_time: str
     # The basis as it was shown, or None where that of the record's case holds it.
     basis: Mapping[str, Any] | None
@@ -95,15 +97,15 @@ class Record:
     key: Key
     detected_at: datetime
     # The half-year of the simplified method's run that it belongs to. None is the ordinary method.
-    half_year: int | None = None
+    half_year: HalfYear | None = None
     status: str = DETECTED
     version: int = 0
     # The area's terms in the first changed quarter.
     country: str = "SE"
     zone: str | None = None
     edition: str = "current"
-    start: int = 0
-    stop: int = 0
+    start: Quarter = 0
+    stop: Quarter = 0
     parts: dict[int, PartSummary] = field(default_factory=dict)
     messages: list[tuple[str, str]] = field(default_factory=list)
     history: list[RecordStep] = field(default_factory=list)
@@ -116,6 +118,10 @@ class Record:
     approved_by: list[str] = field(default_factory=list)
     investigation: Investigation | None = None
     invoice: Invoice | None = None
+
+    @property
+    def market(self) -> MarketRules:
+        return MARKETS[self.country]
 
     @property
     def applied_edition(self) -> str:
@@ -137,7 +143,7 @@ class Record:
     def day_of(self, event: str) -> date | None:
         """Return the market day on which an event first happened."""
         instants = (step.at for step in self.history if step.event == event)
-        return next((instant.astimezone(MARKET_TIME[self.country]).date() for instant in instants), None)
+        return next((instant.astimezone(self.market.time_zone).date() for instant in instants), None)
 
     @property
     def method(self) -> str:
@@ -171,7 +177,7 @@ class Record:
 
     @property
     def notice_due(self) -> date:
-        return self.detected_at.astimezone(MARKET_TIME[self.country]).date() + NOTICE_WITHIN
+        return self.detected_at.astimezone(self.market.time_zone).date() + NOTICE_WITHIN
 
     def concerns(self, party: str) -> bool:
         return party in (*self.key.party, *self.key.counterparty, self.named_counterparty)
@@ -198,17 +204,21 @@ class Case:
     party: str
     counterparty: str
     country: str
-    half_year: int | None = None
+    half_year: HalfYear | None = None
     history: list[RecordStep] = field(default_factory=list)
     invoice: Invoice | None = None
+
+    @property
+    def market(self) -> MarketRules:
+        return MARKETS[self.country]
 
 
 def month_zone(key: Key, country: str) -> tzinfo:
     """Shares are kept in normal time (EIFS 2023:1, 1 kap. 2 §); the rest is corrected in market time (§3.2.3.1)."""
-    return NORMAL_TIME if key.settlement == "monthly" else MARKET_TIME[country]
+    return NORMAL_TIME if key.settlement == "monthly" else MARKETS[country].time_zone
 
 
-def spread_over(part: RecordMonth | None, start: int, stop: int) -> Energies:
+def spread_over(part: RecordMonth | None, start: Quarter, stop: Quarter) -> Energies:
     """Return a part's settled energy and its difference as two rows over a period, zero where it has none."""
     rows = np.zeros((2, stop - start), np.int64)
     if part is not None:
@@ -229,7 +239,7 @@ def still_owed(key: Key, results: Results, standing: Sequence[RecordMonth]) -> E
 
 
 def simplified_quarters(
-    key: Key, result: Result, start: int, area: Area, is_open: Callable[[int], bool]
+    key: Key, result: Result, start: Quarter, area: Area, is_open: Callable[[int], bool]
 ) -> Iterator[tuple[int, Mask]]:
     """Yield each half-year whose run takes some of the quarters, and which (guideline §1.3.2, §3.2.2)."""
     if key.cause != "values" or key.settlement != "daily" or key.kind not in ("consumption", "production"):
@@ -247,7 +257,7 @@ def simplified_quarters(
                 yield half_year, chosen & within
 
 
-def rewritten(part: RecordMonth | None, start: int, current: Energies, owed: Energies) -> RecordMonth | None:
+def rewritten(part: RecordMonth | None, start: Quarter, current: Energies, owed: Energies) -> RecordMonth | None:
     """Return the part with new figures for the quarters from `start`, or None if no changed quarter is left."""
     stop = start + len(owed)
     first, last = (min(start, part.start), max(stop, part.stop)) if part else (start, stop)

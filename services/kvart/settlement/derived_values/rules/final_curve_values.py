@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kvart.domain.energy import MISSING, Energies, Qualities
+from kvart.domain.integers import Quarter
 from kvart.domain.stamps import ValueStamp
 from kvart.domain.structure.placement import Placement
 from kvart.domain.values.channels import FROM_READINGS, OWN_ESTIMATE
@@ -20,8 +21,8 @@ class EnergyPeriod(NamedTuple):
 
     stamp: ValueStamp
     channel: str
-    start: int
-    stop: int
+    start: Quarter
+    stop: Quarter
     micro_kwh: int
     by_day: int | None
 
@@ -34,7 +35,7 @@ class Measurements:
     advances: Sequence[Advance]
 
     def final(
-        self, matrix: ValueMatrix, index: int, placement: Placement, curve: Curve, start: int, stop: int
+        self, matrix: ValueMatrix, index: int, placement: Placement, curve: Curve, start: Quarter, stop: Quarter
     ) -> tuple[Energies, Qualities]:
         """Return the values that count, with each long period reshaped. Hourly values are final as they are."""
         own = matrix.alone(index, start, stop)

@@ -8,6 +8,8 @@ import numpy as np
 
 from kvart.domain.calendar import QUARTERS_PER_DAY, QUARTERS_PER_HOUR, date_of, instant_of
 from kvart.domain.energy import Energies, Mask
+from kvart.domain.integers import Day, Quarter
+from kvart.domain.market_rules import MarketRules
 from kvart.domain.working_days import SATURDAY, counts_as
 
 # How far from a day its grounds are sought. Nothing else affects it, so it is the same whatever period is asked for.
@@ -38,7 +40,7 @@ class Tuning(NamedTuple):
 class LocalDays:
     """The local day and the time on the wall clock of each quarter in a period, which may hold clock changes."""
 
-    def __init__(self, start: int, stop: int, zone: tzinfo, country: str) -> None:
+    def __init__(self, start: Quarter, stop: Quarter, zone: tzinfo, market: MarketRules) -> None:
         hours = range(start // QUARTERS_PER_HOUR, (stop - 1) // QUARTERS_PER_HOUR + 1)
         clocks = [instant_of(hour * QUARTERS_PER_HOUR).astimezone(zone).hour for hour in hours]
         quarters = np.arange(start, stop)
@@ -46,7 +48,7 @@ class LocalDays:
         self.slot = np.array(clocks)[quarters // QUARTERS_PER_HOUR - hours[0]] * QUARTERS_PER_HOUR + quarters % 4
         self.day = np.concatenate(([0], np.cumsum(self.slot[1:] == 0)))
         first = date_of(start, zone)
-        self.weekday = np.array([counts_as(first + timedelta(days=n), country) for n in range(self.day[-1] + 1)])
+        self.weekday = np.array([counts_as(first + timedelta(days=n), market) for n in range(self.day[-1] + 1)])
         self.edges = np.searchsorted(self.day, np.arange(len(self.weekday) + 1))
 
     def columns(self, first_day: int, last_day: int) -> slice:
@@ -67,7 +69,7 @@ class LikeDays:
         day, slot = days.day[self._known], days.slot[self._known]
         self._table[day, 0, slot], self._table[day, 1, slot] = energy[self._known], 1
 
-    def estimate(self, start: int, stop: int) -> Energies | None:
+    def estimate(self, start: Quarter, stop: Quarter) -> Energies | None:
         """Return values for columns within one local day, or None if under half a day near it is measured."""
         day = int(self._days.day[start])
         reach = self._days.columns(day - DAYS_BEFORE, day + DAYS_AFTER)
@@ -92,7 +94,7 @@ class LikeDays:
         seen = self._energy[self._known[first:last]]
         return values.clip(seen.min(), seen.max())
 
-    def _profiles(self, day: int) -> Energies:
+    def _profiles(self, day: Day) -> Energies:
         """Return the usual day as of `day`, for each weekday."""
         first = max(0, day - DAYS_BEFORE)
         recency = _fading(self._tuning.weekly_percent, 7)[day - first : 0 : -1] // 8 + 1

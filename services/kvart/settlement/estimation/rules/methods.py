@@ -9,6 +9,7 @@ import numpy as np
 
 from kvart.domain.calendar import QUARTERS_PER_DAY
 from kvart.domain.energy import MEASURED, Energies, Mask, Qualities, is_complete, total
+from kvart.domain.integers import Quarter
 from kvart.domain.timelines import Period, Timeline, runs
 from kvart.settlement.estimation.rules.like_days import LikeDays, LocalDays, Tuning
 
@@ -46,7 +47,9 @@ class EstimateInputs:
         return self.expected & ~is_complete(self.quality)
 
 
-def replacements(inputs: EstimateInputs, start: int, stop: int, tuning: Tuning = TUNING) -> tuple[Energies, Qualities]:
+def replacements(
+    inputs: EstimateInputs, start: Quarter, stop: Quarter, tuning: Tuning = TUNING
+) -> tuple[Energies, Qualities]:
     """Return an estimate and its `Method` for each column from `start` to `stop`. They do not depend on those two."""
     intervals = [each for each in inputs.read_micro_kwh if each[0] < stop and start < each[1]]
     edges = [start, stop, *(edge for each in intervals for edge in each[:2])]
@@ -57,7 +60,7 @@ def replacements(inputs: EstimateInputs, start: int, stop: int, tuning: Tuning =
     return energy[start:stop], methods[start:stop]
 
 
-def _shaped(inputs: EstimateInputs, start: int, stop: int, tuning: Tuning) -> tuple[Energies, Qualities]:
+def _shaped(inputs: EstimateInputs, start: Quarter, stop: Quarter, tuning: Tuning) -> tuple[Energies, Qualities]:
     missing = inputs.missing
     measured = inputs.expected & (inputs.quality == MEASURED)
     energy, methods = np.zeros_like(inputs.energy), np.zeros_like(inputs.quality)
@@ -104,7 +107,7 @@ def _line(before: int, after: int, count: int) -> Energies:
     return (before * (count + 1 - steps) + after * steps + (count + 1) // 2) // (count + 1)
 
 
-def _by_day(days: LocalDays, start: int, stop: int) -> Iterator[Period]:
+def _by_day(days: LocalDays, start: Quarter, stop: Quarter) -> Iterator[Period]:
     for day in range(days.day[start], days.day[stop - 1] + 1):
         whole = days.columns(day, day)
         yield max(start, whole.start), min(stop, whole.stop)

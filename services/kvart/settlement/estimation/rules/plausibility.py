@@ -9,6 +9,7 @@ import numpy as np
 
 from kvart.domain.calendar import QUARTERS_PER_DAY, QUARTERS_PER_HOUR
 from kvart.domain.energy import Energies, Mask
+from kvart.domain.integers import Day, Quarter
 from kvart.domain.timelines import Period, runs
 
 # The days on each side that a jump is judged by.
@@ -32,9 +33,9 @@ _USUAL_FACTORS = [Fraction(3, 2), *(Fraction(n * 10**power) for power in range(5
 
 
 class Jump(NamedTuple):
-    start: int
+    start: Quarter
     # Where the values jump back, or else end.
-    stop: int
+    stop: Quarter
     factor: Fraction
     # The step of the values changed by just this factor, as it does when a meter's constant is wrong.
     exact: bool
@@ -79,7 +80,7 @@ def _first_change(by_day: Energies) -> tuple[int, _Change] | None:
     """Return a day within one of the first jump."""
     totals, steps = by_day.sum(axis=1).tolist(), np.gcd.reduce(by_day, axis=1).tolist()
 
-    def change(before: slice, day: int) -> _Change | None:
+    def change(before: slice, day: Day) -> _Change | None:
         old_step, level = gcd(*steps[before]), median(totals[before])
         for count, margin in _MARGINS.items():
             after = slice(day, day + count)
@@ -105,7 +106,7 @@ def _first_change(by_day: Energies) -> tuple[int, _Change] | None:
     return None
 
 
-def _before(day: int) -> slice:
+def _before(day: Day) -> slice:
     # The day just before is left out, since the jump may fall within it.
     return slice(max(0, day - 1 - DAYS_BEFORE), day - 1)
 
@@ -136,7 +137,7 @@ def _usual(ratio: float) -> Fraction:
     return nearest if ratio > 1 else 1 / nearest
 
 
-def _scaled_part(by_day: Energies, day: int, change: _Change) -> Period:
+def _scaled_part(by_day: Energies, day: Day, change: _Change) -> Period:
     """Return the quarters that look most scaled, starting within a day of `day`."""
     values, offset, size = by_day[day - 1 :].ravel(), (day - 1) * QUARTERS_PER_DAY, log(change.factor)
     usual = np.resize(np.median(by_day[_before(day)], axis=0), len(values))

@@ -9,6 +9,7 @@ import numpy as np
 
 from kvart.domain.calendar import FOREVER, instant_text, period_text, quarter_text
 from kvart.domain.facts import Attributes, EnergyFact, Flow, MeteringFact, PointFact, Problem, SupplyFact, ValuesFact
+from kvart.domain.integers import Quarter
 from kvart.domain.stamps import StatementStamp
 from kvart.domain.structure.implied import ImpliedStructure
 from kvart.domain.structure.placement import Placement
@@ -143,7 +144,7 @@ class Doubts:
             yield from self._flips(fact, implied_by(channel), change)
 
     def _about_placed(
-        self, fact: MeteringFact, channel: str, placement: Placement, start: int, stop: int
+        self, fact: MeteringFact, channel: str, placement: Placement, start: Quarter, stop: Quarter
     ) -> Iterator[str]:
         hint, role, flow = implied_by(channel), role_of(channel, placement), fact.direction
         sides = (placement.area, placement.neighbour)
@@ -169,13 +170,13 @@ class Doubts:
                 + ("" if role.fits else f"; the series counts only where no {placement.kind} is stated")
             )
 
-    def _because(self, point: str, name: str, quarter: int) -> str:
+    def _because(self, point: str, name: str, quarter: Quarter) -> str:
         # Only structure can overrule a hint that no other opposes.
         if point not in self._contested or name in self._declared_at(point, quarter):
             return "as its structure says"
         return "as another series for the period says"
 
-    def _declared_at(self, point: str, quarter: int) -> Attributes:
+    def _declared_at(self, point: str, quarter: Quarter) -> Attributes:
         return value_at(self._declared(point), quarter) or {}
 
     def _flips(self, fact: MeteringFact, hint: ImpliedStructure, change: PointChange) -> Iterator[str]:

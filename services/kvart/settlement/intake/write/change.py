@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 
 from kvart.domain.facts import Problem
 from kvart.domain.facts.communities import StatedCommunity
-from kvart.domain.structure.areas import finnish
+from kvart.domain.structure.areas import deriving_values
 from kvart.domain.timelines import Period
 from kvart.settlement.corrections.reconcile import LOSSES, RecordBook
 from kvart.settlement.intake.decide import screen
@@ -31,7 +31,7 @@ def write_change(transaction: Transaction, change: LockedChange) -> None:
     _write_communities(connection, accepted)
 
     running_sums, area_causes = RunningSums(transaction), AreaCauses(accepted)
-    were_finnish = finnish(transaction.areas.values())
+    were_finnish = deriving_values(transaction.areas.values())
     # By part, the points and periods whose records the areas' new terms may change.
     rechecks: defaultdict[int, dict[str, list[Period]]] = defaultdict(dict)
     if change.restated_areas:

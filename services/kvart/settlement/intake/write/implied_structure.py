@@ -5,11 +5,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
+from more_itertools import sliced
 from sqlalchemy import Connection
 
 from kvart.domain import limits
 from kvart.domain.calendar import day_start, whole_days
-from kvart.domain.chunks import in_chunks
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.implied import ImpliedHistory, ImpliedStructure, claim_of
 from kvart.domain.structure.newest_wins import Claim
 from kvart.domain.structure.point_state import PointState
@@ -44,7 +45,7 @@ def update_implied(connection: Connection, changes: Iterable[PointChange]) -> di
         for (start, stop), alike in contested.items():
             within = [day for day in days if start <= day_start(day) < stop]
             later = [day for day in days if stop <= day_start(day)]
-            for chunk in in_chunks(alike, max(1, _POINT_DAYS_AT_ONCE // (len(within) + 1))):
+            for chunk in sliced(alike, max(1, _POINT_DAYS_AT_ONCE // (len(within) + 1))):
                 for point, implied in _judged(connection, chunk, start, stop, within, later):
                     found[point] = found[point]._replace(implied=implied)
     return found
@@ -60,7 +61,12 @@ def _at_a_glance(state: PointState, series: Sequence[tuple[str, int, int]]) -> N
 
 
 def _judged(
-    connection: Connection, changes: Sequence[PointChange], start: int, stop: int, days: list[int], later: list[int]
+    connection: Connection,
+    changes: Sequence[PointChange],
+    start: Quarter,
+    stop: Quarter,
+    days: list[int],
+    later: list[int],
 ) -> Iterator[tuple[str, ImpliedHistory]]:
     before = {change.point: change.before.implied for change in changes}
     claims = {

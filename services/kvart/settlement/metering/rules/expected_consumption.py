@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 from kvart.domain.calendar import month_period
 from kvart.domain.energy import MICRO_PER_KWH, part_of
 from kvart.domain.facts import Attributes
+from kvart.domain.integers import Month
 from kvart.domain.structure.placement import text_of
 from kvart.domain.timelines import Timeline
 
@@ -31,7 +32,7 @@ class Estimate(NamedTuple):
     basis: Basis
 
 
-def from_last_year(month: int, metered: Metered) -> Estimate | None:
+def from_last_year(month: Month, metered: Metered) -> Estimate | None:
     """Return the energy of twelve months before `month`, if more than half of that month is known."""
     start, stop = month_period(month - 12)
     if metered.quarters == stop - start:
@@ -41,7 +42,7 @@ def from_last_year(month: int, metered: Metered) -> Estimate | None:
     return None
 
 
-def from_annual_kwh(month: int, structure: Timeline[Attributes]) -> Estimate | None:
+def from_annual_kwh(month: Month, structure: Timeline[Attributes]) -> Estimate | None:
     """Spread the first `annual_kwh` that holds in the month or later, else the last that held before it."""
     start = month_period(month)[0]
     stated = [(stop, kwh) for _, stop, attributes in structure if (kwh := text_of(attributes, "annual_kwh"))]

@@ -10,6 +10,7 @@ import numpy as np
 from sqlalchemy import Connection, Row, bindparam, delete, func, select
 
 from kvart.domain.calendar import BEGINNING, QUARTERS_PER_DAY, day_of, day_start, month_period
+from kvart.domain.integers import Month, Quarter
 from kvart.domain.structure.placement import MONTHLY, Holder, SeriesKey
 from kvart.settlement.series.rules.sums import Edge, Membership, Steps, Sums, check_size, memberships
 from kvart.store.engine import bulk
@@ -41,7 +42,7 @@ def add_sums(connection: Connection, area: str, view: View, changes: Mapping[tup
         connection.execute(delete(table).where(*own, *place), emptied)
 
 
-def load_sums(connection: Connection, area: str, view: View, start: int, stop: int) -> dict[SeriesKey, Sums]:
+def load_sums(connection: Connection, area: str, view: View, start: Quarter, stop: Quarter) -> dict[SeriesKey, Sums]:
     first, last = day_of(start), day_of(stop - 1)
     table = series_days
     query = select(table).where(table.c.area == area, table.c.view == view, table.c.day.between(first, last))
@@ -71,7 +72,7 @@ def add_edges(connection: Connection, view: View, changes: Mapping[Edge, Sequenc
 
 
 def load_memberships(
-    connection: Connection, area: str, view: View, start: int, stop: int
+    connection: Connection, area: str, view: View, start: Quarter, stop: Quarter
 ) -> dict[SeriesKey, Membership]:
     """Return who is in each series, good for any part of the period."""
     table = series_edges
@@ -89,7 +90,7 @@ def load_memberships(
     return memberships(edges)
 
 
-def has_monthly_points(connection: Connection, area: str, month: int) -> bool:
+def has_monthly_points(connection: Connection, area: str, month: Month) -> bool:
     """With monthly points, the residual is the profile. Without, it is the losses (EIFS 2023:1, 5 kap. 5–6 §§)."""
     period = month_period(month)
     members = load_memberships(connection, area, "current", *period)
@@ -114,7 +115,7 @@ def add_monthly_totals(
     bulk.write(connection, monthly_totals, rows, "add")
 
 
-def monthly_points_with_values(connection: Connection, area: str, month: int) -> dict[Holder, int]:
+def monthly_points_with_values(connection: Connection, area: str, month: Month) -> dict[Holder, int]:
     table = monthly_totals
     query = select(table.c.series, func.count()).where(
         table.c.area == area, table.c.month == month, table.c.quarters > 0
@@ -124,7 +125,7 @@ def monthly_points_with_values(connection: Connection, area: str, month: int) ->
 
 
 def monthly_totals_of(
-    connection: Connection, area: str, month: int, key: SeriesKey, points: Collection[str]
+    connection: Connection, area: str, month: Month, key: SeriesKey, points: Collection[str]
 ) -> Sequence[Row[str, int, int]]:
     """Return the point, its number of known quarters and their energy, for some points of one series."""
     table = monthly_totals

@@ -10,6 +10,7 @@ import numpy as np
 from kvart.domain.calendar import BEGINNING, FOREVER
 from kvart.domain.energy import Energies
 from kvart.domain.errors import InvalidError
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.placement import RESIDUAL, RESIDUAL_SIGNS, Placement, Posting, SeriesKey, postings
 from kvart.domain.timelines import Timeline, clip, join
 from kvart.domain.values.matrix import ValueMatrix
@@ -28,8 +29,8 @@ class Contribution(NamedTuple):
 
     posting: Posting
     placement: Placement
-    start: int
-    stop: int
+    start: Quarter
+    stop: Quarter
     indices: list[int]
     values: Energies
 
@@ -84,7 +85,7 @@ class Edge(NamedTuple):
 
     area: str
     key: SeriesKey
-    quarter: int
+    quarter: Quarter
     # When the joining points last left this series. It lets a range count a point once though it comes back.
     last_left: int
 
@@ -117,7 +118,7 @@ class Membership:
 
     steps: list[tuple[int, int, Steps]] = field(default_factory=list)
 
-    def points(self, start: int, stop: int) -> int:
+    def points(self, start: Quarter, stop: Quarter) -> int:
         """Count the points that belong to the series at some time in a period."""
         return sum(
             steps.members if quarter <= start else steps.joined
@@ -125,7 +126,7 @@ class Membership:
             if quarter <= start or (quarter < stop and last_left <= start)
         )
 
-    def expected(self, start: int, stop: int) -> Energies:
+    def expected(self, start: Quarter, stop: Quarter) -> Energies:
         """Count, per quarter, the points that should have a value."""
         changes = np.zeros(stop - start, np.int64)
         for quarter, _, steps in self.steps:

@@ -1,13 +1,18 @@
 """Databases and a broker: those that KVART_TEST_POSTGRES_URL and KVART_TEST_KAFKA name, else started on demand."""
 
+import gc
 import os
 
 import pytest
 
 from scripts.servers import Kafka, Postgres
+from tests.support import selection
 from tests.support.messages import Clerk
 from tests.support.servers import Databases, own_server
 from tests.support.service import Service
+from tests.support.shortcuts import Shortcuts
+
+SHORTCUTS = Shortcuts()
 
 
 def pytest_configure():
@@ -15,6 +20,22 @@ def pytest_configure():
     for name in list(os.environ):
         if name.upper().startswith("KVART_") and not name.startswith("KVART_TEST_"):
             del os.environ[name]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    selection.mark(items)
+
+
+def pytest_collection_finish():
+    # Or every full collection of garbage would walk all the modules and tests.
+    gc.freeze()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    # Not a fixture, since those of a module are set up before any of a test.
+    SHORTCUTS.taken = item.get_closest_marker("from_scratch") is None
 
 
 @pytest.fixture(scope="session")
@@ -37,7 +58,9 @@ def kafka_address():
 
 @pytest.fixture(scope="session")
 def _databases(tmp_path_factory):
-    return Databases(tmp_path_factory.mktemp("databases"))
+    folder = tmp_path_factory.mktemp("databases")
+    with SHORTCUTS.installed(folder):
+        yield Databases(folder, SHORTCUTS)
 
 
 @pytest.fixture(autouse=True)
@@ -52,6 +75,7 @@ def _drop_the_databases_of_each_test(_databases):
 def _new_postgres_url(postgres_server_url, _databases):
     yield lambda: _databases.postgresql(postgres_server_url)
     _databases.drop()
+    _databases.drop_templates()
 
 
 @pytest.fixture(scope="session", params=["sqlite", "postgresql"])

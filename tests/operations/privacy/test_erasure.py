@@ -432,7 +432,7 @@ def test_a_sent_message_loses_her_name_and_keeps_a_time_with_the_digits_of_her_i
     body = f"UNB+UNOC:3'DTM+137:{ID}:203'FTX+AAO+++Åsa Qvarnström okänd'UNZ+1'".encode("latin-1")
 
     def answer(transaction):
-        letter = outbound.Interchange(outbound.letterhead(transaction, "80001", "S1"), "APERAK", "answer", body)
+        letter = outbound.OutgoingInterchange(outbound.letterhead(transaction, "80001", "S1"), "APERAK", "answer", body)
         outbound.send(transaction, [letter])
 
     service.ledger.write(answer)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from kvart.domain.calendar import microseconds_of
 from kvart.formats.edifact.acknowledging import Reply, Verdict
 from kvart.market.ediel.queries import bundles, outbound
-from kvart.market.ediel.send import Interchange, row_of
+from kvart.market.ediel.send import OutgoingInterchange, row_of
 from kvart.settlement.ledger import outbox
 from kvart.settlement.ledger.transaction import Transaction
 
@@ -86,7 +86,7 @@ def _rows(group: Sequence[_Due]) -> list[tuple[outbound.Sent, bytes] | outbound.
     replies = [reply for each in group for reply in each.replies]
     if len(group) == 1:
         return [
-            (row_of(Interchange(head, type, _subject(of, is_positive), body, awaits_answer=False)), body)
+            (row_of(OutgoingInterchange(head, type, _subject(of, is_positive), body, awaits_answer=False)), body)
             for head, type, of, is_positive, body in replies
         ]
     entries = [

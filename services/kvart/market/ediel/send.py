@@ -30,7 +30,7 @@ class SendResult(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Interchange:
+class OutgoingInterchange:
     head: Letterhead
     # As the list shows them, such as `PRODAT Z04` and `final shares`.
     type: str
@@ -50,7 +50,10 @@ def letterhead(transaction: Transaction, sender: str, recipient: str) -> Letterh
 
 
 def send(
-    transaction: Transaction, letters: Sequence[Interchange], topic: str = outbox.OUTBOUND, key: str | None = None
+    transaction: Transaction,
+    letters: Sequence[OutgoingInterchange],
+    topic: str = outbox.OUTBOUND,
+    key: str | None = None,
 ) -> None:
     """Playing the journal again sends nothing."""
     if transaction.mode is Mode.REPLAY:
@@ -61,7 +64,7 @@ def send(
     outbox.add(transaction, topic, [(key or letter.head.recipient, letter.body) for letter in letters])
 
 
-def row_of(letter: Interchange) -> outbound.Sent:
+def row_of(letter: OutgoingInterchange) -> outbound.Sent:
     head = letter.head
     start, stop = letter.period or (None, None)
     return outbound.Sent(
@@ -120,6 +123,6 @@ class Mailing:
             draft = self._drafts.pop((recipient, form))
             body = write_utilts(draft.head, form, draft.transactions)
             about = len(draft.transactions), self._area, (draft.start, draft.stop)
-            letters.append(Interchange(draft.head, f"UTILTS {form.type}", self._subject, body, *about))
+            letters.append(OutgoingInterchange(draft.head, f"UTILTS {form.type}", self._subject, body, *about))
         send(self._transaction, letters)
         self._count += len(letters)

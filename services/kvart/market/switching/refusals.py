@@ -8,7 +8,7 @@ from kvart.domain.facts import WrongFieldProblem
 from kvart.formats.edifact.acknowledging import PointVerdict, refusal_of_requests
 from kvart.formats.edifact.faults import fault_of_request
 from kvart.formats.edifact.writing import can_write
-from kvart.market.ediel.send import Interchange, letterhead, send
+from kvart.market.ediel.send import OutgoingInterchange, letterhead, send
 from kvart.settlement.ledger.submission import Submission
 from kvart.settlement.ledger.transaction import Transaction
 from kvart.store import areas
@@ -39,5 +39,5 @@ def send_refusals(transaction: Transaction, submissions: Sequence[Submission]) -
         for (network, recipient), own in verdicts.items():
             head = letterhead(transaction, network, recipient)
             body = refusal_of_requests(head, document.id, own)
-            letters.append(Interchange(head, "APERAK", f"rejects {document.id}", body, awaits_answer=False))
+            letters.append(OutgoingInterchange(head, "APERAK", f"rejects {document.id}", body, awaits_answer=False))
     send(transaction, letters)

@@ -6,7 +6,7 @@ from datetime import timedelta
 
 from kvart.domain.calendar import date_of
 from kvart.market.ediel.recipients import SETTLEMENT_BODY, Directory, operator_of, unwritable
-from kvart.market.ediel.send import Interchange, letterhead, send
+from kvart.market.ediel.send import OutgoingInterchange, letterhead, send
 from kvart.market.switching.notices import as_ediel, as_json
 from kvart.market.switching.notices.as_json import TO_CUSTOMER, TO_SETTLEMENT
 from kvart.market.switching.notices.drafts import Draft, LackingError, NeedlessError
@@ -78,7 +78,7 @@ def _send(transaction: Transaction, directory: Directory, notice: OwedNotice) ->
     subject = notice.duty.replace("_", " ")
     if not is_json or notice.duty in TO_CUSTOMER:
         subject += f" for {point.id} from {date_of(notice.at, ZONE)}"
-    letter = Interchange(
+    letter = OutgoingInterchange(
         head, draft.type, subject, draft.body, draft.transactions, notice.area, awaits_answer=not is_json
     )
     if is_json:

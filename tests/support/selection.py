@@ -9,6 +9,7 @@ FROM_SCRATCH = [
     "store/test_partitions.py::*",
     "store/test_schema.py::*",
     "system/deploy/*",
+    "transports/test_outbox.py::*",
     "upgrade/*",
 ]
 

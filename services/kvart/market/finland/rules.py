@@ -44,7 +44,7 @@ class Flag(NamedTuple):
     ground: Ground
     # The supplier whose contract is in the way, and when that runs out.
     holder: str | None = None
-    until: int | None = None
+    until: Quarter | None = None
 
 
 def states_a_term(attributes: Attributes) -> bool:

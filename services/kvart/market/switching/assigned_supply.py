@@ -12,6 +12,7 @@ from kvart.domain.calendar import FOREVER, instant_from_microseconds, instant_te
 from kvart.domain.errors import ConflictError
 from kvart.domain.facts import Attributes
 from kvart.domain.facts.delivery import Delivery
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.customers import ERASED_FIELDS, ID, customer_of
 from kvart.domain.structure.placement import Holder, text_of
 from kvart.domain.structure.statements import after_cancellations
@@ -93,7 +94,7 @@ def _obliged(transaction: Transaction, notice: OwedNotice, plant: PointFacts) ->
     return placement.holder, _personal(site.master_data(at))
 
 
-def _receives_by_duty(transaction: Transaction, plant: PointFacts, at: int) -> bool:
+def _receives_by_duty(transaction: Transaction, plant: PointFacts, at: Quarter) -> bool:
     """A supplier that kvart has been told nothing about is taken to have a contract."""
     grounds = [
         each

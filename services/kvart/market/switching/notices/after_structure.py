@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 from kvart.domain.calendar import BEGINNING, FOREVER, instant_of, quarter_containing
 from kvart.domain.facts import Attributes, PointFact
 from kvart.domain.facts.market import ActorFact
+from kvart.domain.integers import Quarter
 from kvart.domain.stamps import position_of
 from kvart.domain.structure.areas import Area
 from kvart.domain.structure.customers import customer_of
@@ -127,7 +128,7 @@ class _Change:
         said: Sequence[Statement],
         before: Timeline[Attributes],
         after: Timeline[Attributes],
-        since: int,
+        since: Quarter,
     ) -> None:
         self._transaction, self._point, self._before, self._after = transaction, point, before, after
         self._now, self._said, self._since = transaction.now, said, since
@@ -239,7 +240,7 @@ class _Change:
                     duty="connection_letter", section="11:18", area=area, point=self._point, at=at, due=due
                 )
 
-    def _is_news(self, name: str, at: int) -> bool:
+    def _is_news(self, name: str, at: Quarter) -> bool:
         """What was never known before is no change. A Z04 that went without it has its own sequel."""
         old, new, last_old, last_new = (
             attributes.get(name, _DEFAULTS.get(name))
@@ -255,14 +256,14 @@ class _Change:
     def _earlier(self) -> list[OwedNotice]:
         return notices.of_point(self._transaction.connection, self._point)
 
-    def _old(self, at: int) -> Attributes:
+    def _old(self, at: Quarter) -> Attributes:
         return value_at(self._before, at) or {}
 
-    def _new(self, at: int) -> Attributes:
+    def _new(self, at: Quarter) -> Attributes:
         return value_at(self._after, at) or {}
 
 
-def _ends(timeline: Timeline[Attributes], at: int) -> str | None:
+def _ends(timeline: Timeline[Attributes], at: Quarter) -> str | None:
     """Return the supplier whose supply ends at an instant."""
     last, following = (text_of(value_at(timeline, each) or {}, "supplier") for each in (at - 1, at))
     return last if last != following else None

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from kvart.domain.calendar import month_period, quarter_containing
 from kvart.domain.facts import Attributes
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.customers import ERASED_FIELDS
 from kvart.domain.structure.placement import text_of
 from kvart.formats.edifact.prodat import CANCELLATION, RECEIPT_OF_PRODUCTION
@@ -73,7 +74,7 @@ def _change(head: Letterhead, notice: OwedNotice, point: PointFacts) -> Draft:
     return _prodat(head, notice, point, function, subtype, said, at=at, old_meter=old_meter and echoed(old_meter))
 
 
-def _when_complete(head: Letterhead, notice: OwedNotice, point: PointFacts) -> int:
+def _when_complete(head: Letterhead, notice: OwedNotice, point: PointFacts) -> Quarter:
     """What was lacking may have been given from a later date than the supply's."""
     present = max(notice.at, quarter_containing(head.created))
     _require_supply(notice, point, present)
@@ -93,7 +94,7 @@ def _forecast(head: Letterhead, notice: OwedNotice, point: PointFacts) -> Draft:
     return Draft("UTILTS S02", write_utilts(head, form, transactions), len(transactions))
 
 
-def _require_supply(notice: OwedNotice, point: PointFacts, at: int) -> None:
+def _require_supply(notice: OwedNotice, point: PointFacts, at: Quarter) -> None:
     if point.supplier(at) != notice.supplier:
         raise NeedlessError("the supplier no longer has the point")
 
@@ -118,7 +119,7 @@ def _prodat(
     subtype: str,
     said: Attributes,
     *,
-    at: int | None = None,
+    at: Quarter | None = None,
     old_meter: str | None = None,
     consumption_point: str | None = None,
 ) -> Draft:

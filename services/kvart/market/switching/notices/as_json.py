@@ -170,7 +170,7 @@ def responsibilities(connection: Connection, area: Area, start: Quarter, stop: Q
 def _series_changes(connection: Connection, notice: OwedNotice, point: PointFacts) -> Iterator[SeriesChange]:
     at = notice.at
     members = sums.load_memberships(connection, notice.area, "current", at - 1, at + 1)
-    sides: tuple[tuple[Literal["end", "start"], Holder | None, int, int], ...] = (
+    sides: tuple[tuple[Literal["end", "start"], Holder | None, Quarter, Quarter], ...] = (
         ("end", notice.previous, at - 1, at),
         ("start", Holder(notice.supplier, notice.brp), at, at - 1),
     )

@@ -11,6 +11,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from kvart.domain.calendar import instant_of
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.customers import customer_key, customer_of
 from kvart.domain.structure.placement import Holder
 from kvart.market.switching.notices.drafts import NeedlessError
@@ -39,7 +40,7 @@ def checked(
     area: str,
     point: str,
     supplier: str,
-    at: int,
+    at: Quarter,
     case: str,
     is_move: bool,
     customer_id: str | None = None,
@@ -69,7 +70,7 @@ def accepted(
     point: str,
     supplier: str,
     brp: str | None,
-    at: int,
+    at: Quarter,
     case: str,
     is_move: bool,
     previous: Holder | None,
@@ -92,7 +93,7 @@ def relinked(
     point: str,
     supplier: str,
     brp: str | None,
-    at: int,
+    at: Quarter,
     case: str,
     is_move: bool,
     previous: Holder,
@@ -113,7 +114,7 @@ def ended(
     point: str,
     supplier: str,
     brp: str | None,
-    at: int,
+    at: Quarter,
     case: str,
     is_move: bool = False,
     is_declared: bool = False,
@@ -141,7 +142,7 @@ def ended(
     owe(transaction, [end, end_to_settlement(facts, end), *_assigned(transaction, facts, area, at, stays=not is_move)])
 
 
-def end_lapsed(transaction: Transaction, *, area: str, point: str, supplier: str, at: int, case: str) -> None:
+def end_lapsed(transaction: Transaction, *, area: str, point: str, supplier: str, at: Quarter, case: str) -> None:
     """A supplier that has won the customer back is told that its earlier end no longer holds."""
     if transaction.mode is Mode.LIVE and PointFacts(transaction.connection, point).supplier(at) == supplier:
         cause = reference(point, supplier, case)
@@ -155,7 +156,7 @@ def withdrawn(
     point: str,
     supplier: str,
     brp: str | None,
-    at: int,
+    at: Quarter,
     case: str,
     is_move: bool,
     previous: Holder | None,
@@ -192,8 +193,8 @@ def moved(
     point: str,
     supplier: str,
     brp: str | None,
-    at: int,
-    was_at: int,
+    at: Quarter,
+    was_at: Quarter,
     case: str,
     previous: Holder | None,
 ) -> None:
@@ -223,7 +224,7 @@ def metering_changed(
     area: str,
     point: str,
     supplier: str,
-    at: int,
+    at: Quarter,
     case: str,
     received: datetime | None = None,
 ) -> None:
@@ -244,7 +245,7 @@ def metering_changed(
 
 
 def production_contract(
-    transaction: Transaction, *, area: str, point: str, supplier: str, at: int, case: str, has_ended: bool
+    transaction: Transaction, *, area: str, point: str, supplier: str, at: Quarter, case: str, has_ended: bool
 ) -> None:
     """A supplier has entered into or ended a contract to receive production (10 kap. 6 §)."""
     if transaction.mode is Mode.LIVE:
@@ -287,7 +288,7 @@ def end_to_settlement(facts: PointFacts, end: OwedNotice) -> OwedNotice:
 
 
 def own_supply(
-    transaction: Transaction, duty: Duty, area: str, point: str, at: int, *, reason: Reason | None = None
+    transaction: Transaction, duty: Duty, area: str, point: str, at: Quarter, *, reason: Reason | None = None
 ) -> list[OwedNotice]:
     """Owe a supply that nobody has asked for. A supplier has until the first day's end to do so (11 kap. 18 §)."""
     connection = transaction.connection
@@ -317,7 +318,7 @@ def own_supply(
     ]
 
 
-def take_back(transaction: Transaction, point: str, cause: str, at: int | None, due: datetime) -> list[OwedNotice]:
+def take_back(transaction: Transaction, point: str, cause: str, at: Quarter | None, due: datetime) -> list[OwedNotice]:
     """Drop what has not gone yet, and return the reversals of what has."""
     connection, now, reversals = transaction.connection, transaction.now, []
     for notice in notices.of_point(connection, point, lock=True):
@@ -339,7 +340,7 @@ def take_back(transaction: Transaction, point: str, cause: str, at: int | None, 
     return reversals
 
 
-def _assigned(transaction: Transaction, facts: PointFacts, area: str, at: int, *, stays: bool) -> list[OwedNotice]:
+def _assigned(transaction: Transaction, facts: PointFacts, area: str, at: Quarter, *, stays: bool) -> list[OwedNotice]:
     """Owe the assigned supply of a customer who is left without one. `stays` if it was the supplier that left."""
     has_none = facts.supplier(at) is None or is_left_over(facts.statements, facts.timeline, at)
     if not has_none or facts.produces(at) or not (stays or customer_of(facts.at(at))):
@@ -351,7 +352,7 @@ def _start(
     facts: PointFacts,
     area: str,
     holder: Holder,
-    at: int,
+    at: Quarter,
     case: str,
     due: datetime,
     *,
@@ -381,6 +382,6 @@ def _end_for(previous: Holder, start: OwedNotice) -> OwedNotice:
     return replace(end, case=case, reason="move" if start.reason in ("move", "assigned") else "takeover")
 
 
-def _section_for_settlement(facts: PointFacts, at: int) -> str:
+def _section_for_settlement(facts: PointFacts, at: Quarter) -> str:
     placement = facts.placement(at)
     return "11:15" if placement and placement.reported_singly else "11:14"

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from kvart.domain.calendar import date_of, month_number
 from kvart.domain.energy import MICRO_PER_KWH
 from kvart.domain.facts import Attributes
-from kvart.domain.integers import Quarter
+from kvart.domain.integers import Month, Quarter
 from kvart.domain.structure.customers import ERASED_FIELDS, ID, SITE_ADDRESS, customer_of
 from kvart.domain.structure.placement import Placement, placement_of, text_of
 from kvart.domain.structure.resolve import resolve
@@ -104,7 +104,7 @@ class PointFacts:
         return found
 
 
-def is_left_over(said: Sequence[Statement], timeline: Timeline[Attributes], at: int) -> bool:
+def is_left_over(said: Sequence[Statement], timeline: Timeline[Attributes], at: Quarter) -> bool:
     """Whether a customer moves in, and the supplier is the last one's only because nothing has ended that supply."""
     last, new = (value_at(timeline, each) or {} for each in (at - 1, at))
     customers = {customer_of(last), customer_of(new)}
@@ -113,7 +113,7 @@ def is_left_over(said: Sequence[Statement], timeline: Timeline[Attributes], at: 
     return has_moved and not is_named and new.get("kind", "consumption") == "consumption" and bool(new.get("supplier"))
 
 
-def first_month(quarter: Quarter) -> int:
+def first_month(quarter: Quarter) -> Month:
     """Midnight in summer time is still the last day in normal time, but the supply is from the date on the clock."""
     return month_number(date_of(quarter, ZONE))
 

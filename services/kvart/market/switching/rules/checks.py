@@ -82,7 +82,7 @@ def start_to_withdraw(request: Request, point: PointSituation) -> Switch | None:
     return None
 
 
-def clash(supplier: str, at: int, is_move: bool, point: PointSituation, own_id: str | None = None) -> Flaw | None:
+def clash(supplier: str, at: Quarter, is_move: bool, point: PointSituation, own_id: str | None = None) -> Flaw | None:
     """Check that nobody came earlier with the same start date (11 kap. 1 §)."""
     area = point.area(at)
     # The assigned supplier has a point only for want of another (11 kap. 18 §).
@@ -140,7 +140,7 @@ def _flaws(request: Request, sender: str, point: PointSituation, context: Decisi
             yield from _substance(request, point, when, context)
 
 
-def _timing(request: Request, at: int, context: DecisionContext) -> Iterator[Flaw]:
+def _timing(request: Request, at: Quarter, context: DecisionContext) -> Iterator[Flaw]:
     day, today, limits = date_of(at, SWEDISH_TIME), context.today, context.limits
     earliest = {
         "start": today + timedelta(limits.takeover_notice_days if request.reason == "takeover" else 0),
@@ -156,7 +156,7 @@ def _timing(request: Request, at: int, context: DecisionContext) -> Iterator[Fla
         yield Flaw("at", "wrong", f"the request came too early: the latest date is {latest}")
 
 
-def _substance(request: Request, point: PointSituation, when: int, context: DecisionContext) -> Iterator[Flaw]:
+def _substance(request: Request, point: PointSituation, when: Quarter, context: DecisionContext) -> Iterator[Flaw]:
     is_production = point.text("kind", when) == "production"
     if request.kind == "withdrawal":
         yield from _withdrawal(request, point, context)
@@ -183,7 +183,7 @@ def _substance(request: Request, point: PointSituation, when: int, context: Deci
         yield Flaw("at", "repeated", "the supply already ends on that date")
 
 
-def _is_a_late_takeover(request: Request, at: int, point: PointSituation, context: DecisionContext) -> bool:
+def _is_a_late_takeover(request: Request, at: Quarter, point: PointSituation, context: DecisionContext) -> bool:
     """Calling it a move does not shorten the notice that a settled customer's supplier is due."""
     area, limits = point.area(at), context.limits
     has_contract = point.holder(at).supplier not in (None, area and area.attribute_at("assigned_supplier", at))
@@ -194,14 +194,14 @@ def _is_a_late_takeover(request: Request, at: int, point: PointSituation, contex
     )
 
 
-def _keeps(supplier: str, at: int, point: PointSituation) -> bool:
+def _keeps(supplier: str, at: Quarter, point: PointSituation) -> bool:
     """An assigned supplier, or one with the duty to receive, may make a contract of its own with the customer."""
     area = point.area(at)
     is_assigned = area is not None and area.attribute_at("assigned_supplier", at) == supplier
     return point.holder(at).supplier == supplier and not is_assigned
 
 
-def _customer(request: Request, point: PointSituation, when: int) -> Iterator[Flaw]:
+def _customer(request: Request, point: PointSituation, when: Quarter) -> Iterator[Flaw]:
     """The id that the network company has registered is right whatever its form (the advice to 10 kap. 1 §)."""
     if not request.customer_id or point.has_customer(request.customer_id, when):
         return
@@ -231,7 +231,7 @@ def _withdrawal(request: Request, point: PointSituation, context: DecisionContex
             yield Flaw("at", "wrong", f"the withdrawal came too late: the last day was {last}")
 
 
-def _same_day(one: int | None, other: int | None) -> bool:
+def _same_day(one: Quarter | None, other: Quarter | None) -> bool:
     return one is not None and other is not None and date_of(one, SWEDISH_TIME) == date_of(other, SWEDISH_TIME)
 
 

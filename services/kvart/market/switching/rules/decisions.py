@@ -189,7 +189,7 @@ def withdraw(switch: Switch, point: PointSituation, context: DecisionContext) ->
     return decision
 
 
-def move(switch: Switch, at: int, point: PointSituation, context: DecisionContext) -> Decision:
+def move(switch: Switch, at: Quarter, point: PointSituation, context: DecisionContext) -> Decision:
     """The customer has given another day for moving in (11 kap. 6 and 7 §§)."""
     if not is_midnight(at):
         raise InvalidError("at: give a date, or the start of a day")
@@ -225,7 +225,7 @@ def move(switch: Switch, at: int, point: PointSituation, context: DecisionContex
 
 
 def _said_since(
-    switch: Switch, start: Statement, restated: Attributes, since: int, point: PointSituation
+    switch: Switch, start: Statement, restated: Attributes, since: Quarter, point: PointSituation
 ) -> Iterator[PointFact]:
     """Say again what has changed within a supply, since its new start is newer than those words."""
     spans = _supplied(switch.supplier, start.start, point)
@@ -238,14 +238,14 @@ def _said_since(
             yield _notice(replace(switch, at=max(each.start, since)), each.attributes, each.stop)
 
 
-def _supplied(supplier: str, at: int, point: PointSituation) -> list[tuple[int, int, Attributes]]:
+def _supplied(supplier: str, at: Quarter, point: PointSituation) -> list[tuple[Quarter, Quarter, Attributes]]:
     """Return the spans in which a start gives its supplier the point."""
     return [span for span in clip(point.timeline, at, point.next_start(at)) if span[2].get("supplier") == supplier]
 
 
 def _start_time(
-    request: Request, asked: int, point: PointSituation, context: DecisionContext, own_id: str | None = None
-) -> tuple[int | None, tuple[Flaw, ...]]:
+    request: Request, asked: Quarter, point: PointSituation, context: DecisionContext, own_id: str | None = None
+) -> tuple[Quarter | None, tuple[Flaw, ...]]:
     """Return when the supply starts, or None while the customer has no network contract."""
     customer, is_move = request.customer_id or "", request.reason == "move"
     at = asked if point.has_customer(customer, asked) else None
@@ -282,7 +282,7 @@ def _start(decision: Decision, before: Switch | None, switch: Switch) -> None:
     _relink(decision, at)
 
 
-def _ended(decision: Decision, start: Switch, until: int | None) -> Switch:
+def _ended(decision: Decision, start: Switch, until: Quarter | None) -> Switch:
     """End a supply at `until`, unless it ends by then already."""
     if until is None or until >= (start.until or FOREVER):
         return start
@@ -326,7 +326,7 @@ def _withdraw(decision: Decision, start: Switch, event: Event = "withdrawn") -> 
     _relink(decision, at)
 
 
-def _relink(decision: Decision, at: int) -> None:
+def _relink(decision: Decision, at: Quarter) -> None:
     """A later switch now takes the point from someone else, and an earlier one may last longer than it should."""
     afterwards = decision.afterwards()
     for each in afterwards.accepted("start"):
@@ -374,7 +374,7 @@ def _back_to_monthly(switch: Switch, point: PointSituation, stop: Quarter) -> It
         yield _notice(switch, metering, monthly_until)
 
 
-def _event(switch: Switch, at: int) -> SupplyFact:
+def _event(switch: Switch, at: Quarter) -> SupplyFact:
     return SupplyFact(switch.id, switch.point or "", "start", at, switch.supplier, switch.brp, switch.reference)
 
 
@@ -383,7 +383,7 @@ def _notice(switch: Switch, attributes: Attributes, stop: Quarter = FOREVER) -> 
     return PointFact(switch.id, switch.point or "", attributes, _at(switch), stop, switch.supplier)
 
 
-def _at(switch: Switch) -> int:
+def _at(switch: Switch) -> Quarter:
     if switch.at is None:
         raise RuntimeError(f"switch {switch.id} was accepted without a date")
     return switch.at

@@ -51,7 +51,7 @@ class OwedNotice:
     area: str
     point: str | None = None
     # When the change takes effect.
-    at: int
+    at: Quarter
     due: datetime
     supplier: str | None = None
     brp: str | None = None
@@ -108,5 +108,5 @@ def three_months_after(instant: datetime) -> datetime:
     return end_of(first.replace(day=min(day.day, monthrange(first.year, first.month)[1])))
 
 
-def master_data_due(at: int, known: datetime) -> datetime:
+def master_data_due(at: Quarter, known: datetime) -> datetime:
     return working_days_from(max(at, quarter_containing(known)), _WORKING_DAYS_FOR_MASTER_DATA)

@@ -64,18 +64,18 @@ class PointSituation:
     def has_customer(self, customer_id: str, quarter: Quarter) -> bool:
         return customer_of(self.customer(quarter)) == customer_key(customer_id)
 
-    def moves_in(self, customer_id: str) -> list[int]:
+    def moves_in(self, customer_id: str) -> list[Quarter]:
         return [start for start, _, key in mapped(self.timeline, customer_of) if key == customer_key(customer_id)]
 
     def start_of(self, switch: Switch) -> Statement | None:
         own = "start", switch.supplier, switch.at, switch.reference
         return next((each for each in self.in_force if (each.kind, each.supplier, each.start, each.case) == own), None)
 
-    def next_start(self, after: int) -> int:
+    def next_start(self, after: Quarter) -> Quarter:
         starts = (each.start for each in self.in_force if each.kind == "start" and each.start > after)
         return min(starts, default=FOREVER)
 
-    def declared_change(self, after: int, supplier: str) -> int | None:
+    def declared_change(self, after: Quarter, supplier: str) -> Quarter | None:
         """Return when the network company has said that another supplier or customer follows.
 
         A start is newer than those words, and would otherwise erase them.
@@ -96,7 +96,7 @@ class PointSituation:
         newer = (each for each in self.in_force if each.kind == "declared" and each.stamp > than.stamp)
         return any(each.start <= quarter < each.stop and name in each.attributes for each in newer for name in names)
 
-    def shared_midnight(self, at: int) -> int:
+    def shared_midnight(self, at: Quarter) -> Quarter:
         """A summer day has two midnights. Take the one at which the point changes hands, so no hour falls between."""
         zone = SWEDEN.time_zone
         both = [midnight(date_of(at, zone), each) for each in (zone, NORMAL_TIME)]

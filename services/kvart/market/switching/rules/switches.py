@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from kvart.domain.calendar import microseconds_of
 from kvart.domain.facts.requests import Contract, Event, Flaw, Interval, Kind, Outcome, Reason, Status
+from kvart.domain.integers import Quarter
 
 
 class SwitchHistoryStep(NamedTuple):
@@ -33,8 +34,8 @@ class Switch:
     point: str | None
     area: str | None
     # When it takes effect, which is not what was asked if the customer moved in on another day (11 kap. 6 §).
-    at: int | None
-    asked_at: int | None
+    at: Quarter | None
+    asked_at: Quarter | None
     reason: Reason | None
     brp: str | None
     interval: Interval | None
@@ -48,9 +49,9 @@ class Switch:
     previous_brp: str | None = None
     previous_settlement: str | None = None
     # Where the network company had already declared another supplier or customer, the supply ends.
-    until: int | None = None
+    until: Quarter | None = None
     # When it stops waiting for the network contract.
-    lapses: int | None = None
+    lapses: Quarter | None = None
     # The id of the start that a withdrawal takes back.
     withdraws: str | None = None
 

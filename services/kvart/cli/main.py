@@ -28,15 +28,13 @@ from kvart.cli import (
     upkeep,
 )
 from kvart.cli.common import printable
+from kvart.cli.tasks import GroupedByTask
 from kvart.domain.errors import RefusalError
 from kvart.network_model.cli import app as network_model
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for commands in (services, messages, settling, points, estimates, reports):
+app = typer.Typer(cls=GroupedByTask, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for commands in (services, messages, settling, points, estimates, reports, upkeep, erasing, audit):
     app.add_typer(commands.app)
-app.add_typer(upkeep.app)
-app.add_typer(erasing.app)
-app.add_typer(audit.app)
 app.add_typer(dead_letters.app, name="dead-letters")
 app.add_typer(corrections.app, name="corrections")
 app.add_typer(cases.app, name="cases")

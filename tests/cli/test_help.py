@@ -1,0 +1,32 @@
+import re
+
+from typer.testing import CliRunner
+
+from kvart.cli.main import app
+
+# The 34 commands that docs/api.md promises to keep.
+TASKS = [
+    ("Run", "demo serve api consumer worker"),
+    ("Messages", "ingest inspect dead-letters outbox"),
+    ("Settle", "missing checks estimate close report export"),
+    ("Corrections", "corrections cases runs rescale notice"),
+    ("Switching", "switches"),
+    ("Upkeep", "migrate token audit verify chain backup restore rewind import partitions erase schemas network-model"),
+]
+
+
+def panels(text):
+    """Return each heading of a help page, with the first word of each entry under it."""
+    plain = re.sub(r"\x1b\[[0-9;]*m", "", text)
+    return [
+        (heading, " ".join(re.findall(r"^│ (\S+)", entries, re.MULTILINE)))
+        for heading, entries in re.findall(r"╭─ (\w+) ─+╮\n(.*?)╰", plain, re.DOTALL)
+    ]
+
+
+def test_the_help_lists_every_command_under_its_task():
+    result = CliRunner().invoke(app, ["--help"])
+
+    assert result.exit_code == 0
+    assert panels(result.output) == [("Options", "--version --help"), *TASKS]
+    assert sum(len(commands.split()) for _, commands in TASKS) == 34

@@ -22,7 +22,7 @@ from kvart.domain.calendar import (
     whole_days,
 )
 from kvart.domain.errors import ConflictError, InvalidError
-from kvart.domain.integers import Quarter
+from kvart.domain.integers import Day, Quarter
 from kvart.domain.structure.areas import Area, Closing, Terms
 from kvart.domain.structure.placement import MONTHLY, SeriesKey
 from kvart.domain.timelines import Period, clip, mapped
@@ -133,7 +133,7 @@ def first_day_with_values(connection: Connection, area: Area) -> date | None:
     days = series.days_with_values(connection, area.id)
     if not days:
         return None
-    start = day_start(days.start)
+    start = day_start(Day(days.start))
     sums = series.load_sums(connection, area.id, "current", start, start + QUARTERS_PER_DAY)
     return date_of(start + int(np.vstack(list(sums.values())).any(axis=0).argmax()), area.time_zone)
 
@@ -166,7 +166,7 @@ def _freeze(
     for month, first, last in split_by_month(start, stop):
         days = whole_days(first, last)
         margins = first - days[0], days[1] - last
-        frozen: dict[tuple[int, SeriesKey], Sums] = {}
+        frozen: dict[tuple[Day, SeriesKey], Sums] = {}
         for key, sums in series.load_sums(connection, area.id, "current", first, last).items():
             if wanted(key):
                 frozen |= by_day(key, first, np.pad(sums, ((0, 0), margins)))

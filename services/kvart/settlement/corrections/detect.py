@@ -5,7 +5,7 @@ from functools import cache, partial
 
 from kvart.domain.calendar import day_of, month_of_day, month_period
 from kvart.domain.energy import MISSING, Energies, Mask
-from kvart.domain.integers import Month, Quarter
+from kvart.domain.integers import Month, Position, Quarter
 from kvart.domain.structure.areas import Area, closing_positions
 from kvart.domain.structure.placement import MONTHLY, Placement, Settlement, as_known
 from kvart.domain.structure.point_state import PointState
@@ -43,7 +43,7 @@ def detect_for_points(
     histories = points.histories(transaction.connection, [point for _, point, _ in late])
 
     @cache
-    def positions(area: str, settlement: Settlement) -> Timeline[int]:
+    def positions(area: str, settlement: Settlement) -> Timeline[Position]:
         return closing_positions(transaction.closings(transaction.areas[area], start, stop), settlement, start, stop)
 
     @cache
@@ -80,7 +80,7 @@ def _equalised(then: ValueMatrix, now: ValueMatrix, index: int, start: Quarter, 
     return equalised[start - now.start : stop - now.start]
 
 
-def _values(matrix: ValueMatrix, index: int) -> Callable[[Placement, int, int], Energies]:
+def _values(matrix: ValueMatrix, index: int) -> Callable[[Placement, Quarter, Quarter], Energies]:
     return partial(_energy, matrix, index)
 
 

@@ -103,7 +103,7 @@ class RecordBook:
         results: Results,
         records: list[Record],
         month: Month,
-        parts: Mapping[tuple[str, int], RecordMonth],
+        parts: Mapping[tuple[str, Month], RecordMonth],
         new_parts: dict[str, RecordMonth | None],
     ) -> None:
         own = [record for record in records if record.key == key]
@@ -134,22 +134,22 @@ class RecordBook:
             self._changed[record.id] = record
 
     def _by_method(
-        self, key: Key, results: Results, owed: Energies, moved: Sequence[int]
-    ) -> dict[int | None, Energies]:
+        self, key: Key, results: Results, owed: Energies, moved: Sequence[HalfYear]
+    ) -> dict[HalfYear | None, Energies]:
         """Split what is owed between the ordinary method, under None, and each half-year's run."""
 
         def is_open(half_year: HalfYear) -> bool:
             today = self._transaction.now.astimezone(SWEDISH_TIME).date()
             return half_year not in moved and today < run_month(half_year)[1] and half_year not in self._issued_runs
 
-        shares: dict[int | None, Energies] = {None: owed}
+        shares: dict[HalfYear | None, Energies] = {None: owed}
         area = self._transaction.areas[key.area]
         for half_year, quarters in simplified_quarters(key, results.of(key), results.start, area, is_open):
             shares[half_year], shares[None] = owed * quarters, shares[None] * ~quarters
         return shares
 
     @cached_property
-    def _issued_runs(self) -> set[int]:
+    def _issued_runs(self) -> set[HalfYear]:
         return cases.issued_runs(self._transaction.connection)
 
     def _open(self, key: Key, half_year: HalfYear | None) -> Record:

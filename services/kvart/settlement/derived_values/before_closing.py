@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.areas import deriving_values
 from kvart.domain.timelines import Period
 from kvart.domain.values.point_change import PointChange
@@ -27,7 +28,7 @@ def lock_curve_points(transaction: Transaction, area: str) -> bool:
     return bool(states)
 
 
-def store_curves(transaction: Transaction, area: str, periods: Sequence[Sequence[int]]) -> None:
+def store_curves(transaction: Transaction, area: str, periods: Sequence[Sequence[Quarter]]) -> None:
     """This is a journal entry of its own, since a closing freezes what stands at a lower position."""
     lock_curve_points(transaction, area)
     transaction.record(CURVES, {"area": area, "periods": periods})

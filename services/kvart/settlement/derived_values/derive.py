@@ -15,7 +15,7 @@ from more_itertools import sliced
 from kvart.domain.calendar import BEGINNING, FOREVER, day_start, split_by_month, whole_days
 from kvart.domain.facts import ValuesFact
 from kvart.domain.facts.communities import StatedCommunity, standing
-from kvart.domain.integers import Quarter
+from kvart.domain.integers import Month, Quarter
 from kvart.domain.stamps import derived_stamp, position_of
 from kvart.domain.structure.areas import deriving_values
 from kvart.domain.structure.statements import known_before
@@ -49,15 +49,15 @@ class Job:
     restated: list[Period] = field(default_factory=list)
     windows: list[Period] = field(default_factory=list)
 
-    def stretches(self, start: Quarter, stop: Quarter) -> Iterator[tuple[int, int, dict[str, Site], Links]]:
+    def stretches(self, start: Quarter, stop: Quarter) -> Iterator[tuple[Quarter, Quarter, dict[str, Site], Links]]:
         for first, last in cuts(start, stop, *self.sites.values(), *self.communities):
             sites = {point: site for point, each in self.sites.items() if (site := value_at(each, first))}
             stated = [found for each in self.communities if (found := value_at(each, first))]
             yield first, last, sites, Links(sites, stated)
 
-    def doubts(self) -> dict[str, int]:
+    def doubts(self) -> dict[str, Quarter]:
         """Return why links do not hold where the structure has changed, each with the first such quarter."""
-        found: dict[str, int] = {}
+        found: dict[str, Quarter] = {}
         for period in sorted(set(self.restated)):
             for first, _, _, its_links in self.stretches(*period):
                 found = dict.fromkeys(its_links.doubts, first) | found
@@ -154,7 +154,7 @@ class Derivation:
         closed = [((start, stop, True),) for area in areas for start, stop in self._closed[area]]
         for start, stop in set(job.restated):
             periods.update(span[:2] for days in (self._stored, *closed) for span in clip(days, start, stop))
-        months: dict[int, Period] = {}
+        months: dict[Month, Period] = {}
         for month, start, stop in (part for period in periods for part in split_by_month(*period)):
             first, last = months.get(month, (start, stop))
             months[month] = min(first, start), max(last, stop)

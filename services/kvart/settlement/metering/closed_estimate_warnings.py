@@ -7,6 +7,7 @@ import numpy as np
 
 from kvart.domain.calendar import days_of, whole_days
 from kvart.domain.energy import MISSING, is_complete
+from kvart.domain.integers import Quarter
 from kvart.domain.timelines import Period, clip
 from kvart.domain.values.channels import OWN_ESTIMATE
 from kvart.domain.values.point_change import PointChange
@@ -17,7 +18,7 @@ from kvart.store import blocks
 
 def closed_estimates(
     transaction: Transaction, changes: Iterable[PointChange], periods: Mapping[str, Sequence[Period]]
-) -> Iterator[tuple[str, int, int]]:
+) -> Iterator[tuple[str, Quarter, Quarter]]:
     """Yield each point with the first and last of its closed quarters, within its periods, that rest on an estimate."""
     connection = transaction.connection
     alike: defaultdict[Period, dict[str, PointChange]] = defaultdict(dict)

@@ -19,7 +19,7 @@ from kvart.domain.calendar import (
 )
 from kvart.domain.energy import MISSING, kwh_text, total
 from kvart.domain.errors import ConflictError, NotFoundError
-from kvart.domain.integers import Month, Quarter
+from kvart.domain.integers import Month, Position, Quarter, counting
 from kvart.domain.structure.placement import MONTHLY, Placement, SeriesKey, as_known
 from kvart.domain.structure.resolve import resolve
 from kvart.domain.structure.statements import known_before
@@ -71,7 +71,7 @@ def estimated_consumption(
         kinds = {placement.kind for _, _, placement in placements[point]}
         if kinds and "consumption" not in kinds:
             raise ConflictError(f"point {point} is no consumption point, so it has no estimated consumption")
-        found = estimates(connection, placements, range(first_month, first_month + 12))[point]
+        found = estimates(connection, placements, counting(first_month, first_month + 12))[point]
     annual = annual_micro_kwh([each and each.micro_kwh for each in found])
     return EstimatedConsumption(
         point=point,
@@ -84,13 +84,13 @@ def estimated_consumption(
 
 
 def estimated_months(
-    connection: Connection, points: Sequence[str], first_month: int, count: int = 12
+    connection: Connection, points: Sequence[str], first_month: Month, count: int = 12
 ) -> dict[str, list[int | None]]:
     """Return each point's estimated micro-kWh for `count` months. None is a month with nothing to go by."""
     found: dict[str, list[int | None]] = {}
     for chunk in sliced(list(points), POINTS_AT_ONCE):
         placements = dict.fromkeys(chunk, ()) | placements_of(connection, chunk)
-        for point, months in estimates(connection, placements, range(first_month, first_month + count)).items():
+        for point, months in estimates(connection, placements, counting(first_month, first_month + count)).items():
             found[point] = [each and each.micro_kwh for each in months]
     return found
 
@@ -102,7 +102,7 @@ def annual_micro_kwh(months: Sequence[int | None]) -> int | None:
 
 
 def placements_of(
-    connection: Connection, points: Sequence[str], before: int | None = None
+    connection: Connection, points: Sequence[str], before: Position | None = None
 ) -> dict[str, Timeline[Placement]]:
     """Return the placements of those points that are known, as they stand or as they stood before a position."""
     if before is None:
@@ -112,7 +112,7 @@ def placements_of(
 
 
 def estimates(
-    connection: Connection, placements: Placements, months: range, before: int | None = None
+    connection: Connection, placements: Placements, months: Sequence[Month], before: Position | None = None
 ) -> dict[str, list[Estimate | None]]:
     found: dict[str, list[Estimate | None]] = {point: [] for point in placements}
     for month in months:
@@ -129,7 +129,7 @@ def estimates(
 
 
 def _metered(
-    connection: Connection, placements: Placements, month: Month, before: int | None
+    connection: Connection, placements: Placements, month: Month, before: Position | None
 ) -> Iterator[tuple[str, Metered]]:
     """A point that was settled monthly all month has its total at hand. Any other has its values summed."""
     start, stop = month_period(month)
@@ -157,7 +157,12 @@ def _metered(
 
 
 def _summed(
-    connection: Connection, placements: Placements, points: list[str], start: Quarter, stop: Quarter, before: int | None
+    connection: Connection,
+    placements: Placements,
+    points: list[str],
+    start: Quarter,
+    stop: Quarter,
+    before: Position | None,
 ) -> Iterator[tuple[str, Metered]]:
     for chunk in sliced(points, blocks.VALUES_AT_ONCE // (stop - start)):
         stored = blocks.StoredValues(connection, chunk, start, stop)

@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 
 from kvart.domain.calendar import month_period, month_text
 from kvart.domain.energy import part_of
-from kvart.domain.integers import Month, Quarter
+from kvart.domain.integers import Month, Position, Quarter, counting
 from kvart.domain.structure.areas import Area
 from kvart.domain.structure.placement import MONTHLY, RESIDUAL, Holder, Placement
 from kvart.domain.timelines import Timeline, clip
@@ -48,7 +48,7 @@ def shown_preliminary_shares(
 
 
 def preliminary_shares(
-    connection: Connection, area: Area, month: Month, before: int | None = None, *, caller: Caller = THE_OPERATOR
+    connection: Connection, area: Area, month: Month, before: Position | None = None, *, caller: Caller = THE_OPERATOR
 ) -> tuple[Shares, list[str]]:
     """Return the shares, and notes on what they rest on. The notes name only points that `caller` may see."""
     start, stop = month_period(month)
@@ -62,7 +62,7 @@ def preliminary_shares(
         timelines = {id(timeline): timeline for timeline in placements.values()}
         supplies = {name: _supplied(timeline, area.id, start, stop) for name, timeline in timelines.items()}
         supplied = {point: timeline for point, timeline in placements.items() if supplies[id(timeline)]}
-        for point, [estimate] in estimates(connection, supplied, range(month, month + 1), before).items():
+        for point, [estimate] in estimates(connection, supplied, counting(month, month + 1), before).items():
             energy, basis = estimate or (0, None)
             periods = supplies[id(supplied[point])]
             for holder, parts in periods.items():
@@ -100,7 +100,7 @@ def _losses(last_year: AreaSums, month: Month) -> tuple[int, list[str]]:
     return last_year.shares().loss_kwh, notes
 
 
-def _remarks(remarked: dict[Basis | None, list[str]], last_year: int) -> Iterator[str]:
+def _remarks(remarked: dict[Basis | None, list[str]], last_year: Month) -> Iterator[str]:
     for basis, remark in _REMARKS.items():
         if named := sorted(remarked.get(basis, ())):
             more = f" and {len(named) - _POINTS_NAMED} more" if len(named) > _POINTS_NAMED else ""

@@ -7,6 +7,7 @@ from typing import Any
 from sqlalchemy import Connection, Row, func, select
 
 from kvart.domain.facts import Reading
+from kvart.domain.integers import Quarter
 from kvart.domain.stamps import ValueStamp
 from kvart.domain.values.readings import SECONDS_PER_QUARTER
 from kvart.store.engine import bulk
@@ -17,7 +18,7 @@ _TAKEN_BACK = -1
 
 
 def between(
-    connection: Connection, points: Collection[str], start_quarter: int, stop_quarter: int
+    connection: Connection, points: Collection[str], start_quarter: Quarter, stop_quarter: Quarter
 ) -> dict[str, list[Reading]]:
     """Return the readings of a period, both ends included, and each meter's nearest one before and after it.
 
@@ -29,7 +30,7 @@ def between(
 
 
 def stamped(
-    connection: Connection, points: Collection[str], start_quarter: int, stop_quarter: int
+    connection: Connection, points: Collection[str], start_quarter: Quarter, stop_quarter: Quarter
 ) -> dict[str, dict[Reading, ValueStamp]]:
     """As `between`, with each reading's stamp, and with those that were taken back."""
     start, stop = start_quarter * SECONDS_PER_QUARTER, stop_quarter * SECONDS_PER_QUARTER

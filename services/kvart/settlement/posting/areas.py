@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from kvart.domain.calendar import day_start, month_period, split_by_month
+from kvart.domain.integers import Day, Month
 from kvart.domain.structure.areas import Area
 from kvart.domain.structure.resolve import resolve
 from kvart.domain.structure.statements import Statement
@@ -43,7 +44,7 @@ def restate_areas(
     return recheck
 
 
-def _closed_months(area: Area, periods: Sequence[Period]) -> list[int]:
+def _closed_months(area: Area, periods: Sequence[Period]) -> list[Month]:
     closed = [part for period in periods if (part := area.closed_part(*period))]
     return sorted({month for period in closed for month, _, _ in split_by_month(*period)})
 
@@ -55,7 +56,7 @@ def _note_early_losses(
         return
     days = series.days_with_values(transaction.connection, area.id)
     for first, last in periods if days else ():
-        first, last = max(first, day_start(days.start)), min(last, area.closed[0])
+        first, last = max(first, day_start(Day(days.start))), min(last, area.closed[0])
         for _, start, stop in split_by_month(first, last) if first < last else ():
             sums = series.load_sums(transaction.connection, area.id, "current", start, stop)
             losses = residual_of(sums, stop - start)[ENERGY]

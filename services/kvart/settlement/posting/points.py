@@ -8,7 +8,7 @@ from functools import cache
 from more_itertools import sliced
 
 from kvart.domain.calendar import day_of, day_start, month_period, split_by_month, whole_days
-from kvart.domain.integers import Quarter
+from kvart.domain.integers import Arrival, Month, Quarter
 from kvart.domain.stamps import arrived_at
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Period, differences
@@ -24,9 +24,9 @@ _POINTS_AT_ONCE = 4000
 
 def post(
     transaction: Transaction, changes: Sequence[PointChange], book: RecordBook, running_sums: RunningSums
-) -> Counter[int]:
+) -> Counter[Arrival]:
     """Return, per order of arrival, how many of the new values lost to newer ones that came before them."""
-    outdated: Counter[int] = Counter()
+    outdated: Counter[Arrival] = Counter()
     for chunk in sliced(changes, _POINTS_AT_ONCE):
         for (start, stop), alike in sorted(_windows(transaction, chunk).items()):
             for part in sliced(alike, blocks.VALUES_AT_ONCE // (stop - start)):
@@ -58,7 +58,7 @@ def _post_window(
     stop: Quarter,
     book: RecordBook,
     running_sums: RunningSums,
-) -> Counter[int]:
+) -> Counter[Arrival]:
     meterings = [
         (index, metering)
         for index, change in enumerate(changes)
@@ -109,7 +109,7 @@ def _windows(transaction: Transaction, changes: Sequence[PointChange]) -> dict[P
 
 
 def _by_month(transaction: Transaction, state: PointState, periods: Sequence[Period]) -> list[Period]:
-    months: dict[int, Period] = {}
+    months: dict[Month, Period] = {}
     for month, start, stop in (part for period in periods for part in split_by_month(*period)):
         first, last = months.get(month, (start, stop))
         months[month] = min(first, start), max(last, stop)

@@ -47,7 +47,7 @@ class AreaSums:
         view: series.View,
         start: Quarter,
         stop: Quarter,
-        before: int | None = None,
+        before: Position | None = None,
     ) -> None:
         """`before` is a position in the ledger. With one, the sums are made afresh, which costs what the area holds."""
         self.area, self.view, self.start, self.stop = area_before(connection, area, before), view, start, stop
@@ -141,4 +141,4 @@ class AreaSums:
 
     @cached_property
     def _recounted(self) -> Recount:
-        return rebuild_sums(self._connection, self.area.id, ((self.start, self.stop, self._before or 0),))
+        return rebuild_sums(self._connection, self.area.id, ((self.start, self.stop, self._before or Position(0)),))

@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 from kvart.domain.calendar import BEGINNING, FOREVER, QUARTERS_PER_DAY, month_period, quarter_text
 from kvart.domain.energy import Energies, kwh_text, kwh_texts, total
 from kvart.domain.errors import InvalidError
+from kvart.domain.integers import Position
 from kvart.domain.structure.areas import Area
 from kvart.domain.structure.placement import MONTHLY, RESIDUAL, SeriesKey
 from kvart.domain.timelines import Timeline
@@ -237,7 +238,7 @@ def shown_shares(
     )
 
 
-def position_after(connection: Connection, as_of: str | None, zone: tzinfo) -> int | None:
+def position_after(connection: Connection, as_of: str | None, zone: tzinfo) -> Position | None:
     return None if as_of is None else journal.position_after(connection, parse_instant("as_of", as_of, zone))
 
 

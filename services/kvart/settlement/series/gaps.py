@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from kvart.domain.calendar import date_of, day_of, day_start, midnight, split_by_month
 from kvart.domain.energy import MEASURED, Energies, Mask
-from kvart.domain.integers import Quarter
+from kvart.domain.integers import Day, Quarter
 from kvart.domain.structure.placement import MONTHLY, RESIDUAL, Placement, SeriesKey
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Timeline, clip
@@ -53,10 +53,10 @@ def _weight(key: SeriesKey) -> int:
     return -1 if key == SeriesKey(MONTHLY) else int(key.kind not in (MONTHLY, RESIDUAL.kind))
 
 
-def doubtful_days(counted: Energies, start: Quarter) -> list[int]:
+def doubtful_days(counted: Energies, start: Quarter) -> list[Day]:
     """Return the normal-time days on which `counts` has a missing or estimated value."""
-    quarters = start + np.flatnonzero(counted[1:].any(axis=0))
-    return sorted({day_of(quarter) for quarter in quarters.tolist()})
+    columns: list[int] = np.flatnonzero(counted[1:].any(axis=0)).tolist()
+    return sorted({day_of(start + column) for column in columns})
 
 
 def due_in(area: str, placements: Timeline[Placement], start: Quarter, stop: Quarter) -> Timeline[Placement]:
@@ -68,7 +68,7 @@ def due_in(area: str, placements: Timeline[Placement], start: Quarter, stop: Qua
     )
 
 
-def suspects(connection: Connection, area: str, days: Sequence[int], after: str) -> tuple[list[str], str | None]:
+def suspects(connection: Connection, area: str, days: Sequence[Day], after: str) -> tuple[list[str], str | None]:
     """Look at the area's next points. Return those that may lack a value on one of the days, and where to go on."""
     names = points.ever_in(connection, area, after=after, limit=_POINTS_AT_ONCE)
 
@@ -108,7 +108,7 @@ def rows_of(matrix: ValueMatrix, channel: str) -> dict[str, int]:
     return {point: row for row, (point, name) in enumerate(matrix.row_names()) if name == channel}
 
 
-def market_days(start: Quarter, stop: Quarter, zone: tzinfo) -> Iterator[tuple[date, int, int]]:
+def market_days(start: Quarter, stop: Quarter, zone: tzinfo) -> Iterator[tuple[date, Quarter, Quarter]]:
     while start < stop:
         day = date_of(start, zone)
         end = min(stop, midnight(day + timedelta(days=1), zone))
@@ -123,7 +123,7 @@ def mask_of(spans: Timeline[object], start: Quarter, stop: Quarter) -> Mask:
     return mask
 
 
-def stretches(labels: Energies, start: Quarter) -> Iterator[tuple[int, int, int]]:
+def stretches(labels: Energies, start: Quarter) -> Iterator[tuple[Quarter, Quarter, int]]:
     """Yield the periods over which a label other than 0 stays the same."""
     edges = np.flatnonzero(np.diff(labels, prepend=0, append=0)).tolist()
     for first, last in pairwise(edges):

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from kvart.domain.calendar import whole_days
 from kvart.domain.energy import ESTIMATED, MISSING, Energies, Qualities
-from kvart.domain.integers import Quarter
+from kvart.domain.integers import Position, Quarter
 from kvart.domain.structure.areas import Area
 from kvart.domain.structure.placement import Placement, SeriesKey, as_known, postings
 from kvart.domain.structure.resolve import resolve
@@ -19,11 +19,11 @@ from kvart.settlement.series.rules.sums import ENERGY, KNOWN, Sums
 from kvart.store import blocks, links, points, statements
 from kvart.store.tables import point_statements
 
-_NOW = 2**41
+_NOW = Position(2**41)
 
 
 def open_sums(
-    connection: Connection, area: Area, start: Quarter, stop: Quarter, before: int | None = None
+    connection: Connection, area: Area, start: Quarter, stop: Quarter, before: Position | None = None
 ) -> dict[SeriesKey, Sums]:
     """Return what the curve adds to the area's stored series. The area must be as it stood before the position."""
     found: dict[SeriesKey, Sums] = {}
@@ -43,7 +43,7 @@ def open_sums(
 def fill(
     said: Sequence[Statement],
     placements: Timeline[Placement],
-    before: int,
+    before: Position,
     start: Quarter,
     energy: Energies,
     quality: Qualities,
@@ -69,8 +69,8 @@ def covered(connection: Connection, area: Area, names: Collection[str], start: Q
 
 
 def _unstored(
-    connection: Connection, area: str, names: Sequence[str], period: Period, before: int
-) -> Iterator[tuple[Placement, int, Energies, Energies]]:
+    connection: Connection, area: str, names: Sequence[str], period: Period, before: Position
+) -> Iterator[tuple[Placement, Quarter, Energies, Energies]]:
     start, stop = period
     if start >= stop:
         return
@@ -86,8 +86,8 @@ def _unstored(
 
 
 def _on_curve(
-    said: Sequence[Statement], placements: Timeline[Placement], before: int
-) -> Iterator[tuple[int, int, Placement, Curve]]:
+    said: Sequence[Statement], placements: Timeline[Placement], before: Position
+) -> Iterator[tuple[Quarter, Quarter, Placement, Curve]]:
     curves = mapped(resolve(known_before(said, before)), curve_of)
     for start, stop, placement in placements:
         if placement.kind == "consumption" and placement.connected:

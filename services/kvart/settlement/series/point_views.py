@@ -22,7 +22,7 @@ from kvart.domain.calendar import (
 )
 from kvart.domain.energy import ESTIMATED, MISSING, Energies, Mask, Qualities, is_complete, kwh_text, total
 from kvart.domain.errors import NotFoundError
-from kvart.domain.integers import Quarter
+from kvart.domain.integers import Position, Quarter, counting
 from kvart.domain.structure.areas import closing_positions, deriving_values
 from kvart.domain.structure.placement import History, Placement, as_known, text_of
 from kvart.domain.structure.point_state import PointState
@@ -103,7 +103,7 @@ def point_values(
         state, history = _state(connection, point), points.histories(connection, [point])[point]
         zone = areas.time_zone_of(connection, state.placements)
         first, last = parse_period(start, stop, zone, limits.QUARTERS_PER_SERIES // QUARTERS_PER_DAY)
-        positions: Timeline[int] = ((first, last, position_after(connection, as_of, zone) or NOW),)
+        positions: Timeline[Position] = ((first, last, position_after(connection, as_of, zone) or NOW),)
         if view == "settled":
             positions = overlay(_closed_at(connection, state, history, *positions[0]), positions)
         placements = as_known(history, positions)
@@ -142,7 +142,7 @@ def metered(
     connection: Connection,
     point: str,
     placements: Timeline[Placement],
-    positions: Timeline[int],
+    positions: Timeline[Position],
     basis: Basis = "metered",
     *,
     or_treated: bool = False,
@@ -181,8 +181,8 @@ def _fill_open_curve(
     connection: Connection,
     point: str,
     placements: Timeline[Placement],
-    positions: Timeline[int],
-    first: int,
+    positions: Timeline[Position],
+    first: Quarter,
     energy: Energies,
     quality: Qualities,
 ) -> None:
@@ -198,11 +198,11 @@ def _fill_open_curve(
 
 
 def _closed_at(
-    connection: Connection, state: PointState, history: History, start: Quarter, stop: Quarter, before: int
-) -> Timeline[int]:
+    connection: Connection, state: PointState, history: History, start: Quarter, stop: Quarter, before: Position
+) -> Timeline[Position]:
     """Return where each quarter was closed: where the point was at a closing, else where it is now."""
-    as_closed: Timeline[int] = ()
-    as_now: Timeline[int] = ()
+    as_closed: Timeline[Position] = ()
+    as_now: Timeline[Position] = ()
     for area in state.areas:
         closings = [each for each in areas.closings_of(connection, area, start, stop) if each.position < before]
         for settlement in ("daily", "monthly"):
@@ -216,17 +216,17 @@ def _closed_at(
 
 
 def _where_placed(
-    placements: Timeline[Placement], area: str, settlement: str, positions: Timeline[int]
-) -> Timeline[int]:
+    placements: Timeline[Placement], area: str, settlement: str, positions: Timeline[Position]
+) -> Timeline[Position]:
     placed = mapped(placements, lambda each: (each.area, each.settlement) == (area, settlement) or None)
     return join(span for start, stop, _ in placed for span in clip(positions, start, stop))
 
 
-def _edges(start: Quarter, stop: Quarter, per: Per, zone: tzinfo) -> Iterator[int]:
+def _edges(start: Quarter, stop: Quarter, per: Per, zone: tzinfo) -> Iterator[Quarter]:
     """Yield the starts of the local hours, days and so on that begin inside a period (EIFS 2023:1, 12 kap.)."""
     if per in ("quarter", "hour"):
         step = 1 if per == "quarter" else QUARTERS_PER_HOUR
-        yield from range(start - start % step + step, stop, step)
+        yield from counting(start - start % step + step, stop, step)
         return
     day = date_of(start, zone)
     while (edge := midnight(day := _next_start(day, per), zone)) < stop:

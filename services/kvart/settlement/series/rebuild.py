@@ -8,7 +8,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from kvart.domain.calendar import day_start, days_of
-from kvart.domain.integers import Quarter
+from kvart.domain.integers import Day, Position, Quarter
 from kvart.domain.structure.placement import MONTHLY, Holder, Placement, Posting, SeriesKey, as_known, postings
 from kvart.domain.timelines import Timeline, clip
 from kvart.settlement.series.rebuild_fast import BlockSummer, Timelines
@@ -34,12 +34,12 @@ def points_in_chunks(connection: Connection, area: str) -> Iterator[list[str]]:
         after = chunk[-1]
 
 
-def rebuild_sums(connection: Connection, area: str, positions: Timeline[int]) -> Recount:
+def rebuild_sums(connection: Connection, area: str, positions: Timeline[Position]) -> Recount:
     """Sum each period as it stood before its position. The periods follow each other without gaps."""
     return rebuild_views(connection, area, [positions])[0]
 
 
-def rebuild_views(connection: Connection, area: str, views: Sequence[Timeline[int]]) -> list[Recount]:
+def rebuild_views(connection: Connection, area: str, views: Sequence[Timeline[Position]]) -> list[Recount]:
     """Recount for several sets of positions, reading only once the blocks that they have in common."""
     counts = [_Count(connection, area, positions) for positions in views]
     start, stop = min(each.start for each in counts), max(each.stop for each in counts)
@@ -51,7 +51,7 @@ def rebuild_views(connection: Connection, area: str, views: Sequence[Timeline[in
         timelines_of = {name: timelines for timelines, names in alike.items() for name in names}
         straight = BlockSummer(connection, alike, views)
         for days in _stretches(days_of(start, stop), len(chunk)):
-            first, last = day_start(days.start), day_start(days.stop)
+            first, last = day_start(days[0]), day_start(days[-1] + 1)
             summed, others = straight.of(days)
             for timelines, sums in summed:
                 for count, timeline in zip(counts, timelines, strict=True):
@@ -63,13 +63,13 @@ def rebuild_views(connection: Connection, area: str, views: Sequence[Timeline[in
     return [count.result() for count in counts]
 
 
-def _stretches(days: range, point_count: int) -> Iterator[range]:
+def _stretches(days: Sequence[Day], point_count: int) -> Iterator[Sequence[Day]]:
     size = min(_BLOCKS_AT_ONCE // point_count, _DAYS_AT_ONCE)
     return (days[first : first + size] for first in range(0, len(days), size))
 
 
 class _Count:
-    def __init__(self, connection: Connection, area: str, positions: Timeline[int]) -> None:
+    def __init__(self, connection: Connection, area: str, positions: Timeline[Position]) -> None:
         self._connection, self._area, self._positions = connection, area, positions
         self.start, self.stop = positions[0][0], positions[-1][1]
         self._found = Recount()

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from kvart.domain.calendar import day_of, day_start
+from kvart.domain.integers import Day, Position
 from kvart.domain.structure.placement import Placement
 from kvart.domain.timelines import Timeline, clip
 from kvart.domain.values.channels import DERIVED, role_of
@@ -22,7 +23,7 @@ _LEFT_OUT = -1
 
 class BlockSummer:
     def __init__(
-        self, connection: Connection, alike: Mapping[Timelines, Sequence[str]], views: Sequence[Timeline[int]]
+        self, connection: Connection, alike: Mapping[Timelines, Sequence[str]], views: Sequence[Timeline[Position]]
     ) -> None:
         self._connection, self._views = connection, views
         self._kinds = [timelines for timelines in alike if _is_summed_with_others(timelines)]
@@ -32,7 +33,7 @@ class BlockSummer:
         self._kind_of_point = np.array([kind_of[name] for name in sorted(kind_of)], np.intp)
         self._counting: dict[str, list[bool]] = {}
 
-    def of(self, days: range) -> tuple[Iterable[tuple[Timelines, Sums]], set[str]]:
+    def of(self, days: Sequence[Day]) -> tuple[Iterable[tuple[Timelines, Sums]], set[str]]:
         """Return the sums of the points that are placed alike, and the points that these leave out."""
         if self._run is None:
             return (), self._apart
@@ -44,7 +45,7 @@ class BlockSummer:
         sums = scan.sums(groups, len(self._kinds)).swapaxes(0, 1)
         return zip(self._kinds, sums, strict=True), self._apart | {self._run.names[each] for each in unusual.tolist()}
 
-    def _unusual(self, scan: BlockScan, days: range) -> Numbers:
+    def _unusual(self, scan: BlockScan, days: Sequence[Day]) -> Numbers:
         """Return the points with several channels, one that does not simply count, or a block too new for a view."""
         one_channel = np.zeros_like(self._kind_of_point)
         one_channel[scan.point] = scan.channel
@@ -52,11 +53,11 @@ class BlockSummer:
         usual = (scan.channel == one_channel[scan.point]) & counts[scan.channel, self._kind_of_point[scan.point]]
         return np.unique(scan.point[~usual | (scan.position >= self._earliest_positions(days)[scan.day])])
 
-    def _earliest_positions(self, days: range) -> NDArray[np.int64]:
+    def _earliest_positions(self, days: Sequence[Day]) -> NDArray[np.int64]:
         earliest = np.full(len(days), NOW)
         for view in self._views:
-            for start, stop, position in clip(view, day_start(days.start), day_start(days.stop)):
-                own = slice(day_of(start) - days.start, day_of(stop - 1) + 1 - days.start)
+            for start, stop, position in clip(view, day_start(days[0]), day_start(days[-1] + 1)):
+                own = slice(day_of(start) - days[0], day_of(stop - 1) + 1 - days[0])
                 earliest[own] = np.minimum(earliest[own], position)
         return earliest
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from kvart.domain.calendar import BEGINNING, FOREVER, QUARTERS_PER_DAY, day_of, day_start, month_of_day, period_text
 from kvart.domain.energy import kwh_text, total
-from kvart.domain.integers import Quarter
+from kvart.domain.integers import Day, Month, Position, Quarter
 from kvart.domain.structure.areas import Area, closing_positions
 from kvart.domain.structure.placement import MONTHLY, History, Placement, SeriesKey, as_known
 from kvart.domain.structure.point_state import PointState
@@ -47,7 +47,7 @@ class EarlyChange:
         )
 
 
-def by_day(key: SeriesKey, start: Quarter, sums: Sums) -> dict[tuple[int, SeriesKey], Sums]:
+def by_day(key: SeriesKey, start: Quarter, sums: Sums) -> dict[tuple[Day, SeriesKey], Sums]:
     """Split sums over whole days into the days that hold anything."""
     days = sums.reshape(3, -1, QUARTERS_PER_DAY)
     return {(day_of(start) + day, key): days[:, day] for day in np.flatnonzero(days.any(axis=(0, 2))).tolist()}
@@ -56,8 +56,8 @@ def by_day(key: SeriesKey, start: Quarter, sums: Sums) -> dict[tuple[int, Series
 class RunningSums:
     def __init__(self, transaction: Transaction) -> None:
         self._transaction = transaction
-        self._sums: dict[tuple[str, SeriesKey, int, int], Sums] = {}
-        self._monthly: dict[tuple[str, int, SeriesKey, str], tuple[int, int]] = {}
+        self._sums: dict[tuple[str, SeriesKey, Quarter, Quarter], Sums] = {}
+        self._monthly: dict[tuple[str, Month, SeriesKey, str], tuple[int, int]] = {}
         self._days_held = 0
         self.early: defaultdict[str, EarlyChange] = defaultdict(EarlyChange)
 
@@ -82,7 +82,7 @@ class RunningSums:
             self.flush()
 
     def flush(self) -> None:
-        changes: defaultdict[str, dict[tuple[int, SeriesKey], Sums]] = defaultdict(dict)
+        changes: defaultdict[str, dict[tuple[Day, SeriesKey], Sums]] = defaultdict(dict)
         for (area, key, start, _), sums in self._sums.items():
             of_area = changes[area]
             for place, day_sums in by_day(key, start, sums).items():
@@ -96,7 +96,7 @@ class RunningSums:
         series.add_monthly_totals(self._transaction.connection, self._monthly)
         self._sums, self._monthly, self._days_held = {}, {}, 0
 
-    def _note_early(self, area: Area, changes: Mapping[tuple[int, SeriesKey], Sums]) -> None:
+    def _note_early(self, area: Area, changes: Mapping[tuple[Day, SeriesKey], Sums]) -> None:
         for (day, key), sums in changes.items():
             # A monthly point with no supplier is also among the unassigned.
             if area.closed and day_start(day) < area.closed[0] and key != SeriesKey(MONTHLY):
@@ -123,7 +123,7 @@ def move_members(transaction: Transaction, moved: Mapping[str, tuple[PointState,
                 had = changes[view].get(edge, (0, 0, 0))
                 changes[view][edge] = [old + count * step for old, step in zip(had, steps, strict=True)]
 
-    positions: dict[str, Timeline[int]] = {}
+    positions: dict[str, Timeline[Position]] = {}
     for (point, before, after, history), count in alike.items():
         for name in after.areas:
             area = transaction.areas[name]
@@ -135,7 +135,7 @@ def move_members(transaction: Transaction, moved: Mapping[str, tuple[PointState,
                 add("settled", name, point, _settled(area, as_closed, timeline), sign * count)
     for view, edges in changes.items():
         series.add_edges(transaction.connection, view, edges)
-    earliest: dict[str, int] = {}
+    earliest: dict[str, Quarter] = {}
     for edge in (edge for edge, steps in changes["current"].items() if any(steps)):
         earliest[edge.area] = min(edge.quarter, earliest.get(edge.area, FOREVER))
     for listener in transaction.listeners:

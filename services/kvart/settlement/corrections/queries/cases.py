@@ -36,7 +36,7 @@ def page(
     return [(number, _CASE.validate_json(text)) for number, text in connection.execute(query)]
 
 
-def issued_runs(connection: Connection) -> set[int]:
+def issued_runs(connection: Connection) -> set[HalfYear]:
     return set(connection.scalars(select(runs.c.half_year)))
 
 

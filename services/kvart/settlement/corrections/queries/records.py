@@ -31,7 +31,7 @@ class Filter:
     statuses: Collection[str] = ()
     method: str | None = None
     half_year: HalfYear | None = None
-    last_half_year: int | None = None
+    last_half_year: HalfYear | None = None
     case_id: str | None = None
     # The id of a message that the record is due to.
     message: str | None = None
@@ -88,7 +88,7 @@ def save(connection: Connection, records: Iterable[Record]) -> None:
 
 def load_parts(
     connection: Connection, records: Iterable[Record], month: Month | None = None
-) -> dict[tuple[str, int], RecordMonth]:
+) -> dict[tuple[str, Month], RecordMonth]:
     """Return the records' parts by record and month: those of one month, or all."""
     summaries = {record.id: record.parts for record in records if month is None or month in record.parts}
     if not summaries:
@@ -118,7 +118,7 @@ def mark_late(connection: Connection, area: str, month: Month, points: Iterable[
     bulk.write(connection, late_points, [(area, month, point) for point in points], "keep")
 
 
-def late(connection: Connection, area: str, first_month: int, last_month: int) -> list[tuple[str, int]]:
+def late(connection: Connection, area: str, first_month: Month, last_month: Month) -> list[tuple[str, Month]]:
     """Return each point and month that changed after the area had closed it."""
     query = select(late_points.c.point, late_points.c.month).where(late_points.c.area == area)
     return [

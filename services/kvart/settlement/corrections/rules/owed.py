@@ -73,7 +73,7 @@ class Knowledge(NamedTuple):
     """A point's placements and values, as known at some time."""
 
     placements: Timeline[Placement]
-    values: Callable[[Placement, int, int], Energies]
+    values: Callable[[Placement, Quarter, Quarter], Energies]
 
 
 class Settled(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 
 from kvart.domain.calendar import NORMAL_TIME, split_by_month
 from kvart.domain.energy import MICRO_PER_KWH, Energies, Mask, total
-from kvart.domain.integers import HalfYear, Position, Quarter
+from kvart.domain.integers import HalfYear, Month, Position, Quarter
 from kvart.domain.market_rules import MARKETS, MarketRules
 from kvart.domain.structure.areas import Area
 from kvart.domain.timelines import clip
@@ -27,6 +27,9 @@ MINIMUM_MICRO_KWH = 1000 * MICRO_PER_KWH
 # EIFS 2023:1, 7 kap. 8 §, general advice.
 NOTICE_WITHIN = timedelta(days=14)
 
+# A record's start and stop until it has a part.
+_NOT_SET = Quarter(0)
+
 
 class RecordMonth(NamedTuple):
     """A record's quarters in one normal-time month, from its first changed quarter to its last."""
@@ -36,7 +39,7 @@ class RecordMonth(NamedTuple):
     difference: Energies
 
     @property
-    def stop(self) -> int:
+    def stop(self) -> Quarter:
         return self.start + len(self.difference)
 
     def same_as(self, other: "RecordMonth") -> bool:
@@ -51,7 +54,7 @@ class PartSummary(NamedTuple):
     start: Quarter
     stop: Quarter
     # Energy per month in the record's own time, which in summer is not the part's.
-    months: tuple[tuple[int, int], ...]
+    months: tuple[tuple[Month, int], ...]
     reverses: tuple[str, ...]
 
 
@@ -104,15 +107,15 @@ class Record:
     country: str = "SE"
     zone: str | None = None
     edition: str = "current"
-    start: Quarter = 0
-    stop: Quarter = 0
-    parts: dict[int, PartSummary] = field(default_factory=dict)
+    start: Quarter = _NOT_SET
+    stop: Quarter = _NOT_SET
+    parts: dict[Month, PartSummary] = field(default_factory=dict)
     messages: list[tuple[str, str]] = field(default_factory=list)
     history: list[RecordStep] = field(default_factory=list)
     # Named by the operator where the key has none.
     named_counterparty: str | None = None
     # Half-years whose simplified share was moved into this ordinary record.
-    moved_half_years: list[int] = field(default_factory=list)
+    moved_half_years: list[HalfYear] = field(default_factory=list)
     chosen_edition: str | None = None
     case_id: str | None = None
     approved_by: list[str] = field(default_factory=list)
@@ -154,8 +157,8 @@ class Record:
         return self.key.counterparty.supplier or self.named_counterparty
 
     @property
-    def months(self) -> dict[int, int]:
-        months: dict[int, int] = {}
+    def months(self) -> dict[Month, int]:
+        months: dict[Month, int] = {}
         for _, part in sorted(self.parts.items()):
             for month, micro_kwh in part.months:
                 months[month] = months.get(month, 0) + micro_kwh
@@ -239,8 +242,8 @@ def still_owed(key: Key, results: Results, standing: Sequence[RecordMonth]) -> E
 
 
 def simplified_quarters(
-    key: Key, result: Result, start: Quarter, area: Area, is_open: Callable[[int], bool]
-) -> Iterator[tuple[int, Mask]]:
+    key: Key, result: Result, start: Quarter, area: Area, is_open: Callable[[HalfYear], bool]
+) -> Iterator[tuple[HalfYear, Mask]]:
     """Yield each half-year whose run takes some of the quarters, and which (guideline §1.3.2, §3.2.2)."""
     if key.cause != "values" or key.settlement != "daily" or key.kind not in ("consumption", "production"):
         return

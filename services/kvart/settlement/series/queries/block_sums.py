@@ -10,6 +10,7 @@ from sqlalchemy import Connection, func, select
 
 from kvart.domain.calendar import QUARTERS_PER_DAY
 from kvart.domain.energy import ESTIMATED, is_complete
+from kvart.domain.integers import Day
 from kvart.settlement.series.rules.sums import ENERGY, ESTIMATES, KNOWN, Sums
 from kvart.store.blocks import within
 from kvart.store.engine import bulk
@@ -35,7 +36,7 @@ class PointRun:
 class BlockScan:
     """The current blocks of some points. `point`, `day` and `channel` give each block's place in their lists."""
 
-    def __init__(self, connection: Connection, run: PointRun, days: range) -> None:
+    def __init__(self, connection: Connection, run: PointRun, days: Sequence[Day]) -> None:
         query = select(*(blocks.c[name] for name in ("day", "point", "channel", "position", "energy", "quality")))
         if run.is_dense:
             query = query.where(blocks.c.point >= run.names[0], blocks.c.point <= run.names[-1])
@@ -49,7 +50,7 @@ class BlockScan:
         self.channels: list[str] = list(set(channel))
         self.point = _places(point, run.places)
         self.channel = _places(channel, {name: place for place, name in enumerate(self.channels)})
-        self.day: Numbers = np.array(day, np.intp) - days.start
+        self.day: Numbers = np.array(day, np.intp) - days[0]
         self.position = np.array(position, np.int64)
         self._days = len(days)
 

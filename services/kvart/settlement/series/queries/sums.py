@@ -10,7 +10,7 @@ import numpy as np
 from sqlalchemy import Connection, Row, bindparam, delete, func, select
 
 from kvart.domain.calendar import BEGINNING, QUARTERS_PER_DAY, day_of, day_start, month_period
-from kvart.domain.integers import Month, Quarter
+from kvart.domain.integers import Day, Month, Quarter
 from kvart.domain.structure.placement import MONTHLY, Holder, SeriesKey
 from kvart.settlement.series.rules.sums import Edge, Membership, Steps, Sums, check_size, memberships
 from kvart.store.engine import bulk
@@ -21,7 +21,7 @@ from kvart.store.tables import monthly_totals, series_days, series_edges
 View = Literal["current", "settled"]
 
 
-def add_sums(connection: Connection, area: str, view: View, changes: Mapping[tuple[int, SeriesKey], Sums]) -> None:
+def add_sums(connection: Connection, area: str, view: View, changes: Mapping[tuple[Day, SeriesKey], Sums]) -> None:
     """Add to the sums of each day and series. A day that comes to nothing is removed."""
     places = {(day, _text(key)): number for number, (day, key) in enumerate(changes)}
     if not places:
@@ -104,7 +104,7 @@ def keys_ever(connection: Connection, area: str) -> Collection[SeriesKey]:
 
 
 def add_monthly_totals(
-    connection: Connection, changes: Mapping[tuple[str, int, SeriesKey, str], Sequence[int]]
+    connection: Connection, changes: Mapping[tuple[str, Month, SeriesKey, str], Sequence[int]]
 ) -> None:
     """Add to the number of known quarters and the energy of each area, month, series and point."""
     rows = [

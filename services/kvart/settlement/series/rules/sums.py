@@ -50,7 +50,7 @@ def contributions(matrix: ValueMatrix, timelines: Sequence[Timeline[Placement]])
     sharing: defaultdict[int, list[int]] = defaultdict(list)
     for index, timeline in enumerate(timelines):
         sharing[id(timeline)].append(index)
-    groups: defaultdict[tuple[int, int, Placement, str | None], list[int]] = defaultdict(list)
+    groups: defaultdict[tuple[Quarter, Quarter, Placement, str | None], list[int]] = defaultdict(list)
     for indices in sharing.values():
         for start, stop, placement in clip(timelines[indices[0]], matrix.start, matrix.stop):
             if placement.reported_singly:
@@ -87,7 +87,7 @@ class Edge(NamedTuple):
     key: SeriesKey
     quarter: Quarter
     # When the joining points last left this series. It lets a range count a point once though it comes back.
-    last_left: int
+    last_left: Quarter
 
 
 class Steps(NamedTuple):
@@ -97,7 +97,7 @@ class Steps(NamedTuple):
 
 
 def edges_of(point: str, timeline: Timeline[Placement]) -> Iterator[tuple[Edge, Steps]]:
-    connected: defaultdict[tuple[str, SeriesKey], list[tuple[int, int, bool]]] = defaultdict(list)
+    connected: defaultdict[tuple[str, SeriesKey], list[tuple[Quarter, Quarter, bool]]] = defaultdict(list)
     for start, stop, placement in timeline:
         for area, key, _ in postings(placement, point):
             connected[area, key].append((start, stop, placement.connected))
@@ -116,7 +116,7 @@ def edges_of(point: str, timeline: Timeline[Placement]) -> Iterator[tuple[Edge, 
 class Membership:
     """Who is in a series, from the steps at its edges."""
 
-    steps: list[tuple[int, int, Steps]] = field(default_factory=list)
+    steps: list[tuple[Quarter, Quarter, Steps]] = field(default_factory=list)
 
     def points(self, start: Quarter, stop: Quarter) -> int:
         """Count the points that belong to the series at some time in a period."""

@@ -3,8 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from kvart.domain.integers import Quarter
-
 MICRO_PER_KWH = 1_000_000
 
 Energies = NDArray[np.int64]
@@ -35,7 +33,7 @@ def split_hours(hours: Energies) -> Energies:
     return quarters.reshape(-1)
 
 
-def spread(micro_kwh: int, count: int, first: int = 0, stop: Quarter | None = None) -> Energies:
+def spread(micro_kwh: int, count: int, first: int = 0, stop: int | None = None) -> Energies:
     """Spread energy evenly over `count` quarters by rounding the running total half up; return `[first:stop]`."""
     each, left_over = divmod(abs(micro_kwh), count)
     steps = np.arange(first, (count if stop is None else stop) + 1, dtype=np.int64)
@@ -43,7 +41,7 @@ def spread(micro_kwh: int, count: int, first: int = 0, stop: Quarter | None = No
     return -quarters if micro_kwh < 0 else quarters
 
 
-def part_of(micro_kwh: int, start: Quarter, stop: Quarter, whole: int) -> int:
+def part_of(micro_kwh: int, start: int, stop: int, whole: int) -> int:
     """Return the part `[start, stop)` of `whole`, by rounding the running total half up, so the parts add up."""
     return (2 * micro_kwh * stop + whole) // (2 * whole) - (2 * micro_kwh * start + whole) // (2 * whole)
 

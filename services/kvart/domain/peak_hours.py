@@ -18,6 +18,8 @@ def in_season(day: date, season: Season) -> bool:
 
 
 class PeakTime(NamedTuple):
+    """The weekdays, with Monday as 0, and the hours on the wall clock that count as peak time."""
+
     first_day: int
     last_day: int
     first_hour: int

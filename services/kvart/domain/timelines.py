@@ -70,6 +70,7 @@ def differences(before: Timeline[T], after: Timeline[T]) -> list[Period]:
     return [(start, stop) for start, stop, _ in changed]
 
 
-def runs(mask: Mask) -> list[Period]:
+def runs(mask: Mask) -> list[tuple[int, int]]:
+    """Return the first index of each run of true cells, and the index after it."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, delete, select
 
 from kvart.domain.calendar import BEGINNING, FOREVER, day_of, month_of_day
 from kvart.domain.errors import NotFoundError
-from kvart.domain.integers import Quarter
+from kvart.domain.integers import Month, Quarter
 from kvart.domain.market_rules import SWEDEN
 from kvart.domain.structure.areas import Area, Closing
 from kvart.domain.structure.placement import Holder, Placement
@@ -71,7 +71,7 @@ def closings_of(
     return found
 
 
-def closed_months(connection: Connection, area: str) -> set[int]:
+def closed_months(connection: Connection, area: str) -> set[Month]:
     query = select(closings.c.start).where(closings.c.area == area, closings.c.settlement == "monthly")
     return {month_of_day(day_of(start)) for start in connection.scalars(query)}
 

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Table, func, or_, select
 
 from kvart.domain.calendar import QUARTERS_PER_DAY, day_of, day_start, days_of
 from kvart.domain.energy import Mask
-from kvart.domain.integers import Position, Quarter
+from kvart.domain.integers import Day, Position, Quarter
 from kvart.domain.timelines import Timeline
 from kvart.domain.values.matrix import ValueMatrix
 from kvart.store.engine import bulk
@@ -17,7 +17,7 @@ from kvart.store.engine.packed_integers import pack_rows, pack_stamps, unpack_ro
 from kvart.store.tables import blocks, superseded_blocks
 
 # Day, point, channel, position, energy, quality and stamps.
-_Block = tuple[int, str, str, int, bytes, bytes, bytes]
+_Block = tuple[Day, str, str, Position, bytes, bytes, bytes]
 _DAY: Final = 0
 _POINT: Final = 1
 _CHANNEL: Final = 2
@@ -28,7 +28,7 @@ _STILL_CURRENT = 2**62
 VALUES_AT_ONCE = 400_000
 
 
-def stored_days(connection: Connection, start: Quarter, stop: Quarter) -> list[int]:
+def stored_days(connection: Connection, start: Quarter, stop: Quarter) -> list[Day]:
     """Return the days of a period on which any point has values, by hopping through the index from day to day."""
     last = day_of(stop - 1)
     earliest = select(func.min(blocks.c.day).label("day")).where(blocks.c.day.between(day_of(start), last))
@@ -39,21 +39,21 @@ def stored_days(connection: Connection, start: Quarter, stop: Quarter) -> list[i
 
 
 def within(
-    connection: Connection, query: bulk.S, points: Collection[str], days: Collection[int], table: Table = blocks
+    connection: Connection, query: bulk.S, points: Collection[str], days: Collection[Day], table: Table = blocks
 ) -> bulk.S:
     # Each day by name, so that the index is probed per day and point. A range would read all points of each day.
     return bulk.look_up(connection, query, {table.c.day: days, table.c.point: points})
 
 
 def points_with_channel(
-    connection: Connection, points: Collection[str], days: Collection[int], channel: str
+    connection: Connection, points: Collection[str], days: Collection[Day], channel: str
 ) -> set[str]:
     query = select(blocks.c.point).where(blocks.c.channel == channel)
     return set(connection.scalars(within(connection, query, points, days).distinct()))
 
 
 def points_with_prefix(
-    connection: Connection, points: Collection[str], days: Collection[int], prefixes: Iterable[str]
+    connection: Connection, points: Collection[str], days: Collection[Day], prefixes: Iterable[str]
 ) -> set[str]:
     """Return the points that have a channel whose name begins in one of these ways."""
     query = select(blocks.c.point).where(or_(*(blocks.c.channel.startswith(prefix) for prefix in prefixes)))
@@ -61,8 +61,8 @@ def points_with_prefix(
 
 
 def stamped_periods(
-    connection: Connection, points: Collection[str], days: Collection[int]
-) -> Iterator[tuple[str, str, int, int, list[int]]]:
+    connection: Connection, points: Collection[str], days: Collection[Day]
+) -> Iterator[tuple[str, str, Quarter, Quarter, list[int]]]:
     """Yield point, channel, start, stop and stamp for each stretch of these days that one statement holds."""
     if not days:
         return
@@ -93,7 +93,7 @@ class StoredValues:
         self._indices = {point: index for index, point in enumerate(points)}
         found = bulk.fetch(connection, blocks, {blocks.c.day: days_of(start, stop), blocks.c.point: points})
         self._blocks: list[_Block] = list(map(tuple, found))
-        self._channels = [(self._indices[each[_POINT]], each[_CHANNEL]) for each in self._blocks]
+        self._channels = [(self._indices[block[_POINT]], block[_CHANNEL]) for block in self._blocks]
         self._channels += new_channels
 
     @cached_property
@@ -104,7 +104,7 @@ class StoredValues:
     def current(self) -> ValueMatrix:
         return self._matrix(self._blocks)
 
-    def as_known(self, positions: Timeline[int]) -> ValueMatrix:
+    def as_known(self, positions: Timeline[Position]) -> ValueMatrix:
         """Return each period's values as they stood just before its position. Other quarters hold anything."""
         if not self._blocks or not positions:
             return self.current
@@ -114,7 +114,7 @@ class StoredValues:
         before_by_day = before.reshape(-1, QUARTERS_PER_DAY)
         earliest = np.where(before_by_day > 0, before_by_day, _STILL_CURRENT).min(axis=1).tolist()
         first_day = day_of(self._start)
-        changed = {each[_POINT] for each in self._blocks if each[_POSITION] >= earliest[each[_DAY] - first_day]}
+        changed = {block[_POINT] for block in self._blocks if block[_POSITION] >= earliest[block[_DAY] - first_day]}
         if not changed:
             return self.current
         old = superseded_blocks

@@ -15,6 +15,8 @@ _ADD = insert(seals)
 
 
 class Seal(NamedTuple):
+    """A journal entry's digest, and its link in the chain."""
+
     position: Position
     digest: bytes
     # Both are None until the entry is linked.
@@ -71,11 +73,11 @@ def in_chain_order(connection: Connection) -> Iterator[Seal]:
         after = rows[-1].number
 
 
-def unsealed_positions(connection: Connection) -> list[int]:
+def unsealed_positions(connection: Connection) -> list[Position]:
     has_seal = select(seals.c.position).where(seals.c.position == journal.c.position).exists()
     return list(connection.scalars(select(journal.c.position).where(~has_seal).order_by(journal.c.position)))
 
 
-def orphaned_positions(connection: Connection) -> list[int]:
+def orphaned_positions(connection: Connection) -> list[Position]:
     has_entry = select(journal.c.position).where(journal.c.position == seals.c.position).exists()
     return list(connection.scalars(select(seals.c.position).where(~has_entry).order_by(seals.c.position)))

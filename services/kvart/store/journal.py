@@ -19,16 +19,18 @@ from kvart.store.tables import documents, erased_messages, journal, rejections
 # Sender, id and the microsecond of creation.
 DocumentKey = tuple[str, str, int]
 # A message's position in the journal, and its number among those that share it.
-Place = tuple[int, int]
+Place = tuple[Position, int]
 
 # A position that follows every entry, so what stood before it is what stands now.
-NOW = 2**61
+NOW = Position(2**61)
 
 _PAGE = 500
 _APPEND = insert(journal).returning(journal.c.position)
 
 
 class Archived(NamedTuple):
+    """A message as the journal keeps it."""
+
     body: bytes
     origin: str
     options: Mapping[str, str]
@@ -40,6 +42,8 @@ class Archived(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class JournalEntry:
+    """One change: messages, a closing or a decision."""
+
     position: Position
     at: datetime
     kind: str
@@ -55,7 +59,7 @@ def append(
     arguments: Mapping[str, Any],
     messages: Sequence[Archived] = (),
     position: Position | None = None,
-) -> int:
+) -> Position:
     """Add an entry and return its position, which is drawn now unless a replay gives it."""
     row: dict[str, Any] = {
         "at": microseconds_of(at),
@@ -65,9 +69,10 @@ def append(
         "archive": _packed(messages) if messages else None,
     }
     digest = chain_links.digest_of(**row)
-    row |= {} if position is None else {"position": position}
+    if position is not None:
+        row["position"] = position
     partitions.provide(connection, journal.name, [row["at"]])
-    drawn: int = connection.execute(_APPEND, row).scalar_one()
+    drawn: Position = connection.execute(_APPEND, row).scalar_one()
     chain_links.add(connection, drawn, digest)
     if position is not None and connection.dialect.name == "postgresql":
         # The sequence has to carry on from a position that it did not draw.
@@ -83,12 +88,12 @@ def entries(connection: Connection, after: int = 0) -> Iterator[JournalEntry]:
         after = rows[-1].position
 
 
-def positions(connection: Connection, kind: str | None = None) -> list[int]:
+def positions(connection: Connection, kind: str | None = None) -> list[Position]:
     query = select(journal.c.position).where(*([journal.c.kind == kind] if kind else []))
     return list(connection.scalars(query.order_by(journal.c.position)))
 
 
-def every_position(connection: Connection) -> Iterator[int]:
+def every_position(connection: Connection) -> Iterator[Position]:
     """As `positions`, a page at a time."""
     query, after = select(journal.c.position).order_by(journal.c.position).limit(_PAGE), None
     while page := connection.scalars(query if after is None else query.where(journal.c.position > after)).all():
@@ -117,7 +122,7 @@ def archived(connection: Connection, position: Position) -> list[Archived]:
 def rewrite(
     connection: Connection, position: Position, arguments: Mapping[str, Any], messages: Sequence[Archived]
 ) -> None:
-    """Only an erasure may, since it vouches in the hash chain for what it has rewritten."""
+    """Replace an entry's content. Only an erasure may, since it vouches in the hash chain for what it has rewritten."""
     new = {"arguments": bulk.compact_json(arguments), "archive": _packed(messages) if messages else None}
     connection.execute(update(journal).where(journal.c.position == position).values(new))
 
@@ -130,11 +135,11 @@ def was_erased(connection: Connection, bodies: Collection[bytes]) -> set[bytes]:
     """Return those bodies that the archive held until an erasure rewrote them."""
     by_fingerprint, column = {fingerprint_of(body): body for body in bodies}, erased_messages.c.fingerprint
     found = connection.scalars(select(column).where(column.in_(by_fingerprint))) if bodies else ()
-    return {by_fingerprint[each] for each in found}
+    return {by_fingerprint[fingerprint] for fingerprint in found}
 
 
 def note_erased(connection: Connection, fingerprints: Collection[bytes]) -> None:
-    bulk.write(connection, erased_messages, [(each,) for each in sorted(fingerprints)], "keep")
+    bulk.write(connection, erased_messages, [(fingerprint,) for fingerprint in sorted(fingerprints)], "keep")
 
 
 def instant_of(connection: Connection, position: Position) -> datetime:
@@ -147,11 +152,11 @@ def latest_instant(connection: Connection) -> datetime | None:
     return None if at is None else instant_from_microseconds(at)
 
 
-def position_after(connection: Connection, instant: datetime) -> int:
+def position_after(connection: Connection, instant: datetime) -> Position:
     """Return the position that follows all that was known at an instant."""
     later = select(func.min(journal.c.position + 0)).where(journal.c.at > microseconds_of(instant))
     position: Position | None = connection.scalar(later)
-    return position or (connection.scalar(select(func.max(journal.c.position))) or 0) + 1
+    return position or Position(connection.scalar(select(func.max(journal.c.position))) or 0) + 1
 
 
 def digests(connection: Connection, keys: Collection[DocumentKey]) -> dict[DocumentKey, bytes]:
@@ -224,13 +229,24 @@ def among(connection: Connection, query: bulk.S, keys: Collection[DocumentKey | 
     return bulk.look_up_rows(connection, query, (documents.c.sender, documents.c.id), {key[:2] for key in keys})
 
 
+def places_of(connection: Connection, wanted: Collection[tuple[str, str]]) -> list[tuple[Position, int, str, str]]:
+    """Return position, number, sender and id of the documents with these senders and ids, in order of arrival."""
+    if not wanted:
+        return []
+    query = select(documents.c.position, documents.c.number, documents.c.sender, documents.c.id)
+    rows = connection.execute(among(connection, query, wanted))
+    return sorted(
+        {(position, number, sender, name) for position, number, sender, name in rows if (sender, name) in wanted}
+    )
+
+
 def _packed(messages: Sequence[Archived]) -> bytes:
     """Compress a line of JSON that lists the messages, then their bodies. Small ones compress well only together."""
     contents = [
         (len(body), origin, dict(options), rejected, *([identities] if identities else []))
         for body, origin, options, rejected, identities in messages
     ]
-    joined = b"".join([bulk.compact_json(contents).encode(), b"\n", *(each.body for each in messages)])
+    joined = b"".join([bulk.compact_json(contents).encode(), b"\n", *(message.body for message in messages)])
     # On one large message, level 1 takes a quarter less time for 3 % more bytes.
     level = 1 if len(messages) == 1 and len(joined) > 2**20 else 3
     return zstandard.ZstdCompressor(level=level, write_checksum=True).compress(joined)

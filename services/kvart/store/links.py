@@ -11,6 +11,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, exists, select
 
 from kvart.domain.facts.communities import Community, Member, StatedCommunity
+from kvart.domain.integers import Quarter
 from kvart.domain.stamps import StatementStamp
 from kvart.store.engine import bulk
 from kvart.store.tables import community_statements, links, point_areas
@@ -65,7 +66,7 @@ def points_in(connection: Connection, area: str, kind: str | None = None) -> set
     return set(connection.scalars(select(links.c.point).where(inside, *([links.c.kind == kind] if kind else []))))
 
 
-def add_communities(connection: Connection, said: Iterable[tuple[int, int, StatedCommunity]]) -> None:
+def add_communities(connection: Connection, said: Iterable[tuple[Quarter, Quarter, StatedCommunity]]) -> None:
     rows = [
         (community.id, arrival, place, created, start, stop, bulk.compact_json(community[1:]))
         for start, stop, ((created, arrival, place), community) in said
@@ -75,11 +76,13 @@ def add_communities(connection: Connection, said: Iterable[tuple[int, int, State
 
 def communities(
     connection: Connection, ids: Collection[str]
-) -> defaultdict[str, list[tuple[int, int, StatedCommunity]]]:
-    found: defaultdict[str, list[tuple[int, int, StatedCommunity]]] = defaultdict(list)
+) -> defaultdict[str, list[tuple[Quarter, Quarter, StatedCommunity]]]:
+    found: defaultdict[str, list[tuple[Quarter, Quarter, StatedCommunity]]] = defaultdict(list)
+    if not ids:
+        return found
     query = select(community_statements).where(bulk.one_of(connection, community_statements.c.id, ids))
-    for name, arrival, place, created, start, stop, terms in connection.execute(query) if ids else ():
+    for name, arrival, place, created, start, stop, terms in connection.execute(query):
         plant, surplus, members = json.loads(terms)
-        community = Community(name, plant, surplus, tuple(Member(*each) for each in members))
+        community = Community(name, plant, surplus, tuple(Member(*member) for member in members))
         found[name].append((start, stop, StatedCommunity(StatementStamp(created, arrival, place), community)))
     return found

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 
 from sqlalchemy import Connection, func, select
 
+from kvart.domain.integers import Arrival
 from kvart.domain.stamps import DocumentStamp
 from kvart.store.engine import bulk
 from kvart.store.tables import locks, quotes
@@ -28,7 +29,7 @@ def at_place(connection: Connection, prefix: str, place: int) -> dict[str, str]:
 
 
 def load(
-    connection: Connection, series: Collection[str], first: int, last: int, before_arrival: int | None = None
+    connection: Connection, series: Collection[str], first: int, last: int, before_arrival: Arrival | None = None
 ) -> dict[tuple[str, int], str]:
     """Return the newest value at each place from `first` through `last`, unless it is cleared."""
     query = select(quotes.c.series, quotes.c.place, quotes.c.value).where(
@@ -42,7 +43,7 @@ def load(
 
 
 def by_place(
-    connection: Connection, series: str, first: int, last: int, before_arrival: int | None = None
+    connection: Connection, series: str, first: int, last: int, before_arrival: Arrival | None = None
 ) -> dict[int, str]:
     """As `load`, for one series."""
     return {place: value for (_, place), value in load(connection, [series], first, last, before_arrival).items()}

@@ -57,8 +57,10 @@ def save(connection: Connection, position: Position, changes: Mapping[str, tuple
     bulk.write(connection, point_areas, entered)
 
 
-def histories(connection: Connection, ids: Collection[str]) -> defaultdict[str, list[tuple[int, Timeline[Placement]]]]:
-    found: defaultdict[str, list[tuple[int, Timeline[Placement]]]] = defaultdict(list)
+def histories(
+    connection: Connection, ids: Collection[str]
+) -> defaultdict[str, list[tuple[Position, Timeline[Placement]]]]:
+    found: defaultdict[str, list[tuple[Position, Timeline[Placement]]]] = defaultdict(list)
     query = bulk.look_up(connection, select(point_history), {point_history.c.point: ids})
     for point, position, text in connection.execute(query.order_by(query.selected_columns.position)):
         found[point].append((position, _timeline(text)))
@@ -92,8 +94,8 @@ def _state(text: str) -> PointState:
     if not text:
         return UNHEARD_OF
     placements, areas, ever_monthly, implied = json.loads(text)
-    heard = ImpliedHistory(*(tuple(map(tuple, timeline)) for timeline in implied))
-    return PointState(_placements(placements), tuple(areas), ever_monthly, heard)
+    history = ImpliedHistory(*(tuple(map(tuple, timeline)) for timeline in implied))
+    return PointState(_placements(placements), tuple(areas), ever_monthly, history)
 
 
 @lru_cache(_SHARED)

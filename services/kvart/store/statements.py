@@ -23,7 +23,7 @@ def load(connection: Connection, table: Table, subjects: Collection[str]) -> def
 
 def rows(
     connection: Connection, table: Table, subjects: Collection[str] | None = None
-) -> Iterator[tuple[str, int, list[Statement]]]:
+) -> Iterator[tuple[str, Position, list[Statement]]]:
     """Yield subject, position and statements, in that order, of some subjects or of all."""
     query = select(table).order_by(table.c.subject, table.c.position).execution_options(yield_per=2000)
     if subjects is not None:
@@ -32,7 +32,7 @@ def rows(
         yield from ((subject, position, _parsed(text)) for subject, position, text in found)
 
 
-def subjects_at(connection: Connection, table: Table, positions: Collection[int]) -> set[str]:
+def subjects_at(connection: Connection, table: Table, positions: Collection[Position]) -> set[str]:
     return set(connection.scalars(select(table.c.subject).where(bulk.one_of(connection, table.c.position, positions))))
 
 
@@ -54,6 +54,15 @@ def _parsed(text: str) -> list[Statement]:
     ]
 
 
-def _fields(each: Statement) -> tuple[object, ...]:
-    attributes = dict(each.attributes)
-    return each.kind, each.start, each.stop, attributes, each.stamp, each.case, each.cancelled, each.addressee
+def _fields(statement: Statement) -> tuple[object, ...]:
+    attributes = dict(statement.attributes)
+    return (
+        statement.kind,
+        statement.start,
+        statement.stop,
+        attributes,
+        statement.stamp,
+        statement.case,
+        statement.cancelled,
+        statement.addressee,
+    )

@@ -1,6 +1,6 @@
 """What a message can say. Every format yields these types, and nothing after the readers knows a format.
 
-Instants named `start`, `stop` and `at` are quarter numbers. `where` is the place in the message, for the receipt.
+`where` is the place in the message, for the receipt.
 """
 
 from collections.abc import Mapping
@@ -25,6 +25,8 @@ Attributes = Mapping[str, str | bool | None]
 
 @dataclass(frozen=True, slots=True)
 class Problem:
+    """A fault or a warning, with its place in the message."""
+
     where: str
     reason: str
 
@@ -39,6 +41,8 @@ class WrongFieldProblem(Problem):
 
 @dataclass(frozen=True, slots=True)
 class AreaFact:
+    """An area's attributes over a period."""
+
     where: str
     area: str
     attributes: Attributes
@@ -48,6 +52,8 @@ class AreaFact:
 
 @dataclass(frozen=True, slots=True)
 class PointFact:
+    """A point's attributes over a period."""
+
     where: str
     point: str
     attributes: Attributes
@@ -60,10 +66,12 @@ class PointFact:
 
 @dataclass(frozen=True, slots=True)
 class SupplyFact:
+    """The start or end of a supplier's delivery to a point, or the cancellation of one."""
+
     where: str
     point: str
     event: Literal["start", "end"]
-    at: int
+    at: Quarter
     supplier: str
     brp: str | None = None
     case: str | None = None
@@ -150,6 +158,8 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class ReadingFact:
+    """A reading of one of a point's meters."""
+
     where: str
     point: str
     reading: Reading

@@ -10,6 +10,8 @@ from kvart.domain.timelines import Timeline, overlay
 
 
 class Member(NamedTuple):
+    """A consumption point that gets a share of a community's production."""
+
     point: str
     # A fraction of the plant's feed-in, as plain decimal text.
     share: str
@@ -17,6 +19,8 @@ class Member(NamedTuple):
 
 
 class Community(NamedTuple):
+    """A plant, and the members that share what it feeds in."""
+
     id: str
     plant: str
     surplus: Literal["plant", "members"]
@@ -25,12 +29,14 @@ class Community(NamedTuple):
     @property
     def points(self) -> list[str]:
         """A community without members has ended, and holds no point."""
-        named = [point for each in self.members for point in (each.point, each.production_point) if point]
+        named = [point for member in self.members for point in (member.point, member.production_point) if point]
         return [self.plant, *named] if named else []
 
 
 @dataclass(frozen=True, slots=True)
 class CommunityFact:
+    """A community over a period."""
+
     where: str
     community: Community
     start: Quarter
@@ -38,14 +44,15 @@ class CommunityFact:
 
 
 class StatedCommunity(NamedTuple):
-    # When the message was created, its order of arrival, and the entry's place in it. The greater is the newer.
+    """A community as one message has it."""
+
     stamp: StatementStamp
     community: Community
 
 
-def standing(said: Iterable[tuple[int, int, StatedCommunity]]) -> Timeline[StatedCommunity]:
-    """Return what holds of one community. The newest statement replaces all that was said of its period."""
+def standing(statements: Iterable[tuple[Quarter, Quarter, StatedCommunity]]) -> Timeline[StatedCommunity]:
+    """Return what holds of one community. The newest statement replaces all that was statements of its period."""
     timeline: Timeline[StatedCommunity] = ()
-    for span in sorted(said, key=lambda span: span[2].stamp):
+    for span in sorted(statements, key=lambda span: span[2].stamp):
         timeline = overlay((span,), timeline)
     return timeline

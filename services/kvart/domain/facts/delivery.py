@@ -11,6 +11,8 @@ SENDER = "kvart"
 
 @dataclass(frozen=True, slots=True)
 class Delivery:
+    """A message's bytes, with where they came from and the options for reading them."""
+
     body: bytes
     # Where it came from, such as a file's name or a Kafka offset.
     origin: str

@@ -40,6 +40,8 @@ def deliveries_of(party: str) -> str:
 
 @dataclass(frozen=True, slots=True)
 class SpotPrices:
+    """A bidding zone's day-ahead prices, one after another from `start`."""
+
     where: str
     zone: str
     currency: str
@@ -55,6 +57,8 @@ class SpotPrices:
 
 @dataclass(frozen=True, slots=True)
 class ProfilePrice:
+    """A month's price for monthly-settled energy (guideline §3.3.2)."""
+
     where: str
     zone: str
     currency: str
@@ -67,6 +71,8 @@ class ProfilePrice:
 
 @dataclass(frozen=True, slots=True)
 class Fee:
+    """The fee on consumption or production, from a date on."""
+
     where: str
     kind: str
     valid_from: date
@@ -80,6 +86,8 @@ class Fee:
 
 @dataclass(frozen=True, slots=True)
 class ReferenceRate:
+    """The Riksbank's reference rate, from a date on."""
+
     where: str
     valid_from: date
     percent: str | None
@@ -90,6 +98,8 @@ class ReferenceRate:
 
 @dataclass(frozen=True, slots=True)
 class ExchangeRate:
+    """A day's price of a euro."""
+
     where: str
     day: date
     sek_per_eur: str | None
@@ -100,6 +110,8 @@ class ExchangeRate:
 
 @dataclass(frozen=True, slots=True)
 class ActorFact:
+    """A company in the market."""
+
     where: str
     actor: str
     # Any of ACTOR_FIELDS. Roles have spaces between them.
@@ -128,7 +140,8 @@ class FixedDeliveries:
             f"{deliveries_of(self.buyer)}bought\t{self.seller}",
         ):
             yield from (
-                (series, self.start + index, str(each) if each else None) for index, each in enumerate(self.micro_kwh)
+                (series, self.start + index, str(energy) if energy else None)
+                for index, energy in enumerate(self.micro_kwh)
             )
 
 

@@ -31,7 +31,7 @@ class _Page(NamedTuple):
 
 
 class FactList(Sequence[T]):
-    """A packed fact comes back as an equal copy, so nothing may depend on a fact's identity."""
+    """A list of facts. A packed one comes back as an equal copy, so nothing may depend on a fact's identity."""
 
     __slots__ = ("_loose", "_most_loose", "_pages", "_quarters")
 
@@ -68,7 +68,9 @@ class FactList(Sequence[T]):
         return max(len(self._loose) / max(LOOSE_FACTS, 1), self._quarters / LOOSE_QUARTERS)
 
     def __iadd__(self, facts: Iterable[T]) -> Self:
-        for fact in list(facts) if facts is self else facts:
+        if facts is self:
+            facts = list(facts)
+        for fact in facts:
             self.append(fact)
         return self
 

@@ -18,14 +18,14 @@ _LAYOUT = attrgetter("dtype", "ndim")
 
 
 def packed(facts: Sequence[Any]) -> bytes:
-    """What the facts share, such as a mapping, they still share when they are unpacked."""
+    """Compress facts. What they share, such as a mapping, they still share when they are unpacked."""
     page = zstandard.compress(pickle.dumps(_column(facts), pickle.HIGHEST_PROTOCOL), 1)
     # A copy, because the library's bytes keep all the room that the worst case would have needed.
     return bytes(memoryview(page))
 
 
 def unpacked(page: bytes) -> list[Any]:
-    """Only for what `packed` has returned in this process: it is a pickle."""
+    """Return a page's facts. It is a pickle, so give it only what `packed` has returned in this process."""
     return list(_values(*pickle.loads(zstandard.decompress(page))))
 
 
@@ -74,4 +74,4 @@ def _values(way: int, *parts: Any) -> Iterable[Any]:
 @cache
 def _slots(kind: type) -> tuple[str, ...]:
     """Return the fields of a dataclass that has nothing but slots."""
-    return tuple(each.name for each in fields(kind)) if not kind.__dictoffset__ and is_dataclass(kind) else ()
+    return tuple(field.name for field in fields(kind)) if not kind.__dictoffset__ and is_dataclass(kind) else ()

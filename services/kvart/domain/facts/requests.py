@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, fields
 from typing import Literal, NamedTuple
 
+from kvart.domain.integers import Quarter
+
 # In order: PRODAT Z01, then 10 kap. 1–2 §§, 3 §, PRODAT Z08, and 10 kap. 4 §, 5 § and 6 §.
 Kind = Literal["check", "start", "withdrawal", "end", "brp", "interval", "feed_in"]
 # The regulation's övertagande, where the customer stays, and påbörjande, where one moves.
@@ -31,6 +33,8 @@ Code = Literal[
 
 
 class Flaw(NamedTuple):
+    """One thing that is wrong with a request."""
+
     field: Field
     code: Code
     # It never quotes a customer's data, or names another supplier.
@@ -39,7 +43,7 @@ class Flaw(NamedTuple):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Request:
-    """Any field may be missing, since the answer has to name each one that is (11 kap. 5 §)."""
+    """A supplier's request. Any field may be missing, since the answer has to name each one that is (11 kap. 5 §)."""
 
     where: str = field(default="", compare=False)
     kind: Kind
@@ -47,7 +51,7 @@ class Request:
     network: str | None = None
     point: str | None = None
     area: str | None = None
-    at: int | None = None
+    at: Quarter | None = None
     reason: Reason | None = None
     brp: str | None = None
     interval: Interval | None = None
@@ -62,7 +66,7 @@ class Request:
     @property
     def said(self) -> dict[str, object]:
         """The fields that are given, by name."""
-        names = sorted(each.name for each in fields(self) if each.name not in ("where", "unreadable"))
+        names = sorted(member.name for member in fields(self) if member.name not in ("where", "unreadable"))
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
     @property
@@ -77,9 +81,5 @@ class Request:
 
 # The three of EIFS 2023:1, 11 kap. 5 §.
 Outcome = Literal["accepted", "awaiting_contract", "refused"]
-
-
 Status = Literal["accepted", "awaiting_contract", "refused", "withdrawn", "lapsed"]
-
-
 Event = Literal["accepted", "awaiting_contract", "refused", "withdrawn", "lapsed", "moved"]

@@ -8,13 +8,15 @@ from zoneinfo import ZoneInfo
 
 from kvart.domain.calendar import BEGINNING, FOREVER
 from kvart.domain.facts import Attributes
-from kvart.domain.integers import Position, Quarter
+from kvart.domain.integers import Month, Position, Quarter
 from kvart.domain.market_rules import FINLAND, MARKETS, SWEDEN, MarketRules
 from kvart.domain.structure.placement import Holder, Settlement, text_of
 from kvart.domain.timelines import Period, Timeline, clip, mapped, overlay, value_at
 
 
 class Terms(NamedTuple):
+    """What an area settles by during some period."""
+
     country: str
     zone: str | None
     loss_holder: Holder
@@ -29,6 +31,8 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Area:
+    """A network area, with its attributes over time and its closed days."""
+
     id: str
     attributes: Timeline[Attributes] = ()
     # Days close without gaps, so they are one period.
@@ -93,14 +97,16 @@ class Closing(NamedTuple):
     stop: Quarter
     loss_holders: Timeline[Holder]
     # The months in which the area had monthly points, so that its residual was a profile and not the losses.
-    profiled_months: tuple[int, ...]
+    profiled_months: tuple[Month, ...]
 
 
 def closing_positions(
     closings: Iterable[Closing], settlement: Settlement, start: Quarter, stop: Quarter
-) -> Timeline[int]:
+) -> Timeline[Position]:
     """Return the position at which each closed part of a period was closed."""
-    spans = sorted((each.start, each.stop, each.position) for each in closings if each.settlement == settlement)
+    spans = sorted(
+        (closing.start, closing.stop, closing.position) for closing in closings if closing.settlement == settlement
+    )
     return clip(tuple(spans), start, stop)
 
 

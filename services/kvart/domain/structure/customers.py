@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from kvart.domain.calendar import BEGINNING
 from kvart.domain.facts import Attributes
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.placement import text_of
 from kvart.domain.structure.resolve import resolve
 from kvart.domain.structure.statements import Statement
@@ -30,12 +31,12 @@ class Tenancy:
 
     periods: list[Period] = field(default_factory=list)
     # The end of the last period, or the time of a later statement that never came into force.
-    ended: int = BEGINNING
+    ended: Quarter = BEGINNING
     details: set[Detail] = field(default_factory=set)
 
 
 def customer_key(customer_id: str) -> str:
-    """A Swedish identity number is the same with or without its century and hyphen, and a Finnish one in any case."""
+    """Return one spelling of an identity number: a Swedish one without century and hyphen, any other in lower case."""
     found = _IDENTITY_NUMBER.fullmatch(customer_id.strip())
     return found[1] + found[2] if found else customer_id.strip().casefold()
 
@@ -55,7 +56,8 @@ def tenancies(statements: Sequence[Statement]) -> dict[str, Tenancy]:
     for statement in statements:
         if details := _details(statement.attributes):
             # A name that comes without an id is that of the customer at the time, or of the first it then holds for.
-            owner = customer_of(statement.attributes) or value_at(holders, statement.start - (statement.kind == "end"))
+            at = statement.start - 1 if statement.kind == "end" else statement.start
+            owner = customer_of(statement.attributes) or value_at(holders, at)
             heirs = (customer_of(held) for _, _, held in timeline if details <= _details(held))
             tenancy = found[owner or next(filter(None, heirs), NOBODY)]
             tenancy.details |= details

@@ -1,7 +1,7 @@
 """What meter-value messages say of a point in passing, over time.
 
-In each metered quarter the newest hint wins, and it holds until the next quarter that has one. Only the outcome is
-kept here: the periods and stamps behind it are those of the point's stored channels.
+In each metered quarter the newest series that implies anything wins, and it holds until the next such quarter. Only
+the outcome is kept here: the periods and stamps behind it are those of the point's stored channels.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -23,37 +23,41 @@ class ImpliedStructure(NamedTuple):
     neighbour: str = ""
 
 
-def claim_of(hint: ImpliedStructure, start: Quarter, stop: Quarter, stamp: Sequence[int]) -> Claim[ImpliedStructure]:
+def claim_of(implied: ImpliedStructure, start: Quarter, stop: Quarter, stamp: Sequence[int]) -> Claim[ImpliedStructure]:
+    """Return a series' claim to say what its point is."""
     registered, created, arrival = stamp
     # Consumption and production are often sent in the same minute, and which came first must not decide the kind.
-    return Claim((registered, created, hint.kind == "consumption", arrival, hint), start, stop, hint)
+    return Claim((registered, created, implied.kind == "consumption", arrival, implied), start, stop, implied)
 
 
-def _aspects(hint: ImpliedStructure) -> tuple[str, ...]:
-    return *hint, hint.neighbour and hint.area
+def _aspects(implied: ImpliedStructure) -> tuple[str, ...]:
+    return *implied, implied.neighbour and implied.area
 
 
 class ImpliedHistory(NamedTuple):
+    """What a point's series have implied, over time."""
+
     kind: Timeline[str] = ()
     area: Timeline[str] = ()
     neighbour: Timeline[str] = ()
     # The area that was named together with the neighbour.
     beside: Timeline[str] = ()
 
-    def already_say(self, hint: ImpliedStructure, start: Quarter, stop: Quarter) -> bool:
-        """If they do, a series changes nothing, whether it wins or loses."""
+    def already_say(self, implied: ImpliedStructure, start: Quarter, stop: Quarter) -> bool:
+        """Tell whether this holds throughout a period, so that a series changes nothing whether it wins or loses."""
         return all(
             clip(timeline, start, stop) == ((start, stop, value),)
-            for timeline, value in zip(self, _aspects(hint), strict=True)
+            for timeline, value in zip(self, _aspects(implied), strict=True)
             if value
         )
 
-    def unopposed(self, new: Iterable[tuple[ImpliedStructure, int]]) -> "ImpliedHistory | None":
-        """Return the outcome with hints that begin at these quarters, or None if any two disagree."""
+    def unopposed(self, new: Iterable[tuple[ImpliedStructure, Quarter]]) -> "ImpliedHistory | None":
+        """Return the outcome with implications that begin at these quarters, or None if any two disagree."""
         marks = [[(start, value) for start, _, value in timeline] for timeline in self]
-        for hint, start in new:
-            for found, value in zip(marks, _aspects(hint), strict=True):
-                found += [(start, value)] if value else []
+        for implied, start in new:
+            for found, value in zip(marks, _aspects(implied), strict=True):
+                if value:
+                    found.append((start, value))
         if any(len({value for _, value in found}) > 1 for found in marks):
             return None
         return ImpliedHistory(*map(_carried_forward, marks))
@@ -72,8 +76,8 @@ class ImpliedHistory(NamedTuple):
             value_at(old, quarter) in (None, value_at(new, quarter)) for old, new in zip(before, self, strict=True)
         )
 
-    def overruled_by(self, hint: ImpliedStructure) -> "ImpliedHistory":
-        said = zip(self, _aspects(hint), strict=True)
+    def overruled_by(self, implied: ImpliedStructure) -> "ImpliedHistory":
+        said = zip(self, _aspects(implied), strict=True)
         return ImpliedHistory(*(((BEGINNING, FOREVER, value),) if value else timeline for timeline, value in said))
 
     def under(self, declared: Attributes, quarter: Quarter) -> Attributes:
@@ -90,7 +94,7 @@ class ImpliedHistory(NamedTuple):
 NOTHING_IMPLIED = ImpliedHistory()
 
 
-def _winners(claims: Sequence[Claim[ImpliedStructure]], aspect: int) -> Iterator[tuple[int, str]]:
+def _winners(claims: Sequence[Claim[ImpliedStructure]], aspect: int) -> Iterator[tuple[Quarter, str]]:
     relevant = [claim for claim in claims if _aspects(claim.value)[aspect]]
     rivals = Claims(relevant)
     for edge in sorted({edge for claim in relevant for edge in (claim.start, claim.stop)}):
@@ -98,5 +102,5 @@ def _winners(claims: Sequence[Claim[ImpliedStructure]], aspect: int) -> Iterator
             yield edge, _aspects(winner.value)[aspect]
 
 
-def _carried_forward(marks: list[tuple[int, str]]) -> Timeline[str]:
+def _carried_forward(marks: list[tuple[Quarter, str]]) -> Timeline[str]:
     return join((start, stop, value) for (start, value), (stop, _) in pairwise([*sorted(marks), (FOREVER, "")]))

@@ -14,6 +14,8 @@ _NONE = -1
 
 
 class Claim(NamedTuple, Generic[T]):
+    """A value that is said to hold for a period."""
+
     # The greater is the newer.
     stamp: tuple[Any, ...]
     start: Quarter
@@ -34,7 +36,7 @@ class Claims(Generic[T]):
         for node in range(len(ages) - 1, 0, -1):
             tree[node] = max(tree[2 * node], tree[2 * node + 1])
 
-    def newest(self, at: int, since: int = BEGINNING) -> Claim[T] | None:
+    def newest(self, at: Quarter, since: Quarter = BEGINNING) -> Claim[T] | None:
         """Return the newest claim that holds at a quarter and began no earlier than `since`. `at` never goes back."""
         first, last = bisect_left(self._starts, since), bisect_right(self._starts, at)
         while (age := self._newest_among(first, last)) != _NONE:

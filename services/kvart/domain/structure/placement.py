@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Literal, NamedTuple
 
 from kvart.domain.facts import Attributes
+from kvart.domain.integers import Position
 from kvart.domain.timelines import Timeline, clip, join
 
 Settlement = Literal["daily", "monthly"]
@@ -14,6 +15,8 @@ SINGLY_FROM_KW = 1000
 
 
 class Holder(NamedTuple):
+    """Who answers for energy: a supplier and its balance responsible party."""
+
     supplier: str | None
     brp: str | None
 
@@ -41,10 +44,16 @@ class Placement(NamedTuple):
         """Return what turns a border point's value into net inflow to `area` (5 kap. 2 §)."""
         if self.kind != "exchange":
             return 0
-        return (1 if self.direction == "in" else -1) * ((area == self.area) - (area == self.neighbour))
+        # A point between an area and itself counts nowhere.
+        if self.area == self.neighbour or area not in (self.area, self.neighbour):
+            return 0
+        into_own_area = 1 if self.direction == "in" else -1
+        return into_own_area if area == self.area else -into_own_area
 
 
 class SeriesKey(NamedTuple):
+    """Names one of an area's series."""
+
     kind: str
     supplier: str | None = None
     brp: str | None = None
@@ -60,6 +69,8 @@ RESIDUAL_SIGNS = {"production": 1, "exchange": 1, "consumption": -1}
 
 
 class Posting(NamedTuple):
+    """A series that a point's values are added to, and with which sign."""
+
     area: str
     key: SeriesKey
     sign: int = 1
@@ -71,6 +82,7 @@ def text_of(attributes: Attributes, name: str) -> str | None:
 
 
 def placement_of(attributes: Attributes) -> Placement | None:
+    """Return where a point with these attributes is settled, or None if it is in no area."""
     area, kind = text_of(attributes, "area"), text_of(attributes, "kind") or "consumption"
     if area is None:
         return None
@@ -115,10 +127,10 @@ def postings(placement: Placement, point: str | None) -> list[Posting]:
 
 
 # A point's placements as they stood from each ledger position on, oldest first.
-History = Sequence[tuple[int, Timeline[Placement]]]
+History = Sequence[tuple[Position, Timeline[Placement]]]
 
 
-def as_known(history: History, positions: Timeline[int]) -> Timeline[Placement]:
+def as_known(history: History, positions: Timeline[Position]) -> Timeline[Placement]:
     """Return each period's placements as they stood just before that period's position."""
     versions = join(
         (start, stop, sum(since < position for since, _ in history) or None) for start, stop, position in positions

@@ -13,8 +13,10 @@ from kvart.domain.timelines import Timeline, mapped
 # Compared by identity: points with the same structure share one object, which makes it a cheap key for grouping.
 @dataclass(frozen=True, slots=True, eq=False)
 class PointState:
+    """A point's placements over time, as all its statements and series give them."""
+
     placements: Timeline[Placement] = ()
-    # Every area that a statement or a hint on the point has named. A change to it locks them all, since it can bring
+    # Every area that a statement or a series of the point has named. A change to it locks them all, since it can bring
     # into force a statement that was not, such as a neighbour given before the point became a border point.
     areas: tuple[str, ...] = ()
     ever_monthly: bool = False
@@ -23,7 +25,7 @@ class PointState:
     def restated(
         self, statements: Sequence[Statement], implied: ImpliedHistory, implied_areas: Iterable[str] = ()
     ) -> "PointState":
-        """Return the state that follows from all the point's statements, old and new, and its hints."""
+        """Return the state that follows from all the point's statements, old and new, and what its series imply."""
         placements = mapped(resolve(statements, implied), placement_of)
         named = (text_of(statement.attributes, name) for statement in statements for name in ("area", "neighbour"))
         return PointState(

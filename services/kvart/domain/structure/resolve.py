@@ -34,7 +34,7 @@ def resolve(statements: Sequence[Statement], implied: ImpliedHistory = NOTHING_I
     declared = _declared(statements)
     if implied == NOTHING_IMPLIED:
         return join((start, stop, _given(attributes)) for start, stop, attributes in declared)
-    hint_edges = sorted({start for timeline in implied for start, _, _ in timeline})
+    implied_edges = sorted({start for timeline in implied for start, _, _ in timeline})
     spans, was_placed = [], False
     for start, stop, attributes in declared:
         is_placed = attributes.get("area") is not None
@@ -43,7 +43,7 @@ def resolve(statements: Sequence[Statement], implied: ImpliedHistory = NOTHING_I
             # The point has ended, and values that keep coming do not bring it back.
             spans.append((start, stop, _given(attributes)))
         else:
-            inside = hint_edges[bisect_right(hint_edges, start) : bisect_right(hint_edges, stop - 1)]
+            inside = implied_edges[bisect_right(implied_edges, start) : bisect_right(implied_edges, stop - 1)]
             spans += [(a, b, _given(implied.under(attributes, a))) for a, b in pairwise([start, *inside, stop])]
     return join(spans)
 
@@ -52,14 +52,14 @@ def _given(attributes: Attributes) -> Attributes | None:
     return {name: value for name, value in sorted(attributes.items()) if value is not None} or None
 
 
-def _declared(statements: Sequence[Statement]) -> Iterator[tuple[int, int, Attributes]]:
+def _declared(statements: Sequence[Statement]) -> Iterator[tuple[Quarter, Quarter, Attributes]]:
     """Yield spans that cover all time, in which a cleared attribute is None."""
     standing = sorted(after_cancellations(statements)[0], key=attrgetter("start", "stamp"))
-    beginning: defaultdict[int, list[Statement]] = defaultdict(list)
+    beginning: defaultdict[Quarter, list[Statement]] = defaultdict(list)
     for statement in standing:
         beginning[statement.start].append(statement)
     edges = sorted({BEGINNING, *beginning, *(statement.stop for statement in standing), FOREVER})
-    if len(standing) <= 1 and all(each.kind != "end" and not each.is_notice for each in standing):
+    if len(standing) <= 1 and all(statement.kind != "end" and not statement.is_notice for statement in standing):
         # Most points begin like this, half a million at a time.
         for start, stop in pairwise(edges):
             yield start, stop, standing[0].attributes if start in beginning else {}
@@ -88,7 +88,7 @@ class _Fields:
                     self._last_notices.pop(name, None)
         found = {}
         for name in self._names:
-            if rivals := [each for each in self._rivals(name, quarter, supply) if each]:
+            if rivals := [rival for rival in self._rivals(name, quarter, supply) if rival]:
                 found[name] = max(rivals, key=attrgetter("stamp")).attributes[name]
         return found
 
@@ -105,28 +105,38 @@ class _Fields:
             self._last_notices[name] = notice
         return self._newest(general, quarter), notice if notice and notice.stop > quarter else None
 
-    def _newest(self, file: _File, quarter: Quarter, since: int = BEGINNING) -> Statement | None:
+    def _newest(self, file: _File, quarter: Quarter, since: Quarter = BEGINNING) -> Statement | None:
         claim = self._claims[file].newest(quarter, since) if file in self._claims else None
         return claim.value if claim else None
 
 
-def _filed(standing: Sequence[Statement]) -> Iterator[tuple[_File, Statement, int]]:
+def _filed(standing: Sequence[Statement]) -> Iterator[tuple[_File, Statement, Quarter]]:
     """Yield each attribute that is stated, with whom it counts for and until when."""
-    starts = [*(each.start for each in standing if each.kind == "start"), FOREVER]
-    next_start_naming: dict[str, int] = {}
-    for each in reversed(standing):
-        names = [name for name in each.attributes if name != "supplier"]
-        if each.is_notice:
-            stop = min(each.stop, starts[bisect_right(starts, each.start)])
-            yield from (((name, each.addressee), each, stop) for name in names)
-            yield from (((name, _NO_SUPPLIER), each, stop) for name in names if name not in _OF_ONE_SUPPLY)
-        elif each.kind == "declared":
-            yield from (((name, _EVERYONE), each, each.stop) for name in names)
-            yield from (
-                ((name, each.supplier), each, each.stop) for name in names if each.supplier and name in PERSONAL
-            )
-        elif each.kind == "start":
+    starts = [*(statement.start for statement in standing if statement.kind == "start"), FOREVER]
+    next_start_naming: dict[str, Quarter] = {}
+    for statement in reversed(standing):
+        names = [name for name in statement.attributes if name != "supplier"]
+        if statement.is_notice:
+            stop = min(statement.stop, starts[bisect_right(starts, statement.start)])
+            for file in _files_of_notice(statement, names):
+                yield file, statement, stop
+        elif statement.kind == "declared":
+            for file in _files_of_declared(statement, names):
+                yield file, statement, statement.stop
+        elif statement.kind == "start":
             for name in names:
                 stop = next_start_naming.get("supplier" if name in _OF_ONE_SUPPLY else name, FOREVER)
-                yield (name, each.supplier if name in PERSONAL else _EVERYONE), each, stop
-            next_start_naming |= dict.fromkeys(each.attributes, each.start)
+                yield (name, statement.supplier if name in PERSONAL else _EVERYONE), statement, stop
+            next_start_naming |= dict.fromkeys(statement.attributes, statement.start)
+
+
+def _files_of_notice(notice: Statement, names: Sequence[str]) -> list[_File]:
+    """Return a notice's files: its addressee's and, for what outlasts a supply, those of a time with no supplier."""
+    lasting = [(name, _NO_SUPPLIER) for name in names if name not in _OF_ONE_SUPPLY]
+    return [*((name, notice.addressee) for name in names), *lasting]
+
+
+def _files_of_declared(statement: Statement, names: Sequence[str]) -> list[_File]:
+    """Return the files of a `points` or `areas` entry: everyone's and, for what is personal, its supplier's."""
+    personal = [(name, statement.supplier) for name in names if statement.supplier and name in PERSONAL]
+    return [*((name, _EVERYONE) for name in names), *personal]

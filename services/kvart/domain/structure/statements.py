@@ -14,6 +14,8 @@ _Key = tuple[object, ...]
 
 @dataclass(frozen=True, slots=True)
 class Statement:
+    """What one entry of a message says about a point or an area, and when it was said."""
+
     # `start` and `end` are supply events.
     kind: Literal["declared", "start", "end"]
     start: Quarter
@@ -31,7 +33,7 @@ class Statement:
 
     @property
     def is_notice(self) -> bool:
-        """A notice tells one supplier of changed master data (PRODAT Z06, Z10)."""
+        """Whether it only tells one supplier of changed master data (PRODAT Z06, Z10)."""
         return self.addressee is not None and "supplier" not in self.attributes
 
 
@@ -53,16 +55,27 @@ def after_cancellations(statements: Sequence[Statement]) -> tuple[list[Statement
 
     A cancellation takes back events created no later than itself: those at its time or, failing that, of its case.
     """
-    events = [each for each in statements if not each.cancelled]
+    events = [statement for statement in statements if not statement.cancelled]
     if len(events) == len(statements):
         return events, []
+    taken_back_until, unmatched = _match([statement for statement in statements if statement.cancelled], events)
+    standing = [
+        event
+        for event in events
+        if not any(key in taken_back_until and event.stamp.created <= taken_back_until[key] for key in _found_by(event))
+    ]
+    return standing, unmatched
+
+
+def _match(cancellations: Sequence[Statement], events: Sequence[Statement]) -> tuple[dict[_Key, int], list[Statement]]:
+    """Return up to which time of creation each key's events are taken back, and the cancellations that find none."""
     earliest: dict[_Key, int] = {}
     for event in events:
         for key in _found_by(event):
             earliest[key] = min(event.stamp.created, earliest.get(key, event.stamp.created))
     taken_back_until: dict[_Key, int] = {}
     unmatched = []
-    for cancellation in (each for each in statements if each.cancelled):
+    for cancellation in cancellations:
         created = cancellation.stamp.created
         for keys in _looked_for(cancellation):
             if found := [key for key in keys if key in earliest and earliest[key] <= created]:
@@ -70,12 +83,7 @@ def after_cancellations(statements: Sequence[Statement]) -> tuple[list[Statement
                 break
         else:
             unmatched.append(cancellation)
-    standing = [
-        event
-        for event in events
-        if not any(key in taken_back_until and event.stamp.created <= taken_back_until[key] for key in _found_by(event))
-    ]
-    return standing, unmatched
+    return taken_back_until, unmatched
 
 
 def _found_by(event: Statement) -> list[_Key]:

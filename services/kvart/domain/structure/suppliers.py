@@ -13,23 +13,27 @@ from kvart.domain.structure.statements import Statement
 
 
 class Supply(NamedTuple):
+    """Who supplies a point at some instant, and what came before."""
+
     supplier: str | None = None
     # When the statement that names the supplier begins.
-    named_from: int = FOREVER
+    named_from: Quarter = FOREVER
     # What began before this was replaced by a supply that has had its end, and does not come back.
-    replaced_until: int = BEGINNING
+    replaced_until: Quarter = BEGINNING
     # When the last supply before this one stopped, for whatever reason.
-    previous_until: int = BEGINNING
+    previous_until: Quarter = BEGINNING
 
 
 class _Ended(NamedTuple):
     stamp: tuple[int, ...]
-    at: int
+    at: Quarter
     # When this claim, or a newer one that has ended, runs out.
     stop: Quarter
 
 
 class Suppliers:
+    """A point's supplier, as an instant moves forward."""
+
     def __init__(self, standing: Sequence[Statement], every: Sequence[Statement]) -> None:
         """`standing` is in order of time and stamp, and `every` also has what is cancelled."""
         self._named = Claims(_naming(standing))
@@ -40,10 +44,11 @@ class Suppliers:
         self._supply = Supply()
 
     def advance(self, quarter: Quarter, beginning: Sequence[Statement]) -> Supply:
+        """Return the supply at the next quarter where anything changes. `beginning` has the statements from then."""
         winner = self._winner(quarter, beginning)
         supplier, before = winner.supplier if winner else None, self._supply
         if before.supplier is None:
-            has_stopped = any(each.kind == "end" for each in beginning)
+            has_stopped = any(statement.kind == "end" for statement in beginning)
         else:
             starts_anew = winner is not None and (winner.kind, winner.start) == ("start", quarter)
             has_stopped = starts_anew or supplier != before.supplier
@@ -57,7 +62,10 @@ class Suppliers:
 
     def _winner(self, quarter: Quarter, beginning: Sequence[Statement]) -> Statement | None:
         ended = self._ended
-        newest = max((each.stamp for each in beginning if each.kind != "end" and not each.is_notice), default=())
+        newest = max(
+            (statement.stamp for statement in beginning if statement.kind != "end" and not statement.is_notice),
+            default=(),
+        )
         while ended and (ended[-1].stop <= quarter or ended[-1].stamp < newest):
             ended.pop()
         while claim := self._named.newest(quarter, ended[-1].at if ended else BEGINNING):
@@ -72,39 +80,44 @@ class Suppliers:
 
 
 def _naming(standing: Sequence[Statement]) -> Iterator[Claim[Statement]]:
-    starts = [each for each in standing if each.kind == "start"]
+    starts = [statement for statement in standing if statement.kind == "start"]
     for start, following in pairwise([*starts, None]):
         if start:
             yield Claim(start.stamp, start.start, following.start if following else FOREVER, start)
-    for each in standing:
-        if each.kind == "declared" and "supplier" in each.attributes:
-            yield Claim(each.stamp, each.start, each.stop, each)
+    for statement in standing:
+        if statement.kind == "declared" and "supplier" in statement.attributes:
+            yield Claim(statement.stamp, statement.start, statement.stop, statement)
 
 
-def _ends_of_claims(standing: Sequence[Statement]) -> dict[int, int]:
-    """An end closes its supplier's start whenever it was created. Against `points`, the newest wins."""
-    ends: defaultdict[str | None, list[int]] = defaultdict(list)
-    found: dict[int, int] = {}
+def _ends_of_claims(standing: Sequence[Statement]) -> dict[int, Quarter]:
+    """Return when each claim ends, by its statement's identity.
+
+    An end closes its supplier's start whenever it was created. Against `points`, the newest wins.
+    """
+    ends: defaultdict[str | None, list[Quarter]] = defaultdict(list)
+    found: dict[int, Quarter] = {}
     # The newest first, and then the starts, so that each claim meets just the ends that can close it.
-    for each in sorted(standing, key=lambda each: (each.kind != "start", each.stamp), reverse=True):
-        times = ends[each.supplier]
-        if each.kind == "end":
-            insort(times, each.start)
-        elif (later := bisect_right(times, each.start)) < len(times):
-            found[id(each)] = times[later]
+    for statement in sorted(standing, key=lambda statement: (statement.kind != "start", statement.stamp), reverse=True):
+        times = ends[statement.supplier]
+        if statement.kind == "end":
+            insort(times, statement.start)
+        elif (later := bisect_right(times, statement.start)) < len(times):
+            found[id(statement)] = times[later]
     return found
 
 
-def _addressed(standing: Sequence[Statement], every: Sequence[Statement]) -> Iterator[Claim[tuple[Statement, int]]]:
+def _addressed(standing: Sequence[Statement], every: Sequence[Statement]) -> Iterator[Claim[tuple[Statement, Quarter]]]:
     """Yield the notices that show a supply of which nothing else tells, each with that supply's end."""
-    notices = [each for each in standing if each.is_notice]
+    notices = [statement for statement in standing if statement.is_notice]
     if not notices:
         return
-    first_end = {each.supplier: each.start for each in reversed(standing) if each.kind == "end"}
+    first_end = {statement.supplier: statement.start for statement in reversed(standing) if statement.kind == "end"}
     told_of = {
-        each.supplier
-        for each in every
-        if each.kind != "end" and not each.is_notice and each.start < first_end.get(each.supplier, FOREVER)
+        statement.supplier
+        for statement in every
+        if statement.kind != "end"
+        and not statement.is_notice
+        and statement.start < first_end.get(statement.supplier, FOREVER)
     }
     for notice in notices:
         end = first_end.get(notice.supplier, FOREVER)

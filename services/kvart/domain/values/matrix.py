@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kvart.domain.energy import ESTIMATED, MISSING, PARTIAL, Energies, Mask, Qualities, is_complete
-from kvart.domain.integers import Quarter
+from kvart.domain.integers import Arrival, Quarter
 from kvart.domain.stamps import ARRIVAL, NEVER, ValueStamp, ValueStamps
 from kvart.domain.structure.placement import Placement
 from kvart.domain.timelines import Timeline, clip, overlay
@@ -35,13 +35,15 @@ class Quartered(Protocol):
     """Energy over `[start, stop)` that can give any part of itself as quarters."""
 
     @property
-    def start(self) -> int: ...
+    def start(self) -> Quarter: ...
     @property
-    def stop(self) -> int: ...
+    def stop(self) -> Quarter: ...
     def quarters(self, start: Quarter, stop: Quarter) -> tuple[Energies, Qualities]: ...
 
 
 class StampedSeries(NamedTuple):
+    """New values for one of a point's channels, and the stamp by which they compete with stored ones."""
+
     stamp: ValueStamp
     channel: str
     fact: Quartered
@@ -72,7 +74,10 @@ class _Layer(NamedTuple):
 
 @dataclass(slots=True)
 class ValueMatrix:
-    """A column per quarter. Row `i` is the first channel of point `i`, and any further channels follow those."""
+    """Some points' values over whole days, with a column per quarter.
+
+    Row `i` is the first channel of point `i`, and any further channels follow those.
+    """
 
     points: Sequence[str]
     start: Quarter
@@ -111,7 +116,7 @@ class ValueMatrix:
         return [*firsts, *((self.points[index], name) for _, index, name in others)]
 
     def merged(self, meterings: Sequence[tuple[int, StampedSeries]]) -> "ValueMatrix":
-        """Return the grid after these statements about its points. Per quarter, the newest wins."""
+        """Return the matrix after these statements about its points. Per quarter, the newest wins."""
         if not meterings:
             return self
         stamps, ranks = ranked(np.concatenate((self.stamps, [metering.stamp for _, metering in meterings])))
@@ -143,14 +148,16 @@ class ValueMatrix:
 
     def outdated(
         self, meterings: Sequence[tuple[int, StampedSeries]], timelines: Sequence[Timeline[Placement]]
-    ) -> Counter[int]:
+    ) -> Counter[Arrival]:
         """Count, per order of arrival, the quarters of merged statements that lost to one that came before them."""
         arrivals = self.stamps[:, ARRIVAL]
         earliest_newer = np.minimum.accumulate(arrivals[::-1])[::-1]
         suspects = {tuple(self.stamps[rank].tolist()): rank for rank in np.flatnonzero(earliest_newer < arrivals)}
-        found: Counter[int] = Counter()
-        newest = self.rank.max(axis=1).tolist() if suspects else []
-        for index, (stamp, channel, fact) in meterings if suspects else ():
+        found: Counter[Arrival] = Counter()
+        if not suspects:
+            return found
+        newest = self.rank.max(axis=1).tolist()
+        for index, (stamp, channel, fact) in meterings:
             # Among many messages that share a commit most are suspects, but few have a rival for their own point.
             if stamp in suspects and max(newest[row] for row in self._row_numbers(index)) > suspects[stamp]:
                 rows = self._rows(index)
@@ -190,7 +197,7 @@ class ValueMatrix:
         return stated
 
     def alone(self, index: int, start: Quarter, stop: Quarter) -> "ValueMatrix":
-        """Return a copy of one point's part of the grid."""
+        """Return a copy of one point's part of the matrix."""
         first, *others = rows = self._rows(index)
         cells = np.array(list(rows.values())), self._columns(start, stop)
         channels = {0: {name: row for row, name in enumerate(others, 1)}}
@@ -221,10 +228,12 @@ class ValueMatrix:
     def counted_over(
         self, index: int, placements: Timeline[Placement], *, for_settlement: bool = False
     ) -> tuple[Energies, Qualities]:
-        """Return a point's values over the whole grid. Where it has no placement, they read as consumption."""
+        """Return a point's values over the whole matrix. Where it has no placement, they read as consumption."""
         spans = _throughout(placements, self.start, self.stop, self)
         values = self.for_settlement if for_settlement else self.counted
-        energies, qualities = zip(*(values(index, each, start, stop) for start, stop, each in spans), strict=True)
+        energies, qualities = zip(
+            *(values(index, placement, start, stop) for start, stop, placement in spans), strict=True
+        )
         return np.concatenate(energies), np.concatenate(qualities)
 
     def _rows(self, index: int) -> _Rows:

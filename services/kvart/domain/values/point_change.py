@@ -9,9 +9,11 @@ from kvart.domain.values.matrix import StampedSeries
 
 @dataclass(slots=True)
 class PointChange:
+    """A point's state before and after a change, and its new values."""
+
     point: str
     before: PointState
     after: PointState
     meterings: list[StampedSeries] = field(default_factory=list)
-    # Periods whose records are to be reckoned anew, though the point itself may be unchanged.
+    # Periods whose records are to be detected anew, though the point itself may be unchanged.
     recheck: tuple[Period, ...] = ()

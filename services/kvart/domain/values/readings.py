@@ -47,7 +47,7 @@ class Advance(NamedTuple):
     constant: str = "1"
     digits: int | None = None
     # The month ends and changes of supplier between the two readings, as quarters.
-    crossings: tuple[int, ...] = ()
+    crossings: tuple[Quarter, ...] = ()
     quality: int = MEASURED
     # Why the readings give no energy.
     fault: str | None = None
@@ -55,7 +55,7 @@ class Advance(NamedTuple):
     @property
     def period(self) -> Period:
         """The quarters that it touches."""
-        return self.first.second // SECONDS_PER_QUARTER, -(-self.last.second // SECONDS_PER_QUARTER)
+        return Quarter(self.first.second // SECONDS_PER_QUARTER), Quarter(-(-self.last.second // SECONDS_PER_QUARTER))
 
     @property
     def effect(self) -> tuple[object, ...]:
@@ -85,7 +85,9 @@ def advances(
     readings: Iterable[Reading], structure: Timeline[Attributes], placements: Timeline[Placement]
 ) -> list[Advance]:
     """Pair each meter's adjacent readings. No difference is ever taken between two meters."""
-    standing = sorted((each for each in readings if each.register is not None), key=attrgetter("meter", "second"))
+    standing = sorted(
+        (reading for reading in readings if reading.register is not None), key=attrgetter("meter", "second")
+    )
     return [
         _placed(_advance(first, last, structure), placements)
         for _, of_meter in groupby(standing, attrgetter("meter"))
@@ -123,14 +125,15 @@ def _advance(first: Reading, last: Reading, structure: Timeline[Attributes]) -> 
         return Advance(first, last, fault=f"the constant changes from {first.constant} to {last.constant}")
     stated = first._replace(constant=last.constant or first.constant, digits=last.digits or first.digits)
     _, _, _, constant, digits = described(stated, structure)
-    was, now, seconds = first.register or 0, last.register or 0, last.second - first.second
+    was, now = first.register or 0, last.register or 0
+    seconds = last.second - first.second
     steps = now - was
     if steps < 0:
         falls = f"the register falls from {kwh_text(was)} to {kwh_text(now)}"
         if digits is None:
             return Advance(first, last, fault=f"{falls}, and without `digits` that cannot be a rollover")
         steps += _dial(digits)
-        if was >= _dial(digits) or 2 * steps > _dial(digits):
+        if not _is_likely_rollover(was, steps, digits):
             return Advance(first, last, fault=f"{falls}, which is no likely rollover of {digits} digits")
     factor = Fraction(constant or 1)
     micro_kwh = part_of(steps, 0, factor.numerator, factor.denominator)
@@ -141,17 +144,22 @@ def _advance(first: Reading, last: Reading, structure: Timeline[Attributes]) -> 
     return Advance(first, last, steps, micro_kwh, constant or "1", digits)
 
 
+def _is_likely_rollover(was: int, steps: int, digits: int) -> bool:
+    """Tell whether the earlier reading fits the dial, and the dial has gone at most half-way round."""
+    return was < _dial(digits) and 2 * steps <= _dial(digits)
+
+
 def _placed(advance: Advance, placements: Timeline[Placement]) -> Advance:
-    """Energy that has to be divided between months, suppliers or settled quarters is calculated (7 kap. 6 §)."""
+    """Mark energy as calculated if it is divided between months, suppliers or settled quarters (7 kap. 6 §)."""
     if advance.fault:
         return advance
     start, stop = advance.period
     spans = clip(placements, start, stop)
-    supplies = mapped(spans, lambda each: (each.area, each.settlement, each.holder))
+    supplies = mapped(spans, lambda placement: (placement.area, placement.settlement, placement.holder))
     edges = {edge for span in supplies for edge in span[:2]} | {edge for _, edge, _ in split_by_month(start, stop)}
     crossings = tuple(sorted(edges - {start, stop}))
     is_spread = advance.last.second - advance.first.second > _HOUR and any(
-        each.settlement == "daily" for _, _, each in spans
+        placement.settlement == "daily" for _, _, placement in spans
     )
     return advance._replace(crossings=crossings, quality=ESTIMATED if crossings or is_spread else MEASURED)
 
@@ -163,13 +171,13 @@ class ReadEnergy:
     start: Quarter
     stop: Quarter
     advances: Sequence[Advance]
-    spread: Callable[[Advance, int, int], Energies] = Advance.quarters
+    spread: Callable[[Advance, Quarter, Quarter], Energies] = Advance.quarters
 
     def quarters(self, start: Quarter, stop: Quarter) -> tuple[Energies, Qualities]:
         energy, quality = np.zeros(stop - start, np.int64), np.zeros(stop - start, np.uint8)
         # Named meters add up. Readings that name none may be of the same meter, so they yield to those.
         named = np.zeros(stop - start, np.bool_)
-        for advance in sorted(self.advances, key=lambda each: each.first.meter == UNNAMED):
+        for advance in sorted(self.advances, key=lambda advance: advance.first.meter == UNNAMED):
             first, last = max(start, advance.period[0]), min(stop, advance.period[1])
             if advance.fault or first >= last:
                 continue
@@ -188,21 +196,32 @@ def doubts(readings: Sequence[Reading], found: Sequence[Advance], fresh: set[Rea
     for advance in found:
         if advance in fresh and advance.fault:
             yield f"{advance.fault}, so {_no_energy(advance.first, advance.last)}"
-    if len({each.meter for each in readings}) < 2:
-        return
+    if len({reading.meter for reading in readings}) > 1:
+        yield from _overlaps(found, fresh)
+        yield from _gaps_between_meters(readings, found, fresh)
+
+
+def _overlaps(found: Sequence[Advance], fresh: set[Reading | Advance]) -> Iterator[str]:
     reached: Advance | None = None
-    for advance in sorted((each for each in found if not each.fault), key=lambda each: each.first.second):
+    for advance in sorted((one for one in found if not one.fault), key=lambda one: one.first.second):
         if reached and reached.last.second - advance.first.second > _HOUR and {reached, advance} & fresh:
             both = UNNAMED not in (reached.first.meter, advance.first.meter)
             yield (
                 f"{_name(reached.first)} and {_name(advance.first)} both run from {second_text(advance.first.second)}, "
                 + ("so their energies are added" if both else "so only the named one counts there")
             )
-        reached = max(advance, reached or advance, key=lambda each: each.last.second)
-    standing = sorted((each for each in readings if each.register is not None), key=attrgetter("second", "meter"))
+        reached = max(advance, reached or advance, key=lambda one: one.last.second)
+
+
+def _gaps_between_meters(
+    readings: Sequence[Reading], found: Sequence[Advance], fresh: set[Reading | Advance]
+) -> Iterator[str]:
+    standing = sorted(
+        (reading for reading in readings if reading.register is not None), key=attrgetter("second", "meter")
+    )
     for first, last in pairwise(standing):
         is_gap = first.meter != last.meter and last.second - first.second > _HOUR and {first, last} & fresh
-        if is_gap and not any(each.first.second <= first.second < each.last.second for each in found):
+        if is_gap and not any(advance.first.second <= first.second < advance.last.second for advance in found):
             yield f"{_name(first)} is followed by {_name(last)}, so {_no_energy(first, last)}"
 
 

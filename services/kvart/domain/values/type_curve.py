@@ -12,7 +12,7 @@ import numpy as np
 from kvart.domain.calendar import QUARTERS_PER_HOUR, date_of, instant_of, midnight
 from kvart.domain.energy import MICRO_PER_KWH, Energies, Mask, part_of
 from kvart.domain.facts import Attributes
-from kvart.domain.integers import Quarter
+from kvart.domain.integers import Quarter, counting
 from kvart.domain.market_rules import FINLAND
 from kvart.domain.structure.placement import text_of
 from kvart.domain.working_days import SATURDAY, SUNDAY, counts_as
@@ -95,7 +95,7 @@ def _in_proportion(micro_kwh: int, weights: Energies) -> Energies:
 
 def _scaled(wh: Energies, factor: Fraction) -> Energies:
     distinct, places = np.unique(wh, return_inverse=True)
-    scaled: Energies = np.array([part_of(each, 0, *factor.as_integer_ratio()) for each in distinct.tolist()])[places]
+    scaled: Energies = np.array([part_of(hour, 0, *factor.as_integer_ratio()) for hour in distinct.tolist()])[places]
     return scaled
 
 
@@ -113,14 +113,14 @@ class _Year(NamedTuple):
 
 def _years(start: Quarter, stop: Quarter) -> list[tuple[_Year, slice]]:
     years = map(_year, range(date_of(start, _FINNISH_TIME).year, date_of(stop - 1, _FINNISH_TIME).year + 1))
-    return [(each, slice(max(0, start - each.start), min(len(each.wh), stop - each.start))) for each in years]
+    return [(year, slice(max(0, start - year.start), min(len(year.wh), stop - year.start))) for year in years]
 
 
 @lru_cache(maxsize=32)
 def _year(year: int) -> _Year:
-    start, stop = (midnight(date(each, 1, 1), _FINNISH_TIME) for each in (year, year + 1))
+    start, stop = midnight(date(year, 1, 1), _FINNISH_TIME), midnight(date(year + 1, 1, 1), _FINNISH_TIME)
     hours = []
-    for quarter in range(start, stop, QUARTERS_PER_HOUR):
+    for quarter in counting(start, stop, QUARTERS_PER_HOUR):
         local = instant_of(quarter).astimezone(_FINNISH_TIME)
         column = {SATURDAY: "saturday_wh", SUNDAY: "sunday_wh"}.get(counts_as(local.date(), FINLAND), "weekday_wh")
         is_day = local.hour in _DAY_HOURS

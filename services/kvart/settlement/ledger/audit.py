@@ -4,12 +4,10 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, insert
+from sqlalchemy import Connection
 
-from kvart.domain.calendar import microseconds_of
+from kvart.settlement.ledger import queries
 from kvart.settlement.ledger.transaction import Ledger
-from kvart.store.engine import bulk
-from kvart.store.tables import audit
 
 
 def note(ledger: Ledger, actor: str, action: str, details: Mapping[str, Any] | None = None) -> None:
@@ -23,5 +21,4 @@ def note_within(
     connection: Connection, at: datetime, actor: str, action: str, details: Mapping[str, Any] | None = None
 ) -> None:
     """Note an action in the transaction that takes it, so that both commit or neither."""
-    row = {"at": microseconds_of(at), "actor": actor, "action": action, "details": bulk.compact_json(details or {})}
-    connection.execute(insert(audit), row)
+    queries.add_audit_entry(connection, at, actor, action, details or {})

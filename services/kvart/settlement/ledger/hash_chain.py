@@ -15,6 +15,7 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
 from kvart.domain.errors import InvalidError
+from kvart.domain.integers import Position
 from kvart.settlement.ledger import audit
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.store import chain_links, journal
@@ -56,7 +57,7 @@ class Rewrites:
     """What erasures say that they have made of entries."""
 
     def __init__(self, connection: Connection) -> None:
-        self._steps: defaultdict[int, list[tuple[bytes, bytes]]] = defaultdict(list)
+        self._steps: defaultdict[Position, list[tuple[bytes, bytes]]] = defaultdict(list)
         for position in journal.positions(connection, ERASURE):
             seal = chain_links.get(connection, position)
             # One that is not itself as it was sealed vouches for nothing.
@@ -104,7 +105,7 @@ def link_if_possible(ledger: Ledger) -> None:
         log.warning("the hash chain could not be extended, and will be later")
 
 
-def adopt(ledger: Ledger, *, actor: str) -> list[int]:
+def adopt(ledger: Ledger, *, actor: str) -> list[Position]:
     """Seal, as they now are, the entries that a release without the chain wrote during an upgrade."""
     with ledger.database.writing() as connection:
         bulk.lock(connection, locks, ["chain"])
@@ -134,11 +135,11 @@ def check_links(connection: Connection, noted: Sequence[ChainHead] = ()) -> Iter
             )
         head = stored
         unmet.discard(head)
-    for each in sorted(unmet):
-        if each.number > head.number:
-            yield f"hash chain: it ends at link {head.number}, before the noted head {each}: its end has been cut off"
+    for lost in sorted(unmet):
+        if lost.number > head.number:
+            yield f"hash chain: it ends at link {head.number}, before the noted head {lost}: its end has been cut off"
         else:
-            yield f"hash chain: link {each.number} is not the noted head {each}: it has been rewritten at or before it"
+            yield f"hash chain: link {lost.number} is not the noted head {lost}: it has been rewritten at or before it"
 
 
 def check_entries(connection: Connection) -> Iterator[str]:
@@ -150,8 +151,8 @@ def check_entries(connection: Connection) -> Iterator[str]:
         for position in chain_links.unsealed_positions(connection)
     }
     inserted, removed, homes = set(found), set(chain_links.orphaned_positions(connection)), {}
-    for each in (chain_links.in_chain_order(connection), chain_links.unlinked(connection)):
-        for seal in each:
+    for seals in (chain_links.in_chain_order(connection), chain_links.unlinked(connection)):
+        for seal in seals:
             expected = rewrites.expected_digest(seal)
             if seal.position in removed:
                 homes[expected] = seal.position

@@ -19,8 +19,8 @@ class Actor(View):
 
 
 def actors_among(connection: Connection, ids: Iterable[str | None]) -> dict[str, Actor]:
-    """Return those that are known."""
-    series = {actor_series(each): each for each in ids if each}
+    """Return those of some companies that are known, by id."""
+    series = {actor_series(actor): actor for actor in ids if actor}
     found = market.load(connection, series, -1, len(ACTOR_FIELDS)) if series else {}
     actors = {}
     for name, actor in series.items():

@@ -67,7 +67,7 @@ class Transaction:
         self.new_areas: set[str] = set()
         self._ledger, self._locks, self._replaying = ledger, locks, replaying
         self._position = replaying.position if replaying else None
-        self._closings: dict[tuple[Area, int, int], list[Closing]] = {}
+        self._closings: dict[tuple[Area, Quarter, Quarter], list[Closing]] = {}
 
     @cached_property
     def now(self) -> datetime:

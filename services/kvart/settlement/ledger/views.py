@@ -10,6 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from kvart.domain import limits
 from kvart.domain.calendar import QUARTERS_PER_DAY, midnight, parse_month, quarter_of
 from kvart.domain.errors import ForbiddenError, InvalidError
+from kvart.domain.integers import Month, Quarter
 from kvart.domain.timelines import Period
 
 T = TypeVar("T")
@@ -89,7 +90,7 @@ def parse_instant(name: str, text: str, zone: tzinfo) -> datetime:
     return instant
 
 
-def parse_quarter(name: str, text: str, zone: tzinfo) -> int:
+def parse_quarter(name: str, text: str, zone: tzinfo) -> Quarter:
     try:
         return quarter_of(parse_instant(name, text, zone))
     except ValueError as error:
@@ -105,7 +106,7 @@ def parse_period(start: str, stop: str, zone: tzinfo, most_days: int) -> Period:
     return first, last
 
 
-def metered_midnight(name: str, day: date, zone: tzinfo) -> int:
+def metered_midnight(name: str, day: date, zone: tzinfo) -> Quarter:
     if not 1990 <= day.year < 2100 or midnight(day, zone) >= limits.LAST_METERED_QUARTER:
         raise InvalidError(f"{name}: {day} is not between the years 1990 and 2099")
     return midnight(day, zone)
@@ -117,7 +118,7 @@ def parse_cursor(cursor: str | None) -> int:
     return int(cursor or 0)
 
 
-def month_of(text: str) -> int:
+def month_of(text: str) -> Month:
     try:
         return parse_month(text)
     except ValueError as error:

@@ -1,4 +1,4 @@
-"""Statements over many rows, with no SQLAlchemy work per row. The two databases differ here and nowhere else."""
+"""Statements over many rows, with no SQLAlchemy work per row. Each is written for SQLite and for PostgreSQL."""
 
 import json
 from collections.abc import Collection, Mapping, Sequence
@@ -108,7 +108,9 @@ def look_up_rows(
 def remove(connection: Connection, table: Table, keys: Keys) -> None:
     """Delete what `look_up` finds in a table that has no partitions, and that the caller's locks keep still."""
     if connection.dialect.name == "sqlite":
-        connection.execute(delete(table).where(*(one_of(connection, *each) for each in keys.items())))
+        connection.execute(
+            delete(table).where(*(one_of(connection, column, values) for column, values in keys.items()))
+        )
         return
     address: ColumnElement[Any] = literal_column("ctid")
     found = look_up(connection, select(address).select_from(table), keys).correlate(None)
@@ -181,7 +183,7 @@ def lock(connection: Connection, table: Table, ids: Collection[str]) -> dict[str
             given,
         )
     found: dict[str, str] = dict(connection.execute(select(table).where(one_of(connection, table.c.id, ids))).all())
-    missing = [(each, "") for each in ids if each not in found]
+    missing = [(name, "") for name in ids if name not in found]
     write(connection, table, missing)
     return found | dict(missing)
 

@@ -22,6 +22,8 @@ _SCHEMA_LOCK = int.from_bytes(b"kvart")
 
 
 class Database:
+    """A SQLite or PostgreSQL database, and its connections for reading and writing."""
+
     def __init__(self, url: str) -> None:
         parsed = _parse(url)
         self.is_sqlite = parsed.get_backend_name() == "sqlite"

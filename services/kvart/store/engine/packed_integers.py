@@ -53,7 +53,7 @@ def pack_rows(rows: NDArray[Any]) -> list[bytes]:
 
 def unpack_rows(packed: Sequence[bytes], length: int) -> Energies:
     rows = np.empty((len(packed), length), np.int64)
-    for layout, alike in _groups(np.array([each[0] for each in packed], np.uint8)):
+    for layout, alike in _groups(np.array([row[0] for row in packed], np.uint8)):
         records = _as_records(packed, alike, _row_type(layout, length))
         values = records["base"].astype(np.int64)[:, None]
         if layout % 8:
@@ -100,7 +100,7 @@ def unpack_stamps(packed: Sequence[bytes]) -> tuple[Ranks, ValueStamps]:
     """Return each quarter's rank among all the stamps, and those in order with NEVER first."""
     places = np.empty((len(packed), QUARTERS_PER_DAY), np.int32)
     found = [np.array([NEVER])]
-    for size, alike in _groups(np.array([len(each) for each in packed], np.int64)):
+    for size, alike in _groups(np.array([len(row) for row in packed], np.int64)):
         count = 1 if size == _STAMP_BYTES else (size - QUARTERS_PER_DAY) // _STAMP_BYTES
         records = _as_records(packed, alike, _stamps_type(count))
         firsts = sum(map(len, found)) + count * np.arange(len(alike))[:, None]

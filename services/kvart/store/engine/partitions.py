@@ -6,13 +6,14 @@ have been made, so that one which is gone is never taken for a year with no valu
 
 from collections.abc import Callable, Iterable
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import structlog
 from sqlalchemy import Connection, inspect, text
 
 from kvart.domain.calendar import NORMAL_TIME, date_of, day_of, day_start, instant_of, microseconds_of, midnight
 from kvart.domain.errors import ConflictError, NotFoundError
+from kvart.domain.integers import Quarter
 
 LIST = "partitions"
 # The name of a listed partition that has been detached or dropped. It takes no lock on any of them.
@@ -30,8 +31,9 @@ log = structlog.get_logger(__name__)
 
 class _Key(NamedTuple):
     column: str
-    to_quarter: Callable[[int], int]
-    from_quarter: Callable[[int], int]
+    # The column holds days or microseconds.
+    to_quarter: Callable[[Any], Quarter]
+    from_quarter: Callable[[Quarter], int]
 
     def year_of(self, value: int) -> int:
         return date_of(self.to_quarter(value), NORMAL_TIME).year
@@ -50,6 +52,8 @@ KEYS = {
 
 
 class Partition(NamedTuple):
+    """The part of a table that holds some years."""
+
     name: str
     parent: str
     # They differ only for what the table held before it was partitioned.
@@ -60,7 +64,7 @@ class Partition(NamedTuple):
 
 
 def are_used(connection: Connection) -> bool:
-    """SQLite has none, and nor have the schemas before them."""
+    """Tell whether tables are partitioned. SQLite's are not, nor those of the early schemas."""
     return connection.dialect.name == "postgresql" and inspect(connection).has_table(LIST)
 
 

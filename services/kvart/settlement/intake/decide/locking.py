@@ -8,7 +8,7 @@ from itertools import chain
 from more_itertools import chunked, sliced
 from sqlalchemy import Connection
 
-from kvart.domain.facts import Attributes
+from kvart.domain.facts import Attributes, MeteringFact
 from kvart.domain.integers import Position
 from kvart.domain.structure.point_state import PointState
 from kvart.settlement.corrections.queries import records
@@ -54,6 +54,16 @@ class _Named:
     areas: set[str] = field(default_factory=set)
     has_negatives: bool = False
 
+    def add_series(self, series: Sequence[MeteringFact], *, weighed: bool) -> None:
+        if weighed:
+            for fact in series:
+                self.fact_counts[fact.point] += weight_of(fact)
+        else:
+            self.fact_counts.update([fact.point for fact in series])
+        # Most series share one object for what they imply.
+        self.areas |= _areas_in({id(fact.implied): fact.implied for fact in series}.values())
+        self.has_negatives = self.has_negatives or bool(screen.with_negatives(series))
+
 
 def lock_change(transaction: Transaction, submissions: Sequence[Submission]) -> LockedChange:
     """Lock the documents' points, then their areas, and last the prices, and divide a large change into parts."""
@@ -91,14 +101,7 @@ def _survey(submissions: Sequence[Submission]) -> _Named:
     is_packed = any(document.meterings.is_packed for document in documents)
     in_batches = in_weighed_batches if is_packed else chunked
     for series in in_batches(all_series, _SURVEYED_AT_ONCE):
-        if is_packed:
-            for fact in series:
-                named.fact_counts[fact.point] += weight_of(fact)
-        else:
-            named.fact_counts.update([fact.point for fact in series])
-        # Most series share one object for what they imply.
-        named.areas |= _areas_in({id(fact.implied): fact.implied for fact in series}.values())
-        named.has_negatives = named.has_negatives or bool(screen.with_negatives(series))
+        named.add_series(series, weighed=is_packed)
     return named
 
 

@@ -18,14 +18,14 @@ from kvart.store.tables import point_statements
 
 
 def refuse_negatives(connection: Connection, slices: Sequence[DocumentSlice], states: Mapping[str, PointState]) -> None:
-    """Take the refused series out of the portions. Any that is left with a negative value is signed."""
-    negatives = screen.with_negatives([fact for each in slices for fact in each.meterings])
+    """Take the refused series out of the slices. Any that is left with a negative value is signed."""
+    negatives = screen.with_negatives([fact for document_slice in slices for fact in document_slice.meterings])
     known = statements.load(connection, point_statements, {fact.point for fact in negatives})
     declared, identities = statements_in(slices), set(map(id, negatives))
 
     @cache
-    def placements(point: str, hint: ImpliedStructure) -> Timeline[Placement]:
-        implied = states[point].implied.overruled_by(hint)
+    def placements(point: str, by_series: ImpliedStructure) -> Timeline[Placement]:
+        implied = states[point].implied.overruled_by(by_series)
         return PointState().restated([*known[point], *declared[point]], implied).placements
 
     for document_slice in slices:

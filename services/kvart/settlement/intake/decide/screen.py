@@ -48,7 +48,7 @@ class Ahead(NamedTuple):
 
 
 def registered_ahead(facts: Sequence[MeteringFact], times: Iterable[datetime | None], now: datetime) -> Ahead | None:
-    """`times` are the facts' distinct times of registration."""
+    """Find the series that are registered in the future. `times` are the facts' distinct times of registration."""
     if not (future := {at for at in times if at and at > now + _CLOCK_TOLERANCE}):
         return None
     found = [(fact.where, fact.registered) for fact in facts if fact.registered and fact.registered in future]
@@ -81,22 +81,24 @@ class Doubts:
     def __init__(
         self,
         changes: Mapping[str, PointChange],
-        said: Mapping[str, Sequence[Statement]],
+        statements: Mapping[str, Sequence[Statement]],
         contested: Collection[str],
         on_curve: Collection[str],
         signed: Collection[int],
     ) -> None:
-        """`said` has the statements of the points with new structure, and of those whose hints are `contested`.
+        """`statements` are those of the points with new structure, and of those whose series are `contested`.
 
         `signed` has the identities of the facts with negative energy.
         """
-        self._changes, self._said, self._contested, self._on_curve = changes, said, contested, on_curve
+        self._changes, self._contested, self._on_curve = changes, contested, on_curve
         self._signed, self._unlike = signed, {*contested, *on_curve}
         # None of these refers to `self`, so a part's facts are freed without the garbage collector.
-        self._declared = cache(lambda point: resolve(said[point]))
-        self._monthly_production = cache(partial(_is_monthly_production, changes, said, self._declared))
+        self._declared = cache(lambda point: resolve(statements[point]))
+        self._monthly_production = cache(partial(_is_monthly_production, changes, statements, self._declared))
         self._self_bordering = cache(_self_bordering)
-        self._unmatched = cache(lambda point: {each.stamp for each in after_cancellations(said[point])[1]})
+        self._unmatched = cache(
+            lambda point: {statement.stamp for statement in after_cancellations(statements[point])[1]}
+        )
         # Most series are alike in all that matters here.
         self._seen: dict[tuple[object, ...], list[str]] = {}
 
@@ -146,7 +148,8 @@ class Doubts:
     def _about_placed(
         self, fact: MeteringFact, channel: str, placement: Placement, start: Quarter, stop: Quarter
     ) -> Iterator[str]:
-        hint, role, flow = implied_by(channel), role_of(channel, placement), fact.direction
+        implied, role = implied_by(channel), role_of(channel, placement)
+        flow = fact.direction
         sides = (placement.area, placement.neighbour)
         is_spread = isinstance(fact, EnergyFact) and fact.point not in self._on_curve
         if placement.area == placement.neighbour:
@@ -158,20 +161,16 @@ class Doubts:
                 f"the flow is from {flow.source} to {flow.sink}, but it counts between {' and '.join(map(str, sides))}"
                 f", {self._because(fact.point, 'neighbour', start)}"
             )
-        elif hint.area and hint.area not in sides:
+        elif implied.area and implied.area not in sides:
             because = self._because(fact.point, "area", start)
-            yield f"the message has it in area {hint.area}, but it counts in {placement.area}, {because}"
+            yield f"the message has it in area {implied.area}, but it counts in {placement.area}, {because}"
         elif is_spread and placement.settlement == "daily" and placement.supplier:
             yield f"it is settled daily, yet one figure is spread evenly over {period_text(start, stop)}"
-        if role.sign and hint.kind not in ("", placement.kind):
-            yield (
-                f"the message calls it {hint.kind}, but it counts as {placement.kind}, "
-                + self._because(fact.point, "kind", start)
-                + ("" if role.fits else f"; the series counts only where no {placement.kind} is stated")
-            )
+        if role.sign and implied.kind not in ("", placement.kind):
+            yield _another_kind(implied.kind, placement.kind, self._because(fact.point, "kind", start), fits=role.fits)
 
     def _because(self, point: str, name: str, quarter: Quarter) -> str:
-        # Only structure can overrule a hint that no other opposes.
+        # Only structure can overrule what no other series contests.
         if point not in self._contested or name in self._declared_at(point, quarter):
             return "as its structure says"
         return "as another series for the period says"
@@ -179,8 +178,8 @@ class Doubts:
     def _declared_at(self, point: str, quarter: Quarter) -> Attributes:
         return value_at(self._declared(point), quarter) or {}
 
-    def _flips(self, fact: MeteringFact, hint: ImpliedStructure, change: PointChange) -> Iterator[str]:
-        for name, said in hint._asdict().items():
+    def _flips(self, fact: MeteringFact, implied: ImpliedStructure, change: PointChange) -> Iterator[str]:
+        for name, said in implied._asdict().items():
             before, after = (getattr(state.implied, name) for state in (change.before, change.after))
             for start, stop, now in clip(after, fact.start, fact.stop):
                 earlier = [value for _, _, value in clip(before, start, stop)] or [value_at(after, start - 1)]
@@ -192,11 +191,11 @@ class Doubts:
 
 def _is_monthly_production(
     changes: Mapping[str, PointChange],
-    said: Mapping[str, Sequence[Statement]],
+    statements: Mapping[str, Sequence[Statement]],
     declared: Callable[[str], Timeline[Attributes]],
     point: str,
 ) -> bool:
-    return any(each.attributes.get("settlement") == "monthly" for each in said[point]) and any(
+    return any(statement.attributes.get("settlement") == "monthly" for statement in statements[point]) and any(
         attributes.get("settlement") == "monthly"
         for start, stop, placement in changes[point].after.placements
         if placement.kind == "production"
@@ -205,7 +204,12 @@ def _is_monthly_production(
 
 
 def _self_bordering(state: PointState) -> Timeline[str]:
-    return mapped(state.placements, lambda each: each.area if each.area == each.neighbour else None)
+    return mapped(state.placements, lambda placement: placement.area if placement.area == placement.neighbour else None)
+
+
+def _another_kind(implied: str, counted: str, because: str, *, fits: bool) -> str:
+    warning = f"the message calls it {implied}, but it counts as {counted}, {because}"
+    return warning if fits else f"{warning}; the series counts only where no {counted} is stated"
 
 
 def _borders_itself(area: str) -> str:

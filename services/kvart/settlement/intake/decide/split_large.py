@@ -55,7 +55,7 @@ class _Shelf:
 
 
 class ChangeParts:
-    """There is always at least one. Most changes have no more, and then nothing is packed."""
+    """A change's parts. There is at least one; most changes have no more, and then nothing is packed."""
 
     def __init__(
         self,
@@ -73,7 +73,7 @@ class ChangeParts:
             self._leaders = leaders()
             self._firsts = list(self._cuts(points, fact_counts))
         if not self._firsts:
-            self.whole = ChangePart(points, [DocumentSlice.whole(each) for each in submissions])
+            self.whole = ChangePart(points, [DocumentSlice.whole(submission) for submission in submissions])
             return
         self._shelves = [_Shelf([]) for _ in range(len(self._firsts) + 1)]
         for point in points:
@@ -122,7 +122,7 @@ def weight_of(fact: MeteringFact) -> int:
 
 
 def in_weighed_batches(meterings: Iterable[MeteringFact], weight: int) -> Iterator[list[MeteringFact]]:
-    """Each batch ends with the fact that brings it to this weight."""
+    """Gather series into batches, each of which ends with the fact that brings it to this weight."""
     batch, held = [], 0
     for fact in meterings:
         batch.append(fact)
@@ -134,7 +134,7 @@ def in_weighed_batches(meterings: Iterable[MeteringFact], weight: int) -> Iterat
 
 
 def _placed(structure: Iterable[tuple[int, _Fact]], *others: Iterable[_Fact]) -> Iterator[tuple[int, _Fact]]:
-    """Only structure has its place in its stamp."""
+    """Yield facts with their places in the document. Only structure needs one, for its stamp."""
     yield from structure
     for facts in others:
         for fact in facts:

@@ -1,4 +1,4 @@
-"""Parting a batch of messages by area, so that two consumers need not wait for all of each other's area locks."""
+"""Dividing a batch of messages by area, so that two consumers need not wait for all of each other's area locks."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -25,18 +25,18 @@ def commits_by_area(messages: Sequence[Sequence[Document]]) -> list[list[int]]:
         numbers[min(named, default="")].append(number)
     if len(numbers) == 1:
         return whole
-    parts: list[list[int]] = [[]]
+    commits: list[list[int]] = [[]]
     values = 0
     for area, own in sorted(numbers.items()):
         documents = [document for number in own for document in messages[number]]
-        if any(area_of.setdefault(fact.point, area) != area for each in documents for fact in each.meterings):
+        if any(area_of.setdefault(fact.point, area) != area for document in documents for fact in document.meterings):
             return whole
         if values >= VALUES_WORTH_A_COMMIT:
-            parts.append([])
+            commits.append([])
             values = 0
-        parts[-1] += own
-        values += sum(each.value_count for each in documents)
-    return list(map(sorted, parts))
+        commits[-1] += own
+        values += sum(document.value_count for document in documents)
+    return list(map(sorted, commits))
 
 
 def _holds_only_values(document: Document) -> bool:

@@ -13,18 +13,20 @@ COMMUNITY = "community"
 
 
 class Causes(ABC):
+    """Finds the documents that name a point, an area's losses or a community."""
+
     @abstractmethod
     def naming(self, subject: Subject) -> list[Submission]: ...
 
     def messages(self, subject: Subject) -> list[tuple[str, str]]:
-        return [(each.document.sender, each.document.id) for each in self.naming(subject)]
+        return [(submission.document.sender, submission.document.id) for submission in self.naming(subject)]
 
 
 class AreaCauses(Causes):
     """The documents that state an area, and so its losses, or a community."""
 
     def __init__(self, submissions: Sequence[Submission]) -> None:
-        self.with_areas = [each for each in submissions if each.document.areas]
+        self.with_areas = [submission for submission in submissions if submission.document.areas]
         self._by_subject: defaultdict[Subject, dict[Submission, None]] = defaultdict(dict)
         for submission in submissions:
             for area in submission.document.areas:
@@ -37,7 +39,7 @@ class AreaCauses(Causes):
 
 
 class PointCauses(Causes):
-    """The same, and the documents that name the points of one part."""
+    """The documents that name the points of one part, and those of `AreaCauses`."""
 
     def __init__(self, slices: Sequence[DocumentSlice], of_areas: AreaCauses, rechecked: Collection[str]) -> None:
         self._portions, self._of_areas, self._rechecked = slices, of_areas, rechecked
@@ -61,8 +63,8 @@ class PointCauses(Causes):
 
     def share(self, points: Collection[str], subjects: Iterable[Subject]) -> list[Submission]:
         """Put the changes of linked points down to every document that touches any of them, and return those."""
-        touching = {each for point in points for each in self.by_point[point]}
-        touching.update(each for subject in subjects for each in self._of_areas.naming(subject))
+        touching = {submission for point in points for submission in self.by_point[point]}
+        touching.update(submission for subject in subjects for submission in self._of_areas.naming(subject))
         causes = sorted(touching, key=attrgetter("arrival"))
         self.by_point.update(dict.fromkeys(points, causes))
         return causes

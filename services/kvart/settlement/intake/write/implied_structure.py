@@ -1,4 +1,4 @@
-"""Bringing points' hints up to date with new meter values. Stored stamps are read only where two hints disagree."""
+"""Bringing points' implied structure up to date with new series. Stored stamps are read only where two disagree."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from kvart.domain import limits
 from kvart.domain.calendar import day_start, whole_days
-from kvart.domain.integers import Quarter
+from kvart.domain.integers import Day, Quarter
 from kvart.domain.structure.implied import ImpliedHistory, ImpliedStructure, claim_of
 from kvart.domain.structure.newest_wins import Claim
 from kvart.domain.structure.point_state import PointState
@@ -23,13 +23,15 @@ _POINT_DAYS_AT_ONCE = 20_000
 
 
 class NewlyImplied(NamedTuple):
+    """What a point's series now imply, the areas that the new ones name, and whether any two disagree."""
+
     implied: ImpliedHistory
     areas: frozenset[str]
     is_contested: bool
 
 
 def update_implied(connection: Connection, changes: Iterable[PointChange]) -> dict[str, NewlyImplied]:
-    """Return the outcome for each point whose new values say anything that its hints do not already."""
+    """Return the outcome for each point whose new values say anything that is not already implied."""
     found: dict[str, NewlyImplied] = {}
     contested: defaultdict[Period, list[PointChange]] = defaultdict(list)
     at_a_glance = cache(_at_a_glance)
@@ -51,12 +53,14 @@ def update_implied(connection: Connection, changes: Iterable[PointChange]) -> di
     return found
 
 
-def _at_a_glance(state: PointState, series: Sequence[tuple[str, int, int]]) -> NewlyImplied | None:
-    hinted = [(implied_by(channel), start, stop) for channel, start, stop in series]
-    if all(state.implied.already_say(*each) for each in hinted):
+def _at_a_glance(state: PointState, series: Sequence[tuple[str, Quarter, Quarter]]) -> NewlyImplied | None:
+    implications = [(implied_by(channel), start, stop) for channel, start, stop in series]
+    if all(state.implied.already_say(*one) for one in implications):
         return None
-    implied = state.implied.unopposed((hint, start) for hint, start, _ in hinted)
-    areas = frozenset(area for hint, _, _ in hinted for area in (hint.area, hint.neighbour) if area)
+    implied = state.implied.unopposed((implication, start) for implication, start, _ in implications)
+    areas = frozenset(
+        area for implication, _, _ in implications for area in (implication.area, implication.neighbour) if area
+    )
     return NewlyImplied(implied or state.implied, areas, is_contested=implied is None)
 
 
@@ -65,8 +69,8 @@ def _judged(
     changes: Sequence[PointChange],
     start: Quarter,
     stop: Quarter,
-    days: list[int],
-    later: list[int],
+    days: list[Day],
+    later: list[Day],
 ) -> Iterator[tuple[str, ImpliedHistory]]:
     before = {change.point: change.before.implied for change in changes}
     claims = {
@@ -83,14 +87,14 @@ def _judged(
             if not later or implied.resumes(before[point], stop):
                 del claims[point]
                 yield point, implied
-        # A changed hint holds until the point's next series that has one, which is mostly on the next day.
+        # What is implied holds until the next series that implies anything, which is mostly on the next day.
         days, later, step = later[:step], later[step:], 2 * step
         stop = day_start(days[-1] + 1) if days else stop
 
 
 def _add_stored(
-    connection: Connection, claims: Mapping[str, list[Claim[ImpliedStructure]]], days: Sequence[int]
+    connection: Connection, claims: Mapping[str, list[Claim[ImpliedStructure]]], days: Sequence[Day]
 ) -> None:
     for point, channel, start, stop, stamp in blocks.stamped_periods(connection, claims, days):
-        if any(hint := implied_by(channel)):
-            claims[point].append(claim_of(hint, start, stop, stamp))
+        if any(implication := implied_by(channel)):
+            claims[point].append(claim_of(implication, start, stop, stamp))

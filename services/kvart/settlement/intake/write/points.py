@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from kvart.domain.calendar import BEGINNING, microseconds_of, quarter_text
 from kvart.domain.facts import Problem
+from kvart.domain.integers import Arrival
 from kvart.domain.stamps import ValueStamp
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.structure.statements import Statement
@@ -49,7 +50,7 @@ class PointWriter:
         # The areas that the points have named.
         self.areas: set[str] = set()
         # By order of arrival, how many new values lost to newer ones.
-        self.outdated: Counter[int] = Counter()
+        self.outdated: Counter[Arrival] = Counter()
         self.ahead: dict[Submission, screen.Ahead] = {}
         # By area, the document that is told of a change before the first closed day.
         self.early_causes: dict[str, Submission] = {}

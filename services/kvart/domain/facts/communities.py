@@ -51,7 +51,7 @@ class StatedCommunity(NamedTuple):
 
 
 def standing(statements: Iterable[tuple[Quarter, Quarter, StatedCommunity]]) -> Timeline[StatedCommunity]:
-    """Return what holds of one community. The newest statement replaces all that was statements of its period."""
+    """Return what holds of one community. The newest statement replaces all that was said of its period."""
     timeline: Timeline[StatedCommunity] = ()
     for span in sorted(statements, key=lambda span: span[2].stamp):
         timeline = overlay((span,), timeline)

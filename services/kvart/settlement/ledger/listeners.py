@@ -40,11 +40,11 @@ class Listener:
     def values_replaced(self, changes: Sequence[PointChange], before: ValueMatrix, after: ValueMatrix) -> None:
         """React to new values or placements. The matrices have a row for each change, and lie within one month."""
 
-    def sums_changed(self, area: str, start: Quarter, stop: Quarter) -> None:
-        """React to a change of an area's current series within a period."""
-
     def members_changed(self, earliest: Mapping[str, Quarter]) -> None:
         """React to points that join or leave series: in each area, from some quarter on."""
+
+    def sums_changed(self, area: str, start: Quarter, stop: Quarter) -> None:
+        """React to a change of an area's current series within a period."""
 
     def after_posting(self, changed: ChangedPoints) -> None:
         """React to points whose values, series and records are stored."""

@@ -7,6 +7,7 @@ from decimal import ROUND_HALF_UP, Context, Decimal
 from kvart.domain import limits
 from kvart.domain.calendar import QUARTERS_PER_DAY, period_text
 from kvart.domain.energy import kwh_text
+from kvart.domain.integers import Quarter
 from kvart.domain.values.readings import SECONDS_PER_QUARTER, second_text
 
 TEXT_LENGTH = 200
@@ -109,7 +110,7 @@ def check_reading_time(second: int) -> None:
         raise ValueError(f"the reading at {second_text(second)} is not within {allowed}")
 
 
-def check_metered_period(start: int, stop: int) -> None:
+def check_metered_period(start: Quarter, stop: Quarter) -> None:
     if stop <= start:
         raise ValueError(f"the period {period_text(start, stop)} does not end after it starts")
     if stop - start > limits.QUARTERS_PER_SERIES:

@@ -8,11 +8,12 @@ import numpy as np
 from kvart.domain.calendar import QUARTERS_PER_HOUR
 from kvart.domain.energy import Energies, Qualities, split_hours
 from kvart.domain.facts import EnergyFact, MeteringFact, ValuesFact
+from kvart.domain.integers import Quarter
 
 
 class Figure(NamedTuple):
-    start: int
-    stop: int
+    start: Quarter
+    stop: Quarter
     micro_kwh: int
     quality: int
 
@@ -38,7 +39,9 @@ def _values(run: list[Figure], shared: dict[str, Any]) -> ValuesFact:
     return values_fact(starts[0], stops[-1], np.array(energies, np.int64), np.array(qualities, np.uint8), shared)
 
 
-def values_fact(start: int, stop: int, micro_kwh: Energies, quality: Qualities, shared: dict[str, Any]) -> ValuesFact:
+def values_fact(
+    start: Quarter, stop: Quarter, micro_kwh: Energies, quality: Qualities, shared: dict[str, Any]
+) -> ValuesFact:
     """The figures are all the period's quarters, or all its hours."""
     if stop - start > len(micro_kwh):
         micro_kwh, quality = split_hours(micro_kwh), quality.repeat(QUARTERS_PER_HOUR)

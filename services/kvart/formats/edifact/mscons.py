@@ -91,8 +91,7 @@ def _read_point(context: Context, stretch: Stretch) -> None:
         figures = sorted({figure for line in lines.split(_LINE) for figure in _line(context, line, warnings)})
         for one, other in pairwise(figures):
             if other.start < one.stop:
-                both = (f"{kwh_text(each.micro_kwh)} kWh for {period_text(*each[:2])}" for each in (one, other))
-                raise location.fault(f"two values differ and overlap: {' and '.join(both)}")
+                raise location.fault(f"two values differ and overlap: {_described(one)} and {_described(other)}")
     except SegmentError as error:
         context.refuse(error, point)
         return
@@ -101,6 +100,10 @@ def _read_point(context: Context, stretch: Stretch) -> None:
     context.builder.check_point(context.document, where, point)
     for warning in dict.fromkeys(warnings):
         context.warn(where, warning)
+
+
+def _described(figure: Figure) -> str:
+    return f"{kwh_text(figure.micro_kwh)} kWh for {period_text(figure.start, figure.stop)}"
 
 
 def _line(context: Context, line: Stretch, warnings: list[str]) -> list[Figure]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from kvart.domain.facts import Attributes
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.customers import customer_key
 from kvart.domain.structure.placement import text_of
 from kvart.formats.edifact import prodat
@@ -28,7 +29,7 @@ T = TypeVar("T")
 class ProdatLine:
     point: str
     subtype: str
-    at: int
+    at: Quarter
     case: str
     brp: str | None = None
     attributes: Attributes = field(default_factory=dict)

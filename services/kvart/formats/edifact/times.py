@@ -4,6 +4,7 @@ import re
 from datetime import UTC, datetime, timedelta, timezone
 
 from kvart.domain.calendar import quarter_of
+from kvart.domain.integers import Quarter
 from kvart.formats import fields
 from kvart.formats.edifact.syntax import Segment
 
@@ -28,15 +29,15 @@ def instant(segment: Segment, zone: timezone) -> datetime:
     return segment.read(lambda written: _instant(written, _LAYOUTS[code], zone), 1, 2).astimezone(UTC)
 
 
-def quarter(segment: Segment, zone: timezone) -> int:
+def quarter(segment: Segment, zone: timezone) -> Quarter:
     try:
         return quarter_of(instant(segment, zone).astimezone(zone))
     except ValueError as error:
         raise segment.fault(str(error)) from None
 
 
-def period(segment: Segment, zone: timezone) -> tuple[int, int]:
-    def read(written: str) -> tuple[int, int]:
+def period(segment: Segment, zone: timezone) -> tuple[Quarter, Quarter]:
+    def read(written: str) -> tuple[Quarter, Quarter]:
         if len(written) != 24 or segment.get(1, 3) not in _PERIOD_FORMATS:
             raise ValueError(f"{fields.quoted(written)} is not a period of two times CCYYMMDDHHMM, in format 719")
         start, stop = (quarter_of(_instant(half, _LAYOUTS["203"], zone)) for half in (written[:12], written[12:]))

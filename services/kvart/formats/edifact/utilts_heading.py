@@ -1,5 +1,6 @@
 """What a UTILTS transaction says about its series before the first observation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
 from typing import Literal
@@ -14,6 +15,7 @@ from kvart.domain.calendar import (
     split_by_month,
 )
 from kvart.domain.facts import Attributes, Flow
+from kvart.domain.integers import Quarter, counting
 from kvart.formats import fields
 from kvart.formats.edifact import times
 from kvart.formats.edifact.group import Group, coded
@@ -53,8 +55,8 @@ _OWN_NUMBERING = "89"
 class SeriesHeading:
     """All but the point's id, so that the fast reader can share one among many transactions."""
 
-    start: int
-    stop: int
+    start: Quarter
+    stop: Quarter
     resolution: Resolution
     unit: str
     registered: datetime | None
@@ -68,11 +70,11 @@ class SeriesHeading:
         """The quarters in each value, unless the calendar decides."""
         return _STEPS.get(self.resolution)
 
-    def boundaries(self, count: int, zone: timezone) -> "range | list[int]":
+    def boundaries(self, count: int, zone: timezone) -> Sequence[Quarter]:
         """Return where each of so many values starts, and where the last one ends. Raises ValueError."""
-        boundaries: range | list[int]
+        boundaries: Sequence[Quarter]
         if self.step:
-            boundaries = range(self.start, self.stop + 1, self.step)
+            boundaries = counting(self.start, self.stop + 1, self.step)
         elif count == 1 and self.stop - self.start <= _LONGEST[self.resolution]:
             # A move or a switch can start or end the period on any day.
             boundaries = [self.start, self.stop]
@@ -130,7 +132,7 @@ def read_resolution(segment: Segment) -> Resolution:
     return _RESOLUTIONS[written]
 
 
-def _registered(group: Group, context: Context, stop: int, warnings: list[str]) -> datetime | None:
+def _registered(group: Group, context: Context, stop: Quarter, warnings: list[str]) -> datetime | None:
     segment = group.find("DTM+597") or group.find("DTM+368")
     if not segment:
         return None
@@ -140,7 +142,7 @@ def _registered(group: Group, context: Context, stop: int, warnings: list[str]) 
     return registered
 
 
-def doubt_about_registration(registered: datetime, stop: int, created: datetime) -> str | None:
+def doubt_about_registration(registered: datetime, stop: Quarter, created: datetime) -> str | None:
     if registered < instant_of(stop):
         return f"the values were registered at {instant_text(registered)}, before their period ended"
     if registered > created + timedelta(days=1):

@@ -9,6 +9,7 @@ from kvart.domain.calendar import EPOCH
 from kvart.domain.energy import ESTIMATED, MEASURED, MISSING, kwh_text
 from kvart.domain.facts import Flow, Reading
 from kvart.domain.facts.reports import INCOMPLETE, MICRO_PER_WH, Aggregate
+from kvart.domain.integers import Quarter
 from kvart.domain.values.readings import UNNAMED
 from kvart.formats.edifact.products import product_elements
 from kvart.formats.edifact.utilts_heading import ACTIVE_ENERGY, KINDS
@@ -72,8 +73,8 @@ def point_heading(
     point: str,
     place: str | Flow | None,
     kind: str | None,
-    start: int,
-    stop: int,
+    start: Quarter,
+    stop: Quarter,
     registered: datetime,
 ) -> list[str]:
     """`place` is the point's area, or the two areas that its energy flows between."""
@@ -149,7 +150,7 @@ def aggregate_transaction(form: UtiltsForm, aggregate: Aggregate, updated: datet
 
 
 def forecast_transaction(
-    form: UtiltsForm, point: str, area: str, period: tuple[int, int], kwh: int, updated: datetime, case: str
+    form: UtiltsForm, point: str, area: str, period: tuple[Quarter, Quarter], kwh: int, updated: datetime, case: str
 ) -> list[str]:
     return [
         segment("LOC", "172", (point, "", point_agency(point))),
@@ -164,7 +165,7 @@ def forecast_transaction(
 
 @lru_cache(1000)
 def _heading_after_the_point(
-    form: UtiltsForm, place: str | Flow | None, kind: str | None, start: int, stop: int, registered: datetime
+    form: UtiltsForm, place: str | Flow | None, kind: str | None, start: Quarter, stop: Quarter, registered: datetime
 ) -> tuple[str, ...]:
     return (
         *_places(place),
@@ -179,7 +180,7 @@ def _places(place: str | Flow | None) -> list[str]:
     return [segment("LOC", qualifier, (area, "SVK", "260")) for qualifier, area in areas if area]
 
 
-def _terms(form: UtiltsForm, start: int, stop: int, time_qualifier: str, at: datetime) -> list[str]:
+def _terms(form: UtiltsForm, start: Quarter, stop: Quarter, time_qualifier: str, at: datetime) -> list[str]:
     return [
         segment("DTM", ("324", quarter_time_text(start) + quarter_time_text(stop), "719")),
         segment("DTM", (time_qualifier, time_text(at), "203")),

@@ -6,6 +6,7 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from kvart.domain.calendar import NORMAL_TIME, instant_of
+from kvart.domain.integers import Quarter
 from kvart.formats import fields
 
 _RELEASED = str.maketrans({character: f"?{character}" for character in ":+?'"})
@@ -47,7 +48,7 @@ def time_text(instant: datetime) -> str:
     return f"{instant.astimezone(NORMAL_TIME):%Y%m%d%H%M}"
 
 
-def quarter_time_text(quarter: int) -> str:
+def quarter_time_text(quarter: Quarter) -> str:
     return time_text(instant_of(quarter))
 
 

@@ -11,7 +11,7 @@ from kvart.domain.calendar import FOREVER, period_text
 from kvart.domain.facts import Document
 from kvart.domain.facts.communities import Community, CommunityFact, Member
 from kvart.formats.builder import MessageBuilder
-from kvart.formats.json_message.scalars import Amount, End, Identifier, Quarter
+from kvart.formats.json_message.scalars import Amount, EndField, Identifier, QuarterField
 from kvart.formats.json_message.shapes import Entry, Shape
 
 MOST_MEMBERS = 5000
@@ -30,8 +30,8 @@ class EnergyCommunity(Entry):
     """A Finnish energy community or group of active customers. It replaces what was said of the same id and period."""
 
     id: Identifier
-    valid_from: Quarter
-    valid_to: End | None = None
+    valid_from: QuarterField
+    valid_to: EndField | None = None
     plant: Identifier
     """A production point of less than 1 MVA."""
     surplus: Literal["plant", "members"]

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 from kvart.domain.calendar import BEGINNING, FOREVER, QUARTERS_PER_HOUR, period_text
 from kvart.domain.energy import ESTIMATED, MEASURED, MISSING, Qualities, split_hours
 from kvart.domain.facts import AreaFact, Document, EnergyFact, Flow, PointFact, SupplyFact, ValuesFact
+from kvart.domain.integers import Quarter
 from kvart.formats import fields
 from kvart.formats.builder import ROUNDED, MessageBuilder
 from kvart.formats.json_message.community_entries import EnergyCommunity
@@ -20,13 +21,13 @@ from kvart.formats.json_message.request_entries import SupplierRequest
 from kvart.formats.json_message.scalars import (
     NUMBER_SCHEMA,
     Amount,
-    End,
+    EndField,
     Identifier,
     Instant,
     Number,
     PersonalIdentifier,
     PersonalText,
-    Quarter,
+    QuarterField,
     QuarterText,
     Text,
     number_text,
@@ -44,7 +45,7 @@ _QUALITIES_OR_NULL: dict[str | None, int] = {None: MEASURED, "measured": MEASURE
 _QUALITY_SCHEMA = {"enum": [*QUALITIES, None]}
 
 
-def _validity(start: int | None, stop: int | None) -> tuple[int, int]:
+def _validity(start: Quarter | None, stop: Quarter | None) -> tuple[Quarter, Quarter]:
     start, stop = BEGINNING if start is None else start, FOREVER if stop is None else stop
     if stop <= start:
         raise ValueError(f"valid_to must be after valid_from, but the period is {period_text(start, stop)}")
@@ -55,8 +56,8 @@ class Area(Entry):
     """A network area. An attribute that is left out stays as it is, and null clears it."""
 
     id: Identifier
-    valid_from: Quarter | None = None
-    valid_to: End | None = None
+    valid_from: QuarterField | None = None
+    valid_to: EndField | None = None
     name: Text | None = None
     country: Literal["SE", "FI"] | None = None
     zone: Identifier | None = None
@@ -145,8 +146,8 @@ class Point(Entry, PointAttributes):
     """A metering point. An attribute that is left out stays as it is, and null clears it."""
 
     id: Identifier
-    valid_from: Quarter
-    valid_to: End | None = None
+    valid_from: QuarterField
+    valid_to: EndField | None = None
     supplier: Identifier | None = None
     brp: Identifier | None = None
     addressee: Identifier | None = None
@@ -164,7 +165,7 @@ class Supply(Entry):
 
     point: Identifier
     event: Literal["start", "end"]
-    at: Quarter
+    at: QuarterField
     supplier: Identifier
     brp: Identifier | None = None
     case: Identifier | None = None
@@ -210,7 +211,7 @@ class Metering(Entry):
     treated: Literal["netted", "shared"] | None = None
     """For values that Datahub has already netted, or netted and shared. They are kept beside the metered ones."""
 
-    def _shared_fields(self, where: str, start: int, stop: int) -> dict[str, Any]:
+    def _shared_fields(self, where: str, start: Quarter, stop: Quarter) -> dict[str, Any]:
         fields.check_metered_period(start, stop)
         if self.flow and self.direction:
             raise ValueError("give direction or flow, not both")
@@ -231,7 +232,7 @@ class Metering(Entry):
 class Values(Metering):
     """A point's energy per quarter or hour."""
 
-    start: Quarter
+    start: QuarterField
     resolution: Literal["PT15M", "PT1H"]
     kwh: list[Annotated[Any, WithJsonSchema({"anyOf": [NUMBER_SCHEMA, {"type": "null"}]})]] = Field(min_length=1)
     """Null is a missing value."""
@@ -297,8 +298,8 @@ def _quality(field: str, name: object) -> int:
 class Energy(Metering):
     """A point's energy over a longer period, which is spread evenly."""
 
-    start: Quarter = Field(alias="from")
-    stop: Quarter = Field(alias="to")
+    start: QuarterField = Field(alias="from")
+    stop: QuarterField = Field(alias="to")
     kwh: Number | None
     """Null is a missing value."""
     quality: Quality | None = None

@@ -19,9 +19,10 @@ from kvart.domain.facts.market import (
     ReferenceRate,
     SpotPrices,
 )
+from kvart.domain.integers import Month
 from kvart.formats import fields
 from kvart.formats.builder import ROUNDED, MessageBuilder
-from kvart.formats.json_message.scalars import NUMBER_SCHEMA, Amount, Identifier, Quarter, Text, number_text
+from kvart.formats.json_message.scalars import NUMBER_SCHEMA, Amount, Identifier, QuarterField, Text, number_text
 from kvart.formats.json_message.shapes import Entry
 
 
@@ -36,9 +37,9 @@ def _between(lowest: int, highest: int) -> PlainValidator:
 
 
 Currency = Literal["SEK", "EUR"]
-Day = Annotated[date, PlainValidator(_day), WithJsonSchema({"type": "string", "format": "date"})]
-Month = Annotated[
-    int,
+DateField = Annotated[date, PlainValidator(_day), WithJsonSchema({"type": "string", "format": "date"})]
+MonthField = Annotated[
+    Month,
     PlainValidator(lambda value: parse_month(value if isinstance(value, str) else "")),
     WithJsonSchema({"type": "string", "pattern": r"^\d{4}-\d\d$"}),
 ]
@@ -52,7 +53,7 @@ class SpotPricesEntry(Entry):
 
     zone: Identifier
     currency: Currency
-    start: Quarter
+    start: QuarterField
     resolution: Literal["PT15M", "PT1H"]
     per_mwh: list[Price | None] = Field(min_length=1)
 
@@ -69,7 +70,7 @@ class ProfilePriceEntry(Entry):
 
     zone: Identifier
     currency: Currency
-    month: Month
+    month: MonthField
     per_mwh: Price | None
 
     def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
@@ -80,7 +81,7 @@ class FeeEntry(Entry):
     """A fee of the guideline's current edition, in SEK. It holds until the next of its kind."""
 
     kind: Literal["consumption", "production"]
-    valid_from: Day
+    valid_from: DateField
     per_mwh: FeeAmount | None
     peak_per_mwh: FeeAmount | None = None
     """Comes on top at peak time, from 16 November through 15 March."""
@@ -92,7 +93,7 @@ class FeeEntry(Entry):
 class ReferenceRateEntry(Entry):
     """The Riksbank's reference rate. It holds until the next, loaded or shipped."""
 
-    valid_from: Day
+    valid_from: DateField
     percent: Annotated[str, _between(-20, 100), WithJsonSchema(NUMBER_SCHEMA)] | None
 
     def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
@@ -102,7 +103,7 @@ class ReferenceRateEntry(Entry):
 class ExchangeRateEntry(Entry):
     """It holds until the next, for at most a week."""
 
-    day: Day = Field(alias="date")
+    day: DateField = Field(alias="date")
     # The bounds catch a rate that is upside down, or per hundred.
     sek_per_eur: Annotated[str, _between(1, 100), WithJsonSchema(NUMBER_SCHEMA)] | None
 
@@ -131,7 +132,7 @@ class FixedDeliveriesEntry(Entry):
 
     seller: Identifier
     buyer: Identifier
-    start: Quarter
+    start: QuarterField
     resolution: Literal["PT15M", "PT1H"]
     kwh: list[Amount] = Field(min_length=1)
 

@@ -7,7 +7,7 @@ from pydantic import ModelWrapValidatorHandler, PrivateAttr, ValidationError, mo
 from kvart.domain.facts import Document
 from kvart.domain.facts.requests import Contract, Field, Flaw, Interval, Kind, Reason, Request
 from kvart.formats.builder import MessageBuilder
-from kvart.formats.json_message.scalars import Identifier, PersonalIdentifier, PersonalText, Quarter
+from kvart.formats.json_message.scalars import Identifier, PersonalIdentifier, PersonalText, QuarterField
 from kvart.formats.json_message.shapes import Entry
 
 
@@ -21,7 +21,7 @@ class SupplierRequest(Entry):
     """The network company's Ediel id."""
     point: Identifier | None = None
     area: Identifier | None = None
-    at: Quarter | None = None
+    at: QuarterField | None = None
     """The start of the day from which it holds."""
     reason: Reason | None = None
     """`takeover` where the customer stays, and `move` where one moves in or out."""

@@ -10,6 +10,7 @@ from pydantic import PlainValidator, WithJsonSchema
 
 from kvart.domain import limits
 from kvart.domain.calendar import FOREVER, quarter_of, quarter_text
+from kvart.domain.integers import Quarter
 from kvart.formats import fields
 
 # Stands in for the value of a key that an object has more than once. No field type accepts it.
@@ -52,7 +53,7 @@ def _instant(value: object) -> datetime:
     return instant
 
 
-def _end(value: object) -> int:
+def _end(value: object) -> Quarter:
     # Many systems write an open end as the last day of 9999.
     return FOREVER if _written_instant(value).year == 9999 else quarter_of(_instant(value))
 
@@ -75,8 +76,10 @@ Amount = Annotated[
 Instant = Annotated[
     datetime, PlainValidator(lambda value: _instant(value).astimezone(UTC)), WithJsonSchema(_INSTANT_SCHEMA)
 ]
-Quarter = Annotated[int, PlainValidator(lambda value: quarter_of(_instant(value))), WithJsonSchema(_QUARTER_SCHEMA)]
+QuarterField = Annotated[
+    Quarter, PlainValidator(lambda value: quarter_of(_instant(value))), WithJsonSchema(_QUARTER_SCHEMA)
+]
 QuarterText = Annotated[
     str, PlainValidator(lambda value: quarter_text(quarter_of(_instant(value)))), WithJsonSchema(_QUARTER_SCHEMA)
 ]
-End = Annotated[int, PlainValidator(_end), WithJsonSchema(_QUARTER_SCHEMA)]
+EndField = Annotated[Quarter, PlainValidator(_end), WithJsonSchema(_QUARTER_SCHEMA)]

@@ -30,6 +30,7 @@ from kvart.domain.facts.market import (
     SpotPrices,
 )
 from kvart.domain.facts.requests import Request
+from kvart.domain.integers import Quarter
 from kvart.domain.values.readings import second_text
 from kvart.formats.json_message.entries import QUALITIES
 
@@ -129,7 +130,7 @@ def _given(**fields: object) -> Json:
     return {name: value for name, value in fields.items() if value}
 
 
-def _validity(start: int, stop: int) -> Json:
+def _validity(start: Quarter, stop: Quarter) -> Json:
     return _given(
         valid_from=start != BEGINNING and quarter_text(start), valid_to=stop != FOREVER and quarter_text(stop)
     )

@@ -21,6 +21,7 @@ from kvart.domain.calendar import (
     quarter_text,
 )
 from kvart.domain.energy import Mask
+from kvart.domain.integers import Quarter
 from kvart.formats import fields
 from kvart.formats.tables import words
 from kvart.formats.tables.cells import Cell, TableError, text_of
@@ -36,17 +37,18 @@ _CLOCK = re.compile(r"\d\d?[:.]\d\d(?:[:.]\d\d)?(?: ?[AP]M)?")
 _BETWEEN = re.compile(r" - | ?– ?|(?<= \d\d[:.]\d\d)-(?=\d\d[:.]\d\d$)")
 _HOURS = re.compile(r"(\d\d) ?[-–] ?(\d\d)")
 _ADD_RESOLUTION = "add a column `resolution` (PT15M, PT1H, P1D or P1M) or `to`"
+_NO_RUN = b"", Quarter(0), 0
 
 
 class RowRun(NamedTuple):
     """Rows of one length that follow each other. One that is no quarter or hour stands alone."""
 
     rows: Integers
-    start: int
+    start: Quarter
     step: int
 
     @property
-    def stop(self) -> int:
+    def stop(self) -> Quarter:
         return self.start + self.step * len(self.rows)
 
     @property
@@ -74,7 +76,7 @@ class Periods:
         self._first, self._first_length, self._second, self._second_length = parsed.T
         self._lost_quarters = False
         # The last series that was a single faultless run: its times and stated lengths, its start and its step.
-        self._usual: tuple[bytes, int, int] = (b"", 0, 0)
+        self._usual: tuple[bytes, Quarter, int] = _NO_RUN
 
     def drop_skipped_hour(self, is_nothing: Mask) -> None:
         """Some exports have a row, empty or zero, for the hour that the clocks skip."""
@@ -85,7 +87,7 @@ class Periods:
         table.live &= ~skipped
         # Rows that were refused may be all that showed a series to be in quarters.
         self._lost_quarters = bool((self._first[~table.live] % QUARTERS_PER_HOUR).any())
-        self._usual = (b"", 0, 0)
+        self._usual = _NO_RUN
 
     def runs(self, rows: Integers, stated: Integers, contents: Sequence[Integers]) -> Iterator[RowRun]:
         """Lay one series' rows out in time. Rows with the same period and `contents` count once."""
@@ -115,7 +117,7 @@ class Periods:
         is_regular = (lengths == 1) | ((lengths == QUARTERS_PER_HOUR) & (starts % QUARTERS_PER_HOUR == 0))
         follows = (starts[1:] == (starts + lengths)[:-1]) & (lengths[1:] == lengths[:-1]) & is_regular[1:]
         for first, stop in _stretches(len(rows), ~follows):
-            run = RowRun(rows[first:stop], int(starts[first]), int(lengths[first]))
+            run = RowRun(rows[first:stop], Quarter(int(starts[first])), int(lengths[first]))
             try:
                 fields.check_metered_period(run.start, run.stop)
             except ValueError as error:
@@ -184,7 +186,7 @@ class Periods:
         if (is_unstated := lengths == UNSTATED).any():
             lengths[is_unstated] = self._evident_length(np.unique(starts[is_unstated]))
         for place in np.flatnonzero(lengths < 0).tolist():
-            lengths[place] = self._calendar_length(int(starts[place]), int(lengths[place]))
+            lengths[place] = self._calendar_length(Quarter(int(starts[place])), int(lengths[place]))
         return lengths
 
     def _evident_length(self, starts: Integers) -> int:
@@ -203,7 +205,7 @@ class Periods:
             return MONTH
         raise ValueError(f"the times do not show how long a period is: {_ADD_RESOLUTION}")
 
-    def _calendar_length(self, start: int, length: int) -> int:
+    def _calendar_length(self, start: Quarter, length: int) -> int:
         zone = self._times.zone
         day = date_of(start, zone)
         if midnight(day, zone) != start or (length == MONTH and day.day != 1):
@@ -223,7 +225,9 @@ class Periods:
         overlaps = np.append(False, starts[1:] < np.maximum.accumulate(stops)[:-1])
         overlaps |= np.append(stops[:-1] > starts[1:], False)
         if overlaps.any():
-            reason = f"rows differ about the same time, first at {quarter_text(int(starts[overlaps][0]))}: keep one"
+            reason = (
+                f"rows differ about the same time, first at {quarter_text(Quarter(int(starts[overlaps][0])))}: keep one"
+            )
             self._table.refuse(rows[kept[overlaps]], reason)
         apart: Integers = kept[~overlaps]
         return apart

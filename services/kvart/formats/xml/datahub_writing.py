@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from kvart.domain.facts import Flow
+from kvart.domain.integers import Quarter
 from kvart.formats.xml.dialects import DATAHUB_CONTEXT, DATAHUB_HEADER, DATAHUB_MESSAGE, DATAHUB_SERIES
 from kvart.formats.xml.meter_values import ACTIVE_ENERGY
 from kvart.formats.xml.writing import DECLARATION, DocumentHead, branch, leaf, period
@@ -19,7 +20,7 @@ class PointSeries(NamedTuple):
     # Only a border point has one.
     flow: Flow | None
     is_border: bool
-    start: int
+    start: Quarter
     # Quarters per value: 1 or 4.
     step: int
     # Decimal text and its quality's name, or None for a missing value.

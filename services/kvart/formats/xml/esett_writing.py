@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
 from kvart.domain.energy import Energies
+from kvart.domain.integers import Quarter
 from kvart.formats.xml.meter_values import ACTIVE_ENERGY
 from kvart.formats.xml.writing import DECLARATION, DocumentHead, branch, leaf, period
 
@@ -25,7 +26,7 @@ class AreaSum(NamedTuple):
     area: str
     # The supplier or, for exchange, the neighbouring area.
     other: str | None
-    start: int
+    start: Quarter
     # In whole Wh. Consumption, losses and inflow are positive.
     micro_kwh: Energies
     quality: Iterable[str]

@@ -13,6 +13,7 @@ from kvart.domain import limits
 from kvart.domain.calendar import instant_of, instant_text
 from kvart.domain.energy import MISSING, Energies, Qualities, kwh_text
 from kvart.domain.facts import Document, Flow
+from kvart.domain.integers import Quarter
 from kvart.formats import fields
 from kvart.formats.builder import ROUNDED, MessageBuilder
 from kvart.formats.merge_periods import Figure, facts_of, values_fact
@@ -43,6 +44,7 @@ _READING_TYPE = re.compile(r"BN[0-9]{2}", re.IGNORECASE)
 _TREATED = one_of({"BN01": None, "BN02": "netted", "BN03": "shared"})
 _RESOLUTION = one_of(times.RESOLUTIONS)
 _LEFT_OUT = 255
+_ANY_QUARTER = Quarter(0), Quarter(1)
 # Positions per value. A few bytes can state ten years, which must not cost an array of that length.
 _SPARSEST = 1000
 
@@ -51,7 +53,7 @@ _SPARSEST = 1000
 class _Placed:
     """A period's figures by position."""
 
-    edges: Sequence[int]
+    edges: Sequence[Quarter]
     micro_kwh: Energies
     quality: Qualities
     # Quarters or hours, with none left out.
@@ -181,7 +183,9 @@ def _figures(dialect: Dialect, period: Period, unit: int, warnings: list[str]) -
     return figures
 
 
-def _with_twins(dialect: Dialect, values: list[Node], edges: Sequence[int], unit: int, warnings: list[str]) -> _Placed:
+def _with_twins(
+    dialect: Dialect, values: list[Node], edges: Sequence[Quarter], unit: int, warnings: list[str]
+) -> _Placed:
     """Each value that the parser saw is read plainly, and gives its twins their quality."""
     count = len(edges) - 1
     if count > _SPARSEST * sum(len(value.twins.places) for value in values if value.twins):
@@ -192,7 +196,7 @@ def _with_twins(dialect: Dialect, values: list[Node], edges: Sequence[int], unit
         try:
             place = value.read(dialect.position, times.position_of) - 1
             # Held to a quarter's limit, which is the lowest.
-            first = _figure(dialect, value, 0, 1, unit, warnings)
+            first = _figure(dialect, value, *_ANY_QUARTER, unit, warnings)
             places, figures = value.twins or (np.array([place]), None)
             quality[places] = first.quality
         except (XmlError, IndexError):
@@ -217,7 +221,7 @@ def _in_micro_kwh(millionths: Energies, unit: int) -> Energies:
     raise PlainReaderNeeded
 
 
-def _figure(dialect: Dialect, value: Node, start: int, stop: int, unit: int, warnings: list[str]) -> Figure:
+def _figure(dialect: Dialect, value: Node, start: Quarter, stop: Quarter, unit: int, warnings: list[str]) -> Figure:
     path, quality = dialect.observe(value)
     if quality == MISSING and not value.get(path):
         return Figure(start, stop, 0, MISSING)

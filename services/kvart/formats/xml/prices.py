@@ -8,6 +8,7 @@ from itertools import groupby
 from kvart.domain.calendar import quarter_text
 from kvart.domain.facts import Document
 from kvart.domain.facts.market import SpotPrices
+from kvart.domain.integers import Quarter
 from kvart.formats import fields
 from kvart.formats.builder import MessageBuilder
 from kvart.formats.xml import times
@@ -94,7 +95,7 @@ def _read(series: XmlSeries, warnings: list[str]) -> Iterator[SpotPrices]:
             yield SpotPrices(period.heading.where, zone, currency, start + places[0] * step, step, list(prices))
 
 
-def _prices(period: Period, carries_forward: bool, warnings: list[str]) -> tuple[int, int, list[tuple[int, str]]]:
+def _prices(period: Period, carries_forward: bool, warnings: list[str]) -> tuple[Quarter, int, list[tuple[int, str]]]:
     """Return the period's start, its step, and each place that has a price."""
     heading, points = period
     # A point under another name would pass for one that is left out, and get the price before it.
@@ -117,15 +118,15 @@ def _prices(period: Period, carries_forward: bool, warnings: list[str]) -> tuple
     return start, times.STEPS[resolution], stated
 
 
-def _disputed(facts: list[SpotPrices]) -> dict[int, int]:
+def _disputed(facts: list[SpotPrices]) -> dict[int, Quarter]:
     """Return the facts that share a time with a different price, and that time. Nothing tells which one is right."""
     seen: defaultdict[str, dict[int, str | None]] = defaultdict(dict)
     clashes = {
         (name, at) for fact in facts for name, at, price in fact.quotes() if seen[name].setdefault(at, price) != price
     }
-    disputed: dict[int, int] = {}
+    disputed: dict[int, Quarter] = {}
     for number, fact in enumerate(facts if clashes else ()):
         for name, at, _ in fact.quotes():
             if (name, at) in clashes:
-                disputed.setdefault(number, at)
+                disputed.setdefault(number, Quarter(at))
     return disputed

@@ -15,6 +15,7 @@ from kvart.domain.calendar import (
     quarter_of,
     split_by_month,
 )
+from kvart.domain.integers import Quarter, counting
 from kvart.formats import fields
 from kvart.formats.xml.nodes import Node
 
@@ -46,11 +47,11 @@ def instant(text: str) -> datetime:
 
 
 @lru_cache(maxsize=1024)
-def _quarter(text: str) -> int:
+def _quarter(text: str) -> Quarter:
     return quarter_of(instant(text))
 
 
-def period(heading: Node, start_path: str, stop_path: str) -> tuple[int, int]:
+def period(heading: Node, start_path: str, stop_path: str) -> tuple[Quarter, Quarter]:
     start, stop = (heading.read(path, _quarter) for path in (start_path, stop_path))
     try:
         fields.check_metered_period(start, stop)
@@ -59,12 +60,14 @@ def period(heading: Node, start_path: str, stop_path: str) -> tuple[int, int]:
     return start, stop
 
 
-def boundaries(heading: Node, start: int, stop: int, resolution: str, count: int, zone: tzinfo) -> Sequence[int]:
+def boundaries(
+    heading: Node, start: Quarter, stop: Quarter, resolution: str, count: int, zone: tzinfo
+) -> Sequence[Quarter]:
     """Return where each position starts, and where the last one ends."""
     if step := STEPS.get(resolution):
         if start % step or stop % step:
             raise heading.fault(f"the period {period_text(start, stop)} is not made of whole {resolution}s")
-        return range(start, stop + 1, step)
+        return counting(start, stop + 1, step)
     # A move or a switch can start or end the period on any day.
     if count == 1 and stop - start <= _LONGEST[resolution]:
         return start, stop
@@ -78,7 +81,7 @@ def boundaries(heading: Node, start: int, stop: int, resolution: str, count: int
     raise heading.fault(f"the period {period_text(start, stop)} does not start and end at midnight")
 
 
-def by_position(values: list[Node], path: str, edges: Sequence[int], resolution: str) -> list[tuple[int, Node]]:
+def by_position(values: list[Node], path: str, edges: Sequence[Quarter], resolution: str) -> list[tuple[int, Node]]:
     """Return the values in order of time, each with its place from 0."""
     placed: dict[int, Node] = {}
     for value in values:
@@ -99,7 +102,7 @@ def position_of(text: str) -> int:
     return int(text)
 
 
-def _by_calendar(start: int, stop: int, resolution: str, zone: tzinfo) -> list[int]:
+def _by_calendar(start: Quarter, stop: Quarter, resolution: str, zone: tzinfo) -> list[Quarter]:
     if resolution == "day":
         first = date_of(start, zone)
         return [midnight(first + timedelta(days=n), zone) for n in range((date_of(stop, zone) - first).days + 1)]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from xml.sax.saxutils import escape, quoteattr
 
 from kvart.domain.calendar import instant_text, quarter_text
+from kvart.domain.integers import Quarter
 
 DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 
@@ -28,7 +29,7 @@ def branch(name: str, *children: str) -> str:
     return f"<{name}>{''.join(children)}</{name}>"
 
 
-def period(resolution: str, start: int, stop: int, prefix: str = "") -> str:
+def period(resolution: str, start: Quarter, stop: Quarter, prefix: str = "") -> str:
     return branch(
         f"{prefix}ObservationPeriodTimeSeriesPeriod",
         leaf(f"{prefix}ResolutionDuration", resolution),

@@ -1,4 +1,4 @@
-# Each alert has a line in docs/monitoring.md#runbook and a test in alerts_test.yml.
+# Each alert has a line in docs/how-to/act-on-an-alert.md and a test in alerts_test.yml.
 # Every replica reports the same gauges, so those take `max`. Counters are each process's own, and take `sum`.
 groups:
   - name: kvart-operations

@@ -1,4 +1,7 @@
-"""Everything that an operator can set, read from `KVART_…` environment variables."""
+"""Everything that an operator can set, read from `KVART_…` environment variables.
+
+The descriptions go into the manual: run `make docs` after a change.
+"""
 
 import re
 from datetime import time
@@ -19,61 +22,133 @@ class Settings(BaseSettings):
     )
 
     # The URL may hold a password.
-    database_url: str = Field(default="sqlite:///kvart.db", repr=False)
-    scheduler: bool = True
-    log_level: Literal["debug", "info", "warning", "error"] = "info"
-    peak_time: str = DEFAULT_PEAK_TIME
-    survey_seconds: int = Field(default=30, ge=1, le=3600)
+    database_url: str = Field(
+        default="sqlite:///kvart.db", repr=False, description="`sqlite:///PATH` or `postgresql://…`."
+    )
+    scheduler: bool = Field(
+        default=True,
+        description="`off`: nothing is estimated, reported or closed by the clock. The outbox still drains.",
+    )
+    log_level: Literal["debug", "info", "warning", "error"] = Field(
+        default="info", description="Logs are JSON lines on stderr, and hold no personal data unless this is `debug`."
+    )
+    peak_time: str = Field(default=DEFAULT_PEAK_TIME, description="When a peak fee applies, in Swedish time.")
+    survey_seconds: int = Field(
+        default=30,
+        ge=1,
+        le=3600,
+        description="The least rest between the worker's readings of gauges from the database.",
+    )
     # A loop that is only waiting out a fault can be silent for some six minutes.
-    stall_seconds: int = Field(default=1800, ge=1)
+    stall_seconds: int = Field(
+        default=1800, ge=1, description="How long a loop may be silent before it fails its probe."
+    )
 
     # The API's limits, per process. The first is more than one process can answer.
-    requests_per_minute: int = Field(default=120_000, ge=1, le=10**7)
-    failed_sign_ins_per_minute: int = Field(default=600, ge=1, le=10**7)
-    client_timeout_seconds: int = Field(default=60, ge=1, le=3600)
+    requests_per_minute: int = Field(
+        default=120_000, ge=1, le=10**7, description="Per token and API process, or per address before sign-in."
+    )
+    failed_sign_ins_per_minute: int = Field(
+        default=600, ge=1, le=10**7, description="Per client address and API process."
+    )
+    client_timeout_seconds: int = Field(
+        default=60, ge=1, le=3600, description="How long a client may pause while it sends a request."
+    )
 
     # The timetable of EIFS 2023:1, on the market's wall clock. The longest lead must not reach into the day reported.
-    border_report_time: time = Field(default=time(8), ge=time(5))
-    daily_report_time: time = Field(default=time(9), ge=time(5))
-    report_lead_minutes: int = Field(default=60, ge=1, le=240)
-    close_after_days: int = Field(default=12, ge=1, le=90)
-    monthly_values_working_day: int = Field(default=5, ge=1, le=15)
-    preliminary_shares_day: int = Field(default=24, ge=1, le=28)
-    final_shares_after_months: int = Field(default=2, ge=1, le=12)
-    close_month_after_months: int = Field(default=1, ge=0, le=24)
+    border_report_time: time = Field(
+        default=time(8),
+        ge=time(5),
+        description="When yesterday's border values are due, in market time. 05:00 or later.",
+    )
+    daily_report_time: time = Field(
+        default=time(9), ge=time(5), description="When yesterday's point values and series are due. 05:00 or later."
+    )
+    report_lead_minutes: int = Field(default=60, ge=1, le=240, description="How long before its time a report is made.")
+    close_after_days: int = Field(
+        default=12, ge=1, le=90, description="A day closes when this many more days have ended."
+    )
+    monthly_values_working_day: int = Field(
+        default=5, ge=1, le=15, description="The working day of the next month on which monthly values are due."
+    )
+    preliminary_shares_day: int = Field(
+        default=24, ge=1, le=28, description="The day of the month before on which preliminary shares are due."
+    )
+    final_shares_after_months: int = Field(
+        default=2, ge=1, le=12, description="Final shares are due when this many more months have ended."
+    )
+    close_month_after_months: int = Field(
+        default=1, ge=0, le=24, description="A month closes this many months after its final shares."
+    )
 
     # How long a customer's data is kept after the last period: at least six years (EIFS 2023:1, 1 kap. 4 §).
-    retention_years: int = Field(default=6, ge=6, le=100)
+    retention_years: int = Field(
+        default=6, ge=6, le=100, description="How long after a customer's last period erasure is allowed."
+    )
 
     # Time limits on suppliers' requests, which EIFS 2023:1 leaves to the Electricity Act and the market's handbook.
-    takeover_notice_days: int = Field(default=14, ge=0, le=365)
-    end_notice_days: int = Field(default=0, ge=0, le=365)
-    brp_notice_months: int = Field(default=1, ge=0, le=12)
-    request_horizon_months: int = Field(default=14, ge=1, le=120)
-    contract_wait_days: int = Field(default=30, ge=0, le=365)
+    takeover_notice_days: int = Field(default=14, ge=0, le=365, description="The least notice of a takeover.")
+    end_notice_days: int = Field(default=0, ge=0, le=365, description="The least notice of an end of supply.")
+    brp_notice_months: int = Field(default=1, ge=0, le=12, description="The least notice of a change of BRP.")
+    request_horizon_months: int = Field(default=14, ge=1, le=120, description="How far ahead a request's date may lie.")
+    contract_wait_days: int = Field(
+        default=30, ge=0, le=365, description="How long after its date a start waits for the network contract."
+    )
 
-    # Ediel ids. Without the first, it is the one actor with the role `settlement`.
-    settlement_body: str | None = Field(default=None, pattern=_EDIEL_ID)
-    certificate_registry: str | None = Field(default=None, pattern=_EDIEL_ID)
-    acknowledge: bool = True
-    # `auto` is in areas that name an assigned supplier, or where kvart has answered a supplier's request.
-    unasked_notices: Literal["auto", "on", "off"] = "auto"
+    settlement_body: str | None = Field(
+        default=None, pattern=_EDIEL_ID, description="Its Ediel id. Unset: the one actor with the role `settlement`."
+    )
+    certificate_registry: str | None = Field(
+        default=None, pattern=_EDIEL_ID, description="Its Ediel id, for the values of plants with `certificates`."
+    )
+    acknowledge: bool = Field(default=True, description="Whether incoming EDIFACT is acknowledged.")
+    unasked_notices: Literal["auto", "on", "off"] = Field(
+        default="auto",
+        description="Where new structure gives notices. `auto`: where kvart has accepted a request or sent a notice.",
+    )
 
-    kafka_bootstrap_servers: str | None = None
-    kafka_consumer_group: str = "kvart"
-    kafka_topic_prefix: str = Field(default="kvart", pattern=r"^[A-Za-z0-9._-]{1,200}$")
-    kafka_partitions: int = Field(default=6, ge=1)
-    kafka_replication_factor: int | None = Field(default=None, ge=1)
-    kafka_session_timeout_seconds: int = Field(default=15, ge=1)
+    kafka_bootstrap_servers: str | None = Field(
+        default=None, description="`host:port`, with commas between. Unset: no Kafka."
+    )
+    kafka_consumer_group: str = Field(
+        default="kvart", description="One per database, and the same in every process, since closings wait for it."
+    )
+    kafka_topic_prefix: str = Field(
+        default="kvart",
+        pattern=r"^[A-Za-z0-9._-]{1,200}$",
+        description="`staging` gives `staging.meter-values` and so on. Give each prefix its own group.",
+    )
+    kafka_partitions: int = Field(
+        default=6, ge=1, description="For topics that kvart creates. It caps the number of busy consumers."
+    )
+    kafka_replication_factor: int | None = Field(
+        default=None, ge=1, description="For topics that kvart creates. Unset: 3, or the number of brokers if fewer."
+    )
+    kafka_session_timeout_seconds: int = Field(
+        default=15,
+        ge=1,
+        description="How long a dead consumer holds its partitions. Brokers allow 6 or more by default.",
+    )
 
-    kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
-    kafka_ssl_ca_file: FilePath | None = None
-    kafka_ssl_certificate_file: FilePath | None = None
-    kafka_ssl_key_file: FilePath | None = None
-    kafka_ssl_key_password: SecretStr | None = None
-    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "SCRAM-SHA-512"
-    kafka_sasl_username: str | None = None
-    kafka_sasl_password: SecretStr | None = None
+    kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = Field(
+        default="PLAINTEXT", description="Credentials or certificates that it would not use are refused at start."
+    )
+    kafka_ssl_ca_file: FilePath | None = Field(
+        default=None,
+        description="PEM. Unset: the system's authorities. The broker's certificate and name are always checked.",
+    )
+    kafka_ssl_certificate_file: FilePath | None = Field(
+        default=None, description="A PEM client certificate, for mutual TLS."
+    )
+    kafka_ssl_key_file: FilePath | None = Field(
+        default=None, description="The certificate's key, unless that is in the same file."
+    )
+    kafka_ssl_key_password: SecretStr | None = Field(default=None, description="If the key is encrypted.")
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = Field(
+        default="SCRAM-SHA-512", description="With SASL. Kerberos and OAuth are not supported."
+    )
+    kafka_sasl_username: str | None = Field(default=None, description="Required with SASL.")
+    kafka_sasl_password: SecretStr | None = Field(default=None, description="Required with SASL.")
 
     @property
     def kafka_uses_tls(self) -> bool:

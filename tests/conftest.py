@@ -4,6 +4,7 @@ import gc
 import os
 
 import pytest
+import structlog
 
 from scripts.servers import Kafka, Postgres
 from tests.support import selection
@@ -20,6 +21,9 @@ def pytest_configure():
     for name in list(os.environ):
         if name.upper().startswith("KVART_") and not name.startswith("KVART_TEST_"):
             del os.environ[name]
+    # By default each logged exception is drawn with all its variables, which takes seconds.
+    plain = structlog.dev.ConsoleRenderer(colors=False, exception_formatter=structlog.dev.plain_traceback)
+    structlog.configure(processors=[*structlog.get_config()["processors"][:-1], plain])
 
 
 @pytest.hookimpl(tryfirst=True)

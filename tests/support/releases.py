@@ -7,10 +7,14 @@ from pathlib import Path
 
 from sqlalchemy import MetaData, func, insert, select
 
+from kvart.store.engine import partitions
 from kvart.store.engine.database import Database
 from kvart.store.schema import upgrade
 
 FIRST = "eabd940"
+# Schema 0011 and export format 2.
+SECOND = "f63f9de"
+RELEASES = (FIRST, SECOND)
 
 
 def read_release(commit):
@@ -24,10 +28,16 @@ def as_the_release_left_it(release, url):
         upgrade(connection, release["schema"])
         schema = MetaData()
         schema.reflect(connection)
-        assert schema.tables.keys() - {"alembic_version"} == release["tables"].keys()
+        assert schema.tables.keys() - {"alembic_version", partitions.LIST} == release["tables"].keys()
+        # The rows were recorded on SQLite, which has no partitions.
+        if partitions.are_used(connection):
+            for name, key in partitions.KEYS.items():
+                keys = [row[key.column] for row in release["tables"][name]]
+                partitions.provide(connection, name, keys, is_alone=True)
         for name, rows in release["tables"].items():
             connection.execute(insert(schema.tables[name]), rows)
-            serial = schema.tables[name].autoincrement_column
+            # The partitioned journal has no primary key by which to tell.
+            serial = schema.tables[name].c.position if name == "journal" else schema.tables[name].autoincrement_column
             if serial is not None and not database.is_sqlite:
                 sequence = func.pg_get_serial_sequence(name, serial.name)
                 connection.execute(select(func.setval(sequence, func.max(serial))))

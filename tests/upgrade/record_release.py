@@ -1,7 +1,10 @@
-"""Record what a release writes and answers, for `test_released_data.py`. Run it with that release's code:
+"""Record what the code in this checkout writes and answers, for `test_released_data.py`.
 
-mkdir /tmp/release && git archive COMMIT | tar -x -C /tmp/release
-PYTHONPATH=/tmp/release/services:/tmp/release python record_release.py releases/COMMIT.json.xz
+Run it when a release is made, from the root of that commit, and add the commit to `tests/support/releases.py`:
+
+    .venv/bin/python -m tests.upgrade.record_release tests/upgrade/releases/COMMIT.json.xz
+
+It imports today's modules, so it cannot record an earlier release. It fails if a table is left empty.
 """
 
 import json
@@ -14,15 +17,21 @@ from tempfile import TemporaryDirectory
 from sqlalchemy import select
 
 from kvart.billing.half_year_runs import lapse_missed_runs
+from kvart.domain.facts.delivery import Delivery
 from kvart.market.schedule.run_duties import do_duties
 from kvart.operations.access.tokens import create_token, revoke_token
 from kvart.operations.maintenance.archive import export_archive
+from kvart.operations.privacy.erase import erase
+from kvart.settlement.intake.pipeline import ingest
+from kvart.settlement.ledger.hash_chain import link
 from kvart.store.schema import REVISION
 from kvart.store.tables import metadata
 from tests.billing.market import FEES, spot
+from tests.console.support import Desk
 from tests.formats.support import transaction, utilts, wrap
 from tests.formats.test_prodat import line, prodat
 from tests.market.reporting.test_comparisons import receive, sums
+from tests.market.switching.requests import asking
 from tests.support import finland
 from tests.support.messages import P1, P2, P3, Clerk, area, energy, message, ok, point, values
 from tests.support.service import Service
@@ -32,6 +41,8 @@ MAY = "2026-05-04T10:00:00Z"
 MIDNIGHT = "2026-09-01T00:00:00+01:00"
 SHOPS = [f"shop{number}" for number in range(9)]
 FINNISH = ("roof", "a", "b", "cottage")
+MOVERS = ("leaves", "returns", "refused")
+FORGOTTEN = "197003049876"
 
 
 def sweden(service, clerk):
@@ -117,6 +128,54 @@ def finnish(clerk):
     clerk.send(created="2026-10-01T06:00:00Z", values=[finland.at_noon("roof", "12")], energies=[measured])
 
 
+def disputed_start(clerk):
+    """S2 starts within a fixed term, and the customer disputes it."""
+    bound = finland.home("bound", fixed_term_until="2026-12-01T00:00:00+02:00") | {"area": "FIN"}
+    start = {"point": "bound", "event": "start", "at": "2026-10-01T00:00:00+03:00", "supplier": "S2", "brp": "S2B"}
+    clerk.send(points=[bound], supplies=[start | {"case": "K-1"}])
+    dispute = {"supplier": "S2", "at": "2026-10-01", "received": "2026-10-02"}
+    ok(clerk.post("points/bound/disputes", **dispute, in_writing=True, supplier_told=True))
+
+
+def switching(service):
+    """One takeover stands, one is withdrawn, and one names the wrong customer."""
+    network = asking.Network(service)
+    customer = {"customer_id": asking.CUSTOMER, "customer_name": asking.NAME, "customer_address": asking.ADDRESS}
+    network.send(
+        areas=[area("SWI", operator=asking.NETWORK)],
+        actors=[{"id": "S2", "roles": ["supplier"]}, {"id": "S2B", "roles": ["brp"]}],
+        points=[point(name, area="SWI", annual_kwh="12000", **customer) for name in MOVERS],
+    )
+    network.grant("S2", asking.start(point="leaves", area="SWI"))
+    network.grant("S2", asking.start(point="returns", area="SWI"))
+    network.grant("S2", asking.request("withdrawal", point="returns", area="SWI"))
+    assert network.faults("S2", asking.start(point="refused", area="SWI", customer_id=asking.NEWCOMER))
+
+
+def bundled(ledger):
+    """Three interchanges in one commit, whose acknowledgements share a row."""
+    bodies = [wrap(utilts(transaction(), id=f"BUNDLED{n}")).replace(b"IC1", b"IC1%d" % n) for n in range(3)]
+    assert {each.status for each in ingest(ledger, [Delivery(body, "test") for body in bodies])} == {"accepted"}
+
+
+def erasure(service, clerk):
+    """A customer who moved out long ago."""
+    moved_in = point("old", valid_from="2015-01-01T00:00:00+01:00", area="OLD", customer_id=FORGOTTEN)
+    moved_out = {"id": "old", "valid_from": "2016-01-01T00:00:00+01:00", "customer_id": "K-2"}
+    clerk.send(areas=[area("OLD")], points=[moved_in, moved_out])
+    link(service.ledger)
+    erase(service.ledger, FORGOTTEN, act=True)
+
+
+def held_upload(service):
+    """Return the cookies of a session whose file waits to be confirmed, and the fields of the form that does so."""
+    desk = Desk(service).sign_in()
+    late = message(NOW.isoformat(), values=[values(7, point=SHOPS[6], start=MIDNIGHT)]) | {"id": "held"}
+    preview = desk.submit(desk.open("upload"), "Preview", files={"file": ("late.json", json.dumps(late).encode())})
+    form = preview.form("Confirm and take it in")
+    return {"cookies": dict(desk.client.cookies), "action": form.action, "fields": dict(form.form_values())}
+
+
 def questions(clerk):
     days = "from=2026-09-01&to=2026-09-03"
     yield from ("areas", "corrections", "cases", "rejections", "outbound", "comparisons", "waiting", "runs/2026-H1")
@@ -134,6 +193,11 @@ def questions(clerk):
     yield from (f"cases/{each['id']}/invoice-basis" for each in clerk.get("cases")["items"])
     yield from (f"rejections/{each['id']}/body" for each in clerk.get("rejections")["items"])
     yield from (f"outbound/{each['id']}" for each in clerk.get("outbound", limit=3)["items"])
+    yield from (f"outbound/{each['id']}" for each in clerk.get("outbound", recipient="11111", limit=1000)["items"])
+    yield from ("switches", "areas/FIN/supply-notices", "deadlines?area=SWI&from=2026-10-19&to=2026-12-31")
+    yield from (f"audit?action={action}" for action in ("supply", "console.sign_in"))
+    yield from (f"switches/{each['id']}" for each in clerk.get("switches")["items"])
+    yield from (f"points/{name}" for name in (*MOVERS, "bound", "old"))
 
 
 def record(folder):
@@ -143,10 +207,16 @@ def record(folder):
         service.now += timedelta(days=1)
         corrections(service, clerk)
         finnish(clerk)
+        disputed_start(clerk)
+        erasure(service, clerk)
         service.now = NOW
+        switching(service)
+        bundled(ledger)
         lapse_missed_runs(ledger)
         do_duties(ledger)
         clerk.send(created=NOW.isoformat(), values=[values(5, start=MIDNIGHT)])
+        upload = held_upload(service)
+        head = link(ledger)
         assert service.verify() == []
 
         tokens = {
@@ -171,7 +241,13 @@ def record(folder):
         export = folder / "export"
         export_archive(ledger, export)
     files = {path.relative_to(export).as_posix(): path.read_bytes() for path in export.rglob("*") if path.is_file()}
-    return {"schema": REVISION, "now": NOW.isoformat(), "tokens": tokens, "answers": answers} | {
+    return {
+        "schema": REVISION,
+        "now": NOW.isoformat(),
+        "tokens": tokens,
+        "answers": answers,
+        "upload": upload,
+        "head": str(head),
         "tables": tables,
         "export": files,
     }

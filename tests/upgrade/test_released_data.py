@@ -4,25 +4,32 @@ import json
 from datetime import datetime
 
 import pytest
+from fastapi.testclient import TestClient
 from sqlalchemy import select
 
 from kvart.domain.facts.delivery import Delivery
 from kvart.operations.maintenance.archive import import_archive
+from kvart.operations.maintenance.verify import verify
 from kvart.settlement.intake.pipeline import ingest
+from kvart.settlement.ledger.hash_chain import ChainHead
 from kvart.store.schema import REVISION
 from kvart.store.tables import metadata
 from kvart.wiring import open_ledger
 from tests.formats.support import transaction, utilts, wrap
+from tests.market.switching.requests.asking import Network, request
 from tests.support.ediel import take_sent
 from tests.support.messages import Clerk, ok, values
-from tests.support.releases import FIRST, as_the_release_left_it, read_release
+from tests.support.releases import FIRST, RELEASES, SECOND, as_the_release_left_it, read_release
 from tests.support.service import Service
 
 # These do not follow from the journal, which is all that an export holds.
-NOT_EXPORTED = ("outbound", "deadlines", "rejections")
+NOT_EXPORTED = ("outbound", "deadlines", "rejections", "audit")
+only_the_first = pytest.mark.parametrize("release", [FIRST], indirect=True)
+# The first release had no switches, bundles, sessions or hash chain.
+since_the_second = pytest.mark.parametrize("release", RELEASES[RELEASES.index(SECOND) :], indirect=True)
 
 
-@pytest.fixture(scope="module", params=[FIRST])
+@pytest.fixture(scope="module", params=RELEASES)
 def release(request):
     return read_release(request.param)
 
@@ -87,6 +94,7 @@ def test_work_goes_on_where_the_release_stopped(release, old_database):
         assert service.verify() == []
 
 
+@only_the_first
 def test_what_the_release_acknowledged_is_not_acknowledged_again_and_bundles_follow_it(release, old_database):
     old = [body for path, body in release["export"].items() if path.endswith(".edi")]
     new = [wrap(utilts(transaction(), id=f"NEW{number}")) for number in (1, 2)]
@@ -105,6 +113,52 @@ def test_what_the_release_acknowledged_is_not_acknowledged_again_and_bundles_fol
         assert [service.client.get(f"/v1/outbound/{each['id']}").content for each in added] == take_sent(service.ledger)
         with service.ledger.reading() as connection:
             assert len(connection.execute(select(metadata.tables["outbound_keys"])).all()) == 2
+
+
+@since_the_second
+def test_what_the_release_acknowledged_alone_or_in_a_bundle_is_not_acknowledged_again(release, old_database):
+    old = [body for path, body in release["export"].items() if path.endswith(".edi")]
+    with service_on(old_database, release) as service:
+        take_sent(service.ledger)
+
+        receipts = ingest(service.ledger, [Delivery(body, "test") for body in old])
+
+        assert [each.status for each in receipts] == ["duplicate"] * 6
+        assert take_sent(service.ledger) == []
+
+
+@since_the_second
+def test_the_head_that_the_release_gave_out_still_fits_the_chain(release, old_database):
+    head = ChainHead.parse(release["head"])
+    assert head.number == len(release["tables"]["journal"])
+
+    with open_ledger(old_database) as ledger:
+        assert verify(ledger, [head]) == []
+
+
+@since_the_second
+def test_a_switch_that_the_release_granted_can_be_withdrawn(release, old_database):
+    with service_on(old_database, release) as service:
+        network = Network(service)
+        assert network.periods("leaves")[-1]["supplier"] == "S2"
+
+        withdrawal = {"id": "after-the-upgrade", "sender": "S2", "created": release["now"]}
+        receipt = network.receipt(withdrawal | {"requests": [request("withdrawal", point="leaves", area="SWI")]})
+
+        assert [each["status"] for each in receipt["switches"]] == ["accepted"]
+        assert network.periods("leaves")[-1]["supplier"] == "S1"
+        assert service.verify() == []
+
+
+@since_the_second
+def test_a_session_goes_on_and_confirms_the_file_that_the_release_previewed(release, old_database):
+    upload = release["upload"]
+    with service_on(old_database, release) as service:
+        answer = TestClient(service.app, cookies=upload["cookies"]).post(upload["action"], data=upload["fields"])
+
+        assert answer.status_code == 200
+        # Settled at 1.25 kWh, and the file says 7.
+        assert Clerk(service.client).owed(point="shop6") == [("values", "S1", "L", "5.75")]
 
 
 def test_the_releases_export_is_imported(release, database_url, tmp_path):

@@ -73,6 +73,7 @@ def close_month(ledger: Ledger, area: str, month: str, *, actor: str = OPERATOR)
 
 
 def freeze_days(transaction: Transaction, area: str, through: str, first: str | None) -> Closed:
+    """Do the work of `close_days` in a transaction. The arguments are as the journal keeps them."""
     has_curves = lock_curve_points(transaction, area)
     locked = transaction.lock_area(area)
     periods = _open_periods(
@@ -82,7 +83,7 @@ def freeze_days(transaction: Transaction, area: str, through: str, first: str | 
         return _closed(locked, changed=False)
     for period in periods:
         _check_terms(transaction.connection, locked, *period)
-    if has_curves and locked.country == "FI" and transaction.mode is not Mode.REPLAY:
+    if has_curves and locked.market.derives_values and transaction.mode is not Mode.REPLAY:
         store_curves(transaction, area, periods)
         transaction.end_entry()
     transaction.record(DAYS, {"area": area, "through": through, "first": first})
@@ -96,8 +97,10 @@ def freeze_days(transaction: Transaction, area: str, through: str, first: str | 
 
 
 def freeze_month(transaction: Transaction, area: str, month: str) -> Closed:
+    """Do the work of `close_month` in a transaction. The arguments are as the journal keeps them."""
     number = month_of(month)
-    locked, (start, stop) = transaction.lock_area(area), month_period(number)
+    locked = transaction.lock_area(area)
+    start, stop = month_period(number)
     if any(closing.settlement == "monthly" for closing in transaction.closings(locked, start, stop)):
         return _closed(locked, changed=False, month=month)
     if locked.closed_part(start, stop) != (start, stop):
@@ -115,6 +118,7 @@ def freeze_month(transaction: Transaction, area: str, month: str) -> Closed:
 
 
 def _open_periods(transaction: Transaction, area: Area, through: date, first: date | None) -> list[Period]:
+    """Return what is left to close: at most one period before the closed days, and one after them."""
     zone = area.time_zone
     if through >= transaction.now.astimezone(zone).date():
         raise ConflictError(f"{through} has not ended in area {area.id}, so it cannot be closed")
@@ -126,43 +130,61 @@ def _open_periods(transaction: Transaction, area: Area, through: date, first: da
         first = first or min(through, first_day_with_values(transaction.connection, area) or through)
         return [(metered_midnight("from", first, zone), stop)]
     start = metered_midnight("from", first, zone) if first else area.closed[0]
-    return [(first, last) for first, last in ((start, area.closed[0]), (area.closed[1], stop)) if first < last]
+    closed_start, closed_stop = area.closed
+    return [(begins, ends) for begins, ends in ((start, closed_start), (closed_stop, stop)) if begins < ends]
 
 
 def first_day_with_values(connection: Connection, area: Area) -> date | None:
+    """Return the market day of the area's first value, or None if it has none."""
     days = series.days_with_values(connection, area.id)
     if not days:
         return None
     start = day_start(Day(days.start))
     sums = series.load_sums(connection, area.id, "current", start, start + QUARTERS_PER_DAY)
-    return date_of(start + int(np.vstack(list(sums.values())).any(axis=0).argmax()), area.time_zone)
+    has_value = np.vstack(list(sums.values())).any(axis=0)
+    return date_of(start + int(has_value.argmax()), area.time_zone)
 
 
 def _check_terms(connection: Connection, area: Area, start: Quarter, stop: Quarter) -> None:
-    """A correction needs a zone for its price and a loss supplier for its counterparty, also where values come late."""
-    begins = next((first for first, _, terms in area.terms if _lacking(terms) is None), None)
+    """Refuse to close a period in which the area has no zone or no loss supplier.
+
+    A correction needs the one for its price and the other for its counterparty, also where values come late.
+    """
     for first, last, what in mapped(clip(area.terms, start, stop), _lacking):
-        # An area that is valid from midnight in normal time begins an hour into a summer day.
-        is_lead_in = begins is not None and last <= begins < midnight(
-            date_of(first, area.time_zone) + timedelta(days=1), area.time_zone
-        )
-        if not is_lead_in or any(
-            sums.any() for sums in series.load_sums(connection, area.id, "current", first, last).values()
-        ):
+        if not _is_lead_in(area, first, last) or _has_values(connection, area, first, last):
             raise ConflictError(
                 f"area {area.id} has no {what} for {period_text(first, last)}: "
                 "set `from` to a later day, or extend the area in `areas`"
             )
 
 
+def _is_lead_in(area: Area, start: Quarter, stop: Quarter) -> bool:
+    """Tell whether the area's terms begin after a period, but on the same day."""
+    # An area that is valid from midnight in normal time begins an hour into a summer day.
+    begins = next((first for first, _, terms in area.terms if _lacking(terms) is None), None)
+    if begins is None:
+        return False
+    return stop <= begins < midnight(date_of(start, area.time_zone) + timedelta(days=1), area.time_zone)
+
+
+def _has_values(connection: Connection, area: Area, start: Quarter, stop: Quarter) -> bool:
+    return any(sums.any() for sums in series.load_sums(connection, area.id, "current", start, stop).values())
+
+
 def _lacking(terms: Terms) -> str | None:
-    return "zone" if terms.zone is None else "loss supplier" if terms.loss_holder.supplier is None else None
+    if terms.zone is None:
+        return "zone"
+    if terms.loss_holder.supplier is None:
+        return "loss supplier"
+    return None
 
 
 def _freeze(
     transaction: Transaction, area: Area, start: Quarter, stop: Quarter, wanted: Callable[[SeriesKey], bool]
 ) -> Closing:
-    connection, profiled = transaction.connection, []
+    """Copy the wanted series' current sums to the settled view, and return a closing of days for the period."""
+    connection = transaction.connection
+    profiled = []
     for month, first, last in split_by_month(start, stop):
         days = whole_days(first, last)
         margins = first - days[0], days[1] - last

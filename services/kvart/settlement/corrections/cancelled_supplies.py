@@ -16,21 +16,32 @@ from kvart.store.tables import point_statements
 
 def exempt(connection: Connection, found: Iterable[Record]) -> set[str]:
     """Return the ids of the records that are due to a cancelled supply. One that has been invoiced stays as it was."""
-    candidates = [
-        record
-        for record in found
-        if (record.country, record.key.cause) == ("FI", "structure") and not (record.invoice and record.invoice.basis)
+    candidates = [(record, record.key.point) for record in found if record.key.point and _may_be_exempt(record)]
+    statements_of = statements.load(connection, point_statements, {point for _, point in candidates})
+    return {record.id for record, point in candidates if _rests_on_a_cancelled_start(record, statements_of[point])}
+
+
+def _may_be_exempt(record: Record) -> bool:
+    has_basis = record.invoice and record.invoice.basis
+    return record.market.exempts_cancelled_supplies and record.key.cause == "structure" and not has_basis
+
+
+def _rests_on_a_cancelled_start(record: Record, its_statements: Sequence[Statement]) -> bool:
+    """Tell whether the counterparty's supply was cancelled, with no start of its own standing from then on."""
+    standing = {id(statement) for statement in after_cancellations(its_statements)[0]}
+    supplier = record.key.counterparty.supplier
+    starts = [
+        statement
+        for statement in its_statements
+        if _is_start(statement) and statement.supplier == supplier and statement.start < record.stop
     ]
-    said = statements.load(connection, point_statements, {each.key.point for each in candidates if each.key.point})
-    return {
-        each.id for each in candidates if each.key.point and _rests_on_a_cancelled_start(each, said[each.key.point])
-    }
+    cancelled_from = [
+        statement.start for statement in starts if id(statement) not in standing and statement.start <= record.start
+    ]
+    if not cancelled_from:
+        return False
+    return not any(id(statement) in standing and statement.start >= max(cancelled_from) for statement in starts)
 
 
-def _rests_on_a_cancelled_start(record: Record, said: Sequence[Statement]) -> bool:
-    standing, supplier = after_cancellations(said)[0], record.key.counterparty.supplier
-    kept = set(map(id, standing))
-    claims = [each for each in said if each.kind != "end" and not each.cancelled and not each.is_notice]
-    own = [each for each in claims if each.supplier == supplier and each.start < record.stop]
-    began = [each.start for each in own if id(each) not in kept and each.start <= record.start]
-    return bool(began) and not any(id(each) in kept and each.start >= max(began) for each in own)
+def _is_start(statement: Statement) -> bool:
+    return statement.kind != "end" and not statement.cancelled and not statement.is_notice

@@ -7,7 +7,7 @@ from kvart.domain.calendar import day_of, month_of_day, month_period
 from kvart.domain.energy import MISSING, Energies, Mask
 from kvart.domain.integers import Month, Position, Quarter
 from kvart.domain.structure.areas import Area, closing_positions
-from kvart.domain.structure.placement import MONTHLY, Placement, Settlement, as_known
+from kvart.domain.structure.placement import MONTHLY, History, Placement, Settlement, as_known
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Timeline, clip, join
 from kvart.domain.values.channels import FINAL
@@ -22,6 +22,9 @@ from kvart.settlement.series.rules.sums import ENERGY, residual_of
 from kvart.store import areas, points
 from kvart.store.blocks import StoredValues
 
+# A point's index in the matrix, its id and its state.
+_LatePoint = tuple[int, str, PointState]
+
 
 def detect_for_points(
     transaction: Transaction, book: RecordBook, stored: StoredValues, now: ValueMatrix, states: Sequence[PointState]
@@ -32,44 +35,73 @@ def detect_for_points(
     closed = {area for area in named if transaction.areas[area].closed_part(start, stop)}
     if not closed:
         return
+    late = _late_points(now, states, closed)
+    if not late:
+        return
+    histories = points.histories(transaction.connection, [point for _, point, _ in late])
+    as_closed = _AsClosed(transaction, stored, now, closed)
+    results = {}
+    for index, point, state in late:
+        settled = as_closed.of_point(index, state, tuple(histories[point]))
+        known_now = Knowledge(clip(state.placements, start, stop), _values(now, index))
+        results[POINT, point] = point_results(point, start, stop, known_now, settled)
+    book.reconcile(start, results)
+    _mark_late(transaction, named, month_of_day(day_of(start)), late)
+
+
+def _late_points(now: ValueMatrix, states: Sequence[PointState], closed: set[str]) -> list[_LatePoint]:
+    """Return the points that have counted in one of the closed areas, and about whose values anything is stated."""
     stated = now.rank.max(axis=1)
-    late = [
+    return [
         (index, point, state)
         for index, (point, state) in enumerate(zip(now.points, states, strict=True))
         if not closed.isdisjoint(state.areas) and (stated[index] or index in now.channels)
     ]
-    if not late:
-        return
-    histories = points.histories(transaction.connection, [point for _, point, _ in late])
 
-    @cache
-    def positions(area: str, settlement: Settlement) -> Timeline[Position]:
-        return closing_positions(transaction.closings(transaction.areas[area], start, stop), settlement, start, stop)
 
-    @cache
-    def grid_then(area: str, settlement: Settlement) -> ValueMatrix:
-        return stored.as_known(positions(area, settlement))
-
-    placements_then = cache(as_known)
-    results = {}
-    for index, point, state in late:
-        settled = []
-        books: list[Settlement] = ["daily", "monthly"] if state.ever_monthly else ["daily"]
-        for area, settlement in ((area, book) for area in state.areas if area in closed for book in books):
-            if at := positions(area, settlement):
-                then = Knowledge(
-                    placements_then(tuple(histories[point]), at), _values(grid_then(area, settlement), index)
-                )
-                first, last = at[0][0], at[-1][1]
-                equalised = _equalised(grid_then(area, settlement), now, index, first, last)
-                settled.append(Settled(transaction.areas[area], settlement, first, last, then, equalised))
-        known_now = Knowledge(clip(state.placements, start, stop), _values(now, index))
-        results[POINT, point] = point_results(point, start, stop, known_now, settled)
-    book.reconcile(start, results)
-    month = month_of_day(day_of(start))
+def _mark_late(transaction: Transaction, named: set[str], month: Month, late: Sequence[_LatePoint]) -> None:
+    """Note the points under each of their areas, so that a change of its terms finds them again."""
     for area in sorted(named):
-        if in_it := [point for _, point, state in late if area in state.areas]:
-            records.mark_late(transaction.connection, area, month, in_it)
+        if in_area := [point for _, point, state in late if area in state.areas]:
+            records.mark_late(transaction.connection, area, month, in_area)
+
+
+class _AsClosed:
+    """What the areas knew of the points of `now` when they closed its period. Points share what is looked up."""
+
+    def __init__(self, transaction: Transaction, stored: StoredValues, now: ValueMatrix, closed: set[str]) -> None:
+        self._transaction, self._stored, self._now, self._closed = transaction, stored, now, closed
+        self._positions: dict[tuple[str, Settlement], Timeline[Position]] = {}
+        self._matrices: dict[tuple[str, Settlement], ValueMatrix] = {}
+        self._placements = cache(as_known)
+
+    def of_point(self, index: int, state: PointState, history: History) -> list[Settled]:
+        """Return how each of a point's areas settled it, in its closed days and in its closed month."""
+        settlements: list[Settlement] = ["daily", "monthly"] if state.ever_monthly else ["daily"]
+        return [
+            self._settled(index, history, area, settlement)
+            for area in state.areas
+            if area in self._closed
+            for settlement in settlements
+            if self._closed_at(area, settlement)
+        ]
+
+    def _closed_at(self, area: str, settlement: Settlement) -> Timeline[Position]:
+        if (area, settlement) not in self._positions:
+            start, stop = self._now.start, self._now.stop
+            closings = self._transaction.closings(self._transaction.areas[area], start, stop)
+            self._positions[area, settlement] = closing_positions(closings, settlement, start, stop)
+        return self._positions[area, settlement]
+
+    def _settled(self, index: int, history: History, area: str, settlement: Settlement) -> Settled:
+        positions = self._closed_at(area, settlement)
+        if (area, settlement) not in self._matrices:
+            self._matrices[area, settlement] = self._stored.as_known(positions)
+        matrix = self._matrices[area, settlement]
+        then = Knowledge(self._placements(history, positions), _values(matrix, index))
+        start, stop = positions[0][0], positions[-1][1]
+        equalised = _equalised(matrix, self._now, index, start, stop)
+        return Settled(self._transaction.areas[area], settlement, start, stop, then, equalised)
 
 
 def _equalised(then: ValueMatrix, now: ValueMatrix, index: int, start: Quarter, stop: Quarter) -> Mask | None:
@@ -97,13 +129,15 @@ def detect_for_losses(transaction: Transaction, book: RecordBook, area: Area, mo
     losses = residual_of(sums, stop - start)[ENERGY]
     results = Results(start, stop)
     if of_month and month in of_month.profiled_months:
-        losses -= sum(each[ENERGY] for key, each in sums.items() if key.kind == MONTHLY and key.supplier)
+        losses -= sum(its_sums[ENERGY] for key, its_sums in sums.items() if key.kind == MONTHLY and key.supplier)
         share = closed_shares(transaction.connection, area.id, of_month).loss_kwh
         enter_losses(results, area, "monthly", of_month.loss_holders, losses, share)
     else:
         # A profile is nobody's until its month closes, so a change of loss supplier moves nothing before then.
         days = [
-            each for each in closings if each.settlement == "daily" and (of_month or month not in each.profiled_months)
+            closing
+            for closing in closings
+            if closing.settlement == "daily" and (of_month or month not in closing.profiled_months)
         ]
         holders = join(span for closing in days for span in clip(closing.loss_holders, start, stop))
         enter_losses(results, area, "daily", holders, losses)

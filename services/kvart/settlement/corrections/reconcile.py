@@ -19,10 +19,10 @@ from kvart.settlement.corrections.rules.records import (
     Record,
     RecordMonth,
     month_zone,
+    replace_part,
     rewritten,
     simplified_quarters,
     still_owed,
-    summarised,
 )
 from kvart.settlement.corrections.views import shown
 from kvart.settlement.ledger import outbox
@@ -45,8 +45,17 @@ def publish(transaction: Transaction, records: Sequence[Record]) -> None:
     for record in records:
         record.version += 1
     stored.save(transaction.connection, records)
-    payloads = ((each.id, each.model_dump_json().encode()) for each in shown(transaction.connection, records))
+    payloads = ((view.id, view.model_dump_json().encode()) for view in shown(transaction.connection, records))
     outbox.add(transaction, outbox.CORRECTIONS, payloads)
+
+
+def _standing_parts(
+    records: Sequence[Record], month: Month, parts: Mapping[tuple[str, Month], RecordMonth]
+) -> dict[str, RecordMonth]:
+    """Return, by record, what has been sent or waived for a month."""
+    return {
+        record.id: parts[record.id, month] for record in records if record.status in STANDING and month in record.parts
+    }
 
 
 class RecordBook:
@@ -60,18 +69,21 @@ class RecordBook:
         self.touched: dict[Subject, list[str]] = {}
 
     def reconcile(self, start: Quarter, results: Mapping[Subject, Results]) -> None:
-        """Take in the table's results for a period that begins at `start` and lies within one normal-time month."""
-        connection, month = self._transaction.connection, month_of_day(day_of(start))
+        """Take in what is owed for a period that begins at `start` and lies within one normal-time month."""
+        connection = self._transaction.connection
+        month = month_of_day(day_of(start))
         self._load([subject for subject in results if subject not in self._live])
-        parts = stored.load_parts(connection, (each for subject in results for each in self._live[subject]), month)
+        parts = stored.load_parts(connection, (record for subject in results for record in self._live[subject]), month)
         new_parts: dict[str, RecordMonth | None] = {}
         for subject, result in results.items():
             records = self._live[subject]
-            for key in dict.fromkeys([*result.by_key, *(each.key for each in records if month in each.parts)]):
+            recorded_keys = [record.key for record in records if month in record.parts]
+            for key in dict.fromkeys([*result.by_key, *recorded_keys]):
                 self._reconcile_key(key, result, records, month, parts, new_parts)
         stored.save_parts(connection, month, new_parts)
 
     def flush(self) -> None:
+        """Bring the detected records' terms up to date, and publish each record that has changed."""
         for records in self._live.values():
             for record in records:
                 if record.status == DETECTED and record.key.area in self._transaction.areas:
@@ -106,32 +118,29 @@ class RecordBook:
         parts: Mapping[tuple[str, Month], RecordMonth],
         new_parts: dict[str, RecordMonth | None],
     ) -> None:
+        """Make a key's detected records, one per method and run, hold what its standing ones leave of the month."""
         own = [record for record in records if record.key == key]
-        standing = {each.id: parts[each.id, month] for each in own if each.status in STANDING and month in each.parts}
+        standing = _standing_parts(own, month, parts)
         detected = {record.half_year: record for record in own if record.status == DETECTED}
         owed = still_owed(key, results, list(standing.values()))
         if not detected and not owed.any():
             return
         zone = month_zone(key, self._transaction.areas[key.area].country)
-        by_method = self._by_method(key, results, owed, detected[None].moved_half_years if None in detected else ())
+        ordinary = detected.get(None)
+        by_method = self._by_method(key, results, owed, ordinary.moved_half_years if ordinary else ())
         for half_year in dict.fromkeys([*by_method, *detected]):
             record = detected.get(half_year)
             old = parts.get((record.id, month)) if record else None
             share = by_method[half_year] if half_year in by_method else np.zeros_like(owed)
             new = rewritten(old, results.start, results.of(key).current, share)
-            if new is None:
-                if record is None or old is None:
+            if record is None:
+                if new is None:
                     continue
-                del record.parts[month]
-            else:
-                if record is None:
-                    records.append(record := self._open(key, half_year))
-                summary = summarised(new, zone, standing)
-                if old is not None and new.same_as(old) and summary == record.parts[month]:
-                    continue
-                record.parts[month] = summary
-            new_parts[record.id] = new
-            self._changed[record.id] = record
+                record = self._open(key, half_year)
+                records.append(record)
+            if replace_part(record, month, old, new, zone, standing):
+                new_parts[record.id] = new
+                self._changed[record.id] = record
 
     def _by_method(
         self, key: Key, results: Results, owed: Energies, moved: Sequence[HalfYear]
@@ -145,7 +154,8 @@ class RecordBook:
         shares: dict[HalfYear | None, Energies] = {None: owed}
         area = self._transaction.areas[key.area]
         for half_year, quarters in simplified_quarters(key, results.of(key), results.start, area, is_open):
-            shares[half_year], shares[None] = owed * quarters, shares[None] * ~quarters
+            shares[half_year] = owed * quarters
+            shares[None] = shares[None] * ~quarters
         return shares
 
     @cached_property

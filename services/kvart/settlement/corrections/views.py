@@ -141,7 +141,7 @@ class Correction(View):
             detected_at=instant_text(record.detected_at),
             notice_due=record.notice_due,
             messages=[MessageReference(sender=sender, id=name) for sender, name in record.messages],
-            edition=record.applied_edition if record.country == "SE" else None,
+            edition=record.applied_edition if record.market.follows_guideline else None,
             exempt=exempt,
             case=record.case_id,
             approved_by=record.approved_by,
@@ -152,9 +152,11 @@ class Correction(View):
 
 
 def shown(connection: Connection, found: Sequence[Record]) -> list[Correction]:
-    names = names_of(connection, {side for each in found for side in (each.key.party.supplier, each.counterparty)})
-    free = exempt(connection, found)
-    return [Correction.of(record, names, exempt=record.id in free) for record in found]
+    """Return records as the API and Kafka show them, with the parties' names."""
+    parties = {party for record in found for party in (record.key.party.supplier, record.counterparty)}
+    names = names_of(connection, parties)
+    exempt_ids = exempt(connection, found)
+    return [Correction.of(record, names, exempt=record.id in exempt_ids) for record in found]
 
 
 class CorrectionSeries(View):
@@ -232,6 +234,7 @@ def correction_series(ledger: Ledger, record_id: str, *, caller: Caller = THE_OP
 
 
 def visible_record(connection: Connection, record_id: str, caller: Caller) -> Record:
+    """Return a record. To a caller who is on neither side, it does not exist."""
     wanted = replace(Selection().as_filter(connection, caller), ids=[record_id])
     for record in records.matching(connection, wanted):
         return record
@@ -239,13 +242,13 @@ def visible_record(connection: Connection, record_id: str, caller: Caller) -> Re
 
 
 def changed_quarters(connection: Connection, record: Record) -> np.typing.NDArray[np.int64]:
+    """Load all of a record's parts, and return them as `changed_in` does."""
     return changed_in([part for _, part in sorted(records.load_parts(connection, [record]).items())])
 
 
 def changed_in(parts: Sequence[RecordMonth]) -> np.typing.NDArray[np.int64]:
     """Return three rows: a record's changed quarters, their settled energy and their difference."""
-    rows = np.hstack(
-        [np.zeros((3, 0), np.int64), *((np.arange(p.start, p.stop), p.settled, p.difference) for p in parts)]
-    )
+    by_part = [(np.arange(part.start, part.stop), part.settled, part.difference) for part in parts]
+    rows = np.hstack([np.zeros((3, 0), np.int64), *by_part])
     changed: np.typing.NDArray[np.int64] = rows[:, rows[2] != 0]
     return changed

@@ -24,7 +24,7 @@ from kvart.store.tables import area_statements
 def restate_areas(
     transaction: Transaction, new: Mapping[str, Sequence[Statement]], book: RecordBook, running_sums: RunningSums
 ) -> dict[str, list[Period]]:
-    """Store statements about areas and move their losses. Return the points, and months, to be reckoned anew."""
+    """Store statements about areas and move their losses. Return the points, and months, to be rechecked."""
     connection = transaction.connection
     stored = statements.load(connection, area_statements, new)
     statements.add(connection, area_statements, transaction.position, new)
@@ -52,12 +52,17 @@ def _closed_months(area: Area, periods: Sequence[Period]) -> list[Month]:
 def _note_early_losses(
     transaction: Transaction, area: Area, periods: Sequence[Period], running_sums: RunningSums
 ) -> None:
+    """Note the losses that change holder before the first closed day, for the receipt's warning."""
     if area.closed is None or not periods:
         return
     days = series.days_with_values(transaction.connection, area.id)
-    for first, last in periods if days else ():
+    if not days:
+        return
+    for first, last in periods:
         first, last = max(first, day_start(Day(days.start))), min(last, area.closed[0])
-        for _, start, stop in split_by_month(first, last) if first < last else ():
+        if first >= last:
+            continue
+        for _, start, stop in split_by_month(first, last):
             sums = series.load_sums(transaction.connection, area.id, "current", start, stop)
             losses = residual_of(sums, stop - start)[ENERGY]
             if losses.any():

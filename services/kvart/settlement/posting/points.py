@@ -7,7 +7,7 @@ from functools import cache
 
 from more_itertools import sliced
 
-from kvart.domain.calendar import day_of, day_start, month_period, split_by_month, whole_days
+from kvart.domain.calendar import day_of, day_start, month_period, whole_days
 from kvart.domain.integers import Arrival, Month, Quarter
 from kvart.domain.stamps import arrived_at
 from kvart.domain.structure.point_state import PointState
@@ -16,6 +16,7 @@ from kvart.domain.values.point_change import PointChange
 from kvart.settlement.corrections.detect import detect_for_points
 from kvart.settlement.corrections.reconcile import RecordBook
 from kvart.settlement.ledger.transaction import Transaction
+from kvart.settlement.posting.windows import load_window, span_per_month
 from kvart.settlement.series.running_sums import RunningSums, move_members
 from kvart.store import blocks, points
 
@@ -25,25 +26,24 @@ _POINTS_AT_ONCE = 4000
 def post(
     transaction: Transaction, changes: Sequence[PointChange], book: RecordBook, running_sums: RunningSums
 ) -> Counter[Arrival]:
-    """Return, per order of arrival, how many of the new values lost to newer ones that came before them."""
+    """Write changes to the points' values, their areas' series and the records, and store the points' new states.
+
+    Return, per order of arrival, how many of the new values lost to newer ones that came before them.
+    """
     outdated: Counter[Arrival] = Counter()
     for chunk in sliced(changes, _POINTS_AT_ONCE):
         for (start, stop), alike in sorted(_windows(transaction, chunk).items()):
             for part in sliced(alike, blocks.VALUES_AT_ONCE // (stop - start)):
                 outdated.update(_post_window(transaction, part, start, stop, book, running_sums))
                 running_sums.flush_if_large()
-        restated = {each.point: (each.before, each.after) for each in chunk if each.before is not each.after}
-        move_members(
-            transaction, {p: (old, new) for p, (old, new) in restated.items() if old.placements != new.placements}
-        )
-        points.save(transaction.connection, transaction.position, restated)
+        _save_states(transaction, chunk)
         running_sums.flush()
         book.flush()
     return outdated
 
 
 def recheck(transaction: Transaction, periods: dict[str, list[Period]], book: RecordBook) -> None:
-    """Reckon anew what is owed for some points, all of whose areas are locked."""
+    """Work out anew what is owed for some points, all of whose areas are locked."""
     states = points.load(transaction.connection, periods)
     changes = [
         PointChange(point, state, state, recheck=tuple(periods[point])) for point, state in sorted(states.items())
@@ -59,14 +59,8 @@ def _post_window(
     book: RecordBook,
     running_sums: RunningSums,
 ) -> Counter[Arrival]:
-    meterings = [
-        (index, metering)
-        for index, change in enumerate(changes)
-        for metering in change.meterings
-        if metering.fact.start < stop and start < metering.fact.stop
-    ]
-    channels = [(index, metering.channel) for index, metering in meterings]
-    stored = blocks.StoredValues(transaction.connection, [change.point for change in changes], start, stop, channels)
+    """Take the old values out of the series and put the new ones in, detect what is owed, and store the values."""
+    stored, meterings = load_window(transaction.connection, changes, start, stop)
     if not meterings and not stored.points_with_values:
         return Counter()
     after = stored.current.merged(meterings)
@@ -82,9 +76,17 @@ def _post_window(
     return after.outdated(meterings, timelines)
 
 
+def _save_states(transaction: Transaction, changes: Sequence[PointChange]) -> None:
+    """Store the states that are new, and move those points between series whose placements differ."""
+    restated = {change.point: (change.before, change.after) for change in changes if change.before is not change.after}
+    moved = {point: (old, new) for point, (old, new) in restated.items() if old.placements != new.placements}
+    move_members(transaction, moved)
+    points.save(transaction.connection, transaction.position, restated)
+
+
 def _windows(transaction: Transaction, changes: Sequence[PointChange]) -> dict[Period, list[PointChange]]:
     """Group the points by the days that need work, with at most one window per point and month."""
-    restated = {(each.before, each.after) for each in changes if each.before is not each.after}
+    restated = {(change.before, change.after) for change in changes if change.before is not change.after}
     # A point that nobody has heard of has no stored values for its structure to move.
     moved = {
         (old, new): differences(old.placements, new.placements) for old, new in restated if old is not points.UNHEARD_OF
@@ -101,27 +103,26 @@ def _windows(transaction: Transaction, changes: Sequence[PointChange]) -> dict[P
         return _by_month(transaction, after, needed)
 
     grouped: defaultdict[Period, list[PointChange]] = defaultdict(list)
-    for each in changes:
-        periods = (*each.recheck, *[(fact.start, fact.stop) for _, _, fact in each.meterings])
-        for window in windows_of(each.before, each.after, periods):
-            grouped[window].append(each)
+    for change in changes:
+        periods = (*change.recheck, *[(fact.start, fact.stop) for _, _, fact in change.meterings])
+        for window in windows_of(change.before, change.after, periods):
+            grouped[window].append(change)
     return grouped
 
 
 def _by_month(transaction: Transaction, state: PointState, periods: Sequence[Period]) -> list[Period]:
-    months: dict[Month, Period] = {}
-    for month, start, stop in (part for period in periods for part in split_by_month(*period)):
-        first, last = months.get(month, (start, stop))
-        months[month] = min(first, start), max(last, stop)
     windows = []
-    for month, (start, stop) in months.items():
-        whole = month_period(month)
-        # A closed month of a monthly point is owed as a whole.
-        if state.ever_monthly and any(
-            closing.settlement == "monthly"
-            for area in state.areas
-            for closing in transaction.closings(transaction.areas[area], *whole)
-        ):
-            start, stop = whole
-        windows.append(whole_days(start, stop))
+    for month, span in span_per_month(periods).items():
+        if state.ever_monthly and _has_closed_month(transaction, state, month):
+            # A closed month of a monthly point is owed as a whole.
+            span = month_period(month)
+        windows.append(whole_days(*span))
     return windows
+
+
+def _has_closed_month(transaction: Transaction, state: PointState, month: Month) -> bool:
+    return any(
+        closing.settlement == "monthly"
+        for area in state.areas
+        for closing in transaction.closings(transaction.areas[area], *month_period(month))
+    )

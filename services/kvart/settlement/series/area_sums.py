@@ -17,7 +17,7 @@ from kvart.domain.timelines import Timeline, clip, join, overlay
 from kvart.settlement.series.open_type_curve import open_sums
 from kvart.settlement.series.queries import sums as series
 from kvart.settlement.series.queries.closings import closed_shares
-from kvart.settlement.series.rebuild import Recount, rebuild_sums
+from kvart.settlement.series.rebuild import RebuiltSums, rebuild_sums
 from kvart.settlement.series.rules.shares import Share, Shares, final_shares, rounded_shares
 from kvart.settlement.series.rules.sums import ENERGY, Membership, Sums, memberships, residual_of
 from kvart.store import areas, statements
@@ -28,17 +28,20 @@ def area_before(connection: Connection, area: Area, position: Position | None) -
     """Return the area as it stood before a position, or as it stands."""
     if position is None:
         return area
-    said = statements.load(connection, area_statements, [area.id])[area.id]
-    closed = [each for each in areas.closings_of(connection, area.id) if each.position < position]
-    return replace(
-        area,
-        attributes=resolve(known_before(said, position)),
-        closed=(min(each.start for each in closed), max(each.stop for each in closed)) if closed else None,
-    )
+    its_statements = statements.load(connection, area_statements, [area.id])[area.id]
+    closings = [closing for closing in areas.closings_of(connection, area.id) if closing.position < position]
+    closed = None
+    if closings:
+        closed = min(closing.start for closing in closings), max(closing.stop for closing in closings)
+    return replace(area, attributes=resolve(known_before(its_statements, position)), closed=closed)
 
 
 class AreaSums:
-    """The settled view has closed quarters as they were at their closing, and open ones as in the current view."""
+    """An area's series, members and shares over a period, each read when it is first asked for.
+
+    The settled view has closed quarters as they were at their closing, and open ones as in the current view. With
+    `before`, all is as it stood before that position. The sums are then made afresh, which costs what the area holds.
+    """
 
     def __init__(
         self,
@@ -49,8 +52,8 @@ class AreaSums:
         stop: Quarter,
         before: Position | None = None,
     ) -> None:
-        """`before` is a position in the ledger. With one, the sums are made afresh, which costs what the area holds."""
-        self.area, self.view, self.start, self.stop = area_before(connection, area, before), view, start, stop
+        self.area = area_before(connection, area, before)
+        self.view, self.start, self.stop = view, start, stop
         self._connection, self._before = connection, before
 
     @cached_property
@@ -88,17 +91,21 @@ class AreaSums:
             return series.load_memberships(self._connection, self.area.id, self.view, self.start, self.stop)
         closed = closing_positions(self.closings, "daily", self.start, self.stop) if self.view == "settled" else ()
         if not closed:
-            return memberships(self._recounted.edges)
+            return memberships(self._rebuilt.edges)
         positions = overlay(closed, ((self.start, self.stop, self._before),))
         return memberships(rebuild_sums(self._connection, self.area.id, positions).edges)
 
     @cached_property
     def loss_holders(self) -> Timeline[Holder]:
-        closings = [each for each in self.closings if each.settlement == "daily"] if self.view == "settled" else []
-        as_closed = join(span for closing in closings for span in closing.loss_holders)
+        """Who carries the losses. In the settled view that is, for a closed day, who did so at its closing."""
+        as_closed: Timeline[Holder] = ()
+        if self.view == "settled":
+            of_days = [closing for closing in self.closings if closing.settlement == "daily"]
+            as_closed = join(span for closing in of_days for span in closing.loss_holders)
         return clip(overlay(as_closed, self.area.loss_holders), self.start, self.stop)
 
     def nothing(self) -> Sums:
+        """Return the sums of a series that has no values."""
         return np.zeros((3, self.stop - self.start), np.int64)
 
     def shares(self) -> Shares:
@@ -108,12 +115,14 @@ class AreaSums:
         return final_shares(self.current_shares(), total(self.residual[ENERGY]))
 
     def current_shares(self) -> tuple[Share, ...]:
+        """Return the consumption shares of the month as the current view has them."""
         if self._before is None:
             members = series.load_memberships(self._connection, self.area.id, "current", self.start, self.stop)
             month = month_of_day(day_of(self.start))
             with_values = series.monthly_points_with_values(self._connection, self.area.id, month)
         else:
-            members, with_values = memberships(self._recounted.edges), self._recounted.monthly_points_with_values
+            members = memberships(self._rebuilt.edges)
+            with_values = self._rebuilt.monthly_points_with_values
         energies = {
             Holder(key.supplier, key.brp): total(self._current[key][ENERGY]) if key in self._current else 0
             for key, membership in members.items()
@@ -126,6 +135,7 @@ class AreaSums:
         return self._current[key] if key in self._current else self.nothing()
 
     def share_loss_holders(self) -> Timeline[Holder]:
+        """Return who carries the month's loss share."""
         if self.view == "settled" and self.month_closing:
             return self.month_closing.loss_holders
         return clip(self.area.loss_holders, self.start, self.stop)
@@ -133,12 +143,12 @@ class AreaSums:
     @cached_property
     def _current(self) -> dict[SeriesKey, Sums]:
         if self._before is not None:
-            stored = self._recounted.sums
+            stored = self._rebuilt.sums
         else:
             stored = series.load_sums(self._connection, self.area.id, "current", self.start, self.stop)
         curves = open_sums(self._connection, self.area, self.start, self.stop, self._before)
         return stored | {key: sums + stored.get(key, 0) for key, sums in curves.items()}
 
     @cached_property
-    def _recounted(self) -> Recount:
+    def _rebuilt(self) -> RebuiltSums:
         return rebuild_sums(self._connection, self.area.id, ((self.start, self.stop, self._before or Position(0)),))

@@ -42,6 +42,9 @@ MOST_VALUES_OF_SERIES = 4_000_000
 
 _KINDS = ["consumption", "production", "exchange", "residual", "unassigned_consumption", "unassigned_production"]
 
+# A series' key, its number of points, its sums, and per quarter how many values are expected.
+_CountedSeries = tuple[SeriesKey, int, Sums, Energies]
+
 
 class Series(View):
     kind: str = Field(json_schema_extra={"enum": list(_KINDS)})
@@ -102,6 +105,7 @@ class AreaSummary(View):
 
 
 def periods_of(timeline: Timeline[object]) -> Iterator[dict[str, str | bool | None]]:
+    """Yield each span's `valid_from` and `valid_to`, with null for an open end."""
     for start, stop, _ in timeline:
         yield {
             "valid_from": None if start == BEGINNING else quarter_text(start),
@@ -140,13 +144,19 @@ def area_series(
     with ledger.reading() as connection:
         found = visible_area(connection, area, caller)
         first, last = parse_period(start, stop, found.time_zone, MOST_DAYS_OF_SERIES)
-        figures = AreaSums(connection, found, view, first, last)
-        _check_size(figures)
+        area_sums = AreaSums(connection, found, view, first, last)
+        _check_size(area_sums)
         if as_of is not None:
-            figures = AreaSums(connection, found, view, first, last, position_after(connection, as_of, found.time_zone))
-            _check_size(figures)
-        shown = [_series(*each) for each in shown_series(figures) if caller.may_see((each[0].supplier, each[0].brp))]
-    closed_from, closed_to = _closed_period(figures.area)
+            area_sums = AreaSums(
+                connection, found, view, first, last, position_after(connection, as_of, found.time_zone)
+            )
+            _check_size(area_sums)
+        shown = [
+            _series(key, points, sums, expected)
+            for key, points, sums, expected in shown_series(area_sums)
+            if caller.may_see((key.supplier, key.brp))
+        ]
+    closed_from, closed_to = _closed_period(area_sums.area)
     return AreaSeries(
         area=area,
         view=view,
@@ -158,10 +168,10 @@ def area_series(
     )
 
 
-def _check_size(figures: AreaSums) -> None:
-    """All the area's series count, also those that the caller may not see, since the residual needs them."""
-    start, stop = figures.start, figures.stop
-    count = sum(key.kind != MONTHLY and each.points(start, stop) > 0 for key, each in figures.members.items())
+def _check_size(area_sums: AreaSums) -> None:
+    """Refuse too many values. Series that the caller may not see count too, since the residual needs them."""
+    start, stop = area_sums.start, area_sums.stop
+    count = sum(key.kind != MONTHLY and members.points(start, stop) > 0 for key, members in area_sums.members.items())
     if count * (stop - start) > MOST_VALUES_OF_SERIES:
         days = MOST_VALUES_OF_SERIES // count // QUARTERS_PER_DAY
         raise InvalidError(
@@ -170,24 +180,33 @@ def _check_size(figures: AreaSums) -> None:
         )
 
 
-def shown_series(figures: AreaSums) -> list[tuple[SeriesKey, int, Sums, Energies]]:
+def shown_series(area_sums: AreaSums) -> list[_CountedSeries]:
     """Return each series that has points in the period: its key, their number, its sums and how many are expected."""
-    start, stop = figures.start, figures.stop
-    found = [
-        (key, count, figures.series[key] if key in figures.series else figures.nothing(), members.expected(start, stop))
-        for key, members in figures.members.items()
-        if key.kind not in (MONTHLY, RESIDUAL.kind) and (count := members.points(start, stop))
-    ]
-    members = figures.members.get(RESIDUAL, Membership())
-    for holder in dict.fromkeys(holder for _, _, holder in figures.loss_holders):
+    start, stop = area_sums.start, area_sums.stop
+    found = []
+    for key, members in area_sums.members.items():
+        if key.kind not in (MONTHLY, RESIDUAL.kind) and (count := members.points(start, stop)):
+            sums = area_sums.series[key] if key in area_sums.series else area_sums.nothing()
+            found.append((key, count, sums, members.expected(start, stop)))
+    found += _residual_by_holder(area_sums)
+    return sorted(found, key=lambda counted: _shown_order(counted[0]))
+
+
+def _residual_by_holder(area_sums: AreaSums) -> Iterator[_CountedSeries]:
+    """Yield the residual once for each who carries the losses, with zero outside that holder's periods."""
+    start, stop = area_sums.start, area_sums.stop
+    members = area_sums.members.get(RESIDUAL, Membership())
+    for holder in dict.fromkeys(holder for _, _, holder in area_sums.loss_holders):
         held = np.zeros(stop - start, np.bool_)
-        periods = [(first, last) for first, last, each in figures.loss_holders if each == holder]
+        periods = [(first, last) for first, last, its_holder in area_sums.loss_holders if its_holder == holder]
         for first, last in periods:
             held[first - start : last - start] = True
         count = members.points(periods[0][0], periods[-1][1])
-        key = SeriesKey(RESIDUAL.kind, *holder)
-        found.append((key, count, figures.residual * held, members.expected(start, stop) * held))
-    return sorted(found, key=lambda each: (_KINDS.index(each[0].kind), [part or "" for part in each[0]]))
+        yield SeriesKey(RESIDUAL.kind, *holder), count, area_sums.residual * held, members.expected(start, stop) * held
+
+
+def _shown_order(key: SeriesKey) -> tuple[int, list[str]]:
+    return _KINDS.index(key.kind), [part or "" for part in key]
 
 
 def final_shares(
@@ -202,28 +221,29 @@ def final_shares(
     with ledger.reading() as connection:
         found = visible_area(connection, area, caller)
         before = position_after(connection, as_of, found.time_zone)
-        figures = AreaSums(connection, found, view, *month_period(month_of(month)), before)
-        return shown_shares(figures, month, "final", figures.shares(), [], caller)
+        area_sums = AreaSums(connection, found, view, *month_period(month_of(month)), before)
+        return shown_shares(area_sums, month, "final", area_sums.shares(), [], caller)
 
 
 def shown_shares(
-    figures: AreaSums,
+    area_sums: AreaSums,
     month: str,
     kind: Literal["final", "preliminary"],
     shares: Shares,
     notes: list[str],
     caller: Caller,
 ) -> AreaShares:
-    holders = figures.share_loss_holders()
+    """Return the part of a month's shares that the caller may see."""
+    holders = area_sums.share_loss_holders()
     loss_holder = next((holder for _, _, holder in holders if holder.supplier), holders[0][2])
     if len(holders) > 1:
         notes = [*notes, "the loss supplier changes within the month; the losses are shown under the first"]
     return AreaShares(
-        area=figures.area.id,
+        area=area_sums.area.id,
         month=month,
         kind=kind,
-        view=figures.view,
-        closed=kind == "final" and figures.month_closing is not None,
+        view=area_sums.view,
+        closed=kind == "final" and area_sums.month_closing is not None,
         total_kwh=shares.total_kwh,
         shares=[
             ConsumptionShare(supplier=holder.supplier, brp=holder.brp, kwh=kwh, points=points)
@@ -239,10 +259,12 @@ def shown_shares(
 
 
 def position_after(connection: Connection, as_of: str | None, zone: tzinfo) -> Position | None:
+    """Return the first position after the instant `as_of`, or None for the present."""
     return None if as_of is None else journal.position_after(connection, parse_instant("as_of", as_of, zone))
 
 
 def visible_area(connection: Connection, area: str, caller: Caller) -> Area:
+    """Return an area. To a caller whom it does not concern, it does not exist."""
     found = areas.get(connection, area)
     if not _concerns(connection, found, caller):
         raise areas.no_such_area(area)
@@ -254,7 +276,11 @@ def _concerns(connection: Connection, area: Area, caller: Caller) -> bool:
     return (
         caller.may_see(party for _, _, holder in area.loss_holders for party in holder)
         or caller.may_see(party for key in series.keys_ever(connection, area.id) for party in (key.supplier, key.brp))
-        or any(caller.may_see(span[2]) for each in areas.closings_of(connection, area.id) for span in each.loss_holders)
+        or any(
+            caller.may_see(holder)
+            for closing in areas.closings_of(connection, area.id)
+            for _, _, holder in closing.loss_holders
+        )
     )
 
 
@@ -271,12 +297,11 @@ def _series(key: SeriesKey, points: int, sums: Sums, expected: Energies) -> Seri
 def _summary(area: Area, caller: Caller) -> AreaSummary:
     structure = []
     for period, (_, _, attributes) in zip(periods_of(area.attributes), area.attributes, strict=True):
-        hidden = [
-            names
-            for names in (("loss_supplier", "loss_brp"), ("assigned_supplier", "assigned_brp"))
-            if not caller.may_see(str(attributes.get(name)) for name in names)
-        ]
-        structure.append(period | {name: value for name, value in attributes.items() if name not in sum(hidden, ())})
+        hidden: set[str] = set()
+        for names in (("loss_supplier", "loss_brp"), ("assigned_supplier", "assigned_brp")):
+            if not caller.may_see(str(attributes.get(name)) for name in names):
+                hidden.update(names)
+        structure.append(period | {name: value for name, value in attributes.items() if name not in hidden})
     closed_from, closed_to = _closed_period(area)
     return AreaSummary(id=area.id, closed_from=closed_from, closed_to=closed_to, structure=structure)
 

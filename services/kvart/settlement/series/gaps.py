@@ -38,19 +38,22 @@ def counts(connection: Connection, area: str, start: Quarter, stop: Quarter) -> 
 
 
 def _counts(connection: Connection, area: str, start: Quarter, stop: Quarter) -> Energies:
-    found = np.zeros((3, stop - start), np.int64)
+    expected, known, estimated = np.zeros((3, stop - start), np.int64)
     for key, membership in series.load_memberships(connection, area, "current", start, stop).items():
-        found[:2] += _weight(key) * membership.expected(start, stop)
+        expected += _weight(key) * membership.expected(start, stop)
     curves = open_type_curve.open_sums(connection, areas.get(connection, area), start, stop)
     for key, sums in (*series.load_sums(connection, area, "current", start, stop).items(), *curves.items()):
-        found[1] -= _weight(key) * sums[KNOWN]
-        found[2] += _weight(key) * sums[ESTIMATES]
-    return found
+        known += _weight(key) * sums[KNOWN]
+        estimated += _weight(key) * sums[ESTIMATES]
+    return np.stack((expected, expected - known, estimated))
 
 
 def _weight(key: SeriesKey) -> int:
-    # The unassigned series hold monthly points too, which are those of the monthly series with no supplier.
-    return -1 if key == SeriesKey(MONTHLY) else int(key.kind not in (MONTHLY, RESIDUAL.kind))
+    """Return how a series' points count among the daily-settled ones."""
+    if key == SeriesKey(MONTHLY):
+        # The unassigned series hold monthly points too, which are those of the monthly series with no supplier.
+        return -1
+    return 0 if key.kind in (MONTHLY, RESIDUAL.kind) else 1
 
 
 def doubtful_days(counted: Energies, start: Quarter) -> list[Day]:
@@ -62,19 +65,20 @@ def doubtful_days(counted: Energies, start: Quarter) -> list[Day]:
 def due_in(area: str, placements: Timeline[Placement], start: Quarter, stop: Quarter) -> Timeline[Placement]:
     """Return where a point owes the area a value for each quarter."""
     return tuple(
-        (first, last, each)
-        for first, last, each in clip(placements, start, stop)
-        if each.connected and each.settlement == "daily" and area in (each.area, each.neighbour)
+        (first, last, placement)
+        for first, last, placement in clip(placements, start, stop)
+        if placement.connected and placement.settlement == "daily" and area in (placement.area, placement.neighbour)
     )
 
 
 def suspects(connection: Connection, area: str, days: Sequence[Day], after: str) -> tuple[list[str], str | None]:
     """Look at the area's next points. Return those that may lack a value on one of the days, and where to go on."""
     names = points.ever_in(connection, area, after=after, limit=_POINTS_AT_ONCE)
+    start, stop = day_start(days[0]), day_start(days[-1] + 1)
 
     @cache
     def due(state: PointState) -> Timeline[Placement]:
-        return due_in(area, state.placements, day_start(days[0]), day_start(days[-1] + 1))
+        return due_in(area, state.placements, start, stop)
 
     @cache
     def counts_all(state: PointState, channel: str | None) -> bool:
@@ -83,13 +87,13 @@ def suspects(connection: Connection, area: str, days: Sequence[Day], after: str)
     states = {point: state for point, state in points.load(connection, names).items() if due(state)}
     channels = completeness.measured_throughout(connection, states, days)
     lacking = sorted(point for point, state in states.items() if not counts_all(state, channels.get(point)))
-    period = day_start(days[0]), day_start(days[-1] + 1)
-    on_curve = open_type_curve.covered(connection, areas.get(connection, area), lacking, *period)
-    return [point for point in lacking if point not in on_curve], names[-1] if len(names) == _POINTS_AT_ONCE else None
+    on_curve = open_type_curve.covered(connection, areas.get(connection, area), lacking, start, stop)
+    next_after = names[-1] if len(names) == _POINTS_AT_ONCE else None
+    return [point for point in lacking if point not in on_curve], next_after
 
 
 def as_stated(matrix: ValueMatrix) -> ValueMatrix:
-    """Return the grid without kvart's estimates, and without energy that is spread between readings far apart."""
+    """Return the matrix without kvart's estimates, and without energy that is spread between readings far apart."""
     quality = matrix.quality.copy()
     rows = list(rows_of(matrix, FROM_READINGS).values())
     quality[rows] *= quality[rows] == MEASURED
@@ -105,10 +109,12 @@ def as_stated(matrix: ValueMatrix) -> ValueMatrix:
 
 
 def rows_of(matrix: ValueMatrix, channel: str) -> dict[str, int]:
+    """Return the row of each point that has the channel."""
     return {point: row for row, (point, name) in enumerate(matrix.row_names()) if name == channel}
 
 
 def market_days(start: Quarter, stop: Quarter, zone: tzinfo) -> Iterator[tuple[date, Quarter, Quarter]]:
+    """Yield each local day that a period touches, with its part of the period."""
     while start < stop:
         day = date_of(start, zone)
         end = min(stop, midnight(day + timedelta(days=1), zone))
@@ -117,6 +123,7 @@ def market_days(start: Quarter, stop: Quarter, zone: tzinfo) -> Iterator[tuple[d
 
 
 def mask_of(spans: Timeline[object], start: Quarter, stop: Quarter) -> Mask:
+    """Tell of each quarter in a period whether one of the spans holds it."""
     mask = np.zeros(stop - start, np.bool_)
     for first, last, _ in clip(spans, start, stop):
         mask[first - start : last - start] = True

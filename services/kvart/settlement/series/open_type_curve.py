@@ -26,8 +26,10 @@ def open_sums(
     connection: Connection, area: Area, start: Quarter, stop: Quarter, before: Position | None = None
 ) -> dict[SeriesKey, Sums]:
     """Return what the curve adds to the area's stored series. The area must be as it stood before the position."""
+    if not area.market.derives_values:
+        return {}
     found: dict[SeriesKey, Sums] = {}
-    names = sorted(links.points_in(connection, area.id, links.CURVE)) if area.country == "FI" else []
+    names = sorted(links.points_in(connection, area.id, links.CURVE))
     closed = area.closed_part(start, stop) or (stop, stop)
     for period in ((start, closed[0]), (closed[1], stop)):
         for placement, first, energy, lacking in _unstored(connection, area.id, names, period, before or _NOW):
@@ -41,15 +43,15 @@ def open_sums(
 
 
 def fill(
-    said: Sequence[Statement],
+    its_statements: Sequence[Statement],
     placements: Timeline[Placement],
     before: Position,
     start: Quarter,
     energy: Energies,
     quality: Qualities,
 ) -> None:
-    """Put the curve where a point's values, from `start` on, are missing. The placements must be in Finland."""
-    for first, last, _, curve in _on_curve(said, placements, before):
+    """Put the curve where a point's values, from `start` on, are missing. The placements' areas must derive values."""
+    for first, last, _, curve in _on_curve(its_statements, placements, before):
         columns = slice(first - start, last - start)
         lacking = quality[columns] == MISSING
         np.copyto(energy[columns], estimated(curve, first, last), where=lacking)
@@ -58,12 +60,21 @@ def fill(
 
 def covered(connection: Connection, area: Area, names: Collection[str], start: Quarter, stop: Quarter) -> set[str]:
     """Return those of the points that the curve gives a value whenever they owe the area one in a period."""
-    suspects = links.points_in(connection, area.id, links.CURVE).intersection(names) if area.country == "FI" else ()
-    said, found = statements.load(connection, point_statements, suspects), set()
-    for point, state in points.load(connection, suspects).items() if suspects else ():
-        placed = [span for span in clip(state.placements, start, stop) if span[2].area == area.id and span[2].connected]
-        on_curve = _on_curve(said[point], tuple(placed), _NOW)
-        if sum(span[1] - span[0] for span in on_curve) == sum(last - first for first, last, _ in placed):
+    if not area.market.derives_values:
+        return set()
+    candidates = links.points_in(connection, area.id, links.CURVE).intersection(names)
+    if not candidates:
+        return set()
+    statements_of = statements.load(connection, point_statements, candidates)
+    found = set()
+    for point, state in points.load(connection, candidates).items():
+        due = tuple(
+            (first, last, placement)
+            for first, last, placement in clip(state.placements, start, stop)
+            if placement.area == area.id and placement.connected
+        )
+        quarters_on_curve = sum(last - first for first, last, _, _ in _on_curve(statements_of[point], due, _NOW))
+        if quarters_on_curve == sum(last - first for first, last, _ in due):
             found.add(point)
     return found
 
@@ -71,26 +82,30 @@ def covered(connection: Connection, area: Area, names: Collection[str], start: Q
 def _unstored(
     connection: Connection, area: str, names: Sequence[str], period: Period, before: Position
 ) -> Iterator[tuple[Placement, Quarter, Energies, Energies]]:
+    """Yield each span on the curve: its placement, its start, the curve's energy, and 1 where no value is stored."""
     start, stop = period
     if start >= stop:
         return
-    days, positions = whole_days(start, stop), ((start, stop, before),)
-    for chunk in sliced(names, max(1, blocks.VALUES_AT_ONCE // (days[1] - days[0]))):
-        said, histories = statements.load(connection, point_statements, chunk), points.histories(connection, chunk)
-        matrix = blocks.StoredValues(connection, chunk, *days).as_known(positions)
+    days_start, days_stop = whole_days(start, stop)
+    positions = ((start, stop, before),)
+    for chunk in sliced(names, max(1, blocks.VALUES_AT_ONCE // (days_stop - days_start))):
+        statements_of = statements.load(connection, point_statements, chunk)
+        histories = points.histories(connection, chunk)
+        matrix = blocks.StoredValues(connection, chunk, days_start, days_stop).as_known(positions)
         for index, point in enumerate(chunk):
-            placements = mapped(as_known(histories[point], positions), lambda each: each if each.area == area else None)
-            for first, last, placement, curve in _on_curve(said[point], placements, before):
+            placements = as_known(histories[point], positions)
+            in_area = mapped(placements, lambda placement: placement if placement.area == area else None)
+            for first, last, placement, curve in _on_curve(statements_of[point], in_area, before):
                 lacking = matrix.for_settlement(index, placement, first, last)[1] == MISSING
                 yield placement, first, estimated(curve, first, last), lacking.astype(np.int64)
 
 
 def _on_curve(
-    said: Sequence[Statement], placements: Timeline[Placement], before: Position
+    its_statements: Sequence[Statement], placements: Timeline[Placement], before: Position
 ) -> Iterator[tuple[Quarter, Quarter, Placement, Curve]]:
-    curves = mapped(resolve(known_before(said, before)), curve_of)
+    curves = mapped(resolve(known_before(its_statements, before)), curve_of)
     for start, stop, placement in placements:
         if placement.kind == "consumption" and placement.connected:
-            yield from (
-                (first, last, placement, each) for first, last, each in clip(curves, start, stop) if not each.fault
-            )
+            for first, last, curve in clip(curves, start, stop):
+                if not curve.fault:
+                    yield first, last, placement, curve

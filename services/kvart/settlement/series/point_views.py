@@ -98,9 +98,13 @@ def point_values(
     or_treated: bool = True,
     caller: Caller = THE_OPERATOR,
 ) -> PointValues:
-    """With `with_curve`, a period on the type load curve has the curve's values, since its meter records no hours."""
+    """Return a point's values over a period, summed per quarter, hour, day and so on.
+
+    With `with_curve`, a period on the type load curve has the curve's values, since its meter records no hours.
+    """
     with ledger.reading() as connection:
-        state, history = _state(connection, point), points.histories(connection, [point])[point]
+        state = _state(connection, point)
+        history = points.histories(connection, [point])[point]
         zone = areas.time_zone_of(connection, state.placements)
         first, last = parse_period(start, stop, zone, limits.QUARTERS_PER_SERIES // QUARTERS_PER_DAY)
         positions: Timeline[Position] = ((first, last, position_after(connection, as_of, zone) or NOW),)
@@ -114,13 +118,10 @@ def point_values(
                 part = slice(begins - first, ends - first)
                 energy[part], quality[part] = shaped[part], its_quality[part]
     if caller.party:
-        if not any(caller.may_see(each.holder) for _, _, each in (*state.placements, *placements)):
+        if not any(caller.may_see(placement.holder) for _, _, placement in (*state.placements, *placements)):
             raise _no_such_point(point)
         # A period that has since proved to be another's is no longer the caller's to look back at.
-        held = placements if as_of is None else state.placements
-        own = np.zeros(last - first, np.bool_)
-        for begins, ends, placement in clip(held, first, last):
-            own[begins - first : ends - first] = caller.may_see(placement.holder)
+        own = _held_by(caller, placements if as_of is None else state.placements, first, last)
         energy, quality, treated = energy * own, quality * own, treated & own
     edges = [first, *_edges(first, last, per, zone), last]
     kwh, qualities = _summed(energy, quality, np.array(edges) - first)
@@ -162,15 +163,24 @@ def metered(
     if or_treated and basis == "metered":
         for first, last, placement in overlay(clip(placements, start, stop), ((start, stop, Placement("")),)):
             part = slice(first - matrix.start, last - matrix.start)
-            for found in filter(None, (matrix.treated(how, 0, placement, first, last) for how in (NETTED, SHARED))):
-                stands_in = (quality[part] == MISSING) & (found[1] != MISSING)
-                np.copyto(energy[part], found[0], where=stands_in)
-                np.copyto(quality[part], found[1], where=stands_in)
-                treated[part] |= stands_in
+            for channel in (NETTED, SHARED):
+                if found := matrix.treated(channel, 0, placement, first, last):
+                    its_energy, its_quality = found
+                    stands_in = (quality[part] == MISSING) & (its_quality != MISSING)
+                    np.copyto(energy[part], its_energy, where=stands_in)
+                    np.copyto(quality[part], its_quality, where=stands_in)
+                    treated[part] |= stands_in
     if basis == "settlement":
         _fill_open_curve(connection, point, placements, positions, matrix.start, energy, quality)
     asked = slice(start - matrix.start, stop - matrix.start)
     return energy[asked], quality[asked], treated[asked]
+
+
+def _held_by(caller: Caller, placements: Timeline[Placement], start: Quarter, stop: Quarter) -> Mask:
+    held = np.zeros(stop - start, np.bool_)
+    for first, last, placement in clip(placements, start, stop):
+        held[first - start : last - start] = caller.may_see(placement.holder)
+    return held
 
 
 def _curves(connection: Connection, point: str, state: PointState) -> Timeline[Curve]:
@@ -186,15 +196,15 @@ def _fill_open_curve(
     energy: Energies,
     quality: Qualities,
 ) -> None:
-    said = statements.load(connection, point_statements, [point])[point]
-    if not any(each.attributes.get("settlement") == "type_curve" for each in said):
+    its_statements = statements.load(connection, point_statements, [point])[point]
+    if not any(statement.attributes.get("settlement") == "type_curve" for statement in its_statements):
         return
-    known = areas.load(connection, {each.area for _, _, each in placements})
+    known = areas.load(connection, {placement.area for _, _, placement in placements})
     for start, stop, position in positions:
         if (quality[start - first : stop - first] == MISSING).any():
-            in_finland = deriving_values(area_before(connection, area, position) for area in known.values())
-            placed = tuple(span for span in clip(placements, start, stop) if span[2].area in in_finland)
-            open_type_curve.fill(said, placed, position, first, energy, quality)
+            deriving = deriving_values(area_before(connection, area, position) for area in known.values())
+            placed = tuple(span for span in clip(placements, start, stop) if span[2].area in deriving)
+            open_type_curve.fill(its_statements, placed, position, first, energy, quality)
 
 
 def _closed_at(
@@ -204,21 +214,22 @@ def _closed_at(
     as_closed: Timeline[Position] = ()
     as_now: Timeline[Position] = ()
     for area in state.areas:
-        closings = [each for each in areas.closings_of(connection, area, start, stop) if each.position < before]
+        closings = [
+            closing for closing in areas.closings_of(connection, area, start, stop) if closing.position < before
+        ]
         for settlement in ("daily", "monthly"):
             positions = closing_positions(closings, settlement, start, stop)
-            then, now = (
-                _where_placed(as_known(history, at), area, settlement, positions)
-                for at in (positions, ((start, stop, before),))
-            )
-            as_closed, as_now = overlay(as_closed, then), overlay(as_now, now)
+            placed_then = as_known(history, positions)
+            placed_now = as_known(history, ((start, stop, before),))
+            as_closed = overlay(as_closed, _where_placed(placed_then, area, settlement, positions))
+            as_now = overlay(as_now, _where_placed(placed_now, area, settlement, positions))
     return overlay(as_closed, as_now)
 
 
 def _where_placed(
     placements: Timeline[Placement], area: str, settlement: str, positions: Timeline[Position]
 ) -> Timeline[Position]:
-    placed = mapped(placements, lambda each: (each.area, each.settlement) == (area, settlement) or None)
+    placed = mapped(placements, lambda placement: (placement.area, placement.settlement) == (area, settlement) or None)
     return join(span for start, stop, _ in placed for span in clip(positions, start, stop))
 
 
@@ -228,9 +239,10 @@ def _edges(start: Quarter, stop: Quarter, per: Per, zone: tzinfo) -> Iterator[Qu
         step = 1 if per == "quarter" else QUARTERS_PER_HOUR
         yield from counting(start - start % step + step, stop, step)
         return
-    day = date_of(start, zone)
-    while (edge := midnight(day := _next_start(day, per), zone)) < stop:
+    day = _next_start(date_of(start, zone), per)
+    while (edge := midnight(day, zone)) < stop:
         yield edge
+        day = _next_start(day, per)
 
 
 def _next_start(day: date, per: Per) -> date:
@@ -238,21 +250,28 @@ def _next_start(day: date, per: Per) -> date:
         return first_of_month(month_number(day) + 1)
     if per == "year":
         return date(day.year + 1, 1, 1)
-    return day + timedelta(days=7 - day.weekday() if per == "week" else 1)
+    if per == "week":
+        return day + timedelta(days=7 - day.weekday())
+    return day + timedelta(days=1)
 
 
 def _summed(energy: Energies, quality: Qualities, edges: Energies) -> tuple[list[str | None], list[str | None]]:
+    """Return the energy and the quality from each edge to the next, or None where no value is known."""
     # Ten years of the largest value allowed still fit 64 bits.
     sums, known, complete, estimated = np.add.reduceat(
         np.stack((energy, quality != MISSING, is_complete(quality), quality == ESTIMATED)), edges[:-1], 1
     )
     kwh = [kwh_text(micro_kwh) if count else None for micro_kwh, count in zip(sums.tolist(), known, strict=True)]
-    qualities = [
-        None if not count else "incomplete" if whole < stop - start else "estimated" if estimates else "measured"
-        for (start, stop), count, whole, estimates in zip(
-            pairwise(edges.tolist()), known.tolist(), complete.tolist(), estimated.tolist(), strict=True
-        )
-    ]
+    qualities: list[str | None] = []
+    for (start, stop), count, whole, estimates in zip(
+        pairwise(edges.tolist()), known.tolist(), complete.tolist(), estimated.tolist(), strict=True
+    ):
+        if not count:
+            qualities.append(None)
+        elif whole < stop - start:
+            qualities.append("incomplete")
+        else:
+            qualities.append("estimated" if estimates else "measured")
     return kwh, qualities
 
 

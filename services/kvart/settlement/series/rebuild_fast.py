@@ -22,12 +22,16 @@ _LEFT_OUT = -1
 
 
 class BlockSummer:
+    """Sums the packed blocks of points that are placed alike. Each such group of points is a kind."""
+
     def __init__(
         self, connection: Connection, alike: Mapping[Timelines, Sequence[str]], views: Sequence[Timeline[Position]]
     ) -> None:
         self._connection, self._views = connection, views
         self._kinds = [timelines for timelines in alike if _is_summed_with_others(timelines)]
-        self._apart = {name for each, names in alike.items() if not _is_summed_with_others(each) for name in names}
+        self._apart = {
+            name for timelines, names in alike.items() if not _is_summed_with_others(timelines) for name in names
+        }
         kind_of = {name: kind for kind, timelines in enumerate(self._kinds) for name in alike[timelines]}
         self._run = PointRun(connection, sorted(kind_of)) if kind_of else None
         self._kind_of_point = np.array([kind_of[name] for name in sorted(kind_of)], np.intp)
@@ -40,10 +44,11 @@ class BlockSummer:
         scan = BlockScan(self._connection, self._run, days)
         if not scan.channels:
             return (), self._apart
-        groups, unusual = self._kind_of_point.copy(), self._unusual(scan, days)
+        unusual = self._unusual(scan, days)
+        groups = self._kind_of_point.copy()
         groups[unusual] = _LEFT_OUT
         sums = scan.sums(groups, len(self._kinds)).swapaxes(0, 1)
-        return zip(self._kinds, sums, strict=True), self._apart | {self._run.names[each] for each in unusual.tolist()}
+        return zip(self._kinds, sums, strict=True), self._apart | {self._run.names[place] for place in unusual.tolist()}
 
     def _unusual(self, scan: BlockScan, days: Sequence[Day]) -> Numbers:
         """Return the points with several channels, one that does not simply count, or a block too new for a view."""
@@ -64,15 +69,16 @@ class BlockSummer:
     def _counts_as_stored(self, channel: str) -> list[bool]:
         if channel not in self._counting:
             self._counting[channel] = [
-                not channel.startswith(DERIVED) and all(role_of(channel, each).sign == 1 for each in _placed(kind))
+                not channel.startswith(DERIVED)
+                and all(role_of(channel, placement).sign == 1 for placement in _placed(kind))
                 for kind in self._kinds
             ]
         return self._counting[channel]
 
 
 def _is_summed_with_others(timelines: Timelines) -> bool:
-    """A share counts its points one by one, and a large plant has a series of its own."""
-    return not any(each.settlement == "monthly" or each.reported_singly for each in _placed(timelines))
+    # A share counts its points one by one, and a large plant has a series of its own.
+    return not any(placement.settlement == "monthly" or placement.reported_singly for placement in _placed(timelines))
 
 
 def _placed(timelines: Timelines) -> Iterable[Placement]:

@@ -16,10 +16,13 @@ from kvart.domain.timelines import Timeline, clip, join
 from kvart.domain.values.matrix import ValueMatrix
 from kvart.settlement.ledger.transaction import Transaction
 from kvart.settlement.series.queries import sums as series
-from kvart.settlement.series.rules.sums import ENERGY, KNOWN, Edge, Sums, contributions, edges_of
+from kvart.settlement.series.rules.sums import ENERGY, KNOWN, Edge, Sums, add_steps, contributions
 from kvart.store import points
 
 _MOST_SERIES_DAYS_HELD = 20_000
+
+# Points that move alike: a name if the point has a series of its own, the states before and after, and the history.
+_Move = tuple[str, PointState, PointState, History]
 
 
 @dataclass
@@ -31,11 +34,10 @@ class EarlyChange:
     micro_kwh: Counter[object] = field(default_factory=Counter)
 
     def add(self, series_name: object, start: Quarter, energy: Sums) -> None:
-        if len(changed := np.flatnonzero(energy)):
-            self.start, self.stop = (
-                min(self.start, start + int(changed[0])),
-                max(self.stop, start + int(changed[-1]) + 1),
-            )
+        changed = np.flatnonzero(energy)
+        if len(changed):
+            self.start = min(self.start, start + int(changed[0]))
+            self.stop = max(self.stop, start + int(changed[-1]) + 1)
             self.micro_kwh[series_name] += total(energy)
 
     def warning(self) -> str:
@@ -54,34 +56,40 @@ def by_day(key: SeriesKey, start: Quarter, sums: Sums) -> dict[tuple[Day, Series
 
 
 class RunningSums:
+    """Collects what a transaction changes in the current series, and adds it to the stored ones at `flush`."""
+
     def __init__(self, transaction: Transaction) -> None:
         self._transaction = transaction
         self._sums: dict[tuple[str, SeriesKey, Quarter, Quarter], Sums] = {}
+        # For each monthly point and month, the change in its number of known quarters and in its energy.
         self._monthly: dict[tuple[str, Month, SeriesKey, str], tuple[int, int]] = {}
         self._days_held = 0
         self.early: defaultdict[str, EarlyChange] = defaultdict(EarlyChange)
 
     def add(self, matrix: ValueMatrix, timelines: Sequence[Timeline[Placement]], sign: int) -> None:
-        """Add or take away what a grid, which lies within one month, puts into the series."""
+        """Add or take away what a matrix, which lies within one month, puts into the series."""
         month = month_of_day(day_of(matrix.start))
-        for each in contributions(matrix, timelines):
-            area, key, _ = each.posting
+        for contribution in contributions(matrix, timelines):
+            area, key, _ = contribution.posting
             place = area, key, matrix.start, matrix.stop
             if place not in self._sums:
                 self._sums[place] = np.zeros((3, matrix.stop - matrix.start), np.int64)
                 self._days_held += (matrix.stop - matrix.start) // QUARTERS_PER_DAY
-            self._sums[place][:, each.start - matrix.start : each.stop - matrix.start] += sign * each.sums()
+            columns = slice(contribution.start - matrix.start, contribution.stop - matrix.start)
+            self._sums[place][:, columns] += sign * contribution.sums()
             if key.kind == MONTHLY:
-                totals = (sign * each.values.sum(axis=2)).tolist()
-                for index, quarters, micro_kwh in zip(each.indices, totals[KNOWN], totals[ENERGY], strict=True):
-                    had = self._monthly.get((area, month, key, matrix.points[index]), (0, 0))
-                    self._monthly[area, month, key, matrix.points[index]] = had[0] + quarters, had[1] + micro_kwh
+                totals = (sign * contribution.values.sum(axis=2)).tolist()
+                for index, quarters, micro_kwh in zip(contribution.indices, totals[KNOWN], totals[ENERGY], strict=True):
+                    point_month = area, month, key, matrix.points[index]
+                    quarters_so_far, micro_kwh_so_far = self._monthly.get(point_month, (0, 0))
+                    self._monthly[point_month] = quarters_so_far + quarters, micro_kwh_so_far + micro_kwh
 
     def flush_if_large(self) -> None:
         if self._days_held > _MOST_SERIES_DAYS_HELD:
             self.flush()
 
     def flush(self) -> None:
+        """Write what has been collected, and tell the listeners which days' sums it changes."""
         changes: defaultdict[str, dict[tuple[Day, SeriesKey], Sums]] = defaultdict(dict)
         for (area, key, start, _), sums in self._sums.items():
             of_area = changes[area]
@@ -109,40 +117,49 @@ def move_members(transaction: Transaction, moved: Mapping[str, tuple[PointState,
     """Update who is in which series, for points whose placements change from one state to the other."""
     if not moved:
         return
+    current, settled = _changed_steps(transaction, _moves(transaction, moved))
+    series.add_edges(transaction.connection, "current", current)
+    series.add_edges(transaction.connection, "settled", settled)
+    earliest: dict[str, Quarter] = {}
+    for edge, steps in current.items():
+        if any(steps):
+            earliest[edge.area] = min(edge.quarter, earliest.get(edge.area, FOREVER))
+    for listener in transaction.listeners:
+        listener.members_changed(earliest)
+
+
+def _moves(transaction: Transaction, moved: Mapping[str, tuple[PointState, PointState]]) -> Counter[_Move]:
+    """Count the points that move alike, so that their edges are worked out once."""
     histories = points.histories(transaction.connection, moved)
-    alike: Counter[tuple[str, PointState, PointState, History]] = Counter()
+    moves: Counter[_Move] = Counter()
     for point, (before, after) in moved.items():
         versions = (before.placements, after.placements, *(placements for _, placements in histories[point]))
         singly = any(placement.reported_singly for timeline in versions for _, _, placement in timeline)
-        alike[point if singly else "", before, after, tuple(histories[point])] += 1
-    changes: dict[series.View, dict[Edge, list[int]]] = {"current": {}, "settled": {}}
+        moves[point if singly else "", before, after, tuple(histories[point])] += 1
+    return moves
 
-    def add(view: series.View, area: str, point: str, timeline: Timeline[Placement], count: int) -> None:
-        for edge, steps in edges_of(point, timeline):
-            if edge.area == area:
-                had = changes[view].get(edge, (0, 0, 0))
-                changes[view][edge] = [old + count * step for old, step in zip(had, steps, strict=True)]
 
+def _changed_steps(
+    transaction: Transaction, moves: Counter[_Move]
+) -> tuple[dict[Edge, list[int]], dict[Edge, list[int]]]:
+    """Return what the moves add at each edge, in the current view and in the settled one."""
+    current: dict[Edge, list[int]] = {}
+    settled: dict[Edge, list[int]] = {}
     positions: dict[str, Timeline[Position]] = {}
-    for (point, before, after, history), count in alike.items():
+    for (point, before, after, history), count in moves.items():
         for name in after.areas:
             area = transaction.areas[name]
             if name not in positions:
                 positions[name] = closing_positions(transaction.closings(area), "daily", BEGINNING, FOREVER)
             as_closed = as_known(history, positions[name]) if history else ()
             for timeline, sign in ((before.placements, -1), (after.placements, 1)):
-                add("current", name, point, timeline, sign * count)
-                add("settled", name, point, _settled(area, as_closed, timeline), sign * count)
-    for view, edges in changes.items():
-        series.add_edges(transaction.connection, view, edges)
-    earliest: dict[str, Quarter] = {}
-    for edge in (edge for edge, steps in changes["current"].items() if any(steps)):
-        earliest[edge.area] = min(edge.quarter, earliest.get(edge.area, FOREVER))
-    for listener in transaction.listeners:
-        listener.members_changed(earliest)
+                add_steps(current, name, point, timeline, sign * count)
+                add_steps(settled, name, point, _settled(area, as_closed, timeline), sign * count)
+    return current, settled
 
 
 def _settled(area: Area, as_closed: Timeline[Placement], now: Timeline[Placement]) -> Timeline[Placement]:
+    """Return a point's placements in the settled view: as they were closed, and in open time as they are now."""
     if area.closed is None:
         return now
     return join((*clip(now, BEGINNING, area.closed[0]), *as_closed, *clip(now, area.closed[1], FOREVER)))

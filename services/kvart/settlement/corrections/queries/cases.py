@@ -15,7 +15,7 @@ _CASE = TypeAdapter(Case)
 
 def save(connection: Connection, changed: Iterable[Case]) -> None:
     rows = [
-        (each.id, each.party, each.counterparty, each.half_year, _CASE.dump_json(each).decode()) for each in changed
+        (case.id, case.party, case.counterparty, case.half_year, _CASE.dump_json(case).decode()) for case in changed
     ]
     bulk.write(connection, cases, rows, "replace", key="id")
 
@@ -28,6 +28,7 @@ def get(connection: Connection, case_id: str) -> Case | None:
 def page(
     connection: Connection, party: str | None, half_year: HalfYear | None, after: int = 0, limit: int | None = None
 ) -> list[tuple[int, Case]]:
+    """Return cases with their numbers, in the order that they were opened. None matches any party or half-year."""
     query = select(cases.c.number, cases.c.record).where(cases.c.number > after).order_by(cases.c.number).limit(limit)
     if party is not None:
         query = query.where((cases.c.party == party) | (cases.c.counterparty == party))

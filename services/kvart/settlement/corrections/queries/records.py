@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from pydantic import TypeAdapter
-from sqlalchemy import ColumnElement, Connection, Select, delete, func, or_, select
+from sqlalchemy import ColumnElement, Connection, Select, and_, delete, func, or_, select
 
 from kvart.domain.integers import HalfYear, Month, Quarter
+from kvart.domain.market_rules import MARKETS
 from kvart.settlement.corrections.rules.records import DETECTED, STANDING, Record, RecordMonth
 from kvart.store.engine import bulk
 from kvart.store.engine.packed_integers import pack_rows, unpack_rows
@@ -35,7 +36,7 @@ class Filter:
     case_id: str | None = None
     # The id of a message that the record is due to.
     message: str | None = None
-    # Records in these statuses match only while they are Swedish and have no `notify` in their history.
+    # Records in these statuses match only while the guideline applies and their history has no `notify`.
     only_unnotified: Collection[str] = ()
     start: Quarter | None = None
     stop: Quarter | None = None
@@ -49,6 +50,7 @@ def page(connection: Connection, wanted: Filter, after: int, limit: int) -> list
 
 
 def matching(connection: Connection, wanted: Filter) -> Iterator[Record]:
+    """Yield every matching record, in the order that they were detected."""
     after = 0
     while found := page(connection, wanted, after, _PAGE):
         yield from (record for _, record in found)
@@ -58,30 +60,32 @@ def matching(connection: Connection, wanted: Filter) -> Iterator[Record]:
 
 
 def live_of_points(connection: Connection, points: Collection[str]) -> list[Record]:
+    """Return the points' records that are detected or standing."""
     return _live(connection, bulk.one_of(connection, corrections.c.point, points))
 
 
 def live_of_losses(connection: Connection, area: str) -> list[Record]:
+    """Return the records of an area's losses that are detected or standing."""
     return [record for record in _live(connection, corrections.c.point.is_(None)) if record.key.area == area]
 
 
 def save(connection: Connection, records: Iterable[Record]) -> None:
     rows = [
         (
-            each.id,
-            each.status,
-            each.key.area,
-            each.key.point,
-            each.half_year,
-            each.case_id,
-            *each.key.party,
-            each.counterparty,
-            each.key.counterparty.brp,
-            each.start,
-            each.stop,
-            _RECORD.dump_json(each, exclude_defaults=True).decode(),
+            record.id,
+            record.status,
+            record.key.area,
+            record.key.point,
+            record.half_year,
+            record.case_id,
+            *record.key.party,
+            record.counterparty,
+            record.key.counterparty.brp,
+            record.start,
+            record.stop,
+            _RECORD.dump_json(record, exclude_defaults=True).decode(),
         )
-        for each in records
+        for record in records
     ]
     bulk.write(connection, corrections, rows, "replace", key="id")
 
@@ -103,6 +107,7 @@ def load_parts(
 
 
 def save_parts(connection: Connection, month: Month, parts: Mapping[str, RecordMonth | None]) -> None:
+    """Store one month's part of each record. None removes it."""
     rows = [
         (record, month, part.start, *pack_rows(np.stack((part.settled, part.difference))))
         for record, part in parts.items()
@@ -115,6 +120,7 @@ def save_parts(connection: Connection, month: Month, parts: Mapping[str, RecordM
 
 
 def mark_late(connection: Connection, area: str, month: Month, points: Iterable[str]) -> None:
+    """Note that points have changed in a month after the area had closed it."""
     bulk.write(connection, late_points, [(area, month, point) for point in points], "keep")
 
 
@@ -150,15 +156,7 @@ def _conditions(connection: Connection, wanted: Filter) -> Iterator[ColumnElemen
         yield or_(*(column[side] == party for side in ("party", "party_brp", "counterparty", "counterparty_brp")))
     if wanted.last_half_year is not None:
         yield column.half_year <= wanted.last_half_year
-    if wanted.message is not None:
-        # In the stored JSON, only a message's sender and id end a list within a list. SQLite's LIKE ignores case.
-        ending = f",{json.dumps(wanted.message, ensure_ascii=False)}]"
-        yield func.replace(column.record, ending, "") != column.record
-    if wanted.only_unnotified:
-        # In the stored JSON, a step is a list that begins with its event and its time.
-        unnotified = func.replace(column.record, '["notify","2', "") == column.record
-        swedish = func.replace(column.record, '"country":"FI"', "") == column.record
-        yield column.status.not_in(wanted.only_unnotified) | (unnotified & swedish)
+    yield from _conditions_on_json(wanted)
     if wanted.statuses:
         yield column.status.in_(wanted.statuses)
     if wanted.method is not None:
@@ -167,3 +165,22 @@ def _conditions(connection: Connection, wanted: Filter) -> Iterator[ColumnElemen
         yield column.stop > wanted.start
     if wanted.stop is not None:
         yield column.start < wanted.stop
+
+
+def _conditions_on_json(wanted: Filter) -> Iterator[ColumnElement[bool]]:
+    """Yield the conditions on what has no column, and is only in the record's stored JSON."""
+    if wanted.message is not None:
+        # Only a message's sender and id end a list within a list.
+        yield ~_lacks(f",{json.dumps(wanted.message, ensure_ascii=False)}]")
+    if wanted.only_unnotified:
+        # A step is a list that begins with its event and its time.
+        unnotified = _lacks('["notify","2')
+        # The default country is not stored, so the guideline's records are those that name no country outside it.
+        outside = [market.country for market in MARKETS.values() if not market.follows_guideline]
+        awaits_notice = and_(unnotified, *(_lacks(f'"country":"{country}"') for country in outside))
+        yield corrections.c.status.not_in(wanted.only_unnotified) | awaits_notice
+
+
+def _lacks(text: str) -> ColumnElement[bool]:
+    # SQLite's LIKE ignores case.
+    return func.replace(corrections.c.record, text, "") == corrections.c.record

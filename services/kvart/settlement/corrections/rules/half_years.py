@@ -28,6 +28,7 @@ def half_year_period(half_year: HalfYear) -> Period:
 
 
 def half_years_of(start: Quarter, stop: Quarter) -> Timeline[HalfYear]:
+    """Split a period into half-years of Swedish time."""
     return join((first, last, HalfYear(month // 6)) for month, first, last in split_by_month(start, stop, SWEDISH_TIME))
 
 

@@ -28,7 +28,7 @@ NOBODY = Holder(None, None)
 
 
 class Key(NamedTuple):
-    """What is owed is reckoned per key and quarter. The losses have no point."""
+    """Who owes whom for what. What is owed is worked out per key and quarter. The losses have no point."""
 
     area: str
     point: str | None
@@ -41,6 +41,8 @@ class Key(NamedTuple):
 
 @dataclass(slots=True)
 class Result:
+    """One key's energy per quarter as it is now, and by how much that differs from what was settled."""
+
     current: Energies
     difference: Energies
     # Where the point's structure is as it was at the closing, which the simplified method requires.
@@ -55,6 +57,7 @@ class Results:
         self.by_key: dict[Key, Result] = {}
 
     def of(self, key: Key) -> Result:
+        """Return a key's result, which is added as zero if it has none."""
         if key not in self.by_key:
             size = self.stop - self.start
             self.by_key[key] = Result(np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, np.bool_))
@@ -63,6 +66,7 @@ class Results:
     def enter(
         self, key: Key, start: Quarter, settled: Energies | int, current: Energies, *, same_structure: bool = False
     ) -> None:
+        """Add to a key's result, from `start` on."""
         result, quarters = self.of(key), slice(start - self.start, start - self.start + len(current))
         result.current[quarters] += current
         result.difference[quarters] += current - settled
@@ -89,6 +93,7 @@ class Settled(NamedTuple):
 
 
 def point_results(point: str, start: Quarter, stop: Quarter, now: Knowledge, settled: Sequence[Settled]) -> Results:
+    """Apply the table to one point: compare what is known now with each way in which it was settled."""
     results = Results(start, stop)
     for closed in settled:
         _enter_supplied(results, point, now, closed)
@@ -104,38 +109,48 @@ def point_results(point: str, start: Quarter, stop: Quarter, now: Knowledge, set
 
 
 def _enter_supplied(results: Results, point: str, now: Knowledge, closed: Settled) -> None:
+    """Enter the table's first three rows: a change of holder, of value, or from the curve to measured energy."""
     area, then = closed.area, closed.then
     for start, stop in cuts(closed.start, closed.stop, then.placements, now.placements, area.loss_holders):
-        before, after = value_at(then.placements, start), value_at(now.placements, start)
+        placed_then, placed_now = value_at(then.placements, start), value_at(now.placements, start)
         loss_holder = area.terms_at(start).loss_holder
         for kind in ("consumption", "production"):
-            book = (area.id, kind, closed.settlement)
-            was, is_now = (
-                each if each and each.supplier and (each.area, each.kind, each.settlement) == book else None
-                for each in (before, after)
-            )
-            placement = was or is_now
+            supplied_then = _supplied(placed_then, area.id, kind, closed.settlement)
+            supplied_now = _supplied(placed_now, area.id, kind, closed.settlement)
+            placement = supplied_then or supplied_now
             if placement is None:
                 continue
             at_closing = then.values(placement, start, stop)
-            holder_then, holder_now = (each.holder if each else loss_holder for each in (was, is_now))
+            holder_then = supplied_then.holder if supplied_then else loss_holder
+            holder_now = supplied_now.holder if supplied_now else loss_holder
             if holder_then != holder_now:
                 key = Key(area.id, point, kind, closed.settlement, "structure", holder_now, holder_then)
                 results.enter(key, start, 0, at_closing)
-            if is_now:
+            if supplied_now:
                 key = Key(area.id, point, kind, closed.settlement, "values", holder_now, loss_holder)
-                current = now.values(is_now, start, stop)
+                current = now.values(supplied_now, start, stop)
                 if closed.equalised is not None:
                     where = closed.equalised[start - closed.start : stop - closed.start]
                     results.enter(key._replace(cause="equalisation"), start, at_closing * where, current * where)
                     at_closing, current = at_closing * ~where, current * ~where
-                results.enter(key, start, at_closing, current, same_structure=was == is_now)
+                results.enter(key, start, at_closing, current, same_structure=supplied_then == supplied_now)
+
+
+def _supplied(placement: Placement | None, area: str, kind: str, settlement: Settlement) -> Placement | None:
+    """Return the placement if it has a supplier and is of the area, kind and settlement method in question."""
+    if placement is None or not placement.supplier:
+        return None
+    return placement if (placement.area, placement.kind, placement.settlement) == (area, kind, settlement) else None
 
 
 def _enter_border(
     results: Results, point: str, now: Knowledge, closed: dict[str, Settled], start: Quarter, stop: Quarter
 ) -> None:
-    inflow_then = {area: _inflow(each.then, area, start, stop) for area, each in closed.items()}
+    """Enter a border point's change in net inflow, for a period in which no structure changes.
+
+    Where both areas closed on the same flow, their loss suppliers settle with each other. Elsewhere each stands alone.
+    """
+    inflow_then = {area: _inflow(settled.then, area, start, stop) for area, settled in closed.items()}
     inflow_now = {area: _inflow(now, area, start, stop) for area in closed}
     alone = {area: np.ones(stop - start, np.bool_) for area in closed}
 
@@ -144,8 +159,9 @@ def _enter_border(
         key = Key(area, point, "exchange", "daily", "values", party, counterparty)
         results.enter(key, start, inflow_then[area] * where, inflow_now[area] * where)
 
-    versions = [value_at(each.placements, start) for each in (now, *(each.then for each in closed.values()))]
-    border = next((each for each in versions if each and each.kind == "exchange"), None)
+    versions = [now, *(settled.then for settled in closed.values())]
+    placements = [value_at(version.placements, start) for version in versions]
+    border = next((placement for placement in placements if placement and placement.kind == "exchange"), None)
     if border and border.area in closed and border.neighbour in closed and border.neighbour != border.area:
         own, other = border.area, border.neighbour
         joint = (inflow_then[own] == -inflow_then[other]) & (inflow_now[own] == -inflow_now[other])

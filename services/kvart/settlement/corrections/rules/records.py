@@ -10,7 +10,7 @@ import numpy as np
 from kvart.domain.calendar import NORMAL_TIME, split_by_month
 from kvart.domain.energy import MICRO_PER_KWH, Energies, Mask, total
 from kvart.domain.integers import HalfYear, Month, Position, Quarter
-from kvart.domain.market_rules import MARKETS, MarketRules
+from kvart.domain.market_rules import MARKETS, SWEDEN, MarketRules
 from kvart.domain.structure.areas import Area
 from kvart.domain.timelines import clip
 from kvart.settlement.corrections.rules.half_years import half_years_of
@@ -51,10 +51,13 @@ class RecordMonth(NamedTuple):
 
 
 class PartSummary(NamedTuple):
+    """What a record holds of one of its parts, whose quarters are stored apart from it."""
+
     start: Quarter
     stop: Quarter
     # Energy per month in the record's own time, which in summer is not the part's.
     months: tuple[tuple[Month, int], ...]
+    # The standing records that the part undoes in some quarter.
     reverses: tuple[str, ...]
 
 
@@ -82,6 +85,8 @@ class Investigation(NamedTuple):
 
 
 class Invoice(NamedTuple):
+    """The invoice of a record or a case, and what its amount rests on."""
+
     number: str | None
     basis_date: date
     invoice_date: date
@@ -96,6 +101,11 @@ class Invoice(NamedTuple):
 
 @dataclass(slots=True)
 class Record:
+    """A correction record: what one key owes for closed quarters, and how far its settling has come.
+
+    It has a part for each normal-time month with a changed quarter. It is stored as JSON, under these field names.
+    """
+
     id: str
     key: Key
     detected_at: datetime
@@ -104,7 +114,7 @@ class Record:
     status: str = DETECTED
     version: int = 0
     # The area's terms in the first changed quarter.
-    country: str = "SE"
+    country: str = SWEDEN.country
     zone: str | None = None
     edition: str = "current"
     start: Quarter = _NOT_SET
@@ -135,12 +145,13 @@ class Record:
         """Return who settle it: the suppliers, or under the 2013 edition (§3.1) one supplier's two BRPs."""
         party, counterparty = self.key.party, self.key.counterparty
         between_brps = party.supplier == counterparty.supplier and party.brp and counterparty.brp
-        if between_brps and party.brp != counterparty.brp and (self.country, self.applied_edition) == ("SE", "2013"):
+        if between_brps and party.brp != counterparty.brp and self._is_under("2013"):
             return party.brp, counterparty.brp
         return party.supplier, self.counterparty
 
     @property
     def only_informs(self) -> bool:
+        """Whether one party is on both sides, so that nobody pays."""
         return self.sides[0] == self.sides[1]
 
     def day_of(self, event: str) -> date | None:
@@ -158,6 +169,7 @@ class Record:
 
     @property
     def months(self) -> dict[Month, int]:
+        """The difference in micro-kWh, per month of the record's own time."""
         months: dict[Month, int] = {}
         for _, part in sorted(self.parts.items()):
             for month, micro_kwh in part.months:
@@ -174,7 +186,8 @@ class Record:
 
     @property
     def below_minimum(self) -> bool | None:
-        if (self.country, self.applied_edition, self.method) != ("SE", "current", "ordinary"):
+        """Whether it is under the guideline's minimum (§3.1.3), or None where no minimum applies."""
+        if not self._is_under("current") or self.method != "ordinary":
             return None
         return abs(self.micro_kwh) < MINIMUM_MICRO_KWH
 
@@ -195,8 +208,12 @@ class Record:
         self.country, self.zone, self.edition = terms.country, terms.zone, terms.edition
         if self.key.party.supplier == self.key.counterparty.supplier:
             # Such a record has an amount only under the 2013 edition, wherever in its period that applies.
-            editions = {each.edition for _, _, each in clip(area.terms, self.start, self.stop)}
-            self.edition = "2013" if "2013" in editions else self.edition
+            editions = {later.edition for _, _, later in clip(area.terms, self.start, self.stop)}
+            if "2013" in editions:
+                self.edition = "2013"
+
+    def _is_under(self, edition: str) -> bool:
+        return self.market.follows_guideline and self.applied_edition == edition
 
 
 @dataclass(slots=True)
@@ -217,7 +234,10 @@ class Case:
 
 
 def month_zone(key: Key, country: str) -> tzinfo:
-    """Shares are kept in normal time (EIFS 2023:1, 1 kap. 2 §); the rest is corrected in market time (§3.2.3.1)."""
+    """Return the time zone of a record's months.
+
+    Shares are kept in normal time (EIFS 2023:1, 1 kap. 2 §); the rest is corrected in market time (§3.2.3.1).
+    """
     return NORMAL_TIME if key.settlement == "monthly" else MARKETS[country].time_zone
 
 
@@ -237,8 +257,10 @@ def still_owed(key: Key, results: Results, standing: Sequence[RecordMonth]) -> E
     owed = results.of(key).difference.copy()
     for part in standing:
         owed -= spread_over(part, results.start, results.stop)[1]
-    # A month is settled on its sum, so energy that only moved within it changes nothing.
-    return owed * 0 if key.settlement == "monthly" and total(owed) == 0 else owed
+    if key.settlement == "monthly" and total(owed) == 0:
+        # A month is settled on its sum, so energy that only moved within it changes nothing.
+        return np.zeros_like(owed)
+    return owed
 
 
 def simplified_quarters(
@@ -250,7 +272,7 @@ def simplified_quarters(
     stop = start + len(result.difference)
     chosen = np.zeros(stop - start, np.bool_)
     for first, last, terms in clip(area.terms, start, stop):
-        if (terms.method, terms.country, terms.edition) == ("simplified", "SE", "current"):
+        if terms.market.follows_guideline and (terms.method, terms.edition) == ("simplified", "current"):
             chosen[first - start : last - start] = result.same_structure[first - start : last - start]
     if chosen.any():
         for first, last, half_year in half_years_of(start, stop):
@@ -265,7 +287,7 @@ def rewritten(part: RecordMonth | None, start: Quarter, current: Energies, owed:
     stop = start + len(owed)
     first, last = (min(start, part.start), max(stop, part.stop)) if part else (start, stop)
     rows = spread_over(part, first, last)
-    rows[:, start - first : stop - first] = (current - owed) * (owed != 0), owed
+    rows[:, start - first : stop - first] = np.where(owed != 0, current - owed, 0), owed
     changed = np.flatnonzero(rows[1])
     if not len(changed):
         return None
@@ -273,7 +295,28 @@ def rewritten(part: RecordMonth | None, start: Quarter, current: Energies, owed:
     return RecordMonth(first + kept.start, rows[0, kept], rows[1, kept])
 
 
-def summarised(part: RecordMonth, zone: tzinfo, standing: Mapping[str, RecordMonth]) -> PartSummary:
+def replace_part(
+    record: Record,
+    month: Month,
+    old: RecordMonth | None,
+    new: RecordMonth | None,
+    zone: tzinfo,
+    standing: Mapping[str, RecordMonth],
+) -> bool:
+    """Give a record a new part for a month, or none, in place of the old. Return whether that changes the record."""
+    if new is None:
+        if old is None:
+            return False
+        del record.parts[month]
+        return True
+    summary = _summarised(new, zone, standing)
+    if old is not None and new.same_as(old) and summary == record.parts[month]:
+        return False
+    record.parts[month] = summary
+    return True
+
+
+def _summarised(part: RecordMonth, zone: tzinfo, standing: Mapping[str, RecordMonth]) -> PartSummary:
     months = []
     for month, start, stop in split_by_month(part.start, part.stop, zone):
         difference = part.difference[start - part.start : stop - part.start]
@@ -281,7 +324,7 @@ def summarised(part: RecordMonth, zone: tzinfo, standing: Mapping[str, RecordMon
             months.append((month, total(difference)))
     reverses = []
     if standing:
-        sent = {other: spread_over(each, part.start, part.stop)[1] for other, each in standing.items()}
+        sent = {other: spread_over(its_part, part.start, part.stop)[1] for other, its_part in standing.items()}
         undone = (part.difference != 0) & (sum(sent.values(), part.difference) == 0)
         reverses = [other for other, difference in sent.items() if difference[undone].any()]
     return PartSummary(part.start, part.stop, tuple(months), tuple(sorted(reverses)))

@@ -27,7 +27,8 @@ class PointRun:
     """Points in order. If few others lie between them, each day's blocks are read in one sweep of the index."""
 
     def __init__(self, connection: Connection, names: Sequence[str]) -> None:
-        self.names, self.places = names, {name: place for place, name in enumerate(names)}
+        self.names = names
+        self.places = {name: place for place, name in enumerate(names)}
         most = _MOST_READ_PER_WANTED * len(names)
         between = select(points.c.id).where(points.c.id >= names[0], points.c.id <= names[-1]).limit(most + 1)
         self.is_dense = connection.execute(select(func.count()).select_from(between.subquery())).scalar_one() <= most

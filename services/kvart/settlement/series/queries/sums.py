@@ -34,7 +34,8 @@ def add_sums(connection: Connection, area: str, view: View, changes: Mapping[tup
     sums = np.stack(list(changes.values()))
     sums[[places[row.day, row.series] for row in stored]] += _unpack(stored)
     check_size(sums)
-    packed, left = pack_rows(sums.reshape(-1, QUARTERS_PER_DAY)), np.count_nonzero(sums, axis=(1, 2)).tolist()
+    packed = pack_rows(sums.reshape(-1, QUARTERS_PER_DAY))
+    left = np.count_nonzero(sums, axis=(1, 2)).tolist()
     rows = [(area, view, *place, *packed[3 * n : 3 * n + 3]) for place, n in places.items() if left[n]]
     bulk.write(connection, table, rows, "replace")
     if emptied := [{"d": day, "s": series} for (day, series), number in places.items() if not left[number]]:
@@ -43,6 +44,7 @@ def add_sums(connection: Connection, area: str, view: View, changes: Mapping[tup
 
 
 def load_sums(connection: Connection, area: str, view: View, start: Quarter, stop: Quarter) -> dict[SeriesKey, Sums]:
+    """Return the stored sums, over a period, of each series that has any on its days."""
     first, last = day_of(start), day_of(stop - 1)
     table = series_days
     query = select(table).where(table.c.area == area, table.c.view == view, table.c.day.between(first, last))
@@ -63,6 +65,7 @@ def days_with_values(connection: Connection, area: str) -> range:
 
 
 def add_edges(connection: Connection, view: View, changes: Mapping[Edge, Sequence[int]]) -> None:
+    """Add to the steps at which points join and leave series."""
     rows = [
         (area, view, quarter, _text(key), last_left, *steps)
         for (area, key, quarter, last_left), steps in changes.items()
@@ -91,10 +94,13 @@ def load_memberships(
 
 
 def has_monthly_points(connection: Connection, area: str, month: Month) -> bool:
-    """With monthly points, the residual is the profile. Without, it is the losses (EIFS 2023:1, 5 kap. 5–6 §§)."""
+    """Tell whether the area has monthly points at some time in a month.
+
+    With any, the residual is the profile. Without, it is the losses (EIFS 2023:1, 5 kap. 5–6 §§).
+    """
     period = month_period(month)
-    members = load_memberships(connection, area, "current", *period)
-    return any(key.kind == MONTHLY and each.points(*period) for key, each in members.items())
+    by_series = load_memberships(connection, area, "current", *period)
+    return any(key.kind == MONTHLY and members.points(*period) for key, members in by_series.items())
 
 
 def keys_ever(connection: Connection, area: str) -> Collection[SeriesKey]:
@@ -116,6 +122,7 @@ def add_monthly_totals(
 
 
 def monthly_points_with_values(connection: Connection, area: str, month: Month) -> dict[Holder, int]:
+    """Count each holder's monthly points that have a value in the month."""
     table = monthly_totals
     query = select(table.c.series, func.count()).where(
         table.c.area == area, table.c.month == month, table.c.quarters > 0

@@ -9,12 +9,16 @@ from kvart.domain.structure.placement import Holder
 
 
 class Share(NamedTuple):
+    """What one supplier's and balance responsible party's monthly points took, and how many they are."""
+
     holder: Holder
     kwh: int
     points: int
 
 
 class Shares(NamedTuple):
+    """A month's consumption shares, and the losses that make up the rest of its profile."""
+
     shares: tuple[Share, ...]
     loss_kwh: int
 
@@ -36,5 +40,5 @@ def rounded_shares(micro_kwh: Mapping[Holder, int], points: Mapping[Holder, int]
 
 
 def final_shares(shares: tuple[Share, ...], profile_micro_kwh: int) -> Shares:
-    """The losses are what the consumption shares leave of the profile (6 §)."""
+    """Add the losses, which are what the consumption shares leave of the profile (6 §)."""
     return Shares(shares, whole_kwh(profile_micro_kwh) - sum(share.kwh for share in shares))

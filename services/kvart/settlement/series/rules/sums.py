@@ -46,7 +46,7 @@ def as_posted(sums: Sums, posting: Posting, placement: Placement) -> Sums:
 
 
 def contributions(matrix: ValueMatrix, timelines: Sequence[Timeline[Placement]]) -> Iterator[Contribution]:
-    """Group a grid's points, each with its timeline, by the series that they are part of."""
+    """Group a matrix's points, each with its timeline, by the series that they are part of."""
     sharing: defaultdict[int, list[int]] = defaultdict(list)
     for index, timeline in enumerate(timelines):
         sharing[id(timeline)].append(index)
@@ -64,6 +64,7 @@ def contributions(matrix: ValueMatrix, timelines: Sequence[Timeline[Placement]])
 
 
 def check_size(sums: Sums) -> None:
+    """Refuse sums so large that adding them further could overflow."""
     if sums.size and np.abs(sums).max() > _LARGEST_SUM:
         raise InvalidError("a series would pass a thousand million kWh in one quarter")
 
@@ -91,12 +92,16 @@ class Edge(NamedTuple):
 
 
 class Steps(NamedTuple):
+    """What changes at an edge: the number of members, how many of them join, and how many should have a value."""
+
     members: int
     joined: int
     expected: int
 
 
 def edges_of(point: str, timeline: Timeline[Placement]) -> Iterator[tuple[Edge, Steps]]:
+    """Yield where a point so placed joins and leaves each of its series."""
+    # By series, when the point is in it and whether it is then connected.
     connected: defaultdict[tuple[str, SeriesKey], list[tuple[Quarter, Quarter, bool]]] = defaultdict(list)
     for start, stop, placement in timeline:
         for area, key, _ in postings(placement, point):
@@ -110,6 +115,14 @@ def edges_of(point: str, timeline: Timeline[Placement]) -> Iterator[tuple[Edge, 
             if stop != FOREVER:
                 yield Edge(area, key, stop, BEGINNING), Steps(-1, 0, -int(expected))
             last_left = stop
+
+
+def add_steps(totals: dict[Edge, list[int]], area: str, point: str, timeline: Timeline[Placement], count: int) -> None:
+    """Add to `totals` the steps in one area of `count` points that are placed alike. A negative count takes away."""
+    for edge, steps in edges_of(point, timeline):
+        if edge.area == area:
+            so_far = totals.get(edge, (0, 0, 0))
+            totals[edge] = [earlier + count * step for earlier, step in zip(so_far, steps, strict=True)]
 
 
 @dataclass(slots=True)
@@ -136,6 +149,7 @@ class Membership:
 
 
 def memberships(edges: Iterable[tuple[Edge, Steps]]) -> dict[SeriesKey, Membership]:
+    """Group one area's edges by series."""
     found: defaultdict[SeriesKey, Membership] = defaultdict(Membership)
     for edge, steps in edges:
         found[edge.key].steps.append((edge.quarter, edge.last_left, steps))

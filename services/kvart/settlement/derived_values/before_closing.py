@@ -29,12 +29,16 @@ def lock_curve_points(transaction: Transaction, area: str) -> bool:
 
 
 def store_curves(transaction: Transaction, area: str, periods: Sequence[Sequence[Quarter]]) -> None:
-    """This is a journal entry of its own, since a closing freezes what stands at a lower position."""
+    """Store the curve's estimates for the area's points, in the periods that are about to close.
+
+    It is a journal entry of its own, since a closing freezes what stands at a lower position.
+    """
     lock_curve_points(transaction, area)
     transaction.record(CURVES, {"area": area, "periods": periods})
     states = points.load(transaction.connection, links.points_in(transaction.connection, area, links.CURVE))
     changes = {point: PointChange(point, state, state) for point, state in states.items()}
     closing: list[Period] = [(start, stop) for start, stop in periods]
     derivation = Derivation(transaction, deriving_values(transaction.areas.values()), {area: closing})
-    for jobs in derivation.batches([Cluster({point}, on_curve={point}) for point in sorted(states)], changes):
+    clusters = [Cluster({point}, on_curve={point}) for point in sorted(states)]
+    for jobs in derivation.batches(clusters, changes):
         post(transaction, derivation.derive(jobs), RecordBook(transaction), RunningSums(transaction))

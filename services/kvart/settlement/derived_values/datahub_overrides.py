@@ -19,19 +19,11 @@ _TREATED = (NETTED, SHARED)
 
 
 def hidden_by_treated(transaction: Transaction, changes: Iterable[PointChange]) -> Iterator[tuple[str, Problem]]:
-    """Only closed quarters are looked at, which keeps the cost away from each day's values."""
-    in_finland = deriving_values(transaction.areas.values())
-    alike: defaultdict[Period, set[str]] = defaultdict(set)
-    for change in changes if in_finland else ():
-        if any(channel.startswith(_TREATED) for _, channel, _ in change.meterings):
-            continue
-        for _, _, fact in change.meterings:
-            for first, last, placement in clip(change.after.placements, fact.start, fact.stop):
-                if placement.area in in_finland and (
-                    part := transaction.areas[placement.area].closed_part(first, last)
-                ):
-                    alike[part].add(change.point)
-    for (start, stop), points in alike.items():
+    """Yield a warning, with its point, where new metered values lie under ones that Datahub has netted or shared.
+
+    Only closed quarters are looked at, which keeps the cost away from each day's values.
+    """
+    for (start, stop), points in _metered_late(transaction, changes).items():
         for point in sorted(blocks.points_with_prefix(transaction.connection, points, days_of(start, stop), _TREATED)):
             matrix = blocks.StoredValues(transaction.connection, [point], *whole_days(start, stop)).current
             rows = [row for row, (_, channel) in enumerate(matrix.row_names()) if channel.startswith(_TREATED)]
@@ -43,3 +35,19 @@ def hidden_by_treated(transaction: Transaction, changes: Iterable[PointChange]) 
                     "there until the treated ones are sent anew or cleared with null"
                 )
                 yield point, Problem("message", f"point {point}: {reason}")
+
+
+def _metered_late(transaction: Transaction, changes: Iterable[PointChange]) -> dict[Period, set[str]]:
+    """Return, by closed period, the points that get metered values there and no treated ones with them."""
+    deriving = deriving_values(transaction.areas.values())
+    if not deriving:
+        return {}
+    alike: defaultdict[Period, set[str]] = defaultdict(set)
+    for change in changes:
+        if any(channel.startswith(_TREATED) for _, channel, _ in change.meterings):
+            continue
+        for _, _, fact in change.meterings:
+            for first, last, placement in clip(change.after.placements, fact.start, fact.stop):
+                if placement.area in deriving and (part := transaction.areas[placement.area].closed_part(first, last)):
+                    alike[part].add(change.point)
+    return alike

@@ -12,13 +12,13 @@ from functools import cached_property
 import numpy as np
 from more_itertools import sliced
 
-from kvart.domain.calendar import BEGINNING, FOREVER, day_start, split_by_month, whole_days
+from kvart.domain.calendar import BEGINNING, FOREVER, day_start, whole_days
 from kvart.domain.facts import ValuesFact
 from kvart.domain.facts.communities import StatedCommunity, standing
-from kvart.domain.integers import Month, Quarter
+from kvart.domain.integers import Quarter
 from kvart.domain.stamps import derived_stamp, position_of
 from kvart.domain.structure.areas import deriving_values
-from kvart.domain.structure.statements import known_before
+from kvart.domain.structure.statements import Statement, known_before
 from kvart.domain.timelines import Period, Timeline, clip, cuts, differences, join, value_at
 from kvart.domain.values.channels import CREDITED, NETTED
 from kvart.domain.values.matrix import StampedSeries, ValueMatrix
@@ -29,12 +29,16 @@ from kvart.settlement.derived_values.rules.netting_and_sharing import Figures, c
 from kvart.settlement.derived_values.rules.sites import Site, sites_of
 from kvart.settlement.derived_values.type_curve import curve_channels, measurements
 from kvart.settlement.ledger.transaction import Transaction
+from kvart.settlement.posting.windows import load_window, span_per_month
 from kvart.store import blocks, links, statements
 from kvart.store.tables import point_statements
 
 _CLUSTERS_AT_ONCE = 1000
 # How many derived values may wait to be posted. One cluster can pass it.
 _VALUES_HELD = 10 * blocks.VALUES_AT_ONCE
+
+# All that has been stated about one community, each for its period.
+_CommunityStatements = Sequence[tuple[Quarter, Quarter, StatedCommunity]]
 
 
 @dataclass(slots=True, eq=False)
@@ -50,9 +54,10 @@ class Job:
     windows: list[Period] = field(default_factory=list)
 
     def stretches(self, start: Quarter, stop: Quarter) -> Iterator[tuple[Quarter, Quarter, dict[str, Site], Links]]:
+        """Cut a period where the structure changes, and yield each part with its sites and the links that hold."""
         for first, last in cuts(start, stop, *self.sites.values(), *self.communities):
-            sites = {point: site for point, each in self.sites.items() if (site := value_at(each, first))}
-            stated = [found for each in self.communities if (found := value_at(each, first))]
+            sites = {point: site for point, timeline in self.sites.items() if (site := value_at(timeline, first))}
+            stated = [community for timeline in self.communities if (community := value_at(timeline, first))]
             yield first, last, sites, Links(sites, stated)
 
     def doubts(self) -> dict[str, Quarter]:
@@ -65,18 +70,29 @@ class Job:
 
 
 class Derivation:
+    """Works out the derived values that a transaction's changes give.
+
+    `deriving_before` has the areas that derived values before the transaction, which may change an area's country.
+    `closing` has the periods that an area is about to close.
+    """
+
     def __init__(
-        self, transaction: Transaction, were_finnish: Collection[str], closing: Mapping[str, list[Period]] | None = None
+        self,
+        transaction: Transaction,
+        deriving_before: Collection[str],
+        closing: Mapping[str, list[Period]] | None = None,
     ) -> None:
-        """`closing` has the periods that an area is about to close."""
         self._transaction, self._connection = transaction, transaction.connection
         self._position = transaction.position
-        self._were_finnish, self._finnish = were_finnish, deriving_values(transaction.areas.values())
-        self._closing = [period for periods in (closing or {}).values() for period in periods]
-        self._closed = {
-            name: [*filter(None, [area.closed]), *(closing or {}).get(name, ())]
-            for name, area in transaction.areas.items()
-        }
+        self._deriving_before = deriving_before
+        self._deriving = deriving_values(transaction.areas.values())
+        closing = closing or {}
+        self._closing = [period for periods in closing.values() for period in periods]
+        # By area, what it has closed or is about to.
+        self._closed: dict[str, list[Period]] = {}
+        for name, area in transaction.areas.items():
+            self._closed[name] = [area.closed] if area.closed else []
+            self._closed[name] += closing.get(name, ())
 
     def batches(self, clusters: Sequence[Cluster], changes: Mapping[str, PointChange]) -> Iterator[list[Job]]:
         """Plan the work, in parts of a bounded size. Every known point of the clusters must have a change."""
@@ -103,48 +119,73 @@ class Derivation:
             for part in sliced(alike, max(1, blocks.VALUES_AT_ONCE // (largest * (stop - start)))):
                 for point, meterings in self._derive_window(part, start, stop):
                     derived[point] += meterings
-        changes = sorted((change for job in jobs for change in job.changes.values()), key=lambda each: each.point)
-        return [replace(each, meterings=[*each.meterings, *derived[each.point]]) for each in changes]
+        changes = sorted((change for job in jobs for change in job.changes.values()), key=lambda change: change.point)
+        return [replace(change, meterings=[*change.meterings, *derived[change.point]]) for change in changes]
 
     def _derive_window(
         self, jobs: Sequence[Job], start: Quarter, stop: Quarter
     ) -> Iterator[tuple[str, list[StampedSeries]]]:
-        matrix = self._after([change for job in jobs for change in job.changes.values()], start, stop)
+        changes = [change for job in jobs for change in job.changes.values()]
+        matrix = self._values_after(changes, start, stop)
         indices = {point: index for index, point in enumerate(matrix.points)}
         on_curve = {point: job.changes[point].after for job in jobs for point in job.cluster.on_curve}
         measured = measurements(self._connection, on_curve, start, stop)
         for job in jobs:
-            for point, figures in _credited(job, matrix, indices).items() if len(job.changes) > 1 else ():
-                yield point, self._difference(matrix, indices[point], CREDITED, figures)
+            if len(job.changes) > 1:
+                for point, figures in _credited(job, matrix, indices).items():
+                    yield point, self._difference(matrix, indices[point], CREDITED, figures)
             for point in job.cluster.on_curve:
                 channels = curve_channels(matrix, indices[point], job.sites[point], measured[point], self._closed)
                 for channel, figures in channels.items():
                     yield point, self._difference(matrix, indices[point], channel, figures)
 
     def _jobs(self, clusters: Sequence[Cluster], changes: Mapping[str, PointChange]) -> Iterator[Job]:
-        said = statements.load(self._connection, point_statements, [p for each in clusters for p in each.points])
-        told = links.communities(self._connection, [name for each in clusters for name in each.communities])
+        points = [point for cluster in clusters for point in cluster.points]
+        statements_of = statements.load(self._connection, point_statements, points)
+        communities = links.communities(
+            self._connection, [name for cluster in clusters for name in cluster.communities]
+        )
         for cluster in clusters:
             own = {point: changes[point] for point in sorted(cluster.points) if point in changes}
-            sites = {point: sites_of(said[point], each.after.implied, self._finnish) for point, each in own.items()}
-            job = Job(cluster, own, sites, [standing(told[name]) for name in sorted(cluster.communities)])
-            for point, change in own.items():
-                earlier = known_before(said[point], self._position)
-                is_same = len(earlier) == len(said[point]) and change.before is change.after
-                if not is_same or self._were_finnish != self._finnish:
-                    before = sites_of(earlier, change.before.implied, self._were_finnish)
-                    job.restated += differences(before, sites[point])
-            for name, now in zip(sorted(cluster.communities), job.communities, strict=True):
-                told_earlier = [
-                    (start, stop, stated)
-                    for start, stop, stated in told[name]
-                    if position_of(stated.stamp.arrival) < self._position
-                ]
-                job.restated += differences(standing(told_earlier), now)
-            areas = {area for change in own.values() for area in change.after.areas}
-            if not areas.isdisjoint({*self._finnish, *self._were_finnish}):
-                job.windows = self._windows(job)
-            yield job
+            yield self._job(cluster, own, statements_of, [communities[name] for name in sorted(cluster.communities)])
+
+    def _job(
+        self,
+        cluster: Cluster,
+        changes: dict[str, PointChange],
+        statements_of: Mapping[str, Sequence[Statement]],
+        communities: Sequence[_CommunityStatements],
+    ) -> Job:
+        sites = {
+            point: sites_of(statements_of[point], change.after.implied, self._deriving)
+            for point, change in changes.items()
+        }
+        job = Job(cluster, changes, sites, [standing(stated) for stated in communities])
+        for point, change in changes.items():
+            job.restated += self._where_site_changed(change, statements_of[point], sites[point])
+        for stated, now in zip(communities, job.communities, strict=True):
+            job.restated += self._where_community_changed(stated, now)
+        areas = {area for change in changes.values() for area in change.after.areas}
+        if not areas.isdisjoint({*self._deriving, *self._deriving_before}):
+            job.windows = self._windows(job)
+        return job
+
+    def _where_site_changed(
+        self, change: PointChange, its_statements: Sequence[Statement], now: Timeline[Site]
+    ) -> list[Period]:
+        earlier = known_before(its_statements, self._position)
+        is_same = len(earlier) == len(its_statements) and change.before is change.after
+        if is_same and self._deriving_before == self._deriving:
+            return []
+        return differences(sites_of(earlier, change.before.implied, self._deriving_before), now)
+
+    def _where_community_changed(self, stated: _CommunityStatements, now: Timeline[StatedCommunity]) -> list[Period]:
+        earlier = [
+            (start, stop, community)
+            for start, stop, community in stated
+            if position_of(community.stamp.arrival) < self._position
+        ]
+        return differences(standing(earlier), now)
 
     def _windows(self, job: Job) -> list[Period]:
         """Return at most one period of whole days for each month."""
@@ -153,32 +194,23 @@ class Derivation:
         areas = {area for point in job.cluster.on_curve for area in job.changes[point].after.areas}
         closed = [((start, stop, True),) for area in areas for start, stop in self._closed[area]]
         for start, stop in set(job.restated):
-            periods.update(span[:2] for days in (self._stored, *closed) for span in clip(days, start, stop))
-        months: dict[Month, Period] = {}
-        for month, start, stop in (part for period in periods for part in split_by_month(*period)):
-            first, last = months.get(month, (start, stop))
-            months[month] = min(first, start), max(last, stop)
-        return sorted(whole_days(start, stop) for start, stop in months.values())
+            periods.update(span[:2] for days in (self._days_with_values, *closed) for span in clip(days, start, stop))
+        return sorted(whole_days(start, stop) for start, stop in span_per_month(periods).values())
 
     @cached_property
-    def _stored(self) -> Timeline[bool]:
+    def _days_with_values(self) -> Timeline[bool]:
         days = blocks.stored_days(self._connection, BEGINNING, FOREVER)
         return join((day_start(day), day_start(day + 1), True) for day in days)
 
-    def _after(self, changes: Sequence[PointChange], start: Quarter, stop: Quarter) -> ValueMatrix:
-        meterings = [
-            (index, metering)
-            for index, change in enumerate(changes)
-            for metering in change.meterings
-            if metering.fact.start < stop and start < metering.fact.stop
-        ]
-        channels = [(index, metering.channel) for index, metering in meterings]
-        stored = blocks.StoredValues(self._connection, [change.point for change in changes], start, stop, channels)
+    def _values_after(self, changes: Sequence[PointChange], start: Quarter, stop: Quarter) -> ValueMatrix:
+        stored, meterings = load_window(self._connection, changes, start, stop)
         return stored.current.merged(meterings)
 
     def _difference(self, matrix: ValueMatrix, index: int, channel: str, figures: Figures) -> list[StampedSeries]:
-        (energy, quality), (had, its_quality) = figures, matrix.stored(index, channel)
-        changed = np.flatnonzero((energy != had) | (quality != its_quality))
+        """Return one series from the first quarter that differs from the stored channel to the last, or none."""
+        energy, quality = figures
+        stored_energy, stored_quality = matrix.stored(index, channel)
+        changed = np.flatnonzero((energy != stored_energy) | (quality != stored_quality))
         if not len(changed):
             return []
         first, last = int(changed[0]), int(changed[-1]) + 1
@@ -194,7 +226,7 @@ class Derivation:
 
 
 def _credited(job: Job, matrix: ValueMatrix, indices: Mapping[str, int]) -> dict[str, Figures]:
-    """Return each point's derived values over the grid. They are missing where its stated ones hold as they are."""
+    """Return each point's derived values over the matrix. They are missing where its stated ones hold as they are."""
     size = matrix.stop - matrix.start
     found = {point: (np.zeros(size, np.int64), np.zeros(size, np.uint8)) for point in job.changes}
     for start, stop, sites, its_links in job.stretches(matrix.start, matrix.stop):

@@ -23,7 +23,7 @@ class Cluster:
 
 
 class LinkedPoints:
-    """What a change reaches. It is found before anything is locked, and again once all is."""
+    """The points that a change reaches. They are found before anything is locked, and again once all is."""
 
     def __init__(
         self,
@@ -32,7 +32,7 @@ class LinkedPoints:
         named: Collection[str],
     ) -> None:
         self._transaction, self._submissions, self._named = transaction, submissions, named
-        self.new = {link for each in submissions for link in _links_in(each)}
+        self.new = {link for submission in submissions for link in _links_in(submission)}
         # The areas that change country, which switches Finland's rules on or off for all time.
         self.moved_areas: set[str] = set()
         self._links = self._find()
@@ -42,13 +42,14 @@ class LinkedPoints:
         return {link.point for link in self._links}
 
     def confirm(self, is_locked: Callable[[str], bool]) -> None:
+        """Find the points again under the locks, and start over if one of them is not locked."""
         self._links = self._find()
         self._named = ()
         if not all(is_locked(link.point) for link in self._links):
             self._transaction.start_over()
 
     def clusters(self, points: Container[str]) -> list[Cluster]:
-        """`points` must hold all of a cluster or none of it."""
+        """Return the clusters of some points. `points` must hold all of a cluster or none of it."""
         return _clusters(link for link in self._links if link.point in points)
 
     def leaders(self) -> dict[str, str]:
@@ -62,13 +63,13 @@ class LinkedPoints:
         connection = self._transaction.connection
         if not links.any_exist(connection):
             return set(self.new)
-        said = area_statements_in(self._submissions)
-        stored = statements.load(connection, area_statements, said)
-        known = areas.load(connection, said) if said else {}
+        new_statements = area_statements_in(self._submissions)
+        stored = statements.load(connection, area_statements, new_statements)
+        known = areas.load(connection, new_statements) if new_statements else {}
         self.moved_areas = {
             name
             for name, area in known.items()
-            if replace(area, attributes=resolve([*stored[name], *said[name]])).country != area.country
+            if replace(area, attributes=resolve([*stored[name], *new_statements[name]])).country != area.country
         }
         in_moved = (point for area in self.moved_areas for point in links.points_in(connection, area))
         return links.reached_from(connection, {*self._named, *in_moved}, self.new)
@@ -77,7 +78,7 @@ class LinkedPoints:
 def _clusters(found: Iterable[Link]) -> list[Cluster]:
     groups: defaultdict[tuple[str, str], set[str]] = defaultdict(set)
     for link in found:
-        groups[link[:2]].add(link.point)
+        groups[link.kind, link.name].add(link.point)
     of_point: dict[str, Cluster] = {}
     for (kind, name), members in groups.items():
         cluster = Cluster(members, {name} if kind == COMMUNITY else set(), {name} if kind == CURVE else set())
@@ -86,7 +87,7 @@ def _clusters(found: Iterable[Link]) -> list[Cluster]:
             cluster.communities |= other.communities
             cluster.on_curve |= other.on_curve
         of_point |= dict.fromkeys(cluster.points, cluster)
-    return sorted(set(of_point.values()), key=lambda each: min(each.points))
+    return sorted(set(of_point.values()), key=lambda cluster: min(cluster.points))
 
 
 def _links_in(submission: Submission) -> Iterator[Link]:

@@ -26,6 +26,7 @@ def add(connection: Connection, periods: Iterable[tuple[str, int, EnergyPeriod]]
 def within(
     connection: Connection, points: Collection[str], start: Quarter, stop: Quarter
 ) -> dict[str, list[EnergyPeriod]]:
+    """Return each point's periods that overlap this one, in the order in which they came."""
     table = energy_periods
     query = select(table).where(bulk.one_of(connection, table.c.point, points), table.c.stop > start)
     found: defaultdict[str, list[EnergyPeriod]] = defaultdict(list)

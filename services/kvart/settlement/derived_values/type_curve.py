@@ -28,14 +28,14 @@ from kvart.store.tables import point_statements
 
 
 def note_energy_periods(transaction: Transaction, changes: Iterable[PointChange]) -> None:
-    """Keep the bounds of new long periods, except for Sweden's millions of monthly points."""
+    """Keep the bounds of new long periods, except for the millions of monthly points that are settled by shares."""
 
     @cache
-    def is_swedish_monthly(state: PointState, start: Quarter, stop: Quarter) -> bool:
+    def is_settled_by_shares(state: PointState, start: Quarter, stop: Quarter) -> bool:
         spans = clip(state.placements, start, stop)
-        placed = [(each.settlement, transaction.areas[each.area]) for _, _, each in spans]
+        placed = [(placement.settlement, transaction.areas[placement.area]) for _, _, placement in spans]
         return bool(placed) and all(
-            how == "monthly" and area.attributes and area.country == "SE" for how, area in placed
+            settlement == "monthly" and area.attributes and area.market.settles_by_shares for settlement, area in placed
         )
 
     queries.add(
@@ -44,7 +44,7 @@ def note_energy_periods(transaction: Transaction, changes: Iterable[PointChange]
             (change.point, place, EnergyPeriod(stamp, channel, fact.start, fact.stop, fact.micro_kwh, fact.by_day))
             for change in changes
             for place, (stamp, channel, fact) in enumerate(change.meterings)
-            if isinstance(fact, EnergyFact) and not is_swedish_monthly(change.after, fact.start, fact.stop)
+            if isinstance(fact, EnergyFact) and not is_settled_by_shares(change.after, fact.start, fact.stop)
         ),
     )
 
@@ -52,16 +52,16 @@ def note_energy_periods(transaction: Transaction, changes: Iterable[PointChange]
 def measurements(
     connection: Connection, states: Mapping[str, PointState], start: Quarter, stop: Quarter
 ) -> dict[str, Measurements]:
+    """Load the long periods' figures and the readings' advances that bear on a period, for each point."""
     if not states:
         return {}
-    periods, read = (
-        queries.within(connection, states, start, stop),
-        readings.between(connection, states, start, stop),
-    )
-    said = statements.load(connection, point_statements, read)
+    periods = queries.within(connection, states, start, stop)
+    read = readings.between(connection, states, start, stop)
+    statements_of = statements.load(connection, point_statements, read)
     return {
         point: Measurements(
-            periods.get(point, ()), advances(read.get(point, ()), meter_structure(said[point]), state.placements)
+            periods.get(point, ()),
+            advances(read.get(point, ()), meter_structure(statements_of[point]), state.placements),
         )
         for point, state in states.items()
     }
@@ -78,14 +78,16 @@ def curve_channels(
     size = matrix.stop - matrix.start
     found = {channel: (np.zeros(size, np.int64), np.zeros(size, np.uint8)) for channel in (CURVE, FINAL)}
     for start, stop, site in clip(sites, matrix.start, matrix.stop):
-        if site.curve is None or not site.is_finnish:
+        if site.curve is None or not site.derives_values:
             continue
-        columns, placement = slice(start - matrix.start, stop - matrix.start), site.placement
+        placement = site.placement
+        columns = slice(start - matrix.start, stop - matrix.start)
         energy, quality = measured.final(matrix, index, placement, site.curve, start, stop)
         found[FINAL][0][columns], found[FINAL][1][columns] = energy, quality
         wanted = np.zeros(stop - start, np.bool_)
-        for first, last in closed[placement.area] if placement.connected and not site.curve.fault else ():
-            wanted[max(0, first - start) : max(0, last - start)] = True
+        if placement.connected and not site.curve.fault:
+            for first, last in closed[placement.area]:
+                wanted[max(0, first - start) : max(0, last - start)] = True
         wanted &= quality == MISSING
         if netted := matrix.treated(NETTED, index, placement, start, stop):
             wanted &= netted[1] == MISSING

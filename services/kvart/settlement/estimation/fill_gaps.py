@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import timedelta
 from functools import partial
 from typing import Any, Literal
@@ -23,8 +23,9 @@ from kvart.domain.calendar import (
 from kvart.domain.energy import MISSING, Energies, Mask, Qualities, is_complete, kwh_text, total
 from kvart.domain.errors import ConflictError
 from kvart.domain.facts.delivery import SENDER, Delivery
-from kvart.domain.integers import Quarter
+from kvart.domain.integers import Quarter, counting
 from kvart.domain.stamps import NEVER, REGISTERED
+from kvart.domain.structure.areas import Area
 from kvart.domain.structure.placement import Placement
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Timeline, runs
@@ -40,13 +41,15 @@ from kvart.store import areas, blocks, links
 
 _DAYS_AT_ONCE = 31
 _VALUES_READ_AT_ONCE = 4 * blocks.VALUES_AT_ONCE
+# Why a quarter is left unfilled.
+_NO_GROUNDS, _CLOSED = 1, 2
 
 
 class Filled(View):
     point: str = Field(examples=["735999000000000013"])
     start: Start
     stop: Stop
-    method: str = Field(examples=[each.name.lower() for each in Method if each])
+    method: str = Field(examples=[method.name.lower() for method in Method if method != Method.NONE])
     kwh: Kwh
 
 
@@ -75,20 +78,24 @@ class _Plan:
 
     def __init__(self, point: str, start: Quarter, due: Timeline[Placement], lacking: Mask) -> None:
         self.point, self.start, self.due, self.lacking = point, start, due, lacking
-        # Which quarters have an estimate already, which have a share of readings, and which are closed.
-        self.had, self.spread, self.locked = (np.zeros_like(lacking) for _ in range(3))
+        self.was_estimated = np.zeros_like(lacking)
+        # Where the energy between two readings is spread.
+        self.has_readings = np.zeros_like(lacking)
+        # Closed quarters that the caller has not allowed to change.
+        self.locked = np.zeros_like(lacking)
+        # The earlier estimates, and those of this call with their methods.
         self.old: Energies = np.zeros(len(lacking), np.int64)
         self.new: Energies = np.zeros(len(lacking), np.int64)
         self.methods: Qualities = np.zeros(len(lacking), np.uint8)
 
     @property
     def changed(self) -> Mask:
-        differs: Mask = ((self.methods != Method.NONE) != self.had) | (self.new != self.old)
+        differs: Mask = ((self.methods != Method.NONE) != self.was_estimated) | (self.new != self.old)
         return self.lacking & ~self.locked & differs
 
 
 def estimate_period(ledger: Ledger, area: str, start: str, stop: str, *, closed: bool, actor: str) -> Estimated:
-    """As `estimate`, for dates or instants as a user writes them."""
+    """Do as `estimate`, for dates or instants as a user writes them."""
     with ledger.reading() as connection:
         zone = areas.get(connection, area).time_zone
     return estimate(ledger, area, *parse_period(start, stop, zone, gaps.MOST_DAYS), closed=closed, actor=actor)
@@ -105,7 +112,7 @@ def estimate(
     stop = min(stop, quarter_containing(ledger.clock()))
     with ledger.reading() as connection:
         areas.get(connection, area)
-    for first in range(start, stop, _DAYS_AT_ONCE * QUARTERS_PER_DAY):
+    for first in counting(start, stop, _DAYS_AT_ONCE * QUARTERS_PER_DAY):
         last = min(stop, first + _DAYS_AT_ONCE * QUARTERS_PER_DAY)
         for chunk, begins, ends in _chunks(ledger, area, first, last):
             work = partial(_fill, area=area, names=chunk, start=begins, stop=ends, closed=closed)
@@ -117,7 +124,10 @@ def estimate(
     return result
 
 
-def _chunks(ledger: Ledger, area: str, start: Quarter, stop: Quarter) -> Iterator[tuple[Sequence[str], int, int]]:
+def _chunks(
+    ledger: Ledger, area: str, start: Quarter, stop: Quarter
+) -> Iterator[tuple[Sequence[str], Quarter, Quarter]]:
+    """Yield the points that may lack values, some at a time, with the part of the period in which any does."""
     with ledger.reading() as connection:
         days = gaps.doubtful_days(gaps.counts(connection, area, start, stop), start)
     if not days:
@@ -135,6 +145,7 @@ def _chunks(ledger: Ledger, area: str, start: Quarter, stop: Quarter) -> Iterato
 def _fill(
     transaction: Transaction, area: str, names: Sequence[str], start: Quarter, stop: Quarter, closed: bool
 ) -> tuple[list[_Plan], list[str]]:
+    """Estimate some points' gaps and take the estimates in. Return the plans, and the records that were touched."""
     # The locks make a second caller wait, and then find nothing left to change.
     states = transaction.lock_points(links.with_linked(transaction.connection, names))
     matrix = blocks.StoredValues(transaction.connection, names, *whole_days(start, stop)).current
@@ -147,19 +158,27 @@ def _fill(
     # The areas are locked last, so that other points' messages need not wait for the arithmetic.
     changing = links.with_linked(transaction.connection, [plan.point for plan in plans])
     transaction.lock_areas(lambda: {name for point in changing & states.keys() for name in states[point].areas})
-    for plan in () if closed else plans:
-        for first, last, placement in plan.due:
-            for side in filter(None, (placement.area, placement.neighbour)):
-                if part := transaction.areas[side].closed_part(first, last):
-                    plan.locked[part[0] - start : part[1] - start] = True
+    if not closed:
+        for plan in plans:
+            _lock_closed_quarters(plan, transaction.areas)
     values = [entry for plan in plans for entry in _entries(plan)]
-    return plans, _send(transaction, values, matrix) if values else []
+    corrections = _send(transaction, values, matrix) if values else []
+    return plans, corrections
+
+
+def _lock_closed_quarters(plan: _Plan, known_areas: Mapping[str, Area]) -> None:
+    for start, stop, placement in plan.due:
+        for side in (placement.area, placement.neighbour):
+            if side and (part := known_areas[side].closed_part(start, stop)):
+                plan.locked[part[0] - plan.start : part[1] - plan.start] = True
 
 
 def _lacking(
     matrix: ValueMatrix, area: str, states: dict[str, PointState], start: Quarter, stop: Quarter
 ) -> Iterator[_Plan]:
-    stated, columns = gaps.as_stated(matrix), slice(start - matrix.start, stop - matrix.start)
+    """Yield a plan, with no new estimates yet, for each point that lacks a sender's value."""
+    stated = gaps.as_stated(matrix)
+    columns = slice(start - matrix.start, stop - matrix.start)
     estimates, read = gaps.rows_of(matrix, OWN_ESTIMATE), gaps.rows_of(matrix, FROM_READINGS)
     for index, point in enumerate(matrix.points):
         due = gaps.due_in(area, states[point].placements, start, stop)
@@ -168,9 +187,10 @@ def _lacking(
             plan = _Plan(point, start, due, lacking)
             if point in estimates:
                 cells = estimates[point], columns
-                plan.old, plan.had = matrix.energy[cells].copy(), matrix.quality[cells] != MISSING
+                plan.old = matrix.energy[cells].copy()
+                plan.was_estimated = matrix.quality[cells] != MISSING
             if point in read:
-                plan.spread = matrix.quality[read[point], columns] != MISSING
+                plan.has_readings = matrix.quality[read[point], columns] != MISSING
             yield plan
 
 
@@ -182,6 +202,7 @@ def _work_out(plan: _Plan, sources: EstimateSources) -> None:
 
 
 def _entries(plan: _Plan) -> Iterator[dict[str, Any]]:
+    """Yield the `values` of a message, one for each run of quarters whose estimate changes."""
     for first, last in runs(plan.changed):
         pairs = zip(plan.new[first:last].tolist(), plan.methods[first:last].tolist(), strict=True)
         yield {
@@ -195,6 +216,7 @@ def _entries(plan: _Plan) -> Iterator[dict[str, Any]]:
 
 
 def _send(transaction: Transaction, values: list[dict[str, Any]], matrix: ValueMatrix) -> list[str]:
+    """Take the estimates in as a message of kvart's own. Return the records that it touches."""
     rows = list(gaps.rows_of(matrix, OWN_ESTIMATE).values())
     newest = int(matrix.stamps[matrix.rank[rows].max(initial=0), REGISTERED])
     registered = transaction.now
@@ -212,6 +234,7 @@ def _send(transaction: Transaction, values: list[dict[str, Any]], matrix: ValueM
 
 
 def _account(result: Estimated, plan: _Plan) -> None:
+    """Add what was filled, what stood and what is still missing of one point to the result."""
     changed = plan.changed
     for first, last, method in gaps.stretches(plan.methods.astype(np.int64) * changed, plan.start):
         name = Method(method).name.lower()
@@ -221,11 +244,11 @@ def _account(result: Estimated, plan: _Plan) -> None:
             kwh = kwh_text(total(plan.new[first - plan.start : last - plan.start]))
             start, stop = quarter_text(first), quarter_text(last)
             result.filled.append(Filled(point=plan.point, start=start, stop=stop, method=name, kwh=kwh))
-    result.unchanged_quarters += int((plan.lacking & plan.had & ~changed).sum())
-    left = plan.lacking & ~plan.spread & np.where(changed, plan.methods == Method.NONE, ~plan.had)
+    result.unchanged_quarters += int((plan.lacking & plan.was_estimated & ~changed).sum())
+    left = plan.lacking & ~plan.has_readings & np.where(changed, plan.methods == Method.NONE, ~plan.was_estimated)
     result.unfilled_quarters += int(left.sum())
-    for first, last, label in gaps.stretches(left * (1 + plan.locked), plan.start):
+    for first, last, label in gaps.stretches(left * np.where(plan.locked, _CLOSED, _NO_GROUNDS), plan.start):
         if len(result.unfilled) < LARGEST_PAGE:
             start, stop = quarter_text(first), quarter_text(last)
-            reason: Literal["no_grounds", "closed"] = "closed" if label == 2 else "no_grounds"
+            reason: Literal["no_grounds", "closed"] = "closed" if label == _CLOSED else "no_grounds"
             result.unfilled.append(Unfilled(point=plan.point, start=start, stop=stop, reason=reason))

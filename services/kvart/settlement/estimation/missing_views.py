@@ -46,6 +46,7 @@ class Missing(Page[Lack]):
 def missing(
     ledger: Ledger, area: str, start: str, stop: str, *, limit: int = DEFAULT_PAGE, cursor: str | None = None
 ) -> Missing:
+    """Return an area's counts per day, and a page of the periods in which a point has no measured value."""
     place = PagePosition.parse(cursor)
     with ledger.reading() as connection:
         zone = areas.get(connection, area).time_zone
@@ -72,11 +73,14 @@ def _lacks(
     while after is not None:
         suspects, after = gaps.suspects(connection, area, days, after)
         for chunk in sliced(suspects, blocks.VALUES_AT_ONCE // (last - first)):
-            states, matrix = points.load(connection, chunk), blocks.StoredValues(connection, chunk, first, last).current
+            states = points.load(connection, chunk)
+            matrix = blocks.StoredValues(connection, chunk, first, last).current
             stated = gaps.as_stated(matrix)
             for index, point in enumerate(chunk):
                 due = gaps.due_in(area, states[point].placements, start, stop)
-                quality, as_sent = matrix.counted_over(index, due)[1], stated.counted_over(index, due)[1]
+                _, quality = matrix.counted_over(index, due)
+                _, as_sent = stated.counted_over(index, due)
+                # A label is the status's place in _STATUSES, counted from 1.
                 labels = np.select([~is_complete(quality), ~is_complete(as_sent), as_sent == ESTIMATED], [1, 2, 3])
                 yield point, _periods(point, labels * gaps.mask_of(due, first, last), first)
 

@@ -20,11 +20,11 @@ from kvart.domain.calendar import (
 )
 from kvart.domain.energy import MEASURED, MICRO_PER_KWH, Energies, Mask, kwh_text, total
 from kvart.domain.facts import Attributes
-from kvart.domain.integers import Quarter
+from kvart.domain.integers import Quarter, counting
 from kvart.domain.structure.areas import Area
 from kvart.domain.structure.placement import MONTHLY, RESIDUAL, Placement, text_of
 from kvart.domain.structure.resolve import resolve
-from kvart.domain.timelines import Timeline, clip, mapped
+from kvart.domain.timelines import Period, Timeline, clip, mapped
 from kvart.settlement.estimation.rules import plausibility
 from kvart.settlement.ledger.paging import PagePosition, page
 from kvart.settlement.ledger.transaction import Ledger
@@ -71,10 +71,12 @@ def checks(
             name, own = next(of_points, ("", iter(())))
             of_points = chain([(name, chain(_loss_findings(connection, found, first, last), own))], of_points)
         items, following = page(of_points, place, limit)
-    return Page(items=items, next=following or (str(PagePosition(names[most - 1])) if len(names) > most else None))
+    if not following and len(names) > most:
+        following = str(PagePosition(names[most - 1]))
+    return Page(items=items, next=following)
 
 
-def _reach(start: Quarter, stop: Quarter) -> tuple[int, int]:
+def _reach(start: Quarter, stop: Quarter) -> Period:
     before, after = plausibility.DAYS_BEFORE + 1, plausibility.DAYS_AFTER + 1
     return whole_days(start - before * QUARTERS_PER_DAY, stop + after * QUARTERS_PER_DAY)
 
@@ -84,7 +86,8 @@ def _point_findings(
 ) -> Iterator[tuple[str, Iterator[Finding]]]:
     first, last = _reach(start, stop)
     for chunk in sliced(names, blocks.VALUES_AT_ONCE // (last - first)):
-        states, said = points.load(connection, chunk), statements.load(connection, point_statements, chunk)
+        states = points.load(connection, chunk)
+        statements_of = statements.load(connection, point_statements, chunk)
         matrix = gaps.as_stated(blocks.StoredValues(connection, chunk, first, last).current)
         for index, point in enumerate(chunk):
             placed = tuple(
@@ -94,20 +97,22 @@ def _point_findings(
             )
             energy, quality = matrix.counted_over(index, placed)
             values = _PointValues(point, first, energy * gaps.mask_of(placed, first, last), quality == MEASURED)
-            yield point, values.findings(placed, resolve(said[point]), start, stop)
+            yield point, values.findings(placed, resolve(statements_of[point]), start, stop)
 
 
 class _PointValues:
+    """Checks one point's values, which begin at `start`. The private methods count columns from there."""
+
     def __init__(self, point: str, start: Quarter, energy: Energies, measured: Mask) -> None:
         self._point, self._start, self._energy, self._measured = point, start, energy, measured
 
     def findings(
         self, placed: Timeline[Placement], attributes: Timeline[Attributes], start: Quarter, stop: Quarter
     ) -> Iterator[Finding]:
-        for first, last, kw in clip(mapped(attributes, lambda each: text_of(each, "capacity_kw")), start, stop):
+        capacities = mapped(attributes, lambda stated: text_of(stated, "capacity_kw"))
+        for first, last, kw in clip(capacities, start, stop):
             yield from self._above(kw, first - self._start, last - self._start)
-        # A monthly point's energy is mostly spread evenly, which makes a step of every new month.
-        kinds = mapped(placed, lambda each: each.kind if each.connected and each.settlement == "daily" else None)
+        kinds = mapped(placed, _kind_to_check)
         asked = range(start - self._start, stop - self._start)
         for kind in dict.fromkeys(kind for _, _, kind in kinds):
             spans = tuple(span for span in kinds if span[2] == kind)
@@ -120,7 +125,7 @@ class _PointValues:
                     hours = (last - first) // QUARTERS_PER_HOUR
                     yield self._finding("zero_run", first, last, f"it is connected, and metered 0 for {hours} hours")
 
-    def _above(self, kw: str, start: Quarter, stop: Quarter) -> Iterator[Finding]:
+    def _above(self, kw: str, start: int, stop: int) -> Iterator[Finding]:
         energy = self._energy[start:stop]
         above = np.flatnonzero(plausibility.above_capacity(energy, int(Decimal(kw) * MICRO_PER_KWH))).tolist()
         if above:
@@ -128,7 +133,7 @@ class _PointValues:
             detail = f"its capacity is {kw} kW, but it metered up to {peak} kW; quarters above: {len(above)}"
             yield self._finding("above_capacity", start + above[0], start + above[-1] + 1, detail)
 
-    def _jump(self, jump: plausibility.Jump, stop: Quarter) -> Finding:
+    def _jump(self, jump: plausibility.Jump, stop: int) -> Finding:
         detail = (
             f"the values and the step between them are {jump.factor} times what they were"
             if jump.exact
@@ -138,59 +143,88 @@ class _PointValues:
         finding.factor, finding.rescale_by = str(jump.factor), str(1 / jump.factor)
         return finding
 
-    def _finding(self, check: Check, start: Quarter, stop: Quarter, detail: str) -> Finding:
+    def _finding(self, check: Check, start: int, stop: int, detail: str) -> Finding:
         first, last = quarter_text(self._start + start), quarter_text(self._start + stop)
         return Finding(check=check, point=self._point, start=first, stop=last, detail=detail)
 
 
+def _kind_to_check(placement: Placement) -> str | None:
+    # A monthly point's energy is mostly spread evenly, which makes a step of every new month.
+    return placement.kind if placement.connected and placement.settlement == "daily" else None
+
+
 def _balance(connection: Connection, area: Area, start: Quarter, stop: Quarter) -> Energies:
     """Return per quarter: residual, inflow, missing values, and the monthly points' number, known values and energy."""
-    figures = AreaSums(connection, area, "current", start, stop)
-    inflow, due, profiled = figures.nothing()
-    for key, sums in figures.series.items():
-        inflow += sums[ENERGY].clip(min=0) * (key.kind in ("production", "exchange"))
-    for key, members in figures.members.items():
-        if key.kind in (MONTHLY, RESIDUAL.kind):
-            (due if key == RESIDUAL else profiled)[:] += members.expected(start, stop)
-    monthly = figures.nothing()
-    for key, sums in series.load_sums(connection, area.id, "current", start, stop).items() if profiled.any() else ():
-        monthly += sums * (key.kind == MONTHLY)
-    residual = figures.residual
+    area_sums = AreaSums(connection, area, "current", start, stop)
+    inflow, due, profiled = np.zeros((3, stop - start), np.int64)
+    for key, sums in area_sums.series.items():
+        if key.kind in ("production", "exchange"):
+            inflow += sums[ENERGY].clip(min=0)
+    for key, members in area_sums.members.items():
+        if key == RESIDUAL:
+            due += members.expected(start, stop)
+        elif key.kind == MONTHLY:
+            profiled += members.expected(start, stop)
+    monthly = area_sums.nothing()
+    if profiled.any():
+        for key, sums in series.load_sums(connection, area.id, "current", start, stop).items():
+            if key.kind == MONTHLY:
+                monthly += sums
+    residual = area_sums.residual
     return np.stack((residual[ENERGY], inflow, due - residual[KNOWN], profiled, monthly[KNOWN], monthly[ENERGY]))
 
 
 def _loss_findings(connection: Connection, area: Area, start: Quarter, stop: Quarter) -> Iterator[Finding]:
-    months = [_balance(connection, area, first, last) for _, first, last in split_by_month(start, stop)]
-    residual, inflow, lacking, profiled, monthly_known, monthly_energy = np.hstack(months)
-
-    def finding(check: Check, first: int, last: int, detail: str) -> Finding:
-        absent = int(lacking[first - start : last - start].sum())
-        note = f"; values missing meanwhile: {absent}" if absent else ""
-        return Finding(check=check, start=quarter_text(first), stop=quarter_text(last), detail=detail + note)
-
-    def judged(first: int, last: int, losses: int) -> Iterator[Finding]:
-        fed = total(inflow[first - start : last - start])
-        if fed and 100 * losses > MOST_LOSS_PERCENT * fed:
-            detail = f"the losses are {kwh_text(losses)} kWh, {100 * losses // fed} % of the {kwh_text(fed)} kWh fed in"
-            yield finding("outsized_losses", first, last, detail)
-
+    months = list(split_by_month(start, stop))
+    losses = _AreaLosses(start, np.hstack([_balance(connection, area, first, last) for _, first, last in months]))
     for _, first, last in gaps.market_days(start, stop, area.time_zone):
-        columns = slice(first - start, last - start)
+        yield from losses.of_day(first, last)
+    for month, first, last in months:
+        if (first, last) == month_period(month):
+            yield from losses.of_month(first, last)
+
+
+class _AreaLosses:
+    """Checks an area's losses, from the rows of `_balance`, which begin at `start`."""
+
+    def __init__(self, start: Quarter, balance: Energies) -> None:
+        self._start = start
+        self._residual, self._inflow, self._lacking, self._profiled, self._monthly_known, self._monthly_energy = balance
+
+    def of_day(self, start: Quarter, stop: Quarter) -> Iterator[Finding]:
+        columns = self._columns(start, stop)
         # By the hour, since points that are metered by the hour make single quarters negative.
-        edges = [first, *range(first - first % QUARTERS_PER_HOUR + QUARTERS_PER_HOUR, last, QUARTERS_PER_HOUR), last]
-        hours = np.add.reduceat(residual[columns], np.array(edges[:-1]) - first)
+        next_hour = start - start % QUARTERS_PER_HOUR + QUARTERS_PER_HOUR
+        edges = [start, *counting(next_hour, stop, QUARTERS_PER_HOUR), stop]
+        hours = np.add.reduceat(self._residual[columns], np.array(edges[:-1]) - start)
         if negative := np.flatnonzero(hours < 0).tolist():
             detail = f"{kwh_text(-total(hours[negative]))} kWh more was taken out than fed in; hours: {len(negative)}"
-            yield finding("negative_losses", edges[negative[0]], edges[negative[-1] + 1], detail)
-        if not profiled[columns].any():
-            yield from judged(first, last, total(hours))
-    # Where the residual is a profile, the losses are known only for whole months, once every point has its energy.
-    for month, first, last in split_by_month(start, stop):
-        columns = slice(first - start, last - start)
-        whole = (first, last) == month_period(month) and (monthly_known[columns] >= profiled[columns]).all()
-        if whole and profiled[columns].any():
-            losses = total(residual[columns]) - total(monthly_energy[columns])
-            if losses < 0:
-                detail = f"the monthly points took {kwh_text(-losses)} kWh more than the month's profile"
-                yield finding("negative_losses", first, last, detail)
-            yield from judged(first, last, losses)
+            yield self._finding("negative_losses", edges[negative[0]], edges[negative[-1] + 1], detail)
+        if not self._profiled[columns].any():
+            yield from self._outsized(start, stop, total(hours))
+
+    def of_month(self, start: Quarter, stop: Quarter) -> Iterator[Finding]:
+        """Check a whole month whose residual is a profile. Its losses are known once every point has its energy."""
+        columns = self._columns(start, stop)
+        profiled = self._profiled[columns]
+        if not profiled.any() or (self._monthly_known[columns] < profiled).any():
+            return
+        losses = total(self._residual[columns]) - total(self._monthly_energy[columns])
+        if losses < 0:
+            detail = f"the monthly points took {kwh_text(-losses)} kWh more than the month's profile"
+            yield self._finding("negative_losses", start, stop, detail)
+        yield from self._outsized(start, stop, losses)
+
+    def _outsized(self, start: Quarter, stop: Quarter, losses: int) -> Iterator[Finding]:
+        fed = total(self._inflow[self._columns(start, stop)])
+        if fed and 100 * losses > MOST_LOSS_PERCENT * fed:
+            detail = f"the losses are {kwh_text(losses)} kWh, {100 * losses // fed} % of the {kwh_text(fed)} kWh fed in"
+            yield self._finding("outsized_losses", start, stop, detail)
+
+    def _finding(self, check: Check, start: Quarter, stop: Quarter, detail: str) -> Finding:
+        absent = int(self._lacking[self._columns(start, stop)].sum())
+        note = f"; values missing meanwhile: {absent}" if absent else ""
+        return Finding(check=check, start=quarter_text(start), stop=quarter_text(stop), detail=detail + note)
+
+    def _columns(self, start: Quarter, stop: Quarter) -> slice:
+        return slice(start - self._start, stop - self._start)

@@ -61,26 +61,38 @@ def estimated_consumption(
     """Return twelve months from `first`, by default the present one."""
     present_month = month_of_day(day_of(quarter_containing(ledger.clock())))
     first_month = present_month if first is None else month_of(first)
+    months = counting(first_month, first_month + 12)
     with ledger.reading() as connection:
         placements = placements_of(connection, [point])
-        # An estimate shows the year before it, so it is for those who hold the point then or are to (7 kap. 9 §).
-        start, stop = month_period(first_month)
-        held = clip(placements.get(point, ()), start, stop if first_month < present_month else FOREVER)
-        if point not in placements or not caller.may_see(party for _, _, each in held for party in each.holder):
+        if point not in placements or not _may_see(caller, placements[point], first_month, present_month):
             raise NotFoundError(f"there is no point {point[:64]}")
         kinds = {placement.kind for _, _, placement in placements[point]}
         if kinds and "consumption" not in kinds:
             raise ConflictError(f"point {point} is no consumption point, so it has no estimated consumption")
-        found = estimates(connection, placements, counting(first_month, first_month + 12))[point]
-    annual = annual_micro_kwh([each and each.micro_kwh for each in found])
+        found = estimates(connection, placements, months)[point]
+    annual = annual_micro_kwh(_energies(found))
     return EstimatedConsumption(
         point=point,
-        months=[
-            EstimatedMonth(month=month_text(month), kwh=each and kwh_text(each.micro_kwh), basis=each and each.basis)
-            for month, each in enumerate(found, first_month)
-        ],
+        months=[_shown(month, estimate) for month, estimate in zip(months, found, strict=True)],
         annual_kwh=None if annual is None else kwh_text(annual),
     )
+
+
+def _may_see(caller: Caller, placements: Timeline[Placement], first_month: Month, present_month: Month) -> bool:
+    # An estimate shows the year before it, so it is for those who hold the point then or are to (7 kap. 9 §).
+    start, stop = month_period(first_month)
+    held = clip(placements, start, stop if first_month < present_month else FOREVER)
+    return caller.may_see(party for _, _, placement in held for party in placement.holder)
+
+
+def _shown(month: Month, estimate: Estimate | None) -> EstimatedMonth:
+    if estimate is None:
+        return EstimatedMonth(month=month_text(month), kwh=None, basis=None)
+    return EstimatedMonth(month=month_text(month), kwh=kwh_text(estimate.micro_kwh), basis=estimate.basis)
+
+
+def _energies(months: Sequence[Estimate | None]) -> list[int | None]:
+    return [None if estimate is None else estimate.micro_kwh for estimate in months]
 
 
 def estimated_months(
@@ -91,7 +103,7 @@ def estimated_months(
     for chunk in sliced(list(points), POINTS_AT_ONCE):
         placements = dict.fromkeys(chunk, ()) | placements_of(connection, chunk)
         for point, months in estimates(connection, placements, counting(first_month, first_month + count)).items():
-            found[point] = [each and each.micro_kwh for each in months]
+            found[point] = _energies(months)
     return found
 
 
@@ -114,14 +126,15 @@ def placements_of(
 def estimates(
     connection: Connection, placements: Placements, months: Sequence[Month], before: Position | None = None
 ) -> dict[str, list[Estimate | None]]:
+    """Return each point's estimate for each month: from last year's energy, or else from its `annual_kwh`."""
     found: dict[str, list[Estimate | None]] = {point: [] for point in placements}
     for month in months:
         metered = dict(_metered(connection, placements, month - 12, before))
         for point, of_point in found.items():
             of_point.append(from_last_year(month, metered[point]) if point in metered else None)
     lacking = [point for point, of_point in found.items() if None in of_point]
-    for point, said in statements.load(connection, point_statements, lacking).items():
-        structure = resolve(said if before is None else known_before(said, before))
+    for point, its_statements in statements.load(connection, point_statements, lacking).items():
+        structure = resolve(its_statements if before is None else known_before(its_statements, before))
         found[point] = [
             estimate or from_annual_kwh(month, structure) for month, estimate in zip(months, found[point], strict=True)
         ]
@@ -131,7 +144,10 @@ def estimates(
 def _metered(
     connection: Connection, placements: Placements, month: Month, before: Position | None
 ) -> Iterator[tuple[str, Metered]]:
-    """A point that was settled monthly all month has its total at hand. Any other has its values summed."""
+    """Yield what is known of the points' month.
+
+    A point that was settled monthly all month has its total at hand. Any other has its values summed.
+    """
     start, stop = month_period(month)
     sharing: defaultdict[int, list[str]] = defaultdict(list)
     for point, timeline in placements.items():
@@ -142,15 +158,15 @@ def _metered(
         spans = clip(placements[points[0]], start, stop)
         monthly = sum(last - first for first, last, placement in spans if placement.settlement == "monthly")
         if before is None and monthly == stop - start:
-            for place in {(each.area, SeriesKey(MONTHLY, *each.holder)) for _, _, each in spans}:
+            for place in {(placement.area, SeriesKey(MONTHLY, *placement.holder)) for _, _, placement in spans}:
                 members[place] += points
         else:
             others += points
     totals: dict[str, Metered] = {}
     for (area, key), points in members.items():
         for point, quarters, micro_kwh in sums.monthly_totals_of(connection, area, month, key, points):
-            had = totals.get(point, Metered())
-            totals[point] = Metered(had.quarters + quarters, had.micro_kwh + micro_kwh)
+            so_far = totals.get(point, Metered())
+            totals[point] = Metered(so_far.quarters + quarters, so_far.micro_kwh + micro_kwh)
     yield from totals.items()
     if others and (days := blocks.stored_days(connection, start, stop)):
         yield from _summed(connection, placements, others, day_start(days[0]), day_start(days[-1] + 1), before)

@@ -40,11 +40,12 @@ def shown_preliminary_shares(
     caller: Caller = THE_OPERATOR,
 ) -> AreaShares:
     with ledger.reading() as connection:
-        found, number = visible_area(connection, area, caller), month_of(month)
+        found = visible_area(connection, area, caller)
+        number = month_of(month)
         before = position_after(connection, as_of, found.time_zone)
         shares, notes = preliminary_shares(connection, found, number, before, caller=caller)
-        figures = AreaSums(connection, found, view, *month_period(number), before)
-        return shown_shares(figures, month, "preliminary", shares, notes, caller)
+        area_sums = AreaSums(connection, found, view, *month_period(number), before)
+        return shown_shares(area_sums, month, "preliminary", shares, notes, caller)
 
 
 def preliminary_shares(
@@ -59,8 +60,9 @@ def preliminary_shares(
     while chunk := points.ever_in(connection, area.id, after=after, limit=POINTS_AT_ONCE):
         after = chunk[-1]
         placements = placements_of(connection, chunk, before)
+        # Most points share their timeline with others, so each is worked through once.
         timelines = {id(timeline): timeline for timeline in placements.values()}
-        supplies = {name: _supplied(timeline, area.id, start, stop) for name, timeline in timelines.items()}
+        supplies = {identity: _supplied(timeline, area.id, start, stop) for identity, timeline in timelines.items()}
         supplied = {point: timeline for point, timeline in placements.items() if supplies[id(timeline)]}
         for point, [estimate] in estimates(connection, supplied, counting(month, month + 1), before).items():
             energy, basis = estimate or (0, None)
@@ -79,25 +81,34 @@ def _supplied(
 ) -> dict[Holder, list[tuple[int, int]]]:
     """Return when in the month each holder will deliver to a monthly point, in quarters from the month's start."""
     found: defaultdict[Holder, list[tuple[int, int]]] = defaultdict(list)
-    for first, last, each in clip(placements, start, stop):
-        if (each.area, each.settlement) == (area, "monthly") and each.supplier and each.connected:
-            found[each.holder].append((first - start, last - start))
+    for first, last, placement in clip(placements, start, stop):
+        if (placement.area, placement.settlement) == (area, "monthly") and placement.supplier and placement.connected:
+            found[placement.holder].append((first - start, last - start))
     return found
 
 
 def _losses(last_year: AreaSums, month: Month) -> tuple[int, list[str]]:
-    """The losses are last year's final ones (3 §), with the corrections made since (7 §)."""
-    name, start, stop = month_text(month), last_year.start, last_year.stop
-    known = last_year.residual[KNOWN]
-    if not known.any():
+    """Return the losses, with notes. They are last year's final ones (3 §), with the corrections made since (7 §)."""
+    name = month_text(month)
+    if not last_year.residual[KNOWN].any():
         return 0, [f"the final losses of {name} are not known, so the losses stand at 0"]
-    complete = bool((known >= last_year.members.get(RESIDUAL, Membership()).expected(start, stop)).all()) and all(
-        (last_year.monthly_sums(key)[KNOWN] >= members.expected(start, stop)).all()
-        for key, members in last_year.members.items()
+    notes = []
+    if not _is_complete(last_year):
+        notes.append(f"the losses are the final ones of {name}, in which some values are missing")
+    return last_year.shares().loss_kwh, notes
+
+
+def _is_complete(area_sums: AreaSums) -> bool:
+    """Tell whether every point that makes up the profile, and every monthly point, has all its values."""
+    start, stop = area_sums.start, area_sums.stop
+    in_residual = area_sums.members.get(RESIDUAL, Membership())
+    if (area_sums.residual[KNOWN] < in_residual.expected(start, stop)).any():
+        return False
+    return all(
+        (area_sums.monthly_sums(key)[KNOWN] >= members.expected(start, stop)).all()
+        for key, members in area_sums.members.items()
         if key.kind == MONTHLY
     )
-    notes = [] if complete else [f"the losses are the final ones of {name}, in which some values are missing"]
-    return last_year.shares().loss_kwh, notes
 
 
 def _remarks(remarked: dict[Basis | None, list[str]], last_year: Month) -> Iterator[str]:

@@ -25,14 +25,16 @@ def between(
     They are in order of meter and time. A point that has none is left out.
     """
     found = stamped(connection, points, start_quarter, stop_quarter)
-    standing = {point: [each for each in of_point if each.register is not None] for point, of_point in found.items()}
+    standing = {
+        point: [reading for reading in of_point if reading.register is not None] for point, of_point in found.items()
+    }
     return {point: of_point for point, of_point in standing.items() if of_point}
 
 
 def stamped(
     connection: Connection, points: Collection[str], start_quarter: Quarter, stop_quarter: Quarter
 ) -> dict[str, dict[Reading, ValueStamp]]:
-    """As `between`, with each reading's stamp, and with those that were taken back."""
+    """Return what `between` does, with each reading's stamp, and with those that were taken back."""
     start, stop = start_quarter * SECONDS_PER_QUARTER, stop_quarter * SECONDS_PER_QUARTER
     other = readings.alias()
     same_meter = other.c.point == meters.c.point, other.c.meter == meters.c.meter, other.c.register != _TAKEN_BACK

@@ -32,6 +32,8 @@ from kvart.store.tables import point_statements
 
 
 class PointReadings(NamedTuple):
+    """A point's readings around a period, and its meters' advances between them."""
+
     # Each has its constant, and its digits where they are known.
     read: list[Reading]
     advances: list[Advance]
@@ -39,10 +41,15 @@ class PointReadings(NamedTuple):
     def listed(self) -> list[tuple[Reading, bool]]:
         """Return all readings in order of time, each with whether it is calculated."""
         calculated = [advance.reading_at(quarter) for advance in self.advances for quarter in advance.crossings]
-        found = [*((each, False) for each in self.read), *((each, True) for each in calculated)]
-        # At a change of meter, the old one's last reading comes before the new one's first.
-        installed = {each.meter: each.second for each in reversed(self.read)}
-        return sorted(found, key=lambda each: (each[0].second, installed[each[0].meter], each[0].meter))
+        found = [(reading, False) for reading in self.read] + [(reading, True) for reading in calculated]
+        installed = {reading.meter: reading.second for reading in reversed(self.read)}
+
+        def order(listed: tuple[Reading, bool]) -> tuple[int, int, str]:
+            # At a change of meter, the old one's last reading comes before the new one's first.
+            reading, _ = listed
+            return reading.second, installed[reading.meter], reading.meter
+
+        return sorted(found, key=order)
 
 
 class ShownReading(View):
@@ -60,11 +67,12 @@ def around(
 ) -> Iterator[tuple[str, PointReadings]]:
     """Yield the readings that bear on a period, with the energy between them, for the points that have any."""
     stored = queries.between(connection, points, start, stop)
-    states, said = stored_points.load(connection, stored), statements.load(connection, point_statements, stored)
+    states = stored_points.load(connection, stored)
+    statements_of = statements.load(connection, point_statements, stored)
     for point, read in stored.items():
-        structure = meter_structure(said[point])
+        structure = meter_structure(statements_of[point])
         found = advances(read, structure, states[point].placements)
-        yield point, PointReadings([described(each, structure) for each in read], found)
+        yield point, PointReadings([described(reading, structure) for reading in read], found)
 
 
 def list_readings(
@@ -79,13 +87,13 @@ def list_readings(
 ) -> Page[ShownReading]:
     with ledger.reading() as connection:
         state = stored_points.load(connection, [point]).get(point)
-        if not state or not caller.may_see(party for _, _, each in state.placements for party in each.holder):
+        if not state or not caller.may_see(party for _, _, placement in state.placements for party in placement.holder):
             raise NotFoundError(f"there is no point {point[:64]}")
         zone = areas.time_zone_of(connection, state.placements)
         first, last = parse_period(start, stop, zone, limits.QUARTERS_PER_SERIES // QUARTERS_PER_DAY)
         found = dict(around(connection, [point], first, last)).get(point, PointReadings([], []))
     # A supplier is owed the readings at both ends of its delivery (7 kap. 1 §).
-    own = [(begins, ends) for begins, ends, each in state.placements if caller.may_see(each.holder)]
+    own = [(begins, ends) for begins, ends, placement in state.placements if caller.may_see(placement.holder)]
     items = [
         _shown(reading, calculated=calculated)
         for reading, calculated in found.listed()

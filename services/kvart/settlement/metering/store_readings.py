@@ -1,7 +1,8 @@
 """Storing meter readings, and redoing the energy around those that change (EIFS 2023:1, 4 kap. 2–3 §§)."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 from more_itertools import sliced
@@ -9,7 +10,9 @@ from sqlalchemy import Connection
 
 from kvart.domain.calendar import BEGINNING, FOREVER, microseconds_of, period_text, whole_days
 from kvart.domain.facts import Attributes, Problem, Reading, ReadingFact
+from kvart.domain.integers import Quarter
 from kvart.domain.stamps import ValueStamp, derived_stamp
+from kvart.domain.structure.placement import Placement
 from kvart.domain.structure.resolve import resolve
 from kvart.domain.structure.statements import Statement, known_before
 from kvart.domain.timelines import Period, Timeline
@@ -28,13 +31,25 @@ _POINTS_AT_ONCE = 4000
 
 
 class StatedReading(NamedTuple):
+    """A reading as a document states it, with the stamp that ranks it."""
+
     stamp: ValueStamp
     fact: ReadingFact
 
 
+class _Readings(NamedTuple):
+    """A point's readings and its meters' advances between them, either before a change or after it."""
+
+    stamps: dict[Reading, ValueStamp]
+    advances: list[Advance]
+
+
 def stated_readings(slices: Iterable[DocumentSlice]) -> dict[str, list[StatedReading]]:
+    """Return the documents' readings by point."""
     found: defaultdict[str, list[StatedReading]] = defaultdict(list)
-    for document_slice in (each for each in slices if each.readings):
+    for document_slice in slices:
+        if not document_slice.readings:
+            continue
         created, arrival = document_slice.submission.stamp
         for fact in document_slice.readings:
             registered = microseconds_of(fact.registered) if fact.registered else created
@@ -42,10 +57,11 @@ def stated_readings(slices: Iterable[DocumentSlice]) -> dict[str, list[StatedRea
     return dict(found)
 
 
-def meter_structure(said: Iterable[Statement]) -> Timeline[Attributes]:
+def meter_structure(its_statements: Sequence[Statement]) -> Timeline[Attributes]:
     """Return a point's attributes, or nothing if none of them bears on a reading."""
-    said = list(said)
-    return resolve(said) if any({"meter_constant", "meter_digits"} & each.attributes.keys() for each in said) else ()
+    if any({"meter_constant", "meter_digits"} & statement.attributes.keys() for statement in its_statements):
+        return resolve(its_statements)
+    return ()
 
 
 def take_readings(
@@ -53,15 +69,18 @@ def take_readings(
     changes: Mapping[str, PointChange],
     stated: Mapping[str, list[StatedReading]],
     restated: Collection[str],
-) -> Iterator[tuple[str, Problem]]:
-    """Add to each change the energy that its readings now give, where that differs. Yield warnings, with the point.
+) -> list[tuple[str, Problem]]:
+    """Store readings, and add to each change the energy that they now give, where that differs.
 
-    The energy follows from the readings and the structure alone, so the order in which they came does not matter.
+    Return the warnings, each with its point. The energy follows from the readings and the structure alone, so the
+    order in which they came does not matter.
     """
     periods = {point: _period_of(of_point) for point, of_point in stated.items()}
     periods |= dict.fromkeys(queries.points_with_any(transaction.connection, restated), (BEGINNING, FOREVER))
+    warnings = []
     for chunk in sliced(sorted(periods), _POINTS_AT_ONCE):
-        yield from _take(transaction, [changes[point] for point in chunk], stated, periods)
+        warnings += _take(transaction, [changes[point] for point in chunk], stated, periods)
+    return warnings
 
 
 def _take(
@@ -69,52 +88,102 @@ def _take(
     changes: list[PointChange],
     stated: Mapping[str, list[StatedReading]],
     periods: Mapping[str, Period],
-) -> Iterator[tuple[str, Problem]]:
-    connection, position = transaction.connection, transaction.position
+) -> list[tuple[str, Problem]]:
+    connection = transaction.connection
     stored = _around(connection, {change.point: periods[change.point] for change in changes})
-    said = statements.load(connection, point_statements, [change.point for change in changes])
-    structures = {point: meter_structure(of_point) for point, of_point in said.items()}
+    statements_of = statements.load(connection, point_statements, [change.point for change in changes])
+    structures = {change.point: meter_structure(statements_of[change.point]) for change in changes}
     winners: dict[str, dict[Reading, ValueStamp]] = {}
     stale: dict[str, list[Period]] = {}
+    warnings: list[tuple[str, Problem]] = []
     for change in changes:
         point = change.point
-        had, new = stored.get(point, {}), stated.get(point, [])
-        has = _newest([*had.items(), *((fact.reading, stamp) for stamp, fact in new)])
-        winners[point] = {reading: stamp for reading, stamp in has.items() if had.get(reading) != stamp}
-        earlier_structure = meter_structure(known_before(said[point], position))
-        before = advances(had, earlier_structure, change.before.placements)
-        after = advances(has, structures.get(point, ()), change.after.placements)
-        old, now = ({(each.period, each.effect) for each in side if not each.fault} for side in (before, after))
-        if old != now:
-            stale[point] = _joined(period for period, _ in old ^ now)
-        for stamp, fact in new:
-            if fact.reading not in has and _is_outranked(fact.reading, stamp, had):
-                reason = f"the reading at {second_text(fact.reading.second)} does not count, as a newer one is stored"
-                yield point, Problem(fact.where, f"point {point}: {reason}")
-        fresh: set[Reading | Advance] = {*winners[point], *(set(after) - set(before))}
-        for reason in doubts(list(has), after, fresh):
-            yield point, Problem(new[0].fact.where if new else "message", f"point {point}: {reason}")
+        new = stated.get(point, [])
+        earlier_structure = meter_structure(known_before(statements_of[point], transaction.position))
+        before = _with_advances(stored.get(point, {}), earlier_structure, change.before.placements)
+        after = _with_advances(_newest(before.stamps, new), structures[point], change.after.placements)
+        winners[point] = {
+            reading: stamp for reading, stamp in after.stamps.items() if before.stamps.get(reading) != stamp
+        }
+        if stale_periods := _stale_periods(before, after):
+            stale[point] = stale_periods
+        warnings += _warnings(point, new, winners[point], before, after)
     queries.save(connection, winners)
     for point, start, stop in closed_estimates(transaction, changes, stale):
-        reason = (
-            f"kvart's estimates within {period_text(start, stop)} are closed, and do not follow the readings "
-            'until that period is estimated again with "closed": true (--closed)'
-        )
-        yield point, Problem(stated[point][0].fact.where if point in stated else "message", f"point {point}: {reason}")
+        warnings.append(_closed_estimate_warning(point, stated.get(point, []), start, stop))
+    _add_energy(transaction, changes, structures, stale)
+    return warnings
 
+
+def _with_advances(
+    stamps: dict[Reading, ValueStamp], structure: Timeline[Attributes], placements: Timeline[Placement]
+) -> _Readings:
+    return _Readings(stamps, advances(stamps, structure, placements))
+
+
+def _stale_periods(before: _Readings, after: _Readings) -> list[Period]:
+    """Return the periods to which the readings no longer give the same energy."""
+    differing = _effects(before) ^ _effects(after)
+    return _joined(period for period, _ in differing)
+
+
+def _effects(readings: _Readings) -> set[tuple[Period, object]]:
+    return {(advance.period, advance.effect) for advance in readings.advances if not advance.fault}
+
+
+def _add_energy(
+    transaction: Transaction,
+    changes: Sequence[PointChange],
+    structures: Mapping[str, Timeline[Attributes]],
+    stale: Mapping[str, Sequence[Period]],
+) -> None:
+    """Give each change a series for each of its stale periods, from the readings as they are now stored."""
     # Other meters and neighbouring advances can reach into the stale quarters, so those are read anew.
-    stored = _around(connection, {point: (parts[0][0], parts[-1][1]) for point, parts in stale.items()})
-    for change in (change for change in changes if change.point in stale):
-        found = advances(stored.get(change.point, ()), structures.get(change.point, ()), change.after.placements)
-        change.meterings += [
-            StampedSeries(derived_stamp(position), FROM_READINGS, ReadEnergy(start, stop, found))
-            for start, stop in stale[change.point]
-        ]
+    stored = _around(transaction.connection, {point: (parts[0][0], parts[-1][1]) for point, parts in stale.items()})
+    stamp = derived_stamp(transaction.position)
+    for change in changes:
+        if change.point in stale:
+            found = advances(stored.get(change.point, ()), structures[change.point], change.after.placements)
+            change.meterings += [
+                StampedSeries(stamp, FROM_READINGS, ReadEnergy(start, stop, found))
+                for start, stop in stale[change.point]
+            ]
+
+
+def _warnings(
+    point: str, new: Sequence[StatedReading], winners: Iterable[Reading], before: _Readings, after: _Readings
+) -> Iterator[tuple[str, Problem]]:
+    """Yield a warning for each new reading that loses to a stored one, and for what is newly doubtful."""
+    for stamp, fact in new:
+        if fact.reading not in after.stamps and _is_outranked(fact.reading, stamp, before.stamps):
+            reason = f"the reading at {second_text(fact.reading.second)} does not count, as a newer one is stored"
+            yield _warning(point, fact.where, reason)
+    fresh: set[Reading | Advance] = {*winners, *(set(after.advances) - set(before.advances))}
+    for reason in doubts(list(after.stamps), after.advances, fresh):
+        yield _warning(point, _where(new), reason)
+
+
+def _closed_estimate_warning(
+    point: str, new: Sequence[StatedReading], start: Quarter, stop: Quarter
+) -> tuple[str, Problem]:
+    reason = (
+        f"kvart's estimates within {period_text(start, stop)} are closed, and do not follow the readings "
+        'until that period is estimated again with "closed": true (--closed)'
+    )
+    return _warning(point, _where(new), reason)
+
+
+def _warning(point: str, where: str, reason: str) -> tuple[str, Problem]:
+    return point, Problem(where, f"point {point}: {reason}")
+
+
+def _where(new: Sequence[StatedReading]) -> str:
+    return new[0].fact.where if new else "message"
 
 
 def _period_of(stated: list[StatedReading]) -> Period:
     quarters = [fact.reading.second // SECONDS_PER_QUARTER for _, fact in stated]
-    return min(quarters), max(quarters) + 1
+    return Quarter(min(quarters)), Quarter(max(quarters) + 1)
 
 
 def _around(connection: Connection, periods: Mapping[str, Period]) -> dict[str, dict[Reading, ValueStamp]]:
@@ -129,14 +198,19 @@ def _around(connection: Connection, periods: Mapping[str, Period]) -> dict[str, 
     }
 
 
-def _newest(stamped: Iterable[tuple[Reading, ValueStamp]]) -> dict[Reading, ValueStamp]:
-    """Keep the newest per meter and time. Within one message, that is the last."""
-    ordered = sorted(stamped, key=lambda each: each[1])
-    return dict({(reading.meter, reading.second): (reading, stamp) for reading, stamp in ordered}.values())
+def _newest(stored: Mapping[Reading, ValueStamp], new: Iterable[StatedReading]) -> dict[Reading, ValueStamp]:
+    """Keep the newest reading per meter and time. Within one message, that is the last."""
+    stamped = [*stored.items(), *((fact.reading, stamp) for stamp, fact in new)]
+    oldest_first = sorted(stamped, key=itemgetter(1))
+    newest = {(reading.meter, reading.second): (reading, stamp) for reading, stamp in oldest_first}
+    return dict(newest.values())
 
 
 def _is_outranked(reading: Reading, stamp: ValueStamp, stored: Mapping[Reading, ValueStamp]) -> bool:
-    return any(each[:2] == reading[:2] and its_stamp > stamp for each, its_stamp in stored.items())
+    return any(
+        other.second == reading.second and other.meter == reading.meter and its_stamp > stamp
+        for other, its_stamp in stored.items()
+    )
 
 
 def _joined(periods: Iterable[Period]) -> list[Period]:

@@ -29,7 +29,7 @@ class EnergyPeriod(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Measurements:
-    """What a point's meter has measured, in the order in which it was said."""
+    """What a point's meter has measured, in the order in which it was stated."""
 
     periods: Sequence[EnergyPeriod]
     advances: Sequence[Advance]
@@ -50,7 +50,7 @@ class Measurements:
                     np.copyto(own.energy[cells], energy[first - period.start : last - period.start], where=stands)
         if FROM_READINGS in rows:
 
-            def spread(advance: Advance, first: int, last: int) -> Energies:
+            def spread(advance: Advance, first: Quarter, last: Quarter) -> Energies:
                 begins, ends = advance.period
                 return shaped(curve, begins, ends, advance.micro_kwh)[first - begins : last - begins]
 

@@ -13,11 +13,15 @@ SHARED_BELOW_KVA = 1000
 
 
 class Netting(NamedTuple):
+    """A production point and a consumption point that are netted against each other (2 §)."""
+
     production: str
     consumption: str
 
 
 class MemberShare(NamedTuple):
+    """A member's share of what its community's plant feeds in."""
+
     member: str
     share: Fraction
     # The production point that gets what the member does not use.
@@ -25,6 +29,8 @@ class MemberShare(NamedTuple):
 
 
 class Sharing(NamedTuple):
+    """A community's plant, and the shares of the members that take part (3 §)."""
+
     plant: str
     portions: list[MemberShare]
 
@@ -40,10 +46,10 @@ class Links:
         self.doubts = [
             f"point {point} gets no estimate from the type load curve, since {site.curve.fault}"
             for point, site in sites.items()
-            if site.is_finnish and site.curve and site.curve.fault
+            if site.derives_values and site.curve and site.curve.fault
         ]
         # A point belongs to one community at a time (1 kap. 3 § 2 mom.), and the newest statement has it.
-        for _, community in sorted(communities, key=lambda each: each.stamp, reverse=True):
+        for _, community in sorted(communities, key=lambda stated: stated.stamp, reverse=True):
             if community.members:
                 self._add_sharing(community)
         self._find_nettings()
@@ -51,18 +57,17 @@ class Links:
     def _find_nettings(self) -> None:
         plants: defaultdict[str, set[str]] = defaultdict(set)
         for point, site in sorted(self._sites.items()):
-            if site.netted_with and site.is_finnish:
+            if site.netted_with and site.derives_values:
                 pair = (point, site.netted_with)
                 production, consumption = pair if site.placement.kind == "production" else pair[::-1]
                 area = site.placement.area
-                if fault := self._unfit(production, "production", area) or self._unfit(
-                    consumption, "consumption", area
-                ):
+                fault = self._unfit(production, "production", area) or self._unfit(consumption, "consumption", area)
+                if fault:
                     self.doubts.append(f"point {point} is not netted with {site.netted_with}, since {fault}")
                 else:
                     plants[consumption].add(production)
         for consumption, productions in sorted(plants.items()):
-            kva = sum(self._sites[each].kva for each in productions)
+            kva = sum(self._sites[production].kva for production in productions)
             # A community shares only what the plant's own site has not used, whatever its size (3 § 1 mom.).
             if kva > NETTED_UP_TO_KVA and not productions <= {sharing.plant for sharing in self.sharings}:
                 self.doubts.append(
@@ -70,14 +75,16 @@ class Links:
                     f"is more than the {NETTED_UP_TO_KVA} kVA that decree 767/2021, 4:2 allows"
                 )
             else:
-                self.nettings += [Netting(each, consumption) for each in sorted(productions)]
+                self.nettings += [Netting(production, consumption) for production in sorted(productions)]
 
     def _add_sharing(self, community: Community) -> None:
         name, plant = f"community {community.id}", community.plant
         if fault := self._unfit_as_plant(plant):
             self.doubts.append(f"{name} shares nothing, since {fault}")
             return
-        area, portions, held = self._sites[plant].placement.area, [], [plant]
+        area = self._sites[plant].placement.area
+        portions = []
+        held = [plant]
         for member, share, production_point in community.members:
             if fault := self._unavailable(member, "consumption", area):
                 self.doubts.append(f"{name}: the share of {member} stays with the plant, since {fault}")
@@ -87,7 +94,8 @@ class Links:
             if community.surplus == "members":
                 fault = "it has no production_point"
                 if production_point and not (fault := self._unavailable(production_point, "production", area)):
-                    held.append(surplus_to := production_point)
+                    surplus_to = production_point
+                    held.append(production_point)
                 else:
                     self.doubts.append(f"{name}: the surplus of {member} goes to the plant, since {fault}")
             if not self._sites[member].is_interrupted:
@@ -97,7 +105,7 @@ class Links:
 
     def _unfit_as_plant(self, plant: str) -> str | None:
         site = self._sites.get(plant)
-        if site and not site.is_finnish:
+        if site and not site.derives_values:
             return f"{plant} is in area {site.placement.area}, which is not Finnish"
         if site and site.kva >= SHARED_BELOW_KVA:
             return f"{plant} has {site.kva} kVA, and decree 767/2021, 4:3 requires less than 1 MVA"

@@ -10,6 +10,7 @@ from kvart.domain.energy import ESTIMATED, MEASURED, MISSING, PARTIAL, Energies,
 from kvart.settlement.derived_values.rules.links import Links, Sharing
 from kvart.settlement.derived_values.rules.sites import Site
 
+# One point's values over a period.
 Figures = tuple[Energies, Qualities]
 
 
@@ -19,7 +20,7 @@ class _Account:
     quality: Qualities
 
     def add(self, energy: Energies, doubtful: Mask) -> None:
-        """A figure that rests on another point's missing or estimated value is itself an estimate."""
+        """Add energy. A figure that rests on another point's missing or estimated value is itself an estimate."""
         self.energy = self.energy + energy
         self.quality = np.where(doubtful & (self.quality == MEASURED), ESTIMATED, self.quality).astype(np.uint8)
         self.quality[(self.quality == MISSING) & (self.energy != 0)] = PARTIAL
@@ -31,8 +32,13 @@ class _Account:
 
 
 def points_in(links: Links) -> set[str]:
-    shared = (point for each in links.sharings for part in each.portions for point in (part.member, part.surplus_to))
-    return {*(point for pair in links.nettings for point in pair), *(each.plant for each in links.sharings), *shared}
+    """Return the points whose values the links change."""
+    found = {point for pair in links.nettings for point in pair}
+    for sharing in links.sharings:
+        found.add(sharing.plant)
+        for portion in sharing.portions:
+            found.update((portion.member, portion.surplus_to))
+    return found
 
 
 def credited(
@@ -41,41 +47,49 @@ def credited(
     """Return the values of the linked points after netting and then sharing (4 kap. 3 § 4 mom.)."""
     accounts = {point: _Account(*figures) for point, figures in metered.items()}
     for pair in links.nettings:
-        production, consumption = (accounts[point] for point in pair)
-        both, doubtful = np.minimum(production.energy, consumption.energy), production.doubtful | consumption.doubtful
+        production, consumption = accounts[pair.production], accounts[pair.consumption]
+        both = np.minimum(production.energy, consumption.energy)
+        doubtful = production.doubtful | consumption.doubtful
         production.add(-both, doubtful)
         consumption.add(-both, doubtful)
     for point, (energy, quality) in already_netted.items():
-        account, stated = accounts[point], quality != MISSING
+        account = accounts[point]
+        stated = quality != MISSING
         accounts[point] = _Account(np.where(stated, energy, account.energy), np.where(stated, quality, account.quality))
     netted = {pair.production for pair in links.nettings}
     for sharing in links.sharings:
-        for point in {each.surplus_to for each in sharing.portions} - {sharing.plant} - netted:
+        for point in {portion.surplus_to for portion in sharing.portions} - {sharing.plant} - netted:
             if not sites[point].kva:
                 # A point that is there only to take a surplus has no meter, and so lacks no value.
                 account = accounts[point]
                 known = (account.quality == MISSING) & (accounts[sharing.plant].quality != MISSING)
                 account.quality = np.where(known, MEASURED, account.quality).astype(np.uint8)
         _share(sharing, accounts)
-    return {point: (each.energy, each.quality) for point, each in accounts.items()}
+    return {point: (account.energy, account.quality) for point, account in accounts.items()}
 
 
 def _share(sharing: Sharing, accounts: Mapping[str, _Account]) -> None:
-    """What is allotted to nobody stays with the plant. The running total is rounded, so the parts add up."""
+    """Move each member's share of what the plant feeds in to that member, and its surplus on.
+
+    What is allotted to nobody stays with the plant. The running total is rounded, so the parts add up.
+    """
     plant = accounts[sharing.plant]
     fed_in, plant_is_doubtful = plant.energy, plant.doubtful
     reached, allotted = Fraction(0), np.zeros_like(fed_in)
     for point, share, surplus_to in sharing.portions:
-        member, reached = accounts[point], reached + share
+        member = accounts[point]
+        reached += share
         portion = _part(fed_in, reached) - allotted
         allotted += portion
-        used, doubtful = np.minimum(portion, member.energy), plant_is_doubtful | (member.doubtful & (portion > 0))
+        used = np.minimum(portion, member.energy)
+        doubtful = plant_is_doubtful | (member.doubtful & (portion > 0))
         member.add(-used, plant_is_doubtful)
         plant.add(-portion, plant_is_doubtful)
         accounts[surplus_to].add(portion - used, doubtful)
 
 
 def _part(energies: Energies, fraction: Fraction) -> Energies:
+    """Return a fraction of each energy, rounded half up. Python's integers take over where 64 bits are too few."""
     fits = (2 * int(energies.max()) + 2) * fraction.denominator < 2**63
     exact = energies if fits else energies.astype(object)
     return ((2 * fraction.numerator * exact + fraction.denominator) // (2 * fraction.denominator)).astype(np.int64)

@@ -14,8 +14,11 @@ from kvart.domain.values.type_curve import Curve, curve_of
 
 
 class Site(NamedTuple):
+    """A point, over a period in which nothing that bears on its derived values changes."""
+
     placement: Placement
-    is_finnish: bool
+    # Whether the market of its area does.
+    derives_values: bool
     netted_with: str | None
     # `capacity_kw` stands for the nominal power. A plant that states none is taken to be small.
     kva: Decimal
@@ -28,14 +31,16 @@ class Site(NamedTuple):
 
 
 def sites_of(
-    statements: Sequence[Statement], implied: ImpliedHistory, finnish_areas: Collection[str]
+    statements: Sequence[Statement], implied: ImpliedHistory, deriving_areas: Collection[str]
 ) -> Timeline[Site]:
+    """Return a point's sites over time. It has none while it is in no area."""
+
     def site(attributes: Attributes) -> Site | None:
         if (placement := placement_of(attributes)) is None:
             return None
         return Site(
             placement,
-            placement.area in finnish_areas,
+            placement.area in deriving_areas,
             text_of(attributes, "netted_with"),
             Decimal(text_of(attributes, "capacity_kw") or 0),
             curve_of(attributes) if placement.kind == "consumption" else None,

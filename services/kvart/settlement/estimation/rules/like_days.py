@@ -8,7 +8,7 @@ import numpy as np
 
 from kvart.domain.calendar import QUARTERS_PER_DAY, QUARTERS_PER_HOUR, date_of, instant_of
 from kvart.domain.energy import Energies, Mask
-from kvart.domain.integers import Day, Quarter
+from kvart.domain.integers import Quarter
 from kvart.domain.market_rules import MarketRules
 from kvart.domain.working_days import SATURDAY, counts_as
 
@@ -22,7 +22,7 @@ _SAME_SORT = 64
 
 
 class Tuning(NamedTuple):
-    """Chosen by `benchmarks/estimates.py --tune`."""
+    """The estimate's parameters, as chosen by `benchmarks/estimates.py --tune`."""
 
     # Gaps of up to so many quarters are interpolated.
     short_gap: int = 4
@@ -42,7 +42,7 @@ class LocalDays:
 
     def __init__(self, start: Quarter, stop: Quarter, zone: tzinfo, market: MarketRules) -> None:
         hours = range(start // QUARTERS_PER_HOUR, (stop - 1) // QUARTERS_PER_HOUR + 1)
-        clocks = [instant_of(hour * QUARTERS_PER_HOUR).astimezone(zone).hour for hour in hours]
+        clocks = [instant_of(Quarter(hour * QUARTERS_PER_HOUR)).astimezone(zone).hour for hour in hours]
         quarters = np.arange(start, stop)
         self.start = start
         self.slot = np.array(clocks)[quarters // QUARTERS_PER_HOUR - hours[0]] * QUARTERS_PER_HOUR + quarters % 4
@@ -52,6 +52,7 @@ class LocalDays:
         self.edges = np.searchsorted(self.day, np.arange(len(self.weekday) + 1))
 
     def columns(self, first_day: int, last_day: int) -> slice:
+        """Return the columns of the days from the first through the last, as far as the period has them."""
         return slice(int(self.edges[max(first_day, 0)]), int(self.edges[min(last_day + 1, len(self.weekday))]))
 
 
@@ -59,7 +60,7 @@ local_days = lru_cache(maxsize=32)(LocalDays)
 
 
 class LikeDays:
-    """One point's measured values, over the quarters of `days`."""
+    """Estimates from one point's measured values, which are given over the quarters of `days`."""
 
     def __init__(self, days: LocalDays, energy: Energies, measured: Mask, tuning: Tuning) -> None:
         self._days, self._energy, self._tuning = days, energy, tuning
@@ -69,7 +70,7 @@ class LikeDays:
         day, slot = days.day[self._known], days.slot[self._known]
         self._table[day, 0, slot], self._table[day, 1, slot] = energy[self._known], 1
 
-    def estimate(self, start: Quarter, stop: Quarter) -> Energies | None:
+    def estimate(self, start: int, stop: int) -> Energies | None:
         """Return values for columns within one local day, or None if under half a day near it is measured."""
         day = int(self._days.day[start])
         reach = self._days.columns(day - DAYS_BEFORE, day + DAYS_AFTER)
@@ -94,7 +95,7 @@ class LikeDays:
         seen = self._energy[self._known[first:last]]
         return values.clip(seen.min(), seen.max())
 
-    def _profiles(self, day: Day) -> Energies:
+    def _profiles(self, day: int) -> Energies:
         """Return the usual day as of `day`, for each weekday."""
         first = max(0, day - DAYS_BEFORE)
         recency = _fading(self._tuning.weekly_percent, 7)[day - first : 0 : -1] // 8 + 1
@@ -121,8 +122,9 @@ class LikeDays:
 
 @lru_cache(maxsize=32)
 def _likeness(tuning: Tuning) -> Energies:
+    """Return the weight of each weekday as a model for each other."""
     free = np.arange(7) >= SATURDAY
-    return np.where(np.eye(7, dtype=bool), tuning.same_weekday, (free[:, None] == free) * _SAME_SORT)
+    return np.where(np.eye(7, dtype=bool), tuning.same_weekday, np.where(free[:, None] == free, _SAME_SORT, 0))
 
 
 @lru_cache(maxsize=32)

@@ -9,16 +9,20 @@ import numpy as np
 
 from kvart.domain.calendar import QUARTERS_PER_DAY
 from kvart.domain.energy import MEASURED, Energies, Mask, Qualities, is_complete, total
-from kvart.domain.integers import Quarter
-from kvart.domain.timelines import Period, Timeline, runs
+from kvart.domain.timelines import runs
 from kvart.settlement.estimation.rules.like_days import LikeDays, LocalDays, Tuning
 
 TUNING = Tuning()
 
 _QUARTERS_PER_YEAR = 365 * QUARTERS_PER_DAY
 
+# Energies, each with its first column and the one after its last.
+ColumnSpans = tuple[tuple[int, int, int], ...]
+
 
 class Method(IntEnum):
+    """How an estimate was made."""
+
     NONE = 0
     CONTROL_METER = 1
     INTERPOLATION = 2
@@ -38,21 +42,21 @@ class EstimateInputs:
     # Where the point should have a value.
     expected: Mask
     control: tuple[Energies, Mask] | None = None
-    annual_micro_kwh: Timeline[int] = ()
+    annual_micro_kwh: ColumnSpans = ()
     # The energy between adjacent register readings. `days` must hold these periods and their like days.
-    read_micro_kwh: Timeline[int] = ()
+    read_micro_kwh: ColumnSpans = ()
 
     @property
     def missing(self) -> Mask:
         return self.expected & ~is_complete(self.quality)
 
 
-def replacements(
-    inputs: EstimateInputs, start: Quarter, stop: Quarter, tuning: Tuning = TUNING
-) -> tuple[Energies, Qualities]:
+def replacements(inputs: EstimateInputs, start: int, stop: int, tuning: Tuning = TUNING) -> tuple[Energies, Qualities]:
     """Return an estimate and its `Method` for each column from `start` to `stop`. They do not depend on those two."""
-    intervals = [each for each in inputs.read_micro_kwh if each[0] < stop and start < each[1]]
-    edges = [start, stop, *(edge for each in intervals for edge in each[:2])]
+    intervals = [
+        (first, last, micro_kwh) for first, last, micro_kwh in inputs.read_micro_kwh if first < stop and start < last
+    ]
+    edges = [start, stop, *(edge for first, last, _ in intervals for edge in (first, last))]
     energy, methods = _shaped(inputs, min(edges), max(edges), tuning)
     for first, last, micro_kwh in intervals:
         part = slice(first, last)
@@ -60,15 +64,19 @@ def replacements(
     return energy[start:stop], methods[start:stop]
 
 
-def _shaped(inputs: EstimateInputs, start: Quarter, stop: Quarter, tuning: Tuning) -> tuple[Energies, Qualities]:
+def _shaped(inputs: EstimateInputs, start: int, stop: int, tuning: Tuning) -> tuple[Energies, Qualities]:
+    """Fill the gaps that touch the columns: from a control meter, by a line, from like days, or from `annual_kwh`."""
     missing = inputs.missing
     measured = inputs.expected & (inputs.quality == MEASURED)
     energy, methods = np.zeros_like(inputs.energy), np.zeros_like(inputs.quality)
     known = inputs.energy
     if inputs.control is not None:
-        copied = missing & inputs.control[1]
-        energy[copied], methods[copied] = inputs.control[0][copied], Method.CONTROL_METER
-        known, measured, missing = np.where(copied, energy, known), measured | copied, missing & ~copied
+        control_energy, control_measured = inputs.control
+        copied = missing & control_measured
+        energy[copied], methods[copied] = control_energy[copied], Method.CONTROL_METER
+        known = np.where(copied, energy, known)
+        measured = measured | copied
+        missing = missing & ~copied
 
     like_days = None
     for first, last in runs(missing):
@@ -103,11 +111,12 @@ def _scale(energy: Energies, methods: Qualities, stated: Energies, missing: Mask
 
 
 def _line(before: int, after: int, count: int) -> Energies:
+    """Return `count` values on the straight line between two others, rounded half up."""
     steps = np.arange(1, count + 1)
     return (before * (count + 1 - steps) + after * steps + (count + 1) // 2) // (count + 1)
 
 
-def _by_day(days: LocalDays, start: Quarter, stop: Quarter) -> Iterator[Period]:
+def _by_day(days: LocalDays, start: int, stop: int) -> Iterator[tuple[int, int]]:
     for day in range(days.day[start], days.day[stop - 1] + 1):
         whole = days.columns(day, day)
         yield max(start, whole.start), min(stop, whole.stop)

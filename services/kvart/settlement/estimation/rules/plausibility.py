@@ -9,8 +9,7 @@ import numpy as np
 
 from kvart.domain.calendar import QUARTERS_PER_DAY, QUARTERS_PER_HOUR
 from kvart.domain.energy import Energies, Mask
-from kvart.domain.integers import Day, Quarter
-from kvart.domain.timelines import Period, runs
+from kvart.domain.timelines import runs
 
 # The days on each side that a jump is judged by.
 DAYS_BEFORE = 14
@@ -33,19 +32,23 @@ _USUAL_FACTORS = [Fraction(3, 2), *(Fraction(n * 10**power) for power in range(5
 
 
 class Jump(NamedTuple):
-    start: Quarter
+    """A stretch of columns whose values are multiplied by a constant."""
+
+    start: int
     # Where the values jump back, or else end.
-    stop: Quarter
+    stop: int
     factor: Fraction
     # The step of the values changed by just this factor, as it does when a meter's constant is wrong.
     exact: bool
 
 
 def above_capacity(energy: Energies, micro_kw: int) -> Mask:
-    return np.abs(energy) > micro_kw // QUARTERS_PER_HOUR + bool(micro_kw % QUARTERS_PER_HOUR)
+    """Tell of each quarter whether its energy, in either direction, is more than the capacity gives, rounded up."""
+    return np.abs(energy) > (micro_kw + QUARTERS_PER_HOUR - 1) // QUARTERS_PER_HOUR
 
 
-def zero_runs(energy: Energies, measured: Mask, kind: str) -> list[Period]:
+def zero_runs(energy: Energies, measured: Mask, kind: str) -> list[tuple[int, int]]:
+    """Return the stretches of columns in which a point of this kind has measured zero for too long."""
     shortest = ZERO_RUN_DAYS[kind] * QUARTERS_PER_DAY
     return [(start, stop) for start, stop in runs(measured & (energy == 0)) if stop - start >= shortest]
 
@@ -60,10 +63,11 @@ def jumps(energy: Energies, measured: Mask) -> list[Jump]:
         return int(days[place // QUARTERS_PER_DAY]) * QUARTERS_PER_DAY + place % QUARTERS_PER_DAY
 
     while first := _first_change(by_day[days]):
-        start, stop = _scaled_part(by_day[days], *first)
+        day, change = first
+        start, stop = _scaled_part(by_day[days], day, change)
         lasts = stop == len(days) * QUARTERS_PER_DAY
-        _, (factor, steps) = first
-        found.append(Jump(column(start), len(energy) if lasts else column(stop), factor, exact=steps is not None))
+        end = len(energy) if lasts else column(stop)
+        found.append(Jump(column(start), end, change.factor, exact=change.steps is not None))
         # What follows is compared with the new level if that lasts, and else with the old.
         first_day, last_day = start // QUARTERS_PER_DAY, (stop - 1) // QUARTERS_PER_DAY
         days = days[first_day + 1 :] if lasts else np.delete(days, slice(first_day, last_day + 1))
@@ -79,34 +83,42 @@ class _Change(NamedTuple):
 def _first_change(by_day: Energies) -> tuple[int, _Change] | None:
     """Return a day within one of the first jump."""
     totals, steps = by_day.sum(axis=1).tolist(), np.gcd.reduce(by_day, axis=1).tolist()
-
-    def change(before: slice, day: Day) -> _Change | None:
-        old_step, level = gcd(*steps[before]), median(totals[before])
-        for count, margin in _MARGINS.items():
-            after = slice(day, day + count)
-            ratio = median(totals[after]) / level if after.stop <= len(totals) else 1
-            if 1 / _SMALLEST_FACTOR < ratio < _SMALLEST_FACTOR:
-                continue
-            new_step = gcd(*steps[after])
-            stepped = Fraction(new_step, old_step)
-            # A day that holds the jump can have a step of its own, finer than on either side.
-            typical = median_low(steps[before]) == old_step and median_high(steps[after]) == new_step == steps[day]
-            shown = count > 1 or max(stepped, 1 / stepped) >= _PLAIN_IN_A_DAY
-            if typical and shown and _is_plain(stepped) and _agree(float(stepped), ratio):
-                return _Change(stepped, (old_step, new_step))
-            if _apart(totals[before], totals[after], margin) and _scaled_alike(by_day[before], by_day[after], ratio):
-                return _Change(_usual(ratio))
-        return None
-
     for day in range(_FEWEST_DAYS_BEFORE + 1, len(totals)):
-        if found := change(_before(day), day):
+        found = _change_on(day, _before(day), by_day, totals, steps)
+        if found is None:
+            continue
+        if not found.steps:
             # If it falls within this day, the new step shows only from the next.
-            following = None if found.steps else change(_before(day), day + 1)
-            return day, following if following and following.steps else found
+            following = _change_on(day + 1, _before(day), by_day, totals, steps)
+            if following and following.steps:
+                return day, following
+        return day, found
     return None
 
 
-def _before(day: Day) -> slice:
+def _change_on(day: int, before: slice, by_day: Energies, totals: list[int], steps: list[int]) -> _Change | None:
+    """Compare the days from `day` on with those `before`. A day's step is the greatest divisor of all its values."""
+    old_step, level = gcd(*steps[before]), median(totals[before])
+    for count, margin in _MARGINS.items():
+        after = slice(day, day + count)
+        if after.stop > len(totals):
+            continue
+        ratio = median(totals[after]) / level
+        if 1 / _SMALLEST_FACTOR < ratio < _SMALLEST_FACTOR:
+            continue
+        new_step = gcd(*steps[after])
+        stepped = Fraction(new_step, old_step)
+        # A day that holds the jump can have a step of its own, finer than on either side.
+        typical = median_low(steps[before]) == old_step and median_high(steps[after]) == new_step == steps[day]
+        shown = count > 1 or max(stepped, 1 / stepped) >= _PLAIN_IN_A_DAY
+        if typical and shown and _is_plain(stepped) and _agree(float(stepped), ratio):
+            return _Change(stepped, (old_step, new_step))
+        if _apart(totals[before], totals[after], margin) and _scaled_alike(by_day[before], by_day[after], ratio):
+            return _Change(_usual(ratio))
+    return None
+
+
+def _before(day: int) -> slice:
     # The day just before is left out, since the jump may fall within it.
     return slice(max(0, day - 1 - DAYS_BEFORE), day - 1)
 
@@ -126,26 +138,34 @@ def _apart(before: list[int], after: list[int], margin: float) -> bool:
 
 def _scaled_alike(before: Energies, after: Energies, ratio: float) -> bool:
     """A constant scales the low and the high values alike, which a change of habits or weather seldom does."""
-    old, new = (np.quantile(each[each > 0], (0.1, 0.5, 0.9)) for each in (before, after))
-    return all(_agree(each, ratio) for each in new / old)
+    old, new = (np.quantile(values[values > 0], (0.1, 0.5, 0.9)) for values in (before, after))
+    return all(_agree(quantile_ratio, ratio) for quantile_ratio in new / old)
 
 
 def _usual(ratio: float) -> Fraction:
+    """Return the usual meter constant that is nearest to a ratio, or its inverse."""
     size = max(ratio, 1 / ratio)
-    # A power of ten is the likeliest mistake, and so wins from further away.
-    nearest = min(_USUAL_FACTORS, key=lambda each: abs(log(each / size)) / (3 if str(each).strip("0") == "1" else 1))
+
+    def distance(factor: Fraction) -> float:
+        # A power of ten is the likeliest mistake, and so wins from further away.
+        is_power_of_ten = str(factor).strip("0") == "1"
+        return abs(log(factor / size)) / (3 if is_power_of_ten else 1)
+
+    nearest = min(_USUAL_FACTORS, key=distance)
     return nearest if ratio > 1 else 1 / nearest
 
 
-def _scaled_part(by_day: Energies, day: Day, change: _Change) -> Period:
+def _scaled_part(by_day: Energies, day: int, change: _Change) -> tuple[int, int]:
     """Return the quarters that look most scaled, starting within a day of `day`."""
-    values, offset, size = by_day[day - 1 :].ravel(), (day - 1) * QUARTERS_PER_DAY, log(change.factor)
+    values = by_day[day - 1 :].ravel()
+    offset = (day - 1) * QUARTERS_PER_DAY
+    size = log(change.factor)
     usual = np.resize(np.median(by_day[_before(day)], axis=0), len(values))
     distance = np.log((values + 1) / (usual + 1))
     evidence = np.where((values > 0) & (usual > 0), np.abs(distance) - np.abs(distance - size), 0)
     for side, step in zip((-1, 1), change.steps or (), strict=False):
         # A value that does not fit a step cannot be on its side. One that fits says more, the coarser the step.
-        evidence += side * np.where(values % step > 0, -_CONCLUSIVE, (values > 0) * log(step))
+        evidence += side * np.where(values % step > 0, -_CONCLUSIVE, np.where(values > 0, log(step), 0))
     running = np.concatenate(([0], evidence.cumsum()))
     best_later = np.maximum.accumulate(running[::-1])[::-1]
     start = int((best_later[1:] - running[:-1])[: 3 * QUARTERS_PER_DAY].argmax())

@@ -28,6 +28,8 @@ class Metered(NamedTuple):
 
 
 class Estimate(NamedTuple):
+    """A point's expected energy in a month, and what that rests on."""
+
     micro_kwh: int
     basis: Basis
 

@@ -247,7 +247,8 @@ def _account(result: Estimated, plan: _Plan) -> None:
     result.unchanged_quarters += int((plan.lacking & plan.was_estimated & ~changed).sum())
     left = plan.lacking & ~plan.has_readings & np.where(changed, plan.methods == Method.NONE, ~plan.was_estimated)
     result.unfilled_quarters += int(left.sum())
-    for first, last, label in gaps.stretches(left * np.where(plan.locked, _CLOSED, _NO_GROUNDS), plan.start):
+    labels = np.select([left & plan.locked, left], [_CLOSED, _NO_GROUNDS])
+    for first, last, label in gaps.stretches(labels, plan.start):
         if len(result.unfilled) < LARGEST_PAGE:
             start, stop = quarter_text(first), quarter_text(last)
             reason: Literal["no_grounds", "closed"] = "closed" if label == _CLOSED else "no_grounds"

@@ -120,10 +120,13 @@ class _PointValues:
             for jump in plausibility.jumps(self._energy, measured):
                 if jump.start in asked:
                     yield self._jump(jump, min(jump.stop, int(np.flatnonzero(measured)[-1]) + 1))
-            for first, last in plausibility.zero_runs(self._energy, measured, kind):
-                if first < asked.stop and asked.start < last:
-                    hours = (last - first) // QUARTERS_PER_HOUR
-                    yield self._finding("zero_run", first, last, f"it is connected, and metered 0 for {hours} hours")
+            yield from self._zero_runs(kind, measured, asked)
+
+    def _zero_runs(self, kind: str, measured: Mask, asked: range) -> Iterator[Finding]:
+        for first, last in plausibility.zero_runs(self._energy, measured, kind):
+            if first < asked.stop and asked.start < last:
+                hours = (last - first) // QUARTERS_PER_HOUR
+                yield self._finding("zero_run", first, last, f"it is connected, and metered 0 for {hours} hours")
 
     def _above(self, kw: str, start: int, stop: int) -> Iterator[Finding]:
         energy = self._energy[start:stop]

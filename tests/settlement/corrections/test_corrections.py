@@ -132,7 +132,7 @@ def test_energy_moved_in_time_is_a_record_though_it_sums_to_nothing(settled):
 def test_a_point_moved_to_another_kind_leaves_one_and_enters_the_other(settled):
     settled.send(points=[point(kind="production")])
 
-    found = {(each["kind"], each["party"], each["counterparty"], each["kwh"]) for each in settled.records()}
+    found = {(record["kind"], record["party"], record["counterparty"], record["kwh"]) for record in settled.records()}
     assert found == {("consumption", "L", "S1", "100"), ("production", "S1", "L", "100")}
 
 
@@ -165,7 +165,7 @@ def test_a_dry_run_shows_the_records_and_stores_nothing(settled):
 
     receipt = ok(settled.client.post("/v1/messages?dry_run=true", json=body))
 
-    assert [each["kwh"] for each in receipt["would_correct"]] == ["30"]
+    assert [record["kwh"] for record in receipt["would_correct"]] == ["30"]
     assert settled.records() == []
     assert ok(settled.client.post("/v1/messages", json=body))["status"] == "accepted"
 
@@ -196,7 +196,7 @@ def test_a_closed_month_is_corrected_as_a_whole(august):
     august.send(points=[point(supplier="S2", settlement="monthly")], energies=[energy(900)])
 
     assert august.owed() == [("structure", "S2", "S1", "812"), ("values", "S2", "L", "88")]
-    assert {each["settlement"] for each in august.records()} == {"monthly"}
+    assert {record["settlement"] for record in august.records()} == {"monthly"}
     settled, current = (august.get("areas/TES/shares/2026-08", view=view) for view in ("settled", "current"))
     assert settled["shares"] == [{"supplier": "S1", "brp": "S1B", "kwh": 812, "points": 1}]
     assert (settled["total_kwh"], settled["losses"]["kwh"], settled["closed"]) == (1000, 188, True)
@@ -228,13 +228,13 @@ def test_a_month_closes_on_the_residual_as_its_days_were_closed(clerk):
 
 
 def test_records_are_filtered_and_paged(settled):
-    settled.send(points=[point(P2, "S2"), point(P3, "S3")], values=[values(1, point=each) for each in (P1, P2, P3)])
+    settled.send(points=[point(P2, "S2"), point(P3, "S3")], values=[values(1, point=name) for name in (P1, P2, P3)])
 
     first = settled.get("corrections", limit=2)
     second = settled.get("corrections", limit=2, cursor=first["next"])
-    assert [each["point"] for each in first["items"] + second["items"]] == [P1, P2, P3]
+    assert [record["point"] for record in first["items"] + second["items"]] == [P1, P2, P3]
     assert second["next"] is None
-    assert [each["point"] for each in settled.records(party="S2B")] == [P2]
+    assert [record["point"] for record in settled.records(party="S2B")] == [P2]
     assert len(settled.records(party="L", area="TES", method="ordinary", from_="2026-09-01", to="2026-09-02")) == 3
     for nothing in ({"to": "2026-09-01"}, {"from_": "2026-09-02"}, {"method": "simplified"}, {"status": "sent"}):
         assert settled.records(**nothing) == []

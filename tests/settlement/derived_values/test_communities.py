@@ -88,7 +88,7 @@ def test_a_late_value_on_the_plant_corrects_every_member_that_it_touches(house, 
 
     # Now a gets 1 and b 0.6, and 0.4 is left.
     assert house.owed() == [("values", "P", "L", "-4.6"), ("values", "S1", "L", "1"), ("values", "S2", "L", "2.4")]
-    assert sorted(receipt["corrections"]) == sorted(each["id"] for each in house.records())
+    assert sorted(receipt["corrections"]) == sorted(record["id"] for record in house.records())
     assert settled(house, view="settled") == settled(house, as_of=before) == ["5", "0", "4"]
 
     house.send(values=[at_noon("roof", "10")])
@@ -107,8 +107,8 @@ def test_a_community_that_ends_leaves_the_metered_values(house):
 def test_a_community_may_come_before_its_points_and_their_area(clerk):
     assert "roof is in no area so far" in warnings(clerk.send(communities=[community(**SHARES)]))
     clerk.send(values=METERED)
-    for each in HOUSE:
-        clerk.send(points=[each])
+    for house_point in HOUSE:
+        clerk.send(points=[house_point])
     clerk.send(areas=[FINLAND])
 
     assert settled(clerk) == ["5", "0", "4"]
@@ -148,9 +148,9 @@ def test_netted_values_are_shared_and_shared_ones_are_not_shared_again(house):
 
 def test_members_that_report_at_the_same_time_give_the_same_result(clerk):
     clerk.send(areas=[FINLAND], points=HOUSE)
-    lists = [{"communities": [community(**SHARES)]}, *({"values": [each]} for each in METERED)]
+    lists = [{"communities": [community(**SHARES)]}, *({"values": [series]} for series in METERED)]
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(lambda each: clerk.send(**each), lists))
+        list(pool.map(lambda body: clerk.send(**body), lists))
 
     assert settled(clerk) == ["5", "0", "4"]
 

@@ -11,13 +11,13 @@ from xml.etree import ElementTree
 import pytest
 
 from kvart.domain.calendar import midnight, quarter_of
-from kvart.domain.market_rules import FINLAND
+from kvart.domain.market_rules import MARKETS
 from kvart.domain.values.type_curve import Curve, estimated, shaped
 from tests.support.finland import FINLAND, NOON, at_noon, change, from_noon, home, warnings
 from tests.support.messages import area, energy, ok
 from tests.support.shared import shared
 
-HELSINKI = FINLAND.time_zone
+HELSINKI = MARKETS["FI"].time_zone
 TWO = "2026-09-01T14:00:00+03:00"
 COTTAGE = home("cottage", settlement="type_curve", annual_kwh="5000")
 # A September weekday has 918 Wh from 12 and 929 Wh from 13. This is twice that.
@@ -206,13 +206,15 @@ def test_a_point_on_the_curve_is_neither_missing_nor_estimated(clerk):
 def test_datahub_gets_the_estimates_and_then_the_final_hours(clerk):
     def written():
         response = clerk.client.get("/v1/points/cottage/values.xml", params={"from": NOON, "to": TWO, "per": "hour"})
-        return ["/".join(each.itertext()) for each in ElementTree.fromstring(response.content).iterfind(".//{*}EOBS")]
+        return [
+            "/".join(element.itertext()) for element in ElementTree.fromstring(response.content).iterfind(".//{*}EOBS")
+        ]
 
     clerk.send(areas=[FINLAND], points=[COTTAGE])
     assert written() == ["0.459/99", "0.4645/99"]
 
     clerk.send(energies=[MEASURED])
-    assert [each.partition("/")[0] for each in written()] == ["1.836", "1.858"]
+    assert [text.partition("/")[0] for text in written()] == ["1.836", "1.858"]
 
 
 def test_time_of_use_gives_what_a_two_time_meters_registers_measured(clerk):
@@ -233,7 +235,7 @@ def test_equalisation_is_priced_hour_by_hour_and_totalled_apart(clerk):
 
     totals = clerk.get("areas/TES/balance-errors", from_="2026-09-01", to="2026-09-02")["totals"]
 
-    assert [(each["retailer"], each["calculation"], each["amount"]) for each in totals] == [
+    assert [(total["retailer"], total["calculation"], total["amount"]) for total in totals] == [
         ("L", "equalisation", "-4.16"),
         ("S1", "equalisation", "4.16"),
     ]

@@ -73,13 +73,13 @@ def test_calling_again_changes_nothing_until_better_grounds_come(clerk):
 def test_callers_at_once_fill_each_gap_once(service, clerk):
     names = [P1, P2, P3]
     clerk.send(
-        areas=[area()], points=[point(each) for each in names], values=[with_a_short_gap(point=n) for n in names]
+        areas=[area()], points=[point(name) for name in names], values=[with_a_short_gap(point=n) for n in names]
     )
 
     with ThreadPoolExecutor(4) as pool:
         results = list(pool.map(lambda _: fill(clerk), range(4)))
 
-    assert sum(each["filled_quarters"] for each in results) == 6
+    assert sum(result["filled_quarters"] for result in results) == 6
     assert clerk.series()["consumption", "S1"]["kwh"][:4] == ["3", "6", "9", "12"]
 
 
@@ -88,7 +88,7 @@ def test_closed_quarters_are_filled_only_on_request_and_then_give_a_record(clerk
     clerk.close()
 
     left = fill(clerk)
-    assert (left["filled_quarters"], [each["reason"] for each in left["unfilled"]], clerk.owed()) == (0, ["closed"], [])
+    assert (left["filled_quarters"], [gap["reason"] for gap in left["unfilled"]], clerk.owed()) == (0, ["closed"], [])
 
     assert fill(clerk, closed=True)["corrections"] == [clerk.record()["id"]]
     assert clerk.owed() == [("values", "S1", "L", "5")]
@@ -136,7 +136,7 @@ def test_a_border_that_the_neighbour_has_closed_is_left(clerk):
     clerk.send(areas=[area(), area("GRA")], points=[border], values=[with_a_short_gap()])
     clerk.close(area="GRA")
 
-    assert [each["reason"] for each in fill(clerk)["unfilled"]] == ["closed"]
+    assert [gap["reason"] for gap in fill(clerk)["unfilled"]] == ["closed"]
     assert clerk.owed() == []
 
 
@@ -270,7 +270,7 @@ def test_points_that_lack_nothing_are_not_unpacked_and_chunks_leave_none_out(cle
     monkeypatch.setattr(gaps, "_POINTS_AT_ONCE", 4)
     monkeypatch.setattr(fill_gaps, "_VALUES_READ_AT_ONCE", 7000)
 
-    assert [each["point"] for each in fill(clerk)["filled"]] == names[::2]
+    assert [gap["point"] for gap in fill(clerk)["filled"]] == names[::2]
     assert unpacked == set(names[::2])
 
 

@@ -28,7 +28,7 @@ def pages(clerk, route, start="2026-09-01", stop="2026-09-02", **query):
 
 
 def findings(clerk, check, *period):
-    return [each for each in pages(clerk, "checks", *period) if each["check"] == check]
+    return [finding for finding in pages(clerk, "checks", *period) if finding["check"] == check]
 
 
 def test_missing_and_estimated_values_are_counted_per_day_and_listed(service, clerk):
@@ -56,7 +56,7 @@ def test_missing_and_estimated_values_are_counted_per_day_and_listed(service, cl
         {"day": "2026-09-01", "expected": 288, "missing": 1, "estimated": 3},
         {"day": "2026-09-02", "expected": 12, "missing": 4, "estimated": 0},
     ]
-    assert [tuple(each.values()) for each in found["items"]] == [
+    assert [tuple(lack.values()) for lack in found["items"]] == [
         (P1, "2026-08-31T22:15:00Z", "2026-08-31T22:30:00Z", "estimated"),
         (P2, "2026-08-31T22:00:00Z", "2026-08-31T22:30:00Z", "estimated_by_sender"),
         (P3, "2026-09-01T21:45:00Z", "2026-09-01T23:00:00Z", "missing"),
@@ -72,7 +72,7 @@ def test_pages_may_end_within_a_point(clerk, limit):
     found = pages(clerk, "missing", limit=limit)
 
     times = ["22:15", "22:45", "23:15"]
-    assert [(each["point"], each["from"][11:16]) for each in found] == [(p, t) for p in (P1, P2) for t in times]
+    assert [(lack["point"], lack["from"][11:16]) for lack in found] == [(p, t) for p in (P1, P2) for t in times]
 
 
 def test_values_above_the_capacity_are_flagged_and_still_count(clerk):
@@ -145,7 +145,7 @@ def test_a_day_of_zeros_is_flagged_on_a_connected_consumer_only(clerk):
 def test_losses_that_are_negative_for_an_hour_or_above_15_percent_for_a_day_are_flagged(clerk, taken, expected):
     clerk.send(areas=[area()], points=[point(), BORDER], values=[values(*taken), values(*[100] * 96, point=P3)])
 
-    assert [(each["check"], each["detail"]) for each in pages(clerk, "checks")] == expected
+    assert [(finding["check"], finding["detail"]) for finding in pages(clerk, "checks")] == expected
 
 
 def test_a_finding_on_the_losses_says_if_values_were_missing(clerk):
@@ -164,7 +164,7 @@ def test_with_monthly_points_the_losses_are_judged_by_the_month(clerk, kwh, expe
         areas=[area()], points=[point(settlement="monthly"), BORDER], energies=[energy(kwh), energy(1000, point=P3)]
     )
 
-    assert [each["check"] for each in pages(clerk, "checks", "2026-08-01", "2026-09-02")] == expected
+    assert [finding["check"] for finding in pages(clerk, "checks", "2026-08-01", "2026-09-02")] == expected
 
 
 @pytest.mark.parametrize("limit", [1, 100])
@@ -174,7 +174,7 @@ def test_a_large_area_is_checked_a_page_of_points_at_a_time(clerk, monkeypatch, 
     clerk.send(areas=[area()], points=[point(name, capacity_kw=1) for name in names], values=series)
     monkeypatch.setattr(plausibility_views, "_VALUES_PER_PAGE", 5000)
 
-    assert [each["point"] for each in pages(clerk, "checks", limit=limit)] == [None, "A", "E"]
+    assert [finding["point"] for finding in pages(clerk, "checks", limit=limit)] == [None, "A", "E"]
 
 
 def test_only_the_operator_may_look_or_estimate_and_a_cursor_must_be_kvarts(service, clerk):
@@ -190,8 +190,8 @@ def test_only_the_operator_may_look_or_estimate_and_a_cursor_must_be_kvarts(serv
 def test_real_loads_raise_no_false_alarm_and_a_tenfold_constant_in_them_is_found():
     energies = {load.name: load.energy for part in loads(shared("samples/load")) for load in part}.values()
 
-    assert {false_alarms(each) for each in energies} == {(0, 0)}
-    results = [result for each in energies for result in trials(each, Fraction(10), keep_step=True)]
+    assert {false_alarms(metered) for metered in energies} == {(0, 0)}
+    results = [result for metered in energies for result in trials(metered, Fraction(10), keep_step=True)]
     assert sum(bool(result and result[0]) for result in results) > 0.9 * len(results)
 
 

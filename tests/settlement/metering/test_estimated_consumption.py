@@ -57,8 +57,8 @@ def test_a_new_points_twelve_months_add_up_to_its_annual_kwh(clerk):
 
     found = clerk.get(f"points/{P1}/estimated-consumption")
 
-    assert [each["month"] for each in found["months"]][::11] == ["2026-10", "2027-09"]
-    assert sum(Decimal(each["kwh"]) for each in found["months"]) == Decimal("1234.567891")
+    assert [month["month"] for month in found["months"]][::11] == ["2026-10", "2027-09"]
+    assert sum(Decimal(month["kwh"]) for month in found["months"]) == Decimal("1234.567891")
     assert found["annual_kwh"] == "1234.567891"
 
 

@@ -39,16 +39,16 @@ def between(clerk, start=AUGUST, stop=SEPTEMBER, name=P1):
 
 
 def shares(clerk, month="2026-08"):
-    return {each["supplier"]: each["kwh"] for each in clerk.get(f"areas/TES/shares/{month}")["shares"]}
+    return {share["supplier"]: share["kwh"] for share in clerk.get(f"areas/TES/shares/{month}")["shares"]}
 
 
 def listed(clerk, start=JULY, stop="2026-11-01", **query):
     found = clerk.get(f"points/{P1}/readings", from_=start, to=stop, **query)["items"]
-    return [(each["at"], each["register"], each["calculated"]) for each in found]
+    return [(shown["at"], shown["register"], shown["calculated"]) for shown in found]
 
 
 def reasons(receipt):
-    return " | ".join(each["reason"] for each in receipt["warnings"])
+    return " | ".join(warning["reason"] for warning in receipt["warnings"])
 
 
 def test_a_month_between_two_readings_is_their_difference_times_the_constant(metered):
@@ -242,12 +242,12 @@ def test_a_supplier_sees_the_readings_of_its_own_delivery_with_both_ends(service
         points=[monthly(P1, "S2", valid_from=at("08-11"))], readings=[reading(AUGUST, 0), reading(SEPTEMBER, 620)]
     )
 
-    seen = {party: [each[1] for each in listed(Clerk(service.client_of(party)))] for party in ("S1", "S2")}
+    seen = {party: [shown[1] for shown in listed(Clerk(service.client_of(party)))] for party in ("S1", "S2")}
 
     assert seen == {"S1": ["0", "200"], "S2": ["200", "620"]}
     assert service.client_of("S3").get(f"/v1/points/{P1}/readings?from=2026-08-01&to=2026-09-01").status_code == 404
     first_page = metered.get(f"points/{P1}/readings", from_=JULY, to=OCTOBER, limit=2)
-    assert [each[1] for each in listed(metered, limit=2, cursor=first_page["next"])] == ["620"]
+    assert [shown[1] for shown in listed(metered, limit=2, cursor=first_page["next"])] == ["620"]
 
 
 def test_a_period_is_loaded_with_each_meters_nearest_readings_outside_it(service, metered):
@@ -257,7 +257,7 @@ def test_a_period_is_loaded_with_each_meters_nearest_readings_outside_it(service
     with service.ledger.reading() as connection:
         found = stored_readings.between(connection, [P1, P2], *month_period(parse_month("2026-08")))
 
-    assert {name: [each.register for each in read] for name, read in found.items()} == {
+    assert {name: [stored.register for stored in read] for name, read in found.items()} == {
         P1: [10**6, 3 * 10**6, 4 * 10**6]
     }
 
@@ -287,7 +287,7 @@ def test_the_same_id_with_another_reading_is_no_duplicate(metered):
     body = message(readings=[reading(AUGUST, 5)])
     bodies = body, body, body | {"readings": [reading(AUGUST, 6)]}
 
-    statuses = [metered.client.post("/v1/messages", json=each).json()["status"] for each in bodies]
+    statuses = [metered.client.post("/v1/messages", json=body).json()["status"] for body in bodies]
 
     assert statuses == ["accepted", "duplicate", "rejected"]
 

@@ -42,7 +42,7 @@ def test_a_meter_number_holds_until_another_is_named_and_null_takes_a_reading_ba
 def test_readings_beside_a_months_energy_are_taken_if_they_bear_it_out(kwh, constants):
     series = transaction(kwh, **MONTHLY, readings=f"{observed(1000, 10)}'{observed(1010)}")
 
-    assert [each.constant for each in readings_of(series)] == constants
+    assert [reading.constant for reading in readings_of(series)] == constants
 
 
 def test_readings_beside_quarter_values_are_passed_over():

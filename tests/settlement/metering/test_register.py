@@ -46,7 +46,7 @@ def test_every_field_is_kept_over_time_with_disconnection_and_a_change_of_meter(
     periods = structure(clerk)
 
     assert periods[0].items() >= (PERSONAL | TECHNICAL).items()
-    assert [(each["valid_to"], each["connected"], each["meter"]) for each in periods] == [
+    assert [(period["valid_to"], period["connected"], period["meter"]) for period in periods] == [
         (MARCH, True, "M-1"),
         (APRIL, False, "M-1"),
         (None, True, "M-9"),

@@ -77,24 +77,24 @@ class Scenario:
         virtual = {row["metering_point_id"] for row in read(self.folder / "when/grid_loss_metering_points.csv")}
         self.periods = read(self.folder / "when/metering_point_periods.csv")
         self.real = [
-            each for each in self.periods if each["metering_point_id"] not in virtual and each["type"] in KINDS
+            period for period in self.periods if period["metering_point_id"] not in virtual and period["type"] in KINDS
         ]
-        self.virtual = [each for each in self.periods if each["metering_point_id"] in virtual]
+        self.virtual = [period for period in self.periods if period["metering_point_id"] in virtual]
         self.values = read(self.folder / "when/time_series_points.csv")
 
     def resolution(self, value):
         [period] = [
-            each
-            for each in self.periods
-            if each["metering_point_id"] == value["metering_point_id"] and holds(each, value["observation_time"])
+            period
+            for period in self.periods
+            if period["metering_point_id"] == value["metering_point_id"] and holds(period, value["observation_time"])
         ]
         return period["resolution"]
 
     def message(self):
         losses = [
-            {"id": AREA, **validity(each)} | {f"loss_{name}": party for name, party in parties(each).items()}
-            for each in self.virtual
-            if each["type"] == "E17"
+            {"id": AREA, **validity(period)} | {f"loss_{name}": party for name, party in parties(period).items()}
+            for period in self.virtual
+            if period["type"] == "E17"
         ]
         return {
             "id": self.folder.name,
@@ -130,7 +130,7 @@ class Scenario:
                 parts[time][name].append({**item, "kwh": Decimal(kwh), "quality": quality})
         for time, sums in parts.items():
             loss = sum(term["kwh"] for term in sums["residual"])
-            carriers = {each["type"]: parties(each) for each in self.virtual if holds(each, time)}
+            carriers = {period["type"]: parties(period) for period in self.virtual if holds(period, time)}
             sums["grid_loss"] = [{"kwh": loss}]
             # The virtual consumption point's parties were sent as the loss supplier, so kvart names these.
             sums["positive_grid_loss"] = [

@@ -57,18 +57,18 @@ def counted(ledger, views):
     with ledger.reading() as connection:
         return [
             (
-                {key: sums.tolist() for key, sums in each.sums.items() if sums.any()},
-                dict(each.edges),
-                each.monthly_points_with_values,
+                {key: sums.tolist() for key, sums in rebuilt.sums.items() if sums.any()},
+                dict(rebuilt.edges),
+                rebuilt.monthly_points_with_values,
             )
-            for each in rebuild.rebuild_views(connection, "TES", views)
+            for rebuilt in rebuild.rebuild_views(connection, "TES", views)
         ]
 
 
 @settings(max_examples=25, deadline=None, suppress_health_check=list(HealthCheck))
 @given(st.lists(st.one_of(meterings, meterings, structure, closings), min_size=6, max_size=14), st.integers(1, 12))
 def test_the_quick_way_agrees_with_the_rules(tmp_path_factory, steps, position):
-    with open_ledger(f"sqlite:///{tmp_path_factory.mktemp('recount')}/kvart.db", lambda: LATER) as ledger:
+    with open_ledger(f"sqlite:///{tmp_path_factory.mktemp('rebuild')}/kvart.db", lambda: LATER) as ledger:
         ledger.database.skip_durability()
         for step in ({"areas": [area(), area("OTH")], "points": list(map(point, "abcd"))}, *steps):
             if isinstance(step, date):
@@ -122,5 +122,8 @@ def test_only_a_point_that_changed_after_its_closing_is_summed_by_itself(service
         closed = closing_positions(areas.closings_of(connection, "TES"), "daily", START, STOP)
         found = rebuild.rebuild_views(connection, "TES", [((START, STOP, NOW),), closed])
 
-    assert [each.sums[SeriesKey("consumption", "S1", "S1B")][ENERGY].sum() for each in found] == [19_000_000, 9_000_000]
+    assert [rebuilt.sums[SeriesKey("consumption", "S1", "S1B")][ENERGY].sum() for rebuilt in found] == [
+        19_000_000,
+        9_000_000,
+    ]
     assert alone == {"m"}

@@ -52,7 +52,7 @@ def test_a_point_that_leaves_and_comes_back_is_counted_once(clerk):
     away = point(supplier="S2", valid_from="2026-09-01T06:00:00Z", valid_to="2026-09-01T07:00:00Z")
     clerk.send(areas=[area()], points=[point(), away])
 
-    assert [each["points"] for each in clerk.series().values()] == [1, 1, 1]
+    assert [series["points"] for series in clerk.series().values()] == [1, 1, 1]
 
 
 def test_production_of_a_megawatt_has_a_series_of_its_own(clerk):
@@ -64,7 +64,7 @@ def test_production_of_a_megawatt_has_a_series_of_its_own(clerk):
     )
 
     found = clerk.get("areas/TES/series", from_=HOUR[0], to=HOUR[1])["series"]
-    assert [(each["point"], each["total_kwh"]) for each in found[:2]] == [(None, "10"), (P1, "5")]
+    assert [(series["point"], series["total_kwh"]) for series in found[:2]] == [(None, "10"), (P1, "5")]
 
 
 def test_values_count_once_their_structure_comes(clerk):

@@ -19,7 +19,7 @@ from kvart.domain.structure.statements import after_cancellations
 from kvart.domain.timelines import clip, mapped
 from kvart.market.switching.notices.drafts import LackingError, NeedlessError
 from kvart.market.switching.notices.owed import following_a_start
-from kvart.market.switching.notices.point_facts import PointFacts, is_left_over
+from kvart.market.switching.notices.point_facts import PointFacts
 from kvart.market.switching.notices.send import owe, put_aside
 from kvart.market.switching.queries import notices
 from kvart.market.switching.rules.notices import OwedNotice, reference
@@ -30,6 +30,7 @@ from kvart.store import areas, links
 
 
 def start_supply(transaction: Transaction, point: str, number: int) -> None:
+    """Start the supply that a notice has been waiting for, unless it is no longer needed or something is lacking."""
     connection = transaction.connection
     transaction.lock_with_areas(links.with_linked(connection, [point]))
     for notice in notices.claim(connection, [number]):
@@ -37,36 +38,49 @@ def start_supply(transaction: Transaction, point: str, number: int) -> None:
             continue
         facts = PointFacts(connection, point)
         try:
-            if not (placement := facts.placement(notice.at)) or not placement.connected:
-                raise NeedlessError("the point is not connected")
-            find = _assigned if notice.duty == "assigned_supply" else _obliged
-            holder, attributes = find(transaction, notice, facts)
+            holder, attributes = _holder_and_customer(transaction, notice, facts)
         except (LackingError, NeedlessError) as error:
             put_aside(transaction, notice, error)
             continue
-        case, last = reference(point, notice.duty, number), facts.placement(notice.at - 1)
-        start = replace(
-            notice,
-            supplier=holder.supplier,
-            brp=holder.brp,
-            case=case,
-            cause=case,
-            acts_from=None,
-            note=None,
-            reason="assigned" if notice.duty == "assigned_supply" else "duty",
-            # One whose supply ends anyway has been told so.
-            previous=last.holder if last and placement.supplier else None,
-        )
-        _take_in_own(transaction, start, facts, attributes)
+        start = _as_started(notice, facts, holder, reference(point, notice.duty, number))
+        _take_in_start(transaction, start, facts, attributes)
         notices.save(connection, start, transaction.now)
-        owe(transaction, list(following_a_start(transaction, PointFacts(connection, point), start)))
+        # The structure is read anew, since it now has the start.
+        owe(transaction, following_a_start(transaction, PointFacts(connection, point), start))
+
+
+def _holder_and_customer(transaction: Transaction, notice: OwedNotice, facts: PointFacts) -> tuple[Holder, Attributes]:
+    placement = facts.placement(notice.at)
+    if not placement or not placement.connected:
+        raise NeedlessError("the point is not connected")
+    if notice.duty == "assigned_supply":
+        return _assigned(transaction, notice, facts)
+    return _obliged(transaction, notice, facts)
+
+
+def _as_started(notice: OwedNotice, facts: PointFacts, holder: Holder, case: str) -> OwedNotice:
+    """Return the notice as it goes to the supplier that gets the point."""
+    last, present = facts.placement(notice.at - 1), facts.placement(notice.at)
+    return replace(
+        notice,
+        supplier=holder.supplier,
+        brp=holder.brp,
+        case=case,
+        cause=case,
+        acts_from=None,
+        note=None,
+        reason="assigned" if notice.duty == "assigned_supply" else "duty",
+        # One whose supply ends anyway has been told so.
+        previous=last.holder if last and present and present.supplier else None,
+    )
 
 
 def _assigned(transaction: Transaction, notice: OwedNotice, facts: PointFacts) -> tuple[Holder, Attributes]:
+    """Return the area's assigned supplier, and the customer that it gets (11 kap. 12 §)."""
     at = notice.at
-    if facts.supplier(at) and not is_left_over(facts.statements, facts.timeline, at):
+    if facts.supplier(at) and not facts.is_left_over(at):
         raise NeedlessError("the point has got a supplier")
-    has_left = any(each.start == at and each.attributes.get(ID, "") is None for each in facts.statements)
+    has_left = any(statement.start == at and statement.attributes.get(ID, "") is None for statement in facts.statements)
     # A customer whose supplier has left is still there, though the data about them ended with the supply.
     stays = notice.reason == "ended" and not has_left and not customer_of(facts.at(at))
     known = facts.master_data(at - 1 if stays else at)
@@ -80,7 +94,7 @@ def _assigned(transaction: Transaction, notice: OwedNotice, facts: PointFacts) -
 
 
 def _obliged(transaction: Transaction, notice: OwedNotice, plant: PointFacts) -> tuple[Holder, Attributes]:
-    """The duty to receive production is that of whoever supplies the consumption point."""
+    """Return the consumption point's supplier, whose duty it is to receive the production, and the customer there."""
     at, present = notice.at, plant.supplier(notice.at)
     if not (linked := text_of(plant.at(at), "netted_with")):
         raise NeedlessError("the plant belongs with no consumption point")
@@ -95,16 +109,17 @@ def _obliged(transaction: Transaction, notice: OwedNotice, plant: PointFacts) ->
 
 
 def _receives_by_duty(transaction: Transaction, plant: PointFacts, at: Quarter) -> bool:
-    """A supplier that kvart has been told nothing about is taken to have a contract."""
+    """Whether a plant's supplier has it by duty. One that kvart knows nothing of is taken to have a contract."""
     grounds = [
-        each
-        for each in notices.of_point(transaction.connection, plant.id)
-        if each.duty in ("production_duty", "feed_in_contract", "confirmation")
-        and (each.supplier, each.is_taken_back) == (plant.supplier(at), False)
-        and each.at <= at
+        notice
+        for notice in notices.of_point(transaction.connection, plant.id)
+        if notice.duty in ("production_duty", "feed_in_contract", "confirmation")
+        and notice.supplier == plant.supplier(at)
+        and not notice.is_taken_back
+        and notice.at <= at
     ]
     # Where they are of one date, the supplier's own word counts.
-    last = max(reversed(grounds), key=lambda each: (each.at, each.duty != "production_duty"), default=None)
+    last = max(reversed(grounds), key=lambda notice: (notice.at, notice.duty != "production_duty"), default=None)
     return last is not None and (last.duty == "production_duty" or last.is_reversal)
 
 
@@ -112,23 +127,27 @@ def _personal(known: Attributes) -> Attributes:
     return {name: known[name] for name in ERASED_FIELDS if name in known}
 
 
-def _take_in_own(transaction: Transaction, start: OwedNotice, facts: PointFacts, attributes: Attributes) -> None:
-    at, holder = start.at, {"supplier": start.supplier, "brp": start.brp}
-    suppliers = clip(mapped(facts.timeline, lambda each: text_of(each, "supplier")), at, FOREVER)
-    until = next((first for first, _, _ in suppliers if first > at), None)
-    starts = {each.start for each in after_cancellations(facts.statements)[0] if each.kind == "start"}
-    entries: dict[str, list[dict[str, Any]]]
-    if until is None or until in starts:
-        event = {"point": facts.id, "event": "start", "at": quarter_text(at), "case": start.case}
-        entries = {"supplies": [event | holder | {"attributes": attributes}]}
-    else:
-        # A start would outlast a later supplier that `points` has named.
-        period = {"id": facts.id, "valid_from": quarter_text(at), "valid_to": quarter_text(until)}
-        entries = {"points": [{**period, **holder, **attributes}]}
+def _take_in_start(transaction: Transaction, start: OwedNotice, facts: PointFacts, attributes: Attributes) -> None:
     # It has to beat what left the point without a supplier, though another clock stamped that.
-    newest = instant_from_microseconds(max(each.stamp.created for each in facts.statements))
+    newest = instant_from_microseconds(max(statement.stamp.created for statement in facts.statements))
     created = max(transaction.now, newest + timedelta(seconds=1))
+    entries = _entries(start, facts, attributes)
     body = {"id": f"{start.duty}-{start.case}", "sender": SENDER, "created": instant_text(created), **entries}
     [receipt] = take_in_own(transaction, [Delivery(json.dumps(body).encode(), start.duty.replace("_", " "))])
     if receipt.status != "accepted":
         raise ConflictError(f"the supply at point {facts.id} is refused as structure: {receipt.status}")
+
+
+def _entries(start: OwedNotice, facts: PointFacts, attributes: Attributes) -> dict[str, list[dict[str, Any]]]:
+    """Return the part of a JSON message that gives the supplier the point."""
+    at = start.at
+    holder = {"supplier": start.supplier, "brp": start.brp}
+    suppliers = clip(mapped(facts.timeline, lambda held: text_of(held, "supplier")), at, FOREVER)
+    until = next((first for first, _, _ in suppliers if first > at), None)
+    in_force, _ = after_cancellations(facts.statements)
+    if until is None or any(statement.kind == "start" and statement.start == until for statement in in_force):
+        event = {"point": facts.id, "event": "start", "at": quarter_text(at), "case": start.case}
+        return {"supplies": [event | holder | {"attributes": attributes}]}
+    # A start would outlast a later supplier that `points` has named.
+    period = {"id": facts.id, "valid_from": quarter_text(at), "valid_to": quarter_text(until)}
+    return {"points": [{**period, **holder, **attributes}]}

@@ -6,11 +6,12 @@ nothing, and gives the same whatever the settings, the clock, or the customers t
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cache, partial
-from typing import Any, TypeVar
+from itertools import chain
+from typing import Any, NamedTuple, TypeVar
 
-from more_itertools import chunked
+from more_itertools import chunked, map_reduce
 
 from kvart.domain.calendar import instant_from_microseconds
 from kvart.domain.errors import InvalidError
@@ -40,98 +41,55 @@ T = TypeVar("T")
 
 SWITCHES = "switches"
 
-_Stated = tuple[Submission, PointFact | SupplyFact]
-
 _LOOKED_UP_AT_ONCE = 4000
 
 
+class _Stated(NamedTuple):
+    submission: Submission
+    fact: PointFact | SupplyFact
+
+
+class _Asked(NamedTuple):
+    submission: Submission
+    request: Request
+    source: RequestSource
+
+
 def record_switches(transaction: Transaction, changed: Sequence[Mapping[str, Any]]) -> None:
+    """Journal and store switches as they have been decided. A replay calls this too."""
     transaction.record(SWITCHES, {"changed": changed})
     switches.save(transaction.connection, transaction.position, list(map(switches.from_fields, changed)))
 
 
 def switch_ids(document: Document) -> list[str]:
+    """Return the ids that a document's requests get, in their order."""
     return [switch_id(RequestSource(*key_of(document), place)) for place in range(len(document.requests))]
 
 
 class RequestDecider:
+    """Loads what the rules need to decide on locked points, and stores and announces what they decide."""
+
     def __init__(self, transaction: Transaction) -> None:
-        self._transaction, self._connection = transaction, transaction.connection
+        self._transaction = transaction
+        self._connection = transaction.connection
         self._archived = cache(partial(journal.archived, self._connection))
         self._documents = cache(self._read_again)
 
     def answer(self, submissions: Sequence[Submission]) -> None:
-        """Act on documents that have just been stored, whose points are locked."""
+        """Act on documents that have just been stored: first on their structure, and then on their requests."""
         stated = list(self._about_switched_points(submissions))
         self._follow(stated)
-        naming = {fact.point: submission for submission, fact in stated if fact.attributes.get(ID)}
-        waiting = switches.awaiting(self._connection, naming) if naming else []
-        for switch, touched in self.review(waiting):
-            naming[switch.point or ""].corrections += touched
-        asked = [
-            (request.point, (submission, request, RequestSource(*key_of(submission.document), place)))
-            for submission in submissions
-            for place, request in enumerate(submission.document.requests)
-        ]
-        if not asked:
-            return
-        named = {party for _, (_, request, _) in asked for party in (request.supplier, request.brp)}
-        context = partial(self.context, {id: each.roles for id, each in actors_among(self._connection, named).items()})
-        for turn in _turns(asked):
-            known = self.situations({request.point for _, request, _ in turn})
-            decisions = [decide(request, source, known[request.point], context()) for _, request, source in turn]
-            for (submission, request, _), decision, touched in zip(
-                turn, decisions, self.carry_out(decisions), strict=True
-            ):
-                submission.corrections += touched
-                submission.problems += [
-                    WrongFieldProblem(request.where, f"{flaw.field}: {flaw.reason}", request.kind, flaw)
-                    for flaw in decision.switch.flaws
-                ]
-
-    def _about_switched_points(self, submissions: Sequence[Submission]) -> Iterator[_Stated]:
-        """Yield the structure that may bear on a request, which is little of all that a message can hold."""
-        stated = ((each, fact) for each in submissions for fact in each.structure)
-        relevant = (each for each in stated if each[1].attributes.keys() & {"supplier", ID})
-        for batch in chunked(relevant, _LOOKED_UP_AT_ONCE):
-            switched = switches.points_with_any(self._connection, {fact.point for _, fact in batch})
-            yield from (each for each in batch if each[1].point in switched)
-
-    def _follow(self, stated: Sequence[_Stated]) -> None:
-        """Let accepted starts follow what the network company says of suppliers and customers."""
-        said: defaultdict[str, list[PointFact]] = defaultdict(list)
-        naming: dict[str, Submission] = {}
-        for submission, fact in stated:
-            if submission.document.sender != SENDER and isinstance(fact, PointFact) and not fact.addressee:
-                said[fact.point].append(fact)
-                naming[fact.point] = submission
-        asked = switches.of_points(self._connection, said) if said else {}
-        starts = [
-            (point, (point, each.id))
-            for point, own in asked.items()
-            for each in own
-            if (each.kind, each.status) == ("start", "accepted")
-        ]
-        for turn in _turns(starts):
-            known = self.situations({point for point, _ in turn})
-            found = (
-                follow(each, said[point], known[point], self.context())
-                for point, id in turn
-                for each in known[point].accepted("start")
-                if each.id == id
-            )
-            decisions = [each for each in found if each]
-            for decision, touched in zip(decisions, self.carry_out(decisions), strict=True):
-                naming[decision.switch.point or ""].corrections += touched
+        self._review_where_customers_came(stated)
+        self._decide_requests(submissions)
 
     def review(self, waiting: Sequence[Switch]) -> list[tuple[Switch, list[str]]]:
         """Return the starts that no longer await the network contract, each with the records that it touched."""
         done: list[tuple[Switch, list[str]]] = []
-        for turn in _turns((each.point, each) for each in waiting):
-            known = self.situations({each.point for each in turn})
-            found = (review(each, self._request_of(each), known[each.point], self.context()) for each in turn)
-            decisions = [each for each in found if each]
-            done += zip((each.switch for each in decisions), self.carry_out(decisions), strict=True)
+        for turn in _turns(waiting, lambda start: start.point):
+            known = self.situations({start.point for start in turn})
+            found = (review(start, self._request_of(start), known[start.point], self.context()) for start in turn)
+            decisions = [decision for decision in found if decision]
+            done += zip((decision.switch for decision in decisions), self.carry_out(decisions), strict=True)
         return done
 
     def context(self, roles: Mapping[str, Collection[str]] | None = None) -> DecisionContext:
@@ -140,13 +98,15 @@ class RequestDecider:
         return DecisionContext(transaction.now, transaction.actor, limits, roles or {})
 
     def situations(self, locked: Collection[str | None]) -> dict[str | None, PointSituation]:
-        connection, ids = self._connection, {each for each in locked if each}
-        states = points.load(connection, ids)
+        """Return what is known of locked points, and lock their areas. None stands for a request without a point."""
+        ids = {point for point in locked if point}
+        states = points.load(self._connection, ids)
         self._transaction.lock_areas(lambda: {area for state in states.values() for area in state.areas})
-        said, asked = statements.load(connection, point_statements, ids), switches.of_points(connection, ids)
+        stored = statements.load(self._connection, point_statements, ids)
+        asked = switches.of_points(self._connection, ids)
         return {
             point: PointSituation(
-                said[point or ""],
+                stored[point or ""],
                 states.get(point or "", points.UNHEARD_OF).implied,
                 asked[point or ""],
                 self._transaction.areas,
@@ -155,28 +115,99 @@ class RequestDecider:
         }
 
     def carry_out(self, decisions: Sequence[Decision]) -> list[list[str]]:
-        """Return the records that each touched. They must be about different points."""
+        """Store and announce decisions about different points, and return the records that each touched."""
         if not decisions:
             return []
         transaction = self._transaction
         transaction.end_entry()
-        record_switches(transaction, [switches.as_fields(new) for each in decisions for _, new in each.changes])
-        touched: Mapping[str | None, list[str]] = {}
-        if documents := [document for each in decisions if each.facts for document in _structure(each)]:
-            transaction.end_entry()
-            body = json.dumps(as_json(Message(format="json", documents=documents)), separators=(",", ":")).encode()
-            touched = _by_point(transaction, _take_in_structure(transaction, body))
+        changed = [switches.as_fields(after) for decision in decisions for _, after in decision.changes]
+        record_switches(transaction, changed)
+        touched = _take_in_structure(transaction, decisions)
         for decision in decisions:
             for before, after in decision.changes:
                 announce(transaction, before, after, decision.customer_id)
             for later in decision.remetered():
                 announce_metering(transaction, later)
-        return [touched.get(each.switch.point, []) for each in decisions]
+        return [touched.get(decision.switch.point, []) for decision in decisions]
+
+    def _about_switched_points(self, submissions: Sequence[Submission]) -> Iterator[_Stated]:
+        """Yield the structure that may bear on a request, which is little of all that a message can hold."""
+        relevant = (
+            (submission, fact)
+            for submission in submissions
+            for fact in submission.structure
+            if fact.attributes.keys() & {"supplier", ID}
+        )
+        for batch in chunked(relevant, _LOOKED_UP_AT_ONCE):
+            switched = switches.points_with_any(self._connection, {fact.point for _, fact in batch})
+            yield from (_Stated(submission, fact) for submission, fact in batch if fact.point in switched)
+
+    def _follow(self, stated: Sequence[_Stated]) -> None:
+        """Let accepted starts follow what the network company declares of suppliers and customers."""
+        declared: defaultdict[str, list[PointFact]] = defaultdict(list)
+        last_submission: dict[str, Submission] = {}
+        for submission, fact in stated:
+            if submission.document.sender != SENDER and isinstance(fact, PointFact) and not fact.addressee:
+                declared[fact.point].append(fact)
+                last_submission[fact.point] = submission
+        if not declared:
+            return
+        asked = chain.from_iterable(switches.of_points(self._connection, declared).values())
+        starts = [switch for switch in asked if (switch.kind, switch.status) == ("start", "accepted")]
+        for turn in _turns(starts, lambda start: start.point):
+            decisions = self._following(turn, declared)
+            for decision, touched in zip(decisions, self.carry_out(decisions), strict=True):
+                last_submission[decision.switch.point or ""].corrections += touched
+
+    def _following(self, turn: Sequence[Switch], declared: Mapping[str, Sequence[PointFact]]) -> list[Decision]:
+        known = self.situations({start.point for start in turn})
+        decisions = []
+        for start in turn:
+            point = known[start.point]
+            # An earlier turn may have changed the start, or let it lapse.
+            current = next((switch for switch in point.accepted("start") if switch.id == start.id), None)
+            if current and (decision := follow(current, declared[start.point or ""], point, self.context())):
+                decisions.append(decision)
+        return decisions
+
+    def _review_where_customers_came(self, stated: Sequence[_Stated]) -> None:
+        """Review the starts that await a network contract at the points whose customer has just been named."""
+        last_submission = {fact.point: submission for submission, fact in stated if fact.attributes.get(ID)}
+        if not last_submission:
+            return
+        for switch, touched in self.review(switches.awaiting(self._connection, last_submission)):
+            last_submission[switch.point or ""].corrections += touched
+
+    def _decide_requests(self, submissions: Sequence[Submission]) -> None:
+        all_asked = [
+            _Asked(submission, request, RequestSource(*key_of(submission.document), place))
+            for submission in submissions
+            for place, request in enumerate(submission.document.requests)
+        ]
+        if not all_asked:
+            return
+        named = {party for asked in all_asked for party in (asked.request.supplier, asked.request.brp)}
+        roles = {party: actor.roles for party, actor in actors_among(self._connection, named).items()}
+        for turn in _turns(all_asked, lambda asked: asked.request.point):
+            self._decide_turn(turn, self.context(roles))
+
+    def _decide_turn(self, turn: Sequence[_Asked], context: DecisionContext) -> None:
+        """Decide requests for different points, and note the outcomes for their receipts."""
+        known = self.situations({asked.request.point for asked in turn})
+        decisions = [decide(request, source, known[request.point], context) for _, request, source in turn]
+        for (submission, request, _), decision, touched in zip(turn, decisions, self.carry_out(decisions), strict=True):
+            submission.corrections += touched
+            submission.problems += [
+                WrongFieldProblem(request.where, f"{flaw.field}: {flaw.reason}", request.kind, flaw)
+                for flaw in decision.switch.flaws
+            ]
 
     def _request_of(self, switch: Switch) -> Request:
-        sender, name, created, place = switch.source
-        documents = self._documents(*journal.place_of(self._connection, (sender, name, created)))
-        return next(each for each in documents if key_of(each) == (sender, name, created)).requests[place]
+        """Read a request again from the archive, since a switch holds nothing about the customer."""
+        source = switch.source
+        key = source.sender, source.id, source.created
+        documents = self._documents(*journal.place_of(self._connection, key))
+        return next(document for document in documents if key_of(document) == key).requests[source.place]
 
     def _read_again(self, position: Position, number: int) -> list[Document]:
         message = self._archived(position)[number]
@@ -184,41 +215,46 @@ class RequestDecider:
 
 
 def _structure(decision: Decision) -> list[Document]:
+    """Return a decision's facts as documents of kvart's own."""
     before, switch = decision.changes[0]
     # A new last day is no step in the switch's history.
     suffix = f"-{switch.until}" if before and before.history == switch.history else ""
-    name, created = f"{switch.id}-{len(switch.history)}{suffix}", instant_from_microseconds(decision.created)
-    document = partial(Document, sender=SENDER, created=created, digest=b"")
-    changes = FactList(each for each in decision.facts if isinstance(each, PointFact))
-    supplies = FactList(each for each in decision.facts if isinstance(each, SupplyFact))
+    name = f"{switch.id}-{len(switch.history)}{suffix}"
+    document = partial(Document, sender=SENDER, created=instant_from_microseconds(decision.created), digest=b"")
+    changes = FactList(fact for fact in decision.facts if isinstance(fact, PointFact))
+    supplies = FactList(fact for fact in decision.facts if isinstance(fact, SupplyFact))
     if changes and supplies:
         # Within one document a start would outrank the changes that follow it.
         return [document(id=name, supplies=supplies), document(id=f"{name}-then", points=changes)]
     return [document(id=name, points=changes, supplies=supplies)]
 
 
-def _take_in_structure(transaction: Transaction, body: bytes) -> list[str]:
-    """Take in the structure that decisions give, and return the records that it touches."""
+def _take_in_structure(transaction: Transaction, decisions: Sequence[Decision]) -> dict[str | None, list[str]]:
+    """Take in the structure that decisions give, and return the records that it touches, by point."""
+    documents = [document for decision in decisions if decision.facts for document in _structure(decision)]
+    if not documents:
+        return {}
+    transaction.end_entry()
+    body = json.dumps(as_json(Message(format="json", documents=documents)), separators=(",", ":")).encode()
     [receipt] = take_in_own(transaction, [Delivery(body, "switch")])
     if receipt.status != "accepted":
         raise InvalidError(f"the structure that follows cannot be stored: {receipt.problems[:1] or receipt.status}")
-    return receipt.corrections
+    if not receipt.corrections:
+        return {}
+    touched = records.matching(transaction.connection, records.Filter(ids=receipt.corrections))
+    return map_reduce(touched, lambda record: record.key.point, lambda record: record.id)
 
 
-def _by_point(transaction: Transaction, ids: Sequence[str]) -> dict[str | None, list[str]]:
-    found: dict[str | None, list[str]] = {}
-    for record in records.matching(transaction.connection, records.Filter(ids=ids)) if ids else ():
-        found.setdefault(record.key.point, []).append(record.id)
-    return found
-
-
-def _turns(items: Iterable[tuple[str | None, T]]) -> list[list[T]]:
-    """Part them so that each point is in a turn once, and its items keep their order."""
+def _turns(items: Iterable[T], point_of: Callable[[T], str | None]) -> list[list[T]]:
+    """Divide items into turns, so that each point is in a turn once and its items keep their order."""
     turns: list[list[T]] = []
-    seen: Counter[str | None] = Counter()
-    for point, item in items:
-        if seen[point] == len(turns):
+    next_turn: Counter[str | None] = Counter()
+    for item in items:
+        point = point_of(item)
+        if next_turn[point] == len(turns):
             turns.append([])
-        turns[seen[point]].append(item)
-        seen[point] += point is not None
+        turns[next_turn[point]].append(item)
+        # Those that name no point change nothing, and can share the first turn.
+        if point is not None:
+            next_turn[point] += 1
     return turns

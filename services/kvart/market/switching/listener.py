@@ -27,7 +27,8 @@ class SwitchingListener(Listener):
 
     def after_change(self, batch: Batch) -> None:
         transaction, submissions = self._transaction, batch.submissions
-        mended, self._mended = self._mended, []
+        mended = self._mended
+        self._mended = []
         send_mended(transaction, submissions, mended)
         # kvart's own messages follow from a decision, and a replay finds each decision in the journal.
         if batch.is_own or transaction.mode is Mode.REPLAY:

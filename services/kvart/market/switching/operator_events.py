@@ -10,7 +10,7 @@ from kvart.domain.errors import ConflictError
 from kvart.market.switching.decide import RequestDecider
 from kvart.market.switching.queries import switches
 from kvart.market.switching.rules import decisions
-from kvart.market.switching.rules.checks import SWEDISH_TIME
+from kvart.market.switching.rules.dates import SWEDISH_TIME
 from kvart.market.switching.views import shown, visible_switch
 from kvart.settlement.ledger.switch_view import SwitchView
 from kvart.settlement.ledger.transaction import CLOCK, Ledger, Transaction
@@ -32,22 +32,26 @@ class SwitchEvent(Body):
 
 
 def decide_switch(ledger: Ledger, switch_id: str, request: SwitchEvent, *, caller: Caller = THE_OPERATOR) -> SwitchView:
+    """Refuse, withdraw or move a start at the operator's word."""
     caller.require_operator("decide on a switch")
     at = None if request.at is None else parse_quarter("at", request.at, SWEDISH_TIME)
 
     def work(transaction: Transaction) -> SwitchView:
-        connection, decider = transaction.connection, RequestDecider(transaction)
+        connection = transaction.connection
+        decider = RequestDecider(transaction)
         switch = visible_switch(connection, switch_id, caller)
         if switch.point is None or switch.status == "refused":
             raise ConflictError(f"switch {switch.id} is refused, which is final")
         transaction.lock_with_areas(links.with_linked(connection, [switch.point]))
         point = decider.situations([switch.point])[switch.point]
+        # It may have changed before the lock was taken.
         switch = visible_switch(connection, switch_id, caller)
         if at is not None:
             decision = decisions.move(switch, at, point, decider.context())
+        elif request.event == "refuse":
+            decision = decisions.refuse(switch, point, decider.context())
         else:
-            step = decisions.refuse if request.event == "refuse" else decisions.withdraw
-            decision = step(switch, point, decider.context())
+            decision = decisions.withdraw(switch, point, decider.context())
         decider.carry_out([decision])
         return shown(decision.switch, caller)
 
@@ -58,7 +62,7 @@ def lapse_switches(ledger: Ledger) -> None:
     """Let the starts lapse whose customer's network contract has not come in time."""
     now = quarter_containing(ledger.clock())
     with ledger.reading() as connection:
-        due = {each.point for each in switches.awaiting(connection) if each.point and (each.lapses or 0) <= now}
+        due = {start.point for start in switches.awaiting(connection) if start.point and (start.lapses or 0) <= now}
     for point in sorted(due):
         ledger.write(partial(_review, point), actor=CLOCK)
 

@@ -48,7 +48,7 @@ def ingest_requests(ledger: Ledger, delivery: Delivery, caller: Caller, *, dry_r
 
 
 def require_readable(body: bytes) -> None:
-    """Spare the other readers, since a workbook or a Parquet file can be far larger than its bytes."""
+    """Refuse all but small JSON and EDIFACT unread, since a workbook or Parquet can be far larger than its bytes."""
     if not body.removeprefix(b"\xef\xbb\xbf").lstrip().startswith((b"{", b"UNA", b"UNB")):
         raise ForbiddenError(_ONLY)
     require_small(len(body))
@@ -62,20 +62,34 @@ def require_small(size: int) -> None:
 def require_own_requests(
     party: str, documents: Sequence[Document], problems: Sequence[Problem], envelope: object
 ) -> None:
+    """Raise ForbiddenError unless a message holds only a party's own requests, and no more than it may post."""
+    _require_all_read(documents, problems)
+    if _named_parties(documents, envelope) != {party} or not all(map(_holds_only_requests, documents)):
+        raise ForbiddenError(_ONLY)
+    _require_few(documents)
+
+
+def _require_all_read(documents: Sequence[Document], problems: Sequence[Problem]) -> None:
     """What could not be read may be anything, unless it is an entry of `requests`."""
-    unread = [
-        *problems,
-        *(each for one in documents for each in one.problems if not each.where.startswith("requests[")),
-    ]
+    unread = list(problems)
+    for document in documents:
+        unread += [problem for problem in document.problems if not problem.where.startswith("requests[")]
     if unread:
         raise ForbiddenError(f"{_ONLY}, and this cannot be read as such: {unread[0].where}: {unread[0].reason}")
-    names = {each.sender for each in documents} | {each.supplier for one in documents for each in one.requests}
+
+
+def _named_parties(documents: Sequence[Document], envelope: object) -> set[str]:
+    """Return everyone whom a message gives as its sender, or as the supplier that asks."""
+    names = {document.sender for document in documents}
+    names |= {request.supplier for document in documents for request in document.requests}
     if isinstance(envelope, Interchange) and envelope.opening:
         names.add(envelope.opening.get(2))
-    if names != {party} or not all(map(_holds_only_requests, documents)):
-        raise ForbiddenError(_ONLY)
-    count = sum(len(each.requests) + len(each.problems) for each in documents)
-    of_points = Counter(each.point for one in documents for each in one.requests if each.point)
+    return names
+
+
+def _require_few(documents: Sequence[Document]) -> None:
+    count = sum(len(document.requests) + len(document.problems) for document in documents)
+    of_points = Counter(request.point for document in documents for request in document.requests if request.point)
     if count > MOST_REQUESTS or max(of_points.values(), default=0) > MOST_PER_POINT:
         raise ForbiddenError(
             f"a party may post {MOST_REQUESTS} requests at a time, and {MOST_PER_POINT} for one point: split it"
@@ -84,6 +98,5 @@ def require_own_requests(
 
 def _holds_only_requests(document: Document) -> bool:
     empty = Document(sender=document.sender, id=document.id, created=document.created, digest=document.digest)
-    return bool(document.requests or document.problems) and empty == replace(
-        document, requests=FactList(), problems=[], warnings=[]
-    )
+    rest = replace(document, requests=FactList(), problems=[], warnings=[])
+    return bool(document.requests or document.problems) and empty == rest

@@ -26,14 +26,15 @@ def list_switches(
     limit: int = DEFAULT_PAGE,
     cursor: str | None = None,
 ) -> Page[SwitchView]:
-    """The newest is first. `party` matches the supplier that asked and the one that loses the point."""
+    """List switches, the newest first. `party` matches the supplier that asked and the one that loses the point."""
     before = parse_cursor(cursor)
     # Filtering by a rival would tell a supplier who took its point.
     if caller.party and party not in (None, caller.party):
         return Page[SwitchView](items=[], next=None)
+    parties = {name for name in (party, caller.party) if name}
     equal = {"point": point, "area": area, "kind": kind, "status": status}
     with ledger.reading() as connection:
-        found = stored.page(connection, equal, {each for each in (party, caller.party) if each}, before, limit + 1)
+        found = stored.page(connection, equal, parties, before, limit + 1)
     items = [shown(switch, caller) for _, switch in found[:limit]]
     return Page[SwitchView](items=items, next=str(found[limit - 1][0]) if len(found) > limit else None)
 
@@ -44,6 +45,7 @@ def get_switch(ledger: Ledger, switch_id: str, *, caller: Caller = THE_OPERATOR)
 
 
 def visible_switch(connection: Connection, switch_id: str, caller: Caller) -> switches.Switch:
+    """Return a switch that the caller has asked for or loses its point by. Raises NotFoundError for any other."""
     switch = stored.get(connection, switch_id)
     if switch is None or not caller.may_see([switch.supplier, switch.loser]):
         raise NotFoundError(f"there is no switch {switch_id[:40]!r}")
@@ -51,6 +53,7 @@ def visible_switch(connection: Connection, switch_id: str, caller: Caller) -> sw
 
 
 def shown(switch: switches.Switch, caller: Caller) -> SwitchView:
+    """Return as much of a switch as the caller may know. Neither supplier learns who the other is."""
     view = SwitchView(
         id=switch.id,
         kind=switch.kind,
@@ -64,11 +67,16 @@ def shown(switch: switches.Switch, caller: Caller) -> SwitchView:
         view.previous_supplier, view.previous_brp = switch.previous_supplier, switch.previous_brp
     if not caller.may_see([switch.supplier]):
         return view
-    view.outcome, view.supplier, view.brp, view.case = switch.outcome, switch.supplier, switch.brp, switch.case
-    view.asked_at, view.interval, view.contract = _quarter(switch.asked_at), switch.interval, switch.contract
+    view.outcome = switch.outcome
+    view.supplier, view.brp = switch.supplier, switch.brp
+    view.case = switch.case
+    view.asked_at = _quarter(switch.asked_at)
+    view.interval = switch.interval
+    view.contract = switch.contract
     view.faults = [WrongField(**flaw._asdict()) for flaw in switch.flaws]
     view.lapses = _quarter(switch.lapses) if switch.status == "awaiting_contract" else None
-    view.withdraws, view.message = switch.withdraws, SwitchMessage(sender=switch.source.sender, id=switch.source.id)
+    view.withdraws = switch.withdraws
+    view.message = SwitchMessage(sender=switch.source.sender, id=switch.source.id)
     view.history = [
         SwitchStep(event=event, at=instant_text(instant_from_microseconds(at)), actor=None if caller.party else actor)
         for event, at, actor in switch.history

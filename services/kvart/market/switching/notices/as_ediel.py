@@ -13,11 +13,8 @@ from kvart.formats.edifact.utilts_writing import PLANNING, SUPPLIER, UtiltsForm,
 from kvart.formats.edifact.writing import Letterhead, echoed
 from kvart.market.switching.notices.drafts import Draft, LackingError, NeedlessError
 from kvart.market.switching.notices.point_facts import PointFacts, first_month, whole_kwh
-from kvart.market.switching.rules.notices import Duty, OwedNotice, Reason
+from kvart.market.switching.rules.notices import CUSTOMER, METER, METERING, Duty, OwedNotice, Reason
 
-CUSTOMER = ("customer_id", "customer_name", "customer_address")
-METER = ("meter", "meter_constant", "meter_digits", "series_id")
-METERING = ("settlement", "resolution", "reporting_frequency")
 _POINT = (*METER, *METERING, "type", "connected", "address")
 
 STARTS: tuple[Duty, ...] = ("confirmation", "assigned_supply", "production_duty")
@@ -33,29 +30,48 @@ _CHANGES: dict[Duty, tuple[str, str, tuple[str, ...]]] = {
 
 
 def draft(head: Letterhead, notice: OwedNotice, point: PointFacts) -> Draft:
-    at, subtype = notice.at, _SUBTYPES.get(notice.reason, _CHANGE_OF_SUPPLIER)
+    """Write a notice to a supplier from the structure as it is now. Raises LackingError or NeedlessError."""
+    subtype = _SUBTYPES.get(notice.reason, _CHANGE_OF_SUPPLIER)
     if notice.duty in STARTS:
-        _require_supply(notice, point, at)
-        known = {**point.master_data(at), "annual_kwh": point.annual_kwh(at)}
-        said, omitted = _writable(known, (*_POINT, *CUSTOMER, "annual_kwh"))
-        linked = text_of(known, "netted_with") if notice.reason == "duty" else None
-        return _prodat(head, notice, point, "Z04", subtype, said, consumption_point=linked)._replace(omitted=omitted)
+        return _start(head, notice, point, subtype)
     match notice.duty:
         case "estimated_consumption":
             return _forecast(head, notice, point)
         case "check_answer":
             names = ("resolution", "address", *(CUSTOMER if notice.names_customer else ()))
-            return _prodat(head, notice, point, "Z02", subtype, _writable(point.master_data(at), names)[0])
+            attributes, _ = _writable(point.master_data(notice.at), names)
+            return _prodat(head, notice, point, "Z02", subtype, attributes)
         case "withdrawal":
-            # The customer at the point may be another than the one that this supplier asked for.
-            own = [each for each in point.statements if (each.kind, each.supplier) == ("start", notice.supplier)]
-            asked = next((each.attributes for each in own if each.start == at and not each.cancelled), {})
-            return _prodat(head, notice, point, "Z04", CANCELLATION, _writable(asked, CUSTOMER)[0])
-        case "end_of_supply" | "supply_kept":
-            known = dict(point.master_data(at - 1)) if point.supplier(at - 1) == notice.supplier else {}
-            subtype = CANCELLATION if notice.duty == "supply_kept" else subtype
-            return _prodat(head, notice, point, "Z05", subtype, _writable(known, ERASED_FIELDS)[0])
+            return _withdrawal(head, notice, point)
+        case "end_of_supply":
+            return _end(head, notice, point, subtype)
+        case "supply_kept":
+            return _end(head, notice, point, CANCELLATION)
     return _change(head, notice, point)
+
+
+def _start(head: Letterhead, notice: OwedNotice, point: PointFacts, subtype: str) -> Draft:
+    _require_supply(notice, point, notice.at)
+    known = {**point.master_data(notice.at), "annual_kwh": point.annual_kwh(notice.at)}
+    attributes, omitted = _writable(known, (*_POINT, *CUSTOMER, "annual_kwh"))
+    linked = text_of(known, "netted_with") if notice.reason == "duty" else None
+    return _prodat(head, notice, point, "Z04", subtype, attributes, consumption_point=linked)._replace(omitted=omitted)
+
+
+def _withdrawal(head: Letterhead, notice: OwedNotice, point: PointFacts) -> Draft:
+    # The customer at the point may be another than the one that this supplier asked for.
+    own = "start", notice.supplier, notice.at
+    starts = (event for event in point.statements if (event.kind, event.supplier, event.start) == own)
+    asked = next((start.attributes for start in starts if not start.cancelled), {})
+    attributes, _ = _writable(asked, CUSTOMER)
+    return _prodat(head, notice, point, "Z04", CANCELLATION, attributes)
+
+
+def _end(head: Letterhead, notice: OwedNotice, point: PointFacts, subtype: str) -> Draft:
+    last = notice.at - 1
+    known = point.master_data(last) if point.supplier(last) == notice.supplier else {}
+    attributes, _ = _writable(known, ERASED_FIELDS)
+    return _prodat(head, notice, point, "Z05", subtype, attributes)
 
 
 def _change(head: Letterhead, notice: OwedNotice, point: PointFacts) -> Draft:
@@ -64,18 +80,19 @@ def _change(head: Letterhead, notice: OwedNotice, point: PointFacts) -> Draft:
     _require_supply(notice, point, at)
     known = dict(point.master_data(at))
     if "annual_kwh" in notice.needs:
-        known["annual_kwh"], names = point.annual_kwh(at), (*names, "annual_kwh")
-    said, omitted = _writable(known, names)
+        known["annual_kwh"] = point.annual_kwh(at)
+        names = (*names, "annual_kwh")
+    attributes, omitted = _writable(known, names)
     # The customer's data and the meter's number are all that some of these are for.
     vital = notice.needs or [name for name in (*CUSTOMER, "meter") if known.get(name)]
     if lacking := [wanted for name, wanted in omitted if name in vital]:
         raise LackingError(f"point {point.id} needs {', '.join(lacking)}")
     old_meter = text_of(point.at(at - 1), "meter") if function == "Z10" else None
-    return _prodat(head, notice, point, function, subtype, said, at=at, old_meter=old_meter and echoed(old_meter))
+    return _prodat(head, notice, point, function, subtype, attributes, at=at, old_meter=old_meter and echoed(old_meter))
 
 
 def _when_complete(head: Letterhead, notice: OwedNotice, point: PointFacts) -> Quarter:
-    """What was lacking may have been given from a later date than the supply's."""
+    """Return the date of the present master data, since what was lacking may hold from later than the supply."""
     present = max(notice.at, quarter_containing(head.created))
     _require_supply(notice, point, present)
     return max(notice.at, *(start for start, _, _ in point.timeline if start <= present))
@@ -83,11 +100,13 @@ def _when_complete(head: Letterhead, notice: OwedNotice, point: PointFacts) -> Q
 
 def _forecast(head: Letterhead, notice: OwedNotice, point: PointFacts) -> Draft:
     _require_supply(notice, point, notice.at)
-    form, transactions = UtiltsForm("S02", SUPPLIER, PLANNING, monthly=True), []
-    for month, micro_kwh in enumerate(point.estimated_months(notice.at), first_month(notice.at)):
+    form = UtiltsForm("S02", SUPPLIER, PLANNING, monthly=True)
+    transactions = []
+    first = first_month(notice.at)
+    for ahead, micro_kwh in enumerate(point.estimated_months(notice.at)):
         if micro_kwh is None:
             raise LackingError(f"point {point.id} needs `annual_kwh`, or last year's energy")
-        period, case = month_period(month), echoed(notice.case)
+        period, case = month_period(first + ahead), echoed(notice.case)
         transactions.append(
             forecast_transaction(form, point.id, notice.area, period, whole_kwh(micro_kwh), head.created, case)
         )
@@ -100,15 +119,16 @@ def _require_supply(notice: OwedNotice, point: PointFacts, at: Quarter) -> None:
 
 
 def _writable(known: Attributes, names: Iterable[str]) -> tuple[Attributes, tuple[tuple[str, str], ...]]:
-    said, omitted = {}, []
+    """Return those of the named attributes that PRODAT can hold, and what is wanted of each of the others."""
+    attributes, omitted = {}, []
     for name in names:
         if (value := known.get(name)) is None:
             omitted.append((name, f"`{name}`"))
         elif isinstance(value, str) and (wanted := unfit(name, value)):
             omitted.append((name, f"`{name}` {wanted}"))
         else:
-            said[name] = value
-    return said, tuple(omitted)
+            attributes[name] = value
+    return attributes, tuple(omitted)
 
 
 def _prodat(
@@ -117,7 +137,7 @@ def _prodat(
     point: PointFacts,
     function: str,
     subtype: str,
-    said: Attributes,
+    attributes: Attributes,
     *,
     at: Quarter | None = None,
     old_meter: str | None = None,
@@ -130,7 +150,7 @@ def _prodat(
         at=at,
         case=echoed(notice.case),
         brp=text_of(point.at(at), "brp") if notice.duty in _CHANGES else notice.brp,
-        attributes={**said, "area": notice.area},
+        attributes={**attributes, "area": notice.area},
         old_meter=old_meter,
         consumption_point=consumption_point,
     )

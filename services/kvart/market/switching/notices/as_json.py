@@ -17,7 +17,8 @@ from kvart.domain.timelines import clip, runs
 from kvart.formats.edifact.writing import Letterhead
 from kvart.market.switching.notices.drafts import Draft, LackingError, NeedlessError
 from kvart.market.switching.notices.point_facts import PointFacts
-from kvart.market.switching.rules.notices import ZONE, Duty, OwedNotice, Reason
+from kvart.market.switching.rules.dates import SWEDISH_TIME
+from kvart.market.switching.rules.notices import Duty, OwedNotice, Reason
 from kvart.settlement.ledger.parties import names_of
 from kvart.settlement.ledger.views import Instant, MonthText, View
 from kvart.settlement.series.queries import sums
@@ -26,6 +27,7 @@ from kvart.store import areas
 TO_SETTLEMENT: tuple[Duty, ...] = ("supply_change", "plant_change", "preliminary_identities", "final_identities")
 TO_CUSTOMER: tuple[Duty, ...] = ("customer_letter", "connection_letter")
 
+# Each text of a letter in Swedish, and then in English.
 _OPENINGS: dict[Reason | None, tuple[str, str]] = {
     "takeover": (
         "{supplier} har anmält att de tar över {what} den {day}.",
@@ -121,6 +123,7 @@ JsonNotice = Annotated[SupplyChange | PlantChange | ShareIdentities | CustomerLe
 
 
 def draft(connection: Connection, head: Letterhead, notice: OwedNotice, point: PointFacts) -> Draft:
+    """Write a notice from the structure as it is now. Raises LackingError or NeedlessError."""
     heading: dict[str, Any] = {
         "notice": notice.duty,
         "id": head.id,
@@ -170,6 +173,7 @@ def responsibilities(connection: Connection, area: Area, start: Quarter, stop: Q
 def _series_changes(connection: Connection, notice: OwedNotice, point: PointFacts) -> Iterator[SeriesChange]:
     at = notice.at
     members = sums.load_memberships(connection, notice.area, "current", at - 1, at + 1)
+    # Each side's event and holder, a quarter within its supply, and the one next to that outside it.
     sides: tuple[tuple[Literal["end", "start"], Holder | None, Quarter, Quarter], ...] = (
         ("end", notice.previous, at - 1, at),
         ("start", Holder(notice.supplier, notice.brp), at, at - 1),
@@ -178,7 +182,9 @@ def _series_changes(connection: Connection, notice: OwedNotice, point: PointFact
         if holder and holder.supplier and (placed := point.placement(inside)):
             placed = placed._replace(supplier=holder.supplier, brp=holder.brp)
             key = postings(placed, point.id)[0].key
-            goes_on = key in members and members[key].points(outside, outside + 1) > 0
+            reporting: Literal["starts", "ends", "continues"] = "starts" if event == "start" else "ends"
+            if key in members and members[key].points(outside, outside + 1) > 0:
+                reporting = "continues"
             yield SeriesChange(
                 event=event,
                 supplier=holder.supplier,
@@ -187,13 +193,13 @@ def _series_changes(connection: Connection, notice: OwedNotice, point: PointFact
                 settlement=placed.settlement,
                 product=text_of(point.master_data(inside), "type"),
                 point=key.point,
-                reporting="continues" if goes_on else "starts" if event == "start" else "ends",
+                reporting=reporting,
             )
 
 
 def _plant_change(heading: dict[str, Any], notice: OwedNotice, point: PointFacts) -> PlantChange:
     has_ended = notice.reason == "ended"
-    known = point.master_data(notice.at - has_ended)
+    known = point.master_data(notice.at - 1 if has_ended else notice.at)
     return PlantChange(
         **heading,
         event="disconnected" if has_ended else "connected",
@@ -210,32 +216,12 @@ def _letter(connection: Connection, heading: dict[str, Any], notice: OwedNotice,
     known = point.master_data(notice.at)
     if notice.supplier and not notice.is_reversal and point.supplier(notice.at) != notice.supplier:
         raise NeedlessError("the supplier no longer has the point")
-    id, name, postal, meter = (
-        text_of(known, each) for each in ("customer_id", "customer_name", "customer_address", "meter")
-    )
-    if not id and not (name and postal):
+    customer_id = text_of(known, "customer_id")
+    name, postal = text_of(known, "customer_name"), text_of(known, "customer_address")
+    if not customer_id and not (name and postal):
         raise LackingError(f"point {point.id} needs `customer_id`, or `customer_name` and `customer_address`")
-    company = names_of(connection, [notice.supplier]).get(notice.supplier)
-    supplier = f"{company} ({notice.supplier})" if company else notice.supplier
-    swedish, english = (
-        "\n".join(
-            [
-                opening.format(supplier=supplier, what=what, day=date_of(notice.at, ZONE)),
-                "",
-                *(
-                    f"{label}: {fact}"
-                    for label, fact in zip(labels, (point.id, notice.area, meter), strict=True)
-                    if fact
-                ),
-            ]
-        )
-        for opening, what, labels in zip(
-            _TAKEN_BACK if notice.is_reversal else _OPENINGS[notice.reason],
-            _RECEIPT if point.produces(notice.at) else _SUPPLY,
-            _LABELS,
-            strict=True,
-        )
-    )
+    meter = text_of(known, "meter")
+    swedish, english = _letter_texts(connection, notice, point, meter)
     return CustomerLetter(
         **heading,
         point=point.id,
@@ -244,9 +230,24 @@ def _letter(connection: Connection, heading: dict[str, Any], notice: OwedNotice,
         withdrawn=notice.is_reversal,
         supplier=notice.supplier,
         meter=meter,
-        customer_id=id,
+        customer_id=customer_id,
         customer_name=name,
         customer_address=postal,
         letter_sv=swedish,
         letter_en=english,
     )
+
+
+def _letter_texts(connection: Connection, notice: OwedNotice, point: PointFacts, meter: str | None) -> list[str]:
+    """Return the letter in Swedish and in English."""
+    company = names_of(connection, [notice.supplier]).get(notice.supplier)
+    supplier = f"{company} ({notice.supplier})" if company else notice.supplier
+    openings = _TAKEN_BACK if notice.is_reversal else _OPENINGS[notice.reason]
+    subjects = _RECEIPT if point.produces(notice.at) else _SUPPLY
+    ids = point.id, notice.area, meter
+    texts = []
+    for opening, what, labels in zip(openings, subjects, _LABELS, strict=True):
+        lines = [opening.format(supplier=supplier, what=what, day=date_of(notice.at, SWEDISH_TIME)), ""]
+        lines += [f"{label}: {value}" for label, value in zip(labels, ids, strict=True) if value]
+        texts.append("\n".join(lines))
+    return texts

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 
 class Draft(NamedTuple):
+    """A notice as it is written, ready to be sent."""
+
     type: str
     body: bytes
     transactions: int = 1

@@ -1,12 +1,10 @@
 """What a network company owes others when a supply changes (EIFS 2023:1, 11 kap. 6–18 §§).
 
-Call these inside the transaction, once the structure has changed. `at` is a quarter number, `case` the supplier's own
-reference (RFF+LI), and `received` when the request was complete, by default now. None raises for what is lacking, and
-none does anything in a replay or for history.
+Call these inside a live transaction, once the structure has changed. None raises for what is lacking: such a notice
+stays due. `previous` is who had the point until the supply starts.
 """
 
 import secrets
-from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
 
@@ -15,7 +13,7 @@ from kvart.domain.integers import Quarter
 from kvart.domain.structure.customers import customer_key, customer_of
 from kvart.domain.structure.placement import Holder
 from kvart.market.switching.notices.drafts import NeedlessError
-from kvart.market.switching.notices.point_facts import PointFacts, is_left_over
+from kvart.market.switching.notices.point_facts import PointFacts
 from kvart.market.switching.notices.send import owe, put_aside
 from kvart.market.switching.queries import notices
 from kvart.market.switching.rules.notices import (
@@ -23,355 +21,220 @@ from kvart.market.switching.rules.notices import (
     Duty,
     OwedNotice,
     Reason,
+    SwitchedSupply,
     days_after,
     days_from,
     reference,
+    reversal_of,
+    section_for_supplier,
     three_months_after,
     without_delay,
     working_days_from,
 )
-from kvart.settlement.ledger.transaction import Mode, Transaction
+from kvart.settlement.ledger.transaction import Transaction
 from kvart.store import areas
 
 
-def checked(
-    transaction: Transaction,
-    *,
-    area: str,
-    point: str,
-    supplier: str,
-    at: Quarter,
-    case: str,
-    is_move: bool,
-    customer_id: str | None = None,
-) -> None:
+def checked(transaction: Transaction, supply: SwitchedSupply, customer_id: str | None) -> None:
     """Answer a Z01 with a Z02. For a move it names the customer only if that is `customer_id`."""
-    if transaction.mode is Mode.LIVE:
-        present = customer_of(PointFacts(transaction.connection, point).at(at))
-        answer = OwedNotice(
-            duty="check_answer",
-            section="11:1",
-            area=area,
-            point=point,
-            at=at,
-            due=transaction.now + CHECK_ANSWERED_WITHIN,
-            supplier=supplier,
-            case=case,
-            reason="move" if is_move else "takeover",
-            names_customer=present == customer_key(customer_id) if customer_id else not is_move,
-        )
-        owe(transaction, [answer])
+    present = customer_of(PointFacts(transaction.connection, supply.point).at(supply.at))
+    names_customer = present == customer_key(customer_id) if customer_id else not supply.is_move
+    answer = supply.notice("check_answer", "11:1", transaction.now + CHECK_ANSWERED_WITHIN)
+    owe(transaction, [replace(answer, reason="move" if supply.is_move else "takeover", names_customer=names_customer)])
 
 
-def accepted(
-    transaction: Transaction,
-    *,
-    area: str,
-    point: str,
-    supplier: str,
-    brp: str | None,
-    at: Quarter,
-    case: str,
-    is_move: bool,
-    previous: Holder | None,
-    received: datetime | None = None,
-) -> None:
-    """A supply starts (`is_move`) or is taken over. `previous` had the point until `at`."""
-    if transaction.mode is Mode.LIVE:
-        facts, due = PointFacts(transaction.connection, point), days_after(received or transaction.now, 3)
-        start = _start(facts, area, Holder(supplier, brp), at, case, due, is_move=is_move, previous=previous)
-        for waiting in notices.of_point(transaction.connection, point, lock=True):
-            if waiting.acts_from and waiting.at == at and not waiting.done_at:
-                put_aside(transaction, waiting, NeedlessError("the point has got a supplier"))
-        owe(transaction, [start, *following_a_start(transaction, facts, start)])
+def accepted(transaction: Transaction, supply: SwitchedSupply, previous: Holder | None) -> None:
+    """Confirm a supply that starts or is taken over, and tell the others whom it concerns."""
+    facts = PointFacts(transaction.connection, supply.point)
+    start = _confirmation(facts, supply, previous, days_after(transaction.now, 3))
+    for waiting in notices.of_point(transaction.connection, supply.point, lock=True):
+        if waiting.acts_from and waiting.at == supply.at and not waiting.done_at:
+            put_aside(transaction, waiting, NeedlessError("the point has got a supplier"))
+    owe(transaction, [start, *following_a_start(transaction, facts, start)])
 
 
-def relinked(
-    transaction: Transaction,
-    *,
-    area: str,
-    point: str,
-    supplier: str,
-    brp: str | None,
-    at: Quarter,
-    case: str,
-    is_move: bool,
-    previous: Holder,
-) -> None:
-    """An accepted start now takes the point from someone else, since an earlier switch has come or gone."""
-    if transaction.mode is Mode.LIVE:
-        facts, due = PointFacts(transaction.connection, point), days_after(transaction.now, 3)
-        start = _start(facts, area, Holder(supplier, brp), at, case, due, is_move=is_move, previous=previous)
-        if start.previous:
-            to_settlement = replace(start, duty="supply_change", section=_section_for_settlement(facts, at))
-            owe(transaction, [_end_for(previous, start), to_settlement])
+def relinked(transaction: Transaction, supply: SwitchedSupply, previous: Holder) -> None:
+    """Tell of an accepted start that now takes the point from someone else, since an earlier one has come or gone."""
+    facts = PointFacts(transaction.connection, supply.point)
+    start = _confirmation(facts, supply, previous, days_after(transaction.now, 3))
+    if start.previous:
+        to_settlement = _start_to_settlement(facts, start)
+        owe(transaction, [_end_for(previous, start), to_settlement])
 
 
-def ended(
-    transaction: Transaction,
-    *,
-    area: str,
-    point: str,
-    supplier: str,
-    brp: str | None,
-    at: Quarter,
-    case: str,
-    is_move: bool = False,
-    is_declared: bool = False,
-    received: datetime | None = None,
-) -> None:
-    """A supplier has ended its supply, or the network company had declared what follows it."""
-    if transaction.mode is not Mode.LIVE:
-        return
-    facts = PointFacts(transaction.connection, point)
-    if is_declared:
-        is_move = facts.supplier(at) is None or customer_of(facts.at(at)) not in (None, customer_of(facts.at(at - 1)))
-    end = OwedNotice(
-        duty="end_of_supply",
-        section="11:7" if facts.produces(at - 1) else "11:6",
-        area=area,
-        point=point,
-        at=at,
-        due=days_after(received or transaction.now, 3),
-        supplier=supplier,
-        brp=brp,
-        reason="move" if is_move else "ended",
-        case=case,
-        cause=reference(point, supplier, case),
+def ended(transaction: Transaction, supply: SwitchedSupply) -> None:
+    """Confirm the end of a supply that its supplier has asked for, and tell the settlement body."""
+    _owe_end(transaction, PointFacts(transaction.connection, supply.point), supply)
+
+
+def cut_short(transaction: Transaction, supply: SwitchedSupply) -> None:
+    """Tell of a supply that ends where the network company had declared what follows it."""
+    facts, at = PointFacts(transaction.connection, supply.point), supply.at
+    is_move = facts.supplier(at) is None or customer_of(facts.at(at)) not in (None, customer_of(facts.at(at - 1)))
+    _owe_end(transaction, facts, supply._replace(is_move=is_move))
+
+
+def end_lapsed(transaction: Transaction, supply: SwitchedSupply) -> None:
+    """Tell a supplier that has won the customer back that its earlier end no longer holds."""
+    if PointFacts(transaction.connection, supply.point).supplier(supply.at) == supply.supplier:
+        owe(transaction, take_back(transaction, supply.point, supply.cause, supply.at, without_delay(transaction.now)))
+
+
+def withdrawn(transaction: Transaction, supply: SwitchedSupply, previous: Holder | None) -> None:
+    """Take back a start. Those who were told of it are told again, whoever `previous` is by now."""
+    facts, at = PointFacts(transaction.connection, supply.point), supply.at
+    due = days_after(transaction.now, 3) if supply.is_move else days_from(at, -1)
+    if due <= transaction.now:
+        # The network company may undo a start that has begun.
+        due = without_delay(transaction.now)
+    owed = [replace(_confirmation(facts, supply, previous, due), duty="withdrawal", section="11:8")]
+    for reversal in take_back(transaction, supply.point, supply.cause, None, due):
+        if not (reversal.duty == "supply_kept" and reversal.at == at and facts.ends_anyway(reversal.supplier, at)):
+            owed.append(reversal)
+    customer_stays = any(
+        (notice.duty, notice.at, notice.reason, notice.is_taken_back) == ("end_of_supply", at, "ended", False)
+        for notice in notices.of_point(transaction.connection, supply.point)
     )
-    owe(transaction, [end, end_to_settlement(facts, end), *_assigned(transaction, facts, area, at, stays=not is_move)])
-
-
-def end_lapsed(transaction: Transaction, *, area: str, point: str, supplier: str, at: Quarter, case: str) -> None:
-    """A supplier that has won the customer back is told that its earlier end no longer holds."""
-    if transaction.mode is Mode.LIVE and PointFacts(transaction.connection, point).supplier(at) == supplier:
-        cause = reference(point, supplier, case)
-        owe(transaction, take_back(transaction, point, cause, at, without_delay(transaction.now)))
-
-
-def withdrawn(
-    transaction: Transaction,
-    *,
-    area: str,
-    point: str,
-    supplier: str,
-    brp: str | None,
-    at: Quarter,
-    case: str,
-    is_move: bool,
-    previous: Holder | None,
-    received: datetime | None = None,
-) -> None:
-    """A start is taken back. Those who were told of it are told again, whoever `previous` is by now."""
-    if transaction.mode is not Mode.LIVE:
-        return
-    facts = PointFacts(transaction.connection, point)
-    due = days_after(received or transaction.now, 3) if is_move else days_from(at, -1)
-    # The network company may undo a start that has begun.
-    due = due if due > transaction.now else without_delay(transaction.now)
-    start = _start(facts, area, Holder(supplier, brp), at, case, due, is_move=is_move, previous=previous)
-    reversals = [
-        each
-        for each in take_back(transaction, point, start.cause, None, due)
-        if not (each.duty == "supply_kept" and each.at == at and facts.ends_anyway(each.supplier, at))
-    ]
-    stays = any(
-        (each.duty, each.at, each.reason, each.is_taken_back) == ("end_of_supply", at, "ended", False)
-        for each in notices.of_point(transaction.connection, point)
-    )
-    owed = [replace(start, duty="withdrawal", section="11:8"), *reversals]
-    owed += _assigned(transaction, facts, area, at, stays=stays)
-    for plant in facts.plants(at):
-        owed += own_supply(transaction, "production_duty", area, plant.id, at)
+    owed += _assigned_supply(transaction, facts, supply.area, at, customer_stays=customer_stays)
+    owed += _duties_to_receive(transaction, facts, supply.area, at)
     owe(transaction, owed)
 
 
-def moved(
-    transaction: Transaction,
-    *,
-    area: str,
-    point: str,
-    supplier: str,
-    brp: str | None,
-    at: Quarter,
-    was_at: Quarter,
-    case: str,
-    previous: Holder | None,
-) -> None:
-    """An accepted start has another date. PRODAT cannot move one, so the old is cancelled and the new confirmed."""
-    if transaction.mode is not Mode.LIVE:
-        return
-    facts, due = PointFacts(transaction.connection, point), without_delay(transaction.now)
-    start = _start(facts, area, Holder(supplier, brp), at, case, due, is_move=True, previous=previous)
-    told = [each for each in notices.of_point(transaction.connection, point) if each.message]
-    was_told = any((each.duty, each.cause, each.at) == ("confirmation", start.cause, was_at) for each in told)
-    reversals = take_back(transaction, point, start.cause, was_at, due)
-    owe(
-        transaction,
-        [
-            *([replace(start, duty="withdrawal", at=was_at)] if was_told else []),
-            # The customer knows of the move, and gets the new date.
-            *(each for each in reversals if each.duty != "customer_letter"),
-            start,
-            *following_a_start(transaction, facts, start),
-        ],
-    )
+def moved(transaction: Transaction, supply: SwitchedSupply, previous: Holder | None, *, was_at: Quarter) -> None:
+    """Tell of another date for an accepted start. PRODAT cannot move one, so it is cancelled and confirmed anew."""
+    facts, due = PointFacts(transaction.connection, supply.point), without_delay(transaction.now)
+    start = _confirmation(facts, supply._replace(is_move=True), previous, due)
+    sent = [notice for notice in notices.of_point(transaction.connection, supply.point) if notice.message]
+    owed = []
+    if any((notice.duty, notice.cause, notice.at) == ("confirmation", supply.cause, was_at) for notice in sent):
+        owed.append(replace(start, duty="withdrawal", at=was_at))
+    reversals = take_back(transaction, supply.point, supply.cause, was_at, due)
+    # The customer knows of the move, and gets the new date.
+    owed += [reversal for reversal in reversals if reversal.duty != "customer_letter"]
+    owe(transaction, [*owed, start, *following_a_start(transaction, facts, start)])
 
 
-def metering_changed(
-    transaction: Transaction,
-    *,
-    area: str,
-    point: str,
-    supplier: str,
-    at: Quarter,
-    case: str,
-    received: datetime | None = None,
-) -> None:
-    """The metering interval changes at a supplier's request."""
-    if transaction.mode is Mode.LIVE:
-        due = three_months_after(received or transaction.now)
-        change = OwedNotice(
-            duty="metering_change",
-            section="11:11",
-            area=area,
-            point=point,
-            at=at,
-            due=due,
-            supplier=supplier,
-            case=case,
-        )
-        owe(transaction, [change])
+def metering_changed(transaction: Transaction, supply: SwitchedSupply) -> None:
+    """Tell a supplier that the metering interval changes at a supplier's request."""
+    owe(transaction, [supply.notice("metering_change", "11:11", three_months_after(transaction.now))])
 
 
-def production_contract(
-    transaction: Transaction, *, area: str, point: str, supplier: str, at: Quarter, case: str, has_ended: bool
-) -> None:
-    """A supplier has entered into or ended a contract to receive production (10 kap. 6 §)."""
-    if transaction.mode is Mode.LIVE:
-        now = transaction.now
-        contract = OwedNotice(
-            duty="feed_in_contract",
-            section="10:6",
-            area=area,
-            point=point,
-            at=at,
-            due=now,
-            done_at=now,
-            supplier=supplier,
-            case=case,
-            is_reversal=has_ended,
-        )
-        owe(
-            transaction, [contract, *(own_supply(transaction, "production_duty", area, point, at) if has_ended else ())]
-        )
+def production_contract(transaction: Transaction, supply: SwitchedSupply, *, has_ended: bool) -> None:
+    """Note that a supplier has entered into or ended a contract to receive production (10 kap. 6 §)."""
+    now = transaction.now
+    owed = [replace(supply.notice("feed_in_contract", "10:6", now), done_at=now, is_reversal=has_ended)]
+    if has_ended:
+        owed += unasked_supply(transaction, "production_duty", supply.area, supply.point, supply.at)
+    owe(transaction, owed)
 
 
-def following_a_start(transaction: Transaction, facts: PointFacts, start: OwedNotice) -> Iterator[OwedNotice]:
-    """Yield what others are owed when a supplier is told that it has a point."""
-    at, previous = start.at, start.previous
+def following_a_start(transaction: Transaction, facts: PointFacts, start: OwedNotice) -> list[OwedNotice]:
+    """Return what others are owed when a supplier is told that it has a point."""
+    at, owed = start.at, []
     if any(placed and placed.settlement == "monthly" for placed in map(facts.placement, (at - 1, at))):
         due = days_from(at, -3) if start.reason == "takeover" else working_days_from(at, 4)
-        yield replace(start, duty="estimated_consumption", section="7:9", due=due)
-    if previous and previous.supplier:
-        yield _end_for(previous, start)
-    yield replace(start, duty="supply_change", section=_section_for_settlement(facts, at))
+        owed.append(replace(start, duty="estimated_consumption", section="7:9", due=due))
+    if start.previous and start.previous.supplier:
+        owed.append(_end_for(start.previous, start))
+    owed.append(_start_to_settlement(facts, start))
     if start.reason != "duty":
-        yield replace(start, duty="customer_letter", section="11:18", due=without_delay(transaction.now))
-    for plant in facts.plants(at):
-        yield from own_supply(transaction, "production_duty", start.area, plant.id, at)
+        owed.append(replace(start, duty="customer_letter", section="11:18", due=without_delay(transaction.now)))
+    return owed + _duties_to_receive(transaction, facts, start.area, at)
 
 
 def end_to_settlement(facts: PointFacts, end: OwedNotice) -> OwedNotice:
-    section, previous = _section_for_settlement(facts, end.at - 1), Holder(end.supplier, end.brp)
+    """Return the settlement body's notice of a supply that ends with none to follow it."""
+    section = _section_for_settlement(facts, end.at - 1)
+    previous = Holder(end.supplier, end.brp)
     return replace(end, duty="supply_change", section=section, supplier=None, brp=None, previous=previous)
 
 
-def own_supply(
+def unasked_supply(
     transaction: Transaction, duty: Duty, area: str, point: str, at: Quarter, *, reason: Reason | None = None
 ) -> list[OwedNotice]:
-    """Owe a supply that nobody has asked for. A supplier has until the first day's end to do so (11 kap. 18 §)."""
+    """Return the notice of a supply that nobody has asked for, unless it is owed already or is not to be sent.
+
+    A supplier has until the first day's end to ask (11 kap. 18 §).
+    """
     connection = transaction.connection
     is_owed = any(
-        (each.duty, each.at) == (duty, at) and each.acts_from and not each.done_at
-        for each in notices.of_point(connection, point)
+        (notice.duty, notice.at) == (duty, at) and notice.acts_from and not notice.done_at
+        for notice in notices.of_point(connection, point)
     )
     if is_owed or transaction.settings.unasked_notices == "off":
         return []
     if reason == "ended" and not areas.get(connection, area).attribute_at("assigned_supplier", at):
         return []
-    section, due = (
-        "11:12" if duty == "assigned_supply" else "11:13",
-        days_after(max(instant_of(at), transaction.now), 3),
+    notice = OwedNotice(
+        duty=duty,
+        section="11:12" if duty == "assigned_supply" else "11:13",
+        area=area,
+        point=point,
+        at=at,
+        due=days_after(max(instant_of(at), transaction.now), 3),
+        reason=reason,
+        acts_from=days_from(at, 0),
     )
-    return [
-        OwedNotice(
-            duty=duty,
-            section=section,
-            area=area,
-            point=point,
-            at=at,
-            due=due,
-            reason=reason,
-            acts_from=days_from(at, 0),
-        )
-    ]
+    return [notice]
 
 
 def take_back(transaction: Transaction, point: str, cause: str, at: Quarter | None, due: datetime) -> list[OwedNotice]:
-    """Drop what has not gone yet, and return the reversals of what has."""
-    connection, now, reversals = transaction.connection, transaction.now, []
+    """Drop the notices of a cause that have not gone yet, and return the reversals of those that have."""
+    connection, now = transaction.connection, transaction.now
+    reversals = []
     for notice in notices.of_point(connection, point, lock=True):
-        if notice.cause != cause or at not in (None, notice.at) or notice.is_taken_back or notice.is_reversal:
+        if notice.cause != cause or at not in (None, notice.at) or not notice.can_be_taken_back:
             continue
-        if notice.duty in ("withdrawal", "supply_kept"):
-            continue
-        anew = replace(notice, due=due, is_reversal=True, done_at=None, note=None, message=None)
         if not notice.done_at:
             notice = replace(notice, done_at=now, note="not sent: it was taken back")
-        elif notice.message and notice.duty == "end_of_supply":
-            reversals.append(replace(anew, duty="supply_kept", section="11:10"))
-        elif notice.message and notice.duty in ("supply_change", "plant_change"):
-            reversals.append(anew)
-        elif notice.message and notice.duty == "customer_letter" and notice.reason == "takeover":
-            # After a move that comes to nothing, the point's customer is not the one who had the letter.
-            reversals.append(anew)
+        elif reversal := reversal_of(notice, due):
+            reversals.append(reversal)
         notices.save(connection, replace(notice, is_taken_back=True), now)
     return reversals
 
 
-def _assigned(transaction: Transaction, facts: PointFacts, area: str, at: Quarter, *, stays: bool) -> list[OwedNotice]:
-    """Owe the assigned supply of a customer who is left without one. `stays` if it was the supplier that left."""
-    has_none = facts.supplier(at) is None or is_left_over(facts.statements, facts.timeline, at)
-    if not has_none or facts.produces(at) or not (stays or customer_of(facts.at(at))):
+def _owe_end(transaction: Transaction, facts: PointFacts, supply: SwitchedSupply) -> None:
+    section = section_for_supplier(facts.at(supply.at - 1))
+    end = replace(
+        supply.notice("end_of_supply", section, days_after(transaction.now, 3)),
+        brp=supply.brp,
+        reason="move" if supply.is_move else "ended",
+        cause=supply.cause,
+    )
+    owed = [end, end_to_settlement(facts, end)]
+    owed += _assigned_supply(transaction, facts, supply.area, supply.at, customer_stays=not supply.is_move)
+    owe(transaction, owed)
+
+
+def _assigned_supply(
+    transaction: Transaction, facts: PointFacts, area: str, at: Quarter, *, customer_stays: bool
+) -> list[OwedNotice]:
+    """Return the assigned supply of a customer who is left without a supplier (11 kap. 12 §)."""
+    has_supplier = facts.supplier(at) is not None and not facts.is_left_over(at)
+    if has_supplier or facts.produces(at) or not (customer_stays or customer_of(facts.at(at))):
         return []
-    return own_supply(transaction, "assigned_supply", area, facts.id, at, reason="ended" if stays else None)
+    reason: Reason | None = "ended" if customer_stays else None
+    return unasked_supply(transaction, "assigned_supply", area, facts.id, at, reason=reason)
 
 
-def _start(
-    facts: PointFacts,
-    area: str,
-    holder: Holder,
-    at: Quarter,
-    case: str,
-    due: datetime,
-    *,
-    is_move: bool,
-    previous: Holder | None,
-) -> OwedNotice:
-    return OwedNotice(
-        duty="confirmation",
-        section="11:7" if facts.produces(at) else "11:6",
-        area=area,
-        point=facts.id,
-        at=at,
-        due=due,
-        supplier=holder.supplier,
-        brp=holder.brp,
-        previous=None if previous and facts.ends_anyway(previous.supplier, at) else previous,
-        reason="move" if is_move else "takeover",
-        case=case,
-        cause=reference(facts.id, holder.supplier, case),
+def _duties_to_receive(transaction: Transaction, facts: PointFacts, area: str, at: Quarter) -> list[OwedNotice]:
+    """Return the duty to receive each plant's production, which follows the consumption point (11 kap. 13 §)."""
+    owed = []
+    for plant in facts.plants(at):
+        owed += unasked_supply(transaction, "production_duty", area, plant.id, at)
+    return owed
+
+
+def _confirmation(facts: PointFacts, supply: SwitchedSupply, previous: Holder | None, due: datetime) -> OwedNotice:
+    """Return the notice of a start to its supplier. The others of that start are made from it."""
+    if previous and facts.ends_anyway(previous.supplier, supply.at):
+        previous = None
+    return replace(
+        supply.notice("confirmation", section_for_supplier(facts.at(supply.at)), due),
+        brp=supply.brp,
+        previous=previous,
+        reason="move" if supply.is_move else "takeover",
+        cause=supply.cause,
     )
 
 
@@ -380,6 +243,10 @@ def _end_for(previous: Holder, start: OwedNotice) -> OwedNotice:
     # A case made from the start's could be matched against each supplier's id, and give the rival away.
     case = reference(secrets.token_hex())
     return replace(end, case=case, reason="move" if start.reason in ("move", "assigned") else "takeover")
+
+
+def _start_to_settlement(facts: PointFacts, start: OwedNotice) -> OwedNotice:
+    return replace(start, duty="supply_change", section=_section_for_settlement(facts, start.at))
 
 
 def _section_for_settlement(facts: PointFacts, at: Quarter) -> str:

@@ -1,6 +1,5 @@
 """What the structure says of one point, as a notice needs it."""
 
-from collections.abc import Sequence
 from decimal import Decimal
 from functools import cached_property
 
@@ -16,7 +15,8 @@ from kvart.domain.structure.resolve import resolve
 from kvart.domain.structure.statements import Statement, after_cancellations
 from kvart.domain.timelines import Timeline, value_at
 from kvart.formats.edifact.products import reported_type
-from kvart.market.switching.rules.notices import ZONE
+from kvart.market.switching.rules.dates import SWEDISH_TIME
+from kvart.market.switching.rules.structure_change import is_left_over
 from kvart.settlement.metering.expected_consumption import annual_micro_kwh, estimated_months
 from kvart.store import links, points, statements
 from kvart.store.tables import point_statements
@@ -26,6 +26,8 @@ _SHARE = "L917"
 
 
 class PointFacts:
+    """One point's structure, read when it is first asked for and not again."""
+
     def __init__(self, connection: Connection, point: str) -> None:
         self._connection, self.id = connection, point
 
@@ -47,13 +49,14 @@ class PointFacts:
     def supplier(self, quarter: Quarter) -> str | None:
         return text_of(self.at(quarter), "supplier")
 
+    def is_left_over(self, quarter: Quarter) -> bool:
+        """Whether the supplier is only left over from the last customer."""
+        return is_left_over(self.statements, self.timeline, quarter)
+
     def ends_anyway(self, supplier: str | None, quarter: Quarter) -> bool:
         """Whether a supply has an end of its own there, so that a start takes nothing from it."""
-        standing = (each for each in after_cancellations(self.statements)[0] if each.start == quarter)
-        return any(
-            each.supplier == supplier if each.kind == "end" else each.attributes.get("supplier", "") is None
-            for each in standing
-        )
+        in_force, _ = after_cancellations(self.statements)
+        return any(statement.start == quarter and _ends_supply(statement, supplier) for statement in in_force)
 
     def produces(self, quarter: Quarter) -> bool:
         return self.at(quarter).get("kind") == "production"
@@ -62,8 +65,8 @@ class PointFacts:
         """Return the attributes, with what follows from the settlement method where they are silent."""
         stated, produces = self.at(quarter), self.produces(quarter)
         is_monthly = stated.get("settlement") == "monthly" and not produces
-        type = text_of(stated, "type")
-        product = _SHARE if is_monthly else reported_type("production" if produces else "consumption", type)
+        stated_type = text_of(stated, "type")
+        product = _SHARE if is_monthly else reported_type("production" if produces else "consumption", stated_type)
         return {
             "resolution": "P1M" if is_monthly else "PT15M",
             "reporting_frequency": "monthly" if is_monthly else "daily",
@@ -71,14 +74,15 @@ class PointFacts:
             **self._remembered(quarter),
             **stated,
             "settlement": "monthly" if is_monthly else "daily",
-            "type": type or product,
+            "type": stated_type or product,
         }
 
     def estimated_months(self, quarter: Quarter) -> list[int | None]:
+        """Return the estimated µkWh of each month from that of `quarter`, or None where nothing is known."""
         return estimated_months(self._connection, [self.id], first_month(quarter))[self.id]
 
     def annual_kwh(self, quarter: Quarter) -> str | None:
-        """The estimated consumption (4 kap. 5 §), or a plant's stated net feed-in, in whole kWh."""
+        """Return the estimated consumption (4 kap. 5 §), or a plant's stated net feed-in, in whole kWh."""
         if self.produces(quarter):
             stated = text_of(self.at(quarter), "annual_kwh")
             return stated and str(whole_kwh(int(Decimal(stated) * MICRO_PER_KWH)))
@@ -87,14 +91,15 @@ class PointFacts:
 
     def plants(self, quarter: Quarter) -> list["PointFacts"]:
         """Return the production points that belong with this consumption point."""
-        linked = {
-            each.name for each in links.reached_from(self._connection, [self.id], ()) if each.kind == links.NETTING
-        }
-        found = [PointFacts(self._connection, each) for each in sorted(linked - {self.id})]
-        return [each for each in found if each.produces(quarter) and each.at(quarter).get("netted_with") == self.id]
+        reached = links.reached_from(self._connection, [self.id], ())
+        linked = {link.name for link in reached if link.kind == links.NETTING}
+        others = [PointFacts(self._connection, point) for point in sorted(linked - {self.id})]
+        return [
+            other for other in others if other.produces(quarter) and other.at(quarter).get("netted_with") == self.id
+        ]
 
     def _remembered(self, quarter: Quarter) -> Attributes:
-        """Personal data ends with a supply, but the site is still the same, and so may the customer be."""
+        """Return the personal data that ended with an earlier supply, but is of the same site or customer."""
         found: dict[str, str | bool | None] = {}
         customer = customer_of(self.at(quarter))
         for start, _, attributes in self.timeline:
@@ -104,19 +109,17 @@ class PointFacts:
         return found
 
 
-def is_left_over(said: Sequence[Statement], timeline: Timeline[Attributes], at: Quarter) -> bool:
-    """Whether a customer moves in, and the supplier is the last one's only because nothing has ended that supply."""
-    last, new = (value_at(timeline, each) or {} for each in (at - 1, at))
-    customers = {customer_of(last), customer_of(new)}
-    has_moved = len(customers - {None}) == 2
-    is_named = any(each.start == at and each.kind != "end" and each.supplier for each in after_cancellations(said)[0])
-    return has_moved and not is_named and new.get("kind", "consumption") == "consumption" and bool(new.get("supplier"))
-
-
 def first_month(quarter: Quarter) -> Month:
-    """Midnight in summer time is still the last day in normal time, but the supply is from the date on the clock."""
-    return month_number(date_of(quarter, ZONE))
+    """Return the month of a supply's date on the clock. In normal time a summer midnight is still the day before."""
+    return month_number(date_of(quarter, SWEDISH_TIME))
 
 
 def whole_kwh(micro_kwh: int) -> int:
+    """Round to whole kWh, half up."""
     return (micro_kwh + MICRO_PER_KWH // 2) // MICRO_PER_KWH
+
+
+def _ends_supply(statement: Statement, supplier: str | None) -> bool:
+    if statement.kind == "end":
+        return statement.supplier == supplier
+    return statement.attributes.get("supplier", "") is None

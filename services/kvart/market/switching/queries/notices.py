@@ -18,15 +18,16 @@ _IS_OPEN = _COLUMN.next_try.is_not(None)
 
 
 def add(connection: Connection, notices: Iterable[OwedNotice], now: datetime) -> None:
+    """Store new notices. Each is to be tried at once, or when kvart is to start its supply."""
     rows = [
         (
-            each.area,
-            each.point,
-            microseconds_of(each.due),
-            _next_try(each, each.acts_from or now),
-            _text(replace(each, owed_since=now)),
+            notice.area,
+            notice.point,
+            microseconds_of(notice.due),
+            _next_try(notice, notice.acts_from or now),
+            _text(replace(notice, owed_since=now)),
         )
-        for each in notices
+        for notice in notices
     ]
     bulk.write(connection, owed_notices, rows)
 
@@ -37,11 +38,13 @@ def save(connection: Connection, notice: OwedNotice, next_try: datetime) -> None
 
 
 def of_point(connection: Connection, point: str, *, lock: bool = False) -> list[OwedNotice]:
+    """Return all of a point's notices, oldest first."""
     query = _query(_COLUMN.point == point)
     return _loaded(connection, query.with_for_update() if lock else query)
 
 
 def of_whole_area(connection: Connection, area: str, due: datetime) -> list[OwedNotice]:
+    """Return an area's notices with this deadline that are about no one point."""
     return _loaded(
         connection, _query(_COLUMN.area == area, _COLUMN.due == microseconds_of(due), _COLUMN.point.is_(None))
     )
@@ -60,6 +63,7 @@ def claim(connection: Connection, numbers: Collection[int]) -> list[OwedNotice]:
 
 
 def open_numbers(connection: Connection, points: Collection[str] | None = None, limit: int | None = None) -> list[int]:
+    """Return the numbers of the notices that are not done with, oldest first."""
     query = select(_COLUMN.number).where(_IS_OPEN).order_by(_COLUMN.number).limit(limit)
     if points is not None:
         query = query.where(bulk.one_of(connection, _COLUMN.point, points))
@@ -67,13 +71,16 @@ def open_numbers(connection: Connection, points: Collection[str] | None = None, 
 
 
 def ready(connection: Connection, now: datetime) -> list[OwedNotice]:
+    """Return the notices whose next try has come."""
     return _loaded(connection, _query(_COLUMN.next_try <= microseconds_of(now)))
 
 
 def falling_due(
     connection: Connection, area: str, start: datetime, stop: datetime, *, all_open: bool
 ) -> list[OwedNotice]:
-    own, since = _COLUMN.area == area, microseconds_of(start)
+    """Return an area's notices that fall due in a period and, with `all_open`, the open ones from before it."""
+    own = _COLUMN.area == area
+    since = microseconds_of(start)
     earlier = _loaded(connection, _query(own, _IS_OPEN, _COLUMN.due < since)) if all_open else []
     return earlier + _loaded(connection, _query(own, _COLUMN.due >= since, _COLUMN.due < microseconds_of(stop)))
 

@@ -19,29 +19,36 @@ _PLACE_BITS = 22
 
 
 def as_fields(switch: Switch) -> dict[str, Any]:
-    return {each.name: value for each in fields(switch) if (value := getattr(switch, each.name)) is not None}
+    """Return a switch as it is stored and journalled."""
+    return {field.name: value for field in fields(switch) if (value := getattr(switch, field.name)) is not None}
 
 
 def from_fields(given: Mapping[str, Any]) -> Switch:
-    found: dict[str, Any] = {each.name: given.get(each.name) for each in fields(Switch)}
+    found: dict[str, Any] = {field.name: given.get(field.name) for field in fields(Switch)}
     found["source"] = RequestSource(*given["source"])
-    found["history"] = tuple(SwitchHistoryStep(*each) for each in given["history"])
-    found["flaws"] = tuple(Flaw(*each) for each in given["flaws"])
+    found["history"] = tuple(SwitchHistoryStep(*step) for step in given["history"])
+    found["flaws"] = tuple(Flaw(*flaw) for flaw in given["flaws"])
     return Switch(**found)
 
 
 def save(connection: Connection, position: Position, changed: Sequence[Switch]) -> None:
+    """Store switches. A known one keeps its number, and a new one is numbered after all that came earlier."""
     known = select(switches.c.id, switches.c.number)
-    known = known.where(bulk.one_of(connection, switches.c.id, [each.id for each in changed]))
+    known = known.where(bulk.one_of(connection, switches.c.id, [switch.id for switch in changed]))
     numbers: dict[str, int] = dict(connection.execute(known).all())
     rows = [
         (
-            each.id,
-            numbers.get(each.id, (position << _PLACE_BITS) + place),
-            *(each.kind, each.status, each.point or "", each.area or "", each.supplier, each.loser or ""),
-            bulk.compact_json(as_fields(each)),
+            switch.id,
+            numbers.get(switch.id, (position << _PLACE_BITS) + place),
+            switch.kind,
+            switch.status,
+            switch.point or "",
+            switch.area or "",
+            switch.supplier,
+            switch.loser or "",
+            bulk.compact_json(as_fields(switch)),
         )
-        for place, each in enumerate(changed)
+        for place, switch in enumerate(changed)
     ]
     bulk.write(connection, switches, rows, "replace")
 
@@ -55,7 +62,7 @@ def with_ids(connection: Connection, ids: Sequence[str]) -> list[Switch]:
     """Return those that exist, in the order given."""
     query = select(switches.c.id, switches.c.record).where(bulk.one_of(connection, switches.c.id, ids))
     found: dict[str, str] = dict(connection.execute(query).all())
-    return [_parsed(found[each]) for each in dict.fromkeys(ids) if each in found]
+    return [_parsed(found[switch_id]) for switch_id in dict.fromkeys(ids) if switch_id in found]
 
 
 def of_points(connection: Connection, points: Collection[str]) -> defaultdict[str, list[Switch]]:
@@ -78,6 +85,7 @@ def any_accepted(connection: Connection, area: str) -> bool:
 
 
 def awaiting(connection: Connection, points: Collection[str] | None = None) -> list[Switch]:
+    """Return the starts that await the network contract, oldest first."""
     query = select(switches.c.record).where(switches.c.status == "awaiting_contract").order_by(switches.c.number)
     if points is not None:
         query = query.where(bulk.one_of(connection, switches.c.point, points))
@@ -91,8 +99,9 @@ def page(
     query = select(switches.c.number, switches.c.record).where(
         *(switches.c[name] == value for name, value in equal.items() if value is not None),
         *((switches.c.supplier == party) | (switches.c.loser == party) for party in parties),
-        *([switches.c.number < before] if before else []),
     )
+    if before:
+        query = query.where(switches.c.number < before)
     rows = connection.execute(query.order_by(switches.c.number.desc()).limit(limit))
     return [(number, _parsed(text)) for number, text in rows]
 

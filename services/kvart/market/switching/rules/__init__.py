@@ -1,1 +1,1 @@
-"""Pure rules for checking and deciding a request."""
+"""Pure rules for checking and deciding a request, and for what a change of structure calls for."""

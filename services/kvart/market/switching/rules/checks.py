@@ -1,7 +1,6 @@
 """The network company's checks of a request (EIFS 2023:1, 11 kap. 1–4 §§)."""
 
 import re
-from calendar import monthrange
 from collections.abc import Collection, Iterator, Mapping
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
@@ -10,21 +9,16 @@ from stdnum import luhn
 from stdnum.se import orgnr, personnummer
 
 from kvart.domain.calendar import (
-    NORMAL_TIME,
     QUARTERS_PER_DAY,
     date_of,
-    first_of_month,
-    midnight,
-    month_number,
     quarter_containing,
 )
 from kvart.domain.facts.requests import Field, Flaw, Kind, Request
 from kvart.domain.integers import Quarter
-from kvart.domain.market_rules import SWEDEN
+from kvart.market.switching.rules.dates import SWEDISH_TIME, is_midnight, months_after, same_day
 from kvart.market.switching.rules.point_situation import PointSituation
-from kvart.market.switching.rules.switches import Switch
+from kvart.market.switching.rules.switches import Switch, quarter_concerned
 
-SWEDISH_TIME = SWEDEN.time_zone
 # 10 kap. 3 §.
 _DAYS_TO_WITHDRAW_A_TAKEOVER = 4
 
@@ -49,8 +43,14 @@ class TimeLimits(NamedTuple):
     request_horizon_months: int
     contract_wait_days: int
 
+    @property
+    def contract_wait_quarters(self) -> int:
+        return self.contract_wait_days * QUARTERS_PER_DAY
+
 
 class DecisionContext(NamedTuple):
+    """What a decision depends on besides the request and its point."""
+
     now: datetime
     actor: str
     limits: TimeLimits
@@ -60,6 +60,9 @@ class DecisionContext(NamedTuple):
     @property
     def today(self) -> date:
         return self.now.astimezone(SWEDISH_TIME).date()
+
+    def has_role(self, party: str, role: str) -> bool:
+        return role in self.roles.get(party, ())
 
 
 def flaws_of(request: Request, sender: str, point: PointSituation, context: DecisionContext) -> tuple[Flaw, ...]:
@@ -71,64 +74,73 @@ def flaws_of(request: Request, sender: str, point: PointSituation, context: Deci
 
 
 def start_to_withdraw(request: Request, point: PointSituation) -> Switch | None:
-    """A withdrawal repeats the case of the start or, where either has none, its date."""
-    likeliest_last = sorted(point.switches, key=lambda each: _same_day(request.at, each.at))
-    for each in reversed(likeliest_last):
-        if each.kind == "start" and each.is_live and each.supplier == request.supplier:
-            if request.case in (each.case, each.id) and request.case:
-                return each
-            if not (request.case and each.case) and any(_same_day(request.at, at) for at in (each.at, each.asked_at)):
-                return each
-    return None
+    """Return the standing start that a withdrawal is about. Of several it takes one of its date, and the newest."""
+    likeliest_last = sorted(point.switches, key=lambda switch: same_day(request.at, switch.at))
+    return next((switch for switch in reversed(likeliest_last) if _withdraws(request, switch)), None)
 
 
 def clash(supplier: str, at: Quarter, is_move: bool, point: PointSituation, own_id: str | None = None) -> Flaw | None:
     """Check that nobody came earlier with the same start date (11 kap. 1 §)."""
-    area = point.area(at)
     # The assigned supplier has a point only for want of another (11 kap. 18 §).
-    assigned = area.attribute_at("assigned_supplier", at) if area and is_move else None
-    asked = (each for each in point.switches if each.kind == "start" and each.is_live and each.id != own_id)
-    first: set[str | None] = {each.supplier for each in asked if _same_day(each.at, at)}
-    first |= {each.supplier for each in point.in_force if each.kind == "start" and _same_day(each.start, at)} - {
-        assigned
-    }
-    first |= {
-        each.supplier
-        for each in point.in_force
-        if each.kind == "declared" and "supplier" in each.attributes and _same_day(each.start, at)
-        if point.holder(each.start - 1).supplier != point.holder(each.start).supplier == each.supplier
-    } - {None, assigned, supplier}
-    if first - {supplier}:
+    assigned = point.assigned_supplier(at) if is_move else None
+    asked = (switch for switch in point.switches if switch.kind == "start" and switch.is_live and switch.id != own_id)
+    earlier: set[str | None] = {switch.supplier for switch in asked if same_day(switch.at, at)}
+    earlier |= {start.supplier for start in point.in_force_of("start") if same_day(start.start, at)} - {assigned}
+    earlier |= _declared_to_start(at, point) - {None, assigned, supplier}
+    if earlier - {supplier}:
         return Flaw("at", "taken", "another supplier came earlier with the same start date")
-    return Flaw("at", "repeated", "this supplier has already asked for the same start date") if first else None
+    return Flaw("at", "repeated", "this supplier has already asked for the same start date") if earlier else None
 
 
-def is_midnight(quarter: Quarter) -> bool:
-    return quarter in (midnight(date_of(quarter, SWEDISH_TIME), zone) for zone in (SWEDISH_TIME, NORMAL_TIME))
+def _withdraws(request: Request, switch: Switch) -> bool:
+    """A withdrawal repeats the case of the start or, where either has none, its date."""
+    if switch.kind != "start" or not switch.is_live or switch.supplier != request.supplier:
+        return False
+    if request.case and request.case in (switch.case, switch.id):
+        return True
+    if request.case and switch.case:
+        return False
+    return same_day(request.at, switch.at) or same_day(request.at, switch.asked_at)
+
+
+def _declared_to_start(at: Quarter, point: PointSituation) -> set[str | None]:
+    """Return the suppliers that the network company has itself given the point from that date."""
+    return {
+        declared.supplier
+        for declared in point.in_force_of("declared")
+        if "supplier" in declared.attributes and same_day(declared.start, at)
+        if point.holder(declared.start - 1).supplier != point.holder(declared.start).supplier == declared.supplier
+    }
 
 
 def _flaws(request: Request, sender: str, point: PointSituation, context: DecisionContext) -> Iterator[Flaw]:
     for name in _REQUIRED[request.kind]:
         if getattr(request, name) in (None, ""):
             yield Flaw(name, "missing", "is missing")
-    is_supplier = "supplier" in context.roles.get(request.supplier, ())
-    if not is_supplier:
-        yield Flaw("supplier", "unknown_sender", "is not the Ediel id of a known supplier")
-    if request.brp and "brp" in _REQUIRED[request.kind] and "brp" not in context.roles.get(request.brp, ()):
-        yield Flaw("brp", "wrong", "is not the Ediel id of a known balance responsible party")
+    yield from _parties(request, context)
     if request.at is not None and request.kind != "withdrawal":
         yield from _timing(request, request.at, context)
-    # An end concerns the point as it is until then.
-    when = quarter_containing(context.now) if request.at is None else request.at - (request.kind == "end")
-    if request.kind == "withdrawal" and (start := start_to_withdraw(request, point)) and start.at is not None:
-        when = start.at
+    yield from _against_the_point(request, sender, point, context)
+
+
+def _parties(request: Request, context: DecisionContext) -> Iterator[Flaw]:
+    if not context.has_role(request.supplier, "supplier"):
+        yield Flaw("supplier", "unknown_sender", "is not the Ediel id of a known supplier")
+    if request.brp and "brp" in _REQUIRED[request.kind] and not context.has_role(request.brp, "brp"):
+        yield Flaw("brp", "wrong", "is not the Ediel id of a known balance responsible party")
+
+
+def _against_the_point(
+    request: Request, sender: str, point: PointSituation, context: DecisionContext
+) -> Iterator[Flaw]:
+    when = _judged_at(request, point, context)
     area = point.area(when)
     operator = area.attribute_at("operator", when) if area else None
     if sender not in (request.supplier, operator):
         yield Flaw("supplier", "unknown_sender", "is not the sender, and a supplier asks only in its own name")
     elif area is None or point.text("kind", when) == "exchange":
         yield Flaw("point", "unknown_point", "is not a consumption or production point of this network at that time")
-    elif area.country != "SE":
+    elif not area.market.decides_switches:
         yield Flaw("point", "wrong", "is in Finland, where Datahub decides on supplies")
     else:
         if request.area not in (None, area.id):
@@ -136,69 +148,90 @@ def _flaws(request: Request, sender: str, point: PointSituation, context: Decisi
         if operator and request.network not in (None, operator):
             yield Flaw("network", "wrong", "is not the Ediel id of the point's network company")
         # A stranger is told nothing about the point's customer or suppliers.
-        if is_supplier:
+        if context.has_role(request.supplier, "supplier"):
             yield from _substance(request, point, when, context)
 
 
+def _judged_at(request: Request, point: PointSituation, context: DecisionContext) -> Quarter:
+    """Return the quarter whose structure a request is checked against."""
+    if request.kind == "withdrawal" and (start := start_to_withdraw(request, point)) and start.at is not None:
+        return start.at
+    if request.at is None:
+        return quarter_containing(context.now)
+    return quarter_concerned(request.kind, request.at)
+
+
 def _timing(request: Request, at: Quarter, context: DecisionContext) -> Iterator[Flaw]:
-    day, today, limits = date_of(at, SWEDISH_TIME), context.today, context.limits
+    day = date_of(at, SWEDISH_TIME)
+    today, limits = context.today, context.limits
     earliest = {
         "start": today + timedelta(limits.takeover_notice_days if request.reason == "takeover" else 0),
         "end": today + timedelta(limits.end_notice_days),
-        "brp": _months_after(today, limits.brp_notice_months),
+        "brp": months_after(today, limits.brp_notice_months),
         "interval": today,
     }.get(request.kind)
     if not is_midnight(at):
         yield Flaw("at", "wrong", "is not the start of a day, in Swedish normal time or summer time")
     if earliest and day < earliest:
         yield Flaw("at", "wrong", f"the request came too late: the earliest date is {earliest}")
-    if day > (latest := _months_after(today, limits.request_horizon_months)):
+    if day > (latest := months_after(today, limits.request_horizon_months)):
         yield Flaw("at", "wrong", f"the request came too early: the latest date is {latest}")
 
 
 def _substance(request: Request, point: PointSituation, when: Quarter, context: DecisionContext) -> Iterator[Flaw]:
-    is_production = point.text("kind", when) == "production"
+    """Check what is asked against the point's customer and suppliers."""
     if request.kind == "withdrawal":
         yield from _withdrawal(request, point, context)
-    elif request.kind in ("check", "start"):
+    elif request.kind == "check":
         yield from _customer(request, point, when)
-        if request.kind == "start" and not is_production and request.interval is None:
-            yield Flaw("interval", "missing", "is missing")
-        if request.kind == "start" and request.at is not None:
-            if flaw := clash(request.supplier, request.at, request.reason == "move", point):
-                yield flaw
-            elif request.reason == "takeover" and _keeps(request.supplier, request.at, point):
-                yield Flaw("supplier", "already_supplier", "already has the point on that date")
-            elif request.reason == "move" and _is_a_late_takeover(request, request.at, point, context):
-                yield Flaw("reason", "wrong", "this customer is not moving in, and it is too late for a takeover")
-    elif request.kind == "feed_in" and not is_production:
+    elif request.kind == "start":
+        yield from _customer(request, point, when)
+        yield from _start(request, point, when, context)
+    else:
+        yield from _change_of_supply(request, point, when)
+
+
+def _start(request: Request, point: PointSituation, when: Quarter, context: DecisionContext) -> Iterator[Flaw]:
+    if request.interval is None and point.text("kind", when) != "production":
+        yield Flaw("interval", "missing", "is missing")
+    if request.at is None:
+        return
+    if flaw := clash(request.supplier, request.at, request.reason == "move", point):
+        yield flaw
+    elif request.reason == "takeover" and _has_contract(request.supplier, request.at, point):
+        yield Flaw("supplier", "already_supplier", "already has the point on that date")
+    elif request.reason == "move" and _is_a_late_takeover(request, request.at, point, context):
+        yield Flaw("reason", "wrong", "this customer is not moving in, and it is too late for a takeover")
+
+
+def _change_of_supply(request: Request, point: PointSituation, when: Quarter) -> Iterator[Flaw]:
+    """Check an end, another BRP or interval, or a contract to receive production: only the supplier may ask."""
+    is_production = point.text("kind", when) == "production"
+    supplied_at = when - 1 if request.contract == "ended" else when
+    if request.kind == "feed_in" and not is_production:
         yield Flaw("point", "wrong", "is not a production point")
-    elif request.supplier != point.holder(when - (request.contract == "ended")).supplier:
+    elif request.supplier != point.holder(supplied_at).supplier:
         yield Flaw("supplier", "not_supplier", "does not have the point on that date")
     elif request.kind == "interval" and is_production:
         yield Flaw("point", "wrong", "is a production point, which is always metered by the quarter")
     elif request.kind == "end" and any(
-        (each.kind, each.supplier, each.start) == ("end", request.supplier, request.at) for each in point.in_force
+        (end.supplier, end.start) == (request.supplier, request.at) for end in point.in_force_of("end")
     ):
         yield Flaw("at", "repeated", "the supply already ends on that date")
 
 
 def _is_a_late_takeover(request: Request, at: Quarter, point: PointSituation, context: DecisionContext) -> bool:
     """Calling it a move does not shorten the notice that a settled customer's supplier is due."""
-    area, limits = point.area(at), context.limits
-    has_contract = point.holder(at).supplier not in (None, area and area.attribute_at("assigned_supplier", at))
-    times = at, at - limits.contract_wait_days * QUARTERS_PER_DAY
-    is_settled = all(point.has_customer(request.customer_id or "", each) for each in times)
-    return (
-        has_contract and is_settled and (date_of(at, SWEDISH_TIME) - context.today).days < limits.takeover_notice_days
-    )
+    customer, limits = request.customer_id or "", context.limits
+    has_supplier = point.holder(at).supplier not in (None, point.assigned_supplier(at))
+    is_settled = point.has_customer(customer, at) and point.has_customer(customer, at - limits.contract_wait_quarters)
+    notice_days = (date_of(at, SWEDISH_TIME) - context.today).days
+    return has_supplier and is_settled and notice_days < limits.takeover_notice_days
 
 
-def _keeps(supplier: str, at: Quarter, point: PointSituation) -> bool:
-    """An assigned supplier, or one with the duty to receive, may make a contract of its own with the customer."""
-    area = point.area(at)
-    is_assigned = area is not None and area.attribute_at("assigned_supplier", at) == supplier
-    return point.holder(at).supplier == supplier and not is_assigned
+def _has_contract(supplier: str, at: Quarter, point: PointSituation) -> bool:
+    """Whether a supplier has the point other than as the assigned one, who may go on to make a contract of its own."""
+    return point.holder(at).supplier == supplier and point.assigned_supplier(at) != supplier
 
 
 def _customer(request: Request, point: PointSituation, when: Quarter) -> Iterator[Flaw]:
@@ -229,12 +262,3 @@ def _withdrawal(request: Request, point: PointSituation, context: DecisionContex
         notice = _DAYS_TO_WITHDRAW_A_TAKEOVER if start.reason == "takeover" else 0
         if context.today > (last := date_of(start.at, SWEDISH_TIME) - timedelta(notice)):
             yield Flaw("at", "wrong", f"the withdrawal came too late: the last day was {last}")
-
-
-def _same_day(one: Quarter | None, other: Quarter | None) -> bool:
-    return one is not None and other is not None and date_of(one, SWEDISH_TIME) == date_of(other, SWEDISH_TIME)
-
-
-def _months_after(day: date, months: int) -> date:
-    first = first_of_month(month_number(day) + months)
-    return first.replace(day=min(day.day, monthrange(first.year, first.month)[1]))

@@ -1,16 +1,18 @@
 """A notice that the network company owes, and by when (EIFS 2023:1, 11 kap. 6–18 §§)."""
 
 import hashlib
-from calendar import monthrange
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from kvart.domain.calendar import date_of, first_of_month, month_number, quarter_containing
+from kvart.domain.calendar import date_of, quarter_containing
+from kvart.domain.facts import Attributes
 from kvart.domain.integers import Quarter
 from kvart.domain.market_rules import SWEDEN
 from kvart.domain.structure.placement import Holder
 from kvart.domain.working_days import add_working_days
+from kvart.market.switching.rules.dates import SWEDISH_TIME, months_after
+from kvart.market.switching.rules.switches import Switch
 
 Duty = Literal[
     "check_answer",
@@ -36,7 +38,11 @@ Duty = Literal[
 ]
 Reason = Literal["takeover", "move", "assigned", "duty", "ended"]
 
-ZONE = SWEDEN.time_zone
+# The attributes that notices carry, by what they describe.
+CUSTOMER = ("customer_id", "customer_name", "customer_address")
+METER = ("meter", "meter_constant", "meter_digits", "series_id")
+METERING = ("settlement", "resolution", "reporting_frequency")
+
 # Ediel's limits, where the regulation has none.
 CHECK_ANSWERED_WITHIN = timedelta(minutes=30)
 _WORKING_DAYS_FOR_MASTER_DATA = 10
@@ -44,7 +50,10 @@ _WORKING_DAYS_FOR_MASTER_DATA = 10
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class OwedNotice:
-    """It holds nothing about the customer. What it says is read from the structure when it is sent."""
+    """A notice that is owed or has been, with its deadline and what has become of it.
+
+    It holds nothing about the customer. What it says is read from the structure when it is sent.
+    """
 
     duty: Duty
     section: str
@@ -74,39 +83,102 @@ class OwedNotice:
     message: str | None = None
     number: int | None = None
 
+    @property
+    def can_be_taken_back(self) -> bool:
+        """Whether it still stands, and does not itself take another back."""
+        return not (self.is_taken_back or self.is_reversal or self.duty in ("withdrawal", "supply_kept"))
+
+
+class SwitchedSupply(NamedTuple):
+    """The supply that a switch is about, as its notices name it."""
+
+    area: str
+    point: str
+    supplier: str
+    brp: str | None
+    # When it starts, ends or changes.
+    at: Quarter
+    # The supplier's own reference (RFF+LI).
+    case: str
+    # The customer moves, and does not just change supplier.
+    is_move: bool
+
+    @property
+    def cause(self) -> str:
+        return reference(self.point, self.supplier, self.case)
+
+    def notice(self, duty: Duty, section: str, due: datetime) -> OwedNotice:
+        """Return a notice with what all those of this supply have in common."""
+        return OwedNotice(
+            duty=duty,
+            section=section,
+            area=self.area,
+            point=self.point,
+            at=self.at,
+            due=due,
+            supplier=self.supplier,
+            case=self.case,
+        )
+
+
+def supply_of(switch: Switch) -> SwitchedSupply:
+    """Return the supply of a switch that has passed the checks."""
+    if switch.area is None or switch.point is None or switch.at is None:
+        raise RuntimeError(f"switch {switch.id} passed the checks without an area, a point or a date")
+    is_move = switch.reason == "move"
+    return SwitchedSupply(switch.area, switch.point, switch.supplier, switch.brp, switch.at, switch.reference, is_move)
+
+
+def reversal_of(notice: OwedNotice, due: datetime) -> OwedNotice | None:
+    """Return what takes back a notice that is done with, or None if nobody need be told."""
+    if not notice.message:
+        return None
+    reversal = replace(notice, due=due, is_reversal=True, done_at=None, note=None, message=None)
+    if notice.duty == "end_of_supply":
+        return replace(reversal, duty="supply_kept", section="11:10")
+    if notice.duty == "customer_letter":
+        # After a move that comes to nothing, the point's customer is not the one who had the letter.
+        return reversal if notice.reason == "takeover" else None
+    return reversal if notice.duty in ("supply_change", "plant_change") else None
+
+
+def section_for_supplier(attributes: Attributes) -> str:
+    """Return the section by which the supplier of such a point is told."""
+    return "11:7" if attributes.get("kind") == "production" else "11:6"
+
 
 def reference(*parts: object) -> str:
-    """A case reference of the network company's own, so that one supplier never sees another's."""
+    """Return a case reference of the network company's own, so that one supplier never sees another's."""
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:14].upper()
 
 
 def end_of(day: date) -> datetime:
-    return datetime.combine(day + timedelta(days=1), time.min, ZONE).astimezone(UTC)
+    return datetime.combine(day + timedelta(days=1), time.min, SWEDISH_TIME).astimezone(UTC)
 
 
 def days_after(instant: datetime, days: int) -> datetime:
-    """A limit in days runs to the end of its last day."""
-    return end_of(instant.astimezone(ZONE).date() + timedelta(days=days))
+    """Return the deadline some days after an instant. A limit in days runs to the end of its last day."""
+    return end_of(instant.astimezone(SWEDISH_TIME).date() + timedelta(days=days))
 
 
 def days_from(quarter: Quarter, days: int) -> datetime:
-    return end_of(date_of(quarter, ZONE) + timedelta(days=days))
+    """Return the end of the day that lies some days after, or before, the date of a change."""
+    return end_of(date_of(quarter, SWEDISH_TIME) + timedelta(days=days))
 
 
 def working_days_from(quarter: Quarter, days: int) -> datetime:
-    return end_of(add_working_days(date_of(quarter, ZONE), days, SWEDEN))
+    return end_of(add_working_days(date_of(quarter, SWEDISH_TIME), days, SWEDEN))
 
 
 def without_delay(instant: datetime) -> datetime:
-    """The regulation gives no figure. This is the end of the next day."""
+    """Return the end of the next day, since the regulation gives no figure."""
     return days_after(instant, 1)
 
 
 def three_months_after(instant: datetime) -> datetime:
-    day = instant.astimezone(ZONE).date()
-    first = first_of_month(month_number(day) + 3)
-    return end_of(first.replace(day=min(day.day, monthrange(first.year, first.month)[1])))
+    return end_of(months_after(instant.astimezone(SWEDISH_TIME).date(), 3))
 
 
 def master_data_due(at: Quarter, known: datetime) -> datetime:
+    """Return the deadline for changed master data, counted from when it holds or, if later, became known."""
     return working_days_from(max(at, quarter_containing(known)), _WORKING_DAYS_FOR_MASTER_DATA)

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
-from kvart.domain.calendar import FOREVER, NORMAL_TIME, date_of, midnight
+from kvart.domain.calendar import FOREVER
 from kvart.domain.facts import Attributes
 from kvart.domain.integers import Quarter
-from kvart.domain.market_rules import SWEDEN
 from kvart.domain.structure.areas import Area
 from kvart.domain.structure.customers import ID, customer_key, customer_of
 from kvart.domain.structure.implied import ImpliedHistory
@@ -15,13 +15,17 @@ from kvart.domain.structure.placement import Holder, text_of
 from kvart.domain.structure.resolve import PERSONAL, resolve
 from kvart.domain.structure.statements import Statement, after_cancellations
 from kvart.domain.timelines import Timeline, mapped, value_at
+from kvart.market.switching.rules.dates import midnights_of
 from kvart.market.switching.rules.switches import Switch
 
-METERING = ("settlement", "resolution")
+# The attributes that a request for an interval sets.
+ASKED_METERING = ("settlement", "resolution")
 
 
 @dataclass(frozen=True)
 class PointSituation:
+    """A point's structure and earlier requests, and the questions that the rules ask of them."""
+
     statements: Sequence[Statement]
     implied: ImpliedHistory
     # Earlier requests for the point, oldest first.
@@ -47,17 +51,22 @@ class PointSituation:
         return Holder(supplier, self.text("brp", quarter) if supplier else None)
 
     def accepted(self, *kinds: str) -> list[Switch]:
-        return [each for each in self.switches if each.kind in kinds and each.status == "accepted"]
+        return [switch for switch in self.switches if switch.kind in kinds and switch.status == "accepted"]
+
+    def in_force_of(self, kind: Literal["declared", "start", "end"]) -> list[Statement]:
+        return [statement for statement in self.in_force if statement.kind == kind]
+
+    def assigned_supplier(self, quarter: Quarter) -> str | None:
+        area = self.area(quarter)
+        return area.attribute_at("assigned_supplier", quarter) if area else None
 
     def customer(self, quarter: Quarter) -> Attributes:
         """Return who has the network contract, which outlives a supply that the supplier has ended."""
-        known = [span for span in self.timeline if span[0] <= quarter and customer_of(span[2])]
+        known = [(stop, held) for start, stop, held in self.timeline if start <= quarter and customer_of(held)]
         if not known:
             return {}
-        _, stop, attributes = known[-1]
-        stays = any(each.at == stop and each.reason != "move" for each in self.accepted("end"))
-        has_left = any(stop <= each.start <= quarter and each.attributes.get(ID, "") is None for each in self.in_force)
-        if quarter < stop or (stays and not has_left):
+        stop, attributes = known[-1]
+        if quarter < stop or self._customer_stays(stop, quarter):
             return {name: attributes[name] for name in PERSONAL if name in attributes}
         return {}
 
@@ -65,67 +74,92 @@ class PointSituation:
         return customer_of(self.customer(quarter)) == customer_key(customer_id)
 
     def moves_in(self, customer_id: str) -> list[Quarter]:
+        """Return each time that a customer comes to the point."""
         return [start for start, _, key in mapped(self.timeline, customer_of) if key == customer_key(customer_id)]
 
     def start_of(self, switch: Switch) -> Statement | None:
-        own = "start", switch.supplier, switch.at, switch.reference
-        return next((each for each in self.in_force if (each.kind, each.supplier, each.start, each.case) == own), None)
+        """Return the start that a switch has given, if it still stands."""
+        own = switch.supplier, switch.at, switch.reference
+        return next(
+            (start for start in self.in_force_of("start") if (start.supplier, start.start, start.case) == own), None
+        )
 
     def next_start(self, after: Quarter) -> Quarter:
-        starts = (each.start for each in self.in_force if each.kind == "start" and each.start > after)
-        return min(starts, default=FOREVER)
+        return min((start.start for start in self.in_force_of("start") if start.start > after), default=FOREVER)
 
     def declared_change(self, after: Quarter, supplier: str) -> Quarter | None:
-        """Return when the network company has said that another supplier or customer follows.
+        """Return when the network company has declared that another supplier or customer follows.
 
-        A start is newer than those words, and would otherwise erase them.
+        A start is newer than those statements, and would otherwise erase them.
         """
         next_start = self.next_start(after)
-        changes = (
-            each.start
-            for each in self.in_force
-            if each.kind == "declared" and after < each.start <= next_start
-            if ("supplier" in each.attributes and each.supplier != supplier and self._supplier_changes(each.start))
-            or (ID in each.attributes and self._customer_changes(each.start))
-            or self._is_a_move_out(each)
-        )
-        return min(changes, default=None)
+        later = (statement for statement in self.in_force_of("declared") if after < statement.start <= next_start)
+        return min((statement.start for statement in later if self._ends_supply(statement, supplier)), default=None)
 
-    def newer_words(self, than: Statement, quarter: Quarter, *names: str) -> bool:
-        """Whether the network company has since declared any of these attributes for an instant."""
-        newer = (each for each in self.in_force if each.kind == "declared" and each.stamp > than.stamp)
-        return any(each.start <= quarter < each.stop and name in each.attributes for each in newer for name in names)
+    def is_declared_since(self, older: Statement, quarter: Quarter, *names: str) -> bool:
+        """Whether the network company has declared any of these attributes for an instant, after `older`."""
+        return any(
+            statement.stamp > older.stamp
+            and statement.start <= quarter < statement.stop
+            and name in statement.attributes
+            for statement in self.in_force_of("declared")
+            for name in names
+        )
 
     def shared_midnight(self, at: Quarter) -> Quarter:
-        """A summer day has two midnights. Take the one at which the point changes hands, so no hour falls between."""
-        zone = SWEDEN.time_zone
-        both = [midnight(date_of(at, zone), each) for each in (zone, NORMAL_TIME)]
-        used = [each for each in both if self._supplier_changes(each) or self._customer_changes(each)]
+        """Return `at`, or that day's other midnight if the point changes hands only then.
+
+        A summer day has two midnights, and no hour is to fall between one supply and the next.
+        """
+        both = midnights_of(at)
+        used = [quarter for quarter in both if self._supplier_changes(quarter) or self._customer_changes(quarter)]
         return used[0] if at in both and used and at not in used else at
 
     def without_asked_metering(self) -> "PointSituation":
         """Return the point as it would be had no supplier asked for an interval."""
-        starts = {(each.supplier, each.reference) for each in self.switches if each.kind == "start"}
-        notices = {(each.supplier, each.at) for each in self.switches if each.kind in ("start", "interval")}
-        statements = [
-            replace(each, attributes={name: said for name, said in each.attributes.items() if name not in METERING})
-            if (each.supplier, each.case) in starts or (each.is_notice and (each.addressee, each.start) in notices)
-            else each
-            for each in self.statements
-        ]
-        return replace(self, statements=statements)
+        starts = {(switch.supplier, switch.reference) for switch in self.switches if switch.kind == "start"}
+        notices = {(switch.supplier, switch.at) for switch in self.switches if switch.kind in ("start", "interval")}
 
-    def stamp(self, now: int) -> int:
-        """Return the time of creation, in microseconds, by which a decision outranks all that it has seen.
+        def unasked(statement: Statement) -> Statement:
+            is_asked = (statement.supplier, statement.case) in starts or (
+                statement.is_notice and (statement.addressee, statement.start) in notices
+            )
+            if not is_asked:
+                return statement
+            rest = {name: value for name, value in statement.attributes.items() if name not in ASKED_METERING}
+            return replace(statement, attributes=rest)
 
-        A cancellation takes back what is created at the same time as itself.
-        """
-        return max([now, *(each.stamp.created + each.cancelled for each in self.statements)])
+        return replace(self, statements=list(map(unasked, self.statements)))
 
-    def _is_a_move_out(self, said: Statement) -> bool:
-        """It holds even where the point has no supplier to lose yet."""
-        is_bare = said.attributes.get("supplier", "") is None and not said.attributes.get(ID)
-        return is_bare and not self.newer_words(said, said.start, "supplier")
+    def outranking_time(self, now_microseconds: int) -> int:
+        """Return the time of creation, in microseconds, by which a decision outranks all that it has seen."""
+        times = [now_microseconds]
+        for statement in self.statements:
+            # A cancellation takes back what is created at the same time as itself.
+            times.append(statement.stamp.created + 1 if statement.cancelled else statement.stamp.created)
+        return max(times)
+
+    def _customer_stays(self, supply_ended: Quarter, quarter: Quarter) -> bool:
+        """Whether it was the supplier that left, and the customer has not been said to leave since."""
+        supplier_left = any(end.at == supply_ended and end.reason != "move" for end in self.accepted("end"))
+        customer_left = any(
+            supply_ended <= statement.start <= quarter and statement.attributes.get(ID, "") is None
+            for statement in self.in_force
+        )
+        return supplier_left and not customer_left
+
+    def _ends_supply(self, declared: Statement, supplier: str) -> bool:
+        names_another = "supplier" in declared.attributes and declared.supplier != supplier
+        return (
+            (names_another and self._supplier_changes(declared.start))
+            or (ID in declared.attributes and self._customer_changes(declared.start))
+            or self._is_a_move_out(declared)
+        )
+
+    def _is_a_move_out(self, declared: Statement) -> bool:
+        """Whether it leaves neither supplier nor customer. That holds even where there is no supplier to lose yet."""
+        is_bare = declared.attributes.get("supplier", "") is None and not declared.attributes.get(ID)
+        return is_bare and not self.is_declared_since(declared, declared.start, "supplier")
 
     def _supplier_changes(self, quarter: Quarter) -> bool:
         return self.text("supplier", quarter) != self.text("supplier", quarter - 1)

@@ -8,8 +8,13 @@ from kvart.domain.calendar import microseconds_of
 from kvart.domain.facts.requests import Contract, Event, Flaw, Interval, Kind, Outcome, Reason, Status
 from kvart.domain.integers import Quarter
 
+# The sender of the structure that kvart makes itself.
+SENDER = "kvart"
+
 
 class SwitchHistoryStep(NamedTuple):
+    """What happened to a switch, when, and by whose doing."""
+
     event: Event
     # In microseconds since 1970.
     at: int
@@ -21,12 +26,15 @@ class RequestSource(NamedTuple):
 
     sender: str
     id: str
+    # In microseconds since 1970.
     created: int
     place: int
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Switch:
+    """A request of any kind with its answer, and what has become of it since."""
+
     id: str
     source: RequestSource
     kind: Kind
@@ -70,8 +78,11 @@ class Switch:
         return self.previous_supplier if self.kind == "start" and self.previous_supplier != self.supplier else None
 
     def after(self, event: Event, now: datetime, actor: str) -> "Switch":
+        """Return the switch with one more step in its history. Only a move leaves its status as it was."""
         step = SwitchHistoryStep(event, microseconds_of(now), actor)
         return replace(self, status=self.status if event == "moved" else event, history=(*self.history, step))
 
 
-SENDER = "kvart"
+def quarter_concerned(kind: Kind, at: Quarter) -> Quarter:
+    """Return the quarter by which a request is judged. An end concerns the point as it is until then."""
+    return at - 1 if kind == "end" else at

@@ -4,11 +4,13 @@ from collections import defaultdict
 
 import numpy as np
 from pydantic import Field
+from sqlalchemy import Connection
 
 from kvart.domain.calendar import quarter_text
-from kvart.domain.energy import Energies, kwh_text, kwh_texts, total
+from kvart.domain.energy import Energies, Mask, kwh_text, kwh_texts, total
 from kvart.domain.errors import NotFoundError
 from kvart.domain.facts.market import deliveries_of
+from kvart.domain.integers import Quarter
 from kvart.domain.market_rules import FINLAND
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import THE_OPERATOR, Caller, Kwh, Start, Stop, View, parse_period
@@ -53,24 +55,11 @@ class Balance(View):
 def balance_of(
     ledger: Ledger, party: str, start: str, stop: str, view: series.View = "current", *, caller: Caller = THE_OPERATOR
 ) -> Balance:
-    """The party sees its balance, and so does a balance responsible party that answers for all of it."""
+    """Return a party's balance. The party sees it, and so does a BRP that answers for all of it."""
     first, last = parse_period(start, stop, FINLAND.time_zone, MOST_DAYS)
-    parts: defaultdict[str, Energies] = defaultdict(lambda: np.zeros(last - first, np.int64))
-    incomplete, brps = np.zeros(last - first, np.bool_), set()
-    deliveries: defaultdict[tuple[str, str], Energies] = defaultdict(lambda: np.zeros(last - first, np.int64))
     with ledger.reading() as connection:
-        for area in (each for each in areas.load(connection).values() if each.country == "FI"):
-            for key, _, sums, expected in shown_series(AreaSums(connection, area, view, first, last)):
-                if key.supplier == party:
-                    parts["losses" if key.kind == "residual" else key.kind] += sums[ENERGY]
-                    incomplete |= sums[KNOWN] < expected
-                    brps.add(key.brp)
-        prefix = deliveries_of(party)
-        for (name, quarter), micro_kwh in market.load(
-            connection, market.named(connection, prefix), first, last - 1
-        ).items():
-            direction, _, counterparty = name.removeprefix(prefix).partition("\t")
-            deliveries[direction, counterparty][quarter - first] = int(micro_kwh)
+        parts, incomplete, brps = _metered(connection, party, view, first, last)
+        deliveries = _fixed_deliveries(connection, party, first, last)
     if not (brps or deliveries) or not (caller.may_see([party]) or brps == {caller.party}):
         raise NotFoundError(f"there is no Finnish balance of {party[:64]} for that period")
     for (direction, _), energy in deliveries.items():
@@ -90,6 +79,37 @@ def balance_of(
             for (direction, counterparty), energy in sorted(deliveries.items())
         ],
     )
+
+
+def _metered(
+    connection: Connection, party: str, view: series.View, start: Quarter, stop: Quarter
+) -> tuple[defaultdict[str, Energies], Mask, set[str | None]]:
+    """Return a party's energy by part of the balance, the quarters that lack a value, and its BRPs."""
+    parts: defaultdict[str, Energies] = defaultdict(lambda: np.zeros(stop - start, np.int64))
+    incomplete = np.zeros(stop - start, np.bool_)
+    brps: set[str | None] = set()
+    for area in areas.load(connection).values():
+        if not area.market.keeps_balances:
+            continue
+        for key, _, sums, expected in shown_series(AreaSums(connection, area, view, start, stop)):
+            if key.supplier == party:
+                parts["losses" if key.kind == "residual" else key.kind] += sums[ENERGY]
+                incomplete |= sums[KNOWN] < expected
+                brps.add(key.brp)
+    return parts, incomplete, brps
+
+
+def _fixed_deliveries(
+    connection: Connection, party: str, start: Quarter, stop: Quarter
+) -> dict[tuple[str, str], Energies]:
+    """Return a party's fixed deliveries, by direction and counterparty."""
+    deliveries: defaultdict[tuple[str, str], Energies] = defaultdict(lambda: np.zeros(stop - start, np.int64))
+    prefix = deliveries_of(party)
+    stored = market.load(connection, market.named(connection, prefix), start, stop - 1)
+    for (name, quarter), micro_kwh in stored.items():
+        direction, _, counterparty = name.removeprefix(prefix).partition("\t")
+        deliveries[direction, counterparty][quarter - start] = int(micro_kwh)
+    return deliveries
 
 
 def _part(energy: Energies) -> Part:

@@ -13,20 +13,31 @@ from kvart.store.tables import contested_points, disputes, point_areas, point_st
 
 
 def add_dispute(connection: Connection, new: Dispute) -> None:
-    when = new.received.isoformat(), microseconds_of(new.reported)
-    bulk.write(connection, disputes, [(new.point, new.position, new.supplier, new.start, new.case or "", *when)])
+    received, reported = new.received.isoformat(), microseconds_of(new.reported)
+    row = new.point, new.position, new.supplier, new.start, new.case or "", received, reported
+    bulk.write(connection, disputes, [row])
 
 
 def disputes_of(connection: Connection, points: Collection[str]) -> defaultdict[str, list[Dispute]]:
+    """Return each point's disputes, oldest first."""
     found: defaultdict[str, list[Dispute]] = defaultdict(list)
     query = select(disputes).where(bulk.one_of(connection, disputes.c.point, points)).order_by(disputes.c.position)
-    for point, position, supplier, start, case, received, at in connection.execute(query):
-        when = date.fromisoformat(received), instant_from_microseconds(at)
-        found[point].append(Dispute(position, point, supplier, start, case or None, *when))
+    for point, position, supplier, start, case, received, reported in connection.execute(query):
+        dispute = Dispute(
+            position=position,
+            point=point,
+            supplier=supplier,
+            start=start,
+            case=case or None,
+            received=date.fromisoformat(received),
+            reported=instant_from_microseconds(reported),
+        )
+        found[point].append(dispute)
     return found
 
 
 def add_contested(connection: Connection, points: Collection[str]) -> None:
+    """Note points with a start within a contract's term, so that a list of flags need not read all the others."""
     bulk.write(connection, contested_points, [(point,) for point in sorted(points)], "keep")
 
 

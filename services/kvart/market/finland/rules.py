@@ -34,12 +34,14 @@ class Dispute(NamedTuple):
     reported: datetime
 
     def concerns(self, notice: Statement) -> bool:
-        """Another date for the same contract is still that contract."""
+        """Whether a notice starts the disputed contract. With another date it is still that contract."""
         is_the_contract = notice.start == self.start or (self.case is not None and notice.case == self.case)
         return notice.kind == "start" and notice.supplier == self.supplier and is_the_contract
 
 
 class Flag(NamedTuple):
+    """One ground on which the decree forbids a start."""
+
     notice: Statement
     ground: Ground
     # The supplier whose contract is in the way, and when that runs out.
@@ -51,30 +53,37 @@ def states_a_term(attributes: Attributes) -> bool:
     return not _TERMS.keys().isdisjoint(attributes)
 
 
-def standing_starts(said: Sequence[Statement]) -> list[Statement]:
-    return [each for each in after_cancellations(said)[0] if each.kind == "start"]
+def standing_starts(statements: Sequence[Statement]) -> list[Statement]:
+    in_force, _ = after_cancellations(statements)
+    return [statement for statement in in_force if statement.kind == "start"]
 
 
-def flags(said: Sequence[Statement], disputes: Sequence[Dispute]) -> list[Flag]:
+def flags(statements: Sequence[Statement], disputes: Sequence[Dispute]) -> list[Flag]:
     """Return every ground against a point's starts. One that has been cancelled has none."""
-    found = [flag for flag, before in _within_a_term(said) if not _has_another_customer(flag.notice, before)]
-    starts = standing_starts(said) if disputes else ()
-    return found + [Flag(start, "disputed") for start in starts if any(each.concerns(start) for each in disputes)]
+    found = [flag for flag, before in _within_a_term(statements) if not _has_another_customer(flag.notice, before)]
+    if disputes:
+        for start in standing_starts(statements):
+            if any(dispute.concerns(start) for dispute in disputes):
+                found.append(Flag(start, "disputed"))
+    return found
 
 
-def is_contested(said: Sequence[Statement]) -> bool:
+def is_contested(statements: Sequence[Statement]) -> bool:
     """Whether a start falls within a contract's term. It asks nothing of customers, so no erasure changes it."""
-    return any(_within_a_term(said))
+    return any(_within_a_term(statements))
 
 
-def _within_a_term(said: Sequence[Statement]) -> Iterator[tuple[Flag, Attributes]]:
-    if len(said) < 2 or not any(states_a_term(each.attributes) for each in said):
+def _within_a_term(statements: Sequence[Statement]) -> Iterator[tuple[Flag, Attributes]]:
+    """Yield a flag for each term of another supplier's that a start falls within, and the attributes until then."""
+    if len(statements) < 2 or not any(states_a_term(statement.attributes) for statement in statements):
         return
-    timeline = resolve(said)
-    for start in standing_starts(said):
+    timeline = resolve(statements)
+    for start in standing_starts(statements):
         before = value_at(timeline, start.start - 1) or {}
         holder = text_of(before, "supplier")
-        for name, ground in _TERMS.items() if holder not in (None, start.supplier) else ():
+        if holder in (None, start.supplier):
+            continue
+        for name, ground in _TERMS.items():
             if (text := text_of(before, name)) and (until := quarter_of(datetime.fromisoformat(text))) > start.start:
                 yield Flag(start, ground, holder, until), before
 

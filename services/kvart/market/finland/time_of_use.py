@@ -43,14 +43,13 @@ def time_of_use(
     *,
     caller: Caller = THE_OPERATOR,
 ) -> TimeOfUse:
+    """Sum a point's energy in a period by day and night, and by winter weekdays and other time."""
     first, last = map(quarter_text, parse_period(start, stop, _FINNISH_TIME, MOST_DAYS_OF_SERIES))
     values = point_values(ledger, point, first, last, view, basis=basis, with_curve=True, caller=caller)
     sums: Counter[str] = Counter()
     for instant, kwh in zip(values.starts, values.kwh, strict=True):
-        micro_kwh, local = (
-            int(Fraction(kwh or 0) * MICRO_PER_KWH),
-            datetime.fromisoformat(instant).astimezone(_FINNISH_TIME),
-        )
+        micro_kwh = int(Fraction(kwh or 0) * MICRO_PER_KWH)
+        local = datetime.fromisoformat(instant).astimezone(_FINNISH_TIME)
         by_day = local.hour in _DAY_HOURS
         # The decree names weekdays and makes no exception for holidays.
         in_winter = by_day and local.month in _WINTER_MONTHS and local.weekday() != _SUNDAY

@@ -4,11 +4,14 @@ from datetime import date
 from typing import Literal
 
 from pydantic import Field, StrictBool
+from sqlalchemy import Connection
 
 from kvart.domain.calendar import instant_text, quarter_text
 from kvart.domain.errors import ConflictError, InvalidError, NotFoundError
+from kvart.domain.integers import Quarter
 from kvart.domain.market_rules import FINLAND
 from kvart.domain.structure.areas import with_datahub
+from kvart.domain.structure.statements import Statement
 from kvart.market.finland import queries as stored
 from kvart.market.finland import rules
 from kvart.market.finland.rules import Dispute
@@ -31,7 +34,7 @@ DISPUTE = "supply_dispute"
 # The key of the report in Kafka, as other notices have their recipient.
 RECIPIENT = "datahub"
 
-_ZONE = FINLAND.time_zone
+_FINNISH_TIME = FINLAND.time_zone
 
 
 class DisputeRequest(Body):
@@ -68,9 +71,12 @@ def report_of(dispute: Dispute) -> DisputeReport:
 def report_dispute(
     ledger: Ledger, point: str, request: DisputeRequest, *, caller: Caller = THE_OPERATOR
 ) -> DisputeReport:
-    """The supply stands until Datahub cancels it. A repeat returns the first report, and sends nothing."""
+    """Report a customer's dispute of a start to Datahub.
+
+    The supply stands until Datahub cancels it. A repeat returns the first report, and sends nothing.
+    """
     caller.require_operator("report a dispute")
-    start = parse_quarter("at", request.at, _ZONE)
+    start = parse_quarter("at", request.at, _FINNISH_TIME)
     if not request.in_writing:
         raise InvalidError("in_writing: only a dispute made in writing is reported (decree 767/2021, 3:4)")
     if not request.supplier_told:
@@ -83,18 +89,13 @@ def report_dispute(
         transaction.lock_with_areas([point])
         if not with_datahub(transaction.areas.values()):
             raise ConflictError(f"point {point} is in no Finnish area, and only those have a Datahub to report to")
-        if request.received > transaction.now.astimezone(_ZONE).date():
+        if request.received > transaction.now.astimezone(_FINNISH_TIME).date():
             raise InvalidError(f"received: {request.received} is in the future")
-        starts = rules.standing_starts(statements.load(connection, point_statements, [point])[point])
-        meant = [each for each in starts if (each.supplier, each.start) == (request.supplier, start)]
-        if not meant:
-            raise ConflictError(
-                f"no start for {request.supplier} at {quarter_text(start)} stands on point {point}: "
-                "its notice has not come, or it has been cancelled"
-            )
-        notice = max(meant, key=lambda each: each.stamp)
-        earlier = (each for each in stored.disputes_of(connection, [point])[point] if each.concerns(notice))
-        return next(earlier, None) or record_dispute(
+        notice = _disputed_start(connection, point, request.supplier, start)
+        for earlier in stored.disputes_of(connection, [point])[point]:
+            if earlier.concerns(notice):
+                return earlier
+        return record_dispute(
             transaction, point, request.supplier, quarter_text(start), notice.case, request.received.isoformat()
         )
 
@@ -104,10 +105,23 @@ def report_dispute(
 def record_dispute(
     transaction: Transaction, point: str, supplier: str, at: str, case: str | None, received: str
 ) -> Dispute:
+    """Journal and store a dispute, and queue its report. A replay calls this too, and reports nothing."""
     transaction.record(DISPUTE, {"point": point, "supplier": supplier, "at": at, "case": case, "received": received})
-    start = parse_quarter("at", at, _ZONE)
+    start = parse_quarter("at", at, _FINNISH_TIME)
     dispute = Dispute(transaction.position, point, supplier, start, case, date.fromisoformat(received), transaction.now)
     stored.add_dispute(transaction.connection, dispute)
     if transaction.mode is not Mode.REPLAY:
         outbox.add(transaction, outbox.NOTICES, [(RECIPIENT, report_of(dispute).model_dump_json().encode())])
     return dispute
+
+
+def _disputed_start(connection: Connection, point: str, supplier: str, start: Quarter) -> Statement:
+    """Return the newest standing notice of a supplier's start. Raises ConflictError if there is none."""
+    starts = rules.standing_starts(statements.load(connection, point_statements, [point])[point])
+    meant = [notice for notice in starts if (notice.supplier, notice.start) == (supplier, start)]
+    if not meant:
+        raise ConflictError(
+            f"no start for {supplier} at {quarter_text(start)} stands on point {point}: "
+            "its notice has not come, or it has been cancelled"
+        )
+    return max(meant, key=lambda notice: notice.stamp)

@@ -1,6 +1,6 @@
 """Datahub's notices of starts, ends and cancellations, with their flags as they stand now."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal
 
 from pydantic import Field
@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 
 from kvart.domain.calendar import instant_from_microseconds, instant_text, quarter_text
 from kvart.domain.errors import ConflictError
+from kvart.domain.stamps import StatementStamp
 from kvart.domain.structure.areas import with_datahub
 from kvart.domain.structure.placement import text_of
 from kvart.domain.structure.point_state import PointState
@@ -62,26 +63,22 @@ def list_supply_notices(
     cursor: str | None = None,
     caller: Caller = THE_OPERATOR,
 ) -> Page[SupplyNotice]:
-    """Return them by point, and each point's as they were created. A supplier gets those that name it."""
+    """List an area's notices by point, and each point's as they were created. A supplier gets those that name it."""
     place = paging.PagePosition.parse(cursor)
-
-    def by_point(connection: Connection) -> Iterator[tuple[str, list[SupplyNotice]]]:
-        for chunk in [[point]] if point else _chunks(connection, area, place.after, caller, flagged=flagged):
-            states, disputes = points.load(connection, chunk), stored.disputes_of(connection, chunk)
-            said = statements.load(connection, point_statements, states)
-            for name in (each for each in chunk if each in states):
-                found = _notices(name, area, states[name], said[name], disputes[name], caller)
-                # A cursor names the last point yielded, which must be none of a rival's.
-                if wanted := [each for each in found if each.flags or not flagged]:
-                    yield name, wanted
-
     with ledger.reading() as connection:
-        is_finnish = areas.get(connection, area).country == "FI"
-        items, following = paging.page(by_point(connection) if is_finnish else (), place, limit)
+        has_datahub = areas.get(connection, area).market.has_datahub
+        chunks: Iterable[list[str]]
+        if not has_datahub:
+            chunks = []
+        elif point:
+            chunks = [[point]]
+        else:
+            chunks = _chunks(connection, area, place.after, caller, flagged=flagged)
+        items, following = paging.page(_by_point(connection, area, chunks, caller, flagged=flagged), place, limit)
     # A supplier whose only start was cancelled is no party of the area, yet the notices are its own.
     if not items:
         get_area(ledger, area, caller=caller)
-    if not is_finnish:
+    if not has_datahub:
         raise ConflictError(f"area {area} is not Finnish, so it has no notices from Datahub")
     return Page(items=items, next=following)
 
@@ -92,6 +89,7 @@ def finnish_areas(ledger: Ledger) -> set[str]:
 
 
 def _chunks(connection: Connection, area: str, after: str, caller: Caller, *, flagged: bool) -> Iterator[list[str]]:
+    """Yield the points that may have a notice to list, some at a time."""
     while chunk := stored.points_with_notices(
         connection, area, after=after, limit=_POINTS_AT_ONCE, supplier=caller.party, suspect=flagged
     ):
@@ -99,15 +97,30 @@ def _chunks(connection: Connection, area: str, after: str, caller: Caller, *, fl
         after = chunk[-1]
 
 
+def _by_point(
+    connection: Connection, area: str, chunks: Iterable[list[str]], caller: Caller, *, flagged: bool
+) -> Iterator[tuple[str, list[SupplyNotice]]]:
+    for chunk in chunks:
+        states = points.load(connection, chunk)
+        disputes = stored.disputes_of(connection, chunk)
+        of_points = statements.load(connection, point_statements, states)
+        for point in chunk:
+            if point not in states:
+                continue
+            found = _notices(point, area, states[point], of_points[point], disputes[point], caller)
+            # A cursor names the last point yielded, which must be none of a rival's.
+            if wanted := [notice for notice in found if notice.flags or not flagged]:
+                yield point, wanted
+
+
 def _notices(
-    point: str, area: str, state: PointState, said: Sequence[Statement], disputes: Sequence[Dispute], caller: Caller
+    point: str, area: str, state: PointState, of_point: Sequence[Statement], disputes: Sequence[Dispute], caller: Caller
 ) -> Iterator[SupplyNotice]:
-    standing, unmatched = ({each.stamp for each in found} for found in after_cancellations(said))
-    flags = rules.flags(said, disputes)
-    for notice in sorted(said, key=lambda each: each.stamp):
+    standing, unmatched = ({statement.stamp for statement in found} for found in after_cancellations(of_point))
+    flags = rules.flags(of_point, disputes)
+    for notice in sorted(of_point, key=lambda statement: statement.stamp):
         if notice.kind == "declared" or not caller.may_see([notice.supplier]) or not _is_in(area, state, notice):
             continue
-        stands = notice.stamp not in unmatched if notice.cancelled else notice.stamp in standing
         yield SupplyNotice(
             point=point,
             event=notice.kind,
@@ -117,14 +130,23 @@ def _notices(
             brp=text_of(notice.attributes, "brp"),
             case=notice.case,
             created=instant_text(instant_from_microseconds(notice.stamp.created)),
-            status="standing" if stands else "unmatched" if notice.cancelled else "cancelled",
-            flags=[_flag(each, caller) for each in flags if each.notice is notice],
-            dispute=next((report_of(each) for each in disputes if each.concerns(notice)), None),
+            status=_status(notice, standing, unmatched),
+            flags=[_flag(flag, caller) for flag in flags if flag.notice is notice],
+            dispute=next((report_of(dispute) for dispute in disputes if dispute.concerns(notice)), None),
         )
 
 
+def _status(
+    notice: Statement, standing: set[StatementStamp], unmatched: set[StatementStamp]
+) -> Literal["standing", "cancelled", "unmatched"]:
+    if notice.cancelled:
+        return "unmatched" if notice.stamp in unmatched else "standing"
+    return "standing" if notice.stamp in standing else "cancelled"
+
+
 def _is_in(area: str, state: PointState, notice: Statement) -> bool:
-    placement = value_at(state.placements, notice.start - (notice.kind == "end"))
+    # An end concerns the point as it is until then.
+    placement = value_at(state.placements, notice.start - 1 if notice.kind == "end" else notice.start)
     return placement.area == area if placement else area in state.areas
 
 

@@ -19,7 +19,7 @@ def start(supplier, at, **fields):
 
 def totals(clerk, **period):
     found = clerk.get("areas/TES/balance-errors", **DAY | period)["totals"]
-    return {each["retailer"]: (each["kwh"], each["amount"]) for each in found}
+    return {total["retailer"]: (total["kwh"], total["amount"]) for total in found}
 
 
 @pytest.fixture

@@ -29,7 +29,10 @@ def test_the_imbalance_is_what_production_and_fixed_deliveries_leave_over_all_fi
 
     # 20 + 60 − 75 − 4, and 0 + 60 − 80 − 0.
     assert (balance["imbalance"], balance["incomplete_quarters"]) == ({"total_kwh": "-19", "kwh": ["1", "-20"]}, 1)
-    assert [(each["direction"], each["counterparty"], each["total_kwh"]) for each in balance["fixed_deliveries"]] == [
+    assert [
+        (delivery["direction"], delivery["counterparty"], delivery["total_kwh"])
+        for delivery in balance["fixed_deliveries"]
+    ] == [
         ("bought", "S9", "120"),
         ("sold", "S10", "4"),
     ]

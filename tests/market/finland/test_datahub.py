@@ -28,8 +28,8 @@ def notices(clerk, **query):
 
 def flags(clerk):
     found = notices(clerk, flagged=True)
-    assert found == [each for each in notices(clerk) if each["flags"]]
-    return [(each["supplier"], flag["ground"], flag["until"]) for each in found for flag in each["flags"]]
+    assert found == [notice for notice in notices(clerk) if notice["flags"]]
+    return [(notice["supplier"], flag["ground"], flag["until"]) for notice in found for flag in notice["flags"]]
 
 
 def supplier_now(clerk):
@@ -37,7 +37,7 @@ def supplier_now(clerk):
 
 
 def sent(service):
-    return [(each.topic, each.key, json.loads(each.payload)) for each in pending(service.ledger, 100)]
+    return [(entry.topic, entry.key, json.loads(entry.payload)) for entry in pending(service.ledger, 100)]
 
 
 def test_starts_ends_and_cancellations_are_recorded_with_what_became_of_them(clerk):
@@ -45,13 +45,15 @@ def test_starts_ends_and_cancellations_are_recorded_with_what_became_of_them(cle
     clerk.send(areas=[FINLAND], points=[point()], supplies=[start("S1", event="end"), start(case="K-1")])
     clerk.send(created=LATER, supplies=[start(cancelled=True), start("S3", cancelled=True)])
 
-    assert [(each["supplier"], each["event"], each["cancellation"], each["status"]) for each in notices(clerk)] == [
+    assert [
+        (notice["supplier"], notice["event"], notice["cancellation"], notice["status"]) for notice in notices(clerk)
+    ] == [
         ("S1", "end", False, "standing"),
         ("S2", "start", False, "cancelled"),
         ("S2", "start", True, "standing"),
         ("S3", "start", True, "unmatched"),
     ]
-    assert {each["at"] for each in notices(clerk)} == {SEPTEMBER_UTC}
+    assert {notice["at"] for notice in notices(clerk)} == {SEPTEMBER_UTC}
 
 
 @pytest.mark.parametrize("ground", ["fixed_term", "notice_period"])
@@ -82,9 +84,9 @@ def test_only_another_suppliers_start_for_the_same_customer_within_the_term_is_f
     bound = [point(name, fixed_term_until=OCTOBER, customer_id="customer") for name in cases]
     clerk.send(areas=[FINLAND], points=bound)
 
-    clerk.send(created=LATER, supplies=[each | {"point": name} for name, own in cases.items() for each in own])
+    clerk.send(created=LATER, supplies=[event | {"point": name} for name, own in cases.items() for event in own])
 
-    assert [(each["point"], each["supplier"]) for each in notices(clerk, flagged=True)] == [
+    assert [(notice["point"], notice["supplier"]) for notice in notices(clerk, flagged=True)] == [
         ("a-quarter-early", "S2"),
         ("same-customer", "S2"),
         ("second-switch", "S2"),
@@ -100,7 +102,12 @@ def test_flags_are_the_same_in_any_order_and_the_message_that_completes_one_is_w
             {"supplies": [start("S1", NEW_YEAR, name, attributes={"fixed_term_until": OCTOBER})]},
             {"supplies": [start(name=name)], "created": LATER},
         ]
-        warned = [each for index in order for each in clerk.send(**parts[index])["warnings"] if "3:3" in each["reason"]]
+        warned = [
+            warning
+            for index in order
+            for warning in clerk.send(**parts[index])["warnings"]
+            if "3:3" in warning["reason"]
+        ]
         assert len(warned) == 1, order
 
     assert flags(clerk) == [("S2", "fixed_term", OCTOBER_UTC)] * 6
@@ -147,7 +154,7 @@ def test_a_disputed_contract_is_flagged_on_another_date_too_but_a_new_one_is_not
     again = clerk.send(created=LATER, supplies=[start(at=OCTOBER, case="K-1")])
     anew = clerk.send(created=LATER, supplies=[start(at="2026-11-01T00:00:00+02:00", case="K-2")])
 
-    assert (["3:3(3)(2)" in each["reason"] for each in again["warnings"]], anew["warnings"]) == ([True], [])
+    assert (["3:3(3)(2)" in warning["reason"] for warning in again["warnings"]], anew["warnings"]) == ([True], [])
 
 
 def test_a_dispute_that_does_not_meet_the_section_is_refused_and_nothing_is_sent(service, clerk):
@@ -175,10 +182,10 @@ def test_a_supplier_pages_through_its_own_notices_and_learns_nothing_of_a_rival(
     first = supplier.get("areas/TES/supply-notices", limit=1)
     second = supplier.get("areas/TES/supply-notices", limit=1, cursor=first["next"])
 
-    assert ([each["point"] for each in first["items"] + second["items"]], second["next"]) == ([P1, P3], None)
+    assert ([notice["point"] for notice in first["items"] + second["items"]], second["next"]) == ([P1, P3], None)
     assert first["items"][0]["flags"][0]["ground"] == "fixed_term"
     told = json.dumps([first, second, supplier.get(f"points/{P1}"), notices(supplier, point=P2)])
-    assert [each for each in ("S1", "S3", OCTOBER_UTC, P2, P2.encode().hex()) if each in told] == []
+    assert [secret for secret in ("S1", "S3", OCTOBER_UTC, P2, P2.encode().hex()) if secret in told] == []
     refused(service.client_of("S9").get("/v1/areas/TES/supply-notices"), 404)
 
 

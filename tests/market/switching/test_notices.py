@@ -61,18 +61,18 @@ class Network(Clerk):
     def sent(self):
         """Empty the outbox, and return its notices by type and recipient, each a list."""
         entries, found = pending(self.service.ledger, 1000), {}
-        delivered(self.service.ledger, [each.id for each in entries])
-        for each in entries:
-            if each.topic == "kvart.notices":
-                found.setdefault(json.loads(each.payload)["notice"], []).append(json.loads(each.payload))
-            elif each.topic == "kvart.outbound":
-                [function] = [first[0] for tag, first, *_ in segments_of(each.payload) if tag == "BGM"]
-                found.setdefault(f"{function} {each.key}", []).append(each.payload)
+        delivered(self.service.ledger, [entry.id for entry in entries])
+        for entry in entries:
+            if entry.topic == "kvart.notices":
+                found.setdefault(json.loads(entry.payload)["notice"], []).append(json.loads(entry.payload))
+            elif entry.topic == "kvart.outbound":
+                [function] = [first[0] for tag, first, *_ in segments_of(entry.payload) if tag == "BGM"]
+                found.setdefault(f"{function} {entry.key}", []).append(entry.payload)
         return found
 
     def deadlines(self, duty):
         found = self.get("deadlines", from_="2026-10-01", to="2027-12-01", limit=1000)["items"]
-        return [each for each in found if each["duty"] == duty]
+        return [deadline for deadline in found if deadline["duty"] == duty]
 
     def deadline(self, duty):
         [found] = self.deadlines(duty)
@@ -80,8 +80,8 @@ class Network(Clerk):
 
     def holders(self, name=P1):
         periods = self.get(f"points/{name}")["structure"]
-        held = [(each["valid_from"], each.get("supplier"), each.get("brp")) for each in periods]
-        return [next(spans) for _, spans in groupby(held, key=lambda each: each[1:])]
+        held = [(period["valid_from"], period.get("supplier"), period.get("brp")) for period in periods]
+        return [next(spans) for _, spans in groupby(held, key=lambda span: span[1:])]
 
 
 def house(name=P1, **fields):
@@ -126,7 +126,7 @@ def test_a_takeover_tells_all_concerned_and_each_notice_has_its_deadline(service
     assert network.deadline("end_of_supply") == ("11:9", THIRD_DAY, "done")
     assert network.deadline("supply_change") == ("11:14", THIRD_DAY, "done")
     assert network.deadline("customer_letter") == ("11:18", NEXT_DAY, "done")
-    assert [each["type"] for each in Clerk(service.client_of(NEW)).get("outbound")["items"]] == [
+    assert [letter["type"] for letter in Clerk(service.client_of(NEW)).get("outbound")["items"]] == [
         "PRODAT Z04",
         "UTILTS S02",
     ]
@@ -170,8 +170,8 @@ def test_the_estimate_of_7_9_has_twelve_months_from_the_start(network):
     lines = lines_of(network.sent()[f"S02 {NEW}"][0])
 
     # 12 000 kWh by the documented pattern: 10.5 % in December, 10.7 % in January.
-    assert [(each.period[0], each.total) for each in lines[:2]] == [("202612010000", 1260), ("202701010000", 1284)]
-    assert (len(lines), sum(each.total for each in lines)) == (12, 12000)
+    assert [(line.period[0], line.total) for line in lines[:2]] == [("202612010000", 1260), ("202701010000", 1284)]
+    assert (len(lines), sum(line.total for line in lines)) == (12, 12000)
 
 
 def test_z05_of_11_9_names_the_old_brp_and_nothing_of_the_rival(network):
@@ -191,7 +191,7 @@ def test_11_14_says_whose_reporting_starts_and_whose_goes_on(network):
     [notice] = network.sent()["supply_change"]
 
     assert (notice["recipient"], notice["sender"], notice["at"]) == (BODY, NETWORK, "2026-11-30T23:00:00Z")
-    assert [(each["event"], each["supplier"], each["reporting"]) for each in notice["changes"]] == [
+    assert [(change["event"], change["supplier"], change["reporting"]) for change in notice["changes"]] == [
         ("end", OLD, "continues"),
         ("start", NEW, "starts"),
     ]
@@ -205,7 +205,7 @@ def test_11_7_and_11_15_a_large_plant_is_named_and_has_no_estimated_consumption(
 
     assert f"S02 {NEW}" not in sent
     assert only(sent, f"Z04 {NEW}", "Z14", "QTY+31") == ("L633Q", "12000")
-    assert [each["point"] for each in sent["supply_change"][0]["changes"]] == [P1, P1]
+    assert [change["point"] for change in sent["supply_change"][0]["changes"]] == [P1, P1]
     assert network.deadline("confirmation") == ("11:7", THIRD_DAY, "done")
     assert network.deadline("supply_change") == ("11:15", THIRD_DAY, "done")
 
@@ -217,7 +217,7 @@ def test_the_letter_of_11_18_is_in_swedish_and_english(network):
     [letter] = network.sent()["customer_letter"]
 
     for text, verb in ((letter["letter_sv"], "tar över"), (letter["letter_en"], "takes over")):
-        assert all(each in text for each in (verb, f"Bolag {NEW}", "2026-12-01", P1, "TES", "M1"))
+        assert all(word in text for word in (verb, f"Bolag {NEW}", "2026-12-01", P1, "TES", "M1"))
 
 
 def test_z02_answers_a_check_within_thirty_minutes(network):
@@ -275,8 +275,8 @@ def test_a_series_ends_in_every_notice_when_one_message_ends_all_its_points(netw
     ends = [{"id": name, "valid_from": DECEMBER, "supplier": None} for name in (P1, P2)]
     network.send(created=network.service.now.isoformat(), points=ends)
 
-    changes = [each for notice in network.sent()["supply_change"] for each in notice["changes"]]
-    assert [(each["supplier"], each["reporting"]) for each in changes] == [(OLD, "ends")] * 2
+    changes = [change for notice in network.sent()["supply_change"] for change in notice["changes"]]
+    assert [(change["supplier"], change["reporting"]) for change in changes] == [(OLD, "ends")] * 2
 
 
 def test_a_divided_change_sends_no_more_notices_at_once_than_a_whole_one(network, monkeypatch):
@@ -316,7 +316,7 @@ def test_11_6_a_new_moving_day_cancels_the_old_one_and_confirms_the_new(network)
 
     sent = network.sent()
     for name, date in ((f"Z04 {NEW}", "DTM+92"), (f"Z05 {OLD}", "DTM+93")):
-        told = [(fields(each)["Z13"], fields(each)[date]) for each in sent[name]]
+        told = [(fields(body)["Z13"], fields(body)[date]) for body in sent[name]]
         assert told == [("Z24", "202612010000"), ("Z23", "202612050000")]
     assert network.deadlines("confirmation")[0]["due"] == NEXT_DAY
 
@@ -326,10 +326,10 @@ def test_11_6_a_new_last_day_is_told_without_delay(network):
     network.change(DECEMBER, supplier=None)
     network.change(DECEMBER, valid_to="2026-12-10T00:00:00+01:00", supplier=OLD)
 
-    told = [(fields(each)["Z13"], fields(each)["DTM+93"]) for each in network.sent()[f"Z05 {OLD}"]]
+    told = [(fields(body)["Z13"], fields(body)["DTM+93"]) for body in network.sent()[f"Z05 {OLD}"]]
 
     assert told == [("Z23", "202612010000"), ("Z24", "202612010000"), ("Z23", "202612100000")]
-    assert {each["due"] for each in network.deadlines("end_of_supply")} == {NEXT_DAY}
+    assert {deadline["due"] for deadline in network.deadlines("end_of_supply")} == {NEXT_DAY}
 
 
 @pytest.mark.parametrize("is_asked_for", [True, False])
@@ -429,10 +429,10 @@ def test_11_16_a_large_plant_is_told_three_days_before_it_starts_and_three_after
     network.change(DECEMBER, P2, area="TES", kind="production", capacity_kw="1000", supplier=OLD)
     network.change("2027-02-01T00:00:00+01:00", P2, connected=False)
 
-    told = [(each["event"], each["point"], each["capacity_kw"]) for each in network.sent()["plant_change"]]
+    told = [(notice["event"], notice["point"], notice["capacity_kw"]) for notice in network.sent()["plant_change"]]
 
     assert told == [("connected", P2, "1000"), ("disconnected", P2, "1000")]
-    assert [each["due"] for each in network.deadlines("plant_change")] == [
+    assert [deadline["due"] for deadline in network.deadlines("plant_change")] == [
         "2026-11-28T23:00:00Z",
         "2027-02-04T23:00:00Z",
     ]
@@ -446,7 +446,7 @@ def test_11_17_shares_are_named_before_each_month_and_after_one_in_which_a_brp_c
     network.at(2026, 10, 24, 9)
 
     [notice] = network.sent()["preliminary_identities"]
-    assert [(each["brp"], each["from"][:13], each["to"][:13]) for each in notice["shares"]] == [
+    assert [(share["brp"], share["from"][:13], share["to"][:13]) for share in notice["shares"]] == [
         (BRP, "2026-11-09T23", "2026-11-30T23"),
         (f"{OLD}B", "2026-10-31T23", "2026-11-09T23"),
         ("LB", "2026-10-31T23", "2026-11-30T23"),
@@ -454,7 +454,7 @@ def test_11_17_shares_are_named_before_each_month_and_after_one_in_which_a_brp_c
     assert network.deadline("preliminary_identities") == ("11:17", "2026-10-24T22:00:00Z", "done")
     for day in ((2026, 12, 31), (2027, 1, 31), (2027, 2, 28)):
         network.at(*day, 12)
-    assert [each["month"] for each in network.sent()["final_identities"]] == ["2026-11"]
+    assert [notice["month"] for notice in network.sent()["final_identities"]] == ["2026-11"]
     assert network.deadline("final_identities") == ("11:17", "2027-01-31T23:00:00Z", "done")
 
 
@@ -472,7 +472,7 @@ def test_a_notice_without_a_recipient_stays_due_turns_late_and_goes_once_that_is
     assert "supply_change" not in network.sent()
     assert network.deadline("supply_change")[2] == "due"
     network.at(2026, 12, 24)
-    [late] = [each for each in network.get("deadlines", status="late")["items"] if each["point"]]
+    [late] = [deadline for deadline in network.get("deadlines", status="late")["items"] if deadline["point"]]
     assert "KVART_SETTLEMENT_BODY" in late["note"]
 
     network.send(actors=[{"id": BODY, "roles": ["settlement"]}])
@@ -530,11 +530,11 @@ def test_a_second_kvart_gets_the_same_structure_and_sends_nothing_and_the_first_
         second.at(2026, 12, 24, 12)
 
         assert second.holders() == network.holders()
-        theirs, ours = (each.get(f"points/{P1}")["structure"][-1] for each in (second, network))
+        theirs, ours = (clerk.get(f"points/{P1}")["structure"][-1] for clerk in (second, network))
         names = "area", "kind", "settlement", *METER, *CUSTOMER
         assert [theirs[name] for name in names] == [ours[name] for name in names]
         assert second.sent() == network.sent() == {}
-        assert [each for each in second.get("deadlines")["items"] if each["section"].startswith("11")] == []
+        assert [deadline for deadline in second.get("deadlines")["items"] if deadline["section"].startswith("11")] == []
     assert network.get(f"points/{P1}") == before
 
 
@@ -545,7 +545,7 @@ def test_an_area_that_only_names_an_assigned_supplier_sends_and_assigns_nothing_
     network.at(2026, 10, 25)
 
     assert (network.sent(), network.holders()[-1][1]) == ({}, None)
-    assert [each for each in network.get("deadlines")["items"] if each["section"].startswith("11")] == []
+    assert [deadline for deadline in network.get("deadlines")["items"] if deadline["section"].startswith("11")] == []
 
 
 @pytest.mark.parametrize(
@@ -571,7 +571,7 @@ def test_erasure_reaches_the_notices_that_were_sent(network):
 
     def bodies():
         return b"".join(
-            network.client.get(f"/v1/outbound/{each['id']}").content for each in network.get("outbound")["items"]
+            network.client.get(f"/v1/outbound/{letter['id']}").content for letter in network.get("outbound")["items"]
         )
 
     assert bodies().count(ANNA.encode()) >= 3

@@ -50,7 +50,7 @@ class Story(Network):
         return [(new["valid_from"][:13], new.get(name)) for old, new in pairs if old.get(name) != new.get(name)]
 
     def told(self, name, date):
-        return [(fields(each)["Z13"], fields(each)[date][:8]) for each in self.sent().get(name, [])]
+        return [(fields(body)["Z13"], fields(body)[date][:8]) for body in self.sent().get(name, [])]
 
 
 @pytest.fixture
@@ -223,7 +223,7 @@ def test_11_1_a_supplier_that_the_network_company_has_declared_for_the_date_came
 
     [switch] = ok(story.client.post("/v1/messages", json=body))["switches"]
 
-    assert ("at", "taken") in [(each["field"], each["code"]) for each in switch["faults"]]
+    assert ("at", "taken") in [(fault["field"], fault["code"]) for fault in switch["faults"]]
 
 
 def test_7_1_a_point_goes_back_to_monthly_though_the_switch_that_first_made_it_daily_is_withdrawn(story):

@@ -26,10 +26,10 @@ DECEMBER, JANUARY, FEBRUARY = day("2026-12-01"), day("2027-01-01"), day("2027-02
 
 def structure():
     customer = {"customer_id": CUSTOMER, "customer_name": NAME, "customer_address": ADDRESS}
-    suppliers = [{"id": each, "roles": ["supplier"]} for each in ("S1", "S2", "S3")]
+    suppliers = [{"id": party, "roles": ["supplier"]} for party in ("S1", "S2", "S3")]
     return {
         "areas": [area(operator=NETWORK)],
-        "actors": suppliers + [{"id": each, "roles": ["brp"]} for each in ("S1B", "S2B", "S3B", "XB")],
+        "actors": suppliers + [{"id": party, "roles": ["brp"]} for party in ("S1B", "S2B", "S3B", "XB")],
         "points": [
             point(settlement="monthly", annual_kwh="12000", **customer),
             point(PLANT, kind="production", **customer),
@@ -100,7 +100,7 @@ class Network(Clerk):
         return switch
 
     def faults(self, supplier, entry):
-        return {each["field"]: each["code"] for each in self.ask(supplier, entry)["faults"]}
+        return {fault["field"]: fault["code"] for fault in self.ask(supplier, entry)["faults"]}
 
     def declare(self, valid_from, **fields):
         created = self.service.now.isoformat()
@@ -114,11 +114,11 @@ class Network(Clerk):
 
     def history(self, *names, point=P1):
         """Return each change of these attributes, with its instant in UTC."""
-        rows = [(each["valid_from"][:13], *(each.get(name) for name in names)) for each in self.periods(point)]
+        rows = [(period["valid_from"][:13], *(period.get(name) for name in names)) for period in self.periods(point)]
         return [row for row, before in zip(rows, [(), *rows], strict=False) if row[1:] != before[1:]][1:]
 
     def verdicts(self):
         """Return each error code and field number of the APERAK that was last sent."""
         segments = segments_of([body for body in take_sent(self.service.ledger) if b"APERAK" in body][-1])
-        errors = [each[1][0] for each in segments if each[0] == "ERC"]
-        return list(zip(errors, [each[3][0] for each in segments if each[0] == "FTX"], strict=True))
+        errors = [segment[1][0] for segment in segments if segment[0] == "ERC"]
+        return list(zip(errors, [segment[3][0] for segment in segments if segment[0] == "FTX"], strict=True))

@@ -28,7 +28,7 @@ from tests.support.messages import P1, Clerk, ok
 
 def entries(service):
     with service.ledger.reading() as connection:
-        return [(each, journal.archived(connection, each.position)) for each in journal.entries(connection)]
+        return [(entry, journal.archived(connection, entry.position)) for entry in journal.entries(connection)]
 
 
 def with_second_message(first, second):
@@ -57,7 +57,7 @@ def test_no_wrapper_second_message_or_dry_run_gets_past_the_guard(network, servi
     client = service.client_of("S2")
 
     for query in ("", "?dry_run=true"):
-        assert [client.post(f"/v1/messages{query}", content=each).status_code for each in bodies] == [403] * len(bodies)
+        assert [client.post(f"/v1/messages{query}", content=body).status_code for body in bodies] == [403] * len(bodies)
 
     assert (len(entries(service)), network.get("outbound")["items"]) == (1, [])
     assert post(service, "S2", with_second_message(own, prodat("Z01", line()))).status_code == 200
@@ -68,7 +68,7 @@ def test_a_second_sender_in_the_header_does_not_turn_the_answer_to_a_rival(netwo
 
     ok(post(service, "S2", body))
 
-    assert {(each["sender"], each["recipient"]) for each in network.get("outbound")["items"]} == {("80001", "S2")}
+    assert {(letter["sender"], letter["recipient"]) for letter in network.get("outbound")["items"]} == {("80001", "S2")}
     assert Clerk(service.client_of("S3")).get("outbound")["items"] == []
 
 
@@ -99,7 +99,7 @@ def test_the_loser_cannot_work_out_its_rival_from_the_case_of_its_z05(network, s
     switch = network.grant("S2", start(case=case))
 
     [z05] = [body for body in take_sent(service.ledger) if b"BGM+Z05" in body]
-    [told] = [each[1][1] for each in segments_of(z05) if each[0] == "RFF" and each[1][0] == "LI"]
+    [told] = [segment[1][1] for segment in segments_of(z05) if segment[0] == "RFF" and segment[1][0] == "LI"]
     assert told != reference(P1, "S2", case or switch["id"])
 
 
@@ -136,5 +136,5 @@ def test_erasure_reaches_the_customer_of_a_refused_request(network, service, mes
 
     assert (erasure.done, erasure.left) == (True, [])
     kept = str(entries(service)) + json.dumps(network.get("rejections"))
-    assert [each for each in (CUSTOMER[2:-1], "Exempelsson", "Provgatan") if each in kept] == []
+    assert [personal for personal in (CUSTOMER[2:-1], "Exempelsson", "Provgatan") if personal in kept] == []
     assert service.verify() == []

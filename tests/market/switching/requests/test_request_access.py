@@ -87,7 +87,7 @@ def test_switches_are_paged_with_the_newest_first(network):
     first = network.get("switches", limit=2)
     second = network.get("switches", limit=2, cursor=first["next"])
 
-    assert [each["id"] for each in first["items"] + second["items"]] == ids[::-1]
+    assert [switch["id"] for switch in first["items"] + second["items"]] == ids[::-1]
     assert second["next"] is None
 
 
@@ -97,5 +97,5 @@ def test_no_customer_is_named_in_receipts_switches_the_audit_log_or_the_log(netw
     told += [network.get(path) for path in ("switches", "rejections", "audit")]
 
     text = json.dumps(told) + str(capsys.readouterr()) + caplog.text
-    assert [each["status"] for each in told[0]["switches"]] == ["refused"] * 3 + ["accepted"]
+    assert [switch["status"] for switch in told[0]["switches"]] == ["refused"] * 3 + ["accepted"]
     assert [secret for secret in (CUSTOMER[2:], NEWCOMER[2:], NAME) if secret in text] == []

@@ -130,7 +130,7 @@ def test_the_first_to_ask_for_a_start_date_wins_by_11_1(network):
 
     second = network.ask("S3", start(brp="S3B"))
 
-    assert [(each["field"], each["code"]) for each in second["faults"]] == [("at", "taken")]
+    assert [(fault["field"], fault["code"]) for fault in second["faults"]] == [("at", "taken")]
     assert "S2" not in str(second)
     assert network.faults("S2", start()) == {"at": "repeated"}
     assert network.again(first)["status"] == "accepted"
@@ -140,7 +140,7 @@ def test_a_refusal_names_every_wrong_field_and_is_kept_by_11_5(network):
     receipt = network.receipt(asking("S2", start(brp=None, area="XYZ", customer_id=NEWCOMER)))
 
     assert receipt["status"] == "partly_accepted"
-    assert [each["reason"].partition(":")[0] for each in receipt["problems"]] == ["brp", "area", "customer_id"]
+    assert [problem["reason"].partition(":")[0] for problem in receipt["problems"]] == ["brp", "area", "customer_id"]
     [switch] = network.get("switches", status="refused")["items"]
     assert [switch] == receipt["switches"]
     assert network.verdicts() == [("41", "262"), ("42", "260"), ("42", "227")]

@@ -79,7 +79,7 @@ def test_a_withdrawal_restores_what_was_there_with_all_that_the_supplier_put_on_
 
     assert network.periods() == before
     assert (withdrawal["withdraws"], network.again(first)["status"]) == (first["id"], "withdrawn")
-    assert [network.again(each)["status"] for each in on_top] == ["lapsed"] * 3
+    assert [network.again(asked)["status"] for asked in on_top] == ["lapsed"] * 3
     network.grant("S2", start())
     assert network.history("supplier", "brp", "settlement") == [("2026-11-30T23", "S2", "S2B", "monthly")]
 
@@ -104,7 +104,7 @@ def test_requests_in_one_commit_are_decided_in_their_order(network, service):
 
     receipts = ingest(service.ledger, map(delivery, messages))
 
-    assert [each.switches[0].status for each in receipts] == ["withdrawn", "refused", "accepted", "accepted"]
+    assert [receipt.switches[0].status for receipt in receipts] == ["withdrawn", "refused", "accepted", "accepted"]
     assert network.history("supplier", "brp") == [("2026-11-30T23", "S2", "XB")]
 
 
@@ -149,7 +149,7 @@ def test_a_start_that_awaits_the_contract_begins_when_the_customer_moves_in_by_1
     network.declare(day(moves_in), customer_id=NEWCOMER, supplier=None)
 
     assert network.history("supplier", "customer_id") == [(starts, "S2", NEWCOMER)]
-    assert [each["event"] for each in network.again(switch)["history"]] == ["awaiting_contract", "accepted"]
+    assert [step["event"] for step in network.again(switch)["history"]] == ["awaiting_contract", "accepted"]
 
 
 def test_another_customers_contract_does_not_let_it_through(network):
@@ -232,7 +232,7 @@ def test_erasure_reaches_requests_and_the_structure_that_they_gave(network, serv
 
     assert (erasure.done, erasure.left) == (True, [])
     with service.ledger.reading() as connection:
-        kept = [(each, journal.archived(connection, each.position)) for each in journal.entries(connection)]
+        kept = [(entry, journal.archived(connection, entry.position)) for entry in journal.entries(connection)]
     told = str(kept) + json.dumps(network.periods())
     assert CUSTOMER not in told
     assert NAME not in told

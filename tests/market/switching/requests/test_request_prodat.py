@@ -73,9 +73,9 @@ def test_the_sample_z03_is_accepted_and_answered(service):
     assert network.history("supplier", "brp", "settlement", point=sample) == [
         ("2026-11-14T23", "40000", "99876", "daily")
     ]
-    sent = [segments_of(each) for each in take_sent(service.ledger)]
-    [aperak] = [each for each in sent if any(segment[0] == "ERC" for segment in each)]
-    assert {("ERC", "100"), ("RFF", "LI")} <= {(each[0], each[1][0]) for each in aperak}
+    sent = [segments_of(body) for body in take_sent(service.ledger)]
+    [aperak] = [segments for segments in sent if any(segment[0] == "ERC" for segment in segments)]
+    assert {("ERC", "100"), ("RFF", "LI")} <= {(segment[0], segment[1][0]) for segment in aperak}
 
 
 def test_a_request_that_the_first_release_refused_beside_a_z04_stays_refused_in_a_replay(tmp_path):

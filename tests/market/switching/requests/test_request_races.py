@@ -21,7 +21,7 @@ def test_of_two_suppliers_that_ask_at_once_exactly_one_wins_by_11_1(network, ser
     race(service, asks("S2", start()), asks("S3", start(brp="S3B")))
 
     found = network.get("switches")["items"]
-    assert {each["supplier"]: each["status"] for each in found} == {"S2": "accepted", "S3": "refused"}
+    assert {switch["supplier"]: switch["status"] for switch in found} == {"S2": "accepted", "S3": "refused"}
     assert network.history("supplier") == [("2026-11-30T23", "S2")]
 
 

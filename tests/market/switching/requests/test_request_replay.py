@@ -56,13 +56,13 @@ def test_a_mixed_batch_and_what_follows_is_the_same_after_import_and_restore_yea
         delivery(asking("S2", request("end", at=FEBRUARY))),
         z03,
     ]
-    statuses = [each.status for each in ingest(service.ledger, batch)]
+    statuses = [receipt.status for receipt in ingest(service.ledger, batch)]
     assert statuses == ["accepted", "rejected", "accepted", "partly_accepted", "rejected", "accepted", "duplicate"]
     network.today_is(2027, 2, 3)
     lapse_switches(service.ledger)
     do_notices(service.ledger, lambda: True, lambda: False)
     assert [supplier for _, supplier in network.history("supplier")] == ["S2", "S9"]
-    assert {each["status"] for each in network.get("switches")["items"]} == {"accepted", "refused", "lapsed"}
+    assert {switch["status"] for switch in network.get("switches")["items"]} == {"accepted", "refused", "lapsed"}
 
     export_archive(service.ledger, tmp_path / "archive")
     assert json.loads((tmp_path / "archive/journal.jsonl").read_text().splitlines()[-1])["format"] == 2

@@ -1,6 +1,5 @@
 """The one way in: recognise a message's format by its content, and read it."""
 
-import codecs
 import re
 from collections.abc import Callable, Mapping
 
@@ -13,6 +12,7 @@ from kvart.formats.json_message.schema import message_schema
 from kvart.formats.json_message.writer import as_json, json_pieces
 from kvart.formats.tables.reader import read_table
 from kvart.formats.xml.reader import read_xml
+from kvart.text import WIDE_MARKS, decode
 
 __all__ = ["as_json", "json_pieces", "message_schema", "read_message"]
 
@@ -25,12 +25,6 @@ _READERS: list[tuple[tuple[bytes, ...], Callable[[bytes], Message]]] = [
     ((b"<", b"\0<"), read_xml),
 ]
 _NOT_READ = {b"\xd0\xcf\x11\xe0": "an .xls file or a workbook with a password", b"%PDF": "PDF"}
-
-# UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
-_WIDE_ENCODINGS = {
-    "UTF-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "UTF-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-}
 
 
 def read_message(body: bytes, options: Mapping[str, str] | None = None) -> Message:
@@ -63,15 +57,13 @@ def _read_file(body: bytes, options: Mapping[str, str] | None) -> Message:
 
 def _narrowed(body: bytes) -> bytes:
     """Turn what Windows tools save as "Unicode" into UTF-8, with a byte order mark that says so."""
-    for encoding, marks in _WIDE_ENCODINGS.items():
-        if body.startswith(marks):
-            try:
-                return body.decode(encoding).encode("utf-8-sig")
-            except UnicodeDecodeError as error:
-                raise _unreadable(
-                    f"it is marked as {encoding}, but byte {error.start} is not: {error.reason}"
-                ) from None
-    return body
+    if not body.startswith(WIDE_MARKS):
+        return body
+    try:
+        return decode(body, "utf-16").text.encode("utf-8-sig")
+    except UnicodeDecodeError as error:
+        marked = "UTF-32" if error.encoding.startswith("utf-32") else "UTF-16"
+        raise _unreadable(f"it is marked as {marked}, but byte {error.start} is not: {error.reason}") from None
 
 
 def _unreadable(reason: str) -> UnreadableMessageError:

@@ -5,6 +5,7 @@ import unicodedata
 from pathlib import Path
 
 from kvart.network_model.errors import ModelError
+from kvart.text import decode
 
 _MIB = 1024 * 1024
 
@@ -21,13 +22,13 @@ def read_text(path: Path, *, limit_mib: int) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ModelError(f"{path}: this is a workbook or an archive; save it as text (CSV for points)")
 
-    utf_16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ("utf-16",) if utf_16 else ("utf-8-sig", "cp1252"):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            # macOS may store å as two characters, which would hide a duplicate id.
-            return unicodedata.normalize("NFC", text).removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    raise ModelError(f"{path}: not readable as text; save it as UTF-8")
+    not_text = ModelError(f"{path}: not readable as text; save it as UTF-8")
+    try:
+        # An editor may keep the mark of UTF-8 and yet save the rest as Windows-1252.
+        text, encoding = decode(data.removeprefix(codecs.BOM_UTF8), "utf-8", "cp1252")
+    except UnicodeDecodeError:
+        raise not_text from None
+    if "\0" in text or encoding == "utf-32":
+        raise not_text
+    # macOS may store å as two characters, which would hide a duplicate id.
+    return unicodedata.normalize("NFC", text).removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")

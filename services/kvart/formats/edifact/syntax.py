@@ -14,6 +14,7 @@ from typing import TypeVar
 import numpy as np
 
 from kvart.formats import fields
+from kvart.text import decode
 
 END = b"\x1c"
 ELEMENT = b"\x1d"
@@ -207,10 +208,6 @@ def _unindented(data: bytes) -> Iterator[bytes]:
 
 
 def _encoding(data: bytes) -> str:
-    """Ediel is Latin-1, but an editor may have saved it as UTF-8, which Nordic text in Latin-1 never passes for."""
-    if not data.isascii():
-        try:
-            data.decode()
-        except UnicodeDecodeError:
-            return "latin-1"
-    return "utf-8"
+    # Ediel is Latin-1, but an editor may have saved it as UTF-8, which Nordic text in Latin-1 never passes for.
+    # ASCII is not decoded at all, which spares a copy of a large interchange.
+    return "utf-8" if data.isascii() else decode(data, "utf-8", "latin-1").encoding

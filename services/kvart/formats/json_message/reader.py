@@ -19,6 +19,7 @@ from kvart.formats.json_message.figure_lists import Figures, joined, with_figure
 from kvart.formats.json_message.long_text import LongList, LongText
 from kvart.formats.json_message.scalars import REPEATED
 from kvart.formats.json_message.shapes import Entry, Identity, Shape
+from kvart.text import decode
 
 # Each costs thirty times its two bytes in memory. No useful message of the largest size has this many.
 MOST_CONTAINERS = 3_000_000
@@ -134,7 +135,7 @@ def _parse(body: bytes, builder: MessageBuilder, *, fast: bool) -> dict[str, Any
     hooks: dict[str, Any] = {"parse_float": number, "parse_int": number, "parse_constant": str.encode}
     hooks["object_pairs_hook"] = _compact_object if fast else _object
     try:
-        text = body.decode("utf-8-sig")
+        text = decode(body, "utf-8").text
         if fast and len(body) > WHOLE_BYTES:
             content = LongText(text, json.JSONDecoder(**hooks), {*LISTS, *_keys_of(Shape)}).content()
         else:

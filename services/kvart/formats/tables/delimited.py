@@ -1,12 +1,12 @@
 """Rows of text with a separator between the cells."""
 
-import codecs
 import csv
 import io
 from collections.abc import Iterator
 from typing import cast
 
 from kvart.formats.tables.cells import Cell, Rows, TableError
+from kvart.text import WIDE_MARKS, decode
 
 SEPARATORS = ";\t,|"
 
@@ -14,24 +14,23 @@ _LONGEST_LINE = 100_000
 
 
 def encoding_of(body: bytes) -> str:
-    if body.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        candidates = ["utf-16"]
-    elif body.startswith(codecs.BOM_UTF8):
-        candidates = ["utf-8-sig"]
-    elif body[1:8:2] == bytes(4):
-        candidates = ["utf-16-le"]
-    elif body[0:8:2] == bytes(4):
-        candidates = ["utf-16-be"]
-    else:
-        candidates = ["utf-8", "cp1252"]
-    for encoding in candidates:
-        try:
-            body.decode(encoding)
-        except UnicodeDecodeError as error:
-            place = error.start
-        else:
-            return encoding
-    raise TableError("message", f"the format is unknown: byte {place} is not text in UTF-8, UTF-16 or Windows-1252")
+    """Return the codec that reads a table. Raises TableError."""
+    try:
+        return decode(body, *allowed_encodings(body)).encoding
+    except UnicodeDecodeError as error:
+        reason = f"the format is unknown: byte {error.start} is not text in UTF-8, UTF-16 or Windows-1252"
+        raise TableError("message", reason) from None
+
+
+def allowed_encodings(body: bytes) -> tuple[str, ...]:
+    """Return what a table may be in. UTF-16 without a mark shows by the zero bytes of its first four letters."""
+    if body.startswith(WIDE_MARKS):
+        return ("utf-16",)
+    if body[1:8:2] == bytes(4):
+        return ("utf-16-le",)
+    if body[0:8:2] == bytes(4):
+        return ("utf-16-be",)
+    return "utf-8", "cp1252"
 
 
 def text_rows(body: bytes, encoding: str, separator: str) -> Rows:

@@ -1,6 +1,5 @@
 """A message's bytes without some customers: through the packing and the encoding to the text of each format."""
 
-import codecs
 import gzip
 import html
 import io
@@ -13,10 +12,10 @@ from xml.sax.saxutils import escape
 
 from kvart.domain import limits
 from kvart.formats.archives import GZIP, MOST_FILES, ZIP
-from kvart.formats.tables.cells import TableError
-from kvart.formats.tables.delimited import encoding_of
+from kvart.formats.tables.delimited import allowed_encodings
 from kvart.operations.privacy.redact import edifact_text, json_text, table_text
 from kvart.operations.privacy.rules import Eraser
+from kvart.text import Decoded, decode
 
 _DEEPEST = 4
 _OPAQUE = {b"%PDF": "a PDF", b"\xd0\xcf\x11\xe0": "an .xls file or a workbook with a password"}
@@ -72,7 +71,7 @@ class _Cleaning:
 
     def texts(self, body: bytes, depth: int) -> Iterator[str]:
         if (parts := self._unpacked(body, depth)) is None:
-            yield _decoded(body)[0]
+            yield _decoded(body).text
         for name, content in (parts or {}).items():
             yield name
             yield from self.texts(content, depth + 1)
@@ -130,13 +129,13 @@ def _opening(text: str) -> str:
     return text.lstrip("\ufeff \t\r\n")[:3]
 
 
-def _decoded(body: bytes) -> tuple[str, str]:
+def _decoded(body: bytes) -> Decoded:
     """Return the text, and an encoding that gives the same bytes back."""
     for mark, what in _OPAQUE.items():
         if body.startswith(mark):
             raise OpaqueError(what)
     try:
-        encoding = "utf-32" if body.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)) else encoding_of(body)
-        return body.decode(encoding), encoding
-    except (TableError, UnicodeDecodeError):
-        return body.decode("latin-1"), "latin-1"
+        return decode(body, *allowed_encodings(body))
+    except UnicodeDecodeError:
+        # A message that was rejected for its bytes can still name a customer. Latin-1 keeps every byte as it is.
+        return Decoded(body.decode("latin-1"), "latin-1")

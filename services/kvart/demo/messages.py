@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kvart.demo import town
+from kvart.demo.ediel_messages import write_e66, write_prodat
 from kvart.demo.town import AREA, BRPS, NEIGHBOUR, START, TownPoint
 from kvart.domain.calendar import NORMAL_TIME, QUARTERS_PER_DAY, midnight
 from kvart.domain.energy import MEASURED, MICRO_PER_KWH, Energies, total, whole_kwh
 from kvart.domain.facts import Attributes, EnergyFact, Flow, PointFact, SupplyFact, ValuesFact
 from kvart.domain.integers import Quarter
-from kvart.formats.edifact.writers import write_e66, write_prodat
 from kvart.formats.edifact.writing import Letterhead
 
 STALE_CONSTANT = 40

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydifact.segmentcollection import Interchange
 
+from kvart.demo.ediel_messages import write_e66, write_prodat
 from kvart.domain.energy import ESTIMATED, MEASURED, MISSING
 from kvart.domain.facts import EnergyFact, Flow, PointFact, SupplyFact, ValuesFact
-from kvart.formats.edifact.writers import write_e66, write_prodat
 from kvart.formats.edifact.writing import Letterhead, segment
 from kvart.formats.reading import read_message
 from tests.formats.support import POINT, plain, quarter, utc

@@ -7,12 +7,11 @@ from typing import Literal
 
 from pydantic import Field
 
-from kvart.domain.calendar import FOREVER, period_text
 from kvart.domain.facts import Document
 from kvart.domain.facts.communities import Community, CommunityFact, Member
 from kvart.formats.builder import MessageBuilder
 from kvart.formats.json_message.scalars import Amount, EndField, Identifier, QuarterField
-from kvart.formats.json_message.shapes import Entry, Shape
+from kvart.formats.json_message.shapes import Entry, Shape, validity
 
 MOST_MEMBERS = 5000
 
@@ -40,14 +39,12 @@ class EnergyCommunity(Entry):
     """An empty list ends the community."""
 
     def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
-        start, stop = self.valid_from, FOREVER if self.valid_to is None else self.valid_to
-        if stop <= start:
-            raise ValueError(f"valid_to must be after valid_from, but the period is {period_text(start, stop)}")
-        members = tuple(Member(each.point, each.share, each.production_point) for each in self.members)
-        if sum(Fraction(each.share) for each in members) > 1:
-            whole = sum(Decimal(each.share) for each in members)
+        start, stop = validity(self.valid_from, self.valid_to)
+        members = tuple(Member(member.point, member.share, member.production_point) for member in self.members)
+        if sum(Fraction(member.share) for member in members) > 1:
+            whole = sum(Decimal(member.share) for member in members)
             raise ValueError(f"members: the shares come to {whole}, but they are fractions of at most 1 in all")
-        for point, count in Counter([self.plant, *(each.point for each in members)]).items():
+        for point, count in Counter([self.plant, *(member.point for member in members)]).items():
             if count > 1:
                 raise ValueError(f"members: point {point} is named more than once as plant or member")
         community = Community(self.id, self.plant, self.surplus, members)

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
-from kvart.domain.calendar import BEGINNING, FOREVER, QUARTERS_PER_HOUR, period_text
+from kvart.domain.calendar import QUARTERS_PER_HOUR
 from kvart.domain.energy import ESTIMATED, MEASURED, MISSING, Qualities, split_hours
 from kvart.domain.facts import AreaFact, Document, EnergyFact, Flow, PointFact, SupplyFact, ValuesFact
 from kvart.domain.integers import Quarter
@@ -32,7 +32,7 @@ from kvart.formats.json_message.scalars import (
     Text,
     number_text,
 )
-from kvart.formats.json_message.shapes import Entry, Shape
+from kvart.formats.json_message.shapes import Entry, Shape, validity
 
 QUALITIES = {"measured": MEASURED, "estimated": ESTIMATED}
 
@@ -45,14 +45,7 @@ _QUALITIES_OR_NULL: dict[str | None, int] = {None: MEASURED, "measured": MEASURE
 _QUALITY_SCHEMA = {"enum": [*QUALITIES, None]}
 
 
-def _validity(start: Quarter | None, stop: Quarter | None) -> tuple[Quarter, Quarter]:
-    start, stop = BEGINNING if start is None else start, FOREVER if stop is None else stop
-    if stop <= start:
-        raise ValueError(f"valid_to must be after valid_from, but the period is {period_text(start, stop)}")
-    return start, stop
-
-
-class Area(Entry):
+class AreaEntry(Entry, title="Area"):
     """A network area. An attribute that is left out stays as it is, and null clears it."""
 
     id: Identifier
@@ -74,10 +67,10 @@ class Area(Entry):
 
     def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
         attributes = self.stated("document", "id", "valid_from", "valid_to")
-        document.areas.append(AreaFact(where, self.id, attributes, *_validity(self.valid_from, self.valid_to)))
+        document.areas.append(AreaFact(where, self.id, attributes, *validity(self.valid_from, self.valid_to)))
 
 
-class Placement(Shape):
+class PointPlacement(Shape, title="Placement"):
     """Where a point is and what it meters."""
 
     area: Identifier | None = None
@@ -92,7 +85,7 @@ class Placement(Shape):
         return self
 
 
-class PointAttributes(Placement):
+class PointAttributes(PointPlacement, title="PointAttributes"):
     """A point's master data, apart from its supplier and BRP."""
 
     settlement: Literal["daily", "monthly", "type_curve"] | None = None
@@ -142,7 +135,7 @@ class PointAttributes(Placement):
     meter_digits: Amount | None = None
 
 
-class Point(Entry, PointAttributes):
+class PointEntry(Entry, PointAttributes, title="Point"):
     """A metering point. An attribute that is left out stays as it is, and null clears it."""
 
     id: Identifier
@@ -155,12 +148,12 @@ class Point(Entry, PointAttributes):
 
     def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
         attributes = self.stated("document", "id", "valid_from", "valid_to", "addressee")
-        start, stop = _validity(self.valid_from, self.valid_to)
+        start, stop = validity(self.valid_from, self.valid_to)
         document.points.append(PointFact(where, self.id, attributes, start, stop, self.addressee))
         builder.check_point(document, where, self.id)
 
 
-class Supply(Entry):
+class SupplyEntry(Entry, title="Supply"):
     """The start or end of a supplier's delivery to a point."""
 
     point: Identifier
@@ -206,7 +199,7 @@ class Metering(Entry):
     direction: Direction | None = None
     """`in` to the grid or `out` of it. Default: the point's own direction."""
     flow: Between | None = None
-    implied: Placement | None = None
+    implied: PointPlacement | None = None
     """What the message says of the point in passing. Declared structure outranks it."""
     treated: Literal["netted", "shared"] | None = None
     """For values that Datahub has already netted, or netted and shared. They are kept beside the metered ones."""
@@ -244,7 +237,7 @@ class Values(Metering):
     """True for replacements of missing values, as kvart makes them. Any other value beats them, whatever its time."""
 
     def add_to(self, document: Document, where: str, builder: MessageBuilder, read: Figures | None = None) -> None:
-        """`read` is `kwh`, if that has been read together with other entries'."""
+        """Add the series. `read` is `kwh`, if that has been read together with other entries'."""
         step = QUARTERS_PER_HOUR if self.resolution == "PT1H" else 1
         if self.start % step:
             raise ValueError("start: hourly values must start on the hour")
@@ -326,9 +319,9 @@ class Energy(Metering):
 
 
 LISTS: dict[str, type[Entry]] = {
-    "areas": Area,
-    "points": Point,
-    "supplies": Supply,
+    "areas": AreaEntry,
+    "points": PointEntry,
+    "supplies": SupplyEntry,
     "values": Values,
     "energies": Energy,
     "readings": MeterReading,

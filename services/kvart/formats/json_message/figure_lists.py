@@ -23,16 +23,18 @@ class Joined(NamedTuple):
     size: int
 
     def as_list(self) -> list[bytes | None]:
-        return [None if each == _NULL else each for each in self.text.split(b",")]
+        return [None if figure == _NULL else figure for figure in self.text.split(b",")]
 
 
 class Figures(NamedTuple):
+    """A list of kWh that has been read."""
+
     micro_kwh: Energies
     is_null: Mask
 
 
 def joined(figures: list[Any]) -> Joined | list[Any]:
-    """Return the list itself unless it can be had back from the text."""
+    """Return a list as one text, or the list itself if it could not be had back from that."""
     if len(figures) > limits.QUARTERS_PER_SERIES:
         return figures
     nulls = 0
@@ -42,7 +44,7 @@ def joined(figures: list[Any]) -> Joined | list[Any]:
         nulls = figures.count(None)
         null = "null" if str in map(type, figures) else _NULL
         try:
-            text = _text([null if each is None else each for each in figures])
+            text = _text([null if figure is None else figure for figure in figures])
         except (TypeError, UnicodeError):
             return figures
     is_unambiguous = text.count(b",") == len(figures) - 1 and text.count(_NULL) == nulls
@@ -83,13 +85,15 @@ def _paired(batch: list[Any], figures: Iterator[Figures | None]) -> Iterator[tup
 
 
 def _read(lists: list[Joined]) -> Iterator[Figures | None]:
-    data, starts, lengths = split_at(b",".join(each.text for each in lists), b",")
+    data, starts, lengths = split_at(b",".join(figures.text for figures in lists), b",")
     micro_kwh, is_plain = read_numbers(data, starts, lengths)
     is_null = lengths == len(_NULL)
     for place, letter in enumerate(_NULL):
         is_null &= data[place:].take(starts) == letter
     is_plain |= is_null
-    all_plain, first = is_plain.all(), 0
-    for each in lists:
-        own = slice(first, first := first + each.size)
+    all_plain = is_plain.all()
+    first = 0
+    for figures in lists:
+        own = slice(first, first + figures.size)
+        first = own.stop
         yield Figures(micro_kwh[own], is_null[own]) if all_plain or is_plain[own].all() else None

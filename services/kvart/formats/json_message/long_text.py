@@ -25,6 +25,8 @@ _CHECKER = json.JSONDecoder(parse_int=float)
 
 @dataclass(frozen=True, slots=True)
 class LongList:
+    """A list that has been checked, and whose entries are parsed when they are wanted."""
+
     source: "LongText"
     depth: int
     size: int
@@ -39,13 +41,15 @@ class LongList:
 
 
 class LongText:
+    """Parses a text like `json.loads`, but leaves its lists as `LongList`s."""
+
     def __init__(self, text: str, decoder: json.JSONDecoder, keys: Collection[str]) -> None:
         """`keys` are all that mean something. Of the others, a long object keeps the first few, without values."""
         self._text, self._decoder, self._keys = text, decoder, keys
         self._window, self._window_start = "", 0
 
     def content(self) -> Any:
-        """Raises what `json.loads` would."""
+        """Check the whole text and return its value. Raises what `json.loads` would."""
         content, end = self._walked(self._skip(0), 0)
         if (end := self._skip(end)) < len(self._text):
             raise json.JSONDecodeError("Extra data", self._text, end)
@@ -81,8 +85,11 @@ class LongText:
         return self._short(start, decoder)
 
     def _object(self, start: int, depth: int) -> tuple[dict[str, Any], int]:
-        text, content = self._text, dict[str, Any]()
-        opening, end, place = "{", start + 1, self._skip(start + 1)
+        text = self._text
+        content: dict[str, Any] = {}
+        # To word a fault: where the last member ends, and what stands in for all before that.
+        end, opening = start + 1, "{"
+        place = self._skip(end)
         if text.startswith("}", place):
             return content, place + 1
         while True:
@@ -100,7 +107,8 @@ class LongText:
                 content[key] = value
             elif len(content) < MOST_KEYS:
                 content[key] = None
-            opening, place = '{"":null', self._skip(end)
+            opening = '{"":null'
+            place = self._skip(end)
             if text.startswith("}", place):
                 return content, place + 1
             if not text.startswith(",", place):
@@ -108,7 +116,9 @@ class LongText:
             place = self._skip(place + 1)
 
     def _list(self, start: int, depth: int) -> tuple[LongList, int]:
-        text, spans, size = self._text, list[tuple[int, int | None]](), 0
+        text = self._text
+        spans: list[tuple[int, int | None]] = []
+        size = 0
         first = place = tried = self._skip(start + 1)
         if text.startswith("]", place):
             return LongList(self, depth, 0, []), place + 1
@@ -126,7 +136,8 @@ class LongText:
                 spans[-1] = (first, end)
             else:
                 spans.append((first := place, end))
-            size, place = size + count, self._skip(end)
+            size += count
+            place = self._skip(end)
             if text.startswith("]", place):
                 return LongList(self, depth, size, spans), place + 1
             if not text.startswith(",", place) or text.startswith("]", place := self._skip(place + 1)):

@@ -111,7 +111,7 @@ class ExchangeRateEntry(Entry):
         document.market.append(ExchangeRate(where, self.day, self.sek_per_eur))
 
 
-class Actor(Entry):
+class ActorEntry(Entry, title="Actor"):
     """A company in the market. An attribute that is left out stays as it is, and null clears it."""
 
     id: Identifier
@@ -143,7 +143,7 @@ class FixedDeliveriesEntry(Entry):
         if self.seller == self.buyer:
             raise ValueError(f"seller and buyer are both {self.buyer}")
         fields.check_metered_period(self.start, self.start + step * len(self.kwh))
-        figures, rounded = zip(*(fields.energy(each, step) for each in self.kwh), strict=True)
+        figures, rounded = zip(*(fields.energy(kwh, step) for kwh in self.kwh), strict=True)
         quarters = split_hours(np.array(figures, np.int64)).tolist() if step > 1 else list(figures)
         document.market.append(FixedDeliveries(where, self.seller, self.buyer, self.start, quarters))
         if any(rounded):
@@ -151,7 +151,7 @@ class FixedDeliveriesEntry(Entry):
 
 
 MARKET_LISTS: dict[str, type[Entry]] = {
-    "actors": Actor,
+    "actors": ActorEntry,
     "spot_prices": SpotPricesEntry,
     "profile_prices": ProfilePriceEntry,
     "fees": FeeEntry,

@@ -43,7 +43,10 @@ _REASONS = {
 
 
 def read_json(body: bytes, *, fast: bool = True) -> Message:
-    """Without `fast`, all is parsed at once and figures are read one at a time. The result is the same."""
+    """Read a JSON message.
+
+    Without `fast`, all is parsed at once and figures are read one at a time. The result is the same.
+    """
     builder = MessageBuilder("json")
     content = _parse(body, builder, fast=fast)
     own = _identity(content, builder)
@@ -58,7 +61,8 @@ def read_json(body: bytes, *, fast: bool = True) -> Message:
     first = document_of(own)
     for name, shape in LISTS.items():
         for index, (item, figures) in enumerate(_entries(content.get(name), shape, builder)):
-            where, document = f"{name}[{index}]", first
+            where = f"{name}[{index}]"
+            document = first
             try:
                 entry = shape.model_validate(item)
                 if entry.document:
@@ -95,7 +99,9 @@ def _entries(
 
 def _with_lists(item: Any, shape: type[Entry]) -> Any:
     """Parse a long entry's lists where it may have one. Anywhere else a list is refused, whatever it holds."""
-    for name in _list_fields(shape) if isinstance(item, dict) else ():
+    if not isinstance(item, dict):
+        return item
+    for name in _list_fields(shape):
         if isinstance(found := item.get(name), LongList):
             if shape is Values and len(found) > limits.QUARTERS_PER_SERIES:
                 # It is refused for its length alone.

@@ -44,18 +44,18 @@ class SupplierRequest(Entry):
             return read(given)
         except ValidationError as error:
             reasons = {
-                each["loc"][0]: str(each["ctx"]["error"]) if each["type"] == "value_error" else each["msg"]
-                for each in error.errors()
-                if each["loc"]
+                fault["loc"][0]: str(fault["ctx"]["error"]) if fault["type"] == "value_error" else fault["msg"]
+                for fault in error.errors()
+                if fault["loc"]
             }
             flaws = tuple(Flaw(name, "wrong", reasons[name]) for name in get_args(Field) if name in reasons)
             if not flaws:
                 raise
-        entry = read({name: value for name, value in given.items() if name not in {each.field for each in flaws}})
+        entry = read({name: value for name, value in given.items() if name not in {flaw.field for flaw in flaws}})
         entry._unreadable = flaws
         return entry
 
     def add_to(self, document: Document, where: str, builder: MessageBuilder) -> None:
-        said = {name: value for name, value in self if name not in ("document", "supplier")}
+        stated = {name: value for name, value in self if name not in ("document", "supplier")}
         supplier = self.supplier or document.sender
-        document.requests.append(Request(where=where, supplier=supplier, unreadable=self._unreadable, **said))
+        document.requests.append(Request(where=where, supplier=supplier, unreadable=self._unreadable, **stated))

@@ -5,7 +5,9 @@ from functools import lru_cache
 
 from pydantic import BaseModel, ConfigDict
 
+from kvart.domain.calendar import BEGINNING, FOREVER, period_text
 from kvart.domain.facts import Attributes, Document
+from kvart.domain.integers import Quarter
 from kvart.formats.builder import MessageBuilder
 from kvart.formats.json_message.scalars import Identifier, Instant
 
@@ -13,6 +15,17 @@ from kvart.formats.json_message.scalars import Identifier, Instant
 _shared = lru_cache(4096)(str)
 
 
+def validity(valid_from: Quarter | None, valid_to: Quarter | None) -> tuple[Quarter, Quarter]:
+    """Return the period for which an entry holds. An end that is left out is open."""
+    start = BEGINNING if valid_from is None else valid_from
+    stop = FOREVER if valid_to is None else valid_to
+    if stop <= start:
+        raise ValueError(f"valid_to must be after valid_from, but the period is {period_text(start, stop)}")
+    return start, stop
+
+
+# The names and docstrings of these models and their subclasses are published in the message's schema.
+# Where a name means something else in the code, `title` keeps the published one.
 class Shape(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, use_attribute_docstrings=True)
 

@@ -68,7 +68,7 @@ def _facts(message: Message) -> Iterator[tuple[str, Writer, object, Json]]:
         documents.setdefault((document.sender, document.id, document.created), document)
     for document in documents.values():
         origin = {} if document is message.documents[0] else {"document": _identity(document)}
-        yield from ((*each, origin) for each in _listed(document))
+        yield from ((*listed, origin) for listed in _listed(document))
 
 
 def _identity(document: Document) -> Json:

@@ -21,6 +21,8 @@ _CONTROLS = "\x1d\x1f"
 
 
 class _Syntax:
+    """Parses and writes segments with an interchange's own separators."""
+
     def __init__(self, component: str, element: str, release: str, end: str) -> None:
         self.component, self.element, self.end = component, element, end
         self._release = release.strip()
@@ -36,16 +38,17 @@ class _Syntax:
         ours = {self.element: _CONTROLS[0], self.component: _CONTROLS[1]}
         plain = self._mark.sub(lambda mark: ours.get(mark[0], mark[0][-1]), written.translate(_UNWRAPPED))
         tag, *elements = plain.split(_CONTROLS[0])
-        return Segment(0, tag, [each.split(_CONTROLS[1]) for each in elements])
+        return Segment(0, tag, [element.split(_CONTROLS[1]) for element in elements])
 
     def written(self, segment: Segment) -> str:
         marks = (self.component, self.element, self.end, self._release) if self._release else ()
         escapes = {ord(mark): self._release + mark for mark in marks}
-        elements = (self.component.join(part.translate(escapes) for part in each) for each in segment.elements)
+        elements = (self.component.join(part.translate(escapes) for part in element) for element in segment.elements)
         return self.element.join([segment.tag, *elements]).rstrip(self.element)
 
 
 def cleaned(text: str, eraser: Eraser, *, free_text: bool) -> str:
+    """Return an interchange without the erased customers. A segment that names none stays as it is written."""
     unwrapped = text.translate(_UNWRAPPED)
     if not _PARTY.search(unwrapped) and not (free_text and eraser.phrases.occur_in(unwrapped)):
         return text
@@ -53,7 +56,7 @@ def cleaned(text: str, eraser: Eraser, *, free_text: bool) -> str:
     start = opening.end() if opening else 0
     syntax = _Syntax(*(opening.groups() if opening and opening[1] else ":+?'"))
     written = syntax.segments(text[start:])
-    segments = [syntax.parsed(each) for _, each, _ in written]
+    segments = [syntax.parsed(source) for _, source, _ in written]
     for group in _groups(segments):
         _clean_group(group, eraser)
     pieces = [text[:start]]
@@ -66,7 +69,7 @@ def cleaned(text: str, eraser: Eraser, *, free_text: bool) -> str:
 
 
 def _groups(segments: list[Segment]) -> Iterator[list[Segment]]:
-    """The lines of a meter's several registers are one group."""
+    """Yield the segments about each point. The lines of a meter's several registers are one group."""
     group: list[Segment] = []
     for segment in segments:
         is_register = segment.tag == "LIN" and segment.get(4, 2) not in ("", "1")
@@ -78,40 +81,56 @@ def _groups(segments: list[Segment]) -> Iterator[list[Segment]]:
 
 
 def _clean_group(group: list[Segment], eraser: Eraser) -> None:
-    named = (each.get(3) if each.tag == "LIN" else each.get(2) for each in group if _names_the_point(each))
-    point = next(named, None)
-    said: dict[str, str] = {}
-    for segment in group:
-        if _is(segment, "NAD", "UD"):
-            said |= {ID: segment.get(2), NAME: prodat.joined(segment, prodat.NAME)}
-            said[POSTAL_ADDRESS] = prodat.joined(segment, prodat.ADDRESS)
-        elif _is(segment, "NAD", "IT"):
-            said[SITE_ADDRESS] = prodat.joined(segment, prodat.ADDRESS)
-    new = replacements(eraser, point, said)
+    stated = _personal_fields(group)
+    new = replacements(eraser, _point_of(group), stated)
+    if not new:
+        return
     is_own = ID in new or NAME in new
-    for segment in group if new else ():
+    for segment in group:
         if _is(segment, "NAD", "UD") and (is_own or POSTAL_ADDRESS in new):
-            party = [new.get(ID, segment.get(2)), *(segment.elements[1][1:] if len(segment.elements) > 1 else ())]
-            name, address = (new.get(each, said[each]) for each in (NAME, POSTAL_ADDRESS))
+            code_list = segment.elements[1][1:] if len(segment.elements) > 1 else []
+            party = [new.get(ID, segment.get(2)), *code_list]
+            name, address = (new.get(field, stated[field]) for field in (NAME, POSTAL_ADDRESS))
             segment.elements[1:] = party, [], [name], [address]
         elif _is(segment, "NAD", "IT") and SITE_ADDRESS in new:
             segment.elements[2:] = [], [], [new[SITE_ADDRESS]]
-        elif not is_own:
-            continue
-        elif _is(segment, "NAD", "IV") or segment.tag in ("FTX", "CTA"):
-            segment.elements[1:] = [], [], [ERASED]
-        elif _is(segment, "DTM", "329"):
-            # The date of birth.
-            segment.elements = [["329"]]
-        elif segment.tag == "COM":
-            segment.elements = [[ERASED]]
-        elif segment.tag and not _TAG.fullmatch(segment.tag):
-            # The rest of a name and address, after an apostrophe that was not released.
-            segment.tag, segment.elements = ERASED, []
+        elif is_own:
+            _blank_unread(segment)
 
 
-def _names_the_point(segment: Segment) -> bool:
-    return (segment.tag == "LIN" and bool(segment.get(3))) or _is(segment, "LOC", "172")
+def _point_of(group: list[Segment]) -> str | None:
+    for segment in group:
+        if segment.tag == "LIN" and segment.get(3):
+            return segment.get(3)
+        if _is(segment, "LOC", "172"):
+            return segment.get(2)
+    return None
+
+
+def _personal_fields(group: list[Segment]) -> dict[str, str]:
+    stated: dict[str, str] = {}
+    for segment in group:
+        if _is(segment, "NAD", "UD"):
+            stated[ID] = segment.get(2)
+            stated[NAME] = prodat.joined(segment, prodat.NAME)
+            stated[POSTAL_ADDRESS] = prodat.joined(segment, prodat.ADDRESS)
+        elif _is(segment, "NAD", "IT"):
+            stated[SITE_ADDRESS] = prodat.joined(segment, prodat.ADDRESS)
+    return stated
+
+
+def _blank_unread(segment: Segment) -> None:
+    """Blank a segment that kvart does not read, if it can tell who the customer is."""
+    if _is(segment, "NAD", "IV") or segment.tag in ("FTX", "CTA"):
+        segment.elements[1:] = [], [], [ERASED]
+    elif _is(segment, "DTM", "329"):
+        # The date of birth.
+        segment.elements = [["329"]]
+    elif segment.tag == "COM":
+        segment.elements = [[ERASED]]
+    elif segment.tag and not _TAG.fullmatch(segment.tag):
+        # The rest of a name and address, after an apostrophe that was not released.
+        segment.tag, segment.elements = ERASED, []
 
 
 def _is(segment: Segment, tag: str, qualifier: str) -> bool:

@@ -32,22 +32,29 @@ class OpaqueError(Exception):
 
 
 def cleaned(body: bytes, eraser: Eraser, *, free_text: bool = True) -> bytes:
-    """Return the same bytes if there is nothing to erase. Without `free_text`, only personal fields are replaced."""
+    """Return a message without the erased customers.
+
+    The bytes are the same if there is nothing to erase. Without `free_text`, only personal fields are replaced.
+    """
     return _Cleaning(eraser, free_text).file(body, 0)
 
 
 def is_named_in(body: bytes, eraser: Eraser) -> bool:
-    """Search with no regard to syntax, as a check on the cleaning."""
+    """Tell whether an erased customer is named. It has no regard to syntax, as it is a check on the cleaning."""
     for text in _Cleaning(eraser, True).texts(body, 0):
         plain = _JSON_ESCAPE.sub(lambda code: chr(int(code[1], 16)), html.unescape(text))
-        # EDIFACT may break its lines anywhere.
-        readings = [plain, *([re.sub("[\r\n]", "", plain)] if _opening(text).startswith(("UNA", "UNB")) else [])]
+        readings = [plain]
+        if _opening(text).startswith(("UNA", "UNB")):
+            # EDIFACT may break its lines anywhere.
+            readings.append(re.sub("[\r\n]", "", plain))
         if any(map(eraser.phrases.occur_in, readings)):
             return True
     return False
 
 
 class _Cleaning:
+    """Goes through one message's files, with one limit on all that they unpack to."""
+
     def __init__(self, eraser: Eraser, free_text: bool) -> None:
         self._eraser, self._free_text = eraser, free_text
         self._room = 2 * limits.MESSAGE_BYTES
@@ -72,7 +79,8 @@ class _Cleaning:
     def texts(self, body: bytes, depth: int) -> Iterator[str]:
         if (parts := self._unpacked(body, depth)) is None:
             yield _decoded(body).text
-        for name, content in (parts or {}).items():
+            return
+        for name, content in parts.items():
             yield name
             yield from self.texts(content, depth + 1)
 
@@ -109,10 +117,10 @@ class _Cleaning:
                 return {name: self._read(gzip.GzipFile(fileobj=io.BytesIO(body)))}
             with zipfile.ZipFile(io.BytesIO(body)) as archive:
                 entries = archive.infolist()
-                is_plain = all(each.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for each in entries)
+                is_plain = all(entry.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries)
                 if not is_plain or not len(entries) == len(set(archive.namelist())) <= MOST_FILES:
                     raise OpaqueError("a zip of a kind that kvart does not unpack")
-                return {each.filename: self._read(archive.open(each)) for each in entries}
+                return {entry.filename: self._read(archive.open(entry)) for entry in entries}
         except (*_DAMAGE, IndexError):
             raise OpaqueError("a damaged or protected gzip or zip") from None
 

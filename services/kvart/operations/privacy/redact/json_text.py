@@ -2,10 +2,11 @@
 
 import json
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from kvart.domain.structure.customers import ERASED_FIELDS
-from kvart.formats.json_message.entries import Point, Supply
+from kvart.formats.json_message.entries import PointEntry, SupplyEntry
 from kvart.formats.json_message.request_entries import SupplierRequest
 from kvart.operations.privacy.redact.values import replacements, spliced
 from kvart.operations.privacy.rules import ERASED, Eraser
@@ -13,12 +14,16 @@ from kvart.operations.privacy.rules import ERASED, Eraser
 _STRING = r'"(?:[^"\\]|\\.)*+(?:"|\Z)'
 _TOKEN = re.compile(rf"[{{}}]|({_STRING})(?:(\s*:\s*)({_STRING}|[0-9]+(?![.\w]))?)?", re.DOTALL)
 _KNOWN = {
-    field.alias or name for shape in (Point, Supply, SupplierRequest) for name, field in shape.model_fields.items()
+    field.alias or name
+    for shape in (PointEntry, SupplyEntry, SupplierRequest)
+    for name, field in shape.model_fields.items()
 }
 
 
 @dataclass(slots=True)
 class _Object:
+    """A JSON object, and where its values lie in the text."""
+
     parent: "_Object | None"
     # The parent's key that it stands under, and its own latest.
     under: str = ""
@@ -33,7 +38,7 @@ class _Object:
     listed: list[tuple[str, int, int]] = field(default_factory=list)
 
     @property
-    def said(self) -> dict[str, str]:
+    def stated(self) -> dict[str, str]:
         return {name: value for name, value, _, _ in self.members}
 
     def get(self, key: str) -> str | None:
@@ -45,12 +50,22 @@ class _Object:
 
 
 def without_fields(text: str, eraser: Eraser) -> str:
+    """Replace the erased customers' personal fields, and what stands beside them under unknown keys."""
     if "\\u" not in text and not any(name in text for name in ERASED_FIELDS):
         return text
-    objects = [inside := _Object(None)]
+    objects = _objects(text)
+    _mark(objects, eraser)
+    return spliced(text, [edit for found in objects for edit in _edits(text, found, eraser)])
+
+
+def _objects(text: str) -> list[_Object]:
+    """Return the objects in the order that they open. The first stands for the text around them all."""
+    inside = _Object(None)
+    objects = [inside]
     for token in _TOKEN.finditer(text):
         if token[0] == "{":
-            objects.append(inside := _Object(inside, inside.key))
+            inside = _Object(inside, inside.key)
+            objects.append(inside)
         elif token[0] == "}":
             inside = inside.parent or inside
         elif token[2]:
@@ -59,32 +74,40 @@ def without_fields(text: str, eraser: Eraser) -> str:
                 inside.members.append((inside.key, _decoded(token[3]), *token.span(3)))
         else:
             inside.listed.append((inside.key, *token.span(1)))
-    for each in objects:
-        if eraser.is_erased(each.said):
-            each.is_theirs = True
-            if each.parent and each.under == "attributes":
-                each.parent.is_theirs = True
-    edits = []
-    for each in objects:
-        if parent := each.parent:
-            each.is_unread = parent.is_unread or (parent.is_theirs and each.under not in _KNOWN)
-        # A key that kvart does not read may hold a telephone number or anything else.
-        unread = {
-            name
-            for name, *_ in (*each.members, *each.listed)
-            if each.is_unread or (each.is_theirs and name not in _KNOWN)
-        }
-        new = dict.fromkeys(unread, ERASED) | replacements(eraser, each.point, each.said)
-        edits += [(start, stop, json.dumps(ERASED)) for name, start, stop in each.listed if name in unread]
-        edits += [
-            (start, stop, json.dumps(new[name]) if text[start] == '"' else "0")
-            for name, _, start, stop in each.members
-            if name in new
-        ]
-    return spliced(text, edits)
+    return objects
+
+
+def _mark(objects: list[_Object], eraser: Eraser) -> None:
+    """Set `is_theirs`, and then `is_unread`, which follows from the parent's."""
+    for found in objects:
+        if eraser.is_erased(found.stated):
+            found.is_theirs = True
+            if found.parent and found.under == "attributes":
+                found.parent.is_theirs = True
+    for found in objects:
+        if parent := found.parent:
+            found.is_unread = parent.is_unread or (parent.is_theirs and found.under not in _KNOWN)
+
+
+def _edits(text: str, found: _Object, eraser: Eraser) -> Iterator[tuple[int, int, str]]:
+    # A key that kvart does not read may hold a telephone number or anything else.
+    unread = {
+        name
+        for name, *_ in (*found.members, *found.listed)
+        if found.is_unread or (found.is_theirs and name not in _KNOWN)
+    }
+    new = dict.fromkeys(unread, ERASED) | replacements(eraser, found.point, found.stated)
+    for name, start, stop in found.listed:
+        if name in unread:
+            yield start, stop, json.dumps(ERASED)
+    for name, _, start, stop in found.members:
+        if name in new:
+            yield start, stop, json.dumps(new[name]) if text[start] == '"' else "0"
 
 
 def without_phrases(text: str, eraser: Eraser) -> str:
+    """Blank the erased customers' names and numbers anywhere, also where they are written with escapes."""
+
     def cleaned(string: re.Match[str]) -> str:
         if "\\" not in string[0]:
             return string[0]

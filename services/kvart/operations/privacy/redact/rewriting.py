@@ -17,13 +17,18 @@ from kvart.operations.privacy.rules import Eraser
 
 
 class Rewritten(NamedTuple):
+    """A cleaned message, and what it was known by before."""
+
     body: bytes
     # Each document's id and digest as the message read before.
     identities: tuple[tuple[str, str], ...]
 
 
 def rewritten(body: bytes, options: Mapping[str, str], eraser: Eraser) -> Rewritten | None:
-    """Return None if no way of cleaning it keeps the facts. Raises OpaqueError."""
+    """Clean a message so that it reads as the same facts.
+
+    Return None if no way of cleaning it keeps the facts. Raises OpaqueError.
+    """
     before = _documents(body, options)
     if before is None:
         return None
@@ -44,12 +49,16 @@ def _documents(body: bytes, options: Mapping[str, str]) -> list[Document] | None
 
 
 def _erased(document: Document, eraser: Eraser) -> Document:
-    """A new kind of fact with personal fields goes here."""
+    """Return a document as it should read afterwards. A new kind of fact with personal fields goes here."""
     return replace(
         document,
-        points=FactList(replace(f, attributes=eraser.attributes(f.point, f.attributes)) for f in document.points),
-        supplies=FactList(replace(f, attributes=eraser.attributes(f.point, f.attributes)) for f in document.supplies),
-        requests=FactList(_erased_request(each, eraser) for each in document.requests),
+        points=FactList(
+            replace(fact, attributes=eraser.attributes(fact.point, fact.attributes)) for fact in document.points
+        ),
+        supplies=FactList(
+            replace(fact, attributes=eraser.attributes(fact.point, fact.attributes)) for fact in document.supplies
+        ),
+        requests=FactList(_erased_request(request, eraser) for request in document.requests),
     )
 
 
@@ -60,13 +69,16 @@ def _erased_request(request: Request, eraser: Eraser) -> Request:
 
 def _content(document: Document) -> tuple[object, ...]:
     # An answer's reasons are free text that nothing is derived from, and a table's id is made of its facts.
-    answers = [replace(each, refused=tuple((name, "") for name, _ in each.refused)) for each in document.answers]
+    answers = [replace(answer, refused=tuple((name, "") for name, _ in answer.refused)) for answer in document.answers]
     name = "" if document.sender == TABLE else document.id
     requests = FactList(map(_comparable, document.requests))
     return document.sender, name, document.created, digest_of(replace(document, answers=answers, requests=requests))
 
 
 def _comparable(request: Request) -> Request:
-    """An id that could not be read is not in the request, so only the text tells whose the name and address are."""
+    """Leave out a request's name and address if its customer's id could not be read.
+
+    An id that could not be read is not in the request, so only the text tells whose the name and address are.
+    """
     is_unread = any(flaw.field == ID for flaw in request.unreadable)
     return replace(request, customer_name=None, customer_address=None) if is_unread else request

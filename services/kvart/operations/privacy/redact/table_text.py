@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from itertools import islice
 from xml.sax.saxutils import escape
 
 from kvart.formats.tables import ids
@@ -27,6 +28,7 @@ _Cells = dict[int, dict[int, str]]
 
 
 def without_fields(text: str, eraser: Eraser) -> str:
+    """Replace the erased customers' cells in a CSV file. Other rows stay as they are written."""
     for separator in SEPARATORS:
         if cells := _changed_cells(text_rows(text.encode(), "utf-8-sig", separator), eraser):
             return "".join(_rewritten_rows(text, separator, cells))
@@ -34,7 +36,7 @@ def without_fields(text: str, eraser: Eraser) -> str:
 
 
 def workbook_without_fields(body: bytes, parts: Mapping[str, bytes], eraser: Eraser) -> dict[str, bytes]:
-    """Return the parts of a workbook, given as a whole and by name."""
+    """Return a workbook's parts with the erased customers' cells replaced. `body` is all of it."""
     changed = {}
     with suppress(TableError, UnicodeDecodeError):
         workbook = Workbook(body)
@@ -51,7 +53,7 @@ def _changed_cells(rows: Rows, eraser: Eraser) -> _Cells:
     changed: _Cells = {}
     # A table that breaks off is cleaned as far as it goes.
     with suppress(TableError):
-        headers = (header_of(row) for _, (_, row) in zip(range(MOST_TITLE_ROWS + 1), rows, strict=False))
+        headers = (header_of(row) for _, row in islice(rows, MOST_TITLE_ROWS + 1))
         header = next(filter(None, headers), None)
         if header is None or header.kind != POINTS:
             return changed
@@ -61,22 +63,26 @@ def _changed_cells(rows: Rows, eraser: Eraser) -> _Cells:
                 for column, cell in enumerate(row)
                 if text_of(cell) and word_of(cell) != "null"
             ]
-            said = {role: ids.written(cell) for _, role, cell in filled}
-            if new := replacements(eraser, said.get("id"), said):
+            stated = {role: ids.written(cell) for _, role, cell in filled}
+            if new := replacements(eraser, stated.get("id"), stated):
                 # Columns that kvart does not read may hold a telephone number or anything else.
-                new |= {"": ERASED} if eraser.is_erased(said) else {}
+                if eraser.is_erased(stated):
+                    new[""] = ERASED
                 changed[number] = {column: new[role] for column, role, _ in filled if role in new}
     return changed
 
 
 def _rewritten_rows(text: str, separator: str, cells: _Cells) -> Iterator[str]:
     lines = io.StringIO(text, newline="").readlines()
-    reader, done = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    done = 0
     for number, row in zip(range(1, max(cells) + 1), reader, strict=False):
-        written, done = "".join(lines[done : reader.line_num]), reader.line_num
+        written = "".join(lines[done : reader.line_num])
+        done = reader.line_num
         if number in cells:
             out = io.StringIO()
-            csv.writer(out, delimiter=separator).writerow(cells[number].get(*each) for each in enumerate(row))
+            new_row = [cells[number].get(column, cell) for column, cell in enumerate(row)]
+            csv.writer(out, delimiter=separator).writerow(new_row)
             written = out.getvalue().removesuffix("\r\n") + written[len(written.rstrip("\r\n")) :]
         yield written
     yield from lines[done:]

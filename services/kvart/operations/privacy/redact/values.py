@@ -9,18 +9,24 @@ _UNFIT = "\x7f"
 
 
 def replacements(eraser: Eraser, point: str | None, attributes: Attributes) -> dict[str, str]:
-    """A faulty value gets a faulty replacement, or what was refused in its day would count in a replay."""
+    """Return the new value of each attribute that is to be erased.
+
+    A faulty value gets a faulty replacement, or what was refused in its day would count in a replay.
+    """
     new = eraser.replacements(point, attributes)
     for name in new:
+        check = fields.identifier if name == ID else fields.plain_text
         try:
-            (fields.identifier if name == ID else fields.plain_text)(str(attributes[name]))
+            check(str(attributes[name]))
         except ValueError:
             new[name] += _UNFIT
     return new
 
 
 def spliced(text: str, edits: list[tuple[int, int, str]]) -> str:
-    pieces, place = list[str](), 0
+    """Return a text with each edit's span replaced."""
+    pieces: list[str] = []
+    place = 0
     for start, stop, new in sorted(edits):
         pieces += text[place:start], new
         place = stop

@@ -28,9 +28,9 @@ _CLUTTER = ("__MACOSX", "Thumbs.db", "desktop.ini")
 _METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, OverflowError, ValueError)
 _FACT_LISTS = [
-    each.name
-    for each in fields(Document)
-    if each.default_factory in (list, FactList) and each.name not in ("problems", "warnings")
+    field.name
+    for field in fields(Document)
+    if field.default_factory in (list, FactList) and field.name not in ("problems", "warnings")
 ]
 
 
@@ -39,7 +39,10 @@ def is_packed(body: bytes) -> bool:
 
 
 def read_packed(body: bytes, read: Callable[[bytes], Message]) -> Message:
-    """`read` gets each file that is not packed, and each workbook. Damage to the packing rejects the whole."""
+    """Read the files in a gzip or zip as one message.
+
+    `read` gets each file that is not packed, and each workbook. Damage to the packing rejects the whole.
+    """
     files = list(_Unpacker().files("", body, 0))
     if not files:
         raise _unreadable("the zip holds no file")
@@ -47,6 +50,8 @@ def read_packed(body: bytes, read: Callable[[bytes], Message]) -> Message:
 
 
 class _Unpacker:
+    """Unpacks files within files, with one limit on size and number for them all."""
+
     def __init__(self) -> None:
         self._room = limits.MESSAGE_BYTES
         self._entries = 0
@@ -78,8 +83,9 @@ class _Unpacker:
             raise _unreadable(f"it holds more than {MOST_FILES} files")
 
     def _gunzipped(self, body: bytes) -> bytes:
-        """A gzip file may be several in a row, which unpack to one."""
-        pieces, place = [], 0
+        """Unpack a gzip file, which may be several in a row."""
+        pieces = []
+        place = 0
         end = len(body.rstrip(b"\0"))
         while place < end:
             if not body.startswith(GZIP, place):
@@ -115,7 +121,7 @@ class _Unpacker:
 
 
 def _is_message(entry: zipfile.ZipInfo) -> bool:
-    """Folders, and what file managers leave in them, are not."""
+    """Tell a file from a folder, and from what file managers leave in one."""
     parts = [part for part in entry.filename.replace("\\", "/").split("/") if part not in (".", "..")]
     return parts[-1:] != [""] and not any(part.startswith(".") or part in _CLUTTER for part in parts)
 
@@ -135,51 +141,76 @@ def _content(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
 
 
 def _joined(files: list[tuple[str, bytes]], read: Callable[[bytes], Message]) -> Message:
-    joined = Message(format="zip", documents=[])
-    formats, quarters, prices, problems, warnings = set(), 0, 0, 0, 0
-    crowd = Crowd()
+    joiner = _Joiner()
     for name, body in files:
         try:
             message = read(body)
         except UnreadableMessageError as error:
             message = Message(format=error.format or "zip", documents=[], problems=error.problems)
+        joiner.add(name, message)
+    return joiner.finish()
+
+
+class _Joiner:
+    """Makes one message of several files, and holds them together to the limits of one."""
+
+    def __init__(self) -> None:
+        self._joined = Message(format="zip", documents=[])
+        self._formats: set[str] = set()
+        self._crowd = Crowd()
+        self._quarters = self._prices = self._problems = self._warnings = 0
+
+    def add(self, name: str, message: Message) -> None:
         if message.envelope:
             message.warnings.append(Problem("message", "an interchange that shares a zip is not acknowledged"))
-        formats.add(message.format)
-        owners: list[Document | Message] = [message, *message.documents]
-        for owner in owners:
-            room = max(MOST_WARNINGS - warnings, 0)
-            problems, warnings = problems + len(owner.problems), warnings + len(owner.warnings)
-            owner.problems = list(_placed(name, owner.problems))
-            owner.warnings = list(_placed(name, owner.warnings[:room]))
+        self._formats.add(message.format)
+        self._place_remarks(name, message)
         for document in message.documents:
-            for kind in _FACT_LISTS:
-                if facts := getattr(document, kind):
-                    setattr(document, kind, type(facts)(_placed(name, facts)))
-            crowd.add([document])
-            prices += sum(len(fact.per_mwh) for fact in document.market if isinstance(fact, SpotPrices))
-        quarters += covered_quarters(message.documents)
+            self._place_remarks(name, document)
+            self._place_facts(name, document)
+        self._quarters += covered_quarters(message.documents)
+        self._check_limits()
+        self._joined.documents += message.documents
+        self._joined.problems += message.problems
+        self._joined.warnings += message.warnings
+
+    def finish(self) -> Message:
+        joined = self._joined
+        if len(self._formats) == 1:
+            joined.format = self._formats.pop()
+        if not joined.documents:
+            raise UnreadableMessageError(*joined.problems, format=joined.format)
+        if self._warnings > MOST_WARNINGS:
+            joined.warnings.append(Problem("message", f"{self._warnings - MOST_WARNINGS} more warnings"))
+        return joined
+
+    def _place_remarks(self, name: str, owner: Document | Message) -> None:
+        room = max(MOST_WARNINGS - self._warnings, 0)
+        self._problems += len(owner.problems)
+        self._warnings += len(owner.warnings)
+        owner.problems = list(_placed(name, owner.problems))
+        owner.warnings = list(_placed(name, owner.warnings[:room]))
+
+    def _place_facts(self, name: str, document: Document) -> None:
+        for kind in _FACT_LISTS:
+            if facts := getattr(document, kind):
+                setattr(document, kind, type(facts)(_placed(name, facts)))
+        self._crowd.add([document])
+        self._prices += sum(len(fact.per_mwh) for fact in document.market if isinstance(fact, SpotPrices))
+
+    def _check_limits(self) -> None:
         for count, most, what in (
-            (quarters, limits.QUARTERS_PER_MESSAGE, "quarters"),
-            (prices, MOST_PRICES, "prices"),
-            (problems, MOST_PROBLEMS, "faulty parts"),
+            (self._quarters, limits.QUARTERS_PER_MESSAGE, "quarters"),
+            (self._prices, MOST_PRICES, "prices"),
+            (self._problems, MOST_PROBLEMS, "faulty parts"),
         ):
             if count > most:
                 raise _unreadable(f"its files hold more than {most} {what}: split it")
-        joined.documents += message.documents
-        joined.problems += message.problems
-        joined.warnings += message.warnings
-    if len(formats) == 1:
-        joined.format = formats.pop()
-    if not joined.documents:
-        raise UnreadableMessageError(*joined.problems, format=joined.format)
-    if warnings > MOST_WARNINGS:
-        joined.warnings.append(Problem("message", f"{warnings - MOST_WARNINGS} more warnings"))
-    return joined
 
 
 def _placed(name: str, things: Iterable[Any]) -> Iterator[Any]:
-    return (replace(each, where=f"{name}: {each.where}") for each in things)
+    """Put the file's name before the place of each fact or problem."""
+    return (replace(thing, where=f"{name}: {thing.where}") for thing in things)
 
 
 def _unreadable(reason: str) -> UnreadableMessageError:

@@ -82,7 +82,7 @@ class MessageBuilder:
             owner.warnings.append(Problem(where, reason))
 
     def count_warnings(self, count: int) -> None:
-        """For those that are known to come after the last that is listed."""
+        """Count warnings that are known to come after the last that is listed."""
         self._warning_count += count
 
     def check_point(self, document: Document, where: str, point: str) -> None:
@@ -102,6 +102,7 @@ class MessageBuilder:
         return error
 
     def finish(self) -> Message:
+        """Check the message's size, take each document's digest, and return the message."""
         message = self.message
         if not message.documents:
             raise self.unreadable(*message.problems)
@@ -129,6 +130,7 @@ def _values_first(facts: FactList[MeteringFact]) -> FactList[MeteringFact]:
 
 
 def covered_quarters(documents: list[Document]) -> int:
+    """Count the quarters that the documents' series, and the time between their readings, cover."""
     quarters = sum(fact.stop - fact.start for document in documents for fact in document.meterings)
     return quarters + sum(map(_quarters_between_readings, documents))
 
@@ -136,12 +138,13 @@ def covered_quarters(documents: list[Document]) -> int:
 def _quarters_between_readings(document: Document) -> int:
     if not document.readings:
         return 0
-    times, between = ((fact.point, fact.reading.second) for fact in document.readings), 0
+    times = ((fact.point, fact.reading.second) for fact in document.readings)
+    between = 0
     for share in in_shares(times, len(document.readings), itemgetter(0)):
         seconds: defaultdict[str, list[int]] = defaultdict(list)
         for point, second in share:
             seconds[point].append(second)
-        between += sum(max(each) - min(each) for each in seconds.values())
+        between += sum(max(of_point) - min(of_point) for of_point in seconds.values())
     return between // SECONDS_PER_QUARTER
 
 
@@ -178,8 +181,17 @@ def _rows(document: Document) -> Iterator[tuple[object, ...]]:
         yield "area", area.area, area.start, area.stop, _sorted(area.attributes)
     for point in document.points:
         yield "point", point.point, point.start, point.stop, point.addressee, _sorted(point.attributes)
-    for f in document.supplies:
-        yield f.event, f.point, f.at, f.supplier, f.brp, f.case, f.cancelled, _sorted(f.attributes)
+    for supply in document.supplies:
+        yield (
+            supply.event,
+            supply.point,
+            supply.at,
+            supply.supplier,
+            supply.brp,
+            supply.case,
+            supply.cancelled,
+            _sorted(supply.attributes),
+        )
     for read in document.readings:
         yield read.point, *read.reading, read.registered and microseconds_of(read.registered)
     for stated in document.communities:

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Callable
+from datetime import datetime, timedelta
 from decimal import ROUND_HALF_UP, Context, Decimal
 
 from kvart.domain import limits
-from kvart.domain.calendar import QUARTERS_PER_DAY, period_text
+from kvart.domain.calendar import QUARTERS_PER_DAY, instant_of, instant_text, period_text
 from kvart.domain.energy import kwh_text
 from kvart.domain.integers import Quarter
 from kvart.domain.values.readings import SECONDS_PER_QUARTER, second_text
@@ -32,6 +33,7 @@ def quoted(text: str) -> str:
 
 
 def plain_text(text: str, length: int = TEXT_LENGTH) -> str:
+    """Return a text that is short enough and has no control characters."""
     if len(text) > length:
         raise ValueError(f"{quoted(text)} is longer than {length} characters")
     if not text.isprintable() and (unfit := _UNFIT.search(text)):
@@ -41,6 +43,7 @@ def plain_text(text: str, length: int = TEXT_LENGTH) -> str:
 
 
 def identifier(text: str) -> str:
+    """Return an id that is not empty, not too long, and has no invisible characters."""
     if not text:
         raise ValueError("must not be empty")
     plain_text(text, limits.IDENTIFIER_LENGTH)
@@ -104,6 +107,18 @@ def register(text: str) -> int:
     return int(exact)
 
 
+def doubt_about_registration(registered: datetime, stop: Quarter, created: datetime) -> str | None:
+    """Return a warning if values were registered before their period's end, or long after their message was made."""
+    if registered < instant_of(stop):
+        return f"the values were registered at {instant_text(registered)}, before their period ended"
+    if registered > created + timedelta(days=1):
+        return (
+            f"the values are registered at {instant_text(registered)}, after the message was made, "
+            "and will outrank any correction registered before then"
+        )
+    return None
+
+
 def check_reading_time(second: int) -> None:
     if not limits.FIRST_METERED_QUARTER <= second // SECONDS_PER_QUARTER < limits.LAST_METERED_QUARTER:
         allowed = period_text(limits.FIRST_METERED_QUARTER, limits.LAST_METERED_QUARTER)
@@ -111,6 +126,7 @@ def check_reading_time(second: int) -> None:
 
 
 def check_metered_period(start: Quarter, stop: Quarter) -> None:
+    """Refuse a period that is empty, too long, or outside the years that are metered."""
     if stop <= start:
         raise ValueError(f"the period {period_text(start, stop)} does not end after it starts")
     if stop - start > limits.QUARTERS_PER_SERIES:

@@ -12,6 +12,8 @@ from kvart.domain.integers import Quarter
 
 
 class Figure(NamedTuple):
+    """The energy of one period."""
+
     start: Quarter
     stop: Quarter
     micro_kwh: int
@@ -19,7 +21,10 @@ class Figure(NamedTuple):
 
 
 def facts_of(figures: Iterable[Figure], **shared: Any) -> Iterator[MeteringFact]:
-    """The figures come in order of time. A gap stays unsaid, so that it clears nothing that is known."""
+    """Gather runs of quarters or hours into series, and make any other figure a fact of its own.
+
+    The figures come in order of time. A gap stays unsaid, so that it clears nothing that is known.
+    """
     run: list[Figure] = []
     for figure in figures:
         step = figure.stop - figure.start
@@ -42,7 +47,7 @@ def _values(run: list[Figure], shared: dict[str, Any]) -> ValuesFact:
 def values_fact(
     start: Quarter, stop: Quarter, micro_kwh: Energies, quality: Qualities, shared: dict[str, Any]
 ) -> ValuesFact:
-    """The figures are all the period's quarters, or all its hours."""
+    """Make a series of figures that are all the period's quarters, or all its hours."""
     if stop - start > len(micro_kwh):
         micro_kwh, quality = split_hours(micro_kwh), quality.repeat(QUARTERS_PER_HOUR)
     return ValuesFact(start=start, stop=stop, micro_kwh=micro_kwh, quality=quality, **shared)

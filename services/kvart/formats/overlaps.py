@@ -13,7 +13,7 @@ _ALL_TIME = 1 << 32
 
 
 def warn_of_overlaps(builder: MessageBuilder, document: Document, *, by_point: bool = False) -> None:
-    """The warnings come in order of time, or with `by_point` a point at a time."""
+    """Warn of each series that overlaps another: in order of time, or with `by_point` a point at a time."""
     facts = document.meterings
     if len({fact.point for fact in facts}) == len(facts):
         return

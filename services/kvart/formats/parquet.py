@@ -58,6 +58,8 @@ class QuarterTable(NamedTuple):
 
 
 class RowTable(NamedTuple):
+    """A table whose rows are given one by one."""
+
     name: str
     columns: Mapping[str, Any]
 
@@ -67,6 +69,8 @@ class RowTable(NamedTuple):
 
 
 class Folder:
+    """Writes the tables of one export, and counts their rows."""
+
     def __init__(self, path: Path) -> None:
         self._path = path
         self.rows: Counter[str] = Counter()
@@ -82,14 +86,19 @@ class Folder:
         self._write(table, month, groups())
 
     def finish(self, monthly: Iterable[QuarterTable | RowTable], others: Iterable[RowTable], **facts: object) -> None:
-        """Give each table with no rows an empty file, so that a query of it finds the columns."""
-        for table, month in (*((each, _NO_MONTH) for each in monthly), *((each, None) for each in others)):
-            if not self.rows[table.name]:
-                self._write(table, month, iter([table.schema.empty_table()]))
+        """Write the manifest, and an empty file for each table with no rows, so that a query finds its columns."""
+        for table in monthly:
+            self._write_if_empty(table, _NO_MONTH)
+        for table in others:
+            self._write_if_empty(table, None)
         with (self._path / "_manifest.json").open("w", encoding="utf-8") as manifest:
             json.dump(facts | {"rows": dict(sorted(self.rows.items()))}, manifest, indent=2)
             manifest.flush()
             os.fsync(manifest.fileno())
+
+    def _write_if_empty(self, table: QuarterTable | RowTable, month: str | None) -> None:
+        if not self.rows[table.name]:
+            self._write(table, month, iter([table.schema.empty_table()]))
 
     def _write(self, table: QuarterTable | RowTable, month: str | None, groups: Iterator[pa.Table]) -> None:
         folder = self._path / table.name / (f"month={month}" if month else "")
@@ -143,16 +152,16 @@ def _grouped(runs: Iterable[LabelledQuarters]) -> Iterator[list[LabelledQuarters
 def _quarters(table: QuarterTable, runs: Sequence[LabelledQuarters]) -> pa.Table:
     labels, quarters, energies, qualities = zip(*runs, strict=True)
     owners = pa.array(np.repeat(np.arange(len(runs), dtype=np.int32), list(map(len, quarters))))
-    columns = [pa.array(each, TEXT).dictionary_encode().take(owners) for each in zip(*labels, strict=True)]
+    columns = [pa.array(column, TEXT).dictionary_encode().take(owners) for column in zip(*labels, strict=True)]
     columns.append(pa.array(np.concatenate(quarters).astype(np.int64) * _MICROSECONDS_PER_QUARTER, INSTANT))
-    columns += [_kwh(np.concatenate(each)) for each in zip(*energies, strict=True)]
+    columns += [_kwh(np.concatenate(column)) for column in zip(*energies, strict=True)]
     if table.qualities:
         columns.append(pa.DictionaryArray.from_arrays(np.concatenate(qualities).astype(np.int32), table.qualities))
     return pa.table(columns, schema=table.schema)
 
 
 def _kwh(micro_kwh: Energies) -> pa.Array:
-    """A decimal with six places is its micro-kWh as an integer of 128 bits."""
+    """Return energies as decimals. A decimal with six places is its micro-kWh as an integer of 128 bits."""
     if np.abs(micro_kwh).max() >= 10**_KWH.precision:
         raise ConflictError("a quarter has a million million kWh or more, which the export's decimals cannot hold")
     halves = np.column_stack((micro_kwh, micro_kwh >> 63)).astype("<i8", copy=False)

@@ -5,7 +5,7 @@ import re
 from base64 import b32encode
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import islice
 from typing import NamedTuple
@@ -33,6 +33,9 @@ _REPEATED_IN_ERR = re.compile(r"LOC\+(172|175|239|232|233)|NAD\+DD[KQ]|PIA\+1|DT
 _HEADER_SEGMENTS = 50
 # The number of the first message's UNH.
 _FIRST_MESSAGE = 2
+# In BGM: the sender wants an answer only if something is wrong.
+_NO_ACKNOWLEDGEMENT = "NA"
+_DOCUMENT_ID_FIELD = "203"
 _DIGITS = "ABCDEFGHIJKLMNOPQRSTUVWXYZ234567"
 _NEXT_DIGIT = dict(zip(_DIGITS, _DIGITS[1:] + _DIGITS[0], strict=True))
 # What needs no release character.
@@ -46,6 +49,8 @@ PointVerdict = tuple[str, str, Fault | None]
 
 
 class Reply(NamedTuple):
+    """An acknowledgement that is ready to be sent."""
+
     head: Letterhead
     type: str
     # The id of the interchange or document that it answers.
@@ -66,33 +71,43 @@ class Verdict:
 def replies(
     received: Interchange, verdict: Verdict, now: datetime, is_own_copy: Callable[[str, str], bool]
 ) -> list[Reply]:
-    """The same interchange and verdict always give the same ids. An acknowledgement gets no reply."""
+    """Return the acknowledgements that an interchange is owed.
+
+    The same interchange and verdict always give the same ids. An acknowledgement gets no reply.
+    """
     opening = received.opening
     if not opening or not (_is_party(opening.get(2)) and _is_party(opening.get(3))):
         return []
-    messages = [_Message(each) for each in received.messages if not is_answer(each)]
+    messages = [_ReceivedMessage(enclosed) for enclosed in received.messages if not is_answer(enclosed)]
     if (received.messages and not messages) or is_own_copy(opening.get(2), opening.get(3)):
         return []
     if any(is_own_copy(message.sender, message.recipient) for message in messages):
         return []
-    writer = _Writer(received, opening, now)
+    writer = _ReplyWriter(received, opening, now)
     taken = {*verdict.stored, *verdict.repeated}
     # Only CONTRL can refuse a type that has no APERAK.
     if received.problems or not all(message.has_aperak or message.name in taken for message in messages):
         return [writer.contrl(accepted=False)]
-    found = [writer.contrl(accepted=True)]
+    return [writer.contrl(accepted=True), *_replies_on_content(writer, messages, verdict)]
+
+
+def _replies_on_content(
+    writer: "_ReplyWriter", messages: Sequence["_ReceivedMessage"], verdict: Verdict
+) -> list[Reply]:
+    """Answer each message that is no repeat, with the problems that lie in its segments."""
     problems = sorted(verdict.problems, key=segment_number)
     numbers = list(map(segment_number, problems))
     unplaced = problems[: bisect_right(numbers, 0)]
     unanswered = set(verdict.stored)
+    found: list[Reply] = []
     for message in messages:
         # Of two documents with the same name, the first is the one that was stored.
         is_stored = message.name in unanswered
         unanswered.discard(message.name)
         if message.has_aperak and (is_stored or message.name not in verdict.repeated):
-            first, last = message.numbers() if problems else (0, 0)
+            first, last = message.segment_numbers() if problems else (0, 0)
             own = problems[bisect_left(numbers, first) : bisect_right(numbers, last)]
-            found += message.replies(writer, own, unplaced, is_stored)
+            found += message.replies(writer, own, unplaced, is_stored=is_stored)
     return found
 
 
@@ -102,7 +117,7 @@ def refusal_of_requests(head: Letterhead, of: str, verdicts: Sequence[PointVerdi
 
 
 def reply_id(digest: bytes, purpose: tuple[object, ...]) -> str:
-    """`digest` is that of the interchange, normalised."""
+    """Return a reply's id, which is the same each time. `digest` is that of the interchange, normalised."""
     return b32encode(hashlib.sha256(digest + ascii(purpose).encode()).digest()[:10]).decode()[:14]
 
 
@@ -125,13 +140,16 @@ def _is_party(id: str) -> bool:
 
 
 def _readable(segments: Stretch, most: int) -> Iterator[Segment]:
+    """Yield the first segments, as far as they can be parsed."""
     try:
         yield from islice(segments, most)
     except SegmentError:
         return
 
 
-class _Writer:
+class _ReplyWriter:
+    """Addresses and wraps the replies to one interchange."""
+
     def __init__(self, received: Interchange, opening: Segment, now: datetime) -> None:
         self._opening, self._now = opening, now
         content = received.messages[0].body.text.data if received.messages else ascii(opening).encode()
@@ -157,7 +175,27 @@ class _Writer:
         return Reply(head, "CONTRL", reference, accepted, self.wrap(head, _CONTRL, [verdict]))
 
 
-class _Message:
+@dataclass(slots=True)
+class _Faults:
+    """What is wrong with a message: in its header, which rejects it whole, and in its parts by their index."""
+
+    header: Fault | None = None
+    by_part: dict[int, Fault] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return self.header is not None or bool(self.by_part)
+
+
+def _with_fault(first: Fault | None, problem: Problem, fault: Fault) -> Fault:
+    """Keep a place's first fault. Only a request has all its wrong fields named."""
+    if first is None:
+        return fault
+    return replace(first, more=(*first.more, fault)) if isinstance(problem, WrongFieldProblem) else first
+
+
+class _ReceivedMessage:
+    """A message to be answered. Its parts are a UTILTS's transactions or a PRODAT's lines."""
+
     def __init__(self, enclosed: Enclosed) -> None:
         self.enclosed = enclosed
         self.has_aperak = enclosed.opening.get(2) in ("UTILTS", "PRODAT")
@@ -165,62 +203,80 @@ class _Message:
         self._opener = _LINE if self._is_prodat else TRANSACTION
         self._header, self._parts = enclosed.body.split_at(self._opener)
         self._type = self._id = self.sender = self.recipient = self._role = self._phase = self._wish = ""
-        for each in _readable(self._header, _HEADER_SEGMENTS):
-            match each.tag, each.get(1):
+        for heading in _readable(self._header, _HEADER_SEGMENTS):
+            match heading.tag, heading.get(1):
                 case "BGM", _:
-                    self._type, self._id, self._wish = each.get(1), each.get(2), each.get(4)
+                    self._type, self._id, self._wish = heading.get(1), heading.get(2), heading.get(4)
                 case "MKS", _:
-                    self._phase = each.get(2)
+                    self._phase = heading.get(2)
                 case "NAD", "MS" | "MR" if self._is_prodat:
                     # The reader passes over these, and the answer must go to the sender that it read.
                     continue
                 case "NAD", "MS" | "FR":
-                    self.sender = each.get(2)
+                    self.sender = heading.get(2)
                 case "NAD", "MR" | "DO":
-                    self.recipient = each.get(2)
-                case "NAD", role if not each.get(2):
+                    self.recipient = heading.get(2)
+                case "NAD", role if not heading.get(2):
                     self._role = role
         self.name = self.sender, self._id
 
-    def numbers(self) -> tuple[int, int]:
+    def segment_numbers(self) -> tuple[int, int]:
+        """Return the numbers of its first and last segment."""
         return self.enclosed.opening.number, self._parts.number + self._parts.count() - 1
 
     def replies(
-        self, writer: _Writer, own: Sequence[Problem], unplaced: Sequence[Problem], is_stored: bool
+        self, writer: _ReplyWriter, own: Sequence[Problem], unplaced: Sequence[Problem], *, is_stored: bool
     ) -> list[Reply]:
+        """Answer the message. `own` are the problems in its segments, and `unplaced` those of no one segment."""
         parts = list(self._parts.split(self._opener)) if own or self._is_prodat else []
-        starts = [part.number for part in parts]
-        faults: dict[int, Fault] = {}
-        for problem in own:
-            # The header is −1.
-            place = bisect_right(starts, segment_number(problem)) - 1
-            fault = fault_of(problem, parts[place] if place >= 0 else self._header, self._is_prodat)
-            if (first := faults.setdefault(place, fault)) is not fault and isinstance(problem, WrongFieldProblem):
-                faults[place] = replace(first, more=(*first.more, fault))
-        if not is_stored and -1 not in faults and (not faults or unplaced):
-            reused = next((each for each in unplaced if each.where == f"message {self._id}"), None)
-            problem = reused or next(iter(unplaced), Problem("message", "it could not be stored"))
-            faults[-1] = replace(fault_of(problem, self._header, self._is_prodat), field="203" if reused else "")
+        faults = self._faults(parts, own)
+        if not is_stored and not faults.header and (not faults.by_part or unplaced):
+            faults.header = self._why_not_stored(unplaced)
         if self._is_prodat:
-            return [self._on_prodat(writer, parts, faults)] if faults or self._wish != "NA" else []
-        if -1 in faults:
-            return [self._rejecting(writer, [("", faults[-1])])]
-        encoding = self._parts.text.encoding
-        ids = [
-            each.decode(encoding)
-            for each in TRANSACTION_ID.findall(self._parts.text.data, self._parts.start, self._parts.stop)
-        ]
+            return [self._on_prodat(writer, parts, faults)] if faults or self._wish != _NO_ACKNOWLEDGEMENT else []
+        if faults.header:
+            return [self._rejecting(writer, [("", faults.header)])]
+        return self._on_transactions(writer, parts, faults.by_part, is_stored=is_stored)
+
+    def _faults(self, parts: Sequence[Stretch], problems: Sequence[Problem]) -> _Faults:
+        starts = [part.number for part in parts]
+        faults = _Faults()
+        for problem in problems:
+            parts_begun = bisect_right(starts, segment_number(problem))
+            if parts_begun:
+                index = parts_begun - 1
+                fault = fault_of(problem, parts[index], self._is_prodat)
+                faults.by_part[index] = _with_fault(faults.by_part.get(index), problem, fault)
+            else:
+                fault = fault_of(problem, self._header, self._is_prodat)
+                faults.header = _with_fault(faults.header, problem, fault)
+        return faults
+
+    def _why_not_stored(self, unplaced: Sequence[Problem]) -> Fault:
+        reused = next((problem for problem in unplaced if problem.where == f"message {self._id}"), None)
+        problem = reused or next(iter(unplaced), Problem("message", "it could not be stored"))
+        return replace(fault_of(problem, self._header, self._is_prodat), field=_DOCUMENT_ID_FIELD if reused else "")
+
+    def _on_transactions(
+        self, writer: _ReplyWriter, parts: Sequence[Stretch], faults: dict[int, Fault], *, is_stored: bool
+    ) -> list[Reply]:
+        """Accept the sound transactions, reject those against the guide, and send UTILTS ERR for the rest."""
+        ids = self._transaction_ids()
         found = []
-        accepted = [id for n, id in enumerate(ids) if n not in faults] if faults else ids
-        if self._wish != "NA" and accepted:
+        accepted = [id for index, id in enumerate(ids) if index not in faults] if faults else ids
+        if self._wish != _NO_ACKNOWLEDGEMENT and accepted:
             found.append(self._accepting(writer, accepted, is_whole=is_stored and not faults))
-        if against_the_guide := [(ids[n], fault) for n, fault in faults.items() if not fault.cause]:
+        if against_the_guide := [(ids[index], fault) for index, fault in faults.items() if not fault.cause]:
             found.append(self._rejecting(writer, against_the_guide))
-        if in_substance := [(ids[n], parts[n], fault.cause) for n, fault in faults.items() if fault.cause]:
+        if in_substance := [(ids[index], parts[index], fault.cause) for index, fault in faults.items() if fault.cause]:
             found.append(self._errors(writer, in_substance))
         return found
 
-    def _accepting(self, writer: _Writer, ids: Sequence[str], *, is_whole: bool) -> Reply:
+    def _transaction_ids(self) -> list[str]:
+        data, encoding = self._parts.text.data, self._parts.text.encoding
+        return [id.decode(encoding) for id in TRANSACTION_ID.findall(data, self._parts.start, self._parts.stop)]
+
+    def _accepting(self, writer: _ReplyWriter, ids: Sequence[str], *, is_whole: bool) -> Reply:
         head = writer.head(self.recipient, self.sender, self.enclosed.opening.number, "APERAK", True)
         if is_whole and self.enclosed.opening.number == _FIRST_MESSAGE:
             head = replace(head, id=id_beside(writer.head("", "", "CONTRL").id))
@@ -232,11 +288,11 @@ class _Message:
         segments[3::4] = [f"RFF+ACW:{id}'" for id in ids]
         return self._on_utilts(writer, head, True, segments)
 
-    def _rejecting(self, writer: _Writer, faults: Sequence[tuple[str, Fault]]) -> Reply:
+    def _rejecting(self, writer: _ReplyWriter, faults: Sequence[tuple[str, Fault]]) -> Reply:
         head = writer.head(self.recipient, self.sender, self.enclosed.opening.number, "APERAK", False)
         return self._on_utilts(writer, head, False, _verdicts(head, faults))
 
-    def _on_utilts(self, writer: _Writer, head: Letterhead, is_positive: bool, verdicts: Sequence[str]) -> Reply:
+    def _on_utilts(self, writer: _ReplyWriter, head: Letterhead, is_positive: bool, verdicts: Sequence[str]) -> Reply:
         segments = [
             segment("BGM", "312" if is_positive else "313", head.id, "9"),
             *_times(head),
@@ -246,7 +302,7 @@ class _Message:
         ]
         return Reply(head, "APERAK", echoed(self._id), is_positive, writer.wrap(head, _APERAK_ON_UTILTS, segments))
 
-    def _errors(self, writer: _Writer, refused: Sequence[tuple[str, Stretch, str]]) -> Reply:
+    def _errors(self, writer: _ReplyWriter, refused: Sequence[tuple[str, Stretch, str]]) -> Reply:
         head = writer.head(self.recipient, self.sender, self.enclosed.opening.number, "ERR")
         segments = [
             segment("BGM", document_type("ERR"), head.id, "9", "AB"),
@@ -257,9 +313,9 @@ class _Message:
         for number, (id, transaction, cause) in enumerate(refused, 1):
             segments.append(segment("IDE", "24", f"{head.id}-{number}"))
             segments += [
-                segment(each.tag, *([echoed(part) for part in element] for element in each.elements))
-                for each in _readable(transaction.split_at(OBSERVATION)[0], _HEADER_SEGMENTS)
-                if _REPEATED_IN_ERR.fullmatch(f"{each.tag}+{each.get(1)}")
+                segment(repeated.tag, *([echoed(part) for part in element] for element in repeated.elements))
+                for repeated in _readable(transaction.split_at(OBSERVATION)[0], _HEADER_SEGMENTS)
+                if _REPEATED_IN_ERR.fullmatch(f"{repeated.tag}+{repeated.get(1)}")
             ]
             segments += [
                 segment("STS", ("E01", "", "260"), "41", (cause, "", "260")),
@@ -268,24 +324,31 @@ class _Message:
             ]
         return Reply(head, "UTILTS ERR", echoed(self._id), False, writer.wrap(head, UTILTS, segments))
 
-    def _on_prodat(self, writer: _Writer, lines: Sequence[Stretch], faults: dict[int, Fault]) -> Reply:
+    def _on_prodat(self, writer: _ReplyWriter, lines: Sequence[Stretch], faults: _Faults) -> Reply:
         head = writer.head(self.recipient, self.sender, self.enclosed.opening.number, "APERAK", not faults)
-        # A meter with several registers has a line for each, and its point gets one verdict.
-        verdicts: list[PointVerdict] = []
-        for number, line in enumerate(() if -1 in faults else lines):
-            read = list(_readable(line, _HEADER_SEGMENTS * 2))
-            point = read[0].get(3) if read else ""
-            case = next((each.get(1, 2) for each in read if (each.tag, each.get(1)) == ("RFF", "LI")), "")
-            if verdicts and verdicts[-1][0] == point and read and read[0].get(4, 2) not in ("", "1"):
-                verdicts[-1] = point, verdicts[-1][1] or case, verdicts[-1][2] or faults.get(number)
-            else:
-                verdicts.append((point, case, faults.get(number)))
-        segments = _aperak_on_prodat(head, self._id, verdicts or [("", "", faults.get(-1))], is_read=-1 not in faults)
+        verdicts = [] if faults.header else _point_verdicts(lines, faults.by_part)
+        segments = _aperak_on_prodat(head, self._id, verdicts or [("", "", faults.header)], is_read=not faults.header)
         return Reply(head, "APERAK", echoed(self._id), not faults, writer.wrap(head, _APERAK_ON_PRODAT, segments))
 
     def _parties(self, head: Letterhead) -> list[str]:
         role = [segment("NAD", echoed(self._role, 3))] if self._role else []
         return [party("MS", head.sender), party("MR", head.recipient), *role]
+
+
+def _point_verdicts(lines: Sequence[Stretch], faults: dict[int, Fault]) -> list[PointVerdict]:
+    """Give each point one verdict, though a meter with several registers has a line for each."""
+    verdicts: list[PointVerdict] = []
+    for index, line in enumerate(lines):
+        read = list(_readable(line, _HEADER_SEGMENTS * 2))
+        point = read[0].get(3) if read else ""
+        case = next((found.get(1, 2) for found in read if (found.tag, found.get(1)) == ("RFF", "LI")), "")
+        is_later_register = bool(read) and read[0].get(4, 2) not in ("", "1")
+        if is_later_register and verdicts and verdicts[-1][0] == point:
+            _, first_case, first_fault = verdicts[-1]
+            verdicts[-1] = point, first_case or case, first_fault or faults.get(index)
+        else:
+            verdicts.append((point, case, faults.get(index)))
+    return verdicts
 
 
 def _aperak_on_prodat(head: Letterhead, of: str, verdicts: Sequence[PointVerdict], *, is_read: bool) -> list[str]:
@@ -318,5 +381,5 @@ def _verdicts(head: Letterhead, transactions: Sequence[tuple[str, Fault | None]]
 def _verdict(fault: Fault | None) -> tuple[str, str]:
     if fault is None:
         return _ACCEPTANCE
-    field = (fault.field, "", "260") if fault.field else ""
-    return f"ERC+{fault.error}::260'", segment("FTX", "AAO", "", field, echoed(fault.text, 512))
+    wrong_field = (fault.field, "", "260") if fault.field else ""
+    return f"ERC+{fault.error}::260'", segment("FTX", "AAO", "", wrong_field, echoed(fault.text, 512))

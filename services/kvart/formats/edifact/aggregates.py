@@ -33,6 +33,7 @@ _LIKELY_KINDS: dict[str, AggregateKind] = {
 
 
 def read_aggregates(context: Context, transactions: Stretch) -> None:
+    """Add each transaction's sums to the document. A faulty one is refused alone."""
     for transaction in transactions.split(TRANSACTION):
         try:
             _read(context, transaction)
@@ -88,7 +89,8 @@ def _identity(group: Group, *, in_months: bool) -> tuple[AggregateKey, str, bool
 def _figures(context: Context, observations: Stretch, heading: SeriesHeading, points: int) -> np.ndarray:
     """Return the rows of energy, quality and points."""
     figures: list[list[int]] = []
-    quarters, characteristic = heading.step or heading.stop - heading.start, ""
+    quarters = heading.step or heading.stop - heading.start
+    characteristic = ""
     for segment in observations:
         match segment.tag, segment.get(1):
             case "QTY", "135" | "136" if segment.get(1, 2) == "NULL":

@@ -44,6 +44,7 @@ _VERDICT = b"ERC" + ELEMENT
 
 
 def is_answer(message: Enclosed) -> bool:
+    """Tell whether a message is a CONTRL, an APERAK or a UTILTS ERR."""
     name, body = message.opening.get(2), message.body
     is_err = name == "UTILTS" and body.text.data.startswith(END + b"BGM" + ELEMENT + b"ERR", body.start)
     return is_err or name in ("CONTRL", "APERAK")
@@ -59,7 +60,7 @@ def read_answer(builder: MessageBuilder, interchange: Segment, message: Enclosed
 
 
 def _open(builder: MessageBuilder, opening: Segment, message: Enclosed, sender: str | None, id: str) -> Document:
-    """Only the envelope always has a sender, an id and a time."""
+    """Open an acknowledgement's document. Only the envelope always has a sender, an id and a time."""
     number = message.opening.get(1)
     id = id or opening.identifier("reference", 5) + ("" if number == "1" else f"-{message.opening.number}")
     prepared = opening.get(4)[-6:] + opening.get(4, 2)
@@ -115,7 +116,7 @@ def _verdict_on_a_part(part: Stretch, qualifier: str) -> tuple[str, str, str]:
         elif (segment.tag, segment.get(1)) == ("RFF", qualifier):
             name = segment.identifier("reference", 1, 2)
     reason = " ".join(word for word in (f"ERC {code}:", *words) if word)[: fields.TEXT_LENGTH]
-    return name, code, "".join(each if each.isprintable() else " " for each in reason)
+    return name, code, "".join(letter if letter.isprintable() else " " for letter in reason)
 
 
 def _read_errors(builder: MessageBuilder, message: Enclosed) -> None:
@@ -124,7 +125,7 @@ def _read_errors(builder: MessageBuilder, message: Enclosed) -> None:
         group = heading_group(transaction)
         cause = group.require("STS+E01", "cause").identifier("cause", 3)
         # The qualifier is the type of the document.
-        document = next((each for each in transaction if each.tag == "RFF" and each.get(1) != "TN"), None)
+        document = next((segment for segment in transaction if segment.tag == "RFF" and segment.get(1) != "TN"), None)
         if not document:
             raise next(iter(transaction)).fault("the reference to the rejected message is missing")
         name = group.identifier("RFF+TN", "transaction", 1, 2) or ""

@@ -21,7 +21,10 @@ class Enclosed:
 
 @dataclass(slots=True)
 class Interchange:
-    """As much as could be read. The messages are to be trusted only if there are no problems."""
+    """A received interchange.
+
+    As much as could be read. The messages are to be trusted only if there are no problems.
+    """
 
     opening: Segment | None = None
     messages: list[Enclosed] = field(default_factory=list)
@@ -29,6 +32,7 @@ class Interchange:
 
 
 def unwrap(text: Text) -> Interchange:
+    """Find an interchange's messages, and the faults in its envelope."""
     interchange = Interchange()
     try:
         for error in _walk(text, interchange):

@@ -86,6 +86,8 @@ _PLACE = re.compile(r"segment (\d+)")
 
 @dataclass(frozen=True, slots=True)
 class Fault:
+    """A problem as a reply states it: the error's code, the field's number and a text."""
+
     # For APERAK.
     error: str
     field: str
@@ -97,11 +99,12 @@ class Fault:
 
 
 def segment_number(problem: Problem) -> int:
-    """Return 0 for a problem of no one segment."""
+    """Return the segment that a problem lies in, or 0 if it is of no one segment."""
     return int(place[1]) if (place := _PLACE.match(problem.where)) else 0
 
 
 def fault_of(problem: Problem, part: Stretch, is_prodat: bool) -> Fault:
+    """Put a problem in the guide's codes. `part` is the header, transaction or line that it lies in."""
     if isinstance(problem, WrongFieldProblem):
         return fault_of_request(problem)
     reason = problem.reason
@@ -135,10 +138,11 @@ def fault_of_request(problem: WrongFieldProblem) -> Fault:
 
 
 def _key(part: Stretch, number: int) -> str:
+    """Return a segment's tag and qualifier, such as `DTM+137`."""
     if 0 < number < part.number:
         return "UNH"
     try:
-        found = next((each for each in part if each.number == number), None)
+        found = next((segment for segment in part if segment.number == number), None)
     except SegmentError:
         return ""
     if found is None:

@@ -14,7 +14,10 @@ T = TypeVar("T")
 
 
 class Group:
-    """Keys read like `DTM+137`. That of a characteristic, such as `CCI+Z13`, gives the CAV that follows it."""
+    """Segments by their keys.
+
+    Keys read like `DTM+137`. That of a characteristic, such as `CCI+Z13`, gives the CAV that follows it.
+    """
 
     def __init__(self, where: str, segments: Iterable[Segment], tags: Collection[str]) -> None:
         self.where = where
@@ -52,6 +55,7 @@ class Group:
 
 
 def coded(segment: Segment, name: str, meanings: Mapping[str, T], element: int) -> T:
+    """Return what the code in an element means. Raises SegmentError for one that `meanings` lacks."""
     code = segment.get(element)
     if code not in meanings:
         raise segment.fault(f"the {name} {fields.quoted(code)} is not one of {', '.join(meanings)}")

@@ -36,6 +36,7 @@ class Context:
 
 
 def open_document(builder: MessageBuilder, text: Text, header: Group, *, sender_key: str, offset_key: str) -> Context:
+    """Open the document that a header describes."""
     beginning = header.require("BGM", "beginning of the message")
     if beginning.get(3) not in _FUNCTIONS:
         raise beginning.fault(f"the message function {fields.quoted(beginning.get(3))} is not 9 or 5")

@@ -31,7 +31,7 @@ _PASSED_OVER = frozenset({"NAD", "RFF", "DTM", "CCI", "MEA", "PIA", "IMD", "CUX"
 
 
 def check_dialect(opening: Segment) -> None:
-    """The German and Swiss guides give the same segments other meanings."""
+    """Refuse all but the Nordic MSCONS. The German and Swiss guides give the same segments other meanings."""
     directory, guide = opening.get(2, 3), opening.get(2, 5)
     if directory != _DIRECTORY or not guide.upper().startswith(_GUIDES):
         raise opening.fault(
@@ -41,6 +41,7 @@ def check_dialect(opening: Segment) -> None:
 
 
 def read(builder: MessageBuilder, message: Enclosed) -> None:
+    """Read a message as a document. A faulty point is refused alone."""
     body, summary = message.body.split_at(b"CNT" + ELEMENT)
     segments, points = body.split_at(_POINT)
     header = Group(message.opening.where, segments.split_at(b"UNS")[0], HEADER_TAGS)
@@ -63,10 +64,10 @@ def _check_sum(body: Stretch, summary: Stretch) -> None:
         if control.get(1) != "1":
             continue
         stated = control.read(lambda written: fields.number(body.text.number(written)), 1, 2)
-        written = (each[1].decode("latin-1") for each in _FIGURES.finditer(body.text.data, body.start, body.stop))
+        written = (found[1].decode("latin-1") for found in _FIGURES.finditer(body.text.data, body.start, body.stop))
         try:
             with localcontext(prec=3 * fields.NUMBER_LENGTH):
-                total = sum((fields.number(body.text.number(each)) for each in written if each != "NULL"), Decimal(0))
+                total = sum((fields.number(body.text.number(text)) for text in written if text != "NULL"), Decimal(0))
         except ValueError:
             # The point that holds it is refused, at a more exact place.
             return
@@ -78,7 +79,8 @@ def _check_sum(body: Stretch, summary: Stretch) -> None:
 def _read_point(context: Context, stretch: Stretch) -> None:
     context.document.value_count += sum(stretch.count(_QUANTITY + code.encode() + COMPONENT) for code in _QUALITIES)
     heading, lines = stretch.split_at(_LINE)
-    point, warnings = None, list[str]()
+    point = None
+    warnings: list[str] = []
     try:
         location = next(iter(heading))
         if location.get(1) != "90":
@@ -110,7 +112,7 @@ def _line(context: Context, line: Stretch, warnings: list[str]) -> list[Figure]:
     heading, quantities = line.split_at(_QUANTITY)
     measure = Group(f"segment {line.number} (LIN)", heading, {"LIN", *_PASSED_OVER}).find("MEA+AAZ")
     unit = measure.get(3) if measure else ""
-    figures = (_figure(context, each, unit, warnings) for each in quantities.split(_QUANTITY))
+    figures = (_figure(context, quantity, unit, warnings) for quantity in quantities.split(_QUANTITY))
     return [figure for figure in figures if figure]
 
 
@@ -120,15 +122,12 @@ def _figure(context: Context, stretch: Stretch, line_unit: str, warnings: list[s
     unit = quantity.get(1, 3) or line_unit
     if quantity.get(1) == _ANNUAL_ESTIMATE:
         return None
-    if other := "a meter reading" if quantity.get(1) in _READINGS else _OTHER_UNITS.get(unit):
+    other = "a meter reading" if quantity.get(1) in _READINGS else _OTHER_UNITS.get(unit)
+    if other:
         warnings.append(f"{other} in MSCONS is skipped")
         return None
     quality = coded(quantity, "kind of quantity", _QUALITIES, 1)
-    if unit not in UNITS:
-        said = f"{fields.quoted(unit)} is not one of {', '.join(UNITS)}" if unit else "is missing"
-        raise quantity.fault(f"the unit, MEA+AAZ, {said}")
-    if line_unit not in ("", unit) or any(quantity.elements[0][3:]) or any(map(any, quantity.elements[1:])):
-        raise quantity.fault(f"the quantity is followed by something other than the line's unit, {line_unit}")
+    _check_unit(quantity, unit, line_unit)
     start, stop = times.period(group.require("DTM+324", "period"), context.zone)
     if quantity.get(1, 2) == "NULL" or (quality == MISSING and not quantity.get(1, 2)):
         return Figure(start, stop, 0, MISSING)
@@ -142,8 +141,16 @@ def _figure(context: Context, stretch: Stretch, line_unit: str, warnings: list[s
     return Figure(start, stop, micro_kwh, quality)
 
 
+def _check_unit(quantity: Segment, unit: str, line_unit: str) -> None:
+    if unit not in UNITS:
+        fault = f"{fields.quoted(unit)} is not one of {', '.join(UNITS)}" if unit else "is missing"
+        raise quantity.fault(f"the unit, MEA+AAZ, {fault}")
+    if line_unit not in ("", unit) or any(quantity.elements[0][3:]) or any(map(any, quantity.elements[1:])):
+        raise quantity.fault(f"the quantity is followed by something other than the line's unit, {line_unit}")
+
+
 def _pass_over(segments: Stretch, opener: str) -> None:
-    """A garbled tag can hide where a point or a line starts, so nothing unknown is passed over."""
+    """Refuse an unknown segment, since a garbled tag can hide where a point or a line starts."""
     for segment in segments:
         if segment.tag != opener and segment.tag not in _PASSED_OVER:
             raise segment.fault("this segment does not belong here")

@@ -61,7 +61,7 @@ def group_of(line: Stretch) -> Group:
 
 
 def read(context: Context, supplier: str, lines: Stretch) -> None:
-    """There is no field for the supplier: it is whom the message is for."""
+    """Add each point's line to the document. There is no field for the supplier: it is whom the message is for."""
     for registers in _by_point(lines):
         point = None
         try:
@@ -72,7 +72,10 @@ def read(context: Context, supplier: str, lines: Stretch) -> None:
 
 
 def _by_point(lines: Stretch) -> Iterator[Stretch]:
-    """A meter with several registers has a line for each, and the later ones hold only what differs."""
+    """Yield the lines of each point.
+
+    A meter with several registers has a line for each, and the later ones hold only what differs.
+    """
     first, previous = lines, None
     for line in lines.split(LINE):
         point, register = None, ""
@@ -87,7 +90,8 @@ def _by_point(lines: Stretch) -> Iterator[Stretch]:
 
 
 def _read_point(context: Context, supplier: str, point: str, registers: FactList[Group]) -> None:
-    line, document = registers[0], context.document
+    line = registers[0]
+    document = context.document
     where = f"{line.where}, point {point}"
     subtype = _subtype(context, line)
     at = times.quarter(line.require(f"DTM+{DATES[context.type]}", "date"), context.zone)
@@ -192,6 +196,7 @@ def _described(
 
 
 def joined(segment: Segment, elements: tuple[int, ...]) -> str:
+    """Return a name or an address as one text, with commas between its parts."""
     parts = (segment.get(element, component) for element in elements for component in range(1, 6))
     return ", ".join(filter(None, parts))
 

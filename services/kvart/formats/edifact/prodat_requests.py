@@ -26,6 +26,7 @@ _INTERVALS: dict[str, Interval] = {"Z01": "month", "Z02": "quarter", "Z03": "mon
 
 
 def read(context: Context, network: str, lines: Stretch) -> None:
+    """Add each line to the document as a request. A field that cannot be read is noted as a flaw in it."""
     for line in lines.split(prodat.LINE):
         try:
             _read_request(context, network, prodat.group_of(line))
@@ -45,38 +46,42 @@ def _read_request(context: Context, network: str, line: Group) -> None:
             return None
 
     def identifier(name: Field, key: str, element: int, component: int = 1) -> str | None:
-        return read(name, key, lambda found: _given(found, element, component, fields.identifier))
+        return read(name, key, lambda segment: _given(segment, element, component, fields.identifier))
 
     def personal(name: Field, elements: tuple[int, ...]) -> str | None:
-        return read(name, "NAD+UD", lambda found: _personal(found, prodat.joined(found, elements), fields.plain_text))
+        return read(
+            name, "NAD+UD", lambda segment: _personal(segment, prodat.joined(segment, elements), fields.plain_text)
+        )
 
     subtypes = _SUBTYPES[context.type]
-    subtype = read("reason", "CCI+Z13", lambda found: coded(found, "subtype", subtypes, 1))
+    subtype = read("reason", "CCI+Z13", lambda segment: coded(segment, "subtype", subtypes, 1))
     if subtype is None:
         flaws.append(Flaw("reason", "missing", "is missing"))
     kind, reason = subtype or (next(iter(subtypes.values()))[0], None)
     dates = [_DATES[context.type]] if kind != "feed_in" else ["DTM+92", "DTM+93"]
-    found = [read("at", key, lambda each: times.quarter(each, context.zone)) for key in dates]
-    said: dict[str, Any] = {
+    instants = [read("at", key, lambda segment: times.quarter(segment, context.zone)) for key in dates]
+    stated: dict[str, Any] = {
         "point": identifier("point", "LIN", 3),
         "area": identifier("area", "RFF+Z05", 1, 2),
-        "at": next((each for each in found if each is not None), None),
+        "at": next((at for at in instants if at is not None), None),
         "brp": identifier("brp", "NAD+Z02", 2),
-        "interval": read("interval", "CCI+Z04", lambda each: coded(each, "metering method", _INTERVALS, 1)),
+        "interval": read("interval", "CCI+Z04", lambda segment: coded(segment, "metering method", _INTERVALS, 1)),
         "case": identifier("case", "RFF+LI", 1, 2),
-        "customer_id": read("customer_id", "NAD+UD", lambda each: _personal(each, each.get(2), fields.identifier)),
+        "customer_id": read(
+            "customer_id", "NAD+UD", lambda segment: _personal(segment, segment.get(2), fields.identifier)
+        ),
         "customer_name": personal("customer_name", prodat.NAME),
         "customer_address": personal("customer_address", prodat.ADDRESS),
     }
-    if kind == "feed_in" and None not in found:
+    if kind == "feed_in" and None not in instants:
         flaws.append(Flaw("contract", "wrong", "both a start and an end are given"))
-    elif kind == "feed_in" and said["at"] is not None:
-        said["contract"] = "ended" if found[0] is None else "made"
-    where = f"{line.where}, point {said['point']}" if said["point"] else line.where
+    elif kind == "feed_in" and stated["at"] is not None:
+        stated["contract"] = "ended" if instants[0] is None else "made"
+    where = f"{line.where}, point {stated['point']}" if stated["point"] else line.where
     sender = context.document.sender
     context.document.requests.append(
         Request(
-            where=where, kind=kind, supplier=sender, network=network, reason=reason, unreadable=tuple(flaws), **said
+            where=where, kind=kind, supplier=sender, network=network, reason=reason, unreadable=tuple(flaws), **stated
         )
     )
 

@@ -27,6 +27,8 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ProdatLine:
+    """What a PRODAT says about one point."""
+
     point: str
     subtype: str
     at: Quarter
@@ -38,7 +40,10 @@ class ProdatLine:
 
 
 def write_lines(head: Letterhead, function: str, lines: Iterable[ProdatLine]) -> bytes:
-    """Raises ValueError for text that does not fit. `unfit` tells which attributes those are."""
+    """Write an interchange of one PRODAT.
+
+    Raises ValueError for text that does not fit. `unfit` tells which attributes those are.
+    """
     segments = [
         segment("BGM", function, head.id, "9", "AB"),
         segment("DTM", ("137", time_text(head.created), "203")),
@@ -52,7 +57,7 @@ def write_lines(head: Letterhead, function: str, lines: Iterable[ProdatLine]) ->
 
 
 def sender_and_recipient(head: Letterhead) -> list[str]:
-    """A PRODAT and its APERAK name them alike."""
+    """Write the two parties, which a PRODAT and its APERAK name alike."""
     parties = ("FR", head.sender), ("DO", head.recipient)
     return [segment("NAD", role, (id, "160", "SVK"), *[""] * 6, "SE") for role, id in parties]
 
@@ -107,7 +112,8 @@ def _parties(line: ProdatLine) -> Iterator[str]:
     if line.brp:
         yield segment("NAD", "Z02", (line.brp, "160", "SVK"))
     id, name, postal, site = (
-        text_of(line.attributes, each) or "" for each in ("customer_id", "customer_name", "customer_address", "address")
+        text_of(line.attributes, attribute) or ""
+        for attribute in ("customer_id", "customer_name", "customer_address", "address")
     )
     if id or name or postal:
         yield segment("NAD", "UD", _identity(id), "", _fitted("customer_name", name), *_address(postal))
@@ -116,7 +122,10 @@ def _parties(line: ProdatLine) -> Iterator[str]:
 
 
 def _identity(id: str) -> tuple[str, ...]:
-    """An organisation number has 20 or more where a personal one has its month. Any other id is the company's own."""
+    """Return a customer's id with its code list and agency.
+
+    An organisation number has 20 or more where a personal one has its month. Any other id is the company's own.
+    """
     if not re.fullmatch("[0-9]{10}", key := customer_key(id)):
         return (id, "", "89") if id else ()
     return id, "SE1" if key[2] >= "2" else "SE2", "260"
@@ -128,7 +137,10 @@ def _address(text: str) -> tuple[list[str], str, str, str, str]:
 
 
 def _address_parts(text: str) -> tuple[str, ...]:
-    """An address is kept as one text. One with no postcode to be found goes whole as the street."""
+    """Return the street, postcode, town and country.
+
+    An address is kept as one text. One with no postcode to be found goes whole as the street.
+    """
     return found.groups("") if (found := _POSTAL.fullmatch(text)) else (text, "", "", "")
 
 
@@ -139,7 +151,7 @@ def _fitted(name: str, text: str) -> list[str]:
 
 
 def _lines(text: str, most: int) -> list[str]:
-    """A reader joins the lines with commas, so that is where they are best broken."""
+    """Break a text into lines. A reader joins the lines with commas, so that is where they are best broken."""
     if len(text) <= _LINE_LENGTH:
         return [text]
     parts = text.split(", ")

@@ -10,6 +10,8 @@ from kvart.domain.facts.reports import AggregateKey, AggregateKind
 
 
 class Product(NamedTuple):
+    """A time series product, as its five codes in PIA."""
+
     characteristic: str
     type: str
     object: str

@@ -20,10 +20,14 @@ _DOCUMENT_TYPES = {
 _HANDLED = "CONTRL; APERAK; " + "; ".join(f"{name} {', '.join(types)}" for name, types in _DOCUMENT_TYPES.items())
 _GAS_GUIDE = "E2SE6B"
 _GAS_APPLICATION = "27-"
+_SEGMENTS_TO_THE_SENDER = 12
 
 
 def read_edifact(body: bytes, *, fast: bool = True) -> Message:
-    """`fast=False` leaves everything to the plain UTILTS reader, which is the reference and gives the same result."""
+    """Read an interchange.
+
+    `fast=False` leaves everything to the plain UTILTS reader, which is the reference and gives the same result.
+    """
     builder = MessageBuilder("edifact")
     try:
         interchange = unwrap(normalised(body))
@@ -51,7 +55,10 @@ def _read(builder: MessageBuilder, interchange: Segment, message: Enclosed, fast
         return
     if message.opening.get(2) == "PRODAT":
         context, recipient, lines = prodat.open_message(builder, message)
-        (prodat_requests.read if context.type in prodat_requests.TYPES else prodat.read)(context, recipient, lines)
+        if context.type in prodat_requests.TYPES:
+            prodat_requests.read(context, recipient, lines)
+        else:
+            prodat.read(context, recipient, lines)
         return
     if message.opening.get(2) == "MSCONS":
         mscons.read(builder, message)
@@ -66,6 +73,7 @@ def _read(builder: MessageBuilder, interchange: Segment, message: Enclosed, fast
 
 
 def check_type(interchange: Segment, message: Enclosed) -> None:
+    """Raise SegmentError unless kvart reads this type of message, in this guide."""
     opening = message.opening
     name, guide = opening.get(2), opening.get(2, 5)
     if name in ("CONTRL", "APERAK"):
@@ -100,8 +108,10 @@ def _identify(interchange: Interchange, builder: MessageBuilder) -> None:
         if interchange.opening:
             builder.sender = interchange.opening.identifier("sender", 2)
             builder.id = interchange.opening.identifier("reference", 5)
+    if not interchange.messages:
+        return
     with suppress(SegmentError):
-        for segment in islice(interchange.messages[0].body if interchange.messages else (), 12):
+        for segment in islice(interchange.messages[0].body, _SEGMENTS_TO_THE_SENDER):
             if segment.tag == "BGM":
                 builder.id = segment.identifier("id", 2)
             elif segment.tag == "NAD" and segment.get(1) in ("MS", "FR"):

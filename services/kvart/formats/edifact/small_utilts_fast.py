@@ -15,13 +15,14 @@ from typing import NamedTuple
 
 from kvart.domain.energy import Energies, Qualities
 from kvart.domain.facts import Message
+from kvart.formats import fields
 from kvart.formats.builder import MessageBuilder
 from kvart.formats.edifact import times, utilts, utilts_fast
 from kvart.formats.edifact.envelope import Interchange, unwrap
 from kvart.formats.edifact.header import Context
 from kvart.formats.edifact.reader import check_type
 from kvart.formats.edifact.syntax import COMPONENT, ELEMENT, END, Segment, SegmentError, Stretch, Text, normalised
-from kvart.formats.edifact.utilts_heading import SeriesHeading, doubt_about_registration
+from kvart.formats.edifact.utilts_heading import SeriesHeading
 
 # A larger interchange is worth a scan of its own.
 LARGEST_BYTES = 1 << 15
@@ -65,7 +66,7 @@ class Frame:
 
 
 class Routine(NamedTuple):
-    """What an acknowledgement needs."""
+    """A routine interchange, as far as its acknowledgement needs it."""
 
     frame: Frame
     text: Text
@@ -88,7 +89,7 @@ def read_routine(bodies: Sequence[bytes]) -> list[Message | None]:
         if opened := _open(body):
             by_marks[opened.routine.text.decimal_marks][number] = opened
     for marks, alike in by_marks.items():
-        parts = (each.transactions for each in alike.values())
+        parts = (member.transactions for member in alike.values())
         data = b"".join([*(part.text.data[part.start : part.stop] for part in parts), END])
         transactions, micro_kwh, quality = utilts_fast.scan(Stretch(Text(data, "utf-8", marks), 0, len(data) - 1, 0))
         for number, opened in alike.items():
@@ -141,14 +142,16 @@ def _read(
     builder.message.envelope = routine
     document = builder.open(model.document.sender, routine.id, opened.created)
     context = Context(builder, document, routine.text, model.type, model.zone)
-    for each in transactions:
-        count = each.stop_value - each.first_value
-        found = each.is_ordinary and _point_and_heading(opened, data[each.heading_start : each.heading_stop])
+    for transaction in transactions:
+        count = transaction.stop_value - transaction.first_value
+        found = transaction.is_ordinary and _point_and_heading(
+            opened, data[transaction.heading_start : transaction.heading_stop]
+        )
         if not found or count * (found[1].step or 0) != found[1].stop - found[1].start:
             return None
         point, heading = found
-        where = utilts.place(opened.transactions.number + each.number - transactions[0].number, point)
-        values = slice(each.first_value, each.stop_value)
+        where = utilts.place(opened.transactions.number + transaction.number - transactions[0].number, point)
+        values = slice(transaction.first_value, transaction.stop_value)
         utilts.add_values(context, where, point, heading, micro_kwh[values], quality[values])
         document.value_count += count
     if len(transactions) > 1:
@@ -161,12 +164,12 @@ def _point_and_heading(opened: _Opened, segments: bytes) -> tuple[str, SeriesHea
     if len(segments) > _LONGEST_BYTES or not (point := utilts_fast.POINT.search(segments)):
         return None
     segments = segments[: point.start(1)] + b"0" + segments[point.end(1) :]
-    if not (stated := _REGISTRATION.search(segments)):
+    if not (registration := _REGISTRATION.search(segments)):
         heading = _heading(frame, segments)
         return (point[1].decode(), heading) if heading else None
-    heading = _heading(frame, segments[: stated.start()] + segments[stated.end() :])
-    registered = _instant(stated[1], frame.context.zone)
-    if not heading or not registered or doubt_about_registration(registered, heading.stop, opened.created):
+    heading = _heading(frame, segments[: registration.start()] + segments[registration.end() :])
+    registered = _instant(registration[1], frame.context.zone)
+    if not heading or not registered or fields.doubt_about_registration(registered, heading.stop, opened.created):
         return None
     return point[1].decode(), replace(heading, registered=registered)
 

@@ -22,15 +22,17 @@ class RoutineReplies:
         self._templates: dict[tuple[Frame, int], list[_Template] | None] = {}
 
     def to(self, received: Routine, verdict: Verdict) -> list[Reply]:
+        """Return the replies to an interchange. What is not accepted whole is left to `acknowledging`."""
         frame, data = received.frame, received.text.data
-        ids = [each.decode() for each in acknowledging.TRANSACTION_ID.findall(data)]
+        ids = [written.decode() for written in acknowledging.TRANSACTION_ID.findall(data)]
         if (frame, len(ids)) not in self._templates:
             self._templates[frame, len(ids)] = self._answer_model(frame, len(ids))
         templates = self._templates[frame, len(ids)]
         is_accepted = (frame.context.document.sender, received.id) in verdict.stored and not verdict.problems
         if templates is None or not is_accepted or not all(ids) or not acknowledging.are_plain(ids):
             return acknowledging.replies(unwrap(received.text), verdict, self._now, self._is_own_copy)
-        contrl, found = acknowledging.reply_id(hashlib.sha256(data).digest(), ("CONTRL",)), []
+        contrl = acknowledging.reply_id(hashlib.sha256(data).digest(), ("CONTRL",))
+        found = []
         for (model, type, of, _, _), body in templates:
             id = contrl if type == "CONTRL" else acknowledging.id_beside(contrl)
             head = Letterhead(

@@ -46,6 +46,8 @@ class SegmentError(Exception):
 
 @dataclass(slots=True)
 class Segment:
+    """A parsed segment: its tag, and each element's components."""
+
     # Counted from 1 at UNB.
     number: int
     tag: str
@@ -148,13 +150,17 @@ class Stretch:
 
 
 def normalised(body: bytes) -> Text:
-    """Raises SegmentError for an unusable UNA. A cut-off last segment stays, without an `END` after it."""
+    """Rewrite an interchange with our own separators, and without releases, line breaks or indents.
+
+    Raises SegmentError for an unusable UNA. A cut-off last segment stays, without an `END` after it.
+    """
     body = body.removeprefix(codecs.BOM_UTF8).lstrip()
     una = body[:_UNA_BYTES] if body.startswith(b"UNA") else b""
     separators, decimal_marks = _service_characters(una) if una else (b":+?'", ".,")
     line_breaks = bytes(byte for byte in b"\r\n" if byte not in separators and byte in body)
     # A copy of a large message costs as much as its translation, so the pieces are joined only once.
-    translated, start = body.translate(_translation(separators), line_breaks), len(una.translate(None, line_breaks))
+    translated = body.translate(_translation(separators), line_breaks)
+    start = len(una.translate(None, line_breaks))
     data = b"".join((END, *_released(translated, start, separators))).rstrip(_PADDING)
     del translated
     if b" " in data or b"\t" in data:
@@ -177,7 +183,8 @@ def _service_characters(una: bytes) -> tuple[bytes, str]:
     """Return the component separator, element separator, release character and terminator; and the decimal mark."""
     if len(una) < _UNA_BYTES:
         raise SegmentError("UNA", "the interchange is cut off")
-    separators, mark = una[3:5] + una[6:7] + una[8:9], chr(una[5])
+    separators = una[3:5] + una[6:7] + una[8:9]
+    mark = chr(una[5])
     # A space in the place of the release character says that there is none.
     is_usable = separators.isascii() and b" " not in una[3:5] + una[8:9] and not re.search(rb"[\w-]", separators)
     if not is_usable or mark not in ".," or len({*separators, una[5]}) < 5:
@@ -187,6 +194,7 @@ def _service_characters(una: bytes) -> tuple[bytes, str]:
 
 
 def _released(data: bytes, start: int, theirs: bytes) -> tuple[bytes | memoryview, ...]:
+    """Return the text from `start` in pieces, with each released character as the sender meant it."""
     view, first, last = memoryview(data), data.find(_RELEASE, start), data.rfind(_RELEASE, start)
     if first < 0:
         return (view[start:],)
@@ -198,7 +206,7 @@ def _released(data: bytes, start: int, theirs: bytes) -> tuple[bytes | memoryvie
 
 
 def _unindented(data: bytes) -> Iterator[bytes]:
-    """Go a piece at a time, because a substitution keeps an object for every match until it is done."""
+    """Take indents out a piece at a time, because a substitution keeps an object for every match until it is done."""
     start = 0
     while start < len(data):
         found = data.find(END, start + _PIECE_BYTES)

@@ -67,6 +67,7 @@ def read_transactions(context: Context, transactions: Stretch) -> None:
 
 
 def read_transaction(context: Context, transaction: Stretch) -> None:
+    """Add a transaction's values or readings to the document, or refuse it alone."""
     count = transaction.count(ENERGY)
     context.document.value_count += count
     segments, observations = transaction.split_at(OBSERVATION)
@@ -90,6 +91,7 @@ def heading_group(segments: Stretch) -> Group:
 
 
 def place(number: int, point: str) -> str:
+    """Return how problems and warnings name a transaction."""
     return f"segment {number} (IDE), point {point}"
 
 
@@ -186,18 +188,23 @@ def _observe(segments: Iterable[Segment], warnings: list[str]) -> tuple[list[_Qu
                     energies.append(latest)
                 elif qualifier == "220" and len(readings) < 3:
                     readings.append(segment)
-            case "STS", "8":
-                if not latest:
-                    raise segment.fault("this quality follows no quantity")
-                if latest.segment.get(1) == "136":
-                    latest.quality = _quality(segment, latest.quality, warnings)
             case "STS", _:
-                warnings.append("a status in an observation is not a quality, STS+8, and is passed over")
+                _read_status(segment, latest, warnings)
             case "DTM", "324" | "163" | "164":
                 raise segment.fault("an observation cannot have a period of its own")
             case tag, _ if tag not in _PASSED_OVER:
                 raise segment.fault("this segment does not belong in an observation")
     return energies, readings
+
+
+def _read_status(segment: Segment, latest: _Quantity | None, warnings: list[str]) -> None:
+    """Give the latest energy the quality that a status states."""
+    if segment.get(1) != "8":
+        warnings.append("a status in an observation is not a quality, STS+8, and is passed over")
+    elif not latest:
+        raise segment.fault("this quality follows no quantity")
+    elif latest.segment.get(1) == "136":
+        latest.quality = _quality(segment, latest.quality, warnings)
 
 
 def _quality(segment: Segment, so_far: int, warnings: list[str]) -> int:

@@ -29,6 +29,8 @@ POINT = re.compile(b"%bLOC%b172%b([0-9A-Za-z-]{1,35})(?=%b)" % (END, ELEMENT, EL
 
 
 class UtiltsTransaction(NamedTuple):
+    """Where a transaction lies in a batch, and whether its observations are ordinary."""
+
     number: int
     # Offsets of the `END` before IDE, after IDE, before the first observation, and after the last.
     start: int
@@ -71,6 +73,7 @@ def _read_batch(context: Context, batch: Stretch) -> None:
 
 
 def ordinary_heading(context: Context, segments: Stretch) -> SeriesHeading | None:
+    """Return a heading if it is faultless and of quarters or hours in kWh."""
     try:
         group = utilts.heading_group(segments)
         heading = None if other_product(group) else read_heading(group, context)
@@ -110,6 +113,7 @@ def _match(words: NDArray[np.uint64], opening: bytes) -> Mask:
 
 
 def scan(batch: Stretch) -> tuple[Iterator[UtiltsTransaction], Energies, Qualities]:
+    """Return a batch's transactions, and all their energies and qualities in a row."""
     segments = _Segments(batch)
     is_observation = segments.start_with(utilts.OBSERVATION)
     is_ordinary = is_observation.copy()
@@ -151,10 +155,11 @@ def _figures(segments: _Segments, energies: Offsets, marks: str, is_ordinary: Ma
     quality = np.full(len(energies), MEASURED, np.uint8)
 
     followed = np.flatnonzero(np.append(segments.start_with(b"STS"), False)[energies + 1])
-    for content, meaning in _QUALITIES.items() if len(followed) else ():
-        marked = followed[segments.hold(segments.starts[energies[followed] + 1], content)]
-        quality[marked] = meaning
-        is_ordinary[energies[marked] + 1] = meaning != MISSING or micro_kwh[marked] == 0
+    if len(followed):
+        for content, meaning in _QUALITIES.items():
+            marked = followed[segments.hold(segments.starts[energies[followed] + 1], content)]
+            quality[marked] = meaning
+            is_ordinary[energies[marked] + 1] = meaning != MISSING or micro_kwh[marked] == 0
 
     others = np.flatnonzero(~is_plain)
     nulls = others[segments.hold(offsets[others], b"NULL")]

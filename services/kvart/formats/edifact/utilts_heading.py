@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta, timezone
+from datetime import datetime, timezone
 from typing import Literal
 
 from kvart.domain.calendar import (
@@ -10,7 +10,6 @@ from kvart.domain.calendar import (
     QUARTERS_PER_DAY,
     QUARTERS_PER_HOUR,
     instant_of,
-    instant_text,
     period_text,
     split_by_month,
 )
@@ -53,7 +52,7 @@ _OWN_NUMBERING = "89"
 
 @dataclass(frozen=True, slots=True)
 class SeriesHeading:
-    """All but the point's id, so that the fast reader can share one among many transactions."""
+    """A transaction's heading without the point's id, so that the fast reader can share one among many."""
 
     start: Quarter
     stop: Quarter
@@ -137,23 +136,13 @@ def _registered(group: Group, context: Context, stop: Quarter, warnings: list[st
     if not segment:
         return None
     registered = times.instant(segment, context.zone)
-    if doubt := doubt_about_registration(registered, stop, context.document.created):
+    if doubt := fields.doubt_about_registration(registered, stop, context.document.created):
         warnings.append(doubt)
     return registered
 
 
-def doubt_about_registration(registered: datetime, stop: Quarter, created: datetime) -> str | None:
-    if registered < instant_of(stop):
-        return f"the values were registered at {instant_text(registered)}, before their period ended"
-    if registered > created + timedelta(days=1):
-        return (
-            f"the values are registered at {instant_text(registered)}, after the message was made, "
-            "and will outrank any correction registered before then"
-        )
-    return None
-
-
 def _placement(group: Group, warnings: list[str]) -> tuple[Flow | None, Attributes]:
+    """Return an exchange's direction, and the structure that the heading implies."""
     area = group.identifier("LOC+239", "area", 2)
     type_of_point = group.find("CCI+E12")
     kind = coded(type_of_point, "type of point", KINDS, 1) if type_of_point else None

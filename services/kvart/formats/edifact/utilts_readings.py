@@ -37,7 +37,7 @@ def add_alone(context: Context, group: Group, point: str, where: str, observatio
     stamp = group.find("DTM+597") or group.find("DTM+368")
     registered = times.instant(stamp, context.zone) if stamp else None
     # All are read before any is added, since one fault refuses them all.
-    readings = FactList(_reading(context, each) for each in observed)
+    readings = FactList(_reading(context, observation) for observation in observed)
     context.document.readings += (ReadingFact(where, point, reading, registered) for reading in readings)
 
 
@@ -56,7 +56,7 @@ def add_beside(
         observed = FactList(_observe(observations))
         if len(observed) != 2 or _doubt(group, observed):
             return
-        first, last = (_reading(context, each) for each in observed)
+        first, last = (_reading(context, observation) for observation in observed)
     except SegmentError:
         return
     if first.register is None or last.register is None or first.meter != last.meter or first.second >= last.second:
@@ -69,12 +69,15 @@ def add_beside(
     else:
         return
     context.document.readings += [
-        ReadingFact(where, point, each._replace(constant=constant), registered) for each in (first, last)
+        ReadingFact(where, point, reading._replace(constant=constant), registered) for reading in (first, last)
     ]
 
 
 def drop_rivals(context: Context) -> None:
-    """Two figures for one meter at one time are of different registers, sent as a series each."""
+    """Skip the readings of each point whose meter has two figures for one time.
+
+    They are of different registers, sent as a series each.
+    """
     document = context.document
     if not document.readings:
         return
@@ -100,7 +103,10 @@ def drop_rivals(context: Context) -> None:
 
 
 def _observe(segments: Iterable[Segment]) -> Iterator[_Observed]:
-    """The meter and the register are named before a reading, and hold until others are."""
+    """Yield each reading with its time and quality.
+
+    The meter and the register are named before a reading, and hold until others are.
+    """
     meter, register_code, latest = UNNAMED, "", None
     for segment in segments:
         match segment.tag, segment.get(1):
@@ -122,15 +128,16 @@ def _observe(segments: Iterable[Segment]) -> Iterator[_Observed]:
 
 
 def _doubt(group: Group, observed: FactList[_Observed]) -> str | None:
+    """Say why the readings cannot be turned into energy, if they cannot."""
     unit, kind = group.find("MEA+AAZ"), group.find("CCI+E12")
-    if (unit and unit.get(3) != "KWH") or any(each.quantity.get(1, 3) not in ("", "KWH") for each in observed):
+    if (unit and unit.get(3) != "KWH") or any(seen.quantity.get(1, 3) not in ("", "KWH") for seen in observed):
         return "readings are only read in kWh"
     # A reading has no direction, and one meter can count both.
     if (kind and kind.get(1) != _CONSUMPTION) or group.find("LOC+232") or group.find("LOC+233"):
         return "readings are only read for consumption"
-    if len({(each.meter, each.register_code) for each in observed}) > len({each.meter for each in observed}):
+    if len({(seen.meter, seen.register_code) for seen in observed}) > len({seen.meter for seen in observed}):
         return "readings of a meter with several registers are not read"
-    if any(each.quality and (each.quality, each.quantity.get(1, 2)) != (_DOES_NOT_EXIST, "NULL") for each in observed):
+    if any(seen.quality and (seen.quality, seen.quantity.get(1, 2)) != (_DOES_NOT_EXIST, "NULL") for seen in observed):
         return "readings with a quality, STS+8, are not what the dial showed"
     return None
 

@@ -41,6 +41,7 @@ class UtiltsForm(NamedTuple):
 
 
 def write_utilts(head: Letterhead, form: UtiltsForm, transactions: Iterable[Sequence[str]]) -> bytes:
+    """Write an interchange of one UTILTS, and number its transactions."""
     segments = [
         segment("BGM", document_type(form.type), head.id, "9", "AB"),
         segment("DTM", ("137", time_text(head.created), "203")),
@@ -64,7 +65,7 @@ def party(qualifier: str, id: str) -> str:
 
 
 def point_agency(point: str) -> str:
-    """GS1, or the network company's own numbering."""
+    """Return who has numbered a point: GS1, or the network company itself."""
     return "9" if len(point) == 18 and point.isdigit() else "89"
 
 
@@ -77,14 +78,21 @@ def point_heading(
     stop: Quarter,
     registered: datetime,
 ) -> list[str]:
-    """`place` is the point's area, or the two areas that its energy flows between."""
+    """Write what stands before a point's observations.
+
+    `place` is the point's area, or the two areas that its energy flows between.
+    """
     heading = _heading_after_the_point(form, place, kind, start, stop, registered)
     return [segment("LOC", "172", (point, "", point_agency(point))), *heading]
 
 
 def reading_observations(readings: Sequence[tuple[Reading, bool]]) -> list[str]:
-    """Each comes with whether it is calculated. They stand before the energy, which goes on with their numbers."""
-    segments, named = [], UNNAMED
+    """Write meter readings.
+
+    Each comes with whether it is calculated. They stand before the energy, which goes on with their numbers.
+    """
+    segments = []
+    named = UNNAMED
     for number, ((meter, second, register, _, _), is_calculated) in enumerate(readings, 1):
         segments.append(f"SEQ++{number}'")
         if meter != named:
@@ -99,6 +107,7 @@ def reading_observations(readings: Sequence[tuple[Reading, bool]]) -> list[str]:
 
 
 def observations(micro_kwh: Sequence[int], quality: Sequence[int], first_number: int = 1) -> list[str]:
+    """Write each value with its number and, unless it is measured, its quality."""
     pairs = [""] * (2 * len(micro_kwh))
     pairs[::2], pairs[1::2] = _numbers(first_number, len(micro_kwh)), map(_quantity, micro_kwh)
     if quality.count(MEASURED) == len(quality):
@@ -126,7 +135,7 @@ def aggregate_transaction(form: UtiltsForm, aggregate: Aggregate, updated: datet
     key = aggregate.key
     if key.point:
         heading = point_heading(form, key.point, key.area, key.kind, aggregate.start, aggregate.stop, updated)
-        quality = [MISSING if each == INCOMPLETE else each for each in aggregate.quality.tolist()]
+        quality = [MISSING if stated == INCOMPLETE else stated for stated in aggregate.quality.tolist()]
         return heading + observations(aggregate.micro_kwh.tolist(), quality)
     segments = [
         # Inflow is positive (8 kap. 2 §).

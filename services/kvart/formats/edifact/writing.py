@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from zoneinfo import ZoneInfo
 
 from kvart.domain.calendar import NORMAL_TIME, instant_of
 from kvart.domain.integers import Quarter
+from kvart.domain.market_rules import SWEDEN
 from kvart.formats import fields
 
 _RELEASED = str.maketrans({character: f"?{character}" for character in ":+?'"})
@@ -58,7 +58,7 @@ def interchange(head: Letterhead, application: str, type: Sequence[str], message
     if len(reference) > _REFERENCE_LENGTH:
         raise ValueError(f"the reference {fields.quoted(reference)} is longer than {_REFERENCE_LENGTH} characters")
     # Unlike the times inside a message, this one is by the wall clock.
-    prepared = f"{head.created.astimezone(ZoneInfo('Europe/Stockholm')):%y%m%d %H%M}".split()
+    prepared = f"{head.created.astimezone(SWEDEN.time_zone):%y%m%d %H%M}".split()
     parties = head.route or ((head.sender, "ZZ"), (head.recipient, "ZZ"))
     # Everything but a CONTRL asks for one.
     flags = "" if type[0] == "CONTRL" else "1", "", "1" if head.is_test else ""
@@ -71,10 +71,10 @@ def interchange(head: Letterhead, application: str, type: Sequence[str], message
 
 
 def can_write(text: str) -> bool:
-    """Ediel is in Latin-1, and an id that came as JSON need not be."""
+    """Tell whether a text fits Ediel's Latin-1, which an id that came as JSON need not."""
     return text.isascii() or max(text) <= "\xff"
 
 
 def echoed(text: str, length: int = 70) -> str:
     """Make a sender's text fit to be sent back, whatever it holds."""
-    return "".join(each if each.isprintable() and can_write(each) else "_" for each in text[:length])
+    return "".join(letter if letter.isprintable() and can_write(letter) else "_" for letter in text[:length])

@@ -34,6 +34,8 @@ class NotPlainError(Exception):
 
 
 class Plain(Protocol):
+    """A table's file that can be read by columns, if its rows turn out to be all alike."""
+
     def blocks(self, header_row: int, width: int, used: Sequence[int]) -> Iterator[Block]:
         """Yield the used columns of the rows below the header. Raises NotPlainError."""
 
@@ -51,8 +53,10 @@ def text_of(cell: Cell) -> str:
 
 
 def word_of(cell: Cell) -> str:
+    """Return a cell as words are compared: in lower case, with single spaces."""
     return " ".join(unicodedata.normalize("NFKC", text_of(cell)[:100]).casefold().split())
 
 
 def give(option: str, example: str) -> str:
+    """Word the advice to give an option."""
     return f"give `{option}` (option, query parameter or Kafka header), such as {example}"

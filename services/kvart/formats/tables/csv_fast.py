@@ -31,6 +31,8 @@ _LINE_FEED, _RETURN, _QUOTE = b'\n\r"'
 
 @dataclass(frozen=True, slots=True)
 class PlainText:
+    """A CSV file, to be read a block of rows at a time."""
+
     body: bytes
     encoding: str
     separator: str
@@ -40,8 +42,9 @@ class PlainText:
         body = self.body
         if self.encoding not in _CELL_ENCODINGS or b"\0" in body:
             raise NotPlainError
-        start, number = self._after(header_row), header_row + 1
-        end, read = len(body), lru_cache(KNOWN_CELLS)(self._cell)
+        read = lru_cache(KNOWN_CELLS)(self._cell)
+        start, end = self._after(header_row), len(body)
+        number = header_row + 1
         while end > start and body[end - 1] in b"\r\n" and len(body) - end < WIDEST_CELL:
             end -= 1
         while start < end:
@@ -53,7 +56,8 @@ class PlainText:
             starts, stops = self._cells(data, width)
             columns = [distinct(data, starts[:, place], stops[:, place], read) for place in used]
             yield Block(np.arange(number, number + len(starts)), columns)
-            start, number = stop + 1, number + len(starts)
+            start = stop + 1
+            number += len(starts)
 
     def _after(self, header_row: int) -> int:
         """Return where the next row starts, if the rows so far are a line each."""

@@ -34,6 +34,7 @@ def allowed_encodings(body: bytes) -> tuple[str, ...]:
 
 
 def text_rows(body: bytes, encoding: str, separator: str) -> Rows:
+    """Yield the rows, numbered from 1. Raises TableError."""
     ended = False
 
     def lines() -> Iterator[str]:
@@ -45,7 +46,8 @@ def text_rows(body: bytes, encoding: str, separator: str) -> Rows:
             yield line
         ended = True
 
-    reader, number = csv.reader(lines(), delimiter=separator, skipinitialspace=True), 0
+    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
+    number = 0
     try:
         for number, row in enumerate(reader, 1):
             # Only an open quote makes the reader look past the last line, and it has swallowed all that followed.

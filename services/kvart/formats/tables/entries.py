@@ -19,9 +19,10 @@ _WORDS = {"kind": words.KINDS, "settlement": words.SETTLEMENTS}
 
 
 def read_entries(table: Table) -> None:
+    """Add each row to the document as an entry. A faulty one is refused alone."""
     kind = table.source.header.kind
     schemas = _schemas(kind)
-    dated = [each for each in table.columns if schemas[each.heading.role].get("format")]
+    dated = [column for column in table.columns if schemas[column.heading.role].get("format")]
     times = Times(table, dated)
     meanings = []
     for column in table.columns:
@@ -36,8 +37,8 @@ def read_entries(table: Table) -> None:
             LISTS[kind].model_validate(entry).add_to(table.document, where, table.builder)
         except ValidationError as error:
             faults = (
-                ": ".join([*map(str, each["loc"]), each["msg"].removeprefix("Value error, ")])
-                for each in error.errors()
+                ": ".join([*map(str, fault["loc"]), fault["msg"].removeprefix("Value error, ")])
+                for fault in error.errors()
             )
             table.builder.refuse(table.document, where, "; ".join(faults))
         except ValueError as error:
@@ -52,7 +53,12 @@ def _schemas(kind: str) -> dict[str, dict[str, Any]]:
 
 
 def _unless_empty(parse: Callable[[Cell], object]) -> Callable[[Cell], object]:
-    return lambda cell: _LEFT_OUT if not text_of(cell) else None if word_of(cell) == "null" else parse(cell)
+    def meaning(cell: Cell) -> object:
+        if not text_of(cell):
+            return _LEFT_OUT
+        return None if word_of(cell) == "null" else parse(cell)
+
+    return meaning
 
 
 def _parser(table: Table, column: Column, schema: dict[str, Any], times: Times) -> Callable[[Cell], object]:
@@ -65,7 +71,7 @@ def _parser(table: Table, column: Column, schema: dict[str, Any], times: Times) 
     if "number" in schema.get("type", ()):
         return Numbers(table, column).text
     if "enum" in schema:
-        choices = {each.casefold(): each for each in schema["enum"]} | _WORDS.get(column.heading.role, {})
+        choices = {choice.casefold(): choice for choice in schema["enum"]} | _WORDS.get(column.heading.role, {})
         return lambda cell: choices.get(word_of(cell), text_of(cell))
     known = ids.Ids(column.cells, ids.given_point(table))
     if column.heading.role != "customer_id":

@@ -23,6 +23,8 @@ _ELLEVIO = re.compile(r"ts ([0-9]+)\.(cons|prod)")
 
 @dataclass(frozen=True, slots=True)
 class Heading:
+    """A column's heading, and what it says of the cells below."""
+
     text: str
     # Empty for a column that kvart does not know.
     role: str = ""
@@ -35,26 +37,36 @@ class Heading:
 
 
 class Header(NamedTuple):
+    """A row of headings, and the kind of table that it begins."""
+
     kind: str
     headings: list[Heading]
 
 
 def header_of(row: Sequence[Cell]) -> Header | None:
+    """Return a row as a header, if it has the headings that some kind of table needs."""
     # A title such as `Point; 735999000000000013; Period; 2026-09` is no header.
     if any(_DATE.match(text_of(cell)) for cell in row):
         return None
     headings = [series_heading(cell) for cell in row]
-    roles = {each.role for each in headings}
+    roles = {heading.role for heading in headings}
     if roles & _TIMES and roles & {"energy", "price"}:
         return Header(VALUES if "energy" in roles else PRICES, headings)
     for kind in (*_OTHER_LISTS, POINTS):
         headings = [_entry_heading(cell, kind) for cell in row]
-        roles = {each.role for each in headings} - {""}
-        required = {name for name, is_required in _fields(kind).items() if is_required}
-        all_known = all(each.role or not each.text for each in headings)
-        if roles >= required and (kind == POINTS or (all_known and roles - {"id", "valid_from", "valid_to"})):
+        if _fit_list(headings, kind):
             return Header(kind, headings)
     return None
+
+
+def _fit_list(headings: Sequence[Heading], kind: str) -> bool:
+    """Tell whether the headings are those of a list's entries. Only a table of points may have unknown columns."""
+    roles = {heading.role for heading in headings} - {""}
+    required = {name for name, is_required in _fields(kind).items() if is_required}
+    if not roles >= required:
+        return False
+    all_known = all(heading.role or not heading.text for heading in headings)
+    return kind == POINTS or (all_known and bool(roles - {"id", "valid_from", "valid_to"}))
 
 
 def lack_of(row: Sequence[Cell]) -> str | None:
@@ -70,6 +82,7 @@ def lack_of(row: Sequence[Cell]) -> str | None:
 
 
 def series_heading(cell: Cell) -> Heading:
+    """Read a cell as a heading in a table of values or prices."""
     text, name = text_of(cell), _plain(cell)
     if found := _ELHUB.fullmatch(name):
         direction = DIRECTIONS[words.KINDS[found[2]]]

@@ -21,11 +21,14 @@ _KEPT_AS_TEXT = re.compile(r"""="(.*)"|'([0-9=+@-].*)""")
 
 
 def written(cell: Cell) -> str:
+    """Return a cell's text without the marks that keep it from being taken for a number."""
     text = text_of(cell)
     return (found[1] or found[2] or "") if (found := _KEPT_AS_TEXT.fullmatch(text)) else text
 
 
 class Ids:
+    """Tells the ruined ids of a column from the sound ones. `confirmed` is one that the sender has vouched for."""
+
     def __init__(self, cells: Iterable[Cell], confirmed: str | None) -> None:
         self._confirmed = confirmed
         # Excel rounds a whole column or none of it.
@@ -50,6 +53,7 @@ class Ids:
 
 
 def ruin_of(cell: Cell) -> str:
+    """Word the fault of a ruined id."""
     return (
         f"{fields.quoted(text_of(cell))} looks like an id that Excel has turned into a number, losing digits: "
         "export it again, with the column formatted as text"
@@ -57,6 +61,7 @@ def ruin_of(cell: Cell) -> str:
 
 
 def given_point(table: Table) -> str | None:
+    """Return the option `point`, if it is given."""
     if (point := table.options.get("point")) is None:
         return None
     try:

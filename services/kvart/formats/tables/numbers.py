@@ -31,6 +31,8 @@ def is_blank(cell: Cell) -> bool:
 
 
 class Numbers:
+    """Reads the numbers of one column."""
+
     def __init__(self, table: Table, column: Column) -> None:
         self._table, self._column = table, column
         self._marks: set[str] = set()
@@ -100,7 +102,7 @@ class Numbers:
     def _is_customary(self, mark: str) -> bool:
         separator = self._table.source.separator
         # Elhub never groups thousands.
-        if any(each.resolution or each.text.casefold() in _OF_ELHUB for each in self._table.headings):
+        if any(heading.resolution or heading.text.casefold() in _OF_ELHUB for heading in self._table.headings):
             return True
         if separator in _MARK_BY_SEPARATOR:
             return mark == _MARK_BY_SEPARATOR[separator]

@@ -57,6 +57,8 @@ class RowRun(NamedTuple):
 
 
 class Periods:
+    """Reads a table's columns of time, and lays the rows of a series out in runs."""
+
     def __init__(self, table: Table) -> None:
         self._table = table
         found = {role: column for role in ("start", "date", "time", "to") if (column := table.column(role))}
@@ -79,7 +81,7 @@ class Periods:
         self._usual: tuple[bytes, Quarter, int] = _NO_RUN
 
     def drop_skipped_hour(self, is_nothing: Mask) -> None:
-        """Some exports have a row, empty or zero, for the hour that the clocks skip."""
+        """Drop the rows for the hour that the clocks skip. Some exports have them, empty or zero."""
         table = self._table
         skipped = (self._first > self._second) & table.live
         reason = "this time does not exist, as the clocks skip it: is `timezone` right? Normal time in Sweden is +01:00"
@@ -126,6 +128,7 @@ class Periods:
                 yield run
 
     def _parse(self, cell: Cell) -> tuple[int, int, int, int]:
+        """Return a cell's start and length by the offset before a clock change, and by the one after."""
         text, *ends = _BETWEEN.split(text_of(cell), 1)
         if re.search(r"[ T]24[:.]00", text):
             reason = f"{fields.quoted(text)} suggests that the times are ends of periods: write each period's start"
@@ -155,9 +158,10 @@ class Periods:
         return end + timedelta(days=1) if end <= start and not end.hour and not end.minute else end
 
     def _through_repeated_hour(self, rows: Integers) -> tuple[Integers, Mask]:
-        """The order of the rows tells the two passes apart."""
+        """Return the rows to keep, and which are of the repeated hour's second pass. Their order tells."""
         firsts = self._first[rows]
-        is_repeated, is_second = firsts < self._second[rows], np.zeros(len(rows), np.bool_)
+        is_repeated = firsts < self._second[rows]
+        is_second = np.zeros(len(rows), np.bool_)
         if not is_repeated.any():
             return rows, is_second
         steps = np.diff(firsts[~is_repeated])
@@ -190,6 +194,7 @@ class Periods:
         return lengths
 
     def _evident_length(self, starts: Integers) -> int:
+        """Tell the length of a period from the distance between the starts."""
         steps, on_the_hour = np.diff(starts), starts % QUARTERS_PER_HOUR == 0
         least = int(steps.min()) if len(steps) else None
         if least == 1 or (least is None and not on_the_hour.all()):
@@ -216,8 +221,8 @@ class Periods:
     def _without_overlaps(
         self, rows: Integers, starts: Integers, lengths: Integers, contents: Sequence[Integers]
     ) -> Integers:
-        said = np.stack([starts, lengths, *(each[rows] for each in contents)])
-        kept = np.flatnonzero(np.append(True, (said[:, 1:] != said[:, :-1]).any(axis=0)))
+        statements = np.stack([starts, lengths, *(content[rows] for content in contents)])
+        kept = np.flatnonzero(np.append(True, (statements[:, 1:] != statements[:, :-1]).any(axis=0)))
         if len(kept) < len(rows):
             repeats = np.setdiff1d(rows, rows[kept])
             self._table.warn(self._table.place(int(repeats[0]), len(repeats)), "a row that is repeated counts once")
@@ -234,10 +239,12 @@ class Periods:
 
 
 def stated_lengths(table: Table) -> Integers:
+    """Return each row's length by the column `resolution`."""
+
     def length(cell: Cell) -> int:
         return LENGTHS[words.meaning(cell, words.RESOLUTIONS, "PT15M, PT1H, P1D or P1M")] if text_of(cell) else UNSTATED
 
-    lengths, codes = table.each("resolution", length, UNSTATED)
+    lengths, codes = table.meanings("resolution", length, UNSTATED)
     return np.array(lengths, np.int64)[codes]
 
 

@@ -18,6 +18,7 @@ _EXACT = Context(prec=fields.NUMBER_LENGTH)
 
 
 def read_prices(table: Table, column: Column) -> None:
+    """Add a column of prices to the document, a run of rows at a time."""
     periods, lengths = Periods(table), stated_lengths(table)
     currency, power = _unit(table, column)
     numbers = Numbers(table, column)
@@ -33,10 +34,10 @@ def read_prices(table: Table, column: Column) -> None:
             raise ValueError(f"{fields.quoted(text_of(cell))} is not {currency or 'EUR or SEK'}, as the unit needs")
         return stated
 
-    prices, price_codes = table.each("price", price_of, None)
+    prices, price_codes = table.meanings("price", price_of, None)
     periods.drop_skipped_hour(np.array([price in (None, "0") for price in prices])[price_codes])
     table.warn_of(price_codes == 0, "a cell with no figure is a missing price, which clears a stored one")
-    currencies, currency_codes = table.each("currency", currency_of, currency or "")
+    currencies, currency_codes = table.meanings("currency", currency_of, currency or "")
     zones, zone_codes = _zones(table)
     for rows in series_of(table.live, zone_codes, currency_codes):
         zone, in_currency = zones[zone_codes[rows[0]]], currencies[currency_codes[rows[0]]]
@@ -50,7 +51,9 @@ def read_prices(table: Table, column: Column) -> None:
 
 
 def _unit(table: Table, column: Column) -> tuple[str | None, int]:
-    name, given = fields.quoted(column.heading.text), table.options.get("unit", "").strip().casefold()
+    """Return the currency, if the unit names one, and the power of ten that gives a price per MWh."""
+    name = fields.quoted(column.heading.text)
+    given = table.options.get("unit", "").strip().casefold()
     units = table.column("unit")
     stated = ({column.heading.note} | set(map(word_of, units.cells if units else ()))) - {""}
     if len(stated) > 1 or not stated <= words.PRICE_UNITS.keys():
@@ -72,7 +75,7 @@ def _unit(table: Table, column: Column) -> tuple[str | None, int]:
 
 
 def _zones(table: Table) -> tuple[list[str], Integers]:
-    in_heading = next((each.zone for each in table.headings if each.zone), None)
+    in_heading = next((heading.zone for heading in table.headings if heading.zone), None)
     given = table.options.get("zone")
     try:
         default = _zone(in_heading or given or "")
@@ -81,7 +84,7 @@ def _zones(table: Table) -> tuple[list[str], Integers]:
             cause = str(error) if in_heading or given else "the table names no bidding zone"
             raise TableError(table.header, f"{cause}: {_GIVE_ZONE}") from None
         default = ""
-    zones, codes = table.each("zone", lambda cell: _zone(text_of(cell) or default), default)
+    zones, codes = table.meanings("zone", lambda cell: _zone(text_of(cell) or default), default)
     if given and (others := set(zones) - {"", given.strip().upper()}):
         table.overrule("zone", min(others))
     return zones, codes

@@ -30,12 +30,16 @@ _UNKNOWN = (
 
 
 def read_table(body: bytes, options: Mapping[str, str] | None = None, *, fast: bool = True) -> Message:
-    """Raises UnreadableMessageError, and nothing else. Without `fast`, it reads row by row, to the same result."""
+    """Read a CSV file or a workbook.
+
+    Raises UnreadableMessageError, and nothing else. Without `fast`, it reads row by row, to the same result.
+    """
     is_workbook = body.startswith(b"PK\x03\x04")
     builder = MessageBuilder("xlsx" if is_workbook else "csv")
     document = builder.open(SENDER, "", UNDATED)
     try:
-        for source in _sheets(body, builder) if is_workbook else [_text(body)]:
+        sources = _sheets(body, builder) if is_workbook else [_text(body)]
+        for source in sources:
             source.fast = fast
             _read(Table(source, options or {}, builder, document))
     except TableError as error:
@@ -59,10 +63,12 @@ def _says_something(document: Document) -> bool:
 def _read(table: Table) -> None:
     kind = table.source.header.kind
     unread = [
-        each for each in table.headings if (each.text and not each.role) or (each.role, kind) == ("price", VALUES)
+        heading
+        for heading in table.headings
+        if (heading.text and not heading.role) or (heading.role, kind) == ("price", VALUES)
     ]
     if unread:
-        names = ", ".join(fields.quoted(each.text) for each in unread[:20])
+        names = ", ".join(fields.quoted(heading.text) for heading in unread[:20])
         table.warn(table.header, f"these columns are not read: {names}")
     for found in filter(None, map(_CREATED.fullmatch, table.source.titles)):
         try:
@@ -81,11 +87,13 @@ def _read(table: Table) -> None:
 
 
 def _text(body: bytes) -> TableSource:
-    encoding, faults = encoding_of(body), list[TableError]()
+    encoding = encoding_of(body)
+    faults: list[TableError] = []
     for separator in SEPARATORS:
         try:
             if source := _find_header(text_rows(body, encoding, separator), faults):
-                source.separator, source.plain = separator, PlainText(body, encoding, separator)
+                source.separator = separator
+                source.plain = PlainText(body, encoding, separator)
                 return source
         except TableError:
             # Another separator may make sense of the same quotes.
@@ -94,7 +102,8 @@ def _text(body: bytes) -> TableSource:
 
 
 def _sheets(body: bytes, builder: MessageBuilder) -> Iterator[TableSource]:
-    workbook, faults = Workbook(body), list[TableError]()
+    workbook = Workbook(body)
+    faults: list[TableError] = []
     read: dict[str, str] = {}
     for sheet in workbook.sheets:
         rows, name = workbook.rows(sheet), fields.quoted(sheet)
@@ -104,7 +113,9 @@ def _sheets(body: bytes, builder: MessageBuilder) -> Iterator[TableSource]:
             continue
         if (kind := source.header.kind) in read:
             raise TableError(f"sheet {name}", f"it holds {kind}, and so does {read[kind]}: put them in one sheet")
-        source.sheet, source.plain, read[kind] = sheet, workbook.plain(sheet), name
+        source.sheet = sheet
+        source.plain = workbook.plain(sheet)
+        read[kind] = name
         yield source
     if not read:
         raise faults[0] if faults else TableError("message", "no sheet has headings such as point, start and kwh")

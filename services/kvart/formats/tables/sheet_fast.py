@@ -31,6 +31,8 @@ _MOST_ABOVE = 1000
 
 @dataclass(frozen=True, slots=True)
 class PlainSheet:
+    """A worksheet, to be read a block of rows at a time."""
+
     unpack: Callable[[], bytes]
     # How the workbook reads a sheet's text, and a cell's value with its attributes.
     rows_of: Callable[[bytes], Rows]
@@ -65,7 +67,8 @@ class PlainSheet:
 
     def _check_the_rest(self, text: bytes, header_row: int, cells: list[re.Match[bytes]]) -> None:
         """The parser must find the row right after the header, last, and with a cell in each column."""
-        before, expected = text[: cells[0].start()], [self._cell(_attributes(cell), cell[5]) for cell in cells]
+        before = text[: cells[0].start()]
+        expected = [self._cell(_attributes(cell), cell[5]) for cell in cells]
         if b"<!" in before or before.count(b"<?") > before.startswith(b"<?xml ") or b"?>" in text[len(before) :]:
             raise NotPlainError
         if not before[: before.rfind(b"<row ")].endswith(b"</row>") or text.count(b"<row ") > _MOST_ABOVE:

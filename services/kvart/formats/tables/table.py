@@ -40,6 +40,8 @@ _SPLIT_NUMBER = re.compile(r"-?[0-9]+,[0-9]+")
 
 @dataclass(slots=True)
 class Column:
+    """A column's distinct cells, and which of them each row has."""
+
     heading: Heading
     cells: list[Cell]
     # Each row's place in `cells`.
@@ -76,13 +78,15 @@ class TableSource:
 
 
 class Table:
+    """A table that is being read into a document: its columns, and which rows still count."""
+
     def __init__(
         self, source: TableSource, options: Mapping[str, str], builder: MessageBuilder, document: Document
     ) -> None:
         self.source, self.options, self.builder, self.document = source, options, builder, document
         self.headings = source.header.headings
         self.header = self._place(source.row)
-        self._figures = [place for place, each in enumerate(self.headings) if each.role in ("energy", "price")]
+        self._figures = [place for place, heading in enumerate(self.headings) if heading.role in ("energy", "price")]
         self.columns, self._numbers = self._gather()
         # The rows that have not been refused or skipped.
         self.live: Mask = np.zeros(len(self._numbers), np.bool_)
@@ -94,7 +98,7 @@ class Table:
                 self.skip(totals, "a row of totals is not read")
 
     def column(self, role: str) -> Column | None:
-        found = [each for each in self.columns if each.heading.role == role]
+        found = [column for column in self.columns if column.heading.role == role]
         if len(found) > 1:
             raise self.alike(found[0].heading, found[1].heading)
         return found[0] if found else None
@@ -105,7 +109,8 @@ class Table:
 
     def parsed(self, column: Column, parse: Callable[[Cell], T], otherwise: T) -> list[T]:
         """Return what each distinct cell means. Rows with a cell that raises ValueError are refused."""
-        results, reasons = [otherwise] * len(column.cells), {}
+        results = [otherwise] * len(column.cells)
+        reasons = {}
         for code in column.met_in(self.live):
             try:
                 results[code] = parse(column.cells[code])
@@ -120,12 +125,12 @@ class Table:
         self.live[faulty] = False
         return results
 
-    def each(self, role: str, parse: Callable[[Cell], T], otherwise: T) -> tuple[list[T], Integers]:
+    def meanings(self, role: str, parse: Callable[[Cell], T], otherwise: T) -> tuple[list[T], Integers]:
         """Return a column's distinct meanings and each row's place among them. With no column, all have `otherwise`."""
         if (column := self.column(role)) is None:
             return [otherwise], np.zeros(len(self.live), np.int64)
         places: dict[T, int] = {otherwise: 0}
-        codes = [places.setdefault(each, len(places)) for each in self.parsed(column, parse, otherwise)]
+        codes = [places.setdefault(meaning, len(places)) for meaning in self.parsed(column, parse, otherwise)]
         return list(places), np.array(codes, np.int64)[column.codes]
 
     def refuse(self, rows: Integers, reason: str) -> None:
@@ -144,17 +149,19 @@ class Table:
         self.builder.warn(self.document, where, warning)
 
     def overrule(self, option: str, stated: str) -> None:
+        """Warn that an option is not used, since the table itself says otherwise."""
         given = fields.quoted(self.options[option])
         self.warn(self.header, f"the table says {fields.quoted(stated)}, so `{option}` {given} is not used for it")
 
     def place(self, row: int, rows: int = 1) -> str:
+        """Return how problems and warnings name some rows, by the first of them."""
         return self._place(int(self._numbers[row])) + (f" and {rows - 1} more" if rows > 1 else "")
 
     def _place(self, number: int) -> str:
         return (f"sheet {fields.quoted(self.source.sheet)}, " if self.source.sheet else "") + f"row {number}"
 
     def _gather(self) -> tuple[list[Column], Integers]:
-        used = [place for place, each in enumerate(self.headings) if each.role not in ("", "unused")]
+        used = [place for place, heading in enumerate(self.headings) if heading.role not in ("", "unused")]
         if self.source.fast and self.source.plain and self.headings[-1].text:
             with suppress(NotPlainError):
                 return self._by_blocks(self.source.plain, used)
@@ -163,7 +170,9 @@ class Table:
     def _by_blocks(self, plain: Plain, used: list[int]) -> tuple[list[Column], Integers]:
         known: list[defaultdict[Cell, int]] = [defaultdict(count().__next__) for _ in used]
         codes: list[list[Integers]] = [[np.zeros(0, np.int64)] for _ in used]
-        numbers, width, seen = [np.zeros(0, np.int64)], len(self.headings), 0
+        numbers = [np.zeros(0, np.int64)]
+        width = len(self.headings)
+        seen = 0
         for block in plain.blocks(self.source.row, width, used):
             seen += len(block.numbers)
             # Near the limit, blank lines at the end may count.
@@ -179,14 +188,16 @@ class Table:
     def _by_rows(self, used: list[int]) -> tuple[list[Column], Integers]:
         known: dict[int, defaultdict[Cell, int]] = {place: defaultdict(count().__next__) for place in used}
         codes: dict[int, list[Integers]] = {place: [np.zeros(0, np.int64)] for place in used}
-        numbers, width, seen = [np.zeros(0, np.int64)], len(self.headings), 0
+        numbers = [np.zeros(0, np.int64)]
+        width = len(self.headings)
+        seen = 0
         # Under an empty heading at the end, the decimals of a split number could hide.
         usual_width = width if self.headings[-1].text else None
         for batch in chunked(self.source.rows, _ROWS_AT_ONCE):
             seen += len(batch)
             if seen > MOST_ROWS or seen * width > MOST_CELLS:
                 raise TableError("message", f"it has more than {MOST_ROWS} rows or {MOST_CELLS} cells: split it")
-            chunk = [each for each in batch if len(each[1]) == usual_width or self._fit(*each)]
+            chunk = [numbered for numbered in batch if len(numbered[1]) == usual_width or self._fit(*numbered)]
             rows = list(map(itemgetter(1), chunk))
             numbers.append(np.fromiter(map(itemgetter(0), chunk), np.int64))
             for place in used:
@@ -206,16 +217,23 @@ class Table:
 
     def _fault_of(self, row: list[Cell]) -> str | None:
         headings = self.headings
-        for place in self._figures if self.source.separator == "," else ():
+        if self.source.separator == "," and (fault := self._mend_split_figures(row)):
+            return fault
+        if any(map(text_of, row[len(headings) :])):
+            return f"it has {len(row)} cells, and the header has {len(headings)}"
+        if self._figures and len(row) <= self._figures[-1]:
+            return f"it ends before the column {fields.quoted(headings[self._figures[-1]].text)}"
+        return None
+
+    def _mend_split_figures(self, row: list[Cell]) -> str | None:
+        """Join a figure that its decimal comma has split in two, or return the fault if that would be a guess."""
+        headings = self.headings
+        for place in self._figures:
             figure = ",".join(map(text_of, row[place : place + 2]))
-            is_last = not any(each.text for each in headings[place + 1 :])
+            is_last = not any(heading.text for heading in headings[place + 1 :])
             if _SPLIT_NUMBER.fullmatch(figure) and (is_last or len(row) > len(headings)):
                 # Ellevio is known to write a decimal comma without quotes.
                 if not (is_last and headings[place].point and headings[place].direction and len(self._figures) == 1):
                     return f"{fields.quoted(figure)} falls into two cells: put it in quotes, or use a decimal point"
                 row[place : place + 2] = [figure.replace(",", "."), ""]
-        if any(map(text_of, row[len(headings) :])):
-            return f"it has {len(row)} cells, and the header has {len(headings)}"
-        if self._figures and len(row) <= self._figures[-1]:
-            return f"it ends before the column {fields.quoted(headings[self._figures[-1]].text)}"
         return None

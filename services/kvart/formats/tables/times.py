@@ -28,7 +28,10 @@ _NAMED_ZONES = {"utc": "UTC", "gmt": "UTC", "z": "UTC", "cet/cest": "Europe/Stoc
 
 
 def zone_named(text: str) -> tzinfo | None:
-    """CET alone is left out: some mean it with summer time, and some without."""
+    """Return the time zone that a name or an offset means.
+
+    CET alone is left out: some mean it with summer time, and some without.
+    """
     name = text.strip().casefold()
     # A plus sign that was not escaped in a URL arrives as a space.
     if (found := _OFFSET.fullmatch(name)) and int(found[2]) <= 14:
@@ -41,6 +44,8 @@ def zone_named(text: str) -> tzinfo | None:
 
 
 class Times:
+    """Reads the times in some columns of a table, all in one time zone."""
+
     def __init__(self, table: Table, columns: Iterable[Column]) -> None:
         self._table, self._columns = table, list(columns)
         self._zone = self._stated_zone()
@@ -65,12 +70,12 @@ class Times:
                 month, day = day, month
         hour, minute, second = (int(found[name] or 0) for name in ("hour", "minute", "second"))
         if found["half"] and hour <= 12:
-            hour = hour % 12 + 12 * (found["half"].upper() == "PM")
+            hour = hour % 12 + (12 if found["half"].upper() == "PM" else 0)
         if int(year) == OPEN_END:
             return datetime(OPEN_END, 1, 1, tzinfo=UTC)
         zone = zone_named(found["offset"]) if found["offset"] else None
         if int(year) in fields.YEARS and (zone or not found["offset"]):
-            days = int((hour, minute, second) == (24, 0, 0))
+            days = 1 if (hour, minute, second) == (24, 0, 0) else 0
             clock = hour - 24 * days, minute, second, int((found["part"] or "").ljust(6, "0")[:6])
             with suppress(ValueError):
                 return datetime(int(year), int(month), int(day), *clock, tzinfo=zone) + timedelta(days)
@@ -90,10 +95,11 @@ class Times:
         return before
 
     def _stated_zone(self) -> tzinfo | None:
-        table, given = self._table, None
+        table = self._table
+        given = None
         if (name := table.options.get("timezone")) and (given := zone_named(name)) is None:
             raise TableError("timezone", f"{fields.quoted(name)} is unknown or ambiguous: {GIVE_TIMEZONE}")
-        notes = {each.heading.note for each in self._columns}
+        notes = {column.heading.note for column in self._columns}
         stated = {zone: note for note in notes if not note.isdigit() and (zone := zone_named(note))}
         for note in sorted(notes - {"", *stated.values()}):
             table.warn(table.header, f"{fields.quoted(note)} in the heading of a time is not read as a time zone")

@@ -13,7 +13,7 @@ from kvart.formats import fields
 from kvart.formats.builder import ROUNDED
 from kvart.formats.tables import ids, words
 from kvart.formats.tables.cells import Cell, TableError, give, text_of, word_of
-from kvart.formats.tables.headings import DIRECTIONS, series_heading
+from kvart.formats.tables.headings import DIRECTIONS, Heading, series_heading
 from kvart.formats.tables.numbers import Numbers, is_blank
 from kvart.formats.tables.periods import LENGTHS, UNSTATED, Periods, RowRun, series_of, stated_lengths
 from kvart.formats.tables.table import Column, Integers, Table
@@ -22,22 +22,19 @@ from kvart.formats.tables.times import OPEN_END, Times
 _QUALITIES = {"measured": MEASURED, "estimated": ESTIMATED, "missing": MISSING}
 # Datahub's reading types.
 _TREATMENTS = {"": None, "bn01": None, "bn02": "netted", "bn03": "shared", "netted": "netted", "shared": "shared"}
+_WAYS = (None, "in", "out")
 _GIVE_UNIT = give("unit", "kWh, Wh or MWh")
 # Columns of kvart's own exports that have a point, a time and kWh, and yet no meter values.
 _OF_OTHER_FIGURES = {"counterparty", "points"}
 
 
 def read_values(table: Table) -> None:
-    if any(each.text.casefold() in _OF_OTHER_FIGURES for each in table.headings):
+    """Add each column of energy to the document. A faulty row is refused alone."""
+    if any(heading.text.casefold() in _OF_OTHER_FIGURES for heading in table.headings):
         raise TableError(table.header, "this is a table of corrections or of an area's series, not of meter values")
-    columns = [each for each in table.columns if each.heading.role == "energy"]
-    columns = [each for each in columns if not all(map(is_blank, each.cells))] or columns[:1]
-    for one, other in combinations((each.heading for each in columns), 2):
-        is_apart = {one.direction, other.direction} == {"in", "out"} or (one.point and other.point != one.point)
-        if not is_apart or bool(one.point) != bool(other.point):
-            raise table.alike(one, other)
-    if (directions := table.column("direction")) and (directed := [each for each in columns if each.heading.direction]):
-        raise table.alike(directions.heading, directed[0].heading)
+    columns = [column for column in table.columns if column.heading.role == "energy"]
+    columns = [column for column in columns if not all(map(is_blank, column.cells))] or columns[:1]
+    _check_apart(table, [column.heading for column in columns])
     if units := table.column("unit"):
         table.skip(units.where(lambda cell: word_of(cell) in words.REACTIVE_UNITS), "reactive energy is skipped")
     table.document.value_count += int(table.live.sum()) * len(columns)
@@ -48,40 +45,58 @@ def read_values(table: Table) -> None:
         reader.read(column)
 
 
+def _check_apart(table: Table, headings: list[Heading]) -> None:
+    """Refuse columns of energy that could be of the same series, or whose direction is given twice."""
+    for one, other in combinations(headings, 2):
+        is_apart = {one.direction, other.direction} == {"in", "out"} or (one.point and other.point != one.point)
+        if not is_apart or bool(one.point) != bool(other.point):
+            raise table.alike(one, other)
+    directed = [heading for heading in headings if heading.direction]
+    if (directions := table.column("direction")) and directed:
+        raise table.alike(directions.heading, directed[0])
+
+
 class _Values:
+    """Reads a table's columns of energy, with the other columns that they all share."""
+
     def __init__(self, table: Table) -> None:
         self._table = table
         self._periods = Periods(table)
         self._lengths = stated_lengths(table)
-        qualities, codes = table.each("quality", _quality, MEASURED)
+        qualities, codes = table.meanings("quality", _quality, MEASURED)
         self._qualities = np.array(qualities, np.int64)[codes]
-        self._directions = table.each("direction", _direction, _direction(""))
-        self._treatments = table.each("treated", lambda cell: words.meaning(cell, _TREATMENTS, "BN01 to BN03"), None)
+        self._directions = table.meanings("direction", _direction, _direction(""))
+        self._treatments = table.meanings(
+            "treated", lambda cell: words.meaning(cell, _TREATMENTS, "BN01 to BN03"), None
+        )
         self._registered = self._registration_times()
 
     def read(self, column: Column) -> None:
         table, heading = self._table, column.heading
-        (points, point_codes), (directions, direction_codes) = self._points(column), self._directions
-        (treatments, treatment_codes), (times, time_codes) = self._treatments, self._registered
+        points, point_codes = self._points(column)
+        directions, direction_codes = self._directions
+        treatments, treatment_codes = self._treatments
+        times, time_codes = self._registered
         micro_kwh, quality = self._figures(column)
         self._periods.drop_skipped_hour(micro_kwh == 0)
         lengths = np.array([length for _, length in directions])[direction_codes]
         lengths = np.where(self._lengths == UNSTATED, lengths, self._lengths)
         if heading.resolution:
             lengths[lengths == UNSTATED] = LENGTHS[words.RESOLUTIONS[heading.resolution]]
-        ways = np.array([(None, "in", "out").index(way or heading.direction) for way, _ in directions])[direction_codes]
+        ways = np.array([_WAYS.index(way or heading.direction) for way, _ in directions])[direction_codes]
         for rows in series_of(table.live, point_codes, ways, treatment_codes):
             point = points[point_codes[rows[0]]]
             table.builder.check_point(table.document, table.place(int(rows[0])), point)
             shared = {
                 "point": point,
-                "direction": (None, "in", "out")[ways[rows[0]]],
+                "direction": _WAYS[ways[rows[0]]],
                 "treated": treatments[treatment_codes[rows[0]]],
             }
             for run in self._periods.runs(rows, lengths, [micro_kwh, quality]):
                 start = run.start
                 changes = np.flatnonzero(np.diff(time_codes[run.rows])) + 1 if len(times) > 1 else ()
-                for part in np.split(run.rows, changes) if len(changes) else [run.rows]:
+                parts = np.split(run.rows, changes) if len(changes) else [run.rows]
+                for part in parts:
                     stamped = shared | {"registered": times[time_codes[part[0]]]}
                     self._add(RowRun(part, start, run.step), micro_kwh[part], quality[part], stamped)
                     start += len(part) * run.step
@@ -103,13 +118,17 @@ class _Values:
             table.document.meterings.append(EnergyFact(**shared, micro_kwh=int(micro_kwh[0]), quality=int(quality[0])))
 
     def _figures(self, column: Column) -> tuple[Integers, Integers]:
-        table, numbers = self._table, Numbers(self._table, column)
+        """Return each row's micro-kWh and quality, and refuse the rows that have no sound figure."""
+        table = self._table
+        numbers = Numbers(table, column)
         is_plain = numbers.is_plain[column.codes]
         cells = zip(column.cells, numbers.is_plain.tolist(), strict=True)
         is_empty = np.array([not plain and is_blank(cell) for cell, plain in cells], np.bool_)[column.codes]
-        units, micro_kwh = self._units(column), np.zeros(len(is_empty), np.int64)
+        units = self._units(column)
+        micro_kwh = np.zeros(len(is_empty), np.int64)
         sound = table.live & ~is_empty
-        is_rounded, kept = np.zeros_like(sound), table.live & is_empty
+        is_rounded = np.zeros_like(sound)
+        kept = table.live & is_empty
         for unit in np.flatnonzero(np.bincount(units[sound])).tolist():
             table.live = rows = sound & (units == unit)
             if unit == fields.KWH:
@@ -135,7 +154,9 @@ class _Values:
         return micro_kwh, np.where(is_empty, MISSING, self._qualities)
 
     def _units(self, column: Column) -> Integers:
-        table, note, name = self._table, column.heading.note, fields.quoted(column.heading.text)
+        """Return each row's unit, as the power of ten that gives micro-kWh."""
+        table, note = self._table, column.heading.note
+        name = fields.quoted(column.heading.text)
         given = table.options.get("unit", "").strip().casefold()
         if note and note not in words.ENERGY_UNITS:
             raise TableError(table.header, f"the column {name} is not in Wh, kWh, MWh or GWh")
@@ -155,30 +176,21 @@ class _Values:
             stated.add(word_of(cell))
             return unit
 
-        units, codes = table.each("unit", unit_of, default)
+        units, codes = table.meanings("unit", unit_of, default)
         if given and stated - {given}:
             table.overrule("unit", min(stated - {given}))
         return np.array(units, np.int64)[codes]
 
     def _points(self, column: Column) -> tuple[list[str], Integers]:
-        table, given = self._table, ids.given_point(self._table)
-        named, codes = table.column("point"), np.zeros(len(table.live), np.int64)
+        """Return the points in order, and each row's place among them."""
+        table = self._table
+        given = ids.given_point(table)
+        named = table.column("point")
         if column.heading.point or named is None:
-            named = Column(column.heading, [column.heading.point or ""], codes)
+            named = Column(column.heading, [column.heading.point or ""], np.zeros(len(table.live), np.int64))
         cells = [named.cells[code] for code in named.met_in(table.live)]
-        known = ids.Ids([*cells, *(each.point or "" for each in table.headings)], given)
-        ruined = [cell for cell in cells if known.is_ruined(cell)]
-        # Datahub's exports are met with the id blanked to 0.
-        stated = {ids.written(cell) for cell in cells if not known.is_ruined(cell)} - {"", "0"}
-        fallback = given if stated <= {given} and len(ruined) <= 1 else None
-        if cells and not stated and not fallback:
-            cause = ids.ruin_of(ruined[0]) if ruined else "the table names no point"
-            remedy = "" if len(ruined) > 1 else f"{', or' if ruined else ':'} {ids.GIVE_POINT}"
-            raise TableError(table.header, cause + remedy)
-        if given and stated - {given}:
-            table.overrule("point", min(stated - {given}))
-        if fallback and ruined:
-            table.warn(table.header, f"the ruined id {fields.quoted(text_of(ruined[0]))} is taken to be {fallback}")
+        known = ids.Ids([*cells, *(heading.point or "" for heading in table.headings)], given)
+        fallback = self._fallback_point(cells, known, given)
 
         def point_of(cell: Cell) -> str:
             if fallback:
@@ -191,6 +203,23 @@ class _Values:
         distinct = {point: place for place, point in enumerate(sorted(set(points)))}
         return list(distinct), np.array([distinct[point] for point in points], np.int64)[named.codes]
 
+    def _fallback_point(self, cells: list[Cell], known: ids.Ids, given: str | None) -> str | None:
+        """Return the point that the sender has given, if the table names no other."""
+        table = self._table
+        ruined = [cell for cell in cells if known.is_ruined(cell)]
+        # Datahub's exports are met with the id blanked to 0.
+        stated = {ids.written(cell) for cell in cells if not known.is_ruined(cell)} - {"", "0"}
+        others = stated - {given} if given else stated
+        if given and not others and len(ruined) <= 1:
+            if ruined:
+                table.warn(table.header, f"the ruined id {fields.quoted(text_of(ruined[0]))} is taken to be {given}")
+            return given
+        if cells and not stated:
+            raise TableError(table.header, _lack_of_point(ruined))
+        if given and others:
+            table.overrule("point", min(others))
+        return None
+
     def _registration_times(self) -> tuple[list[datetime | None], Integers]:
         column = self._table.column("registered")
         times = Times(self._table, [column] if column else [])
@@ -201,7 +230,15 @@ class _Values:
                 raise ValueError(f"the year {OPEN_END} is no time of registration")
             return instant
 
-        return self._table.each("registered", registered, None)
+        return self._table.meanings("registered", registered, None)
+
+
+def _lack_of_point(ruined: list[Cell]) -> str:
+    if not ruined:
+        return f"the table names no point: {ids.GIVE_POINT}"
+    if len(ruined) == 1:
+        return f"{ids.ruin_of(ruined[0])}, or {ids.GIVE_POINT}"
+    return ids.ruin_of(ruined[0])
 
 
 def _quality(cell: Cell) -> int:
@@ -212,7 +249,7 @@ def _quality(cell: Cell) -> int:
 
 
 def _direction(cell: Cell) -> tuple[str | None, int]:
-    """Elhub's name of a series also gives its resolution."""
+    """Return a row's direction and length. Elhub's name of a series gives both."""
     if (word := word_of(cell)) in ("", "in", "out"):
         return word or None, UNSTATED
     if (heading := series_heading(cell)).direction:

@@ -13,6 +13,7 @@ def _by_word(**meanings: str) -> dict[str, str]:
 
 
 def meaning(cell: Cell, words: dict[str, T], expected: str) -> T:
+    """Return what a cell's word means. Raises ValueError, which says what was `expected`."""
     try:
         return words[word_of(cell)]
     except KeyError:
@@ -92,12 +93,12 @@ TOTALS = ("total", "totalt", "sum", "summa", "yhteensä")
 ENERGY_UNITS = {"wh": 3, "kwh": fields.KWH, "mwh": fields.MWH, "gwh": fields.GWH}
 REACTIVE_UNITS = ("varh", "kvarh", "mvarh")
 
-_MONEY = {"EUR": ("eur €", "c ct snt cent"), "SEK": ("sek", "öre")}
+# The currency, its words, and the power of ten that they are worth.
+_MONEY = (("EUR", "eur €", 0), ("EUR", "c ct snt cent", -2), ("SEK", "sek", 0), ("SEK", "öre", -2))
 # The currency, and the power of ten that gives its price per MWh.
 PRICE_UNITS: dict[str, tuple[str | None, int]] = {
-    f"{word}/{energy}": (currency, power - 2 * is_cents)
-    for currency, coins in _MONEY.items()
-    for is_cents, words in enumerate(coins)
+    f"{word}/{energy}": (currency, power + worth)
+    for currency, words, worth in _MONEY
     for word in words.split()
     for energy, power in (("mwh", 0), ("kwh", 3))
 } | {"per mwh": (None, 0)}

@@ -30,12 +30,14 @@ _BYTES_AT_ONCE = 2**16
 
 # Excel keeps 15 digits and writes 17, so that 1.1 is stored as 1.1000000000000001.
 _EXCEL = Context(prec=15, rounding=ROUND_HALF_UP)
-_DATE_FORMATS = {str(each) for each in (*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59))}
+_DATE_FORMATS = {str(code) for code in (*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59))}
 _LITERALS = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].')
 _SECONDS_PER_DAY = 86_400
 
 
 class Workbook:
+    """An .xlsx file that is open for reading. `sheets` has the path of each visible sheet, by its name."""
+
     def __init__(self, body: bytes) -> None:
         try:
             self._archive = ZipFile(io.BytesIO(body))
@@ -82,7 +84,7 @@ class Workbook:
             raise TableError("message", f"it unpacks to {size} bytes, and the limit is {limit} MiB: save it as CSV")
 
     def _visible_sheets(self) -> Iterator[tuple[str, str]]:
-        links = [each for name, each, text in self._events("xl/_rels/workbook.xml.rels") if name == "Relationship"]
+        links = [link for name, link, text in self._events("xl/_rels/workbook.xml.rels") if name == "Relationship"]
         paths = {link["Id"]: posixpath.normpath(posixpath.join("/xl", link["Target"]))[1:] for link in links}
         seen: set[str] = set()
         for name, attributes, text in self._events("xl/workbook.xml"):
@@ -109,7 +111,8 @@ class Workbook:
 
     def _styles_of_dates(self) -> set[str]:
         is_date = dict.fromkeys(_DATE_FORMATS, True)
-        styles, in_styles = list[bool](), False
+        styles: list[bool] = []
+        in_styles = False
         for name, attributes, text in self._optional("xl/styles.xml"):
             if name == "cellXfs":
                 in_styles = text is None

@@ -15,6 +15,8 @@ _QUALITIES = {"measured": "", "estimated": leaf("s:QQ", "99"), "incomplete": lea
 
 
 class PointSeries(NamedTuple):
+    """A point's values for one period."""
+
     point: str
     area: str | None
     # Only a border point has one.

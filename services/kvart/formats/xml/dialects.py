@@ -19,7 +19,10 @@ _FLAG = one_of({"true": True, "1": True, "false": False, "0": False})
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Dialect:
-    """Paths are from the series, but those of the times are from its period. An empty one is not in the dialect."""
+    """Where a dialect keeps each fact about a series.
+
+    Paths are from the series, but those of the times are from its period. An empty one is not in the dialect.
+    """
 
     layout: Layout
     # Where its days and months begin.

@@ -22,6 +22,8 @@ _EBIX, _NORDIC, _GS1, _EIC = "260", "330", "9", "305"
 
 
 class AreaSum(NamedTuple):
+    """One series of an area's sums, by the quarter."""
+
     kind: Literal["consumption", "losses", "exchange"]
     area: str
     # The supplier or, for exchange, the neighbouring area.
@@ -50,11 +52,11 @@ def write_area_sums(head: DocumentHead, kind: DocumentKind, sums: Iterable[AreaS
         _code("EnergyIndustryClassification", "23", _NORDIC),
     )
     qualities = {name: _code("QuantityQuality", code, _NORDIC) for name, code in _QUALITY_CODES.items()}
-    for number, each in enumerate(sums, 1):
-        yield f"\n<PayloadEnergyTimeSeries>{''.join(_heading(head, number, each))}\n"
+    for number, series in enumerate(sums, 1):
+        yield f"\n<PayloadEnergyTimeSeries>{''.join(_heading(head, number, series))}\n"
         # What leaves the area's grid is negative.
-        signed = each.micro_kwh if each.kind == "exchange" else -each.micro_kwh
-        for position, (wh, quality) in enumerate(zip((signed // 1000).tolist(), each.quality, strict=True), 1):
+        signed = series.micro_kwh if series.kind == "exchange" else -series.micro_kwh
+        for position, (wh, quality) in enumerate(zip((signed // 1000).tolist(), series.quality, strict=True), 1):
             yield (
                 f"<ObservationIntervalObservationPeriod><Sequence>{position}</Sequence>"
                 f"<ObservationDetailEnergyObservation><EnergyQuantity>{_kwh(wh)}</EnergyQuantity>"
@@ -89,7 +91,8 @@ def _heading(head: DocumentHead, number: int, sums: AreaSum) -> Iterator[str]:
 
 
 def _kwh(wh: int) -> str:
-    return f"{'-' * (wh < 0)}{abs(wh) // 1000}.{abs(wh) % 1000:03}"
+    sign = "-" if wh < 0 else ""
+    return f"{sign}{abs(wh) // 1000}.{abs(wh) % 1000:03}"
 
 
 def _code(name: str, code: str, agency: str) -> str:
@@ -97,7 +100,13 @@ def _code(name: str, code: str, agency: str) -> str:
 
 
 def _named(name: str, id: str) -> str:
-    """An id's form tells who gave it out: GS1 has 13 digits and EIC 16 characters. Any other is taken for Swedish."""
-    agency = _GS1 if len(id) == 13 and id.isdigit() else _EIC if len(id) == 16 else _EBIX
+    agency = _agency(id)
     scheme = {"schemeIdentifier": "SVK"} if agency == _EBIX else {}
     return branch(name, leaf("Identification", id, schemeAgencyIdentifier=agency, **scheme))
+
+
+def _agency(id: str) -> str:
+    """Tell who gave an id out: GS1's have 13 digits and EIC's 16 characters. Any other is taken for Swedish."""
+    if len(id) == 13 and id.isdigit():
+        return _GS1
+    return _EIC if len(id) == 16 else _EBIX

@@ -3,14 +3,12 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
 from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 
 from kvart.domain import limits
-from kvart.domain.calendar import instant_of, instant_text
 from kvart.domain.energy import MISSING, Energies, Qualities, kwh_text
 from kvart.domain.facts import Document, Flow
 from kvart.domain.integers import Quarter
@@ -67,6 +65,7 @@ class _Placed:
 def read_meter_values(
     dialect: Dialect, builder: MessageBuilder, document: Document, found: Iterable[XmlSeries]
 ) -> None:
+    """Add each series to the document. A faulty one is refused alone."""
     for series in found:
         document.value_count += sum(period.size for period in series.periods)
         point = ""
@@ -98,13 +97,10 @@ def _read(dialect: Dialect, document: Document, series: XmlSeries, point: str, w
     if any(later.start < earlier.stop for earlier, later in pairwise(figures)):
         raise heading.fault("its periods overlap")
     registered = heading.optional(dialect.registered, times.instant)
-    if registered and registered < instant_of(whole.edges[-1] if whole else figures[-1].stop):
-        warnings.append(f"the values were registered at {instant_text(registered)}, before their period ended")
-    elif registered and registered > document.created + timedelta(days=1):
-        warnings.append(
-            f"the values are registered at {instant_text(registered)}, after the message was made, "
-            "and will outrank any correction registered before then"
-        )
+    if registered:
+        stop = whole.edges[-1] if whole else figures[-1].stop
+        if doubt := fields.doubt_about_registration(registered, stop, document.created):
+            warnings.append(doubt)
     shared = {"where": where, "point": point, "registered": registered, **meaning}
     if whole:
         document.meterings.append(values_fact(whole.edges[0], whole.edges[-1], whole.micro_kwh, whole.quality, shared))
@@ -137,6 +133,12 @@ def _meaning(dialect: Dialect, heading: Node, warnings: list[str]) -> dict[str, 
     if kind != "exchange" or not (heading.get(dialect.source) or heading.get(dialect.sink)):
         implied = {name: value for name, value in (("area", area), ("kind", kind)) if value}
         return {"implied": implied, "treated": treated}
+    flow, implied = _exchange(dialect, heading, area)
+    return {"direction": flow, "implied": implied, "treated": treated}
+
+
+def _exchange(dialect: Dialect, heading: Node, area: str | None) -> tuple[Flow, dict[str, str]]:
+    """Return an exchange's direction, and the structure that it implies."""
     source, sink = (heading.read(path, fields.identifier) for path in (dialect.source, dialect.sink))
     if source == sink:
         raise heading.fault(f"the in area and the out area are both {source}")
@@ -144,12 +146,11 @@ def _meaning(dialect: Dialect, heading: Node, warnings: list[str]) -> dict[str, 
         raise heading.fault(f"the area {area} is neither the out area, {source}, nor the in area, {sink}")
     # Both directions must agree on whose point it is, whichever comes first.
     area = area or min(source, sink)
-    implied = {"area": area, "kind": kind, "neighbour": sink if area == source else source}
-    return {"direction": Flow(source, sink), "implied": implied, "treated": treated}
+    return Flow(source, sink), {"area": area, "kind": "exchange", "neighbour": sink if area == source else source}
 
 
 def _treated(heading: Node) -> str | None:
-    """No source names the element that holds Datahub's reading type, so it is known by its code."""
+    """Read Datahub's reading type. No source names the element that holds it, so it is known by its code."""
     paths = [
         path
         for path, text in heading.texts.items()
@@ -186,7 +187,10 @@ def _figures(dialect: Dialect, period: Period, unit: int, warnings: list[str]) -
 def _with_twins(
     dialect: Dialect, values: list[Node], edges: Sequence[Quarter], unit: int, warnings: list[str]
 ) -> _Placed:
-    """Each value that the parser saw is read plainly, and gives its twins their quality."""
+    """Place the values and their twins.
+
+    Each value that the parser saw is read plainly, and gives its twins their quality.
+    """
     count = len(edges) - 1
     if count > _SPARSEST * sum(len(value.twins.places) for value in values if value.twins):
         raise PlainReaderNeeded

@@ -21,7 +21,10 @@ class XmlError(Exception):
 
 @dataclass(slots=True)
 class Node:
-    """Paths read like `Header/Identification` or `@Sequence`. One that occurs more than once has the text None."""
+    """An element's texts by path.
+
+    Paths read like `Header/Identification` or `@Sequence`. One that occurs more than once has the text None.
+    """
 
     name: str
     line: int
@@ -55,7 +58,7 @@ class Node:
         return self.read(path, parse) if self.get(path) else None
 
     def allow_only(self, paths: Collection[str]) -> None:
-        """For the places where a misspelt name would change a figure."""
+        """Refuse any other path. It is for the places where a misspelt name would change a figure."""
         for path in self.texts:
             if path not in paths:
                 raise self.fault(f"{fields.quoted(path)} does not belong here")

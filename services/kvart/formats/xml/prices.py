@@ -3,7 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import UTC
-from itertools import groupby
+from operator import itemgetter
+
+from more_itertools import consecutive_groups
 
 from kvart.domain.calendar import quarter_text
 from kvart.domain.facts import Document
@@ -45,10 +47,12 @@ def layout(namespace: str) -> Layout:
 
 
 def read_prices(builder: MessageBuilder, document: Document, found: Iterable[XmlSeries]) -> None:
+    """Add each series' prices to the document. A faulty or disputed one is refused alone."""
     facts: list[SpotPrices] = []
     count = 0
     for series in found:
-        own, warnings = list[SpotPrices](), list[str]()
+        own: list[SpotPrices] = []
+        warnings: list[str] = []
         try:
             for fact in _read(series, warnings):
                 own.append(fact)
@@ -83,15 +87,16 @@ def _read(series: XmlSeries, warnings: list[str]) -> Iterator[SpotPrices]:
         warnings.append(
             f"{code} is none of the zones {', '.join(_ZONES.values())}: its prices are kept under that code"
         )
-    zone, currency = _ZONES.get(code.upper(), code), heading.read("currency_Unit.name", _CURRENCY)
+    zone = _ZONES.get(code.upper(), code)
+    currency = heading.read("currency_Unit.name", _CURRENCY)
     heading.read("price_Measure_Unit.name", _UNIT)
     carries_forward = bool(heading.optional("curveType", _CARRIES_FORWARD))
     if not series.periods:
         raise heading.fault("Period is missing")
     for period in series.periods:
         start, step, stated = _prices(period, carries_forward, warnings)
-        for _, run in groupby(enumerate(stated), lambda each: each[1][0] - each[0]):
-            places, prices = zip(*(pair for _, pair in run), strict=True)
+        for run in consecutive_groups(stated, itemgetter(0)):
+            places, prices = zip(*run, strict=True)
             yield SpotPrices(period.heading.where, zone, currency, start + places[0] * step, step, list(prices))
 
 
@@ -112,7 +117,7 @@ def _prices(period: Period, carries_forward: bool, warnings: list[str]) -> tuple
         for (place, point), end in zip(placed, ends, strict=True):
             if edges[end] - edges[place] > _MOST_CARRIED_QUARTERS:
                 raise point.fault(f"this price would hold for more than a day, until {quarter_text(edges[end])}")
-        stated = [(each, price) for (place, price), end in zip(stated, ends, strict=True) for each in range(place, end)]
+        stated = [(held, price) for (place, price), end in zip(stated, ends, strict=True) for held in range(place, end)]
     if left_out := len(edges) - 1 - len(stated):
         warnings.append(f"{left_out} of the period's {len(edges) - 1} positions are left out, and get no price")
     return start, times.STEPS[resolution], stated
@@ -124,8 +129,10 @@ def _disputed(facts: list[SpotPrices]) -> dict[int, Quarter]:
     clashes = {
         (name, at) for fact in facts for name, at, price in fact.quotes() if seen[name].setdefault(at, price) != price
     }
+    if not clashes:
+        return {}
     disputed: dict[int, Quarter] = {}
-    for number, fact in enumerate(facts if clashes else ()):
+    for number, fact in enumerate(facts):
         for name, at, _ in fact.quotes():
             if (name, at) in clashes:
                 disputed.setdefault(number, Quarter(at))

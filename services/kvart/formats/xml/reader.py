@@ -24,7 +24,10 @@ SeriesReader = Callable[[MessageBuilder, Document, Iterable[XmlSeries]], None]
 
 
 def read_xml(body: bytes, *, fast: bool = True) -> Message:
-    """Without `fast`, every value goes through the parser. That is the reference, and the result is the same."""
+    """Read a document of meter values or prices.
+
+    Without `fast`, every value goes through the parser. That is the reference, and the result is the same.
+    """
     if fast:
         with suppress(PlainReaderNeeded):
             return _read(body, fast=True)
@@ -39,7 +42,7 @@ def _read(body: bytes, *, fast: bool) -> Message:
         if warning:
             builder.warn(builder.message, "message", warning)
         layout, read = _dialect(body)
-        if fast and (dialect := next((each for each in DIALECTS if each.layout is layout), None)):
+        if fast and (dialect := next((known for known in DIALECTS if known.layout is layout), None)):
             body, twins = without_twins(body, layout.values[0], dialect.position, dialect.figures)
         found = parts(body, layout, twins)
         header = next(part for part in found if isinstance(part, Node))
@@ -61,8 +64,8 @@ def _dialect(body: bytes) -> tuple[Layout, SeriesReader]:
         return prices.layout(namespace), prices.read_prices
     if name == _NO_DATA:
         header = next(parts(body, Layout((namespace,), name, "TimeSeries", (), None, "", "", "")))
-        said = header.texts.get("Reason/text") if isinstance(header, Node) else None
-        raise XmlError("message", f"it is an acknowledgement, with no data: {(said or 'no reason is given')[:300]!r}")
+        reason = header.texts.get("Reason/text") if isinstance(header, Node) else None
+        raise XmlError("message", f"it is an acknowledgement, with no data: {(reason or 'no reason is given')[:300]!r}")
     expected = {dialect.layout.root: dialect.layout.namespaces[0] for dialect in DIALECTS}
     for dialect in DIALECTS:
         if (name, namespace) == (dialect.layout.root, dialect.layout.namespaces[0]):

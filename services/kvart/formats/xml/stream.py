@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 from lxml import etree
@@ -46,6 +47,8 @@ class Layout:
 
 
 class Period(NamedTuple):
+    """The values that share a start, an end and a resolution."""
+
     heading: Node
     values: list[Node]
 
@@ -55,6 +58,8 @@ class Period(NamedTuple):
 
 
 class XmlSeries(NamedTuple):
+    """A series as it is written: its own texts, and its periods."""
+
     heading: Node
     periods: list[Period]
 
@@ -69,8 +74,8 @@ def split_tag(tag: str) -> tuple[str, str]:
 def root_tag(body: bytes) -> str:
     """Return the tag of the business document, which may travel in a SOAP envelope."""
     parser = _parser(events=("start",))
-    for count, element in enumerate(each for chunk in _fed(parser, body, _FIRST_CHUNK_BYTES) for each in chunk):
-        around = [split_tag(each.tag) for each in element.iterancestors()]
+    for count, element in enumerate(chain.from_iterable(_fed(parser, body, _FIRST_CHUNK_BYTES))):
+        around = [split_tag(ancestor.tag) for ancestor in element.iterancestors()]
         if not around and split_tag(element.tag)[0] not in _CARRIERS:
             return element.tag
         is_carried = around and all(namespace in _CARRIERS and name != "Header" for namespace, name in around)
@@ -85,50 +90,85 @@ def parts(body: bytes, layout: Layout, twins: Sequence[Twins] = ()) -> Iterator[
     """Yield the root's header as it stands before the first series, then each series. Raises XmlError."""
     names = (layout.root, layout.series, *layout.values)
     parser = _parser(events=("start", "end"), tag=[f"{{*}}{name}" for name in names])
-    root: Element | None = None
-    series: Element | None = None
-    values: dict[Element, list[Node]] = {}
-    spent: list[Element] = []
-    count, has_header, opened = 0, False, set[Element]()
-    met, most = 0, _MOST_AMONG_TWINS if twins else MOST_OTHER_ELEMENTS
+    walk = _Walk(layout, twins)
     for chunk in _fed(parser, body, _CHUNK_BYTES):
         for element in chunk:
-            namespace, name = split_tag(element.tag)
-            if element not in opened:
-                opened.add(element)
-                if name == layout.root and root is None:
-                    root = element
-                elif name == layout.series and series is None and root is not None and len(opened) == 2:
-                    series, values, count = element, {}, 0
-                elif name not in layout.values or series is None or len(opened) != 3:
-                    raise _fault(element, "this element does not belong here")
-                if namespace not in layout.namespaces:
-                    raise _fault(element, f"the namespace {fields.quoted(namespace)} is not that of the document")
-                if element is series and root is not None and not has_header:
-                    has_header = True
-                    yield _node(root, layout, layout.series)
-                continue
-            opened.remove(element)
-            if element is series:
-                yield _series(element, values, layout)
-                series = None
-            elif element is root:
-                if not has_header:
-                    yield _node(element, layout, layout.series)
-                continue
-            else:
-                value = _node(element, layout)
-                if twins and (mark := element.get(MARK)):
-                    value.twins, met = twins[int(mark)], met + 1
-                if (count := count + _size(value)) > limits.QUARTERS_PER_SERIES:
-                    raise _fault(element, f"a series may hold at most {limits.QUARTERS_PER_SERIES} values")
-                values.setdefault(_owner(element, series, layout), []).append(value)
-            spent.append(element)
-        spent = _removed(spent)
-        if root is not None and root.xpath(f"count(//*) > {most}"):
-            raise XmlError("message", f"more than {MOST_OTHER_ELEMENTS} elements are neither series nor values")
-    if met != len(twins):
+            # Each element comes twice: at its start and at its end.
+            part = walk.close(element) if element in walk.opened else walk.open(element)
+            if part is not None:
+                yield part
+        walk.prune()
+    if walk.marks_met != len(twins):
         raise PlainReaderNeeded
+
+
+class _Walk:
+    """Follows the parser through the root, its series and their values."""
+
+    def __init__(self, layout: Layout, twins: Sequence[Twins]) -> None:
+        self._layout = layout
+        self._twins = twins
+        self.opened: set[Element] = set()
+        self.marks_met = 0
+        self._root: Element | None = None
+        self._has_header = False
+        # The series that is open, and its values so far by their period.
+        self._series: Element | None = None
+        self._values: dict[Element, list[Node]] = {}
+        self._value_count = 0
+        # Read, and still in the tree.
+        self._spent: list[Element] = []
+
+    def open(self, element: Element) -> Node | None:
+        """Check that an element is in its place. Return the header if this is the first series."""
+        layout = self._layout
+        namespace, name = split_tag(element.tag)
+        self.opened.add(element)
+        depth = len(self.opened)
+        if name == layout.root and self._root is None:
+            self._root = element
+        elif name == layout.series and self._series is None and self._root is not None and depth == 2:
+            self._series = element
+            self._values = {}
+            self._value_count = 0
+        elif name not in layout.values or self._series is None or depth != 3:
+            raise _fault(element, "this element does not belong here")
+        if namespace not in layout.namespaces:
+            raise _fault(element, f"the namespace {fields.quoted(namespace)} is not that of the document")
+        return self._header() if element is self._series else None
+
+    def close(self, element: Element) -> Node | XmlSeries | None:
+        """Return the series that ends here, or the header of a root that had none. A value is kept for its series."""
+        self.opened.remove(element)
+        if element is self._root:
+            return self._header()
+        self._spent.append(element)
+        if element is self._series:
+            self._series = None
+            return _series(element, self._values, self._layout)
+        value = _node(element, self._layout)
+        if self._twins and (mark := element.get(MARK)):
+            value.twins = self._twins[int(mark)]
+            self.marks_met += 1
+        self._value_count += _size(value)
+        if self._value_count > limits.QUARTERS_PER_SERIES:
+            raise _fault(element, f"a series may hold at most {limits.QUARTERS_PER_SERIES} values")
+        self._values.setdefault(_owner(element, self._series, self._layout), []).append(value)
+        return None
+
+    def prune(self) -> None:
+        """Take what has been read out of the tree, and refuse a tree that still grows."""
+        self._spent = _removed(self._spent)
+        most = _MOST_AMONG_TWINS if self._twins else MOST_OTHER_ELEMENTS
+        if self._root is not None and self._root.xpath(f"count(//*) > {most}"):
+            raise XmlError("message", f"more than {MOST_OTHER_ELEMENTS} elements are neither series nor values")
+
+    def _header(self) -> Node | None:
+        """Return the header, the first time only."""
+        if self._has_header or self._root is None:
+            return None
+        self._has_header = True
+        return _node(self._root, self._layout, self._layout.series)
 
 
 def _size(value: Node) -> int:
@@ -154,18 +194,21 @@ def _fed(parser: Any, body: bytes, size: int) -> Iterator[list[Element]]:
     for start in range(0, len(body) + size, size):
         fault: tuple[int, str] | None = None
         try:
-            parser.feed(body[start : start + size]) if start < len(body) else parser.close()
+            if start < len(body):
+                parser.feed(body[start : start + size])
+            else:
+                parser.close()
         except etree.XMLSyntaxError as error:
             fault = error.lineno or 1, error.msg
         # The parser reads past some faults, such as an unknown prefix or entity, and only notes them.
         if noted := parser.feed_error_log.filter_from_errors():
             fault = noted[0].line, noted[0].message
         events = [element for _, element in parser.read_events()]
-        yield [each for each in events if not fault or each.sourceline < fault[0]]
+        yield [event for event in events if not fault or event.sourceline < fault[0]]
         if fault:
             cause = "is cut off or unfinished" if start >= len(body) else "is not well-formed"
-            said = _PARSER_ADVICE.sub("", fault[1]).strip()[:200]
-            raise XmlError(f"line {max(fault[0], 1)}", f"the XML {cause}: {ascii(said)[1:-1]}")
+            reason = _PARSER_ADVICE.sub("", fault[1]).strip()[:200]
+            raise XmlError(f"line {max(fault[0], 1)}", f"the XML {cause}: {ascii(reason)[1:-1]}")
 
 
 def _removed(spent: list[Element]) -> list[Element]:
@@ -193,7 +236,7 @@ def _series(element: Element, values: dict[Element, list[Node]], layout: Layout)
     periods = [child for child in element if _name(child, layout) == layout.period]
     return XmlSeries(
         _node(element, layout, layout.period),
-        [Period(_node(each, layout, *layout.values), values.get(each, [])) for each in periods],
+        [Period(_node(period, layout, *layout.values), values.get(period, [])) for period in periods],
     )
 
 
@@ -224,7 +267,7 @@ def _name(element: Element, layout: Layout) -> str:
 
 @lru_cache(maxsize=256)
 def _local(tag: object, namespaces: tuple[str, ...]) -> str:
-    """An element of another namespace keeps its whole tag, which no path matches."""
+    """Return an element's local name. One of another namespace keeps its whole tag, which no path matches."""
     namespace, name = split_tag(str(tag))
     return name if namespace in namespaces else f"{{{namespace}}}{name}"
 

@@ -71,9 +71,9 @@ def boundaries(
     # A move or a switch can start or end the period on any day.
     if count == 1 and stop - start <= _LONGEST[resolution]:
         return start, stop
-    for each in (zone, *_FIXED_ZONES):
-        if all(midnight(date_of(end, each), each) == end for end in (start, stop)):
-            found = _by_calendar(start, stop, resolution, each)
+    for candidate in (zone, *_FIXED_ZONES):
+        if all(midnight(date_of(end, candidate), candidate) == end for end in (start, stop)):
+            found = _by_calendar(start, stop, resolution, candidate)
             if len(found) - 1 == count:
                 return found
             needs = f"needs {len(found) - 1} values, one per {resolution}, but there are {count}"
@@ -87,7 +87,8 @@ def by_position(values: list[Node], path: str, edges: Sequence[Quarter], resolut
     for value in values:
         position = value.read(path, position_of)
         if position >= len(edges):
-            holds = f"{len(edges) - 1} {resolution}{'s' * (len(edges) > 2)}"
+            count = len(edges) - 1
+            holds = f"{count} {resolution}s" if count > 1 else f"{count} {resolution}"
             raise value.fault(
                 f"position {position} lies past the period {period_text(edges[0], edges[-1])}, of {holds}"
             )

@@ -34,6 +34,8 @@ class PlainReaderNeeded(Exception):
 
 
 class Twins(NamedTuple):
+    """The places and figures of the values that one marked value stands for."""
+
     # From 0.
     places: Offsets
     # Millionths of the series' unit. None where the values have no figure that varies.
@@ -90,6 +92,8 @@ class _Batch:
 
 
 class _Lifter:
+    """Takes twins out of a text a batch at a time, and collects them."""
+
     def __init__(self, opening: bytes, position: re.Pattern[bytes], figure: re.Pattern[bytes]) -> None:
         self._opening, self._closing = opening, b"</%b>" % opening[1:]
         self._position, self._figure = position, figure
@@ -114,10 +118,10 @@ class _Lifter:
         by_place = np.argsort(firsts)
         firsts, edges, ends = firsts[by_place], edges[by_place], ends[by_place]
         lasts = np.append(firsts[1:], len(starts)) - 1
-        lines = np.cumsum(np.array([(gap + b"".join(filter(None, each))).count(b"\n") for each in shapes])[kinds])
+        lines = np.cumsum(np.array([(gap + b"".join(filter(None, shape))).count(b"\n") for shape in shapes])[kinds])
         columns = starts[firsts], stops[firsts], stops[lasts], lines[lasts] - lines[firsts], kinds[firsts], edges, ends
         done = 0
-        for start, stop, resume, breaks, kind, edge, end in zip(*(each.tolist() for each in columns), strict=True):
+        for start, stop, resume, breaks, kind, edge, end in zip(*(column.tolist() for column in columns), strict=True):
             name_end = start + len(self._opening)
             mark = b' %b="%d"' % (MARK.encode(), len(self.twins))
             yield from (text[done:name_end], mark, text[name_end:stop], b"\n" * breaks)

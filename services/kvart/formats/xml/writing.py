@@ -11,6 +11,8 @@ DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 
 
 class DocumentHead(NamedTuple):
+    """Who made which document when."""
+
     id: str
     sender: str
     created: datetime
@@ -21,11 +23,13 @@ class DocumentHead(NamedTuple):
 
 
 def leaf(name: str, text: str, **attributes: str) -> str:
+    """Write an element that holds a text."""
     written = "".join(f" {key}={quoteattr(value)}" for key, value in attributes.items())
     return f"<{name}{written}>{escape(text)}</{name}>"
 
 
 def branch(name: str, *children: str) -> str:
+    """Write an element around others that are already written."""
     return f"<{name}>{''.join(children)}</{name}>"
 
 

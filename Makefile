@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv-lowest
 
-.PHONY: dashboards install demo test bench lint lock schemas servers chaos
+.PHONY: bench chaos dashboards demo docs install lint lock schemas servers test test-fast test-lowest test-slow
 
 install: .venv/installed
 
@@ -22,14 +23,45 @@ FAULTS ?= 200
 chaos: install
 	$(BIN)/python -m tests.system.chaos --seed $(SEED) --faults $(FAULTS) $(ARGS)
 
+# `test` and `test-slow` together are the whole suite, and tests/support/selection.py divides it.
+# There are more workers than a small machine has cores, since tests of the services mostly wait.
+WORKERS ?= 4
+BY_FILE := --dist loadfile --no-loadscope-reorder
+WITH_SERVERS := $(BIN)/python scripts/servers.py run
+
 test: install
-	$(BIN)/pytest $(ARGS)
+	$(WITH_SERVERS) $(BIN)/pytest -n $(WORKERS) $(BY_FILE) -m "not slow" $(ARGS)
+
+test-slow: install
+	$(WITH_SERVERS) $(BIN)/pytest -n $(WORKERS) $(BY_FILE) -m slow $(ARGS)
+
+# A part of `test` that needs no server.
+FAST := -n auto --maxprocesses $(WORKERS) $(BY_FILE) -m fast
+
+test-fast: install
+	$(BIN)/pytest $(FAST) $(ARGS)
+
+# The same, with each of kvart's dependencies at the lowest version that pyproject.toml allows.
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest $(FAST) $(ARGS)
+
+$(LOWEST)/installed: .venv/installed
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --only-binary :all: \
+		--all-extras -r pyproject.toml
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --constraints requirements.lock --group fast-tests
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --no-deps --editable .
+	touch $@
 
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: install
+	$(BIN)/python scripts/reference.py
+	$(BIN)/mkdocs build --strict
 
 schemas: install
 	$(BIN)/kvart schemas schemas

@@ -3,7 +3,8 @@
 
     servers.py start          start both, and print the variables that point at them
     servers.py stop           stop both and delete their data
-    servers.py run COMMAND…   run a command with servers of its own
+    servers.py run COMMAND…   run a command with those variables. It starts the servers that they do not yet name,
+                              and goes on without one that the machine cannot run
 
 PostgreSQL comes from the system's binaries. Kafka needs Java 17 or later, and Maven to fetch Apache's jars once.
 """
@@ -81,6 +82,8 @@ class Server:
 
 
 class Postgres(Server):
+    NAME, VARIABLE = "PostgreSQL", "KVART_TEST_POSTGRES_URL"
+
     @classmethod
     def create(cls):
         postgres_binaries()
@@ -98,6 +101,8 @@ class Postgres(Server):
     @property
     def url(self):
         return f"postgresql://kvart@127.0.0.1:{self.port}/postgres"
+
+    address = url
 
     def start(self):
         self._run("pg_ctl", "start", "--wait", f"--timeout={START_SECONDS}", "--log=server.log")
@@ -132,6 +137,7 @@ class Postgres(Server):
 class Kafka(Server):
     """One node in KRaft mode, as both broker and controller."""
 
+    NAME, VARIABLE = "Kafka", "KVART_TEST_KAFKA"
     _process = None
 
     @classmethod
@@ -289,10 +295,6 @@ def kafka_jars():
     return jars
 
 
-def variables(postgres, kafka):
-    return {"KVART_TEST_POSTGRES_URL": postgres.url, "KVART_TEST_KAFKA": kafka.address}
-
-
 def remembered():
     state = json.loads(RUNNING.read_text())
     return Postgres(**state["postgres"]), Kafka(**state["kafka"])
@@ -309,8 +311,8 @@ def start():
             state = {name: {"directory": str(each.directory), "port": each.port} for name, each in servers.items()}
             RUNNING.write_text(json.dumps(state))
             on_failure.pop_all()
-    for name, value in variables(*remembered()).items():
-        print(f"export {name}={value}")
+    for server in remembered():
+        print(f"export {server.VARIABLE}={server.address}")
 
 
 def stop():
@@ -322,8 +324,16 @@ def stop():
 
 def run_with_servers(command):
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
-    with Postgres.create() as postgres, Kafka.create() as kafka:
-        return subprocess.run(command, env=os.environ | variables(postgres, kafka)).returncode
+    environment = dict(os.environ)
+    with ExitStack() as servers:
+        for kind in (Postgres, Kafka):
+            if environment.get(kind.VARIABLE):
+                continue
+            try:
+                environment[kind.VARIABLE] = servers.enter_context(kind.create()).address
+            except Unavailable as reason:
+                print(f"Going on without {kind.NAME}: {reason}", file=sys.stderr)
+        return subprocess.run(command, env=environment).returncode
 
 
 def main():

@@ -21,14 +21,27 @@ def pytest_configure():
     for name in list(os.environ):
         if name.upper().startswith("KVART_") and not name.startswith("KVART_TEST_"):
             del os.environ[name]
+    # NumPy's threads spin as each `kvart` process starts, and nothing tested here gains by them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # By default each logged exception is drawn with all its variables, which takes seconds.
     plain = structlog.dev.ConsoleRenderer(colors=False, exception_formatter=structlog.dev.plain_traceback)
     structlog.configure(processors=[*structlog.get_config()["processors"][:-1], plain])
 
 
-@pytest.hookimpl(tryfirst=True)
+def pytest_ignore_collect(collection_path, config):
+    """Spare the fast tests the import of all the others."""
+    if config.option.markexpr == "fast" and collection_path.match("test_*.py"):
+        file_id = collection_path.relative_to(config.rootpath).as_posix()
+        return None if selection.may_hold_fast_tests(file_id) else True
+    return None
+
+
+@pytest.hookimpl(wrapper=True)
 def pytest_collection_modifyitems(items):
+    # Markers are given before pytest selects by them, and the order is set after it has grouped by fixture.
     selection.mark(items)
+    yield
+    items.sort(key=selection.place_in_order)
 
 
 def pytest_collection_finish():

@@ -1,6 +1,40 @@
-"""Which tests get which marker. A pattern is matched against a test's id, less the leading `tests/`."""
+"""Which tests each command runs, and in what order. A pattern is matched against a test's id, less `tests/`.
+
+`make test-slow` runs those marked `slow`, and `make test` all others. `make test-fast` runs a part of the latter.
+"""
 
 from fnmatch import fnmatchcase
+
+# Whole files that need no server. Their tests on PostgreSQL, and those in NOT_FAST, are left out.
+FAST = [
+    "api/*",
+    "billing/test_*",
+    "domain/*",
+    "formats/*",
+    "model/test_model_by_hand.py*",
+    "settlement/*",
+]
+NOT_FAST = []
+
+# Soak tests: long searches, large loads and installations.
+SLOW = [
+    "system/abuse/test_fuzzing.py::*",
+    "system/abuse/test_limits.py::test_more_large_uploads_at_once*",
+    "system/chaos/test_faults.py::test_every_kind_of_fault*",
+    "system/deploy/test_packages.py::test_pip_installs_from_git*",
+    "system/test_benchmark.py::*",
+]
+
+# Most tests run on both databases. `make test` runs them on SQLite, and the first of each file on PostgreSQL too.
+# These are about the database itself, or about several processes, so it runs all of them on both.
+ALWAYS_ON_BOTH = [
+    "api/*",
+    "operations/*",
+    "settlement/ledger/*",
+    "store/*",
+    "transports/*",
+    "upgrade/*",
+]
 
 # These are about setting a database up, so they get empty ones and every ledger runs the real migrations.
 FROM_SCRATCH = [
@@ -13,13 +47,50 @@ FROM_SCRATCH = [
     "upgrade/*",
 ]
 
+# A file stays with one worker. The long ones start first, so that no worker is left to finish one alone.
+FIRST = [
+    "system/*",
+    "model/*",
+    "transports/*",
+    "operations/*",
+]
+
+_SERVER_FIXTURES = {"postgres_server_url", "kafka_address"}
+
 
 def mark(items):
+    files_on_postgresql = set()
     for item in items:
-        if _matches(item, FROM_SCRATCH):
+        is_slow = _matches(item.nodeid, SLOW)
+        if _is_postgresql_twin(item) and not is_slow and not _matches(item.nodeid, ALWAYS_ON_BOTH):
+            is_slow = item.path in files_on_postgresql
+            files_on_postgresql.add(item.path)
+        if is_slow:
+            item.add_marker("slow")
+        elif _is_fast(item):
+            item.add_marker("fast")
+        if _matches(item.nodeid, FROM_SCRATCH):
             item.add_marker("from_scratch")
 
 
-def _matches(item, patterns):
-    name = item.nodeid.removeprefix("tests/")
-    return any(fnmatchcase(name, pattern) for pattern in patterns)
+def may_hold_fast_tests(file_id):
+    return _matches(file_id, FAST)
+
+
+def place_in_order(item):
+    places = [place for place, pattern in enumerate(FIRST) if _matches(item.nodeid, [pattern])]
+    return min(places, default=len(FIRST))
+
+
+def _is_fast(item):
+    needs_a_server = _is_postgresql_twin(item) or not _SERVER_FIXTURES.isdisjoint(item.fixturenames)
+    return _matches(item.nodeid, FAST) and not _matches(item.nodeid, NOT_FAST) and not needs_a_server
+
+
+def _is_postgresql_twin(item):
+    parameters = item.callspec.params if hasattr(item, "callspec") else {}
+    return "postgresql" in (parameters.get("database_url"), parameters.get("new_database_url"))
+
+
+def _matches(test_id, patterns):
+    return any(fnmatchcase(test_id.removeprefix("tests/"), pattern) for pattern in patterns)

@@ -1,9 +1,12 @@
 """The commands and checks that the deployment files name, run as plain processes from the Dockerfile's installation.
 
 Only addresses are changed: each process listens on loopback, at a free port in place of the one in its file.
+Every test of that installation is in this file, so that only one worker builds it.
 """
 
+import zipfile
 from contextlib import ExitStack
+from pathlib import Path
 from typing import NamedTuple
 
 import httpx
@@ -13,6 +16,7 @@ from kvart.settings import Settings
 from scripts.servers import free_port
 from tests.support.programs import fetch, run, running, status_of
 from tests.system.deploy.files import compose_services, containers, manifests
+from tests.system.deploy.installed import check_the_demo, in_the_package
 from tests.transports.kafka import market
 from tests.transports.kafka.broker import PATIENCE_SECONDS, eventually
 
@@ -115,3 +119,24 @@ def test_the_image_alone_serves_the_console_on_sqlite_as_a_user_who_is_not_root(
         process.wait_until_healthy()
         assert "<form" in fetch(process.port, "/console/sign-in").text
     assert (image.workdir / "kvart.db").exists()
+
+
+def test_the_wheel_holds_every_file_of_the_package_with_migrations_and_schemas(image):
+    source = image.root / "earlier-stage/source"
+    [wheel] = source.glob("dist/*.whl")
+    expected = in_the_package(str(path.relative_to(source)) for path in source.rglob("*") if path.is_file())
+
+    assert {name for name in zipfile.ZipFile(wheel).namelist() if name.startswith("kvart/")} == expected
+    assert {".py", ".json", ".csv", ".toml", ".html"} <= {Path(name).suffix for name in expected}
+
+
+def test_the_wheel_runs_the_demo_outside_the_checkout(image):
+    check_the_demo(image.root / "opt/kvart/bin", image.workdir, **image.options(image.workdir))
+
+
+def test_the_image_has_bytecode_since_its_user_cannot_write_any(image):
+    [packages] = (image.root / "opt/kvart/lib").glob("python*/site-packages")
+    sources = [path for name in ("kvart", "sqlalchemy") for path in (packages / name).rglob("*.py")]
+
+    assert sources
+    assert [path for path in sources if not any(path.parent.glob(f"__pycache__/{path.stem}.*.pyc"))] == []

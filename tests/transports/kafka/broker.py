@@ -17,10 +17,12 @@ PARTITIONS = 2
 
 
 def eventually(condition, what):
-    deadline = time.monotonic() + PATIENCE_SECONDS
+    deadline, pause = time.monotonic() + PATIENCE_SECONDS, 0.05
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.05)
+        time.sleep(pause)
+        # Asking often would take the processor from what is waited for.
+        pause = min(pause * 1.2, 0.25)
     return result
 
 

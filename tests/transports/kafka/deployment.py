@@ -12,6 +12,8 @@ from pathlib import Path
 
 import httpx
 
+from kvart.operations.access.tokens import create_token
+from kvart.wiring import open_ledger
 from scripts.servers import free_port
 from tests.transports.kafka import market
 from tests.transports.kafka.broker import PATIENCE_SECONDS, eventually
@@ -50,7 +52,9 @@ class Deployment:
         self.options = broker.options | {"database_url": database_url, "scheduler": "off"}
         self._folder = folder
         self._processes = []
-        self._token = self.run("token", "create", "--role", "operator").strip()
+        # In this process, which saves starting one.
+        with open_ledger(database_url) as ledger:
+            self._token = create_token(ledger)
         self.http = None
 
     def __enter__(self):

@@ -127,12 +127,12 @@ def _as_they_came(ledger: "Ledger", files: Sequence[Path], options: dict[str, st
             if instant := created(Delivery(read_file(path), str(path), options)):
                 dated[path] = instant
     yield from (path for path in files if path not in dated)
-    hindsight = HistoryCloser(ledger, ACTOR, lambda warning: typer.echo(printable(f"warning: {warning}"), err=True))
+    closer = HistoryCloser(ledger, ACTOR, lambda warning: typer.echo(printable(f"warning: {warning}"), err=True))
     for path in sorted(dated, key=dated.__getitem__):
-        hindsight.reach(dated[path])
+        closer.close_until(dated[path])
         yield path
     if dated:
-        hindsight.reach(max(dated.values()))
+        closer.close_until(max(dated.values()))
 
 
 def _files(paths: Sequence[Path]) -> list[Path]:

@@ -32,7 +32,7 @@ def acknowledge(transaction: Transaction, received: Sequence[tuple[object, Verdi
         return {attributes.get("operator") for area in known for _, _, attributes in area.attributes}
 
     def is_own_copy(sender: str, recipient: str) -> bool:
-        """What a network company has sent to a supplier is for that supplier to answer."""
+        """Tell whether a network company sent it to a supplier, whose it then is to answer."""
         return sender in operators() and recipient not in operators()
 
     routine_replies = cache(lambda: RoutineReplies(transaction.now, is_own_copy))
@@ -52,25 +52,33 @@ def match_answers(transaction: Transaction, submissions: Sequence[Submission]) -
         return
     with outbound.answering(transaction.connection, {fact.of for _, fact in answers}) as found:
         for submission, fact in answers:
-            sent, sender = found.get(fact.of), submission.document.sender
+            sent = found.get(fact.of)
+            sender = submission.document.sender
             if sent is None or sent.recipient != sender:
                 submission.warnings.append(Problem(fact.where, f"kvart has sent no message {fact.of} to {sender}"))
                 continue
-            if strangers := [name for name in fact.accepted if not _is_part(sent, name)]:
-                submission.warnings.append(Problem(fact.where, f"message {fact.of} has no transaction {strangers[0]}"))
+            if unknown := [name for name in fact.accepted if not _is_part(sent, name)]:
+                submission.warnings.append(Problem(fact.where, f"message {fact.of} has no transaction {unknown[0]}"))
             found[fact.of] = _answered(sent, fact, transaction.now)
 
 
 def _is_part(sent: outbound.Sent, name: str) -> bool:
-    """kvart numbers its transactions after their message. A PRODAT is answered by its points instead."""
+    """Tell whether a name is that of one of a message's transactions.
+
+    kvart numbers them after their message. A PRODAT is answered by its points instead, so any name passes.
+    """
     number = name.removeprefix(f"{sent.id}-")
     is_numbered = number != name and number.isascii() and number.isdigit() and not number.startswith("0")
     return not sent.type.startswith("UTILTS") or (is_numbered and int(number) <= sent.transactions)
 
 
 def _answered(sent: outbound.Sent, fact: AnswerFact, now: datetime) -> outbound.Sent:
-    """A message is acknowledged once all its parts are accepted. A refusal stands, whatever comes before or after."""
-    answers, verdict = json.loads(sent.answers), sent.verdict
+    """Return a message with one more answer taken into account.
+
+    It is acknowledged once all its parts are accepted. A refusal stands, whatever comes before or after.
+    """
+    answers = json.loads(sent.answers)
+    verdict = sent.verdict
     if fact.on_syntax:
         answers["syntax_accepted"] = not fact.refused and answers.get("syntax_accepted", True)
     if fact.refused:

@@ -10,12 +10,16 @@ from kvart.settlement.ledger.submission import key_of
 from kvart.store.journal import DocumentKey
 
 
-def own_copies(connection: Connection, read: Iterable[tuple[bytes, Document]]) -> dict[DocumentKey, bytes]:
+def own_copies(connection: Connection, received: Iterable[tuple[bytes, Document]]) -> dict[DocumentKey, bytes]:
     """Return the digests of those that kvart wrote. They are repeats, and must not outrank later structure."""
-    found = [(body, each) for body, each in read if (each.supplies or each.points) and body.startswith(b"UNA")]
-    sent = outbound.load(connection, {each.id for _, each in found}) if found else {}
+    candidates = [
+        (body, document)
+        for body, document in received
+        if (document.supplies or document.points) and body.startswith(b"UNA")
+    ]
+    sent = outbound.load(connection, {document.id for _, document in candidates}) if candidates else {}
     return {
-        key_of(each): each.digest
-        for body, each in found
-        if each.id in sent and outbound.body(connection, each.id) == body.translate(None, b"\r\n")
+        key_of(document): document.digest
+        for body, document in candidates
+        if document.id in sent and outbound.body(connection, document.id) == body.translate(None, b"\r\n")
     }

@@ -19,19 +19,26 @@ _OPERATOR = "the `operator` of area "
 
 
 def operator_of(area: str) -> str:
+    """Return the phrase for an area's network company."""
     return _OPERATOR + area
 
 
 def unwritable(*ids: str | None) -> list[str]:
+    """Return a phrase for each id that Ediel cannot carry."""
     return [f"an id in Latin-1, as Ediel needs, in place of {id}" for id in ids if id and not can_write(id)]
 
 
 class Directory:
+    """Finds the Ediel id of the party that a phrase stands for, and remembers it."""
+
     def __init__(self, connection: Connection, settings: Settings, now: datetime) -> None:
-        self._connection, self._settings, self._now = connection, settings, quarter_containing(now)
+        self._connection = connection
+        self._settings = settings
+        self._now = quarter_containing(now)
         self._found: dict[str, str | None] = {}
 
     def find(self, phrase: str) -> str | None:
+        """Return the party's id, or None if it is not known or Ediel cannot carry it."""
         if phrase not in self._found:
             found = self._look_up(phrase)
             self._found[phrase] = found if found and can_write(found) else None
@@ -49,8 +56,8 @@ class Directory:
         return None
 
     def _operator(self, area: Area) -> str | None:
-        """It is the present one who reports, also on earlier days. An area that has ended keeps its last."""
-        named = (
-            text_of(attributes, "operator") for start, _, attributes in area.attributes[::-1] if start <= self._now
-        )
-        return next(filter(None, named), None)
+        """Return the present operator, who also reports on earlier days. An area that has ended keeps its last."""
+        for start, _, attributes in reversed(area.attributes):
+            if start <= self._now and (operator := text_of(attributes, "operator")):
+                return operator
+        return None

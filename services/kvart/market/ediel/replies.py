@@ -23,7 +23,7 @@ class _Due(NamedTuple):
 
 
 def send_replies(transaction: Transaction, answered: Sequence[tuple[Sequence[Reply], Verdict]]) -> None:
-    """Each interchange's replies begin with its CONTRL.
+    """Store and queue the replies that have not been sent before. Each interchange's begin with its CONTRL.
 
     Of two transactions that would send the same reply, one fails on a unique index and starts over. If both store the
     document, that is the index of `documents`; if both write ordinary rows, that of `outbound`. That leaves a bundle
@@ -32,22 +32,33 @@ def send_replies(transaction: Transaction, answered: Sequence[tuple[Sequence[Rep
     ids = [reply.head.id for replies, _ in answered for reply in replies]
     if not ids:
         return
-    sent, taken = outbound.already_sent(transaction.connection, ids)
+    sent_ids, taken_keys = outbound.already_sent(transaction.connection, ids)
+    due, keys_of_refusals = _unsent(answered, sent_ids, taken_keys)
+    rows = [row for group in _grouped(due) for row in _rows(group)]
+    outbound.add(transaction.connection, rows, reserved=keys_of_refusals)
+    payloads = [(reply.head.recipient, reply.body) for interchange in due for reply in interchange.replies]
+    outbox.add(transaction, outbox.OUTBOUND, payloads)
+
+
+def _unsent(
+    answered: Sequence[tuple[Sequence[Reply], Verdict]], sent_ids: set[str], taken_keys: set[int]
+) -> tuple[list[_Due], list[int]]:
+    """Return the replies that are due, and the keys that refusals take. The two sets grow by what is due."""
     due: list[_Due] = []
-    refused: list[int] = []
+    keys_of_refusals: list[int] = []
     for replies, verdict in answered:
-        if not (new := [reply for reply in replies if reply.head.id not in sent]):
+        new = [reply for reply in replies if reply.head.id not in sent_ids]
+        if not new:
             continue
         key = bundles.key_of(replies[0].head.id)
-        is_free = key not in taken
-        due.append(_Due(new, is_free and len(new) == len(replies) and _are_routine(replies, verdict, key)))
+        is_free = key not in taken_keys
+        may_be_bundled = is_free and len(new) == len(replies) and _are_routine(replies, verdict, key)
+        due.append(_Due(new, may_be_bundled))
         if is_free and not (verdict.stored or verdict.repeated):
-            refused.append(key)
-        sent.update([reply.head.id for reply in new])
-        taken.add(key)
-    outbound.add(transaction.connection, [row for group in _grouped(due) for row in _rows(group)], reserved=refused)
-    payloads = [(reply.head.recipient, reply.body) for each in due for reply in each.replies]
-    outbox.add(transaction, outbox.OUTBOUND, payloads)
+            keys_of_refusals.append(key)
+        sent_ids.update([reply.head.id for reply in new])
+        taken_keys.add(key)
+    return due, keys_of_refusals
 
 
 def _are_routine(replies: Sequence[Reply], verdict: Verdict, key: int) -> bool:
@@ -68,22 +79,22 @@ def _grouped(due: Sequence[_Due]) -> list[list[_Due]]:
     """Gather those that are to share a row, and keep each recipient's in order."""
     groups: list[list[_Due]] = []
     growing: dict[str, list[_Due]] = {}
-    for each in due:
-        if not each.may_be_bundled:
-            groups.append([each])
-            for reply in each.replies:
+    for interchange in due:
+        if not interchange.may_be_bundled:
+            groups.append([interchange])
+            for reply in interchange.replies:
                 growing.pop(reply.head.recipient, None)
             continue
-        recipient = each.replies[0].head.recipient
+        recipient = interchange.replies[0].head.recipient
         if recipient not in growing or len(growing[recipient]) == _MOST_INTERCHANGES:
             growing[recipient] = []
             groups.append(growing[recipient])
-        growing[recipient].append(each)
+        growing[recipient].append(interchange)
     return groups
 
 
 def _rows(group: Sequence[_Due]) -> list[tuple[outbound.Sent, bytes] | outbound.Bundle]:
-    replies = [reply for each in group for reply in each.replies]
+    replies = [reply for interchange in group for reply in interchange.replies]
     if len(group) == 1:
         return [
             (row_of(OutgoingInterchange(head, type, _subject(of, is_positive), body, awaits_answer=False)), body)

@@ -31,6 +31,8 @@ class SendResult(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class OutgoingInterchange:
+    """A written interchange, with what the list of sent messages is to say about it."""
+
     head: Letterhead
     # As the list shows them, such as `PRODAT Z04` and `final shares`.
     type: str
@@ -44,46 +46,54 @@ class OutgoingInterchange:
 
 
 def letterhead(transaction: Transaction, sender: str, recipient: str) -> Letterhead:
-    """The id is 70 random bits. It is also the interchange's reference, so any answer can be matched by it."""
+    """Return the head of a new message.
+
+    Its id is 70 random bits. That is also the interchange's reference, so any answer can be matched by it.
+    """
     id = b32encode(secrets.token_bytes(10)).decode()[:14]
     return Letterhead(sender=sender, recipient=recipient, id=id, created=transaction.now)
 
 
 def send(
     transaction: Transaction,
-    letters: Sequence[OutgoingInterchange],
+    interchanges: Sequence[OutgoingInterchange],
     topic: str = outbox.OUTBOUND,
     key: str | None = None,
 ) -> None:
-    """Playing the journal again sends nothing."""
+    """Store interchanges and queue them in the outbox. Playing the journal again sends nothing."""
     if transaction.mode is Mode.REPLAY:
         return
-    rows = [(row_of(letter), letter.body) for letter in letters]
+    rows = [(row_of(interchange), interchange.body) for interchange in interchanges]
     outbound.add(transaction.connection, rows)
     # One key per recipient keeps a correction behind what it corrects.
-    outbox.add(transaction, topic, [(key or letter.head.recipient, letter.body) for letter in letters])
+    outbox.add(
+        transaction, topic, [(key or interchange.head.recipient, interchange.body) for interchange in interchanges]
+    )
 
 
-def row_of(letter: OutgoingInterchange) -> outbound.Sent:
-    head = letter.head
-    start, stop = letter.period or (None, None)
+def row_of(interchange: OutgoingInterchange) -> outbound.Sent:
+    """Return what is stored of an interchange besides its body."""
+    head = interchange.head
+    start, stop = interchange.period or (None, None)
     return outbound.Sent(
         id=head.id,
-        type=letter.type,
+        type=interchange.type,
         sender=head.sender,
         recipient=head.recipient,
-        subject=letter.subject,
-        area=letter.area,
+        subject=interchange.subject,
+        area=interchange.area,
         start=start,
         stop=stop,
         created=microseconds_of(head.created),
-        transactions=letter.transactions,
-        verdict="awaited" if letter.awaits_answer else "not_asked",
+        transactions=interchange.transactions,
+        verdict="awaited" if interchange.awaits_answer else "not_asked",
     )
 
 
 @dataclass(slots=True)
-class _Draft:
+class _OpenMessage:
+    """A UTILTS message that can take more transactions."""
+
     head: Letterhead
     transactions: list[Sequence[str]] = field(default_factory=list)
     size: int = 0
@@ -95,34 +105,47 @@ class Mailing:
     """Gathers one report's UTILTS transactions into as few messages as the guide's limits allow."""
 
     def __init__(self, transaction: Transaction, area: str, subject: str, sender: str) -> None:
-        self._transaction, self._area, self._subject, self._sender = transaction, area, subject, sender
-        self._drafts: dict[tuple[str, UtiltsForm], _Draft] = {}
+        self._transaction = transaction
+        self._area = area
+        self._subject = subject
+        self._sender = sender
+        self._open: dict[tuple[str, UtiltsForm], _OpenMessage] = {}
         self._count = 0
 
     def add(self, recipient: str, form: UtiltsForm, segments: Sequence[str], start: Quarter, stop: Quarter) -> str:
-        """Return the id of the message that the transaction goes in."""
+        """Add a transaction about a period, and return the id of the message that it goes in."""
         size = sum(map(len, segments))
-        draft = self._drafts.get((recipient, form))
-        if draft and (len(draft.transactions) == MOST_TRANSACTIONS or draft.size + size > _TRANSACTION_BYTES):
+        message = self._open.get((recipient, form))
+        if message and (len(message.transactions) == MOST_TRANSACTIONS or message.size + size > _TRANSACTION_BYTES):
             self._send([(recipient, form)])
-            draft = None
-        if draft is None:
-            draft = self._drafts[recipient, form] = _Draft(letterhead(self._transaction, self._sender, recipient))
-        draft.transactions.append(segments)
-        draft.size, draft.start, draft.stop = draft.size + size, min(draft.start, start), max(draft.stop, stop)
-        return draft.head.id
+            message = None
+        if message is None:
+            message = self._open[recipient, form] = _OpenMessage(letterhead(self._transaction, self._sender, recipient))
+        message.transactions.append(segments)
+        message.size += size
+        message.start = min(message.start, start)
+        message.stop = max(message.stop, stop)
+        return message.head.id
 
     def finish(self) -> int:
         """Send what is left, and return the number of messages in all."""
-        self._send(sorted(self._drafts))
+        self._send(sorted(self._open))
         return self._count
 
     def _send(self, addresses: Sequence[tuple[str, UtiltsForm]]) -> None:
-        letters = []
+        interchanges = []
         for recipient, form in addresses:
-            draft = self._drafts.pop((recipient, form))
-            body = write_utilts(draft.head, form, draft.transactions)
-            about = len(draft.transactions), self._area, (draft.start, draft.stop)
-            letters.append(OutgoingInterchange(draft.head, f"UTILTS {form.type}", self._subject, body, *about))
-        send(self._transaction, letters)
-        self._count += len(letters)
+            message = self._open.pop((recipient, form))
+            interchanges.append(
+                OutgoingInterchange(
+                    head=message.head,
+                    type=f"UTILTS {form.type}",
+                    subject=self._subject,
+                    body=write_utilts(message.head, form, message.transactions),
+                    transactions=len(message.transactions),
+                    area=self._area,
+                    period=(message.start, message.stop),
+                )
+            )
+        send(self._transaction, interchanges)
+        self._count += len(interchanges)

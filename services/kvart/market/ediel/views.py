@@ -5,17 +5,15 @@ from datetime import date, datetime, timedelta
 from typing import Literal
 
 from pydantic import Field
-from sqlalchemy import ColumnElement
 
 from kvart.domain.calendar import instant_from_microseconds, instant_text, microseconds_of, quarter_text
 from kvart.domain.errors import NotFoundError
 from kvart.domain.market_rules import SWEDEN
 from kvart.domain.working_days import add_working_days
 from kvart.market.ediel.queries import outbound, pages
-from kvart.market.ediel.queries.pages import Position
+from kvart.market.ediel.queries.pages import SentCursor, SentFilter
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import DEFAULT_PAGE, THE_OPERATOR, Caller, Instant, Page, View, parse_cursor
-from kvart.store import tables
 
 Acknowledgement = Literal["awaited", "missing", "positive", "negative", "not_asked"]
 
@@ -53,20 +51,26 @@ def list_outbound(
     limit: int = DEFAULT_PAGE,
     cursor: str | None = None,
 ) -> Page[OutboundMessage]:
-    now, column = ledger.clock(), tables.outbound.c
-    asked = (column.recipient, recipient), (column.recipient, caller.party), (column.area, area)
-    conditions: list[ColumnElement[bool]] = [each == value for each, value in asked if value is not None]
-    if acknowledgement in ("awaited", "missing"):
-        overdue = column.created < microseconds_of(now - ANSWER_WITHIN)
-        conditions.append(overdue if acknowledgement == "missing" else ~overdue)
-    verdict: outbound.Verdict | None = "awaited" if acknowledgement == "missing" else acknowledgement
+    """Return what kvart has sent, in order. A party sees only what was sent to it."""
+    now = ledger.clock()
+    overdue_before = microseconds_of(now - ANSWER_WITHIN)
+    wanted = SentFilter(
+        recipient=recipient,
+        party=caller.party,
+        area=area,
+        created_from=overdue_before if acknowledgement == "awaited" else None,
+        created_before=overdue_before if acknowledgement == "missing" else None,
+        type=type,
+        verdict="awaited" if acknowledgement == "missing" else acknowledgement,
+    )
     with ledger.reading() as connection:
-        found = pages.page(connection, conditions, _position(cursor), limit + 1, type=type, verdict=verdict)
+        found = pages.page(connection, wanted, _parse_cursor(cursor), limit + 1)
     items = [_shown(sent, now) for _, sent in found[:limit]]
-    return Page[OutboundMessage](items=items, next=_cursor(found[limit - 1][0]) if len(found) > limit else None)
+    return Page[OutboundMessage](items=items, next=_cursor_text(found[limit - 1][0]) if len(found) > limit else None)
 
 
 def outbound_body(ledger: Ledger, id: str, *, caller: Caller = THE_OPERATOR) -> bytes:
+    """Return a message as it was sent. Raises NotFoundError also if the caller may not see it."""
     with ledger.reading() as connection:
         sent = outbound.load(connection, [id]).get(id) if id.isprintable() else None
         if sent is None or not caller.may_see([sent.recipient]):
@@ -74,18 +78,19 @@ def outbound_body(ledger: Ledger, id: str, *, caller: Caller = THE_OPERATOR) -> 
         return outbound.body(connection, id)
 
 
-def _cursor(position: Position) -> str:
-    return str(position.number) if position.place is None else f"{position.number}-{position.place}"
+def _cursor_text(cursor: SentCursor) -> str:
+    return str(cursor.number) if cursor.place is None else f"{cursor.number}-{cursor.place}"
 
 
-def _position(cursor: str | None) -> Position:
+def _parse_cursor(cursor: str | None) -> SentCursor:
     if cursor is None or "-" not in cursor:
-        return Position(parse_cursor(cursor))
-    return Position(*map(parse_cursor, cursor.split("-", 1)))
+        return SentCursor(parse_cursor(cursor))
+    return SentCursor(*map(parse_cursor, cursor.split("-", 1)))
 
 
 def _shown(sent: outbound.Sent, now: datetime) -> OutboundMessage:
-    answers, created = json.loads(sent.answers), instant_from_microseconds(sent.created)
+    answers = json.loads(sent.answers)
+    created = instant_from_microseconds(sent.created)
     state: Acknowledgement = "missing" if sent.verdict == "awaited" and created + ANSWER_WITHIN < now else sent.verdict
     day = created.astimezone(SWEDEN.time_zone).date()
     return OutboundMessage(

@@ -1,6 +1,6 @@
 """Setting the series and shares that others report beside those that kvart reports. Neither changes the other."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Literal, get_args
 
@@ -23,16 +23,14 @@ from kvart.domain.calendar import (
 )
 from kvart.domain.energy import MICRO_PER_KWH, MISSING, Energies, kwh_text, total
 from kvart.domain.facts.reports import Aggregate, AggregateKey, AggregateKind, in_whole_wh
-from kvart.domain.integers import Month, Quarter
+from kvart.domain.integers import Arrival, Month, Quarter
 from kvart.domain.market_rules import SWEDEN
-from kvart.domain.stamps import arrival_at
 from kvart.domain.structure.areas import Area
 from kvart.formats.edifact.utilts_writing import SUPPLIER
 from kvart.market.reporting.queries import received as received_sums
 from kvart.market.reporting.series import aggregates
-from kvart.market.reporting.shares import Kind, addressed, shares_to_report
-from kvart.settlement.ledger.submission import Submission
-from kvart.settlement.ledger.transaction import Ledger, Transaction
+from kvart.market.reporting.shares import ShareKind, addressed, shares_to_report
+from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import (
     DEFAULT_PAGE,
     Instant,
@@ -86,11 +84,6 @@ class Comparison(View):
     note: str | None
 
 
-def keep_aggregates(transaction: Transaction, submissions: Sequence[Submission]) -> None:
-    facts = [(each.document, fact) for each in submissions for fact in each.document.aggregates]
-    received_sums.add(transaction.connection, arrival_at(transaction.position), facts)
-
-
 def list_comparisons(
     ledger: Ledger,
     *,
@@ -101,6 +94,7 @@ def list_comparisons(
     limit: int = DEFAULT_PAGE,
     cursor: str | None = None,
 ) -> Page[Comparison]:
+    """Return the newest version of series sum that others have reported, beside kvart's own."""
     zone = SWEDEN.time_zone
     period = (
         parse_quarter("from", start, zone) if start else BEGINNING,
@@ -110,7 +104,7 @@ def list_comparisons(
     items: list[Comparison] = []
     with ledger.reading() as connection:
         own = _OwnFigures(connection)
-        found = received_sums.newest(connection, area, period, parse_cursor(cursor), most + 1)
+        found = received_sums.newest(connection, area, period, Arrival(parse_cursor(cursor)), most + 1)
         for number, received in enumerate(found):
             if number == most or len(items) == limit:
                 return Page[Comparison](items=items, next=str(found[number - 1].arrival))
@@ -121,13 +115,17 @@ def list_comparisons(
 
 
 class _NotComparedError(Exception):
-    pass
+    """kvart has no figure to set beside a sum. The text says why."""
 
 
 class _OwnFigures:
+    """Works out kvart's own series and shares in the shape that a sender has reported them."""
+
     def __init__(self, connection: Connection) -> None:
-        self._connection, self._areas = connection, areas.load(connection)
-        self._series, self._shares = lru_cache(4)(self._load_series), lru_cache(24)(self._load_shares)
+        self._connection = connection
+        self._areas = areas.load(connection)
+        self._series = lru_cache(4)(self._load_series)
+        self._shares = lru_cache(24)(self._load_shares)
 
     def as_own(self, theirs: Aggregate) -> tuple[AggregateKey, int]:
         """Return the key and sign of a sum as kvart has it. A neighbour reports a border from its own side."""
@@ -146,34 +144,41 @@ class _OwnFigures:
             raise _NotComparedError("kvart does not know this product")
         if key.area not in self._areas:
             raise _NotComparedError(f"there is no area {key.area}")
-        area, start, stop = self._areas[key.area], theirs.start, theirs.stop
-        if key.is_share:
-            month = month_of_day(day_of(start))
-            if (start, stop) != month_period(month) or len(theirs.micro_kwh) != 1:
-                raise _NotComparedError("a share is one figure for a whole month in normal time")
-            shares = self._shares(area, month, "final" if key.kind.startswith("final") else "preliminary")
-            kwh, points = sum((each for own, each in shares.items() if _is_in(own, key)), np.zeros(2, np.int64))
-            return np.array([kwh * MICRO_PER_KWH]), int(points)
+        area = self._areas[key.area]
+        return self._share_like(area, key, theirs) if key.is_share else self._series_like(area, key, theirs)
+
+    def _share_like(self, area: Area, key: AggregateKey, theirs: Aggregate) -> tuple[Energies, int]:
+        month = month_of_day(day_of(theirs.start))
+        if (theirs.start, theirs.stop) != month_period(month) or len(theirs.micro_kwh) != 1:
+            raise _NotComparedError("a share is one figure for a whole month in normal time")
+        shares = self._shares(area, month, "final" if key.kind.startswith("final") else "preliminary")
+        kwh, points = sum((share for own, share in shares.items() if _is_in(own, key)), np.zeros(2, np.int64))
+        return np.array([kwh * MICRO_PER_KWH]), int(points)
+
+    def _series_like(self, area: Area, key: AggregateKey, theirs: Aggregate) -> tuple[Energies, int]:
+        start, stop = theirs.start, theirs.stop
+        # The energy, and how many points are expected.
         rows = np.zeros((2, stop - start), np.int64)
         for month, first, last in split_by_month(start, stop):
             days = whole_days(first, last)
-            for own, each in self._series(area, month, *days).items():
+            for own, series in self._series(area, month, *days).items():
                 if _is_in(own, key):
-                    rows[:, first - start : last - start] += each[:, first - days[0] : last - days[0]]
+                    rows[:, first - start : last - start] += series[:, first - days[0] : last - days[0]]
         return rows[0].reshape(len(theirs.micro_kwh), -1).sum(axis=1), int(rows[1].max())
 
     def _is_settled_here(self, area: str, theirs: Aggregate) -> bool:
         return area in self._areas and self._areas[area].terms_at(theirs.start).loss_holder.supplier is not None
 
     def _load_series(self, area: Area, month: Month, start: Quarter, stop: Quarter) -> dict[AggregateKey, Energies]:
-        figures = AreaSums(self._connection, area, "settled", start, stop)
+        area_sums = AreaSums(self._connection, area, "settled", start, stop)
+        profiled = has_monthly_points(self._connection, area.id, month)
         return {
             key: np.stack((in_whole_wh(sums[ENERGY].reshape(-1, QUARTERS_PER_DAY)).ravel(), sums[-1]))
-            for key, sums in aggregates(figures, profiled=has_monthly_points(self._connection, area.id, month)).items()
+            for key, sums in aggregates(area_sums, profiled=profiled).items()
             if not key.point
         }
 
-    def _load_shares(self, area: Area, month: Month, kind: Kind) -> Mapping[AggregateKey, Energies]:
+    def _load_shares(self, area: Area, month: Month, kind: ShareKind) -> Mapping[AggregateKey, Energies]:
         shares = shares_to_report(self._connection, area, month, kind)
         found = {
             key: np.array(figures)
@@ -184,7 +189,7 @@ class _OwnFigures:
 
 
 def _is_in(own: AggregateKey, theirs: AggregateKey) -> bool:
-    """What the sender leaves out is summed over."""
+    """Tell whether one of kvart's sums is a part of the sender's. What the sender leaves out is summed over."""
     if theirs.kind in ("profile", "preliminary_total"):
         return own.kind == theirs.kind
     return all(part in (None, own_part) for part, own_part in zip(theirs, own, strict=True))
@@ -194,6 +199,9 @@ def _compared(received: received_sums.Received, figures: _OwnFigures) -> Compari
     theirs = received.aggregate
     key, sign = figures.as_own(theirs)
     micro_kwh = sign * theirs.micro_kwh
+    note = None
+    if not received.is_known:
+        note = f"kvart does not know this product, and takes it for {key.kind} of all types"
     shown = Comparison(
         **{name: part for name, part in key._asdict().items() if name != "point"},
         sender=received.sender,
@@ -210,9 +218,7 @@ def _compared(received: received_sums.Received, figures: _OwnFigures) -> Compari
         own_points=None,
         differing=0,
         differences=[],
-        note=None
-        if received.is_known
-        else f"kvart does not know this product, and takes it for {key.kind} of all types",
+        note=note,
     )
     try:
         own, own_points = figures.like(key, theirs)
@@ -222,8 +228,10 @@ def _compared(received: received_sums.Received, figures: _OwnFigures) -> Compari
     differing = np.flatnonzero((micro_kwh != own) | (theirs.quality == MISSING)).tolist()
     step = (theirs.stop - theirs.start) // len(own)
     shown.outcome = "differs" if differing or theirs.points not in (None, own_points) else "agrees"
-    shown.own_kwh, shown.difference_kwh = kwh_text(total(own)), kwh_text(total(micro_kwh) - total(own))
-    shown.own_points, shown.differing = own_points, len(differing)
+    shown.own_kwh = kwh_text(total(own))
+    shown.difference_kwh = kwh_text(total(micro_kwh) - total(own))
+    shown.own_points = own_points
+    shown.differing = len(differing)
     shown.differences = [
         Difference(
             start=quarter_text(theirs.start + index * step),

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 from kvart.domain.integers import Quarter
+from kvart.domain.stamps import arrival_at
 from kvart.domain.values.matrix import ValueMatrix
 from kvart.domain.values.point_change import PointChange
 from kvart.market.reporting import mark_due
-from kvart.market.reporting.comparisons import keep_aggregates
-from kvart.market.reporting.queries import sums
+from kvart.market.reporting.queries import received, sums
 from kvart.settlement.ledger.listeners import ChangedPoints, Listener
 from kvart.settlement.ledger.outcomes import Batch
 from kvart.settlement.ledger.transaction import Transaction
@@ -32,4 +32,6 @@ class ReportingListener(Listener):
         sums.note_restated(self._transaction.connection, earliest)
 
     def after_change(self, batch: Batch) -> None:
-        keep_aggregates(self._transaction, batch.submissions)
+        documents = (submission.document for submission in batch.submissions)
+        facts = [(document, fact) for document in documents for fact in document.aggregates]
+        received.add(self._transaction.connection, arrival_at(self._transaction.position), facts)

@@ -1,18 +1,20 @@
 """Reporting when the operator asks, whatever the clock has done."""
 
-from datetime import date, timedelta
+from datetime import timedelta
 from typing import Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
 from kvart.domain.calendar import NORMAL_TIME, QUARTERS_PER_DAY, instant_of, month_period
 from kvart.domain.errors import ConflictError, InvalidError
-from kvart.domain.integers import Quarter
+from kvart.domain.integers import Month, Quarter
+from kvart.domain.timelines import Period
 from kvart.market.ediel.send import SendResult
-from kvart.market.reporting.point_values import periods_within, report_monthly_values, report_point_values
+from kvart.market.reporting.point_values import report_monthly_values, report_point_values
 from kvart.market.reporting.queries import points
+from kvart.market.reporting.rules import ValuesReport, periods_within
 from kvart.market.reporting.series import open_windows, report_series
-from kvart.market.reporting.shares import Kind, report_shares
+from kvart.market.reporting.shares import ShareKind, report_shares
 from kvart.settlement.ledger import audit
 from kvart.settlement.ledger.transaction import OPERATOR, Ledger, Transaction
 from kvart.settlement.ledger.views import Body, DateField, View, metered_midnight, month_of
@@ -22,7 +24,7 @@ Report = Literal["border_values", "point_values", "series", "monthly_values", "p
 
 _MOST_DAYS = 62
 _BY_THE_DAY = ("border_values", "point_values", "series")
-_POINTS: dict[Report, tuple[points.What, ...]] = {
+_VALUES_REPORTS: dict[Report, tuple[ValuesReport, ...]] = {
     "border_values": ("border values",),
     "point_values": ("border values", "point values"),
     "monthly_values": ("monthly values",),
@@ -56,10 +58,11 @@ class Reported(View):
 
 
 def report(ledger: Ledger, area: str, request: ReportRequest, *, actor: str = OPERATOR) -> Reported:
+    """Send one of an area's reports now. Raises ConflictError if its period cannot be reported."""
     start, stop = _period(request)
     with ledger.reading() as connection:
         found = areas.get(connection, area)
-    if found.country != "SE":
+    if not found.market.reports_by_ediel:
         raise ConflictError(f"area {area} is not Swedish, and kvart reports only by the Swedish rules")
     if request.report != "preliminary_shares" and ledger.clock() < instant_of(stop):
         raise ConflictError(
@@ -70,13 +73,16 @@ def report(ledger: Ledger, area: str, request: ReportRequest, *, actor: str = OP
     # First, since a report takes several transactions and may be cut short.
     asked = request.model_dump(mode="json", by_alias=True, exclude_none=True)
     audit.note(ledger, actor, "report", {"area": area, **asked})
-    messages, lacking = _report(ledger, area, request, start, stop)
-    return Reported(area=area, messages=messages, lacking=lacking)
+    if request.report in _VALUES_REPORTS:
+        result = _report_values(ledger, area, request, start, stop)
+    else:
+        result = ledger.write(lambda transaction: _report_sums(transaction, area, request, start, stop))
+    return Reported(area=area, messages=result.messages, lacking=result.lacking)
 
 
-def _period(request: ReportRequest) -> tuple[int, int]:
+def _period(request: ReportRequest) -> Period:
     if request.through is None:
-        return month_period(month_of(request.month or ""))
+        return month_period(_month(request))
     first = request.first or request.through
     if not timedelta(0) <= request.through - first < timedelta(_MOST_DAYS):
         raise InvalidError(f"from ({first}) must be at most {_MOST_DAYS - 1} days before through, and not after it")
@@ -84,27 +90,32 @@ def _period(request: ReportRequest) -> tuple[int, int]:
     return metered_midnight("from", first, NORMAL_TIME), last + QUARTERS_PER_DAY
 
 
-def _report(ledger: Ledger, area: str, request: ReportRequest, start: Quarter, stop: Quarter) -> SendResult:
-    month = month_of(request.month) if request.month else 0
+def _month(request: ReportRequest) -> Month:
+    return month_of(request.month or "")
 
-    def sums(transaction: Transaction) -> SendResult:
-        locked = transaction.lock_area(area)
-        if request.report == "series":
-            return report_series(transaction, locked, start=start, stop=stop, again=request.again)
-        kind: Kind = "final" if request.report == "final_shares" else "preliminary"
-        return report_shares(transaction, locked, month, kind, again=request.again)
 
+def _report_sums(
+    transaction: Transaction, area: str, request: ReportRequest, start: Quarter, stop: Quarter
+) -> SendResult:
+    locked = transaction.lock_area(area)
+    if request.report == "series":
+        return report_series(transaction, locked, start=start, stop=stop, again=request.again)
+    kind: ShareKind = "final" if request.report == "final_shares" else "preliminary"
+    return report_shares(transaction, locked, _month(request), kind, again=request.again)
+
+
+def _report_values(ledger: Ledger, area: str, request: ReportRequest, start: Quarter, stop: Quarter) -> SendResult:
     def forget(transaction: Transaction) -> None:
         transaction.lock_area(area)
-        for what in _POINTS[request.report]:
+        for what in _VALUES_REPORTS[request.report]:
             points.forget(transaction.connection, area, what, periods_within(what, start, stop))
 
-    if request.report not in _POINTS:
-        return ledger.write(sums)
     if request.again:
         ledger.write(forget)
-    if request.report == "monthly_values":
+    # Of these reports, only the monthly values are asked for without days.
+    if request.through is None:
+        month = _month(request)
         return report_monthly_values(ledger, area, first_month=month, through_month=month)
-    through: date = request.through or date.min
+    first = request.first or request.through
     borders_only = request.report == "border_values"
-    return report_point_values(ledger, area, first=request.first or through, through=through, borders_only=borders_only)
+    return report_point_values(ledger, area, first=first, through=request.through, borders_only=borders_only)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from hashlib import blake2b
 
 import numpy as np
@@ -17,21 +18,21 @@ from kvart.formats.edifact import utilts_writing as utilts
 from kvart.market.ediel.queries import outbound
 from kvart.market.ediel.recipients import SETTLEMENT_BODY, Directory, operator_of, unwritable
 from kvart.market.ediel.send import Mailing, SendResult
-from kvart.market.reporting.queries import sums
 from kvart.market.reporting.queries import sums as reported_sums
-from kvart.market.reporting.queries.sums import ReportedSum, Slot, What
+from kvart.market.reporting.queries.sums import ReportedSum, Slot
+from kvart.market.reporting.rules import SumsReport
 from kvart.settlement.ledger.transaction import Transaction
 
-# By the recipient's role and the sum: the rows of `Reported.figures`, for the whole day or month.
+# By the recipient's role and the sum: the rows of `ReportedSum.figures`, for the whole day or month.
 Wanted = Mapping[tuple[str, AggregateKey], Energies]
 
 
 def report_sums(
     transaction: Transaction,
     area: Area,
-    what: What,
+    what: SumsReport,
     windows: Sequence[Period],
-    wanted: Callable[[int, int], Wanted],
+    wanted: Callable[[Quarter, Quarter], Wanted],
     *,
     again: bool,
     correct: bool = True,
@@ -40,80 +41,102 @@ def report_sums(
 
     Without `correct`, a sum that its recipient has been sent stands, whatever has changed since.
     """
-    if area.country != "SE" or not windows:
+    if not area.market.reports_by_ediel or not windows:
         return SendResult(0, [])
     connection = transaction.connection
     directory = Directory(connection, transaction.settings, transaction.now)
-    sender, body = directory.find(operator_of(area.id)), directory.find(SETTLEMENT_BODY)
+    sender = directory.find(operator_of(area.id))
+    settlement_body = directory.find(SETTLEMENT_BODY)
     if sender is None:
         return SendResult(0, [operator_of(area.id)])
     # A change to points or values removes a window's note. One to these makes it differ.
-    terms = blake2b(ascii((body, area.loss_holders, correct)).encode(), digest_size=8).hexdigest()
+    terms = blake2b(ascii((settlement_body, area.loss_holders, correct)).encode(), digest_size=8).hexdigest()
     notes = reported_sums.unchanged(connection, area.id, what, windows[0][0], windows[-1][1])
-    mailing, lacking = Mailing(transaction, area.id, what, sender), set()
+    mailing = Mailing(transaction, area.id, what, sender)
+    mailer = _SumsMailer(transaction, area.id, what, settlement_body, mailing, again=again, correct=correct)
+    lacking: set[str] = set()
     for start, stop in windows:
         # Series are rounded from the start of their day, and preliminary shares rest on all that came before.
         sources = BEGINNING if what == "preliminary shares" else day_start(day_of(start)), stop
         noted_terms, noted_start, needs = json.loads(notes.get(sources, "[null, null, []]"))
         if again or noted_terms != terms or start < noted_start:
-            sums = wanted(start, stop)
-            needs = _report_window(
-                transaction, area.id, what, (start, stop), sums, body, mailing, again=again, correct=correct
-            )
+            needs = mailer.mail_window(start, stop, wanted(start, stop))
             reported_sums.note_unchanged(connection, area.id, what, [(sources, json.dumps([terms, start, needs]))])
         lacking.update(needs)
     return SendResult(mailing.finish(), sorted(lacking))
 
 
-def _report_window(
-    transaction: Transaction,
-    area: str,
-    what: What,
-    window: Period,
-    wanted: Wanted,
-    body: str | None,
-    mailing: Mailing,
-    *,
-    again: bool,
-    correct: bool,
-) -> list[str]:
-    start, stop = window
-    period = day_start(day_of(start))
-    length, columns = (QUARTERS_PER_DAY, slice(start - period, stop - period)) if what == "series" else (1, slice(1))
-    had = reported_sums.load(transaction.connection, area, what, period, period + 1)
-    nothing = np.repeat([[0], [MEASURED], [0], [0]], length, axis=1)
-    vanished = {slot: nothing for slot, each in had.items() if clip(each.messages, start, stop)}
-    changed, lacking = {}, set()
-    for slot, figures in (vanished | {Slot(period, *name): each for name, each in wanted.items()}).items():
-        key = slot.key
-        recipient = {utilts.SUPPLIER: key.supplier, utilts.BRP: key.brp}.get(slot.role, body)
-        if key.kind == "preliminary_total":
-            # Its key names the recipient only to tell the copies apart.
-            key = AggregateKey(key.kind, key.area)
-        if recipient is None or unwritable(*key):
-            lacking.update(unwritable(*key) or [_lacking(slot)])
-            continue
-        if faults := unwritable(recipient):
-            lacking.update(faults)
-            continue
-        before = had[slot] if slot in had and had[slot].recipient == recipient else ReportedSum(recipient, nothing, ())
-        covered = sum(last - first for first, last, _ in clip(before.messages, start, stop)) == stop - start
-        is_same = np.array_equal(before.figures[:, columns], figures[:, columns])
-        if covered and not correct:
-            continue
-        if is_same and (covered or figures is nothing) and not (again and before.messages):
-            continue
-        form = _form(what, slot)
-        segments = utilts.aggregate_transaction(form, _aggregate(key, window, figures[:, columns]), transaction.now)
-        message = mailing.add(recipient, form, segments, start, stop)
-        merged = before.figures.copy()
-        merged[:, columns] = figures[:, columns]
-        changed[slot] = ReportedSum(recipient, merged, overlay(((start, stop, message),), before.messages))
-    reported_sums.save(transaction.connection, area, what, changed)
-    return sorted(lacking)
+@dataclass(frozen=True)
+class _SumsMailer:
+    """Mails the sums of one report that differ from what their recipients last got."""
+
+    transaction: Transaction
+    area: str
+    what: SumsReport
+    settlement_body: str | None
+    mailing: Mailing
+    again: bool
+    correct: bool
+
+    def mail_window(self, start: Quarter, stop: Quarter, wanted: Wanted) -> list[str]:
+        """Mail what is new in a window, and return what is lacking for the sums that could not be sent."""
+        connection = self.transaction.connection
+        period = day_start(day_of(start))
+        if self.what == "series":
+            length, columns = QUARTERS_PER_DAY, slice(start - period, stop - period)
+        else:
+            length, columns = 1, slice(1)
+        reported = reported_sums.load(connection, self.area, self.what, period, period + 1)
+        # A sum that was reported and is no longer wanted is taken back with zeros.
+        zeros = np.repeat([[0], [MEASURED], [0], [0]], length, axis=1)
+        slots = {slot: zeros for slot, sent in reported.items() if clip(sent.messages, start, stop)}
+        slots |= {Slot(period, role, key): figures for (role, key), figures in wanted.items()}
+        changed: dict[Slot, ReportedSum] = {}
+        lacking: set[str] = set()
+        for slot, figures in slots.items():
+            key = _as_written(slot.key)
+            recipient = {utilts.SUPPLIER: slot.key.supplier, utilts.BRP: slot.key.brp}.get(
+                slot.role, self.settlement_body
+            )
+            if recipient is None:
+                lacking.update(unwritable(*key) or [_lacking(slot)])
+                continue
+            if faults := unwritable(*key) or unwritable(recipient):
+                lacking.update(faults)
+                continue
+            before = reported.get(slot)
+            if before is None or before.recipient != recipient:
+                before = ReportedSum(recipient, zeros, ())
+            is_same = np.array_equal(before.figures[:, columns], figures[:, columns])
+            if not self._is_due(before, start, stop, is_same=is_same, has_vanished=figures is zeros):
+                continue
+            form = _form(self.what, slot)
+            aggregate = _aggregate(key, (start, stop), figures[:, columns])
+            segments = utilts.aggregate_transaction(form, aggregate, self.transaction.now)
+            message = self.mailing.add(recipient, form, segments, start, stop)
+            merged = before.figures.copy()
+            merged[:, columns] = figures[:, columns]
+            changed[slot] = ReportedSum(recipient, merged, overlay(((start, stop, message),), before.messages))
+        reported_sums.save(connection, self.area, self.what, changed)
+        return sorted(lacking)
+
+    def _is_due(self, before: ReportedSum, start: Quarter, stop: Quarter, *, is_same: bool, has_vanished: bool) -> bool:
+        """Tell whether to send a window of a sum, given what its recipient has and whether the figures are the same."""
+        has_whole_window = sum(last - first for first, last, _ in clip(before.messages, start, stop)) == stop - start
+        if has_whole_window and not self.correct:
+            return False
+        if not is_same or (self.again and before.messages):
+            return True
+        return not (has_whole_window or has_vanished)
+
+
+def _as_written(key: AggregateKey) -> AggregateKey:
+    # The total's key names its recipient only to tell the copies apart.
+    return AggregateKey(key.kind, key.area) if key.kind == "preliminary_total" else key
 
 
 def _lacking(slot: Slot) -> str:
+    """Return the phrase for the recipient that a sum does not have."""
     key = slot.key
     if slot.role == utilts.SETTLEMENT:
         return SETTLEMENT_BODY
@@ -122,7 +145,7 @@ def _lacking(slot: Slot) -> str:
     return f"the `brp` of supplier {key.supplier}"
 
 
-def _form(what: What, slot: Slot) -> utilts.UtiltsForm:
+def _form(what: SumsReport, slot: Slot) -> utilts.UtiltsForm:
     if slot.key.point:
         # E31 cannot name a point, and E66 has no role for the settlement body but this.
         return utilts.UtiltsForm("E66", utilts.AGGREGATOR, utilts.SETTLING)
@@ -140,9 +163,9 @@ def _aggregate(key: AggregateKey, window: Period, figures: Energies) -> Aggregat
     return Aggregate(key, *window, micro_kwh, quality, int(belonging.max()), counted)
 
 
-def unacknowledged(connection: Connection, area: str, what: sums.What, start: Quarter, stop: Quarter) -> list[str]:
+def unacknowledged(connection: Connection, area: str, what: SumsReport, start: Quarter, stop: Quarter) -> list[str]:
     """Return the ids of the last reports of a period's sums that have no positive acknowledgement."""
     first = day_start(day_of(start)) if what == "series" else month_period(month_of_day(day_of(start)))[0]
-    reported = sums.load(connection, area, what, first, stop)
-    ids = {id for each in reported.values() for _, _, id in clip(each.messages, start, stop)}
+    reported = reported_sums.load(connection, area, what, first, stop)
+    ids = {id for reported_sum in reported.values() for _, _, id in clip(reported_sum.messages, start, stop)}
     return [id for id, sent in outbound.load(connection, ids).items() if sent.verdict != "positive"] if ids else []

@@ -37,12 +37,12 @@ def report_series(
     windows = list(open_windows(area, start, min(stop, quarter_containing(transaction.now))))
     profiled = lru_cache(partial(has_monthly_points, transaction.connection, area.id))
 
-    def wanted(first: int, last: int) -> Wanted:
+    def wanted(first: Quarter, last: Quarter) -> Wanted:
         day = day_start(day_of(first))
         # The running total starts with the day, as it did when the quarters that are now closed were reported.
-        figures = AreaSums(transaction.connection, area, "settled", day, day + QUARTERS_PER_DAY)
+        area_sums = AreaSums(transaction.connection, area, "settled", day, day + QUARTERS_PER_DAY)
         found: dict[tuple[str, AggregateKey], Energies] = {}
-        for key, sums in aggregates(figures, profiled=profiled(month_of_day(day_of(first)))).items():
+        for key, sums in aggregates(area_sums, profiled=profiled(month_of_day(day_of(first)))).items():
             if sums[:, first - day : last - day].any():
                 energy, known, estimated, expected = sums
                 rows = np.stack((in_whole_wh(energy), qualities_of(expected, known, estimated), expected, known))
@@ -57,28 +57,32 @@ def open_windows(area: Area, start: Quarter, stop: Quarter) -> Iterator[Period]:
     """Cut what is open of a period into normal-time days. In summer a closing leaves the last hour of one open."""
     closed = area.closed or (FOREVER, FOREVER)
     for first, last in ((start, min(stop, closed[0])), (max(start, closed[1]), stop)):
-        for day in days_of(first, last) if first < last else ():
+        if first >= last:
+            continue
+        for day in days_of(first, last):
             yield max(first, day_start(day)), min(last, day_start(day + 1))
 
 
-def aggregates(figures: AreaSums, *, profiled: bool) -> dict[AggregateKey, Energies]:
+def aggregates(area_sums: AreaSums, *, profiled: bool) -> dict[AggregateKey, Energies]:
     """Return the series as Ediel names them: the rows of their sums, then how many points are expected."""
-    area, start, stop = figures.area.id, figures.start, figures.stop
+    area, start, stop = area_sums.area.id, area_sums.start, area_sums.stop
     found: dict[AggregateKey, Energies] = {}
-    residual = np.vstack((figures.residual, np.zeros(stop - start, np.int64)))
-    for key, members in figures.members.items():
+    residual = np.vstack((area_sums.residual, np.zeros(stop - start, np.int64)))
+    for key, members in area_sums.members.items():
         if key == RESIDUAL:
             residual[-1] = members.expected(start, stop)
         elif key.kind in RESIDUAL_SIGNS:
             kind = cast(AggregateKind, key.kind)
-            name = AggregateKey(kind, area, key.supplier, key.brp, reported_type(kind, key.type), key.neighbour)
-            # A plant's report names neither party, so a switch within the day must not split it.
-            name = AggregateKey(kind, area, point=key.point) if key.point else name
-            sums = np.vstack((figures.series.get(key, figures.nothing()), members.expected(start, stop)))
+            if key.point:
+                # A plant's report names neither party, so a switch within the day must not split it.
+                name = AggregateKey(kind, area, point=key.point)
+            else:
+                name = AggregateKey(kind, area, key.supplier, key.brp, reported_type(kind, key.type), key.neighbour)
+            sums = np.vstack((area_sums.series.get(key, area_sums.nothing()), members.expected(start, stop)))
             found[name] = found.get(name, 0) + sums
     if profiled:
         return found | {AggregateKey("profile", area): residual}
-    for first, last, holder in figures.loss_holders:
+    for first, last, holder in area_sums.loss_holders:
         losses = found.setdefault(AggregateKey("losses", area, *holder), np.zeros_like(residual))
         losses[:, first - start : last - start] = residual[:, first - start : last - start]
     return found

@@ -8,12 +8,13 @@ from sqlalchemy import Connection
 from kvart.domain.calendar import month_period
 from kvart.domain.energy import MEASURED, MICRO_PER_KWH, total
 from kvart.domain.facts.reports import AggregateKey, AggregateKind
-from kvart.domain.integers import Month
+from kvart.domain.integers import Month, Quarter
 from kvart.domain.structure.areas import Area
 from kvart.domain.timelines import clip
 from kvart.formats.edifact.utilts_writing import BRP, SETTLEMENT, SUPPLIER
 from kvart.market.ediel.send import SendResult
 from kvart.market.reporting.queries import sums
+from kvart.market.reporting.rules import SumsReport
 from kvart.market.reporting.send_sums import Wanted, report_sums
 from kvart.settlement.ledger.transaction import Transaction
 from kvart.settlement.metering.preliminary_shares import preliminary_shares
@@ -22,20 +23,20 @@ from kvart.settlement.series.queries.sums import has_monthly_points
 from kvart.settlement.series.rules.shares import Shares, final_shares
 from kvart.settlement.series.rules.sums import ENERGY
 
-Kind = Literal["preliminary", "final"]
+ShareKind = Literal["preliminary", "final"]
 
-_KINDS: dict[Kind, tuple[AggregateKind, AggregateKind]] = {
+_KINDS: dict[ShareKind, tuple[AggregateKind, AggregateKind]] = {
     "preliminary": ("preliminary_share", "preliminary_losses"),
     "final": ("final_share", "final_losses"),
 }
 
 
 def report_shares(
-    transaction: Transaction, area: Area, month: Month, kind: Kind, *, again: bool = False, correct: bool = True
+    transaction: Transaction, area: Area, month: Month, kind: ShareKind, *, again: bool = False, correct: bool = True
 ) -> SendResult:
-    """An area with no monthly points in the month has no shares. The caller holds the area's lock."""
+    """Report a month's shares, if the area has monthly points in it. The caller holds the area's lock."""
 
-    def wanted(*_: int) -> Wanted:
+    def wanted(*_: Quarter) -> Wanted:
         if not has_monthly_points(transaction.connection, area.id, month):
             return {}
         found = addressed(area, month, kind, shares_to_report(transaction.connection, area, month, kind))
@@ -44,12 +45,12 @@ def report_shares(
             for name, (kwh, points) in found.items()
         }
 
-    what: Literal["final shares", "preliminary shares"] = "final shares" if kind == "final" else "preliminary shares"
+    what: SumsReport = "final shares" if kind == "final" else "preliminary shares"
     return report_sums(transaction, area, what, [month_period(month)], wanted, again=again, correct=correct)
 
 
 def may_need_correcting(connection: Connection, area: Area, month: Month) -> bool:
-    """Whether kvart has reported a month's final shares, or they have moved since they were closed (7 §)."""
+    """Tell whether kvart has reported a month's final shares, or they have moved since they were closed (7 §)."""
     start, stop = month_period(month)
     if sums.load(connection, area.id, "final shares", start, stop):
         return True
@@ -57,15 +58,17 @@ def may_need_correcting(connection: Connection, area: Area, month: Month) -> boo
     return settled.month_closing is not None and settled.shares().shares != settled.current_shares()
 
 
-def shares_to_report(connection: Connection, area: Area, month: Month, kind: Kind) -> Shares:
+def shares_to_report(connection: Connection, area: Area, month: Month, kind: ShareKind) -> Shares:
     if kind == "preliminary":
         return preliminary_shares(connection, area, month)[0]
     # Until the month closes this is its settled view. After that the shares move and the profile stays (7 §).
-    figures = AreaSums(connection, area, "settled", *month_period(month))
-    return final_shares(figures.current_shares(), total(figures.residual[ENERGY]))
+    area_sums = AreaSums(connection, area, "settled", *month_period(month))
+    return final_shares(area_sums.current_shares(), total(area_sums.residual[ENERGY]))
 
 
-def addressed(area: Area, month: Month, kind: Kind, shares: Shares) -> dict[tuple[str, AggregateKey], tuple[int, int]]:
+def addressed(
+    area: Area, month: Month, kind: ShareKind, shares: Shares
+) -> dict[tuple[str, AggregateKey], tuple[int, int]]:
     """Return the kWh and the number of points of each figure, by its recipient's role and its key."""
     of_share, of_losses = _KINDS[kind]
     found: dict[tuple[str, AggregateKey], tuple[int, int]] = {}
@@ -79,9 +82,10 @@ def addressed(area: Area, month: Month, kind: Kind, shares: Shares) -> dict[tupl
     loss_holder = next((holder for holder in holders if holder.supplier), holders[0])
     for role in (SUPPLIER, BRP, SETTLEMENT):
         found[role, AggregateKey(of_losses, area.id, *loss_holder)] = shares.loss_kwh, 0
-    for supplier, brp in (loss_holder, *(share.holder for share in shares.shares)) if kind == "preliminary" else ():
-        if supplier:
-            found[SUPPLIER, AggregateKey("preliminary_total", area.id, supplier=supplier)] = shares.total_kwh, 0
-        if brp:
-            found[BRP, AggregateKey("preliminary_total", area.id, brp=brp)] = shares.total_kwh, 0
+    if kind == "preliminary":
+        for supplier, brp in (loss_holder, *(share.holder for share in shares.shares)):
+            if supplier:
+                found[SUPPLIER, AggregateKey("preliminary_total", area.id, supplier=supplier)] = shares.total_kwh, 0
+            if brp:
+                found[BRP, AggregateKey("preliminary_total", area.id, brp=brp)] = shares.total_kwh, 0
     return found

@@ -9,13 +9,16 @@ from sqlalchemy import Connection
 
 from kvart.domain.calendar import date_of, instant_text, midnight, month_period
 from kvart.domain.errors import InvalidError
+from kvart.domain.integers import Month, counting
 from kvart.domain.market_rules import SWEDEN
 from kvart.domain.structure.areas import Area, closing_positions
+from kvart.domain.structure.placement import Settlement
 from kvart.domain.timelines import value_at
+from kvart.market.reporting.rules import SumsReport
 from kvart.market.reporting.send_sums import unacknowledged
 from kvart.market.schedule import queries
 from kvart.market.schedule.progress import duties_of, first_period, is_own, open_periods, timetable_of
-from kvart.market.schedule.rules import CLOSINGS, SECTIONS, Duty, Timetable, period_name
+from kvart.market.schedule.rules import CLOSINGS, SECTIONS, Duty, DutyPeriod, Timetable, period_name
 from kvart.market.switching.queries import notices
 from kvart.market.switching.rules.notices import OwedNotice
 from kvart.settings import Settings
@@ -30,7 +33,8 @@ MOST_DAYS = 500
 # A closing cannot come before its instant, so it is given this long.
 CLOSING_TAKES = timedelta(hours=1)
 
-_DEFAULT_WINDOW = timedelta(days=-7), timedelta(days=31)
+_DEFAULT_BACK = timedelta(days=7)
+_DEFAULT_AHEAD = timedelta(days=31)
 _FOR_MONTHLY_POINTS = ("monthly_values", "preliminary_shares", "final_shares")
 
 
@@ -61,20 +65,19 @@ def list_deadlines(
     cursor: str | None = None,
 ) -> Page[Deadline]:
     """Return what falls due in a period, in order. Without `start`, it is the last week and all that is late."""
-    now, zone = ledger.clock(), SWEDEN.time_zone
+    now = ledger.clock()
+    zone = SWEDEN.time_zone
     first = parse_instant("from", start, zone) if start else None
-    last = parse_instant("to", stop, zone) if stop else (first or now) + _DEFAULT_WINDOW[1]
-    since = first or min(now, last) + _DEFAULT_WINDOW[0]
+    last = parse_instant("to", stop, zone) if stop else (first or now) + _DEFAULT_AHEAD
+    since = first or min(now, last) - _DEFAULT_BACK
     if not timedelta() < last - since <= timedelta(days=MOST_DAYS):
         raise InvalidError(f"to must be after from, by at most {MOST_DAYS} days")
     with ledger.reading() as connection:
         chosen = [areas.get(connection, area)] if area else areas.load(connection).values()
-        found = [
-            deadline
-            for each in chosen
-            for deadline in deadlines_of(connection, each, ledger.settings, now, since, last, all_late=first is None)
-            if status in (None, deadline.status)
-        ]
+        found: list[Deadline] = []
+        for chosen_area in chosen:
+            of_area = deadlines_of(connection, chosen_area, ledger.settings, now, since, last, all_late=first is None)
+            found += [deadline for deadline in of_area if status in (None, deadline.status)]
     found.sort(key=lambda deadline: (deadline.due, deadline.area))
     skip = parse_cursor(cursor)
     return Page[Deadline](
@@ -92,25 +95,26 @@ def deadlines_of(
     *,
     all_late: bool,
 ) -> Iterator[Deadline]:
+    """Yield an area's deadlines that fall in a period. With `all_late`, also all earlier ones that are not done."""
     for notice in notices.falling_due(connection, area.id, start, stop, all_open=all_late):
         if notice.duty != "feed_in_contract":
             yield notice_deadline(notice, now)
     if not is_own(connection, area):
         return
-    timetable, taken_on = timetable_of(area, settings), queries.taken_on(connection, area.id) or now
+    timetable = timetable_of(area, settings)
+    taken_on = queries.taken_on(connection, area.id) or now
     just_before = timedelta(microseconds=1)
     for duty in duties_of(area):
         first = first_period(area, duty, timetable, taken_on)
         shown = max(first, timetable.first_due_after(duty, start - just_before))
         last = timetable.first_due_after(duty, stop - just_before) - 1
         still_open = set(open_periods(connection, area, duty, first if all_late else shown, last))
-        periods = sorted(still_open.union(range(shown, last + 1)))
+        periods = sorted(still_open.union(counting(shown, last + 1)))
         attempts = queries.attempts(connection, area.id, duty, periods[0], last) if periods else {}
         for period in periods:
-            if duty not in _FOR_MONTHLY_POINTS or has_monthly_points(connection, area.id, period):
-                yield _deadline(
-                    connection, area, timetable, duty, period, attempts.get(period), period in still_open, now
-                )
+            if duty in _FOR_MONTHLY_POINTS and not has_monthly_points(connection, area.id, Month(period)):
+                continue
+            yield _deadline(connection, area, timetable, duty, period, attempts.get(period), period in still_open, now)
 
 
 def _deadline(
@@ -118,7 +122,7 @@ def _deadline(
     area: Area,
     timetable: Timetable,
     duty: Duty,
-    period: int,
+    period: DutyPeriod,
     attempt: queries.Attempt | None,
     is_open: bool,
     now: datetime,
@@ -129,29 +133,34 @@ def _deadline(
     unanswered: list[str] = []
     if duty in CLOSINGS and not is_open:
         done_at, unanswered = _closing(connection, area, duty, period)
+    note = None
+    # A failed attempt says nothing of a period that has since been closed by hand.
+    if attempt and attempt.done != is_open:
+        note = attempt.note or None
     return Deadline(
         area=area.id,
         duty=duty,
-        section=SECTIONS[duty] if area.country == "SE" else "",
+        section=SECTIONS[duty] if area.market.reports_by_ediel else "",
         period=period_name(duty, period),
         due=instant_text(due),
-        status="done" if not is_open else "late" if now > latest else "due",
+        status=_status(latest, now, is_done=not is_open),
         done_at=instant_text(done_at) if done_at else None,
         on_time=done_at <= latest if done_at else None,
-        note=attempt.note or None if attempt and attempt.done != is_open else None,
+        note=note,
         unacknowledged=unanswered,
     )
 
 
 def notice_deadline(notice: OwedNotice, now: datetime) -> Deadline:
-    day, done_at = date_of(notice.at, SWEDEN.time_zone).isoformat(), notice.done_at
+    day = date_of(notice.at, SWEDEN.time_zone).isoformat()
+    done_at = notice.done_at
     return Deadline(
         area=notice.area,
         duty=notice.duty,
         section=notice.section,
         period=day if notice.point else day[:7],
         due=instant_text(notice.due),
-        status="done" if done_at else "late" if now > notice.due else "due",
+        status=_status(notice.due, now, is_done=done_at is not None),
         done_at=instant_text(done_at) if done_at else None,
         on_time=done_at <= notice.due if done_at else None,
         note=notice.note,
@@ -162,12 +171,24 @@ def notice_deadline(notice: OwedNotice, now: datetime) -> Deadline:
     )
 
 
-def _closing(connection: Connection, area: Area, duty: Duty, period: int) -> tuple[datetime | None, list[str]]:
+def _status(latest: datetime, now: datetime, *, is_done: bool) -> Status:
+    if is_done:
+        return "done"
+    return "late" if now > latest else "due"
+
+
+def _closing(connection: Connection, area: Area, duty: Duty, period: DutyPeriod) -> tuple[datetime | None, list[str]]:
     """Return when a period was closed, by the clock or by hand, and its last reports that nobody has acknowledged."""
-    daily = duty == "close_day"
-    days = (midnight(date.fromordinal(day), area.time_zone) for day in (period, period + 1))
-    start, stop = days if daily else month_period(period)
+    settlement: Settlement
+    report: SumsReport
+    if duty == "close_day":
+        settlement, report = "daily", "series"
+        start = midnight(date.fromordinal(period), area.time_zone)
+        stop = midnight(date.fromordinal(period + 1), area.time_zone)
+    else:
+        settlement, report = "monthly", "final shares"
+        start, stop = month_period(Month(period))
     closings = areas.closings_of(connection, area.id, start, stop)
-    position = value_at(closing_positions(closings, "daily" if daily else "monthly", start, stop), stop - 1)
+    position = value_at(closing_positions(closings, settlement, start, stop), stop - 1)
     closed_at = journal.instant_of(connection, position) if position else None
-    return closed_at, unacknowledged(connection, area.id, "series" if daily else "final shares", start, stop)
+    return closed_at, unacknowledged(connection, area.id, report, start, stop)

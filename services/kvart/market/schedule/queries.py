@@ -7,13 +7,19 @@ from typing import NamedTuple
 from sqlalchemy import Connection, func, select
 
 from kvart.domain.calendar import instant_from_microseconds, microseconds_of
+from kvart.domain.integers import DateOrdinal
+from kvart.market.schedule.rules import DutyPeriod
 from kvart.store.engine import bulk
 from kvart.store.tables import duties
 
+# When the clock took an area on is stored as a duty of its own, which has no period.
 _TAKEN_ON = "taken on"
+_NO_PERIOD = DateOrdinal(0)
 
 
 class Attempt(NamedTuple):
+    """The clock's last try at a duty for one period. The note says what was lacking."""
+
     at: datetime
     done: bool
     note: str
@@ -21,21 +27,25 @@ class Attempt(NamedTuple):
 
 def taken_on(connection: Connection, area: str) -> datetime | None:
     """Return when the clock first saw the area. Duties that fell due before then are not its own."""
-    found = attempts(connection, area, _TAKEN_ON, 0, 0)
-    return found[0].at if found else None
+    found = attempts(connection, area, _TAKEN_ON, _NO_PERIOD, _NO_PERIOD)
+    return found[_NO_PERIOD].at if found else None
 
 
 def take_on(connection: Connection, area: str, at: datetime) -> None:
-    bulk.write(connection, duties, [(area, _TAKEN_ON, 0, microseconds_of(at), 1, "")], "keep")
+    bulk.write(connection, duties, [(area, _TAKEN_ON, _NO_PERIOD, microseconds_of(at), 1, "")], "keep")
 
 
-def last_done(connection: Connection, area: str, duty: str) -> int | None:
+def last_done(connection: Connection, area: str, duty: str) -> DutyPeriod | None:
+    """Return the latest period for which a duty is done, if there is one."""
     own = duties.c.area == area, duties.c.duty == duty, duties.c.done == 1
-    period: int | None = connection.scalar(select(func.max(duties.c.period)).where(*own))
+    period: DutyPeriod | None = connection.scalar(select(func.max(duties.c.period)).where(*own))
     return period
 
 
-def attempts(connection: Connection, area: str, duty: str, first: int, last: int) -> dict[int, Attempt]:
+def attempts(
+    connection: Connection, area: str, duty: str, first: DutyPeriod, last: DutyPeriod
+) -> dict[DutyPeriod, Attempt]:
+    """Return the last attempt at each period from `first` through `last` that has had one."""
     query = select(duties).where(duties.c.area == area, duties.c.duty == duty, duties.c.period.between(first, last))
     return {
         row.period: Attempt(instant_from_microseconds(row.at), bool(row.done), row.note)
@@ -43,7 +53,7 @@ def attempts(connection: Connection, area: str, duty: str, first: int, last: int
     }
 
 
-def note(connection: Connection, area: str, duty: str, periods: Iterable[int], attempt: Attempt) -> None:
+def note(connection: Connection, area: str, duty: str, periods: Iterable[DutyPeriod], attempt: Attempt) -> None:
     """Note an attempt, under the area's lock. What another worker has done meanwhile stays as it noted it."""
     if periods := list(periods):
         before = attempts(connection, area, duty, min(periods), max(periods))

@@ -13,11 +13,13 @@ from kvart.market.ediel.queries import bundles, lookup
 from kvart.store.engine import bulk
 from kvart.store.tables import outbound, outbound_keys
 
-# Stored. A message is `awaited` until its recipient has accepted or rejected its content.
-Verdict = Literal["not_asked", "awaited", "positive", "negative"]
+# A message is `awaited` until its recipient has accepted or rejected its content.
+StoredVerdict = Literal["not_asked", "awaited", "positive", "negative"]
 
 
 class Sent(NamedTuple):
+    """What is stored of a sent message besides its body. The fields are columns of `outbound`, in order."""
+
     id: str
     type: str
     sender: str
@@ -29,7 +31,7 @@ class Sent(NamedTuple):
     stop: Quarter | None
     created: int
     transactions: int
-    verdict: Verdict
+    verdict: StoredVerdict
     # JSON: what the recipient has said so far.
     answers: str = "{}"
 
@@ -60,17 +62,18 @@ def _dictionary() -> zstandard.ZstdCompressionDict:
 def add(
     connection: Connection, messages: Sequence[tuple[Sent, bytes] | Bundle], *, reserved: Collection[int] = ()
 ) -> None:
-    """No other transaction can bundle replies under a key that is `reserved`."""
+    """Store messages and bundles. No other transaction can then bundle replies under a key that is `reserved`."""
     compressor = zstandard.ZstdCompressor(level=3, dict_data=_dictionary(), write_checksum=True)
     keys = dict.fromkeys(reserved, _NO_BUNDLE)
     rows: list[tuple[Any, ...]] = []
-    for each in messages:
-        if isinstance(each, Bundle):
-            own = [bundles.key_of(entry.id) for entry in each.entries]
-            rows.append((*_heading(each, own[0]), bundles.pack(each.entries)))
-            keys |= dict.fromkeys(own, own[0])
+    for message in messages:
+        if isinstance(message, Bundle):
+            own_keys = [bundles.key_of(entry.id) for entry in message.entries]
+            rows.append((*_heading(message, own_keys[0]), bundles.pack(message.entries)))
+            keys |= dict.fromkeys(own_keys, own_keys[0])
         else:
-            rows.append((*each[0], compressor.compress(each[1])))
+            sent, text = message
+            rows.append((*sent, compressor.compress(text)))
     bulk.write(connection, outbound, rows)
     bulk.write(connection, outbound_keys, sorted(keys.items()))
 
@@ -89,6 +92,7 @@ def already_sent(connection: Connection, ids: Collection[str]) -> tuple[set[str]
 
 
 def load(connection: Connection, ids: Collection[str]) -> dict[str, Sent]:
+    """Return those of the messages that kvart has sent, by id, whether they are bundled or not."""
     return _among(lookup.holders(connection, ids), set(ids))
 
 
@@ -107,7 +111,7 @@ def answering(connection: Connection, ids: Collection[str]) -> Iterator[dict[str
 
 
 def body(connection: Connection, id: str) -> bytes:
-    """Raises LookupError if there is no such message."""
+    """Return a message as it was sent. Raises LookupError if there is none."""
     for row in lookup.holders(connection, [id], bodies=True):
         if not row.id.startswith(bundles.MARK):
             return unpacked(row.body)
@@ -118,7 +122,7 @@ def body(connection: Connection, id: str) -> bytes:
 
 
 def unpacked(stored: bytes) -> bytes:
-    """This also reads what was compressed without the dictionary."""
+    """Decompress the body of a row that is no bundle, whether it was compressed with the dictionary or without."""
     return zstandard.ZstdDecompressor(dict_data=_dictionary()).decompress(stored)
 
 
@@ -137,7 +141,10 @@ def opened(bundle: Sent, stored: bytes) -> list[Sent]:
 
 
 def _among(rows: Sequence[Row[*tuple[Any, ...]]], ids: set[str]) -> dict[str, Sent]:
-    """One bundle is open at a time, since each of a commit's thousands of answers can be about another."""
+    """Return the rows' messages that have these ids.
+
+    One bundle is open at a time, since each of a commit's thousands of answers can be about another.
+    """
     return dict(sorted((sent.id, sent) for row in rows for sent in _held_by(row) if sent.id in ids))
 
 

@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 from more_itertools import chunked
 from sqlalchemy import ColumnElement, Connection, Row, select
 
-from kvart.domain.integers import Quarter
 from kvart.market.ediel.queries import bundles
-from kvart.market.ediel.queries.outbound import Sent, Verdict, opened
+from kvart.market.ediel.queries.outbound import Sent, StoredVerdict, opened
 from kvart.store.engine import bulk
 from kvart.store.tables import outbound
 
@@ -19,46 +18,74 @@ _FIELDS = [outbound.c[name] for name in Sent._fields]
 _ROWS_AT_ONCE = 16
 
 
-class Position(NamedTuple):
+class SentCursor(NamedTuple):
+    """A message's place in the list: the number of its row."""
+
     number: int
     # In the row's bundle, if it is one.
     place: int | None = None
 
 
-def page(
-    connection: Connection,
-    conditions: Sequence[ColumnElement[Any]],
-    after: Position,
-    limit: int,
-    *,
-    type: str | None = None,
-    verdict: Verdict | None = None,
-) -> list[tuple[Position, Sent]]:
-    """`conditions` may only be about what a bundle's replies share: recipient, area and time."""
-    if type == bundles.MIXED_TYPES:
+class SentFilter(NamedTuple):
+    """Which messages to list. None does not narrow the list."""
+
+    recipient: str | None = None
+    # The party that asks, which sees only what was sent to it.
+    party: str | None = None
+    area: str | None = None
+    # In microseconds.
+    created_from: int | None = None
+    created_before: int | None = None
+    type: str | None = None
+    verdict: StoredVerdict | None = None
+
+
+def page(connection: Connection, wanted: SentFilter, after: SentCursor, limit: int) -> list[tuple[SentCursor, Sent]]:
+    """Return the first messages that match after a cursor, in the order in which they were sent."""
+    if wanted.type == bundles.MIXED_TYPES:
         return []
-    if type is not None:
-        conditions = [
-            *conditions,
-            outbound.c.type.in_([type, bundles.MIXED_TYPES] if type in bundles.TYPES else [type]),
-        ]
-    # Each verdict gets a query of its own, or its index would not give the rows in order.
-    verdicts = [verdict, bundles.MIXED_VERDICTS] if verdict in ("not_asked", "negative") else [verdict]
-    searches = [[*conditions, outbound.c.verdict == each] if each else conditions for each in verdicts]
-    start = after.number + (after.place is None)
-    rows = heapq.merge(*(_rows(connection, each, start, limit) for each in searches), key=lambda row: row[0])
-    wanted = (
-        (position, sent)
-        for position, sent in _messages(connection, rows)
-        if (position.number > after.number or (position.place or 0) > (after.place or 0))
-        and type in (None, sent.type)
-        and verdict in (None, sent.verdict)
+    # A bundle may have replies left after the cursor.
+    start = after.number + 1 if after.place is None else after.number
+    searches = (_rows(connection, conditions, start, limit) for conditions in _searches(wanted))
+    rows = heapq.merge(*searches, key=lambda row: row[0])
+    matching = (
+        (cursor, sent)
+        for cursor, sent in _messages(connection, rows)
+        if (cursor.number > after.number or (cursor.place or 0) > (after.place or 0))
+        and wanted.type in (None, sent.type)
+        and wanted.verdict in (None, sent.verdict)
     )
-    return list(islice(wanted, limit))
+    return list(islice(matching, limit))
+
+
+def _searches(wanted: SentFilter) -> list[list[ColumnElement[bool]]]:
+    """Return the conditions of the queries that find every row which may hold a match."""
+    conditions = _conditions(wanted)
+    if wanted.verdict is None:
+        return [conditions]
+    verdicts: list[str] = [wanted.verdict]
+    if wanted.verdict in ("not_asked", "negative"):
+        verdicts.append(bundles.MIXED_VERDICTS)
+    # Each verdict gets a query of its own, or its index would not give the rows in order.
+    return [[*conditions, outbound.c.verdict == verdict] for verdict in verdicts]
+
+
+def _conditions(wanted: SentFilter) -> list[ColumnElement[bool]]:
+    columns = outbound.c
+    asked = (columns.recipient, wanted.recipient), (columns.recipient, wanted.party), (columns.area, wanted.area)
+    conditions = [column == value for column, value in asked if value is not None]
+    if wanted.created_from is not None:
+        conditions.append(columns.created >= wanted.created_from)
+    if wanted.created_before is not None:
+        conditions.append(columns.created < wanted.created_before)
+    if wanted.type is not None:
+        types = [wanted.type, bundles.MIXED_TYPES] if wanted.type in bundles.TYPES else [wanted.type]
+        conditions.append(columns.type.in_(types))
+    return conditions
 
 
 def _rows(
-    connection: Connection, conditions: Sequence[ColumnElement[Any]], start: Quarter, limit: int
+    connection: Connection, conditions: Sequence[ColumnElement[Any]], start: int, limit: int
 ) -> Iterator[Row[*tuple[Any, ...]]]:
     at_once = limit + _ROWS_AT_ONCE
     query = select(outbound.c.number, *_FIELDS).where(*conditions).order_by(outbound.c.number).limit(at_once)
@@ -70,15 +97,15 @@ def _rows(
         start = rows[-1].number + 1
 
 
-def _messages(connection: Connection, rows: Iterator[Row[*tuple[Any, ...]]]) -> Iterator[tuple[Position, Sent]]:
-    for some in chunked(rows, _ROWS_AT_ONCE):
-        bodies = _bodies(connection, [row.number for row in some if row.id.startswith(bundles.MARK)])
-        for number, *fields in some:
+def _messages(connection: Connection, rows: Iterator[Row[*tuple[Any, ...]]]) -> Iterator[tuple[SentCursor, Sent]]:
+    for chunk in chunked(rows, _ROWS_AT_ONCE):
+        bodies = _bodies(connection, [row.number for row in chunk if row.id.startswith(bundles.MARK)])
+        for number, *fields in chunk:
             if number in bodies:
                 for place, sent in enumerate(opened(Sent(*fields), bodies[number])):
-                    yield Position(number, place), sent
+                    yield SentCursor(number, place), sent
             else:
-                yield Position(number), Sent(*fields)
+                yield SentCursor(number), Sent(*fields)
 
 
 def _bodies(connection: Connection, numbers: Sequence[int]) -> dict[int, bytes]:

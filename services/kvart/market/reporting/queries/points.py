@@ -5,24 +5,27 @@ points. From when that has begun, a point that changes in the period is noted as
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Literal
 
 from sqlalchemy import Connection, bindparam, delete, select
 
 from kvart.domain.integers import Quarter
+from kvart.market.reporting.rules import ValuesReport
 from kvart.store.engine import bulk
 from kvart.store.tables import due_points, report_sweeps, reported_points
 
-What = Literal["border values", "point values", "monthly values"]
 # A period and a point.
-Cell = tuple[int, str]
+Cell = tuple[Quarter, str]
+# An area, a report and a period.
+Sweep = tuple[str, str, Quarter]
+# An area, a report, what the point waits for, a period and the point.
+DueRow = tuple[str, ValuesReport, str, Quarter, str]
 
 # What a due point waits for, if for nothing but its turn.
 READY = ""
 
 
-def swept(connection: Connection, areas: Collection[str], start: Quarter, stop: Quarter) -> set[tuple[str, str, int]]:
-    """Return the area, what and period of the sweeps that have begun."""
+def swept(connection: Connection, areas: Collection[str], start: Quarter, stop: Quarter) -> set[Sweep]:
+    """Return the sweeps that have begun, of the periods that start from `start` and before `stop`."""
     table = report_sweeps
     query = select(table.c.area, table.c.what, table.c.start).where(
         bulk.one_of(connection, table.c.area, areas), table.c.start >= start, table.c.start < stop
@@ -30,7 +33,9 @@ def swept(connection: Connection, areas: Collection[str], start: Quarter, stop: 
     return {(area, what, period) for area, what, period in connection.execute(query)}
 
 
-def sweeps(connection: Connection, area: str, what: What, start: Quarter, stop: Quarter) -> dict[int, str | None]:
+def sweeps(
+    connection: Connection, area: str, what: ValuesReport, start: Quarter, stop: Quarter
+) -> dict[Quarter, str | None]:
     """Return the last point that each sweep has passed, or None if it is done."""
     table = report_sweeps
     query = select(table.c.start, table.c.passed, table.c.done).where(
@@ -39,22 +44,25 @@ def sweeps(connection: Connection, area: str, what: What, start: Quarter, stop: 
     return {period: None if done else passed for period, passed, done in connection.execute(query)}
 
 
-def advance(connection: Connection, area: str, what: What, period: int, passed: str | None) -> None:
+def advance(connection: Connection, area: str, what: ValuesReport, period: Quarter, passed: str | None) -> None:
+    """Note the last point that a sweep has passed, or with None that it is done."""
     bulk.write(connection, report_sweeps, [(area, period, what, passed or "", int(passed is None))], "replace")
 
 
-def add_due(connection: Connection, rows: Iterable[tuple[str, What, str, int, str]]) -> None:
-    """Each row is an area, what, what it waits for, a period and a point."""
+def add_due(connection: Connection, rows: Iterable[DueRow]) -> None:
+    """Note points as due. One that already is stays so."""
     bulk.write(connection, due_points, sorted(rows), "keep")
 
 
-def needs(connection: Connection, area: str, what: What) -> list[str]:
+def needs(connection: Connection, area: str, what: ValuesReport) -> list[str]:
+    """Return what an area's due points wait for, besides their turn."""
     table = due_points
     query = select(table.c.need).where(table.c.area == area, table.c.what == what, table.c.need > READY)
     return list(connection.scalars(query.distinct().order_by(table.c.need)))
 
 
-def due(connection: Connection, area: str, what: What, need: str, stop: Quarter, limit: int) -> list[Cell]:
+def due(connection: Connection, area: str, what: ValuesReport, need: str, stop: Quarter, limit: int) -> list[Cell]:
+    """Return the first points that wait for `need` in periods before `stop`, in order of period."""
     table = due_points
     query = select(table.c.start, table.c.point).where(
         table.c.area == area, table.c.what == what, table.c.need == need, table.c.start < stop
@@ -65,14 +73,21 @@ def due(connection: Connection, area: str, what: What, need: str, stop: Quarter,
 
 
 def clear_due(
-    connection: Connection, area: str, what: What, needs: Collection[str], period: int, points: Collection[str]
+    connection: Connection,
+    area: str,
+    what: ValuesReport,
+    needs: Collection[str],
+    period: Quarter,
+    points: Collection[str],
 ) -> None:
     column = due_points.c
     own: bulk.Keys = {column.area: [area], column.what: [what], column.start: [period]}
     bulk.remove(connection, due_points, {**own, column.need: needs, column.point: points})
 
 
-def load(connection: Connection, area: str, what: What, period: int, points: Sequence[str]) -> dict[str, bytes]:
+def load(
+    connection: Connection, area: str, what: ValuesReport, period: Quarter, points: Sequence[str]
+) -> dict[str, bytes]:
     """Return the digests of what each point's recipients were last sent, one after the other."""
     table = reported_points
     query = select(table.c.point, table.c.digests).where(
@@ -81,12 +96,12 @@ def load(connection: Connection, area: str, what: What, period: int, points: Seq
     return dict(connection.execute(bulk.look_up(connection, query, {table.c.point: points})).all())
 
 
-def save(connection: Connection, area: str, what: What, period: int, digests: Mapping[str, bytes]) -> None:
-    rows = [(period, area, what, point, each) for point, each in digests.items()]
+def save(connection: Connection, area: str, what: ValuesReport, period: Quarter, digests: Mapping[str, bytes]) -> None:
+    rows = [(period, area, what, point, of_point) for point, of_point in digests.items()]
     bulk.write(connection, reported_points, rows, "replace")
 
 
-def forget(connection: Connection, area: str, what: What, periods: Iterable[int]) -> None:
+def forget(connection: Connection, area: str, what: ValuesReport, periods: Iterable[Quarter]) -> None:
     """Make it as if nothing had been reported of some periods."""
     for table in (reported_points, report_sweeps):
         statement = delete(table).where(

@@ -17,6 +17,8 @@ from kvart.store.tables import received_sums
 
 
 class Received(NamedTuple):
+    """One version of a sum that another party has reported."""
+
     arrival: Arrival
     sender: str
     message: str
@@ -26,10 +28,12 @@ class Received(NamedTuple):
     aggregate: Aggregate
 
 
-def add(connection: Connection, first_arrival: int, facts: Iterable[tuple[Document, AggregateFact]]) -> None:
+def add(connection: Connection, first_arrival: Arrival, facts: Iterable[tuple[Document, AggregateFact]]) -> None:
+    """Store sums, which take an arrival each from `first_arrival` on."""
     rows = []
     for arrival, (document, fact) in enumerate(facts, first_arrival):
-        sums, key = fact.aggregate, fact.aggregate.key
+        sums = fact.aggregate
+        key = sums.key
         identity = bulk.compact_json([document.sender, fact.product, *key])
         details = bulk.compact_json([document.id, fact.is_known, sums.points, len(sums.micro_kwh)])
         stamps = microseconds_of(fact.updated), microseconds_of(document.created)
@@ -40,7 +44,7 @@ def add(connection: Connection, first_arrival: int, facts: Iterable[tuple[Docume
     bulk.write(connection, received_sums, rows)
 
 
-def newest(connection: Connection, area: str | None, period: Period, after: int, limit: int) -> list[Received]:
+def newest(connection: Connection, area: str | None, period: Period, after: Arrival, limit: int) -> list[Received]:
     """Return each sender's last version of each sum and period, in order of arrival."""
     table, other = received_sums, received_sums.alias()
     version = ("updated", "created", "arrival")

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, delete, select
 
@@ -11,11 +11,10 @@ from kvart.domain.energy import Energies
 from kvart.domain.facts.reports import AggregateKey
 from kvart.domain.integers import Quarter
 from kvart.domain.timelines import Period, Timeline
+from kvart.market.reporting.rules import SumsReport
 from kvart.store.engine import bulk
 from kvart.store.engine.packed_integers import pack_rows, unpack_rows
 from kvart.store.tables import reported_sums, unchanged_periods
-
-What = Literal["series", "final shares", "preliminary shares"]
 
 # Every commit of values runs it, and building it would take longer than that.
 _FORGET_UNCHANGED = delete(unchanged_periods).where(
@@ -28,12 +27,14 @@ _FORGET_UNCHANGED = delete(unchanged_periods).where(
 class Slot(NamedTuple):
     """A sum over the day or month that starts at `period`, for the recipient in one role."""
 
-    period: int
+    period: Quarter
     role: str
     key: AggregateKey
 
 
 class ReportedSum(NamedTuple):
+    """A sum as its recipient last got it."""
+
     recipient: str
     # Energy, quality, points that belong and points with a value, each per quarter or for the month.
     figures: Energies
@@ -41,7 +42,7 @@ class ReportedSum(NamedTuple):
     messages: Timeline[str]
 
 
-def load(connection: Connection, area: str, what: What, start: Quarter, stop: Quarter) -> dict[Slot, ReportedSum]:
+def load(connection: Connection, area: str, what: SumsReport, start: Quarter, stop: Quarter) -> dict[Slot, ReportedSum]:
     table = reported_sums
     query = select(table).where(
         table.c.area == area, table.c.what == what, table.c.start >= start, table.c.start < stop
@@ -55,7 +56,7 @@ def load(connection: Connection, area: str, what: What, start: Quarter, stop: Qu
     return found
 
 
-def save(connection: Connection, area: str, what: What, changed: Mapping[Slot, ReportedSum]) -> None:
+def save(connection: Connection, area: str, what: SumsReport, changed: Mapping[Slot, ReportedSum]) -> None:
     rows = [
         (
             area,
@@ -70,7 +71,7 @@ def save(connection: Connection, area: str, what: What, changed: Mapping[Slot, R
     bulk.write(connection, reported_sums, rows, "replace")
 
 
-def unchanged(connection: Connection, area: str, what: What, start: Quarter, stop: Quarter) -> dict[Period, str]:
+def unchanged(connection: Connection, area: str, what: SumsReport, start: Quarter, stop: Quarter) -> dict[Period, str]:
     """Return the periods that need no new look, each with the note that was left with it."""
     table = unchanged_periods
     query = select(table.c.start, table.c.stop, table.c.note).where(
@@ -79,12 +80,12 @@ def unchanged(connection: Connection, area: str, what: What, start: Quarter, sto
     return {(first, last): note for first, last, note in connection.execute(query)}
 
 
-def note_unchanged(connection: Connection, area: str, what: What, notes: Iterable[tuple[Period, str]]) -> None:
+def note_unchanged(connection: Connection, area: str, what: SumsReport, notes: Iterable[tuple[Period, str]]) -> None:
     rows = [(area, stop, start, what, note) for (start, stop), note in notes]
     bulk.write(connection, unchanged_periods, rows, "replace")
 
 
-def note_restated(connection: Connection, earliest: Mapping[str, int]) -> None:
+def note_restated(connection: Connection, earliest: Mapping[str, Quarter]) -> None:
     """Note that each area's structure has changed from some quarter on."""
     for area, start in earliest.items():
         # One monthly point makes the residual of its whole month a profile.
@@ -92,4 +93,5 @@ def note_restated(connection: Connection, earliest: Mapping[str, int]) -> None:
 
 
 def note_change(connection: Connection, area: str, start: Quarter, stop: Quarter) -> None:
+    """Note that an area's sums may have changed in a period, so that the next report looks at them again."""
     connection.execute(_FORGET_UNCHANGED, {"changed": area, "since": start, "until": stop})

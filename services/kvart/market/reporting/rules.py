@@ -1,0 +1,60 @@
+"""Which report a point's values go in, for which period, and who has asked for them (EIFS 2023:1, 7 kap.)."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from kvart.domain.calendar import QUARTERS_PER_DAY, day_of, day_start, month_of_day, month_period
+from kvart.domain.facts import Attributes
+from kvart.domain.integers import Quarter, counting
+from kvart.domain.structure.placement import Placement, text_of
+from kvart.domain.structure.resolve import resolve
+from kvart.domain.structure.statements import Statement
+from kvart.domain.timelines import Period, Timeline, mapped
+
+# Both are stored, in columns named `what`.
+ValuesReport = Literal["border values", "point values", "monthly values"]
+SumsReport = Literal["series", "final shares", "preliminary shares"]
+
+_AUDIENCE_ATTRIBUTES = frozenset({"reports_to_customer", "agent", "certificates"})
+
+
+class Audience(NamedTuple):
+    """Those who get a point's values because its customer or producer has asked for it (7 kap. 3–4 §§)."""
+
+    customer: str | None = None
+    agent: str | None = None
+    certificates: bool = False
+
+
+def audiences(statements: Sequence[Statement]) -> Timeline[Audience]:
+    """Return a point's audience over time, with gaps where nobody has asked."""
+    if all(_AUDIENCE_ATTRIBUTES.isdisjoint(statement.attributes) for statement in statements):
+        return ()
+    return mapped(resolve(statements), _audience)
+
+
+def _audience(attributes: Attributes) -> Audience | None:
+    audience = Audience(
+        customer=text_of(attributes, "reports_to_customer"),
+        agent=text_of(attributes, "agent"),
+        certificates=attributes.get("certificates") is True,
+    )
+    return audience if any(audience) else None
+
+
+def report_of(placement: Placement) -> ValuesReport:
+    """Return the report that holds the values of a point so placed."""
+    if placement.kind == "exchange":
+        return "border values"
+    return "monthly values" if placement.settlement == "monthly" else "point values"
+
+
+def period_of(what: ValuesReport, quarter: Quarter) -> Period:
+    """Return the report's period that holds a quarter: a day or a month in normal time."""
+    day = day_of(quarter)
+    return month_period(month_of_day(day)) if what == "monthly values" else (day_start(day), day_start(day + 1))
+
+
+def periods_within(what: ValuesReport, start: Quarter, stop: Quarter) -> list[Quarter]:
+    """Return the first quarter of each of the report's periods that some whole days touch."""
+    return sorted({period_of(what, day)[0] for day in counting(start, stop, QUARTERS_PER_DAY)})

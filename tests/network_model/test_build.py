@@ -126,6 +126,8 @@ def test_geojson_holds_every_point_line_and_station(model):
     assert shapes("boundary-line") == [[[60, 400], [60, 0]]]
     assert (shapes("transformer"), shapes("switchgear")) == ([[60, 0], [2000, 0]], [[60, 0]])
     assert (len(shapes("subscriber")), shapes("boundary")) == (6, [[60, 400]])
+    # The names are those of RFC 7946, section 1.4.
+    assert {feature["geometry"]["type"] for feature in collection["features"]} == {"Point", "LineString"}
 
 
 def test_the_map_draws_the_medium_voltage_line_across_the_picture(model):

@@ -75,5 +75,9 @@ def _features(network: Network, parameters: Parameters) -> Iterator[dict[str, An
 
 def _feature(places: list[NetNode | NetPoint], **properties: object) -> dict[str, Any]:
     coordinates = [[place.x_m, place.y_m] for place in places]
-    shape = ("NetPoint", coordinates[0]) if len(places) == 1 else ("LineString", coordinates)
-    return {"type": "Feature", "geometry": {"type": shape[0], "coordinates": shape[1]}, "properties": properties}
+    geometry: dict[str, object]
+    if len(places) == 1:
+        geometry = {"type": "Point", "coordinates": coordinates[0]}
+    else:
+        geometry = {"type": "LineString", "coordinates": coordinates}
+    return {"type": "Feature", "geometry": geometry, "properties": properties}

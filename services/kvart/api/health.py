@@ -8,6 +8,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from kvart.api.parameters import TheLedger, TheSettings
 from kvart.api.problems import documented
+from kvart.operations.monitoring.queries import probe
 from kvart.settings import Settings
 from kvart.transports.kafka.backlog import broker_reachable
 
@@ -29,7 +30,7 @@ async def health() -> dict[str, str]:
 def readiness(ledger: TheLedger, settings: TheSettings) -> dict[str, str]:
     """The database answers, and so does Kafka if it is set."""
     with ledger.reading() as connection:
-        connection.exec_driver_sql("SELECT version_num FROM alembic_version")
+        probe(connection)
     if settings.kafka_bootstrap_servers and not _broker_answered(settings):
         raise HTTPException(503, "Kafka cannot be reached")
     return {"status": "ok"}

@@ -14,7 +14,8 @@ from kvart.domain.errors import ConflictError, InvalidError
 from kvart.domain.facts.delivery import Delivery
 from kvart.operations.access import sessions
 from kvart.operations.access.tokens import create_token
-from kvart.operations.maintenance import backup, table_dump
+from kvart.operations.maintenance import backup
+from kvart.operations.maintenance.queries import table_dump
 from kvart.operations.maintenance.verify import verify
 from kvart.store import schema
 from kvart.store.engine import partitions

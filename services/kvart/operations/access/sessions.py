@@ -6,15 +6,14 @@ import secrets
 from datetime import timedelta
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, delete, insert, select, update
-
 from kvart.domain.calendar import instant_from_microseconds, microseconds_of
 from kvart.domain.facts.delivery import Delivery
 from kvart.operations.access import tokens
+from kvart.operations.access.queries import sessions as queries
+from kvart.operations.access.queries.sessions import SessionCutoffs
 from kvart.settlement.ledger import audit
-from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.ledger.transaction import Ledger, Transaction
 from kvart.settlement.ledger.views import Caller
-from kvart.store.tables import held_uploads, sessions
 
 IDLE_LIMIT = timedelta(hours=1)
 LIFETIME = timedelta(hours=12)
@@ -23,12 +22,16 @@ _NOTE_USE_AFTER = timedelta(minutes=1)
 
 
 class Session(NamedTuple):
+    """Someone who is signed in, and how long it is since their use was last noted."""
+
     digest: bytes
     caller: Caller
     idle: timedelta
 
 
 class HeldUpload(NamedTuple):
+    """A file that has been previewed, and waits to be confirmed."""
+
     delivery: Delivery
     # Stands for the preview that was shown.
     fingerprint: str
@@ -39,81 +42,76 @@ def sign_in(ledger: Ledger, token: str) -> str | None:
     token_id = tokens.id_of(ledger, token)
     if token_id is None or (caller := tokens.holder_of(ledger, token_id)) is None:
         return None
-    secret, now = secrets.token_urlsafe(32), ledger.clock()
-    at = microseconds_of(now)
+    secret = secrets.token_urlsafe(32)
+    now = ledger.clock()
     with ledger.database.writing() as connection:
-        _end(connection, _lapsed(ledger))
-        connection.execute(insert(sessions), {"digest": _digest(secret), "token": token_id, "created": at, "used": at})
+        queries.end_lapsed(connection, _cutoffs(ledger))
+        queries.add(connection, _digest(secret), token_id, microseconds_of(now))
         audit.note_within(connection, now, caller.name, "console.sign_in")
         connection.commit()
     return secret
 
 
 def resume(ledger: Ledger, secret: str) -> Session | None:
+    """Return the session that has a secret, or None if it has ended or its token is no longer valid."""
+    digest = _digest(secret)
     with ledger.reading() as connection:
-        row = connection.execute(select(sessions).where(sessions.c.digest == _digest(secret), ~_lapsed(ledger))).first()
-    if row is None or (caller := tokens.holder_of(ledger, row.token)) is None:
+        found = queries.find_live(connection, digest, _cutoffs(ledger))
+    if found is None:
         return None
-    return Session(row.digest, caller, ledger.clock() - instant_from_microseconds(row.used))
+    token_id, last_used = found
+    if (caller := tokens.holder_of(ledger, token_id)) is None:
+        return None
+    return Session(digest, caller, ledger.clock() - instant_from_microseconds(last_used))
 
 
 def keep_alive(ledger: Ledger, session: Session) -> None:
+    """Note that a session is in use, which puts off its idle limit."""
     if session.idle >= _NOTE_USE_AFTER:
         with ledger.database.writing() as connection:
-            own = sessions.c.digest == session.digest
-            connection.execute(update(sessions).where(own).values(used=microseconds_of(ledger.clock())))
+            queries.note_use(connection, session.digest, microseconds_of(ledger.clock()))
             connection.commit()
 
 
 def sign_out(ledger: Ledger, session: Session) -> None:
     with ledger.database.writing() as connection:
-        _end(connection, sessions.c.digest == session.digest)
+        queries.end(connection, session.digest)
         audit.note_within(connection, ledger.clock(), session.caller.name, "console.sign_out")
         connection.commit()
 
 
 def hold_upload(ledger: Ledger, session: Session, upload: HeldUpload) -> str:
     """Keep a file until it is confirmed, in place of the session's last, and return its id."""
-    upload_id, delivery = secrets.token_hex(16), upload.delivery
+    upload_id = secrets.token_hex(16)
+    delivery = upload.delivery
     details = json.dumps([delivery.origin, dict(delivery.options), upload.fingerprint])
 
-    def work(connection: Connection) -> None:
-        connection.execute(delete(held_uploads).where(held_uploads.c.session == session.digest))
-        row = {"session": session.digest, "id": upload_id, "details": details, "body": delivery.body}
-        connection.execute(insert(held_uploads), row)
+    def hold(transaction: Transaction) -> None:
+        queries.replace_upload(transaction.connection, session.digest, upload_id, details, delivery.body)
 
-    ledger.write(lambda transaction: work(transaction.connection))
+    ledger.write(hold)
     return upload_id
 
 
 def held_upload(ledger: Ledger, session: Session, upload_id: str) -> HeldUpload | None:
     with ledger.reading() as connection:
-        row = connection.execute(select(held_uploads).where(*_upload(session, upload_id))).first()
-    if row is None:
+        found = queries.find_upload(connection, session.digest, upload_id)
+    if found is None:
         return None
-    origin, options, fingerprint = json.loads(row.details)
-    return HeldUpload(Delivery(row.body, origin, options), fingerprint)
+    details, body = found
+    origin, options, fingerprint = json.loads(details)
+    return HeldUpload(Delivery(body, origin, options), fingerprint)
 
 
 def drop_upload(ledger: Ledger, session: Session, upload_id: str) -> None:
     with ledger.database.writing() as connection:
-        connection.execute(delete(held_uploads).where(*_upload(session, upload_id)))
+        queries.delete_upload(connection, session.digest, upload_id)
         connection.commit()
 
 
-def _upload(session: Session, upload_id: str) -> tuple[ColumnElement[bool], ...]:
-    return held_uploads.c.session == session.digest, held_uploads.c.id == upload_id
-
-
-def _lapsed(ledger: Ledger) -> ColumnElement[bool]:
+def _cutoffs(ledger: Ledger) -> SessionCutoffs:
     now = ledger.clock()
-    idle = sessions.c.used <= microseconds_of(now - IDLE_LIMIT)
-    return idle | (sessions.c.created <= microseconds_of(now - LIFETIME))
-
-
-def _end(connection: Connection, which: ColumnElement[bool]) -> None:
-    connection.execute(delete(sessions).where(which))
-    connection.execute(delete(held_uploads).where(held_uploads.c.session.not_in(select(sessions.c.digest))))
+    return SessionCutoffs(used=microseconds_of(now - IDLE_LIMIT), created=microseconds_of(now - LIFETIME))
 
 
 def _digest(secret: str) -> bytes:

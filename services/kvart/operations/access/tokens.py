@@ -3,22 +3,23 @@
 import hashlib
 import secrets
 from datetime import datetime
-from typing import Any, Literal
-
-from sqlalchemy import ColumnElement, Row, insert, select, update
+from typing import Literal
 
 from kvart.domain import limits
 from kvart.domain.calendar import instant_from_microseconds, instant_text, microseconds_of
 from kvart.domain.errors import InvalidError, NotFoundError
+from kvart.operations.access.queries import tokens as queries
+from kvart.operations.access.queries.tokens import StoredToken
 from kvart.settlement.ledger import audit
 from kvart.settlement.ledger.transaction import OPERATOR, Ledger
 from kvart.settlement.ledger.views import Caller, Instant, View
-from kvart.store.tables import tokens
 
 Status = Literal["valid", "expired", "revoked"]
 
 
 class TokenSummary(View):
+    """A token as `kvart token list` shows it, without its secret."""
+
     id: str
     role: Literal["operator", "party"]
     party: str | None
@@ -44,16 +45,15 @@ def create_token(
         raise InvalidError(f"a party's id has 1 to {limits.IDENTIFIER_LENGTH} printable characters")
     token_id = secrets.token_hex(4)
     token = f"kvart_{token_id}_{secrets.token_urlsafe(32)}"
-    row = {
-        "id": token_id,
-        "digest": _digest(token),
-        "party": party,
-        "name": name,
-        "created": microseconds_of(ledger.clock()),
-        "expires": microseconds_of(expires) if expires else None,
-    }
+    stored = StoredToken(
+        id=token_id,
+        party=party,
+        name=name,
+        created=microseconds_of(ledger.clock()),
+        expires=microseconds_of(expires) if expires else None,
+    )
     with ledger.database.writing() as connection:
-        connection.execute(insert(tokens), row)
+        queries.add(connection, stored, _digest(token))
         details = {"id": token_id, "party": party, "name": name, "expires": expires and instant_text(expires)}
         audit.note_within(connection, ledger.clock(), actor, "token.create", details)
         connection.commit()
@@ -62,7 +62,7 @@ def create_token(
 
 def list_tokens(ledger: Ledger) -> list[TokenSummary]:
     with ledger.reading() as connection:
-        rows = connection.execute(select(tokens).order_by(tokens.c.created, tokens.c.id)).all()
+        rows = queries.oldest_first(connection)
     return [
         TokenSummary(
             id=row.id,
@@ -79,51 +79,58 @@ def list_tokens(ledger: Ledger) -> list[TokenSummary]:
 
 
 def revoke_token(ledger: Ledger, token_or_id: str, *, actor: str = OPERATOR) -> None:
-    which = (tokens.c.id == token_or_id) | (tokens.c.digest == _digest(token_or_id))
+    """Make a token stop working. To revoke it again changes nothing."""
+    digest = _digest(token_or_id)
     with ledger.database.writing() as connection:
-        if connection.scalar(select(tokens.c.id).where(which)) is None:
+        if not queries.exists(connection, token_or_id, digest):
             raise NotFoundError("there is no such token: `kvart token list` shows their ids")
         now = ledger.clock()
-        revoking = update(tokens).where(which, tokens.c.revoked.is_(None)).values(revoked=microseconds_of(now))
-        for row in connection.execute(revoking.returning(tokens.c.id, tokens.c.party, tokens.c.name)).all():
-            audit.note_within(connection, now, actor, "token.revoke", row._asdict())
+        for details in queries.revoke(connection, token_or_id, digest, microseconds_of(now)):
+            audit.note_within(connection, now, actor, "token.revoke", details)
         connection.commit()
 
 
 def authenticate(ledger: Ledger, token: str) -> Caller | None:
-    return _caller(ledger, tokens.c.digest == _digest(token))
+    """Return whom a token stands for, or None unless it is valid."""
+    return _caller(ledger, _look_up(ledger, token))
 
 
 def why_refused(ledger: Ledger, token: str) -> str:
-    """Only whoever holds the whole token learns more than that it is unknown."""
-    with ledger.reading() as connection:
-        row = connection.execute(select(tokens).where(tokens.c.digest == _digest(token))).first()
-    if row is None or _status(row, ledger.clock()) == "valid":
+    """Say why a token does not work. Only whoever holds all of it learns more than that it is unknown."""
+    row = _look_up(ledger, token)
+    if row and row.revoked is not None:
+        ended = f"was revoked at {_text(row.revoked)}"
+    elif row and row.expires is not None and _status(row, ledger.clock()) == "expired":
+        ended = f"expired at {_text(row.expires)}"
+    else:
         return "the token is unknown"
-    ended = f"expired at {_text(row.expires)}" if row.revoked is None else f"was revoked at {_text(row.revoked)}"
     return f"the token {ended}: ask the operator for a new one"
 
 
 def id_of(ledger: Ledger, token: str) -> str | None:
-    with ledger.reading() as connection:
-        found: str | None = connection.scalar(select(tokens.c.id).where(tokens.c.digest == _digest(token)))
-    return found
+    row = _look_up(ledger, token)
+    return row.id if row else None
 
 
 def holder_of(ledger: Ledger, token_id: str) -> Caller | None:
     """Return whom a token stands for while it is valid. An id is no secret, so this proves nothing about who asks."""
-    return _caller(ledger, tokens.c.id == token_id)
-
-
-def _caller(ledger: Ledger, which: ColumnElement[bool]) -> Caller | None:
     with ledger.reading() as connection:
-        row = connection.execute(select(tokens).where(which)).first()
+        row = queries.with_id(connection, token_id)
+    return _caller(ledger, row)
+
+
+def _look_up(ledger: Ledger, token: str) -> StoredToken | None:
+    with ledger.reading() as connection:
+        return queries.with_digest(connection, _digest(token))
+
+
+def _caller(ledger: Ledger, row: StoredToken | None) -> Caller | None:
     if row is None or _status(row, ledger.clock()) != "valid":
         return None
     return Caller(row.party, f"{row.party or 'operator'} (token {row.id})")
 
 
-def _status(row: Row[Any], now: datetime) -> Status:
+def _status(row: StoredToken, now: datetime) -> Status:
     if row.revoked is not None:
         return "revoked"
     return "expired" if row.expires is not None and row.expires <= microseconds_of(now) else "valid"

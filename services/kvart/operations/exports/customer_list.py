@@ -4,11 +4,14 @@ from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
 
+from sqlalchemy import Connection
+
 from kvart.domain.calendar import NORMAL_TIME, midnight
 from kvart.domain.energy import is_complete, kwh_text, total
+from kvart.domain.facts import Attributes
 from kvart.domain.structure.placement import Placement, text_of
 from kvart.domain.structure.resolve import resolve
-from kvart.domain.timelines import clip, value_at
+from kvart.domain.timelines import Period, Timeline, clip, value_at
 from kvart.formats.csv_writing import Cell
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.series.rebuild import points_in_chunks
@@ -27,37 +30,56 @@ def customer_rows(ledger: Ledger, area: str, year: int) -> Iterator[list[Cell]]:
     The energy is metered where every quarter has a value, else the register's `annual_kwh`, else blank. What kvart
     does not know stays blank too, since a zero would give a wrong result without a word.
     """
-    start, stop = (midnight(date(each, 1, 1), NORMAL_TIME) for each in (year, year + 1))
+    start, stop = midnight(date(year, 1, 1), NORMAL_TIME), midnight(date(year + 1, 1, 1), NORMAL_TIME)
     with ledger.reading() as connection:
         areas.get(connection, area)
         for chunk in points_in_chunks(connection, area):
-            states, said = points.load(connection, chunk), statements.load(connection, point_statements, chunk)
+            states = points.load(connection, chunk)
+            statements_of = statements.load(connection, point_statements, chunk)
             for point in chunk:
-                spans = [span for span in clip(states[point].placements, start, stop) if _is_in(span[2], area)]
+                spans = tuple(span for span in clip(states[point].placements, start, stop) if _is_in(span[2], area))
                 if not spans:
                     continue
-                matrix = blocks.StoredValues(connection, [point], start, stop).current
-                micro_kwh, complete = 0, True
-                for first, last, placement in spans:
-                    energy, quality = matrix.counted(0, placement, first, last)
-                    if placement.kind == "exchange":
-                        energy = (placement.inflow_sign(area) * energy).clip(min=0)
-                    micro_kwh += total(energy)
-                    complete &= not placement.connected or bool(is_complete(quality).all())
-                _, last, placement = spans[-1]
-                attributes = value_at(resolve(said[point]), last - 1) or {}
-                kwh = kwh_text(micro_kwh) if complete else text_of(attributes, "annual_kwh")
-                yield [
-                    point,
-                    _KINDS[placement.kind],
-                    None,
-                    None,
-                    _VOLTS.get(text_of(attributes, "voltage") or ""),
-                    None if kwh is None else Decimal(kwh),
-                    None,
-                    "monthly" if placement.settlement == "monthly" else "hourly",
-                    "metered" if complete else "unknown" if kwh is None else "annual_kwh",
-                ]
+                metered = _metered_micro_kwh(connection, point, area, spans, (start, stop))
+                _, left_at, placement = spans[-1]
+                attributes = value_at(resolve(statements_of[point]), left_at - 1) or {}
+                yield _row(point, placement, attributes, metered)
+
+
+def _metered_micro_kwh(
+    connection: Connection, point: str, area: str, spans: Timeline[Placement], year: Period
+) -> int | None:
+    """Sum a point's energy, or return None if a value is missing. Of a border point, only the inflow counts."""
+    matrix = blocks.StoredValues(connection, [point], *year).current
+    micro_kwh = 0
+    for start, stop, placement in spans:
+        energy, quality = matrix.counted(0, placement, start, stop)
+        if placement.connected and not is_complete(quality).all():
+            return None
+        if placement.kind == "exchange":
+            energy = (placement.inflow_sign(area) * energy).clip(min=0)
+        micro_kwh += total(energy)
+    return micro_kwh
+
+
+def _row(point: str, placement: Placement, attributes: Attributes, metered_micro_kwh: int | None) -> list[Cell]:
+    if metered_micro_kwh is None:
+        kwh = text_of(attributes, "annual_kwh")
+        basis = "unknown" if kwh is None else "annual_kwh"
+    else:
+        kwh = kwh_text(metered_micro_kwh)
+        basis = "metered"
+    return [
+        point,
+        _KINDS[placement.kind],
+        None,
+        None,
+        _VOLTS.get(text_of(attributes, "voltage") or ""),
+        None if kwh is None else Decimal(kwh),
+        None,
+        "monthly" if placement.settlement == "monthly" else "hourly",
+        basis,
+    ]
 
 
 def _is_in(placement: Placement, area: str) -> bool:

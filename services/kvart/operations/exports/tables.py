@@ -13,6 +13,7 @@ from kvart.billing.forms.csv_exports import RECORD_HEADINGS, record_row
 from kvart.billing.forms.split_for_mail import XLSX, Download
 from kvart.domain.calendar import quarter_of, quarter_text
 from kvart.domain.errors import InvalidError
+from kvart.domain.integers import counting
 from kvart.formats.csv_writing import Cell, csv_lines
 from kvart.formats.workbook.layout import Book, ListSheet, SheetColumn, SheetTable, Style, Value
 from kvart.formats.workbook.xlsx import write_book
@@ -31,6 +32,8 @@ _SERIES_KEYS = ("kind", "supplier", "brp", "type", "neighbour", "point", "points
 
 
 class Export(NamedTuple):
+    """A table to be written, whichever the format."""
+
     sheet: str
     # What the figures are of. It also names the file.
     subject: str
@@ -40,14 +43,14 @@ class Export(NamedTuple):
     row_count: int = 0
 
     def file_name(self, extension: str) -> str:
-        """An id can be anything, and the name goes into a header and onto a disk."""
+        """Return a name of safe characters. An id can be anything, and this goes into a header and onto a disk."""
         name = re.sub(r"[^A-Za-z0-9-]+", "_", f"{self.sheet} {self.subject}".strip())
         return f"{name}.{extension}"
 
 
 def of_series(found: AreaSeries) -> Export:
-    first, stop = (quarter_of(datetime.fromisoformat(each)) for each in (found.start, found.stop))
-    starts = [quarter_text(quarter) for quarter in range(first, stop)]
+    first, stop = (quarter_of(datetime.fromisoformat(instant)) for instant in (found.start, found.stop))
+    starts = [quarter_text(quarter) for quarter in counting(first, stop)]
 
     def rows() -> Iterator[Sequence[Cell]]:
         for series in found.series:
@@ -61,7 +64,7 @@ def of_series(found: AreaSeries) -> Export:
 
 def of_shares(found: AreaShares) -> Export:
     of_month: list[Cell] = [found.area, found.month, found.kind, found.closed]
-    rows = [[*of_month, "consumption", each.supplier, each.brp, each.points, each.kwh] for each in found.shares]
+    rows = [[*of_month, "consumption", share.supplier, share.brp, share.points, share.kwh] for share in found.shares]
     if losses := found.losses:
         rows.append([*of_month, "losses", losses.supplier, losses.brp, None, losses.kwh])
     headings = ("area", "month", "kind", "closed", "share", "supplier", "brp", "points", "kwh")
@@ -87,7 +90,7 @@ def as_csv(export: Export) -> Iterator[str]:
 
 
 def as_workbook(export: Export) -> Download:
-    """Raises InvalidError past the number of rows that a workbook may have."""
+    """Write a table as an Excel file. Raises InvalidError past the number of rows that it may have."""
     too_long = InvalidError(f"a workbook takes at most {MOST_WORKBOOK_ROWS:,} rows: ask for less, or for CSV")
     if export.row_count > MOST_WORKBOOK_ROWS:
         raise too_long

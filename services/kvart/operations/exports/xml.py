@@ -42,32 +42,34 @@ def series_document(
     *,
     caller: Caller,
 ) -> Iterator[str]:
+    """Return the lines of eSett's document of an area's consumption and losses, or of its exchange."""
     shown = area_series(ledger, area, start, stop, view, as_of, caller=caller)
     first, last = _quarter(shown.start), _quarter(shown.stop)
     with ledger.reading() as connection:
         found = areas.get(connection, area)
         # With monthly points, the residual is their profile and not the losses.
-        months = split_by_month(first, last)
         lossy = join(
-            (begins, ends, not has_monthly_points(connection, area, month) or None) for month, begins, ends in months
+            (begins, ends, None if has_monthly_points(connection, area, month) else True)
+            for month, begins, ends in split_by_month(first, last)
         )
     groups: dict[tuple[str, str | None], list[Series]] = {}
-    for each in shown.series:
-        if each.kind == kind or (each.kind, kind) == ("residual", "consumption"):
-            groups.setdefault((each.kind, each.neighbour or each.supplier), []).append(each)
+    for part in shown.series:
+        if part.kind == kind or (part.kind, kind) == ("residual", "consumption"):
+            groups.setdefault((part.kind, part.neighbour or part.supplier), []).append(part)
     sums = []
     for (name, other), parts in groups.items():
         if name == "residual":
             sums += [_sum("losses", area, other, parts, first, begins, ends) for begins, ends, _ in lossy]
         else:
             sums.append(_sum(kind, area, other, parts, first, first, last))
-    content = [(*each[:4], each.micro_kwh.tobytes(), each.quality) for each in sums]
+    content = [(*area_sum[:4], area_sum.micro_kwh.tobytes(), area_sum.quality) for area_sum in sums]
     return write_area_sums(_head(ledger, _sender(found, first), [area, kind, first, last, *content]), kind, sums)
 
 
 def values_document(
     ledger: Ledger, point: str, start: str, stop: str, per: Literal["quarter", "hour"], *, caller: Caller
 ) -> Iterator[str]:
+    """Return the lines of Datahub's document of a point's metered values."""
     # Datahub is owed the curve's estimates, and then the final hours (decree 767/2021, 4:6 and 5:4).
     shown = point_values(ledger, point, start, stop, per=per, with_curve=True, or_treated=False, caller=caller)
     first, last = _quarter(shown.start), _quarter(shown.stop)
@@ -85,14 +87,14 @@ def values_document(
         if (place := value_at(places, begins))
     ]
     with ledger.reading() as connection:
-        area = next((each.area for each in reversed(found) if each.area), None)
+        area = next((part.area for part in reversed(found) if part.area), None)
         sender = _sender(areas.get(connection, area), last - 1) if area else "kvart"
     return write_point_values(_head(ledger, sender, [point, *found]), found)
 
 
 def _places(
-    ledger: Ledger, point: str, caller: Caller, first: int, last: int
-) -> Iterator[tuple[int, int, tuple[str, Flow | None, bool]]]:
+    ledger: Ledger, point: str, caller: Caller, first: Quarter, last: Quarter
+) -> Iterator[tuple[Quarter, Quarter, tuple[str, Flow | None, bool]]]:
     """Yield the caller's own periods. Another's are left out, since a missing value would clear what is known."""
     for period in get_point(ledger, point, caller=caller).structure:
         begins, ends = period["valid_from"], period["valid_to"]
@@ -111,24 +113,27 @@ def _sum(
     area: str,
     other: str | None,
     parts: list[Series],
-    first: int,
+    first: Quarter,
     start: Quarter,
     stop: Quarter,
 ) -> AreaSum:
-    """eSett has one series per supplier, whatever the balance responsible party and the type."""
+    """Add up series into one. eSett has one per supplier, whatever the balance responsible party and the type."""
     period = slice(start - first, stop - first)
     energy = np.sum([_energies(part.kwh[period]) for part in parts], axis=0)
-    quality = [max(each, key=_WORST_LAST.index) for each in zip(*(part.quality[period] for part in parts), strict=True)]
+    quality = [
+        max(of_parts, key=_WORST_LAST.index) for of_parts in zip(*(part.quality[period] for part in parts), strict=True)
+    ]
     # The running total starts with each day, as in the Ediel reports.
     days = np.split(energy, [day_start(day) - start for day in days_of(start, stop)[1:]])
     return AreaSum(kind, area, other, start, np.concatenate([in_whole_wh(day) for day in days]), quality)
 
 
 def _energies(kwh: list[str]) -> Energies:
-    return np.array([int(whole + rest.ljust(fields.KWH, "0")) for whole, _, rest in (k.partition(".") for k in kwh)])
+    figures = (text.partition(".") for text in kwh)
+    return np.array([int(whole + decimals.ljust(fields.KWH, "0")) for whole, _, decimals in figures])
 
 
-def _quarter(instant: str) -> int:
+def _quarter(instant: str) -> Quarter:
     return quarter_of(datetime.fromisoformat(instant))
 
 
@@ -137,7 +142,7 @@ def _sender(area: Area, quarter: Quarter) -> str:
 
 
 def _head(ledger: Ledger, sender: str, content: list[object]) -> DocumentHead:
-    """No two documents that differ share an id, and nothing has to be stored to see to that."""
+    """Head a document with an id made of its content, so that no two that differ share one and none is stored."""
     now = ledger.clock().replace(microsecond=0)
     digest = hashlib.sha256(now.isoformat().encode())
     for part in content:

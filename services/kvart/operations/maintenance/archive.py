@@ -64,25 +64,14 @@ def export_archive(ledger: Ledger, folder: Path) -> int:
     folder.mkdir(parents=True, exist_ok=True)
     if any(folder.iterdir()):
         raise InvalidError(f"{folder} is not empty")
-    count, digest = 0, hashlib.sha256()
+    count = 0
+    digest = hashlib.sha256()
     with ledger.reading() as connection, (folder / INDEX).open("w", encoding="utf-8", newline="\n") as index:
         for entry in journal.entries(connection):
             count += 1
             listed = []
             for number, archived in enumerate(journal.archived(connection, entry.position)):
-                body, origin, options, rejected, identities = archived
-                message = _Message(
-                    sha256=hashlib.sha256(body).hexdigest(),
-                    ending=_ENDINGS.get(body[:64].removeprefix(b"\xef\xbb\xbf").lstrip()[:1], "bin"),
-                    origin=origin.encode(errors="replace").decode(),
-                    options=dict(options),
-                    rejected=rejected,
-                    identities=identities,
-                )
-                path = _path(folder, entry.position, number, message)
-                path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_bytes(body)
-                listed.append(message)
+                listed.append(_export_message(folder, entry.position, number, archived))
             fields = {name: getattr(entry, name) for name in ("position", "at", "kind", "actor", "arguments")}
             line = _Entry(**fields, messages=listed).model_dump_json()
             digest.update(_canonical(line))
@@ -94,22 +83,46 @@ def export_archive(ledger: Ledger, folder: Path) -> int:
 
 def import_archive(ledger: Ledger, folder: Path) -> int:
     """Play an export into an empty ledger, or carry on where an import of it stopped. Return the entries played."""
+    # All of it is checked before any of it is played.
     for entry in _entries(folder):
         _messages(folder, entry)
-    with ledger.reading() as connection:
-        held = 0
-        for stored, listed in zip_longest(journal.entries(connection), _entries(folder)):
-            if stored is None:
-                break
-            if listed is None or stored != listed.as_entry():
-                raise ConflictError("the database already holds something else: import into an empty one")
-            held += 1
+    held = _count_imported(ledger, folder)
     played = 0
     for number, entry in enumerate(_entries(folder)):
         if number >= held:
             replay(ledger, entry.as_entry(), _messages(folder, entry))
             played += 1
     return played
+
+
+def _export_message(folder: Path, position: Position, number: int, archived: journal.Archived) -> _Message:
+    """Write a message's file, and return what the index says of it."""
+    body, origin, options, rejected, identities = archived
+    message = _Message(
+        sha256=hashlib.sha256(body).hexdigest(),
+        ending=_ENDINGS.get(body[:64].removeprefix(b"\xef\xbb\xbf").lstrip()[:1], "bin"),
+        origin=origin.encode(errors="replace").decode(),
+        options=dict(options),
+        rejected=rejected,
+        identities=identities,
+    )
+    path = _path(folder, position, number, message)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(body)
+    return message
+
+
+def _count_imported(ledger: Ledger, folder: Path) -> int:
+    """Return how many of the export's entries the ledger has. Raises ConflictError if it has any other."""
+    held = 0
+    with ledger.reading() as connection:
+        for stored, listed in zip_longest(journal.entries(connection), _entries(folder)):
+            if stored is None:
+                break
+            if listed is None or stored != listed.as_entry():
+                raise ConflictError("the database already holds something else: import into an empty one")
+            held += 1
+    return held
 
 
 def _canonical(line: str | bytes) -> bytes:
@@ -121,7 +134,10 @@ def _path(folder: Path, position: Position, number: int, message: _Message) -> P
 
 
 def _entries(folder: Path) -> Iterator[_Entry]:
-    path, count, digest = folder / INDEX, 0, hashlib.sha256()
+    """Yield the index's entries. Damage raises InvalidError, perhaps only after the last."""
+    path = folder / INDEX
+    count = 0
+    digest = hashlib.sha256()
     if not path.is_file():
         raise InvalidError(f"{folder} has no {INDEX}, so it is no export of kvart's archive")
     with path.open("rb") as index:

@@ -2,13 +2,11 @@
 
 import json
 import re
-from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from datetime import UTC
-from typing import Any, NamedTuple
+from typing import Any
 
 from pydantic import Field
-from sqlalchemy import Column, ColumnElement, Connection, false, func, or_, select, true
 
 from kvart.billing import cases, half_year_runs, record_events
 from kvart.domain.calendar import instant_from_microseconds, instant_text, microseconds_of
@@ -16,6 +14,8 @@ from kvart.domain.errors import InvalidError
 from kvart.domain.integers import Position
 from kvart.market.finland.datahub import disputes
 from kvart.market.switching import decide
+from kvart.operations.maintenance.queries import audit_log
+from kvart.operations.maintenance.queries.audit_log import JOURNAL, ActionFilter, AuditPlace, StoredAction
 from kvart.settlement import closing
 from kvart.settlement.corrections.rules.half_years import half_year_text
 from kvart.settlement.derived_values import before_closing
@@ -23,8 +23,6 @@ from kvart.settlement.intake.write.archive import MESSAGES
 from kvart.settlement.ledger import hash_chain
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import DEFAULT_PAGE, THE_OPERATOR, Caller, Instant, Page, View, parse_instant
-from kvart.store.engine import bulk
-from kvart.store.tables import audit, documents, journal, rejections, tokens
 
 # A kind that is not here is shown under its own name.
 _ACTION_OF_KIND = {
@@ -41,7 +39,6 @@ _ACTION_OF_KIND = {
     decide.SWITCHES: "switch.decide",
     hash_chain.ERASURE: "erasure",
 }
-_JOURNAL, _NOTED = 0, 1
 _MOST_LISTED = 10
 _TOKEN = re.compile(r"\(token ([0-9a-f]{8})\)$")
 _CURSOR = re.compile(r"([0-9]{1,18})-([01])-([0-9]{1,18})")
@@ -61,19 +58,6 @@ class AuditEntry(View):
     position: Position | None = Field(description="Its place in the journal, if that holds it")
 
 
-class _Place(NamedTuple):
-    at: int
-    source: int
-    number: int
-
-
-class _Stored(NamedTuple):
-    place: _Place
-    actor: str
-    action: str
-    details: str
-
-
 def list_actions(
     ledger: Ledger,
     *,
@@ -88,106 +72,70 @@ def list_actions(
     """Return the newest first. `actor` is part of an actor or a token's name, and `action` an action or its group."""
     caller.require_operator("read the audit log")
     before = _parse_cursor(cursor)
-    first = 0 if start is None else microseconds_of(parse_instant("from", start, UTC))
-    last = 2**62 if stop is None else microseconds_of(parse_instant("to", stop, UTC))
-    if last <= first:
+    since = 0 if start is None else microseconds_of(parse_instant("from", start, UTC))
+    until = 2**62 if stop is None else microseconds_of(parse_instant("to", stop, UTC))
+    if until <= since:
         raise InvalidError("to must be later than from; it is exclusive")
-    kinds = [kind for kind, name in _ACTION_OF_KIND.items() if action in (name, name.partition(".")[0])]
-    of_kind = true() if action is None else journal.c.kind.in_(kinds) if kinds else false()
-    in_group = audit.c.action.startswith(f"{action}.", autoescape=True)
-    of_action = true() if action is None else (audit.c.action == action) | in_group
     with ledger.reading() as connection:
-        names: dict[str, str | None] = dict(connection.execute(select(tokens.c.id, tokens.c.name)).all())
-        found: list[_Stored] = []
-        for source, number, what, details, wanted in (
-            (_JOURNAL, journal.c.position, journal.c.kind, journal.c.arguments, of_kind),
-            (_NOTED, audit.c.number, audit.c.action, audit.c.details, of_action),
-        ):
-            at, by = number.table.c.at, number.table.c.actor
-            query = select(at, number, by, what, details).where(
-                wanted, at >= first, at < last, _by(by, actor, names), _before(at, source, number, before)
-            )
-            rows = connection.execute(query.order_by(at.desc(), number.desc()).limit(limit + 1))
-            found += (_Stored(_Place(row[0], source, row[1]), row[2], row[3], row[4]) for row in rows)
-        page = sorted(found, reverse=True)[:limit]
-        submissions = (each for each in page if (each.place.source, each.action) == (_JOURNAL, MESSAGES))
-        messages = _messages(connection, [each.place.number for each in submissions])
+        token_names = audit_log.token_names(connection)
+        wanted = ActionFilter(since, until, _actor_parts(actor, token_names), action, _kinds_shown_as(action))
+        found = audit_log.newest_first(connection, wanted, before, limit + 1)
+        page = found[:limit]
+        submissions = [Position(row.place.number) for row in page if _is_submission(row)]
+        messages = audit_log.messages_at(connection, submissions, _MOST_LISTED)
     return Page[AuditEntry](
-        items=[_entry(row, names, messages) for row in page],
+        items=[_entry(row, token_names, messages) for row in page],
         next="-".join(map(str, page[-1].place)) if len(found) > limit else None,
     )
 
 
-def _parse_cursor(cursor: str | None) -> _Place | None:
+def _parse_cursor(cursor: str | None) -> AuditPlace | None:
     if cursor is None:
         return None
     if not (match := _CURSOR.fullmatch(cursor)):
         raise InvalidError("cursor: give the `next` of the page before, unchanged")
-    return _Place(*map(int, match.groups()))
+    return AuditPlace(*map(int, match.groups()))
 
 
-def _by(column: ColumnElement[str], actor: str | None, names: Mapping[str, str | None]) -> ColumnElement[bool]:
+def _actor_parts(actor: str | None, token_names: Mapping[str, str | None]) -> list[str] | None:
+    """Return the text that was asked for, and how each token of that name appears in an actor."""
     if actor is None:
-        return true()
-    named = [f"(token {each})" for each, name in names.items() if name and name.casefold() == actor.casefold()]
-    return or_(*(column.icontains(text, autoescape=True) for text in (actor, *named)))
+        return None
+    named = [token_id for token_id, name in token_names.items() if name and name.casefold() == actor.casefold()]
+    return [actor, *(f"(token {token_id})" for token_id in named)]
 
 
-def _before(at: ColumnElement[int], source: int, number: Column[int], place: _Place | None) -> ColumnElement[bool]:
-    if place is None:
-        return true()
-    if source == place.source:
-        return (at <= place.at) & ((at < place.at) | (number < place.number))
-    return at <= place.at if source < place.source else at < place.at
+def _kinds_shown_as(action: str | None) -> list[str]:
+    return [kind for kind, name in _ACTION_OF_KIND.items() if action in (name, name.partition(".")[0])]
 
 
-def _messages(connection: Connection, positions: Collection[int]) -> dict[int, dict[str, Any]]:
-    """Say what was accepted and refused at each position, without unpacking its archive."""
-    if not positions:
-        return {}
-    order = documents.c.number, documents.c.sender, documents.c.id
-    ranked = (
-        select(
-            *documents.c["position", "sender", "id"],
-            func.count().over(partition_by=documents.c.position).label("total"),
-            func.row_number().over(partition_by=documents.c.position, order_by=order).label("place"),
-        )
-        .where(bulk.one_of(connection, documents.c.position, positions))
-        .subquery()
-    )
-    accepted, totals, refused = defaultdict(list), Counter[int](), defaultdict(list)
-    for row in connection.execute(select(ranked).where(ranked.c.place <= _MOST_LISTED).order_by(ranked.c.place)):
-        accepted[row.position].append({"sender": row.sender, "id": row.id})
-        totals[row.position] = row.total
-    places = select(rejections.c.position, rejections.c.number).where(
-        bulk.one_of(connection, rejections.c.position, positions)
-    )
-    for position, number in connection.execute(places.order_by(rejections.c.number)):
-        refused[position].append(f"{position}-{number}")
-    return {
-        each: {"accepted": accepted[each], "accepted_count": totals[each], "rejections": refused[each]}
-        for each in positions
-    }
+def _is_submission(row: StoredAction) -> bool:
+    return row.place.source == JOURNAL and row.action == MESSAGES
 
 
-def _entry(row: _Stored, names: Mapping[str, str | None], messages: Mapping[int, dict[str, Any]]) -> AuditEntry:
-    (at, source, number), actor, action, text = row
-    details = json.loads(text)
-    if source == _JOURNAL:
-        details = messages[number] if action == MESSAGES else _of_arguments(details)
-    token = _TOKEN.search(actor)
+def _entry(
+    row: StoredAction, token_names: Mapping[str, str | None], messages: Mapping[Position, dict[str, Any]]
+) -> AuditEntry:
+    action = row.action
+    details = json.loads(row.details)
+    position = None
+    if row.place.source == JOURNAL:
+        position = Position(row.place.number)
+        details = messages[position] if _is_submission(row) else _of_arguments(details)
+        action = _ACTION_OF_KIND.get(action, action)
+    token = _TOKEN.search(row.actor)
     return AuditEntry(
-        at=instant_text(instant_from_microseconds(at)),
-        actor=actor,
-        token=ActingToken(id=token[1], name=names.get(token[1])) if token else None,
-        action=_ACTION_OF_KIND.get(action, action) if source == _JOURNAL else action,
+        at=instant_text(instant_from_microseconds(row.place.at)),
+        actor=row.actor,
+        token=ActingToken(id=token[1], name=token_names.get(token[1])) if token else None,
+        action=action,
         details=_shortened(details),
-        position=number if source == _JOURNAL else None,
+        position=position,
     )
 
 
 def _of_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Leave out what only a replay needs."""
+    """Return a journal entry's arguments for a reader, without what only a replay needs."""
     details = arguments | arguments.get("request", {})
     if "half_year" in details:
         details["half_year"] = half_year_text(details["half_year"])

@@ -9,14 +9,15 @@ from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import AwareDatetime, BaseModel, Field
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from kvart.domain.calendar import instant_text
 from kvart.domain.errors import ConflictError, InvalidError, RefusalError
-from kvart.operations.maintenance import backup_file, table_dump
+from kvart.operations.maintenance import backup_file
+from kvart.operations.maintenance.queries import audit_log, table_dump
 from kvart.settlement.ledger import audit
 from kvart.settlement.ledger.transaction import Ledger
-from kvart.store import schema, tables
+from kvart.store import schema
 from kvart.store.engine import partitions
 from kvart.store.engine.database import Database
 
@@ -27,7 +28,7 @@ _SAVED_EMPTY = ("sessions", "held_uploads")
 
 
 class Offset(NamedTuple):
-    """All before it in its partition is in the database."""
+    """How far a Kafka partition had been read: all before the offset is in the database."""
 
     topic: str
     partition: int
@@ -35,6 +36,8 @@ class Offset(NamedTuple):
 
 
 class BackupHeading(BaseModel):
+    """A backup's first line: when and of which schema it was taken, and how far numbers and Kafka had come."""
+
     taken: AwareDatetime
     revision: str
     last_numbers: dict[str, Annotated[int, Field(ge=0, lt=2**62)]]
@@ -55,8 +58,9 @@ def back_up(database: Database, path: Path, now: datetime, offsets: Sequence[Off
             write(heading.model_dump(mode="json"))
             for name, table in found.items():
                 write({"table": name, "columns": table.columns.keys()})
-                for row in () if name in _SAVED_EMPTY else table_dump.rows_of(connection, table):
-                    write(row)
+                if name not in _SAVED_EMPTY:
+                    for row in table_dump.rows_of(connection, table):
+                        write(row)
                 write(None)
     return heading
 
@@ -93,37 +97,39 @@ def restore(database: Database, path: Path, now: datetime, *, actor: str) -> Bac
         details = {"file": name, "taken": instant_text(heading.taken), "offsets": heading.offsets}
         audit.note_within(connection, now, actor, RESTORE, details)
         if not database.is_sqlite:
-            connection.exec_driver_sql(f"ANALYZE {', '.join(table_dump.tables_in(connection))}")
+            table_dump.analyze(connection)
         connection.commit()
     return heading
 
 
 def offsets_to_rewind_to(ledger: Ledger) -> list[Offset] | None:
     """Return what the restored backup noted, or None unless the database was restored and not rewound since."""
-    notes = tables.audit
-    query = select(notes.c.action, notes.c.details).where(notes.c.action.in_([RESTORE, REWIND]))
     with ledger.reading() as connection:
-        newest_first = connection.execute(query.order_by(notes.c.number.desc())).all()
+        notes = audit_log.latest_notes(connection, [RESTORE, REWIND])
     # A backup of a database that itself waited for a rewind has offsets that are ahead of it, so all of them count.
-    noted = [
-        {(topic, partition): offset for topic, partition, offset in json.loads(row.details)["offsets"]}
-        for row in takewhile(lambda row: row.action == RESTORE, newest_first)
-    ]
-    if not noted:
+    restores = []
+    for action, details in notes:
+        if action == REWIND:
+            break
+        restores.append({(topic, partition): offset for topic, partition, offset in json.loads(details)["offsets"]})
+    if not restores:
         return None
-    in_all = [place for place in noted[0] if all(place in each for each in noted)]
-    return [Offset(*place, min(each[place] for each in noted)) for place in in_all]
+    in_all = [place for place in restores[0] if all(place in offsets for offsets in restores)]
+    return [Offset(*place, min(offsets[place] for offsets in restores)) for place in in_all]
 
 
 def require_rewound(ledger: Ledger) -> None:
-    """Without it, messages would be skipped, and a closing would find no backlog to wait for."""
+    """Raise ConflictError if a restore waits for `kvart rewind`.
+
+    Until then messages would be skipped, and a closing would find no backlog to wait for.
+    """
     if ledger.settings.kafka_bootstrap_servers and offsets_to_rewind_to(ledger) is not None:
         raise ConflictError("the database was restored, so Kafka's offsets are ahead of it: run `kvart rewind`")
 
 
 @contextmanager
 def _as_written(path: Path) -> Iterator[None]:
-    """A file that was edited and given a new checksum can hold anything."""
+    """Refuse a backup that makes no sense. One that was edited and given a new checksum can hold anything."""
     try:
         yield
     except RefusalError:

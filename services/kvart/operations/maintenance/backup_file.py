@@ -84,7 +84,8 @@ def _is_there(path: Path) -> ConflictError:
 
 
 def _checked_lines(path: Path) -> Iterator[bytes]:
-    digest, last = hashlib.sha256(), b""
+    digest = hashlib.sha256()
+    last = b""
     with path.open("rb") as file:
         lines = io.BufferedReader(zstandard.ZstdDecompressor().stream_reader(file, read_across_frames=True))
         try:

@@ -30,6 +30,8 @@ _COMMANDS: dict[str, Callable[..., object]] = {
 
 
 def replay(ledger: Ledger, entry: JournalEntry, messages: Sequence[Archived]) -> None:
+    """Do again what one journal entry records, in a transaction of its own."""
+
     def work(transaction: Transaction) -> None:
         if entry.kind == MESSAGES:
             replay_messages(transaction, messages, **entry.arguments)

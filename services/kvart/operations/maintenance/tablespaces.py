@@ -22,18 +22,21 @@ def list_partitions(ledger: Ledger) -> list[Partition]:
 
 def move_year(ledger: Ledger, year: int, tablespace: str, *, actor: str = OPERATOR) -> Iterator[Partition]:
     """Yield each partition once it has moved. Each has its own transaction, so a second call does what is left."""
-    found = [each for each in list_partitions(ledger) if each.first_year <= year <= each.last_year]
-    if not found:
+    of_year = [
+        partition for partition in list_partitions(ledger) if partition.first_year <= year <= partition.last_year
+    ]
+    if not of_year:
         raise NotFoundError(f"nothing is stored for {year}")
-    if longer := next((each for each in found if each.last_year > year), None):
-        raise ConflictError(
-            f"{longer.name} holds {longer.first_year} to {longer.last_year} in one piece: "
-            f"move {longer.last_year} to move it all"
-        )
-    for each in found:
-        if each.tablespace != tablespace:
-            _move(ledger, each, tablespace, actor)
-            yield each
+    for partition in of_year:
+        if partition.last_year > year:
+            raise ConflictError(
+                f"{partition.name} holds {partition.first_year} to {partition.last_year} in one piece: "
+                f"move {partition.last_year} to move it all"
+            )
+    for partition in of_year:
+        if partition.tablespace != tablespace:
+            _move(ledger, partition, tablespace, actor)
+            yield partition
 
 
 def _move(ledger: Ledger, partition: Partition, tablespace: str, actor: str) -> None:

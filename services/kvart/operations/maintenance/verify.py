@@ -8,13 +8,15 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Table, select
+from sqlalchemy import Connection, Table
 from zstandard import ZstdError
 
 from kvart.domain.calendar import day_start, month_period, month_text, quarter_text, split_by_month
 from kvart.domain.errors import RefusalError
+from kvart.domain.integers import Day, Month
 from kvart.domain.structure.areas import Area, closing_positions
 from kvart.domain.structure.placement import MONTHLY
+from kvart.operations.maintenance.queries.comparison import differing_rows
 from kvart.operations.maintenance.replay import replay
 from kvart.settlement.ledger.hash_chain import ChainHead, check_entries, check_links
 from kvart.settlement.ledger.transaction import Ledger
@@ -57,32 +59,41 @@ def verify(ledger: Ledger, noted_heads: Sequence[ChainHead] = ()) -> list[str]:
 def check_sums(connection: Connection, area: Area) -> Iterator[str]:
     """Compare the series, which were kept by differences, with plain sums of the points' values."""
     days = sums.days_with_values(connection, area.id)
-    edges = [*(area.closed or ()), *((day_start(days.start), day_start(days.stop)) if days else ())]
-    for month, _, _ in split_by_month(min(edges), max(edges)) if edges else ():
-        start, stop = month_period(month)
-        closings = areas.closings_of(connection, area.id, start, stop)
-        checks: list[tuple[sums.View, bool | None, Any]] = [
-            ("current", None, ((start, stop, journal.NOW),)),
-            ("settled", False, closing_positions(closings, "daily", start, stop)),
-            ("settled", True, closing_positions(closings, "monthly", start, stop)),
-        ]
-        checks = [check for check in checks if check[2]]
-        rebuilt_views = rebuild_views(connection, area.id, [positions for _, _, positions in checks])
-        for (view, monthly, positions), rebuilt in zip(checks, rebuilt_views, strict=True):
-            first, last = positions[0][0], positions[-1][1]
-            kept = sums.load_sums(connection, area.id, view, first, last)
-            summed = rebuilt.sums
-            for key in kept.keys() | summed.keys():
-                wrong = np.flatnonzero(np.any(kept.get(key, 0) != summed.get(key, 0), axis=0))
-                if len(wrong) and monthly in (None, key.kind == MONTHLY):
-                    name = " ".join(part for part in key if part)
-                    yield (
-                        f"area {area.id}, {month_text(month)}: the {view} series {name} is not the sum of its "
-                        f"points, first at {quarter_text(first + int(wrong[0]))}"
-                    )
+    edges = list(area.closed or ())
+    if days:
+        edges += day_start(Day(days.start)), day_start(Day(days.stop))
+    if edges:
+        for month, _, _ in split_by_month(min(edges), max(edges)):
+            yield from _check_month(connection, area, month)
+
+
+def _check_month(connection: Connection, area: Area, month: Month) -> Iterator[str]:
+    start, stop = month_period(month)
+    closings = areas.closings_of(connection, area.id, start, stop)
+    # The view, whether it is checked for the monthly series or the others or both, and when its values were known.
+    checks: list[tuple[sums.View, bool | None, Any]] = [
+        ("current", None, ((start, stop, journal.NOW),)),
+        ("settled", False, closing_positions(closings, "daily", start, stop)),
+        ("settled", True, closing_positions(closings, "monthly", start, stop)),
+    ]
+    checks = [(view, monthly, positions) for view, monthly, positions in checks if positions]
+    rebuilt_views = rebuild_views(connection, area.id, [positions for _, _, positions in checks])
+    for (view, monthly, positions), rebuilt in zip(checks, rebuilt_views, strict=True):
+        first, last = positions[0][0], positions[-1][1]
+        kept = sums.load_sums(connection, area.id, view, first, last)
+        summed = rebuilt.sums
+        for key in kept.keys() | summed.keys():
+            wrong = np.flatnonzero(np.any(kept.get(key, 0) != summed.get(key, 0), axis=0))
+            if len(wrong) and monthly in (None, key.kind == MONTHLY):
+                name = " ".join(part for part in key if part)
+                yield (
+                    f"area {area.id}, {month_text(month)}: the {view} series {name} is not the sum of its "
+                    f"points, first at {quarter_text(first + int(wrong[0]))}"
+                )
 
 
 def _rebuild(stored: Connection, copy: Ledger) -> Iterator[str]:
+    """Replay the journal into the copy, and name each entry that fails."""
     for position in journal.every_position(stored):
         try:
             replay(copy, journal.entry_at(stored, position), journal.archived(stored, position))
@@ -92,24 +103,12 @@ def _rebuild(stored: Connection, copy: Ledger) -> Iterator[str]:
 
 
 def _compare(table: Table, stored: Connection, rebuilt: Connection) -> Generator[str, None, None]:
-    """Walk both tables in the order of their key."""
-    keys = [table.c.id] if table.autoincrement_column is not None else list(table.primary_key)
-    others = [
-        column for column in table.columns if not column.primary_key and column.name not in {k.name for k in keys}
-    ]
-    query = select(*keys, *others).order_by(*keys).execution_options(yield_per=2000)
-    with stored.execute(query) as left_rows, rebuilt.execute(query) as right_rows:
-        size = len(keys)
-        left, right = next(left_rows, None), next(right_rows, None)
-        while left is not None or right is not None:
-            if left is not None and (right is None or left[:size] < right[:size]):
-                yield f"{table.name} {left[:size]}: stored, but the journal does not give it"
-                left = next(left_rows, None)
-            elif right is not None and (left is None or right[:size] < left[:size]):
-                yield f"{table.name} {right[:size]}: the journal gives it, but it is not stored"
-                right = next(right_rows, None)
-            elif left is not None and right is not None:
-                if left != right:
-                    wrong = [each.name for each, a, b in zip(others, left[size:], right[size:], strict=True) if a != b]
-                    yield f"{table.name} {left[:size]}: {', '.join(wrong)} is not what the journal gives"
-                left, right = next(left_rows, None), next(right_rows, None)
+    with closing(differing_rows(table, stored, rebuilt)) as rows:
+        for key, stored_cells, rebuilt_cells in rows:
+            if rebuilt_cells is None:
+                yield f"{table.name} {key}: stored, but the journal does not give it"
+            elif stored_cells is None:
+                yield f"{table.name} {key}: the journal gives it, but it is not stored"
+            else:
+                wrong = [name for name, cell in stored_cells.items() if cell != rebuilt_cells[name]]
+                yield f"{table.name} {key}: {', '.join(wrong)} is not what the journal gives"

@@ -13,6 +13,7 @@ from kvart.domain.calendar import NORMAL_TIME, instant_of, midnight, month_numbe
 from kvart.domain.energy import total
 from kvart.domain.structure.areas import Area
 from kvart.domain.structure.placement import MONTHLY, RESIDUAL_SIGNS
+from kvart.domain.timelines import Period
 from kvart.market.schedule.deadlines import deadlines_of
 from kvart.market.schedule.progress import duties_of
 from kvart.operations.monitoring.labels import areas_by_label
@@ -63,26 +64,29 @@ def survey_areas(ledger: Ledger) -> Iterator[GaugeMetricFamily]:
     yield from (complete, estimated, losses, closed, late)
 
 
-def _quarters(area: Area, period: str, now: datetime) -> tuple[int, int]:
+def _quarters(area: Area, period: str, now: datetime) -> Period:
+    """Return last month, yesterday, or the seven days before yesterday."""
     if period == "month":
         return month_period(month_number(now.astimezone(NORMAL_TIME).date()) - 1)
     today = now.astimezone(area.time_zone).date()
-    days_back = (1, 0) if period == "yesterday" else (8, 1)
-    start, stop = (midnight(today - timedelta(days=days), area.time_zone) for days in days_back)
-    return start, stop
+    yesterday = today - timedelta(days=1)
+    if period == "yesterday":
+        return midnight(yesterday, area.time_zone), midnight(today, area.time_zone)
+    return midnight(yesterday - timedelta(days=7), area.time_zone), midnight(yesterday, area.time_zone)
 
 
 def _balance(connection: Connection, area: Area, period: str, now: datetime) -> _Balance:
     start, stop = _quarters(area, period, now)
-    figures = AreaSums(connection, area, "current", start, stop)
+    area_sums = AreaSums(connection, area, "current", start, stop)
     expected, known = Counter[str](), Counter[str]()
-    estimated, fed_in, lost = 0, 0, total(figures.residual[ENERGY])
-    for key, members in figures.members.items():
+    estimated = fed_in = 0
+    lost = total(area_sums.residual[ENERGY])
+    for key, members in area_sums.members.items():
         # What has no supplier stays in the losses.
         is_monthly = key.kind == MONTHLY and key.supplier is not None
         if key.kind not in RESIDUAL_SIGNS and not is_monthly:
             continue
-        sums = figures.monthly_sums(key) if is_monthly else figures.series.get(key, figures.nothing())
+        sums = area_sums.monthly_sums(key) if is_monthly else area_sums.series.get(key, area_sums.nothing())
         wanted = members.expected(start, stop)
         expected[key.kind] += int(wanted.sum())
         known[key.kind] += int(np.minimum(sums[KNOWN], wanted).sum())
@@ -90,7 +94,8 @@ def _balance(connection: Connection, area: Area, period: str, now: datetime) -> 
             lost -= total(sums[ENERGY])
         else:
             estimated += int(np.minimum(sums[ESTIMATES], wanted).sum())
-            fed_in += total(sums[ENERGY].clip(min=0)) if RESIDUAL_SIGNS[key.kind] > 0 else 0
+            if RESIDUAL_SIGNS[key.kind] > 0:
+                fed_in += total(sums[ENERGY].clip(min=0))
     losses_can_be_told = (
         all(known[kind] == expected[kind] for kind in ("production", "exchange"))
         and all(known[kind] >= _ENOUGH_CONSUMPTION * expected[kind] for kind in ("consumption", MONTHLY))

@@ -18,9 +18,11 @@ RECORDS_AT_ONCE = 500
 
 def survey_corrections(ledger: Ledger) -> Iterator[GaugeMetricFamily]:
     today = {country: ledger.clock().astimezone(market.time_zone).date() for country, market in MARKETS.items()}
-    counts, micro_kwh, overdue = Counter[str](), Counter[tuple[str, str]](), Counter[str]()
+    counts, overdue = Counter[str](), Counter[str]()
+    micro_kwh = Counter[tuple[str, str]]()
     for record in _every_record(ledger):
-        energy, day = record.micro_kwh, today[record.country]
+        energy = record.micro_kwh
+        day = today[record.country]
         counts[record.status] += 1
         # Kept apart, or two large errors would cancel and look like none.
         micro_kwh[record.status, "up" if energy > 0 else "down"] += abs(energy)
@@ -39,7 +41,7 @@ def survey_corrections(ledger: Ledger) -> Iterator[GaugeMetricFamily]:
 
 
 def _every_record(ledger: Ledger) -> Iterator[Record]:
-    """Take a new snapshot for each page, since a long one would hold back the database's cleaning."""
+    """Yield all records. Each page has a new snapshot, since a long one would hold back the database's cleaning."""
     after = 0
     while True:
         with ledger.reading() as connection:

@@ -17,6 +17,7 @@ from kvart.domain.calendar import (
     split_by_month,
 )
 from kvart.domain.energy import kwh_text, total
+from kvart.domain.integers import Day, Quarter
 from kvart.domain.structure.areas import Area
 from kvart.market.schedule.progress import is_only_a_neighbour
 from kvart.settlement.closing import first_day_with_values
@@ -51,7 +52,7 @@ class Week(View):
 
 
 def last_week(ledger: Ledger, area: str, *, caller: Caller) -> Week | None:
-    """Return None for an area with no quarter-hour values."""
+    """Return how an area's latest week with values stands, or None if it has no quarter-hour values."""
     caller.require_operator("see an area's completeness")
     with ledger.reading() as connection:
         found = areas.get(connection, area)
@@ -61,9 +62,9 @@ def last_week(ledger: Ledger, area: str, *, caller: Caller) -> Week | None:
         start = midnight(first, found.time_zone)
         stop = min(midnight(last + timedelta(days=1), found.time_zone), quarter_containing(ledger.clock()))
         expected, missing, estimated = gaps.counts(connection, area, start, stop).sum(axis=1).tolist()
-        figures = AreaSums(connection, found, "current", start, stop)
-        residual = total(figures.residual[ENERGY])
-        consumed = sum(total(sums[ENERGY]) for key, sums in figures.series.items() if key.kind == "consumption")
+        area_sums = AreaSums(connection, found, "current", start, stop)
+        residual = total(area_sums.residual[ENERGY])
+        consumed = sum(total(sums[ENERGY]) for key, sums in area_sums.series.items() if key.kind == "consumption")
         monthly = any(series.has_monthly_points(connection, area, month) for month, _, _ in split_by_month(start, stop))
     return Week(
         first=first,
@@ -112,13 +113,15 @@ def company_names(ledger: Ledger, ids: Iterable[str | None]) -> dict[str | None,
 
 def _days_with_values(connection: Connection, ledger: Ledger, area: Area) -> tuple[date, date] | None:
     """Return the first and last market day with daily-settled values, among the latest days that have any values."""
-    days, now = series.days_with_values(connection, area.id), quarter_containing(ledger.clock())
-    start = day_start(max(days.start, min(days.stop, day_of(now) + 1) - _DAYS_SEARCHED))
-    stop = min(day_start(days.stop), now)
+    days = series.days_with_values(connection, area.id)
+    first_day, stop_day = Day(days.start), Day(days.stop)
+    now = quarter_containing(ledger.clock())
+    start = day_start(max(first_day, min(stop_day, day_of(now) + 1) - _DAYS_SEARCHED))
+    stop = min(day_start(stop_day), now)
     if stop <= start:
         return None
     expected, missing, _ = gaps.counts(connection, area.id, start, stop)
-    known = (start + np.flatnonzero(expected > missing)).tolist()
+    known: list[Quarter] = (np.flatnonzero(expected > missing) + start).tolist()
     if not known:
         return None
     return date_of(known[0], area.time_zone), date_of(max(known[0], known[-1] - _SPILL), area.time_zone)

@@ -1,7 +1,7 @@
 """What an erasure makes of one journal entry, and of the statements, records and cases that follow from it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
@@ -26,11 +26,13 @@ _NOTES = ("note", "description", "caused_by")
 _UNCERTAIN = "it was rejected, so what was not understood may say more about the customer, and it is too new to empty"
 
 # By position and point.
-Restated = defaultdict[int, dict[str, list[Statement]]]
+Restated = defaultdict[Position, dict[str, list[Statement]]]
 
 
 @dataclass(slots=True)
 class Cleaned:
+    """A journal entry as an erasure would leave it, and what is to be reported of it."""
+
     arguments: Mapping[str, Any]
     messages: list[Archived]
     # Of the messages as they were.
@@ -51,9 +53,10 @@ class Cleaned:
 
 
 def restated(connection: Connection, eraser: Eraser) -> Restated:
+    """Return the points' statements that an erasure changes, as they will then be."""
     found: Restated = defaultdict(dict)
     for point, position, old in statements.rows(connection, point_statements, eraser.points):
-        new = [replace(each, attributes=eraser.attributes(point, each.attributes)) for each in old]
+        new = [replace(statement, attributes=eraser.attributes(point, statement.attributes)) for statement in old]
         if new != old:
             found[position][point] = new
     return found
@@ -67,11 +70,15 @@ def cleaned_entry(
     *,
     has_statements: bool,
 ) -> Cleaned:
-    """`has_expired` tells whether the retention time has passed for what came at an instant."""
-    entry, old = journal.entry_at(connection, position), journal.archived(connection, position)
+    """Work out what becomes of an entry, and store nothing.
+
+    `has_expired` tells whether the retention time has passed for what came at an instant.
+    """
+    entry = journal.entry_at(connection, position)
+    originals = journal.archived(connection, position)
     result = Cleaned(_without_notes(entry.arguments, eraser), [])
     result.has_new_notes = result.arguments != entry.arguments
-    for number, message in enumerate(old):
+    for number, message in enumerate(originals):
         try:
             new = _cleaned_message(message, eraser, has_statements=has_statements)
         except OpaqueError as error:
@@ -90,7 +97,13 @@ def cleaned_entry(
             else:
                 result.left[number] = _UNCERTAIN
         result.messages.append(new or message)
-    for number, (message, new) in enumerate(zip(old, result.messages, strict=True)):
+    _confirm_changes(result, originals, eraser)
+    return result
+
+
+def _confirm_changes(result: Cleaned, originals: Sequence[Archived], eraser: Eraser) -> None:
+    """Take back the changes that the kept statements rule out, count the rest, and note what still has the name."""
+    for number, (message, new) in enumerate(zip(originals, result.messages, strict=True)):
         if result.keeps_statements and not message.rejected and new != message:
             result.messages[number] = message
             result.left[number] = "it shares its journal entry with one that cannot be rewritten"
@@ -99,7 +112,6 @@ def cleaned_entry(
             result.fingerprints.append(journal.fingerprint_of(message.body))
         if number not in result.left and number not in result.unsearched and is_named_in(new.body, eraser):
             result.left[number] = "the customer is named in a figure, an id or a reference, which must stay"
-    return result
 
 
 def records_with_new_notes(connection: Connection, eraser: Eraser) -> Iterator[Record]:

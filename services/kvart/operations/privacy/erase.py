@@ -32,12 +32,14 @@ _EMPTIED = "it was rejected, named a customer who is erased, and is past its own
 
 
 class ErasureObstacle(View):
+    """A place that an erasure could not simply clean, and why."""
+
     where: str
     reason: str
 
 
 class Erasure(View):
-    """It names no customer, so it can be kept."""
+    """The report of an erasure, done or only tried. It names no customer, so it can be kept."""
 
     done: bool = False
     position: Position | None = Field(default=None, description="Of its own journal entry")
@@ -54,28 +56,27 @@ class Erasure(View):
 
 @dataclass(slots=True)
 class _Survey:
+    """What the search has found, for the rewriting to act on."""
+
     customers: Customers
     keys: Collection[str]
     eraser: Eraser
     report: Erasure
     has_expired: Callable[[datetime], bool]
-    seen: set[int] = field(default_factory=set)
-    # The entries and rows that are to be rewritten.
-    positions: set[int] = field(default_factory=set)
+    seen: set[Position] = field(default_factory=set)
+    # The entries that are to be rewritten, and the rows, by their column's index in `PLACES`.
+    positions: set[Position] = field(default_factory=set)
     rows: dict[int, list[Key]] = field(default_factory=dict)
     # What came during the search.
-    latecomers: dict[int, entries.Cleaned] = field(default_factory=dict)
+    latecomers: dict[Position, entries.Cleaned] = field(default_factory=dict)
 
 
 def erase(ledger: Ledger, customer_id: str | None, *, act: bool = False, actor: str = OPERATOR) -> Erasure:
     """Erase one customer or, for None, all whose time has passed. Without `act`, only tell what would be done."""
     with ledger.reading() as connection:
-        customers, report = Customers(connection), Erasure()
-        keys = (
-            [customer_key(customer_id)]
-            if customer_id is not None
-            else list(_due(connection, ledger, customers, report))
-        )
+        customers = Customers(connection)
+        report = Erasure()
+        keys = _due(connection, ledger, customers, report) if customer_id is None else [customer_key(customer_id)]
         is_known = all(key in customers.by_key for key in keys)
         if customer_id is not None and is_known:
             _require_erasable(connection, ledger, customers, keys[0])
@@ -84,20 +85,14 @@ def erase(ledger: Ledger, customer_id: str | None, *, act: bool = False, actor: 
         # The pseudonym is random, so nothing leads back from it. It keeps one customer apart from the next.
         pseudonyms = {key: f"{ERASED}-{secrets.token_hex(8)}" for key in keys}
         eraser = Eraser(pseudonyms, customers.by_point, customers.other_texts)
-        report.customers, report.points = len(keys), sorted(eraser.points)
+        report.customers = len(keys)
+        report.points = sorted(eraser.points)
         survey = _Survey(customers, keys, eraser, report, partial(_has_expired, ledger))
         _search(connection, survey)
         if not is_known:
             _require_old_mentions(connection, ledger, survey)
     if act and (survey.positions or survey.rows):
-        report.position = ledger.write(lambda transaction: _rewrite(transaction, ledger, survey), actor=actor)
-        report.done = True
-        for position, entry in survey.latecomers.items():
-            _report_entry(report, position, entry)
-        hash_chain.link_if_possible(ledger)
-        if ledger.database.is_sqlite and not _wiped(ledger):
-            reason = "its free space could not be wiped: stop the services and run VACUUM on it"
-            report.left.append(ErasureObstacle(where="the database file", reason=reason))
+        _carry_out(ledger, survey, actor)
     with ledger.reading() as connection:
         report.left += _named_elsewhere(connection, eraser, is_done=act)
     return report
@@ -106,7 +101,7 @@ def erase(ledger: Ledger, customer_id: str | None, *, act: bool = False, actor: 
 def record_erasure(
     transaction: Transaction, customers: int, rewritten: Sequence[Sequence[int | str]], fingerprints: Sequence[str]
 ) -> None:
-    """Journal it. `rewritten` has each entry's position and its digests before and after.
+    """Enter an erasure in the journal. `rewritten` has each entry's position and its digests before and after.
 
     This is all that a replay does, since the entries that it has played were already rewritten.
     """
@@ -116,20 +111,23 @@ def record_erasure(
     journal.note_erased(transaction.connection, set(map(bytes.fromhex, fingerprints)))
 
 
-def _due(connection: Connection, ledger: Ledger, customers: Customers, report: Erasure) -> Iterator[str]:
+def _due(connection: Connection, ledger: Ledger, customers: Customers, report: Erasure) -> list[str]:
+    """Return the keys of the customers who can be erased now, and report those who must wait."""
+    keys = []
     for key, held in customers.by_key.items():
         day = retention.erasable_from(held, ledger.settings.retention_years)
         if day and day <= retention.today(ledger.clock()):
             if obstacle := next(retention.open_corrections(connection, held), None):
                 report.waiting.append(ErasureObstacle(where=f"a customer of point {min(held)}", reason=obstacle))
             else:
-                yield key
+                keys.append(key)
+    return keys
 
 
 def _require_erasable(connection: Connection, ledger: Ledger, customers: Customers, key: str) -> None:
     held = customers.by_key[key]
     if (day := retention.erasable_from(held, ledger.settings.retention_years)) is None:
-        point = max(held, key=lambda each: held[each].ended)
+        point = max(held, key=lambda point: held[point].ended)
         raise ConflictError(f"the customer's period at point {point} has no end, so the retention time has not begun")
     _require_passed(ledger, day, "the customer's last period")
     if obstacle := next(retention.open_corrections(connection, held), None):
@@ -137,7 +135,7 @@ def _require_erasable(connection: Connection, ledger: Ledger, customers: Custome
 
 
 def _require_old_mentions(connection: Connection, ledger: Ledger, survey: _Survey) -> None:
-    """Someone who is only in refused or free text has no period, so the time runs from the last mention."""
+    """Count the retention time from the last mention, for someone who is only in refused or free text."""
     if not survey.positions:
         raise NotFoundError("no point has had a customer with this id, and no message names one that can be erased")
     last = max(journal.instant_of(connection, position) for position in survey.positions)
@@ -157,8 +155,10 @@ def _require_passed(ledger: Ledger, day: date, since: str) -> None:
 
 
 def _search(connection: Connection, survey: _Survey) -> None:
+    """Go through the journal and the personal columns, and note what is to be rewritten or reported."""
     eraser, report = survey.eraser, survey.report
-    restated, rewrites = entries.restated(connection, eraser), hash_chain.Rewrites(connection)
+    restated = entries.restated(connection, eraser)
+    rewrites = hash_chain.Rewrites(connection)
     for position in journal.positions(connection):
         survey.seen.add(position)
         entry = entries.cleaned_entry(
@@ -179,7 +179,8 @@ def _search(connection: Connection, survey: _Survey) -> None:
 
 def _report_entry(report: Erasure, position: Position, entry: entries.Cleaned) -> None:
     report.messages += entry.changed_messages
-    report.notes += entry.has_new_notes
+    if entry.has_new_notes:
+        report.notes += 1
     report.emptied += _findings(position, dict.fromkeys(entry.emptied, _EMPTIED))
     report.left += _findings(position, entry.left)
     report.unsearched += _findings(position, entry.unsearched)
@@ -195,59 +196,92 @@ def _named_elsewhere(connection: Connection, eraser: Eraser, *, is_done: bool) -
                 yield _row_finding(column, key)
     for record in records.live_of_points(connection, eraser.points):
         texts = [*(step.note for step in record.history), *(record.investigation or ())]
-        if any(eraser.ambiguous.occur_in(each) for each in texts if isinstance(each, str)):
+        if any(eraser.ambiguous.occur_in(text) for text in texts if isinstance(text, str)):
             reason = "a note has a name or an address that the customer shares with someone who stays"
             yield ErasureObstacle(where=f"correction {record.id}", reason=reason)
 
 
-def _rewrite(transaction: Transaction, ledger: Ledger, survey: _Survey) -> int:
+def _carry_out(ledger: Ledger, survey: _Survey, actor: str) -> None:
+    report = survey.report
+    report.position = ledger.write(lambda transaction: _rewrite(transaction, ledger, survey), actor=actor)
+    report.done = True
+    for position, entry in survey.latecomers.items():
+        _report_entry(report, position, entry)
+    hash_chain.link_if_possible(ledger)
+    if ledger.database.is_sqlite and not _wiped(ledger):
+        reason = "its free space could not be wiped: stop the services and run VACUUM on it"
+        report.left.append(ErasureObstacle(where="the database file", reason=reason))
+
+
+def _rewrite(transaction: Transaction, ledger: Ledger, survey: _Survey) -> Position:
+    """Rewrite all that names the customers, and return the position of the erasure's own entry."""
     connection, eraser = transaction.connection, survey.eraser
     bulk.lock(connection, locks, ["erasure"])
     transaction.lock_points(eraser.points)
     # A note on any record may name the customer.
     transaction.lock_areas(lambda: areas.load(connection))
     unseen = set(journal.positions(connection)) - survey.seen
-    now = Customers(connection, eraser.points | statements.subjects_at(connection, point_statements, unseen))
-    is_same = all(now.by_key.get(key) == survey.customers.by_key.get(key) for key in survey.keys)
-    if not is_same or any(now.by_point.get(each) != survey.customers.by_point[each] for each in eraser.points):
+    _require_still_erasable(connection, ledger, survey, unseen)
+    rewritten, fingerprints = _rewrite_journal(connection, survey, unseen)
+    records.save(connection, list(entries.records_with_new_notes(connection, eraser)))
+    cases.save(connection, list(entries.cases_with_new_notes(connection, eraser)))
+    _rewrite_rows(connection, survey)
+    record_erasure(transaction, len(survey.keys), rewritten, fingerprints)
+    return transaction.position
+
+
+def _require_still_erasable(connection: Connection, ledger: Ledger, survey: _Survey, unseen: set[Position]) -> None:
+    """Check again under the locks, since the search held none."""
+    points, then = survey.eraser.points, survey.customers
+    now = Customers(connection, points | statements.subjects_at(connection, point_statements, unseen))
+    is_same = all(now.by_key.get(key) == then.by_key.get(key) for key in survey.keys)
+    if not is_same or any(now.by_point.get(point) != then.by_point[point] for point in points):
         raise ConflictError("a customer's structure changed during the search, and nothing was erased: run it again")
     for customer in now.by_key.keys() & survey.keys:
         _require_erasable(connection, ledger, now, customer)
 
-    restated, rewrites = entries.restated(connection, eraser), hash_chain.Rewrites(connection)
+
+def _rewrite_journal(
+    connection: Connection, survey: _Survey, unseen: set[Position]
+) -> tuple[list[Sequence[int | str]], list[str]]:
+    """Rewrite entries and their statements. Return `rewritten` and `fingerprints`, for `record_erasure`."""
+    restated = entries.restated(connection, survey.eraser)
+    rewrites = hash_chain.Rewrites(connection)
     rewritten: list[Sequence[int | str]] = []
     fingerprints: set[bytes] = set()
     for position in sorted(survey.positions | unseen):
         entry = entries.cleaned_entry(
-            connection, position, eraser, survey.has_expired, has_statements=position in restated
+            connection, position, survey.eraser, survey.has_expired, has_statements=position in restated
         )
         if position in unseen:
             survey.latecomers[position] = replace(entry, messages=[])
-        if entry.is_changed:
-            before = _intact_digest(connection, position, rewrites)
-            journal.rewrite(connection, position, entry.arguments, entry.messages)
-            rewritten.append((position, before.hex(), chain_links.stored_digest(connection, position).hex()))
-            fingerprints.update(entry.fingerprints)
-            for number in entry.emptied:
-                # Its receipt may quote any part of it.
-                receipt = receipts.unread("message", f"emptied: {_EMPTIED}").model_dump_json()
-                queries.replace(connection, RECEIPTS, (position, number), receipt.encode())
-            for point, new in () if entry.keeps_statements else restated.get(position, {}).items():
+        if not entry.is_changed:
+            continue
+        before = _intact_digest(connection, position, rewrites)
+        journal.rewrite(connection, position, entry.arguments, entry.messages)
+        rewritten.append((position, before.hex(), chain_links.stored_digest(connection, position).hex()))
+        fingerprints.update(entry.fingerprints)
+        for number in entry.emptied:
+            # Its receipt may quote any part of it.
+            receipt = receipts.unread("message", f"emptied: {_EMPTIED}").model_dump_json()
+            queries.replace(connection, RECEIPTS, (position, number), receipt.encode())
+        if not entry.keeps_statements:
+            for point, new in restated.get(position, {}).items():
                 statements.rewrite(connection, point_statements, point, position, new)
-    records.save(connection, list(entries.records_with_new_notes(connection, eraser)))
-    cases.save(connection, list(entries.cases_with_new_notes(connection, eraser)))
+    return rewritten, sorted(fingerprint.hex() for fingerprint in fingerprints)
+
+
+def _rewrite_rows(connection: Connection, survey: _Survey) -> None:
     for index, place in enumerate(PLACES):
         keys = survey.rows.get(index, []) if place.is_large else [key for key, _ in queries.contents(connection, place)]
         for key in keys:
             old = queries.content(connection, place, key)
-            if old is not None and (content := _cleaned(place, old, eraser)) != old:
+            if old is not None and (content := _cleaned(place, old, survey.eraser)) != old:
                 queries.replace(connection, place, key, content)
-    record_erasure(transaction, len(survey.keys), rewritten, sorted(each.hex() for each in fingerprints))
-    return transaction.position
 
 
 def _intact_digest(connection: Connection, position: Position, rewrites: hash_chain.Rewrites) -> bytes:
-    """An erasure must not vouch for what someone else has done to an entry."""
+    """Return an entry's digest if it is the sealed one. An erasure must not vouch for someone else's change."""
     seal, digest = chain_links.get(connection, position), chain_links.stored_digest(connection, position)
     if seal is None or rewrites.expected_digest(seal) != digest:
         raise ConflictError(f"journal entry {position} is not as the hash chain has it: see `kvart verify`")
@@ -284,6 +318,6 @@ def _findings(position: Position, reasons: Mapping[int, str]) -> list[ErasureObs
 
 def _row_finding(column: Column[Any], key: Key) -> ErasureObstacle:
     # A key that is text may itself name the customer.
-    numbers = ", ".join(str(each) for each in key if isinstance(each, int))
+    numbers = ", ".join(str(part) for part in key if isinstance(part, int))
     where = f"{column.table.name}.{column.name}" + (f" ({numbers})" if numbers else "")
     return ErasureObstacle(where=where, reason="it names the customer in a place that is not rewritten")

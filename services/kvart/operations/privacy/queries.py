@@ -14,6 +14,8 @@ _PAGE = 200
 
 
 class PersonalColumn(NamedTuple):
+    """A column that can name a customer, and how an erasure treats it."""
+
     column: Column[Any]
     # A `message` is anything that a message can be. JSON in one loses its personal fields as well as free text.
     holds: Literal["text", "message", "compressed message"]
@@ -40,7 +42,7 @@ PLACES = (
     PersonalColumn(tables.held_uploads.c.body, "message", is_dropped=True),
 )
 
-# These have a structure of their own, and `settlement/erasure/entries.py` rewrites them.
+# These have a structure of their own, and `entries.py` rewrites them.
 STRUCTURED = {
     tables.journal.c.arguments,
     tables.point_statements.c.statements,
@@ -62,16 +64,25 @@ Key = tuple[Any, ...]
 
 
 def other_text_columns() -> list[Column[Any]]:
+    """Return the text columns that are searched but not listed in `PLACES`."""
     listed = {place.column for place in PLACES}
     searched = (table for table in tables.metadata.sorted_tables if table.name not in _FIGURES)
-    return [each for table in searched for each in table.columns if isinstance(each.type, Text) and each not in listed]
+    return [
+        column
+        for table in searched
+        for column in table.columns
+        if isinstance(column.type, Text) and column not in listed
+    ]
 
 
 def contents(connection: Connection, place: PersonalColumn) -> Iterator[tuple[Key, bytes]]:
+    """Yield each row's key, and what it holds in the column, unpacked."""
     column = place.column
     for key, value in _cells(connection, column, ~_IS_BUNDLE if column in _BUNDLED else true()):
         yield key, _plain(place, value)
-    for key, stored in _cells(connection, tables.outbound.c.body, _IS_BUNDLE) if column in _BUNDLED else ():
+    if column not in _BUNDLED:
+        return
+    for key, stored in _cells(connection, tables.outbound.c.body, _IS_BUNDLE):
         for number, entry in enumerate(bundles.unpack(stored)):
             value = getattr(entry, column.name)
             yield (*key, number), value.encode() if isinstance(value, str) else value
@@ -86,6 +97,7 @@ def content(connection: Connection, place: PersonalColumn, key: Key) -> bytes | 
 
 
 def replace(connection: Connection, place: PersonalColumn, key: Key, new: bytes) -> None:
+    """Store new content in a row, or delete the row if it is only held for a while."""
     column = place.column
     if place.is_dropped:
         connection.execute(delete(column.table).where(*_is_row(place, key)))

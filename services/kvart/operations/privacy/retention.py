@@ -17,6 +17,7 @@ from kvart.store import statements
 from kvart.store.tables import point_statements
 
 _OPEN = ("detected", "sent", "approved", "disputed", "invoiced")
+_IDS = ("area", "supplier", "brp", "agent")
 
 
 class Customers:
@@ -28,13 +29,11 @@ class Customers:
         # The ids of points, areas and parties, which no erasure may take for a customer's.
         self.other_texts: set[str] = set()
         for point, rows in groupby(statements.rows(connection, point_statements, points), itemgetter(0)):
-            said = [statement for _, _, row in rows for statement in row]
+            stated = [statement for _, _, row in rows for statement in row]
             self.other_texts.add(point)
-            self.other_texts.update(
-                str(each.attributes.get(name)) for each in said for name in ("area", "supplier", "brp", "agent")
-            )
-            if any(name in each.attributes for each in said for name in ERASED_FIELDS):
-                self.by_point[point] = tenancies(said)
+            self.other_texts.update(str(statement.attributes.get(name)) for statement in stated for name in _IDS)
+            if any(name in statement.attributes for statement in stated for name in ERASED_FIELDS):
+                self.by_point[point] = tenancies(stated)
                 for key, tenancy in self.by_point[point].items():
                     if key != NOBODY and not PSEUDONYM.fullmatch(key):
                         self.by_key[key][point] = tenancy
@@ -42,7 +41,7 @@ class Customers:
 
 def erasable_from(held: Mapping[str, Tenancy], years: int) -> date | None:
     """Return the day after the years have run from the last period's end, or None while a period has no end."""
-    ended = max(each.ended for each in held.values())
+    ended = max(tenancy.ended for tenancy in held.values())
     return None if ended >= FOREVER else years_after(date_of(ended, NORMAL_TIME), years)
 
 
@@ -55,6 +54,7 @@ def today(now: datetime) -> date:
 
 
 def open_corrections(connection: Connection, held: Mapping[str, Tenancy]) -> Iterator[str]:
+    """Describe each correction that concerns a customer's periods and is not yet done with."""
     for record in records.live_of_points(connection, held):
         periods = held[record.key.point or ""].periods
         if record.status in _OPEN and any(start < record.stop and record.start < stop for start, stop in periods):

@@ -11,7 +11,8 @@ from kvart.store.tables import metadata
 
 # Their rows can have tens of megabytes each.
 _WITH_LARGE_ROWS = ("journal", "outbox", "outbound")
-_ROWS_AT_ONCE, _LARGE_ROWS_AT_ONCE = 2000, 16
+_ROWS_AT_ONCE = 2000
+_LARGE_ROWS_AT_ONCE = 16
 _BYTES_AT_ONCE = 8 * 2**20
 # All that a database holds is in these, or follows from them.
 _SOURCES = ("journal", "tokens", "audit")
@@ -25,6 +26,7 @@ def tables_in(connection: Connection) -> dict[str, Table]:
 
 
 def is_used(connection: Connection) -> bool:
+    """Return whether the database holds anything that a restore would destroy."""
     there = (name for name in _SOURCES if inspect(connection).has_table(name))
     return any(connection.scalar(text(f"SELECT 1 FROM {name} LIMIT 1")) for name in there)
 
@@ -37,6 +39,7 @@ def drop_tables(connection: Connection) -> None:
 
 
 def rows_of(connection: Connection, table: Table) -> Iterator[list[Any]]:
+    """Yield a table's rows as JSON can hold them, with bytes in Base64."""
     at_once = _LARGE_ROWS_AT_ONCE if table.name in _WITH_LARGE_ROWS else _ROWS_AT_ONCE
     with connection.execute(select(table).execution_options(yield_per=at_once)) as rows:
         for row in rows:
@@ -82,6 +85,11 @@ def set_last_numbers(connection: Connection, numbers: Mapping[str, int]) -> None
         else:
             [column] = metadata.tables[name].primary_key
             connection.execute(select(func.setval(func.pg_get_serial_sequence(name, column.name), number)))
+
+
+def analyze(connection: Connection) -> None:
+    """Give PostgreSQL's planner the statistics of tables that have just been filled."""
+    connection.exec_driver_sql(f"ANALYZE {', '.join(tables_in(connection))}")
 
 
 def _insert(connection: Connection, table: Table, rows: list[tuple[Any, ...]]) -> None:

@@ -1,0 +1,1 @@
+"""The SQL of tokens and sessions. Times are microseconds since 1970."""

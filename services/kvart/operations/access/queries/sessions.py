@@ -1,0 +1,66 @@
+"""The tables of sessions, and of the uploads that they hold."""
+
+from typing import NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, delete, insert, select, update
+
+from kvart.store.tables import held_uploads, sessions
+
+
+class SessionCutoffs(NamedTuple):
+    """A session has lapsed unless it was both used and created after these."""
+
+    used: int
+    created: int
+
+
+def add(connection: Connection, digest: bytes, token_id: str, at: int) -> None:
+    connection.execute(insert(sessions), {"digest": digest, "token": token_id, "created": at, "used": at})
+
+
+def find_live(connection: Connection, digest: bytes, cutoffs: SessionCutoffs) -> tuple[str, int] | None:
+    """Return the id of a session's token and when the session was last used, unless it has lapsed."""
+    query = select(sessions.c.token, sessions.c.used).where(sessions.c.digest == digest, ~_has_lapsed(cutoffs))
+    row = connection.execute(query).first()
+    return None if row is None else (row.token, row.used)
+
+
+def note_use(connection: Connection, digest: bytes, at: int) -> None:
+    connection.execute(update(sessions).where(sessions.c.digest == digest).values(used=at))
+
+
+def end(connection: Connection, digest: bytes) -> None:
+    _delete_with_uploads(connection, sessions.c.digest == digest)
+
+
+def end_lapsed(connection: Connection, cutoffs: SessionCutoffs) -> None:
+    _delete_with_uploads(connection, _has_lapsed(cutoffs))
+
+
+def replace_upload(connection: Connection, digest: bytes, upload_id: str, details: str, body: bytes) -> None:
+    connection.execute(delete(held_uploads).where(held_uploads.c.session == digest))
+    connection.execute(insert(held_uploads), {"session": digest, "id": upload_id, "details": details, "body": body})
+
+
+def find_upload(connection: Connection, digest: bytes, upload_id: str) -> tuple[str, bytes] | None:
+    """Return the details and the body of an upload, if this session holds it."""
+    query = select(held_uploads.c.details, held_uploads.c.body).where(_is_upload(digest, upload_id))
+    row = connection.execute(query).first()
+    return None if row is None else (row.details, row.body)
+
+
+def delete_upload(connection: Connection, digest: bytes, upload_id: str) -> None:
+    connection.execute(delete(held_uploads).where(_is_upload(digest, upload_id)))
+
+
+def _is_upload(digest: bytes, upload_id: str) -> ColumnElement[bool]:
+    return (held_uploads.c.session == digest) & (held_uploads.c.id == upload_id)
+
+
+def _has_lapsed(cutoffs: SessionCutoffs) -> ColumnElement[bool]:
+    return (sessions.c.used <= cutoffs.used) | (sessions.c.created <= cutoffs.created)
+
+
+def _delete_with_uploads(connection: Connection, which: ColumnElement[bool]) -> None:
+    connection.execute(delete(sessions).where(which))
+    connection.execute(delete(held_uploads).where(held_uploads.c.session.not_in(select(sessions.c.digest))))

@@ -1,0 +1,1 @@
+"""The SQL of backups, verification and the audit log."""

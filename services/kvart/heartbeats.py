@@ -21,6 +21,7 @@ def watched(loop: str) -> Iterator[None]:
 
 
 def beat(loop: str) -> None:
+    """Note that a watched loop has come round."""
     if loop in _last_beats:
         _last_beats[loop] = monotonic()
 

@@ -23,12 +23,14 @@ log = structlog.get_logger(__name__)
 
 @dataclass(frozen=True, slots=True)
 class DeadLetter:
+    """A Kafka record that was rejected, and why."""
+
     record: ConsumerRecord
     reason: str
 
 
 async def send_dead_letters(settings: Settings, rejections: Sequence[DeadLetter]) -> None:
-    """Return once the broker has them all."""
+    """Send rejected records to the dead-letter topic, and return once the broker has them all."""
     if not rejections:
         return
     topic = topic_name(settings, DEAD_LETTER)
@@ -43,8 +45,9 @@ async def send_dead_letters(settings: Settings, rejections: Sequence[DeadLetter]
 
 
 async def _send_unchanged(producer: AIOKafkaProducer, topic: str, rejection: DeadLetter) -> None:
-    record, added = rejection.record, _added_headers(rejection)
-    # A dead letter that was replayed and is rejected again gets the new reason alone.
+    record = rejection.record
+    added = _added_headers(rejection)
+    # A dead letter that was sent again and is rejected again gets the new reason alone.
     headers = [*(header for header in record.headers if header[0] not in added), *added.items()]
     # The client cannot send a record that has neither key nor value.
     value = b"" if record.value is None and record.key is None else record.value

@@ -31,6 +31,8 @@ log = structlog.get_logger(__name__)
 
 
 class GroupMember(ConsumerRebalanceListener):  # type: ignore[misc]
+    """One consumer in the group. It gives up no partition while it has a batch in hand."""
+
     def __init__(self, consumer: AIOKafkaConsumer, work_in_hand: asyncio.Lock) -> None:
         self._consumer = consumer
         self._work_in_hand = work_in_hand

@@ -16,8 +16,9 @@ from kvart.domain.facts.delivery import Delivery
 from kvart.settings import Settings
 from kvart.settlement.intake.pipeline import ingest
 from kvart.settlement.ledger.transaction import Ledger
+from kvart.transports.backoff import DATABASE_OUTAGES
 from kvart.transports.kafka.backlog import open_backlog
-from kvart.transports.kafka.running import DATABASE_OUTAGES, in_thread, keep_running
+from kvart.transports.kafka.running import in_thread, keep_running
 
 ACTOR = "kafka"
 BATCH_MESSAGES = 4000
@@ -82,7 +83,8 @@ def _ingest(ledger: Ledger, batch: Sequence[ConsumerRecord]) -> list[DeadLetter]
 
 
 def _delivery(record: ConsumerRecord) -> Delivery:
-    options, fault = {}, None
+    options = {}
+    fault = None
     for name, value in record.headers:
         if name in OPTION_HEADERS and value:
             options[name] = value.decode(errors="replace")

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from more_itertools import sliced
 from sqlalchemy import Connection, delete, func, select, update
 
 from kvart.domain.calendar import instant_text, microseconds_of
@@ -24,6 +25,8 @@ _INTERCHANGE_ID = re.compile(rb"UNZ\+\d+\+(\w+)'\s*$")
 
 
 class OutboxEntry(NamedTuple):
+    """A record that waits to go to Kafka."""
+
     id: int
     topic: str
     key: str
@@ -31,15 +34,17 @@ class OutboxEntry(NamedTuple):
 
 
 def pending(ledger: Ledger, limit: int, *, but_for: str | None = None) -> list[OutboxEntry]:
+    """Return the oldest entries with their whole payloads, leaving out the topic `but_for`."""
     query = select(outbox.c.id, outbox.c.topic, outbox.c.key, outbox.c.payload).order_by(outbox.c.id).limit(limit)
     if but_for:
         query = query.where(outbox.c.topic != but_for)
     with ledger.reading() as connection:
         entries = [OutboxEntry(*row) for row in connection.execute(query)]
-        return [each._replace(payload=_whole(connection, each)) for each in entries]
+        return [entry._replace(payload=_whole(connection, entry)) for entry in entries]
 
 
 def delivered(ledger: Ledger, ids: Collection[int]) -> None:
+    """Delete entries that the broker has acknowledged."""
     if ids:
         with ledger.database.writing() as connection:
             connection.execute(delete(outbox).where(bulk.one_of(connection, outbox.c.id, ids)))
@@ -56,9 +61,10 @@ def tidy(ledger: Ledger, should_stop: Callable[[], bool] = lambda: False) -> Non
         old, outbox.c.topic == OUTBOUND, func.length(outbox.c.payload) > _LONGEST_REFERENCE
     )
     with ledger.reading() as connection:
-        outdated, letters = list(connection.scalars(superseded)), list(connection.scalars(whole))
-    for first in range(0, len(outdated), _DELETED_AT_ONCE):
-        delivered(ledger, outdated[first : first + _DELETED_AT_ONCE])
+        outdated = list(connection.scalars(superseded))
+        letters = list(connection.scalars(whole))
+    for ids in sliced(outdated, _DELETED_AT_ONCE):
+        delivered(ledger, ids)
     for entry_id in letters:
         if should_stop():
             return
@@ -79,10 +85,13 @@ def drop_letters(ledger: Ledger, before: datetime, *, actor: str) -> int:
 
 
 def _shrink_letter(connection: Connection, entry_id: int) -> None:
+    """Delete an Ediel message that has been answered, or else leave only a reference to it."""
     own = outbox.c.id == entry_id
     payload = connection.scalar(select(outbox.c.payload).where(own)) or b""
     found = _INTERCHANGE_ID.search(payload[-_LONGEST_REFERENCE:])
-    for sent in outbound.load(connection, [found[1].decode()]).values() if found else ():
+    if not found:
+        return
+    for sent in outbound.load(connection, [found[1].decode()]).values():
         if sent.verdict in ("positive", "negative"):
             connection.execute(delete(outbox).where(own))
         elif outbound.body(connection, sent.id) == payload:

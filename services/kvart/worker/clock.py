@@ -33,6 +33,7 @@ def keep_time(ledger: Ledger, settings: Settings, stop: threading.Event) -> None
 
 
 def one_round(ledger: Ledger, settings: Settings, stop: threading.Event) -> None:
+    """Lapse what has run out, and do the duties that are due."""
     lapse_missed_runs(ledger)
     gave_up = False
 

@@ -31,15 +31,18 @@ PUBLISHED = Counter("kvart_kafka_published", "Outbox entries that the broker has
 
 
 async def publish_outbox(ledger: Ledger, settings: Settings, work_in_hand: asyncio.Lock) -> None:
+    """Send what the outbox holds, and all that comes into it, until this fails or is cancelled."""
     async with open_admin(settings) as admin:
         await create_missing_topics(admin, settings)
     # Notices wait for a topic that kvart could not make, and all else goes past them.
-    held, next_look = NOTICES, 0.0
+    held: str | None = NOTICES
+    next_look = 0.0
     async with open_producer(settings) as producer:
         while True:
             heartbeats.beat("worker")
             if held and time.monotonic() >= next_look:
-                held = "" if await _exists(settings, held) else held
+                if await _exists(settings, held):
+                    held = None
                 next_look = time.monotonic() + LOOK_FOR_TOPIC_SECONDS
             async with work_in_hand:
                 entries = await in_thread(partial(outbox.pending, ledger, BATCH_ENTRIES, but_for=held))

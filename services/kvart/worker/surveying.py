@@ -12,7 +12,7 @@ from kvart.operations.monitoring.areas import survey_areas
 from kvart.operations.monitoring.corrections import survey_corrections
 from kvart.operations.monitoring.queues import survey_queues
 from kvart.settlement.ledger.transaction import Ledger
-from kvart.transports.kafka.running import DATABASE_OUTAGES
+from kvart.transports.backoff import DATABASE_OUTAGES
 
 SURVEYS: dict[str, Callable[[Ledger], Iterable[Metric]]] = {
     "queues": survey_queues,

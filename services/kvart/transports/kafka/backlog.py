@@ -2,13 +2,14 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
 import structlog
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError, for_code
+from tenacity import AsyncRetrying, RetryCallState, retry_if_exception_type, wait_fixed
 
 from kvart.domain.errors import ConflictError
 from kvart.settings import Settings
@@ -32,6 +33,8 @@ class Progress:
 
 @dataclass(frozen=True, slots=True)
 class Backlog:
+    """Open clients with which to measure the group's progress in the input topics."""
+
     settings: Settings
     admin: AIOKafkaAdminClient
     reader: AIOKafkaConsumer
@@ -53,10 +56,10 @@ class Backlog:
 
     async def _input_partitions(self) -> list[TopicPartition]:
         partitions = []
-        for topic in await self.admin.describe_topics([topic_name(self.settings, each) for each in INPUTS]):
+        for topic in await self.admin.describe_topics([topic_name(self.settings, name) for name in INPUTS]):
             if topic["error_code"]:
                 raise for_code(topic["error_code"])(topic["topic"])
-            partitions += [TopicPartition(topic["topic"], each["partition"]) for each in topic["partitions"]]
+            partitions += [TopicPartition(topic["topic"], listed["partition"]) for listed in topic["partitions"]]
         return partitions
 
 
@@ -88,26 +91,45 @@ def broker_reachable(settings: Settings) -> bool:
     return bool(settings.kafka_bootstrap_servers) and run_blocking(_answers(settings))
 
 
+class _CatchingUp:
+    """One wait for the consumers. It outlasts a broken connection, and keeps the ends that it first saw."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._targets: dict[TopicPartition, int] = {}
+        self.obstacle = "no answer in time"
+
+    async def wait(self) -> None:
+        async with open_backlog(self._settings) as backlog:
+            while not self._has_caught_up(await backlog.measure()):
+                self.obstacle = "messages are waiting"
+                await asyncio.sleep(0.1)
+
+    def note_failure(self, state: RetryCallState) -> None:
+        if state.outcome:
+            self.obstacle = str(state.outcome.exception()) or self.obstacle
+
+    def _has_caught_up(self, measured: dict[TopicPartition, Progress]) -> bool:
+        if not self._targets:
+            self._targets = {partition: progress.end for partition, progress in measured.items()}
+        return all(measured[partition].position >= end for partition, end in self._targets.items())
+
+
 async def _caught_up(settings: Settings, timeout_seconds: float) -> bool:
-    targets: dict[TopicPartition, int] = {}
-    reason = "no answer in time"
-    with suppress(TimeoutError):
+    catching_up = _CatchingUp(settings)
+    retrying = AsyncRetrying(
+        retry=retry_if_exception_type((KafkaError, OSError)),
+        wait=wait_fixed(0.5),
+        before_sleep=catching_up.note_failure,
+        sleep=asyncio.sleep,
+    )
+    try:
         async with asyncio.timeout(timeout_seconds):
-            while True:
-                try:
-                    async with open_backlog(settings) as backlog:
-                        while True:
-                            progress = await backlog.measure()
-                            targets = targets or {partition: each.end for partition, each in progress.items()}
-                            if all(progress[partition].position >= end for partition, end in targets.items()):
-                                return True
-                            reason = "messages are waiting"
-                            await asyncio.sleep(0.1)
-                except (KafkaError, OSError) as error:
-                    reason = str(error) or reason
-                    await asyncio.sleep(0.5)
-    log.warning("gave up waiting for the consumers", reason=reason)
-    return False
+            await retrying(catching_up.wait)
+    except TimeoutError:
+        log.warning("gave up waiting for the consumers", reason=catching_up.obstacle)
+        return False
+    return True
 
 
 async def _answers(settings: Settings) -> bool:

@@ -4,13 +4,13 @@ import asyncio
 from collections.abc import Coroutine, Sequence
 from typing import Any, NamedTuple, TypeVar
 
-from aiokafka import AIOKafkaConsumer
+from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import CommitFailedError, KafkaError
 
 from kvart.domain.errors import ConflictError
 from kvart.operations.maintenance.backup import Offset
 from kvart.settings import Settings
-from kvart.transports.kafka.backlog import open_backlog
+from kvart.transports.kafka.backlog import Progress, open_backlog
 from kvart.transports.kafka.clients import REQUEST_SECONDS, connection_options, open_consumer
 from kvart.transports.kafka.running import run_blocking
 
@@ -18,6 +18,8 @@ T = TypeVar("T")
 
 
 class Rewound(NamedTuple):
+    """Where a partition's offset was before a rewind, and where it is now."""
+
     topic: str
     partition: int
     was: int
@@ -27,7 +29,7 @@ class Rewound(NamedTuple):
 
 
 def committed_offsets(settings: Settings) -> list[Offset]:
-    """Raises ConflictError if the broker cannot be asked."""
+    """Return how far the group has come in each partition. Raises ConflictError if the broker cannot be asked."""
     return run_blocking(_in_time(_committed(settings)))
 
 
@@ -46,24 +48,28 @@ async def _in_time(work: Coroutine[Any, Any, T]) -> T:
 
 async def _committed(settings: Settings) -> list[Offset]:
     async with open_backlog(settings) as backlog:
-        progress = await backlog.measure()
-    return sorted(Offset(topic, number, each.position) for (topic, number), each in progress.items())
+        measured = await backlog.measure()
+    return sorted(Offset(topic, number, progress.position) for (topic, number), progress in measured.items())
+
+
+def _move(partition: TopicPartition, progress: Progress, oldest: int, wanted: int | None) -> Rewound:
+    topic, number = partition
+    # An offset past the end is of a topic that has since been made anew.
+    if wanted is None or wanted > progress.end:
+        return Rewound(topic, number, was=progress.position, now=oldest, lost=None if oldest or wanted else 0)
+    target = max(oldest, min(wanted, progress.position))
+    return Rewound(topic, number, was=progress.position, now=target, lost=max(0, oldest - wanted))
 
 
 async def _rewind(settings: Settings, noted: dict[tuple[str, int], int]) -> list[Rewound]:
     group = settings.kafka_consumer_group
     async with open_backlog(settings) as backlog:
-        progress = await backlog.measure()
-        starts = await backlog.reader.beginning_offsets(list(progress))
-    moves = {}
-    for partition, each in sorted(progress.items()):
-        (topic, number), start, wanted = partition, starts[partition], noted.get(partition)
-        # An offset past the end is of a topic that has since been made anew.
-        if wanted is None or wanted > each.end:
-            moves[partition] = Rewound(topic, number, each.position, start, None if start or wanted else 0)
-        else:
-            target = max(start, min(wanted, each.position))
-            moves[partition] = Rewound(topic, number, each.position, target, max(0, start - wanted))
+        measured = await backlog.measure()
+        oldest = await backlog.reader.beginning_offsets(list(measured))
+    moves = {
+        partition: _move(partition, progress, oldest[partition], noted.get(partition))
+        for partition, progress in sorted(measured.items())
+    }
     options = {"group_id": group, "enable_auto_commit": False}
     async with open_consumer(AIOKafkaConsumer(**connection_options(settings), **options)) as consumer:
         consumer.assign(list(moves))

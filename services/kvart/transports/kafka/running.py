@@ -10,23 +10,21 @@ import threading
 import time
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar
 
 import structlog
 from aiokafka.errors import KafkaError
 from prometheus_client import Counter
-from sqlalchemy import exc as sql
 
 from kvart import heartbeats
+from kvart.transports.backoff import DATABASE_OUTAGES, backing_off, outage_reason
 
 T = TypeVar("T")
 
 # An attempt runs until it fails or is cancelled. It holds the lock over work that a shutdown should let it finish.
 Attempt = Callable[[asyncio.Lock], Coroutine[Any, Any, None]]
 
-DATABASE_OUTAGES = (sql.OperationalError, sql.InterfaceError, sql.TimeoutError)
-FIRST_PAUSE_SECONDS = 0.5
-LONGEST_PAUSE_SECONDS = 10.0
 HEALTHY_AFTER_SECONDS = 60.0
 SHUTDOWN_GRACE_SECONDS = 10.0
 
@@ -36,7 +34,10 @@ log = structlog.get_logger(__name__)
 
 
 def keep_running(service: str, attempt: Attempt, stop: threading.Event) -> None:
-    """The attempt must beat in the service's name each time that it comes round."""
+    """Make attempt after attempt until `stop` is set.
+
+    The attempt must beat in the service's name each time that it comes round.
+    """
     with heartbeats.watched(service):
         _keep_trying(service, attempt, stop)
 
@@ -44,18 +45,16 @@ def keep_running(service: str, attempt: Attempt, stop: threading.Event) -> None:
 def _keep_trying(service: str, attempt: Attempt, stop: threading.Event) -> None:
     for cause in ("database", "broker", "unexpected"):
         RETRIES.labels(service, cause)
-    pause = FIRST_PAUSE_SECONDS
-    while not stop.is_set():
+    for trial in backing_off((Exception,), partial(_report, service), stop):
+        if stop.is_set():
+            break
         heartbeats.beat(service)
         started = time.monotonic()
-        try:
+        with trial:
             run_blocking(_until_stopped(attempt, stop))
-        except Exception as error:
-            if time.monotonic() - started > HEALTHY_AFTER_SECONDS:
-                pause = FIRST_PAUSE_SECONDS
-            _report(service, error, pause)
-            stop.wait(pause)
-            pause = min(2 * pause, LONGEST_PAUSE_SECONDS)
+        if time.monotonic() - started > HEALTHY_AFTER_SECONDS:
+            # This is a new outage, so its pauses begin with the shortest.
+            trial.retry_state.attempt_number = 1
     log.info("stopped", service=service)
 
 
@@ -104,14 +103,16 @@ async def _until_stopped(attempt: Attempt, stop: threading.Event) -> None:
     return None
 
 
-def _report(service: str, error: Exception, pause: float) -> None:
+def _report(service: str, error: BaseException, pause: float) -> None:
     details: dict[str, Any] = {"error": type(error).__name__}
     if isinstance(error, DATABASE_OUTAGES):
-        # The driver's first line says what is wrong. The rest may quote rows.
-        cause, details["reason"] = "database", str(getattr(error, "orig", error)).partition("\n")[0]
+        cause = "database"
+        details["reason"] = outage_reason(error)
     elif isinstance(error, KafkaError | OSError):
-        cause, details["reason"] = "broker", str(error) or "no answer in time"
+        cause = "broker"
+        details["reason"] = str(error) or "no answer in time"
     else:
-        cause, details["exc_info"] = "unexpected", error
+        cause = "unexpected"
+        details["exc_info"] = error
     RETRIES.labels(service, cause).inc()
     log.error("waiting to retry", service=service, cause=cause, seconds=pause, **details)

@@ -13,14 +13,17 @@ _MOST_NAMED = 10
 
 
 def path_to_route_by(scope: Scope) -> str:
-    """The server turns `%2F` into a slash, which would split an id in two. This leaves it, and `%25`, escaped."""
+    """Return the path with `%2F` and `%25` still escaped. The server makes `%2F` a slash, which splits an id in two."""
     raw = scope.get("raw_path")
     segments = map(unquote, raw.decode("latin-1").split("/")) if raw else scope["path"].split("/")
     return "/".join(segment.replace("%", "%25").replace("/", "%2F") for segment in segments)
 
 
 async def read_address(request: Request) -> None:
-    """Runs when the route is known, and before its parameters are read."""
+    """Unescape the path's ids, and refuse a query parameter that the route does not take.
+
+    This runs when the route is known, and before its parameters are read.
+    """
     request.scope["path_params"] = {
         name: unquote(value) if isinstance(value, str) else value for name, value in request.path_params.items()
     }

@@ -25,15 +25,21 @@ _UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
 
 
 def declared_size(scope: Scope) -> int:
-    """Return 0 if the request does not say."""
+    """Return the Content-Length, or 0 if the request does not say."""
     declared = Headers(scope=scope).get("content-length", "")
     return int(declared.lstrip("0")[:18] or 0) if declared.isdecimal() else 0
 
 
 class IncomingBody:
+    """A request's body as it arrives. It can be set aside in `ahead` before a route reads it."""
+
     def __init__(self, scope: Scope, receive: Receive, limit: int, patience: float, ahead: IO[bytes]) -> None:
-        self._receive, self._limit, self._patience, self._ahead = receive, limit, patience, ahead
-        self._received, self._waited = 0, 0.0
+        self._receive = receive
+        self._limit = limit
+        self._patience = patience
+        self._ahead = ahead
+        self._received = 0
+        self._waited = 0.0
         self._complete = self._held = False
         self._declared = declared_size(scope)
         self._check_size(self._declared)
@@ -58,7 +64,7 @@ class IncomingBody:
                 raise HTTPException(503, "the temporary folder has no room: try again", {"Retry-After": "5"}) from None
 
     def may_be_large(self) -> bool:
-        """A few packed kilobytes can be a message of the largest size."""
+        """Return whether it is large, unfinished or packed. A few packed kilobytes can be the largest message."""
         self._ahead.seek(0)
         return not self._complete or self._received > SMALL_BYTES or is_packed(self._ahead.read(4))
 
@@ -111,15 +117,29 @@ def incoming_body(scope: Scope, receive: Receive, limit: int, patience: float) -
 
 
 async def refuse_unstorable_text(request: Request) -> None:
-    """JSON can spell characters that a database cannot take. This runs for every route, once its body is parsed."""
+    """Refuse JSON that spells characters which a database cannot take.
+
+    This runs for every route, once its body is parsed.
+    """
     if not (request.scope["path"].startswith("/v1") and request.scope["route"].body_field and await request.body()):
         return
     content = await request.json()
-    for name, field in content.items() if isinstance(content, dict) else ():
-        pending = [name, field]
-        while pending:
-            value = pending.pop()
-            if isinstance(value, dict | list):
-                pending += [*value, *value.values()] if isinstance(value, dict) else value
-            elif isinstance(value, str) and _UNSTORABLE.search(value):
-                raise InvalidError(f"{ascii(name[:40])[1:-1]}: holds a NUL character or half of a surrogate pair")
+    if not isinstance(content, dict):
+        return
+    for name, field in content.items():
+        if _holds_unstorable_text([name, field]):
+            raise InvalidError(f"{ascii(name[:40])[1:-1]}: holds a NUL character or half of a surrogate pair")
+
+
+def _holds_unstorable_text(parsed: object) -> bool:
+    # No recursion, since the JSON may be nested as deeply as its parser allows.
+    pending = [parsed]
+    while pending:
+        value = pending.pop()
+        if isinstance(value, dict):
+            pending += [*value, *value.values()]
+        elif isinstance(value, list):
+            pending += value
+        elif isinstance(value, str) and _UNSTORABLE.search(value):
+            return True
+    return False

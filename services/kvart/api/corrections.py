@@ -17,7 +17,7 @@ Dates = Annotated[invoice_basis.WantedDates, Query()]
 
 
 def up_to_date(ledger: TheLedger) -> None:
-    """A record's method depends on the date, and the worker that sees to that may not be running."""
+    """Lapse the runs that were missed. A record's method depends on that, and the worker may not be running."""
     lapse_missed_runs(ledger)
 
 

@@ -27,7 +27,8 @@ _BYTES_AT_ONCE = 2**18
 
 
 def gives(description: str, *media_types: str, refusals: tuple[int, ...] = ()) -> dict[str, Any]:
-    content = {each: {"schema": {"type": "string", "format": "binary"}} for each in media_types}
+    """Return a route's options for answering with a file of one of these types."""
+    content = {media_type: {"schema": {"type": "string", "format": "binary"}} for media_type in media_types}
     responses = {200: {"description": description, "content": content}, **documented(*refusals)}
     return {"response_class": StreamingResponse, "responses": responses}
 

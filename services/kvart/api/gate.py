@@ -15,7 +15,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from kvart.api.addresses import path_to_route_by
 from kvart.api.bodies import SMALL_BYTES, IncomingBody, incoming_body
 from kvart.api.lanes import Lane, Lanes
-from kvart.api.problems import DATABASE_FAILURES, database_unavailable, problem
+from kvart.api.problems import database_unavailable, problem
 from kvart.api.rates import Rate, client_of
 from kvart.console.visit import cookie_of
 from kvart.domain.limits import MESSAGE_BYTES
@@ -24,6 +24,7 @@ from kvart.operations.access.tokens import authenticate, why_refused
 from kvart.settings import Settings
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import Caller
+from kvart.transports.backoff import DATABASE_OUTAGES
 
 HEAD_BYTES = 2**16
 
@@ -47,8 +48,12 @@ for digit in "2345":
 
 
 class Gate:
+    """Middleware that authenticates a request, holds it to its limits, gives it a turn and measures it."""
+
     def __init__(self, app: ASGIApp, ledger: Ledger, settings: Settings) -> None:
-        self._app, self._ledger, self._patience = app, ledger, settings.client_timeout_seconds
+        self._app = app
+        self._ledger = ledger
+        self._patience = settings.client_timeout_seconds
         self._requests = Rate(settings.requests_per_minute)
         self._failures = Rate(settings.failed_sign_ins_per_minute)
         self._lanes_of_loop: RunVar[Lanes] = RunVar("lanes")
@@ -58,7 +63,8 @@ class Gate:
             await self._app(scope, receive, send)
             return
         scope["path"] = path_to_route_by(scope)
-        started, status = perf_counter(), 500
+        started = perf_counter()
+        status = 500
 
         async def observed(message: Message) -> None:
             nonlocal status
@@ -85,14 +91,15 @@ class Gate:
             RESPONSES.labels(f"{status // 100}xx").inc()
 
     async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
-        """Raises HTTPException if the request is refused before it is routed."""
-        path, caller = scope["path"], None
-        if len(path) + len(scope["query_string"]) + sum(len(a) + len(b) for a, b in scope["headers"]) > HEAD_BYTES:
+        """Find out who asks, and pass the request on. Raises HTTPException if it is refused before it is routed."""
+        path = scope["path"]
+        caller = None
+        if _head_bytes(scope) > HEAD_BYTES:
             raise HTTPException(431, f"the address and headers are larger than the limit of {HEAD_BYTES // 2**10} KiB")
         if path.startswith("/v1"):
             try:
                 caller = await self._authenticated(scope)
-            except DATABASE_FAILURES as error:
+            except DATABASE_OUTAGES as error:
                 await database_unavailable(error)(scope, receive, send)
                 return
             scope["state"] = {**scope.get("state", {}), "caller": caller}
@@ -102,11 +109,16 @@ class Gate:
             caller = await self._signed_in(scope)
         if "\0" in path or b"\0" in unquote_to_bytes(scope["query_string"]):
             raise HTTPException(422, "the address holds a NUL character")
-        lanes, who = self._lanes(), _who(scope, caller)
+        who = _who(scope, caller)
         if caller or path.startswith("/console"):
             self._hold_to_the_rate(caller.name if caller else who)
+        await self._route_in_turn(scope, receive, send, caller, who)
+
+    async def _route_in_turn(self, scope: Scope, receive: Receive, send: Send, caller: Caller | None, who: str) -> None:
+        """Wait for a place in the request's lane, and keep it until the route has answered."""
+        lanes = self._lanes()
         with (
-            nullcontext() if path == "/healthz" else lanes.admitted(who),
+            nullcontext() if scope["path"] == "/healthz" else lanes.admitted(who),
             incoming_body(scope, receive, _body_limit(scope), self._patience) as body,
         ):
             await body.read_ahead()
@@ -140,7 +152,7 @@ class Gate:
     async def _signed_in(self, scope: Scope) -> Caller | None:
         """Say whose limits a page counts against. The console checks the session for itself, and reports an outage."""
         if secret := cookie_of(Request(scope), "session"):
-            with suppress(*DATABASE_FAILURES):
+            with suppress(*DATABASE_OUTAGES):
                 session = await to_thread.run_sync(
                     sessions.resume, self._ledger, secret, limiter=self._lanes().look_ups
                 )
@@ -153,7 +165,10 @@ class Gate:
             raise HTTPException(429, detail, {"Retry-After": str(seconds)})
 
     def _count_a_failed_sign_in(self, scope: Scope, start: Message) -> None:
-        """The console checks the token itself, and redirects if it is good. Its page is kept, and says what failed."""
+        """Turn the console's answer into 429 after too many failures. Its page is kept, and says what failed.
+
+        The console checks the token itself, and redirects if it is good.
+        """
         failed = (scope["method"], scope["path"]) == ("POST", _SIGN_IN) and start["status"] // 100 in (2, 4)
         if failed and (seconds := self._failures.spend(client_of(scope))):
             start["status"] = 429
@@ -164,6 +179,11 @@ class Gate:
         if (lanes := self._lanes_of_loop.get(None)) is None:
             self._lanes_of_loop.set(lanes := Lanes())
         return lanes
+
+
+def _head_bytes(scope: Scope) -> int:
+    headers = sum(len(name) + len(value) for name, value in scope["headers"])
+    return len(scope["path"]) + len(scope["query_string"]) + headers
 
 
 def _who(scope: Scope, caller: Caller | None) -> str:
@@ -192,7 +212,7 @@ def _body_limit(scope: Scope) -> int:
 
 
 def _lane(scope: Scope, caller: Caller | None, body: IncomingBody) -> Lane | None:
-    """Return None for what costs next to nothing, such as /healthz."""
+    """Choose a request's lane, or None for what costs next to nothing, such as /healthz."""
     path = scope["path"]
     if caller and caller.party is not None:
         return Lane.PARTIES
@@ -208,7 +228,10 @@ def _lane(scope: Scope, caller: Caller | None, body: IncomingBody) -> Lane | Non
 
 
 async def _send_in_pieces(message: Message, send: Send) -> None:
-    """An answer keeps its place in the lane until it is read. Sent whole, unread answers would pile up in memory."""
+    """Send an answer as fast as it is read, so that it keeps its place in the lane until then.
+
+    Sent whole, unread answers would pile up in memory.
+    """
     body = message.get("body", b"")
     start = 0
     while len(body) - start > _BYTES_AT_ONCE:

@@ -42,7 +42,7 @@ def metrics() -> Response:
 
 
 def _broker_answered(settings: Settings) -> bool:
-    """Anyone may ask for /readyz, and each look costs the broker a handshake. So callers share a recent answer."""
+    """Ask the broker, or share a recent answer. Anyone may ask for /readyz, and each look costs a handshake."""
     with _asking:
         if settings not in _answers or monotonic() - _answers[settings][1] > BROKER_ANSWER_SECONDS:
             _answers[settings] = broker_reachable(settings), monotonic()

@@ -13,6 +13,8 @@ MOST_UNANSWERED = 500
 
 
 class Lane(Enum):
+    """A kind of request, which waits only behind its own kind."""
+
     OPEN = auto()
     PARTIES = auto()
     OPERATOR = auto()
@@ -43,6 +45,8 @@ _LOOK_UPS = 4
 
 
 class Lanes:
+    """The places in every lane, and the count of each caller's unanswered requests."""
+
     def __init__(self) -> None:
         self.look_ups = CapacityLimiter(_LOOK_UPS)
         self._shared = {lane: Semaphore(places) for lane, (places, _) in _PLACES.items()}

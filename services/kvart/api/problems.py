@@ -8,22 +8,22 @@ from typing import Any
 import structlog
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from pydantic import BaseModel
-from sqlalchemy.exc import InterfaceError, OperationalError
-from sqlalchemy.exc import TimeoutError as PoolTimeoutError
+from pydantic import BaseModel, ConfigDict
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from kvart.domain.errors import ConflictError, ForbiddenError, InvalidError, NotFoundError, RefusalError
+from kvart.transports.backoff import DATABASE_OUTAGES
 
 MEDIA_TYPE = "application/problem+json"
-DATABASE_FAILURES = (OperationalError, InterfaceError, PoolTimeoutError)
 STATUS_OF = {InvalidError: 422, NotFoundError: 404, ForbiddenError: 403, ConflictError: 409}
 
 log = structlog.get_logger(__name__)
 
 
-class Problem(BaseModel):
+class ProblemDetails(BaseModel):
+    model_config = ConfigDict(title="Problem")
+
     type: str
     title: str
     status: int
@@ -41,14 +41,16 @@ def database_unavailable(error: Exception) -> Response:
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
-    content = {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}
+    """Describe the refusals that a route can give, for OpenAPI."""
+    content = {MEDIA_TYPE: {"schema": ProblemDetails.model_json_schema()}}
     return {status: {"description": HTTPStatus(status).phrase, "content": content} for status in statuses}
 
 
 def handle_errors(app: FastAPI) -> None:
     @app.exception_handler(RefusalError)
     def refused(_: Request, error: RefusalError) -> Response:
-        return problem(STATUS_OF[type(error)], str(error))
+        status = next(status for kind, status in STATUS_OF.items() if isinstance(error, kind))
+        return problem(status, str(error))
 
     @app.exception_handler(HTTPException)
     def not_served(_: Request, error: HTTPException) -> Response:
@@ -70,7 +72,7 @@ def handle_errors(app: FastAPI) -> None:
     def failed(_: Request, error: Exception) -> Response:
         return problem(500, "kvart failed, and its log says where")
 
-    for failure in DATABASE_FAILURES:
+    for failure in DATABASE_OUTAGES:
         app.add_exception_handler(failure, lambda _, error: database_unavailable(error))
 
 

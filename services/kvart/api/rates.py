@@ -11,7 +11,7 @@ CALLERS_REMEMBERED = 10_000
 
 
 class Rate:
-    """A minute's allowance can be spent at once, and comes back evenly."""
+    """A limit on each caller's requests. A minute's allowance can be spent at once, and comes back evenly."""
 
     def __init__(self, per_minute: int) -> None:
         self.per_minute = per_minute

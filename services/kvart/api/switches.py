@@ -7,8 +7,7 @@ from fastapi import APIRouter, Query
 from kvart.api.parameters import AnyCaller, Cursor, Limit, Operator, TheLedger
 from kvart.api.problems import documented
 from kvart.domain.facts.requests import Kind, Status
-from kvart.market.switching import operator_events
-from kvart.market.switching import views as following
+from kvart.market.switching import operator_events, views
 from kvart.settlement.ledger.switch_view import SwitchView
 from kvart.settlement.ledger.views import DEFAULT_PAGE, Page
 
@@ -28,14 +27,14 @@ def list_switches(
     cursor: Cursor = None,
 ) -> Page[SwitchView]:
     """Every request, the newest first. They are posted to `/v1/messages`."""
-    return following.list_switches(
+    return views.list_switches(
         ledger, caller=caller, point=point, area=area, party=party, kind=kind, status=status, limit=limit, cursor=cursor
     )
 
 
 @router.get("/switches/{switch_id}")
 def get_switch(ledger: TheLedger, caller: AnyCaller, switch_id: str) -> SwitchView:
-    return following.get_switch(ledger, switch_id, caller=caller)
+    return views.get_switch(ledger, switch_id, caller=caller)
 
 
 @router.post("/switches/{switch_id}/events", responses=documented(403, 409))

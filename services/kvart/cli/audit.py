@@ -28,7 +28,7 @@ def audit(
 
     with open_ledger() as ledger:
         found = all_pages(
-            lambda at: list_actions(ledger, actor=actor, action=action, start=start, stop=stop, cursor=at)
+            lambda cursor: list_actions(ledger, actor=actor, action=action, start=start, stop=stop, cursor=cursor)
         )
         entries = islice(found, limit or None)
         if as_json:
@@ -37,8 +37,14 @@ def audit(
             print_table(
                 ["at", "actor", "token", "action", "details"],
                 (
-                    (e.at, e.actor, e.token and e.token.name, e.action, json.dumps(e.details, ensure_ascii=False))
-                    for e in entries
+                    (
+                        entry.at,
+                        entry.actor,
+                        entry.token and entry.token.name,
+                        entry.action,
+                        json.dumps(entry.details, ensure_ascii=False),
+                    )
+                    for entry in entries
                 ),
             )
         if not as_json and next(found, None):

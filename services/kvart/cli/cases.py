@@ -1,6 +1,7 @@
 """`kvart cases`."""
 
 import json
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -14,7 +15,7 @@ from kvart.cli.clerk import (
     InArea,
     InLanguage,
     InvoiceDate,
-    Language,
+    LanguageChoice,
     Months,
     Note,
     OfMessage,
@@ -42,9 +43,7 @@ def list_all(as_json: AsJson = False) -> None:
     from kvart.billing.cases import list_cases
 
     with at_work() as (ledger, _):
-        (clerk.print_json if as_json else showing.print_cases)(
-            clerk.all_pages(lambda at: list_cases(ledger, cursor=at))
-        )
+        _print_cases(clerk.all_pages(lambda cursor: list_cases(ledger, cursor=cursor)), as_json=as_json)
 
 
 @app.command()
@@ -61,7 +60,8 @@ def show(
 
     dates = checked(WantedDates, basis_date=basis_date, invoice_date=invoice_date, due_date=due_date)
     with at_work() as (ledger, _):
-        case, (basis, not_priced) = get_case(ledger, id), showing.priced(lambda: case_basis(ledger, id, dates))
+        case = get_case(ledger, id)
+        basis, not_priced = showing.priced(lambda: case_basis(ledger, id, dates))
     if as_json:
         money = {"basis": basis and basis.model_dump(mode="json"), "not_priced": not_priced}
         typer.echo(json.dumps(case.model_dump(mode="json") | money))
@@ -104,9 +104,7 @@ def send(
     filters = {"area": area, "point": point, "party": party, "message": message, "start": start, "stop": stop}
     request = checked(CaseRequest, **filters, ids=ids or None, counterparty=counterparty, note=note)
     with at_work() as (ledger, caller):
-        (clerk.print_json if as_json else showing.print_cases)(
-            send_cases(ledger, request, dry_run=dry_run, caller=caller)
-        )
+        _print_cases(send_cases(ledger, request, dry_run=dry_run, caller=caller), as_json=as_json)
     if dry_run:
         typer.echo("Nothing was sent.", err=True)
 
@@ -115,7 +113,7 @@ def send(
 def export(
     id: Id,
     output: Output = None,
-    language: InLanguage = Language.SV,
+    language: InLanguage = LanguageChoice.SV,
     months: Months = None,
     basis_date: BasisDate = None,
     invoice_date: InvoiceDate = None,
@@ -131,12 +129,19 @@ def export(
 
 
 @app.command()
-def waiver(id: Id, language: InLanguage = Language.SV, as_json: AsJson = False) -> None:
+def waiver(id: Id, language: InLanguage = LanguageChoice.SV, as_json: AsJson = False) -> None:
     """Print the notice to the other side that the case is waived."""
     from kvart.billing.forms.waivers import case_waiver
 
     with at_work() as (ledger, _):
         showing.print_letters([case_waiver(ledger, id, language.value)], as_json=as_json)
+
+
+def _print_cases(cases: Iterable["CaseSummary"], *, as_json: bool) -> None:
+    if as_json:
+        clerk.print_json(cases)
+    else:
+        showing.print_cases(cases)
 
 
 def _decide(ledger: "Ledger", case_id: str, request: "StepRequest", caller: "Caller") -> "CaseSummary":

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from kvart.cli.common import ACTOR, day_option, note_export, open_ledger
+from kvart.cli.common import ACTOR, day_option, invalid_input, note_export, open_ledger
 from kvart.domain.errors import InvalidError
 
 if TYPE_CHECKING:
@@ -24,18 +24,22 @@ if TYPE_CHECKING:
 Model = TypeVar("Model", bound="BaseModel")
 
 
-class Language(StrEnum):
+class LanguageChoice(StrEnum):
+    """The languages of forms and notices."""
+
     SV = "sv"
     EN = "en"
 
 
-class Error(StrEnum):
+class ErrorKind(StrEnum):
+    """Where an error arose: in the measurement, or in the handling of what was measured."""
+
     MEASUREMENT = "measurement"
     HANDLING = "handling"
 
 
 Id = Annotated[str, typer.Argument(metavar="ID")]
-InLanguage = Annotated[Language, typer.Option()]
+InLanguage = Annotated[LanguageChoice, typer.Option()]
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="A file to write or replace, or a folder.")]
 Months = Annotated[str | None, typer.Option(help="Only these months, like 2026-01 or 2026-01..2026-03.")]
 Note = Annotated[str | None, typer.Option(help="For the history.")]
@@ -54,7 +58,10 @@ To = Annotated[str | None, typer.Option("--to", metavar="TIME", help="A date or 
 
 @contextmanager
 def at_work() -> Iterator[tuple["Ledger", "Caller"]]:
-    """A record's method depends on the date, and the worker that sees to that may not be running."""
+    """Open the ledger for a clerk, and lapse the runs that were missed.
+
+    A record's method depends on that, and the worker that sees to it may not be running.
+    """
     from kvart.billing.half_year_runs import lapse_missed_runs
     from kvart.settlement.ledger.views import Caller
 
@@ -69,19 +76,14 @@ def checked(model: type[Model], **options: object) -> Model:
 
 
 def validated(model: type[Model], fields: dict[str, object]) -> Model:
+    """Make a request of these fields, None included. Raises InvalidError, which names the options at fault."""
     from pydantic import ValidationError
 
+    plain = {name: value.value if isinstance(value, StrEnum) else value for name, value in fields.items()}
     try:
-        return model.model_validate(
-            {name: each.value if isinstance(each, StrEnum) else each for name, each in fields.items()}
-        )
+        return model.model_validate(plain)
     except ValidationError as error:
-        faults = (
-            "".join(f"--{name}: ".replace("_", "-") for name in each["loc"][:1])
-            + each["msg"].removeprefix("Value error, ")
-            for each in error.errors()
-        )
-        raise InvalidError("; ".join(faults)) from None
+        raise invalid_input(error, lambda name: f"--{name}".replace("_", "-")) from None
 
 
 def all_pages(page_at: Callable[[str | None], "Page[Model]"]) -> Iterator[Model]:
@@ -100,7 +102,7 @@ def print_json(views: Iterable["BaseModel"]) -> None:
 def export_workbook(
     make: Callable[["Ledger", "WantedForm"], "Download"], output: Path | None, **options: object
 ) -> None:
-    """Print the name of the file. One is replaced only if it was named."""
+    """Write a workbook, and print the name of its file. A file is replaced only if it was named."""
     from kvart.billing.forms.split_for_mail import ZIP, WantedForm
 
     wanted = checked(WantedForm, **options)

@@ -4,7 +4,7 @@ import getpass
 import os
 import shlex
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 from typing import TYPE_CHECKING, Annotated
@@ -14,6 +14,8 @@ import typer
 from kvart.domain.errors import InvalidError
 
 if TYPE_CHECKING:
+    from pydantic import ValidationError
+
     from kvart.settings import Settings
     from kvart.settlement.ledger.transaction import Ledger
 
@@ -37,7 +39,17 @@ ACTOR = f"operator (command line, {_system_user()})"
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
+def invalid_input(error: "ValidationError", spelled: Callable[[str], str]) -> InvalidError:
+    """Put a model's faults in one line, with each field as the user spells it."""
+    faults = []
+    for fault in error.errors():
+        field = f"{spelled(str(fault['loc'][0]))}: " if fault["loc"] else ""
+        faults.append(field + fault["msg"].removeprefix("Value error, "))
+    return InvalidError("; ".join(faults))
+
+
 def read_settings() -> "Settings":
+    """Read the settings from the environment, and set up logging by them."""
     from pydantic import ValidationError
 
     from kvart.logs import configure_logging
@@ -46,17 +58,14 @@ def read_settings() -> "Settings":
     try:
         settings = Settings()
     except ValidationError as error:
-        faults = (
-            "".join(f"KVART_{name}: ".upper() for name in each["loc"][:1]) + each["msg"].removeprefix("Value error, ")
-            for each in error.errors()
-        )
-        raise InvalidError("; ".join(faults)) from None
+        raise invalid_input(error, lambda name: f"KVART_{name}".upper()) from None
     configure_logging(settings)
     return settings
 
 
 @contextmanager
 def open_ledger() -> Iterator["Ledger"]:
+    """Open the ledger for one command, and extend the hash chain over what the command wrote."""
     from kvart import wiring
     from kvart.settlement.ledger.hash_chain import link_if_possible
 
@@ -82,7 +91,7 @@ def note_if_possible(ledger: "Ledger", action: str, details: dict[str, object]) 
 
 
 def note_export(ledger: "Ledger") -> None:
-    """Call it before the export, since one that fails may still have written a part."""
+    """Note an export in the audit log. Call it first, since one that fails may still have written a part."""
     note_if_possible(ledger, "export", {"command": printable(shlex.join(sys.argv[1:]))})
 
 
@@ -99,7 +108,7 @@ def day_option(*names: str, help: str) -> object:
 
 def printable(text: object) -> str:
     """Keep a message's text from steering the terminal."""
-    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in str(text))
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in str(text))
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], right: Sequence[str] = ()) -> None:
@@ -107,9 +116,11 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], right
     from kvart.domain.facts.packed_list import FactList
 
     # A crowded message has millions of lines, and none is printed until all the widths are known.
-    lines, widths = FactList([list(headings)]), list(map(len, headings))
+    lines = FactList([list(headings)])
+    widths = list(map(len, headings))
     for row in rows:
-        lines.append(line := [printable("-" if cell is None else cell) for cell in row])
+        line = [printable("-" if cell is None else cell) for cell in row]
+        lines.append(line)
         widths = [max(width, len(cell)) for width, cell in zip(widths, line, strict=True)]
     for line in lines:
         cells = zip(line, widths, headings, strict=True)

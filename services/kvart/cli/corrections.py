@@ -15,7 +15,7 @@ from kvart.cli.clerk import (
     InArea,
     InLanguage,
     InvoiceDate,
-    Language,
+    LanguageChoice,
     Months,
     OfMessage,
     OfParty,
@@ -30,7 +30,7 @@ from kvart.cli.points import Cause, Recipient, print_notices
 
 if TYPE_CHECKING:
     from kvart.billing.apply_event import StepRequest
-    from kvart.billing.to_do import What as Awaited
+    from kvart.billing.to_do import What
     from kvart.settlement.corrections.views import Correction
     from kvart.settlement.ledger.transaction import Ledger
     from kvart.settlement.ledger.views import Caller
@@ -42,12 +42,16 @@ ByMethod = Annotated[str | None, typer.Option(metavar="ordinary|simplified")]
 InCase = Annotated[str | None, typer.Option(help="Records of this case.")]
 
 
-class Format(StrEnum):
+class ExportFormat(StrEnum):
+    """What `corrections export` can write."""
+
     XLSX = "xlsx"
     CSV = "csv"
 
 
-class What(StrEnum):
+class AwaitedStep(StrEnum):
+    """What a record can wait for."""
+
     NOTICE = "notice"
     APPROVAL = "approval"
     INVOICE = "invoice"
@@ -74,7 +78,11 @@ def list_all(
     filters = {"area": area, "point": point, "party": party, "status": status, "method": method}
     selection = checked(Selection, **filters, message=message, case=case, start=start, stop=stop)
     with at_work() as (ledger, _):
-        (clerk.print_json if as_json else showing.print_records)(all_corrections(ledger, selection))
+        records = all_corrections(ledger, selection)
+        if as_json:
+            clerk.print_json(records)
+        else:
+            showing.print_records(records)
 
 
 @app.command()
@@ -92,7 +100,8 @@ def show(
 
     dates = checked(WantedDates, basis_date=basis_date, invoice_date=invoice_date, due_date=due_date)
     with at_work() as (ledger, _):
-        record, limitation = get_correction(ledger, id), get_limitation(ledger, id)
+        record = get_correction(ledger, id)
+        limitation = get_limitation(ledger, id)
         basis, not_priced = showing.priced(lambda: invoice_basis(ledger, id, dates))
     if as_json:
         money = {"basis": basis and basis.model_dump(mode="json"), "not_priced": not_priced}
@@ -110,8 +119,10 @@ def show(
 def export(
     id: Annotated[str | None, typer.Argument(metavar="[ID]")] = None,
     output: Output = None,
-    file_format: Annotated[Format | None, typer.Option("--format", help="Default: by --output, else xlsx.")] = None,
-    language: InLanguage = Language.SV,
+    file_format: Annotated[
+        ExportFormat | None, typer.Option("--format", help="Default: by --output, else xlsx.")
+    ] = None,
+    language: InLanguage = LanguageChoice.SV,
     months: Months = None,
     basis_date: BasisDate = None,
     invoice_date: InvoiceDate = None,
@@ -128,21 +139,21 @@ def export(
 ) -> None:
     """Write a record's workbook, or its quarters as CSV. Without an id, write the records that match as CSV."""
     from kvart.billing.forms import csv_exports
-    from kvart.billing.forms import record_workbook as basis
+    from kvart.billing.forms.record_workbook import record_workbook
     from kvart.settlement.corrections.views import Selection
 
     filters = {"area": area, "point": point, "party": party, "status": status, "method": method}
     filters |= {"message": message, "case": case, "start": start, "stop": stop}
     of_workbook = {"months": months, "basis_date": basis_date, "invoice_date": invoice_date, "due_date": due_date}
-    by_name = next((each for each in Format if output and output.suffix.lower() == f".{each}"), None)
-    chosen = file_format or by_name or (Format.XLSX if id else Format.CSV)
+    by_name = next((known for known in ExportFormat if output and output.suffix.lower() == f".{known}"), None)
+    chosen = file_format or by_name or (ExportFormat.XLSX if id else ExportFormat.CSV)
     if id and any(filters.values()):
         raise typer.BadParameter("give an id or filters, not both")
-    if chosen is Format.XLSX:
+    if chosen is ExportFormat.XLSX:
         if not id:
             raise typer.BadParameter("a workbook is of one record: give its id")
         clerk.export_workbook(
-            lambda ledger, wanted: basis.record_workbook(ledger, id, wanted), output, language=language, **of_workbook
+            lambda ledger, wanted: record_workbook(ledger, id, wanted), output, language=language, **of_workbook
         )
         return
     if any(of_workbook.values()):
@@ -159,7 +170,7 @@ def export(
 
 @app.command()
 def waiting(
-    what: Annotated[What | None, typer.Option()] = None,
+    what: Annotated[AwaitedStep | None, typer.Option()] = None,
     urgent: Annotated[bool, typer.Option("--urgent", help="Only what is due within four days, or overdue.")] = False,
     as_json: AsJson = False,
 ) -> None:
@@ -168,7 +179,7 @@ def waiting(
     from kvart.settlement.ledger.views import LARGEST_PAGE
 
     with at_work() as (ledger, _):
-        kind: Awaited | None = what.value if what else None
+        kind: What | None = what.value if what else None
         found = clerk.all_pages(lambda at: list_waiting(ledger, kind, urgent=urgent, limit=LARGEST_PAGE, cursor=at))
         if as_json:
             clerk.print_json(found)
@@ -179,12 +190,12 @@ def waiting(
                 task.urgency,
                 task.what,
                 ", ".join(task.waiting_for),
-                each.correction.id,
-                each.correction.point or "losses",
-                each.correction.case or "-",
+                item.correction.id,
+                item.correction.point or "losses",
+                item.correction.case or "-",
             )
-            for each in found
-            for task in each.tasks
+            for item in found
+            for task in item.tasks
         )
     print_table(["due", "urgency", "what", "waiting for", "id", "point", "case"], rows)
 
@@ -193,7 +204,7 @@ def waiting(
 def notice(
     id: Id,
     recipient: Recipient = None,
-    language: InLanguage = Language.SV,
+    language: InLanguage = LanguageChoice.SV,
     cause: Cause = None,
     as_json: AsJson = False,
 ) -> None:
@@ -206,7 +217,7 @@ def notice(
 
 
 @app.command()
-def waiver(id: Id, language: InLanguage = Language.SV, as_json: AsJson = False) -> None:
+def waiver(id: Id, language: InLanguage = LanguageChoice.SV, as_json: AsJson = False) -> None:
     """Print the notice to the other side that the record is waived."""
     from kvart.billing.forms.waivers import record_waiver
 

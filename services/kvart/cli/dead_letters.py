@@ -3,7 +3,7 @@
 import json
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,6 +11,10 @@ from kvart.cli.clerk import print_json
 from kvart.cli.common import ACTOR, AsJson, open_ledger, print_table, printable
 from kvart.cli.messages import print_receipt, read_file
 from kvart.domain.errors import RefusalError
+
+if TYPE_CHECKING:
+    from kvart.settlement.intake.rejections import Rejection
+    from kvart.settlement.ledger.transaction import Ledger
 
 app = typer.Typer(help="List and replay rejected messages.", no_args_is_help=True)
 
@@ -26,16 +30,19 @@ def list_all(
     from kvart.settlement.intake.retry_rejected import dead_letters
 
     with open_ledger() as ledger:
-        letters = (each for each in dead_letters(ledger) if not (waiting and each.replayed))
+        letters = (letter for letter in dead_letters(ledger) if not (waiting and letter.replayed))
         if as_json:
             print_json(letters)
             return
-        rows = []
-        for each in letters:
-            replayed = each.replayed and f"{each.replayed.at} {each.replayed.status}"
-            reason = "".join(f"{first.where}: {first.reason}" for first in each.receipt.problems[:1])
-            rows.append((each.id, each.at, each.origin, each.receipt.sender, replayed, reason))
+        rows = list(map(_row, letters))
     print_table(["id", "at", "origin", "sender", "replayed", "first problem"], rows)
+
+
+def _row(letter: "Rejection") -> tuple[str | None, ...]:
+    retried = f"{letter.replayed.at} {letter.replayed.status}" if letter.replayed else None
+    problems = letter.receipt.problems
+    reason = f"{problems[0].where}: {problems[0].reason}" if problems else ""
+    return letter.id, letter.at, letter.origin, letter.receipt.sender, retried, reason
 
 
 @app.command()
@@ -52,8 +59,8 @@ def save(id: str, file: Annotated[Path, typer.Argument(help="A new file, or - fo
             output.write(body)
 
 
-@app.command()
-def replay(
+@app.command("replay")
+def retry(
     ids: Annotated[list[str] | None, typer.Argument(metavar="[ID]...", help="From the list.")] = None,
     everything: Annotated[bool, typer.Option("--all", help="All that wait, the oldest first.")] = False,
     file: Annotated[Path | None, typer.Option(help="A mended copy, to take in instead.")] = None,
@@ -65,7 +72,7 @@ def replay(
     as_json: AsJson = False,
 ) -> None:
     """Take rejected messages in again. Exits with 1 unless all were accepted or duplicates."""
-    from kvart.settlement.intake.retry_rejected import dead_letters, replay_letter
+    from kvart.settlement.intake.retry_rejected import retry_letter
 
     given = {"point": point, "zone": zone, "unit": unit, "timezone": timezone}
     options = {name: value for name, value in given.items() if value is not None}
@@ -75,11 +82,12 @@ def replay(
         raise typer.BadParameter("a table's options go with the ids of the tables that they are true of")
     if file and len(ids or ()) != 1:
         raise typer.BadParameter("--file goes with one id")
-    mended, all_well = read_file(file) if file else None, True
+    mended = read_file(file) if file else None
+    all_well = True
     with open_ledger() as ledger:
-        for letter in ids or reversed([each.id for each in dead_letters(ledger) if not each.replayed]):
+        for letter in ids or _waiting_oldest_first(ledger):
             try:
-                receipt = replay_letter(ledger, letter, options, mended, dry_run=dry_run, actor=ACTOR)
+                receipt = retry_letter(ledger, letter, options, mended, dry_run=dry_run, actor=ACTOR)
             except RefusalError as error:
                 typer.echo(f"kvart: {printable(error)}", err=True)
                 all_well = False
@@ -90,3 +98,9 @@ def replay(
             else:
                 print_receipt(letter, receipt)
     raise typer.Exit(0 if all_well else 1)
+
+
+def _waiting_oldest_first(ledger: "Ledger") -> list[str]:
+    from kvart.settlement.intake.retry_rejected import dead_letters
+
+    return [letter.id for letter in dead_letters(ledger) if not letter.replayed][::-1]

@@ -53,8 +53,8 @@ def _print(report: "Erasure", *, is_preview: bool) -> None:
         "not searched": report.unsearched,
     }
     for label, findings in lists.items():
-        for each in findings:
-            typer.echo(printable(f"{label}: {each.where}: {each.reason}"))
+        for finding in findings:
+            typer.echo(printable(f"{label}: {finding.where}: {finding.reason}"))
     if report.done:
         typer.echo(f"Erased, as journal entry {report.position}. Backups, exports and Kafka still hold what they held.")
     elif report.customers and is_preview:

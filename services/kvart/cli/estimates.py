@@ -30,11 +30,11 @@ def estimate(
     if as_json:
         typer.echo(done.model_dump_json())
         return
-    rows = [(each.point, each.start, each.stop, each.method, each.kwh) for each in done.filled]
-    if rows := [
-        *rows,
-        *((each.point, each.start, each.stop, f"not filled: {each.reason}", "-") for each in done.unfilled),
-    ]:
+    rows = [
+        *((gap.point, gap.start, gap.stop, gap.method, gap.kwh) for gap in done.filled),
+        *((gap.point, gap.start, gap.stop, f"not filled: {gap.reason}", "-") for gap in done.unfilled),
+    ]
+    if rows:
         print_table(("point", "from", "to", "method", "kWh"), rows, right=["kWh"])
     typer.echo(
         f"Quarters filled: {done.filled_quarters}, estimated as before: {done.unchanged_quarters}, "
@@ -51,15 +51,14 @@ def missing(area: str, start: From, stop: To, as_json: AsJson = False) -> None:
         found = find_missing(ledger, area, start, stop, limit=_PAGE)
         while found.next:
             following = find_missing(ledger, area, start, stop, limit=_PAGE, cursor=found.next)
-            found.items, found.next = found.items + following.items, following.next
+            found.items += following.items
+            found.next = following.next
     if as_json:
         typer.echo(found.model_dump_json())
         return
     counts = ("expected", "missing", "estimated")
-    print_table(
-        ("day", *counts), [(each.day, each.expected, each.missing, each.estimated) for each in found.days], counts
-    )
-    if rows := [(each.point, each.start, each.stop, each.status) for each in found.items]:
+    print_table(("day", *counts), [(day.day, day.expected, day.missing, day.estimated) for day in found.days], counts)
+    if rows := [(gap.point, gap.start, gap.stop, gap.status) for gap in found.items]:
         typer.echo()
         print_table(("point", "from", "to", "status"), rows)
 
@@ -73,12 +72,12 @@ def checks(area: str, start: From, stop: To, as_json: AsJson = False) -> None:
         found = run_checks(ledger, area, start, stop, limit=_PAGE)
         while found.next:
             following = run_checks(ledger, area, start, stop, limit=_PAGE, cursor=found.next)
-            found.items, found.next = found.items + following.items, following.next
+            found.items += following.items
+            found.next = following.next
     if as_json:
         typer.echo(found.model_dump_json())
-    elif rows := [
-        (each.check, each.point, each.start, each.stop, each.rescale_by, each.detail) for each in found.items
-    ]:
+    elif found.items:
+        rows = [(item.check, item.point, item.start, item.stop, item.rescale_by, item.detail) for item in found.items]
         print_table(("check", "point", "from", "to", "rescale by", "detail"), rows)
     else:
         typer.echo("No findings.")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kvart.cli.clerk import BasisDate, DueDate, Error, Id, InvoiceDate, Note, at_work, validated
+from kvart.cli.clerk import BasisDate, DueDate, ErrorKind, Id, InvoiceDate, Note, at_work, validated
 from kvart.cli.common import AsJson, day_option, printable
 
 if TYPE_CHECKING:
@@ -23,7 +23,9 @@ Counterparty = Annotated[str | None, typer.Option(help="Where the record has non
 _PANEL = "Steps"
 
 
-class Edition(StrEnum):
+class EditionChoice(StrEnum):
+    """An edition of the guideline, or whichever the record's area has."""
+
     CURRENT = "current"
     OF_2013 = "2013"
     OF_THE_AREA = "area"
@@ -33,19 +35,25 @@ def _take(decide: Decide, id: str, as_json: bool, event: str, **options: object)
     from kvart.billing.apply_event import StepRequest
 
     # What is not given is left as it is, but no edition means the area's.
-    given = {name: each for name, each in options.items() if each is not None or name == "edition"}
+    given = {name: value for name, value in options.items() if value is not None or name == "edition"}
     request = validated(StepRequest, {"event": event} | given)
     with at_work() as (ledger, caller):
         after = decide(ledger, id, request, caller)
-    approvals = f", approved by {' and '.join(after.approved_by)}" * (event == "approve" and after.status != "approved")
-    typer.echo(after.model_dump_json() if as_json else printable(f"{after.id} is {after.status}{approvals}"))
+    if as_json:
+        typer.echo(after.model_dump_json())
+    elif event == "approve" and after.status != "approved":
+        typer.echo(printable(f"{after.id} is {after.status}, approved by {' and '.join(after.approved_by)}"))
+    else:
+        typer.echo(printable(f"{after.id} is {after.status}"))
 
 
 def add_shared_steps(app: typer.Typer, decide: Decide) -> None:
+    """Add the commands for the steps that both a record and a case can take."""
+
     @app.command(rich_help_panel=_PANEL)
     def investigate(
         id: Id,
-        error: Annotated[Error | None, typer.Option()] = None,
+        error: Annotated[ErrorKind | None, typer.Option()] = None,
         description: Annotated[str | None, typer.Option(help="Both sides read it.")] = None,
         caused_by: Annotated[str | None, typer.Option(help="A party's id, or words.")] = None,
         known: Annotated[date | None, day_option(help="When the error became known.")] = None,
@@ -117,6 +125,8 @@ def add_shared_steps(app: typer.Typer, decide: Decide) -> None:
 
 
 def add_record_steps(app: typer.Typer, decide: Decide) -> None:
+    """Add the commands for the steps that only a record can take."""
+
     @app.command(rich_help_panel=_PANEL)
     def send(id: Id, counterparty: Counterparty = None, note: Note = None, as_json: AsJson = False) -> None:
         """Put it to the two sides for approval, which freezes its energy."""
@@ -128,7 +138,7 @@ def add_record_steps(app: typer.Typer, decide: Decide) -> None:
         _take(decide, id, as_json, "make_ordinary", note=note)
 
     @app.command(rich_help_panel=_PANEL)
-    def choose_edition(id: Id, edition: Edition, note: Note = None, as_json: AsJson = False) -> None:
+    def choose_edition(id: Id, edition: EditionChoice, note: Note = None, as_json: AsJson = False) -> None:
         """Choose the guideline's edition for it, or go back to its area's."""
-        chosen = None if edition is Edition.OF_THE_AREA else edition
+        chosen = None if edition is EditionChoice.OF_THE_AREA else edition
         _take(decide, id, as_json, "choose_edition", edition=chosen, note=note)

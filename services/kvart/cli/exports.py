@@ -28,7 +28,7 @@ def export(
     stop: Annotated[str | None, typer.Option("--to", metavar="TIME", help="With --parquet. Exclusive.")] = None,
 ) -> None:
     if context.invoked_subcommand:
-        if any(each is not None for each in (parquet, area, start, stop)):
+        if any(option is not None for option in (parquet, area, start, stop)):
             context.fail(f"--parquet and its options do not go with `{context.invoked_subcommand}`")
         return
     if parquet is None:

@@ -1,4 +1,4 @@
-"""The `kvart` command: its parts put together, and failures told in one line."""
+"""The `kvart` command: its parts put together, and failures reported in one line."""
 
 import json
 import sys
@@ -16,6 +16,7 @@ from kvart.cli import (
     erasing,
     estimates,
     exports,
+    inspecting,
     messages,
     partitions,
     points,
@@ -33,7 +34,7 @@ from kvart.domain.errors import RefusalError
 from kvart.network_model.cli import app as network_model
 
 app = typer.Typer(cls=GroupedByTask, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for commands in (services, messages, settling, points, estimates, reports, upkeep, erasing, audit):
+for commands in (services, messages, inspecting, settling, points, estimates, reports, upkeep, erasing, audit):
     app.add_typer(commands.app)
 app.add_typer(dead_letters.app, name="dead-letters")
 app.add_typer(corrections.app, name="corrections")

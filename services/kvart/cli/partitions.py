@@ -16,7 +16,7 @@ def list_them() -> None:
 
     with open_ledger() as ledger:
         found = list_partitions(ledger)
-    rows = ((each.name, each.first_year, each.last_year, f"{each.bytes / 1e6:,.1f}", each.tablespace) for each in found)
+    rows = ((part.name, part.first_year, part.last_year, f"{part.bytes / 1e6:,.1f}", part.tablespace) for part in found)
     print_table(["partition", "from", "through", "MB", "tablespace"], rows, right=["MB"])
 
 
@@ -26,6 +26,6 @@ def move(year: int, tablespace: Annotated[str, typer.Argument(help="One that Pos
     from kvart.operations.maintenance.tablespaces import move_year
 
     with open_ledger() as ledger:
-        for each in move_year(ledger, year, tablespace, actor=ACTOR):
-            typer.echo(f"moved {each.name}")
+        for partition in move_year(ledger, year, tablespace, actor=ACTOR):
+            typer.echo(f"moved {partition.name}")
     typer.echo(printable(f"{year} is in {tablespace}"))

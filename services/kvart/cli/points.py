@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from kvart.cli import showing
-from kvart.cli.clerk import Error, InLanguage, Language, at_work, checked
+from kvart.cli.clerk import ErrorKind, InLanguage, LanguageChoice, at_work, checked
 from kvart.cli.common import AsJson, printable
 
 if TYPE_CHECKING:
@@ -18,6 +18,8 @@ app = typer.Typer()
 
 
 class PartyRole(StrEnum):
+    """Whom a notice is for."""
+
     CUSTOMER = "customer"
     SUPPLIER = "supplier"
     BRP = "brp"
@@ -66,10 +68,10 @@ def notice(
     start: From,
     stop: To,
     since: Annotated[str, typer.Option(metavar="TIME", help="An instant at which the error had not yet been mended.")],
-    error: Annotated[Error | None, typer.Option()] = None,
+    error: Annotated[ErrorKind | None, typer.Option()] = None,
     cause: Cause = None,
     recipient: Recipient = None,
-    language: InLanguage = Language.SV,
+    language: InLanguage = LanguageChoice.SV,
     as_json: AsJson = False,
 ) -> None:
     """Print the notices of an error that was mended before closing, and so has no record."""

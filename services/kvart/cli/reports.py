@@ -12,6 +12,8 @@ app = typer.Typer()
 
 
 class ReportKind(StrEnum):
+    """The reports that can be sent on request."""
+
     BORDER_VALUES = "border-values"
     POINT_VALUES = "point-values"
     SERIES = "series"

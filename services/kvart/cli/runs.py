@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from kvart.cli import clerk, showing
-from kvart.cli.clerk import BasisDate, DueDate, InLanguage, InvoiceDate, Language, Months, Output, at_work
+from kvart.cli.clerk import BasisDate, DueDate, InLanguage, InvoiceDate, LanguageChoice, Months, Output, at_work
 from kvart.cli.common import AsJson, print_table
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def export(
     half_year: HalfYear,
     party: str,
     output: Output = None,
-    language: InLanguage = Language.SV,
+    language: InLanguage = LanguageChoice.SV,
     months: Months = None,
     basis_date: BasisDate = None,
     invoice_date: InvoiceDate = None,

@@ -34,7 +34,10 @@ def serve(host: Host = "127.0.0.1", port: Port = 8000) -> None:
     from kvart.worker.service import run_worker
 
     settings = read_settings()
-    _run(settings, [_api(host, port), run_worker, *([run_consumer] if settings.kafka_bootstrap_servers else [])])
+    services: list[Service] = [_api(host, port), run_worker]
+    if settings.kafka_bootstrap_servers:
+        services.append(run_consumer)
+    _run(settings, services)
 
 
 @app.command()
@@ -132,13 +135,13 @@ def _run(settings: "Settings", services: Sequence[Service], opened: "Ledger | No
     gc.freeze()
     with ledger, ThreadPoolExecutor(len(services)) as pool:
         running = [pool.submit(service, ledger, settings, stop) for service in services]
-        for each in running:
-            each.add_done_callback(lambda _: stop.set())
+        for future in running:
+            future.add_done_callback(lambda _: stop.set())
         # Python runs a signal's handler only when this thread wakes.
         while not stop.wait(0.2):
             if ledger.database.outdated:
                 stop.set()
-        for each in running:
-            each.result()
+        for future in running:
+            future.result()
     if ledger.database.outdated:
         raise ledger.database.outdated

@@ -49,11 +49,11 @@ def verify(
     from kvart.settlement.ledger.hash_chain import ERASURE, ChainHead, head_of
     from kvart.store import journal
 
-    noted = [ChainHead.parse(each) for each in heads or ()]
+    noted = [ChainHead.parse(text) for text in heads or ()]
     with open_ledger() as ledger:
         with ledger.reading() as connection:
             head = head_of(connection)
-            erasures = [journal.entry_at(connection, each) for each in journal.positions(connection, ERASURE)]
+            erasures = [journal.entry_at(connection, position) for position in journal.positions(connection, ERASURE)]
         differences = find_differences(ledger, noted)
     for difference in differences:
         typer.echo(printable(difference))
@@ -73,12 +73,13 @@ def chain(
     ] = False,
 ) -> None:
     """Link new journal entries, and print the hash chain's head. Keep it elsewhere, for `kvart verify --head`."""
-    from kvart.settlement.ledger import hash_chain as use_case
+    from kvart.settlement.ledger import hash_chain
 
     with open_ledger() as ledger:
-        for position in use_case.adopt(ledger, actor=ACTOR) if adopt else ():
-            typer.echo(f"journal entry {position} is sealed as it now is", err=True)
-        typer.echo(use_case.link(ledger))
+        if adopt:
+            for position in hash_chain.adopt(ledger, actor=ACTOR):
+                typer.echo(f"journal entry {position} is sealed as it now is", err=True)
+        typer.echo(hash_chain.link(ledger))
 
 
 @app.command("import")

@@ -1,7 +1,7 @@
 """Records, cases and their money, printed for a reader."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from datetime import datetime
+from datetime import date, datetime
 from typing import TYPE_CHECKING
 
 import typer
@@ -21,12 +21,14 @@ def named(party: str | None, name: str | None) -> str | None:
     return f"{name} ({party})" if name else party
 
 
-def days(record: "Correction") -> tuple[object, object]:
+def days(record: "Correction") -> tuple[date, date]:
     """Return the first and last day, in the time that the record is settled in."""
     from kvart.domain.calendar import NORMAL_TIME, QUARTER
-    from kvart.domain.market_rules import MARKETS
+    from kvart.domain.market_rules import FINLAND, SWEDEN
 
-    zone = NORMAL_TIME if record.settlement == "monthly" else MARKETS["SE" if record.edition else "FI"].time_zone
+    # The view names no country, but only a Swedish record has an edition of the guideline.
+    market = SWEDEN if record.edition else FINLAND
+    zone = NORMAL_TIME if record.settlement == "monthly" else market.time_zone
     first, last = datetime.fromisoformat(record.start), datetime.fromisoformat(record.stop) - QUARTER
     return first.astimezone(zone).date(), last.astimezone(zone).date()
 
@@ -41,20 +43,23 @@ def print_facts(facts: Mapping[str, object]) -> None:
 def print_records(records: Iterable["Correction"]) -> None:
     print_table(
         ["id", "status", "point", "cause", "method", "party", "counterparty", "first day", "last day", "kWh"],
-        (
-            [each.id, each.status, each.point or "losses", each.cause, each.method, *sides(each), *days(each), each.kwh]
-            for each in records
-        ),
+        map(_record_row, records),
         right=["kWh"],
     )
 
 
-def sides(each: "Correction | CaseSummary") -> tuple[str | None, str | None]:
-    return named(each.party, each.party_name), named(each.counterparty, each.counterparty_name)
+def _record_row(record: "Correction") -> list[object]:
+    what = record.id, record.status, record.point or "losses", record.cause, record.method
+    return [*what, *sides(record), *days(record), record.kwh]
+
+
+def sides(claim: "Correction | CaseSummary") -> tuple[str | None, str | None]:
+    return named(claim.party, claim.party_name), named(claim.counterparty, claim.counterparty_name)
 
 
 def print_record(record: "Correction") -> None:
-    (party, counterparty), (first, last) = sides(record), days(record)
+    party, counterparty = sides(record)
+    first, last = days(record)
     findings = record.investigation.model_dump() if record.investigation else {}
     print_facts(
         {
@@ -82,7 +87,7 @@ def print_record(record: "Correction") -> None:
 def print_cases(cases: Iterable["CaseSummary"]) -> None:
     print_table(
         ["id", "status", "party", "counterparty", "run", "records", "kWh"],
-        ([each.id, each.status, *sides(each), each.run, each.records, energy_of(each)] for each in cases),
+        ([case.id, case.status, *sides(case), case.run, case.records, energy_of(case)] for case in cases),
         right=["records"],
     )
 
@@ -107,7 +112,7 @@ def print_basis(basis: "InvoiceBasis | None", not_priced: str | None) -> None:
     if basis.months:
         figures = ["kWh", "amount", "interest days", "interest"]
         rows = [
-            [each.month, each.kind, each.kwh, each.amount, each.interest_days, each.interest] for each in basis.months
+            [line.month, line.kind, line.kwh, line.amount, line.interest_days, line.interest] for line in basis.months
         ]
         print_table(["month", "kind", *figures], [*rows, ["sum", "", "", basis.amount, "", basis.interest]], figures)
         payer, payee = named(basis.payer, basis.payer_name), named(basis.payee, basis.payee_name)
@@ -141,7 +146,7 @@ def print_history(history: Sequence["HistoryEntry"]) -> None:
     if history:
         typer.echo()
         print_table(
-            ["at", "event", "by", "note"], ([f"{each.at[:19]}Z", each.event, each.by, each.note] for each in history)
+            ["at", "event", "by", "note"], ([f"{step.at[:19]}Z", step.event, step.by, step.note] for step in history)
         )
 
 
@@ -150,12 +155,8 @@ def print_letters(letters: Iterable["Letter"], *, as_json: bool) -> None:
         if as_json:
             typer.echo(letter.model_dump_json())
             continue
+        if number:
+            typer.echo("-" * 72)
         to = letter.email or letter.recipient_id or "the customer"
-        lines = [
-            *(["-" * 72] if number else []),
-            f"To: {to}",
-            f"Subject: {letter.subject}",
-            "",
-            *letter.text.splitlines(),
-        ]
+        lines = [f"To: {to}", f"Subject: {letter.subject}", "", *letter.text.splitlines()]
         typer.echo("\n".join(map(printable, lines)))

@@ -24,11 +24,11 @@ def list_switches(
     as_json: AsJson = False,
 ) -> None:
     """List requests, the newest first."""
-    from kvart.market.switching import views as following
+    from kvart.market.switching import views
 
     with open_ledger() as ledger:
         found = all_pages(
-            lambda at: following.list_switches(
+            lambda at: views.list_switches(
                 ledger, point=point, area=area, party=party, kind=kind, status=status, cursor=at
             )
         )
@@ -38,7 +38,18 @@ def list_switches(
             return
         print_table(
             ["id", "kind", "status", "point", "at", "supplier", "before"],
-            ((e.id, e.kind, e.status, e.point, e.at, e.supplier, e.previous_supplier) for e in listed),
+            (
+                (
+                    switch.id,
+                    switch.kind,
+                    switch.status,
+                    switch.point,
+                    switch.at,
+                    switch.supplier,
+                    switch.previous_supplier,
+                )
+                for switch in listed
+            ),
         )
         if next(found, None):
             typer.echo("There is more: raise --limit.", err=True)
@@ -58,6 +69,6 @@ def show(switch_id: Annotated[str, typer.Argument(metavar="ID")], as_json: AsJso
     print_facts({name.replace("_", " "): value for name, value in facts.items()})
     if switch.faults:
         typer.echo()
-        print_table(["field", "fault"], ((each.field, each.reason) for each in switch.faults))
+        print_table(["field", "fault"], ((fault.field, fault.reason) for fault in switch.faults))
     typer.echo()
-    print_table(["at", "event", "by"], ((each.at, each.event, each.actor) for each in switch.history))
+    print_table(["at", "event", "by"], ((step.at, step.event, step.actor) for step in switch.history))

@@ -17,11 +17,15 @@ app = typer.Typer()
 
 
 class FiguresView(StrEnum):
+    """Figures as they are now, or as they were closed."""
+
     CURRENT = "current"
     SETTLED = "settled"
 
 
 class Per(StrEnum):
+    """The period that one row of values covers."""
+
     QUARTER = "quarter"
     HOUR = "hour"
     DAY = "day"

@@ -12,6 +12,8 @@ app = typer.Typer(help="Create, list and revoke API tokens.", no_args_is_help=Tr
 
 
 class TokenRole(StrEnum):
+    """Whom a token stands for."""
+
     OPERATOR = "operator"
     PARTY = "party"
 

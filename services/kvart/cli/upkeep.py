@@ -25,8 +25,10 @@ def migrate() -> None:
         found = schema.migrate(database)
     if found == schema.REVISION:
         typer.echo(f"the database already has schema {found}")
+    elif found:
+        typer.echo(f"upgraded from schema {found} to {schema.REVISION}")
     else:
-        typer.echo(f"{f'upgraded from schema {found} to' if found else 'set up with schema'} {schema.REVISION}")
+        typer.echo(f"set up with schema {schema.REVISION}")
 
 
 @app.command()
@@ -40,7 +42,8 @@ def backup(file: Annotated[Path, typer.Argument(help="A new file, such as kvart-
     from kvart.transports.kafka.offsets import committed_offsets
     from kvart.wiring import make_listeners
 
-    settings, offsets = read_settings(), []
+    settings = read_settings()
+    offsets = []
     try:
         offsets = committed_offsets(settings) if settings.kafka_bootstrap_servers else []
     except ConflictError as error:
@@ -92,15 +95,18 @@ def rewind(
         if (offsets := [] if to_start else backups.offsets_to_rewind_to(ledger)) is None:
             raise ConflictError("no `kvart restore` waits for a rewind. After any other restore, use --to-start")
         moves = rewind_group(ledger.settings, offsets)
-        details = {"group": ledger.settings.kafka_consumer_group, "partitions": [each._asdict() for each in moves]}
+        details = {"group": ledger.settings.kafka_consumer_group, "partitions": [move._asdict() for move in moves]}
         audit.note(ledger, ACTOR, backups.REWIND, details)
     print_table(
         ["topic", "partition", "was", "now", "lost"],
-        ((*each[:-1], "unknown" if each.lost is None else each.lost) for each in moves),
+        (
+            (move.topic, move.partition, move.was, move.now, "unknown" if move.lost is None else move.lost)
+            for move in moves
+        ),
     )
-    if any(each.lost is None for each in moves):
+    if any(move.lost is None for move in moves):
         typer.echo("warning: check that Kafka's oldest messages are older than the backup", err=True)
-    if lost := sum(each.lost or 0 for each in moves):
+    if lost := sum(move.lost or 0 for move in moves):
         raise ConflictError(f"rewound, but Kafka has deleted {lost} of the messages since the backup: have them resent")
 
 

@@ -134,7 +134,7 @@ def _values(point: str, start: Quarter, micro_kwh: Energies, implied: Attributes
     )
 
 
-def _start(site: TownPoint, supplier: str, at: int) -> SupplyFact:
+def _start(site: TownPoint, supplier: str, at: Quarter) -> SupplyFact:
     attributes = {
         **_implied(site),
         "settlement": "monthly" if site.is_monthly else "daily",

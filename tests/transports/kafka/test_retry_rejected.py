@@ -5,7 +5,7 @@ import json
 import pytest
 
 from kvart.domain.errors import ConflictError, InvalidError, NotFoundError
-from kvart.settlement.intake.retry_rejected import dead_letters, replay_letter
+from kvart.settlement.intake.retry_rejected import dead_letters, retry_letter
 from tests.operations.commands import run
 from tests.support.messages import P1, Clerk, area, message, ok, point, values
 from tests.support.service import Service
@@ -35,12 +35,12 @@ def test_a_table_is_mended_by_an_option_keeps_its_others_and_is_replayed_once(se
     clerk.send(areas=[area()], points=[point()])
     letter = reject(service, TABLE, timezone="+01:00")
 
-    assert replay_letter(service.ledger, letter, {}).status == "rejected"
-    assert replay_letter(service.ledger, letter, {"point": P1}, dry_run=True).status == "accepted"
+    assert retry_letter(service.ledger, letter, {}).status == "rejected"
+    assert retry_letter(service.ledger, letter, {"point": P1}, dry_run=True).status == "accepted"
     assert [(each.id, each.replayed) for each in dead_letters(service.ledger)] == [(letter, None)]
     assert first_values(service) == [None] * 6
 
-    assert replay_letter(service.ledger, letter, {"point": P1}).status == "accepted"
+    assert retry_letter(service.ledger, letter, {"point": P1}).status == "accepted"
 
     # Midnight at +01:00 is an hour into the summer's market day.
     assert first_values(service) == [None] * 4 + ["1.5", "2"]
@@ -48,7 +48,7 @@ def test_a_table_is_mended_by_an_option_keeps_its_others_and_is_replayed_once(se
     assert listed["replayed"] == {"at": "2026-10-20T12:00:00Z", "status": "accepted"}
     for spelling in (letter, f"0{letter}"):
         with pytest.raises(ConflictError, match="already replayed"):
-            replay_letter(service.ledger, spelling, {"point": "another"})
+            retry_letter(service.ledger, spelling, {"point": "another"})
 
 
 def test_a_partly_accepted_message_is_no_dead_letter(on_sqlite):
@@ -57,9 +57,9 @@ def test_a_partly_accepted_message_is_no_dead_letter(on_sqlite):
 
     assert list(dead_letters(on_sqlite.ledger)) == []
     with pytest.raises(ConflictError, match="partly accepted"):
-        replay_letter(on_sqlite.ledger, partly["id"], {})
+        retry_letter(on_sqlite.ledger, partly["id"], {})
     with pytest.raises(NotFoundError):
-        replay_letter(on_sqlite.ledger, "1-0", {})
+        retry_letter(on_sqlite.ledger, "1-0", {})
 
 
 def test_a_kafka_message_with_an_unreadable_header_is_replayed_once_that_is_given(on_sqlite, broker):
@@ -70,8 +70,8 @@ def test_a_kafka_message_with_an_unreadable_header_is_replayed_once_that_is_give
 
     assert letter.origin.encode() == dict(broker.read("dead-letter")[0].headers)["origin"]
     with pytest.raises(InvalidError, match="give --point"):
-        replay_letter(on_sqlite.ledger, letter.id, {})
-    assert replay_letter(on_sqlite.ledger, letter.id, {"point": P1}).status == "accepted"
+        retry_letter(on_sqlite.ledger, letter.id, {})
+    assert retry_letter(on_sqlite.ledger, letter.id, {"point": P1}).status == "accepted"
     assert first_values(on_sqlite)[:2] == ["1.5", "2"]
     assert Clerk(on_sqlite.client).get("audit", actor="kafka")["items"][0]["details"]["rejections"] == [letter.id]
 

@@ -17,7 +17,7 @@ from kvart.domain.calendar import (
     split_by_month,
 )
 from kvart.domain.energy import kwh_text, total
-from kvart.domain.integers import Day, Quarter
+from kvart.domain.integers import Day
 from kvart.domain.structure.areas import Area
 from kvart.market.schedule.progress import is_only_a_neighbour
 from kvart.settlement.closing import first_day_with_values
@@ -121,7 +121,8 @@ def _days_with_values(connection: Connection, ledger: Ledger, area: Area) -> tup
     if stop <= start:
         return None
     expected, missing, _ = gaps.counts(connection, area.id, start, stop)
-    known: list[Quarter] = (np.flatnonzero(expected > missing) + start).tolist()
-    if not known:
+    known = np.flatnonzero(expected > missing)
+    if not len(known):
         return None
-    return date_of(known[0], area.time_zone), date_of(max(known[0], known[-1] - _SPILL), area.time_zone)
+    first, last = start + int(known[0]), start + int(known[-1])
+    return date_of(first, area.time_zone), date_of(max(first, last - _SPILL), area.time_zone)

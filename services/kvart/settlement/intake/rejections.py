@@ -4,21 +4,23 @@ import json
 import re
 
 from pydantic import Field
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from kvart.domain.calendar import instant_from_microseconds, instant_text
 from kvart.domain.errors import InvalidError, NotFoundError
+from kvart.domain.integers import Position
+from kvart.settlement.intake.queries import retries
 from kvart.settlement.intake.receipts import Receipt
 from kvart.settlement.ledger.outcomes import Status
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import DEFAULT_PAGE, Instant, Page, View
 from kvart.store import journal
-from kvart.store.tables import audit
 
-# The action in the audit log.
-REPLAY = "dead_letter.replay"
+# A retry's action in the audit log.
+RETRY = "dead_letter.replay"
 
 
+# The retry that took a rejected message in. The API's schema has this name for it, as the command has `replay`.
 class Replay(View):
     at: Instant
     status: Status
@@ -33,31 +35,30 @@ class Rejection(View):
 
 
 def list_rejections(ledger: Ledger, *, limit: int = DEFAULT_PAGE, cursor: str | None = None) -> Page[Rejection]:
+    """Return a page of the messages that had faults, the newest first."""
     before = None if cursor is None else place_of(cursor)
     if cursor is not None and before is None:
         raise InvalidError("cursor: give the `next` of the page before, unchanged")
     with ledger.reading() as connection:
         found = journal.latest_rejections(connection, before, limit + 1)
-        replayed = replays(connection)
+        retried = successful_retries(connection)
     items = [
         Rejection(
             id=f"{position}-{number}",
             at=instant_text(at),
             origin=origin,
             receipt=Receipt.model_validate_json(receipt),
-            replayed=replayed.get(f"{position}-{number}"),
+            replayed=retried.get(f"{position}-{number}"),
         )
         for (position, number), at, origin, receipt in found[:limit]
     ]
     return Page[Rejection](items=items, next=items[-1].id if len(found) > limit else None)
 
 
-def replays(connection: Connection, only: str | None = None) -> dict[str, Replay]:
-    """Return the replay that took each rejection in, or just one, by the rejection's id."""
-    found, query = {}, select(audit.c.at, audit.c.details).where(audit.c.action == REPLAY)
-    if only is not None:
-        query = query.where(audit.c.details.contains(json.dumps(only), autoescape=True))
-    for at, text in connection.execute(query):
+def successful_retries(connection: Connection, only: str | None = None) -> dict[str, Replay]:
+    """Return the retry that took each rejection in, or just one, by the rejection's id."""
+    found = {}
+    for at, text in retries.noted(connection, RETRY, only):
         details = json.loads(text)
         if details["status"] != "rejected":
             found[details["id"]] = Replay(at=instant_text(instant_from_microseconds(at)), status=details["status"])
@@ -78,5 +79,6 @@ def rejected_message(ledger: Ledger, rejection: str) -> journal.Archived:
 
 
 def place_of(text: str) -> journal.Place | None:
+    """Read an id like `1042-0` as a journal position and a message's number there, or return None."""
     match = re.fullmatch(r"([0-9]{1,18})-([0-9]{1,9})", text)
-    return (int(match[1]), int(match[2])) if match else None
+    return (Position(int(match[1])), int(match[2])) if match else None

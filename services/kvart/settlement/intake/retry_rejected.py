@@ -6,7 +6,7 @@ from kvart.domain.errors import ConflictError, InvalidError
 from kvart.domain.facts.delivery import Delivery
 from kvart.settlement.intake.pipeline import ingest
 from kvart.settlement.intake.receipts import Receipt
-from kvart.settlement.intake.rejections import REPLAY, Rejection, list_rejections, rejected_message, replays
+from kvart.settlement.intake.rejections import RETRY, Rejection, list_rejections, rejected_message, successful_retries
 from kvart.settlement.ledger import audit
 from kvart.settlement.ledger.transaction import OPERATOR, Ledger
 
@@ -19,12 +19,12 @@ def dead_letters(ledger: Ledger) -> Iterator[Rejection]:
     cursor = None
     while True:
         page = list_rejections(ledger, cursor=cursor)
-        yield from (each for each in page.items if each.receipt.status == "rejected")
+        yield from (rejection for rejection in page.items if rejection.receipt.status == "rejected")
         if (cursor := page.next) is None:
             return
 
 
-def replay_letter(
+def retry_letter(
     ledger: Ledger,
     letter: str,
     options: Mapping[str, str],
@@ -40,7 +40,7 @@ def replay_letter(
     if not message.rejected:
         raise ConflictError(f"{letter} was partly accepted: send what was refused as a new message, with a new id")
     with ledger.reading() as connection:
-        if earlier := replays(connection, letter).get(letter):
+        if earlier := successful_retries(connection, letter).get(letter):
             raise ConflictError(f"{letter} was already replayed at {earlier.at}")
     options = {name: value for name, value in {**message.options, **options}.items() if value}
     for name, value in options.items():
@@ -53,5 +53,5 @@ def replay_letter(
         return receipt
     if receipt.status != "rejected":
         [receipt] = ingest(ledger, [delivery], actor=actor)
-    audit.note(ledger, actor, REPLAY, {"id": letter, "status": receipt.status, "mended": mended is not None})
+    audit.note(ledger, actor, RETRY, {"id": letter, "status": receipt.status, "mended": mended is not None})
     return receipt

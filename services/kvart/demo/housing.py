@@ -21,7 +21,8 @@ FLATS = {
 _SINCE = "2026-01-01T00:00:00+02:00"
 _MIDNIGHT = f"{DAY}T00:00:00+03:00"
 _SUN = [*"0000000", "0.4", "1.6", "2.8", "4", "4.8", "5.2", "4.8", "4", "2.8", "1.6", "0.4", *"000000"]
-_BORDER, _LOST_PER_HOUR = "aurinko-border", Decimal("0.15")
+_BORDER = "aurinko-border"
+_LOST_PER_HOUR = Decimal("0.15")
 _NOON = slice(10, 14)
 
 

@@ -58,7 +58,12 @@ def prices() -> File:
     hours = {"start": quarter_text(town.START), "resolution": "PT1H"}
     lists: dict[str, object] = {
         "spot_prices": [
-            {"zone": "SE3", "currency": "SEK", **hours, "per_mwh": [f"{each // 100}.{each % 100:02}" for each in ore]}
+            {
+                "zone": "SE3",
+                "currency": "SEK",
+                **hours,
+                "per_mwh": [f"{price // 100}.{price % 100:02}" for price in ore],
+            }
         ],
         "profile_prices": [{"zone": "SE3", "currency": "SEK", "month": "2026-08", "per_mwh": "560.00"}],
         "fees": [

@@ -27,6 +27,8 @@ _BORDER = town.point_id(9001)
 
 
 class File(NamedTuple):
+    """A message, with its path in the folder and the time at which it comes."""
+
     name: str
     created: datetime
     body: bytes
@@ -63,7 +65,8 @@ def day_of_values(
     sites: list[TownPoint], index: int, day: date, created: datetime, without: Collection[str] = ()
 ) -> bytes:
     """Report for `day` what was metered `index` days after the first."""
-    start, part = midnight(day, NORMAL_TIME), slice(index * QUARTERS_PER_DAY, (index + 1) * QUARTERS_PER_DAY)
+    start = midnight(day, NORMAL_TIME)
+    part = slice(index * QUARTERS_PER_DAY, (index + 1) * QUARTERS_PER_DAY)
     reported = [site for site in sites if not site.is_monthly and site.point not in without]
     series = [_values(site.point, start, _as_first_reported(site)[part], _implied(site)) for site in reported]
     inflow = town.inflow(sites)[part]
@@ -96,7 +99,8 @@ def meter_values(sites: list[TownPoint]) -> Iterator[File]:
 
 
 def constant_fix(sites: list[TownPoint]) -> Iterator[File]:
-    bakery, created = first(sites, "bakery"), morning(date(2026, 9, 21))
+    bakery = first(sites, "bakery")
+    created = morning(date(2026, 9, 21))
     since = midnight(CONSTANT_CHANGED, NORMAL_TIME)
     attributes = {"area": AREA, "brp": BRPS[bakery.supplier], "meter_constant": str(town.BAKERY_CONSTANT)}
     yield _prodat("3-constant", "Z06", bakery.supplier, created, [PointFact("", bakery.point, attributes, since)])

@@ -17,7 +17,8 @@ _CLOSE_AFTER_DAYS = 30
 
 def resume_story(folder: Path, settings: Settings) -> Ledger:
     """Open it with a clock that goes on from its last entry. No other ledger may be given a false date."""
-    url, ended = database_url(folder), None
+    url = database_url(folder)
+    ended = None
     if DATABASE in made_by_the_demo(folder) and (folder / DATABASE).exists():
         with open_ledger(url) as ledger, ledger.reading() as connection:
             ended = journal.latest_instant(connection)

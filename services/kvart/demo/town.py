@@ -43,6 +43,8 @@ BAKERY_CONSTANT = 60
 
 @dataclass(frozen=True, slots=True)
 class TownPoint:
+    """One of the town's metering points."""
+
     point: str
     use: Use
     supplier: str

@@ -15,21 +15,16 @@ from kvart.network_model.points import Kind, NetPoint
 # A boundary point takes a net that uses up to this many times the energy fed in there.
 _ENERGY_MARGIN = 1.2
 
+# By kind and level.
+_Grouped = defaultdict[tuple[Kind, int], list[NetPoint]]
+
 
 def build_network(
     points: Iterable[NetPoint], parameters: Parameters, progress: Callable[[str, int, int], None] = lambda *_: None
 ) -> Network:
     """Connect points with distinct ids, among them at least one subscriber and one boundary point."""
     by_id = sorted(points, key=lambda point: point.id)
-    found: defaultdict[tuple[Kind, int], list[NetPoint]] = defaultdict(list)
-    meters: Counter[tuple[int, Reading]] = Counter()
-    for point in by_id:
-        level = parameters.level_of(point.voltage_v)
-        if level is None:
-            raise ModelError(f"point {point.id!r}: {point.voltage_v:g} V is above C1 of level 4")
-        found[point.kind, level].append(point)
-        if point.kind != "boundary":
-            meters[level, point.reading] += 1
+    found = _by_kind_and_level(by_id, parameters)
     top_level = max(level for kind, level in found if kind != "feed-in")
 
     all_nets: list[Net] = []
@@ -39,7 +34,8 @@ def build_network(
         nodes += [_subscriber(point, parameters, level) for point in found["subscriber", level]]
         if not nodes:
             continue
-        nets, done = [], 0
+        nets = []
+        done = 0
         for net in cluster(nodes, parameters, level):
             nets.append(net)
             done += len(net.nodes)
@@ -52,9 +48,28 @@ def build_network(
         unfed = [net for net in nets if net.boundary_point is None]
     _force(unfed, found["boundary", top_level] or [point for point in by_id if point.kind == "boundary"])
 
-    fees = [point.amount_sek for point in by_id if point.kind == "subscriber"]
-    purchased = math.fsum(point.amount_sek for point in by_id if point.kind != "subscriber")
-    return Network(by_id, all_nets, dict(meters), len(fees), math.fsum(fees), purchased)
+    return _network(by_id, all_nets, found)
+
+
+def _by_kind_and_level(points: Sequence[NetPoint], parameters: Parameters) -> _Grouped:
+    found: _Grouped = defaultdict(list)
+    for point in points:
+        level = parameters.level_of(point.voltage_v)
+        if level is None:
+            raise ModelError(f"point {point.id!r}: {point.voltage_v:g} V is above C1 of level 4")
+        found[point.kind, level].append(point)
+    return found
+
+
+def _network(points: list[NetPoint], nets: list[Net], found: _Grouped) -> Network:
+    """Add to the drawn nets the counts and sums that need no drawing."""
+    meters: Counter[tuple[int, Reading]] = Counter()
+    for (kind, level), group in found.items():
+        if kind != "boundary":
+            meters.update((level, point.reading) for point in group)
+    fees = [point.amount_sek for point in points if point.kind == "subscriber"]
+    purchased = math.fsum(point.amount_sek for point in points if point.kind != "subscriber")
+    return Network(points, nets, dict(meters), len(fees), math.fsum(fees), purchased)
 
 
 def _subscriber(point: NetPoint, parameters: Parameters, level: int) -> NetNode:

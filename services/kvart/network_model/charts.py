@@ -35,28 +35,8 @@ def draw_map(path: Path, network: Network, parameters: Parameters) -> None:
     subscribers = [point for point in network.points if point.kind == "subscriber"]
     _marks(axes, subscribers, "Subscriber", s=9 * scale**2, color=_BLUE, linewidths=0, zorder=2.5)
     for level in LEVELS:
-        nets = [net for net in network.nets if net.level == level]
-        lines: list[tuple[NetNode | NetPoint, NetNode | NetPoint]] = [line for net in nets for line in net.lines]
-        lines += [(point, net.source) for net in nets for point in net.feed_ins]
-        boundary_lines = [(net.boundary_point, net.source) for net in nets if net.boundary_point]
-        style = {"color": _LEVEL_COLOURS[level], "linewidth": 0.45 * (level - 1) + scale, "zorder": 1 + level}
-        _lines(axes, lines, f"Level {level} line, {_LEVEL_VOLTAGES[level]}", **style)
-        _lines(axes, boundary_lines, f"Level {level} boundary line", linestyle=(0, (3, 2)), **style)
-        if level + 1 in LEVELS:
-            transformers = [net.source for net in nets if net.boundary_point is None]
-            label = f"Transformer, level {level + 1} to {level}"
-            # Transformers of several levels often share a site, so each fits inside the next.
-            size = (6 * scale + 4 * (level - 1)) ** 2
-            colour = _LEVEL_COLOURS[level + 1]
-            _marks(axes, transformers, label, s=size, marker="s", color="white", edgecolors=colour, zorder=10 - level)
-    feed_ins = [point for point in network.points if point.kind == "feed-in"]
-    _marks(axes, feed_ins, "Feed-in point", s=15 + 50 * scale**2, marker="^", color=_YELLOW, linewidths=0, zorder=10)
-    idle = set(network.unconnected_boundary_points)
-    for label, fill, connected in (("Boundary point", "black", True), ("Unconnected boundary point", "white", False)):
-        boundary = [
-            point for point in network.points if point.kind == "boundary" and (point.id not in idle) == connected
-        ]
-        _marks(axes, boundary, label, s=50, marker="D", color=fill, edgecolors="black", zorder=11)
+        _draw_level(axes, network, level, scale)
+    _draw_supply_points(axes, network, scale)
 
     axes.set_aspect("equal", adjustable="datalim")
     for axis, name in ((axes.xaxis, "x"), (axes.yaxis, "y")):
@@ -67,6 +47,36 @@ def draw_map(path: Path, network: Network, parameters: Parameters) -> None:
         if handle is not None and hasattr(handle, "set_sizes"):
             handle.set_sizes([36])
     _save(figure, path, f"Fictitious network of {network.subscribers:,} subscribers", parameters)
+
+
+def _draw_level(axes: Axes, network: Network, level: int, scale: float) -> None:
+    """Draw a level's lines, and the transformers that feed it."""
+    nets = [net for net in network.nets if net.level == level]
+    lines: list[tuple[NetNode | NetPoint, NetNode | NetPoint]] = [line for net in nets for line in net.lines]
+    lines += [(point, net.source) for net in nets for point in net.feed_ins]
+    boundary_lines = [(net.boundary_point, net.source) for net in nets if net.boundary_point]
+    style = {"color": _LEVEL_COLOURS[level], "linewidth": 0.45 * (level - 1) + scale, "zorder": 1 + level}
+    _lines(axes, lines, f"Level {level} line, {_LEVEL_VOLTAGES[level]}", **style)
+    _lines(axes, boundary_lines, f"Level {level} boundary line", linestyle=(0, (3, 2)), **style)
+    if level + 1 in LEVELS:
+        transformers = [net.source for net in nets if net.boundary_point is None]
+        label = f"Transformer, level {level + 1} to {level}"
+        # Transformers of several levels often share a site, so each fits inside the next.
+        size = (6 * scale + 4 * (level - 1)) ** 2
+        colour = _LEVEL_COLOURS[level + 1]
+        _marks(axes, transformers, label, s=size, marker="s", color="white", edgecolors=colour, zorder=10 - level)
+
+
+def _draw_supply_points(axes: Axes, network: Network, scale: float) -> None:
+    """Draw the feed-in points and the boundary points."""
+    feed_ins = [point for point in network.points if point.kind == "feed-in"]
+    _marks(axes, feed_ins, "Feed-in point", s=15 + 50 * scale**2, marker="^", color=_YELLOW, linewidths=0, zorder=10)
+    idle = set(network.unconnected_boundary_points)
+    for label, fill, connected in (("Boundary point", "black", True), ("Unconnected boundary point", "white", False)):
+        boundary = [
+            point for point in network.points if point.kind == "boundary" and (point.id not in idle) == connected
+        ]
+        _marks(axes, boundary, label, s=50, marker="D", color=fill, edgecolors="black", zorder=11)
 
 
 def _marks(axes: Axes, places: Sequence[NetNode | NetPoint], label: str, **style: Any) -> None:

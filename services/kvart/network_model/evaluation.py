@@ -15,6 +15,8 @@ EVALUATION_CODES = frozenset(
 
 @dataclass(frozen=True, slots=True)
 class LevelCosts:
+    """One level's replacement value and yearly costs, in SEK."""
+
     replacement_value: float
     ordinary_cost: float
     reserve_cost: float
@@ -24,7 +26,10 @@ class LevelCosts:
 
 @dataclass(frozen=True, slots=True)
 class Evaluation:
-    """The field names are the keys of the JSON output. A ratio is None when its denominator is 0."""
+    """A company's network performance and debiting rate, with the steps on the way.
+
+    The field names are the keys of the JSON output. A ratio is None when its denominator is 0.
+    """
 
     year: int
     replacement_value: float

@@ -74,6 +74,8 @@ def annuity(rate: float, years: float) -> float:
 
 @dataclass(frozen=True, slots=True)
 class CostOfCapital:
+    """The rates on equity and on debt, and their weighted mean before tax."""
+
     equity_rate: float
     debt_rate: float
     wacc: float

@@ -73,6 +73,8 @@ class Net:
 
 @dataclass(frozen=True, slots=True)
 class Network:
+    """The whole fictitious network, with the points that it was drawn from."""
+
     points: list[NetPoint]  # by id
     nets: list[Net]  # in order of creation, so each comes after those that it feeds
     meters: dict[tuple[int, Reading], int]  # by level and class

@@ -54,6 +54,8 @@ class ParameterRow:
 
 @dataclass(frozen=True, slots=True)
 class Parameters:
+    """One year's parameter table, by code."""
+
     year: int
     rows: Mapping[str, ParameterRow]
 

@@ -20,6 +20,8 @@ STEPS_PER_M = 1000 * 1024
 
 
 class Placed(Protocol):
+    """Anything with coordinates in metres."""
+
     @property
     def x_m(self) -> float: ...
     @property

@@ -30,6 +30,8 @@ _FAULTS_SHOWN = 10
 
 @dataclass(frozen=True, slots=True)
 class NetPoint:
+    """One row of the customer list."""
+
     id: str
     kind: Kind
     x_m: float

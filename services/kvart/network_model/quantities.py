@@ -32,6 +32,8 @@ class Outages(_Record):
 
 
 class OutageCost(_Record):
+    """What outages are expected to cost the subscribers, and the four parts of what they did cost."""
+
     expected: Amount = 0
     notified_power: Amount = 0
     notified_energy: Amount = 0
@@ -44,12 +46,16 @@ class OutageCost(_Record):
 
 
 class CompanyAmounts(_Record):
+    """The items of revenue that no point has."""
+
     connection_fees: Amount = 0
     authority_fees: Amount = 0
     outage_compensation: Amount = 0
 
 
 class Revenue(CompanyAmounts):
+    """All the items of revenue."""
+
     network_fees: Amount = 0
 
     @property
@@ -84,6 +90,8 @@ class Company(Report):
 
 
 class Quantities(Report):
+    """A finished network's amounts, from which it can be evaluated."""
+
     purchased: Amount = 0
     subscribers: Annotated[Count, Field(ge=1)] | None = None
     line_m: Amount | None = None

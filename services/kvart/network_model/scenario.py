@@ -23,7 +23,10 @@ LAYOUT_CODES = frozenset({"C1", "C2", "C3", "C4", "C5", "C10", "C11", "C16", "C1
 
 @dataclass(frozen=True, slots=True)
 class Scenario:
-    """Without a network, the quantities came finished from a file and cannot be priced again."""
+    """A company's quantities under one table of parameters.
+
+    Without a network, the quantities came finished from a file and cannot be priced again.
+    """
 
     quantities: Quantities
     parameters: Parameters

@@ -27,6 +27,8 @@ _TO_PLAIN = {mark: str.maketrans(mark, ".", f"'’{other}") for mark, other in (
 
 @dataclass(frozen=True, slots=True)
 class PointTable:
+    """A CSV file whose header has been found, and the columns that are wanted of it."""
+
     path: Path
     text: str
     delimiter: str
@@ -47,20 +49,23 @@ class PointTable:
                 cells = [cell.strip() for cell in raw]
                 if not any(cells) or (cells[0].startswith("#") and not any(cells[1:])):
                     continue
-                if any(cells[width:]):
-                    raise ModelError(
-                        f"{self.path}, line {line}: {len(cells)} cells under {width} headings; "
-                        f"quote any cell that holds {self.delimiter!r}"
-                    )
+                self._check_cells(cells, width, line)
                 cells += [""] * (width - len(cells))
                 row = {column: cells[place] for column, place in places.items()}
-                # Left alone, a quote that is never closed would swallow the rows after it.
-                if any(cell.count("\n") and cell.count(self.delimiter) >= width - 1 for cell in cells):
-                    raise ModelError(f"{self.path}, line {line}: a quote is not closed")
                 if any(_heading(cell) != column for column, cell in row.items()):
                     yield line, row
         except csv.Error as error:
             raise ModelError(f"{self.path}, line {next_line}: {error}; is a quote left open?") from None
+
+    def _check_cells(self, cells: Sequence[str], width: int, line: int) -> None:
+        if any(cells[width:]):
+            raise ModelError(
+                f"{self.path}, line {line}: {len(cells)} cells under {width} headings; "
+                f"quote any cell that holds {self.delimiter!r}"
+            )
+        # Left alone, a quote that is never closed would swallow the rows after it.
+        if any("\n" in cell and cell.count(self.delimiter) >= width - 1 for cell in cells):
+            raise ModelError(f"{self.path}, line {line}: a quote is not closed")
 
     def decimal_mark(self, numeric_columns: Iterable[str]) -> str | None:
         """Return the decimal mark of the first number that can be read in one way only, if there is any."""

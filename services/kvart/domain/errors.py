@@ -2,7 +2,7 @@
 
 
 class RefusalError(Exception):
-    pass
+    """A request that kvart will not carry out. Raise one of its kinds."""
 
 
 class InvalidError(RefusalError):

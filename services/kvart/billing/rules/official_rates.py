@@ -49,6 +49,7 @@ def _fee_table() -> list[Fees2013]:
 
 
 def fees_2013(day: date) -> Fees2013:
+    """Return the row of the 2013 edition's tables that holds on a day."""
     for row in reversed(_fee_table()):
         if row.valid_from <= day:
             return row

@@ -20,6 +20,8 @@ _PLACES_PER_PAGE = 4096
 
 
 class Market:
+    """The loaded prices, fees and rates, read as they are asked for."""
+
     def __init__(self, load: Loader) -> None:
         self._load = load
         self._pages: dict[tuple[str, int], dict[int, Fraction]] = {}
@@ -27,12 +29,13 @@ class Market:
 
     def spot(self, zone: str, currency: str, quarter: Quarter, pricing: str) -> tuple[Fraction, str] | None:
         """Return a price per MWh and whose it is: the `hour`'s own, the `mean` of its quarters, or the `quarter`'s."""
-        quarters, hour = names.spot_series(zone, currency, 1), quarter - quarter % QUARTERS_PER_HOUR
+        quarters = names.spot_series(zone, currency, 1)
+        hour = quarter - quarter % QUARTERS_PER_HOUR
         if pricing == "quarter" and (price := self._quote(quarters, quarter)) is not None:
             return price, "quarter"
         if (price := self._quote(names.spot_series(zone, currency, QUARTERS_PER_HOUR), hour)) is not None:
             return price, "hour"
-        four = [price for each in range(hour, hour + 4) if (price := self._quote(quarters, each)) is not None]
+        four = [price for at in range(hour, hour + 4) if (price := self._quote(quarters, at)) is not None]
         return (sum(four, Fraction()) / 4, "mean") if len(four) == 4 else None
 
     def profile_price(self, zone: str, currency: str, month: Month) -> Fraction | None:
@@ -46,14 +49,19 @@ class Market:
         return found[1], self._quote(names.fee_series(kind, peak=True), found[0].toordinal()) or Fraction()
 
     def sek_per_eur(self, day: date) -> Fraction:
+        """Return the latest exchange rate, which must be less than a week old."""
         found = self._latest(names.EXCHANGE_RATES, day)
         if found is None or day - found[0] >= EXCHANGE_RATE_HOLDS:
             raise ConflictError(f"the exchange rate from EUR to SEK for {day} is missing: send it in `exchange_rates`")
         return found[1]
 
     def reference_rate(self, day: date) -> Fraction:
-        """A shipped rate holds for its half-year, and a loaded one until the next of either kind."""
-        loaded, table = self._latest(names.REFERENCE_RATES, day), official_rates.reference_rates()
+        """Return the Riksbank's rate on a day, in per cent.
+
+        A shipped rate holds for its half-year, and a loaded one until the next of either kind.
+        """
+        loaded = self._latest(names.REFERENCE_RATES, day)
+        table = official_rates.reference_rates()
         half_year = date(day.year, 1 if day.month < 7 else 7, 1)
         if loaded and loaded[0] >= min(half_year, max(table)):
             return loaded[1]
@@ -74,5 +82,5 @@ class Market:
         if series not in self._dated:
             found = self._load(series, 1, date.max.toordinal())
             self._dated[series] = sorted((date.fromordinal(at), Fraction(value)) for at, value in found.items())
-        index = bisect_right(self._dated[series], day, key=lambda each: each[0])
+        index = bisect_right(self._dated[series], day, key=lambda dated: dated[0])
         return self._dated[series][index - 1] if index else None

@@ -1,7 +1,7 @@
 """What a corrected MWh costs."""
 
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from fractions import Fraction
 from typing import NamedTuple, Self
 
@@ -19,8 +19,8 @@ from kvart.domain.calendar import (
     quarter_text,
 )
 from kvart.domain.errors import ConflictError
-from kvart.domain.integers import HalfYear, Month, Quarter
-from kvart.domain.peak_hours import WINTER, PeakTime, in_season
+from kvart.domain.integers import HalfYear, Month, Quarter, counting
+from kvart.domain.peak_hours import WINTER, PeakTime, Season, in_season
 from kvart.domain.structure.areas import Area, Terms
 from kvart.settlement.corrections.rules.records import Record
 
@@ -54,10 +54,8 @@ class Tariff(NamedTuple):
     @classmethod
     def of(cls, record: Record, area: Area) -> Self:
         key = record.key
-        against_losses = key.cause != "structure" or area.terms_at(record.start).loss_holder in (
-            key.party,
-            key.counterparty,
-        )
+        holders = (key.party, key.counterparty)
+        against_losses = key.cause != "structure" or area.terms_at(record.start).loss_holder in holders
         between_brps = record.sides[0] != key.party.supplier
         return cls(
             area, key.kind, key.settlement, against_losses, record.chosen_edition, record.half_year, between_brps
@@ -65,32 +63,36 @@ class Tariff(NamedTuple):
 
     @property
     def currency(self) -> str:
-        return "EUR" if self.area.country == "FI" else "SEK"
+        return self.area.market.currency
 
     @property
     def sign(self) -> int:
-        """The party pays for energy that its customers used, and is paid for what they produced."""
+        """Return 1 where the party pays for the energy, which its customers used, and -1 where they produced it."""
         return -1 if self.kind == "production" else 1
 
     def terms_at(self, quarter: Quarter) -> Terms:
+        """Return the area's terms, under the edition that was chosen for the record if one was."""
         terms = self.area.terms_at(quarter)
         return terms._replace(edition=self.chosen_edition) if self.chosen_edition else terms
 
 
 class Price(NamedTuple):
-    """Per MWh. The fee is negative where it is a deduction."""
+    """A price and its fee, per MWh. The fee is negative where it is a deduction."""
 
     energy: Fraction
     fee: Fraction
 
 
 class Pricer:
+    """Prices quarters, and gathers in `notes` the codes of the NOTES that apply to them."""
+
     def __init__(self, market: Market, peak_time: PeakTime) -> None:
         self.market, self.peak_time = market, peak_time
         self.notes: set[str] = set()
-        self._months: dict[tuple[Terms, int], Price] = {}
+        self._months: dict[tuple[Terms, Month], Price] = {}
 
     def settles(self, tariff: Tariff, quarter: Quarter) -> bool:
+        """Tell whether a quarter has an amount. Between one supplier's BRPs, only the 2013 edition gives one."""
         if tariff.between_brps and tariff.terms_at(quarter).edition != "2013":
             self.notes.add("brps_2013")
             return False
@@ -102,7 +104,7 @@ class Pricer:
             return Price(Fraction(), Fraction())
         if terms.zone is None:
             raise ConflictError(f"area {tariff.area.id} has no zone at {quarter_text(quarter)}, so no price applies")
-        if terms.country == "FI":
+        if not terms.market.charges_fees:
             return Price(self._spot(tariff, terms.zone, terms.pricing, quarter), Fraction())
         if tariff.settlement == "monthly":
             month = month_number(date_of(quarter, NORMAL_TIME))
@@ -112,7 +114,7 @@ class Pricer:
         return Price(self._spot(tariff, terms.zone, terms.pricing, quarter), self._fee(tariff, terms.edition, quarter))
 
     def _spot(self, tariff: Tariff, zone: str, pricing: str, quarter: Quarter) -> Fraction:
-        """§3.2.3.2."""
+        """Return the spot price in the tariff's currency (§3.2.3.2)."""
         for currency in dict.fromkeys((tariff.currency, "EUR")):
             if found := self.market.spot(zone, currency, quarter, pricing):
                 price, source = found
@@ -126,28 +128,33 @@ class Pricer:
         )
 
     def _fee(self, tariff: Tariff, edition: str, quarter: Quarter) -> Fraction:
-        """§3.2.3.3–5, and §3.2.3 of the 2013 edition."""
+        """Return the fee on top of the spot price (§3.2.3.3–5)."""
         local = instant_of(quarter).astimezone(tariff.area.time_zone)
-        producing = tariff.kind == "production"
         if tariff.kind in ("exchange", "losses"):
             self.notes.add("fee_on_losses")
         if edition == "2013":
-            row = fees_2013(local.date())
-            if producing and not tariff.against_losses:
+            return self._fee_2013(tariff, local)
+        fee, peak = self.market.fee("production" if tariff.kind == "production" else "consumption", local.date())
+        return tariff.sign * self._with_peak(fee, peak, WINTER, local)
+
+    def _fee_2013(self, tariff: Tariff, local: datetime) -> Fraction:
+        """Return the surcharge, or the deduction for production (2013 edition, §3.2.3)."""
+        row = fees_2013(local.date())
+        if tariff.kind == "production":
+            if not tariff.against_losses:
                 return -row.production
-            if producing:
-                self.notes.add("surcharge_on_production")
-            fee, peak, season, sign = row.consumption, row.peak, row.season, 1
-        else:
-            fee, peak = self.market.fee("production" if producing else "consumption", local.date())
-            season, sign = WINTER, tariff.sign
+            self.notes.add("surcharge_on_production")
+        return self._with_peak(row.consumption, row.peak, row.season, local)
+
+    def _with_peak(self, fee: Fraction, peak: Fraction, season: Season | None, local: datetime) -> Fraction:
         if peak and season and in_season(local.date(), season):
             self.notes.add("peak")
-            fee += peak * self.peak_time.covers(local)
-        return sign * fee
+            if self.peak_time.covers(local):
+                return fee + peak
+        return fee
 
     def _monthly(self, tariff: Tariff, zone: str, edition: str, month: Month) -> Price:
-        """§3.3.2.1, and §3.3.3 of the 2013 edition."""
+        """Price monthly-settled energy (§3.3.2.1, and §3.3.3 of the 2013 edition)."""
         fee = _monthly_fee_2013(month) if edition == "2013" else Fraction()
         if (price := self.market.profile_price(zone, "SEK", month)) is not None:
             self.notes.add("profile")
@@ -159,7 +166,7 @@ class Pricer:
         if edition != "2013":
             raise ConflictError(f"{missing}: send it in `profile_prices`")
         self.notes.add("monthly_mean")
-        hours = range(*month_period(month, tariff.area.time_zone), QUARTERS_PER_HOUR)
+        hours = counting(*month_period(month, tariff.area.time_zone), QUARTERS_PER_HOUR)
         try:
             return Price(_mean([self._spot(tariff, zone, "hour", hour) for hour in hours]), fee)
         except ConflictError as error:
@@ -167,7 +174,10 @@ class Pricer:
 
 
 def _monthly_fee_2013(month: Month) -> Fraction:
-    """The tables and their season change on the 1st or the 16th, so each half of the month counts half (note 5)."""
+    """Return the 2013 edition's fee on a month's energy.
+
+    The tables and their season change on the 1st or the 16th, so each half of the month counts half (note 5).
+    """
     halves = []
     for day in (first_of_month(month), first_of_month(month).replace(day=16)):
         row = fees_2013(day)

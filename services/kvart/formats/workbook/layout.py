@@ -12,10 +12,14 @@ Style = Literal["text", "count", "kwh", "price", "exact", "money", "day", "month
 
 
 class SheetHeading(NamedTuple):
+    """The heading of a part of a sheet."""
+
     text: str
 
 
 class Paragraph(NamedTuple):
+    """Running text, across the sheet."""
+
     text: str
 
 
@@ -26,10 +30,14 @@ class Alert(NamedTuple):
 
 
 class Signature(NamedTuple):
+    """A line to sign on."""
+
     caption: str
 
 
 class Fact(NamedTuple):
+    """A row with a label and its value."""
+
     label: str
     value: Value
     style: Style = "text"
@@ -39,6 +47,8 @@ class Fact(NamedTuple):
 
 
 class SheetColumn(NamedTuple):
+    """A table's column, and how its cells are shown."""
+
     heading: str
     style: Style = "text"
     # In characters. Only a listing's columns have their own.
@@ -46,6 +56,8 @@ class SheetColumn(NamedTuple):
 
 
 class SheetTable(NamedTuple):
+    """Rows under headings, and a last row of sums if there is one."""
+
     columns: Sequence[SheetColumn]
     rows: Iterable[Sequence[Value]]
     sums: Sequence[Value] | None = None
@@ -72,6 +84,8 @@ class ListSheet(NamedTuple):
 
 
 class Book(NamedTuple):
+    """A whole workbook. Its reference stands under every sheet's title, and in the footer."""
+
     reference: str
     pages: Sequence[FormSheet]
     listings: Sequence[ListSheet]

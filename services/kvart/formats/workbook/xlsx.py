@@ -68,7 +68,7 @@ def write_book(book: Book, path: Path, page_numbers: str, kept: range) -> int:
             sheet.add_title(page.title, book.reference)
             sheet.add_blocks(page.blocks)
         for name, blocks, table in book.listings:
-            sheet = _Sheet(workbook.add_worksheet(name), formats, [each.width for each in table.columns], footer)
+            sheet = _Sheet(workbook.add_worksheet(name), formats, [column.width for column in table.columns], footer)
             sheet.add_title(name, book.reference)
             sheet.add_blocks(blocks)
             count += sheet.add_listing(table, range(kept.start - count, kept.stop - count))
@@ -76,7 +76,7 @@ def write_book(book: Book, path: Path, page_numbers: str, kept: range) -> int:
 
 
 class _Formats(dict[tuple[str, Style, bool], Any]):
-    """By look, style, and whether the text wraps."""
+    """The cell formats by look, style and whether the text wraps, each made when it is first used."""
 
     def __init__(self, workbook: Any) -> None:
         self._workbook = workbook
@@ -94,7 +94,8 @@ class _Formats(dict[tuple[str, Style, bool], Any]):
 
 class _Sheet:
     def __init__(self, sheet: Any, formats: _Formats, widths: Sequence[int], footer: str) -> None:
-        self._sheet, self._formats, self._widths, self._row = sheet, formats, widths, 0
+        self._sheet, self._formats, self._widths = sheet, formats, widths
+        self._row = 0
         for column, width in enumerate(widths):
             sheet.set_column(column, column, width)
         sheet.hide_gridlines(2)
@@ -134,7 +135,9 @@ class _Sheet:
                         self._add_row(sums, columns, "sum")
 
     def add_listing(self, table: SheetTable, kept: range) -> int:
-        top, count = self._row, 0
+        """Write the rows whose numbers are in `kept`. Return how many the table has."""
+        top = self._row
+        count = 0
         # The filter's buttons take a line.
         self._add_row([column.heading for column in table.columns], table.columns, "column", spare_lines=1)
         formats = [self._formats["plain", column.style, False] for column in table.columns]
@@ -174,7 +177,7 @@ class _Sheet:
         self._row += 1
 
     def _add_text(self, text: str, look: str, label: str | None = None, padding: int = 2) -> None:
-        """Excel does not fit a merged row to its text, so the height is reckoned here."""
+        """Add a text across the sheet. Excel does not fit a merged row to its text, so its height is set here."""
         first = 0 if label is None else 2
         width = sum(self._widths[first:])
         for number, part in enumerate(_row_sized(text, width)):
@@ -205,7 +208,7 @@ class _Sheet:
 
 
 def _printable(text: str) -> str:
-    return "".join(each if each.isprintable() else " " for each in text)
+    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def _lines(text: str, width: int) -> int:

@@ -4,7 +4,7 @@ from typing import get_args
 
 import pytest
 
-from kvart.console.words import own_texts
+from kvart.console.terms import TERMS
 from kvart.domain.facts import requests
 from kvart.domain.facts.requests import Event
 from tests.console.support import CUSTOMER, TAKEOVER, Desk, open_for_switching
@@ -48,7 +48,8 @@ def test_every_kind_status_field_and_fault_has_a_text():
     named = {"reason": requests.Reason, "interval": requests.Interval, "contract": requests.Contract}
     named |= {"request": requests.Kind, "asked": requests.Field, "flaw": requests.Code, "switched": Event}
 
-    assert {f"{section}.{name}" for section, names in named.items() for name in get_args(names)} <= own_texts().keys()
+    for group, codes in named.items():
+        assert set(get_args(codes)) <= TERMS[group].keys(), group
 
 
 def test_a_supplier_takes_a_point_over_and_withdraws(service, clerk, supplier):

@@ -1,18 +1,20 @@
 """Both languages, and figures that stay exact on their way to a page."""
 
 import re
+from datetime import date
 from decimal import Decimal
 from importlib.resources import files
-from string import Formatter
 from typing import get_args
 from zoneinfo import ZoneInfo
 
+import pytest
+
 from kvart.billing import to_do
-from kvart.billing.forms.wording import texts
 from kvart.billing.rules.lifecycle import RULES
 from kvart.console.charts import TimeAxis
 from kvart.console.pages import PAGES
-from kvart.console.words import Words, own_texts
+from kvart.console.terms import TERMS
+from kvart.console.words import Words
 from kvart.market.schedule.rules import DUTIES
 from kvart.settlement.corrections.rules.records import STATUSES
 from kvart.settlement.estimation import missing_views
@@ -22,21 +24,8 @@ STOCKHOLM = ZoneInfo("Europe/Stockholm")
 SWEDISH, ENGLISH = Words("sv"), Words("en")
 
 
-def test_every_text_is_in_both_languages_with_the_same_places_for_figures():
-    for key, pair in own_texts().items():
-        swedish, english = ({name for _, name, _, _ in Formatter().parse(text) if name} for text in pair)
-        assert (swedish, all(pair), key in texts()) == (english, True, False), key
-
-
-def test_every_text_that_a_page_can_ask_for_exists():
-    sources = [each for pattern in ("*.py", "*.html") for each in files("kvart.console").rglob(pattern)]
-    asked = {
-        key
-        for each in sources
-        for key in re.findall(r"""\b(?:t|say)\(["'](\w+\.\w+)["']\s*[,)]""", each.read_text("utf-8"))
-    }
-    assert len(asked) > 200
-    for sections, names in (
+def test_every_term_that_a_page_can_ask_for_exists():
+    for groups, codes in (
         (("step", "about", "event", "done"), RULES),
         (("status",), STATUSES),
         (("duty",), DUTIES),
@@ -45,15 +34,48 @@ def test_every_text_that_a_page_can_ask_for_exists():
         (("quality",), get_args(missing_views.Status)),
         (("menu",), [page.menu for page in PAGES if page.menu]),
     ):
-        asked |= {f"{section}.{name}" for section in sections for name in names}
+        for group in groups:
+            assert set(codes) <= TERMS[group].keys(), group
 
-    assert asked - own_texts().keys() - texts().keys() == set()
+
+def test_the_groups_of_terms_are_those_that_the_source_asks_for():
+    folders = files("kvart.console"), files("kvart.billing.forms")
+    sources = [path for folder in folders for pattern in ("*.py", "*.html") for path in folder.rglob(pattern)]
+    asking = re.compile(r"""\b(?:term|term_or_code|choices|badge)\(\s*"(\w+)",""")
+    asked = {group for path in sources for group in asking.findall(path.read_text("utf-8"))}
+
+    # These two are chosen by the name of a field.
+    assert asked | {"value", "reason"} == TERMS.keys()
 
 
 def test_figures_keep_every_digit_and_follow_the_language():
     assert ENGLISH.kwh("9007199254740993.000001") == "9,007,199,254,740,993.000001"
     assert SWEDISH.kwh("-1234.5") == "-1\xa0234,500"
     assert (ENGLISH.kwh("0.000001", signed=True), SWEDISH.figure("10000.00")) == ("+0.000001", "10\xa0000,00")
+
+
+def test_a_figure_is_not_rounded_however_long_it_is():
+    assert ENGLISH.figure("-123456789012345678901234567890.125") == "-123,456,789,012,345,678,901,234,567,890.125"
+
+
+def test_half_a_tenth_of_a_per_cent_is_rounded_away_from_zero():
+    assert (ENGLISH.percent(1, 400), ENGLISH.percent(-1, 400)) == ("0.3%", "-0.3%")
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "english", "swedish"),
+    [
+        (date(2026, 9, 1), date(2026, 9, 1), "1~Sep~2026", "2026-09-01"),
+        (date(2026, 5, 1), date(2026, 10, 31), "1~May – 31~Oct~2026", "2026-05-01 – 2026-10-31"),
+        (date(2025, 12, 31), date(2026, 1, 1), "31~Dec~2025 – 1~Jan~2026", "2025-12-31 – 2026-01-01"),
+    ],
+)
+def test_days_follow_the_language_and_no_date_is_broken_over_two_lines(first, last, english, swedish):
+    assert (ENGLISH.days(first, last), SWEDISH.days(first, last)) == (english.replace("~", "\xa0"), swedish)
+
+
+def test_swedish_months_have_three_letters():
+    assert (SWEDISH.month("2026-03"), SWEDISH.short_day(date(2026, 10, 5))) == ("mar 2026", "5\xa0okt")
 
 
 def test_completeness_never_reads_full_while_a_value_is_missing():

@@ -58,6 +58,8 @@ def create_console(ledger: Ledger, settings: Settings) -> ASGIApp:
 
 
 class _Guard:
+    """Checks the session, the role and the form before a page's handler runs, and answers for its errors."""
+
     def __init__(self, page: ConsolePage, ledger: Ledger, settings: Settings) -> None:
         self._page, self._ledger, self._settings = page, ledger, settings
 
@@ -98,7 +100,15 @@ class _Guard:
                 max_files=int(page.takes_a_file), max_fields=_MOST_FIELDS, max_part_size=_LONGEST_FIELD_BYTES
             )
             if _is_forged(visit):
-                return await run_in_threadpool(_problem, visit, 403, visit.say("problem.forged"))
+                return await run_in_threadpool(
+                    _problem,
+                    visit,
+                    403,
+                    visit.say(
+                        "The form is too old or came from another site, so nothing was done. Reload its page and try "
+                        "again."
+                    ),
+                )
         # The gate leaves a slash in an id escaped, so that it does not split the path.
         parameters = {name: unquote(value) for name, value in request.path_params.items()}
         return await run_in_threadpool(page.handler, visit, **parameters)
@@ -112,4 +122,4 @@ def _is_forged(visit: Visit) -> bool:
 
 def _problem(visit: Visit, status: int, reason: str | None = None) -> Response:
     known = status if status in (403, 404, 409, 413, 500, 503) else 422
-    return visit.render("problem.html", status, heading=visit.say(f"problem.{known}"), reason=reason)
+    return visit.render("problem.html", status, heading=visit.say.term("problem", known), reason=reason)

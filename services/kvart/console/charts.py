@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from itertools import groupby
+from math import ceil
 from typing import Literal, NamedTuple
 
 from kvart.console.words import Words, local_time
@@ -25,6 +26,8 @@ _LONGEST: dict[Per, timedelta] = {
 
 
 class ChartStep(NamedTuple):
+    """The energy of one quarter, hour, day or month."""
+
     label: str
     settled: Decimal | None
     current: Decimal | None
@@ -37,12 +40,16 @@ class ChartStep(NamedTuple):
 
 
 class Tick(NamedTuple):
+    """A mark on an axis, at a percentage of its length."""
+
     percent: str
     label: str
 
 
 @dataclass(frozen=True)
 class Chart:
+    """All that `chart.html` draws."""
+
     per: Per
     steps: list[ChartStep]
     # SVG paths, where a step is 1 wide and the plot is `_HEIGHT` high.
@@ -58,13 +65,14 @@ class TimeAxis:
     """The quarters from `start` to `stop`, grouped in as short steps as a chart has room for."""
 
     def __init__(self, start: str, stop: str, zone: tzinfo, say: Words) -> None:
-        self._first, end = datetime.fromisoformat(start), datetime.fromisoformat(stop)
+        self._first = datetime.fromisoformat(start)
+        end = datetime.fromisoformat(stop)
         self._zone, self._say = zone, say
         self.per: Per = next((per for per, longest in _LONGEST.items() if end - self._first <= longest), "month")
         self.quarters = (end - self._first) // QUARTER
         instants = ((self._first + number * QUARTER).astimezone(zone) for number in range(self.quarters))
         self._steps: list[tuple[datetime, slice]] = []
-        for _, alike in groupby(enumerate(instants), lambda each: self._step_of(each[1])):
+        for _, alike in groupby(enumerate(instants), lambda numbered: self._step_of(numbered[1])):
             members = list(alike)
             self._steps.append((members[0][1], slice(members[0][0], members[-1][0] + 1)))
 
@@ -77,7 +85,7 @@ class TimeAxis:
 
     def due_only(self, periods: Iterable[tuple[str, str]], quality: Sequence[str | None]) -> list[str | None]:
         """Keep the quarters outside the periods from counting as missing. An empty edge is open."""
-        marked: list[str | None] = [each or _NOT_DUE for each in quality]
+        marked: list[str | None] = [stated or _NOT_DUE for stated in quality]
         for period in periods:
             part = slice(*(max(0, self._number_of(edge)) if edge else None for edge in period))
             marked[part] = quality[part]
@@ -88,7 +96,7 @@ class TimeAxis:
             ChartStep(self._label(start), _sum(settled[part]), _sum(current[part]), _worst(quality[part]))
             for start, part in self._steps
         ]
-        levels = _levels([each for step in steps for each in (step.settled, step.current) if each is not None])
+        levels = _levels([kwh for step in steps for kwh in (step.settled, step.current) if kwh is not None])
 
         def height(kwh: Decimal) -> int:
             return round((levels[-1] - kwh) / (levels[-1] - levels[0]) * _HEIGHT)
@@ -124,25 +132,30 @@ class TimeAxis:
 
     def _ticks(self) -> Iterator[Tick]:
         starts = [local_time(start, self._zone) for start, _ in self._steps]
-        places = list(range(len(starts)))
+        places = self._round_places(starts)
+        stride = max(1, ceil(len(places) / _MOST_TICKS))
+        for x in places[::stride]:
+            yield Tick(_percent(x, len(starts)), self._tick_label(starts[x]))
+
+    def _round_places(self, starts: Sequence[datetime]) -> list[int]:
+        """Return the steps that begin at a time round enough for a tick."""
         if self.per == "hour":
-            places = [x for x in places if starts[x].hour == 0]
-        elif self.per == "quarter" and len(starts) > _MOST_TICKS:
+            return [x for x, start in enumerate(starts) if start.hour == 0]
+        if self.per == "quarter" and len(starts) > _MOST_TICKS:
             hours = 1 if len(starts) <= 32 else 3 if len(starts) <= 100 else 6
-            places = [x for x in places if starts[x].minute == starts[x].hour % hours == 0]
-        for x in places[:: -(-len(places) // _MOST_TICKS) or 1]:
-            start = starts[x]
-            if self.per == "month":
-                label = self._label(start)
-            elif self.per == "day" or start.hour == start.minute == 0:
-                label = self._say.short_day(start.date())
-            else:
-                label = f"{start:%H:%M}"
-            yield Tick(_percent(x, len(starts)), label)
+            return [x for x, start in enumerate(starts) if start.minute == 0 and start.hour % hours == 0]
+        return list(range(len(starts)))
+
+    def _tick_label(self, start: datetime) -> str:
+        if self.per == "month":
+            return self._label(start)
+        if self.per == "day" or start.hour == start.minute == 0:
+            return self._say.short_day(start.date())
+        return self._say.clock(start)
 
 
 def _sum(energies: Energies) -> Decimal | None:
-    known = [Decimal(each) for each in energies if each is not None]
+    known = [Decimal(kwh) for kwh in energies if kwh is not None]
     return sum(known, Decimal()) if known else None
 
 
@@ -152,20 +165,22 @@ def _worst(qualities: Sequence[str | None]) -> str | None:
         return _NOT_DUE
     if found <= {None}:
         return None
-    return "incomplete" if found & {None, "incomplete"} else "estimated" if "estimated" in found else "measured"
+    if found & {None, "incomplete"}:
+        return "incomplete"
+    return "estimated" if "estimated" in found else "measured"
 
 
 def _levels(figures: Sequence[Decimal]) -> list[Decimal]:
     """Return round, evenly spaced levels that span the figures and zero."""
     low, high = min([Decimal(), *figures]), max([Decimal(), *figures])
     rough = (high - low) / 5 or Decimal(1)
-    step = next(each for factor in (1, 2, 5, 10) if (each := Decimal(factor).scaleb(rough.adjusted())) >= rough)
+    step = next(size for factor in (1, 2, 5, 10) if (size := Decimal(factor).scaleb(rough.adjusted())) >= rough)
     first, last = int((low / step).to_integral(ROUND_FLOOR)), int((high / step).to_integral(ROUND_CEILING))
     return [step * number for number in range(first, max(last, first + 1) + 1)]
 
 
 def _line(figures: Sequence[Decimal | None], height: Callable[[Decimal], int]) -> str:
-    """Energy belongs to a whole step, so the line is a staircase. It breaks where nothing is known."""
+    """Draw energies as a staircase, since each belongs to a whole step. It breaks where nothing is known."""
     return "".join(
         f"V{height(kwh)}h1" if x and figures[x - 1] is not None else f"M{x} {height(kwh)}h1"
         for x, kwh in enumerate(figures)

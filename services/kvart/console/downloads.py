@@ -10,6 +10,8 @@ _BYTES_AT_ONCE = 2**18
 
 
 def saved(download: Download) -> Response:
+    """Send a file as an attachment, and close it afterwards."""
+
     def chunks() -> Iterator[bytes]:
         with download.file as file:
             while chunk := file.read(_BYTES_AT_ONCE):

@@ -16,12 +16,14 @@ Access = Literal["operator", "signed_in", "anyone"]
 
 @dataclass(frozen=True, slots=True)
 class ConsolePage:
+    """An address in the console, its handler, and who may use it."""
+
     path: str
     # It runs in a thread, and gets the path's parameters by name after the visit.
     handler: Callable[..., Response]
     method: Literal["GET", "POST"] = "GET"
     access: Access = "operator"
-    # With a name, the menu links to it as the text `menu.NAME`.
+    # With a name, the menu links to it by that term of the group `menu`.
     menu: str | None = None
     takes_a_file: bool = False
 

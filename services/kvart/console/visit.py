@@ -3,10 +3,10 @@
 import hmac
 import re
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date, timedelta, tzinfo
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import quote, urlencode
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -14,11 +14,10 @@ from starlette.datastructures import FormData
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
-from kvart.billing.forms.wording import Language
 from kvart.console.page import ROOT, ConsolePage
-from kvart.console.words import Words, last_day, own_texts
+from kvart.console.words import Words, last_day
 from kvart.domain.calendar import NORMAL_TIME
-from kvart.domain.errors import InvalidError
+from kvart.domain.errors import InvalidError, NotFoundError
 from kvart.domain.market_rules import SWEDEN
 from kvart.operations.access.sessions import Session
 from kvart.operations.monitoring import overview
@@ -26,18 +25,22 @@ from kvart.settings import Settings
 from kvart.settlement.corrections.views import Correction
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import LARGEST_PAGE, Caller
-from kvart.settlement.series import area_views
+from kvart.settlement.series import area_views, point_views
+from kvart.translations.translator import ENGLISH, languages
 
 ROWS_PER_PAGE = 100
 
+Option = TypeVar("Option", bound=str)
+
 _UNSTORABLE = re.compile(r"[\0\ud800-\udfff]")
-_LANGUAGES: tuple[Language, ...] = ("en", "sv")
 
 
 @cache
 def templates() -> Environment:
     return Environment(
         loader=PackageLoader("kvart.console"),
+        # Its newer style would take a text for markup. In this one, a text is escaped along with its figures.
+        extensions=["jinja2.ext.i18n"],
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -48,11 +51,11 @@ def templates() -> Environment:
 def url(*segments: str, **query: object) -> str:
     """Return an address in the console. Empty parameters are left out."""
     given = urlencode({name: value for name, value in query.items() if value not in (None, "")})
-    return f"{ROOT}/{'/'.join(quote(each, safe='') for each in segments)}{'?' if given else ''}{given}"
+    return f"{ROOT}/{'/'.join(quote(segment, safe='') for segment in segments)}{'?' if given else ''}{given}"
 
 
 def within_the_console(address: str | None) -> str:
-    """Anyone can make a link to the sign-in page, so an onward address may lead nowhere else."""
+    """Return an onward address if it stays in the console, else the overview's. Anyone can make a link with one."""
     path = (address or "").partition("?")[0]
     plain = re.fullmatch(rf"{ROOT}/[!-~]*", address or "") and not re.search(r"\\|//|/(\.|%2e){2}(/|#|$)", path, re.I)
     return address if address and plain else url()
@@ -68,13 +71,18 @@ def _cookie_name(request: Request, name: str) -> str:
 
 
 def _is_secure(request: Request) -> bool:
-    """A proxy's word is taken from anyone, since it can only make the sender's own cookies stricter."""
+    """Tell whether the browser uses HTTPS.
+
+    A proxy's word is taken from anyone, since it can only make the sender's own cookies stricter.
+    """
     forwarded = request.headers.get("forwarded", "").lower().replace('"', "")
     proxied = "https" in request.headers.get("x-forwarded-proto", "").lower() or "proto=https" in forwarded
     return proxied or request.scope["scheme"] == "https"
 
 
 class Visit:
+    """One request to the console, with what a handler needs to read it and to answer."""
+
     def __init__(self, request: Request, ledger: Ledger, settings: Settings, pages: Sequence[ConsolePage]) -> None:
         self.request, self.ledger, self.settings, self._pages = request, ledger, settings, pages
         self.session: Session | None = None
@@ -100,11 +108,15 @@ class Visit:
     def query(self, name: str) -> str | None:
         return self.request.query_params.get(name, "").strip() or None
 
+    def chosen(self, name: str, options: Iterable[Option]) -> Option | None:
+        """Return the option that a parameter names, if it names one."""
+        return next((option for option in options if option == self.query(name)), None)
+
     def field(self, name: str) -> str | None:
         return next(iter(self.fields(name)), None)
 
     def fields(self, name: str) -> list[str]:
-        texts = [each.strip().replace("\r\n", "\n") for each in self.form.getlist(name) if isinstance(each, str)]
+        texts = [value.strip().replace("\r\n", "\n") for value in self.form.getlist(name) if isinstance(value, str)]
         if any(_UNSTORABLE.search(text) for text in texts):
             raise InvalidError(f"{name} holds a NUL character or half a surrogate pair")
         return [text for text in texts if text]
@@ -115,21 +127,21 @@ class Visit:
         except ValueError:
             day = date.min
         if day and not 1970 <= day.year < 2199:
-            raise InvalidError(self.say("problem.date", text=(text or "")[:40]))
+            raise InvalidError(self.say("“{text}” is not a date like 2026-09-01.", text=(text or "")[:40]))
         return day
 
     def days(self, default: tuple[date, date]) -> tuple[date, date]:
         """Return the first and the last day asked for. People count the last day in, unlike the API's `to`."""
         first, last = self.day(self.query("first")) or default[0], self.day(self.query("last")) or default[1]
         if last < first:
-            raise InvalidError(self.say("problem.backwards"))
+            raise InvalidError(self.say("The last day is before the first."))
         return first, last
 
     def cookie(self, name: str) -> str | None:
         return cookie_of(self.request, name)
 
     def set_cookie(self, name: str, value: str, keep: timedelta | None = None) -> None:
-        """It lasts until the browser closes, unless `keep` says otherwise. An empty value deletes it."""
+        """Set a cookie, until the browser closes unless `keep` says otherwise. An empty value deletes it."""
         seconds = int(keep.total_seconds()) if keep else None
         self._new_cookies[name] = value, seconds if value else 0
 
@@ -142,7 +154,10 @@ class Visit:
 
     @cached_property
     def csrf_token(self) -> str:
-        """It follows from a cookie that no other site can read: the session's or, before sign-in, one of its own."""
+        """Return the token that forms carry.
+
+        It follows from a cookie that no other site can read: the session's or, before sign-in, one of its own.
+        """
         secret = self.cookie("session" if self.session else "visitor")
         if not secret:
             secret = secrets.token_urlsafe(32)
@@ -151,7 +166,7 @@ class Visit:
 
     @property
     def address(self) -> str:
-        """Where a link can lead back to. A form's answer has no such address."""
+        """Return where a link can lead back to. A form's answer has no such address."""
         if self.request.method == "POST":
             return url()
         query = self.request.scope["query_string"].decode("latin-1")
@@ -169,11 +184,18 @@ class Visit:
 
     @property
     def area_ids(self) -> list[str]:
-        return [each.id for each in area_views.list_areas(self.ledger, caller=self.caller, limit=LARGEST_PAGE).items]
+        return [area.id for area in area_views.list_areas(self.ledger, caller=self.caller, limit=LARGEST_PAGE).items]
 
     def zone_of(self, record: Correction) -> tzinfo:
-        """Monthly-settled energy is kept in normal time, where its month has the days that people expect."""
+        """Return the time that a record is shown in. Monthly energy has the days that people expect in normal time."""
         return NORMAL_TIME if record.settlement == "monthly" else self.zone(record.area)
+
+    def may_see_point(self, point: str | None) -> bool:
+        """Tell whether a link to a point would open. A record or a request can name one that was never the caller's."""
+        try:
+            return bool(point_views.get_point(self.ledger, point or "", caller=self.caller))
+        except NotFoundError:
+            return False
 
     def name_of(self, party: str | None) -> str | None:
         if party not in self._names:
@@ -181,26 +203,29 @@ class Visit:
         return self._names[party]
 
     def render(self, template: str, status: int = 200, /, **context: Any) -> Response:
-        done = f"done.{self.cookie('done')}"
-        if self.cookie("done"):
+        done = self.cookie("done")
+        if done:
             self.set_cookie("done", "")
         section = self.request.scope["path"].removeprefix(ROOT).strip("/").partition("/")[0]
         shared = {
             "visit": self,
             "t": self.say,
+            "gettext": self.say.gettext,
+            "pgettext": self.say.pgettext,
+            "languages": languages(),
             "url": url,
             "zip": zip,
             "last_day": last_day,
             "one_day": timedelta(days=1),
             "menu": [page for page in self._pages if page.menu and page.admits(self)],
             "section": f"/{section}",
-            "done": self.say(done) if done in own_texts() else None,
+            "done": self.say.term("done", done) if done in self.say.terms["done"] else None,
             "problem": None,
         }
         return HTMLResponse(templates().get_template(template).render(shared | context), status)
 
     def redirect(self, address: str, *, done: str | None = None) -> Response:
-        """`done` names a text in `[done]`, which the next page shows once."""
+        """Send the browser on. `done` is a term of that group, which the next page shows once."""
         if done:
             self.set_cookie("done", done, timedelta(minutes=1))
         return RedirectResponse(address, 303)
@@ -209,12 +234,12 @@ class Visit:
     def _zones(self) -> dict[str, tzinfo]:
         return overview.time_zones(self.ledger)
 
-    def _language(self) -> Language:
-        accepted = [each.strip()[:2].lower() for each in self.request.headers.get("accept-language", "").split(",")]
-        return next(
-            (known for each in (self.cookie("language"), *accepted) for known in _LANGUAGES if known == each), "en"
-        )
+    def _language(self) -> str:
+        """Return the language that was chosen here, else the first of the browser's that the console has."""
+        accepted = [tag.strip()[:2].lower() for tag in self.request.headers.get("accept-language", "").split(",")]
+        return next((code for code in (self.cookie("language"), *accepted) if code and code in languages()), ENGLISH)
 
 
 def api_period(first: date, last: date) -> tuple[str, str]:
+    """Turn a first and a last day into the API's `from` and `to`."""
     return first.isoformat(), (last + timedelta(days=1)).isoformat()

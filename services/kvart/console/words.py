@@ -1,44 +1,38 @@
 """The console's texts, figures and times in one language. Figures come as decimal strings and stay exact."""
 
-import tomllib
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta, tzinfo
 from decimal import ROUND_DOWN, ROUND_HALF_UP, Decimal
-from functools import cache
-from importlib.resources import files
+from typing import get_args
 
-from kvart.billing.forms import wording
+from babel.dates import format_time
+
+from kvart.billing.forms.wording import Language, Wording
+from kvart.console.terms import TERMS
+from kvart.translations.translator import ENGLISH, NO_BREAK
 
 Figure = str | int | Decimal
 
 _KWH_DECIMALS = 3
-_NO_BREAK = "\N{NO-BREAK SPACE}"
 
 
-@cache
-def own_texts() -> dict[str, list[str]]:
-    sections = tomllib.loads(files("kvart.console").joinpath("texts.toml").read_text(encoding="utf-8"))
-    return {f"{section}.{name}": text for section, entries in sections.items() for name, text in entries.items()}
+class Words(Wording):
+    """Adds to the forms' wording, so that a thing is called the same in both."""
 
+    terms = TERMS
 
-class Words(wording.Wording):
-    """Adds to the workbooks' texts, so that a thing is called the same in both."""
+    @property
+    def form_language(self) -> str:
+        """Return the language to ask for a form in: this one if the API offers it, else English."""
+        return self.language if self.language in get_args(Language) else ENGLISH
 
-    def __call__(self, key: str, /, **figures: object) -> str:
-        if key in own_texts():
-            return own_texts()[key][self.language == "en"].format(**figures)
-        return super().__call__(key, **figures)
+    def term_or_code(self, group: str, code: object) -> str:
+        """Translate a code from an open-ended set, or else leave it as it is."""
+        return self.term(group, code) if str(code) in self.terms[group] else str(code)
 
-    def term(self, section: str, name: object) -> str:
-        """Translate a name from an open-ended set, or else leave it as it is."""
-        key = f"{section}.{name}"
-        return self(key) if key in own_texts() or key in wording.texts() else str(name)
-
-    def choices(self, section: str, names: Iterable[str]) -> list[tuple[str, str]]:
-        return [(name, self(f"{section}.{name}")) for name in names]
-
-    def figure(self, figure: Figure) -> str:
-        return self.number(Decimal(figure)).replace(" ", _NO_BREAK)
+    def choices(self, group: str, codes: Iterable[str]) -> list[tuple[str, str]]:
+        """Pair codes with their terms, as the options of a `select`."""
+        return [(code, self.term(group, code)) for code in codes]
 
     def kwh(self, figure: Figure, *, signed: bool = False) -> str:
         """Pad to three decimals, so that a column lines up. Further decimals are kept."""
@@ -47,39 +41,46 @@ class Words(wording.Wording):
         return ("+" if signed and exact > 0 else "") + self.figure(padded if padded == exact else exact.normalize())
 
     def percent(self, part: Figure, whole: Figure, *, down: bool = False) -> str:
-        """`down` is for completeness, which must not read 100 while something is missing."""
+        """Write a share to one decimal. `down` is for completeness, which must not read 100 while any is missing."""
         if Decimal(whole) <= 0:
             return "–"
         share = (100 * Decimal(part) / Decimal(whole)).quantize(Decimal("0.1"), ROUND_DOWN if down else ROUND_HALF_UP)
-        return self.figure(share + 0) + ("%" if self.language == "en" else f"{_NO_BREAK}%")
+        return self.gettext("{figure}%", figure=self.figure(share + 0))
 
     def month(self, month: str) -> str:
-        return f"{self._month_name(int(month[5:7]))} {month[:4]}"
+        """Name a month that is given as `YYYY-MM`."""
+        # Translators: this and the other date patterns are Unicode's: d is the day, M the month and y the year.
+        return self.date_text(date.fromisoformat(f"{month}-01"), self.pgettext("date pattern", "MMM y"))
 
     def short_day(self, day: date) -> str:
-        return f"{day.day}{_NO_BREAK}{self._month_name(day.month)}"
+        return self._unbroken(day, self.pgettext("date pattern", "d MMM"))
 
     def day(self, day: date | str) -> str:
         day = date.fromisoformat(day) if isinstance(day, str) else day
-        return day.isoformat() if self.language == "sv" else f"{self.short_day(day)}{_NO_BREAK}{day.year}"
+        return self._unbroken(day, self.pgettext("date pattern", "d MMM y"))
 
     def days(self, first: date, last: date) -> str:
         if first == last:
             return self.day(first)
-        shorter = self.language == "en" and first.year == last.year
-        return f"{self.short_day(first) if shorter else self.day(first)} – {self.day(last)}"
+        if first.year != last.year:
+            return f"{self.day(first)} – {self.day(last)}"
+        shorter = self.pgettext("date pattern, for the first day of a period within one year", "d MMM")
+        return f"{self._unbroken(first, shorter)} – {self.day(last)}"
+
+    def clock(self, local: datetime) -> str:
+        return format_time(local, "HH:mm", locale=self.locale)
 
     def time(self, instant: str | datetime, zone: tzinfo) -> str:
-        """The zone's name tells apart the hour that comes twice in October."""
+        """Write an instant with its zone's name, which tells apart the hour that comes twice in October."""
         local = local_time(instant, zone)
-        return f"{self.day(local.date())} {local:%H:%M}{_NO_BREAK}{local.tzname()}"
+        return f"{self.day(local.date())} {self.clock(local)}{NO_BREAK}{local.tzname()}"
 
     def period(self, start: str, stop: str, zone: tzinfo) -> str:
         """Name the days that `[start, stop)` touches."""
         return self.days(local_time(start, zone).date(), last_day(stop, zone))
 
-    def _month_name(self, month: int) -> str:
-        return self("calendar.months").split()[month - 1]
+    def _unbroken(self, day: date, pattern: str) -> str:
+        return self.date_text(day, pattern).replace(" ", NO_BREAK)
 
 
 def local_time(instant: str | datetime, zone: tzinfo) -> datetime:
@@ -87,4 +88,5 @@ def local_time(instant: str | datetime, zone: tzinfo) -> datetime:
 
 
 def last_day(stop: str, zone: tzinfo) -> date:
+    """Return the last day of a period that ends at `stop`."""
     return local_time(datetime.fromisoformat(stop) - timedelta(seconds=1), zone).date()

@@ -25,6 +25,8 @@ from kvart.store import areas, blocks, journal, points
 
 
 class Change(NamedTuple):
+    """The quarters whose energy has changed between two holders, and by how much."""
+
     key: Key
     quarters: NDArray[np.int64]
     difference: Energies
@@ -32,12 +34,12 @@ class Change(NamedTuple):
     after_closing: bool
 
     @property
-    def start(self) -> int:
-        return int(self.quarters[0])
+    def start(self) -> Quarter:
+        return Quarter(int(self.quarters[0]))
 
     @property
-    def stop(self) -> int:
-        return int(self.quarters[-1]) + 1
+    def stop(self) -> Quarter:
+        return Quarter(int(self.quarters[-1])) + 1
 
     @property
     def holders(self) -> tuple[Holder, Holder]:
@@ -48,9 +50,11 @@ class Change(NamedTuple):
         return self.key.kind in ("consumption", "production")
 
     def parties(self, role: str) -> list[str]:
+        """Return the two sides' suppliers or their BRPs, as far as they have any."""
         return [party for holder in self.holders if (party := holder.brp if role == "brp" else holder.supplier)]
 
     def within(self, start: Quarter, stop: Quarter) -> "Change | None":
+        """Return the part that falls in a period, if any does."""
         kept = (start <= self.quarters) & (self.quarters < stop)
         return self._replace(quarters=self.quarters[kept], difference=self.difference[kept]) if kept.any() else None
 
@@ -94,7 +98,7 @@ def _knowledge(matrix: ValueMatrix, placements: Timeline[Placement]) -> Knowledg
 
 
 def _enter_unsupplied(results: Results, point: str, now: Knowledge, then: Knowledge) -> None:
-    """A point with no supplier has nothing to settle, but its customer is still to be told."""
+    """Add the changes in periods with no supplier. They have nothing to settle, but the customer is to be told."""
     for start, stop, placed in clip(now.placements, results.start, results.stop):
         if placed.supplier is None and placed.kind != "exchange":
             key = Key(placed.area, point, placed.kind, placed.settlement, "values", NOBODY, NOBODY)
@@ -107,13 +111,13 @@ def _changes(connection: Connection, results: Results) -> Iterator[Change]:
         if len(changed):
             # The losses follow from a point's values, but their supplier has no part in the point.
             alone = key.cause == "values" and key.kind != "exchange"
-            told = key._replace(counterparty=NOBODY) if alone else key
-            change = Change(told, changed + results.start, result.difference[changed], after_closing=False)
+            sides = key._replace(counterparty=NOBODY) if alone else key
+            change = Change(sides, changed + results.start, result.difference[changed], after_closing=False)
             yield change._replace(after_closing=_was_closed_on_other_figures(connection, change))
 
 
 def _was_closed_on_other_figures(connection: Connection, change: Change) -> bool:
-    """Such quarters have a record."""
+    """Tell whether any of the changed quarters is in a record."""
     wanted = records.Filter(
         point=change.key.point, statuses=(DETECTED, *STANDING), start=change.start, stop=change.stop
     )

@@ -20,7 +20,10 @@ _FIGURES = ("settled_kwh", "current_kwh", "difference_kwh", "price_per_mwh", "fe
 
 
 def all_corrections(ledger: Ledger, selection: Selection, *, caller: Caller = THE_OPERATOR) -> Iterator[Correction]:
-    """Read a page at a time. A bad selection is refused at once, before anything has been sent."""
+    """Return all the selected records, read a page at a time.
+
+    A bad selection is refused at once, before anything has been sent.
+    """
     first = list_corrections(ledger, selection, caller=caller, limit=LARGEST_PAGE)
 
     def following(cursor: str | None) -> Iterator[Correction]:
@@ -37,7 +40,7 @@ def corrections_csv(ledger: Ledger, selection: Selection, *, caller: Caller = TH
 
 
 def specification_csv(ledger: Ledger, record_id: str, *, caller: Caller = THE_OPERATOR) -> Iterator[str]:
-    """Raises ConflictError if a price or fee is missing."""
+    """Return a record's priced quarters as lines of CSV. Raises ConflictError if a price or fee is missing."""
     found = specification(ledger, record_id, caller=caller)
     rows = zip(found.starts, *(getattr(found, name) for name in _FIGURES), strict=True)
     return csv_lines(
@@ -46,6 +49,7 @@ def specification_csv(ledger: Ledger, record_id: str, *, caller: Caller = THE_OP
 
 
 def record_row(correction: Correction) -> list[Cell]:
+    """Return a record's cells under RECORD_HEADINGS."""
     fields = correction.model_dump(mode="json", exclude={"history", "months", "messages"})
     invoice = fields["invoice"] or {}
     fields |= (fields["investigation"] or {}) | invoice | {"invoice_number": invoice.get("number")}

@@ -77,7 +77,7 @@ _NO_CAUSE = "The notices do not all say why the error arose."
 
 
 def record_notices(ledger: Ledger, record_id: str, wanted: WantedNotices, *, caller: Caller = THE_OPERATOR) -> Notices:
-    """A party gets the notices that are addressed to it."""
+    """Write the notices of a record's error. A party gets those that are addressed to it."""
     if wanted.cause is not None:
         caller.require_operator("word the cause")
     with ledger.reading() as connection:
@@ -85,24 +85,24 @@ def record_notices(ledger: Ledger, record_id: str, wanted: WantedNotices, *, cal
         if record.status in ("withdrawn", "cancelled"):
             raise ConflictError(f"correction {record.id} is {record.status}, so it has no error to give notice of")
         found = record.investigation or Investigation()
-        notices = _Writer(connection, [change_of(connection, record)], wanted, found, record).notices()
-        own = [each for each in notices if caller.may_see([] if each.recipient == "customer" else [each.recipient_id])]
+        notices = _NoticeWriter(connection, [change_of(connection, record)], wanted, found, record).notices()
+        own = [notice for notice in notices if caller.may_see(_parties_addressed(notice))]
     explained = wanted.cause or found.error or caller.party
     return Notices(items=own, warnings=[] if explained else [f"{_NO_CAUSE} Give `cause`, or record the investigation."])
 
 
 def point_notices(ledger: Ledger, point: str, wanted: WantedPointNotices, *, caller: Caller = THE_OPERATOR) -> Notices:
-    """For an error that was mended before closing, and so has no record."""
+    """Write the notices of an error that was mended before closing, and so has no record."""
     caller.require_operator("give notice of an error")
     with ledger.reading() as connection:
         changes, warnings = changes_since(connection, point, wanted.start, wanted.stop, wanted.since)
-        notices = list(_Writer(connection, changes, wanted, Investigation(wanted.error), None).notices())
+        notices = list(_NoticeWriter(connection, changes, wanted, Investigation(wanted.error), None).notices())
     unexplained = [] if wanted.cause or wanted.error else [f"{_NO_CAUSE} Give `cause` or `error`."]
     return Notices(items=notices, warnings=warnings + unexplained)
 
 
-class _Writer:
-    """Each recipient is told only of the changes that it has a part in."""
+class _NoticeWriter:
+    """Writes one error's notices. Each recipient is told only of the changes that it has a part in."""
 
     def __init__(
         self,
@@ -113,9 +113,11 @@ class _Writer:
         record: Record | None,
     ) -> None:
         self._connection, self._changes, self._wanted, self._found = connection, changes, wanted, found
-        self._record, self._say, self._point = record, Wording(wanted.language), changes[0].key.point
+        self._record = record
+        self._say = Wording(wanted.language)
+        self._point = changes[0].key.point
         self._area = areas.get(connection, changes[0].key.area)
-        self._network = self._area.attribute_at("operator", int(changes[0].quarters[-1]))
+        self._network = self._area.attribute_at("operator", changes[0].stop - 1)
         parties = (party for change in changes for holder in change.holders for party in holder)
         self._actors = actors_among(connection, {self._network, *parties})
 
@@ -127,25 +129,30 @@ class _Writer:
                 yield from self._to_parties(role)
 
     def _to_customers(self) -> Iterator[Notice]:
-        """Someone who has moved in is not told of the energy of the one before."""
-        changes = [each for each in self._changes if each.has_customer]
+        """Write to each customer about their own time at the point."""
+        changes = [change for change in self._changes if change.has_customer]
         if not changes or self._point is None:
             return
         structure = resolve(statements.load(self._connection, point_statements, [self._point])[self._point])
-        named = mapped(structure, lambda each: (text_of(each, "customer_id"), text_of(each, "customer_name")))
+        named = mapped(structure, lambda stated: (text_of(stated, "customer_id"), text_of(stated, "customer_name")))
         for start, stop, (customer, name) in overlay(named, ((BEGINNING, FOREVER, (None, None)),)):
             if own := [part for change in changes if (part := change.within(start, stop))]:
-                affected = [self._say(f"notice.affected_{each}") for each in ("customer", "suppliers", "brps")]
+                say = self._say
+                affected = [
+                    say("you as the customer"),
+                    say("the suppliers for the period"),
+                    say("their balance responsible parties"),
+                ]
                 yield self._notice("customer", customer, name, None, own, affected)
 
     def _to_parties(self, role: Role) -> Iterator[Notice]:
         say = self._say
         for party in sorted({party for change in self._changes for party in change.parties(role)}):
             own = [change for change in self._changes if party in change.parties(role)]
-            affected = [say("notice.the_customer")] if any(change.has_customer for change in own) else []
+            affected = [say("the customer")] if any(change.has_customer for change in own) else []
             for other_role in ("supplier", "brp"):
                 others = sorted({other for change in own for other in change.parties(other_role)})
-                affected += [say(f"notice.as_{other_role}", party=self._company(other)) for other in others]
+                affected += [say.term("affected_as", other_role, party=self._company(other)) for other in others]
             actor = self._actors.get(party)
             name, email = (actor.name, actor.email) if actor else (None, None)
             yield self._notice(role, party, name, email, own, affected)
@@ -159,71 +166,108 @@ class _Writer:
         changes: Sequence[Change],
         affected: list[str],
     ) -> Notice:
-        say, to_customer = self._say, role == "customer"
-        subject = say("notice.point", point=self._point) if self._point else say("notice.losses", area=self._area.id)
+        say = self._say
+        to_customer = role == "customer"
+        if self._point:
+            subject = say("metering point {point}", point=self._point)
+        else:
+            subject = say("the losses of {area}", area=self._area.id)
         addressee = name if to_customer else self._company(recipient)
         cause = self._cause(changes, to_customer=to_customer)
         # A move between areas is two changes, which read the same to the customer.
-        told = {self._change_text(change, to_customer=to_customer): change for change in changes}
+        by_text = {self._change_text(change, to_customer=to_customer): change for change in changes}
+        opening = say("We have found an error that concerns {subject}, and report it here.", subject=subject)
+        if self._area.market.follows_guideline:
+            opening += " " + say("This notice is given under EIFS 2023:1, chapter 7, section 8.")
         paragraphs = [
-            say("notice.to", name=addressee) if addressee else say("notice.to_customer"),
-            say("notice.opening", subject=subject) + (f" {say('notice.rule')}" if self._area.country == "SE" else ""),
-            say("notice.cause", cause=cause),
-            *told,
-            say(
-                "notice.affected",
-                affected=", ".join(affected[:-1]) + say("word.and") * (len(affected) > 1) + affected[-1],
-            ),
-            say("notice.next_customer") if to_customer else self._what_follows(changes),
-            say("notice.regards") + (f"\n{self._company(self._network)}" if self._network else ""),
+            say("To {name}", name=addressee) if addressee else say("To our customer"),
+            opening,
+            say("Cause: {cause}", cause=cause),
+            *by_text,
+            say("Affected: {affected}.", affected=say.listed(affected)),
+            self._what_follows(changes, to_customer=to_customer),
+            say("Kind regards") + (f"\n{self._company(self._network)}" if self._network else ""),
         ]
         return Notice(
             recipient=role,
             recipient_id=recipient,
             recipient_name=name,
             email=email,
-            language=say.language,
-            subject=say("notice.subject", subject=subject),
+            language=self._wanted.language,
+            subject=say("Error in meter values or settlement: {subject}", subject=subject),
             text="\n\n".join(paragraphs) + "\n",
             point=self._point,
             cause=cause,
-            changes=[_energy_of(change) for change in told.values()],
+            changes=[_energy_of(change) for change in by_text.values()],
             affected=affected,
             due=self._record.notice_due if self._record else None,
         )
 
     def _cause(self, changes: Sequence[Change], *, to_customer: bool) -> str:
-        codes = [*dict.fromkeys(change.key.cause for change in changes), *filter(None, [self._found.error])]
+        codes = dict.fromkeys(change.key.cause for change in changes)
+        sentences = [self._say.term("explanation", code) for code in codes]
+        if self._found.error:
+            sentences.append(self._say.term("explanation", self._found.error))
         # The investigation is written for the companies, and may name them.
-        words = self._wanted.cause or (None if to_customer else self._found.description)
-        return " ".join([*(self._say(f"notice.cause_{code}") for code in codes), *filter(None, [words])])
+        if own_words := self._wanted.cause or (None if to_customer else self._found.description):
+            sentences.append(own_words)
+        return " ".join(sentences)
 
     def _change_text(self, change: Change, *, to_customer: bool) -> str:
-        say, zone, micro_kwh = self._say, month_zone(change.key, self._area.country), total(change.difference)
-        period = say("notice.period", start=time_text(change.start, zone), stop=time_text(change.stop, zone))
-        figures = {"kind": say(f"kind.{change.key.kind}").lower(), "kwh": say.number(kwh(abs(micro_kwh)))}
-        if change.key.cause != "structure":
-            energy = say(
-                "notice.higher" if micro_kwh > 0 else "notice.lower" if micro_kwh else "notice.shifted", **figures
-            )
-        elif to_customer:
-            energy = say("notice.moved_customer", **figures)
-        else:
-            taker, giver = map(self._holder, change.holders if micro_kwh >= 0 else reversed(change.holders))
-            energy = say("notice.moved", giver=giver, taker=taker, **figures)
-        return f"{period}\n{energy}"
+        say = self._say
+        zone = month_zone(change.key, self._area.country)
+        period = say(
+            "Period: from {start} until {stop}", start=time_text(change.start, zone), stop=time_text(change.stop, zone)
+        )
+        return f"{period}\n{self._energy_text(change, to_customer=to_customer)}"
 
-    def _what_follows(self, changes: Sequence[Change]) -> str:
+    def _energy_text(self, change: Change, *, to_customer: bool) -> str:
+        say = self._say
+        micro_kwh = total(change.difference)
+        figures = {"kind": say.term("kind", change.key.kind).lower(), "kwh": say.number(kwh(abs(micro_kwh)))}
+        if change.key.cause == "structure":
+            if to_customer:
+                return say(
+                    "Energy: {kind} of {kwh} kWh is now put down to the right company. The move does not change how "
+                    "much it is.",
+                    **figures,
+                )
+            taker, giver = map(self._holder, change.holders if micro_kwh >= 0 else reversed(change.holders))
+            return say(
+                "Energy: {kind} of {kwh} kWh moves from {giver} to {taker}.", giver=giver, taker=taker, **figures
+            )
+        if micro_kwh > 0:
+            return say("Energy: {kind} {kwh} kWh higher than was reported before.", **figures)
+        if micro_kwh < 0:
+            return say("Energy: {kind} {kwh} kWh lower than was reported before.", **figures)
+        return say("Energy: the sum is the same (0 kWh), but it falls at other times.")
+
+    def _what_follows(self, changes: Sequence[Change], *, to_customer: bool) -> str:
+        say = self._say
+        if to_customer:
+            return say("If this changes what you pay or are paid, an invoice or a credit note will show it.")
         if self._record:
-            return self._say("notice.next_record", id=self._record.id)
-        return self._say("notice.next_closed" if any(each.after_closing for each in changes) else "notice.next_open")
+            return say(
+                "Settlement for the period is closed, so the error is handled as a bilateral correction, with "
+                "the reference {id}.",
+                id=self._record.id,
+            )
+        if any(change.after_closing for change in changes):
+            return say("What concerns settlement that had already closed is handled as a bilateral correction.")
+        return say("The error was mended before settlement closed, so no bilateral correction is needed.")
 
     def _holder(self, holder: Holder) -> str:
         supplier = self._company(holder.supplier)
-        return self._say("notice.holder", supplier=supplier, brp=self._company(holder.brp)) if holder.brp else supplier
+        if not holder.brp:
+            return supplier
+        return self._say("{supplier} with the BRP {brp}", supplier=supplier, brp=self._company(holder.brp))
 
     def _company(self, party: str | None) -> str:
         return self._say.company(party, self._actors)
+
+
+def _parties_addressed(notice: Notice) -> list[str | None]:
+    return [] if notice.recipient == "customer" else [notice.recipient_id]
 
 
 def _energy_of(change: Change) -> NoticedEnergy:

@@ -21,6 +21,9 @@ from kvart.settlement.corrections.rules.records import spread_over
 
 _RECORDS_AT_ONCE = 200
 
+# A quarter, its settled energy, its difference and its price.
+_Priced = tuple[Quarter, int, int, Price | None]
+
 
 class PriceGroup(NamedTuple):
     """Records whose quarters can be summed: they are priced alike, and `settled` means the same in them."""
@@ -35,7 +38,9 @@ class PriceGroup(NamedTuple):
         return NORMAL_TIME if self.tariff.settlement == "monthly" else self.tariff.area.time_zone
 
 
-class PricedQuarter(NamedTuple):
+class PricedRow(NamedTuple):
+    """A row of the calculation: a changed quarter, or the monthly energy that has one price."""
+
     group: PriceGroup
     quarter: Quarter
     settled: int
@@ -45,62 +50,58 @@ class PricedQuarter(NamedTuple):
     amount: Fraction | None
 
 
-class Reckoning:
-    """Its memory grows with the months and the groups, and not with the records."""
+class PricedBill:
+    """A bill's energy by month and price group, with its invoice basis or else the price that is missing.
+
+    Its memory grows with the months and the groups, and not with the records.
+    """
 
     def __init__(self, connection: Connection, bill: Bill, wanted: WantedDates, now: datetime) -> None:
-        self.bill, self.dates = bill, bill.dates(wanted, now)
+        self.bill = bill
+        self.dates = bill.dates(wanted, now)
         self.basis: InvoiceBasis | None = None
         self.missing: ConflictError | None = None
         try:
             self.basis = bill.basis(wanted, now)
         except ConflictError as error:
             self.missing = error
-        # Settled energy and difference in each quarter of a month.
-        self._sums: dict[tuple[int, PriceGroup], Energies] = {}
-        for chunk in sliced(bill.members, _RECORDS_AT_ONCE):
-            groups = {
-                each.id: PriceGroup(bill.tariff(each), each.key.cause, bill.sign(each), each.id in bill.exempt)
-                for each in chunk
-            }
-            for (record_id, _), part in records.load_parts(connection, chunk).items():
-                group = groups[record_id]
-                for month, first, last in split_by_month(part.start, part.stop, group.zone):
-                    if part.difference[first - part.start : last - part.start].any():
-                        rows = group.sign * spread_over(part, *month_period(month, group.zone))
-                        self._sums[month, group] = self._sums.get((month, group), 0) + rows
-        self._sums = dict(sorted(self._sums.items(), key=lambda item: _order(*item[0])))
+        self._sums = _sums_of(connection, bill)
 
     @property
-    def months(self) -> list[int]:
+    def months(self) -> list[Month]:
         return sorted({month for month, _ in self._sums})
 
     @property
     def groups(self) -> set[PriceGroup]:
         return {group for _, group in self._sums}
 
-    def energy(self, months: Collection[int]) -> dict[tuple[int, str, str], tuple[int, int]]:
+    def energy(self, months: Collection[Month]) -> dict[tuple[Month, str, str], tuple[int, int]]:
         """Return the settled energy and the difference by month, kind and settlement."""
-        found: dict[tuple[int, str, str], tuple[int, int]] = {}
+        found: dict[tuple[Month, str, str], tuple[int, int]] = {}
         for (month, group), (settled, difference) in self._sums.items():
             if month in months:
                 key = month, group.tariff.kind, group.tariff.settlement
-                before = found.get(key, (0, 0))
-                found[key] = before[0] + total(settled), before[1] + total(difference)
+                settled_before, difference_before = found.get(key, (0, 0))
+                found[key] = settled_before + total(settled), difference_before + total(difference)
         return found
 
-    def rows(self, months: Collection[int]) -> Iterator[PricedQuarter]:
+    def rows(self, months: Collection[Month]) -> Iterator[PricedRow]:
         """Yield the changed quarters. Monthly energy was never metered by the quarter, so it has a row per price."""
         for (month, group), sums in self._sums.items():
-            if month in months:
-                start, changed = month_period(month, group.zone)[0], np.flatnonzero(sums.any(axis=0))
-                quarters = zip((start + changed).tolist(), *sums[:, changed].tolist(), strict=True)
-                rows = ((at, settled, difference, self._price(group, at)) for at, settled, difference in quarters)
-                for quarter, settled, difference, price in (
-                    _by_price(rows) if group.tariff.settlement == "monthly" else rows
-                ):
-                    amount = amount_of(group.tariff, price, difference) if price else None
-                    yield PricedQuarter(group, quarter, settled, difference, price, amount)
+            if month not in months:
+                continue
+            rows = self._changed_quarters(month, group, sums)
+            if group.tariff.settlement == "monthly":
+                rows = _by_price(rows)
+            for quarter, settled, difference, price in rows:
+                amount = amount_of(group.tariff, price, difference) if price else None
+                yield PricedRow(group, quarter, settled, difference, price, amount)
+
+    def _changed_quarters(self, month: Month, group: PriceGroup, sums: Energies) -> Iterator[_Priced]:
+        start, _ = month_period(month, group.zone)
+        changed = np.flatnonzero(sums.any(axis=0))
+        for quarter, settled, difference in zip((changed + start).tolist(), *sums[:, changed].tolist(), strict=True):
+            yield quarter, settled, difference, self._price(group, quarter)
 
     def _price(self, group: PriceGroup, quarter: Quarter) -> Price | None:
         if self.bill.only_informs or group.exempt or not self.bill.pricer.settles(group.tariff, quarter):
@@ -111,7 +112,21 @@ class Reckoning:
             return None
 
 
-_Priced = tuple[int, int, int, Price | None]
+def _sums_of(connection: Connection, bill: Bill) -> dict[tuple[Month, PriceGroup], Energies]:
+    """Return two rows for each month and group: the settled energy and the difference in each quarter."""
+    sums: dict[tuple[Month, PriceGroup], Energies] = {}
+    for chunk in sliced(bill.members, _RECORDS_AT_ONCE):
+        groups = {
+            record.id: PriceGroup(bill.tariff(record), record.key.cause, bill.sign(record), record.id in bill.exempt)
+            for record in chunk
+        }
+        for (record_id, _), part in records.load_parts(connection, chunk).items():
+            group = groups[record_id]
+            for month, first, last in split_by_month(part.start, part.stop, group.zone):
+                if part.difference[first - part.start : last - part.start].any():
+                    rows = group.sign * spread_over(part, *month_period(month, group.zone))
+                    sums[month, group] = sums.get((month, group), 0) + rows
+    return dict(sorted(sums.items(), key=lambda item: _order(*item[0])))
 
 
 def _by_price(rows: Iterator[_Priced]) -> Iterator[_Priced]:
@@ -122,5 +137,5 @@ def _by_price(rows: Iterator[_Priced]) -> Iterator[_Priced]:
     return iter(summed.values())
 
 
-def _order(month: Month, group: PriceGroup) -> tuple[int, str, str, str, str, int]:
+def _order(month: Month, group: PriceGroup) -> tuple[Month, str, str, str, str, int]:
     return month, group.tariff.kind, group.tariff.settlement, group.tariff.area.id, group.cause, -group.sign

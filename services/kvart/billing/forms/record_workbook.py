@@ -1,20 +1,21 @@
 """The workbook of a record or of a case: what Bilaga 1 and 1a must hold (guideline §2 steps 3 and 4)."""
 
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from sqlalchemy import Connection
 
 from kvart.billing import cases
 from kvart.billing.forms.limitation import LIMITATION_WIDTHS, limitation_of_bill
-from kvart.billing.forms.priced_energy import Reckoning
+from kvart.billing.forms.priced_energy import PricedBill
 from kvart.billing.forms.sections import MONTHS_WIDTHS, SUMMARY_WIDTHS, Sections
 from kvart.billing.forms.split_for_mail import Download, Form, WantedForm, pack
 from kvart.billing.forms.wording import Wording, offset_text
 from kvart.billing.invoice_basis import Bill
 from kvart.domain.calendar import instant_of
+from kvart.domain.integers import Month, Quarter
 from kvart.formats.workbook.layout import (
     Alert,
     Block,
@@ -22,6 +23,7 @@ from kvart.formats.workbook.layout import (
     Fact,
     FormSheet,
     Paragraph,
+    SheetColumn,
     SheetHeading,
     SheetTable,
     energies,
@@ -33,12 +35,10 @@ from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import THE_OPERATOR, Caller
 
 _NOT_TO_BE_INVOICED = ("withdrawn", "cancelled", "waived")
-_ENERGIES = ("settled", "corrected", "difference")
 
 
 class _Subject(NamedTuple):
-    # "record" or "case".
-    what: str
+    what: Literal["record", "case"]
     id: str
     status: str
     approved_by: Sequence[str]
@@ -65,125 +65,158 @@ def case_workbook(ledger: Ledger, case_id: str, wanted: WantedForm, *, caller: C
 
 class _BasisForm:
     def __init__(self, connection: Connection, subject: _Subject, wanted: WantedForm, now: datetime) -> None:
-        self._subject, self._say = subject, Wording(wanted.language)
+        self._subject = subject
+        self._say = Wording(wanted.language)
         self._sections = Sections(connection, self._say, subject.members, now)
-        self._reckoning = Reckoning(connection, subject.bill, wanted, now)
-        self._limitation = limitation_of_bill(connection, self._sections, subject.bill, now)
+        self._priced = PricedBill(connection, subject.bill, wanted, now)
+        self._limitation = limitation_of_bill(connection, self._say, subject.bill, now)
 
     def form(self) -> Form:
         months = sorted({month for record in self._subject.members for month in record.months})
-        return Form(f"{self._say(f'file.{self._subject.what}')}-{self._subject.id}", months, self._book)
+        what = (
+            self._say.pgettext("file name", "correction")
+            if self._subject.what == "record"
+            else self._say.pgettext("file name", "case")
+        )
+        return Form(f"{what}-{self._subject.id}", months, self._book)
 
-    def _book(self, months: Sequence[int], alerts: Sequence[Alert]) -> Book:
-        say, subject, sections, reckonings = self._say, self._subject, self._sections, [self._reckoning]
-        void = [Alert(say(f"alert.{subject.status}"))] if subject.status in _NOT_TO_BE_INVOICED else []
-        alerts = [*void, *alerts, *sections.unpriced(reckonings)]
+    def _book(self, months: Sequence[Month], alerts: Sequence[Alert]) -> Book:
+        say, subject, sections = self._say, self._subject, self._sections
+        priced_bills = [self._priced]
+        void = [Alert(say.term("void", subject.status))] if subject.status in _NOT_TO_BE_INVOICED else []
+        alerts = [*void, *alerts, *sections.unpriced(priced_bills)]
         pages = [
-            FormSheet(say("sheet.summary"), self._title(), SUMMARY_WIDTHS, [*alerts, *self._summary(months)]),
-            FormSheet(say("sheet.months"), say("sheet.months"), MONTHS_WIDTHS, [*alerts, *self._months(months)]),
+            FormSheet(say("Summary"), self._title(), SUMMARY_WIDTHS, [*alerts, *self._summary(months)]),
+            FormSheet(say("Months"), say("Months"), MONTHS_WIDTHS, [*alerts, *self._months(months)]),
         ]
         if self._limitation.blocks:
-            pages.append(
-                FormSheet(say("sheet.limitation"), say("sheet.limitation"), LIMITATION_WIDTHS, self._limitation.blocks)
-            )
-        points = [sections.points(reckonings, months)] if subject.what == "case" else []
-        listings = [*points, sections.priced_quarters("quarters", reckonings, months)]
-        return Book(say(f"title.{subject.what}", id=subject.id), pages, listings)
+            pages.append(FormSheet(say("Limitation"), say("Limitation"), LIMITATION_WIDTHS, self._limitation.blocks))
+        quarters = sections.priced_quarters(say("Quarters"), priced_bills, months)
+        if subject.what == "record":
+            return Book(say("Correction {id}", id=subject.id), pages, [quarters])
+        return Book(say("Case {id}", id=subject.id), pages, [sections.points(priced_bills, months), quarters])
 
     def _title(self) -> str:
-        members = self._subject.members
-        if members[0].country == "FI":
-            return self._say("title.finland")
-        under_2013 = all(each.applied_edition == "2013" for each in members)
-        return self._say("title.2013" if under_2013 else f"title.{members[0].method}")
+        say, members = self._say, self._subject.members
+        if not members[0].market.follows_guideline:
+            return say("Correction of wrongly settled energy – basis")
+        if all(record.applied_edition == "2013" for record in members):
+            return say("Correction of wrongly settled energy (2013 edition) – basis")
+        return say.term("title", members[0].method)
 
-    def _summary(self, months: Sequence[int]) -> Iterator[Block]:
+    def _summary(self, months: Sequence[Month]) -> Iterator[Block]:
         say, subject, sections = self._say, self._subject, self._sections
-        yield Fact(say("label.status"), say(f"status.{subject.status}"))
-        yield Fact(say("label.made"), sections.today, "day")
-        yield SheetHeading(say("heading.parties"))
+        yield Fact(say("Status"), say.term("status", subject.status))
+        yield Fact(say("Printed"), sections.today, "day")
+        yield SheetHeading(say("Parties"))
         yield from self._parties()
-        yield SheetHeading(say("heading.error"))
+        yield SheetHeading(say("What is corrected"))
         yield from self._error()
         yield from sections.investigations()
-        yield SheetHeading(say("heading.energy"))
+        yield SheetHeading(say("Energy"))
         yield from self._energy()
-        yield SheetHeading(say("heading.money"))
-        yield from sections.money(self._reckoning, months, len(subject.members) - len(subject.bill.members))
+        yield SheetHeading(say("Amount and interest"))
+        yield from sections.money(self._priced, months, len(subject.members) - len(subject.bill.members))
         if self._limitation.any_barred:
-            yield Alert(say("alert.barred"))
+            yield Alert(
+                say(
+                    "Some of the energy is or may be time-barred: see the sheet Limitation. The amount is for all "
+                    "of it."
+                )
+            )
         if subject.status not in _NOT_TO_BE_INVOICED:
-            yield SheetHeading(say("heading.approval"))
+            yield SheetHeading(say("Review and approval"))
             yield from sections.approval(subject.bill.sides, subject.approved_by)
-        if subject.members[0].country == "SE":
-            yield from (Paragraph(""), Paragraph(say("remark.annexes")))
+        if subject.members[0].market.follows_guideline:
+            yield from sections.closing_remark()
 
     def _parties(self) -> Iterator[Block]:
-        sections, (party, counterparty) = self._sections, self._subject.bill.sides
+        say, sections = self._say, self._sections
+        party, counterparty = self._subject.bill.sides
         yield from sections.networks()
-        yield from (sections.party("party", party), sections.party("counterparty", counterparty))
-        if self._subject.what == "record":
-            key = self._subject.members[0].key
-            if party != key.party.supplier:
-                # One supplier's two balance responsible parties settle it (2013 edition, §3.1).
-                yield sections.party("supplier", key.party.supplier)
-            else:
-                brps = {"party_brp": key.party.brp, "counterparty_brp": key.counterparty.brp}
-                yield from (sections.party(label, brp) for label, brp in brps.items() if brp)
+        yield sections.party(say("Party"), party)
+        yield sections.party(say("Counterparty"), counterparty)
+        if self._subject.what == "case":
+            return
+        key = self._subject.members[0].key
+        if party != key.party.supplier:
+            # One supplier's two balance responsible parties settle it (2013 edition, §3.1).
+            yield sections.party(say.pgettext("workbook", "Supplier"), key.party.supplier)
+            return
+        if key.party.brp:
+            yield sections.party(say("Party's BRP"), key.party.brp)
+        if key.counterparty.brp:
+            yield sections.party(say("Counterparty's BRP"), key.counterparty.brp)
 
     def _error(self) -> Iterator[Block]:
-        say, members, single = self._say, self._subject.members, self._subject.what == "record"
-        if not single:
-            yield Fact(say("label.records"), say.number(Decimal(len(members))))
-        listed: dict[str, Set[str | None]] = {
-            "point": {members[0].key.point if single else None},
-            "area": {self._sections.area_names()},
-            "zone": {each.zone for each in members},
-            "kind": {say(f"kind.{each.key.kind}") for each in members},
-            "settlement": {say(f"settlement.{each.key.settlement}") for each in members},
-            "cause": {say(f"cause.{each.key.cause}") for each in members},
-            "half_year": {half_year_text(each.half_year) for each in members if each.half_year is not None},
-            "case": {members[0].case_id if single else None},
-            "reverses": set(members[0].reverses if single else ()),
-        }
-        for label, values in listed.items():
-            if text := ", ".join(sorted(filter(None, values))):
-                yield Fact(say(f"label.{label}"), text)
-        first, last = min(members, key=lambda each: each.start), max(members, key=lambda each: each.stop)
-        for label, record, quarter in (("from", first, first.start), ("until", last, last.stop)):
-            local = instant_of(quarter).astimezone(month_zone(record.key, record.country))
-            yield Fact(say(f"label.{label}"), local, "time", unit=f"UTC{offset_text(local)}")
+        say, members = self._say, self._subject.members
+        if self._subject.what == "record":
+            yield from _listed(say("Metering point"), [members[0].key.point])
+        else:
+            yield Fact(say.pgettext("number of", "Corrections"), say.number(Decimal(len(members))))
+        yield from self._traits()
+        if self._subject.what == "record":
+            yield from _listed(say("Case"), [members[0].case_id])
+            yield from _listed(say("Reverses"), members[0].reverses)
+        first = min(members, key=lambda record: record.start)
+        last = max(members, key=lambda record: record.stop)
+        yield _instant(say("From"), first, first.start)
+        yield _instant(say("Until"), last, last.stop)
+
+    def _traits(self) -> Iterator[Fact]:
+        say, members = self._say, self._subject.members
+        keys = [record.key for record in members]
+        half_years = {record.half_year for record in members if record.half_year is not None}
+        yield from _listed(say("Network area"), [self._sections.area_names()])
+        yield from _listed(say("Bidding zone"), (record.zone for record in members))
+        yield from _listed(say("Kind"), (say.term("kind", key.kind) for key in keys))
+        yield from _listed(say("Settlement"), (say.term("settlement", key.settlement) for key in keys))
+        yield from _listed(say("Error in"), (say.term("cause", key.cause) for key in keys))
+        yield from _listed(say("Correction period"), map(half_year_text, half_years))
 
     def _energy(self) -> Iterator[Block]:
-        say, column = self._say, self._sections.column
+        say = self._say
         sums: dict[tuple[str, str], tuple[int, int]] = {}
-        for (_, kind, settlement), (settled, difference) in self._reckoning.energy(self._reckoning.months).items():
-            before = sums.get((kind, settlement), (0, 0))
-            sums[kind, settlement] = before[0] + settled, before[1] + difference
+        for (_, kind, settlement), (settled, difference) in self._priced.energy(self._priced.months).items():
+            settled_before, difference_before = sums.get((kind, settlement), (0, 0))
+            sums[kind, settlement] = settled_before + settled, difference_before + difference
         yield SheetTable(
-            [column("kind"), column("settlement"), *(column(each, "kwh") for each in _ENERGIES)],
+            [SheetColumn(say("Kind")), SheetColumn(say("Settlement")), *self._sections.energy_columns()],
             [
-                [say(f"kind.{kind}"), say(f"settlement.{how}"), *energies(*each)]
-                for (kind, how), each in sorted(sums.items())
+                [say.term("kind", kind), say.term("settlement", settlement), *energies(*energy)]
+                for (kind, settlement), energy in sorted(sums.items())
             ],
         )
-        yield Paragraph(say("remark.energy"))
-        if any(group.sign < 0 for group in self._reckoning.groups):
-            yield Paragraph(say("remark.opposite"))
+        yield Paragraph(
+            say("The energy is the party's, in the changed quarters only. Settled includes earlier corrections.")
+        )
+        if any(group.sign < 0 for group in self._priced.groups):
+            yield Paragraph(say("Corrections with the two sides the other way round are shown with the opposite sign."))
         if self._subject.what == "record" and self._subject.members[0].below_minimum and sums:
-            yield Paragraph(say("remark.below_minimum"))
+            yield Paragraph(
+                say(
+                    "The energy is under the recommended minimum of 1,000 kWh. Whoever still wants it settled tells "
+                    "the other side in writing (§3.1.3)."
+                )
+            )
 
-    def _months(self, months: Sequence[int]) -> Iterator[Block]:
-        say, sections, column = self._say, self._sections, self._sections.column
-        yield SheetHeading(say("heading.energy"))
+    def _months(self, months: Sequence[Month]) -> Iterator[Block]:
+        say, sections = self._say, self._sections
+        yield SheetHeading(say("Energy"))
         yield SheetTable(
-            [
-                column("month", "month"),
-                column("kind"),
-                column("settlement"),
-                *(column(each, "kwh") for each in _ENERGIES),
-            ],
-            [[*sections.month_cells(*key), *energies(*each)] for key, each in self._reckoning.energy(months).items()],
+            [*sections.month_columns(), *sections.energy_columns()],
+            [[*sections.month_cells(*key), *energies(*energy)] for key, energy in self._priced.energy(months).items()],
         )
-        yield SheetHeading(say("heading.money"))
-        yield from sections.money_by_month(self._reckoning, months)
+        yield SheetHeading(say("Amount and interest"))
+        yield from sections.money_by_month(self._priced, months)
+
+
+def _listed(label: str, values: Iterable[str | None]) -> Iterator[Fact]:
+    """Yield a fact that names each value once, unless there is none."""
+    if text := ", ".join(sorted({value for value in values if value})):
+        yield Fact(label, text)
+
+
+def _instant(label: str, record: Record, quarter: Quarter) -> Fact:
+    local = instant_of(quarter).astimezone(month_zone(record.key, record.country))
+    return Fact(label, local, "time", unit=f"UTC{offset_text(local)}")

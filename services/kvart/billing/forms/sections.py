@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from sqlalchemy import Connection
 
-from kvart.billing.forms.priced_energy import PriceGroup, Reckoning
+from kvart.billing.forms.priced_energy import PricedBill, PriceGroup
 from kvart.billing.forms.split_for_mail import months_text
 from kvart.billing.forms.wording import Wording, offset_text
 from kvart.billing.invoice_basis import BasisMonth, note_figures
@@ -26,7 +26,6 @@ from kvart.formats.workbook.layout import (
     SheetHeading,
     SheetTable,
     Signature,
-    Style,
     Value,
     energies,
     kwh,
@@ -38,106 +37,162 @@ from kvart.store import areas
 SUMMARY_WIDTHS = (14, 14, 18, 18, 18, 18)
 MONTHS_WIDTHS = (11, 14, 12, 16, 16, 16, 13, 14, 16)
 
-_LABELS = ("party", "counterparty", "area", "kind", "settlement", "cause")
-
 
 class Sections:
-    """For some records, in one language."""
+    """Lays out the parts of a workbook for some records, in one language."""
 
     def __init__(self, connection: Connection, say: Wording, members: Sequence[Record], now: datetime) -> None:
-        self.say, self.members, self.zone = say, members, members[0].market.time_zone
+        self.say, self.members = say, members
+        self.zone = members[0].market.time_zone
         self.today = now.astimezone(self.zone).date()
-        known = areas.load(connection, {each.key.area for each in members})
-        self._areas = {each.key.area: (known[each.key.area], each.start) for each in members}
+        known = areas.load(connection, {record.key.area for record in members})
+        self._areas = {record.key.area: (known[record.key.area], record.start) for record in members}
         self._networks = sorted(
             {name for area, at in self._areas.values() if (name := area.attribute_at("operator", at))}
         )
-        # Who caused an error is free text, and may be an id.
-        blamed = {each.investigation.caused_by for each in members if each.investigation}
-        parties = {party for each in members for party in (*each.key.party, *each.key.counterparty, each.counterparty)}
-        self._actors = actors_among(connection, {*parties, *blamed, *self._networks})
-        self._investigations = Counter(_findings(each) for each in members if any(_findings(each)))
+        self._actors = actors_among(connection, {*_parties_named(members), *self._networks})
+        self._investigations = Counter(_findings(record) for record in members if any(_findings(record)))
 
     def company(self, party: str | None) -> str:
         return self.say.company(party, self._actors)
 
     def party(self, label: str, party: str | None) -> Fact:
-        number = self._actors[party].organisation_number if party in self._actors else None
-        registered = f", {self.say('word.organisation_number', number=number)}" if number else ""
-        return Fact(self.say(f"label.{label}"), self.company(party) + registered)
+        """Name a company, with its organisation number where that is known."""
+        text = self.company(party)
+        if party in self._actors and (number := self._actors[party].organisation_number):
+            text += ", " + self.say("reg. no. {number}", number=number)
+        return Fact(label, text)
 
     def networks(self) -> list[Fact]:
-        return [self.party("network", each) for each in self._networks]
+        return [self.party(self.say("Network company"), network) for network in self._networks]
 
     def area_names(self) -> str:
         names = ((area.id, area.attribute_at("name", at)) for _, (area, at) in sorted(self._areas.items()))
         return ", ".join(f"{name} ({area})" if name else area for area, name in names)
 
-    def column(self, label: str, style: Style = "text", width: int = 14, currency: str = "") -> SheetColumn:
-        return SheetColumn(self.say(f"label.{label}", currency=currency), style, width)
+    def energy_columns(self, width: int = 14) -> list[SheetColumn]:
+        """Return the columns for the cells of `energies`."""
+        headings = self.say("Settled, kWh"), self.say("Corrected, kWh"), self.say("Difference, kWh")
+        return [SheetColumn(heading, "kwh", width) for heading in headings]
 
-    def unpriced(self, reckonings: Iterable[Reckoning]) -> list[Alert]:
-        missing = dict.fromkeys(self.say.missing(each.missing, self.zone) for each in reckonings if each.missing)
-        return [Alert(self.say("alert.unpriced", missing="; ".join(missing)))] if missing else []
+    def month_columns(self) -> list[SheetColumn]:
+        """Return the columns for `month_cells`."""
+        say = self.say
+        return [SheetColumn(say("Month"), "month"), SheetColumn(say("Kind")), SheetColumn(say("Settlement"))]
+
+    def time_columns(self) -> list[SheetColumn]:
+        """Return the columns for a local time and its offset."""
+        return [SheetColumn(self.say("Start"), "time", 18), SheetColumn("UTC", width=9)]
+
+    def unpriced(self, priced_bills: Iterable[PricedBill]) -> list[Alert]:
+        """Warn of the prices that are missing, if any are."""
+        missing = dict.fromkeys(
+            self.say.missing(priced.missing, self.zone) for priced in priced_bills if priced.missing
+        )
+        return (
+            [
+                Alert(
+                    self.say(
+                        "Not priced: {missing}. The energy is complete. An empty price or amount means unknown, not "
+                        "zero.",
+                        missing="; ".join(missing),
+                    )
+                )
+            ]
+            if missing
+            else []
+        )
 
     def investigations(self) -> Iterator[Block]:
-        """§2 step 3: the form describes what the investigation found."""
-        say, alike = self.say, list(self._investigations.values()) == [len(self.members)]
+        """Describe what the investigations found (§2 step 3)."""
+        say = self.say
         if not self._investigations:
-            yield from (SheetHeading(say("heading.investigation")), Paragraph(say("remark.uninvestigated")))
+            yield SheetHeading(say("Investigation"))
+            yield Paragraph(say("No investigation has been recorded."))
+        one_for_all = list(self._investigations.values()) == [len(self.members)]
         for number, (found, count) in enumerate(self._investigations.items(), 1):
-            yield SheetHeading(
-                say("heading.investigation" if alike else "heading.investigation_n", number=number, count=count)
-            )
+            if one_for_all:
+                yield SheetHeading(say("Investigation"))
+            else:
+                yield SheetHeading(say("Investigation {number} (corrections: {count})", number=number, count=count))
             facts = (
-                Fact(say("label.error"), found.error and say(f"error.{found.error}")),
-                Fact(say("label.description"), found.description),
-                Fact(say("label.caused_by"), found.caused_by and self.company(found.caused_by)),
-                Fact(say("label.known"), found.known, "day"),
+                Fact(say("Kind of error"), found.error and say.term("error", found.error)),
+                Fact(say("Description"), found.description),
+                Fact(say("Caused by"), found.caused_by and self.company(found.caused_by)),
+                Fact(say("Became known"), found.known, "day"),
             )
             yield from (fact for fact in facts if fact.value)
 
-    def money(self, reckoning: Reckoning, months: Sequence[int], left_out: int) -> Iterator[Block]:
-        """The invoice basis, figure for figure."""
-        say, basis, dates, currency = self.say, reckoning.basis, reckoning.dates, reckoning.bill.currency
-        if basis and not reckoning.bill.only_informs:
-            yield from (self.party("payer", basis.payer), self.party("payee", basis.payee))
-        for name in ("amount", "interest", "total"):
-            figure = Decimal(getattr(basis, name)) if basis else None
-            yield Fact(say(f"label.{name}", currency=currency), figure, "money", strong=name == "total")
-        if basis and not set(reckoning.months) <= set(months):
-            part = sum_of(Decimal(each) for line in _lines(reckoning, months) for each in (line.amount, line.interest))
-            yield Fact(say("label.part_total", months=months_text(months)), part, "money")
-        if basis and basis.interest_until_payment:
-            yield Fact(say("label.interest_until_payment"), Decimal(basis.interest_until_payment), "money")
-        if not reckoning.bill.only_informs:
-            for name, day in zip(("basis_date", "invoice_date", "due_date"), dates, strict=True):
-                yield Fact(say(f"label.{name}"), day, "day")
-            if basis and basis.number:
-                yield Fact(say("label.number"), basis.number)
-            yield Paragraph(self._sign(reckoning))
-            if basis and not basis.frozen:
-                yield Paragraph(say("remark.not_invoiced"))
+    def money(self, priced: PricedBill, months: Sequence[Month], left_out: int) -> Iterator[Block]:
+        """Lay out the invoice basis, figure for figure."""
+        say = self.say
+        basis = priced.basis
+        if basis and not priced.bill.only_informs:
+            yield self.party(say("Pays"), basis.payer)
+            yield self.party(say("Invoices"), basis.payee)
+        yield from self._amounts(priced, months)
+        if not priced.bill.only_informs:
+            yield from self._invoicing(priced)
         if left_out:
-            yield Paragraph(say("remark.left_out", count=left_out))
+            yield Paragraph(
+                say(
+                    "Corrections that were waived, cancelled or invoiced on their own are not in the amount. There "
+                    "are {count}.",
+                    count=left_out,
+                )
+            )
         if basis:
-            figures = note_figures(dates, basis.peak_time)
+            figures = note_figures(priced.dates, basis.peak_time)
             yield from (Paragraph(say.remark(note, figures)) for note in basis.notes)
             yield from (Alert(say.remark(warning, figures)) for warning in basis.warnings)
 
-    def money_by_month(self, reckoning: Reckoning, months: Sequence[int]) -> Iterator[Block]:
-        say, currency = self.say, reckoning.bill.currency
+    def _amounts(self, priced: PricedBill, months: Sequence[Month]) -> Iterator[Fact]:
+        say = self.say
+        basis = priced.basis
+        currency = priced.bill.currency
+        yield Fact(say("Amount, {currency}", currency=currency), Decimal(basis.amount) if basis else None, "money")
+        yield Fact(say("Interest, {currency}", currency=currency), Decimal(basis.interest) if basis else None, "money")
+        yield Fact(
+            say("Total, {currency}", currency=currency), Decimal(basis.total) if basis else None, "money", strong=True
+        )
+        if basis and not set(priced.months) <= set(months):
+            part = sum_of(Decimal(figure) for line in _lines(priced, months) for figure in (line.amount, line.interest))
+            yield Fact(say("Of which {months}", months=months_text(months)), part, "money")
+        if basis and basis.interest_until_payment:
+            yield Fact(say("Interest until payment"), Decimal(basis.interest_until_payment), "money")
+
+    def _invoicing(self, priced: PricedBill) -> Iterator[Block]:
+        say = self.say
+        basis_date, invoice_date, due_date = priced.dates
+        yield Fact(say("Date of the basis"), basis_date, "day")
+        yield Fact(say("Invoice date"), invoice_date, "day")
+        yield Fact(say("Due date"), due_date, "day")
+        if priced.basis and priced.basis.number:
+            yield Fact(say("Invoice number"), priced.basis.number)
+        yield Paragraph(self._sign(priced))
+        if priced.basis and not priced.basis.frozen:
+            yield Paragraph(say("No invoice has been made out. The interest is for the dates above."))
+
+    def money_by_month(self, priced: PricedBill, months: Sequence[Month]) -> Iterator[Block]:
+        """Lay out each month's amount and interest. Where a price is missing, only the energy is filled in."""
+        say = self.say
+        currency = priced.bill.currency
         columns = [
-            *(self.column("month", "month"), self.column("kind"), self.column("settlement")),
-            *(self.column("difference", "kwh"), self.column("amount", "money", currency=currency)),
-            *(self.column("interest_from", "day"), self.column("interest_days", "count")),
-            *(self.column(name, "money", currency=currency) for name in ("interest", "total")),
+            *self.month_columns(),
+            SheetColumn(say("Difference, kWh"), "kwh"),
+            SheetColumn(say("Amount, {currency}", currency=currency), "money"),
+            SheetColumn(say("Interest from"), "day"),
+            SheetColumn(say("Interest days"), "count"),
+            SheetColumn(say("Interest, {currency}", currency=currency), "money"),
+            SheetColumn(say("Total, {currency}", currency=currency), "money"),
         ]
-        if reckoning.basis is None:
-            energy = reckoning.energy(months).items()
-            yield SheetTable(columns, [[*self.month_cells(*key), kwh(each), *[None] * 5] for key, (_, each) in energy])
+        if priced.basis is None:
+            energy = priced.energy(months).items()
+            yield SheetTable(
+                columns, [[*self.month_cells(*key), kwh(difference), *[None] * 5] for key, (_, difference) in energy]
+            )
             return
-        lines = _lines(reckoning, months)
+        lines = _lines(priced, months)
         rows = [
             [
                 *self.month_cells(parse_month(line.month), line.kind, line.settlement),
@@ -146,110 +201,157 @@ class Sections:
             ]
             for line in lines
         ]
-        amount, interest = (
-            sum_of(Decimal(each.amount) for each in lines),
-            sum_of(Decimal(each.interest) for each in lines),
-        )
+        amount = sum_of(Decimal(line.amount) for line in lines)
+        interest = sum_of(Decimal(line.interest) for line in lines)
         yield SheetTable(
             columns,
             rows,
-            [say("label.sum"), None, None, None, amount, None, None, interest, sum_of((amount, interest))],
+            [say("Sum"), None, None, None, amount, None, None, interest, sum_of((amount, interest))],
         )
-        if not reckoning.bill.only_informs:
-            yield Paragraph(self._sign(reckoning))
+        if not priced.bill.only_informs:
+            yield Paragraph(self._sign(priced))
 
     def month_cells(self, month: Month, kind: str, settlement: str) -> tuple[date, str, str]:
-        return first_of_month(month), self.say(f"kind.{kind}"), self.say(f"settlement.{settlement}")
+        return first_of_month(month), self.say.term("kind", kind), self.say.term("settlement", settlement)
 
     def approval(self, sides: Iterable[str | None], approved_by: Sequence[str]) -> Iterator[Block]:
+        """Say which sides have approved, and give the others a line to sign on."""
         for side in dict.fromkeys(sides):
             if side in approved_by:
-                yield Paragraph(self.say("word.approved", party=self.company(side)))
+                yield Paragraph(self.say("{party}: approved", party=self.company(side)))
             else:
-                yield Signature(self.say("word.signature", party=self.company(side)))
+                yield Signature(self.say("{party}: date and signature", party=self.company(side)))
 
-    def points(self, reckonings: Sequence[Reckoning], months: Sequence[int]) -> ListSheet:
-        """Each record as it stands, between its own party and counterparty."""
-        say, counted = self.say, {record.id for each in reckonings for record in each.bill.members}
+    def closing_remark(self) -> list[Paragraph]:
+        """Say how the form stands to the guideline's annexes."""
+        remark = self.say(
+            "The content follows Elmarknadsutveckling's guideline on bilateral corrections, §2 step 3 and §3.2.2. "
+            "The layout is not that of the guideline's own annexes."
+        )
+        return [Paragraph(""), Paragraph(remark)]
+
+    def points(self, priced_bills: Sequence[PricedBill], months: Sequence[Month]) -> ListSheet:
+        """List each record as it stands, between its own party and counterparty."""
+        say = self.say
+        counted = {record.id for priced in priced_bills for record in priced.bill.members}
         numbers = {found: number for number, found in enumerate(self._investigations, 1)}
 
-        def labels(record: Record) -> dict[str, Value]:
+        def traits(record: Record) -> dict[str, Value]:
             key = record.key
             return {
                 "party": record.sides[0],
                 "counterparty": record.sides[1],
                 "area": key.area,
-                "kind": say(f"kind.{key.kind}"),
-                "settlement": say(f"settlement.{key.settlement}"),
-                "cause": say(f"cause.{key.cause}"),
-                "status": say(f"status.{record.status}"),
-                "counted": say("word.yes" if record.id in counted else "word.no"),
+                "kind": say.term("kind", key.kind),
+                "settlement": say.term("settlement", key.settlement),
+                "cause": say.term("cause", key.cause),
+                "status": say.term("status", record.status),
+                "counted": say("Yes") if record.id in counted else say("No"),
                 "investigation": numbers.get(_findings(record)),
             }
 
-        differing = _differing(map(labels, self.members))
+        differing = _differing(map(traits, self.members))
         columns = [
-            *(self.column("point", width=22), self.column("record", width=20), *map(self.column, differing)),
-            *(self.column("first_day", "day"), self.column("last_day", "day"), self.column("difference", "kwh", 16)),
+            SheetColumn(say("Metering point"), width=22),
+            SheetColumn(say("Correction"), width=20),
+            *(SheetColumn(say.term("trait", trait)) for trait in differing),
+            SheetColumn(say("First day"), "day"),
+            SheetColumn(say("Last day"), "day"),
+            SheetColumn(say("Difference, kWh"), "kwh", 16),
         ]
 
         def rows() -> Iterator[list[Value]]:
-            for record in sorted(self.members, key=lambda each: (each.key.point or "", each.start, each.id)):
+            for record in sorted(self.members, key=lambda record: (record.key.point or "", record.start, record.id)):
                 if within := [energy for month, energy in record.months.items() if month in months]:
-                    zone, own = month_zone(record.key, record.country), labels(record)
+                    zone = month_zone(record.key, record.country)
                     days = date_of(record.start, zone), date_of(record.stop - 1, zone)
-                    yield [record.key.point, record.id, *(own[each] for each in differing), *days, kwh(sum(within))]
+                    own = traits(record)
+                    yield [record.key.point, record.id, *(own[trait] for trait in differing), *days, kwh(sum(within))]
 
-        return ListSheet(say("sheet.points"), [], SheetTable(columns, rows()))
+        return ListSheet(say("Points"), [], SheetTable(columns, rows()))
 
-    def priced_quarters(self, name: str, reckonings: Sequence[Reckoning], months: Sequence[int]) -> ListSheet:
-        say, currency = self.say, reckonings[0].bill.currency
-        labels = {(each, group): self._labels(each, group) for each in reckonings for group in each.groups}
-        differing = _differing(labels.values())
+    def priced_quarters(self, name: str, priced_bills: Sequence[PricedBill], months: Sequence[Month]) -> ListSheet:
+        """List each changed quarter with its price and its exact amount."""
+        say = self.say
+        currency = priced_bills[0].bill.currency
+        traits = {(priced, group): self._traits(priced, group) for priced in priced_bills for group in priced.groups}
+        differing = _differing(traits.values())
         columns = [
-            *(self.column("start", "time", 18), self.column("offset", width=9), *map(self.column, differing)),
-            *(self.column(each, "kwh", 15) for each in ("settled", "corrected", "difference")),
-            *(self.column(each, "price", 16, currency) for each in ("price", "fee")),
-            self.column("amount", "exact", 15, currency),
+            *self.time_columns(),
+            *(SheetColumn(say.term("trait", trait)) for trait in differing),
+            *self.energy_columns(width=15),
+            SheetColumn(say("Price, {currency}/MWh", currency=currency), "price", 16),
+            SheetColumn(say("Fee, {currency}/MWh", currency=currency), "price", 16),
+            SheetColumn(say("Amount, {currency}", currency=currency), "exact", 15),
         ]
 
         def rows() -> Iterator[list[Value]]:
-            for reckoning in reckonings:
-                for row in reckoning.rows(months):
+            for priced in priced_bills:
+                for row in priced.rows(months):
                     local = instant_of(row.quarter).astimezone(row.group.zone)
                     yield [
-                        *(local, offset_text(local), *(labels[reckoning, row.group][each] for each in differing)),
+                        *(local, offset_text(local), *(traits[priced, row.group][trait] for trait in differing)),
                         *energies(row.settled, row.difference),
                         *map(_figure, (*(row.price or (None, None)), row.amount)),
                     ]
 
-        applies = {
-            "quarters": True,
-            "summed": len(self.members) > 1,
-            "monthly": any(group.tariff.settlement == "monthly" for _, group in labels),
-            "opposite": any(group.sign < 0 for _, group in labels),
+        remark = self._about_quarters([group for _, group in traits])
+        return ListSheet(name, [*self.unpriced(priced_bills), remark], SheetTable(columns, rows()))
+
+    def _about_quarters(self, groups: Sequence[PriceGroup]) -> Paragraph:
+        say = self.say
+        sentences = [
+            say(
+                "Market time, with its offset from UTC. The cells hold more decimals than are shown, and only a "
+                "month's amount is rounded."
+            )
+        ]
+        if len(self.members) > 1:
+            sentences.append(say("The points are summed."))
+        if any(group.tariff.settlement == "monthly" for group in groups):
+            sentences.append(say("Monthly-settled energy has one row per month, in normal time."))
+        if any(group.sign < 0 for group in groups):
+            sentences.append(
+                say("Corrections with the two sides the other way round are shown with the opposite sign.")
+            )
+        return Paragraph(" ".join(sentences))
+
+    def _traits(self, priced: PricedBill, group: PriceGroup) -> dict[str, Value]:
+        say = self.say
+        party, counterparty = priced.bill.sides
+        return {
+            "party": party,
+            "counterparty": counterparty,
+            "area": group.tariff.area.id,
+            "kind": say.term("kind", group.tariff.kind),
+            "settlement": say.term("settlement", group.tariff.settlement),
+            "cause": say.term("cause", group.cause),
         }
-        remark = Paragraph(" ".join(say(f"remark.{each}") for each in applies if applies[each]))
-        return ListSheet(say(f"sheet.{name}"), [*self.unpriced(reckonings), remark], SheetTable(columns, rows()))
 
-    def _labels(self, reckoning: Reckoning, group: PriceGroup) -> dict[str, str | None]:
-        tariff, say = group.tariff, self.say
-        kind, settlement = say(f"kind.{tariff.kind}"), say(f"settlement.{tariff.settlement}")
-        cells = (*reckoning.bill.sides, tariff.area.id, kind, settlement, say(f"cause.{group.cause}"))
-        return dict(zip(_LABELS, cells, strict=True))
+    def _sign(self, priced: PricedBill) -> str:
+        party, counterparty = map(self.company, priced.bill.sides)
+        return self.say(
+            "A positive amount is what {party} owes {counterparty}. Amounts are without VAT.",
+            party=party,
+            counterparty=counterparty,
+        )
 
-    def _sign(self, reckoning: Reckoning) -> str:
-        party, counterparty = map(self.company, reckoning.bill.sides)
-        return self.say("remark.sign", party=party, counterparty=counterparty)
+
+def _parties_named(members: Sequence[Record]) -> Iterator[str | None]:
+    for record in members:
+        yield from (*record.key.party, *record.key.counterparty, record.counterparty)
+        if record.investigation:
+            # Who caused an error is free text, and may be an id.
+            yield record.investigation.caused_by
 
 
 def _differing(rows: Iterable[Mapping[str, Value]]) -> list[str]:
-    """Return the labels that need a column. What is the same in every row is in the summary."""
+    """Return the traits that need a column. What is the same in every row is in the summary."""
     seen: dict[str, set[Value]] = {}
     for row in rows:
-        for label, value in row.items():
-            seen.setdefault(label, set()).add(value)
-    return [label for label, values in seen.items() if len(values) > 1]
+        for trait, value in row.items():
+            seen.setdefault(trait, set()).add(value)
+    return [trait for trait, values in seen.items() if len(values) > 1]
 
 
 def _findings(record: Record) -> Investigation:
@@ -257,8 +359,8 @@ def _findings(record: Record) -> Investigation:
     return (record.investigation or Investigation())._replace(unbilled=None, final_invoice_through=None)
 
 
-def _lines(reckoning: Reckoning, months: Sequence[int]) -> list[BasisMonth]:
-    return [line for line in reckoning.basis.months if parse_month(line.month) in months] if reckoning.basis else []
+def _lines(priced: PricedBill, months: Sequence[Month]) -> list[BasisMonth]:
+    return [line for line in priced.basis.months if parse_month(line.month) in months] if priced.basis else []
 
 
 def _figure(exact: Fraction | None) -> Decimal | None:

@@ -15,6 +15,7 @@ from kvart.billing.forms.wording import Language, Wording
 from kvart.billing.invoice_basis import WantedDates
 from kvart.domain.calendar import month_text, parse_month
 from kvart.domain.errors import ConflictError, InvalidError
+from kvart.domain.integers import Month
 from kvart.formats.workbook.layout import Alert, Book
 from kvart.formats.workbook.xlsx import write_book
 
@@ -32,6 +33,8 @@ class WantedForm(WantedDates):
 
 
 class Download(NamedTuple):
+    """A file to hand over."""
+
     name: str
     media_type: str
     # A temporary file, which is gone once it is closed.
@@ -39,13 +42,16 @@ class Download(NamedTuple):
 
 
 class Form(NamedTuple):
+    """A workbook that can be laid out for any of its months."""
+
     name: str
-    months: Sequence[int]
+    months: Sequence[Month]
     # Lays out some of the months, with these alerts at the top.
-    book: Callable[[Sequence[int], Sequence[Alert]], Book]
+    book: Callable[[Sequence[Month], Sequence[Alert]], Book]
 
 
 def pack(form: Form, wanted: WantedForm) -> Download:
+    """Write the wanted months of a form, as one workbook or as a zip of several."""
     months = _chosen(form.months, wanted.months)
     with TemporaryDirectory(prefix="kvart-form-") as folder:
         packer = _Packer(form, Wording(wanted.language), Path(folder))
@@ -63,7 +69,8 @@ def pack(form: Form, wanted: WantedForm) -> Download:
     return Download(paths[0].name, XLSX, file) if len(paths) == 1 else Download(f"{packer.name(months)}.zip", ZIP, file)
 
 
-def months_text(months: Sequence[int], between: str = " – ") -> str:
+def months_text(months: Sequence[Month], between: str = " – ") -> str:
+    """Name the first and the last of some months, or the only one."""
     return between.join(dict.fromkeys((month_text(months[0]), month_text(months[-1]))))
 
 
@@ -71,12 +78,13 @@ class _Packer:
     def __init__(self, form: Form, say: Wording, folder: Path) -> None:
         self._form, self._say, self._folder = form, say, folder
 
-    def name(self, months: Sequence[int]) -> str:
-        """A party's id can be anything, and the name goes into a header and onto a disk."""
+    def name(self, months: Sequence[Month]) -> str:
+        """Name a file. A party's id can be anything, and the name goes into a header and onto a disk."""
         whole = re.sub(r"[^A-Za-z0-9-]", "_", self._form.name)
         return whole if months == self._form.months else f"{whole}_{months_text(months, '_')}"
 
-    def by_months(self, months: Sequence[int]) -> Iterator[Path]:
+    def by_months(self, months: Sequence[Month]) -> Iterator[Path]:
+        """Write the months as one workbook or, if that is too large, as several with fewer months in each."""
         path = self._folder / f"{self.name(months)}.xlsx"
         rows = self._write(path, months, range(_MOST_ROWS))
         size = path.stat().st_size * max(rows, _MOST_ROWS) // _MOST_ROWS
@@ -92,13 +100,19 @@ class _Packer:
         else:
             yield from self._by_rows(months, rows, count)
 
-    def _by_rows(self, months: Sequence[int], rows: int, count: int) -> list[Path]:
+    def _by_rows(self, months: Sequence[Month], rows: int, count: int) -> list[Path]:
         """Split a month that is too large on its own."""
         while count <= rows:
             paths = []
             for number, kept in enumerate(_shared_out(rows, count), 1):
                 paths.append(self._folder / f"{self.name(months)}_{number:0{len(str(count))}}.xlsx")
-                self._write(paths[-1], months, kept, Alert(self._say("alert.piece", number=number, count=count)))
+                piece = self._say(
+                    "The month's rows are spread over several files, and this is number {number} of {count}. "
+                    "The month's sums are the same in each, and count once.",
+                    number=number,
+                    count=count,
+                )
+                self._write(paths[-1], months, kept, Alert(piece))
                 if paths[-1].stat().st_size > LARGEST_BYTES:
                     break
             else:
@@ -106,21 +120,26 @@ class _Packer:
             count *= 2
         raise ConflictError(f"the form's summary alone is larger than {LARGEST_BYTES:,} bytes")
 
-    def _write(self, path: Path, months: Sequence[int], kept: range, *alerts: Alert) -> int:
+    def _write(self, path: Path, months: Sequence[Month], kept: range, *alerts: Alert) -> int:
         if months != self._form.months:
-            alerts = (Alert(self._say("alert.part", months=months_text(months))), *alerts)
-        return write_book(self._form.book(months, alerts), path, self._say("file.page"), kept)
+            part = self._say(
+                "Part of the basis. The summary is of the whole, and the other sheets hold {months}.",
+                months=months_text(months),
+            )
+            alerts = (Alert(part), *alerts)
+        return write_book(self._form.book(months, alerts), path, self._say("Page &P of &N"), kept)
 
 
 def _shared_out(length: int, count: int) -> list[range]:
-    return [range(*ends) for ends in pairwise(sorted({length * each // count for each in range(count + 1)}))]
+    return [range(*ends) for ends in pairwise(sorted({length * part // count for part in range(count + 1)}))]
 
 
-def _chosen(months: Sequence[int], wanted: str | None) -> Sequence[int]:
+def _chosen(months: Sequence[Month], wanted: str | None) -> Sequence[Month]:
     if wanted is None:
         return months
+    ends = wanted.split("..") if ".." in wanted else [wanted, wanted]
     try:
-        first, last = (parse_month(each) for each in (wanted.split("..") if ".." in wanted else [wanted] * 2))
+        first, last = map(parse_month, ends)
     except ValueError:
         raise InvalidError(f"months: {wanted[:40]!r} is not like 2026-01 or 2026-01..2026-03") from None
     if chosen := [month for month in months if first <= month <= last]:

@@ -12,7 +12,6 @@ from kvart.billing.forms.notices import Letter
 from kvart.billing.forms.wording import Language, Wording, time_text
 from kvart.billing.invoice_basis import Bill, WantedDates
 from kvart.domain.errors import ConflictError
-from kvart.domain.market_rules import MARKETS
 from kvart.formats.workbook.layout import kwh
 from kvart.settlement.corrections.rules.records import Record, RecordStep
 from kvart.settlement.corrections.views import visible_record
@@ -26,6 +25,7 @@ class Waiver(Letter):
 
 
 def record_waiver(ledger: Ledger, record_id: str, language: Language, *, caller: Caller = THE_OPERATOR) -> Waiver:
+    """Write the notice of a waived record."""
     say = Wording(language)
     with ledger.reading() as connection:
         record = visible_record(connection, record_id, caller)
@@ -33,10 +33,11 @@ def record_waiver(ledger: Ledger, record_id: str, language: Language, *, caller:
         if step is None:
             raise ConflictError(f"correction {record.id} is {record.status}, and not waived")
         bill = Bill.of(connection, record, ledger.settings.peak_time)
-        return _waiver(connection, say, say("title.record", id=record.id), bill, step)
+        return _waiver(connection, language, say("Correction {id}", id=record.id), bill, step)
 
 
 def case_waiver(ledger: Ledger, case_id: str, language: Language, *, caller: Caller = THE_OPERATOR) -> Waiver:
+    """Write the notice of the records that were waived with their case."""
     say = Wording(language)
     with ledger.reading() as connection:
         case = cases.visible_case(connection, case_id, caller)
@@ -50,42 +51,56 @@ def case_waiver(ledger: Ledger, case_id: str, language: Language, *, caller: Cal
         if step is None or not waived:
             raise ConflictError(f"case {case.id} is not waived")
         bill = Bill(connection, waived, (case.party, case.counterparty), case.country, ledger.settings.peak_time)
-        return _waiver(connection, say, say("title.case", id=case.id), bill, step)
+        return _waiver(connection, language, say("Case {id}", id=case.id), bill, step)
 
 
 def _waiver_in(history: Sequence[RecordStep]) -> RecordStep | None:
     return next((step for step in history if step.event == "waive"), None)
 
 
-def _waiver(connection: Connection, say: Wording, reference: str, bill: Bill, step: RecordStep) -> Waiver:
+def _waiver(connection: Connection, language: Language, reference: str, bill: Bill, step: RecordStep) -> Waiver:
+    say = Wording(language)
     party, counterparty = bill.sides
     if party is None or counterparty is None or bill.only_informs:
         raise ConflictError("there is no other side to give notice to")
     owed = step.by if step.by in bill.sides else bill.owed(WantedDates(), step.at)
     sender, recipient = (party, counterparty) if owed == party else (counterparty, party)
-    actors, country = actors_among(connection, bill.sides), bill.members[0].country
+    actors = actors_among(connection, bill.sides)
+    market = bill.members[0].market
     facts = [reference, *_what_is_waived(say, bill)]
     with suppress(ConflictError):
         amount = Decimal(bill.basis(WantedDates(), step.at).amount) * (1 if sender == counterparty else -1)
-        facts.append(say("waiver.amount", amount=say.number(amount), currency=bill.currency))
-    facts.append(say("waiver.day", day=step.at.astimezone(MARKETS[country].time_zone).date()))
+        facts.append(
+            say(
+                "Amount: {amount} {currency}, without interest and VAT",
+                amount=say.number(amount),
+                currency=bill.currency,
+            )
+        )
+    facts.append(say("Decided: {day}", day=step.at.astimezone(market.time_zone).date()))
     if step.note:
-        facts.append(say("waiver.note", note=step.note))
+        facts.append(say("Note: {note}", note=step.note))
     paragraphs = [
-        say("notice.to", name=say.company(recipient, actors)),
-        say("waiver.opening", sender=say.company(sender, actors)),
+        say("To {name}", name=say.company(recipient, actors)),
+        say("{sender} waives its claim for the bilateral correction below.", sender=say.company(sender, actors)),
         "\n".join(facts),
-        *([say("waiver.rule")] if country == "SE" else []),
-        f"{say('notice.regards')}\n{say.company(sender, actors)}",
     ]
+    if market.follows_guideline:
+        paragraphs.append(
+            say(
+                "This is the written notice to the other side that §3.1 of the guideline on bilateral "
+                "corrections asks for."
+            )
+        )
+    paragraphs.append(say("Kind regards") + "\n" + say.company(sender, actors))
     actor = actors.get(recipient)
     return Waiver(
         sender_id=sender,
         recipient_id=recipient,
         recipient_name=actor.name if actor else None,
         email=actor.email if actor else None,
-        language=say.language,
-        subject=say("waiver.subject", reference=reference),
+        language=language,
+        subject=say("We waive our claim: {reference}", reference=reference),
         text="\n\n".join(paragraphs) + "\n",
     )
 
@@ -95,13 +110,15 @@ def _what_is_waived(say: Wording, bill: Bill) -> list[str]:
     micro_kwh: Counter[str] = Counter()
     for record in members:
         micro_kwh[record.key.kind] += bill.sign(record) * record.micro_kwh
-    start, stop = min(each.start for each in members), max(each.stop for each in members)
-    zone, point = members[0].market.time_zone, members[0].key.point if len(members) == 1 else None
+    start = min(record.start for record in members)
+    stop = max(record.stop for record in members)
+    zone = members[0].market.time_zone
+    if len(members) == 1 and members[0].key.point:
+        subject = say("Metering point") + f": {members[0].key.point}"
+    else:
+        subject = say.pgettext("number of", "Corrections") + f": {len(members)}"
     return [
-        f"{say('label.point')}: {point}" if point else f"{say('label.records')}: {len(members)}",
-        say("notice.period", start=time_text(start, zone), stop=time_text(stop, zone)),
-        *(
-            say("waiver.energy", kind=say(f"kind.{kind}"), kwh=say.number(kwh(each)))
-            for kind, each in micro_kwh.items()
-        ),
+        subject,
+        say("Period: from {start} until {stop}", start=time_text(start, zone), stop=time_text(stop, zone)),
+        *(say.term("kind", kind) + f": {say.number(kwh(energy))} kWh" for kind, energy in micro_kwh.items()),
     ]

@@ -1,23 +1,27 @@
-"""The texts of `texts.toml` in one language, and figures as that language writes them."""
+"""The forms' texts and figures in one language."""
 
 import re
-import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime, tzinfo
 from decimal import Decimal
-from functools import cache
-from importlib.resources import files
 from typing import Literal
 
-from kvart.billing.invoice_basis import Remark
+from babel.dates import format_datetime
+
+from kvart.billing.forms.terms import TERMS
+from kvart.billing.invoice_basis import NOTES, Remark
+from kvart.billing.rules.limitation import RULES
 from kvart.domain.calendar import instant_of
 from kvart.domain.errors import ConflictError
 from kvart.domain.integers import Quarter
 from kvart.settlement.ledger.parties import Actor
+from kvart.translations.translator import ENGLISH, NO_BREAK, LazyText, Translator
 
+# The languages that the API offers forms in.
 Language = Literal["sv", "en"]
 
-_SWEDISH_DAYS = {"Mon": "mån", "Tue": "tis", "Wed": "ons", "Thu": "tor", "Fri": "fre", "Sat": "lör", "Sun": "sön"}
+# The English of an invoice basis's notes and of the rules of limitation, by their codes.
+REMARKS = NOTES | RULES
 
 # How pricing words each thing that it can lack. Its advice on what to load is for the operator, and is left out.
 _WHEN = r"(?P<when>[0-9TZ:-]*[0-9Z])"
@@ -33,26 +37,23 @@ _MISSING = {
 }
 
 
-@cache
-def texts() -> dict[str, str | list[str]]:
-    sections = tomllib.loads(files("kvart.billing.forms").joinpath("texts.toml").read_text(encoding="utf-8"))
-    return {f"{section}.{name}": text for section, entries in sections.items() for name, text in entries.items()}
+class Wording(Translator):
+    """Words a form: its terms, remarks, numbers and companies."""
 
+    terms: Mapping[str, Mapping[str, LazyText]] = TERMS
 
-class Wording:
-    def __init__(self, language: Language) -> None:
-        self.language = language
-
-    def __call__(self, key: str, /, **figures: object) -> str:
-        text = texts()[key]
-        return (text if isinstance(text, str) else text[self.language == "en"]).format(**figures)
+    def term(self, group: str, code: object, /, **figures: object) -> str:
+        """Translate a code, which its group in `terms` must have."""
+        return self.translate(self.terms[group][str(code)], **figures)
 
     def remark(self, remark: Remark, figures: Mapping[str, object] | None = None) -> str:
-        key = f"note.{remark.code}"
-        if self.language == "en" or key not in texts():
+        """Translate a note or a rule, which comes with its English filled in."""
+        if self.language == ENGLISH or remark.code not in REMARKS:
             return remark.text
-        swedish = self(key, **(figures or {}))
-        return re.sub("|".join(_SWEDISH_DAYS), lambda day: _SWEDISH_DAYS[day[0]], swedish)
+        text = self(REMARKS[remark.code], **(figures or {}))
+        # Peak time is a setting, which names its days in English.
+        weekdays = "|".join(self.terms["weekday"])
+        return re.sub(rf"\b({weekdays})\b", lambda day: self.term("weekday", day[0]), text)
 
     def missing(self, error: ConflictError, zone: tzinfo) -> str:
         for name, pattern in _MISSING.items():
@@ -60,16 +61,23 @@ class Wording:
                 when = found["when"]
                 if when.endswith("Z"):
                     when = _local_text(datetime.fromisoformat(when).astimezone(zone))
-                return self(f"missing.{name}", **found.groupdict() | {"when": when})
+                return self.term("missing", name, **found.groupdict() | {"when": when})
         return str(error)
 
     def number(self, figure: Decimal) -> str:
-        english = f"{figure:,f}"
-        return english if self.language == "en" else english.replace(",", " ").replace(".", ",")
+        """Write a number for a letter or a cell, where the spaces in it are ordinary ones."""
+        return self.figure(figure).replace(NO_BREAK, " ")
+
+    def listed(self, names: Sequence[str]) -> str:
+        """Join names as "a, b and c"."""
+        if len(names) == 1:
+            return names[0]
+        return ", ".join(names[:-1]) + self.gettext(" and ") + names[-1]
 
     def company(self, party: str | None, actors: Mapping[str, Actor]) -> str:
+        """Name a company by its id, and by its name where that is known."""
         if party is None:
-            return self("word.unknown")
+            return self.gettext("Not named")
         return f"{actors[party].name} ({party})" if party in actors and actors[party].name else party
 
 
@@ -82,4 +90,5 @@ def offset_text(local: datetime) -> str:
 
 
 def _local_text(local: datetime) -> str:
-    return f"{local:%Y-%m-%d %H:%M} (UTC{offset_text(local)})"
+    """Write an instant the same way in every language."""
+    return format_datetime(local, "yyyy-MM-dd HH:mm '(UTC'xxx')'", locale=ENGLISH)

@@ -7,6 +7,7 @@ from starlette.responses import Response
 from kvart.console.page import ConsolePage
 from kvart.console.visit import Visit, url, within_the_console
 from kvart.operations.access import sessions
+from kvart.translations.translator import ENGLISH, languages
 
 
 def show_sign_in(visit: Visit) -> Response:
@@ -18,7 +19,9 @@ def sign_in(visit: Visit) -> Response:
     onward = within_the_console(visit.field("next"))
     secret = sessions.sign_in(visit.ledger, visit.field("token") or "")
     if secret is None:
-        return visit.render("sign_in.html", 403, onward=onward, problem=visit.say("sign_in.refused"))
+        return visit.render(
+            "sign_in.html", 403, onward=onward, problem=visit.say("The token is unknown, revoked or expired.")
+        )
     if visit.session:
         sessions.sign_out(visit.ledger, visit.session)
     visit.set_cookie("session", secret)
@@ -32,7 +35,8 @@ def sign_out(visit: Visit) -> Response:
 
 
 def choose_language(visit: Visit) -> Response:
-    visit.set_cookie("language", "sv" if visit.field("language") == "sv" else "en", timedelta(days=365))
+    language = visit.field("language") or ENGLISH
+    visit.set_cookie("language", language if language in languages() else ENGLISH, timedelta(days=365))
     return visit.redirect(within_the_console(visit.field("next")))
 
 

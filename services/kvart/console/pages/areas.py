@@ -1,12 +1,13 @@
 """An area's series, settled against current, and its shares."""
 
+from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
 from starlette.responses import Response
 
-from kvart.console.charts import TimeAxis
+from kvart.console.charts import Chart, TimeAxis
 from kvart.console.downloads import saved
 from kvart.console.page import ConsolePage
 from kvart.console.visit import Visit, api_period
@@ -19,7 +20,7 @@ _MOST_CHARTS = 8
 
 
 class SeriesPair(NamedTuple):
-    """A series can be in one view alone, as when a supplier has since lost its only point."""
+    """A series as settled and as it is now. One may be lacking, as when a supplier has since lost its only point."""
 
     name: str
     series: area_views.Series
@@ -36,6 +37,8 @@ class SeriesPair(NamedTuple):
 
 
 class SharePair(NamedTuple):
+    """A share in kWh, as settled and as it is now."""
+
     supplier: str | None
     brp: str | None
     # None for the losses.
@@ -46,21 +49,15 @@ class SharePair(NamedTuple):
 
 def show_series(visit: Visit, area: str) -> Response:
     first, last = _days(visit, area)
-    settled, current = (_series(visit, area, first, last, view) for view in ("settled", "current"))
-    then, now = ({_name(each): each for each in found.series} for found in (settled, current))
+    settled = _series(visit, area, first, last, "settled")
+    current = _series(visit, area, first, last, "current")
+    then = {_name(series): series for series in settled.series}
+    now = {_name(series): series for series in current.series}
     pairs = [SeriesPair(name, series, then.get(name), now.get(name)) for name, series in (then | now).items()]
     chosen = [pair for pair in pairs if pair.name == visit.query("series")]
     charted = chosen or sorted(pairs, key=lambda pair: pair.settled_kwh == pair.current_kwh)[:_MOST_CHARTS]
     axis = TimeAxis(current.start, current.stop, visit.zone(area), visit.say)
-    zeros = ["0"] * axis.quarters
-    charts = [
-        (
-            pair,
-            axis.chart(before.kwh if before else zeros, after.kwh if after else zeros, after.quality if after else ()),
-        )
-        for pair in charted
-        for before, after in [(pair.settled, pair.current)]
-    ]
+    charts = [(pair, _chart(axis, pair)) for pair in charted]
     return render_area(visit, "area_series.html", area, first=first, last=last, pairs=pairs, charts=charts)
 
 
@@ -77,16 +74,12 @@ def show_shares(visit: Visit, area: str) -> Response:
     )
     settled = shares(visit.ledger, area, month, "settled", None, caller=visit.caller)
     current = shares(visit.ledger, area, month, "current", None, caller=visit.caller)
-    then, now = _shares(settled), _shares(current)
-    pairs = [
-        SharePair(key[1], key[2], None if key[0] else points, then.get(key, (0, 0))[0], kwh)
-        for key in sorted(then | now, key=lambda each: each[0])
-        for kwh, points in [now.get(key, (0, 0))]
-    ]
+    pairs = list(_share_pairs(settled, current))
     return render_area(visit, "area_shares.html", area, settled=settled, current=current, pairs=pairs)
 
 
 def render_area(visit: Visit, template: str, area: str, status: int = 200, **context: object) -> Response:
+    """Render one of an area's tabs."""
     summary = area_views.get_area(visit.ledger, area, caller=visit.caller)
     return visit.render(template, status, area=summary, terms=terms_of(visit, summary), **context)
 
@@ -95,9 +88,9 @@ def terms_of(visit: Visit, area: area_views.AreaSummary) -> dict[str, str | bool
     """Return the latest terms that have begun, or else the first."""
     now = visit.ledger.clock()
     begun = [
-        each
-        for each in area.structure
-        if not each["valid_from"] or datetime.fromisoformat(str(each["valid_from"])) <= now
+        terms
+        for terms in area.structure
+        if not terms["valid_from"] or datetime.fromisoformat(str(terms["valid_from"])) <= now
     ]
     return begun[-1] if begun else next(iter(area.structure), {})
 
@@ -112,15 +105,34 @@ def _series(
     return area_views.area_series(visit.ledger, area, *api_period(first, last), view, caller=visit.caller)
 
 
+def _chart(axis: TimeAxis, pair: SeriesPair) -> Chart:
+    zeros = ["0"] * axis.quarters
+    settled = pair.settled.kwh if pair.settled else zeros
+    if pair.current:
+        return axis.chart(settled, pair.current.kwh, pair.current.quality)
+    return axis.chart(settled, zeros)
+
+
 def _name(series: area_views.Series) -> str:
     # No id holds a line break.
     parts = series.kind, series.supplier, series.brp, series.type, series.neighbour, series.point
     return "\n".join(part or "" for part in parts).strip()
 
 
+def _share_pairs(settled: area_views.AreaShares, current: area_views.AreaShares) -> Iterator[SharePair]:
+    """Pair the shares of the two views, with the losses last."""
+    then, now = _shares(settled), _shares(current)
+    for key in sorted(then | now, key=lambda key: key[0]):
+        is_losses, supplier, brp = key
+        settled_kwh, _ = then.get(key, (0, 0))
+        current_kwh, points = now.get(key, (0, 0))
+        yield SharePair(supplier, brp, None if is_losses else points, settled_kwh, current_kwh)
+
+
 def _shares(found: area_views.AreaShares) -> dict[tuple[bool, str | None, str | None], tuple[int, int | None]]:
+    """Return the kWh and the number of points, by whether it is the losses, supplier and BRP."""
     shares: dict[tuple[bool, str | None, str | None], tuple[int, int | None]] = {
-        (False, each.supplier, each.brp): (each.kwh, each.points) for each in found.shares
+        (False, share.supplier, share.brp): (share.kwh, share.points) for share in found.shares
     }
     if found.losses:
         shares[True, found.losses.supplier, found.losses.brp] = found.losses.kwh, None

@@ -74,7 +74,7 @@ def close(visit: Visit, area: str) -> Response:
 
 def _required_day(visit: Visit, text: str | None) -> date:
     if (day := visit.day(text)) is None:
-        raise InvalidError(visit.say("problem.date", text=""))
+        raise InvalidError(visit.say("“{text}” is not a date like 2026-09-01.", text=""))
     return day
 
 

@@ -19,11 +19,10 @@ from kvart.console.pages.corrections import attempt, step_request
 from kvart.console.problems import REFUSALS, reason_of
 from kvart.console.visit import Visit, url
 from kvart.domain.calendar import quarter_of, quarter_text
-from kvart.domain.errors import ConflictError, NotFoundError
+from kvart.domain.errors import ConflictError
 from kvart.settlement.corrections import views as corrections
 from kvart.settlement.corrections.views import Correction
 from kvart.settlement.intake import source_messages
-from kvart.settlement.series import point_views
 
 _DETAILS = ("counterparty", "party", "number", "date", *WantedDates.model_fields)
 _FINDINGS = ("error", "description", "caused_by", "known", "final_invoice_through")
@@ -39,7 +38,7 @@ def show(visit: Visit, record_id: str, status: int = 200, problem: str | None = 
         status,
         problem=problem,
         record=record,
-        may_see_point=_may_see_point(visit, record),
+        may_see_point=visit.may_see_point(record.point),
         chart=_chart(visit, record),
         steps=open_steps(ledger, record_id, caller=caller),
         limitation=claimable.get_limitation(ledger, record_id, caller=caller),
@@ -72,26 +71,18 @@ def take_step(visit: Visit, record_id: str) -> Response:
 
 
 def download(visit: Visit, record_id: str) -> Response:
-    wanted = WantedForm.model_validate(_dates(visit) | {"language": visit.say.language})
+    wanted = WantedForm.model_validate(_dates(visit) | {"language": visit.say.form_language})
     return saved(record_workbook(visit.ledger, record_id, wanted, caller=visit.caller))
 
 
 def show_notices(visit: Visit, record_id: str) -> Response:
-    wanted = notices.WantedNotices(language=visit.say.language)
+    wanted = notices.WantedNotices.model_validate({"language": visit.say.form_language})
     found = notices.record_notices(visit.ledger, record_id, wanted, caller=visit.caller)
     return visit.render("notices.html", record_id=record_id, found=found)
 
 
 def _dates(visit: Visit) -> dict[str, str]:
     return {name: text for name in WantedDates.model_fields if (text := visit.query(name))}
-
-
-def _may_see_point(visit: Visit, record: Correction) -> bool:
-    """The loss supplier is a side of records for points that it has never supplied."""
-    try:
-        return bool(point_views.get_point(visit.ledger, record.point or "", caller=visit.caller))
-    except NotFoundError:
-        return False
 
 
 def _chart(visit: Visit, record: Correction) -> Chart | None:
@@ -110,7 +101,7 @@ def _money(visit: Visit, record: Correction) -> dict[str, object]:
     except ConflictError as error:
         return {"basis": None, "unpriced": visit.say.missing(error, visit.zone(record.area))}
     figures = invoice_basis.note_figures(Dates(basis.basis_date, basis.invoice_date, basis.due_date), basis.peak_time)
-    return {"basis": basis, "remarks": [visit.say.remark(each, figures) for each in (*basis.warnings, *basis.notes)]}
+    return {"basis": basis, "remarks": [visit.say.remark(note, figures) for note in (*basis.warnings, *basis.notes)]}
 
 
 PAGES = [

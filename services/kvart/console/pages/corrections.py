@@ -28,6 +28,8 @@ _FILTERS = ("area", "point", "party", "status", "method", "message", "case")
 
 
 class BulkResult(NamedTuple):
+    """How a step went for one record."""
+
     id: str
     record: Correction | None
     refusal: str | None = None
@@ -54,7 +56,7 @@ def download_list(visit: Visit) -> Response:
 def show_waiting(visit: Visit) -> Response:
     lapse_missed_runs(visit.ledger)
     kinds = [what for what in get_args(to_do.What) if visit.is_operator or what != "notice"]
-    what = next((each for each in kinds if each == visit.query("what")), None)
+    what = visit.chosen("what", kinds)
     found = to_do.list_waiting(
         visit.ledger,
         what,
@@ -67,22 +69,23 @@ def show_waiting(visit: Visit) -> Response:
 
 
 def take_steps(visit: Visit) -> Response:
-    """Each record is a transaction of its own, so one refusal does not hold up the rest."""
-    event, chosen = visit.field("event"), dict.fromkeys(visit.fields("record"))
+    """Take one step for several records. Each is a transaction of its own, so a refusal holds up no other."""
+    event = visit.field("event")
+    chosen = dict.fromkeys(visit.fields("record"))
     if event not in _IN_BULK or not 0 < len(chosen) <= ROWS_PER_PAGE:
-        raise InvalidError(visit.say("bulk.nothing_chosen"))
+        raise InvalidError(visit.say("Select at least one correction, and choose a step."))
     lapse_missed_runs(visit.ledger)
     # All are read before any is taken.
     requests = [
         (record_id, step_request(visit, {"event": event, "version": version}))
-        for record_id, _, version in (each.partition(":") for each in chosen)
+        for record_id, _, version in (ticked.partition(":") for ticked in chosen)
     ]
     outcomes = [attempt(visit, record_id, request) for record_id, request in requests]
     return visit.render("bulk.html", event=event, outcomes=outcomes, back=within_the_console(visit.field("back")))
 
 
 def step_request(visit: Visit, fields: dict[str, object]) -> StepRequest:
-    """The version is required here, so that nobody acts on figures that they have not seen."""
+    """Read a step from a form. It must have a version, so that nobody acts on figures that they have not seen."""
     if not fields.get("version"):
         raise InvalidError("version: the form lacks it")
     note = {"note": visit.field("note")} if visit.field("note") else {}
@@ -90,6 +93,7 @@ def step_request(visit: Visit, fields: dict[str, object]) -> StepRequest:
 
 
 def attempt(visit: Visit, record_id: str, request: StepRequest) -> BulkResult:
+    """Take a step, or else say why it was refused."""
     try:
         total = visit.field("total") or ""
         return BulkResult(
@@ -99,15 +103,21 @@ def attempt(visit: Visit, record_id: str, request: StepRequest) -> BulkResult:
         return BulkResult(record_id, None, reason_of(error), 404)
     except REFUSALS as error:
         record = corrections.get_correction(visit.ledger, record_id, caller=visit.caller)
-        if record.version != request.version:
-            return BulkResult(record_id, record, visit.say("bulk.changed"), 409)
-        if isinstance(error, record_events.TotalChangedError):
-            return BulkResult(record_id, record, visit.say("money.changed"), 409)
-        if request.event in _IN_BULK and record.status not in lifecycle.RULES[request.event].before:
-            # The commonest refusal in a mixed selection, so it is worded in the clerk's language.
-            status = visit.say(f"status.{record.status}").lower()
-            return BulkResult(record_id, record, visit.say("bulk.out_of_order", status=status), status_of(error))
-        return BulkResult(record_id, record, reason_of(error), status_of(error))
+        return BulkResult(record_id, record, *_why_refused(visit, record, request, error))
+
+
+def _why_refused(visit: Visit, record: Correction, request: StepRequest, error: Exception) -> tuple[str, int]:
+    """Return a sentence and a status."""
+    say = visit.say
+    if record.version != request.version:
+        return say("The correction has changed since you saw it. Look at it again."), 409
+    if isinstance(error, record_events.TotalChangedError):
+        return say("The amount has changed since you saw it. Look at it again."), 409
+    if request.event in _IN_BULK and record.status not in lifecycle.RULES[request.event].before:
+        # The commonest refusal in a mixed selection, so it is worded in the clerk's language.
+        status = say.term("status", record.status).lower()
+        return say("That step cannot be taken while the correction is {status}.", status=status), status_of(error)
+    return reason_of(error), status_of(error)
 
 
 def _events(visit: Visit) -> list[lifecycle.Event]:

@@ -10,7 +10,8 @@ from kvart.market.finland.datahub import disputes, listing
 
 def show(visit: Visit, status: int = 200, problem: str | None = None) -> Response:
     areas = finnish_areas(visit)
-    area, found = visit.query("area") or next(iter(areas), None), None
+    area = visit.query("area") or next(iter(areas), None)
+    found = None
     if area:
         found = listing.list_supply_notices(
             visit.ledger,
@@ -38,7 +39,7 @@ def dispute(visit: Visit) -> Response:
 
 def finnish_areas(visit: Visit) -> list[str]:
     found = listing.finnish_areas(visit.ledger)
-    return [each for each in visit.area_ids if each in found] if found else []
+    return [area for area in visit.area_ids if area in found] if found else []
 
 
 PAGES = [ConsolePage("/switches/datahub", show, access="signed_in"), ConsolePage("/switches/datahub", dispute, "POST")]

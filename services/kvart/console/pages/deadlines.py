@@ -11,7 +11,7 @@ from kvart.market.schedule import deadlines
 
 def show(visit: Visit) -> Response:
     statuses = get_args(deadlines.Status)
-    status = next((each for each in statuses if each == visit.query("status")), None)
+    status = visit.chosen("status", statuses)
     area = visit.query("area")
     found = deadlines.list_deadlines(visit.ledger, area, status, limit=ROWS_PER_PAGE, cursor=visit.query("cursor"))
     return visit.render("deadlines.html", found=found, statuses=statuses, status=status, area=area)

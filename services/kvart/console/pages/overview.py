@@ -23,6 +23,8 @@ _RECORDS_SHOWN = 8
 
 
 class Pile(NamedTuple):
+    """How many records wait for one kind of step."""
+
     what: str
     size: int
     has_more: bool
@@ -30,6 +32,8 @@ class Pile(NamedTuple):
 
 
 class AreaRow(NamedTuple):
+    """How an area stands. Only the operator sees its week and its deadlines."""
+
     area: area_views.AreaSummary
     terms: dict[str, str | bool | None]
     week: overview.Week | None = None
@@ -61,7 +65,7 @@ def show(visit: Visit) -> Response:
 
 def _pile(visit: Visit, what: to_do.What) -> Pile:
     found = to_do.list_waiting(visit.ledger, what, caller=visit.caller, limit=_COUNTED)
-    overdue = sum(task.urgency == "overdue" for each in found.items for task in each.tasks)
+    overdue = sum(task.urgency == "overdue" for waiting in found.items for task in waiting.tasks)
     return Pile(what, len(found.items), bool(found.next), overdue)
 
 
@@ -69,8 +73,8 @@ def _row(visit: Visit, area: area_views.AreaSummary) -> AreaRow:
     if not visit.is_operator:
         return AreaRow(area, terms_of(visit, area))
     found = deadlines.list_deadlines(visit.ledger, area.id, limit=100 * LARGEST_PAGE).items
-    late = sum(each.status == "late" for each in found)
-    next_due = next((each for each in found if each.status == "due"), None)
+    late = sum(deadline.status == "late" for deadline in found)
+    next_due = next((deadline for deadline in found if deadline.status == "due"), None)
     week = overview.last_week(visit.ledger, area.id, caller=visit.caller)
     return AreaRow(area, terms_of(visit, area), week, late, next_due)
 

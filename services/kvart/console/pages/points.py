@@ -22,12 +22,12 @@ _SWITCHES_SHOWN = 10
 def show(visit: Visit, point: str) -> Response:
     ledger, caller = visit.ledger, visit.caller
     structure = point_views.get_point(ledger, point, caller=caller).structure
-    area = next((str(each["area"]) for each in reversed(structure) if each["area"]), None)
+    area = next((str(period["area"]) for period in reversed(structure) if period["area"]), None)
     first, last = visit.days(_recent_days(visit, area))
     settled = point_views.point_values(ledger, point, *api_period(first, last), "settled", caller=caller)
     current = point_views.point_values(ledger, point, *api_period(first, last), "current", caller=caller)
     axis = TimeAxis(current.start, current.stop, visit.zone(area), visit.say)
-    periods = [(str(each["valid_from"] or ""), str(each["valid_to"] or "")) for each in structure]
+    periods = [(str(period["valid_from"] or ""), str(period["valid_to"] or "")) for period in structure]
     stated = (name for period in structure for name, value in period.items() if value is not None)
     return visit.render(
         "point.html",
@@ -49,6 +49,7 @@ def show(visit: Visit, point: str) -> Response:
 
 
 def search(visit: Visit) -> Response:
+    """Go to the point, correction, area or switch that has the id typed."""
     typed = (visit.query("q") or "")[:100]
     lookups = {
         "points": point_views.get_point,
@@ -67,7 +68,10 @@ def search(visit: Visit) -> Response:
     if point and following.list_switches(visit.ledger, caller=visit.caller, point=point, limit=1).items:
         return visit.redirect(url("switches", point=point))
     return visit.render(
-        "problem.html", 404, heading=visit.say("search.nothing", typed=typed), reason=visit.say("search.hint")
+        "problem.html",
+        404,
+        heading=visit.say("Nothing has the id “{typed}”", typed=typed),
+        reason=visit.say("Give the whole id of a metering point, a correction, a switch or a network area."),
     )
 
 

@@ -36,7 +36,6 @@ _FIELDS = {
     "feed_in": (*_WHERE_AND_WHEN, "network", "brp", "contract", "case"),
 }
 _CHOICES = {"reason": get_args(Reason), "interval": get_args(Interval), "contract": get_args(Contract)}
-_SWEDEN = SWEDEN.time_zone
 
 
 def show_form(visit: Visit, status: int = 200, problem: str | None = None) -> Response:
@@ -67,7 +66,7 @@ def ask(visit: Visit) -> Response:
     try:
         supplier = visit.caller.party or visit.field("supplier")
         if not supplier:
-            raise InvalidError(visit.say("switch.whose"))
+            raise InvalidError(visit.say("Name the supplier that asks."))
         request = {name: visit.field(name) for name in _FIELDS[kind]} | {"kind": kind, "at": _start_of_day(visit)}
         request["point"] = "".join((request["point"] or "").split()) or None
         answer = _send(visit, supplier, "requests", request).switches[0]
@@ -77,12 +76,12 @@ def ask(visit: Visit) -> Response:
 
 
 def withdraw(visit: Visit, switch_id: str) -> Response:
-    """The supplier's own withdrawal, which has time limits that the operator's has not (EIFS 2023:1, 10 kap. 3 §)."""
+    """Withdraw as the supplier, which has time limits that the operator has not (EIFS 2023:1, 10 kap. 3 §)."""
     switch = following.get_switch(visit.ledger, switch_id, caller=visit.caller)
     if switch.supplier is None:
         raise ForbiddenError("only the supplier that asked may withdraw a request")
     if switch.kind != "start" or switch.status not in ("accepted", "awaiting_contract"):
-        return show(visit, switch_id, 409, visit.say("switch.changed"))
+        return show(visit, switch_id, 409, visit.say("The request has changed since the page was shown."))
     request = {"kind": "withdrawal", "point": switch.point, "area": switch.area, "at": switch.at, "case": switch.id}
     return visit.redirect(url("switches", _send(visit, switch.supplier, "requests", request).switches[0].id))
 
@@ -91,7 +90,7 @@ def take_step(visit: Visit, switch_id: str) -> Response:
     switch = following.get_switch(visit.ledger, switch_id, caller=visit.caller)
     try:
         if visit.field("seen") != str(len(switch.history)):
-            raise ConflictError(visit.say("switch.changed"))
+            raise ConflictError(visit.say("The request has changed since the page was shown."))
         if visit.field("event") == "contract":
             done = _record_contract(visit, switch)
         else:
@@ -104,12 +103,12 @@ def take_step(visit: Visit, switch_id: str) -> Response:
 
 
 def _record_contract(visit: Visit, switch: SwitchView) -> str:
-    """A network contract is the point's customer from a date, whether or not that is the one who was asked for."""
+    """Make a customer the point's from a date, whether or not that is the one who was asked for."""
     if switch.status != "awaiting_contract":
-        raise ConflictError(visit.say("switch.changed"))
+        raise ConflictError(visit.say("The request has changed since the page was shown."))
     contract = {name: visit.field(name) for name in _CUSTOMER} | {"valid_from": _start_of_day(visit)}
     if not all(contract.values()):
-        raise InvalidError(visit.say("switch.incomplete"))
+        raise InvalidError(visit.say("Give the date and the customer's number, name and address."))
     _send(visit, "console", "points", {"id": switch.point} | contract)
     waits = following.get_switch(visit.ledger, switch.id, caller=visit.caller).status == "awaiting_contract"
     return "switch_still_waits" if waits else "switch_contract"
@@ -133,17 +132,17 @@ def _send(visit: Visit, sender: str, name: str, entry: Mapping[str, str | None])
 
 
 def _kind(visit: Visit) -> str:
-    return next((each for each in _FIELDS if each == visit.query("kind")), "start")
+    return visit.chosen("kind", _FIELDS) or "start"
 
 
 def _start_of_day(visit: Visit) -> str | None:
     day = visit.day(visit.field("at"))
-    return quarter_text(midnight(day, _SWEDEN)) if day else None
+    return quarter_text(midnight(day, SWEDEN.time_zone)) if day else None
 
 
 def _as_asked(switch: SwitchView) -> dict[str, str]:
     asked = {name: value for name, value in switch if isinstance(value, str)}
-    return asked | {"at": local_time(switch.asked_at, _SWEDEN).date().isoformat() if switch.asked_at else ""}
+    return asked | {"at": local_time(switch.asked_at, SWEDEN.time_zone).date().isoformat() if switch.asked_at else ""}
 
 
 PAGES = [

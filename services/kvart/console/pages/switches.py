@@ -7,12 +7,10 @@ from starlette.responses import Response
 from kvart.console.page import ConsolePage
 from kvart.console.pages.datahub import finnish_areas
 from kvart.console.visit import ROWS_PER_PAGE, Visit
-from kvart.domain.errors import NotFoundError
 from kvart.domain.facts.requests import Kind, Status
 from kvart.domain.market_rules import SWEDEN
 from kvart.market.schedule.switch_deadlines import TO_A_SUPPLIER, notices_of_switch
 from kvart.market.switching import views as following
-from kvart.settlement.series import point_views
 
 
 def show_list(visit: Visit) -> Response:
@@ -23,8 +21,8 @@ def show_list(visit: Visit) -> Response:
         point="".join((visit.query("point") or "").split()) or None,
         area=visit.query("area"),
         party=visit.query("party"),
-        kind=next((each for each in kinds if each == visit.query("kind")), None),
-        status=next((each for each in statuses if each == visit.query("status")), None),
+        kind=visit.chosen("kind", kinds),
+        status=visit.chosen("status", statuses),
         limit=ROWS_PER_PAGE,
         cursor=visit.query("cursor"),
     )
@@ -42,16 +40,8 @@ def show(visit: Visit, switch_id: str, status: int = 200, problem: str | None = 
         zone=SWEDEN.time_zone,
         notices=notices_of_switch(visit.ledger, switch_id, caller=visit.caller),
         to_a_supplier=TO_A_SUPPLIER,
-        may_see_point=_may_see_point(visit, switch.point),
+        may_see_point=visit.may_see_point(switch.point),
     )
-
-
-def _may_see_point(visit: Visit, point: str | None) -> bool:
-    """A request may name a point that does not exist, or one that never became the supplier's."""
-    try:
-        return bool(point_views.get_point(visit.ledger, point or "", caller=visit.caller))
-    except NotFoundError:
-        return False
 
 
 PAGES = [

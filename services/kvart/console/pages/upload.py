@@ -28,7 +28,7 @@ def show_form(visit: Visit, status: int = 200, problem: str | None = None) -> Re
 def preview(visit: Visit) -> Response:
     file = visit.form.get("file")
     if not isinstance(file, UploadFile) or not file.filename:
-        return show_form(visit, 422, visit.say("upload.no_file"))
+        return show_form(visit, 422, visit.say("Choose a file."))
     options = {name: text[:_LONGEST_OPTION] for name in _OPTIONS if (text := visit.field(name))}
     name = "".join(letter if letter.isprintable() else "?" for letter in file.filename[-_LONGEST_NAME:])
     delivery = Delivery(file.file.read(), name, options)
@@ -42,14 +42,22 @@ def confirm(visit: Visit) -> Response:
         return visit.redirect(url("upload"), done="discarded")
     held = sessions.held_upload(visit.ledger, visit.signed_in, upload_id)
     if held is None:
-        return show_form(visit, 409, visit.say("upload.gone"))
+        return show_form(
+            visit, 409, visit.say("That file has already been taken in, discarded or replaced by a later one.")
+        )
     # A closing or another message since the preview can give the same file other consequences.
     trial = _take_in(visit, held.delivery, dry_run=True)
     if _fingerprint(trial) != held.fingerprint:
-        return _show_preview(visit, held.delivery, trial, visit.say("upload.changed"))
+        return _show_preview(
+            visit,
+            held.delivery,
+            trial,
+            visit.say("The file would now have other effects than those you saw. Look at them again."),
+        )
     receipt = _take_in(visit, held.delivery, dry_run=False)
     sessions.drop_upload(visit.ledger, visit.signed_in, upload_id)
-    records = [get_correction(visit.ledger, each, caller=visit.caller) for each in receipt.corrections[:ROWS_PER_PAGE]]
+    shown = receipt.corrections[:ROWS_PER_PAGE]
+    records = [get_correction(visit.ledger, record_id, caller=visit.caller) for record_id in shown]
     return visit.render("receipt.html", name=held.delivery.origin, receipt=receipt, records=records)
 
 
@@ -67,8 +75,9 @@ def _show_preview(visit: Visit, delivery: Delivery, trial: Receipt, problem: str
 
 
 def _fingerprint(trial: Receipt) -> str:
-    records = sorted(each.model_dump_json(include=_SUBSTANCE) for each in trial.would_correct or ())
-    answers = [(each.status, each.at, each.previous_supplier, each.faults) for each in trial.switches]
+    """Hash what a dry run would lead to, so that a second can be compared with it."""
+    records = sorted(record.model_dump_json(include=_SUBSTANCE) for record in trial.would_correct or ())
+    answers = [(switch.status, switch.at, switch.previous_supplier, switch.faults) for switch in trial.switches]
     return hashlib.sha256(repr((trial.status, trial.problems, records, *answers)).encode()).hexdigest()
 
 

@@ -1,0 +1,114 @@
+"""Texts, numbers and dates in one language, by gettext and Babel."""
+
+from datetime import date
+from decimal import MAX_PREC, Decimal, localcontext
+from functools import cache
+from gettext import GNUTranslations, NullTranslations
+from importlib.resources import files
+from io import BytesIO
+from typing import NamedTuple
+
+from babel import Locale
+from babel.dates import format_date
+from babel.messages.mofile import write_mo
+from babel.messages.pofile import read_po
+from babel.numbers import format_decimal
+
+ENGLISH = "en"
+NO_BREAK = "\N{NO-BREAK SPACE}"
+
+
+class LazyText(NamedTuple):
+    """An English text in a table, to be translated once the language is known."""
+
+    english: str
+    context: str | None = None
+
+
+def N_(english: str) -> LazyText:
+    """Mark a text for extraction, under gettext's usual name."""
+    return LazyText(english)
+
+
+def NC_(context: str, english: str) -> LazyText:
+    """Mark a text whose English has more than one meaning."""
+    return LazyText(english, context)
+
+
+# Unicode's Swedish names vary in length, and some end in a full stop.
+_MONTHS = (
+    NC_("month", "Jan"),
+    NC_("month", "Feb"),
+    NC_("month", "Mar"),
+    NC_("month", "Apr"),
+    NC_("month", "May"),
+    NC_("month", "Jun"),
+    NC_("month", "Jul"),
+    NC_("month", "Aug"),
+    NC_("month", "Sep"),
+    NC_("month", "Oct"),
+    NC_("month", "Nov"),
+    NC_("month", "Dec"),
+)
+
+
+@cache
+def languages() -> dict[str, str]:
+    """Return each language's own name by its code: English, and those that have a catalogue."""
+    names = sorted(file.name for file in files("kvart.translations").iterdir())
+    codes = [ENGLISH, *(name.removesuffix(".po") for name in names if name.endswith(".po"))]
+    return {code: (Locale.parse(code).language_name or code).capitalize() for code in codes}
+
+
+@cache
+def _translations(language: str) -> NullTranslations:
+    """Compile a catalogue in memory, so that installing needs no step for it."""
+    if language == ENGLISH:
+        return NullTranslations()
+    compiled = BytesIO()
+    with files("kvart.translations").joinpath(f"{language}.po").open("rb") as source:
+        write_mo(compiled, read_po(source, abort_invalid=True))
+    compiled.seek(0)
+    return GNUTranslations(compiled)
+
+
+class Translator:
+    """Translates a text and fills its `{places}`. The result is plain text, which a template escapes.
+
+    Name an instance `say` or `_say`: that is how its texts are found for extraction.
+    """
+
+    def __init__(self, language: str) -> None:
+        self.language = language
+        self.locale = Locale.parse(language)
+        self._translations = _translations(language)
+
+    def gettext(self, english: str, /, **figures: object) -> str:
+        return self._translations.gettext(english).format(**figures)
+
+    __call__ = gettext
+
+    def pgettext(self, context: str, english: str, /, **figures: object) -> str:
+        """Translate a text whose English has more than one meaning."""
+        return self._translations.pgettext(context, english).format(**figures)
+
+    def translate(self, text: LazyText, /, **figures: object) -> str:
+        if text.context:
+            return self.pgettext(text.context, text.english, **figures)
+        return self(text.english, **figures)
+
+    def figure(self, figure: str | int | Decimal) -> str:
+        """Write a number with exactly the decimals that it has. Nothing is rounded here."""
+        exact = Decimal(figure)
+        decimals = max(0, -int(exact.as_tuple().exponent))
+        pattern = "#,##0." + "0" * decimals if decimals else "#,##0"
+        # Babel would round to the context's precision.
+        with localcontext(prec=MAX_PREC):
+            digits = format_decimal(exact.copy_abs(), pattern, self.locale)
+        # A hyphen in every language, though Unicode's Swedish has a minus sign.
+        return f"-{digits}" if exact.is_signed() else digits
+
+    def date_text(self, day: date, pattern: str) -> str:
+        """Write a date by a Unicode date pattern, in which `MMM` is the catalogue's name of the month."""
+        name = self.translate(_MONTHS[day.month - 1])
+        return format_date(day, pattern.replace("MMM", f"'{name}'"), self.locale)

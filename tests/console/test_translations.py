@@ -1,0 +1,94 @@
+"""The catalogues against the source, and a language that is only one more file."""
+
+import ast
+from datetime import date
+from string import Formatter
+
+import pytest
+from babel.messages.catalog import Catalog
+from babel.messages.pofile import write_po
+
+from kvart.console.words import Words
+from kvart.translations import translator
+from scripts import translations
+
+TRANSLATED = [language for language in translator.languages() if language != "en"]
+
+
+@pytest.fixture(scope="module")
+def texts():
+    return keys_of(translations.extract())
+
+
+@pytest.fixture
+def database_url(_databases):
+    return _databases.sqlite()
+
+
+@pytest.fixture
+def finnish(tmp_path, monkeypatch):
+    """A catalogue that has only been begun."""
+    catalogue = Catalog("fi")
+    catalogue.add("Overview", "Yleis<b>kuva")
+    catalogue.add("Sign out", "Ulos", flags=["fuzzy"])
+    catalogue.add("d MMM y", "d.M.y", context="date pattern")
+    with (tmp_path / "fi.po").open("wb") as file:
+        write_po(file, catalogue)
+    monkeypatch.setattr(translator, "files", lambda _: tmp_path)
+    translator.languages.cache_clear()
+    yield
+    translator.languages.cache_clear()
+    translator._translations.cache_clear()
+
+
+def keys_of(catalogue):
+    return {(message.context, message.id) for message in catalogue if message.id}
+
+
+def places(text):
+    return {name for _, name, _, _ in Formatter().parse(text) if name is not None}
+
+
+def test_swedish_is_among_the_languages():
+    assert translator.languages().items() >= {("en", "English"), ("sv", "Svenska")}
+
+
+@pytest.mark.parametrize("language", TRANSLATED)
+def test_a_catalogue_has_every_text_of_the_source_and_no_other(language, texts):
+    assert len(texts) > 200
+    assert keys_of(translations.read(language)) == texts, "run scripts/translations.py"
+
+
+@pytest.mark.parametrize("language", TRANSLATED)
+def test_every_text_is_translated_with_the_same_places_for_figures(language):
+    for message in translations.read(language):
+        if message.id:
+            assert message.string, message.id
+            assert not message.fuzzy, message.id
+            assert places(message.string) == places(message.id), message.id
+
+
+def test_extraction_misses_no_text(texts):
+    """Babel does not look inside an f-string, nor deep in the arguments of another text."""
+    english = {text for _, text in texts}
+    positions = {"say": 0, "_say": 0, "gettext": 0, "N_": 0, "pgettext": 1, "NC_": 1}
+    for folder in ("console", "billing/forms", "translations"):
+        for path in (translations.PACKAGE / folder).rglob("*.py"):
+            calls = [node for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.Call)]
+            for call in calls:
+                name = ast.unparse(call.func).rpartition(".")[2]
+                if name in positions and isinstance(text := call.args[positions[name]], ast.Constant):
+                    assert text.value in english, path.name
+
+
+def test_one_more_file_gives_the_console_one_more_language(finnish, desk, records):
+    assert desk.submit(desk.open(""), "Suomi", language="fi").status == 200
+    page = desk.open("")
+
+    assert page.tree.get("lang") == "fi"
+    # A translation is text and not markup, and what is not translated yet stays English.
+    assert page.tree.xpath("string(//h1)") == "Yleis<b>kuva"
+    assert page.form("Sign out") is not None
+    assert (Words("fi").day(date(2026, 9, 1)), Words("fi").figure("1234.50")) == ("1.9.2026", "1\xa0234,50")
+    # The API does not offer its forms in that language.
+    assert "To our customer" in desk.open(f"corrections/{records.big['id']}/notices").text

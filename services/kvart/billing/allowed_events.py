@@ -18,6 +18,7 @@ class OpenSteps(View):
 
 
 def open_steps(ledger: Ledger, record_id: str, *, caller: Caller) -> OpenSteps:
+    """Return the steps that the caller can take with a record now."""
     with ledger.reading() as connection:
         record = visible_record(connection, record_id, caller)
         bill = Bill.of(connection, record, ledger.settings.peak_time)
@@ -35,13 +36,15 @@ def open_steps(ledger: Ledger, record_id: str, *, caller: Caller) -> OpenSteps:
 
 
 def _is_idle(event: lifecycle.Event, record: Record, caller: Caller) -> bool:
-    """Steps that are in order, but would repeat one or have nothing to work on."""
+    """Tell whether a step that is in order would repeat one, or have nothing to work on."""
     idle = {
         "approve": caller.party in record.approved_by,
-        "notify": record.country != "SE" or record.day_of("notify") is not None,
+        "notify": not record.market.follows_guideline or record.day_of("notify") is not None,
         "invoice": record.only_informs,
         "pay": record.invoice is not None and record.invoice.basis is None,
         "make_ordinary": record.half_year is None,
-        "choose_edition": record.country != "SE" or record.half_year is not None or record.case_id is not None,
+        "choose_edition": not record.market.follows_guideline
+        or record.half_year is not None
+        or record.case_id is not None,
     }
     return idle.get(event, False)

@@ -10,7 +10,8 @@ from kvart.billing.invoice_basis import InvoiceBasis, WantedDates
 from kvart.billing.rules import lifecycle
 from kvart.domain.calendar import month_period
 from kvart.domain.errors import ConflictError, InvalidError
-from kvart.domain.market_rules import MARKETS
+from kvart.domain.integers import Month
+from kvart.domain.market_rules import MarketRules
 from kvart.domain.timelines import Period
 from kvart.settlement.corrections.detect import detect_for_losses
 from kvart.settlement.corrections.queries import records
@@ -66,9 +67,11 @@ class StepRequest(WantedDates):
         return self
 
     def as_arguments(self) -> dict[str, Any]:
+        """Return the request as the journal keeps it."""
         return self.model_dump(mode="json", exclude_unset=True)
 
     def as_step(self, transaction: Transaction, party: str | None) -> RecordStep:
+        """Return the request as an entry in a record's or a case's history."""
         details = {name: value for name, value in self.as_arguments().items() if name in _FIELDS_OF.get(self.event, ())}
         return RecordStep(self.event, transaction.now, party or "operator", self.note, details)
 
@@ -79,21 +82,30 @@ def lock_records(transaction: Transaction, find: Callable[[], list[Record]]) -> 
 
     def needed() -> set[str]:
         found[:] = find()
-        states = points.load(transaction.connection, {each.key.point for each in found if each.key.point})
-        return {each.key.area for each in found}.union(*(state.areas for state in states.values()))
+        states = points.load(transaction.connection, {record.key.point for record in found if record.key.point})
+        return {record.key.area for record in found}.union(*(state.areas for state in states.values()))
 
     transaction.lock_areas(needed)
     return found
 
 
 def invoice_of(transaction: Transaction, frozen: Mapping[str, Any]) -> Invoice:
+    """Return the invoice of a frozen basis, made at the transaction's position."""
     basis = InvoiceBasis.model_validate(frozen)
-    dates = basis.basis_date, basis.invoice_date, basis.due_date
-    return Invoice(basis.number, *dates, transaction.position, basis.peak_time, frozen)
+    return Invoice(
+        number=basis.number,
+        basis_date=basis.basis_date,
+        invoice_date=basis.invoice_date,
+        due_date=basis.due_date,
+        position=transaction.position,
+        peak_time=basis.peak_time,
+        basis=frozen,
+    )
 
 
-def paid(transaction: Transaction, invoice: Invoice, request: StepRequest, country: str) -> Invoice:
-    day = request.date or transaction.now.astimezone(MARKETS[country].time_zone).date()
+def paid(transaction: Transaction, invoice: Invoice, request: StepRequest, market: MarketRules) -> Invoice:
+    """Return the invoice as paid on the request's date, or else today."""
+    day = request.date or transaction.now.astimezone(market.time_zone).date()
     if request.date and day < invoice.invoice_date:
         raise InvalidError(f"date: {day} is before the invoice date {invoice.invoice_date}")
     return invoice._replace(paid=day)
@@ -109,18 +121,7 @@ def take(
     """Let locked records take a step that is in order and that the party, or with None the operator, may take."""
     event = request.event
     for record in members:
-        if event in ("send", "waive") and record.status == DETECTED:
-            lifecycle.name_counterparty(record, request.counterparty, required=event == "send")
-        elif event == "invoice":
-            record.invoice = invoice
-        elif event == "pay" and record.invoice:
-            record.invoice = paid(transaction, record.invoice, request, record.country)
-        elif event == "investigate":
-            findings = {name: getattr(request, name) for name in request.model_fields_set & {*Investigation._fields}}
-            record.investigation = (record.investigation or Investigation())._replace(**findings)
-        elif event == "choose_edition":
-            _check_edition_can_change(record)
-            record.chosen_edition = request.edition
+        _note_details(transaction, record, request, invoice)
         approving = lifecycle.approving_sides(party, request.party, record.sides) if event == "approve" else ()
         lifecycle.advance(event, record, approving)
         record.history.append(request.as_step(transaction, party))
@@ -129,20 +130,39 @@ def take(
         detect_anew(transaction, members)
 
 
+def _note_details(transaction: Transaction, record: Record, request: StepRequest, invoice: Invoice | None) -> None:
+    """Put on a record what a step says besides its event."""
+    event = request.event
+    if event in ("send", "waive") and record.status == DETECTED:
+        lifecycle.name_counterparty(record, request.counterparty, required=event == "send")
+    elif event == "invoice":
+        record.invoice = invoice
+    elif event == "pay" and record.invoice:
+        record.invoice = paid(transaction, record.invoice, request, record.market)
+    elif event == "investigate":
+        findings = {name: getattr(request, name) for name in request.model_fields_set & {*Investigation._fields}}
+        record.investigation = (record.investigation or Investigation())._replace(**findings)
+    elif event == "choose_edition":
+        _check_edition_can_change(record)
+        record.chosen_edition = request.edition
+
+
 def make_ordinary(transaction: Transaction, simplified: Sequence[Record], step: RecordStep) -> list[str]:
     """Move detected records to the ordinary method, and return the ids of the records that now hold them.
 
     A record keeps its id unless its key already has a detected ordinary one, which then takes its quarters.
     """
-    live = records.live_of_points(transaction.connection, {each.key.point or "" for each in simplified})
+    live = records.live_of_points(transaction.connection, {record.key.point or "" for record in simplified})
     ordinary: dict[Key, Record] = {
-        each.key: each for each in live if each.status == DETECTED and each.half_year is None
+        record.key: record for record in live if record.status == DETECTED and record.half_year is None
     }
-    holders, merged = {}, []
+    holders: dict[Key, Record] = {}
+    merged: list[Record] = []
     for record in simplified:
         if record.half_year is None:
             raise ConflictError(f"correction {record.id} already follows the ordinary method")
-        holder = holders[record.key] = ordinary.setdefault(record.key, record)
+        holder = ordinary.setdefault(record.key, record)
+        holders[record.key] = holder
         holder.moved_half_years.append(record.half_year)
         holder.history.append(step)
         if holder is record:
@@ -155,10 +175,10 @@ def make_ordinary(transaction: Transaction, simplified: Sequence[Record], step: 
 
 
 def detect_anew(transaction: Transaction, former: Sequence[Record]) -> None:
-    """Reckon what is owed in the months of some records, and put it down to the messages that they were due to."""
+    """Detect what is owed in the months of some records, and put it down to the messages that they were due to."""
     messages: defaultdict[Subject, list[tuple[str, str]]] = defaultdict(list)
     periods: defaultdict[str, list[Period]] = defaultdict(list)
-    months_of_losses: set[tuple[str, int]] = set()
+    months_of_losses: set[tuple[str, Month]] = set()
     for record in former:
         messages[subject_of(record.key)] += record.messages
         if record.key.point is None:
@@ -173,7 +193,7 @@ def detect_anew(transaction: Transaction, former: Sequence[Record]) -> None:
 
 
 def _check_edition_can_change(record: Record) -> None:
-    if record.country != "SE":
+    if not record.market.follows_guideline:
         raise ConflictError(f"correction {record.id} is not Swedish, so no edition of the guideline applies")
     if record.half_year is not None:
         raise ConflictError(f"correction {record.id} follows the simplified method: first use make_ordinary")

@@ -37,7 +37,9 @@ from kvart.settlement.ledger.views import (
     parse_cursor,
 )
 
-SEND, EVENT = "send cases", "case event"
+# Kinds of journal entry.
+SEND = "send cases"
+EVENT = "case event"
 
 # A case stands where the least advanced of its records does.
 _STAGES = ("disputed", "sent", "approved", "invoiced", "paid", "waived", "cancelled")
@@ -73,7 +75,25 @@ class CaseRequest(Selection):
 def send_cases(
     ledger: Ledger, request: CaseRequest, *, dry_run: bool = False, caller: Caller = THE_OPERATOR
 ) -> list[CaseSummary]:
+    """Send the records that a request selects, as one case per pair of parties."""
     caller.require_operator("send a case")
+    _check_selection(request)
+
+    def work(transaction: Transaction) -> list[CaseSummary]:
+        connection = transaction.connection
+        wanted = replace(request.as_filter(connection, caller), ids=request.ids, statuses=[DETECTED], method="ordinary")
+        members = apply_event.lock_records(transaction, lambda: list(records.matching(connection, wanted)))
+        if missing := set(request.ids or ()) - {record.id for record in members}:
+            raise ConflictError(f"correction {min(missing)} is not a detected ordinary record that matches")
+        if not members:
+            raise ConflictError("no detected record of the ordinary method matches")
+        sent = send_records(transaction, [record.id for record in members], request.counterparty, request.note)
+        return [summary_of(connection, case) for case in sent]
+
+    return ledger.write(work, actor=caller.name, commit=not dry_run)
+
+
+def _check_selection(request: CaseRequest) -> None:
     given = request.model_dump(exclude_none=True, exclude={"counterparty", "note"})
     # A list reads an empty filter as none, which here would send more than was meant.
     if empty := [name for name, value in given.items() if not value]:
@@ -83,21 +103,9 @@ def send_cases(
     if request.status not in (None, DETECTED) or request.method == "simplified":
         raise InvalidError("a case is made of detected records of the ordinary method")
 
-    def work(transaction: Transaction) -> list[CaseSummary]:
-        connection = transaction.connection
-        wanted = replace(request.as_filter(connection, caller), ids=request.ids, statuses=[DETECTED], method="ordinary")
-        members = apply_event.lock_records(transaction, lambda: list(records.matching(connection, wanted)))
-        if missing := set(request.ids or ()) - {each.id for each in members}:
-            raise ConflictError(f"correction {min(missing)} is not a detected ordinary record that matches")
-        if not members:
-            raise ConflictError("no detected record of the ordinary method matches")
-        sent = send_records(transaction, [each.id for each in members], request.counterparty, request.note)
-        return [summary_of(connection, case) for case in sent]
-
-    return ledger.write(work, actor=caller.name, commit=not dry_run)
-
 
 def send_records(transaction: Transaction, ids: list[str], counterparty: str | None, note: str | None) -> list[Case]:
+    """Journal the sending of some records, and send them as cases. A replay comes in here."""
     members = apply_event.lock_records(
         transaction, lambda: list(records.matching(transaction.connection, records.Filter(ids=ids)))
     )
@@ -112,17 +120,20 @@ def send_as_cases(
     note: str | None = None,
     half_year: HalfYear | None = None,
 ) -> list[Case]:
+    """Send locked records as one case per country and pair of parties. The caller has made the journal entry."""
     pairs: defaultdict[tuple[str, ...], list[Record]] = defaultdict(list)
     for record in members:
         lifecycle.check_order("send", record)
         lifecycle.name_counterparty(record, None if record.counterparty else counterparty, required=True)
         pairs[(record.country, *sorted(side or "" for side in record.sides))].append(record)
-    request, sent = StepRequest(event="send", note=note), []
-    for pair, alike in sorted(pairs.items()):
-        party, other = min((record.sides[0] or "", record.sides[1] or "") for record in alike)
+    request = StepRequest(event="send", note=note)
+    sent: list[Case] = []
+    for pair, of_pair in sorted(pairs.items()):
+        country = pair[0]
+        party, other = min((record.sides[0] or "", record.sides[1] or "") for record in of_pair)
         case_id = "c" + hashlib.sha256(repr((transaction.position, *pair)).encode()).hexdigest()[:15]
-        sent.append(Case(case_id, party, other, pair[0], half_year, [request.as_step(transaction, None)]))
-        for record in alike:
+        sent.append(Case(case_id, party, other, country, half_year, [request.as_step(transaction, None)]))
+        for record in of_pair:
             record.case_id = case_id
     apply_event.take(transaction, members, request, None)
     cases.save(transaction.connection, sent)
@@ -130,6 +141,7 @@ def send_as_cases(
 
 
 def decide_case(ledger: Ledger, case_id: str, request: StepRequest, *, caller: Caller = THE_OPERATOR) -> CaseSummary:
+    """Check that the caller may take a step with a case, and take it."""
     if request.version is not None:
         raise InvalidError("version: a case has none, as its records' energy is frozen")
 
@@ -138,10 +150,10 @@ def decide_case(ledger: Ledger, case_id: str, request: StepRequest, *, caller: C
         case, members = _locked(transaction, case_id, caller)
         bill = bill_of(connection, case, members, ledger.settings.peak_time)
         record_events.check_right(transaction, bill, request, caller, unsent=False)
-        _taking(case, members, request.event)
-        take_step(
-            transaction, case_id, request.as_arguments(), caller.party, record_events.freeze(transaction, bill, request)
-        )
+        # A step that is out of order is refused before any price is looked up.
+        _records_taking(case, members, request.event)
+        basis = record_events.freeze(transaction, bill, request)
+        take_step(transaction, case_id, request.as_arguments(), caller.party, basis)
         return summary_of(connection, visible_case(connection, case_id, caller))
 
     return ledger.write(work, actor=caller.name)
@@ -154,14 +166,18 @@ def take_step(
     party: str | None,
     basis: Mapping[str, Any] | None,
 ) -> None:
-    (case, members), asked = _locked(transaction, case_id, THE_OPERATOR), StepRequest.model_validate(request)
-    taking = _taking(case, members, asked.event)
+    """Journal a step of a case and take it. A replay comes in here."""
+    case, members = _locked(transaction, case_id, THE_OPERATOR)
+    asked = StepRequest.model_validate(request)
+    taking = _records_taking(case, members, asked.event)
     transaction.record(EVENT, {"case_id": case_id, "request": request, "party": party, "basis": basis})
     if basis:
         case.invoice = apply_event.invoice_of(transaction, basis)
     elif asked.event == "pay" and case.invoice:
-        case.invoice = apply_event.paid(transaction, case.invoice, asked, case.country)
-    apply_event.take(transaction, taking, asked, party, case.invoice._replace(basis=None) if case.invoice else None)
+        case.invoice = apply_event.paid(transaction, case.invoice, asked, case.market)
+    # The case holds the basis for all its records.
+    invoice = case.invoice._replace(basis=None) if case.invoice else None
+    apply_event.take(transaction, taking, asked, party, invoice)
     case.history.append(asked.as_step(transaction, party))
     cases.save(transaction.connection, [case])
 
@@ -190,6 +206,7 @@ def case_basis(
 
 
 def visible_case(connection: Connection, case_id: str, caller: Caller) -> Case:
+    """Return a case. Raises NotFoundError also if the caller may not see it."""
     case = cases.get(connection, case_id)
     if case is None or not caller.may_see((case.party, case.counterparty)):
         raise NotFoundError(f"there is no case {case_id[:40]}")
@@ -201,6 +218,7 @@ def members_of(connection: Connection, case_id: str) -> list[Record]:
 
 
 def bill_of(connection: Connection, case: Case, members: Sequence[Record], peak_time: str) -> Bill:
+    """Return the bill of those of a case's records that are invoiced with it."""
     return Bill(connection, _billed(members), (case.party, case.counterparty), case.country, peak_time, case.invoice)
 
 
@@ -237,7 +255,8 @@ def _billed(members: Sequence[Record]) -> list[Record]:
     ]
 
 
-def _taking(case: Case, members: Sequence[Record], event: lifecycle.Event) -> list[Record]:
+def _records_taking(case: Case, members: Sequence[Record], event: lifecycle.Event) -> list[Record]:
+    """Return the records that take a case's step. Raises ConflictError if the step is out of order."""
     if event in _NOT_FOR_CASES:
         raise ConflictError(f"case {case.id} has been sent, and {event} is no step for it")
     candidates = _billed(members) if event in ("invoice", "pay") else members

@@ -45,6 +45,7 @@ class Limitation(View):
 
 
 def get_limitation(ledger: Ledger, record_id: str, *, caller: Caller = THE_OPERATOR) -> Limitation:
+    """Return how much of a record can still be claimed, and by which rules."""
     with ledger.reading() as connection:
         return next(limitations_of(connection, [visible_record(connection, record_id, caller)], ledger.clock()))
 
@@ -54,25 +55,29 @@ def limitations_of(connection: Connection, found: Sequence[Record], now: datetim
     longest = max((len(record.parts) for record in found), default=0)
     for chunk in sliced(found, _PARTS_AT_ONCE // (longest + 1) + 1):
         parts = records.load_parts(connection, chunk)
-        said = statements.load(connection, point_statements, {each.key.point for each in chunk if each.key.point})
+        points = {record.key.point for record in chunk if record.key.point}
+        statements_of = statements.load(connection, point_statements, points)
         for record in chunk:
-            yield _limitation(record, [parts[record.id, month] for month in sorted(record.parts)], said, now)
+            yield _limitation(record, [parts[record.id, month] for month in sorted(record.parts)], statements_of, now)
 
 
 def _limitation(
-    record: Record, parts: Sequence[RecordMonth], said: Mapping[str, Sequence[Statement]], now: datetime
+    record: Record, parts: Sequence[RecordMonth], statements_of: Mapping[str, Sequence[Statement]], now: datetime
 ) -> Limitation:
-    zone, found = record.market.time_zone, record.investigation or Investigation()
+    zone = record.market.time_zone
+    found = record.investigation or Investigation()
     claimed = record.day_of("send") or now.astimezone(zone).date()
     known = found.known or record.detected_at.astimezone(zone).date()
-    if record.country != "SE":
+    if not record.market.follows_guideline:
         return Limitation(claimed=claimed, known=known, lines=[])
     quarters, _, difference = changed_in(parts)
+    stays_in_losses = record.applied_edition == "2013" and record.key.cause == "values"
 
     def line(against: Literal["market", "customer"], limit: Limit) -> Claimable:
         claimable = total(difference[quarters >= midnight(limit.first_day, month_zone(record.key, record.country))])
-        stays = against == "customer" and (record.applied_edition, record.key.cause) == ("2013", "values")
-        codes = [*limit.rules, *(["stays_in_losses"] if stays and claimable != total(difference) else [])]
+        codes = list(limit.rules)
+        if against == "customer" and stays_in_losses and claimable != total(difference):
+            codes.append("stays_in_losses")
         return Claimable(
             against=against,
             claimable_from=limit.first_day,
@@ -87,9 +92,14 @@ def _limitation(
         if found.error is None and record.key.cause == "structure":
             # A fault in the structure is a handling error by definition (guideline §1.1).
             found = found._replace(error="handling")
-        attributes = value_at(resolve(said[point]), record.stop - 1) or {}
-        consumer = attributes.get("consumer")
-        loses = record.micro_kwh < 0 if record.key.kind == "production" else record.micro_kwh > 0
-        customer = Customer(text_of(attributes, "voltage"), None if consumer is None else bool(consumer), loses)
+        customer = _customer(record, statements_of[point])
         lines += [line("customer", limit) for limit in against_customer(customer, found, known, claimed)]
     return Limitation(claimed=claimed, known=known, lines=lines)
+
+
+def _customer(record: Record, of_point: Sequence[Statement]) -> Customer:
+    """Return the customer as the register has it in the record's last quarter."""
+    attributes = value_at(resolve(of_point), record.stop - 1) or {}
+    consumer = attributes.get("consumer")
+    loses = record.micro_kwh < 0 if record.key.kind == "production" else record.micro_kwh > 0
+    return Customer(text_of(attributes, "voltage"), None if consumer is None else bool(consumer), loses)

@@ -1,7 +1,7 @@
 """The simplified method's half-yearly runs (guideline §3.2.2)."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from functools import cache
 from typing import NamedTuple
@@ -15,8 +15,8 @@ from kvart.billing import apply_event
 from kvart.billing.cases import CaseSummary, members_of, send_as_cases, summary_of
 from kvart.domain.energy import Energies, kwh_text, total
 from kvart.domain.errors import ConflictError
-from kvart.domain.integers import HalfYear
-from kvart.domain.structure.areas import closing_positions
+from kvart.domain.integers import HalfYear, Quarter, counting
+from kvart.domain.structure.areas import Area, closing_positions
 from kvart.domain.structure.placement import as_known
 from kvart.domain.timelines import clip, cuts, value_at
 from kvart.settlement.corrections.queries import cases, records
@@ -34,7 +34,9 @@ from kvart.settlement.series.queries import sums as series
 from kvart.settlement.series.rules.sums import ENERGY
 from kvart.store import areas, points
 
-ISSUE, LAPSE = "issue run", "lapse"
+# Kinds of journal entry.
+ISSUE = "issue run"
+LAPSE = "lapse"
 
 _RECORDS_AT_ONCE = 200
 
@@ -61,6 +63,8 @@ class Run(View):
 
 
 class LineKey(NamedTuple):
+    """What one line of a run is about."""
+
     party: str
     zone: str | None
     area: str
@@ -69,13 +73,14 @@ class LineKey(NamedTuple):
 
 
 class LineSeries(NamedTuple):
-    """Every quarter of the half-year."""
+    """A line's settled energy (A) and its correction (C), in every quarter of the half-year."""
 
     settled: Energies
     correction: Energies
 
 
 def get_run(ledger: Ledger, half_year: str, *, caller: Caller = THE_OPERATOR) -> Run:
+    """Return a half-year's run as it was issued, or else as it would be now."""
     number = parse_half_year(half_year)
     with ledger.reading() as connection:
         return _run(connection, number, caller)
@@ -90,6 +95,7 @@ def issue_run(ledger: Ledger, half_year: str, *, caller: Caller = THE_OPERATOR) 
 
 
 def issue(transaction: Transaction, half_year: HalfYear) -> None:
+    """Journal a run and send its records, if it is the run's month. A replay comes in here."""
     connection = transaction.connection
     transaction.lock_areas(lambda: areas.load(connection))
     if half_year in cases.issued_runs(connection):
@@ -116,6 +122,7 @@ def lapse_missed_runs(ledger: Ledger) -> None:
 
 
 def lapse(transaction: Transaction) -> None:
+    """Move the records whose run's month has passed to the ordinary method. A replay comes in here."""
     wanted = _left_behind(transaction.now.astimezone(SWEDISH_TIME).date())
     if left := apply_event.lock_records(transaction, lambda: list(records.matching(transaction.connection, wanted))):
         transaction.record(LAPSE, {})
@@ -135,45 +142,65 @@ def line_series(connection: Connection, half_year: HalfYear, members: Sequence[R
     """Return A and C per supplier, zone, area and energy type, production and consumption apart."""
     start, stop = half_year_period(half_year)
     known = areas.load(connection, {record.key.area for record in members})
+    found: dict[LineKey, LineSeries] = {}
+    for line, first, last, difference in _corrections(connection, known, members, start, stop):
+        if line not in found:
+            found[line] = LineSeries(*np.zeros((2, stop - start), np.int64))
+        found[line].correction[first - start : last - start] += difference
+    for area in known.values():
+        _add_settled(connection, area, found, start, stop)
+    return dict(sorted(found.items(), key=lambda item: [part or "" for part in item[0]]))
+
+
+def _corrections(
+    connection: Connection, known: Mapping[str, Area], members: Sequence[Record], start: Quarter, stop: Quarter
+) -> Iterator[tuple[LineKey, Quarter, Quarter, Energies]]:
+    """Yield the records' differences, cut wherever the zone, or the type that the point was settled as, changes."""
     positions = {
         area: closing_positions(areas.closings_of(connection, area, start, stop), "daily", start, stop)
         for area in known
     }
     settled_as = cache(as_known)
-    found: dict[LineKey, LineSeries] = {}
     for chunk in sliced(members, _RECORDS_AT_ONCE):
         histories = points.histories(connection, {record.key.point or "" for record in chunk})
         keys = {record.id: record.key for record in chunk}
         for (record_id, _), part in records.load_parts(connection, chunk).items():
             key = keys[record_id]
-            area, placements = known[key.area], settled_as(tuple(histories[key.point or ""]), positions[key.area])
+            area = known[key.area]
+            placements = settled_as(tuple(histories[key.point or ""]), positions[key.area])
             for first, last in cuts(part.start, part.stop, placements, area.terms):
-                difference, placement = spread_over(part, first, last)[1], value_at(placements, first)
+                difference = spread_over(part, first, last)[1]
                 if difference.any():
+                    placement = value_at(placements, first)
                     energy_type = placement.type if placement else None
                     line = LineKey(key.party.supplier or "", area.terms_at(first).zone, key.area, key.kind, energy_type)
-                    if line not in found:
-                        found[line] = LineSeries(*np.zeros((2, stop - start), np.int64))
-                    found[line].correction[first - start : last - start] += difference
-    for area in known.values():
-        for name, sums in series.load_sums(connection, area.id, "settled", start, stop).items():
-            for first, last, terms in clip(area.terms, start, stop):
-                if of_line := found.get(LineKey(name.supplier or "", terms.zone, area.id, name.kind, name.type)):
-                    of_line.settled[first - start : last - start] += sums[ENERGY, first - start : last - start]
-    return dict(sorted(found.items(), key=lambda item: [part or "" for part in item[0]]))
+                    yield line, first, last, difference
+
+
+def _add_settled(
+    connection: Connection, area: Area, lines: Mapping[LineKey, LineSeries], start: Quarter, stop: Quarter
+) -> None:
+    """Add an area's settled series to the lines that have a correction."""
+    for name, sums in series.load_sums(connection, area.id, "settled", start, stop).items():
+        for first, last, terms in clip(area.terms, start, stop):
+            if line := lines.get(LineKey(name.supplier or "", terms.zone, area.id, name.kind, name.type)):
+                line.settled[first - start : last - start] += sums[ENERGY, first - start : last - start]
 
 
 def run_lines(found: dict[LineKey, LineSeries], caller: Caller) -> list[RunLine]:
+    """Sum each line over the half-year. A party sees A and B only on its own lines."""
     by_kind: Counter[tuple[str, str | None, str]] = Counter()
-    for key, each in found.items():
-        by_kind[key.party, key.zone, key.kind] += total(each.correction)
+    for key, line in found.items():
+        by_kind[key.party, key.zone, key.kind] += total(line.correction)
     # Production and consumption are kept apart, so one does not hide the other.
     sizes: Counter[tuple[str, str | None]] = Counter()
     for (party, zone, _), micro_kwh in by_kind.items():
         sizes[party, zone] += abs(micro_kwh)
     lines = []
-    for key, each in found.items():
-        settled, correction, own = total(each.settled), total(each.correction), caller.may_see([key.party])
+    for key, line in found.items():
+        settled = total(line.settled)
+        correction = total(line.correction)
+        own = caller.may_see([key.party])
         lines.append(
             RunLine(
                 **key._asdict(),
@@ -188,7 +215,7 @@ def run_lines(found: dict[LineKey, LineSeries], caller: Caller) -> list[RunLine]
 
 def _run(connection: Connection, half_year: HalfYear, caller: Caller) -> Run:
     members = [
-        each for each in run_records(connection, half_year) if caller.party is None or each.concerns(caller.party)
+        record for record in run_records(connection, half_year) if caller.party is None or record.concerns(caller.party)
     ]
     first, after = run_month(half_year)
     return Run(
@@ -202,5 +229,7 @@ def _run(connection: Connection, half_year: HalfYear, caller: Caller) -> Run:
 
 
 def _left_behind(today: date) -> records.Filter:
-    newest = next(each for each in range(today.year * 2, 0, -1) if run_month(each)[1] <= today)
+    """Return the filter for the detected records whose run's month has passed."""
+    backwards = counting(HalfYear(today.year * 2), HalfYear(0), -1)
+    newest = next(half_year for half_year in backwards if run_month(half_year)[1] <= today)
     return records.Filter(statuses=[DETECTED], last_half_year=newest)

@@ -1,6 +1,6 @@
 """The invoice basis of a record or of a case, and its specification quarter by quarter."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
@@ -120,7 +120,9 @@ class WantedDates(Body):
     due_date: DateField | None = Field(default=None, description="Default: 30 days after the invoice date")
 
 
-class PricedQuarter(NamedTuple):
+class SpecificationRow(NamedTuple):
+    """One changed quarter of a record, with its energy in micro-kWh and its unrounded amount."""
+
     quarter: Quarter
     settled: int
     difference: int
@@ -140,8 +142,12 @@ class Bill:
         peak_time: str,
         invoice: Invoice | None = None,
     ) -> None:
-        self._connection, self.members, self.sides, self._country = connection, members, sides, country
-        self._invoice, self._areas = invoice, dict[str, Area]()
+        self._connection = connection
+        self.members = members
+        self.sides = sides
+        self._market_rules = MARKETS[country]
+        self._invoice = invoice
+        self._areas: dict[str, Area] = {}
         self.pricer = Pricer(Market(self._quotes), PeakTime.parse(invoice.peak_time if invoice else peak_time))
 
     @classmethod
@@ -150,7 +156,7 @@ class Bill:
 
     @property
     def currency(self) -> str:
-        return "EUR" if self._country == "FI" else "SEK"
+        return self._market_rules.currency
 
     @property
     def only_informs(self) -> bool:
@@ -158,6 +164,7 @@ class Bill:
 
     @cached_property
     def exempt(self) -> set[str]:
+        """The ids of the records that are due to a cancelled supply, and so have no amount."""
         return exempt(self._connection, self.members)
 
     @property
@@ -165,6 +172,7 @@ class Bill:
         return next((day for record in self.members if (day := record.day_of("send"))), None)
 
     def tariff(self, record: Record) -> Tariff:
+        """Return what a record's prices depend on, with its area as it was known at the invoice, if there is one."""
         if record.key.area not in self._areas:
             area = areas.get(self._connection, record.key.area)
             self._areas[area.id] = area_before(
@@ -177,9 +185,10 @@ class Bill:
         return 1 if record.sides[0] == self.sides[0] else -1
 
     def dates(self, wanted: WantedDates, now: datetime) -> Dates:
+        """Return the invoice's dates or, before there is one, the wanted ones with their defaults."""
         if self._invoice:
             return Dates(self._invoice.basis_date, self._invoice.invoice_date, self._invoice.due_date)
-        today = now.astimezone(MARKETS[self._country].time_zone).date()
+        today = now.astimezone(self._market_rules.time_zone).date()
         invoice = wanted.invoice_date or today
         dates = Dates(wanted.basis_date or self._sent or today, invoice, wanted.due_date or invoice + DEFAULT_TERMS)
         if dates.due < dates.invoice:
@@ -187,10 +196,10 @@ class Bill:
         return dates
 
     def basis(self, wanted: WantedDates, now: datetime) -> InvoiceBasis:
-        """Raises ConflictError if a price, fee or rate is missing."""
+        """Return the frozen basis, or else work it out. Raises ConflictError if a price, fee or rate is missing."""
         dates = self.dates(wanted, now)
         frozen = self._invoice.basis if self._invoice else None
-        basis = InvoiceBasis.model_validate(frozen) if frozen else self._reckoned(dates)
+        basis = InvoiceBasis.model_validate(frozen) if frozen else self._worked_out(dates)
         if self._invoice and self._invoice.paid and any(note.code == "until_payment" for note in basis.notes):
             basis.interest_until_payment = self._interest_until(self._invoice.paid, dates)
         return basis
@@ -200,41 +209,34 @@ class Bill:
         try:
             return self.basis(wanted, now).payee
         except ConflictError:
-            energy = sum(self.sign(each) * self.tariff(each).sign * each.micro_kwh for each in self.members)
+            energy = sum(self.sign(record) * self.tariff(record).sign * record.micro_kwh for record in self.members)
             return self.sides[1] if energy >= 0 else self.sides[0]
 
-    def quarters(self, record: Record) -> Iterator[PricedQuarter]:
-        tariff, free = self.tariff(record), self.only_informs or record.id in self.exempt
+    def quarters(self, record: Record) -> Iterator[SpecificationRow]:
+        """Yield a record's changed quarters, each with its price and amount."""
+        tariff = self.tariff(record)
+        is_free = self.only_informs or record.id in self.exempt
         for quarter, settled, difference in changed_quarters(self._connection, record).T.tolist():
-            price = Price(Fraction(), Fraction()) if free else self.pricer.price(tariff, quarter)
-            yield PricedQuarter(quarter, settled, difference, price, amount_of(tariff, price, difference))
+            price = Price(Fraction(), Fraction()) if is_free else self.pricer.price(tariff, quarter)
+            yield SpecificationRow(quarter, settled, difference, price, amount_of(tariff, price, difference))
 
-    def _claims(self) -> EnergyToPrice:
-        claims = EnergyToPrice()
-        for chunk in sliced([each for each in self.members if each.id not in self.exempt], _RECORDS_AT_ONCE):
+    def _energy_to_price(self) -> EnergyToPrice:
+        energy = EnergyToPrice()
+        for chunk in sliced([record for record in self.members if record.id not in self.exempt], _RECORDS_AT_ONCE):
             terms = {record.id: (self.tariff(record), self.sign(record)) for record in chunk}
             for (record_id, month), part in records.load_parts(self._connection, chunk).items():
-                claims.add(terms[record_id][0], month, part, terms[record_id][1])
-        return claims
+                tariff, sign = terms[record_id]
+                energy.add(tariff, month, part, sign)
+        return energy
 
-    def _reckoned(self, dates: Dates) -> InvoiceBasis:
-        lines = [] if self.only_informs else lines_of(self._claims(), self.pricer, dates)
-        amount, interest = sum_of(line.amount for line in lines), sum_of(line.interest for line in lines)
+    def _worked_out(self, dates: Dates) -> InvoiceBasis:
+        lines = [] if self.only_informs else lines_of(self._energy_to_price(), self.pricer, dates)
+        amount = sum_of(line.amount for line in lines)
+        interest = sum_of(line.interest for line in lines)
         total = sum_of((amount, interest))
         payer, payee = self.sides if total >= 0 else reversed(self.sides)
         names = names_of(self._connection, self.sides)
-        rules = {line.rules for line in lines}
-        applies = dict.fromkeys(self.pricer.notes, True) | {
-            "informs": self.only_informs,
-            "exempt": bool(self.exempt),
-            "small": "current" in rules and abs(total) < WORTH_INVOICING_SEK,
-            "late": "current" in rules and dates.days_late > 0,
-            "later_basis": "current" in rules and dates.basis > (self._sent or dates.basis),
-            "until_payment": "2013" in rules,
-            "in_case": self._invoice is not None,
-        }
-        unusual_terms = "current" in rules and (dates.due - dates.invoice).days not in USUAL_TERMS
-        figures = note_figures(dates, str(self.pricer.peak_time))
+        editions = {line.edition for line in lines}
         return InvoiceBasis(
             currency=self.currency,
             party=self.sides[0],
@@ -253,21 +255,45 @@ class Bill:
             number=self._invoice.number if self._invoice else None,
             frozen=self._invoice is not None,
             peak_time=str(self.pricer.peak_time),
-            notes=[Remark(code=code, text=text.format(**figures)) for code, text in NOTES.items() if applies.get(code)],
-            warnings=[Remark(code="terms", text=NOTES["terms"].format(**figures))] if unusual_terms else [],
+            notes=self._remarks(self._note_codes(editions, total, dates), dates),
+            warnings=self._remarks(_warning_codes(editions, dates), dates),
         )
+
+    def _note_codes(self, editions: Collection[str], total: Decimal, dates: Dates) -> set[str]:
+        """Return the codes of the notes that apply. The lines must have been priced."""
+        is_current = "current" in editions
+        applies = {
+            "informs": self.only_informs,
+            "exempt": bool(self.exempt),
+            "small": is_current and abs(total) < WORTH_INVOICING_SEK,
+            "late": is_current and dates.days_late > 0,
+            "later_basis": is_current and dates.basis > (self._sent or dates.basis),
+            "until_payment": "2013" in editions,
+            "in_case": self._invoice is not None,
+        }
+        return self.pricer.notes | {code for code, does_apply in applies.items() if does_apply}
+
+    def _remarks(self, codes: Collection[str], dates: Dates) -> list[Remark]:
+        figures = note_figures(dates, str(self.pricer.peak_time))
+        return [Remark(code=code, text=text.format(**figures)) for code, text in NOTES.items() if code in codes]
 
     def _interest_until(self, paid: date, dates: Dates) -> str | None:
         # The amounts stand as invoiced, but the rates up to the payment may have been loaded since.
         rates = Market(partial(market.by_place, self._connection))
         try:
-            return _money(sum_of(line.interest for line in lines_of(self._claims(), self.pricer, dates, (paid, rates))))
+            lines = lines_of(self._energy_to_price(), self.pricer, dates, (paid, rates))
         except ConflictError:
             return None
+        return _money(sum_of(line.interest for line in lines))
 
     def _quotes(self, series: str, first: int, last: int) -> Mapping[int, str]:
         before = arrival_at(self._invoice.position) if self._invoice else None
         return market.by_place(self._connection, series, first, last, before)
+
+
+def _warning_codes(editions: Collection[str], dates: Dates) -> list[str]:
+    has_unusual_terms = "current" in editions and (dates.due - dates.invoice).days not in USUAL_TERMS
+    return ["terms"] if has_unusual_terms else []
 
 
 def note_figures(dates: Dates, peak_time: str) -> dict[str, object]:
@@ -278,12 +304,14 @@ def note_figures(dates: Dates, peak_time: str) -> dict[str, object]:
 def invoice_basis(
     ledger: Ledger, record_id: str, wanted: WantedDates | None = None, *, caller: Caller = THE_OPERATOR
 ) -> InvoiceBasis:
+    """Return what a record comes to, with interest. Raises ConflictError if a price, fee or rate is missing."""
     with ledger.reading() as connection:
         bill = Bill.of(connection, visible_record(connection, record_id, caller), ledger.settings.peak_time)
         return bill.basis(wanted or WantedDates(), ledger.clock())
 
 
 def specification(ledger: Ledger, record_id: str, *, caller: Caller = THE_OPERATOR) -> Specification:
+    """Return a record's changed quarters, each with its prices and its amount."""
     with ledger.reading() as connection:
         record = visible_record(connection, record_id, caller)
         bill = Bill.of(connection, record, ledger.settings.peak_time)

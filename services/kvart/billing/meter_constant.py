@@ -3,9 +3,9 @@
 import hashlib
 import json
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import datetime, timedelta
 from fractions import Fraction
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -67,6 +67,14 @@ class Rescaled(View):
     receipt: Receipt
 
 
+class _ScaledRun(NamedTuple):
+    """An unbroken run of values, as an entry of a message's `values`, with its energy before and after."""
+
+    entry: dict[str, Any]
+    before_micro_kwh: int
+    after_micro_kwh: int
+
+
 def rescale(ledger: Ledger, point: str, request: RescaleRequest, *, caller: Caller = THE_OPERATOR) -> Rescaled:
     """Show what the change would cost or, given the preview's `confirm`, make it. So a repeat cannot scale twice."""
     caller.require_operator("rescale values")
@@ -87,32 +95,22 @@ def rescale(ledger: Ledger, point: str, request: RescaleRequest, *, caller: Call
         runs = list(_scaled_runs(matrix, placements, factor))
         if not runs:
             raise ConflictError(f"point {point} has no values in that period")
-        values = [entry for entry, _, _ in runs]
+        values = [run.entry for run in runs]
         confirm = hashlib.sha256(json.dumps([request.factor, values]).encode()).hexdigest()[:16]
         if request.confirm not in (None, confirm):
             raise ConflictError(
                 "the values have changed since the preview, perhaps by this very request: preview again"
             )
-        # It has to beat every value that it replaces, whatever their senders' clocks said.
-        registered = max(
-            transaction.now, instant_from_microseconds(int(matrix.stamps[-1, REGISTERED])) + timedelta(microseconds=1)
-        )
-        body = {
-            "id": f"factor {request.factor} {confirm}",
-            "sender": SENDER,
-            "created": instant_text(transaction.now),
-            "values": [entry | {"registered": instant_text(registered)} for entry in values],
-        }
-        [receipt] = take_in_own(transaction, [Delivery(json.dumps(body).encode(), "rescale")])
+        message = _message(f"factor {request.factor} {confirm}", values, matrix, transaction.now)
+        [receipt] = take_in_own(transaction, [message])
         if receipt.status != "accepted":
-            raise InvalidError(
-                f"the new values are refused: {receipt.problems[0].reason if receipt.problems else 'a repeat'}"
-            )
+            reason = receipt.problems[0].reason if receipt.problems else "a repeat"
+            raise InvalidError(f"the new values are refused: {reason}")
         return Rescaled(
             applied=request.confirm is not None,
             confirm=confirm,
-            before_kwh=kwh_text(sum(before for _, before, _ in runs)),
-            after_kwh=kwh_text(sum(after for _, _, after in runs)),
+            before_kwh=kwh_text(sum(run.before_micro_kwh for run in runs)),
+            after_kwh=kwh_text(sum(run.after_micro_kwh for run in runs)),
             costs=list(_costs(transaction, receipt, ledger.settings.peak_time)),
             receipt=receipt,
         )
@@ -120,10 +118,21 @@ def rescale(ledger: Ledger, point: str, request: RescaleRequest, *, caller: Call
     return ledger.write(work, actor=caller.name, commit=request.confirm is not None)
 
 
-def _scaled_runs(
-    matrix: ValueMatrix, placements: Timeline[Placement], factor: Fraction
-) -> Iterator[tuple[dict[str, Any], int, int]]:
-    """Yield each unbroken run of values as an entry of `values`, with its energy before and after."""
+def _message(id: str, values: list[dict[str, Any]], replaced: ValueMatrix, now: datetime) -> Delivery:
+    """Return a message whose values beat all that they replace, whatever those senders' clocks said."""
+    newest = instant_from_microseconds(int(replaced.stamps[-1, REGISTERED]))
+    registered = max(now, newest + timedelta(microseconds=1))
+    body = {
+        "id": id,
+        "sender": SENDER,
+        "created": instant_text(now),
+        "values": [entry | {"registered": instant_text(registered)} for entry in values],
+    }
+    return Delivery(json.dumps(body).encode(), "rescale")
+
+
+def _scaled_runs(matrix: ValueMatrix, placements: Timeline[Placement], factor: Fraction) -> Iterator[_ScaledRun]:
+    """Yield the runs of the matrix's one point times a factor, in both directions."""
     for start, stop, placement in placements:
         opposite = {"direction": "out" if placement.direction == "in" else "in"}
         for sign, direction in ((1, {}), (-1, opposite)):
@@ -131,15 +140,15 @@ def _scaled_runs(
             edges = np.flatnonzero(np.diff(quality != MISSING, prepend=False, append=False)).tolist()
             for first, last in zip(edges[::2], edges[1::2], strict=True):
                 # Rounding the running total keeps the sum right to the micro-kWh.
-                totals = [int(rounded(each * factor, 0)) for each in energy[first:last].cumsum().tolist()]
+                totals = [int(rounded(so_far * factor, 0)) for so_far in energy[first:last].cumsum().tolist()]
                 entry = {
                     "point": matrix.points[0],
                     "start": quarter_text(start + first),
                     "resolution": "PT15M",
                     "kwh": [kwh_text(after - before) for before, after in zip([0, *totals], totals, strict=False)],
-                    "quality": ["estimated" if each == ESTIMATED else "measured" for each in quality[first:last]],
+                    "quality": ["estimated" if code == ESTIMATED else "measured" for code in quality[first:last]],
                 }
-                yield entry | direction, sign * total(energy[first:last]), sign * totals[-1]
+                yield _ScaledRun(entry | direction, sign * total(energy[first:last]), sign * totals[-1])
 
 
 def _costs(transaction: Transaction, receipt: Receipt, peak_time: str) -> Iterator[Cost]:

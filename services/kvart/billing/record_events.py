@@ -14,11 +14,12 @@ from kvart.settlement.ledger.transaction import Ledger, Transaction
 from kvart.settlement.ledger.views import THE_OPERATOR, Caller
 from kvart.store import market
 
+# A kind of journal entry.
 EVENT = "event"
 
 
 class TotalChangedError(ConflictError):
-    """A new price changes the amount but not the record's version."""
+    """The total is no longer the one that the caller saw. A new price changes it, but not the record's version."""
 
 
 def decide(
@@ -29,7 +30,10 @@ def decide(
     caller: Caller = THE_OPERATOR,
     total_seen: str | None = None,
 ) -> Correction:
-    """With `total_seen`, an invoice of any other total is refused."""
+    """Check that the caller may take a step with a record, and take it.
+
+    With `total_seen`, an invoice of any other total is refused.
+    """
 
     def work(transaction: Transaction) -> Correction:
         connection = transaction.connection
@@ -58,16 +62,19 @@ def take_step(
     basis: Mapping[str, Any] | None,
 ) -> str:
     """Journal a step and take it. Return the id of the record that it ends in."""
-    record, asked = _locked(transaction, record_id, THE_OPERATOR), StepRequest.model_validate(request)
+    record = _locked(transaction, record_id, THE_OPERATOR)
+    asked = StepRequest.model_validate(request)
     lifecycle.check_order(asked.event, record)
     transaction.record(EVENT, {"record_id": record_id, "request": request, "party": party, "basis": basis})
     if asked.event == "make_ordinary":
         return apply_event.make_ordinary(transaction, [record], asked.as_step(transaction, party))[0]
-    apply_event.take(transaction, [record], asked, party, apply_event.invoice_of(transaction, basis) if basis else None)
+    invoice = apply_event.invoice_of(transaction, basis) if basis else None
+    apply_event.take(transaction, [record], asked, party, invoice)
     return record_id
 
 
 def check_right(transaction: Transaction, bill: Bill, request: StepRequest, caller: Caller, *, unsent: bool) -> None:
+    """Raise ForbiddenError unless the caller may take the step. For an invoice it first locks the prices."""
     if request.event == "invoice":
         market.lock(transaction.connection)
 
@@ -78,7 +85,7 @@ def check_right(transaction: Transaction, bill: Bill, request: StepRequest, call
 
 
 def freeze(transaction: Transaction, bill: Bill, request: StepRequest) -> dict[str, Any] | None:
-    """Return the basis that an `invoice` freezes. It is journalled, so no later release reckons it otherwise."""
+    """Return the basis that an `invoice` freezes. It is journalled, so no later release works it out anew."""
     if request.event != "invoice":
         return None
     if bill.only_informs:

@@ -1,8 +1,9 @@
 """What waits for someone: notices, approvals, invoices and payments."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
+from itertools import islice
 from typing import Literal
 
 from pydantic import Field
@@ -17,6 +18,7 @@ from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import DEFAULT_PAGE, LARGEST_PAGE, THE_OPERATOR, Caller, Page, View, parse_cursor
 
 What = Literal["notice", "approval", "invoice", "payment"]
+Urgency = Literal["later", "soon", "overdue"]
 
 SOON = timedelta(days=4)
 
@@ -32,7 +34,7 @@ class Task(View):
     what: What
     waiting_for: list[str] = Field(description="Parties, or `operator`")
     due: date = Field(description="For an approval or an invoice: the last of the 14 days before interest is cut")
-    urgency: Literal["later", "soon", "overdue"] = Field(description="`soon` is within four days")
+    urgency: Urgency = Field(description="`soon` is within four days")
 
 
 class Waiting(View):
@@ -51,19 +53,37 @@ def list_waiting(
 ) -> Page[Waiting]:
     """Return the records that have something waiting. The notices are the operator's alone."""
     kinds = [kind for kind in _STATUSES if what in (None, kind) and (kind != "notice" or caller.party is None)]
-    statuses = {status for kind in kinds for status in _STATUSES[kind]}
-    found: list[tuple[int, Record, list[Task]]] = []
     with ledger.reading() as connection:
-        wanted, after = Selection(status=",".join(statuses)).as_filter(connection, caller), parse_cursor(cursor)
-        settled = statuses.difference(*(_STATUSES[kind] for kind in kinds if kind != "notice"))
-        wanted = replace(wanted, only_unnotified=settled)
-        while kinds and len(found) <= limit and (page := records.page(connection, wanted, after, LARGEST_PAGE)):
-            for after, record in page:
-                if len(found) <= limit and (tasks := list(_tasks(connection, ledger, record, kinds, urgent=urgent))):
-                    found.append((after, record, tasks))
+        wanted = _filter(connection, kinds, caller)
+        waiting = _waiting(connection, ledger, wanted, kinds, parse_cursor(cursor), urgent=urgent)
+        found = list(islice(waiting, limit + 1))
         corrections = shown(connection, [record for _, record, _ in found[:limit]])
-    items = [Waiting(tasks=tasks, correction=each) for (_, _, tasks), each in zip(found, corrections, strict=False)]
+    items = [
+        Waiting(tasks=tasks, correction=correction)
+        for (_, _, tasks), correction in zip(found, corrections, strict=False)
+    ]
     return Page[Waiting](items=items, next=str(found[limit - 1][0]) if len(found) > limit else None)
+
+
+def _filter(connection: Connection, kinds: Sequence[What], caller: Caller) -> records.Filter:
+    """Return the filter for the records that may have a task of these kinds."""
+    statuses = {status for kind in kinds for status in _STATUSES[kind]}
+    wanted = Selection(status=",".join(statuses)).as_filter(connection, caller)
+    only_for_notices = statuses.difference(*(_STATUSES[kind] for kind in kinds if kind != "notice"))
+    return replace(wanted, only_unnotified=only_for_notices)
+
+
+def _waiting(
+    connection: Connection, ledger: Ledger, wanted: records.Filter, kinds: Sequence[What], after: int, *, urgent: bool
+) -> Iterator[tuple[int, Record, list[Task]]]:
+    """Yield each record that has tasks, after its number in the list. Pages are read only as they are needed."""
+    if not kinds:
+        return
+    while page := records.page(connection, wanted, after, LARGEST_PAGE):
+        for number, record in page:
+            if tasks := list(_tasks(connection, ledger, record, kinds, urgent=urgent)):
+                yield number, record, tasks
+        after = page[-1][0]
 
 
 def _tasks(
@@ -72,20 +92,26 @@ def _tasks(
     now = ledger.clock()
     today = now.astimezone(record.market.time_zone).date()
     for what, due in due_dates(record, today):
-        urgency: Literal["later", "soon", "overdue"] = (
-            "overdue" if due < today else "soon" if due <= today + SOON else "later"
-        )
+        urgency = _urgency(due, today)
         # Whose turn it is can take a whole invoice basis to tell, so that comes last.
         if what in kinds and not (urgent and urgency == "later"):
             parties = {party for party in _waiting_for(connection, ledger, record, what) if party}
             yield Task(what=what, waiting_for=sorted(parties), due=due, urgency=urgency)
 
 
+def _urgency(due: date, today: date) -> Urgency:
+    if due < today:
+        return "overdue"
+    return "soon" if due <= today + SOON else "later"
+
+
 def due_dates(record: Record, today: date) -> Iterator[tuple[What, date]]:
-    # The notice, the approvals and the 14 days are Swedish rules.
-    if record.country != "SE" and record.status != "invoiced":
+    """Yield what a record waits for, and by when."""
+    # The notice, the approvals and the 14 days come with the guideline.
+    follows_guideline = record.market.follows_guideline
+    if not follows_guideline and record.status != "invoiced":
         return
-    if record.country == "SE" and record.status in _STATUSES["notice"] and record.day_of("notify") is None:
+    if follows_guideline and record.status in _STATUSES["notice"] and record.day_of("notify") is None:
         yield "notice", record.notice_due
     invoice_due = (record.day_of("send") or today) + INVOICE_WITHIN
     if record.status in _STATUSES["approval"]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from kvart.billing.rules.amounts import rounded
 from kvart.domain.calendar import first_of_month
-from kvart.domain.integers import HalfYear, Month, Quarter
+from kvart.domain.integers import HalfYear, Month
 
 POINTS_OVER_REFERENCE = 2
 INVOICE_WITHIN = timedelta(days=14)
@@ -21,6 +21,8 @@ DEFAULT_TERMS = timedelta(days=30)
 
 
 class Dates(NamedTuple):
+    """The day on which the basis was sent, the invoice's date, and the day on which it is due."""
+
     basis: date
     invoice: date
     due: date
@@ -39,13 +41,14 @@ class Term(NamedTuple):
 
 
 def day_number(day: date) -> int:
+    """Return a day's number in years of twelve months of thirty days. A month's last day is its thirtieth."""
     is_last = day.day == monthrange(day.year, day.month)[1]
     return 360 * day.year + 30 * day.month + (30 if is_last else day.day)
 
 
 def _date_of(number: int) -> date:
     month, day = divmod(number - 31, 30)
-    first = first_of_month(month)
+    first = first_of_month(Month(month))
     return first.replace(day=min(day + 1, monthrange(first.year, first.month)[1]))
 
 
@@ -54,12 +57,14 @@ def _days(first: date, last: date, less: int = 0) -> int:
 
 
 def ordinary_term(month: Month, dates: Dates) -> Term:
+    """Return the term from the month after the corrected one until the due date, less the invoice's delay."""
     first = first_of_month(month + 1)
     return Term(first, _days(first, dates.due, dates.days_late))
 
 
 def simplified_term(half_year: HalfYear, dates: Dates) -> Term:
-    first = first_of_month(6 * (half_year + 1))
+    """Return the term from the half-year's end until the due date, less the delay, all at its first day's rate."""
+    first = first_of_month(Month(6 * (half_year + 1)))
     return Term(first, _days(first, dates.due, dates.days_late), rate_of=first)
 
 
@@ -73,7 +78,8 @@ class InterestCalculator:
     """What days earn. Those after `known_through` take that date's rate, since the next is not yet published."""
 
     def __init__(self, reference_rate: Callable[[date], Fraction], known_through: date) -> None:
-        self._reference_rate, self._known_through = reference_rate, known_through
+        self._reference_rate = reference_rate
+        self._known_through = known_through
         # The lines of a basis share their months, so a long term is summed once and not once a line.
         self._percent_days = cache(self._summed)
 
@@ -83,7 +89,7 @@ class InterestCalculator:
         percent_days = sum((self._percent_days(*days, term.rate_of) for days in pairwise(edges)), Fraction())
         return rounded(Fraction(amount) * percent_days / 100 / 360)
 
-    def _summed(self, start: Quarter, stop: Quarter, rate_of: date | None) -> Fraction:
+    def _summed(self, start: int, stop: int, rate_of: date | None) -> Fraction:
         days = Counter(rate_of or min(_date_of(number), self._known_through) for number in range(start, stop))
         earned = (count * (self._reference_rate(day) + POINTS_OVER_REFERENCE) for day, count in days.items())
         return sum(earned, Fraction())

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, tzinfo
 from decimal import Decimal
 from fractions import Fraction
-from typing import NamedTuple
+from itertools import compress
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -15,18 +16,20 @@ from kvart.billing.rules.price_lookup import Market
 from kvart.billing.rules.pricing import Price, Pricer, Tariff
 from kvart.domain.calendar import NORMAL_TIME, date_of, month_period, split_by_month
 from kvart.domain.energy import Energies, total
-from kvart.domain.integers import HalfYear, Month
+from kvart.domain.integers import HalfYear, Month, Quarter
 from kvart.settlement.corrections.rules.records import RecordMonth
 
 # What it can cost to make out and handle an invoice (guideline §3.1).
 WORTH_INVOICING_SEK = 1000
+
+_NO_INTEREST = "none"
 
 
 class EnergyToPrice:
     """Energy to be priced, summed per tariff and quarter, so that a thousand records cost what one does."""
 
     def __init__(self) -> None:
-        self.by_tariff: dict[tuple[Tariff, int], Energies] = {}
+        self.by_tariff: dict[tuple[Tariff, Month], Energies] = {}
 
     def add(self, tariff: Tariff, month: Month, part: RecordMonth, sign: int = 1) -> None:
         start, stop = month_period(month)
@@ -39,8 +42,8 @@ class _LineKey(NamedTuple):
     month: Month
     kind: str
     settlement: str
-    # What the interest follows: an edition, or "none".
-    rules: str
+    # The edition that the interest follows, or `_NO_INTEREST`.
+    edition: str
     half_year: HalfYear | None
 
 
@@ -52,12 +55,14 @@ class _Sum:
 
 
 class InvoiceLine(NamedTuple):
+    """One month's energy of one kind, with its rounded amount and the interest on that."""
+
     month: Month
     kind: str
     settlement: str
     micro_kwh: int
     amount: Decimal
-    rules: str
+    edition: str
     term: Term | None
     interest: Decimal
 
@@ -67,15 +72,20 @@ def amount_of(tariff: Tariff, price: Price, micro_kwh: int) -> Fraction:
     return tariff.sign * micro_kwh * (price.energy + price.fee) / MICRO_KWH_PER_MWH
 
 
-def _priced_months(claims: EnergyToPrice, pricer: Pricer) -> dict[_LineKey, _Sum]:
+def _month_zone(tariff: Tariff) -> tzinfo:
+    """Return the time zone in which an invoice counts months."""
+    return NORMAL_TIME if tariff.settlement == "monthly" else tariff.area.time_zone
+
+
+def _priced_months(energy: EnergyToPrice, pricer: Pricer) -> dict[_LineKey, _Sum]:
     sums: dict[_LineKey, _Sum] = {}
-    months: dict[tuple[Tariff, int], _LineKey] = {}
-    for tariff, month, quarters, energies in _by_month(claims.by_tariff, pricer):
-        first_day = date_of(quarters[0], NORMAL_TIME if tariff.settlement == "monthly" else tariff.area.time_zone)
+    months: dict[tuple[Tariff, Month], _LineKey] = {}
+    for tariff, month, quarters, energies in _by_month(energy.by_tariff, pricer):
+        first_day = date_of(quarters[0], _month_zone(tariff))
         # A month that has two editions takes its interest from the first.
-        rules = "none" if tariff.area.country == "FI" else tariff.terms_at(quarters[0]).edition
+        edition = tariff.terms_at(quarters[0]).edition if tariff.area.market.charges_interest else _NO_INTEREST
         key = months.setdefault(
-            (tariff, month), _LineKey(month, tariff.kind, tariff.settlement, rules, tariff.half_year)
+            (tariff, month), _LineKey(month, tariff.kind, tariff.settlement, edition, tariff.half_year)
         )
         line = sums.setdefault(key, _Sum(first_day))
         line.first_day = min(line.first_day, first_day)
@@ -86,21 +96,22 @@ def _priced_months(claims: EnergyToPrice, pricer: Pricer) -> dict[_LineKey, _Sum
 
 
 def lines_of(
-    claims: EnergyToPrice, pricer: Pricer, dates: Dates, payment: tuple[date, Market] | None = None
+    energy: EnergyToPrice, pricer: Pricer, dates: Dates, payment: tuple[date, Market] | None = None
 ) -> list[InvoiceLine]:
-    """Round each month once, and reckon its interest on the rounded amount.
+    """Return an invoice's lines. Each month is rounded once, and its interest is on the rounded amount.
 
     `payment` is the day on which it was paid, and the rates as they are known after that.
     """
     paid, rates = payment or (None, pricer.market)
-    yields = {day: InterestCalculator(rates.reference_rate, day) for day in (dates.invoice, paid) if day}
+    calculators = {day: InterestCalculator(rates.reference_rate, day) for day in (dates.invoice, paid) if day}
     lines = []
-    for key, line in _priced_months(claims, pricer).items():
-        amount, term = rounded(line.amount), _term(key, line.first_day, dates, paid)
-        rates_through = paid if paid and key.rules == "2013" else dates.invoice
-        interest = yields[rates_through].interest_on(amount, term) if term else rounded(Fraction())
+    for key, line in _priced_months(energy, pricer).items():
+        amount = rounded(line.amount)
+        term = _term(key, line.first_day, dates, paid)
+        rates_through = paid if paid and key.edition == "2013" else dates.invoice
+        interest = calculators[rates_through].interest_on(amount, term) if term else rounded(Fraction())
         lines.append(
-            InvoiceLine(key.month, key.kind, key.settlement, line.micro_kwh, amount, key.rules, term, interest)
+            InvoiceLine(key.month, key.kind, key.settlement, line.micro_kwh, amount, key.edition, term, interest)
         )
     return lines
 
@@ -110,22 +121,22 @@ def sum_of(amounts: Iterable[Decimal]) -> Decimal:
 
 
 def _term(key: _LineKey, first_day: date, dates: Dates, paid: date | None) -> Term | None:
-    if key.rules == "none":
+    if key.edition == _NO_INTEREST:
         return None
-    if key.rules == "2013":
+    if key.edition == "2013":
         return term_2013(first_day, paid or dates.due)
     return ordinary_term(key.month, dates) if key.half_year is None else simplified_term(key.half_year, dates)
 
 
 def _by_month(
-    claims: Mapping[tuple[Tariff, int], Energies], pricer: Pricer
-) -> Iterator[tuple[Tariff, int, list[int], Energies]]:
+    energy: Mapping[tuple[Tariff, Month], Energies], pricer: Pricer
+) -> Iterator[tuple[Tariff, Month, list[Quarter], Energies]]:
     """Yield the changed quarters and their energy per month of the invoice, in order of time."""
-    for (tariff, stored_month), energies in sorted(claims.items(), key=lambda item: item[0][1]):
+    for (tariff, stored_month), energies in sorted(energy.items(), key=lambda item: item[0][1]):
         start, stop = month_period(stored_month)
-        zone = NORMAL_TIME if tariff.settlement == "monthly" else tariff.area.time_zone
-        for month, first, last in split_by_month(start, stop, zone):
+        for month, first, last in split_by_month(start, stop, _month_zone(tariff)):
             changed = np.flatnonzero(energies[first - start : last - start]) + (first - start)
-            changed = changed[[pricer.settles(tariff, quarter) for quarter in (changed + start).tolist()]]
-            if len(changed):
-                yield tariff, month, (changed + start).tolist(), energies[changed]
+            changed_quarters = cast("list[Quarter]", (changed + start).tolist())
+            settles = [pricer.settles(tariff, quarter) for quarter in changed_quarters]
+            if any(settles):
+                yield tariff, month, list(compress(changed_quarters, settles)), energies[changed[settles]]

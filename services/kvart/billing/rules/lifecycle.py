@@ -22,6 +22,8 @@ Event = Literal[
 
 
 class Rule(NamedTuple):
+    """From which statuses a step can be taken, where it leads, and whose it is."""
+
     before: Collection[str]
     # None leaves the status as it is.
     after: str | None
@@ -58,11 +60,15 @@ def check_right(
 
 
 def statuses_before(event: Event, record: Record) -> Collection[str]:
+    """Return the statuses from which a record can take a step."""
     # In Finland the sums are Datahub's to decide, and the sides have nothing to approve (decree 767/2021, 4:12).
-    return ["sent", "approved"] if (event, record.country) == ("invoice", "FI") else RULES[event].before
+    if event == "invoice" and not record.market.needs_approval:
+        return ["sent", "approved"]
+    return RULES[event].before
 
 
 def check_order(event: Event, record: Record) -> None:
+    """Raise ConflictError unless the record's status allows the step."""
     before = statuses_before(event, record)
     if record.status not in before:
         raise ConflictError(f"correction {record.id} is {record.status}, and {event} needs it {' or '.join(before)}")
@@ -80,6 +86,7 @@ def advance(event: Event, record: Record, approving: Collection[str] = ()) -> No
 
 
 def approving_sides(caller: str | None, named: str | None, sides: Collection[str | None]) -> list[str]:
+    """Return the sides that an approval is for: the caller's, the one that the operator names, or else both."""
     if caller is not None and named not in (None, caller):
         raise ForbiddenError("a party can approve only in its own name")
     if named is not None and named not in sides:
@@ -88,6 +95,7 @@ def approving_sides(caller: str | None, named: str | None, sides: Collection[str
 
 
 def name_counterparty(record: Record, named: str | None, *, required: bool) -> None:
+    """Give a record the named counterparty if it has none. Raises if it has another, or lacks a side that it needs."""
     if record.key.party.supplier is None or (record.counterparty is None and record.key.kind != "exchange"):
         raise ConflictError(f"area {record.key.area} has no loss supplier for this period: send it in `areas`")
     if record.counterparty is None:

@@ -3,6 +3,7 @@
 from calendar import monthrange
 from collections.abc import Iterator
 from datetime import date, timedelta
+from itertools import product
 from typing import NamedTuple
 
 from kvart.domain.calendar import first_of_month, month_number
@@ -21,7 +22,7 @@ RULES = {
 
 
 class Customer(NamedTuple):
-    """None where the register does not say."""
+    """What the limits depend on about a customer. A field is None where the register does not say."""
 
     voltage: str | None
     consumer: bool | None
@@ -30,6 +31,8 @@ class Customer(NamedTuple):
 
 
 class Limit(NamedTuple):
+    """The first day that can be claimed, and the codes in `RULES` of the rules that set it."""
+
     first_day: date
     rules: tuple[str, ...]
     # What is not known and would have to be so for this limit to be the one.
@@ -37,6 +40,7 @@ class Limit(NamedTuple):
 
 
 def months_before(day: date, months: int) -> date:
+    """Return the same day of an earlier month, or that month's last if it is too short."""
     first = first_of_month(month_number(day) - months)
     return first.replace(day=min(day.day, monthrange(first.year, first.month)[1]))
 
@@ -71,8 +75,13 @@ def against_customer(customer: Customer, found: Investigation, known: date, clai
 
 
 def _possibilities(customer: Customer, found: Investigation) -> Iterator[tuple[str, bool | None, str | None]]:
-    for error in [found.error] if found.error else ["measurement", "handling"]:
-        matters = customer.loses and (error == "handling" or found.unbilled)
-        consumers = [None] if not matters else [True, False] if customer.consumer is None else [customer.consumer]
-        voltages = [None] if error == "handling" else [customer.voltage] if customer.voltage else ["low", "high"]
-        yield from ((error, consumer, voltage) for consumer in consumers for voltage in voltages)
+    """Yield each kind of error, of customer and of voltage that it could be. What makes no difference is None."""
+    errors = [found.error] if found.error else ["measurement", "handling"]
+    for error in errors:
+        consumers: list[bool | None] = [None]
+        if customer.loses and (error == "handling" or found.unbilled):
+            consumers = [True, False] if customer.consumer is None else [customer.consumer]
+        voltages: list[str | None] = [None]
+        if error != "handling":
+            voltages = [customer.voltage] if customer.voltage else ["low", "high"]
+        yield from product([error], consumers, voltages)

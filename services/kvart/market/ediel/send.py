@@ -66,9 +66,8 @@ def send(
     rows = [(row_of(interchange), interchange.body) for interchange in interchanges]
     outbound.add(transaction.connection, rows)
     # One key per recipient keeps a correction behind what it corrects.
-    outbox.add(
-        transaction, topic, [(key or interchange.head.recipient, interchange.body) for interchange in interchanges]
-    )
+    payloads = [(key or interchange.head.recipient, interchange.body) for interchange in interchanges]
+    outbox.add(transaction, topic, payloads)
 
 
 def row_of(interchange: OutgoingInterchange) -> outbound.Sent:

@@ -35,4 +35,4 @@ def basis(clerk, record, *dates):
 
 
 def codes(remarks):
-    return [each["code"] for each in remarks]
+    return [remark["code"] for remark in remarks]

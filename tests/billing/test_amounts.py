@@ -107,7 +107,7 @@ def test_months_are_in_market_time_and_a_fee_changes_at_local_midnight(clerk):
     clerk.send(spot_prices=[spot(100, 100, start=start)], fees=fees)
     found = basis(clerk, corrected(clerk, hours(1000, 1000, start=start)))
 
-    assert [(each["month"], each["amount"]) for each in found["months"]] == [
+    assert [(month["month"], month["amount"]) for month in found["months"]] == [
         ("2026-08", "110.00"),
         ("2026-09", "120.00"),
     ]
@@ -143,8 +143,8 @@ def test_a_border_and_the_losses_take_the_consumption_fee(clerk):
     clerk.close()
     clerk.send(areas=[area(loss_supplier="M")], values=[values(130, point=P3)])
 
-    found = {each["kind"]: basis(clerk, each) for each in clerk.records()}
-    assert {kind: (each["amount"], each["payer"], each["payee"]) for kind, each in found.items()} == {
+    found = {record["kind"]: basis(clerk, record) for record in clerk.records()}
+    assert {kind: (of_kind["amount"], of_kind["payer"], of_kind["payee"]) for kind, of_kind in found.items()} == {
         "losses": ("100.00", "M", "L"),
         "exchange": ("30.00", "M", None),
     }
@@ -227,6 +227,6 @@ def test_seven_months_are_priced_on_real_prices(service, clerk):
     for (month, price), amount in zip(prices, kwh, strict=True):
         expected[month] = expected.get(month, 0) + amount * (price * rate + 10) / 1000
     assert len(prices) == 5304
-    assert {each["month"]: Decimal(each["amount"]) for each in basis(clerk, record)["months"]} == {
+    assert {line["month"]: Decimal(line["amount"]) for line in basis(clerk, record)["months"]} == {
         month: amount.quantize(Decimal("0.01"), ROUND_HALF_UP) for month, amount in expected.items()
     }

@@ -27,7 +27,7 @@ OLD = {"edition": "2013"}
 )
 def test_consumption_takes_the_surcharge_of_its_day_and_more_at_peak_time(clerk, start, fee):
     # §3.2.3. Loaded fees are the current edition's.
-    clerk.send(spot_prices=[spot(100, start=start)], fees=[each | {"valid_from": "2000-01-01"} for each in FEES])
+    clerk.send(spot_prices=[spot(100, start=start)], fees=[fee | {"valid_from": "2000-01-01"} for fee in FEES])
     record = corrected(clerk, values(1000, start=start), terms=OLD)
 
     assert clerk.get(f"corrections/{record['id']}/specification")["fee_per_mwh"] == [fee]
@@ -52,7 +52,7 @@ def test_production_takes_a_deduction_against_another_brp_and_a_surcharge_agains
     clerk.close()
     clerk.send(points=[point(supplier="S2", kind="production")], values=[hours(3000)])
 
-    amounts = {each["cause"]: basis(clerk, each)["amount"] for each in clerk.records()}
+    amounts = {record["cause"]: basis(clerk, record)["amount"] for record in clerk.records()}
     assert amounts == {"structure": "-497.70", "values": "-1005.40"}
 
 
@@ -63,7 +63,7 @@ def test_a_monthly_point_takes_the_winter_surcharge_and_falls_back_on_the_mean_s
     clerk, month, next_month, amount
 ):
     # §3.3.3: 2.7, plus 4.6 from December through February and 2.3 in November and March.
-    start, stop = (f"2026-{each}-01T00:00:00+01:00" for each in (month, next_month))
+    start, stop = (f"2026-{number}-01T00:00:00+01:00" for number in (month, next_month))
     clerk.send(areas=[area(**OLD)], points=[point(settlement="monthly")], energies=[energy(0, start=start, stop=stop)])
     clerk.close()
     clerk.close_month(f"2026-{month}")
@@ -116,8 +116,8 @@ def test_two_brps_of_one_supplier_settle_between_them(service, clerk):
 @pytest.mark.parametrize(("first", "second", "amount"), [("2013", "current", "102.70"), ("current", "2013", "405.40")])
 def test_two_brps_settle_only_the_quarters_that_the_2013_edition_covers(clerk, first, second, amount):
     areas = [area(edition=first), {"id": "TES", "valid_from": "2026-09-01T01:00:00+02:00", "edition": second}]
-    for each in areas:
-        clerk.send(areas=[each])
+    for area_terms in areas:
+        clerk.send(areas=[area_terms])
     clerk.send(points=[point()], values=[hours(1000, 2000)], spot_prices=[spot(100, 200)], fees=FEES)
     clerk.close()
     clerk.send(points=[point(brp="B2")])
@@ -149,9 +149,9 @@ def test_the_edition_of_the_changed_quarter_applies_unless_the_operator_chooses(
     clerk.send(areas=[{"id": "TES", "valid_to": "2026-09-01T00:00:00+02:00", "edition": "2013"}])
     record = corrected(clerk, hours(1000, 1000, start=start))
 
-    assert [each["amount"] for each in basis(clerk, record)["months"]] == ["102.70", "110.00"]
+    assert [line["amount"] for line in basis(clerk, record)["months"]] == ["102.70", "110.00"]
     assert ok(clerk.step(record, "choose_edition", edition="current"))["edition"] == "current"
-    assert [each["amount"] for each in basis(clerk, record)["months"]] == ["110.00", "110.00"]
+    assert [line["amount"] for line in basis(clerk, record)["months"]] == ["110.00", "110.00"]
 
 
 def test_there_is_no_simplified_method(clerk):

@@ -63,7 +63,7 @@ def test_both_sides_approve_and_the_one_that_is_owed_invoices(service, clerk, pr
         "due_date": "2026-11-19",
         "paid": "2026-10-29",
     }
-    assert [(each["event"], each["by"], each["note"]) for each in record["history"]] == [
+    assert [(step["event"], step["by"], step["note"]) for step in record["history"]] == [
         ("send", "operator", "Wrong constant"),
         ("approve", "S1", None),
         ("dispute", "L", "Which meter?"),
@@ -144,7 +144,9 @@ def test_the_investigation_is_recorded_piece_by_piece(clerk, priced):
 
 def test_lists_show_what_waits_for_whom_and_until_when(service, clerk, priced, parties):
     def tasks(reader=clerk, **query):
-        return [tuple(task.values()) for each in reader.get("waiting", **query)["items"] for task in each["tasks"]]
+        return [
+            tuple(task.values()) for waiting in reader.get("waiting", **query)["items"] for task in waiting["tasks"]
+        ]
 
     assert tasks() == [("notice", ["operator"], "2026-11-03", "later")]
     assert tasks(urgent=True) == tasks(parties["L"]) == []
@@ -164,7 +166,7 @@ def test_lists_show_what_waits_for_whom_and_until_when(service, clerk, priced, p
 
 def test_the_waiting_list_prices_nothing_and_reads_no_finished_record_for_its_notices(clerk, priced, monkeypatch):
     def listed(**query):
-        return [task["what"] for each in clerk.get("waiting", **query)["items"] for task in each["tasks"]]
+        return [task["what"] for waiting in clerk.get("waiting", **query)["items"] for task in waiting["tasks"]]
 
     for event in ("send", "approve"):
         ok(clerk.step(priced, event, note='["notify","2026"]'))

@@ -15,7 +15,7 @@ def series(factor=1):
 
 def lines(clerk, record):
     found = clerk.get(f"corrections/{record['id']}/limitation")["lines"]
-    return [(each["claimable_from"], each["claimable_kwh"], [rule["code"] for rule in each["rules"]]) for each in found]
+    return [(line["claimable_from"], line["claimable_kwh"], [rule["code"] for rule in line["rules"]]) for line in found]
 
 
 CASES = [
@@ -56,7 +56,7 @@ def test_what_is_to_a_consumers_advantage_reaches_ten_years_whatever_was_invoice
 def test_before_the_investigation_each_possibility_is_shown_with_what_it_assumes(clerk):
     record = corrected(clerk, values(5), voltage="low")
 
-    assert [each["assumes"] for each in clerk.get(f"corrections/{record['id']}/limitation")["lines"]] == [
+    assert [line["assumes"] for line in clerk.get(f"corrections/{record['id']}/limitation")["lines"]] == [
         {},
         {"error": "measurement"},
         {"error": "handling", "consumer": True},

@@ -27,7 +27,7 @@ def switched(clerk):
 
 
 def test_a_wrong_switch_is_sent_approved_and_invoiced_as_one_case_per_pair(service, clerk, switched):
-    assert [(each["party"], each["counterparty"], each["records"], each["kwh"]) for each in switched] == [
+    assert [(case["party"], case["counterparty"], case["records"], case["kwh"]) for case in switched] == [
         ("S1", "S2", 299, {"consumption": "-295"}),
         ("S3", "S1", 1, {"consumption": "1"}),
     ]
@@ -76,7 +76,7 @@ def test_a_record_that_is_cancelled_leaves_its_case(clerk, switched):
 def test_a_case_is_its_two_parties_alone(service, clerk, switched):
     s3, case = Clerk(service.client_of("S3")), f"/v1/cases/{switched[0]['id']}"
 
-    assert [each["id"] for each in s3.get("cases")["items"]] == [switched[1]["id"]]
+    assert [case["id"] for case in s3.get("cases")["items"]] == [switched[1]["id"]]
     for response in (
         s3.client.get(case),
         s3.client.get(f"{case}/invoice-basis"),

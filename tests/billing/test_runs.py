@@ -21,7 +21,7 @@ def simplified(clerk):
     clerk.send(
         areas=[area(method="simplified")],
         points=[point(type="homes"), point(P2, type="homes"), point(P3, "S2", kind="production", type="solar")],
-        values=[may(100, name=each) for each in (P1, P2, P3)],
+        values=[may(100, name=point_id) for point_id in (P1, P2, P3)],
         spot_prices=[spot(990, start=MAY)],
         fees=FEES,
     )
@@ -30,13 +30,13 @@ def simplified(clerk):
 
 
 def methods(clerk):
-    return sorted((each["cause"], each["method"], each["kwh"]) for each in clerk.records(status="detected"))
+    return sorted((record["cause"], record["method"], record["kwh"]) for record in clerk.records(status="detected"))
 
 
 def test_a_change_over_two_half_years_is_split_at_local_midnight(simplified):
     simplified.send(values=[values(1, 2, start="2026-06-30T21:45:00Z")])
 
-    found = [(each["half_year"], each["kwh"], each["below_minimum"]) for each in simplified.records()]
+    found = [(record["half_year"], record["kwh"], record["below_minimum"]) for record in simplified.records()]
     assert found == [("2026-H1", "1", None), ("2026-H2", "2", None)]
 
 
@@ -68,7 +68,7 @@ def test_issuing_sends_the_records_as_a_case_per_pair_with_its_own_approval_and_
 
     run = ok(simplified.post("runs/2026-H1"))
 
-    assert (run["issued"], {each["status"] for each in simplified.records()}) == (True, {"sent"})
+    assert (run["issued"], {record["status"] for record in simplified.records()}) == (True, {"sent"})
     [case] = s1.get("runs/2026-H1")["cases"]
     assert [line["party"] for line in s1.get("runs/2026-H1")["lines"]] == ["S1"]
     assert {line["settled_kwh"] for line in loss_supplier.get("runs/2026-H1")["lines"]} == {None}

@@ -31,7 +31,7 @@ def post(service, body, query=""):
     return service.client.post(f"/v1/messages{query}", content=body).json()
 
 
-def said(service, *tags):
+def sent_segments(service, *tags):
     """Return each message sent as the text of some of its segments, by pydifact's reading."""
     return [
         ["+".join([tag, *map(":".join, elements)]) for tag, *elements in segments_of(body) if tag in tags]
@@ -47,26 +47,26 @@ def verdicts(service):
     }
     return [
         [shorten.get(text[:3], str)(text) for text in message if not text.startswith(("RFF+DM", "STS+7"))]
-        for message in said(service, "UCI", "BGM", "ERC", "FTX", "RFF", "STS")
+        for message in sent_segments(service, "UCI", "BGM", "ERC", "FTX", "RFF", "STS")
     ]
 
 
 def test_a_sound_message_gets_a_contrl_and_an_aperak_once(service, clerk):
     post(service, CLEAN)
 
-    contrl, aperak = said(service, "UNB", "UCI", "DOC", "NAD", "ERC", "RFF")
-    first, second = (each["id"] for each in clerk.get("outbound", recipient="11111")["items"])
+    contrl, aperak = sent_segments(service, "UNB", "UCI", "DOC", "NAD", "ERC", "RFF")
+    first, second = (message["id"] for message in clerk.get("outbound", recipient="11111")["items"])
     assert contrl == [f"UNB+UNOC:3+22222:ZZ+11111:ZZ+261020:1400+{first}++23-DDQ-E66-T", "UCI+IC1+11111:ZZ+22222:ZZ+1"]
     assert aperak[1:] == [
         *("DOC+E66::260+DOC1", "NAD+MS+22222:SVK:260", "NAD+MR+11111:SVK:260"),
         *("ERC+100::260", f"RFF+DM:{second}-1", "RFF+ACW:TX1"),
     ]
     assert post(service, CLEAN.replace(b"'", b"'\r\n"))["status"] == "duplicate"
-    assert said(service) == []
+    assert sent_segments(service) == []
 
 
 def test_a_repeat_in_a_new_interchange_gets_only_a_contrl(service):
-    post(service, CLEAN), said(service)
+    post(service, CLEAN), sent_segments(service)
     post(service, CLEAN.replace(b"IC1", b"IC2"))
 
     assert verdicts(service) == [["UCI 1"]]
@@ -103,7 +103,7 @@ def test_a_broken_or_unknown_interchange_gets_one_negative_contrl(service, body)
 
 
 def test_a_fault_in_the_header_or_a_reused_id_rejects_the_whole_document(service):
-    post(service, CLEAN), said(service)
+    post(service, CLEAN), sent_segments(service)
 
     post(service, CLEAN.replace(b"137:202611020600", b"137:202613020600"))
     post(service, wrap(utilts(transaction("4", "3", "2", "1"))))
@@ -151,7 +151,7 @@ def test_nothing_answers_a_dry_run_history_or_a_copy_of_the_companys_own_message
     clerk.send(areas=[area(operator="11111")])
     assert post(service, wrap(utilts(transaction(), id="DOC3")))["status"] == "accepted"
 
-    assert said(service) == clerk.get("outbound")["items"] == []
+    assert sent_segments(service) == clerk.get("outbound")["items"] == []
 
 
 @settings(max_examples=300, deadline=None)
@@ -161,8 +161,8 @@ def test_whatever_is_garbled_the_replies_are_sound_ediel(body, data):
     garbage = data.draw(st.binary(max_size=3) | st.sampled_from([b"'", b"+", b":", b"?", "Ł".encode(), b"x" * 5000]))
     try:
         read = read_message(body[:at] + garbage + body[at + data.draw(st.integers(0, 3)) :])
-        problems = [*read.problems, *(problem for each in read.documents for problem in each.problems)]
-        verdict = Verdict({(each.sender, each.id) for each in read.documents}, (), problems)
+        problems = [*read.problems, *(problem for document in read.documents for problem in document.problems)]
+        verdict = Verdict({(document.sender, document.id) for document in read.documents}, (), problems)
     except UnreadableMessageError as error:
         read, verdict = error, Verdict((), (), error.problems)
 
@@ -185,8 +185,8 @@ def sent(service, clerk):
 
 def state(clerk, **query):
     return [
-        (each["acknowledgement"], each["raise_by"], *each["reasons"])
-        for each in clerk.get("outbound", **query)["items"]
+        (message["acknowledgement"], message["raise_by"], *message["reasons"])
+        for message in clerk.get("outbound", **query)["items"]
     ]
 
 

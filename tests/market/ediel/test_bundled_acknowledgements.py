@@ -64,11 +64,11 @@ def listed(clerk, **query):
 
 
 def subjects(clerk, **query):
-    return [each["subject"] for each in listed(clerk, **query)]
+    return [message["subject"] for message in listed(clerk, **query)]
 
 
 def bodies(clerk):
-    return [clerk.client.get(f"/v1/outbound/{each['id']}").content for each in listed(clerk)]
+    return [clerk.client.get(f"/v1/outbound/{message['id']}").content for message in listed(clerk)]
 
 
 def rows(ledger):
@@ -141,7 +141,7 @@ def test_a_filter_reads_on_past_bundles_that_have_nothing_for_it(service, clerk)
     """In each of twenty bundles the first APERAK is refused, and in the last also a CONTRL."""
     for first in range(1, 41, 2):
         take(service.ledger, some(first, first + 1))
-    ids = [each["id"] for each in listed(clerk)]
+    ids = [message["id"] for message in listed(clerk)]
     take(service.ledger, [answer(number, contrl(id, 4)) for number, id in enumerate([*ids[1::4], ids[-2]])])
 
     assert subjects(clerk, limit=1, type="CONTRL", acknowledgement="negative") == ["accepts IC40"]
@@ -173,15 +173,15 @@ def answer(number, body):
 
 def test_answers_reach_the_one_reply_that_they_are_about(service, clerk):
     take(service.ledger, some(1, 2)), take(service.ledger, some(3, 3))
-    ids = [each["id"] for each in listed(clerk)]
+    ids = [message["id"] for message in listed(clerk)]
 
     take(service.ledger, [answer(1, contrl(ids[1], 1)), answer(2, contrl(ids[3], 4)), answer(3, contrl(ids[5], 4))])
     take(service.ledger, [answer(4, contrl(ids[3], 1)), answer(5, contrl(ids[0], 4)).replace(b"11111", b"33333")])
 
     silent, rejected = ("not_asked", None, []), ("negative", False, ["the syntax was rejected"])
-    assert [(each["acknowledgement"], each["syntax_accepted"], each["reasons"]) for each in listed(clerk)] == [
-        *(silent, ("not_asked", True, []), silent, rejected, silent, rejected)
-    ]
+    assert [
+        (message["acknowledgement"], message["syntax_accepted"], message["reasons"]) for message in listed(clerk)
+    ] == [*(silent, ("not_asked", True, []), silent, rejected, silent, rejected)]
     assert subjects(clerk, limit=1, acknowledgement="negative") == ["accepts DOC2", "accepts DOC3"]
     assert subjects(clerk, limit=1, acknowledgement="not_asked") == [*accepting(1), "accepts IC2", "accepts IC3"]
     assert listed(clerk)[3]["answered"] == "2026-10-20T12:00:00Z"
@@ -193,7 +193,7 @@ def test_answers_reach_the_one_reply_that_they_are_about(service, clerk):
 
 def test_what_waits_in_the_outbox_shrinks_to_references_and_comes_back_whole(service, clerk):
     take(service.ledger, some(1, 2))
-    whole = [each.payload for each in pending(service.ledger, 10)]
+    whole = [entry.payload for entry in pending(service.ledger, 10)]
     take(service.ledger, [answer(1, contrl(listed(clerk)[1]["id"], 4))])
     service.now += timedelta(days=8)
 
@@ -216,7 +216,7 @@ def test_a_customer_is_erased_from_one_reply_and_its_answers(service, clerk):
 
     assert (rows(service.ledger), report.left, traces(service.ledger)) == (1, [], [])
     assert bodies(clerk) == [body.replace(ID.encode(), b"erased") for body in before] != before
-    assert [each["reasons"] for each in listed(clerk, acknowledgement="negative")] == [
+    assert [message["reasons"] for message in listed(clerk, acknowledgement="negative")] == [
         [f"{id}-1: ERC 41: 512 erased erased"]
     ]
 
@@ -226,7 +226,7 @@ def test_a_subject_that_names_an_erased_customer_is_reported(service, clerk):
     take(service.ledger, [interchange(1), interchange(2).replace(b"DOC2", ID.encode())])
     service.now = LATER
 
-    assert "outbound.subject (1, 3)" in [each.where for each in erase(service.ledger, ID, act=True).left]
+    assert "outbound.subject (1, 3)" in [place.where for place in erase(service.ledger, ID, act=True).left]
 
 
 def test_bundles_come_back_from_a_backup(service, clerk, new_database_url, tmp_path):
@@ -330,14 +330,14 @@ def test_an_interchange_that_loses_its_key_to_another_in_a_race_is_acknowledged_
 def test_answers_that_race_to_one_bundle_are_both_kept(postgres_url):
     with Service(postgres_url) as service:
         take(service.ledger, some(1, 2))
-        ids = [each["id"] for each in listed(Clerk(service.client))]
+        ids = [message["id"] for message in listed(Clerk(service.client))]
 
         with held_before_commit(service, lambda ledger: take(ledger, [answer(1, contrl(ids[1], 1))])) as start:
             other = start(lambda ledger: take(ledger, [answer(2, contrl(ids[3], 4))]))
             wait_until_blocked_or_done(service, other)
         other.result()
 
-        assert [each["syntax_accepted"] for each in listed(Clerk(service.client))] == [None, True, None, False]
+        assert [message["syntax_accepted"] for message in listed(Clerk(service.client))] == [None, True, None, False]
 
 
 @pytest.mark.parametrize(("count", "round_trips"), [(1, 2), (300, 3)])

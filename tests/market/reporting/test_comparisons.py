@@ -28,7 +28,7 @@ def receive(service, *transactions, **header):
 
 
 def shown(clerk, *names, **query):
-    return [tuple(each[name] for name in names) for each in clerk.get("comparisons", **query)["items"]]
+    return [tuple(comparison[name] for name in names) for comparison in clerk.get("comparisons", **query)["items"]]
 
 
 @pytest.fixture(autouse=True)
@@ -127,7 +127,7 @@ def test_what_kvart_reports_reads_back_alike_in_kvart_and_pydifact_and_agrees_wi
 
     for body in take_sent(service.ledger):
         read = [fact.aggregate for fact in read_message(body).documents[0].aggregates]
-        assert [(each.micro_kwh.tolist(), each.points) for each in read] == [
+        assert [(aggregate.micro_kwh.tolist(), aggregate.points) for aggregate in read] == [
             ([kwh * 10**6 for kwh in line.kwh], line.points) for line in lines_of(body)
         ]
         ok(service.client.post("/v1/messages", content=body))

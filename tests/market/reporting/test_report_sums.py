@@ -27,11 +27,15 @@ def day(kwh, point=P1, **fields):
 
 
 def report(service, start=START, stop=START + 96):
-    return service.ledger.write(lambda each: report_series(each, each.lock_area("TES"), start=start, stop=stop))
+    return service.ledger.write(
+        lambda transaction: report_series(transaction, transaction.lock_area("TES"), start=start, stop=stop)
+    )
 
 
 def shares(service, kind="final", month=AUGUST):
-    return service.ledger.write(lambda each: report_shares(each, each.lock_area("TES"), month, kind))
+    return service.ledger.write(
+        lambda transaction: report_shares(transaction, transaction.lock_area("TES"), month, kind)
+    )
 
 
 def sent(service):
@@ -85,7 +89,7 @@ def test_a_quarter_says_whether_it_is_to_be_corrected_and_how_many_points_it_hol
     clerk.send(**TERMS, points=[point(), point(P2)], values=[day(1), partly])
     report(service)
 
-    [line] = [each for each in take_lines(service.ledger) if each.product == CONSUMPTION]
+    [line] = [line for line in take_lines(service.ledger) if line.product == CONSUMPTION]
     assert (line.kwh[:3], line.quality[:3], line.counted[:3]) == ([2, 2, 1], [None, "56", "113"], [2, 2, 1])
 
 
@@ -137,7 +141,7 @@ def test_in_summer_a_closing_leaves_only_the_last_hour_of_the_day_to_correct(ser
     clerk.send(created=LATER, values=[day("0.0014")])
     report(service)
 
-    [line] = [each for each in take_lines(service.ledger) if each.product == CONSUMPTION]
+    [line] = [line for line in take_lines(service.ledger) if line.product == CONSUMPTION]
     assert (line.period, line.total) == (("202609012300", "202609020000"), Decimal("0.005"))
 
 

@@ -141,7 +141,7 @@ def test_the_neighbour_gets_both_directions_of_a_border_point(service, clerk):
     clerk.send(areas=[OWN, area("NBR", operator="THEM")], points=[point(), border], values=[day(1), *flows])
 
     assert report(service, borders_only=True) == (1, [])
-    assert [(each.recipient, each.places["232"], each.total) for each in take_lines(service.ledger)] == [
+    assert [(line.recipient, line.places["232"], line.total) for line in take_lines(service.ledger)] == [
         ("THEM", "NBR", 480),
         ("THEM", "TES", 192),
     ]
@@ -169,7 +169,7 @@ def test_an_unknown_recipient_holds_nobody_up_and_gets_its_values_once_known(ser
     for messages in (1, 0):
         outcome = report(service)
         assert outcome.messages == messages
-        assert [each.partition(":")[0] for each in outcome.lacking] == [
+        assert [phrase.partition(":")[0] for phrase in outcome.lacking] == [
             "the `operator` of area NBR",
             "the settlement body",
         ]

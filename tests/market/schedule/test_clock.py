@@ -53,9 +53,9 @@ def everything(clerk, path, **query):
     return page["items"] + (everything(clerk, path, **query | {"cursor": page["next"]}) if page["next"] else [])
 
 
-def deadline(clerk, duty, period):
+def deadline_of(clerk, duty, period):
     found = everything(clerk, "deadlines", from_="2026-08-01", to="2027-06-01")
-    return next(each for each in found if (each["duty"], each["period"]) == (duty, period))
+    return next(deadline for deadline in found if (deadline["duty"], deadline["period"]) == (duty, period))
 
 
 @pytest.fixture
@@ -73,6 +73,27 @@ def running(service, clerk):
 FIFTH_WORKING_DAYS = [7, 5, 9, 6, 6, 9, 8, 5, 7, 7, 7, 7, 6, 7]
 
 
+def live_through(service, clerk, days, silent_day):
+    """Send each day's values and each month's energy, and let the clock run at the hours when it has duties."""
+    for day in days[1:]:
+        tick(service, day, 0)
+        service.now = at(day, 5)
+        # Midsummer Eve's values never come.
+        if day - timedelta(days=1) != silent_day:
+            meter(service, clerk, day - timedelta(days=1))
+        if day.day == 3 and day > days[20]:
+            first = day.replace(day=1)
+            month = ((first - timedelta(days=1)).replace(day=1), first)
+            clerk.send(
+                created=service.now.isoformat(),
+                energies=[energy(900, P2, *(f"{edge}T00:00:00+01:00" for edge in month))],
+            )
+        for hour in (7, 8, 23):
+            tick(service, day, hour)
+        if day == date(2025, 11, 2):
+            clerk.close("2025-11-01")
+
+
 def test_fourteen_months_of_reports_and_closings_each_on_its_date(tmp_path):
     days = [date(2025, 11, 1) + timedelta(days=number) for number in range(426)]
     months = [f"{2025 + (number + 10) // 12}-{(number + 10) % 12 + 1:02}" for number in range(-1, 16)]
@@ -82,33 +103,21 @@ def test_fourteen_months_of_reports_and_closings_each_on_its_date(tmp_path):
         clerk = Clerk(service.client)
         declare(clerk)
         do_duties(service.ledger)
-        for day in days[1:]:
-            tick(service, day, 0)
-            service.now = at(day, 5)
-            # Midsummer Eve's values never come.
-            if day - timedelta(days=1) != silent_day:
-                meter(service, clerk, day - timedelta(days=1))
-            if day.day == 3 and day > days[20]:
-                first = day.replace(day=1)
-                month = ((first - timedelta(days=1)).replace(day=1), first)
-                clerk.send(
-                    created=service.now.isoformat(),
-                    energies=[energy(900, P2, *(f"{each}T00:00:00+01:00" for each in month))],
-                )
-            for hour in (7, 8, 23):
-                tick(service, day, hour)
-            if day == date(2025, 11, 2):
-                clerk.close("2025-11-01")
+        live_through(service, clerk, days, silent_day)
 
         listed = everything(clerk, "deadlines", from_="2025-11-01", to="2027-01-01T00:15:00+01:00")
-        done = {(each["duty"], each["period"]): local(each["done_at"]) for each in listed if each["done_at"]}
+        done = {
+            (deadline["duty"], deadline["period"]): local(deadline["done_at"])
+            for deadline in listed
+            if deadline["done_at"]
+        }
         sent = everything(clerk, "outbound")
         gap = clerk.series(
             str(silent_day + timedelta(days=1)) + "T00:00:00+02:00", "2026-06-20T01:00:00+02:00", view="settled"
         )
         assert service.verify() == []
 
-    assert [(each["duty"], each["period"]) for each in listed if not each["on_time"]] == [
+    assert [(deadline["duty"], deadline["period"]) for deadline in listed if not deadline["on_time"]] == [
         ("close_day", "2026-12-19"),
         ("close_month", "2026-09"),
     ]
@@ -127,7 +136,7 @@ def test_fourteen_months_of_reports_and_closings_each_on_its_date(tmp_path):
     for index in range(1, 11):
         assert done["close_month", months[index]] == at(f"{months[index + 4]}-01")
 
-    times = {(each["recipient"], each["type"], local(each["created"])) for each in sent}
+    times = {(message["recipient"], message["type"], local(message["created"])) for message in sent}
     for day in days[1:]:
         assert {
             ("80002", "UTILTS E66", at(day, 7)),
@@ -143,15 +152,15 @@ def test_fourteen_months_of_reports_and_closings_each_on_its_date(tmp_path):
 
 def test_a_duty_is_due_then_late_then_done(service, running):
     def state():
-        found = deadline(running, "series", "2026-09-01")
+        found = deadline_of(running, "series", "2026-09-01")
         return found["status"], found["on_time"]
 
-    assert (state(), deadline(running, "series", "2026-09-01")["due"]) == (("due", None), "2026-09-02T07:00:00Z")
+    assert (state(), deadline_of(running, "series", "2026-09-01")["due"]) == (("due", None), "2026-09-02T07:00:00Z")
     service.now = at("2026-09-02", 9, 1)
     assert state() == ("late", None)
     do_duties(service.ledger)
     assert state() == ("done", False)
-    assert {each["area"] for each in running.get("deadlines")["items"]} == {"TES"}
+    assert {deadline["area"] for deadline in running.get("deadlines")["items"]} == {"TES"}
     refused(service.client_of("S1").get("/v1/deadlines"), 403)
 
 
@@ -169,14 +178,14 @@ def test_nothing_closes_before_the_first_manual_closing(service, clerk):
 
 def test_a_last_minute_change_is_reported_before_it_is_settled_and_the_closing_flags_the_silence(service, running):
     tick(service, "2026-09-13", 23)
-    before = {each["id"] for each in everything(running, "outbound")}
+    before = {message["id"] for message in everything(running, "outbound")}
     service.now = at("2026-09-13", 23, 59)
     meter(service, running, "2026-09-01", 3)
 
     tick(service, "2026-09-14", 0)
 
-    last = {each["id"] for each in everything(running, "outbound", recipient="ESETT")} - before
-    closing = deadline(running, "close_day", "2026-09-01")
+    last = {message["id"] for message in everything(running, "outbound", recipient="ESETT")} - before
+    closing = deadline_of(running, "close_day", "2026-09-01")
     assert (closing["status"], closing["on_time"], running.records()) == ("done", True, [])
     assert last
     assert last <= set(closing["unacknowledged"])
@@ -185,15 +194,15 @@ def test_a_last_minute_change_is_reported_before_it_is_settled_and_the_closing_f
 
 def test_a_closing_waits_for_the_consumers_and_a_report_does_not(service, running):
     tick(service, "2026-09-14", 2, caught_up=lambda: False)
-    assert [deadline(running, duty, "2026-09-01")["status"] for duty in ("series", "close_day")] == ["done", "late"]
+    assert [deadline_of(running, duty, "2026-09-01")["status"] for duty in ("series", "close_day")] == ["done", "late"]
 
     tick(service, "2026-09-14", 2, 1)
-    assert deadline(running, "close_day", "2026-09-01")["status"] == "done"
+    assert deadline_of(running, "close_day", "2026-09-01")["status"] == "done"
 
 
 def test_two_workers_catch_up_after_downtime_as_one_would(service, running, tmp_path):
     def work_done(clerk):
-        sent = sorted((each["type"], each["recipient"]) for each in everything(clerk, "outbound"))
+        sent = sorted((message["type"], message["recipient"]) for message in everything(clerk, "outbound"))
         return sent, clerk.get("areas/TES")["closed_to"], clerk.totals("2026-09-01", "2026-09-20", view="settled")
 
     with Service(f"sqlite:///{tmp_path}/alone.db", service.now) as alone:
@@ -221,18 +230,20 @@ def test_a_report_without_a_sender_is_late_with_its_reason_until_that_is_mended(
     do_duties(service.ledger)
 
     tick(service, "2026-09-02", 10)
-    found = deadline(clerk, "series", "2026-09-01")
+    found = deadline_of(clerk, "series", "2026-09-01")
     assert (found["status"], "`operator` of area TES" in found["note"]) == ("late", True)
 
     clerk.send(areas=[area(operator="80001")])
     tick(service, "2026-09-02", 10, 5)
-    assert deadline(clerk, "series", "2026-09-01")["status"] == "done"
-    assert P1 in "".join(clerk.client.get(f"/v1/outbound/{each['id']}").text for each in everything(clerk, "outbound"))
+    assert deadline_of(clerk, "series", "2026-09-01")["status"] == "done"
+    assert P1 in "".join(
+        clerk.client.get(f"/v1/outbound/{message['id']}").text for message in everything(clerk, "outbound")
+    )
 
 
 def test_the_timetable_is_made_of_settings(service, running):
     service.ledger.settings = Settings(close_after_days=3, daily_report_time="06:30", close_month_after_months=0)
 
-    assert deadline(running, "close_day", "2026-09-01")["due"] == "2026-09-04T22:00:00Z"
-    assert deadline(running, "series", "2026-09-02")["due"] == "2026-09-03T04:30:00Z"
-    assert deadline(running, "close_month", "2026-09")["due"] == "2026-11-30T23:00:00Z"
+    assert deadline_of(running, "close_day", "2026-09-01")["due"] == "2026-09-04T22:00:00Z"
+    assert deadline_of(running, "series", "2026-09-02")["due"] == "2026-09-03T04:30:00Z"
+    assert deadline_of(running, "close_month", "2026-09")["due"] == "2026-11-30T23:00:00Z"

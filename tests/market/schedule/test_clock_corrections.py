@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.market.schedule.test_clock import at, deadline, declare, everything, meter, tick
+from tests.market.schedule.test_clock import at, deadline_of, declare, everything, meter, tick
 from tests.support.ediel import take_lines
 from tests.support.messages import P1, P2, P3, area, energy, values
 
@@ -13,7 +13,7 @@ FIRST = "2026-09-01T00:00:00+01:00"
 def totals(service, recipient, point=None):
     """Return the start and energy of each transaction sent since the last look."""
     lines = take_lines(service.ledger)
-    return [(each.period[0][:8], each.total) for each in lines if (each.recipient, each.point) == (recipient, point)]
+    return [(line.period[0][:8], line.total) for line in lines if (line.recipient, line.point) == (recipient, point)]
 
 
 @pytest.fixture
@@ -39,7 +39,7 @@ def test_corrected_point_values_are_reported_before_their_day_closes(service, st
 
     tick(service, *then)
 
-    sent = {(each.recipient, each.point, each.period[0][:8], each.total) for each in take_lines(service.ledger)}
+    sent = {(line.recipient, line.point, line.period[0][:8], line.total) for line in take_lines(service.ledger)}
     assert {("S1", P1, "20260901", 96 * 3), ("80002", P3, "20260901", 96 * 5)} <= sent
 
 
@@ -56,7 +56,7 @@ def test_a_corrected_monthly_value_is_reported_before_its_month_closes(service, 
     tick(service, "2026-09-01", 0)
 
     assert totals(service, "S2", P2) == [("20260501", 950)]
-    assert deadline(clerk, "close_month", "2026-05")["status"] == "done"
+    assert deadline_of(clerk, "close_month", "2026-05")["status"] == "done"
 
 
 @pytest.mark.parametrize("closed_by", ["hand", "clock", "nobody"])
@@ -79,7 +79,7 @@ def test_a_month_from_before_the_clock_began_is_reported_when_it_is_corrected_an
 
     tick(service, "2026-09-03", 8)
 
-    sent = [(each.type, each.total) for each in take_lines(service.ledger) if each.recipient == "S2"]
+    sent = [(line.type, line.total) for line in take_lines(service.ledger) if line.recipient == "S2"]
     assert sorted(sent) == [("E31", 950), ("E66", 950)]
 
 
@@ -88,7 +88,7 @@ def test_an_unknown_neighbour_makes_only_the_border_values_late(service, started
 
     tick(service, "2026-09-02", 10)
 
-    found = [deadline(started, duty, "2026-09-01")["status"] for duty in ("border_values", "point_values")]
+    found = [deadline_of(started, duty, "2026-09-01")["status"] for duty in ("border_values", "point_values")]
     assert found == ["late", "done"]
 
 
@@ -107,7 +107,7 @@ def test_a_missing_recipient_does_not_keep_a_forecast_changing_once_its_month_ha
     tick(service, "2026-10-01", 2)
 
     assert len(everything(clerk, "outbound", recipient="S2", type="UTILTS S03")) == 1
-    found = deadline(clerk, "preliminary_shares", "2026-10")
+    found = deadline_of(clerk, "preliminary_shares", "2026-10")
     assert (found["status"], "`loss_brp`" in found["note"]) == ("late", True)
 
 
@@ -118,7 +118,10 @@ def test_readings_that_bear_on_closed_estimates_say_so_and_can_correct_them(serv
 
     def read(*dials):
         readings = [{"point": P1, "at": instant, "register": dial} for instant, dial in zip(ends, dials, strict=True)]
-        return [each["reason"] for each in started.send(created=service.now.isoformat(), readings=readings)["warnings"]]
+        return [
+            warning["reason"]
+            for warning in started.send(created=service.now.isoformat(), readings=readings)["warnings"]
+        ]
 
     [warning] = read(0, 4 * 96 * 3)
     assert "2026-09-01T23:00:00Z to 2026-09-03T22:00:00Z are closed" in warning

@@ -92,7 +92,10 @@ def test_a_replay_finds_what_changed_after_the_clock_would_have_closed(tmp_path)
 
     with Service(f"sqlite:///{tmp_path}/copy/kvart.db") as service:
         clerk = Clerk(service.client)
-        assert [(each["settlement"], each["kwh"]) for each in clerk.records()] == [("daily", "20"), ("monthly", "12")]
+        assert [(record["settlement"], record["kwh"]) for record in clerk.records()] == [
+            ("daily", "20"),
+            ("monthly", "12"),
+        ]
         assert clerk.get("areas/TES")["closed_to"] == "2025-06-18T22:00:00Z"
 
 

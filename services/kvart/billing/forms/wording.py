@@ -12,7 +12,7 @@ from kvart.billing.forms.terms import TERMS
 from kvart.billing.invoice_basis import NOTES, Remark
 from kvart.billing.rules.limitation import RULES
 from kvart.domain.calendar import instant_of
-from kvart.domain.errors import ConflictError
+from kvart.domain.errors import ConflictError, MissingPriceError
 from kvart.domain.integers import Quarter
 from kvart.settlement.ledger.parties import Actor
 from kvart.translations.translator import ENGLISH, NO_BREAK, LazyText, Translator
@@ -22,19 +22,6 @@ Language = Literal["sv", "en"]
 
 # The English of an invoice basis's notes and of the rules of limitation, by their codes.
 REMARKS = NOTES | RULES
-
-# How pricing words each thing that it can lack. Its advice on what to load is for the operator, and is left out.
-_WHEN = r"(?P<when>[0-9TZ:-]*[0-9Z])"
-_MISSING = {
-    "profile": rf"the profile price of (?P<zone>.+?) for {_WHEN}",
-    "spot": rf"the spot price of (?P<zone>.+?) for {_WHEN}",
-    "consumption_fee": rf"the consumption fee for {_WHEN}",
-    "production_fee": rf"the production fee for {_WHEN}",
-    "fee_2013": rf"the 2013 edition has no fee for {_WHEN}",
-    "exchange_rate": rf"the exchange rate from EUR to SEK for {_WHEN}",
-    "reference_rate": rf"the reference rate for {_WHEN}",
-    "zone": rf"area (?P<area>.+?) has no zone at {_WHEN}",
-}
 
 
 class Wording(Translator):
@@ -56,13 +43,11 @@ class Wording(Translator):
         return re.sub(rf"\b({weekdays})\b", lambda day: self.term("weekday", day[0]), text)
 
     def missing(self, error: ConflictError, zone: tzinfo) -> str:
-        for name, pattern in _MISSING.items():
-            if found := re.match(pattern, str(error)):
-                when = found["when"]
-                if when.endswith("Z"):
-                    when = _local_text(datetime.fromisoformat(when).astimezone(zone))
-                return self.term("missing", name, **found.groupdict() | {"when": when})
-        return str(error)
+        """Say why a bill has no amount, with an instant in the time zone given."""
+        if not isinstance(error, MissingPriceError):
+            return str(error)
+        when = _local_text(error.when.astimezone(zone)) if isinstance(error.when, datetime) else error.when
+        return self.term("missing", error.what, when=when, zone=error.zone, area=error.area)
 
     def number(self, figure: Decimal) -> str:
         """Write a number for a letter or a cell, where the spaces in it are ordinary ones."""

@@ -7,7 +7,7 @@ from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
 
-from kvart.domain.errors import ConflictError
+from kvart.domain.errors import MissingPriceError
 from kvart.domain.peak_hours import Season
 
 
@@ -53,4 +53,6 @@ def fees_2013(day: date) -> Fees2013:
     for row in reversed(_fee_table()):
         if row.valid_from <= day:
             return row
-    raise ConflictError(f"the 2013 edition has no fee for {day}: its tables start in 2001")
+    raise MissingPriceError(
+        f"the 2013 edition has no fee for {day}: its tables start in 2001", what="fee_2013", when=day
+    )

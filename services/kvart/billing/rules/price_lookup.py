@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from kvart.billing.rules import official_rates
 from kvart.domain.calendar import QUARTERS_PER_HOUR
-from kvart.domain.errors import ConflictError
+from kvart.domain.errors import MissingPriceError
 from kvart.domain.facts import market as names
 from kvart.domain.integers import Month, Quarter
 
@@ -45,14 +45,20 @@ class Market:
         """Return the loaded fee, and what comes on top of it at peak time."""
         found = self._latest(names.fee_series(kind), day)
         if found is None:
-            raise ConflictError(f"the {kind} fee for {day} is missing: send it in `fees`")
+            raise MissingPriceError(
+                f"the {kind} fee for {day} is missing: send it in `fees`", what=f"{kind}_fee", when=day
+            )
         return found[1], self._quote(names.fee_series(kind, peak=True), found[0].toordinal()) or Fraction()
 
     def sek_per_eur(self, day: date) -> Fraction:
         """Return the latest exchange rate, which must be less than a week old."""
         found = self._latest(names.EXCHANGE_RATES, day)
         if found is None or day - found[0] >= EXCHANGE_RATE_HOLDS:
-            raise ConflictError(f"the exchange rate from EUR to SEK for {day} is missing: send it in `exchange_rates`")
+            raise MissingPriceError(
+                f"the exchange rate from EUR to SEK for {day} is missing: send it in `exchange_rates`",
+                what="exchange_rate",
+                when=day,
+            )
         return found[1]
 
     def reference_rate(self, day: date) -> Fraction:
@@ -69,7 +75,9 @@ class Market:
             return table[half_year]
         if loaded and day < min(table):
             return loaded[1]
-        raise ConflictError(f"the reference rate for {day} is missing: send it in `reference_rates`")
+        raise MissingPriceError(
+            f"the reference rate for {day} is missing: send it in `reference_rates`", what="reference_rate", when=day
+        )
 
     def _quote(self, series: str, place: int) -> Fraction | None:
         first = place - place % _PLACES_PER_PAGE

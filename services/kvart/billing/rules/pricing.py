@@ -18,7 +18,7 @@ from kvart.domain.calendar import (
     month_text,
     quarter_text,
 )
-from kvart.domain.errors import ConflictError
+from kvart.domain.errors import MissingPriceError
 from kvart.domain.integers import HalfYear, Month, Quarter, counting
 from kvart.domain.peak_hours import WINTER, PeakTime, Season, in_season
 from kvart.domain.structure.areas import Area, Terms
@@ -103,7 +103,12 @@ class Pricer:
         if not self.settles(tariff, quarter):
             return Price(Fraction(), Fraction())
         if terms.zone is None:
-            raise ConflictError(f"area {tariff.area.id} has no zone at {quarter_text(quarter)}, so no price applies")
+            raise MissingPriceError(
+                f"area {tariff.area.id} has no zone at {quarter_text(quarter)}, so no price applies",
+                what="zone",
+                when=instant_of(quarter),
+                area=tariff.area.id,
+            )
         if not terms.market.charges_fees:
             return Price(self._spot(tariff, terms.zone, terms.pricing, quarter), Fraction())
         if tariff.settlement == "monthly":
@@ -123,8 +128,11 @@ class Pricer:
                     return price
                 self.notes.add("eur")
                 return price * self.market.sek_per_eur(date_of(quarter, tariff.area.time_zone))
-        raise ConflictError(
-            f"the spot price of {zone} for {quarter_text(quarter)} is missing: send it in `spot_prices`"
+        raise MissingPriceError(
+            f"the spot price of {zone} for {quarter_text(quarter)} is missing: send it in `spot_prices`",
+            what="spot",
+            when=instant_of(quarter),
+            zone=zone,
         )
 
     def _fee(self, tariff: Tariff, edition: str, quarter: Quarter) -> Fraction:
@@ -162,15 +170,20 @@ class Pricer:
         if (price := self.market.profile_price(zone, "EUR", month)) is not None:
             self.notes |= {"profile", "eur_month"}
             return Price(price * _mean([self.market.sek_per_eur(day) for day in _days_of(month)]), fee)
-        missing = f"the profile price of {zone} for {month_text(month)} is missing"
         if edition != "2013":
-            raise ConflictError(f"{missing}: send it in `profile_prices`")
+            raise _no_profile_price(zone, month, ": send it in `profile_prices`")
         self.notes.add("monthly_mean")
         hours = counting(*month_period(month, tariff.area.time_zone), QUARTERS_PER_HOUR)
         try:
             return Price(_mean([self._spot(tariff, zone, "hour", hour) for hour in hours]), fee)
-        except ConflictError as error:
-            raise ConflictError(f"{missing}, and the mean spot price cannot stand in: {error}") from None
+        except MissingPriceError as error:
+            raise _no_profile_price(zone, month, f", and the mean spot price cannot stand in: {error}") from None
+
+
+def _no_profile_price(zone: str, month: Month, ending: str) -> MissingPriceError:
+    when = month_text(month)
+    message = f"the profile price of {zone} for {when} is missing{ending}"
+    return MissingPriceError(message, what="profile", when=when, zone=zone)
 
 
 def _monthly_fee_2013(month: Month) -> Fraction:

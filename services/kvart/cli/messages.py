@@ -101,7 +101,12 @@ def _as_they_came(ledger: "Ledger", files: Sequence[Path], options: dict[str, st
 
 
 def _files(paths: Sequence[Path]) -> list[Path]:
-    files = [file for path in paths for file in (_in_folder(path) if path.is_dir() else [path])]
+    files: list[Path] = []
+    for path in paths:
+        if path.is_dir():
+            files += _in_folder(path)
+        else:
+            files.append(path)
     if not files:
         raise InvalidError(f"there are no files in {', '.join(map(str, paths))}")
     return files

@@ -43,6 +43,14 @@ def zone_named(text: str) -> tzinfo | None:
     return None
 
 
+def _clock(found: re.Match[str]) -> tuple[int, int, int]:
+    """Return the hour, minute and second, on a clock of 24 hours."""
+    hour, minute, second = (int(found[name] or 0) for name in ("hour", "minute", "second"))
+    if found["half"] and hour <= 12:
+        hour = hour % 12 + (12 if found["half"].upper() == "PM" else 0)
+    return hour, minute, second
+
+
 class Times:
     """Reads the times in some columns of a table, all in one time zone."""
 
@@ -62,23 +70,16 @@ class Times:
         found = _MOMENT.fullmatch(" ".join(text[:100].split()))
         if not found:
             raise ValueError(f"{fields.quoted(text)} is not a date and time like 2026-09-01 00:00")
-        if found["year"]:
-            year, month, day = found["year"], found["month"], found["day"]
-        else:
-            year, month, day = found["y"], found["b"], found["a"]
-            if found["mark"] != "." and not self._is_day_first(text):
-                month, day = day, month
-        hour, minute, second = (int(found[name] or 0) for name in ("hour", "minute", "second"))
-        if found["half"] and hour <= 12:
-            hour = hour % 12 + (12 if found["half"].upper() == "PM" else 0)
-        if int(year) == OPEN_END:
+        year, month, day = self._date(found, text)
+        hour, minute, second = _clock(found)
+        if year == OPEN_END:
             return datetime(OPEN_END, 1, 1, tzinfo=UTC)
         zone = zone_named(found["offset"]) if found["offset"] else None
-        if int(year) in fields.YEARS and (zone or not found["offset"]):
+        if year in fields.YEARS and (zone or not found["offset"]):
             days = 1 if (hour, minute, second) == (24, 0, 0) else 0
             clock = hour - 24 * days, minute, second, int((found["part"] or "").ljust(6, "0")[:6])
             with suppress(ValueError):
-                return datetime(int(year), int(month), int(day), *clock, tzinfo=zone) + timedelta(days)
+                return datetime(year, month, day, *clock, tzinfo=zone) + timedelta(days)
         raise ValueError(f"{fields.quoted(text)} is no time between the years {fields.YEARS[0]} and {fields.YEARS[-1]}")
 
     def readings(self, written: datetime) -> tuple[datetime, datetime]:
@@ -110,6 +111,14 @@ class Times:
                 table.overrule("timezone", note.upper())
             return zone
         return given
+
+    def _date(self, found: re.Match[str], text: str) -> tuple[int, int, int]:
+        """Return the year, month and day. With dots, the day always comes before the month."""
+        if found["year"]:
+            return int(found["year"]), int(found["month"]), int(found["day"])
+        if found["mark"] == "." or self._is_day_first(text):
+            return int(found["y"]), int(found["b"]), int(found["a"])
+        return int(found["y"]), int(found["a"]), int(found["b"])
 
     def _is_day_first(self, text: str) -> bool:
         if self._day_first is None:

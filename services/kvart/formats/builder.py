@@ -69,7 +69,10 @@ class MessageBuilder:
         return document
 
     def refuse(self, owner: Document | Message, where: str, reason: str) -> None:
-        problem = Problem(where, reason)
+        self.add_problem(owner, Problem(where, reason))
+
+    def add_problem(self, owner: Document | Message, problem: Problem) -> None:
+        """Note that a part is refused. Raises UnreadableMessageError once too many are."""
         owner.problems.append(problem)
         self._problems.append(problem)
         if len(self._problems) > MOST_PROBLEMS:

@@ -8,6 +8,7 @@ from decimal import ROUND_HALF_UP, Context, Decimal
 from kvart.domain import limits
 from kvart.domain.calendar import QUARTERS_PER_DAY, instant_of, instant_text, period_text
 from kvart.domain.energy import kwh_text
+from kvart.domain.facts import Defect
 from kvart.domain.integers import Quarter
 from kvart.domain.values.readings import SECONDS_PER_QUARTER, second_text
 
@@ -27,6 +28,22 @@ _UNFIT = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _EXACT = Context(prec=2 * NUMBER_LENGTH + 1000, rounding=ROUND_HALF_UP)
 
 
+class DefectError(ValueError):
+    """A fault that a reply has a code of its own for."""
+
+    def __init__(self, reason: str, defect: Defect) -> None:
+        super().__init__(reason)
+        self.defect = defect
+
+
+class UnfitTextError(ValueError):
+    """A fault in a text. `complaint` says what is wrong without repeating the text."""
+
+    def __init__(self, text: str, complaint: str) -> None:
+        super().__init__(f"{quoted(text)} {complaint}")
+        self.complaint = complaint
+
+
 def quoted(text: str) -> str:
     """Show a sender's text in a problem: short, and with nothing that a log or a database would choke on."""
     return repr(text) if len(text) <= 40 else f"{text[:40]!r}…"
@@ -35,10 +52,10 @@ def quoted(text: str) -> str:
 def plain_text(text: str, length: int = TEXT_LENGTH) -> str:
     """Return a text that is short enough and has no control characters."""
     if len(text) > length:
-        raise ValueError(f"{quoted(text)} is longer than {length} characters")
+        raise UnfitTextError(text, f"is longer than {length} characters")
     if not text.isprintable() and (unfit := _UNFIT.search(text)):
         what = "half of a surrogate pair" if unfit[0] >= "\ud800" else "a control character"
-        raise ValueError(f"{quoted(text)} holds {what}, U+{ord(unfit[0]):04X}")
+        raise UnfitTextError(text, f"holds {what}, U+{ord(unfit[0]):04X}")
     return text
 
 
@@ -49,16 +66,19 @@ def identifier(text: str) -> str:
     plain_text(text, limits.IDENTIFIER_LENGTH)
     # Such an id looks like another one, and would quietly become a point or party of its own.
     if text != text.strip() or not text.isprintable():
-        raise ValueError(f"{quoted(text)} starts or ends with a space, or holds an invisible character")
+        raise UnfitTextError(text, "starts or ends with a space, or holds an invisible character")
     return text
 
 
 def personal(text: str, check: Callable[[str], str]) -> str:
-    """Check a name, an address or an identity number without repeating it: a fault ends up in receipts and logs."""
+    """Check a name, an address or an identity number without repeating it: a fault ends up in receipts and logs.
+
+    `check` is `identifier` or `plain_text`.
+    """
     try:
         return check(text)
-    except ValueError as error:
-        raise ValueError(str(error).replace(quoted(text), "it")) from None
+    except UnfitTextError as error:
+        raise ValueError(f"it {error.complaint}") from None
 
 
 def number(text: str) -> Decimal:
@@ -91,7 +111,8 @@ def energy(text: str, quarters: int, unit: int = KWH) -> tuple[int, bool]:
     exact = number(text).scaleb(unit, _EXACT)
     most = limits.MICRO_KWH_PER_QUARTER * quarters
     if exact.copy_abs() > most:
-        raise ValueError(f"{quoted(text)} is beyond the limit of {kwh_text(most)} kWh for a period of this length")
+        reason = f"{quoted(text)} is beyond the limit of {kwh_text(most)} kWh for a period of this length"
+        raise DefectError(reason, Defect.ENERGY_BEYOND_LIMIT)
     micro_kwh = exact.to_integral_value(ROUND_HALF_UP)
     return int(micro_kwh), micro_kwh != exact
 
@@ -128,10 +149,10 @@ def check_reading_time(second: int) -> None:
 def check_metered_period(start: Quarter, stop: Quarter) -> None:
     """Refuse a period that is empty, too long, or outside the years that are metered."""
     if stop <= start:
-        raise ValueError(f"the period {period_text(start, stop)} does not end after it starts")
+        raise DefectError(f"the period {period_text(start, stop)} does not end after it starts", Defect.INVALID_PERIOD)
     if stop - start > limits.QUARTERS_PER_SERIES:
         days = limits.QUARTERS_PER_SERIES // QUARTERS_PER_DAY
-        raise ValueError(f"the period {period_text(start, stop)} is longer than {days} days")
+        raise DefectError(f"the period {period_text(start, stop)} is longer than {days} days", Defect.INVALID_PERIOD)
     if start < limits.FIRST_METERED_QUARTER or stop > limits.LAST_METERED_QUARTER:
         allowed = period_text(limits.FIRST_METERED_QUARTER, limits.LAST_METERED_QUARTER)
-        raise ValueError(f"the period {period_text(start, stop)} is not within {allowed}")
+        raise DefectError(f"the period {period_text(start, stop)} is not within {allowed}", Defect.INVALID_PERIOD)

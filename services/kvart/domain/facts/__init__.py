@@ -6,6 +6,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from enum import Enum, auto
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -23,12 +24,30 @@ from kvart.domain.integers import Quarter
 Attributes = Mapping[str, str | bool | None]
 
 
+class Defect(Enum):
+    """The kinds of problem that kvart acts on, as when it chooses the code of an Ediel reply."""
+
+    # A message of a type, guide or market that kvart does not read.
+    NOT_HANDLED = auto()
+    INVALID_PERIOD = auto()
+    # More or fewer values than the period and the resolution call for.
+    WRONG_VALUE_COUNT = auto()
+    ENERGY_BEYOND_LIMIT = auto()
+    NEGATIVE_ENERGY = auto()
+    # An entry of a JSON message's `requests` that could not be made a request at all.
+    UNREADABLE_REQUEST = auto()
+
+
 @dataclass(frozen=True, slots=True)
 class Problem:
-    """A fault or a warning, with its place in the message."""
+    """A fault or a warning, with its place in the message. The reason is for people, and is never parsed."""
 
     where: str
     reason: str
+    # A receipt keeps neither of these, and a problem must equal the one that is read back from its receipt.
+    defect: Defect | None = field(default=None, compare=False, kw_only=True)
+    # The key of the EDIFACT segment that is missing, such as `DTM+324`.
+    missing_segment: str | None = field(default=None, compare=False, kw_only=True)
 
 
 @dataclass(frozen=True, slots=True)

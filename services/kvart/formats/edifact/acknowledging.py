@@ -13,7 +13,8 @@ from typing import NamedTuple
 from kvart.domain.facts import Problem, WrongFieldProblem
 from kvart.formats.edifact.answers import ACCEPTED, is_answer
 from kvart.formats.edifact.envelope import Enclosed, Interchange
-from kvart.formats.edifact.faults import Fault, fault_of, segment_number
+from kvart.formats.edifact.faults import Fault, fault_of
+from kvart.formats.edifact.places import segment_number
 from kvart.formats.edifact.prodat_writing import sender_and_recipient
 from kvart.formats.edifact.syntax import COMPONENT, ELEMENT, END, Segment, SegmentError, Stretch
 from kvart.formats.edifact.utilts import OBSERVATION, TRANSACTION
@@ -95,8 +96,8 @@ def _replies_on_content(
     writer: "_ReplyWriter", messages: Sequence["_ReceivedMessage"], verdict: Verdict
 ) -> list[Reply]:
     """Answer each message that is no repeat, with the problems that lie in its segments."""
-    problems = sorted(verdict.problems, key=segment_number)
-    numbers = list(map(segment_number, problems))
+    problems = sorted(verdict.problems, key=lambda problem: segment_number(problem.where))
+    numbers = [segment_number(problem.where) for problem in problems]
     unplaced = problems[: bisect_right(numbers, 0)]
     unanswered = set(verdict.stored)
     found: list[Reply] = []
@@ -242,7 +243,7 @@ class _ReceivedMessage:
         starts = [part.number for part in parts]
         faults = _Faults()
         for problem in problems:
-            parts_begun = bisect_right(starts, segment_number(problem))
+            parts_begun = bisect_right(starts, segment_number(problem.where))
             if parts_begun:
                 index = parts_begun - 1
                 fault = fault_of(problem, parts[index], self._is_prodat)

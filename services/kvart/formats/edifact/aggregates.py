@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from kvart.domain.energy import ESTIMATED, MEASURED, MISSING
+from kvart.domain.facts import Defect
 from kvart.domain.facts.reports import INCOMPLETE, Aggregate, AggregateFact, AggregateKey, AggregateKind
 from kvart.formats import fields
 from kvart.formats.builder import ROUNDED
@@ -58,10 +59,10 @@ def _read(context: Context, transaction: Stretch) -> None:
     figures = _figures(context, observations, heading, points or 0)
     try:
         boundaries = heading.boundaries(figures.shape[1], context.zone)
-        if boundaries[-1] != heading.stop:
-            raise ValueError(f"the period is not made of whole {resolution}s")
-    except ValueError as error:
-        raise SegmentError(group.where, str(error)) from None
+    except fields.DefectError as error:
+        raise SegmentError(group.where, str(error), error.defect) from None
+    if boundaries[-1] != heading.stop:
+        raise SegmentError(group.where, f"the period is not made of whole {resolution}s", Defect.INVALID_PERIOD)
     key, product, is_known = _identity(group, in_months=resolution in ("month", "year"))
     updated = times.instant(stamp, context.zone) if (stamp := group.find("DTM+368")) else context.document.created
     # Months differ in length, so each is a sum of its own.

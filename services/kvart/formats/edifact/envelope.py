@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from kvart.domain.facts import Problem
 from kvart.formats import fields
+from kvart.formats.edifact.places import segment_place
 from kvart.formats.edifact.syntax import END, Segment, SegmentError, Stretch, Text
 
 MOST_MESSAGES = 100_000
@@ -36,11 +37,11 @@ def unwrap(text: Text) -> Interchange:
     interchange = Interchange()
     try:
         for error in _walk(text, interchange):
-            interchange.problems.append(Problem(error.where, error.reason))
+            interchange.problems.append(error.problem)
             if len(interchange.problems) == _MOST_PROBLEMS:
                 break
     except SegmentError as error:
-        interchange.problems.append(Problem(error.where, error.reason))
+        interchange.problems.append(error.problem)
     return interchange
 
 
@@ -65,7 +66,7 @@ def _walk(text: Text, interchange: Interchange) -> Iterator[SegmentError]:
         yield from _check(closing, closing.number - segment.number + 1, "segments", segment, segment.get(1))
     yield from _check(segment, len(interchange.messages), "messages", opening, opening.get(5))
     if text.data[rest.start : rest.start + 2] != END:
-        raise SegmentError(f"segment {rest.number}", "there is data after UNZ: send one interchange at a time")
+        raise SegmentError(segment_place(rest.number), "there is data after UNZ: send one interchange at a time")
     if not interchange.messages:
         raise segment.fault("the interchange holds no message")
 
@@ -73,7 +74,7 @@ def _walk(text: Text, interchange: Interchange) -> Iterator[SegmentError]:
 def _take(rest: Stretch, *tags: str) -> tuple[Segment, Stretch]:
     expected = " or ".join(tags)
     if not rest:
-        raise SegmentError(f"segment {rest.number}", f"the interchange is cut off here, with no complete {expected}")
+        raise SegmentError(segment_place(rest.number), f"the interchange is cut off here, with no complete {expected}")
     segment = next(iter(rest))
     if segment.tag == "UNG":
         raise segment.fault("functional groups are not part of Ediel, and are not read")

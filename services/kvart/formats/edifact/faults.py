@@ -3,7 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from kvart.domain.facts import Problem, WrongFieldProblem
+from kvart.domain.facts import Defect, Problem, WrongFieldProblem
+from kvart.formats.edifact.places import segment_number
 from kvart.formats.edifact.syntax import SegmentError, Stretch
 
 _NOT_HANDLED, _MISSING, _INCORRECT = "40", "41", "42"
@@ -46,13 +47,13 @@ _FIELDS = {
     "RFF+LI": "226",
     "RFF+MG": "224",
 }
-# What is well formed but cannot be right gets a UTILTS ERR. Its cause follows from the segment, or from the reason.
-_CAUSES = {"MEA+AAZ": "E73", "LIN": "E29"}
-_CAUSES_BY_REASON = {
-    "E87": re.compile(r"needs \d+ values"),
-    "E98": re.compile(r"negative"),
-    "E90": re.compile(r"beyond the limit"),
-    "E50": re.compile(r"^the period (?!.*is missing)"),
+# What is well formed but cannot be right gets a UTILTS ERR. Its cause follows from the segment, or else the defect.
+_CAUSES_BY_SEGMENT = {"MEA+AAZ": "E73", "LIN": "E29"}
+_CAUSES_BY_DEFECT: dict[Defect | None, str] = {
+    Defect.WRONG_VALUE_COUNT: "E87",
+    Defect.NEGATIVE_ENERGY: "E98",
+    Defect.ENERGY_BEYOND_LIMIT: "E90",
+    Defect.INVALID_PERIOD: "E50",
 }
 # A request's fields, with their numbers and Swedish names.
 _REQUEST_FIELDS = {
@@ -79,9 +80,7 @@ _REFUSALS = {
     "unknown_sender": ("110", "Okänd eller ogiltig avsändare"),
 }
 _PERIOD_FOR_A_DAY = "109", "En period anges där endast en dag/tidpunkt förväntas"
-_ABSENT = re.compile(r", ([A-Z]{3}(?:\+\w+)?), is missing$")
 _KEY = re.compile(r"[A-Z]{3}(?:\+\w{0,4})?")
-_PLACE = re.compile(r"segment (\d+)")
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,31 +97,21 @@ class Fault:
     more: tuple["Fault", ...] = ()
 
 
-def segment_number(problem: Problem) -> int:
-    """Return the segment that a problem lies in, or 0 if it is of no one segment."""
-    return int(place[1]) if (place := _PLACE.match(problem.where)) else 0
-
-
 def fault_of(problem: Problem, part: Stretch, is_prodat: bool) -> Fault:
     """Put a problem in the guide's codes. `part` is the header, transaction or line that it lies in."""
     if isinstance(problem, WrongFieldProblem):
         return fault_of_request(problem)
-    reason = problem.reason
-    absent = _ABSENT.search(reason)
-    key = absent[1] if absent else _key(part, segment_number(problem))
+    if missing := problem.missing_segment:
+        text = f"{missing} saknas" if is_prodat else "MANDATORY FIELD MISSING"
+        return Fault(_MISSING, _FIELDS.get(missing, ""), text)
+    if is_prodat and problem.defect is Defect.NOT_HANDLED:
+        return Fault(_NOT_HANDLED, "100", "Meddelandetyp/funktion är inte implementerad i applikationen")
+    key = _key(part, segment_number(problem.where))
     field = _FIELDS.get(key, "")
     if is_prodat:
-        if key in ("UNH", "BGM") and "not handled" in reason:
-            return Fault(_NOT_HANDLED, "100", "Meddelandetyp/funktion är inte implementerad i applikationen")
-        return (
-            Fault(_MISSING, field, f"{key} saknas")
-            if absent
-            else Fault(_INCORRECT, field, f"Felaktigt {key}: {reason}"[:70])
-        )
-    if absent:
-        return Fault(_MISSING, field, "MANDATORY FIELD MISSING")
-    cause = _CAUSES.get(key) or next((code for code, words in _CAUSES_BY_REASON.items() if words.search(reason)), "")
-    return Fault(_INCORRECT, field, f"INCORRECT DATA {reason}", cause)
+        return Fault(_INCORRECT, field, f"Felaktigt {key}: {problem.reason}"[:70])
+    cause = _CAUSES_BY_SEGMENT.get(key) or _CAUSES_BY_DEFECT.get(problem.defect, "")
+    return Fault(_INCORRECT, field, f"INCORRECT DATA {problem.reason}", cause)
 
 
 def fault_of_request(problem: WrongFieldProblem) -> Fault:

@@ -47,7 +47,7 @@ class Group:
     def require(self, key: str, name: str) -> Segment:
         if segment := self.find(key):
             return segment
-        raise SegmentError(self.where, f"the {name}, {key}, is missing")
+        raise SegmentError(self.where, f"the {name}, {key}, is missing", missing_segment=key)
 
     def identifier(self, key: str, name: str, element: int, component: int = 1) -> str | None:
         segment = self.find(key)

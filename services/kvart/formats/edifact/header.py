@@ -1,6 +1,6 @@
 """What UTILTS and PRODAT headers have in common: who sent which document when, and at what UTC offset."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timezone
 
 from kvart.domain.calendar import NORMAL_TIME
@@ -32,7 +32,10 @@ class Context:
         self.builder.warn(self.document, where, reason)
 
     def refuse(self, error: SegmentError, point: str | None) -> None:
-        self.builder.refuse(self.document, f"{error.where}, point {point}" if point else error.where, error.reason)
+        problem = error.problem
+        if point:
+            problem = replace(problem, where=f"{problem.where}, point {point}")
+        self.builder.add_problem(self.document, problem)
 
 
 def open_document(builder: MessageBuilder, text: Text, header: Group, *, sender_key: str, offset_key: str) -> Context:

@@ -6,12 +6,14 @@ from itertools import pairwise
 
 from kvart.domain.calendar import period_text
 from kvart.domain.energy import ESTIMATED, MEASURED, MISSING, kwh_text
+from kvart.domain.facts import Defect
 from kvart.formats import fields
 from kvart.formats.builder import ROUNDED, MessageBuilder
 from kvart.formats.edifact import times
 from kvart.formats.edifact.envelope import Enclosed
 from kvart.formats.edifact.group import Group, coded
 from kvart.formats.edifact.header import HEADER_TAGS, Context, open_document
+from kvart.formats.edifact.places import segment_place
 from kvart.formats.edifact.syntax import COMPONENT, ELEMENT, END, Segment, SegmentError, Stretch
 from kvart.formats.edifact.utilts_heading import UNITS
 from kvart.formats.merge_periods import Figure, facts_of
@@ -36,7 +38,8 @@ def check_dialect(opening: Segment) -> None:
     if directory != _DIRECTORY or not guide.upper().startswith(_GUIDES):
         raise opening.fault(
             f"MSCONS of the directory {fields.quoted(directory)} and the guide {fields.quoted(guide)} is not handled, "
-            f"only the Nordic one: {_DIRECTORY} with {', '.join(_GUIDES)}"
+            f"only the Nordic one: {_DIRECTORY} with {', '.join(_GUIDES)}",
+            Defect.NOT_HANDLED,
         )
 
 
@@ -110,7 +113,7 @@ def _described(figure: Figure) -> str:
 
 def _line(context: Context, line: Stretch, warnings: list[str]) -> list[Figure]:
     heading, quantities = line.split_at(_QUANTITY)
-    measure = Group(f"segment {line.number} (LIN)", heading, {"LIN", *_PASSED_OVER}).find("MEA+AAZ")
+    measure = Group(segment_place(line.number, "LIN"), heading, {"LIN", *_PASSED_OVER}).find("MEA+AAZ")
     unit = measure.get(3) if measure else ""
     figures = (_figure(context, quantity, unit, warnings) for quantity in quantities.split(_QUANTITY))
     return [figure for figure in figures if figure]
@@ -142,9 +145,10 @@ def _figure(context: Context, stretch: Stretch, line_unit: str, warnings: list[s
 
 
 def _check_unit(quantity: Segment, unit: str, line_unit: str) -> None:
+    if not unit:
+        raise SegmentError(quantity.where, "the unit, MEA+AAZ, is missing", missing_segment="MEA+AAZ")
     if unit not in UNITS:
-        fault = f"{fields.quoted(unit)} is not one of {', '.join(UNITS)}" if unit else "is missing"
-        raise quantity.fault(f"the unit, MEA+AAZ, {fault}")
+        raise quantity.fault(f"the unit, MEA+AAZ, {fields.quoted(unit)} is not one of {', '.join(UNITS)}")
     if line_unit not in ("", unit) or any(quantity.elements[0][3:]) or any(map(any, quantity.elements[1:])):
         raise quantity.fault(f"the quantity is followed by something other than the line's unit, {line_unit}")
 

@@ -13,6 +13,7 @@ from kvart.formats.edifact import times
 from kvart.formats.edifact.envelope import Enclosed
 from kvart.formats.edifact.group import Group, coded
 from kvart.formats.edifact.header import HEADER_TAGS, Context, open_document
+from kvart.formats.edifact.places import segment_place
 from kvart.formats.edifact.syntax import ELEMENT, Segment, SegmentError, Stretch
 from kvart.formats.edifact.utilts_heading import UNITS
 
@@ -57,7 +58,7 @@ def open_message(builder: MessageBuilder, message: Enclosed) -> tuple[Context, s
 
 
 def group_of(line: Stretch) -> Group:
-    return Group(f"segment {line.number} (LIN)", line, _LINE_TAGS)
+    return Group(segment_place(line.number, "LIN"), line, _LINE_TAGS)
 
 
 def read(context: Context, supplier: str, lines: Stretch) -> None:

@@ -42,7 +42,7 @@ def _read_request(context: Context, network: str, line: Group) -> None:
             segment = line.find(key)
             return parse(segment) if segment else None
         except SegmentError as error:
-            flaws.append(Flaw(name, "wrong", error.reason))
+            flaws.append(Flaw(name, "wrong", error.problem.reason))
             return None
 
     def identifier(name: Field, key: str, element: int, component: int = 1) -> str | None:

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from itertools import islice
 
-from kvart.domain.facts import Message, Problem
+from kvart.domain.facts import Defect, Message, Problem
 from kvart.formats import fields
 from kvart.formats.builder import MessageBuilder
 from kvart.formats.edifact import aggregates, answers, mscons, prodat, prodat_requests, utilts, utilts_fast
@@ -32,7 +32,7 @@ def read_edifact(body: bytes, *, fast: bool = True) -> Message:
     try:
         interchange = unwrap(normalised(body))
     except SegmentError as error:
-        raise builder.unreadable(Problem(error.where, error.reason)) from None
+        raise builder.unreadable(error.problem) from None
     builder.message.envelope = interchange
     _identify(interchange, builder)
     if interchange.problems or not (opening := interchange.opening):
@@ -45,7 +45,7 @@ def read_edifact(body: bytes, *, fast: bool = True) -> Message:
             check_type(opening, message)
             _read(builder, opening, message, fast)
         except SegmentError as error:
-            builder.refuse(builder.message, error.where, error.reason)
+            builder.add_problem(builder.message, error.problem)
     return builder.finish()
 
 
@@ -79,18 +79,21 @@ def check_type(interchange: Segment, message: Enclosed) -> None:
     if name in ("CONTRL", "APERAK"):
         return
     if name not in _DOCUMENT_TYPES:
-        raise opening.fault(f"the message type {fields.quoted(name)} is not handled; kvart reads {_HANDLED}")
+        reason = f"the message type {fields.quoted(name)} is not handled; kvart reads {_HANDLED}"
+        raise opening.fault(reason, Defect.NOT_HANDLED)
     if guide == _GAS_GUIDE or interchange.get(7).startswith(_GAS_APPLICATION):
-        raise opening.fault(f"this {name} is for the gas market, which is not handled")
+        raise opening.fault(f"this {name} is for the gas market, which is not handled", Defect.NOT_HANDLED)
     if name == "MSCONS":
         mscons.check_dialect(opening)
     elif guide and not guide.startswith(_GUIDES[name]):
-        raise opening.fault(f"{name} of the guide {fields.quoted(guide)} is not handled, only of {_GUIDES[name]}…")
+        reason = f"{name} of the guide {fields.quoted(guide)} is not handled, only of {_GUIDES[name]}…"
+        raise opening.fault(reason, Defect.NOT_HANDLED)
     beginning = next(iter(message.body), None)
     if not beginning or beginning.tag != "BGM":
         raise opening.fault("BGM does not follow")
     if beginning.get(1) not in _DOCUMENT_TYPES[name]:
-        raise beginning.fault(f"{name} {fields.quoted(beginning.get(1))} is not handled; kvart reads {_HANDLED}")
+        reason = f"{name} {fields.quoted(beginning.get(1))} is not handled; kvart reads {_HANDLED}"
+        raise beginning.fault(reason, Defect.NOT_HANDLED)
 
 
 def _unhandled(interchange: Interchange) -> list[Problem]:
@@ -98,7 +101,7 @@ def _unhandled(interchange: Interchange) -> list[Problem]:
         if interchange.opening and interchange.messages and interchange.messages[0].body:
             check_type(interchange.opening, interchange.messages[0])
     except SegmentError as error:
-        return [Problem(error.where, error.reason)]
+        return [error.problem]
     return []
 
 

@@ -20,6 +20,7 @@ from kvart.formats.builder import MessageBuilder
 from kvart.formats.edifact import times, utilts, utilts_fast
 from kvart.formats.edifact.envelope import Interchange, unwrap
 from kvart.formats.edifact.header import Context
+from kvart.formats.edifact.places import transaction_place
 from kvart.formats.edifact.reader import check_type
 from kvart.formats.edifact.syntax import COMPONENT, ELEMENT, END, Segment, SegmentError, Stretch, Text, normalised
 from kvart.formats.edifact.utilts_heading import SeriesHeading
@@ -150,7 +151,7 @@ def _read(
         if not found or count * (found[1].step or 0) != found[1].stop - found[1].start:
             return None
         point, heading = found
-        where = utilts.place(opened.transactions.number + transaction.number - transactions[0].number, point)
+        where = transaction_place(opened.transactions.number + transaction.number - transactions[0].number, point)
         values = slice(transaction.first_value, transaction.stop_value)
         utilts.add_values(context, where, point, heading, micro_kwh[values], quality[values])
         document.value_count += count

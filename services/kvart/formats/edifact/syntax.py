@@ -13,7 +13,9 @@ from typing import TypeVar
 
 import numpy as np
 
+from kvart.domain.facts import Defect, Problem
 from kvart.formats import fields
+from kvart.formats.edifact.places import segment_place
 from kvart.text import decode
 
 END = b"\x1c"
@@ -38,10 +40,11 @@ T = TypeVar("T")
 class SegmentError(Exception):
     """A fault and its place, both meant for the sender."""
 
-    def __init__(self, where: str, reason: str) -> None:
+    def __init__(
+        self, where: str, reason: str, defect: Defect | None = None, *, missing_segment: str | None = None
+    ) -> None:
         super().__init__(f"{where}: {reason}")
-        self.where = where
-        self.reason = reason
+        self.problem = Problem(where, reason, defect=defect, missing_segment=missing_segment)
 
 
 @dataclass(slots=True)
@@ -64,15 +67,17 @@ class Segment:
     def where(self) -> str:
         is_tag = len(self.tag) == 3 and self.tag.isalnum()
         # Anything else may be the rest of a customer's name, after an apostrophe that was not released.
-        return f"segment {self.number} ({self.tag if is_tag else 'no tag'})"
+        return segment_place(self.number, self.tag if is_tag else "no tag")
 
-    def fault(self, reason: str) -> SegmentError:
-        return SegmentError(self.where, reason)
+    def fault(self, reason: str, defect: Defect | None = None) -> SegmentError:
+        return SegmentError(self.where, reason, defect)
 
     def read(self, parse: Callable[[str], T], element: int, component: int = 1) -> T:
         """Parse a component, and blame this segment for a ValueError."""
         try:
             return parse(self.get(element, component))
+        except fields.DefectError as error:
+            raise self.fault(str(error), error.defect) from None
         except ValueError as error:
             raise self.fault(str(error)) from None
 
@@ -117,7 +122,7 @@ class Stretch:
         while start < self.stop:
             stop = data.index(END, start + 1)
             if stop - start > SEGMENT_BYTES:
-                raise SegmentError(f"segment {number}", f"it is longer than {SEGMENT_BYTES} bytes")
+                raise SegmentError(segment_place(number), f"it is longer than {SEGMENT_BYTES} bytes")
             tag, *elements = data[start + 1 : stop].decode(self.text.encoding).split("\x1d")
             yield Segment(number, tag, [element.split("\x1f") for element in elements])
             start, number = stop, number + 1

@@ -16,6 +16,7 @@ from kvart.formats.edifact import utilts_readings
 from kvart.formats.edifact.envelope import Enclosed
 from kvart.formats.edifact.group import Group, coded
 from kvart.formats.edifact.header import HEADER_TAGS, Context, open_document
+from kvart.formats.edifact.places import segment_place, transaction_place
 from kvart.formats.edifact.syntax import COMPONENT, ELEMENT, Segment, SegmentError, Stretch
 from kvart.formats.edifact.utilts_heading import (
     HEADING_TAGS,
@@ -75,7 +76,7 @@ def read_transaction(context: Context, transaction: Stretch) -> None:
     try:
         group = heading_group(segments)
         point = read_point(group)
-        where = place(transaction.number, point)
+        where = transaction_place(transaction.number, point)
         if product := other_product(group):
             context.warn(where, f"{product} is not settled: the series is skipped")
         elif not count and observations.count(READING):
@@ -87,12 +88,7 @@ def read_transaction(context: Context, transaction: Stretch) -> None:
 
 
 def heading_group(segments: Stretch) -> Group:
-    return Group(f"segment {segments.number} (IDE)", segments, HEADING_TAGS)
-
-
-def place(number: int, point: str) -> str:
-    """Return how problems and warnings name a transaction."""
-    return f"segment {number} (IDE), point {point}"
+    return Group(segment_place(segments.number, "IDE"), segments, HEADING_TAGS)
 
 
 def add_values(
@@ -127,8 +123,8 @@ def _read_series(context: Context, group: Group, point: str, where: str, observa
     heading = read_heading(group, context)
     try:
         boundaries = heading.boundaries(count, context.zone)
-    except ValueError as error:
-        raise SegmentError(group.where, str(error)) from None
+    except fields.DefectError as error:
+        raise SegmentError(group.where, str(error), error.defect) from None
     warnings: list[str] = []
     quantities, readings = _observe(observations, warnings)
     periods = list(pairwise(boundaries))

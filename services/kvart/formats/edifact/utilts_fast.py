@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from kvart.domain.energy import MEASURED, MISSING, Energies, Mask, Qualities
 from kvart.formats.edifact import utilts
 from kvart.formats.edifact.header import Context
+from kvart.formats.edifact.places import transaction_place
 from kvart.formats.edifact.syntax import COMPONENT, ELEMENT, END, SEGMENT_BYTES, SegmentError, Stretch
 from kvart.formats.edifact.utilts_heading import SeriesHeading, other_product, read_heading
 from kvart.formats.numbers_fast import WIDEST_NUMBER, Offsets, read_numbers
@@ -65,7 +66,7 @@ def _read_batch(context: Context, batch: Stretch) -> None:
             if heading and count * (heading.step or 0) == heading.stop - heading.start:
                 point, values = match[1].decode(), slice(first_value, stop_value)
                 utilts.add_values(
-                    context, utilts.place(number, point), point, heading, micro_kwh[values], quality[values]
+                    context, transaction_place(number, point), point, heading, micro_kwh[values], quality[values]
                 )
                 context.document.value_count += count
                 continue

@@ -13,7 +13,7 @@ from kvart.domain.calendar import (
     period_text,
     split_by_month,
 )
-from kvart.domain.facts import Attributes, Flow
+from kvart.domain.facts import Attributes, Defect, Flow
 from kvart.domain.integers import Quarter, counting
 from kvart.formats import fields
 from kvart.formats.edifact import times
@@ -70,7 +70,7 @@ class SeriesHeading:
         return _STEPS.get(self.resolution)
 
     def boundaries(self, count: int, zone: timezone) -> Sequence[Quarter]:
-        """Return where each of so many values starts, and where the last one ends. Raises ValueError."""
+        """Return where each of so many values starts, and where the last one ends. Raises DefectError."""
         boundaries: Sequence[Quarter]
         if self.step:
             boundaries = counting(self.start, self.stop + 1, self.step)
@@ -83,9 +83,10 @@ class SeriesHeading:
             starts = [start for month, start, _ in months if self.resolution == "month" or month % 12 == 0]
             boundaries = sorted({self.start, *starts, self.stop})
         if len(boundaries) - 1 != count:
-            raise ValueError(
+            raise fields.DefectError(
                 f"the period {period_text(self.start, self.stop)} needs {len(boundaries) - 1} values, "
-                f"one per {self.resolution}, but there are {count}"
+                f"one per {self.resolution}, but there are {count}",
+                Defect.WRONG_VALUE_COUNT,
             )
         return boundaries
 
@@ -111,7 +112,8 @@ def read_heading(group: Group, context: Context) -> SeriesHeading:
     start, stop = times.period(period, context.zone)
     resolution = read_resolution(group.require("DTM+354", "resolution"))
     if (stop - start) % _STEPS.get(resolution, 1) or (resolution == "hour" and start % QUARTERS_PER_HOUR):
-        raise period.fault(f"the period {period_text(start, stop)} is not made of whole {resolution}s")
+        reason = f"the period {period_text(start, stop)} is not made of whole {resolution}s"
+        raise period.fault(reason, Defect.INVALID_PERIOD)
     unit = "KWH"
     if measure := group.find("MEA+AAZ"):
         coded(measure, "unit", UNITS, 3)

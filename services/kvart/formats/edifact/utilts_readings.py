@@ -145,7 +145,7 @@ def _doubt(group: Group, observed: FactList[_Observed]) -> str | None:
 def _reading(context: Context, observed: _Observed) -> Reading:
     quantity = observed.quantity
     if observed.time is None:
-        raise quantity.fault("the reading's time, DTM+597, is missing")
+        raise SegmentError(quantity.where, "the reading's time, DTM+597, is missing", missing_segment="DTM+597")
     second = second_of(times.instant(observed.time, context.zone))
     try:
         fields.check_reading_time(second)

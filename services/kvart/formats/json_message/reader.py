@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from kvart.domain import limits
-from kvart.domain.facts import Document, Message, Problem
+from kvart.domain.facts import Defect, Document, Message, Problem
 from kvart.formats import fields
 from kvart.formats.builder import Crowd, MessageBuilder
 from kvart.formats.json_message.entries import LISTS, Values
@@ -60,6 +60,7 @@ def read_json(body: bytes, *, fast: bool = True) -> Message:
 
     first = document_of(own)
     for name, shape in LISTS.items():
+        defect = Defect.UNREADABLE_REQUEST if name == "requests" else None
         for index, (item, figures) in enumerate(_entries(content.get(name), shape, builder)):
             where = f"{name}[{index}]"
             document = first
@@ -73,9 +74,9 @@ def read_json(body: bytes, *, fast: bool = True) -> Message:
                     entry.add_to(document, where, builder)
             except ValidationError as error:
                 reasons = [": ".join(filter(None, reason)) for reason in _reasons(error)]
-                builder.refuse(document, where, "; ".join(reasons))
+                builder.add_problem(document, Problem(where, "; ".join(reasons), defect=defect))
             except ValueError as error:
-                builder.refuse(document, where, str(error))
+                builder.add_problem(document, Problem(where, str(error), defect=defect))
             if name == "values" and isinstance(item, dict) and isinstance(item.get("kwh"), list):
                 document.value_count += len(item["kwh"])
     return builder.finish()

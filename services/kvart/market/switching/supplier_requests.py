@@ -6,7 +6,7 @@ from dataclasses import replace
 from time import perf_counter
 
 from kvart.domain.errors import ForbiddenError
-from kvart.domain.facts import Document, Problem
+from kvart.domain.facts import Defect, Document, Problem
 from kvart.domain.facts.delivery import Delivery
 from kvart.domain.facts.packed_list import FactList
 from kvart.formats.edifact.envelope import Interchange
@@ -73,7 +73,7 @@ def _require_all_read(documents: Sequence[Document], problems: Sequence[Problem]
     """What could not be read may be anything, unless it is an entry of `requests`."""
     unread = list(problems)
     for document in documents:
-        unread += [problem for problem in document.problems if not problem.where.startswith("requests[")]
+        unread += [problem for problem in document.problems if problem.defect is not Defect.UNREADABLE_REQUEST]
     if unread:
         raise ForbiddenError(f"{_ONLY}, and this cannot be read as such: {unread[0].where}: {unread[0].reason}")
 

@@ -5,7 +5,6 @@ from functools import cache
 
 from sqlalchemy import Connection
 
-from kvart.domain.facts import Problem
 from kvart.domain.structure.implied import ImpliedStructure
 from kvart.domain.structure.placement import Placement
 from kvart.domain.structure.point_state import PointState
@@ -33,8 +32,8 @@ def refuse_negatives(connection: Connection, slices: Sequence[DocumentSlice], st
         for fact in document_slice.meterings:
             if id(fact) in identities:
                 placed = placements(fact.point, implied_by(channel_of(fact, signed=True)))
-                if reason := screen.refusal_of_negative(fact, placed):
-                    document_slice.submission.problems.append(Problem(fact.where, reason))
+                if refusal := screen.refusal_of_negative(fact, placed):
+                    document_slice.submission.problems.append(refusal)
                     document_slice.submission.refused_series += 1
                     continue
             kept.append(fact)

@@ -8,7 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from kvart.domain.calendar import FOREVER, instant_text, period_text, quarter_text
-from kvart.domain.facts import Attributes, EnergyFact, Flow, MeteringFact, PointFact, Problem, SupplyFact, ValuesFact
+from kvart.domain.facts import (
+    Attributes,
+    Defect,
+    EnergyFact,
+    Flow,
+    MeteringFact,
+    PointFact,
+    Problem,
+    SupplyFact,
+    ValuesFact,
+)
 from kvart.domain.integers import Quarter
 from kvart.domain.stamps import StatementStamp
 from kvart.domain.structure.implied import ImpliedStructure
@@ -32,10 +42,12 @@ def with_negatives(facts: Sequence[MeteringFact]) -> list[MeteringFact]:
     return [fact for fact in suspects if fact.has_negative]
 
 
-def refusal_of_negative(fact: MeteringFact, placements: Timeline[Placement]) -> str | None:
+def refusal_of_negative(fact: MeteringFact, placements: Timeline[Placement]) -> Problem | None:
+    """Refuse a series with negative energy if its point is placed as anything but a border point."""
     for _, _, placement in clip(placements, fact.start, fact.stop):
         if placement.kind != "exchange":
-            return f"negative energy is only allowed on exchange points, and {fact.point} is a {placement.kind} point"
+            reason = f"negative energy is only allowed on exchange points, and {fact.point} is a {placement.kind} point"
+            return Problem(fact.where, reason, defect=Defect.NEGATIVE_ENERGY)
     return None
 
 

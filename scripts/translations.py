@@ -21,6 +21,7 @@ SOURCES = [
     ("billing/forms/*.py", "python"),
     ("console/**.py", "python"),
     ("console/templates/*.html", "jinja2.ext:babel_extract"),
+    ("market/switching/notices/letter.py", "python"),
     ("translations/*.py", "python"),
 ]
 # Or a template with a syntax error would lose its texts without a word.

@@ -1,6 +1,5 @@
 """Messages that were refused, and any message as it came."""
 
-import codecs
 import re
 from io import BytesIO
 
@@ -11,6 +10,7 @@ from kvart.console.downloads import saved
 from kvart.console.page import ConsolePage
 from kvart.console.visit import Visit
 from kvart.settlement.intake import rejections, source_messages
+from kvart.text import decode
 
 _REJECTIONS_PER_PAGE = 25
 _BYTES_SHOWN = 200_000
@@ -45,10 +45,11 @@ def _readable(body: bytes) -> str | None:
     if b"\0" in body:
         return None
     try:
+        text = decode(body, "utf-8").text
+    except UnicodeDecodeError as error:
         # The cut may fall inside a character.
-        text = codecs.getincrementaldecoder("utf-8-sig")().decode(body, final=len(body) < _BYTES_SHOWN)
-    except UnicodeDecodeError:
-        text = body.decode("latin-1")
+        is_cut = len(body) == _BYTES_SHOWN and error.reason == "unexpected end of data"
+        text = decode(body[: error.start - error.end], "utf-8").text if is_cut else body.decode("latin-1")
     if not text.startswith(("UNA:+.? '", "UNA:+,? '", "UNB+")):
         return text
     # A line for each segment, which ends at an apostrophe that no question mark releases.

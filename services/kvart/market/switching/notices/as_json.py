@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 from sqlalchemy import Connection
 
-from kvart.domain.calendar import date_of, day_of, instant_text, month_of_day, month_period, month_text, quarter_text
+from kvart.domain.calendar import day_of, instant_text, month_of_day, month_period, month_text, quarter_text
 from kvart.domain.energy import Mask
 from kvart.domain.integers import Quarter
 from kvart.domain.structure.areas import Area
@@ -16,8 +17,8 @@ from kvart.domain.structure.placement import MONTHLY, Holder, postings, text_of
 from kvart.domain.timelines import clip, runs
 from kvart.formats.edifact.writing import Letterhead
 from kvart.market.switching.notices.drafts import Draft, LackingError, NeedlessError
+from kvart.market.switching.notices.letter import letter_text
 from kvart.market.switching.notices.point_facts import PointFacts
-from kvart.market.switching.rules.dates import SWEDISH_TIME
 from kvart.market.switching.rules.notices import Duty, OwedNotice, Reason
 from kvart.settlement.ledger.parties import names_of
 from kvart.settlement.ledger.views import Instant, MonthText, View
@@ -26,30 +27,6 @@ from kvart.store import areas
 
 TO_SETTLEMENT: tuple[Duty, ...] = ("supply_change", "plant_change", "preliminary_identities", "final_identities")
 TO_CUSTOMER: tuple[Duty, ...] = ("customer_letter", "connection_letter")
-
-# Each text of a letter in Swedish, and then in English.
-_OPENINGS: dict[Reason | None, tuple[str, str]] = {
-    "takeover": (
-        "{supplier} har anmält att de tar över {what} den {day}.",
-        "{supplier} has told us that it takes over {what} on {day}.",
-    ),
-    "move": (
-        "{supplier} har anmält att de påbörjar {what} den {day}.",
-        "{supplier} has told us that it begins {what} on {day}.",
-    ),
-    "assigned": (
-        "Ingen elleverantör har anmält {what}. Därför är {supplier} din anvisade elleverantör från den {day}.",
-        "No supplier has notified us of {what}, so {supplier} is your assigned supplier from {day}.",
-    ),
-    None: ("Din anläggning ansluts till elnätet den {day}.", "Your installation is connected to the network on {day}."),
-}
-_TAKEN_BACK = (
-    "Anmälan från {supplier} om {what} från den {day} gäller inte längre.",
-    "The notice from {supplier} about {what} from {day} no longer holds.",
-)
-_SUPPLY = "elleveransen till din anläggning", "the supply of electricity to your installation"
-_RECEIPT = "mottagandet av din elproduktion", "the receipt of your production"
-_LABELS = ("Anläggnings-id", "Områdes-id", "Mätarnummer"), ("Metering point", "Network area", "Meter")
 
 
 class _Heading(View):
@@ -221,7 +198,10 @@ def _letter(connection: Connection, heading: dict[str, Any], notice: OwedNotice,
     if not customer_id and not (name and postal):
         raise LackingError(f"point {point.id} needs `customer_id`, or `customer_name` and `customer_address`")
     meter = text_of(known, "meter")
-    swedish, english = _letter_texts(connection, notice, point, meter)
+    company = names_of(connection, [notice.supplier]).get(notice.supplier)
+    text_in = partial(
+        letter_text, notice=notice, point=point.id, meter=meter, company=company, produces=point.produces(notice.at)
+    )
     return CustomerLetter(
         **heading,
         point=point.id,
@@ -233,21 +213,6 @@ def _letter(connection: Connection, heading: dict[str, Any], notice: OwedNotice,
         customer_id=customer_id,
         customer_name=name,
         customer_address=postal,
-        letter_sv=swedish,
-        letter_en=english,
+        letter_sv=text_in("sv"),
+        letter_en=text_in("en"),
     )
-
-
-def _letter_texts(connection: Connection, notice: OwedNotice, point: PointFacts, meter: str | None) -> list[str]:
-    """Return the letter in Swedish and in English."""
-    company = names_of(connection, [notice.supplier]).get(notice.supplier)
-    supplier = f"{company} ({notice.supplier})" if company else notice.supplier
-    openings = _TAKEN_BACK if notice.is_reversal else _OPENINGS[notice.reason]
-    subjects = _RECEIPT if point.produces(notice.at) else _SUPPLY
-    ids = point.id, notice.area, meter
-    texts = []
-    for opening, what, labels in zip(openings, subjects, _LABELS, strict=True):
-        lines = [opening.format(supplier=supplier, what=what, day=date_of(notice.at, SWEDISH_TIME)), ""]
-        lines += [f"{label}: {value}" for label, value in zip(labels, ids, strict=True) if value]
-        texts.append("\n".join(lines))
-    return texts

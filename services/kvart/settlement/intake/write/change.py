@@ -31,7 +31,7 @@ def write_change(transaction: Transaction, change: LockedChange) -> None:
     _write_communities(connection, accepted)
 
     running_sums, area_causes = RunningSums(transaction), AreaCauses(accepted)
-    were_finnish = deriving_values(transaction.areas.values())
+    deriving_before = deriving_values(transaction.areas.values())
     # By part, the points and periods whose records the areas' new terms may change.
     rechecks: defaultdict[int, dict[str, list[Period]]] = defaultdict(dict)
     if change.restated_areas:
@@ -40,7 +40,7 @@ def write_change(transaction: Transaction, change: LockedChange) -> None:
             rechecks[change.parts.number_of(point)][point] = periods
         credit(area_causes, book)
 
-    writer = PointWriter(transaction, change, were_finnish, running_sums)
+    writer = PointWriter(transaction, change, deriving_before, running_sums)
     for number, part in enumerate(change.parts):
         writer.write(part, rechecks[number], PointCauses(part.slices, area_causes, rechecks[number]))
 

@@ -42,11 +42,11 @@ class PointWriter:
     """Writes a change's points, a part at a time. Its public attributes add up over the parts."""
 
     def __init__(
-        self, transaction: Transaction, change: LockedChange, were_finnish: set[str], running_sums: RunningSums
+        self, transaction: Transaction, change: LockedChange, deriving_before: set[str], running_sums: RunningSums
     ) -> None:
         self._transaction, self._connection = transaction, transaction.connection
         self._change, self._running_sums = change, running_sums
-        self._derivation = Derivation(transaction, were_finnish)
+        self._derivation = Derivation(transaction, deriving_before)
         # The areas that the points have named.
         self.areas: set[str] = set()
         # By order of arrival, how many new values lost to newer ones.

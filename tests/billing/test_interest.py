@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 from kvart.billing.rules.interest import Dates, InterestCalculator, ordinary_term, simplified_term
-from kvart.billing.rules.price_lookup import Market
+from kvart.billing.rules.price_lookup import PriceBook
 from kvart.domain.calendar import parse_month
 from kvart.domain.errors import ConflictError
 
@@ -17,7 +17,7 @@ def dates(*texts):
 
 def rates(**loaded):
     quotes = {date.fromisoformat(day[3:].replace("_", "-")).toordinal(): rate for day, rate in loaded.items()}
-    return Market(lambda *_: quotes).reference_rate
+    return PriceBook(lambda *_: quotes).reference_rate
 
 
 @pytest.mark.parametrize(

@@ -219,7 +219,7 @@ def members_of(connection: Connection, case_id: str) -> list[Record]:
 
 def bill_of(connection: Connection, case: Case, members: Sequence[Record], peak_time: str) -> Bill:
     """Return the bill of those of a case's records that are invoiced with it."""
-    return Bill(connection, _billed(members), (case.party, case.counterparty), case.country, peak_time, case.invoice)
+    return Bill(connection, _billed(members), (case.party, case.counterparty), case.market, peak_time, case.invoice)
 
 
 def summary_of(connection: Connection, case: Case) -> CaseSummary:

@@ -74,7 +74,7 @@ def _limitation(
     stays_in_losses = record.applied_edition == "2013" and record.key.cause == "values"
 
     def line(against: Literal["market", "customer"], limit: Limit) -> Claimable:
-        claimable = total(difference[quarters >= midnight(limit.first_day, month_zone(record.key, record.country))])
+        claimable = total(difference[quarters >= midnight(limit.first_day, month_zone(record.key, record.market))])
         codes = list(limit.rules)
         if against == "customer" and stays_in_losses and claimable != total(difference):
             codes.append("stays_in_losses")

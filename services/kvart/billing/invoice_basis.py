@@ -22,13 +22,13 @@ from kvart.billing.rules.invoice_lines import (
     lines_of,
     sum_of,
 )
-from kvart.billing.rules.price_lookup import Market
+from kvart.billing.rules.price_lookup import PriceBook
 from kvart.billing.rules.pricing import Price, Pricer, Tariff
 from kvart.domain.calendar import month_text, quarter_text
 from kvart.domain.energy import kwh_text
 from kvart.domain.errors import ConflictError, InvalidError
 from kvart.domain.integers import Quarter
-from kvart.domain.market_rules import MARKETS
+from kvart.domain.market_rules import MarketRules
 from kvart.domain.peak_hours import PeakTime
 from kvart.domain.stamps import arrival_at
 from kvart.domain.structure.areas import Area
@@ -138,21 +138,21 @@ class Bill:
         connection: Connection,
         members: Sequence[Record],
         sides: tuple[str | None, str | None],
-        country: str,
+        market_rules: MarketRules,
         peak_time: str,
         invoice: Invoice | None = None,
     ) -> None:
         self._connection = connection
         self.members = members
         self.sides = sides
-        self._market_rules = MARKETS[country]
+        self._market_rules = market_rules
         self._invoice = invoice
         self._areas: dict[str, Area] = {}
-        self.pricer = Pricer(Market(self._quotes), PeakTime.parse(invoice.peak_time if invoice else peak_time))
+        self.pricer = Pricer(PriceBook(self._quotes), PeakTime.parse(invoice.peak_time if invoice else peak_time))
 
     @classmethod
     def of(cls, connection: Connection, record: Record, peak_time: str) -> "Bill":
-        return cls(connection, [record], record.sides, record.country, peak_time, record.invoice)
+        return cls(connection, [record], record.sides, record.market, peak_time, record.invoice)
 
     @property
     def currency(self) -> str:
@@ -279,7 +279,7 @@ class Bill:
 
     def _interest_until(self, paid: date, dates: Dates) -> str | None:
         # The amounts stand as invoiced, but the rates up to the payment may have been loaded since.
-        rates = Market(partial(market.by_place, self._connection))
+        rates = PriceBook(partial(market.by_place, self._connection))
         try:
             lines = lines_of(self._energy_to_price(), self.pricer, dates, (paid, rates))
         except ConflictError:

@@ -8,7 +8,7 @@ from kvart.billing.forms.wording import Wording
 from kvart.billing.invoice_basis import NOTES, Remark
 from kvart.billing.rules.limitation import RULES
 from kvart.billing.rules.official_rates import fees_2013
-from kvart.billing.rules.price_lookup import Market
+from kvart.billing.rules.price_lookup import PriceBook
 from kvart.billing.rules.pricing import Pricer, Tariff
 from kvart.domain.calendar import BEGINNING, FOREVER, quarter_of
 from kvart.domain.errors import ConflictError, MissingPriceError
@@ -16,7 +16,7 @@ from kvart.domain.peak_hours import PeakTime
 from kvart.domain.structure.areas import Area
 from kvart.settlement.corrections.rules.records import STATUSES
 
-NOTHING_LOADED = Market(lambda *_: {})
+NOTHING_LOADED = PriceBook(lambda *_: {})
 
 
 def test_every_note_rule_and_status_has_its_swedish():

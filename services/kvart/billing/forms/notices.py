@@ -215,7 +215,7 @@ class _NoticeWriter:
 
     def _change_text(self, change: Change, *, to_customer: bool) -> str:
         say = self._say
-        zone = month_zone(change.key, self._area.country)
+        zone = month_zone(change.key, self._area.market)
         period = say(
             "Period: from {start} until {stop}", start=time_text(change.start, zone), stop=time_text(change.stop, zone)
         )

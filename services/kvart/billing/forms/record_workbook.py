@@ -218,5 +218,5 @@ def _listed(label: str, values: Iterable[str | None]) -> Iterator[Fact]:
 
 
 def _instant(label: str, record: Record, quarter: Quarter) -> Fact:
-    local = instant_of(quarter).astimezone(month_zone(record.key, record.country))
+    local = instant_of(quarter).astimezone(month_zone(record.key, record.market))
     return Fact(label, local, "time", unit=f"UTC{offset_text(local)}")

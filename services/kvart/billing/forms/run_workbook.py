@@ -88,7 +88,7 @@ def _pairs(
         else:
             # The sides as the case will have them.
             sides = min((record.sides for record in alike), key=lambda sides: sides[0] or "")
-            bill = Bill(connection, alike, sides, SWEDEN.country, peak_time)
+            bill = Bill(connection, alike, sides, SWEDEN, peak_time)
         yield _Pair(PricedBill(connection, bill, wanted, now), len(alike) - len(bill.members), summary)
 
 

@@ -263,7 +263,7 @@ class Sections:
         def rows() -> Iterator[list[Value]]:
             for record in sorted(self.members, key=lambda record: (record.key.point or "", record.start, record.id)):
                 if within := [energy for month, energy in record.months.items() if month in months]:
-                    zone = month_zone(record.key, record.country)
+                    zone = month_zone(record.key, record.market)
                     days = date_of(record.start, zone), date_of(record.stop - 1, zone)
                     own = traits(record)
                     yield [record.key.point, record.id, *(own[trait] for trait in differing), *days, kwh(sum(within))]

@@ -50,7 +50,7 @@ def case_waiver(ledger: Ledger, case_id: str, language: Language, *, caller: Cal
         ]
         if step is None or not waived:
             raise ConflictError(f"case {case.id} is not waived")
-        bill = Bill(connection, waived, (case.party, case.counterparty), case.country, ledger.settings.peak_time)
+        bill = Bill(connection, waived, (case.party, case.counterparty), case.market, ledger.settings.peak_time)
         return _waiver(connection, language, say("Case {id}", id=case.id), bill, step)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from kvart.billing.rules.amounts import MICRO_KWH_PER_MWH, rounded
 from kvart.billing.rules.interest import Dates, InterestCalculator, Term, ordinary_term, simplified_term, term_2013
-from kvart.billing.rules.price_lookup import Market
+from kvart.billing.rules.price_lookup import PriceBook
 from kvart.billing.rules.pricing import Price, Pricer, Tariff
 from kvart.domain.calendar import NORMAL_TIME, date_of, month_period, split_by_month
 from kvart.domain.energy import Energies, total
@@ -96,13 +96,13 @@ def _priced_months(energy: EnergyToPrice, pricer: Pricer) -> dict[_LineKey, _Sum
 
 
 def lines_of(
-    energy: EnergyToPrice, pricer: Pricer, dates: Dates, payment: tuple[date, Market] | None = None
+    energy: EnergyToPrice, pricer: Pricer, dates: Dates, payment: tuple[date, PriceBook] | None = None
 ) -> list[InvoiceLine]:
     """Return an invoice's lines. Each month is rounded once, and its interest is on the rounded amount.
 
     `payment` is the day on which it was paid, and the rates as they are known after that.
     """
-    paid, rates = payment or (None, pricer.market)
+    paid, rates = payment or (None, pricer.prices)
     calculators = {day: InterestCalculator(rates.reference_rate, day) for day in (dates.invoice, paid) if day}
     lines = []
     for key, line in _priced_months(energy, pricer).items():

@@ -19,7 +19,7 @@ EXCHANGE_RATE_HOLDS = timedelta(days=7)
 _PLACES_PER_PAGE = 4096
 
 
-class Market:
+class PriceBook:
     """The loaded prices, fees and rates, read as they are asked for."""
 
     def __init__(self, load: Loader) -> None:

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple, Self
 
 from kvart.billing.rules.official_rates import fees_2013
-from kvart.billing.rules.price_lookup import Market
+from kvart.billing.rules.price_lookup import PriceBook
 from kvart.domain.calendar import (
     NORMAL_TIME,
     QUARTERS_PER_HOUR,
@@ -86,8 +86,8 @@ class Price(NamedTuple):
 class Pricer:
     """Prices quarters, and gathers in `notes` the codes of the NOTES that apply to them."""
 
-    def __init__(self, market: Market, peak_time: PeakTime) -> None:
-        self.market, self.peak_time = market, peak_time
+    def __init__(self, prices: PriceBook, peak_time: PeakTime) -> None:
+        self.prices, self.peak_time = prices, peak_time
         self.notes: set[str] = set()
         self._months: dict[tuple[Terms, Month], Price] = {}
 
@@ -121,13 +121,13 @@ class Pricer:
     def _spot(self, tariff: Tariff, zone: str, pricing: str, quarter: Quarter) -> Fraction:
         """Return the spot price in the tariff's currency (§3.2.3.2)."""
         for currency in dict.fromkeys((tariff.currency, "EUR")):
-            if found := self.market.spot(zone, currency, quarter, pricing):
+            if found := self.prices.spot(zone, currency, quarter, pricing):
                 price, source = found
                 self.notes.add(source)
                 if currency == tariff.currency:
                     return price
                 self.notes.add("eur")
-                return price * self.market.sek_per_eur(date_of(quarter, tariff.area.time_zone))
+                return price * self.prices.sek_per_eur(date_of(quarter, tariff.area.time_zone))
         raise MissingPriceError(
             f"the spot price of {zone} for {quarter_text(quarter)} is missing: send it in `spot_prices`",
             what="spot",
@@ -142,7 +142,7 @@ class Pricer:
             self.notes.add("fee_on_losses")
         if edition == "2013":
             return self._fee_2013(tariff, local)
-        fee, peak = self.market.fee("production" if tariff.kind == "production" else "consumption", local.date())
+        fee, peak = self.prices.fee("production" if tariff.kind == "production" else "consumption", local.date())
         return tariff.sign * self._with_peak(fee, peak, WINTER, local)
 
     def _fee_2013(self, tariff: Tariff, local: datetime) -> Fraction:
@@ -164,12 +164,12 @@ class Pricer:
     def _monthly(self, tariff: Tariff, zone: str, edition: str, month: Month) -> Price:
         """Price monthly-settled energy (§3.3.2.1, and §3.3.3 of the 2013 edition)."""
         fee = _monthly_fee_2013(month) if edition == "2013" else Fraction()
-        if (price := self.market.profile_price(zone, "SEK", month)) is not None:
+        if (price := self.prices.profile_price(zone, "SEK", month)) is not None:
             self.notes.add("profile")
             return Price(price, fee)
-        if (price := self.market.profile_price(zone, "EUR", month)) is not None:
+        if (price := self.prices.profile_price(zone, "EUR", month)) is not None:
             self.notes |= {"profile", "eur_month"}
-            return Price(price * _mean([self.market.sek_per_eur(day) for day in _days_of(month)]), fee)
+            return Price(price * _mean([self.prices.sek_per_eur(day) for day in _days_of(month)]), fee)
         if edition != "2013":
             raise _no_profile_price(zone, month, ": send it in `profile_prices`")
         self.notes.add("monthly_mean")

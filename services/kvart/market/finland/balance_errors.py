@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 
 from kvart.billing.rules.amounts import rounded
 from kvart.billing.rules.invoice_lines import amount_of
-from kvart.billing.rules.price_lookup import Market
+from kvart.billing.rules.price_lookup import PriceBook
 from kvart.billing.rules.pricing import Pricer, Tariff
 from kvart.domain.calendar import quarter_text
 from kvart.domain.energy import Energies, kwh_text, total
@@ -66,7 +66,7 @@ def balance_errors(ledger: Ledger, area: str, start: str, stop: str, *, caller: 
         left_out = exempt(connection, live)
         counted = [record for record in live if record.id not in left_out]
         energies, counts = _sum_by_retailer(connection, counted, first, last, caller)
-        pricer = Pricer(Market(partial(market.by_place, connection)), PeakTime.parse(ledger.settings.peak_time))
+        pricer = Pricer(PriceBook(partial(market.by_place, connection)), PeakTime.parse(ledger.settings.peak_time))
         names = names_of(connection, {retailer for retailer, _ in energies})
         totals = [
             RetailerTotal(

@@ -125,7 +125,7 @@ class RecordBook:
         owed = still_owed(key, results, list(standing.values()))
         if not detected and not owed.any():
             return
-        zone = month_zone(key, self._transaction.areas[key.area].country)
+        zone = month_zone(key, self._transaction.areas[key.area].market)
         ordinary = detected.get(None)
         by_method = self._by_method(key, results, owed, ordinary.moved_half_years if ordinary else ())
         for half_year in dict.fromkeys([*by_method, *detected]):

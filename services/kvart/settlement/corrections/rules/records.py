@@ -233,12 +233,12 @@ class Case:
         return MARKETS[self.country]
 
 
-def month_zone(key: Key, country: str) -> tzinfo:
+def month_zone(key: Key, market: MarketRules) -> tzinfo:
     """Return the time zone of a record's months.
 
     Shares are kept in normal time (EIFS 2023:1, 1 kap. 2 §); the rest is corrected in market time (§3.2.3.1).
     """
-    return NORMAL_TIME if key.settlement == "monthly" else MARKETS[country].time_zone
+    return NORMAL_TIME if key.settlement == "monthly" else market.time_zone
 
 
 def spread_over(part: RecordMonth | None, start: Quarter, stop: Quarter) -> Energies:

@@ -3,7 +3,7 @@
 python benchmarks/estimates.py FOLDER          the errors on the loads that are held out
 python benchmarks/estimates.py FOLDER --tune   choose the parameters, on the other loads
 
-docs/missing-values.md names the files that FOLDER must hold.
+benchmarks/README.md names the files that FOLDER must hold.
 """
 
 import argparse

@@ -4,7 +4,7 @@ from typer.testing import CliRunner
 
 from kvart.cli.main import app
 
-# The 34 commands that docs/api.md promises to keep.
+# The 34 commands that docs/reference/api.md promises to keep.
 TASKS = [
     ("Run", "demo serve api consumer worker"),
     ("Messages", "ingest inspect dead-letters outbox"),

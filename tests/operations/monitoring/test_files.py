@@ -27,5 +27,5 @@ def test_every_alert_is_tested_both_firing_and_quiet():
 
 
 def test_the_runbook_has_a_line_for_each_alert_and_no_other():
-    runbook = (ROOT / "docs/monitoring.md").read_text()
+    runbook = (ROOT / "docs/how-to/act-on-an-alert.md").read_text()
     assert sorted(re.findall(r"^\| `(Kvart\w+)` \|", runbook, re.MULTILINE)) == sorted(alerts())

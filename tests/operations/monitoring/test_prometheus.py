@@ -123,5 +123,5 @@ def test_every_panel_and_alert_has_data_and_no_replica_is_counted_twice(kvart, b
     # KvartApiDown rests on this.
     assert {each["job"] for each in series if each["__name__"] == "kvart_http_responses_total"} == {"kvart-api"}
     names = {re.sub("_(bucket|count|sum)$", "", each["__name__"]) for each in series}
-    manual = (ROOT / "docs/monitoring.md").read_text()
+    manual = (ROOT / "docs/reference/metrics.md").read_text()
     assert [name for name in names if not name.endswith("_created") and f"`{name}" not in manual] == []

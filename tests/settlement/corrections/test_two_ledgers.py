@@ -1,4 +1,4 @@
-"""Two neighbouring areas in a database each, as docs/performance.md describes them."""
+"""Two neighbouring areas in a database each, as docs/how-to/grow.md describes them."""
 
 import pytest
 

@@ -44,10 +44,12 @@ class Problem:
 
     where: str
     reason: str
-    # A receipt keeps neither of these, and a problem must equal the one that is read back from its receipt.
+    # A receipt keeps none of these, and a problem must equal the one that is read back from its receipt.
     defect: Defect | None = field(default=None, compare=False, kw_only=True)
     # The key of the EDIFACT segment that is missing, such as `DTM+324`.
     missing_segment: str | None = field(default=None, compare=False, kw_only=True)
+    # The id of a document that is refused because another has come under that id.
+    reused_id: str | None = field(default=None, compare=False, kw_only=True)
 
 
 @dataclass(frozen=True, slots=True)

@@ -254,7 +254,7 @@ class _ReceivedMessage:
         return faults
 
     def _why_not_stored(self, unplaced: Sequence[Problem]) -> Fault:
-        reused = next((problem for problem in unplaced if problem.where == f"message {self._id}"), None)
+        reused = next((problem for problem in unplaced if problem.reused_id == self._id), None)
         problem = reused or next(iter(unplaced), Problem("message", "it could not be stored"))
         return replace(fault_of(problem, self._header, self._is_prodat), field=_DOCUMENT_ID_FIELD if reused else "")
 

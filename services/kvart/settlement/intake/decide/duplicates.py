@@ -44,7 +44,7 @@ def _outcome_of(transaction: Transaction, message: ParsedMessage, digests: dict[
                 outcome.reminders.append(_TABLE_AGAIN)
         else:
             reason = "one with the same sender, id and creation time came before, with other content: give it a new id"
-            outcome.problems.append(Problem(f"message {document.id}", reason))
+            outcome.problems.append(Problem(f"message {document.id}", reason, reused_id=document.id))
     return outcome
 
 

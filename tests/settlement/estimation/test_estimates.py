@@ -8,6 +8,7 @@ import pytest
 from kvart.settlement.estimation import fill_gaps
 from kvart.settlement.series import gaps
 from kvart.store import blocks
+from tests.support import finland
 from tests.support.messages import DAY, P1, P2, P3, area, message, ok, point, refused, values
 
 AUGUST_31 = "2026-08-31T00:00:00+02:00"
@@ -278,3 +279,11 @@ def test_an_own_estimate_is_taken_without_a_warning(clerk):
     receipt = clerk.send(areas=[area()], points=[point()], values=[values(7, own_estimate=True)])
 
     assert (receipt["warnings"], clerk.totals()["consumption", "S1"]) == ([], 7)
+
+
+def test_estimating_beside_a_linked_point_that_is_never_declared_does_not_make_it_known(clerk):
+    clerk.send(areas=[finland.FINLAND], points=[finland.plant(netted_with="home")])
+
+    fill(clerk)
+
+    assert clerk.client.get("/v1/points/home").status_code == 404

@@ -82,3 +82,10 @@ def test_a_late_lock_that_the_last_attempt_does_not_need_leaves_no_row(service, 
     with service.ledger.reading() as connection:
         assert points.load(connection, ["unknown"]) == {}
         assert areas.load(connection).keys() == {"NBR", "TES"}
+
+
+def test_an_unknown_point_that_is_only_locked_leaves_no_row(service, attempts):
+    attempts(lambda transaction: transaction.lock_with_areas([P1, "unknown"]))
+
+    with service.ledger.reading() as connection:
+        assert points.load(connection, [P1, "unknown"]).keys() == {P1}

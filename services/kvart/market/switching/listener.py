@@ -27,6 +27,7 @@ class SwitchingListener(Listener):
 
     def after_change(self, batch: Batch) -> None:
         transaction, submissions = self._transaction, batch.submissions
+        # Emptied first, since a decision takes in a message of its own, which passes through this listener too.
         mended = self._mended
         self._mended = []
         send_mended(transaction, submissions, mended)

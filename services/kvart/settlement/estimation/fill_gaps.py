@@ -82,7 +82,7 @@ class _Plan:
         # Where the energy between two readings is spread.
         self.has_readings = np.zeros_like(lacking)
         # Closed quarters that the caller has not allowed to change.
-        self.locked = np.zeros_like(lacking)
+        self.is_closed = np.zeros_like(lacking)
         # The earlier estimates, and those of this call with their methods.
         self.old: Energies = np.zeros(len(lacking), np.int64)
         self.new: Energies = np.zeros(len(lacking), np.int64)
@@ -91,7 +91,7 @@ class _Plan:
     @property
     def changed(self) -> Mask:
         differs: Mask = ((self.methods != Method.NONE) != self.was_estimated) | (self.new != self.old)
-        return self.lacking & ~self.locked & differs
+        return self.lacking & ~self.is_closed & differs
 
 
 def estimate_period(ledger: Ledger, area: str, start: str, stop: str, *, closed: bool, actor: str) -> Estimated:
@@ -160,17 +160,17 @@ def _fill(
     transaction.lock_areas(lambda: {name for point in changing & states.keys() for name in states[point].areas})
     if not closed:
         for plan in plans:
-            _lock_closed_quarters(plan, transaction.areas)
+            _mark_closed_quarters(plan, transaction.areas)
     values = [entry for plan in plans for entry in _entries(plan)]
     corrections = _send(transaction, values, matrix) if values else []
     return plans, corrections
 
 
-def _lock_closed_quarters(plan: _Plan, known_areas: Mapping[str, Area]) -> None:
+def _mark_closed_quarters(plan: _Plan, known_areas: Mapping[str, Area]) -> None:
     for start, stop, placement in plan.due:
         for side in (placement.area, placement.neighbour):
             if side and (part := known_areas[side].closed_part(start, stop)):
-                plan.locked[part[0] - plan.start : part[1] - plan.start] = True
+                plan.is_closed[part[0] - plan.start : part[1] - plan.start] = True
 
 
 def _lacking(
@@ -247,7 +247,7 @@ def _account(result: Estimated, plan: _Plan) -> None:
     result.unchanged_quarters += int((plan.lacking & plan.was_estimated & ~changed).sum())
     left = plan.lacking & ~plan.has_readings & np.where(changed, plan.methods == Method.NONE, ~plan.was_estimated)
     result.unfilled_quarters += int(left.sum())
-    labels = np.select([left & plan.locked, left], [_CLOSED, _NO_GROUNDS])
+    labels = np.select([left & plan.is_closed, left], [_CLOSED, _NO_GROUNDS])
     for first, last, label in gaps.stretches(labels, plan.start):
         if len(result.unfilled) < LARGEST_PAGE:
             start, stop = quarter_text(first), quarter_text(last)

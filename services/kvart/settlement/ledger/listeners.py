@@ -21,7 +21,8 @@ class ChangedPoints(NamedTuple):
     """What a change says about its points or, if it is divided, about those of one part."""
 
     slices: Sequence[DocumentSlice]
-    changes: Mapping[str, PointChange]
+    # Posting adds the points that it reaches through links or an area's new terms.
+    changes: dict[str, PointChange]
     new_statements: Mapping[str, Sequence[Statement]]
     # Of the points whose stated or implied structure is new: the stored ones, and then the new.
     all_statements: Mapping[str, Sequence[Statement]]

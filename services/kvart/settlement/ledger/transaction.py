@@ -88,6 +88,10 @@ class Transaction:
         """Lock points, and return their states. A new one after any area makes the transaction start over."""
         return self._locks.lock_points(ids)
 
+    def lock_points_to_write(self, ids: Collection[str]) -> dict[str, PointState]:
+        """As `lock_points`, for a caller that itself stores or forgets each unknown point."""
+        return self._locks.lock_points_to_write(ids)
+
     def lock_areas(self, needed: Callable[[], Collection[str]]) -> None:
         """Lock areas, all in one call, and read them anew. If more are then needed, the transaction starts over."""
         found, unknown = self._locks.lock_areas(needed())
@@ -191,7 +195,7 @@ class Ledger:
                 locks = Locks(connection, late)
                 result = work(Transaction(self, connection, locks, actor=actor, mode=mode, replaying=replaying))
                 if commit:
-                    locks.forget_unused()
+                    locks.remove_blank_rows()
                     connection.commit()
                     self.has_written = True
                 return result

@@ -79,7 +79,7 @@ def lock_change(transaction: Transaction, submissions: Sequence[Submission]) -> 
     locked = sorted(chain(named.fact_counts, unnamed))
     states, areas_of_points = _lock_points(transaction, locked)
     known_areas = restated_areas | named.areas | areas_of_points
-    transaction.lock_areas(lambda: known_areas | _areas_of_late_points(connection, restated_areas))
+    transaction.lock_areas(lambda: known_areas | _areas_of_corrected_points(connection, restated_areas))
     linked.confirm(lambda point: point in named.fact_counts or point in unnamed)
     if any(submission.document.market for submission in submissions):
         market.lock(connection)
@@ -110,12 +110,12 @@ def _lock_points(transaction: Transaction, ordered: Sequence[str]) -> tuple[dict
     states: dict[str, PointState] = {}
     their_areas: set[str] = set()
     for chunk in sliced(ordered, _LOCKED_AT_ONCE):
-        states = transaction.lock_points(chunk)
+        states = transaction.lock_points_to_write(chunk)
         their_areas.update(*(state.areas for state in set(states.values())))
     return states if len(states) == len(ordered) else None, their_areas
 
 
-def _areas_of_late_points(connection: Connection, restated_areas: set[str]) -> set[str]:
+def _areas_of_corrected_points(connection: Connection, restated_areas: set[str]) -> set[str]:
     return records.areas_sharing_late_points(connection, restated_areas) if restated_areas else set()
 
 

@@ -60,8 +60,8 @@ class PointWriter:
         transaction = self._transaction
         states = self._change.states_in(self._connection, part)
         clusters = self._change.linked.clusters(states)
-        changes: _Changes = {}
-        changed = self._write_structure_and_readings(part.slices, states, clusters, changes, causes)
+        changed = self._write_structure_and_readings(part.slices, states, clusters, causes)
+        changes = changed.changes
         points.forget(self._connection, states.keys() - changes.keys())
         self.areas.update(*(state.areas for state in {change.after for change in changes.values()}))
         self._add_rechecks(changes, rechecks)
@@ -80,13 +80,11 @@ class PointWriter:
         slices: Sequence[DocumentSlice],
         states: _States,
         clusters: Sequence[Cluster],
-        changes: _Changes,
         causes: PointCauses,
     ) -> ChangedPoints:
-        """Fill `changes` with one for each point that the slices name, and warn of what is doubtful."""
+        """Return a change for each point that the slices name, and warn of what is doubtful."""
         new_statements, readings = statements_in(slices), stated_readings(slices)
-        for point in new_statements:
-            changes[point] = PointChange(point, states[point], states[point])
+        changes = {point: PointChange(point, states[point], states[point]) for point in new_statements}
         signed = self._series_with_negatives(slices)
         for document_slice in slices:
             if document_slice.meterings:

@@ -30,7 +30,9 @@ class Settings(BaseSettings):
         description="`off`: nothing is estimated, reported or closed by the clock. The outbox still drains.",
     )
     log_level: Literal["debug", "info", "warning", "error"] = Field(
-        default="info", description="Logs are JSON lines on stderr, and hold no personal data unless this is `debug`."
+        default="info",
+        description="Logs are JSON lines on stderr. Only `debug` shows the text of unexpected exceptions, which may quote "
+        "personal data.",
     )
     peak_time: str = Field(default=DEFAULT_PEAK_TIME, description="When a peak fee applies, in Swedish time.")
     survey_seconds: int = Field(

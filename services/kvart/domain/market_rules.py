@@ -1,6 +1,6 @@
 """All that differs between the countries. An area's country chooses its rules once, as `area.market`.
 
-Code asks these fields, and never which country it is in. So a new country is one more entry, which must answer each.
+Code asks these fields rather than the country. A new country must answer each, and be allowed in a message's `areas`.
 """
 
 from dataclasses import dataclass

@@ -31,8 +31,8 @@ class Settings(BaseSettings):
     )
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         default="info",
-        description="Logs are JSON lines on stderr. Only `debug` shows the text of unexpected exceptions, which may quote "
-        "personal data.",
+        description="Logs are JSON lines on stderr. Only `debug` shows unexpected exceptions' text, "
+        "which may quote personal data.",
     )
     peak_time: str = Field(default=DEFAULT_PEAK_TIME, description="When a peak fee applies, in Swedish time.")
     survey_seconds: int = Field(

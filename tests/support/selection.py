@@ -8,35 +8,55 @@ from fnmatch import fnmatchcase
 # Whole files that need no server. Their tests on PostgreSQL, and those in NOT_FAST, are left out.
 FAST = [
     "api/*",
-    "billing/test_*",
+    "billing/forms/test_wording.py*",
+    "billing/test_interest.py*",
+    "console/test_access.py*",
+    "console/test_words.py*",
     "domain/*",
     "formats/*",
     "model/test_model_by_hand.py*",
-    "settlement/*",
+    "settlement/corrections/test_corrections.py*",
+    "settlement/intake/test_ingest.py*",
+    "settlement/series/test_series.py*",
 ]
-NOT_FAST = []
+NOT_FAST = [
+    "formats/test_routine.py::test_a_message_with_any_one_byte_damaged*",
+]
 
-# Soak tests: long searches, large loads and installations.
+# Random histories, fuzzing, faults, large loads, installations, and tests that start a broker of their own.
 SLOW = [
+    "model/test_divided_histories.py::*",
+    "model/test_histories.py::*",
+    "model/test_money_histories.py::*",
+    "model/test_reading_histories.py::*",
+    "network_model/test_builder_properties.py::*",
+    "system/abuse/test_extreme_messages.py::*",
     "system/abuse/test_fuzzing.py::*",
-    "system/abuse/test_limits.py::test_more_large_uploads_at_once*",
-    "system/chaos/test_faults.py::test_every_kind_of_fault*",
+    "system/abuse/test_limits.py::*",
+    "system/chaos/*",
+    "system/deploy/test_commands.py::*",
     "system/deploy/test_packages.py::test_pip_installs_from_git*",
     "system/test_benchmark.py::*",
+    "transports/kafka/test_clock.py::*",
+    "transports/kafka/test_dead_letters.py::test_64_mib*",
+    "transports/kafka/test_dead_letters.py::test_a_message_that_no_dead_letter_can_hold*",
+    "transports/kafka/test_outages.py::*",
+    "transports/kafka/test_security.py::*",
 ]
 
 # Most tests run on both databases. `make test` runs them on SQLite, and the first of each file on PostgreSQL too.
 # These are about the database itself, or about several processes, so it runs all of them on both.
 ALWAYS_ON_BOTH = [
     "api/*",
-    "operations/*",
+    "operations/maintenance/test_migrating.py::*",
     "settlement/ledger/*",
     "store/*",
-    "transports/*",
-    "upgrade/*",
+    "transports/kafka/test_end_to_end.py::test_two_consumers*",
+    "transports/kafka/test_worker.py::*",
+    "upgrade/*::test_every_row_is_kept*",
 ]
 
-# These are about setting a database up, so they get empty ones and every ledger runs the real migrations.
+# These are about setting a database up, so they get empty ones and their ledgers run the real migrations.
 FROM_SCRATCH = [
     "cli/*",
     "operations/maintenance/*",
@@ -49,10 +69,18 @@ FROM_SCRATCH = [
 
 # A file stays with one worker. The long ones start first, so that no worker is left to finish one alone.
 FIRST = [
+    "system/test_benchmark.py::*",
+    "system/chaos/*",
+    "model/test_histories.py::*",
+    "transports/kafka/test_end_to_end.py::*",
     "system/*",
     "model/*",
-    "transports/*",
     "operations/*",
+    "transports/*",
+    "console/test_browser.py::*",
+    "cli/*",
+    "docs/*",
+    "upgrade/*",
 ]
 
 _SERVER_FIXTURES = {"postgres_server_url", "kafka_address"}

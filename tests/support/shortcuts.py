@@ -1,6 +1,6 @@
 """Work that is the same for every ledger, done once in a test process: migrating, compiling SQL and building routes.
 
-`tests/support/selection.py` names the tests that take none of the database's shortcuts.
+`tests/support/selection.py` names the tests that migrate their databases for themselves.
 """
 
 import shutil
@@ -19,7 +19,10 @@ from kvart.store.schema import migrate
 
 
 class Shortcuts:
-    """While `taken`, a ledger that is opened on a new SQLite file gets a copy of a migrated one."""
+    """While `taken`, a ledger that is opened on a new SQLite file gets a copy of a migrated one.
+
+    The scratch ledger of `verify` always does.
+    """
 
     def __init__(self):
         self.taken = True
@@ -42,13 +45,12 @@ class Shortcuts:
 
     def _connect(self, url):
         database = Database(url)
-        if not self.taken:
-            return database
         database.engine.update_execution_options(compiled_cache=self._statements)
         if database.is_sqlite:
             database.skip_durability()
             path = Path(database.engine.url.database)
-            if path.parent.is_dir() and not path.exists():
+            is_scratch = path.parent.name.startswith("kvart-verify-")
+            if (self.taken or is_scratch) and path.parent.is_dir() and not path.exists():
                 self.copy_migrated(path)
         return database
 

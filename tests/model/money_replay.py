@@ -50,6 +50,14 @@ class MoneyReplay(Replay):
         return self.now.astimezone(SWEDEN).date()
 
     def take(self, step):
+        if isinstance(step, Deliver | CloseDays | CloseMonth):
+            self.settle(step)
+        else:
+            self.bill(step)
+        if self.ledger.day_closings and not isinstance(step, Price | Publish):
+            self.check_records()
+
+    def settle(self, step):
         match step:
             case Deliver(message):
                 self.deliver(message)
@@ -57,12 +65,15 @@ class MoneyReplay(Replay):
                 self.close_days(area, through, first)
             case CloseMonth(area, month):
                 self.close_month(area, month)
+        self.table = corrections.table(self.ledger)
+
+    def bill(self, step):
+        match step:
             case Publish(message):
                 self.market.receive(message)
                 assert (receipt := self.api.post("messages", message).json())["status"] == "accepted", receipt
             case Price(None, days):
-                for record in [*self.open.values(), *self.decided]:
-                    self.check_basis(record, days)
+                self.check_every_basis(days)
             case Price(pick, days) if record := self.pick(pick):
                 self.check_basis(record, days)
             case Event(pick, event, role, choices) if record := self.pick(pick, simplified=event == "make_ordinary"):
@@ -72,14 +83,17 @@ class MoneyReplay(Replay):
             case Issue(half_year):
                 self.issue(half_year)
             case Wait(until):
-                self.now = self.service.now = until.astimezone(UTC)
-                for record in [each for each in self.open.values() if each.half_year and self.is_past(each.half_year)]:
-                    self.make_ordinary(record, "The month of its run has passed.")
-                    self.reached.add("run missed")
-        if isinstance(step, Deliver | CloseDays | CloseMonth):
-            self.table = corrections.table(self.ledger)
-        if self.ledger.day_closings and not isinstance(step, Price | Publish):
-            self.check_records()
+                self.wait(until)
+
+    def check_every_basis(self, days):
+        for record in [*self.open.values(), *self.decided]:
+            self.check_basis(record, days)
+
+    def wait(self, until):
+        self.now = self.service.now = until.astimezone(UTC)
+        for record in [each for each in self.open.values() if each.half_year and self.is_past(each.half_year)]:
+            self.make_ordinary(record, "The month of its run has passed.")
+            self.reached.add("run missed")
 
     def pick(self, pick, *, simplified=False):
         """The same number means the same record for as long as that exists."""

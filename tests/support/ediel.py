@@ -49,32 +49,37 @@ class Line:
 def lines_of(body):
     lines, header, counting = [], {}, False
     for tag, *elements in segments_of(body):
-        first, line = elements[0], lines[-1] if lines else None
         if tag == "BGM":
-            header |= {"type": first[0], "message": elements[1][0]}
-        elif tag == "NAD" and not line:
-            header |= {"role": first[0]} if len(elements) == 1 else {"recipient": elements[1][0]}
+            header |= {"type": elements[0][0], "message": elements[1][0]}
+        elif tag == "NAD" and not lines:
+            header |= {"role": elements[0][0]} if len(elements) == 1 else {"recipient": elements[1][0]}
         elif tag == "IDE":
             lines.append(Line(**header))
-        elif tag in ("LOC", "NAD"):
-            (line.places if tag == "LOC" else line.parties)[first[0]] = elements[1][0]
-        elif tag == "PIA":
-            line.product = " ".join(each[0] for each in elements[1:3])
-        elif tag == "DTM" and first[0] == "324":
-            line.period = first[1][:12], first[1][12:]
-        elif tag == "QTY" and first[0] in ("135", "136"):
-            line.kwh.append(None if first[1] == "NULL" else Decimal(first[1]))
-            line.quality.append(None)
-            line.counted.append(line.points)
-        elif tag == "STS" and first == ["8"] and line.quality:
-            line.quality[-1] = elements[1][0]
         elif tag == "CCI":
             counting = elements[2][0] == "Z01"
-        elif tag == "CAV" and counting and line.kwh:
-            line.counted[-1] = int(first[3])
-        elif tag == "CAV" and counting:
-            line.points = int(first[3])
+        elif lines and (tag != "CAV" or counting):
+            _add_segment(lines[-1], tag, elements)
     return lines
+
+
+def _add_segment(line, tag, elements):
+    first = elements[0]
+    if tag in ("LOC", "NAD"):
+        (line.places if tag == "LOC" else line.parties)[first[0]] = elements[1][0]
+    elif tag == "PIA":
+        line.product = " ".join(each[0] for each in elements[1:3])
+    elif tag == "DTM" and first[0] == "324":
+        line.period = first[1][:12], first[1][12:]
+    elif tag == "QTY" and first[0] in ("135", "136"):
+        line.kwh.append(None if first[1] == "NULL" else Decimal(first[1]))
+        line.quality.append(None)
+        line.counted.append(line.points)
+    elif tag == "STS" and first == ["8"] and line.quality:
+        line.quality[-1] = elements[1][0]
+    elif tag == "CAV" and line.kwh:
+        line.counted[-1] = int(first[3])
+    elif tag == "CAV":
+        line.points = int(first[3])
 
 
 def take_sent(ledger):

@@ -120,6 +120,20 @@ def fuzzing(market):
     return schema, tokens
 
 
+def mixed(generated, usual, names, choose):
+    """Made-up ids and dates seldom get past the first check, so most are swapped for real or extreme ones."""
+    result = dict(generated or {})
+    for name in names:
+        draw = choose.random()
+        if draw < 0.75 and name in usual:
+            result[name] = usual[name]
+        elif draw < 0.6:
+            result.pop(name, None)
+        elif draw < 0.85 and name in EXTREMES and name != "ids":
+            result[name] = str(choose.choice(EXTREMES[name])).replace("\ud800", "")
+    return result
+
+
 @pytest.mark.parametrize("route", OPERATIONS)
 def test_schemathesis_finds_no_server_error_and_no_leak(market, fuzzing, route):
     schema, tokens = fuzzing
@@ -130,19 +144,6 @@ def test_schemathesis_finds_no_server_error_and_no_leak(market, fuzzing, route):
     callers = [None, None, None, OWNER] if use.access is Access.OPERATOR else list(tokens)
 
     statuses = Counter()
-
-    def mixed(generated, usual, names, choose):
-        """Made-up ids and dates seldom get past the first check, so most are swapped for real or extreme ones."""
-        result = dict(generated or {})
-        for name in names:
-            draw = choose.random()
-            if draw < 0.75 and name in usual:
-                result[name] = usual[name]
-            elif draw < 0.6:
-                result.pop(name, None)
-            elif draw < 0.85 and name in EXTREMES and name != "ids":
-                result[name] = str(choose.choice(EXTREMES[name])).replace("\ud800", "")
-        return result
 
     @settings(
         max_examples=EXAMPLES or 4,

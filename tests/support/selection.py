@@ -25,11 +25,15 @@ NOT_FAST = [
 
 # Random histories, fuzzing, faults, large loads, installations, and tests that start a broker of their own.
 SLOW = [
+    "console/test_browser.py::test_every_page_fits*",
+    "market/switching/test_switch_histories.py::*",
     "model/test_divided_histories.py::*",
+    "model/test_finnish_histories.py::*",
     "model/test_histories.py::*",
     "model/test_money_histories.py::*",
     "model/test_reading_histories.py::*",
     "network_model/test_builder_properties.py::*",
+    "operations/maintenance/test_rewinding.py::*",
     "system/abuse/test_extreme_messages.py::*",
     "system/abuse/test_fuzzing.py::*",
     "system/abuse/test_limits.py::*",
@@ -40,6 +44,7 @@ SLOW = [
     "transports/kafka/test_clock.py::*",
     "transports/kafka/test_dead_letters.py::test_64_mib*",
     "transports/kafka/test_dead_letters.py::test_a_message_that_no_dead_letter_can_hold*",
+    "transports/kafka/test_end_to_end.py::test_killing_the_service*",
     "transports/kafka/test_outages.py::*",
     "transports/kafka/test_security.py::*",
 ]
@@ -48,7 +53,6 @@ SLOW = [
 # These are about the database itself, or about several processes, so it runs all of them on both.
 ALWAYS_ON_BOTH = [
     "api/*",
-    "operations/maintenance/test_migrating.py::*",
     "settlement/ledger/*",
     "store/*",
     "transports/kafka/test_end_to_end.py::test_two_consumers*",

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from kvart import gc_tuning
 from kvart.domain.errors import InvalidError
 
 if TYPE_CHECKING:
@@ -71,6 +72,7 @@ def open_ledger() -> Iterator["Ledger"]:
 
     settings = read_settings()
     with wiring.open_ledger(settings.database_url, settings=settings) as ledger:
+        gc_tuning.end_start_up()
         try:
             yield ledger
         finally:

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from kvart import gc_tuning
 from kvart.cli import (
     audit,
     cases,
@@ -87,6 +88,7 @@ def schemas(folder: Path) -> None:
 
 
 def main() -> None:
+    gc_tuning.begin_start_up()
     try:
         app()
     except (RefusalError, OSError) as error:

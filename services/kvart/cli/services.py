@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from kvart import gc_tuning
 from kvart.cli.common import read_settings
 from kvart.domain.errors import ConflictError, InvalidError
 
@@ -133,6 +134,7 @@ def _run(settings: "Settings", services: Sequence[Service], opened: "Ledger | No
         return
     # What has been imported stays for good, so no request or batch need wait while it is searched for garbage.
     gc.freeze()
+    gc_tuning.end_start_up()
     with ledger, ThreadPoolExecutor(len(services)) as pool:
         running = [pool.submit(service, ledger, settings, stop) for service in services]
         for future in running:

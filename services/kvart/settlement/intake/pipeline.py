@@ -8,9 +8,9 @@ from time import perf_counter
 from kvart.domain.errors import InvalidError
 from kvart.domain.facts import Problem
 from kvart.domain.facts.delivery import Delivery
+from kvart.gc_tuning import collecting_seldom
 from kvart.settlement.intake import metrics
 from kvart.settlement.intake.decide.plan import make_plan
-from kvart.settlement.intake.gc_tuning import collecting_seldom
 from kvart.settlement.intake.read.batch_by_area import commits_by_area
 from kvart.settlement.intake.read.deliveries import batches, read_all
 from kvart.settlement.intake.receipts import Receipt, add_records_as_they_stand, log_faults, receipt_for

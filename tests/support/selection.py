@@ -5,7 +5,7 @@
 
 from fnmatch import fnmatchcase
 
-# Whole files that need no server. Their tests on PostgreSQL, and those in NOT_FAST, are left out.
+# Whole files that need no server. Their tests on PostgreSQL, and those in SLOW, are left out.
 FAST = [
     "api/*",
     "billing/forms/test_wording.py*",
@@ -19,13 +19,11 @@ FAST = [
     "settlement/intake/test_ingest.py*",
     "settlement/series/test_series.py*",
 ]
-NOT_FAST = [
-    "formats/test_routine.py::test_a_message_with_any_one_byte_damaged*",
-]
 
-# Random histories, fuzzing, faults, large loads, installations, and tests that start a broker of their own.
+# Random histories, fuzzing, faults, large loads, installations, and tests that start many processes or a broker.
 SLOW = [
     "console/test_browser.py::test_every_page_fits*",
+    "formats/test_routine.py::test_a_message_with_any_one_byte_damaged*",
     "market/switching/test_switch_histories.py::*",
     "model/test_divided_histories.py::*",
     "model/test_finnish_histories.py::*",
@@ -33,18 +31,23 @@ SLOW = [
     "model/test_money_histories.py::*",
     "model/test_reading_histories.py::*",
     "network_model/test_builder_properties.py::*",
+    "operations/exports/test_customer_list.py::*",
+    "operations/maintenance/test_migrating.py::test_of_several_processes*",
     "operations/maintenance/test_rewinding.py::*",
+    "system/abuse/test_explorer.py::*",
     "system/abuse/test_extreme_messages.py::*",
     "system/abuse/test_fuzzing.py::*",
     "system/abuse/test_limits.py::*",
     "system/chaos/*",
     "system/deploy/test_commands.py::*",
+    "system/deploy/test_kubernetes.py::*",
     "system/deploy/test_packages.py::test_pip_installs_from_git*",
     "system/test_benchmark.py::*",
     "transports/kafka/test_clock.py::*",
     "transports/kafka/test_dead_letters.py::test_64_mib*",
     "transports/kafka/test_dead_letters.py::test_a_message_that_no_dead_letter_can_hold*",
     "transports/kafka/test_end_to_end.py::test_killing_the_service*",
+    "transports/kafka/test_end_to_end.py::test_two_consumers*sqlite*",
     "transports/kafka/test_outages.py::*",
     "transports/kafka/test_security.py::*",
 ]
@@ -116,7 +119,7 @@ def place_in_order(item):
 
 def _is_fast(item):
     needs_a_server = _is_postgresql_twin(item) or not _SERVER_FIXTURES.isdisjoint(item.fixturenames)
-    return _matches(item.nodeid, FAST) and not _matches(item.nodeid, NOT_FAST) and not needs_a_server
+    return _matches(item.nodeid, FAST) and not needs_a_server
 
 
 def _is_postgresql_twin(item):

@@ -1,4 +1,4 @@
-# kvart and all that it needs, on one machine. docs/deployment.md has the commands.
+# kvart and all that it needs, on one machine. docs/how-to/deploy.md has the commands.
 name: kvart
 
 x-confined: &confined

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from tests.model import figures
 from tests.model.units import half_up, micro, quarters_of, whole_kwh
 
-# From docs/metering.md.
+# From docs/reference/metering.md.
 THOUSANDTHS = [107, 91, 89, 78, 75, 64, 63, 70, 79, 88, 91, 105]
 
 

@@ -6,7 +6,6 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 from kvart.domain.errors import ConflictError, InvalidError
-from kvart.settlement.ledger.transaction import Ledger
 from kvart.store.schema import REVISION, alembic_config
 from kvart.store.tables import metadata
 from kvart.wiring import open_ledger
@@ -23,7 +22,7 @@ def test_the_migrations_give_the_tables_that_the_code_uses(database_url):
 
 def test_several_services_can_set_up_one_database_at_once(database_url):
     with ThreadPoolExecutor(4) as pool:
-        ledgers = list(pool.map(Ledger.open, [database_url] * 4))
+        ledgers = list(pool.map(open_ledger, [database_url] * 4))
 
     for ledger in ledgers:
         with ledger, ledger.reading() as connection:

@@ -6,7 +6,7 @@ from time import monotonic, sleep
 
 import httpx
 
-from tests.support.command import KVART, kvart
+from tests.support.command import KVART, installed_kvart, kvart
 from tests.support.messages import Clerk, area, message, point, values
 from tests.support.shared import shared
 
@@ -21,12 +21,12 @@ def test_files_go_in_a_day_closes_and_the_supplier_finds_its_record(tmp_path):
     write(tmp_path / "in/2.json", message(values=[values(100)]))
     write(tmp_path / "late.json", message(values=[values(130)]))
 
-    receipts = kvart(tmp_path, "ingest", "--json", "in", "in/2.json").stdout.splitlines()
+    receipts = installed_kvart(tmp_path, "ingest", "--json", "in", "in/2.json").stdout.splitlines()
     assert [json.loads(line)["status"] for line in receipts] == ["accepted", "accepted", "duplicate"]
-    kvart(tmp_path, "close", "TES", "--through", "2026-09-01")
-    assert "1 correction records" in kvart(tmp_path, "ingest", "late.json").stdout
-    [token] = kvart(tmp_path, "token", "create", "--role", "party", "--party", "S1").stdout.splitlines()
-    assert "No differences" in kvart(tmp_path, "verify").stdout
+    installed_kvart(tmp_path, "close", "TES", "--through", "2026-09-01")
+    assert "1 correction records" in installed_kvart(tmp_path, "ingest", "late.json").stdout
+    [token] = installed_kvart(tmp_path, "token", "create", "--role", "party", "--party", "S1").stdout.splitlines()
+    assert "No differences" in installed_kvart(tmp_path, "verify").stdout
 
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
@@ -37,7 +37,7 @@ def test_files_go_in_a_day_closes_and_the_supplier_finds_its_record(tmp_path):
         try:
             wait_until_ready(client)
             assert Clerk(client).owed() == [("values", "S1", "L", "30")]
-            assert "cannot listen" in kvart(tmp_path, "api", "--port", port, status=1).stderr
+            assert "cannot listen" in installed_kvart(tmp_path, "api", "--port", port, status=1).stderr
         finally:
             server.send_signal(signal.SIGTERM)
     assert server.returncode == 0

@@ -7,7 +7,7 @@ from decimal import ROUND_HALF_UP, Decimal
 import pytest
 
 from tests.docs.transcripts import ROOT, kvart_at, play, transcript, with_examples
-from tests.support.command import kvart
+from tests.support.command import installed_kvart, kvart
 
 TUTORIAL = ROOT / "docs/start/tutorial.md"
 HOW_TO = [page for page in sorted(ROOT.glob("docs/*/*.md")) if page != TUTORIAL and transcript(page)]
@@ -20,7 +20,7 @@ OTHER_DAYS = {"run-the-half-year": datetime(2027, 4, 12, 10, tzinfo=UTC)}
 def test_the_readme_can_be_typed_as_it_stands(tmp_path):
     folder = with_examples(tmp_path)
 
-    printed = play(ROOT / "README.md", lambda arguments: kvart(folder, *arguments).stdout)
+    printed = play(ROOT / "README.md", lambda arguments: installed_kvart(folder, *arguments).stdout)
 
     assert re.search(r"detected .* 2000$", printed, re.MULTILINE)
 

@@ -2,10 +2,10 @@
 
 import os
 import signal
-import subprocess
 from contextlib import contextmanager
 
-from tests.support.command import KVART
+from tests.support.command import checked
+from tests.support.forked import run_forked
 from tests.transports.kafka.deployment import Process
 
 
@@ -15,11 +15,7 @@ def environment(url, **settings):
 
 
 def run(url, *arguments, status=0, **settings):
-    command = [KVART, *map(str, arguments)]
-    done = subprocess.run(command, env=environment(url, **settings), capture_output=True, text=True, timeout=300)
-    assert done.returncode == status, done.stdout + done.stderr
-    assert "Traceback" not in done.stderr
-    return done
+    return checked(run_forked(arguments, environment=environment(url, **settings)), status)
 
 
 @contextmanager

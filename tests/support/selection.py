@@ -20,10 +20,11 @@ FAST = [
     "settlement/series/test_series.py*",
 ]
 
-# Random histories, fuzzing, faults, large loads, installations, and tests that start many processes or a broker.
+# Long or random histories, fuzzing, faults, large loads, installations, and tests with a broker of their own.
 SLOW = [
     "console/test_browser.py::test_every_page_fits*",
     "formats/test_routine.py::test_a_message_with_any_one_byte_damaged*",
+    "market/schedule/test_clock.py::test_fourteen_months*",
     "market/switching/test_switch_histories.py::*",
     "model/test_divided_histories.py::*",
     "model/test_finnish_histories.py::*",

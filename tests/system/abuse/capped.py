@@ -12,7 +12,7 @@ from kvart.operations.access.tokens import create_token
 from kvart.wiring import open_ledger
 from scripts.servers import free_port
 from tests.transports.kafka.broker import PATIENCE_SECONDS, eventually
-from tests.transports.kafka.deployment import Process
+from tests.transports.kafka.deployment import InstalledProcess
 
 MIB = 2**20
 # Of data: the heap and threads' stacks. The largest uploads that the tests send at once come to more than this.
@@ -60,7 +60,7 @@ def capped_api(folder, **settings):
     environment = os.environ | {f"KVART_{name.upper()}": str(value) for name, value in settings.items()}
     # BLAS sets memory aside for each core, which would make the cap depend on the machine.
     environment |= {"KVART_DATABASE_URL": url, "OPENBLAS_NUM_THREADS": "1"}
-    process = Process(["api", "--port", str(port)], environment, folder / "api.log")
+    process = InstalledProcess(["api", "--port", str(port)], environment, folder / "api.log")
     api = CappedApi(process, port, tokens)
 
     def answers():

@@ -4,7 +4,6 @@ import json
 import os
 import signal
 import subprocess
-import sys
 from collections import Counter
 from contextlib import suppress
 from decimal import Decimal
@@ -15,19 +14,20 @@ import httpx
 from kvart.operations.access.tokens import create_token
 from kvart.wiring import open_ledger
 from scripts.servers import free_port
+from tests.support.command import KVART
+from tests.support.forked import Forked, run_forked
 from tests.transports.kafka import market
 from tests.transports.kafka.broker import PATIENCE_SECONDS, eventually
-
-KVART = Path(sys.executable).with_name("kvart")
 
 
 class Process:
     def __init__(self, arguments, environment, log):
         self.log = log
-        with log.open("w") as output:
-            self.child = subprocess.Popen(
-                [KVART, *arguments], env=environment, stdin=subprocess.DEVNULL, stdout=output, stderr=output
-            )
+        log.write_text("")
+        self.child = self._start(arguments, environment)
+
+    def _start(self, arguments, environment):
+        return Forked(arguments, folder=Path.cwd(), environment=environment, stdout=self.log, stderr=self.log)
 
     def logged(self, event, **fields):
         """Return the matching log lines so far. Every line must be JSON."""
@@ -44,6 +44,16 @@ class Process:
     def stop(self, how=signal.SIGTERM):
         self.child.send_signal(how)
         return self.child.wait(PATIENCE_SECONDS)
+
+
+class InstalledProcess(Process):
+    """The installed command, which shares no memory with another process and has loaded only what it needs."""
+
+    def _start(self, arguments, environment):
+        with self.log.open("w") as output:
+            return subprocess.Popen(
+                [KVART, *arguments], env=environment, stdin=subprocess.DEVNULL, stdout=output, stderr=output
+            )
 
 
 class Deployment:
@@ -68,9 +78,7 @@ class Deployment:
             print(f"--- {process.log.name}\n{process.log.read_text()[-6000:]}")
 
     def run(self, *arguments):
-        result = subprocess.run(
-            [KVART, *arguments], env=self._environment(), capture_output=True, text=True, timeout=PATIENCE_SECONDS
-        )
+        result = run_forked(arguments, environment=self._environment(), timeout=PATIENCE_SECONDS)
         assert result.returncode == 0, result.stdout + result.stderr
         return result.stdout
 

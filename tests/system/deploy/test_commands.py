@@ -127,7 +127,7 @@ def test_the_wheel_holds_every_file_of_the_package_with_migrations_and_schemas(i
     expected = in_the_package(str(path.relative_to(source)) for path in source.rglob("*") if path.is_file())
 
     assert {name for name in zipfile.ZipFile(wheel).namelist() if name.startswith("kvart/")} == expected
-    assert {".py", ".json", ".csv", ".toml", ".html"} <= {Path(name).suffix for name in expected}
+    assert {".py", ".json", ".csv", ".po", ".html"} <= {Path(name).suffix for name in expected}
 
 
 def test_the_wheel_runs_the_demo_outside_the_checkout(image):

@@ -22,10 +22,12 @@ def moment(number, zone=UTC):
     return datetime.fromtimestamp(number * 900, zone)
 
 
+@cache
 def instant(number):
     return moment(number).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
+@cache
 def midnight(day, zone):
     return quarter(datetime.combine(day, time(), zone).isoformat())
 
@@ -35,6 +37,7 @@ def month_of(number, zone=NORMAL_TIME):
     return moment(number, zone).strftime("%Y-%m")
 
 
+@cache
 def quarters_of(month):
     first = date.fromisoformat(f"{month}-01")
     following = (first + timedelta(days=31)).replace(day=1)

@@ -12,15 +12,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 _FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(
-    [
-        *("aiokafka", "alembic.command", "fastapi", "holidays", "jinja2", "lxml.etree", "more_itertools", "numpy"),
-        *("prometheus_client", "psycopg", "pydantic_settings", "sqlalchemy.dialects.postgresql"),
-        *("sqlalchemy.dialects.sqlite", "structlog", "tenacity", "typer", "uvicorn", "xlsxwriter", "zstandard"),
-        *(f"kvart.market.{name}.listener" for name in ("ediel", "finland", "reporting", "switching")),
-        *("kvart.cli.main", "kvart.operations.maintenance.verify"),
-    ]
-)
+_PRELOADED = [
+    *("aiokafka", "alembic.command", "fastapi", "holidays", "jinja2", "lxml.etree", "more_itertools", "numpy"),
+    *("prometheus_client", "psycopg", "pydantic_settings", "sqlalchemy.dialects.postgresql"),
+    *("sqlalchemy.dialects.sqlite", "structlog", "tenacity", "typer", "uvicorn", "xlsxwriter", "zstandard"),
+    *(f"kvart.market.{name}.listener" for name in ("ediel", "finland", "reporting", "switching")),
+    *("kvart.cli.main", "kvart.operations.maintenance.verify"),
+]
 
 
 class Forked:
@@ -30,6 +28,8 @@ class Forked:
         self._arguments = list(map(str, arguments))
         setting = str(folder), dict(environment), str(stdout), str(stderr)
         self._process = _FORKS.Process(target=_main, args=(self._arguments, *setting), daemon=True)
+        # Not on import, since the fault suite's launcher names other modules when it is collected.
+        _FORKS.set_forkserver_preload(_PRELOADED)
         self._process.start()
 
     def poll(self):

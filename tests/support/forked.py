@@ -17,7 +17,8 @@ _PRELOADED = [
     *("prometheus_client", "psycopg", "pydantic_settings", "sqlalchemy.dialects.postgresql"),
     *("sqlalchemy.dialects.sqlite", "structlog", "tenacity", "typer", "uvicorn", "xlsxwriter", "zstandard"),
     *(f"kvart.market.{name}.listener" for name in ("ediel", "finland", "reporting", "switching")),
-    *("kvart.cli.main", "kvart.operations.maintenance.verify"),
+    # Not the command itself, which reads who runs it when it is imported.
+    "kvart.operations.maintenance.verify",
 ]
 
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from kvart.domain.calendar import EPOCH
-from kvart.domain.energy import ESTIMATED, MEASURED, MICRO_PER_KWH, MISSING, kwh_text
+from kvart.domain.energy import ESTIMATED, MEASURED, MICRO_PER_KWH, MISSING, Energies, Qualities, kwh_text
 from kvart.domain.facts import Flow
 from kvart.domain.facts.reports import INCOMPLETE, MICRO_PER_WH, PRELIMINARY, Aggregate
 from kvart.domain.integers import Quarter
@@ -54,6 +54,25 @@ class ReportedReading(NamedTuple):
     is_calculated: bool
 
 
+class Values(NamedTuple):
+    """The energy that ends a transaction, before it is written as observations."""
+
+    micro_kwh: Energies
+    quality: Qualities
+    # Readings before them take the first numbers.
+    first_number: int = 1
+
+
+class PointRows(NamedTuple):
+    """Transactions about one period that have nothing but a heading and energy, a row each."""
+
+    points: Sequence[str]
+    # From `heading_after_the_point`.
+    headings: Sequence[tuple[str, ...]]
+    micro_kwh: Energies
+    quality: Qualities
+
+
 def write_utilts(head: Letterhead, form: UtiltsForm, transactions: Iterable[Sequence[str]]) -> bytes:
     """Write an interchange of one UTILTS, and number its transactions."""
     segments = [
@@ -97,8 +116,11 @@ def point_heading(
 
     `place` is the point's area, or the two areas that its energy flows between.
     """
-    heading = _heading_after_the_point(form, place, kind, start, stop, registered, case)
-    return [segment("LOC", "172", (point, "", point_agency(point))), *heading]
+    return [point_segment(point), *heading_after_the_point(form, place, kind, start, stop, registered, case)]
+
+
+def point_segment(point: str) -> str:
+    return segment("LOC", "172", (point, "", point_agency(point)))
 
 
 def readings_transaction(
@@ -113,7 +135,7 @@ def readings_transaction(
     """Write readings without energy. They have no resolution, and one alone has no period (#245, #508)."""
     period = _second_text(readings[0].second) + _second_text(readings[-1].second)
     return [
-        segment("LOC", "172", (point, "", point_agency(point))),
+        point_segment(point),
         *_places(area),
         segment("LIN", "", "", (ACTIVE_ENERGY, "", "", "9")),
         *([segment("DTM", ("324", period, "719"))] if len(readings) > 1 else ()),
@@ -206,7 +228,7 @@ def forecast_transaction(
     form: UtiltsForm, point: str, area: str, period: tuple[Quarter, Quarter], kwh: int, updated: datetime, case: str
 ) -> list[str]:
     return [
-        segment("LOC", "172", (point, "", point_agency(point))),
+        point_segment(point),
         *_places(area),
         segment("LIN", "", "", (ACTIVE_ENERGY, "", "", "9")),
         *_terms(form, *period, "368", updated),
@@ -217,15 +239,16 @@ def forecast_transaction(
 
 
 @lru_cache(1000)
-def _heading_after_the_point(
+def heading_after_the_point(
     form: UtiltsForm,
     place: str | Flow | None,
     kind: str | None,
     start: Quarter,
     stop: Quarter,
     registered: datetime,
-    case: str | None,
+    case: str | None = None,
 ) -> tuple[str, ...]:
+    """Write the rest of a point's heading, which many points have in common."""
     return (
         *_places(place),
         segment("LIN", "", "", (ACTIVE_ENERGY, "", "", "9")),

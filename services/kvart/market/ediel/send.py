@@ -10,7 +10,16 @@ from kvart.domain.calendar import BEGINNING, FOREVER, microseconds_of
 from kvart.domain.integers import Quarter
 from kvart.domain.routes import Family, Route
 from kvart.domain.timelines import Period
-from kvart.formats.edifact.utilts_writing import MOST_BYTES, MOST_TRANSACTIONS, UtiltsForm, write_utilts
+from kvart.formats.edifact.utilts_writing import (
+    MOST_BYTES,
+    MOST_TRANSACTIONS,
+    PointRows,
+    UtiltsForm,
+    Values,
+    observations,
+    point_segment,
+    write_utilts,
+)
 from kvart.formats.edifact.writing import Letterhead
 from kvart.market.ediel.disclosed import note_sent
 from kvart.market.ediel.field_faults import first_answers
@@ -137,8 +146,24 @@ class Mailing:
         self._open: dict[tuple[str, UtiltsForm], _OpenMessage] = {}
         self._count = 0
 
-    def add(self, recipient: str, form: UtiltsForm, segments: Sequence[str], start: Quarter, stop: Quarter) -> str:
+    def add_points(self, recipient: str, form: UtiltsForm, rows: PointRows, start: Quarter, stop: Quarter) -> None:
+        """Add many points' transactions about one period."""
+        for point, heading, micro_kwh, quality in zip(*rows, strict=True):
+            self.add(recipient, form, [point_segment(point), *heading], start, stop, Values(micro_kwh, quality))
+
+    def add(
+        self,
+        recipient: str,
+        form: UtiltsForm,
+        segments: Sequence[str],
+        start: Quarter,
+        stop: Quarter,
+        values: Values | None = None,
+    ) -> str:
         """Add a transaction about a period, and return the id of the message that it goes in."""
+        if values:
+            written = observations(values.micro_kwh.tolist(), values.quality.tolist(), values.first_number)
+            segments = [*segments, *written]
         size = sum(map(len, segments))
         message = self._open.get((recipient, form))
         if message and (len(message.transactions) == MOST_TRANSACTIONS or message.size + size > _TRANSACTION_BYTES):

@@ -19,7 +19,7 @@ _NOT_FOR_CLERKS = (
     *("cli/", "demo/", "gateway/", "worker/", "network_model/", "translations/", "api/", "consumer/dead_letters"),
     *("store/schema.py", "settings.py", "mail_servers.py", "logs.py", "domain/regulation.py"),
     *("operations/maintenance/archive", "operations/maintenance/backup", "operations/maintenance/tablespaces"),
-    *("operations/maintenance/verify", "operations/maintenance/replay", "settlement/ledger/hash_chain.py"),
+    *("operations/verification/", "settlement/ledger/hash_chain.py"),
     *("operations/exports/parquet", "formats/parquet", "transports/kafka/offsets", "transports/kafka/topics"),
     *("operations/sign_on/", "sign_on_settings.py", "operations/access/people.py"),
     # These hold other systems' words.

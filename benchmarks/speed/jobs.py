@@ -33,7 +33,7 @@ from kvart.domain.calendar import BEGINNING, FOREVER
 from kvart.logs import configure_logging
 from kvart.market.reporting.queries import points as reported_points
 from kvart.market.schedule.run_duties import do_duties
-from kvart.operations.maintenance.verify import verify
+from kvart.operations.verification.verify import verify
 from kvart.settings import Settings
 from kvart.settlement.closing import close_days, close_month
 from kvart.settlement.ledger.transaction import Ledger

@@ -12,7 +12,7 @@ from benchmarks.speed.load import QUARTERS, days
 from benchmarks.speed.planted import require_reported, wrong_last_quarter
 from benchmarks.speed.rig import DATABASES, Finding, Rig, milliseconds, ratios, require_quarters, timed
 from benchmarks.speed.stock import Stock
-from kvart.operations.maintenance.verify import check_sums
+from kvart.operations.verification.summing import check_sums
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.store import areas
 

@@ -21,7 +21,7 @@ from kvart.domain.errors import InvalidError
 from kvart.market.schedule.deadlines import list_deadlines
 from kvart.operations.access.tokens import authenticate
 from kvart.operations.doctor.examine import examine
-from kvart.operations.maintenance.verify import verify
+from kvart.operations.verification.verify import verify
 from kvart.settings import Settings
 from kvart.settlement.corrections.views import Selection, list_corrections
 from kvart.wiring import open_ledger

@@ -5,8 +5,8 @@ from alembic.operations import Operations
 from alembic.script import ScriptDirectory
 from sqlalchemy import select
 
-from kvart.operations.maintenance.verify import verify
 from kvart.operations.privacy.erase import erase
+from kvart.operations.verification.verify import verify
 from kvart.store.schema import alembic_config
 from kvart.store.tables import point_texts
 from tests.operations.retraction.test_retraction import retract

@@ -18,7 +18,7 @@ _PRELOADED = [
     *("sqlalchemy.dialects.sqlite", "structlog", "tenacity", "typer", "uvicorn", "xlsxwriter", "zstandard"),
     *(f"kvart.market.{name}.listener" for name in ("ediel", "finland", "reporting", "switching")),
     # Not the command itself, which reads who runs it when it is imported.
-    "kvart.operations.maintenance.verify",
+    "kvart.operations.verification.verify",
 ]
 
 

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from fastapi.testclient import TestClient
 
 from kvart.operations.access.tokens import create_token
-from kvart.operations.maintenance.verify import verify
+from kvart.operations.verification.verify import verify
 from kvart.settings import Settings
 from kvart.wiring import open_ledger
 from tests.support.shortcuts import create_app

@@ -25,8 +25,9 @@ from benchmarks.speed.rig import SQLITE, Rig, WrongResultError
 from benchmarks.speed.stock import Stock
 from benchmarks.speed.tenfold import alongside, tenfold
 from kvart.formats.reading import read_message
-from kvart.operations.maintenance import verify
 from kvart.operations.monitoring import corrections
+from kvart.operations.verification import summing as checked_sums
+from kvart.operations.verification import verify
 from kvart.settlement import closing
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.series.area_sums import AreaSums
@@ -116,11 +117,11 @@ def test_each_large_run_is_set_against_the_mean_of_the_small_ones():
         (many_points, jobs, "SURVEYS", SURVEYS | {"areas": nothing}, "the survey gives"),
         (many_points, jobs, "SURVEYS", SURVEYS | {"queues": nothing}, "sees the outbox"),
         (many_points, verify, "check_sums", nothing, "kvart verify gives"),
-        (many_points, verify, "_compare", lambda *_: (each for each in ()), "kvart verify gives"),
+        (many_points, verify, "compare", lambda *_: (each for each in ()), "kvart verify gives"),
         (console_lists, point_texts, "save", nothing, "the first page of points"),
         (mail, SmtpConnection, "send", lambda *_: DELIVERED, "the number of mails that arrived"),
         (summing, summing, "check_sums", nothing, "kvart's summing gives"),
-        (summing, verify, "closing_positions", lambda *_: (), "kvart's summing gives"),
+        (summing, checked_sums, "closing_positions", lambda *_: (), "kvart's summing gives"),
         (summing, summing, "_SERIES", summing._SERIES.replace("count(*)", "1"), "DuckDB's known"),
         (
             summing,

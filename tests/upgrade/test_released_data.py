@@ -8,7 +8,7 @@ from sqlalchemy import select
 
 from kvart.domain.facts.delivery import Delivery
 from kvart.operations.maintenance.archive import import_archive
-from kvart.operations.maintenance.verify import verify
+from kvart.operations.verification.verify import verify
 from kvart.settlement.intake.pipeline import ingest
 from kvart.settlement.ledger.hash_chain import ChainHead
 from kvart.store import journal

@@ -135,7 +135,7 @@ def verify(
     ] = None,
 ) -> None:
     """Check the hash chain, then rebuild everything from the archive and compare. Exits with 1 on any difference."""
-    from kvart.operations.maintenance.verify import verify as find_differences
+    from kvart.operations.verification.verify import verify as find_differences
     from kvart.settlement.ledger.hash_chain import ERASURE, ChainHead, head_of
     from kvart.store import journal
 

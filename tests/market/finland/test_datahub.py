@@ -6,7 +6,7 @@ from itertools import permutations
 import pytest
 
 from kvart.formats.reading import read_message
-from kvart.operations.maintenance.verify import verify
+from kvart.operations.verification.verify import verify
 from kvart.transports.outbox import pending
 from tests.support.messages import NEW_YEAR, P1, P2, P3, Clerk, area, message, ok, point, refused
 

@@ -16,7 +16,7 @@ from kvart.operations.access import sessions
 from kvart.operations.access.tokens import create_token
 from kvart.operations.maintenance import backup
 from kvart.operations.maintenance.queries import table_dump
-from kvart.operations.maintenance.verify import verify
+from kvart.operations.verification.verify import verify
 from kvart.store import schema
 from kvart.store.engine import partitions
 from kvart.store.engine.database import Database

@@ -22,9 +22,9 @@ from kvart.market.ediel.queries.outbound import unpacked as decompressed
 from kvart.operations.access import sessions
 from kvart.operations.access.tokens import create_token
 from kvart.operations.maintenance.archive import export_archive, import_archive
-from kvart.operations.maintenance.verify import verify
 from kvart.operations.privacy import erase as erasing
 from kvart.operations.privacy.erase import erase
+from kvart.operations.verification.verify import verify
 from kvart.settings import Settings
 from kvart.settlement.intake.pipeline import ingest
 from kvart.settlement.ledger import hash_chain

@@ -8,8 +8,8 @@ import pytest
 from kvart.domain.facts.delivery import Delivery
 from kvart.formats.reading import read_message
 from kvart.operations.maintenance.archive import export_archive, import_archive
-from kvart.operations.maintenance.verify import verify
 from kvart.operations.privacy.erase import erase
+from kvart.operations.verification.verify import verify
 from kvart.settlement.intake.pipeline import ingest
 from kvart.wiring import open_ledger
 from tests.billing.market import FEES, basis, spot

@@ -13,7 +13,7 @@ from kvart.formats.edifact import small_utilts_fast, utilts_fast
 from kvart.formats.reading import read_message
 from kvart.market.ediel.queries import outbound
 from kvart.market.ediel.views import list_outbound, outbound_body
-from kvart.operations.maintenance.verify import verify
+from kvart.operations.verification.verify import verify
 from kvart.settlement.intake.pipeline import ingest
 from kvart.settlement.intake.read import batch_by_area
 from kvart.store import journal

@@ -7,7 +7,7 @@ import pytest
 from sqlalchemy import event
 
 from kvart.billing.claimable import limitations_of
-from kvart.operations.maintenance.verify import check_sums
+from kvart.operations.verification.summing import check_sums
 from kvart.settlement.corrections.queries import records
 from kvart.store import areas, journal, points, tables
 from kvart.store.engine import bulk

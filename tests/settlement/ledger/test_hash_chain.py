@@ -10,7 +10,7 @@ from sqlalchemy import text
 from structlog.testing import capture_logs
 
 from kvart.domain.facts.delivery import Delivery
-from kvart.operations.maintenance.verify import verify
+from kvart.operations.verification.verify import verify
 from kvart.settlement.intake.own_messages import take_in_own
 from kvart.settlement.intake.pipeline import ingest
 from kvart.settlement.ledger import hash_chain

@@ -1,4 +1,4 @@
-"""Backups, the archive's export (EIFS 2025:1, 1 kap. 3 §), replay and verification.
+"""Backups, the archive's export (EIFS 2025:1, 1 kap. 3 §) and the audit log.
 
-Read `replay.py` first.
+Read `archive.py` first.
 """

@@ -17,7 +17,7 @@ from kvart.domain.integers import Position
 from kvart.market.finland.datahub.disputes import DISPUTE
 from kvart.market.switching.decide import SWITCHES
 from kvart.operations.maintenance import archived_accesses
-from kvart.operations.maintenance.replay import replay
+from kvart.operations.verification.replay import replay
 from kvart.progress import counted
 from kvart.settlement.ledger.hash_chain import ERASURE
 from kvart.settlement.ledger.transaction import Ledger

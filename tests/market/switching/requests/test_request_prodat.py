@@ -6,7 +6,7 @@ import pytest
 
 from kvart.formats.json_message.writer import as_json
 from kvart.formats.reading import read_message
-from kvart.operations.maintenance.replay import replay
+from kvart.operations.verification.replay import replay
 from kvart.settlement.intake.write.archive import MESSAGES
 from kvart.store import journal
 from kvart.wiring import open_ledger

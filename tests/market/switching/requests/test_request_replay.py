@@ -11,7 +11,7 @@ from kvart.market.switching.operator_events import lapse_switches
 from kvart.market.switching.views import list_switches
 from kvart.operations.maintenance.archive import export_archive, import_archive
 from kvart.operations.maintenance.backup import back_up, restore
-from kvart.operations.maintenance.verify import verify
+from kvart.operations.verification.verify import verify
 from kvart.settings import Settings
 from kvart.settlement.intake.pipeline import ingest
 from kvart.settlement.series.point_views import get_point

@@ -1,1 +1,1 @@
-"""The SQL of backups, verification and the audit log."""
+"""The SQL of backups and the audit log."""

@@ -1,0 +1,39 @@
+"""Comparing the stored tables with those that a replay has made."""
+
+from collections.abc import Generator
+from contextlib import closing
+
+from sqlalchemy import Connection, Table
+
+from kvart.operations.verification.queries import differing_rows
+from kvart.store import tables
+
+# The journal is what is replayed, and the rest here do not follow from it.
+_NOT_DERIVED = (
+    # A replay notes more in it than earlier releases did.
+    "outranked",
+    # These are worked out when they are asked for.
+    *("kept_amounts", "kept_sums", "kept_period_sums", "kept_case_sums", "stale_amounts"),
+    *("owed_notices", "sessions", "held_uploads", "outbound_keys", "feeds", "proposals", "kept_forms"),
+    *("carriers", "dispatches", "letters", "access_log", "permitted_reports"),
+    *("journal", "seals", "rejections", "outbox", "tokens", "locks", "duties", "audit"),
+    *("outbound", "report_sweeps", "due_points", "reported_points", "reported_sums", "unchanged_periods"),
+)
+
+
+def derived_tables() -> list[Table]:
+    """Return the tables whose rows follow from the journal."""
+    return [table for table in tables.metadata.sorted_tables if table.name not in _NOT_DERIVED]
+
+
+def compare(table: Table, stored: Connection, rebuilt: Connection) -> Generator[str, None, None]:
+    """Name each row that differs."""
+    with closing(differing_rows(table, stored, rebuilt)) as rows:
+        for key, stored_cells, rebuilt_cells in rows:
+            if rebuilt_cells is None:
+                yield f"{table.name} {key}: stored, but the journal does not give it"
+            elif stored_cells is None:
+                yield f"{table.name} {key}: the journal gives it, but it is not stored"
+            else:
+                wrong = [name for name, cell in stored_cells.items() if cell != rebuilt_cells[name]]
+                yield f"{table.name} {key}: {', '.join(wrong)} is not what the journal gives"

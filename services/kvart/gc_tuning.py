@@ -1,4 +1,4 @@
-"""Keeping Python's garbage collector out of the way of a process's start, and of a commit."""
+"""Keeping Python's garbage collector out of the way of a process's start and end, and of a commit."""
 
 import gc
 from collections.abc import Iterator
@@ -19,6 +19,11 @@ def end_start_up() -> None:
     if gc.get_threshold() != _USUAL_THRESHOLDS:
         gc.freeze()
         gc.set_threshold(*_USUAL_THRESHOLDS)
+
+
+def before_exit() -> None:
+    """Spare a process that is about to end the search for garbage with which Python ends."""
+    gc.freeze()
 
 
 @contextmanager

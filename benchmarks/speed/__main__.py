@@ -14,6 +14,8 @@ from scripts.servers import Unavailable
 
 # Each is a module here, with a function `measure`.
 PARTS = (
+    "whole_day",
+    "first_day",
     "large_messages",
     "small_messages",
     "judging",

@@ -23,7 +23,7 @@ from benchmarks.speed.rig import (
     timed,
 )
 
-_BASELINES = {"usual": 60, "bare copy": 2}
+_BASELINES = {"usual": 80, "bare copy": 2}
 _OWN_NAMES = {SQLITE: "kvart, UTILTS, on SQLite", POSTGRESQL: "kvart, UTILTS"}
 # Messages in a row per round. The usual way takes seconds for one, so it gets only the first.
 _RUN = 5

@@ -22,6 +22,8 @@ POINTS_PER_MESSAGE = 1000
 OPERATOR, COLLECTOR = "80001", "80002"
 LOSS_SUPPLIER, LOSS_BRP = "79999", "69999"
 SUPPLIERS = 20
+# In a message with gaps, the first of every so many points lacks these quarters.
+POINTS_PER_GAP, GAP = 200, slice(12, 16)
 
 # Per cent of the day's mean power, hour by hour.
 _HOME = (70, 65, 62, 62, 66, 85, 115, 118, 100, 92, 92, 95, 92, 90, 96, 115, 145, 160, 152, 138, 125, 108, 90, 77)
@@ -156,7 +158,7 @@ def kwh(wh: int) -> str:
     return f"{wh // 1000}.{wh % 1000:03}"
 
 
-def utilts(values: Values, version: int = 0) -> bytes:
+def utilts(values: Values, version: int = 0, *, with_gaps: bool = False) -> bytes:
     """UTILTS E66 from a meter collector, which asks for an acknowledgement. A later version outranks an earlier."""
     name, created = values.name(version), f"{values.created(version):%Y%m%d%H%M}"
     reference = f"{zlib.crc32(name.encode()):010}"
@@ -174,6 +176,8 @@ def utilts(values: Values, version: int = 0) -> bytes:
         figures = list(map(kwh, wh.tolist()))
         for quarter in np.flatnonzero(estimated).tolist():
             figures[quarter] += "'STS+8+56"
+        if with_gaps and (number - 1) % POINTS_PER_GAP == 0:
+            figures[GAP] = ["NULL'STS+8+46"] * len(figures[GAP])
         parts.append(f"IDE+24+{name}-{number}'LOC+172+{point}::9'{terms}{_OBSERVATIONS.format(*figures)}")
     body = "".join(parts)
     segments = body.count("'") + 1

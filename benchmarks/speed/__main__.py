@@ -18,7 +18,6 @@ PARTS = (
     "first_day",
     "large_messages",
     "small_messages",
-    "judging",
     "disk",
     "reads",
     "two_consumers",
@@ -26,16 +25,13 @@ PARTS = (
     "message_memory",
     "many_points",
     "many_days",
-    "versions",
-    "one_subject",
-    "summing",
     "comparing",
     "priced_lists",
     "console_lists",
     "mail",
 )
 # These take too long to run unless they are named.
-NAMED_ONLY = ("million", "crowded_messages", "reading_memory")
+NAMED_ONLY = ("million", "crowded_messages")
 
 
 def row(finding: Finding) -> str:

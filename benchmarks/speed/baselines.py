@@ -12,7 +12,7 @@ import psycopg
 from numpy.typing import NDArray
 from pydifact.segmentcollection import Interchange
 
-from benchmarks.speed.load import NORMAL_TIME, QUARTERS, Network, Values, start_of
+from benchmarks.speed.load import NORMAL_TIME, Network, start_of
 
 _EPOCH, _MICROSECOND = datetime(2000, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 _QUARTER = timedelta(minutes=15) // _MICROSECOND
@@ -77,18 +77,8 @@ class RowStore:
         self._connection.execute(_SUM, (np.unique(rows["point"]).tolist(), *period))
         self._connection.commit()
 
-    def bare_copy(self, rows: Rows) -> None:
-        self._copy(rows)
-        self._connection.commit()
-
     def summed_wh(self, day: date) -> dict[str, int]:
-        return self._by_supplier("series", day)
-
-    def copied_wh(self, day: date) -> dict[str, int]:
-        return self._by_supplier("meter_values JOIN points ON id = point", day)
-
-    def _by_supplier(self, source: str, day: date) -> dict[str, int]:
-        query = f"SELECT supplier, sum(wh) FROM {source} WHERE start >= %s AND start < %s GROUP BY supplier"
+        query = "SELECT supplier, sum(wh) FROM series WHERE start >= %s AND start < %s GROUP BY supplier"
         found = dict(self._connection.execute(query, (start_of(day), start_of(day + timedelta(days=1)))).fetchall())
         self._connection.commit()
         return found
@@ -100,14 +90,6 @@ class RowStore:
             copied[f"{name} size"], copied[name] = _ROW[name].itemsize, rows[name]
         with self._connection.cursor().copy("COPY meter_values FROM STDIN (FORMAT BINARY)") as copy:
             copy.write(b"".join((_COPY_OPENING, copied.tobytes(), _COPY_END)))
-
-
-def rows_of(values: Values) -> Rows:
-    rows = np.empty(values.wh.shape, _ROW)
-    rows["point"] = np.array(values.points, np.int64)[:, None]
-    rows["start"] = (values.start - _EPOCH) // _MICROSECOND + _QUARTER * np.arange(QUARTERS)
-    rows["wh"], rows["estimated"] = values.wh, values.is_estimated
-    return rows.ravel()
 
 
 def _parsed(body: bytes) -> Iterator[tuple[int, int, int, bool]]:

@@ -491,6 +491,25 @@ audit = Table(
     sqlite_autoincrement=True,
 )
 
+# See `operations/verification/nightly/runs.py`. `differences` is JSON.
+verifications = Table(
+    "verifications",
+    metadata,
+    Column("number", BigInteger, primary_key=True, autoincrement=False),
+    *(Column(name, BigInteger, nullable=False) for name in ("began", "ended", "through", "link")),
+    *(Column(name, Integer, nullable=False) for name in ("is_whole", "difference_count")),
+    Column("differences", Text, nullable=False),
+    *(Column(name, BigInteger) for name in ("sealed_at", "all_checked_since")),
+)
+# The tables as the last verification left them: see `operations/verification/nightly/checkpoint.py`.
+checkpoint_slices = Table(
+    "checkpoint_slices",
+    metadata,
+    Column("table_name", Name, primary_key=True),
+    Column("start", LargeBinary, primary_key=True),
+    *(Column(name, LargeBinary, nullable=False) for name in ("digest", "packed_digest", "packed")),
+)
+
 # `digest` is the hash of the cookie, `token` the id of the token signed in with, and `used` a time in microseconds.
 sessions = Table(
     "sessions",

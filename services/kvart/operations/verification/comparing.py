@@ -16,6 +16,7 @@ _NOT_DERIVED = (
     *("kept_amounts", "kept_sums", "kept_period_sums", "kept_case_sums", "stale_amounts"),
     *("owed_notices", "sessions", "held_uploads", "outbound_keys", "feeds", "proposals", "kept_forms"),
     *("carriers", "dispatches", "letters", "access_log", "permitted_reports"),
+    *("verifications", "checkpoint_slices"),
     *("journal", "seals", "rejections", "outbox", "tokens", "locks", "duties", "audit"),
     *("outbound", "report_sweeps", "due_points", "reported_points", "reported_sums", "unchanged_periods"),
 )

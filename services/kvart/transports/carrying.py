@@ -20,6 +20,7 @@ from kvart.market.delivery.withholding import withhold
 from kvart.market.disclosure.withholding import withhold_unpermitted
 from kvart.market.ediel.disclosed import PERMITTED_VALUES
 from kvart.market.ediel.queries import dispatches, outbound
+from kvart.market.ediel.queries.bodies import with_bodies
 from kvart.market.ediel.queries.dispatches import Dispatch, State
 from kvart.settlement.ledger.route_book import RouteBook
 from kvart.settlement.ledger.transaction import Ledger, Transaction
@@ -145,7 +146,7 @@ class _Shift:
         """Return the first parcels of a batch, as many as fit in memory."""
         parcels, size = [], 0
         with self._ledger.reading() as connection:
-            found = outbound.with_bodies(connection, [dispatch.message for dispatch in batch])
+            found = with_bodies(connection, [dispatch.message for dispatch in batch])
             for dispatch, (sent, body) in zip(batch, found, strict=True):
                 parcels.append(Parcel(dispatch.number, sent, body))
                 size += len(body)

@@ -1,27 +1,32 @@
 """Draining the outbox, and shrinking it where nothing drains it."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from more_itertools import sliced
-from sqlalchemy import ColumnElement, Connection, delete, func, select, true, update
+from sqlalchemy import ColumnElement, Connection, case, delete, exists, func, select, true, update
 
 from kvart.domain.calendar import instant_text, microseconds_of
 from kvart.market.disclosure.withholding import withhold_unpermitted
-from kvart.market.ediel.queries import outbound
+from kvart.market.ediel.queries import bundles, outbound
+from kvart.market.ediel.queries.bodies import SMALL_BYTES, bodies
 from kvart.settlement.ledger import audit
-from kvart.settlement.ledger.outbox import A_COPY, CORRECTIONS, OUTBOUND
+from kvart.settlement.ledger.outbox import A_COPY, CORRECTIONS, OUTBOUND, REFERENCE
 from kvart.settlement.ledger.transaction import Ledger
+from kvart.store import tables
 from kvart.store.engine import bulk
 from kvart.store.tables import outbox
 
-_KEPT_WHOLE = timedelta(days=7)
-_DELETED_AT_ONCE = 10_000
-# A payload of this and an id stands for that Ediel message in `outbound`, where it is compressed.
-_REFERENCE = b"outbound:"
+# With one message of the largest size on top, a request stays within a broker's default of 100 MiB.
+IN_FLIGHT_BYTES = 8 * 2**20
+
+_KEPT_AS_QUEUED = timedelta(days=7)
+_CHANGED_AT_ONCE = 10_000
 _LONGEST_REFERENCE = 64
+_ANSWERED = ("positive", "negative")
 _INTERCHANGE_ID = re.compile(rb"UNZ\+\d+\+(\w+)'\s*$")
 _TO_AN_ENTITLED_PARTY = b"+23-DGI-E66-"
 _LONGEST_ENVELOPE = 2000
@@ -56,7 +61,7 @@ def publish(
         if connection.scalar(select(outbox.c.id).where(_of_topics(but_for)).order_by(outbox.c.id).limit(1)) is None:
             return 0
     with ledger.database.turn("outbox") as is_ours:
-        if not (is_ours and (entries := pending(ledger, limit, but_for=but_for))):
+        if not (is_ours and (entries := pending(ledger, limit, but_for=but_for, enough_bytes=IN_FLIGHT_BYTES))):
             return 0
         entries = _still_permitted(ledger, entries)
         sent = send(entries) if entries else []
@@ -80,13 +85,36 @@ def _still_permitted(ledger: Ledger, entries: list[OutboxEntry]) -> list[OutboxE
     return [entry for entry in entries if entry.id not in dropped]
 
 
-def pending(ledger: Ledger, limit: int, *, but_for: str | None = None) -> list[OutboxEntry]:
-    """Return the oldest entries with their whole payloads, leaving out the topic `but_for`."""
-    columns = outbox.c.id, outbox.c.topic, outbox.c.key, outbox.c.payload, outbox.c.at
-    query = select(*columns).where(_of_topics(but_for)).order_by(outbox.c.id).limit(limit)
+def pending(
+    ledger: Ledger, limit: int, *, but_for: str | None = None, enough_bytes: int | None = None
+) -> list[OutboxEntry]:
+    """Return the oldest entries with their whole payloads, ending with the one that reaches `enough_bytes`.
+
+    The topic `but_for` is left out.
+    """
+    entries, size = [], 0
     with ledger.reading() as connection:
-        entries = [OutboxEntry(*row) for row in connection.execute(query)]
-        return [entry._replace(payload=_whole(connection, entry)) for entry in entries]
+        for entry in _oldest(connection, limit, but_for):
+            entries.append(entry)
+            size += len(entry.payload)
+            if enough_bytes and size >= enough_bytes:
+                break
+    return entries
+
+
+def _oldest(connection: Connection, limit: int, but_for: str | None) -> Iterator[OutboxEntry]:
+    """Yield entries with their whole payloads. A large one is not fetched until its turn."""
+    if_small = case((func.length(outbox.c.payload) <= SMALL_BYTES, outbox.c.payload))
+    query = select(outbox.c.id, outbox.c.topic, outbox.c.key, if_small, outbox.c.at)
+    rows = connection.execute(query.where(_of_topics(but_for)).order_by(outbox.c.id).limit(limit)).all()
+    references = [payload for _, _, _, payload, _ in rows if payload and payload.startswith(REFERENCE)]
+    referred = bodies(connection, [reference.removeprefix(REFERENCE).decode() for reference in references])
+    for id, topic, key, payload, at in rows:
+        if payload is None:
+            payload = connection.execute(select(outbox.c.payload).where(outbox.c.id == id)).scalar_one()
+        elif payload.startswith(REFERENCE):
+            payload = next(referred)
+        yield OutboxEntry(id, topic, key, payload, at)
 
 
 def delivered(ledger: Ledger, ids: Collection[int]) -> None:
@@ -102,27 +130,43 @@ def tidy(ledger: Ledger, should_stop: Callable[[], bool] = lambda: False) -> Non
 
     What a carrier was given needs no Kafka to deliver it.
     """
-    old = outbox.c.at < microseconds_of(ledger.clock() - _KEPT_WHOLE)
+    old = outbox.c.at < microseconds_of(ledger.clock() - _KEPT_AS_QUEUED)
     newest = func.max(outbox.c.id).over(partition_by=outbox.c.key).label("newest")
     versions = select(outbox.c.id, newest, old.label("old")).where(outbox.c.topic == CORRECTIONS).subquery()
     superseded = select(versions.c.id).where(versions.c.old, versions.c.id < versions.c.newest)
-    whole = select(outbox.c.id).where(
-        old,
-        outbox.c.topic == OUTBOUND,
-        outbox.c.message.is_distinct_from(A_COPY),
-        func.length(outbox.c.payload) > _LONGEST_REFERENCE,
-    )
     with ledger.reading() as connection:
-        copies = connection.scalars(select(outbox.c.id).where(old, outbox.c.message == A_COPY)).all()
-        outdated = [*connection.scalars(superseded), *copies]
-        letters = list(connection.scalars(whole))
-    for ids in sliced(outdated, _DELETED_AT_ONCE):
+        is_spare = (outbox.c.message == A_COPY) | ((outbox.c.topic == OUTBOUND) & _is_answered(connection))
+        outdated = [*connection.scalars(superseded), *connection.scalars(select(outbox.c.id).where(old, is_spare))]
+    for ids in sliced(outdated, _CHANGED_AT_ONCE):
         delivered(ledger, ids)
-    for entry_id in letters:
+    _refer_to_outbound(ledger, old, should_stop)
+
+
+def _is_answered(connection: Connection) -> ColumnElement[bool]:
+    """Return the condition that an entry's message has been accepted or rejected. A reply can only be rejected."""
+    sent = tables.outbound.c
+    with_rejections = sent.verdict.in_(("negative", bundles.MIXED_VERDICTS)), sent.id.startswith(bundles.MARK)
+    bundled = [
+        reply.id
+        for stored in connection.scalars(select(sent.body).where(*with_rejections))
+        for reply in bundles.unpack(stored)
+    ]
+    rejected = [reply.id for reply in outbound.load(connection, bundled).values() if reply.verdict in _ANSWERED]
+    has_verdict = exists().where(sent.id == outbox.c.message, sent.verdict.concat("").in_(_ANSWERED))
+    return has_verdict | bulk.one_of(connection, outbox.c.message, rejected) if rejected else has_verdict
+
+
+def _refer_to_outbound(ledger: Ledger, old: ColumnElement[bool], should_stop: Callable[[], bool]) -> None:
+    """Leave only references to the Ediel messages that an earlier release queued whole."""
+    is_whole = outbox.c.topic == OUTBOUND, outbox.c.message > A_COPY, func.length(outbox.c.payload) > _LONGEST_REFERENCE
+    with ledger.reading() as connection:
+        whole = connection.execute(select(outbox.c.id, outbox.c.message).where(old, *is_whole)).all()
+    for id, message in whole:
         if should_stop():
             return
-        with ledger.database.writing() as connection:
-            _shrink_letter(connection, entry_id)
+        with suppress(LookupError), ledger.database.writing() as connection:
+            same = outbox.c.id == id, outbox.c.payload == outbound.body(connection, message)
+            connection.execute(update(outbox).where(*same).values(payload=REFERENCE + message.encode()))
             connection.commit()
 
 
@@ -131,7 +175,7 @@ def drop_letters(ledger: Ledger, before: datetime, *, actor: str) -> int:
     with ledger.database.writing() as connection:
         which = outbox.c.topic == OUTBOUND, outbox.c.at < microseconds_of(before)
         dropped = connection.scalars(delete(outbox).where(*which).returning(outbox.c.message)).all()
-        for ids in sliced(list(filter(None, dropped)), _DELETED_AT_ONCE):
+        for ids in sliced(list(filter(None, dropped)), _CHANGED_AT_ONCE):
             outbound.note_delivery(connection, ids, "failed")
         count = len(dropped)
         details = {"before": instant_text(before), "messages": count}
@@ -142,23 +186,3 @@ def drop_letters(ledger: Ledger, before: datetime, *, actor: str) -> int:
 
 def _of_topics(but_for: str | None) -> ColumnElement[bool]:
     return outbox.c.topic != but_for if but_for else true()
-
-
-def _shrink_letter(connection: Connection, entry_id: int) -> None:
-    """Delete an Ediel message that has been answered, or else leave only a reference to it."""
-    own = outbox.c.id == entry_id
-    payload = connection.scalar(select(outbox.c.payload).where(own)) or b""
-    found = _INTERCHANGE_ID.search(payload[-_LONGEST_REFERENCE:])
-    if not found:
-        return
-    for sent in outbound.load(connection, [found[1].decode()]).values():
-        if sent.verdict in ("positive", "negative"):
-            connection.execute(delete(outbox).where(own))
-        elif outbound.body(connection, sent.id) == payload:
-            connection.execute(update(outbox).where(own).values(payload=_REFERENCE + sent.id.encode()))
-
-
-def _whole(connection: Connection, entry: OutboxEntry) -> bytes:
-    if entry.topic == OUTBOUND and entry.payload.startswith(_REFERENCE):
-        return outbound.body(connection, entry.payload.removeprefix(_REFERENCE).decode())
-    return entry.payload

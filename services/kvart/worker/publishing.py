@@ -24,9 +24,6 @@ BATCH_ENTRIES = 500
 IDLE_SECONDS = 0.25
 LOOK_FOR_TOPIC_SECONDS = 10.0
 
-# With one message of the largest size on top, a request stays within a broker's default of 100 MiB.
-IN_FLIGHT_BYTES = 8 * 1024 * 1024
-
 PUBLISHED = Counter("kvart_kafka_published", "Outbox entries that the broker has acknowledged")
 
 
@@ -42,7 +39,7 @@ async def publish_outbox(ledger: Ledger, settings: Settings, work_in_hand: async
 
         def send(entries: Sequence[outbox.OutboxEntry]) -> list[int]:
             # The limit ends the turn even if the loop has been closed meanwhile.
-            sending = asyncio.run_coroutine_threadsafe(_send_oldest(producer, settings, entries), loop)
+            sending = asyncio.run_coroutine_threadsafe(_send(producer, settings, entries), loop)
             return sending.result(2 * REQUEST_SECONDS)
 
         while True:
@@ -63,19 +60,13 @@ async def _exists(settings: Settings, topic: str) -> bool:
         return topic_name(settings, topic) in await admin.list_topics()
 
 
-async def _send_oldest(
-    producer: AIOKafkaProducer, settings: Settings, entries: Sequence[outbox.OutboxEntry]
-) -> list[int]:
-    """Send as many entries as may be in flight at once, and return their ids when the broker has them."""
+async def _send(producer: AIOKafkaProducer, settings: Settings, entries: Sequence[outbox.OutboxEntry]) -> list[int]:
+    """Send entries, and return their ids when the broker has them."""
     acknowledgements = {}
-    size = 0
     async with asyncio.timeout(REQUEST_SECONDS):
         for entry in entries:
             topic = topic_name(settings, entry.topic)
             headers = [(ID_HEADER, entry.unique_id.encode())]
             acknowledgements[entry.id] = await producer.send(topic, entry.payload, entry.key.encode(), headers=headers)
-            size += len(entry.payload)
-            if size >= IN_FLIGHT_BYTES:
-                break
         await asyncio.gather(*acknowledgements.values())
     return list(acknowledgements)

@@ -441,7 +441,7 @@ def test_a_sent_message_loses_her_name_and_keeps_a_time_with_the_digits_of_her_i
     report = erase(service.ledger, ID, act=True)
 
     assert traces(service.ledger) == ["7003049876", "19700304"]
-    assert [each.where for each in report.left] == ["outbox.payload (1)", "outbound.body (1)"]
+    assert [each.where for each in report.left] == ["outbound.body (1)"]
 
 
 def test_what_cannot_be_cleaned_is_reported(service, clerk):

@@ -12,11 +12,12 @@ from kvart.settlement.ledger.transaction import Transaction
 
 
 class Queued(NamedTuple):
-    """A message to queue."""
+    """A stored message to queue."""
 
     id: str
     recipient: str
-    body: bytes
+    # Its body, or as much of the beginning as tells its form.
+    opening: bytes
     # Its key on Kafka.
     key: str
 
@@ -27,14 +28,14 @@ def queue(transaction: Transaction, messages: Sequence[Queued], topic: str | Non
         return
     carriers = carriers_in_use(transaction)
     waiting: list[NewDispatch] = []
-    entries: dict[str, list[tuple[str, bytes, str]]] = {}
-    for id, recipient, body, key in messages:
-        form = form_of(body)
+    entries: dict[str, list[tuple[str, str, bool]]] = {}
+    for id, recipient, opening, key in messages:
+        form = form_of(opening)
         taking = [name for name in form.carriers if name in carriers] if carriers else ()
         for name in taking:
             waiting.append(NewDispatch(id, name, recipient, "queued"))
         if form.topic:
-            entries.setdefault(topic or form.topic, []).append((key, body, outbox.A_COPY if taking else id))
+            entries.setdefault(topic or form.topic, []).append((key, id, bool(taking)))
         elif not taking:
             waiting.append(NewDispatch(id, form.carriers[0], recipient, "backlog"))
     dispatches.add(transaction.connection, waiting, microseconds_of(transaction.now))

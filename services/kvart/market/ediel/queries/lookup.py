@@ -24,6 +24,13 @@ def holders(
     return connection.exec_driver_sql(statement, _parameters(connection, ids)).all()
 
 
+def small_bodies(connection: Connection, ids: Collection[str], most_bytes: int) -> Sequence[Row[str, Any]]:
+    """Return each holder's id, with its body if it is a bundle or has at most so many bytes."""
+    body = f"CASE WHEN substr(id, 1, 1) = '{bundles.MARK}' OR length(body) <= {most_bytes} THEN body END"
+    statement = _select(connection.dialect.name, f"id, {body}")
+    return connection.exec_driver_sql(statement, _parameters(connection, ids)).all()
+
+
 def holders_and_keys(connection: Connection, ids: Collection[str]) -> Sequence[Row[*tuple[Any, ...]]]:
     """Return each holder as its id, a bundle's body and None, and each key that is in use as None, None and itself."""
     dialect = connection.dialect.name

@@ -186,23 +186,6 @@ def body(connection: Connection, id: str) -> bytes:
     raise LookupError(f"there is no outbound message {id}")
 
 
-def with_bodies(connection: Connection, ids: Sequence[str]) -> Iterator[tuple[Sent, bytes]]:
-    """Yield stored messages in the order asked for. Only bundles are unpacked ahead of their turn."""
-    wanted = set(ids)
-    found: dict[str, tuple[Sent, bytes]] = {}
-    packed = set()
-    for row in lookup.holders(connection, ids, bodies=True) if ids else ():
-        if row.id.startswith(bundles.MARK):
-            replies = zip(_held_by(row), bundles.unpack(row.body), strict=True)
-            found |= {sent.id: (sent, entry.body) for sent, entry in replies if sent.id in wanted}
-        else:
-            found[row.id] = Sent(*row[:-1]), row.body
-            packed.add(row.id)
-    for id in ids:
-        sent, stored = found[id]
-        yield sent, unpacked(stored) if id in packed else stored
-
-
 def unpacked(stored: bytes) -> bytes:
     """Decompress the body of a row that is no bundle, whether it was compressed with the dictionary or without."""
     return zstandard.ZstdDecompressor(dict_data=_dictionary()).decompress(stored)

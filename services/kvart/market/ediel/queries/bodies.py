@@ -1,0 +1,33 @@
+"""Reading many sent messages in turn. The small ones are fetched together, and each large one when its turn comes."""
+
+from collections.abc import Iterator, Sequence
+
+from sqlalchemy import Connection
+
+from kvart.market.ediel.queries import bundles, lookup, outbound
+from kvart.market.ediel.queries.outbound import Sent
+
+SMALL_BYTES = 32 * 1024
+
+
+def bodies(connection: Connection, ids: Sequence[str]) -> Iterator[bytes]:
+    """Yield messages as they were sent, in the order asked for. Raises LookupError at one that is not stored."""
+    wanted = set(ids)
+    replies: dict[str, bytes] = {}
+    small: dict[str, bytes] = {}
+    for holder, stored in lookup.small_bodies(connection, wanted, SMALL_BYTES) if ids else ():
+        if holder.startswith(bundles.MARK):
+            replies |= {reply.id: reply.body for reply in bundles.unpack(stored) if reply.id in wanted}
+        elif stored is not None:
+            small[holder] = stored
+    for id in ids:
+        if id in replies:
+            yield replies[id]
+        else:
+            yield outbound.unpacked(small[id]) if id in small else outbound.body(connection, id)
+
+
+def with_bodies(connection: Connection, ids: Sequence[str]) -> Iterator[tuple[Sent, bytes]]:
+    """Yield what `bodies` does, each with what else is stored of it."""
+    found = outbound.load(connection, ids) if ids else {}
+    return zip((found[id] for id in ids), bodies(connection, ids), strict=True)

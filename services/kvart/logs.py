@@ -4,52 +4,27 @@ Log counts, areas and Kafka positions; never a point, a customer or anything quo
 """
 
 import logging
-import re
 import sys
-import traceback
-from collections.abc import Iterator
-
-import structlog
-from structlog.typing import EventDict, ExcInfo, Processor, WrappedLogger
+from typing import Any
 
 from kvart.settings import Settings
 
 # Below warnings, these write request paths, SQL parameters or message bodies.
 _TALKATIVE_LIBRARIES = ("aiokafka", "alembic", "httpcore", "httpx", "psycopg", "sqlalchemy", "uvicorn.access")
 
-# Metering point ids, and Swedish and Finnish personal identity numbers.
-_IDENTITY = re.compile(r"\d{10,}|\b\d{6,8}[-+A-FU-Y]\d{3}[0-9A-Y]\b")
-# The head of the hash chain often has ten digits in a row, and is of use only whole.
-_CHAIN_HEAD = re.compile(r"\d+:[0-9a-f]{64}")
-
 
 def configure_logging(settings: Settings) -> None:
     """Send structlog's and the standard library's records to stderr. Calling it again replaces the setup."""
-    shared: list[Processor] = [
-        structlog.contextvars.merge_contextvars,
-        structlog.stdlib.add_log_level,
-        structlog.stdlib.add_logger_name,
-        structlog.processors.TimeStamper(fmt="iso", utc=True),
-    ]
-    structlog.configure(
-        processors=[structlog.stdlib.filter_by_level, *shared, structlog.stdlib.ProcessorFormatter.wrap_for_formatter],
-        logger_factory=structlog.stdlib.LoggerFactory(),
-        wrapper_class=structlog.stdlib.BoundLogger,
-    )
-    describe = _exception_in_full if settings.log_level == "debug" else _exception_without_text
-    handler = _StderrHandler()
+    from kvart import log_lines
+
+    log_lines.route_structlog()
+    configure_logging_lightly(settings)
+
+
+def configure_logging_lightly(settings: Settings) -> None:
+    """Do the same for a command whose loggers are all `LateLogger`s. It imports structlog only if it logs."""
+    handler = _StderrHandler(settings.log_level)
     handler.addFilter(_KafkaRepeats())
-    handler.setFormatter(
-        structlog.stdlib.ProcessorFormatter(
-            foreign_pre_chain=shared,
-            processors=[
-                structlog.stdlib.ProcessorFormatter.remove_processors_meta,
-                structlog.processors.ExceptionRenderer(describe),
-                _mask_identities,
-                structlog.processors.JSONRenderer(default=lambda value: _masked(str(value))),
-            ],
-        )
-    )
     root = logging.getLogger()
     root.handlers = [*(other for other in root.handlers if not isinstance(other, _StderrHandler)), handler]
     root.setLevel(settings.log_level.upper())
@@ -58,8 +33,36 @@ def configure_logging(settings: Settings) -> None:
     logging.captureWarnings(True)
 
 
+class LateLogger:
+    """Stands for a structlog logger until it is used. Importing structlog would be a sixth of a short command."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, method: str) -> Any:
+        import structlog
+
+        from kvart import log_lines
+
+        is_set_up = any(isinstance(handler, _StderrHandler) for handler in logging.getLogger().handlers)
+        if is_set_up and not structlog.is_configured():
+            log_lines.route_structlog()
+        return getattr(structlog.get_logger(self._name), method)
+
+
 class _StderrHandler(logging.Handler):
     """Looks up stderr at each write, so that it follows a redirection."""
+
+    def __init__(self, log_level: str) -> None:
+        super().__init__()
+        self._log_level = log_level
+
+    def format(self, record: logging.LogRecord) -> str:
+        if self.formatter is None:
+            from kvart import log_lines
+
+            self.formatter = log_lines.json_formatter(self._log_level)
+        return self.formatter.format(record)
 
     def emit(self, record: logging.LogRecord) -> None:
         try:
@@ -86,37 +89,3 @@ class _KafkaRepeats(logging.Filter):
         is_new = line not in self._seen
         self._seen.add(line)
         return is_new
-
-
-def _exception_in_full(exc_info: ExcInfo) -> str:
-    return "".join(traceback.format_exception(*exc_info))
-
-
-def _exception_without_text(exc_info: ExcInfo) -> str:
-    """Give types and stacks only: an exception's text may quote a message or SQL parameters."""
-    return "\nwhich came from ".join(
-        f"{type(error).__name__}\n{''.join(traceback.format_tb(error.__traceback__))}".rstrip()
-        for error in _chain(exc_info[1])
-    )
-
-
-def _chain(error: BaseException | None) -> Iterator[BaseException]:
-    seen = set()
-    while error is not None and id(error) not in seen:
-        seen.add(id(error))
-        yield error
-        error = error.__cause__ or error.__context__
-
-
-def _mask_identities(_logger: WrappedLogger, _level: str, event: EventDict) -> EventDict:
-    return {key: _masked(value) for key, value in event.items()}
-
-
-def _masked(value: object) -> object:
-    if isinstance(value, str):
-        return value if _CHAIN_HEAD.fullmatch(value) else _IDENTITY.sub("[hidden]", value)
-    if isinstance(value, list | tuple):
-        return [_masked(item) for item in value]
-    if isinstance(value, dict):
-        return {_masked(str(key)): _masked(item) for key, item in value.items()}
-    return value

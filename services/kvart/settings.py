@@ -3,13 +3,23 @@
 The descriptions go into the manual: run `make docs` after a change.
 """
 
+import os
 import re
 from datetime import time
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, FilePath, HttpUrl, SecretStr, ValidationInfo, field_validator, model_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    FilePath,
+    HttpUrl,
+    SecretStr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from kvart.domain.peak_hours import DEFAULT_PEAK_TIME, PeakTime
 from kvart.domain.routes import is_mail_address
@@ -29,10 +39,14 @@ def _unit_codes(text: str | None) -> dict[str, str]:
     return codes
 
 
-class Settings(BaseSettings):
-    model_config = SettingsConfigDict(
-        env_prefix="KVART_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
-    )
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", validate_default=True, frozen=True, hide_input_in_errors=True)
+
+    def __init__(self, **given: Any) -> None:
+        """Take what is not given from the environment, where names have any case and an empty variable is unset."""
+        environment = {name.lower(): value for name, value in os.environ.items() if value}
+        found = {name: environment[key] for name in type(self).model_fields if (key := f"kvart_{name}") in environment}
+        super().__init__(**found | given)
 
     # The URL may hold a password.
     database_url: str = Field(

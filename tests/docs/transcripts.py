@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 from kvart import wiring
 from kvart.cli.main import app
+from kvart.settlement.ledger import open_database
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -58,6 +59,7 @@ def kvart_at(now, folder, monkeypatch):
     """Return a function that runs a command within this process, in a folder and with the ledger's clock at `now`."""
     monkeypatch.chdir(folder)
     monkeypatch.setattr(wiring, "open_ledger", partial(wiring.open_ledger, clock=lambda: now))
+    monkeypatch.setattr(open_database, "real_time", lambda: now)
 
     def run(arguments):
         result = CliRunner().invoke(app, arguments, catch_exceptions=False)

@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 _FORKS = multiprocessing.get_context("forkserver")
 _PRELOADED = [
     *("aiokafka", "alembic.command", "fastapi", "holidays", "jinja2", "lxml.etree", "more_itertools", "numpy"),
-    *("prometheus_client", "psycopg", "pydantic_settings", "sqlalchemy.dialects.postgresql"),
+    *("prometheus_client", "psycopg", "sqlalchemy.dialects.postgresql"),
     *("sqlalchemy.dialects.sqlite", "structlog", "tenacity", "typer", "uvicorn", "xlsxwriter", "zstandard"),
     *(f"kvart.market.{name}.listener" for name in ("ediel", "finland", "reporting", "switching")),
     # Not the command itself, which reads who runs it when it is imported.

@@ -1,12 +1,15 @@
 """What the commands share. Heavy modules are imported when a command runs, so that `--help` is quick."""
 
 import getpass
+import gzip
+import io
 import os
 import shlex
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
+from itertools import chain
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -19,6 +22,7 @@ if TYPE_CHECKING:
     from pydantic import ValidationError
 
     from kvart.settings import Settings
+    from kvart.settlement.ledger.open_database import OpenDatabase
     from kvart.settlement.ledger.transaction import Ledger
 
 
@@ -55,18 +59,18 @@ def invalid_input(error: "ValidationError", spelled: Callable[[str], str]) -> In
     return InvalidError("; ".join(faults))
 
 
-def read_settings() -> "Settings":
-    """Read the settings from the environment, and set up logging by them."""
+def read_settings(*, lightly: bool = False) -> "Settings":
+    """Read the settings from the environment, and set up logging by them. For `lightly`, see `kvart.logs`."""
     from pydantic import ValidationError
 
-    from kvart.logs import configure_logging
+    from kvart import logs
     from kvart.settings import Settings
 
     try:
         settings = Settings()
     except ValidationError as error:
         raise invalid_input(error, lambda name: f"KVART_{name}".upper()) from None
-    configure_logging(settings)
+    (logs.configure_logging_lightly if lightly else logs.configure_logging)(settings)
     return settings
 
 
@@ -75,18 +79,37 @@ def open_ledger() -> Iterator["Ledger"]:
     """Open the ledger for one command, show its progress, and extend the hash chain over what the command wrote."""
     from kvart import wiring
     from kvart.settlement.ledger.hash_chain import link_if_possible
-    from kvart.settlement.ledger.shadow import follow_services
 
     settings = read_settings()
     with showing_progress(), wiring.open_ledger(settings.database_url, settings=settings) as ledger:
-        gc_tuning.end_start_up()
-        if follow_services(ledger):
-            typer.echo("warning: a service on this database is in shadow mode, so this command is too", err=True)
+        _begin_work(ledger)
         try:
             yield ledger
         finally:
             if ledger.has_written:
                 link_if_possible(ledger)
+
+
+@contextmanager
+def open_database() -> Iterator["OpenDatabase"]:
+    """Open the database for a command that leaves the journal alone, which takes half as long as for the ledger."""
+    from kvart.settlement.ledger.open_database import OpenDatabase, make_ready, real_time
+    from kvart.store.engine.database import Database
+
+    settings = read_settings(lightly=True)
+    with showing_progress():
+        database = make_ready(Database(settings.database_url), settings)
+        with OpenDatabase(database, real_time, settings) as opened:
+            _begin_work(opened)
+            yield opened
+
+
+def _begin_work(opened: "OpenDatabase") -> None:
+    from kvart.settlement.ledger.shadow import follow_services
+
+    gc_tuning.end_start_up()
+    if follow_services(opened):
+        typer.echo("warning: a service on this database is in shadow mode, so this command is too", err=True)
 
 
 def note_if_possible(ledger: "Ledger", action: str, details: dict[str, object]) -> None:
@@ -126,15 +149,16 @@ def printable(text: object) -> str:
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], right: Sequence[str] = ()) -> None:
     """Print aligned columns. Nothing is wrapped or cut, so ids can be copied."""
-    from kvart.domain.facts.packed_list import FactList
-
-    # A crowded message has millions of lines, and none is printed until all the widths are known.
-    lines = FactList([list(headings)])
     widths = list(map(len, headings))
-    for row in rows:
-        line = [printable("-" if cell is None else cell) for cell in row]
-        lines.append(line)
-        widths = [max(width, len(cell)) for width, cell in zip(widths, line, strict=True)]
-    for line in lines:
-        cells = zip(line, widths, headings, strict=True)
-        typer.echo("  ".join(cell.rjust(n) if name in right else cell.ljust(n) for cell, n, name in cells).rstrip())
+    # A crowded message has millions of lines, and none is printed until all the widths are known.
+    packed = io.BytesIO()
+    with gzip.open(packed, "wt", compresslevel=1, encoding="utf-8") as lines:
+        for row in chain([headings], rows):
+            texts = [printable("-" if cell is None else cell) for cell in row]
+            lines.write("\t".join(texts) + "\n")
+            widths = [max(width, len(text)) for width, text in zip(widths, texts, strict=True)]
+    packed.seek(0)
+    with gzip.open(packed, "rt", encoding="utf-8") as lines:
+        for line in lines:
+            cells = zip(line.removesuffix("\n").split("\t"), widths, headings, strict=True)
+            typer.echo("  ".join(cell.rjust(n) if name in right else cell.ljust(n) for cell, n, name in cells).rstrip())

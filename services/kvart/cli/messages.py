@@ -11,7 +11,6 @@ import typer
 
 from kvart.cli.common import ACTOR, open_ledger, printable
 from kvart.domain.errors import ConflictError, InvalidError
-from kvart.domain.facts.delivery import Delivery
 from kvart.progress import counted
 
 if TYPE_CHECKING:
@@ -42,6 +41,7 @@ def ingest(
     decimal: DecimalMark = None,
 ) -> None:
     """Take in messages. Exits with 1 unless all were accepted or duplicates."""
+    from kvart.domain.facts.delivery import Delivery
     from kvart.settlement.intake import pipeline
     from kvart.settlement.intake.receipts import unread
     from kvart.settlement.ledger.transaction import Mode
@@ -99,6 +99,7 @@ def table_options(
 
 def _as_they_came(ledger: "Ledger", files: Sequence[Path], options: dict[str, str]) -> Iterator[Path]:
     """Yield files in order of creation, each after the closings that the clock would have made by then."""
+    from kvart.domain.facts.delivery import Delivery
     from kvart.market.schedule.close_history import HistoryCloser, created
 
     dated = {}

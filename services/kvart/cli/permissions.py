@@ -8,7 +8,7 @@ import typer
 from kvart.cli.clerk import Id, all_pages, checked, print_json
 from kvart.cli.common import ACTOR, AsJson, open_ledger, print_table, printable
 from kvart.cli.showing import print_facts
-from kvart.domain.facts.permission_requests import Status
+from kvart.domain.request_words import PermissionStatus
 
 app = typer.Typer(help="Follow entitled parties' requests, and answer them for the customer.", no_args_is_help=True)
 
@@ -20,7 +20,7 @@ def list_permissions(
     party: Annotated[str | None, typer.Option(help="The entitled party's Ediel id.")] = None,
     point: Annotated[str | None, typer.Option(help="An approved point.")] = None,
     customer: Annotated[str | None, typer.Option(help="The customer's id.")] = None,
-    status: Annotated[Status | None, typer.Option(help="What has become of it.")] = None,
+    status: Annotated[PermissionStatus | None, typer.Option(help="What has become of it.")] = None,
     limit: Annotated[int, typer.Option(min=0, max=10**9, help="How many to show, or 0 for all.")] = 100,
     as_json: AsJson = False,
 ) -> None:

@@ -8,7 +8,7 @@ import typer
 from kvart.cli.clerk import Id, all_pages, checked, print_json
 from kvart.cli.common import ACTOR, AsJson, open_ledger, print_table, printable
 from kvart.cli.showing import print_facts
-from kvart.domain.facts.requests import Kind, Status
+from kvart.domain.request_words import Kind, Status
 
 app = typer.Typer(help="Follow suppliers' requests, and take steps in them.", no_args_is_help=True)
 

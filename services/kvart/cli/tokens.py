@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from kvart.cli.common import ACTOR, AsJson, open_ledger, print_table
+from kvart.cli.common import ACTOR, AsJson, open_database, print_table
 
 app = typer.Typer(help="Create, list and revoke API tokens.", no_args_is_help=True)
 
@@ -38,7 +38,7 @@ def create(
 
     if (role is TokenRole.PARTY) != (party is not None):
         raise typer.BadParameter("--party goes with --role party, and only with that")
-    with open_ledger() as ledger:
+    with open_database() as ledger:
         expires = ledger.clock() + timedelta(days=days) if days else None
         holder = PORTAL if role is TokenRole.PORTAL else party
         typer.echo(create_token(ledger, holder, name, expires, role=role.value, person=person, actor=ACTOR))
@@ -49,7 +49,7 @@ def list_all(as_json: AsJson = False) -> None:
     """List the tokens, without their secrets."""
     from kvart.operations.access.tokens import TokenSummary, list_tokens
 
-    with open_ledger() as ledger:
+    with open_database() as ledger:
         tokens = list_tokens(ledger)
     if as_json:
         for token in tokens:
@@ -63,6 +63,6 @@ def revoke(token: Annotated[str, typer.Argument(help="Its id from the list, or t
     """Make a token stop working, at once."""
     from kvart.operations.access.tokens import revoke_token
 
-    with open_ledger() as ledger:
+    with open_database() as ledger:
         revoke_token(ledger, token, actor=ACTOR)
     typer.echo("revoked")

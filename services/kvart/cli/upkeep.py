@@ -22,7 +22,7 @@ def migrate() -> None:
     from kvart.store import schema
     from kvart.store.engine.database import Database
 
-    with showing_progress(), closing(Database(read_settings().database_url)) as database:
+    with showing_progress(), closing(Database(read_settings(lightly=True).database_url)) as database:
         found = schema.migrate(database)
     if found == schema.REVISION:
         typer.echo(f"the database already has schema {found}")

@@ -3,15 +3,14 @@
 from datetime import UTC, datetime
 
 from kvart.domain.calendar import QUARTERS_PER_DAY, quarter_of
-from kvart.domain.energy import MICRO_PER_KWH
 
 MESSAGE_BYTES = 64 * 1024 * 1024
 # The files of one check, unpacked. Any party can send them, many at a time.
 CHECKED_BYTES = 16 * 1024 * 1024
 IDENTIFIER_LENGTH = 64
 
-# 40 GW, more than all of Sweden has ever drawn.
-MICRO_KWH_PER_QUARTER = 10_000_000 * MICRO_PER_KWH
+# Ten million kWh, which is 40 GW: more than all of Sweden has ever drawn.
+MICRO_KWH_PER_QUARTER = 10**13
 
 FIRST_METERED_QUARTER = quarter_of(datetime(1990, 1, 1, tzinfo=UTC))
 LAST_METERED_QUARTER = quarter_of(datetime(2100, 1, 1, tzinfo=UTC))

@@ -5,11 +5,12 @@ from typing import Any, Literal
 
 from kvart.domain.calendar import FOREVER
 from kvart.domain.integers import Quarter
+from kvart.domain.request_words import PermissionStatus
 
 Direction = Literal["consumption", "production", "both"]
 Frequency = Literal["daily", "monthly"]
 EndReason = Literal["purpose_met", "end_reached", "revoked", "terminated", "no_contract"]
-Status = Literal["requested", "approved", "refused", "expired", "ended"]
+Status = PermissionStatus
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field, fields
 from typing import Literal, NamedTuple
 
 from kvart.domain.integers import Quarter
+from kvart.domain.request_words import Kind as Kind
+from kvart.domain.request_words import Status as Status
 
-# In order: PRODAT Z01, then 10 kap. 1–2 §§, 3 §, PRODAT Z08, and 10 kap. 4 §, 5 § and 6 §.
-Kind = Literal["check", "start", "withdrawal", "end", "brp", "interval", "feed_in"]
 # The regulation's övertagande, where the customer stays, and påbörjande, where one moves.
 Reason = Literal["takeover", "move"]
 Interval = Literal["quarter", "month"]
@@ -81,5 +81,4 @@ class Request:
 
 # The three of EIFS 2025:1, 11 kap. 5 §.
 Outcome = Literal["accepted", "awaiting_contract", "refused"]
-Status = Literal["accepted", "awaiting_contract", "refused", "withdrawn", "lapsed"]
 Event = Literal["accepted", "awaiting_contract", "refused", "withdrawn", "lapsed", "moved"]

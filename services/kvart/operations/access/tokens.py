@@ -14,8 +14,8 @@ from kvart.domain.roles import Role
 from kvart.operations.access.queries import tokens as queries
 from kvart.operations.access.queries.tokens import StoredToken
 from kvart.settlement.ledger import audit
-from kvart.settlement.ledger.transaction import OPERATOR, Ledger
-from kvart.settlement.ledger.views import PORTAL, Caller, Instant, View
+from kvart.settlement.ledger.open_database import OpenDatabase
+from kvart.settlement.ledger.views import PORTAL, THE_OPERATOR, Caller, Instant, View
 
 Status = Literal["valid", "expired", "revoked"]
 
@@ -37,14 +37,14 @@ class TokenSummary(View):
 
 
 def create_token(
-    ledger: Ledger,
+    ledger: OpenDatabase,
     party: str | None = None,
     name: str | None = None,
     expires: datetime | None = None,
     *,
     role: Role = "operator",
     person: str | None = None,
-    actor: str = OPERATOR,
+    actor: str = THE_OPERATOR.name,
 ) -> str:
     """Return a new token for a party, for `PORTAL` or, with none, for one of the company's roles.
 
@@ -79,7 +79,7 @@ def create_token(
     return token
 
 
-def list_tokens(ledger: Ledger) -> list[TokenSummary]:
+def list_tokens(ledger: OpenDatabase) -> list[TokenSummary]:
     with ledger.reading() as connection:
         rows = queries.oldest_first(connection)
     return [
@@ -104,7 +104,7 @@ def working_without_person(connection: Connection, now: datetime) -> list[str]:
     return [row.id for row in valid if row.person is None and _holder(row).may("work")]
 
 
-def revoke_token(ledger: Ledger, token_or_id: str, *, actor: str = OPERATOR) -> None:
+def revoke_token(ledger: OpenDatabase, token_or_id: str, *, actor: str = THE_OPERATOR.name) -> None:
     """Make a token stop working. To revoke it again changes nothing."""
     digest = _digest(token_or_id)
     with ledger.database.writing() as connection:
@@ -116,12 +116,12 @@ def revoke_token(ledger: Ledger, token_or_id: str, *, actor: str = OPERATOR) -> 
         connection.commit()
 
 
-def authenticate(ledger: Ledger, token: str) -> Caller | None:
+def authenticate(ledger: OpenDatabase, token: str) -> Caller | None:
     """Return whom a token stands for, or None unless it is valid."""
     return _caller(ledger, _look_up(ledger, token))
 
 
-def why_refused(ledger: Ledger, token: str) -> str:
+def why_refused(ledger: OpenDatabase, token: str) -> str:
     """Say why a token does not work. Only whoever holds all of it learns more than that it is unknown."""
     row = _look_up(ledger, token)
     if row and row.revoked is not None:
@@ -133,24 +133,24 @@ def why_refused(ledger: Ledger, token: str) -> str:
     return f"the token {ended}: ask the operator for a new one"
 
 
-def id_of(ledger: Ledger, token: str) -> str | None:
+def id_of(ledger: OpenDatabase, token: str) -> str | None:
     row = _look_up(ledger, token)
     return row.id if row else None
 
 
-def holder_of(ledger: Ledger, token_id: str) -> Caller | None:
+def holder_of(ledger: OpenDatabase, token_id: str) -> Caller | None:
     """Return whom a token stands for while it is valid. An id is no secret, so this proves nothing about who asks."""
     with ledger.reading() as connection:
         row = queries.with_id(connection, token_id)
     return _caller(ledger, row)
 
 
-def _look_up(ledger: Ledger, token: str) -> StoredToken | None:
+def _look_up(ledger: OpenDatabase, token: str) -> StoredToken | None:
     with ledger.reading() as connection:
         return queries.with_digest(connection, _digest(token))
 
 
-def _caller(ledger: Ledger, row: StoredToken | None) -> Caller | None:
+def _caller(ledger: OpenDatabase, row: StoredToken | None) -> Caller | None:
     if row is None or _status(row, ledger.clock()) != "valid":
         return None
     return _holder(row)

@@ -6,21 +6,24 @@ from sqlalchemy.exc import OperationalError
 
 from kvart.domain.errors import ConflictError, InvalidError, NotFoundError
 from kvart.settlement.ledger import audit
-from kvart.settlement.ledger.transaction import OPERATOR, Ledger
+from kvart.settlement.ledger.open_database import OpenDatabase
+from kvart.settlement.ledger.views import THE_OPERATOR
 from kvart.store.engine import partitions
 from kvart.store.engine.partitions import Partition
 
 _LOCK_NOT_AVAILABLE = "55P03"
 
 
-def list_partitions(ledger: Ledger) -> list[Partition]:
+def list_partitions(ledger: OpenDatabase) -> list[Partition]:
     if ledger.database.is_sqlite:
         raise InvalidError("only PostgreSQL has partitions, and KVART_DATABASE_URL names an SQLite file")
     with ledger.reading() as connection:
         return partitions.listed(connection)
 
 
-def move_year(ledger: Ledger, year: int, tablespace: str, *, actor: str = OPERATOR) -> Iterator[Partition]:
+def move_year(
+    ledger: OpenDatabase, year: int, tablespace: str, *, actor: str = THE_OPERATOR.name
+) -> Iterator[Partition]:
     """Yield each partition once it has moved. Each has its own transaction, so a second call does what is left."""
     of_year = [
         partition for partition in list_partitions(ledger) if partition.first_year <= year <= partition.last_year
@@ -39,7 +42,7 @@ def move_year(ledger: Ledger, year: int, tablespace: str, *, actor: str = OPERAT
             yield partition
 
 
-def _move(ledger: Ledger, partition: Partition, tablespace: str, actor: str) -> None:
+def _move(ledger: OpenDatabase, partition: Partition, tablespace: str, actor: str) -> None:
     try:
         with ledger.database.writing() as connection:
             partitions.move(connection, partition.name, tablespace)

@@ -7,10 +7,10 @@ from typing import Any
 from sqlalchemy import Connection
 
 from kvart.settlement.ledger import queries
-from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.ledger.open_database import OpenDatabase
 
 
-def note(ledger: Ledger, actor: str, action: str, details: Mapping[str, Any] | None = None) -> None:
+def note(ledger: OpenDatabase, actor: str, action: str, details: Mapping[str, Any] | None = None) -> None:
     """Note an action, named like `token.create`. The details are kept for ever: give no secret or personal data."""
     with ledger.database.writing() as connection:
         note_within(connection, ledger.clock(), actor, action, details)

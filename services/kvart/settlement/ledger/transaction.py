@@ -1,7 +1,6 @@
 """The ledger: a database, a clock, and the transaction in which everything that changes it happens."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from contextlib import AbstractContextManager
 from copy import copy
 from datetime import UTC, datetime
 from enum import Enum, auto
@@ -21,10 +20,11 @@ from kvart.settings import Settings
 from kvart.settlement.ledger.access_log import AccessLog
 from kvart.settlement.ledger.listeners import Listener
 from kvart.settlement.ledger.locks import LateLocks, Locks, StartOverError
+from kvart.settlement.ledger.open_database import OpenDatabase, make_ready, real_time
 from kvart.settlement.ledger.route_book import RouteBook
 from kvart.store import areas, journal
 from kvart.store.engine.database import Database
-from kvart.store.schema import migrate
+from kvart.store.engine.metrics import FROZEN
 
 T = TypeVar("T")
 Clock = Callable[[], datetime]
@@ -163,11 +163,12 @@ class Transaction:
         return self._closings[area, start, stop]
 
 
-class Ledger:
+class Ledger(OpenDatabase):
     """An open database, with the clock, settings and listeners that its transactions use. `kvart.wiring` opens it."""
 
     def __init__(self, database: Database, clock: Clock, settings: Settings, make_listeners: MakeListeners) -> None:
-        self.database, self.clock, self.settings, self.make_listeners = database, clock, settings, make_listeners
+        super().__init__(database, clock, settings)
+        self.make_listeners = make_listeners
         self.has_written = False
         self._witness: Witness | None = None
         self.access_log = AccessLog(database, lambda: self.clock())
@@ -178,33 +179,18 @@ class Ledger:
     ) -> Self:
         """Connect, and set up or upgrade the schema."""
         database, settings = Database(url), settings or Settings()
-        database.watch.frozen_seconds = settings.frozen_seconds
-        try:
-            migrate(database)
-        except BaseException:
-            database.close()
-            raise
-        return cls(database, clock or (lambda: datetime.now(UTC)), settings, make_listeners)
+        database.watch.on_frozen = FROZEN.inc
+        return cls(make_ready(database, settings), clock or real_time, settings, make_listeners)
 
     def close(self) -> None:
         self.access_log.close()
-        self.database.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
+        super().close()
 
     def witnessed_by(self, witness: Witness) -> Self:
         """Return this ledger, such that each step that needs four eyes is shown to a witness within its transaction."""
         witnessed = copy(self)
         witnessed._witness = witness
         return witnessed
-
-    def reading(self) -> AbstractContextManager[Connection]:
-        """Return a connection that sees one snapshot."""
-        return self.database.reading()
 
     def write(
         self, work: Callable[[Transaction], T], *, actor: str = OPERATOR, commit: bool = True, mode: Mode = Mode.LIVE

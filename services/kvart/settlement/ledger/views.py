@@ -12,7 +12,6 @@ from kvart.domain.calendar import QUARTERS_PER_DAY, midnight, parse_month, quart
 from kvart.domain.errors import ForbiddenError, InvalidError
 from kvart.domain.integers import Month, Quarter
 from kvart.domain.roles import RIGHTS, Right, Role
-from kvart.domain.timelines import Period
 
 T = TypeVar("T")
 
@@ -137,7 +136,7 @@ def parse_quarter(name: str, text: str, zone: tzinfo) -> Quarter:
         raise InvalidError(f"{name}: {error}") from None
 
 
-def parse_period(start: str, stop: str, zone: tzinfo, most_days: int) -> Period:
+def parse_period(start: str, stop: str, zone: tzinfo, most_days: int) -> tuple[Quarter, Quarter]:
     first, last = parse_quarter("from", start, zone), parse_quarter("to", stop, zone)
     if last <= first:
         raise InvalidError("to must be later than from; it is exclusive")

@@ -6,18 +6,17 @@ any time, and only a process that has stopped altogether falls silent.
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from time import monotonic
 from weakref import WeakSet
 
-import structlog
-from prometheus_client import Gauge
 from sqlalchemy.exc import OperationalError
 
 from kvart.domain.errors import ConflictError
+from kvart.logs import LateLogger
 
 ROUND_SECONDS = 0.25
 DEFAULT_FROZEN_SECONDS = 20
@@ -27,7 +26,7 @@ _HOPELESS_SECONDS = 600
 
 _is_request = ContextVar("is_request", default=False)
 
-log = structlog.get_logger(__name__)
+log = LateLogger(__name__)
 
 
 class BlockedError(OperationalError):
@@ -68,6 +67,8 @@ class Watch(ABC):
 
     def __init__(self) -> None:
         self.frozen_seconds: float = DEFAULT_FROZEN_SECONDS
+        # Called when a frozen process's sessions have been ended.
+        self.on_frozen: Callable[[], None] = lambda: None
         self._writes: set[Write] = set()
         self._guard = threading.Lock()
         self._thread: threading.Thread | None = None
@@ -132,5 +133,7 @@ class Watch(ABC):
 
 _watches: WeakSet[Watch] = WeakSet()
 
-LONGEST_WAIT = Gauge("kvart_lock_wait_seconds", "How long the process's longest waiting write has waited for a lock")
-LONGEST_WAIT.set_function(lambda: max((watch.longest_wait() for watch in list(_watches)), default=0.0))
+
+def longest_wait() -> float:
+    """Return the seconds for which the process's longest waiting write has waited for a lock."""
+    return max((watch.longest_wait() for watch in list(_watches)), default=0.0)

@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterable
 from datetime import date
 from typing import Any, NamedTuple
 
-import structlog
 from sqlalchemy import Connection, inspect, text
 
 from kvart.domain.calendar import NORMAL_TIME, date_of, day_of, day_start, instant_of, microseconds_of, midnight
 from kvart.domain.errors import ConflictError, NotFoundError
 from kvart.domain.integers import Quarter
+from kvart.logs import LateLogger
 
 LIST = "partitions"
 # The name of a listed partition that has been detached or dropped. It takes no lock on any of them.
@@ -26,7 +26,7 @@ _ATTACH_WAIT_SECONDS = 60
 # Whatever else needs the year queues behind a move that is waiting.
 MOVE_WAIT_SECONDS = 2
 
-log = structlog.get_logger(__name__)
+log = LateLogger(__name__)
 
 
 class _Key(NamedTuple):

@@ -13,14 +13,11 @@ from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 from zlib import crc32
 
-import structlog
-from prometheus_client import Counter
 from sqlalchemy import Connection, Engine, event, func, select, text
 from sqlalchemy.exc import InterfaceError, OperationalError
 
+from kvart.logs import LateLogger
 from kvart.store.engine.lock_waits import Watch, Write
-
-FROZEN = Counter("kvart_frozen_processes", "Frozen processes whose sessions were ended, to free their locks")
 
 _OWN_NAME = re.compile(r"kvart [0-9a-f]{8} .*")
 # The times of another role's sessions are hidden, and come as null.
@@ -40,7 +37,7 @@ _ANY_WITH_SIGN = text("""
     SELECT EXISTS (SELECT FROM pg_stat_activity WHERE datname = current_database() AND application_name LIKE :pattern)
 """)
 
-log = structlog.get_logger(__name__)
+log = LateLogger(__name__)
 
 
 class _Session(NamedTuple):
@@ -135,7 +132,7 @@ class PostgresWatch(Watch):
                 frozen |= self._look_at(connection, pid, write, sessions)
             for name, silence in frozen.items():
                 if any(connection.scalars(_END_IF_WRITING, {"name": name}).all()):
-                    FROZEN.inc()
+                    self.on_frozen()
                     log.error(
                         "ended a frozen process's sessions to free its locks", holder=name, seconds=round(silence)
                     )

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from unittest.mock import patch
 
 from kvart.formats.edifact.conformance.check import breaches
+from kvart.formats.edifact.utilts_draft import PackedUtilts
 from kvart.market.ediel.queries import outbound
 
 # What only the structure can supply, and most tests leave out or abbreviate: ids such as S1, and master data.
@@ -43,8 +44,9 @@ def watched():
         for message in messages:
             is_bundle = isinstance(message, outbound.Bundle)
             for about, body in [(entry, entry.body) for entry in message.entries] if is_bundle else [message]:
-                if body.startswith(b"UNA:+.? 'UNB"):
-                    found.extend(unexcused(about.type, body))
+                text = body.written() if isinstance(body, PackedUtilts) else body
+                if text.startswith(b"UNA:+.? 'UNB"):
+                    found.extend(unexcused(about.type, text))
         add(connection, messages, **options)
 
     with patch.object(outbound, "add", checked_add):

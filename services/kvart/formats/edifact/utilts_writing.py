@@ -5,6 +5,8 @@ from datetime import datetime, timedelta
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from kvart.domain.calendar import EPOCH
 from kvart.domain.energy import ESTIMATED, MEASURED, MICRO_PER_KWH, MISSING, Energies, Qualities, kwh_text
 from kvart.domain.facts import Flow
@@ -73,7 +75,9 @@ class PointRows(NamedTuple):
     quality: Qualities
 
 
-def write_utilts(head: Letterhead, form: UtiltsForm, transactions: Iterable[Sequence[str]]) -> bytes:
+def write_utilts(
+    head: Letterhead, form: UtiltsForm, transactions: Iterable[Sequence[str]], more_segments: int = 0
+) -> bytes:
     """Write an interchange of one UTILTS, and number its transactions."""
     segments = [
         segment("BGM", document_type(form.type), head.id, "9", "AB"),
@@ -84,9 +88,12 @@ def write_utilts(head: Letterhead, form: UtiltsForm, transactions: Iterable[Sequ
         party("MR", head.recipient),
         segment("NAD", form.role),
     ]
+    before_number = segment("IDE", "24", f"{head.id}-").removesuffix("'")
     for number, transaction in enumerate(transactions, 1):
-        segments += [segment("IDE", "24", f"{head.id}-{number}"), *transaction]
-    return interchange(head, f"23-{form.role}-{form.type}-{'S' if form.monthly else 'T'}", UTILTS, [segments])
+        segments.append(f"{before_number}{number}'")
+        segments += transaction
+    application = f"23-{form.role}-{form.type}-{'S' if form.monthly else 'T'}"
+    return interchange(head, application, UTILTS, [segments], more_segments)
 
 
 def document_type(code: str) -> tuple[str, str, str]:
@@ -120,6 +127,9 @@ def point_heading(
 
 
 def point_segment(point: str) -> str:
+    # A GS1 number has nothing to escape.
+    if point_agency(point) == "9":
+        return f"LOC+172+{point}::9'"
     return segment("LOC", "172", (point, "", point_agency(point)))
 
 
@@ -174,35 +184,20 @@ def _second_text(second: int) -> str:
 
 def observations(micro_kwh: Sequence[int], quality: Sequence[int], first_number: int = 1) -> list[str]:
     """Write each value with its number and, unless it is measured, its quality."""
-    pairs = [""] * (2 * len(micro_kwh))
-    pairs[::2], pairs[1::2] = _numbers(first_number, len(micro_kwh)), map(_quantity, micro_kwh)
-    if quality.count(MEASURED) == len(quality):
-        return pairs
     segments: list[str] = []
-    for number, quantity, its_quality in zip(pairs[::2], pairs[1::2], quality, strict=True):
-        segments += number, "QTY+136:NULL'" if its_quality == MISSING else quantity
+    for number, (figure, its_quality) in enumerate(zip(micro_kwh, quality, strict=True), first_number):
+        segments += f"SEQ++{number}'", "QTY+136:NULL'" if its_quality == MISSING else f"QTY+136:{kwh_text(figure)}'"
         if its_quality != MEASURED:
             segments.append(_QUALITIES[its_quality])
     return segments
 
 
-@lru_cache(100)
-def _numbers(first: int, count: int) -> tuple[str, ...]:
-    return tuple(f"SEQ++{number}'" for number in range(first, first + count))
-
-
-# A day has millions of values, and most are the same few thousand numbers of Wh.
-@lru_cache(20_000)
-def _quantity(micro_kwh: int) -> str:
-    return f"QTY+136:{kwh_text(micro_kwh)}'"
-
-
-def aggregate_transaction(form: UtiltsForm, aggregate: Aggregate, updated: datetime) -> list[str]:
-    key = aggregate.key
+def aggregate_transaction(form: UtiltsForm, aggregate: Aggregate, updated: datetime) -> tuple[list[str], Values | None]:
+    """Write a sum. Its figures are left as values if they are written as a point's would be."""
+    key, quality = aggregate.key, aggregate.quality.astype(np.uint8)
     if key.point:
         heading = point_heading(form, key.point, key.area, key.kind, aggregate.start, aggregate.stop, updated)
-        quality = [MISSING if stated == INCOMPLETE else stated for stated in aggregate.quality.tolist()]
-        return heading + observations(aggregate.micro_kwh.tolist(), quality)
+        return heading, Values(aggregate.micro_kwh, np.where(quality == INCOMPLETE, np.uint8(MISSING), quality))
     segments = [
         # Inflow is positive (8 kap. 2 §).
         *_places(Flow(key.neighbour, key.area) if key.neighbour else key.area),
@@ -214,14 +209,17 @@ def aggregate_transaction(form: UtiltsForm, aggregate: Aggregate, updated: datet
         *_characteristic("E12", _KIND_CODES.get(key.kind, _KIND_CODES["consumption"])),
         *(_count(aggregate.points) if aggregate.points is not None else ()),
     ]
+    is_of_every_point = aggregate.counted is None or (aggregate.counted == aggregate.points).all()
+    if is_of_every_point and form.reason != PLANNING and MISSING not in quality:
+        return segments, Values(aggregate.micro_kwh, quality)
     qualifier = "135" if form.reason == PLANNING else "136"
-    for index, (figure, its_quality) in enumerate(zip(aggregate.micro_kwh.tolist(), aggregate.quality, strict=True)):
+    for index, (figure, its_quality) in enumerate(zip(aggregate.micro_kwh.tolist(), quality.tolist(), strict=True)):
         segments += f"SEQ++{index + 1}'", f"QTY+{qualifier}:{kwh_text(figure)}'"
         if its_quality != MEASURED:
             segments.append(_QUALITIES[its_quality])
         if aggregate.counted is not None and aggregate.counted[index] != aggregate.points:
             segments += _count(int(aggregate.counted[index]))
-    return segments
+    return segments, None
 
 
 def forecast_transaction(

@@ -52,8 +52,13 @@ def quarter_time_text(quarter: Quarter) -> str:
     return time_text(instant_of(quarter))
 
 
-def interchange(head: Letterhead, application: str, type: Sequence[str], messages: Iterable[Sequence[str]]) -> bytes:
-    """Wrap messages, each given as its segments from BGM on. Raises ValueError for text that Latin-1 cannot hold."""
+def interchange(
+    head: Letterhead, application: str, type: Sequence[str], messages: Iterable[Sequence[str]], more_segments: int = 0
+) -> bytes:
+    """Wrap messages, each given as its segments from BGM on. Raises ValueError for text that Latin-1 cannot hold.
+
+    UNT counts `more_segments` too, which have been joined to others or are to be put in later.
+    """
     reference = head.reference or head.id[-_REFERENCE_LENGTH:]
     if len(reference) > _REFERENCE_LENGTH:
         raise ValueError(f"the reference {fields.quoted(reference)} is longer than {_REFERENCE_LENGTH} characters")
@@ -65,7 +70,8 @@ def interchange(head: Letterhead, application: str, type: Sequence[str], message
     parts = ["UNA:+.? '", segment("UNB", ("UNOC", "3"), *parties, prepared, reference, "", application, "", *flags)]
     count = 0
     for count, segments in enumerate(messages, 1):
-        parts += [segment("UNH", str(count), type), *segments, segment("UNT", str(len(segments) + 2), str(count))]
+        closing = segment("UNT", str(len(segments) + more_segments + 2), str(count))
+        parts += [segment("UNH", str(count), type), *segments, closing]
     parts.append(segment("UNZ", str(count), reference))
     return "".join(parts).encode("latin-1")
 

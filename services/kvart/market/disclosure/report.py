@@ -162,7 +162,8 @@ class _Step:
             progress.preliminary = others + written.preliminary
             # A period without values says nothing, unless it may take back what was sent.
             if written.has_values or start < progress.stop:
-                id = self._mailing(scope.area).add(grant.party, written.form, written.segments, start, stop)
+                mailing = self._mailing(scope.area)
+                id = mailing.add(grant.party, written.form, written.heading, start, stop, written.values)
                 if grant.history_only and id not in progress.messages:
                     progress.messages = [*progress.messages, id]
         if parts:

@@ -28,7 +28,8 @@ from kvart.store.tables import point_statements
 class Written(NamedTuple):
     part: Part
     form: utilts.UtiltsForm
-    segments: list[str]
+    heading: list[str]
+    values: utilts.Values
     has_values: bool
     # The periods that are marked as preliminary, each with the time at which it turns final.
     preliminary: list[tuple[Quarter, Quarter, int]]
@@ -80,9 +81,8 @@ class PointWriter:
             quality = np.where(finality.as_mask(preliminary, start, stop), np.uint8(PRELIMINARY), quality)
         form = utilts.UtiltsForm("E66", utilts.AGENT, utilts.METERING, scope.is_monthly)
         heading = utilts.point_heading(form, self._point, scope.area, scope.kind, start, stop, registered)
-        observations = utilts.observations(in_whole_wh(energy).tolist(), quality.tolist())
         limits = [(first, last, microseconds_of(limit.final_from(self._lead))) for first, last, limit in preliminary]
-        return Written(part, form, heading + observations, has_values, limits)
+        return Written(part, form, heading, utilts.Values(in_whole_wh(energy), quality), has_values, limits)
 
     def _overall(self, part: Part, quality: Qualities) -> Qualities:
         """Return a month's quality. No value is expected while the point is disconnected."""

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from kvart.domain.calendar import microseconds_of
 from kvart.formats.edifact.sent_points import points_in
+from kvart.formats.edifact.utilts_draft import PackedUtilts
 from kvart.market.ediel.queries.outbound import Sent
 from kvart.settings import Settings
 from kvart.settlement.ledger.transaction import Transaction
@@ -18,7 +19,9 @@ PERMITTED_VALUES = "permitted values"
 _UNIT = re.compile(r"MeteringPointUsedDomainLocation>\s*<[^>]+>([^<]+)<")
 
 
-def disclosed_in(sent: Sent, body: bytes, settings: Settings) -> list[Disclosed]:
+def disclosed_in(sent: Sent, body: bytes | PackedUtilts, settings: Settings) -> list[Disclosed]:
+    if isinstance(body, PackedUtilts):
+        return body.points if sent.type == "UTILTS E66" else []
     if sent.type == "UTILTS E66":
         return points_in(body)
     if sent.type != "eSett E66" or sent.start is None or sent.stop is None:
@@ -29,7 +32,7 @@ def disclosed_in(sent: Sent, body: bytes, settings: Settings) -> list[Disclosed]
     return [(unit, sent.start, sent.stop) for unit in sorted(units) if not unit.startswith(f"{sent.area}-")]
 
 
-def note_sent(transaction: Transaction, messages: Iterable[tuple[Sent, bytes]]) -> None:
+def note_sent(transaction: Transaction, messages: Iterable[tuple[Sent, bytes | PackedUtilts]]) -> None:
     """Log messages in the transaction that queues them. What shadow mode makes never leaves."""
     if transaction.settings.shadow:
         return

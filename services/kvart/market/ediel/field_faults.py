@@ -7,12 +7,16 @@ wrong with it is stored beside what the recipient answers.
 import json
 
 from kvart.formats.edifact.conformance.check import breaches
+from kvart.formats.edifact.utilts_draft import PackedUtilts
 
 _MOST_FAULTS = 20
 
 
-def faults_of(body: bytes) -> list[str]:
+def faults_of(body: bytes | PackedUtilts) -> list[str]:
     """Return the rules that an outgoing message breaks, each with the first place at which it does."""
+    if isinstance(body, PackedUtilts):
+        # Only the whole text has the places.
+        return faults_of(body.written()) if faults_of(body.specimen) else []
     if not body.startswith(b"UNA"):
         return []
     places: dict[str, list[str]] = {}
@@ -25,7 +29,7 @@ def faults_of(body: bytes) -> list[str]:
     ]
 
 
-def first_answers(body: bytes) -> str:
+def first_answers(body: bytes | PackedUtilts) -> str:
     """Return the `answers` that a new message is stored with."""
     faults = faults_of(body)
     return json.dumps({"faults": faults}) if faults else "{}"

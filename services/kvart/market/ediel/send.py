@@ -3,32 +3,21 @@
 import secrets
 from base64 import b32encode
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from kvart.domain.calendar import BEGINNING, FOREVER, microseconds_of
 from kvart.domain.integers import Quarter
 from kvart.domain.routes import Family, Route
 from kvart.domain.timelines import Period
-from kvart.formats.edifact.utilts_writing import (
-    MOST_BYTES,
-    MOST_TRANSACTIONS,
-    PointRows,
-    UtiltsForm,
-    Values,
-    observations,
-    point_segment,
-    write_utilts,
-)
+from kvart.formats.edifact.utilts_draft import PackedUtilts, UtiltsDraft, measured
+from kvart.formats.edifact.utilts_writing import PointRows, UtiltsForm, Values
 from kvart.formats.edifact.writing import Letterhead
 from kvart.market.ediel.disclosed import note_sent
 from kvart.market.ediel.field_faults import first_answers
 from kvart.market.ediel.queries import outbound
 from kvart.market.ediel.queueing import Queued, queue
 from kvart.settlement.ledger.transaction import Mode, Transaction
-
-# The envelope, the header and 999 IDE segments fit in what is left.
-_TRANSACTION_BYTES = MOST_BYTES - 30_000
 
 
 class SendResult(NamedTuple):
@@ -49,7 +38,7 @@ class OutgoingInterchange:
     # As the list shows them, such as `PRODAT Z04` and `final shares`.
     type: str
     subject: str
-    body: bytes
+    body: bytes | PackedUtilts
     # The answer is positive once this many transactions, or points of a PRODAT, have been accepted.
     transactions: int = 1
     area: str | None = None
@@ -57,6 +46,11 @@ class OutgoingInterchange:
     awaits_answer: bool = True
     # Its key in the outbox, if that is not its recipient.
     key: str | None = None
+
+    @property
+    def opening(self) -> bytes:
+        """Bytes that begin as the message does, and so tell its form."""
+        return b"UNA" if isinstance(self.body, PackedUtilts) else self.body
 
 
 def letterhead(transaction: Transaction, sender: str, recipient: str, family: Family = "PRODAT") -> Letterhead:
@@ -98,7 +92,7 @@ def send(
     note_sent(transaction, rows)
     # One key per recipient keeps a correction behind what it corrects.
     messages = [
-        Queued(each.head.id, each.head.recipient, each.body, key or each.key or each.head.recipient)
+        Queued(each.head.id, each.head.recipient, each.opening, key or each.key or each.head.recipient)
         for each in interchanges
     ]
     queue(transaction, messages, topic)
@@ -128,11 +122,12 @@ def row_of(interchange: OutgoingInterchange) -> outbound.Sent:
 class _OpenMessage:
     """A UTILTS message that can take more transactions."""
 
-    head: Letterhead
-    transactions: list[Sequence[str]] = field(default_factory=list)
-    size: int = 0
+    draft: UtiltsDraft
     start: Quarter = FOREVER
     stop: Quarter = BEGINNING
+
+    def cover(self, start: Quarter, stop: Quarter) -> None:
+        self.start, self.stop = min(self.start, start), max(self.stop, stop)
 
 
 class Mailing:
@@ -148,8 +143,20 @@ class Mailing:
 
     def add_points(self, recipient: str, form: UtiltsForm, rows: PointRows, start: Quarter, stop: Quarter) -> None:
         """Add many points' transactions about one period."""
-        for point, heading, micro_kwh, quality in zip(*rows, strict=True):
-            self.add(recipient, form, [point_segment(point), *heading], start, stop, Values(micro_kwh, quality))
+        if not rows.points:
+            return
+        values, first = measured(rows.micro_kwh, rows.quality), 0
+        if not len(rows.points) == len(rows.headings) == len(values.sizes):
+            raise ValueError("each point needs one heading and one row of values")
+        while True:
+            message = self._message(recipient, form)
+            left = message.draft.take_points(rows, values, first, start, stop)
+            if left > first:
+                message.cover(start, stop)
+            if left == len(rows.points):
+                return
+            self._send([(recipient, form)])
+            first = left
 
     def add(
         self,
@@ -161,27 +168,22 @@ class Mailing:
         values: Values | None = None,
     ) -> str:
         """Add a transaction about a period, and return the id of the message that it goes in."""
-        if values:
-            written = observations(values.micro_kwh.tolist(), values.quality.tolist(), values.first_number)
-            segments = [*segments, *written]
-        size = sum(map(len, segments))
-        message = self._open.get((recipient, form))
-        if message and (len(message.transactions) == MOST_TRANSACTIONS or message.size + size > _TRANSACTION_BYTES):
+        row = measured(values.micro_kwh[None], values.quality[None], values.first_number) if values else None
+        while not (message := self._message(recipient, form)).draft.take(segments, row):
             self._send([(recipient, form)])
-            message = None
-        if message is None:
-            head = letterhead(self._transaction, self._sender, recipient, "UTILTS")
-            message = self._open[recipient, form] = _OpenMessage(head)
-        message.transactions.append(segments)
-        message.size += size
-        message.start = min(message.start, start)
-        message.stop = max(message.stop, stop)
-        return message.head.id
+        message.cover(start, stop)
+        return message.draft.head.id
 
     def finish(self) -> int:
         """Send what is left, and return the number of messages in all."""
         self._send(sorted(self._open))
         return self._count
+
+    def _message(self, recipient: str, form: UtiltsForm) -> _OpenMessage:
+        if (recipient, form) not in self._open:
+            head = letterhead(self._transaction, self._sender, recipient, "UTILTS")
+            self._open[recipient, form] = _OpenMessage(UtiltsDraft(head, form))
+        return self._open[recipient, form]
 
     def _send(self, addresses: Sequence[tuple[str, UtiltsForm]]) -> None:
         interchanges = []
@@ -189,11 +191,11 @@ class Mailing:
             message = self._open.pop((recipient, form))
             interchanges.append(
                 OutgoingInterchange(
-                    head=message.head,
+                    head=message.draft.head,
                     type=f"UTILTS {form.type}",
                     subject=self._subject,
-                    body=write_utilts(message.head, form, message.transactions),
-                    transactions=len(message.transactions),
+                    body=message.draft.finished(),
+                    transactions=len(message.draft),
                     area=self._area,
                     period=(message.start, message.stop),
                 )

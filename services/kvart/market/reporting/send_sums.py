@@ -223,8 +223,9 @@ class _SumsMailer:
             elif (message := messages.get((recipient, slot.role, key))) is None:
                 form = _form(self.what, slot)
                 aggregate = _aggregate(key, (start, stop), together[_series_of(slot)][:, columns])
-                segments = utilts.aggregate_transaction(form, aggregate, self.transaction.now)
-                message = messages[recipient, slot.role, key] = self.mailing.add(recipient, form, segments, start, stop)
+                segments, values = utilts.aggregate_transaction(form, aggregate, self.transaction.now)
+                message = self.mailing.add(recipient, form, segments, start, stop, values)
+                messages[recipient, slot.role, key] = message
             merged = before.figures.copy()
             merged[:, columns] = figures[:, columns]
             changed[slot] = ReportedSum(recipient, merged, overlay(((start, stop, message),), before.messages))

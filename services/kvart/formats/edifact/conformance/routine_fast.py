@@ -7,12 +7,15 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
+import numpy as np
+
 from kvart.formats.edifact.conformance.table import Segments, has_right_check_digit
 from kvart.formats.edifact.syntax import COMPONENT, ELEMENT, END, Stretch
 
 T = TypeVar("T")
 
 _MOST_HEADINGS = 10_000
+_GS1_WEIGHTS = np.array([3, 1] * 9)
 
 
 def _compiled(pattern: str) -> re.Pattern[bytes]:
@@ -68,6 +71,15 @@ def _remember(data: bytes, heading: re.Match[bytes]) -> None:
         if len(_sound_headings) >= _MOST_HEADINGS:
             _sound_headings.clear()
         _sound_headings[heading[2]] = observations
+
+
+def unusual_points(points: Sequence[str]) -> list[int]:
+    """Return the places of the ids that are not GS1 numbers with a right check digit."""
+    length = len(_GS1_WEIGHTS)
+    fitted = "".join([point if len(point) == length else " " * length for point in points])
+    digits = np.frombuffer(fitted.encode("ascii", "replace"), np.uint8).reshape(-1, length) - ord("0")
+    places: list[int] = np.flatnonzero((digits > 9).any(axis=1) | (digits @ _GS1_WEIGHTS % 10 != 0)).tolist()
+    return places
 
 
 def accepts_all(family: str, header: Segments, verdicts: Stretch) -> bool:

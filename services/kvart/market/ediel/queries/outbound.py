@@ -9,6 +9,8 @@ import zstandard
 from sqlalchemy import Connection, Row, select, update
 
 from kvart.domain.integers import Quarter
+from kvart.formats.edifact import packed_utilts
+from kvart.formats.edifact.utilts_draft import PackedUtilts
 from kvart.market.ediel.queries import bundles, dispatches, lookup
 from kvart.store.engine import bulk
 from kvart.store.tables import outbound, outbound_keys
@@ -79,13 +81,13 @@ def _dictionary() -> zstandard.ZstdCompressionDict:
 
 def add(
     connection: Connection,
-    messages: Sequence[tuple[Sent, bytes] | Bundle],
+    messages: Sequence[tuple[Sent, bytes | PackedUtilts] | Bundle],
     *,
     reserved: Collection[int] = (),
     in_shadow: bool = False,
 ) -> None:
     """Store messages and bundles. No other transaction can then bundle replies under a key that is `reserved`."""
-    compressor = zstandard.ZstdCompressor(level=3, dict_data=_dictionary(), write_checksum=True)
+    compressor = new_compressor()
     keys = dict.fromkeys(reserved, _NO_BUNDLE)
     rows: list[tuple[Any, ...]] = []
     for message in messages:
@@ -94,13 +96,27 @@ def add(
             sent, stored = _heading(message, own_keys[0]), bundles.pack(message.entries)
             keys |= dict.fromkeys(own_keys, own_keys[0])
         else:
-            sent, stored = message[0], compressor.compress(message[1])
+            sent, stored = message[0], compressed(compressor, message[1])
         if in_shadow:
             # Nobody can answer it.
             sent = sent._replace(verdict="not_asked", delivery="shadow")
         rows.append((*sent[:_BODY_PLACE], stored, *sent[_BODY_PLACE:]))
     bulk.write(connection, outbound, rows)
     bulk.write(connection, outbound_keys, sorted(keys.items()))
+
+
+def new_compressor() -> zstandard.ZstdCompressor:
+    return zstandard.ZstdCompressor(level=3, dict_data=_dictionary(), write_checksum=True)
+
+
+def compressed(compressor: zstandard.ZstdCompressor, body: bytes | PackedUtilts) -> bytes:
+    """Return what is stored of a message that has a row of its own."""
+    if not isinstance(body, PackedUtilts):
+        return compressor.compress(body)
+    # One frame, so one checksum. A block for each section gives each a code of its own.
+    frame = compressor.compressobj(sum(map(len, body.sections)))
+    blocks = [frame.compress(section) + frame.flush(zstandard.COMPRESSOBJ_FLUSH_BLOCK) for section in body.sections]
+    return b"".join([*blocks, frame.flush()])
 
 
 def note_delivery(connection: Connection, ids: Collection[str], delivery: Delivery) -> None:
@@ -187,8 +203,13 @@ def body(connection: Connection, id: str) -> bytes:
 
 
 def unpacked(stored: bytes) -> bytes:
-    """Decompress the body of a row that is no bundle, whether it was compressed with the dictionary or without."""
-    return zstandard.ZstdDecompressor(dict_data=_dictionary()).decompress(stored)
+    """Return the message in a row that is no bundle, whichever release stored it. Raises ZstdError if it is damaged."""
+    # As a stream, since the size that a damaged frame claims may not fit in memory.
+    frame = zstandard.ZstdDecompressor(dict_data=_dictionary()).decompressobj()
+    content = frame.decompress(stored)
+    if not frame.eof:
+        raise zstandard.ZstdError("a stored message is cut off")
+    return packed_utilts.written(content) if content.startswith(packed_utilts.MARK) else content
 
 
 def opened(bundle: Sent, stored: bytes) -> list[Sent]:

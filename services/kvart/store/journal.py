@@ -5,16 +5,15 @@ import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any
 
-import zstandard
 from sqlalchemy import BigInteger, Connection, Subquery, cast, func, insert, null, select, tuple_, update
 
 from kvart.domain.calendar import instant_from_microseconds, microseconds_of
-from kvart.domain.facts import Layouts
 from kvart.domain.integers import Position
-from kvart.store import chain_links
+from kvart.store import chain_links, packed_messages
 from kvart.store.engine import bulk, partitions
+from kvart.store.packed_messages import Archived as Archived
 from kvart.store.tables import documents, erased_messages, journal, rejections, retractions
 
 # Sender, id and the microsecond of creation.
@@ -32,23 +31,7 @@ CURRENT_RULES = 2
 RULES = "rules"
 
 _PAGE = 500
-# More than the first block of a packed archive, which unpacks to 128 KiB.
-_BEGINNING_BYTES = 2**18
 _APPEND = insert(journal).returning(journal.c.position)
-
-
-class Archived(NamedTuple):
-    """A message as the journal keeps it."""
-
-    body: bytes
-    origin: str
-    options: Mapping[str, str]
-    # A later release may be able to read it, but it had no effect and a replay must give it none.
-    rejected: bool
-    # Once an erasure has rewritten it: the id and the digest, in hex, that each of its documents had.
-    identities: Sequence[Sequence[str]] = ()
-    # How its tables were read. Earlier releases kept none.
-    layouts: Layouts = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,7 +66,7 @@ def append(
         "kind": kind,
         "actor": actor,
         "arguments": bulk.compact_json(arguments),
-        "archive": _packed(messages) if messages else None,
+        "archive": packed_messages.packed(messages) if messages else None,
     }
     digest = chain_links.digest_of(**row)
     if position is not None:
@@ -130,26 +113,14 @@ def entry_at(connection: Connection, position: Position) -> JournalEntry:
 
 def archived(connection: Connection, position: Position) -> list[Archived]:
     packed = connection.scalar(select(journal.c.archive).where(journal.c.position == position))
-    if packed is None:
-        return []
-    contents, _, bodies = zstandard.decompress(packed).partition(b"\n")
-    messages, offset = [], 0
-    for size, *rest in json.loads(contents):
-        messages.append(Archived(bodies[offset : offset + size], *rest))
-        offset += size
-    return messages
+    return [] if packed is None else packed_messages.unpacked(packed)
 
 
 def origins(connection: Connection, position: Position) -> list[str]:
     """Return how each of an entry's messages came, as it can be printed. Their bodies are seldom unpacked."""
-    beginning = func.substr(journal.c.archive, 1, _BEGINNING_BYTES)
+    beginning = func.substr(journal.c.archive, 1, packed_messages.BEGINNING_BYTES)
     packed = connection.scalar(select(beginning).where(journal.c.position == position))
-    first_block = zstandard.ZstdDecompressor().stream_reader(packed or b"").read(_BEGINNING_BYTES // 2)
-    contents, is_whole, _ = first_block.partition(b"\n")
-    if is_whole:
-        found = [listed[1] for listed in json.loads(contents)]
-    else:
-        found = [message.origin for message in archived(connection, position)]
+    found = packed_messages.origins_in(packed or b"") or [message.origin for message in archived(connection, position)]
     # A file's name need not be Unicode.
     return [origin.encode(errors="replace").decode() for origin in found]
 
@@ -158,7 +129,7 @@ def rewrite(
     connection: Connection, position: Position, arguments: Mapping[str, Any], messages: Sequence[Archived]
 ) -> None:
     """Replace an entry's content. Only an erasure may, since it vouches in the hash chain for what it has rewritten."""
-    new = {"arguments": bulk.compact_json(arguments), "archive": _packed(messages) if messages else None}
+    new = {"arguments": bulk.compact_json(arguments), "archive": packed_messages.packed(messages) if messages else None}
     connection.execute(update(journal).where(journal.c.position == position).values(new))
 
 
@@ -290,22 +261,3 @@ def documents_ever() -> Subquery:
     names = "position", "number", "sender", "id", "created"
     counting = select(*documents.c[names], cast(null(), BigInteger).label("retracted"))
     return counting.union_all(select(*retractions.c[names], retractions.c.retracted)).subquery()
-
-
-def _packed(messages: Sequence[Archived]) -> bytes:
-    """Compress a line of JSON that lists the messages, then their bodies. Small ones compress well only together."""
-    contents = [_listed(message) for message in messages]
-    joined = b"".join([bulk.compact_json(contents).encode(), b"\n", *(message.body for message in messages)])
-    # On one large message, level 1 takes a quarter less time for 3 % more bytes.
-    level = 1 if len(messages) == 1 and len(joined) > 2**20 else 3
-    return zstandard.ZstdCompressor(level=level, write_checksum=True).compress(joined)
-
-
-def _listed(message: Archived) -> list[object]:
-    """Return a message's size and its other fields, less the empty ones at the end that earlier releases lacked."""
-    listed: list[object] = [len(message.body), message.origin, dict(message.options), message.rejected]
-    if message.identities or message.layouts:
-        listed.append(message.identities)
-    if message.layouts:
-        listed.append(message.layouts)
-    return listed

@@ -1,4 +1,4 @@
-"""Keeping Python's garbage collector out of the way of a process's start and end, and of a commit."""
+"""Keeping the garbage collector and the allocator out of the way of a process's start and end, and of a commit."""
 
 import gc
 from collections.abc import Iterator
@@ -7,6 +7,10 @@ from contextlib import contextmanager
 _USUAL_THRESHOLDS = gc.get_threshold()
 # About as many objects as a batch of messages has, or the imports.
 _SELDOM = 200_000
+
+# glibc hands freed memory back to the system once it is twice the largest block freed so far, and each message then
+# has its few megabytes faulted in again. Freeing one large block, which is never touched, raises that mark.
+bytes(2**23)
 
 
 def begin_start_up() -> None:

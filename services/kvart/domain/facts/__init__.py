@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import Enum, auto
-from typing import Any, Literal, NamedTuple
+from typing import Any, Final, Literal, NamedTuple
 
 import numpy as np
 
@@ -130,35 +130,36 @@ class Flow:
     sink: str
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+# Final and not frozen, since a frozen one takes three times as long to make, and there is one for each series.
+@dataclass(slots=True, kw_only=True)
 class _Metering:
-    where: str
-    point: str
-    start: Quarter
-    stop: Quarter
-    registered: datetime | None = None
+    where: Final[str]
+    point: Final[str]
+    start: Final[Quarter]
+    stop: Final[Quarter]
+    registered: Final[datetime | None] = None
     # None is the point's own direction; `in` is to the grid and `out` is from it.
-    direction: Literal["in", "out"] | Flow | None = None
+    direction: Final[Literal["in", "out"] | Flow | None] = None
     # What the message says of the point in passing: `area`, `kind`, `neighbour`. Declared structure outranks it.
-    implied: Attributes = field(default_factory=dict)
+    implied: Final[Attributes] = field(default_factory=dict)
     # kvart's own replacement for a missing value. It counts only where no sender states one.
-    own_estimate: bool = False
+    own_estimate: Final[bool] = False
     # Such a replacement on a monthly point, of what its other values leave of its readings.
-    remainder: bool = False
+    remainder: Final[bool] = False
     # What Datahub has already done to the values (decree 767/2021, 4 kap. 2–3 §). They are kept beside metered ones.
-    treated: Literal["netted", "shared"] | None = None
+    treated: Final[Literal["netted", "shared"] | None] = None
     # In a table, the first row with a negative figure. The reason is that figure and its time, as they are written.
-    first_negative: Problem | None = field(default=None, compare=False)
+    first_negative: Final[Problem | None] = field(default=None, compare=False)
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(slots=True, kw_only=True)
 class ValuesFact(_Metering):
     """One entry per quarter of `[start, stop)`. A missing value has energy 0."""
 
-    micro_kwh: Energies
-    quality: Qualities
+    micro_kwh: Final[Energies]
+    quality: Final[Qualities]
     # How many quarters each figure was stated for: 4 if they came as hours. Only a comparison asks.
-    step: int = field(default=1, compare=False)
+    step: Final[int] = field(default=1, compare=False)
 
     def quarters(self, start: Quarter, stop: Quarter) -> tuple[Energies, Qualities]:
         if start == self.start and stop == self.stop:
@@ -171,14 +172,14 @@ class ValuesFact(_Metering):
         return bool(self.micro_kwh.min() < 0)
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(slots=True, kw_only=True)
 class EnergyFact(_Metering):
     """One figure for all of `[start, stop)`, spread evenly. A missing one has energy 0."""
 
-    micro_kwh: int
-    quality: int = MEASURED
+    micro_kwh: Final[int]
+    quality: Final[int] = MEASURED
     # The part that a two-time meter's day register measured. It only shapes a point on the type load curve.
-    by_day: int | None = None
+    by_day: Final[int | None] = None
 
     def quarters(self, start: Quarter, stop: Quarter) -> tuple[Energies, Qualities]:
         energies = spread(self.micro_kwh, self.stop - self.start, start - self.start, stop - self.start)

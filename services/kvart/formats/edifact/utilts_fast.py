@@ -22,11 +22,16 @@ from kvart.formats.numbers_fast import WIDEST_NUMBER, Offsets, read_numbers
 # A batch's arrays should fit the processor's cache. Only a single huge transaction makes a batch much larger.
 BATCH_BYTES = 1 << 19
 _LARGEST_BATCH_BYTES = 1 << 22
+_MOST_HEADINGS = 1000
+_PADDING = bytes(len(utilts.ENERGY) + WIDEST_NUMBER)
 
 # What goes with a meter reading, none of which bears on quarters or hours.
 _PASSED_OVER = (utilts.READING, b"DTM" + ELEMENT + b"597" + COMPONENT, *(t + ELEMENT for t in (b"RFF", b"CCI", b"CAV")))
 _QUALITIES = {ELEMENT.join((b"STS", b"8", code.encode())): quality for code, quality in utilts.QUALITIES.items()}
 POINT = re.compile(b"%bLOC%b172%b([0-9A-Za-z-]{1,35})(?=%b)" % (END, ELEMENT, ELEMENT, COMPONENT))
+
+# By what lies before and after the point's id. None is a heading that is not ordinary.
+_Headings = dict[tuple[bytes, bytes], SeriesHeading | None]
 
 
 class UtiltsTransaction(NamedTuple):
@@ -45,24 +50,26 @@ class UtiltsTransaction(NamedTuple):
 
 
 def read_transactions(context: Context, transactions: Stretch) -> None:
+    # Transactions mostly differ only in their ids, so what lies around the point's id is read once.
+    headings: _Headings = {}
     for batch in transactions.split(utilts.TRANSACTION, BATCH_BYTES):
         if batch.stop - batch.start > _LARGEST_BATCH_BYTES:
             utilts.read_transactions(context, batch)
         else:
-            _read_batch(context, batch)
+            _read_batch(context, batch, headings)
+        if len(headings) > _MOST_HEADINGS:
+            headings.clear()
 
 
-def _read_batch(context: Context, batch: Stretch) -> None:
-    text = batch.text
+def _read_batch(context: Context, batch: Stretch, headings: _Headings) -> None:
+    text, data = batch.text, batch.text.data
     transactions, micro_kwh, quality = scan(batch)
-    # Transactions mostly differ only in their ids, so what lies around the point's id is read once.
-    headings: dict[tuple[bytes, bytes], SeriesHeading | None] = {}
     for number, start, heading_start, heading_stop, stop, first_value, stop_value, is_ordinary in transactions:
-        if is_ordinary and (match := POINT.search(text.data, heading_start, heading_stop)):
-            key = (text.data[heading_start : match.start()], text.data[match.end() : heading_stop])
-            if key not in headings:
-                headings[key] = ordinary_heading(context, Stretch(text, start, heading_stop, number))
-            heading, count = headings[key], stop_value - first_value
+        if is_ordinary and (match := POINT.search(data, heading_start, heading_stop)):
+            key = (data[heading_start : match.start()], data[match.end() : heading_stop])
+            if (heading := headings.get(key)) is None and key not in headings:
+                heading = headings[key] = ordinary_heading(context, Stretch(text, start, heading_stop, number))
+            count = stop_value - first_value
             if heading and count * (heading.step or 0) == heading.stop - heading.start:
                 point, values = match[1].decode(), slice(first_value, stop_value)
                 utilts.add_values(
@@ -88,17 +95,15 @@ class _Segments:
 
     def __init__(self, batch: Stretch) -> None:
         # Padded, so that reading a fixed width from the last segment stays inside.
-        padded = batch.text.data[batch.start : batch.stop + 1] + bytes(len(utilts.ENERGY) + WIDEST_NUMBER)
-        self.bytes = np.frombuffer(padded, np.uint8)
-        self.ends = np.flatnonzero(self.bytes == ord(END))
-        self.starts = self.ends[:-1] + 1
-        self.lengths = self.ends[1:] - self.starts
-        self._words = np.ndarray(len(padded) - 7, "<u8", padded, strides=(1,))
-        self._openings = self._words[self.starts]
-
-    def start_with(self, opening: bytes) -> Mask:
-        """`opening` has at most eight bytes."""
-        return _match(self._openings, opening)
+        padded = b"".join((memoryview(batch.text.data)[batch.start : batch.stop + 1], _PADDING))
+        # An offset counts from the second byte, so that of an `END` in the batch is that of the segment after it here.
+        self.bytes = np.frombuffer(padded, np.uint8, offset=1)
+        self._words = np.ndarray(len(padded) - 8, "<u8", padded, offset=1, strides=(1,))
+        # One more than there are segments. The last is no segment's, and opens with nothing but padding.
+        self.starts = np.flatnonzero(np.frombuffer(padded, np.uint8) == ord(END))
+        self.openings = self._words[self.starts]
+        # With the `END`.
+        self.sizes = np.diff(self.starts)
 
     def hold(self, offsets: Offsets, content: bytes) -> Mask:
         """Tell at which of the offsets the rest of the segment is exactly `content`."""
@@ -109,6 +114,7 @@ class _Segments:
 
 
 def _match(words: NDArray[np.uint64], opening: bytes) -> Mask:
+    """Tell which words start in a certain way. `opening` has at most eight bytes."""
     found: Mask = words & np.uint64((1 << 8 * len(opening)) - 1) == np.uint64(int.from_bytes(opening, "little"))
     return found
 
@@ -116,26 +122,28 @@ def _match(words: NDArray[np.uint64], opening: bytes) -> Mask:
 def scan(batch: Stretch) -> tuple[Iterator[UtiltsTransaction], Energies, Qualities]:
     """Return a batch's transactions, and all their energies and qualities in a row."""
     segments = _Segments(batch)
-    is_observation = segments.start_with(utilts.OBSERVATION)
-    is_ordinary = is_observation.copy()
+    count = len(segments.sizes)
+    is_observation, is_energy = (
+        _match(segments.openings[:count], kind) for kind in (utilts.OBSERVATION, utilts.ENERGY)
+    )
+    # Nearly all segments are of those two kinds, so the other kinds are looked for only among the rest.
+    is_ordinary = is_observation | is_energy
+    rest = np.flatnonzero(~is_ordinary)
+    openings = segments.openings[rest]
     for opening in _PASSED_OVER:
-        is_ordinary |= segments.start_with(opening)
-    energies = np.flatnonzero(segments.start_with(utilts.ENERGY))
-    micro_kwh, quality = _figures(segments, energies, batch.text.decimal_marks, is_ordinary)
+        is_ordinary[rest[_match(openings, opening)]] = True
+    energies, statuses = np.flatnonzero(is_energy), rest[_match(openings, b"STS")]
+    micro_kwh, quality = _figures(segments, energies, statuses, batch.text.decimal_marks, is_ordinary)
 
-    firsts = np.flatnonzero(segments.start_with(utilts.TRANSACTION))
-    stops = np.append(firsts[1:], len(is_ordinary))
-    observations = np.append(np.flatnonzero(is_observation), len(is_ordinary))
+    firsts = rest[_match(openings, utilts.TRANSACTION)]
+    stops = np.append(firsts[1:], count)
+    observations = np.flatnonzero(np.append(is_observation, True))
     first_observations = np.minimum(observations[np.searchsorted(observations, firsts)], stops)
     unusual = np.flatnonzero(~is_ordinary)
-    overlong = np.flatnonzero(segments.lengths >= SEGMENT_BYTES)
-    ends = segments.ends + batch.start
+    overlong = np.flatnonzero(segments.sizes > SEGMENT_BYTES)
     columns = (
         firsts + batch.number,
-        ends[firsts],
-        ends[firsts + 1],
-        ends[first_observations],
-        ends[stops],
+        *(segments.starts[places] + batch.start for places in (firsts, firsts + 1, first_observations, stops)),
         np.searchsorted(energies, firsts),
         np.searchsorted(energies, stops),
         _none_between(unusual, first_observations, stops) & _none_between(overlong, firsts, stops),
@@ -149,22 +157,26 @@ def _none_between(indexes: Offsets, starts: Offsets, stops: Offsets) -> Mask:
     return found
 
 
-def _figures(segments: _Segments, energies: Offsets, marks: str, is_ordinary: Mask) -> tuple[Energies, Qualities]:
-    """Read the energy segments and the quality after each, and mark those that are ordinary."""
-    offsets = segments.starts[energies] + len(utilts.ENERGY)
-    micro_kwh, is_plain = read_numbers(segments.bytes, offsets, segments.lengths[energies] - len(utilts.ENERGY), marks)
+def _figures(
+    segments: _Segments, energies: Offsets, statuses: Offsets, marks: str, is_ordinary: Mask
+) -> tuple[Energies, Qualities]:
+    """Read the energy segments and the quality after each, and put right which of them are ordinary."""
+    offsets = segments.starts.take(energies) + len(utilts.ENERGY)
+    lengths = segments.sizes.take(energies) - len(utilts.ENERGY + END)
+    micro_kwh, is_plain = read_numbers(segments.bytes, offsets, lengths, marks)
     quality = np.full(len(energies), MEASURED, np.uint8)
 
-    followed = np.flatnonzero(np.append(segments.start_with(b"STS"), False)[energies + 1])
-    if len(followed):
+    statuses = statuses[_match(segments.openings[statuses - 1], utilts.ENERGY)]
+    if len(statuses):
+        followed, starts = np.searchsorted(energies, statuses - 1), segments.starts[statuses]
         for content, meaning in _QUALITIES.items():
-            marked = followed[segments.hold(segments.starts[energies[followed] + 1], content)]
+            has_it = segments.hold(starts, content)
+            marked = followed[has_it]
             quality[marked] = meaning
-            is_ordinary[energies[marked] + 1] = meaning != MISSING or micro_kwh[marked] == 0
+            is_ordinary[statuses[has_it]] = meaning != MISSING or micro_kwh[marked] == 0
 
-    others = np.flatnonzero(~is_plain)
-    nulls = others[segments.hold(offsets[others], b"NULL")]
-    quality[nulls] = MISSING
-    is_plain[nulls] = True
-    is_ordinary[energies] = is_plain
+    if len(others := np.flatnonzero(~is_plain)):
+        is_null = segments.hold(offsets[others], b"NULL")
+        quality[others[is_null]] = MISSING
+        is_ordinary[energies[others]] = is_null
     return micro_kwh, quality

@@ -22,5 +22,5 @@ def upgrade() -> None:
         "checkpoint_slices",
         sa.Column("table_name", Name, primary_key=True),
         sa.Column("start", sa.LargeBinary, primary_key=True),
-        *(sa.Column(name, sa.LargeBinary, nullable=False) for name in ("digest", "packed_digest", "packed")),
+        *(sa.Column(name, sa.LargeBinary, nullable=False) for name in ("digest", "packed")),
     )

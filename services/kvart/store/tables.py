@@ -507,7 +507,7 @@ checkpoint_slices = Table(
     metadata,
     Column("table_name", Name, primary_key=True),
     Column("start", LargeBinary, primary_key=True),
-    *(Column(name, LargeBinary, nullable=False) for name in ("digest", "packed_digest", "packed")),
+    *(Column(name, LargeBinary, nullable=False) for name in ("digest", "packed")),
 )
 
 # `digest` is the hash of the cookie, `token` the id of the token signed in with, and `used` a time in microseconds.

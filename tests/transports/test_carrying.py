@@ -6,6 +6,7 @@ from datetime import timedelta
 import pytest
 
 from kvart.market.delivery.bounces import note_bounce
+from kvart.market.delivery.resending import dismiss
 from kvart.transports import outbox
 from kvart.transports.carriers import CarrierDownError, Handover
 from kvart.transports.carrying import carry_due
@@ -130,3 +131,22 @@ def test_a_process_without_the_setting_queues_for_a_carrier_that_another_has(ser
 def test_a_letter_waits_for_mail_and_never_goes_to_kafka(ledger):
     send_to(ledger, "A", body=b"MIME-Version: 1.0\r\nTo: a@example.com\r\n\r\nHello")
     assert (carry_due(ledger, ScriptedCarrier()), outbox.pending(ledger, 10), states(ledger)) == (0, [], ["queued"])
+
+
+def test_a_recipient_with_many_messages_holds_up_no_other(ledger):
+    many, few, carrier = send_to(ledger, *"A" * 40), send_to(ledger, "B", "B"), ScriptedCarrier()
+    carry_due(ledger, carrier)
+    assert carrier.arrived == [many[0], few[0], many[1], few[1], *many[2:]]
+
+
+def test_a_message_that_is_dismissed_while_earlier_ones_leave_is_not_sent(ledger):
+    first, second, third = send_to(ledger, *"AAA")
+
+    class Interrupted(ScriptedCarrier):
+        def carry(self, parcels, begin_sending):
+            if parcels[0].message.id == first:
+                dismiss(ledger, second)
+            return super().carry(parcels, begin_sending)
+
+    carry_due(ledger, carrier := Interrupted())
+    assert (carrier.arrived, states(ledger)) == ([first, third], ["delivered", "failed", "delivered"])

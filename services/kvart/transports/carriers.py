@@ -47,7 +47,7 @@ class Carrier(ABC):
 
     @abstractmethod
     def carry(self, parcels: Sequence[Parcel], begin_sending: Callable[[], None]) -> Sequence[Handover]:
-        """Hand on one recipient's parcels in order, and say what became of each. Stop after one that is deferred.
+        """Hand on parcels in order, and say what became of each. Stop after one that is deferred.
 
         Call `begin_sending` just before the step that cannot be taken back, and send nothing if it raises. A crash
         before it leaves the parcels queued, and one after it leaves them to `recover`.

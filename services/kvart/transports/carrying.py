@@ -1,16 +1,21 @@
 """Driving a carrier: each recipient's messages in order, and each at most once unless the operator asks.
 
 Gateways take turns. A dispatch is marked `sending` before it can arrive, so one that is found so at the start of a turn
-was cut short. No transaction is open while a carrier works.
+was cut short. What a carrier takes at once shares that commit and the one of the outcomes, whoever it is for.
+No transaction is open while a carrier works.
 """
 
 import threading
 from collections.abc import Sequence
 from datetime import timedelta
 from functools import partial
+from math import ceil
+from operator import attrgetter
 
 import structlog
+from more_itertools import interleave_longest, unique_everseen
 from prometheus_client import Counter
+from sqlalchemy import Connection
 
 from kvart import heartbeats
 from kvart.domain.calendar import microseconds_of
@@ -30,6 +35,8 @@ from kvart.transports.carriers import Carrier, CarrierDownError, Handover, Parce
 # A message that leaves later than this has the time noted, since its deadline and its acknowledgement count from then.
 _PROMPTLY = timedelta(minutes=1)
 _BYTES_AT_ONCE = 32 * 2**20
+# A carrier that takes one parcel at a time still has this many looked up together.
+_SHORTEST_LINE = 32
 _IN_HAND: tuple[State, ...] = ("queued", "sending")
 
 HANDOVERS = Counter("kvart_handovers", "Attempts to hand a message to a carrier", ["carrier", "outcome"])
@@ -38,7 +45,7 @@ log = structlog.get_logger(__name__)
 
 
 class _TakenAwayError(Exception):
-    """The operator or another gateway has changed a dispatch since it was read."""
+    """A dispatch has been withheld, or changed by the operator or another gateway, since it was read."""
 
 
 def carry_due(ledger: Ledger, carrier: Carrier, stop: threading.Event | None = None) -> int:
@@ -46,7 +53,7 @@ def carry_due(ledger: Ledger, carrier: Carrier, stop: threading.Event | None = N
     if ledger.settings.shadow:
         return 0
     shift = _Shift(ledger, carrier, stop or threading.Event())
-    if not (shift.cut_short() or shift.due()):
+    if not shift.has_work():
         return 0
     with ledger.database.turn(carrier.name) as is_ours:
         if is_ours:
@@ -62,50 +69,53 @@ class _Shift:
 
     def __init__(self, ledger: Ledger, carrier: Carrier, stop: threading.Event) -> None:
         self._ledger, self._carrier, self._stop = ledger, carrier, stop
+        self._at_once = carrier.at_once
         self.delivered = 0
 
-    def cut_short(self) -> list[Dispatch]:
+    def has_work(self) -> bool:
         with self._ledger.reading() as connection:
-            return dispatches.find(connection, ["sending"], carrier=self._carrier.name)
-
-    def due(self) -> list[Dispatch]:
-        """Return the first dispatch of each recipient that is not pausing. Those that have refused come last."""
-        now = microseconds_of(self._ledger.clock())
-        with self._ledger.reading() as connection:
-            firsts = dispatches.first_in_line(connection, self._carrier.name)
-        return sorted((first for first in firsts if first.next_try <= now), key=lambda first: first.refusals)
+            return bool(self._due(connection) or dispatches.find(connection, ["sending"], carrier=self._carrier.name))
 
     def work(self) -> None:
         self._recover()
-        while due := self.due():
-            # A batch for each in turn, so that a recipient with many messages holds up no other.
-            for place, first in enumerate(due):
+        while line := self._line():
+            self._at_once = self._carrier.at_once
+            while line:
                 heartbeats.beat(self._carrier.name)
                 if self._stop.is_set():
                     return
                 try:
-                    self._carry_to(first.recipient)
+                    line = self._carry_from(line)
                 except CarrierDownError as error:
-                    self._note([(waiting, Handover("deferred", str(error))) for waiting in due[place:]])
+                    firsts = unique_everseen(line, key=attrgetter("recipient"))
+                    self._note([(first, Handover("deferred", str(error))) for first in firsts], untouched=line)
                     return
 
-    def _recover(self) -> None:
-        for dispatch in self.cut_short():
-            [parcel] = self._parcels([dispatch])
-            self._note([(dispatch, self._carrier.recover(parcel))])
-
-    def _carry_to(self, recipient: str) -> None:
+    def _line(self) -> list[Dispatch]:
+        """Return what is to go next. Recipients take turns in it, so that one with many messages holds up no other."""
         carrier = self._carrier
         with self._ledger.reading() as connection:
-            batch = dispatches.find(
-                connection, ["queued"], carrier=carrier.name, recipient=recipient, limit=carrier.at_once
-            )
-            is_registered = RouteBook(connection).may_have_customer_data(recipient)
-        if not (parcels := self._parcels(batch)):
-            return
-        batch = batch[: len(parcels)]
-        if self._withholds_any(parcels, is_registered=is_registered):
-            return
+            firsts = self._due(connection)
+            share = ceil(max(carrier.at_once, _SHORTEST_LINE) / max(len(firsts), 1))
+            queues = [dispatches.queued_for(connection, carrier.name, first.recipient, share) for first in firsts]
+        return list(interleave_longest(*queues))
+
+    def _due(self, connection: Connection) -> list[Dispatch]:
+        """Return the first dispatch of each recipient that is not pausing. Those that have refused come last."""
+        now, firsts = microseconds_of(self._ledger.clock()), dispatches.first_in_line(connection, self._carrier.name)
+        return sorted((first for first in firsts if first.next_try <= now), key=attrgetter("refusals"))
+
+    def _recover(self) -> None:
+        with self._ledger.reading() as connection:
+            cut_short = dispatches.find(connection, ["sending"], carrier=self._carrier.name)
+        for dispatch in cut_short:
+            with self._ledger.reading() as connection:
+                [parcel] = _parcels(connection, [dispatch])
+            self._note([(dispatch, self._carrier.recover(parcel))])
+
+    def _carry_from(self, line: list[Dispatch]) -> list[Dispatch]:
+        """Hand over the first of a line together, and return those that can follow."""
+        carrier, batch = self._carrier, line[: self._at_once]
         has_begun = False
 
         def begin_sending() -> None:
@@ -115,14 +125,13 @@ class _Shift:
                 has_begun = True
 
         try:
+            parcels = self._parcels_to_go(batch)
+            batch = batch[: len(parcels)]
             handovers = carrier.carry(parcels, begin_sending)
         except _TakenAwayError:
             carrier.rest()
-            return
-        except CarrierDownError:
-            self._note([], untouched=batch)
-            raise
-        except DATABASE_OUTAGES:
+            return _without_recipients(line, of=batch)
+        except (CarrierDownError, *DATABASE_OUTAGES):
             raise
         except Exception as error:
             # A fault that one message brings out must not stop all others.
@@ -130,28 +139,31 @@ class _Shift:
             carrier.rest()
             if has_begun:
                 self._recover()
-                return
+                return _without_recipients(line, of=batch)
+            if len(batch) > 1:
+                # One by one, it shows which message that is.
+                self._at_once = 1
+                return line
             handovers = [Handover("deferred", f"kvart failed with {type(error).__name__}: see the gateway's log")]
-        self._note(list(zip(batch, handovers, strict=False)), untouched=batch[len(handovers) :])
+        outcomes = list(zip(batch, handovers, strict=False))
+        self._note(outcomes, untouched=batch[len(outcomes) :])
+        deferred = [dispatch for dispatch, handover in outcomes if handover.outcome == "deferred"]
+        return _without_recipients(line[len(outcomes) :], of=deferred)
 
-    def _withholds_any(self, parcels: Sequence[Parcel], *, is_registered: bool) -> bool:
-        """Give up what the recipient may no longer have, and tell whether there was any."""
+    def _parcels_to_go(self, batch: Sequence[Dispatch]) -> list[Parcel]:
+        """Return a batch's first parcels. If a recipient may no longer have one, give that up and raise."""
+        with self._ledger.reading() as connection:
+            parcels, routes = _parcels(connection, batch), RouteBook(connection)
+            unregistered = {
+                parcel.number: parcel.message
+                for parcel in parcels
+                if not routes.may_have_customer_data(parcel.message.recipient)
+            }
         permitted = [parcel.message.id for parcel in parcels if parcel.message.subject == PERMITTED_VALUES]
         if withhold_unpermitted(self._ledger, permitted):
-            return True
-        queued = {parcel.number: parcel.message for parcel in parcels}
-        return not is_registered and bool(self._ledger.write(partial(withhold, queued=queued)))
-
-    def _parcels(self, batch: Sequence[Dispatch]) -> list[Parcel]:
-        """Return the first parcels of a batch, as many as fit in memory."""
-        parcels, size = [], 0
-        with self._ledger.reading() as connection:
-            found = with_bodies(connection, [dispatch.message for dispatch in batch])
-            for dispatch, (sent, body) in zip(batch, found, strict=True):
-                parcels.append(Parcel(dispatch.number, sent, body))
-                size += len(body)
-                if size > _BYTES_AT_ONCE:
-                    break
+            raise _TakenAwayError
+        if unregistered and self._ledger.write(partial(withhold, queued=unregistered)):
+            raise _TakenAwayError
         return parcels
 
     def _note(self, handovers: Sequence[tuple[Dispatch, Handover]], untouched: Sequence[Dispatch] = ()) -> None:
@@ -176,6 +188,24 @@ class _Shift:
                     outcome=outcome,
                     reason=one_line(reason),
                 )
+
+
+def _parcels(connection: Connection, batch: Sequence[Dispatch]) -> list[Parcel]:
+    """Return the first parcels of a batch, as many as fit in memory."""
+    parcels, size = [], 0
+    found = with_bodies(connection, [dispatch.message for dispatch in batch])
+    for dispatch, (sent, body) in zip(batch, found, strict=True):
+        parcels.append(Parcel(dispatch.number, sent, body))
+        size += len(body)
+        if size > _BYTES_AT_ONCE:
+            break
+    return parcels
+
+
+def _without_recipients(line: Sequence[Dispatch], of: Sequence[Dispatch]) -> list[Dispatch]:
+    """Take some recipients out of a line, since their later messages must not pass these."""
+    recipients = {dispatch.recipient for dispatch in of}
+    return [dispatch for dispatch in line if dispatch.recipient not in recipients]
 
 
 def _mark_as_sending(transaction: Transaction, batch: Sequence[Dispatch]) -> None:

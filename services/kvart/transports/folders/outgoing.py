@@ -7,8 +7,11 @@ gone has had its name, even if the reader has taken it away since.
 import os
 import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import BinaryIO
+
+from more_itertools import sliced
 
 from kvart.market.letters import printing
 from kvart.market.letters.customers import for_print
@@ -17,13 +20,15 @@ from kvart.transports.carriers import DELIVERED, Carrier, CarrierDownError, Hand
 
 _UNSAFE = re.compile(r"[^A-Za-z0-9]")
 _LONGEST_PART = 40
+# macOS lets a process have 256 open files.
+_OPEN_AT_ONCE = 64
 
 
 class FolderCarrier(Carrier):
     """Writes to `KVART_OUTBOX`. `name_of` gives a company's name, for the head of a customer's letter."""
 
     name = "folder"
-    at_once = 200
+    at_once = 500
 
     def __init__(self, folder: Path, name_of: Callable[[str], str | None] = lambda _: None) -> None:
         self._folder, self._name_of = folder, name_of
@@ -51,15 +56,19 @@ class FolderCarrier(Carrier):
         self._folder.stat()
         with suppress(FileNotFoundError):
             self._hidden(parcel).rename(self._folder / file_name(parcel))
-            self._sync()
+        # Also if it had its name, which the crash may have kept from the disk.
+        self._sync()
         return DELIVERED
 
     def _write_hidden(self, parcels: Sequence[Parcel]) -> None:
-        for parcel in parcels:
-            with self._hidden(parcel).open("wb") as file:
-                file.write(self._content(parcel))
-                file.flush()
-                os.fsync(file.fileno())
+        for some in sliced(parcels, _OPEN_AT_ONCE):
+            with ExitStack() as stack:
+                files = [stack.enter_context(self._hidden(parcel).open("wb")) for parcel in some]
+                for file, parcel in zip(files, some, strict=True):
+                    file.write(self._content(parcel))
+                    _start_for_the_disk(file)
+                for file in files:
+                    os.fsync(file.fileno())
         self._sync()
 
     def _content(self, parcel: Parcel) -> bytes:
@@ -91,6 +100,14 @@ def file_name(parcel: Parcel) -> str:
     if parcel.message.recipient == THE_CUSTOMER:
         return f"{parcel.number:012}-customer-{id}{printing.SUFFIX}"
     return f"{parcel.number:012}-{recipient}-{id}{parcel.form.suffix}"
+
+
+def _start_for_the_disk(file: BinaryIO) -> None:
+    """Have the system begin to store a file. Files that are on their way together then share the wait of one sync."""
+    file.flush()
+    if hasattr(os, "posix_fadvise"):
+        with suppress(OSError):
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def _reason(error: OSError) -> str:

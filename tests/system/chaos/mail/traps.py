@@ -89,8 +89,8 @@ def _resend_unknown():
 
 
 def _send_newest_first():
-    find = dispatches.find
-    dispatches.find = lambda *arguments, limit=None, **options: find(*arguments, **options)[::-1][:limit]
+    queued_for = dispatches.queued_for
+    dispatches.queued_for = lambda *arguments: queued_for(*arguments[:-1], 1_000_000)[::-1][: arguments[-1]]
 
 
 MAIL_MISTAKES = {"mark-early": _mark_early, "resend-unknown": _resend_unknown, "newest-first": _send_newest_first}

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from typing import Any, Literal, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, delete, func, select, update
+from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, select, update
 
 from kvart.store import tables
 from kvart.store.engine import bulk
@@ -16,6 +16,11 @@ NO_CARRIER = ""
 
 _TABLE = tables.dispatches
 _COLUMN = _TABLE.c
+_IN_ORDER = select(_TABLE).order_by(_COLUMN.number)
+_IS_QUEUED = _COLUMN.state == "queued", _COLUMN.carrier == bindparam("carrier")
+_QUEUED_FOR = _IN_ORDER.where(*_IS_QUEUED, _COLUMN.recipient == bindparam("recipient")).limit(bindparam("limit"))
+_FIRSTS = select(func.min(_COLUMN.number)).where(*_IS_QUEUED).group_by(_COLUMN.recipient).correlate(None)
+_FIRST_IN_LINE = _IN_ORDER.where(_COLUMN.number.in_(_FIRSTS))
 
 
 class NewDispatch(NamedTuple):
@@ -65,27 +70,21 @@ def of_messages(connection: Connection, ids: Collection[str], *, lock: bool = Fa
     return [Dispatch(*row) for row in connection.execute(query.with_for_update() if lock else query)]
 
 
-def find(
-    connection: Connection,
-    states: Collection[State],
-    *,
-    carrier: str | None = None,
-    recipient: str | None = None,
-    limit: int | None = None,
-) -> list[Dispatch]:
+def find(connection: Connection, states: Collection[State], *, carrier: str | None = None) -> list[Dispatch]:
     """Return the dispatches in some states, oldest first."""
-    asked = (_COLUMN.carrier, carrier), (_COLUMN.recipient, recipient)
-    conditions = [_COLUMN.state.in_(states), *(column == value for column, value in asked if value is not None)]
-    query = select(_TABLE).where(*conditions).order_by(_COLUMN.number).limit(limit)
-    return [Dispatch(*row) for row in connection.execute(query)]
+    query = _IN_ORDER.where(_COLUMN.state.in_(states))
+    return [Dispatch(*row) for row in connection.execute(query.where(_COLUMN.carrier == carrier) if carrier else query)]
+
+
+def queued_for(connection: Connection, carrier: str, recipient: str, limit: int) -> list[Dispatch]:
+    """Return a recipient's oldest queued dispatches."""
+    rows = connection.execute(_QUEUED_FOR, {"carrier": carrier, "recipient": recipient, "limit": limit})
+    return [Dispatch(*row) for row in rows]
 
 
 def first_in_line(connection: Connection, carrier: str) -> list[Dispatch]:
     """Return each recipient's oldest queued dispatch."""
-    waiting = _COLUMN.state == "queued", _COLUMN.carrier == carrier
-    firsts = select(func.min(_COLUMN.number)).where(*waiting).group_by(_COLUMN.recipient).correlate(None)
-    query = select(_TABLE).where(_COLUMN.number.in_(firsts)).order_by(_COLUMN.number)
-    return [Dispatch(*row) for row in connection.execute(query)]
+    return [Dispatch(*row) for row in connection.execute(_FIRST_IN_LINE, {"carrier": carrier})]
 
 
 def change(connection: Connection, numbers: Collection[int], states: Collection[State], **values: Any) -> int:

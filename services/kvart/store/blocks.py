@@ -1,7 +1,7 @@
 """Meter values, stored as one packed block per point, channel and normal-time day. Replaced blocks are kept."""
 
 import dataclasses
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Final
 
@@ -15,7 +15,7 @@ from kvart.domain.stamps import ARRIVAL, ValueStamps
 from kvart.domain.timelines import Timeline
 from kvart.domain.values.matrix import ValueMatrix, ranked
 from kvart.store.engine import bulk
-from kvart.store.engine.packed_integers import pack_rows, pack_stamps, unpack_rows, unpack_stamps
+from kvart.store.engine.packed_integers import pack_days, pack_stamps, unpack_rows, unpack_stamps
 from kvart.store.tables import blocks, superseded_blocks
 
 # Day, point, channel, position, energy, quality and stamps.
@@ -24,6 +24,7 @@ _DAY: Final = 0
 _POINT: Final = 1
 _CHANNEL: Final = 2
 _POSITION: Final = 3
+_PACKED = "energy", "quality", "stamps"
 _STILL_CURRENT = 2**62
 
 # How many values are worked on at once. It bounds memory, whatever the size of a change.
@@ -71,6 +72,30 @@ def stamped_periods(
             day, point, channel, _ = found[row]
             start = day_start(day)
             yield point, channel, start + first, start + (last or QUARTERS_PER_DAY), stamps[rank].tolist()
+
+
+def repacked(
+    energy: Sequence[bytes], quality: Sequence[bytes], stamps: Sequence[bytes]
+) -> tuple[list[bytes], list[bytes], list[bytes]]:
+    """Return blocks' cells as they would be written today. Raises ValueError if one cannot be read."""
+    try:
+        energies, qualities = unpack_rows(energy, QUARTERS_PER_DAY), unpack_rows(quality, QUARTERS_PER_DAY)
+        ranks, distinct = unpack_stamps(stamps)
+    except IndexError:
+        raise ValueError("a stored block is cut short") from None
+    if (qualities.astype(np.uint8) != qualities).any():
+        raise ValueError("a stored block has a quality that does not fit a byte")
+    return pack_days(energies), pack_days(qualities.astype(np.uint8)), pack_stamps(ranks, distinct)
+
+
+def hold_the_same(left: Mapping[str, Any], right: Mapping[str, Any]) -> bool:
+    """Tell whether two blocks, given by column, differ in nothing but their layouts."""
+    if any(left[name] != right[name] for name in left.keys() - set(_PACKED)):
+        return False
+    try:
+        return all(one == other for one, other in repacked(*([left[name], right[name]] for name in _PACKED)))
+    except ValueError:
+        return False
 
 
 def _are_of(stamps: ValueStamps, arrivals: Collection[Arrival]) -> Mask:
@@ -178,8 +203,8 @@ class StoredValues:
             for row, day, energy, quality, stamps in zip(
                 rows.tolist(),
                 days.tolist(),
-                pack_rows(matrix.energy.reshape(by_day)[cells]),
-                pack_rows(matrix.quality.reshape(by_day)[cells]),
+                pack_days(matrix.energy.reshape(by_day)[cells]),
+                pack_days(matrix.quality.reshape(by_day)[cells]),
                 pack_stamps(matrix.rank.reshape(by_day)[cells], matrix.stamps),
                 strict=True,
             )

@@ -6,7 +6,7 @@ from contextlib import closing
 from sqlalchemy import Connection, Table
 
 from kvart.operations.verification.queries import differing_rows
-from kvart.store import tables
+from kvart.store import blocks, tables
 
 # The journal is what is replayed, and the rest here do not follow from it.
 _NOT_DERIVED = (
@@ -20,6 +20,7 @@ _NOT_DERIVED = (
     *("journal", "seals", "rejections", "outbox", "tokens", "locks", "duties", "audit"),
     *("outbound", "report_sweeps", "due_points", "reported_points", "reported_sums", "unchanged_periods"),
 )
+_BLOCK_TABLES = tables.blocks, tables.superseded_blocks
 
 
 def derived_tables() -> list[Table]:
@@ -35,6 +36,7 @@ def compare(table: Table, stored: Connection, rebuilt: Connection) -> Generator[
                 yield f"{table.name} {key}: stored, but the journal does not give it"
             elif stored_cells is None:
                 yield f"{table.name} {key}: the journal gives it, but it is not stored"
-            else:
+            # Earlier releases packed blocks in other layouts.
+            elif table not in _BLOCK_TABLES or not blocks.hold_the_same(stored_cells, rebuilt_cells):
                 wrong = [name for name, cell in stored_cells.items() if cell != rebuilt_cells[name]]
                 yield f"{table.name} {key}: {', '.join(wrong)} is not what the journal gives"

@@ -1,13 +1,13 @@
 """What the ledger keeps at hand about a point, so that storing a value needs no look at its statements."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from kvart.domain.structure.implied import NOTHING_IMPLIED, ImpliedHistory
 from kvart.domain.structure.placement import Placement, placement_of, text_of
 from kvart.domain.structure.resolve import resolve
 from kvart.domain.structure.statements import Statement
-from kvart.domain.timelines import Timeline, mapped
+from kvart.domain.timelines import Timeline, clip, mapped
 
 
 # Compared by identity: points with the same structure share one object, which makes it a cheap key for grouping.
@@ -34,3 +34,17 @@ class PointState:
             self.ever_monthly or any(placement.settlement == "monthly" for _, _, placement in placements),
             implied,
         )
+
+    def confirmed_by(self, implied: ImpliedHistory) -> "PointState | None":
+        """Return what `restated` would, if series that nothing contests only say where the point is placed already.
+
+        A point's first values mostly do. None means that the statements must decide.
+        """
+        areas = mapped(self.placements, lambda placement: placement.area)
+        kinds = mapped(self.placements, lambda placement: placement.kind)
+        agrees = all(
+            clip(placed, start, stop) == ((start, stop, value),)
+            for placed, said in ((areas, implied.area), (kinds, implied.kind))
+            for start, stop, value in said
+        )
+        return replace(self, implied=implied) if agrees and not implied.neighbour else None

@@ -22,7 +22,8 @@ from kvart.settlement.ledger.listeners import ChangedPoints, Listener
 from kvart.settlement.ledger.outcomes import Batch
 from kvart.settlement.ledger.transaction import Ledger, Transaction
 from kvart.settlement.ledger.views import View
-from kvart.store import areas, market
+from kvart.store import areas, market, statements
+from kvart.store.tables import point_statements
 
 T = TypeVar("T")
 _Verdict = Literal["new", "changed", "unchanged"]
@@ -104,10 +105,13 @@ class _Counter(Listener):
     def before_posting(self, changed: ChangedPoints) -> None:
         if self._is_past:
             return
-        for point, statements in changed.all_statements.items():
+        implying = {point for point, one in changed.changes.items() if one.before.implied != one.after.implied}
+        confirmed = statements.load(self._connection, point_statements, implying - changed.all_statements.keys())
+        for point in sorted(implying | changed.all_statements.keys()):
             change, new = changed.changes[point], changed.new_statements.get(point, ())
-            before = resolve(statements[: len(statements) - len(new)], change.before.implied)
-            self.kinds["points"].count(_verdict(before, resolve(statements, change.after.implied)), point)
+            stated = changed.all_statements.get(point) or confirmed[point]
+            before = resolve(stated[: len(stated) - len(new)], change.before.implied)
+            self.kinds["points"].count(_verdict(before, resolve(stated, change.after.implied)), point)
         for point, change in changed.changes.items():
             if change.meterings and not change.after.placements:
                 self.unplaced.count("new", point)

@@ -28,7 +28,7 @@ class ChangedPoints(NamedTuple):
     # Posting adds the points that it reaches through links or an area's new terms.
     changes: dict[str, PointChange]
     new_statements: Mapping[str, Sequence[Statement]]
-    # Of the points whose stated or implied structure is new: the stored ones, and then the new.
+    # Of the points with new statements, and of those that their series may move: the stored ones, and then the new.
     all_statements: Mapping[str, Sequence[Statement]]
 
 

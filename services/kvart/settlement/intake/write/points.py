@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cache
 
 from kvart.domain.calendar import BEGINNING, microseconds_of, quarter_text
 from kvart.domain.facts import Problem
 from kvart.domain.integers import Arrival
 from kvart.domain.stamps import ValueStamp
+from kvart.domain.structure.implied import ImpliedHistory
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.structure.statements import Statement
 from kvart.domain.timelines import Period
@@ -96,7 +98,8 @@ class PointWriter:
             changes[point] = PointChange(point, states[point], states[point])
 
         newly_implied = update_implied(self._connection, changes.values())
-        restated = new_statements.keys() | newly_implied.keys()
+        confirmed = _confirm(changes, newly_implied, but=new_statements.keys() | readings.keys())
+        restated = new_statements.keys() | (newly_implied.keys() - confirmed)
         all_statements = self._restate(changes, restated, new_statements, newly_implied)
 
         contested = {point for point, found in newly_implied.items() if found.is_contested}
@@ -206,3 +209,19 @@ class PointWriter:
                 Problem("message", doubt if start == BEGINNING else f"from {quarter_text(start)}, {doubt}")
                 for doubt, start in job.doubts().items()
             ]
+
+
+def _confirm(changes: _Changes, newly_implied: Mapping[str, NewlyImplied], *, but: Collection[str]) -> set[str]:
+    """Give their new states to the points whose series only confirm their placements, and return those points."""
+
+    @cache
+    def state_after(before: PointState, implied: ImpliedHistory) -> PointState | None:
+        after = before.confirmed_by(implied)
+        return after and points.shared(after)
+
+    confirmed = set()
+    for point, (implied, _, is_contested) in newly_implied.items():
+        if not is_contested and point not in but and (after := state_after(changes[point].before, implied)):
+            changes[point].after = after
+            confirmed.add(point)
+    return confirmed

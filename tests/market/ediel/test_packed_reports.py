@@ -2,8 +2,7 @@
 
 import random
 from datetime import UTC, datetime
-from types import SimpleNamespace
-from unittest.mock import patch
+from unittest.mock import Mock, patch
 
 import numpy as np
 import pytest
@@ -14,7 +13,7 @@ from kvart.domain.calendar import quarter_containing
 from kvart.domain.facts.reports import Aggregate, AggregateKey
 from kvart.formats.edifact import utilts_writing as utilts
 from kvart.formats.edifact.sent_points import points_in
-from kvart.formats.edifact.utilts_draft import UtiltsDraft, measured
+from kvart.formats.edifact.utilts_draft import UtiltsDraft, sized_rows
 from kvart.formats.edifact.utilts_writing import PointRows, UtiltsForm, Values
 from kvart.formats.edifact.writing import Letterhead
 from kvart.market.ediel import send
@@ -62,7 +61,7 @@ def random_message(seed):
     """Return a draft's message, and the plain writer's of the same transactions. Some break a field rule."""
     chance = random.Random(seed)
     form = DAILY._replace(monthly=seed % 4 == 0)
-    draft, transactions = UtiltsDraft(HEAD, form), []
+    draft, transactions = UtiltsDraft(form), []
     for _ in range(chance.randint(1, 4)):
         count = 1 if form.monthly else chance.choice([1, 92, 96, 100, 2980 if seed % 25 == 1 else 4])
         unit = chance.choice([10**6] * 8 + [1000] * (1 if form.monthly else 16) + [1])
@@ -72,7 +71,7 @@ def random_message(seed):
         micro_kwh, quality = random_values(chance, (len(points), count), unit)
         if chance.random() < 0.5:
             rows = PointRows(points, headings, micro_kwh, quality)
-            assert draft.take_points(rows, measured(micro_kwh, quality), 0, START, START + count) == len(points)
+            assert draft.take_points(rows, sized_rows(micro_kwh, quality), 0, START, START + count) == len(points)
             transactions += [
                 ([utilts.point_segment(point), *rest], Values(*row)) for point, rest, *row in zip(*rows, strict=True)
             ]
@@ -81,13 +80,13 @@ def random_message(seed):
         readings = [utilts.ReportedReading(meter, "101", START * 900 + at, at * 10**6, False) for at in (0, 900)]
         readings = readings[: chance.randrange(3)]
         segments = [utilts.point_segment(points[0]), *headings[0], *utilts.reading_observations(form, readings)]
-        assert draft.take(segments, measured(micro_kwh[:1], quality[:1], len(readings) + 1))
+        assert draft.take(segments, sized_rows(micro_kwh[:1], quality[:1], len(readings) + 1))
         transactions.append((segments, Values(micro_kwh[0], quality[0], len(readings) + 1)))
         if readings:
             alone = utilts.readings_transaction(form, points[1], "TES", "consumption", readings, NOW)
             assert draft.take(alone, None)
             transactions.append((alone, None))
-    return draft.finished(), plain(form, transactions)
+    return draft.finished(HEAD), plain(form, transactions)
 
 
 def test_random_reports_have_the_text_faults_and_points_of_the_plain_writer():
@@ -145,7 +144,7 @@ def mailed(rows, count, *, one_by_one):
         patch.object(send, "send", lambda _, interchanges: sent.extend(interchanges)),
         patch.object(send, "letterhead", return_value=HEAD),
     ):
-        mailing = send.Mailing(SimpleNamespace(), "TES", "point values", "80001")
+        mailing = send.Mailing(Mock(), "TES", "point values", "80001")
         if one_by_one:
             for point, rest, *row in zip(*rows, strict=True):
                 mailing.add("70001", DAILY, [utilts.point_segment(point), *rest], START, START + count, Values(*row))
@@ -172,6 +171,15 @@ def test_a_message_is_filled_to_a_megabyte_or_999_transactions(one_by_one):
     assert [(each.transactions, each.period) for each in short] == [(999, (START, START + 1)), (1, (START, START + 1))]
 
 
+def test_full_messages_that_are_stored_in_turns_keep_their_order(monkeypatch):
+    monkeypatch.setattr(send, "_STORED_AT_ONCE", 2)
+    rows = households(4 * 999, 1)
+
+    sent = mailed(rows, 1, one_by_one=False)
+
+    assert [point for each in sent for point, _, _ in points_in(each.body.written())] == rows.points
+
+
 def test_a_households_value_is_stored_in_little_more_than_a_byte():
     [sent] = mailed(households(300, 96), 96, one_by_one=False)
 
@@ -179,13 +187,13 @@ def test_a_households_value_is_stored_in_little_more_than_a_byte():
 
 
 def test_values_that_are_changed_after_they_were_added_go_as_they_were():
-    rows, draft = households(1, 4), UtiltsDraft(HEAD, DAILY)
+    rows, draft = households(1, 4), UtiltsDraft(DAILY)
     text = plain(DAILY, [([utilts.point_segment(gs1(0)), *rows.headings[0]], Values(rows[2][0], rows[3][0]))])
-    draft.take_points(rows, measured(rows.micro_kwh, rows.quality), 0, START, START + 4)
+    draft.take_points(rows, sized_rows(rows.micro_kwh, rows.quality), 0, START, START + 4)
 
     rows.micro_kwh[:], rows.quality[:] = 0, 2
 
-    assert draft.finished().written() == text
+    assert draft.finished(HEAD).written() == text
 
 
 @pytest.mark.parametrize(

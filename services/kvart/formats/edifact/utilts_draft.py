@@ -47,8 +47,8 @@ class PackedUtilts(NamedTuple):
         return packed_utilts.written(b"".join(self.sections))
 
 
-class Measured(NamedTuple):
-    """Rows of values of a draft's own, and the bytes that each takes as observations."""
+class SizedRows(NamedTuple):
+    """Rows of values, and the bytes that each takes as observations."""
 
     micro_kwh: Energies
     quality: Qualities
@@ -56,14 +56,14 @@ class Measured(NamedTuple):
     sizes: list[int]
 
 
-def measured(micro_kwh: Energies, quality: Qualities, first_number: int = 1) -> Measured:
+def sized_rows(micro_kwh: Energies, quality: Qualities, first_number: int = 1) -> SizedRows:
     """Copy a matrix of values, and work out how long each row's text is."""
     if micro_kwh.shape != quality.shape:
         raise ValueError("the values and their qualities differ in number")
     micro_kwh = np.multiply(micro_kwh, quality != MISSING, dtype=np.int64)
     lengths = _figure_lengths(micro_kwh) + _QUALITY_BYTES.take(quality)
     sizes = lengths.sum(axis=1, dtype=np.int64) + _size_without_figures(first_number, micro_kwh.shape[1])
-    return Measured(micro_kwh, quality.astype(np.uint8), first_number, sizes.tolist())
+    return SizedRows(micro_kwh, quality.astype(np.uint8), first_number, sizes.tolist())
 
 
 def _figure_lengths(micro_kwh: Energies) -> NDArray[np.uint8]:
@@ -87,8 +87,8 @@ def _size_without_figures(first_number: int, count: int) -> int:
 class UtiltsDraft:
     """Takes transactions for as long as the guide's limits allow. An empty draft takes one of any size."""
 
-    def __init__(self, head: Letterhead, form: UtiltsForm) -> None:
-        self.head, self.form = head, form
+    def __init__(self, form: UtiltsForm) -> None:
+        self.form = form
         # Each transaction from after its IDE, with a gap in place of its values.
         self._texts: list[str] = []
         self._size = 0
@@ -104,7 +104,7 @@ class UtiltsDraft:
     def __len__(self) -> int:
         return len(self._texts)
 
-    def take(self, segments: Sequence[str], values: Measured | None) -> bool:
+    def take(self, segments: Sequence[str], values: SizedRows | None) -> bool:
         """Add a transaction that may end with a row of values, and tell whether there was room."""
         text = "".join(segments)
         size = len(text) + (values.sizes[0] if values else 0)
@@ -119,7 +119,7 @@ class UtiltsDraft:
             self._keep(values, slice(1))
         return True
 
-    def take_points(self, rows: PointRows, values: Measured, first: int, start: Quarter, stop: Quarter) -> int:
+    def take_points(self, rows: PointRows, values: SizedRows, first: int, start: Quarter, stop: Quarter) -> int:
         """Add the rows from `first` on that there is room for, and return the first that is left."""
         row = first
         while row < len(rows.points):
@@ -145,14 +145,14 @@ class UtiltsDraft:
             self._keep(values, slice(first, row))
         return row
 
-    def finished(self) -> bytes | PackedUtilts:
+    def finished(self, head: Letterhead) -> bytes | PackedUtilts:
         """Return the message, as plain text if it has no values to pack."""
         if not self._runs:
-            return self._text(self._segments)
+            return self._text(head, self._segments)
         quality = np.concatenate(self._quality, axis=None)
         units, unit = packed_utilts.in_units(np.concatenate(self._micro_kwh, axis=None))
         marked = quality[quality != MEASURED]
-        text = self._text(self._segments + 2 * len(units) + len(marked))
+        text = self._text(head, self._segments + 2 * len(units) + len(marked))
         size = len(text) - sum(map(len, self._texts)) + self._size
         sections = packed_utilts.pack(text, self._runs, units, unit, quality, size)
         # The extremes, a figure with as many decimals as any can have, and each quality.
@@ -160,16 +160,16 @@ class UtiltsDraft:
         figures = [int(units.min()) * unit, int(units.max()) * unit, unit]
         sorts = observations(figures + [unit] * len(qualities), [MEASURED] * len(figures) + qualities)
         to_check = ([*segments, *sorts] if has_values else segments for segments, has_values in self._to_check)
-        return PackedUtilts(sections, write_utilts(self.head, self.form, to_check), list(dict.fromkeys(self._points)))
+        return PackedUtilts(sections, write_utilts(head, self.form, to_check), list(dict.fromkeys(self._points)))
 
     def _has_room(self, size: int) -> bool:
         return not self._texts or (len(self._texts) < MOST_TRANSACTIONS and self._size + size <= _TRANSACTION_BYTES)
 
-    def _keep(self, values: Measured, rows: slice) -> None:
+    def _keep(self, values: SizedRows, rows: slice) -> None:
         micro_kwh = values.micro_kwh[rows]
         self._runs += [(values.first_number, micro_kwh.shape[1])] * len(micro_kwh)
         self._micro_kwh.append(micro_kwh)
         self._quality.append(values.quality[rows])
 
-    def _text(self, segments: int) -> bytes:
-        return write_utilts(self.head, self.form, zip(self._texts), more_segments=segments - len(self._texts))
+    def _text(self, head: Letterhead, segments: int) -> bytes:
+        return write_utilts(head, self.form, zip(self._texts), more_segments=segments - len(self._texts))

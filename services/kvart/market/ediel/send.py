@@ -3,14 +3,14 @@
 import secrets
 from base64 import b32encode
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from kvart.domain.calendar import BEGINNING, FOREVER, microseconds_of
 from kvart.domain.integers import Quarter
 from kvart.domain.routes import Family, Route
 from kvart.domain.timelines import Period
-from kvart.formats.edifact.utilts_draft import PackedUtilts, UtiltsDraft, measured
+from kvart.formats.edifact.utilts_draft import PackedUtilts, UtiltsDraft, sized_rows
 from kvart.formats.edifact.utilts_writing import PointRows, UtiltsForm, Values
 from kvart.formats.edifact.writing import Letterhead
 from kvart.market.ediel.disclosed import note_sent
@@ -18,6 +18,9 @@ from kvart.market.ediel.field_faults import first_answers
 from kvart.market.ediel.queries import outbound
 from kvart.market.ediel.queueing import Queued, queue
 from kvart.settlement.ledger.transaction import Mode, Transaction
+
+# Full messages wait to be stored together. Each holds about half a megabyte meanwhile.
+_STORED_AT_ONCE = 32
 
 
 class SendResult(NamedTuple):
@@ -53,17 +56,20 @@ class OutgoingInterchange:
         return b"UNA" if isinstance(self.body, PackedUtilts) else self.body
 
 
-def letterhead(transaction: Transaction, sender: str, recipient: str, family: Family = "PRODAT") -> Letterhead:
-    """Return the head of a new message, whose envelope follows the two parties' routes.
+def _new_id() -> str:
+    """Return 70 random bits. They are also the interchange's reference, so any answer can be matched by them."""
+    return b32encode(secrets.token_bytes(10)).decode()[:14]
 
-    Its id is 70 random bits. That is also the interchange's reference, so any answer can be matched by it.
-    """
-    id = b32encode(secrets.token_bytes(10)).decode()[:14]
+
+def letterhead(
+    transaction: Transaction, sender: str, recipient: str, family: Family = "PRODAT", id: str | None = None
+) -> Letterhead:
+    """Return the head of a new message, whose envelope follows the two parties' routes."""
     routes = transaction.routes
     return Letterhead(
         sender=sender,
         recipient=recipient,
-        id=id,
+        id=id or _new_id(),
         created=transaction.now,
         route=(
             _in_envelope(sender, routes.route(sender, family)),
@@ -122,7 +128,9 @@ def row_of(interchange: OutgoingInterchange) -> outbound.Sent:
 class _OpenMessage:
     """A UTILTS message that can take more transactions."""
 
+    recipient: str
     draft: UtiltsDraft
+    id: str = field(default_factory=_new_id)
     start: Quarter = FOREVER
     stop: Quarter = BEGINNING
 
@@ -139,13 +147,14 @@ class Mailing:
         self._subject = subject
         self._sender = sender
         self._open: dict[tuple[str, UtiltsForm], _OpenMessage] = {}
+        self._closed: list[_OpenMessage] = []
         self._count = 0
 
     def add_points(self, recipient: str, form: UtiltsForm, rows: PointRows, start: Quarter, stop: Quarter) -> None:
         """Add many points' transactions about one period."""
         if not rows.points:
             return
-        values, first = measured(rows.micro_kwh, rows.quality), 0
+        values, first = sized_rows(rows.micro_kwh, rows.quality), 0
         if not len(rows.points) == len(rows.headings) == len(values.sizes):
             raise ValueError("each point needs one heading and one row of values")
         while True:
@@ -155,7 +164,7 @@ class Mailing:
                 message.cover(start, stop)
             if left == len(rows.points):
                 return
-            self._send([(recipient, form)])
+            self._close(recipient, form)
             first = left
 
     def add(
@@ -168,37 +177,44 @@ class Mailing:
         values: Values | None = None,
     ) -> str:
         """Add a transaction about a period, and return the id of the message that it goes in."""
-        row = measured(values.micro_kwh[None], values.quality[None], values.first_number) if values else None
+        row = sized_rows(values.micro_kwh[None], values.quality[None], values.first_number) if values else None
         while not (message := self._message(recipient, form)).draft.take(segments, row):
-            self._send([(recipient, form)])
+            self._close(recipient, form)
         message.cover(start, stop)
-        return message.draft.head.id
+        return message.id
 
     def finish(self) -> int:
         """Send what is left, and return the number of messages in all."""
-        self._send(sorted(self._open))
+        for recipient, form in sorted(self._open):
+            self._close(recipient, form)
+        self._send_closed()
         return self._count
 
     def _message(self, recipient: str, form: UtiltsForm) -> _OpenMessage:
         if (recipient, form) not in self._open:
-            head = letterhead(self._transaction, self._sender, recipient, "UTILTS")
-            self._open[recipient, form] = _OpenMessage(UtiltsDraft(head, form))
+            self._open[recipient, form] = _OpenMessage(recipient, UtiltsDraft(form))
         return self._open[recipient, form]
 
-    def _send(self, addresses: Sequence[tuple[str, UtiltsForm]]) -> None:
-        interchanges = []
-        for recipient, form in addresses:
-            message = self._open.pop((recipient, form))
-            interchanges.append(
-                OutgoingInterchange(
-                    head=message.draft.head,
-                    type=f"UTILTS {form.type}",
-                    subject=self._subject,
-                    body=message.draft.finished(),
-                    transactions=len(message.draft),
-                    area=self._area,
-                    period=(message.start, message.stop),
-                )
-            )
-        send(self._transaction, interchanges)
-        self._count += len(interchanges)
+    def _close(self, recipient: str, form: UtiltsForm) -> None:
+        self._closed.append(self._open.pop((recipient, form)))
+        if len(self._closed) == _STORED_AT_ONCE:
+            self._send_closed()
+
+    def _send_closed(self) -> None:
+        messages, self._closed = self._closed, []
+        if messages:
+            self._transaction.routes.read([self._sender, *(message.recipient for message in messages)])
+            send(self._transaction, [self._interchange(message) for message in messages])
+            self._count += len(messages)
+
+    def _interchange(self, message: _OpenMessage) -> OutgoingInterchange:
+        head = letterhead(self._transaction, self._sender, message.recipient, "UTILTS", message.id)
+        return OutgoingInterchange(
+            head=head,
+            type=f"UTILTS {message.draft.form.type}",
+            subject=self._subject,
+            body=message.draft.finished(head),
+            transactions=len(message.draft),
+            area=self._area,
+            period=(message.start, message.stop),
+        )

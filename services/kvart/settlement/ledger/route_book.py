@@ -1,6 +1,6 @@
 """Finding a party's route, the parties behind a mail address, and who may be sent a customer's data."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import get_args
 
@@ -24,9 +24,18 @@ class RouteBook:
 
     def route(self, party: str, family: str) -> Route | None:
         """Return where a party takes `PRODAT` or `UTILTS`, and the acknowledgements of that family."""
-        if party not in self._by_party and not self._has_all:
-            self._by_party[party] = _in_force(*self.own_and_listed(party))
+        if party not in self._by_party:
+            self.read([party])
         return self._by_party.get(party, {}).get(family)
+
+    def read(self, parties: Iterable[str]) -> None:
+        """Read several parties' routes with one query."""
+        unread = {actor_series(party): party for party in parties if party not in self._by_party}
+        if unread and not self._has_all:
+            texts = market.load(self._connection, unread.keys(), _OWN, _LISTED)
+            for series, party in unread.items():
+                listed = self._listed(party, texts.get((series, _LISTED)))
+                self._by_party[party] = _in_force(routes_in(texts.get((series, _OWN))), listed)
 
     def own_and_listed(self, party: str) -> tuple[list[Route], list[Route]]:
         """Return the routes that the operator has given a party, and those that the register has."""

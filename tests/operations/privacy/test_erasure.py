@@ -9,6 +9,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pytest
 import zstandard
@@ -17,8 +18,10 @@ from sqlalchemy import select, text
 
 from kvart.domain.errors import ConflictError, NotFoundError
 from kvart.domain.facts.delivery import Delivery
+from kvart.formats.edifact.utilts_writing import UtiltsForm, Values, point_heading
 from kvart.market.ediel import send as outbound
 from kvart.market.ediel.queries.outbound import unpacked as decompressed
+from kvart.market.ediel.views import outbound_body
 from kvart.operations.access import sessions
 from kvart.operations.access.tokens import create_token
 from kvart.operations.maintenance.archive import export_archive, import_archive
@@ -442,6 +445,27 @@ def test_a_sent_message_loses_her_name_and_keeps_a_time_with_the_digits_of_her_i
 
     assert traces(service.ledger) == ["7003049876", "19700304"]
     assert [each.where for each in report.left] == ["outbound.body (1)"]
+
+
+def test_a_sent_report_loses_her_name_and_keeps_its_values(service, clerk):
+    moves_out(clerk)
+    form = UtiltsForm("E66", "DDQ", "E88")
+
+    def report(transaction):
+        mailing = outbound.Mailing(transaction, "TES", "point values", "80001")
+        heading = point_heading(form, P1, "TES", "consumption", 0, 2, transaction.now, "Åsa Qvarnström")
+        id = mailing.add("S1", form, heading, 0, 2, Values(np.array([1_500_000, 0]), np.array([1, 0], np.uint8)))
+        mailing.finish()
+        return id
+
+    id = service.ledger.write(report)
+    assert b"Qvarnstr" in outbound_body(service.ledger, id)
+    service.now = LATER
+
+    erase(service.ledger, ID, act=True)
+
+    assert traces(service.ledger) == []
+    assert b"'SEQ++1'QTY+136:1.5'SEQ++2'QTY+136:NULL'STS+8+46'UNT" in outbound_body(service.ledger, id)
 
 
 def test_what_cannot_be_cleaned_is_reported(service, clerk):

@@ -85,8 +85,7 @@ def _filter(connection: Connection, kinds: Sequence[What], caller: Caller) -> re
     """Return the filter for the records that may have a task of these kinds."""
     statuses = {status for kind in kinds for status in WAITS_IN[kind]}
     wanted = Selection(status=",".join(statuses)).as_filter(connection, caller)
-    only_for_notices = statuses.difference(*(WAITS_IN[kind] for kind in kinds if kind != "notice"))
-    return replace(wanted, only_unnotified=only_for_notices)
+    return replace(wanted, awaiting="notice" if list(kinds) == ["notice"] else "anything")
 
 
 def _pages(connection: Connection, wanted: records.Filter, after: int, size: int) -> Iterator[list[tuple[int, Record]]]:

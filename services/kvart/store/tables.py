@@ -6,7 +6,7 @@ in normal time. A `position` is a place in the journal. On PostgreSQL, `partitio
 
 from typing import Any
 
-from sqlalchemy import BigInteger, Column, Index, Integer, LargeBinary, MetaData, Table, Text
+from sqlalchemy import BigInteger, Column, Index, Integer, LargeBinary, MetaData, Table, Text, text
 
 metadata = MetaData(naming_convention={"pk": "%(table_name)s_key", "ix": "%(table_name)s_by_%(column_0_name)s"})
 
@@ -24,6 +24,11 @@ def _keyed(name: str, key: dict[str, Any], **others: Any) -> Table:
         *(Column(column, kind, nullable=False) for column, kind in others.items()),
         sqlite_with_rowid=False,
     )
+
+
+def _partial_index(name: str, *columns: str, where: str) -> Index:
+    """Index only some rows, such as those that wait. A query must have the same condition, with no parameter in it."""
+    return Index(name, *columns, sqlite_where=text(where), postgresql_where=text(where))
 
 
 journal = Table(
@@ -195,11 +200,23 @@ corrections = Table(
     Column("start", Integer, nullable=False),
     Column("stop", Integer, nullable=False),
     Column("record", Text, nullable=False),
+    # 1 or 0: whether it may wait for anything, and whether for its notice.
+    *(Column(name, Integer, nullable=False) for name in ("waits", "awaits_notice")),
+    _partial_index("corrections_waiting", "number", where="waits = 1"),
+    _partial_index("corrections_waiting_by_status", "status", "number", where="waits = 1"),
+    _partial_index("corrections_waiting_by_case", "case_id", "status", where="waits = 1"),
+    _partial_index("corrections_awaiting_notice", "number", where="awaits_notice = 1"),
     Index(None, "status", "number"),
     Index(None, "area", "number"),
     Index(None, "start", "number"),
     Index("corrections_by_run", "status", "half_year"),
     sqlite_autoincrement=True,
+)
+# Records' energies without sign. Their whole kWh and the rest are summed apart, so that no sum can overflow.
+correction_sums = _keyed(
+    "correction_sums",
+    dict.fromkeys(("area", "status", "direction"), Name),
+    **dict.fromkeys(("records", "kwh", "micro_kwh"), BigInteger),
 )
 correction_parts = _keyed(
     "correction_parts", {"record": Name, "month": Integer}, start=Integer, settled=LargeBinary, difference=LargeBinary
@@ -273,6 +290,10 @@ invoices = Table(
     Column("records", Text, nullable=False),
     Column("basis", Text, nullable=False),
     Column("lines", Text),
+    _partial_index("invoices_unpaid", "position", where="credit_date IS NULL AND paid IS NULL"),
+    _partial_index(
+        "invoices_to_refund", "position", where="credit_date IS NOT NULL AND paid IS NOT NULL AND refunded IS NULL"
+    ),
 )
 runs = _keyed("runs", {"half_year": Integer}, position=BigInteger)
 
@@ -283,8 +304,11 @@ switches = _keyed(
     number=BigInteger,
     **dict.fromkeys(("kind", "status", "point", "area", "supplier", "loser"), Name),
     record=Text,
+    at=Integer,
 )
 Index(None, switches.c.number)
+Index("switches_by_date", switches.c.status, switches.c.at)
+Index("switches_by_supplier_and_status", switches.c.supplier, switches.c.status, switches.c.number)
 for _name in ("status", "point", "supplier", "loser"):
     Index(None, switches.c[_name], switches.c.number)
 
@@ -294,7 +318,8 @@ permissions = _keyed(
 )
 for _name in ("number", "due", "customer"):
     Index(None, permissions.c[_name])
-Index(None, permissions.c.party, permissions.c.number)
+for _name in ("party", "status"):
+    Index(None, permissions.c[_name], permissions.c.number)
 permission_points = _keyed("permission_points", {"point": Name, "permission": Name}, reporting_stops=Integer)
 Index(None, permission_points.c.reporting_stops)
 
@@ -319,6 +344,7 @@ outbox = Table(
     sqlite_autoincrement=True,
 )
 
+IS_FAULTY = """substr(answers, 1, 9) = '{"faults"'"""
 # Ediel messages sent. `verdict` and `answers` (JSON) are the recipient's, and `body` is compressed with zstd.
 outbound = Table(
     "outbound",
@@ -345,6 +371,8 @@ outbound = Table(
     Index(None, "recipient", "number"),
     Index(None, "area", "number"),
     Index(None, "verdict", "number"),
+    _partial_index("outbound_faulty", "number", "created", where=IS_FAULTY),
+    _partial_index("outbound_by_delivery", "delivery", where="delivery IS NOT NULL"),
     sqlite_autoincrement=True,
 )
 # The ways out besides Kafka, and when each was first set.
@@ -474,6 +502,7 @@ proposals = Table(
     Column("decided", BigInteger),
     Column("decided_by", Text),
     Column("note", Text),
+    Index(None, "status", "number"),
     sqlite_autoincrement=True,
 )
 

@@ -10,12 +10,12 @@ from sqlalchemy import ColumnElement, Connection, FromClause, Select, case, func
 from kvart.billing.case_members import STAGES
 from kvart.billing.kept_amounts.queries import is_between_two, stale
 from kvart.domain.integers import HalfYear, Quarter
-from kvart.settlement.corrections.rules.records import DETECTED, Invoice
+from kvart.settlement.corrections.queries.records import WAITS
+from kvart.settlement.corrections.rules.records import DETECTED, UNSETTLED, Invoice
 from kvart.store.engine.paging import sorted_page
 from kvart.store.tables import cases, corrections, kept_amounts, kept_case_sums
 
 _NOT_INVOICED = ("sent", "disputed", "approved")
-_UNSETTLED = (*_NOT_INVOICED, "invoiced")
 
 
 class CaseFilter(NamedTuple):
@@ -131,8 +131,11 @@ def _conditions(wanted: CaseFilter) -> list[ColumnElement[Any]]:
         conditions.append(cases.c.half_year == wanted.half_year)
     if wanted.only_unsettled:
         # Without the concatenation, SQLite would go through every record of those statuses for each case.
-        is_unsettled = corrections.c.status.concat("").in_(_UNSETTLED) & is_between_two()
+        is_unsettled = corrections.c.status.concat("").in_(UNSETTLED) & is_between_two()
         # With EXISTS, PostgreSQL would go through every kept amount.
         first = select(corrections.c.number).where(corrections.c.case_id == cases.c.id, is_unsettled).limit(1)
         conditions += [first.scalar_subquery().is_not(None), cases.c.party != cases.c.counterparty]
+        # This adds no condition, but spares the look at each settled case.
+        waiting = WAITS, corrections.c.case_id.is_not(None), corrections.c.status.concat("").in_(UNSETTLED)
+        conditions.append(cases.c.id.in_(select(corrections.c.case_id).where(*waiting)))
     return conditions

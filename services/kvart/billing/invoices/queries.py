@@ -61,16 +61,16 @@ def matching(
 
 
 def count(connection: Connection, wanted: InvoiceFilter) -> int:
-    return connection.execute(select(func.count()).select_from(invoices).where(*_conditions(wanted))).scalar_one()
+    return connection.execute(select(func.count()).select_from(invoices).where(*conditions_of(wanted))).scalar_one()
 
 
 def newest(connection: Connection, wanted: InvoiceFilter, before: int, limit: int) -> list[StoredInvoice]:
     """Return the last invoices that were made before a position or, with 0, at all."""
-    query = select(invoices).where(*_conditions(wanted)).order_by(invoices.c.position.desc()).limit(limit)
+    query = select(invoices).where(*conditions_of(wanted)).order_by(invoices.c.position.desc()).limit(limit)
     return [_read(row) for row in connection.execute(query.where(invoices.c.position < before) if before else query)]
 
 
-def _conditions(wanted: InvoiceFilter) -> list[ColumnElement[bool]]:
+def conditions_of(wanted: InvoiceFilter) -> list[ColumnElement[bool]]:
     column = invoices.c
     is_credited, is_paid = column.credit_date.is_not(None), column.paid.is_not(None)
     stages = {
@@ -79,9 +79,10 @@ def _conditions(wanted: InvoiceFilter) -> list[ColumnElement[bool]]:
         "credited": is_credited,
         "to_refund": is_credited & is_paid & column.refunded.is_(None),
     }
-    conditions: list[ColumnElement[bool]] = [
-        (column.payee == party) | (column.payer == party) for party in wanted.parties if party
-    ]
+    waits = wanted.stage in ("unpaid", "to_refund")
+    # With the concatenation, the index of those that wait is used, and not that of all a party's invoices.
+    payee, payer = (side.concat("") if waits else side for side in (column.payee, column.payer))
+    conditions: list[ColumnElement[bool]] = [(payee == party) | (payer == party) for party in wanted.parties if party]
     if wanted.subject:
         conditions.append(column.subject == wanted.subject)
     if wanted.number:

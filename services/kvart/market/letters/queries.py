@@ -82,7 +82,9 @@ def reopened_but_delivered(connection: Connection) -> set[str]:
 
 def to_customers(connection: Connection, since: int | None, limit: int) -> list[str]:
     """Return the customers' letters from an instant on or, with None, those that nothing has taken. Oldest first."""
-    query = select(outbound.c.id).where(outbound.c.recipient == THE_CUSTOMER, outbound.c.delivery.is_(None))
+    # Without the concatenation, the search for those that wait would go through every letter.
+    recipient = outbound.c.recipient.concat("") if since is None else outbound.c.recipient
+    query = select(outbound.c.id).where(recipient == THE_CUSTOMER, outbound.c.delivery.is_(None))
     if since is None:
         untaken = dispatches.c.state.in_(("backlog", "failed", "unknown")), dispatches.c.carrier != NO_CARRIER
         waiting = select(dispatches.c.message).where(*untaken)

@@ -13,7 +13,7 @@ from kvart.market.letters.views import LettersRequest, NoticesRequest, PointNoti
 from kvart.settlement.corrections.queries import records
 from kvart.settlement.corrections.queries.cases import issued_runs
 from kvart.settlement.corrections.rules.half_years import half_year_text, parse_half_year
-from kvart.settlement.corrections.rules.records import STATUSES, Record
+from kvart.settlement.corrections.rules.records import Record
 from kvart.settlement.corrections.views import Selection, visible_record
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import THE_OPERATOR
@@ -75,7 +75,7 @@ def of_selection(ledger: Ledger, request: NoticesRequest) -> Matters:
     selection = Selection(area=request.area, point=request.point, message=request.message, sender=request.sender)
     with ledger.reading() as connection:
         wanted = replace(selection.as_filter(connection, THE_OPERATOR), ids=request.ids)
-        members = list(records.matching(connection, replace(wanted, only_unnotified=() if request.ids else STATUSES)))
+        members = list(records.matching(connection, replace(wanted, awaiting=None if request.ids else "notice")))
     if missing := set(request.ids or ()) - {record.id for record in members}:
         raise ConflictError(f"there is no correction {min(missing)} that matches")
     members = [record for record in members if request.ids or record.awaits_notice]

@@ -95,8 +95,13 @@ def page(
 ) -> list[tuple[int, Permission]]:
     """Return numbers and permissions, the newest first. Those that time has changed come whatever their status."""
     query = select(permissions.c.number, permissions.c.record)
+    number: ColumnElement[int] = permissions.c.number
+    party: ColumnElement[str] = permissions.c.party
+    if wanted.status == "requested":
+        # So that the few that wait are found by their status, and not by going through all in order.
+        number, party = number + 0, party.concat("")
     if wanted.party is not None:
-        query = query.where(permissions.c.party == wanted.party)
+        query = query.where(party == wanted.party)
     if wanted.point is not None:
         query = query.where(permissions.c.id.in_(_at_points(connection, [wanted.point])))
     if wanted.customer_id is not None:
@@ -104,8 +109,8 @@ def page(
     if wanted.status is not None:
         query = query.where((permissions.c.status == wanted.status) | (permissions.c.due <= now))
     if before:
-        query = query.where(permissions.c.number < before)
-    rows = connection.execute(query.order_by(permissions.c.number.desc()).limit(limit))
+        query = query.where(number < before)
+    rows = connection.execute(query.order_by(number.desc()).limit(limit))
     return [(number, _PERMISSION.validate_json(text)) for number, text in rows]
 
 
@@ -115,5 +120,6 @@ def _at_points(connection: Connection, points: Collection[str] | None) -> Select
 
 
 def _loaded(connection: Connection, *conditions: ColumnElement[bool]) -> list[Permission]:
-    query = select(permissions.c.record).where(*conditions).order_by(permissions.c.number)
+    # With the addition, no database goes through all permissions for the sake of their order.
+    query = select(permissions.c.record).where(*conditions).order_by(permissions.c.number + 0)
     return list(map(_PERMISSION.validate_json, connection.scalars(query)))

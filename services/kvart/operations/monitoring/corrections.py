@@ -10,7 +10,7 @@ from kvart.billing.rules.due_dates import What, due_dates
 from kvart.billing.to_do import with_nothing_to_settle
 from kvart.domain.energy import MICRO_PER_KWH
 from kvart.domain.market_rules import MARKETS
-from kvart.settlement.corrections.queries import records
+from kvart.settlement.corrections.queries import records, sums
 from kvart.settlement.corrections.rules.records import STATUSES, Record
 from kvart.settlement.ledger.transaction import Ledger
 
@@ -19,15 +19,15 @@ RECORDS_AT_ONCE = 500
 
 def survey_corrections(ledger: Ledger) -> Iterator[GaugeMetricFamily]:
     today = {country: ledger.clock().astimezone(market.time_zone).date() for country, market in MARKETS.items()}
-    counts, overdue = Counter[str](), Counter[str]()
-    micro_kwh = Counter[tuple[str, str]]()
-    for record, can_wait in _every_record(ledger):
-        energy = record.micro_kwh
+    overdue = Counter[str]()
+    for record in _waiting_records(ledger):
         day = today[record.country]
-        counts[record.status] += 1
-        # Kept apart, or two large errors would cancel and look like none.
-        micro_kwh[record.status, "up" if energy > 0 else "down"] += abs(energy)
-        overdue.update(what for what, due in due_dates(record, day) if can_wait and due < day)
+        overdue.update(what for what, due in due_dates(record, day) if due < day)
+    counts, micro_kwh = Counter[str](), Counter[tuple[str, str]]()
+    with ledger.reading() as connection:
+        for summed in sums.by_status(connection):
+            counts[summed.status] += summed.records
+            micro_kwh[summed.status, summed.direction] = summed.micro_kwh
 
     by_status = GaugeMetricFamily("kvart_corrections", "Correction records", labels=["status"])
     kwh = GaugeMetricFamily("kvart_corrections_kwh", "Their energy, without sign", labels=["status", "direction"])
@@ -41,17 +41,17 @@ def survey_corrections(ledger: Ledger) -> Iterator[GaugeMetricFamily]:
     yield from (by_status, kwh, late)
 
 
-def _every_record(ledger: Ledger) -> Iterator[tuple[Record, bool]]:
-    """Yield each record, and whether it can wait for anything.
+def _waiting_records(ledger: Ledger) -> Iterator[Record]:
+    """Yield the records that may wait for something.
 
     Each page has a new snapshot, since a long one would hold back the database's cleaning.
     """
     after = 0
     while True:
         with ledger.reading() as connection:
-            page = records.page(connection, records.Filter(), after, RECORDS_AT_ONCE)
+            page = records.page(connection, records.Filter(awaiting="anything"), after, RECORDS_AT_ONCE)
             free = with_nothing_to_settle(connection, [record for _, record in page])
         if not page:
             return
-        yield from ((record, record.id not in free) for _, record in page)
+        yield from (record for _, record in page if record.id not in free)
         after = page[-1][0]

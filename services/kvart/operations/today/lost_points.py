@@ -35,11 +35,11 @@ class LostPoints(NamedTuple):
 def lost_points(ledger: Ledger, party: str) -> LostPoints:
     now, since = quarter_containing(ledger.clock()), quarter_containing(ledger.clock() - RECENT)
     with ledger.reading() as connection:
-        requests = queries.newest_taken_from(connection, party, MOST_SEARCHED)
+        requests = queries.newest_taken_from(connection, party, since, MOST_SEARCHED)
     found = [
         LostPoint(quarter_text(at), each.point, each.area, role, at <= now, each.id if role == "supplier" else None)
         for each in requests
-        if (at := each.at) is not None and at >= since and each.point and (role := _role_lost(each, party))
+        if (at := each.at) is not None and each.point and (role := _role_lost(each, party))
     ]
     found.sort(key=lambda lost: (lost.has_happened, lost.at, lost.point))
     return LostPoints(found, len(requests) == MOST_SEARCHED)

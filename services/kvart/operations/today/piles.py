@@ -18,7 +18,7 @@ from kvart.operations.proposals import queries as proposals
 from kvart.operations.today import queries
 from kvart.settlement.corrections.queries import records
 from kvart.settlement.corrections.rules.half_years import SWEDISH_TIME, run_month
-from kvart.settlement.corrections.rules.records import DETECTED, Record
+from kvart.settlement.corrections.rules.records import DETECTED, STATUSES, Record
 from kvart.settlement.intake.rejections import successful_retries
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import Caller
@@ -45,8 +45,6 @@ MOST_COUNTED = 50
 RECENT = timedelta(days=7)
 
 _WITH_THE_PARTIES = ("sent", "disputed", "approved")
-_OPEN = (DETECTED, *_WITH_THE_PARTIES, "invoiced")
-_SETTLED = ("paid", "waived")
 
 
 class Pile(NamedTuple):
@@ -74,7 +72,7 @@ def piles_of(ledger: Ledger, caller: Caller) -> list[Pile]:
 
 def _of_the_company(connection: Connection, now: datetime) -> Iterator[Pile]:
     limit, today = MOST_COUNTED + 1, _today(now)
-    retried = successful_retries(connection)
+    retried = successful_retries(connection, since=now - RECENT)
     rejected = queries.rejections_since(connection, now - RECENT, limit + len(retried))
     yield _counted("rejected", sum(each not in retried for each in rejected))
     yield _counted("proposal", len(proposals.newest_first(connection, "waiting", 0, limit)))
@@ -100,19 +98,15 @@ def _of_requests(connection: Connection, party: str | None, now: datetime) -> It
 
 
 def _of_records(connection: Connection, party: str | None, now: datetime) -> Iterator[Pile]:
-    """Count the tasks of the oldest records in each open status, and the notices of the newest that are settled."""
+    """Count the tasks of the oldest records that wait in each status."""
     found: list[Record] = []
     cut_short = set()
-    for status in _OPEN if party is None else _WITH_THE_PARTIES:
-        wanted = records.Filter(statuses=[status], parties=[party] if party else [])
+    for status in STATUSES if party is None else _WITH_THE_PARTIES:
+        wanted = records.Filter(statuses=[status], parties=[party] if party else [], awaiting="anything")
         page = records.page(connection, wanted, 0, MOST_COUNTED + 1)
         found += [record for _, record in page[:MOST_COUNTED]]
         if len(page) > MOST_COUNTED:
             cut_short.add(status)
-    for status in _SETTLED if party is None else ():
-        wanted = records.Filter(statuses=[status])
-        if newest := queries.newest_records(connection, wanted, MOST_COUNTED):
-            found += [record for _, record in records.page(connection, wanted, newest[-1] - 1, MOST_COUNTED)]
     free = to_do.with_nothing_to_settle(connection, found)
     found = [record for record in found if record.id not in free]
     yield Pile("disputed", sum(record.status == "disputed" for record in found), "disputed" in cut_short)

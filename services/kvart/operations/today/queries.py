@@ -6,7 +6,9 @@ from datetime import date, datetime
 
 from sqlalchemy import Connection, select
 
+from kvart.billing.invoices.queries import InvoiceFilter, conditions_of
 from kvart.domain.facts.requests import Status
+from kvart.domain.integers import Quarter
 from kvart.market.switching.queries.switches import from_fields
 from kvart.market.switching.rules.switches import Switch
 from kvart.settlement.corrections.queries import records
@@ -20,18 +22,10 @@ def count_records(connection: Connection, wanted: records.Filter, limit: int) ->
     return len(connection.execute(query.limit(limit)).all())
 
 
-def newest_records(connection: Connection, wanted: records.Filter, limit: int) -> list[int]:
-    """Return the numbers of the last records that match, the newest first."""
-    query = records.selected(connection, wanted).with_only_columns(corrections.c.number)
-    return list(connection.scalars(query.order_by(corrections.c.number.desc()).limit(limit)))
-
-
 def unpaid_invoices(connection: Connection, party: str | None, limit: int) -> list[tuple[str, date]]:
     """Return the payer and the due date of the oldest invoices that are neither paid nor credited."""
     column = invoices.c
-    query = select(column.payer, column.basis).where(column.paid.is_(None), column.credit_position.is_(None))
-    if party:
-        query = query.where((column.payee == party) | (column.payer == party))
+    query = select(column.payer, column.basis).where(*conditions_of(InvoiceFilter((party,), None, None, "unpaid")))
     rows = connection.execute(query.order_by(column.position).limit(limit))
     return [(payer, date.fromisoformat(json.loads(basis)["due_date"])) for payer, basis in rows]
 
@@ -50,13 +44,14 @@ def newest_requests(connection: Connection, status: Status, supplier: str | None
     return _switches(connection.scalars(query.order_by(switches.c.number.desc()).limit(limit)).all())
 
 
-def newest_taken_from(connection: Connection, party: str, limit: int) -> list[Switch]:
-    """Return accepted requests that may end a party's time as a point's supplier or BRP."""
+def newest_taken_from(connection: Connection, party: str, since: Quarter, limit: int) -> list[Switch]:
+    """Return accepted requests that may end a party's time as a point's supplier or BRP, from a quarter on."""
     column = switches.c
     # The BRP has no column.
     was_the_brp = column.record.contains(f'"previous_brp":{compact_json(party)}', autoescape=True)
     query = select(column.record).where(column.status == "accepted", column.kind.in_(("start", "end", "brp")))
-    query = query.where((column.loser == party) | was_the_brp).order_by(column.number.desc())
+    # With the addition, the index of dates is used, and not one that leads through all requests in order.
+    query = query.where(column.at >= since, (column.loser == party) | was_the_brp).order_by((column.number + 0).desc())
     return _switches(connection.scalars(query.limit(limit)).all())
 
 

@@ -2,11 +2,12 @@
 
 import json
 import re
+from datetime import datetime
 
 from pydantic import Field
 from sqlalchemy import Connection
 
-from kvart.domain.calendar import instant_from_microseconds, instant_text
+from kvart.domain.calendar import instant_from_microseconds, instant_text, microseconds_of
 from kvart.domain.errors import InvalidError, NotFoundError
 from kvart.domain.integers import Position
 from kvart.settlement.intake.queries import retries
@@ -64,10 +65,12 @@ def find_rejection(ledger: Ledger, id: str) -> Rejection | None:
     return next((rejection for rejection in following if place_of(rejection.id) == place), None)
 
 
-def successful_retries(connection: Connection, only: str | None = None) -> dict[str, Replay]:
-    """Return the retry that took each rejection in, or just one, by the rejection's id."""
+def successful_retries(
+    connection: Connection, only: str | None = None, *, since: datetime | None = None
+) -> dict[str, Replay]:
+    """Return the retry that took each rejection in, or just one, by the rejection's id. `since` bounds their time."""
     found = {}
-    for at, text in retries.noted(connection, RETRY, only):
+    for at, text in retries.noted(connection, RETRY, only, microseconds_of(since) if since else 0):
         details = json.loads(text)
         if details["status"] != "rejected":
             found[details["id"]] = Replay(at=instant_text(instant_from_microseconds(at)), status=details["status"])

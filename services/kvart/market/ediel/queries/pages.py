@@ -6,23 +6,25 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from more_itertools import chunked
-from sqlalchemy import ColumnElement, Connection, Row, false, func, or_, select, true
+from sqlalchemy import ColumnElement, Connection, Row, false, func, literal_column, or_, select, true
 
 from kvart.market.ediel.queries import bundles, dispatches, lookup
 from kvart.market.ediel.queries.outbound import Delivery, Sent, StoredVerdict, opened
 from kvart.settlement.ledger.outbox import A_COPY
 from kvart.store.engine import bulk
+from kvart.store.tables import IS_FAULTY, outbound, outbox
 from kvart.store.tables import dispatches as dispatched
-from kvart.store.tables import outbound, outbox
 
 _FIELDS = [outbound.c[name] for name in Sent._fields]
 # A page seldom needs more bundles than this, so the bodies of the rest are not fetched.
 _ROWS_AT_ONCE = 16
 _LOOKED_UP_AT_ONCE = 100
 _WORST_LAST = ("backlog", "queued", "sending", "unknown", "failed")
-_IS_FAULTY = outbound.c.answers.startswith('{"faults":')
+_IS_FAULTY: ColumnElement[bool] = literal_column(IS_FAULTY)
 # The time of making has no index.
 _MOST_SEARCHED = 100_000
+# So many waiting messages are looked up one by one. More are found by their time.
+_FEW = 1000
 
 
 class SentCursor(NamedTuple):
@@ -71,7 +73,7 @@ def page(
     # A bundle may have replies left after the cursor.
     step = -1 if newest_first else 1
     start = after.number + step if after.place is None else after.number
-    narrowed = _by_delivery(connection, wanted.delivery)
+    narrowed = _by_delivery(connection, wanted.delivery, only_open=wanted.only_open)
     searches = (_rows(connection, [*conditions, narrowed], start, step, limit) for conditions in _searches(wanted))
     rows = heapq.merge(*searches, key=lambda row: step * row[0])
     still_open = _still_open(connection, wanted)
@@ -150,7 +152,7 @@ def awaited_from(at: int) -> ColumnElement[bool]:
     return or_(*(time >= at for time in times))
 
 
-def _by_delivery(connection: Connection, delivery: Delivery | None) -> ColumnElement[bool]:
+def _by_delivery(connection: Connection, delivery: Delivery | None, *, only_open: bool) -> ColumnElement[bool]:
     """Return a condition on the rows that may hold such messages, so that the delivered years need not be opened."""
     columns = outbound.c
     if delivery is None:
@@ -160,17 +162,36 @@ def _by_delivery(connection: Connection, delivery: Delivery | None) -> ColumnEle
     if delivery == "shadow":
         return columns.delivery == delivery
     if delivery == "queued":
-        # A message has the time of its entry and its dispatches, unless it has been resent.
-        waiting = dispatched.c.state.in_(("backlog", "queued", "sending"))
-        oldest = (
-            select(func.min(outbox.c.at)).where(outbox.c.message > A_COPY),
-            select(func.min(dispatched.c.at)).where(waiting),
-        )
-        times = [at for query in oldest if (at := connection.scalar(query)) is not None]
-        return awaited_from(min(times)) if times else false()
+        return _queued(connection)
     ids = [dispatch.message for dispatch in dispatches.find(connection, [delivery])]
-    holders = [row.id for row in lookup.holders(connection, ids)]
-    return or_(columns.delivery == delivery, bulk.one_of(connection, columns.id, holders))
+    if not only_open:
+        ids += connection.scalars(select(columns.id).where(columns.delivery == delivery))
+    return _holding(connection, ids)
+
+
+def _queued(connection: Connection) -> ColumnElement[bool]:
+    waiting = dispatched.c.state.in_(("backlog", "queued", "sending"))
+    for_kafka = few_for_kafka(connection)
+    carried = connection.scalars(select(dispatched.c.message).where(waiting).limit(_FEW + 1)).all()
+    if for_kafka is not None and len(carried) <= _FEW:
+        return _holding(connection, [*for_kafka, *carried])
+    # A message has the time of its entry and its dispatches, unless it has been resent.
+    oldest = (
+        select(func.min(outbox.c.at)).where(outbox.c.message > A_COPY),
+        select(func.min(dispatched.c.at)).where(waiting),
+    )
+    return awaited_from(min(at for query in oldest if (at := connection.scalar(query)) is not None))
+
+
+def few_for_kafka(connection: Connection) -> Sequence[str] | None:
+    """Return the ids of the messages that wait for Kafka alone, or None if they are many."""
+    ids = connection.scalars(select(outbox.c.message).where(outbox.c.message > A_COPY).limit(_FEW + 1)).all()
+    return ids if len(ids) <= _FEW else None
+
+
+def _holding(connection: Connection, ids: Sequence[str]) -> ColumnElement[bool]:
+    holders = [row.id for row in lookup.holders(connection, ids)] if ids else []
+    return bulk.one_of(connection, outbound.c.id, holders) if holders else false()
 
 
 def _rows(

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, delete, exists, false, func, select, true, up
 from kvart.domain.integers import Quarter
 from kvart.market.ediel.queries.dispatches import NO_CARRIER, State
 from kvart.market.ediel.queries.outbound import Sent
-from kvart.market.ediel.queries.pages import awaited_from
+from kvart.market.ediel.queries.pages import awaited_from, few_for_kafka
 from kvart.settlement.ledger.outbox import A_COPY, OUTBOUND
 from kvart.store.engine import bulk
 from kvart.store.tables import carriers, dispatches, outbound, outbox
@@ -60,9 +60,13 @@ def delayed(connection: Connection, area: str, since: int) -> list[Straggler]:
 
 def in_outbox(connection: Connection, area: str, since: int) -> list[Straggler]:
     """Return an area's messages from an instant on that wait for Kafka alone."""
-    if connection.scalar(select(outbox.c.id).limit(1)) is None:
+    if (ids := few_for_kafka(connection)) is None:
+        query = _STRAGGLERS.where(outbound.c.area == area, _IS_IN_OUTBOX)
+    elif ids:
+        query = _STRAGGLERS.where(outbound.c.area.concat("") == area, bulk.one_of(connection, outbound.c.id, ids))
+    else:
         return []
-    query = _STRAGGLERS.where(outbound.c.area == area, outbound.c.created >= since, _IS_IN_OUTBOX)
+    query = query.where(outbound.c.created >= since)
     return [Straggler(*row, delivered=None) for row in connection.execute(query.order_by(outbound.c.number))]
 
 

@@ -19,6 +19,8 @@ _COLUMN = owed_notices.c
 # The `next_try` of a notice that shadow mode has made.
 _AFTER_SHADOW = -1
 _IS_OPEN = _COLUMN.next_try > _AFTER_SHADOW
+# With the addition, no database goes through all notices for the sake of their order.
+_OLDEST_FIRST = _COLUMN.number + 0
 _UPDATE = update(owed_notices).where(_COLUMN.number == bindparam("own"))
 
 
@@ -91,7 +93,7 @@ def claim(connection: Connection, numbers: Collection[int]) -> list[OwedNotice]:
 
 def open_numbers(connection: Connection, points: Collection[str] | None = None, limit: int | None = None) -> list[int]:
     """Return the numbers of the notices that are not done with, oldest first."""
-    query = select(_COLUMN.number).where(_IS_OPEN).order_by(_COLUMN.number).limit(limit)
+    query = select(_COLUMN.number).where(_IS_OPEN).order_by(_OLDEST_FIRST).limit(limit)
     if points is not None:
         query = query.where(bulk.one_of(connection, _COLUMN.point, points))
     return list(connection.scalars(query))
@@ -117,14 +119,15 @@ def falling_due(
     connection: Connection, area: str, start: datetime, stop: datetime, *, all_open: bool
 ) -> list[OwedNotice]:
     """Return an area's notices that fall due in a period and, with `all_open`, the open ones from before it."""
-    own = _COLUMN.area == area
     since = microseconds_of(start)
-    earlier = _loaded(connection, _query(own, _IS_OPEN, _COLUMN.due < since)) if all_open else []
-    return earlier + _loaded(connection, _query(own, _COLUMN.due >= since, _COLUMN.due < microseconds_of(stop)))
+    # Without the concatenation, the area's index would lead through every notice that is done.
+    still_open = _query(_COLUMN.area.concat("") == area, _IS_OPEN, _COLUMN.due < since)
+    within = _query(_COLUMN.area == area, _COLUMN.due >= since, _COLUMN.due < microseconds_of(stop))
+    return (_loaded(connection, still_open) if all_open else []) + _loaded(connection, within)
 
 
 def _query(*conditions: ColumnElement[bool]) -> Select[int, str]:
-    return select(_COLUMN.number, _COLUMN.notice).where(*conditions).order_by(_COLUMN.number)
+    return select(_COLUMN.number, _COLUMN.notice).where(*conditions).order_by(_OLDEST_FIRST)
 
 
 def _loaded(connection: Connection, query: Select[int, str]) -> list[OwedNotice]:

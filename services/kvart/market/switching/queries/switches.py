@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, func, select
 
+from kvart.domain.calendar import BEGINNING
 from kvart.domain.facts.requests import Flaw
 from kvart.domain.integers import Position
 from kvart.market.switching.rules.switches import RequestSource, Switch, SwitchHistoryStep
@@ -47,6 +48,7 @@ def save(connection: Connection, position: Position, changed: Sequence[Switch]) 
             switch.supplier,
             switch.loser or "",
             bulk.compact_json(as_fields(switch)),
+            BEGINNING if switch.at is None else switch.at,
         )
         for place, switch in enumerate(changed)
     ]

@@ -4,14 +4,15 @@ import json
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import Literal
 
 import numpy as np
 from pydantic import TypeAdapter
-from sqlalchemy import ColumnElement, Connection, Select, and_, delete, func, or_, select
+from sqlalchemy import ColumnElement, Connection, Select, delete, func, literal_column, or_, select
 
 from kvart.domain.integers import HalfYear, Month, Quarter
-from kvart.domain.market_rules import MARKETS
-from kvart.settlement.corrections.rules.records import DETECTED, STANDING, VOID, Record, RecordMonth
+from kvart.settlement.corrections.queries import sums
+from kvart.settlement.corrections.rules.records import DETECTED, STANDING, UNSETTLED, Record, RecordMonth
 from kvart.store.engine import bulk
 from kvart.store.engine.packed_integers import pack_rows, unpack_rows
 from kvart.store.tables import correction_parts, corrections, late_points, point_areas, stale_amounts
@@ -19,6 +20,10 @@ from kvart.store.tables import correction_parts, corrections, late_points, point
 _RECORD = TypeAdapter(Record)
 _LIVE = (DETECTED, *STANDING)
 _PAGE = 1000
+
+# As their partial indexes have them.
+WAITS = corrections.c.waits == literal_column("1")
+_AWAITS_NOTICE = corrections.c.awaits_notice == literal_column("1")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,9 +44,9 @@ class Filter:
     message: str | None = None
     sender: str | None = None
     invoice_number: str | None = None
-    # Records in these statuses match only while the guideline applies and their notice is still to be given.
-    only_unnotified: Collection[str] = ()
-    # Of those, it leaves out any whose time for the notice runs from a detection after this day.
+    # `anything` can also match a few records that turn out to wait for nothing.
+    awaiting: Literal["notice", "anything"] | None = None
+    # Leaves out those that can wait only for a notice, whose time runs from a detection after this day.
     detected_by: date | None = None
     start: Quarter | None = None
     stop: Quarter | None = None
@@ -107,7 +112,11 @@ def live_of_losses(connection: Connection, area: str) -> list[Record]:
 
 
 def save(connection: Connection, records: Sequence[Record]) -> None:
-    """Store records, and mark their kept amounts as stale."""
+    """Store records, move the sums by status, and mark their kept amounts as stale."""
+    if not records:
+        return
+    stored = selected(connection, Filter(ids=[record.id for record in records]))
+    sums.move(connection, map(_RECORD.validate_json, connection.scalars(stored)), records)
     rows = [
         (
             record.id,
@@ -122,6 +131,8 @@ def save(connection: Connection, records: Sequence[Record]) -> None:
             record.start,
             record.stop,
             _RECORD.dump_json(record, exclude_defaults=True).decode(),
+            int(record.awaits_notice or record.may_await_a_step),
+            int(record.awaits_notice),
         )
         for record in records
     ]
@@ -187,6 +198,8 @@ def _live(connection: Connection, condition: ColumnElement[bool]) -> list[Record
 def _conditions(connection: Connection, wanted: Filter) -> Iterator[ColumnElement[bool]]:
     column = corrections.c
     yield from _area_and_status(connection, wanted)
+    if wanted.awaiting:
+        yield _AWAITS_NOTICE if wanted.awaiting == "notice" else WAITS
     for name in ("point", "half_year", "case_id"):
         if getattr(wanted, name) is not None:
             yield column[name] == getattr(wanted, name)
@@ -214,7 +227,7 @@ def _area_and_status(connection: Connection, wanted: Filter) -> Iterator[ColumnE
 
     is_wide = wanted.ids is None and wanted.point is None and wanted.case_id is None
     if wanted.area is not None:
-        yield column("area", by_index=is_wide) == wanted.area
+        yield column("area", by_index=is_wide and not wanted.awaiting) == wanted.area
     if wanted.statuses:
         leaves_many_out = any(status not in wanted.statuses for status in _LIVE)
         yield column("status", by_index=is_wide and leaves_many_out).in_(wanted.statuses)
@@ -232,15 +245,7 @@ def _conditions_on_json(connection: Connection, wanted: Filter) -> Iterator[Colu
         yield ~_lacks(f'"invoice":[{_quoted(wanted.invoice_number)},')
     if wanted.detected_by is not None:
         is_old = _day_detected(connection) <= wanted.detected_by.isoformat()
-        yield corrections.c.status.not_in(wanted.only_unnotified) | is_old | ~_lacks('"notice_from"')
-    if wanted.only_unnotified:
-        # A step is a list that begins with its event and its time.
-        never_notified = corrections.c.status.not_in(VOID) & _lacks('["notify","2')
-        unnotified = never_notified | ~_lacks('"notice_outdated":true')
-        # The default country is not stored, so the guideline's records are those that name no country outside it.
-        outside = [market.country for market in MARKETS.values() if not market.follows_guideline]
-        awaits_notice = and_(unnotified, *(_lacks(f'"country":"{country}"') for country in outside))
-        yield corrections.c.status.not_in(wanted.only_unnotified) | awaits_notice
+        yield corrections.c.status.concat("").in_(UNSETTLED) | is_old | ~_lacks('"notice_from"')
 
 
 def _day_detected(connection: Connection) -> ColumnElement[str]:

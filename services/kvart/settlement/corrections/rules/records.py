@@ -14,13 +14,15 @@ from kvart.domain.market_rules import MARKETS, SWEDEN, MarketRules
 from kvart.domain.structure.areas import Area
 from kvart.domain.timelines import clip
 from kvart.settlement.corrections.rules.half_years import half_years_of
-from kvart.settlement.corrections.rules.owed import Key, Result, Results
+from kvart.settlement.corrections.rules.owed import EXEMPT, Key, Result, Results
 
 DETECTED = "detected"
 WITHDRAWN = "withdrawn"
 CANCELLED = "cancelled"
 # A record in one of these has its energy frozen and counts against what is owed.
 STANDING = ("sent", "approved", "disputed", "invoiced", "paid", "waived")
+# A record in one of these has gone to its sides, and is not settled yet.
+UNSETTLED = ("sent", "disputed", "approved", "invoiced")
 # A record in one of these has nothing left to settle.
 VOID = (WITHDRAWN, CANCELLED)
 STATUSES = (DETECTED, WITHDRAWN, *STANDING, CANCELLED)
@@ -248,6 +250,14 @@ class Record:
         if self.status in VOID:
             return self.notice_outdated and not self.replaced_by
         return not self.is_notified
+
+    @property
+    def may_await_a_step(self) -> bool:
+        """Whether it may wait for an approval, an invoice or a payment. One that nobody pays never gets that far."""
+        if self.status not in ("sent", "disputed", "approved") or self.key.reason == EXEMPT:
+            return self.status == "invoiced"
+        awaits_approval = self.status == "disputed" or (self.status == "sent" and self.market.needs_approval)
+        return awaits_approval or not self.only_informs
 
     @property
     def notice_start(self) -> datetime:

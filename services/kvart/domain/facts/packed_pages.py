@@ -14,19 +14,29 @@ import zstandard
 
 # How a column is kept: as it is, as one joined array, by the fields of its one type, or apart by type.
 _PLAIN, _ARRAYS, _FIELDS, _TUPLES, _MIXED = range(5)
+_FEWEST_IN_COLUMNS = 4
 _LAYOUT = attrgetter("dtype", "ndim")
 
 
 def packed(facts: Sequence[Any]) -> bytes:
     """Compress facts. What they share, such as a mapping, they still share when they are unpacked."""
-    page = zstandard.compress(pickle.dumps(_column(facts), pickle.HIGHEST_PROTOCOL), 1)
+    page = zstandard.compress(pickle.dumps(as_columns(facts), pickle.HIGHEST_PROTOCOL), 1)
     # A copy, because the library's bytes keep all the room that the worst case would have needed.
     return bytes(memoryview(page))
 
 
 def unpacked(page: bytes) -> list[Any]:
-    """Return a page's facts. It is a pickle, so give it only what `packed` has returned in this process."""
-    return list(_values(*pickle.loads(zstandard.decompress(page))))
+    """Return a page's facts. It is a pickle, so give it only what `packed` has returned, never input."""
+    return from_columns(pickle.loads(zstandard.decompress(page)))
+
+
+def as_columns(facts: Sequence[Any]) -> tuple[Any, ...]:
+    """Return facts in a form that is quick to pickle."""
+    return _column(facts) if len(facts) >= _FEWEST_IN_COLUMNS else (_PLAIN, facts)
+
+
+def from_columns(columns: tuple[Any, ...]) -> list[Any]:
+    return list(_values(*columns))
 
 
 def _column(facts: Sequence[Any]) -> tuple[Any, ...]:

@@ -1,52 +1,58 @@
-"""Reading one table from two databases side by side."""
+"""Reading one table from two databases side by side, and sizing the journal."""
 
 from collections.abc import Generator
-from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, Select, Table, select
+from sqlalchemy import Column, ColumnElement, Connection, Select, Table, func, select, tuple_
 
-_ROWS_AT_ONCE = 2000
+from kvart.store.tables import journal
+
+ROWS_AT_ONCE = 2000
 
 TableKey = tuple[Any, ...]
 # By column name. None where a database lacks the row.
 Cells = dict[str, Any] | None
+_Row = tuple[Any, ...]
 
 
-@cache
-def _in_order_of_key(table: Table) -> tuple[Select[*tuple[Any, ...]], int]:
-    """Return the query for a table's rows, and how many of its first columns are the key."""
-    keys = [table.c.id] if table.autoincrement_column is not None else list(table.primary_key)
-    key_names = {key.name for key in keys}
-    others = [column for column in table.columns if not column.primary_key and column.name not in key_names]
-    return select(*keys, *others).order_by(*keys).execution_options(yield_per=_ROWS_AT_ONCE), len(keys)
+def archived_bytes(connection: Connection) -> int:
+    return connection.scalar(select(func.sum(func.length(journal.c.archive)))) or 0
 
 
 def differing_rows(
-    table: Table, left: Connection, right: Connection
+    table: Table, left: Connection, right: Connection, *where: ColumnElement[bool]
 ) -> Generator[tuple[TableKey, Cells, Cells], None, None]:
     """Walk both in the order of the table's key, and yield each key whose rows differ, with what each side holds."""
-    query, size = _in_order_of_key(table)
+    keys, others = _columns_of(table)
+    size, names = len(keys), [column.name for column in others]
+    first = select(*keys, *others).where(*where).order_by(*keys).limit(ROWS_AT_ONCE).execution_options(binary_rows=True)
 
-    def cells(row: Any) -> Cells:
-        return dict(zip(row._fields[size:], row[size:], strict=True))
+    def cells(row: _Row | None) -> Cells:
+        return None if row is None else dict(zip(names, row[size:], strict=True))
 
-    with left.execute(query) as left_rows, right.execute(query) as right_rows:
-        left_row, right_row = next(left_rows, None), next(right_rows, None)
-        while left_row is not None and right_row is not None:
-            if left_row[:size] < right_row[:size]:
-                yield left_row[:size], cells(left_row), None
-                left_row = next(left_rows, None)
-            elif right_row[:size] < left_row[:size]:
-                yield right_row[:size], None, cells(right_row)
-                right_row = next(right_rows, None)
-            else:
-                if left_row != right_row:
-                    yield left_row[:size], cells(left_row), cells(right_row)
-                left_row, right_row = next(left_rows, None), next(right_rows, None)
-        while left_row is not None:
-            yield left_row[:size], cells(left_row), None
-            left_row = next(left_rows, None)
-        while right_row is not None:
-            yield right_row[:size], None, cells(right_row)
-            right_row = next(right_rows, None)
+    query = first
+    while True:
+        pages = _page(left, query), _page(right, query)
+        # Both sides are known as far as the full page that ends first.
+        last = min((page[-1][:size] for page in pages if len(page) == ROWS_AT_ONCE), default=None)
+        if pages[0] != pages[1]:
+            left_rows, right_rows = ({row[:size]: row for row in page} for page in pages)
+            for key in sorted(left_rows | right_rows):
+                if left_rows.get(key) != right_rows.get(key) and (last is None or key <= last):
+                    yield key, cells(left_rows.get(key)), cells(right_rows.get(key))
+        if last is None:
+            return
+        query = first.where(tuple_(*keys) > last)
+
+
+def _columns_of(table: Table) -> tuple[list[Column[Any]], list[Column[Any]]]:
+    """Return a table's key and its other columns. A serial number is neither, since a rollback skips some."""
+    keys = [table.c.id] if table.autoincrement_column is not None else list(table.primary_key)
+    key_names = {key.name for key in keys}
+    return keys, [column for column in table.columns if not column.primary_key and column.name not in key_names]
+
+
+def _page(connection: Connection, query: Select[*tuple[Any, ...]]) -> list[_Row]:
+    with connection.execute(query) as result:
+        # The driver's own rows, since SQLAlchemy's would cost as much again.
+        return list(result.cursor.fetchall())

@@ -1,35 +1,35 @@
 """Checking an area's series against its points' values."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection
 
-from kvart.domain.calendar import day_start, month_period, month_text, quarter_text, split_by_month
-from kvart.domain.integers import Day, Month
+from kvart.domain.calendar import day_of, day_start, month_of_day, month_period, month_text, quarter_text, split_by_month
+from kvart.domain.integers import Day, Quarter
 from kvart.domain.structure.areas import Area, closing_positions
 from kvart.domain.structure.placement import MONTHLY
-from kvart.progress import counted
 from kvart.settlement.series.queries import sums
 from kvart.settlement.series.rebuild import rebuild_views
 from kvart.store import areas, journal
 
 
-def check_sums(connection: Connection, area: Area) -> Iterator[str]:
+def check_sums(connection: Connection, area: Area, meanwhile: Callable[[], None] | None = None) -> Iterator[str]:
     """Compare the series, which were kept by differences, with plain sums of the points' values."""
     days = sums.days_with_values(connection, area.id)
     edges = list(area.closed or ())
     if days:
         edges += day_start(Day(days.start)), day_start(Day(days.stop))
     if edges:
-        for month, _, _ in counted(list(split_by_month(min(edges), max(edges))), "Summing an area", "months"):
-            yield from check_month(connection, area, month)
+        for month, _, _ in split_by_month(min(edges), max(edges)):
+            yield from check_period(connection, area, *month_period(month), meanwhile)
 
 
-def check_month(connection: Connection, area: Area, month: Month) -> Iterator[str]:
-    """As `check_sums`, for one month."""
-    start, stop = month_period(month)
+def check_period(
+    connection: Connection, area: Area, start: Quarter, stop: Quarter, meanwhile: Callable[[], None] | None = None
+) -> Iterator[str]:
+    """As `check_sums`, for whole days within one month."""
     closings = areas.closings_of(connection, area.id, start, stop)
     # The view, whether it is checked for the monthly series or the others or both, and when its values were known.
     checks: list[tuple[sums.View, bool | None, Any]] = [
@@ -38,7 +38,7 @@ def check_month(connection: Connection, area: Area, month: Month) -> Iterator[st
         ("settled", True, closing_positions(closings, "monthly", start, stop)),
     ]
     checks = [(view, monthly, positions) for view, monthly, positions in checks if positions]
-    rebuilt_views = rebuild_views(connection, area.id, [positions for _, _, positions in checks])
+    rebuilt_views = rebuild_views(connection, area.id, [positions for _, _, positions in checks], meanwhile)
     for (view, monthly, positions), rebuilt in zip(checks, rebuilt_views, strict=True):
         first, last = positions[0][0], positions[-1][1]
         kept = sums.load_sums(connection, area.id, view, first, last)
@@ -48,6 +48,6 @@ def check_month(connection: Connection, area: Area, month: Month) -> Iterator[st
             if len(wrong) and monthly in (None, key.kind == MONTHLY):
                 name = " ".join(part for part in key if part)
                 yield (
-                    f"area {area.id}, {month_text(month)}: the {view} series {name} is not the sum of its "
+                    f"area {area.id}, {month_text(month_of_day(day_of(start)))}: the {view} series {name} is not the sum of its "
                     f"points, first at {quarter_text(first + int(wrong[0]))}"
                 )

@@ -1,7 +1,7 @@
 """An area's series summed afresh from its points' values, as these stood at any position in the ledger."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -43,8 +43,16 @@ def rebuild_sums(connection: Connection, area: str, positions: Timeline[Position
     return rebuild_views(connection, area, [positions])[0]
 
 
-def rebuild_views(connection: Connection, area: str, views: Sequence[Timeline[Position]]) -> list[RebuiltSums]:
-    """Sum for several sets of positions, reading only once the blocks that they have in common."""
+def rebuild_views(
+    connection: Connection,
+    area: str,
+    views: Sequence[Timeline[Position]],
+    meanwhile: Callable[[], None] | None = None,
+) -> list[RebuiltSums]:
+    """Sum for several sets of positions, reading only once the blocks that they have in common.
+
+    `meanwhile` is called between the steps, for other work that must not stand still for a whole area.
+    """
     rebuilds = [_Rebuild(connection, area, positions) for positions in views]
     days = days_of(min(rebuild.start for rebuild in rebuilds), max(rebuild.stop for rebuild in rebuilds))
     for chunk in points_in_chunks(connection, area):
@@ -53,6 +61,8 @@ def rebuild_views(connection: Connection, area: str, views: Sequence[Timeline[Po
         summer = BlockSummer(connection, alike, views)
         for some_days in sliced(days, min(_BLOCKS_AT_ONCE // len(chunk), _DAYS_AT_ONCE)):
             _add_days(rebuilds, summer, timelines_of, some_days)
+            if meanwhile:
+                meanwhile()
         for view, rebuild in enumerate(rebuilds):
             rebuild.end_chunk((timelines[view], names) for timelines, names in alike.items())
     return [rebuild.result() for rebuild in rebuilds]

@@ -30,6 +30,9 @@ CURRENT_RULES = 2
 # An entry names its version under this argument, except for the first.
 RULES = "rules"
 
+# The engine of a scratch copy has this option. It stores no archives, and the option gives one by its position.
+BORROWED_ARCHIVES = "borrowed_archives"
+
 _PAGE = 500
 _APPEND = insert(journal).returning(journal.c.position)
 
@@ -61,12 +64,13 @@ def append(
     position: Position | None = None,
 ) -> Position:
     """Add an entry and return its position, which is drawn now unless a replay gives it."""
+    keeps_archive = messages and BORROWED_ARCHIVES not in connection.get_execution_options()
     row: dict[str, Any] = {
         "at": microseconds_of(at),
         "kind": kind,
         "actor": actor,
         "arguments": bulk.compact_json(arguments),
-        "archive": packed_messages.packed(messages) if messages else None,
+        "archive": packed_messages.packed(messages) if keeps_archive else None,
     }
     digest = chain_links.digest_of(**row)
     if position is not None:
@@ -111,8 +115,15 @@ def entry_at(connection: Connection, position: Position) -> JournalEntry:
     return JournalEntry(position, instant_from_microseconds(at), kind, actor, json.loads(arguments))
 
 
+def packed_archive(connection: Connection, position: Position) -> bytes | None:
+    borrow = connection.get_execution_options().get(BORROWED_ARCHIVES)
+    query = select(journal.c.archive).where(journal.c.position == position).execution_options(binary_rows=True)
+    packed: bytes | None = borrow(position) if borrow else connection.scalar(query)
+    return packed
+
+
 def archived(connection: Connection, position: Position) -> list[Archived]:
-    packed = connection.scalar(select(journal.c.archive).where(journal.c.position == position))
+    packed = packed_archive(connection, position)
     return [] if packed is None else packed_messages.unpacked(packed)
 
 

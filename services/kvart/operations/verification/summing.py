@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection
 
-from kvart.domain.calendar import day_of, day_start, month_of_day, month_period, month_text, quarter_text, split_by_month
+from kvart.domain.calendar import (
+    day_of,
+    day_start,
+    month_of_day,
+    month_period,
+    month_text,
+    quarter_text,
+    split_by_month,
+)
 from kvart.domain.integers import Day, Quarter
 from kvart.domain.structure.areas import Area, closing_positions
 from kvart.domain.structure.placement import MONTHLY
@@ -30,6 +38,7 @@ def check_period(
     connection: Connection, area: Area, start: Quarter, stop: Quarter, meanwhile: Callable[[], None] | None = None
 ) -> Iterator[str]:
     """As `check_sums`, for whole days within one month."""
+    month = month_text(month_of_day(day_of(start)))
     closings = areas.closings_of(connection, area.id, start, stop)
     # The view, whether it is checked for the monthly series or the others or both, and when its values were known.
     checks: list[tuple[sums.View, bool | None, Any]] = [
@@ -48,6 +57,6 @@ def check_period(
             if len(wrong) and monthly in (None, key.kind == MONTHLY):
                 name = " ".join(part for part in key if part)
                 yield (
-                    f"area {area.id}, {month_text(month_of_day(day_of(start)))}: the {view} series {name} is not the sum of its "
+                    f"area {area.id}, {month}: the {view} series {name} is not the sum of its "
                     f"points, first at {quarter_text(first + int(wrong[0]))}"
                 )

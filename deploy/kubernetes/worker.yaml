@@ -3,7 +3,7 @@ kind: Deployment
 metadata:
   name: kvart-worker
 spec:
-  # One is enough. Two, as during a rollout, are safe.
+  # One is enough. More share the areas.
   replicas: 1
   selector:
     matchLabels:

@@ -162,7 +162,7 @@ class _Shift:
         permitted = [parcel.message.id for parcel in parcels if parcel.message.subject == PERMITTED_VALUES]
         if withhold_unpermitted(self._ledger, permitted):
             raise _TakenAwayError
-        if unregistered and self._ledger.write(partial(withhold, queued=unregistered)):
+        if unregistered and bool(self._ledger.write(partial(withhold, queued=unregistered))):
             raise _TakenAwayError
         return parcels
 

@@ -83,8 +83,8 @@ def run_checks(
             for period in periods[-MOST_PERIODS:]
             if duty in AHEAD
         ]
-        wanted += [(area, *soon) for area in known.values() for soon in _unchecked(connection, ledger, area, began)]
-    if not wanted:
+        coming = [(area, *soon) for area in known.values() for soon in _unchecked(connection, ledger, area, began)]
+    if not (wanted or coming):
         return
     next_duty = min(_next_start(ledger, area, duty, began) for area in known.values() for duty in duties_of(area))
 
@@ -95,6 +95,13 @@ def run_checks(
         if give_way():
             return
         _check(ledger, area, duty, period, give_way)
+    # Every worker finds these.
+    for area, duty, period in coming:
+        if give_way():
+            return
+        with ledger.database.share(f"checks {area.id} {period}") as is_ours:
+            if is_ours:
+                _check(ledger, area, duty, period, give_way)
 
 
 def _next_start(ledger: Ledger, area: Area, duty: Duty, now: datetime) -> datetime:

@@ -1,6 +1,7 @@
 """Doing each area's duties when their time has come.
 
-Every duty does nothing the second time, so a worker can be killed at any point and two can run at once.
+Every duty does nothing the second time, so a worker can be killed at any point and two can run at once. They share
+the areas, so that neither waits for the other's locks or repeats its work.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -44,12 +45,21 @@ def do_duties(
         own = [area.id for area in areas.load(connection).values() if is_own(connection, area)]
     began = ledger.clock()
     attempted: list[Attempted] = []
-    for area in own:
+
+    def is_seen_to(area: str, *, wait: bool) -> bool:
         try:
-            attempted += _Round(ledger, area, caught_up).run(stop)
+            done = _Round(ledger, area, caught_up).run(stop, wait=wait)
         except _FAULTS:
             # One area's fault must not keep the others from reporting. Its duties show as late.
             log.exception("the duties of an area failed", area=area)
+            return True
+        attempted.extend(done or ())
+        return done is not None
+
+    with_others = [area for area in own if not is_seen_to(area, wait=False)]
+    # What follows the duties counts on their estimates. Waiting also finds out a worker that has died or frozen.
+    for area in with_others:
+        is_seen_to(area, wait=True)
     try:
         # Last, so that no area's report waits for them.
         run_checks(ledger, own, attempted, began, stop)
@@ -78,8 +88,16 @@ class _Round:
         self._timetable: Timetable = timetable_of(self._area, ledger.settings)
         self._backlog_cleared: bool | None = None
 
-    def run(self, stop: Callable[[], bool]) -> list[Attempted]:
+    def run(self, stop: Callable[[], bool], *, wait: bool) -> list[Attempted] | None:
+        """Do the duties that wait. If another worker has the area, wait for that or else return None."""
         self._watch_history()
+        if not self._next_waiting(iter(duties_of(self._area))) or stop():
+            return []
+        with self._ledger.database.share(f"duties {self._area.id}", wait=wait) as is_ours:
+            self._now = self._ledger.clock()
+            return self._do_waiting(stop) if is_ours else None
+
+    def _do_waiting(self, stop: Callable[[], bool]) -> list[Attempted]:
         attempted = []
         with self._ledger.reading() as connection:
             preliminary = final_values.still_open(connection, self._area.id)

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from time import monotonic, sleep
 from typing import Any
 
@@ -73,6 +73,13 @@ class Database:
         A process that dies loses its turn at once.
         """
         return self.watch.turn(job)
+
+    def share(self, part: str, *, wait: bool = False) -> AbstractContextManager[bool]:
+        """Take a part of some work that processes do side by side. False means that another has it.
+
+        SQLite has one writer at a time, so there nothing is shared out and every part is everyone's.
+        """
+        return self.watch.turn(part, wait=wait) if isinstance(self.watch, PostgresWatch) else nullcontext(True)
 
     def _check_schema(self, connection: Connection) -> None:
         if self.schema is None:

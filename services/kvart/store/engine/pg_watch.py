@@ -95,14 +95,16 @@ class PostgresWatch(Watch):
             yield connection
 
     @contextmanager
-    def turn(self, job: str) -> Iterator[bool]:
-        """Wait for a job's advisory lock. It belongs to a session, so no transaction stays open meanwhile."""
+    def turn(self, job: str, *, wait: bool = True) -> Iterator[bool]:
+        """Take a job's advisory lock. It belongs to a session, so no transaction stays open meanwhile."""
         key = crc32(f"kvart {job}".encode())
         with self._aside.connect() as connection, self._watching(connection):
             try:
-                connection.execute(select(func.pg_advisory_lock(key)))
-                yield True
-                connection.execute(select(func.pg_advisory_unlock(key)))
+                lock = func.pg_advisory_lock if wait else func.pg_try_advisory_lock
+                is_taken = connection.scalar(select(lock(key))) is not False
+                yield is_taken
+                if is_taken:
+                    connection.execute(select(func.pg_advisory_unlock(key)))
             except BaseException:
                 # The lock goes with the session, whatever state that is in.
                 connection.invalidate()

@@ -16,7 +16,7 @@ from kvart.formats.edifact.envelope import Enclosed, Interchange
 from kvart.formats.edifact.faults import Fault, fault_of, fault_of_repeat, fault_of_whole
 from kvart.formats.edifact.places import segment_number
 from kvart.formats.edifact.prodat_writing import sender_and_recipient
-from kvart.formats.edifact.syntax import COMPONENT, ELEMENT, END, Segment, SegmentError, Stretch
+from kvart.formats.edifact.syntax import COMPONENT, ELEMENT, END, Segment, SegmentError, Stretch, Text
 from kvart.formats.edifact.utilts import OBSERVATION, TRANSACTION
 from kvart.formats.edifact.utilts_writing import UTILTS, document_type, party
 from kvart.formats.edifact.writing import Letterhead, can_write, echoed, interchange, segment, time_text
@@ -26,9 +26,8 @@ _APERAK_ON_UTILTS = ("APERAK", "D", "04A", "UN", "E5SE5A")
 _APERAK_ON_PRODAT = ("APERAK", "D", "96A", "UN", "E2SE6A")
 
 _LINE = b"LIN" + ELEMENT
-# It looks back for the end of the segment before, since a search that starts with so common a byte is slower.
-TRANSACTION_ID = re.compile(
-    b"%b(?<=%b)[^%b%b]*%b?([^%b]*)" % (TRANSACTION, END + TRANSACTION, END, ELEMENT, ELEMENT, END + ELEMENT + COMPONENT)
+_TRANSACTION_ID = re.compile(
+    b"%b[^%b]*%b?([^%b]*)" % (END + TRANSACTION, END + ELEMENT, ELEMENT, END + ELEMENT + COMPONENT)
 )
 _REPEATED_IN_ERR = re.compile(r"LOC\+(172|175|239|232|233)|NAD\+DD[KQ]|PIA\+1|DTM\+324|STS\+7")
 _HEADER_SEGMENTS = 50
@@ -147,6 +146,18 @@ def id_beside(contrl: str) -> str:
     no repeat asks for this id. All other ids are what tells a repeat, also of old messages, and can never change.
     """
     return contrl[:-1] + _NEXT_DIGIT[contrl[-1]]
+
+
+def transaction_ids(text: Text, start: int, stop: int) -> list[str]:
+    """Return the id of each transaction between two offsets."""
+    data, ids = text.data, []
+    # Backwards, since the search for one byte then leaps over a transaction's observations, which have no I.
+    while (letter := data.rfind(TRANSACTION[:1], start, stop)) >= 0:
+        stop = data.rfind(END + TRANSACTION, start, letter + len(TRANSACTION))
+        if stop < 0 or not (found := _TRANSACTION_ID.match(data, stop)):
+            break
+        ids.append(found[1].decode(text.encoding))
+    return ids[::-1]
 
 
 def are_plain(ids: Sequence[str]) -> bool:
@@ -289,7 +300,7 @@ class _ReceivedMessage:
         self, writer: _ReplyWriter, parts: Sequence[Stretch], faults: dict[int, Fault], *, is_stored: bool
     ) -> list[Reply]:
         """Accept the sound transactions, reject those against the guide, and send UTILTS ERR for the rest."""
-        ids = self._transaction_ids()
+        ids = transaction_ids(self._parts.text, self._parts.start, self._parts.stop)
         found = []
         accepted = [id for index, id in enumerate(ids) if index not in faults] if faults else ids
         if self._wish != _NO_ACKNOWLEDGEMENT and accepted:
@@ -299,10 +310,6 @@ class _ReceivedMessage:
         if in_substance := [(ids[index], parts[index], fault.cause) for index, fault in faults.items() if fault.cause]:
             found.append(self._errors(writer, in_substance))
         return found
-
-    def _transaction_ids(self) -> list[str]:
-        data, encoding = self._parts.text.data, self._parts.text.encoding
-        return [id.decode(encoding) for id in TRANSACTION_ID.findall(data, self._parts.start, self._parts.stop)]
 
     def _accepting(self, writer: _ReplyWriter, ids: Sequence[str], *, is_whole: bool) -> Reply:
         head = writer.head(self.recipient, self.sender, self.enclosed.opening.number, "APERAK", True)

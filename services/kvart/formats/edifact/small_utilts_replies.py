@@ -25,7 +25,7 @@ class RoutineReplies:
     def to(self, received: Routine, verdict: Verdict) -> list[Reply]:
         """Return the replies to an interchange. What is not accepted whole is left to `acknowledging`."""
         frame, data = received.frame, received.text.data
-        ids = [written.decode() for written in acknowledging.TRANSACTION_ID.findall(data)]
+        ids = acknowledging.transaction_ids(received.text, 0, len(data))
         if (frame, len(ids)) not in self._templates:
             self._templates[frame, len(ids)] = self._answer_model(frame, len(ids))
         templates = self._templates[frame, len(ids)]

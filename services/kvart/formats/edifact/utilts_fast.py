@@ -20,7 +20,7 @@ from kvart.formats.edifact.utilts_heading import SeriesHeading, other_product, r
 from kvart.formats.numbers_fast import WIDEST_NUMBER, Offsets, read_numbers
 
 # A batch's arrays should fit the processor's cache. Only a single huge transaction makes a batch much larger.
-BATCH_BYTES = 1 << 19
+BATCH_BYTES = 1 << 20
 _LARGEST_BATCH_BYTES = 1 << 22
 _MOST_HEADINGS = 1000
 _PADDING = bytes(len(utilts.ENERGY) + WIDEST_NUMBER)

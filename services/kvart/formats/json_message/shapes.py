@@ -32,8 +32,9 @@ class Shape(BaseModel):
     def stated(self, *left_out: str) -> Attributes:
         """Return the fields that the sender wrote, nulls included."""
         names = self.model_fields_set.difference(left_out)
+        values = vars(self).items()
         # Most points say the same few things, and a large message should hold each of them once.
-        return {name: _shared(value) if isinstance(value, str) else value for name, value in self if name in names}
+        return {name: _shared(value) if isinstance(value, str) else value for name, value in values if name in names}
 
 
 class Identity(Shape):

@@ -17,16 +17,11 @@ from benchmarks.speed import (
     mail,
     many_points,
     message_memory,
-    summing,
-    terse_messages,
-    versions,
 )
 from benchmarks.speed.rig import SQLITE, Rig, WrongResultError
 from benchmarks.speed.stock import Stock
 from benchmarks.speed.tenfold import alongside, tenfold
-from kvart.formats.reading import read_message
 from kvart.operations.monitoring import corrections
-from kvart.operations.verification import summing as checked_sums
 from kvart.operations.verification import verify
 from kvart.settlement import closing
 from kvart.settlement.ledger.transaction import Ledger
@@ -51,10 +46,10 @@ def test_every_part_runs_at_a_small_size_and_its_sums_agree(tmp_path):
     assert run.returncode == 0, run.stderr
     findings = json.loads((tmp_path / "findings.json").read_text())
     assert len(run.stdout.splitlines()) == 2 + len(findings)
-    assert {"Ingest rate against usual, PostgreSQL", "Two processes against one, bare copy"} <= {
+    assert {"Ingest rate against usual, PostgreSQL", "Two consumers against one, an area each"} <= {
         finding["what"] for finding in findings
     }
-    assert "bare copy" in (tmp_path / "chart.svg").read_text()
+    assert "usual" in (tmp_path / "chart.svg").read_text()
 
 
 @pytest.mark.usefixtures("postgres_server_url")
@@ -87,7 +82,7 @@ def test_a_closing_that_is_not_committed_ends_the_run(rig, monkeypatch):
     monkeypatch.setattr(Ledger, "write", write_all_but_closings)
 
     with pytest.raises(WrongResultError, match="the end of closed time"):
-        list(versions.measure(rig))
+        list(many_points.measure(rig))
 
 
 @pytest.mark.parametrize("first", [date(2025, 3, 29), date(2025, 10, 25)])
@@ -120,16 +115,6 @@ def test_each_large_run_is_set_against_the_mean_of_the_small_ones():
         (many_points, verify, "compare", lambda *_: (each for each in ()), "kvart verify gives"),
         (console_lists, point_texts, "save", nothing, "the first page of points"),
         (mail, SmtpConnection, "send", lambda *_: DELIVERED, "the number of mails that arrived"),
-        (summing, summing, "check_sums", nothing, "kvart's summing gives"),
-        (summing, checked_sums, "closing_positions", lambda *_: (), "kvart's summing gives"),
-        (summing, summing, "_SERIES", summing._SERIES.replace("count(*)", "1"), "DuckDB's known"),
-        (
-            summing,
-            summing,
-            "_SERIES",
-            summing._SERIES.replace("quarter,", "-quarter AS quarter,"),
-            "DuckDB's micro_kwh",
-        ),
     ],
 )
 def test_work_that_is_skipped_or_wrong_ends_the_run(rig, monkeypatch, part, owner, name, broken, complaint):
@@ -154,13 +139,6 @@ def test_a_crowded_message_that_lacks_a_point_ends_the_run(name):
 
     with rig.stack, pytest.raises(WrongResultError, match="the largest message gives"):
         message_memory.ingested(rig, shape(30)._replace(body=shape(29).body))
-
-
-@pytest.mark.parametrize("name", terse_messages.SHAPES)
-def test_a_terse_message_is_one_that_kvart_reads(name):
-    documents = read_message(terse_messages.SHAPES[name](30_000)).documents
-
-    assert any(any(each.fact_lists) for each in documents) != ("unknown keys" in name)
 
 
 def test_a_short_run_is_spread_evenly_over_a_long_one():

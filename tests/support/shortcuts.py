@@ -19,10 +19,7 @@ from kvart.store.schema import migrate
 
 
 class Shortcuts:
-    """While `taken`, a ledger that is opened on a new SQLite file gets a copy of a migrated one.
-
-    The scratch ledger of `verify` always does.
-    """
+    """While `taken`, a ledger that is opened on a new SQLite file gets a copy of a migrated one."""
 
     def __init__(self):
         self.taken = True
@@ -49,8 +46,7 @@ class Shortcuts:
         if database.is_sqlite:
             database.skip_durability()
             path = Path(database.engine.url.database)
-            is_scratch = path.parent.name.startswith("kvart-verify-")
-            if (self.taken or is_scratch) and path.parent.is_dir() and not path.exists():
+            if self.taken and path.parent.is_dir() and not path.exists():
                 self.copy_migrated(path)
         return database
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self, TypeVar, overload
 import numpy as np
 from more_itertools import sliced
 
-from kvart.domain.facts.packed_pages import packed, unpacked
+from kvart.domain.facts.packed_pages import as_columns, from_columns, packed, unpacked
 
 T = TypeVar("T")
 
@@ -102,6 +102,13 @@ class FactList(Sequence[T]):
             return False
         # In lists of one, so that a fact is equal to itself as it is in any list.
         return all(map(eq, zip(self), zip(other)))
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._pages, as_columns(self._loose), self._most_loose, self._quarters
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._pages, columns, self._most_loose, self._quarters = state
+        self._loose = from_columns(columns)
 
     def __repr__(self) -> str:
         return f"FactList({list(self)})"

@@ -1,14 +1,20 @@
 """The check of a whole ledger."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from sqlalchemy import Connection
 
+from kvart.gc_tuning import collecting_seldom
+from kvart.operations.verification import queries
 from kvart.operations.verification.comparing import compare, derived_tables
-from kvart.operations.verification.replaying import open_copy, replay_into
+from kvart.operations.verification.cores import usable_cores
+from kvart.operations.verification.replaying import Replay, open_copy
+from kvart.operations.verification.second_process import SecondProcess
 from kvart.operations.verification.summing import check_sums
 from kvart.progress import counted
 from kvart.settlement.ledger.hash_chain import ChainHead, check_entries, check_links
@@ -17,30 +23,43 @@ from kvart.store import areas, journal
 
 MOST_PER_CHECK = 20
 
+# A replay of either takes about twice as long as a second process takes to start.
+_MANY_ENTRIES = 1000
+_MANY_ARCHIVED_BYTES = 12 * 2**20
+# With less, two processes would only take turns.
+_CORES_FOR_TWO = 1.5
+
 
 def verify(
     ledger: Ledger,
     noted_heads: Sequence[ChainHead] = (),
     *,
+    jobs: int | None = None,
     if_right: Callable[[Connection, Connection], None] | None = None,
 ) -> list[str]:
     """Return every difference found, at most 20 per table or area. The ledger may be in use meanwhile.
 
-    If there is none, `if_right` is given the snapshot that was checked and the copy that was rebuilt from it.
+    `jobs` is 1 or 2 processes, by default as the cores and the ledger's size call for. If there is no difference,
+    `if_right` is given the snapshot that was checked and the copy that was rebuilt from it.
     """
     with (
         TemporaryDirectory(prefix="kvart-verify-") as folder,
         ledger.reading() as stored,
-        open_copy(ledger, Path(folder, "rebuilt.db")) as copy,
+        open_copy(ledger, path := Path(folder, "rebuilt.db")) as copy,
     ):
-        found = [
-            *islice(check_entries(stored), MOST_PER_CHECK),
-            *islice(check_links(stored, noted_heads), MOST_PER_CHECK),
-        ]
-        positions = counted(journal.every_position(stored), "Replaying", "entries", journal.count(stored))
-        found += replay_into(copy, stored, positions)
-        wrong_sums = list(_wrong_sums(stored))
-        with copy.reading() as rebuilt:
+        count, lend = journal.count(stored), partial(journal.packed_archive, stored)
+        is_shared = _is_worth_sharing(stored, count) if jobs is None else jobs > 1
+        with SecondProcess(ledger, path, lend) if is_shared else nullcontext() as second:
+            found = [
+                *islice(check_entries(stored), MOST_PER_CHECK),
+                *islice(check_links(stored, noted_heads), MOST_PER_CHECK),
+            ]
+            positions = counted(journal.every_position(stored), "Replaying", "entries", count)
+            replay = Replay(copy, stored, positions, second)
+            # The sums fill the time that this process would spend waiting for the second.
+            wrong_sums = list(_wrong_sums(stored, replay.take_turn))
+            found += replay.finish()
+        with copy.reading() as rebuilt, collecting_seldom():
             for table in counted(derived_tables(), "Comparing", "tables"):
                 found += islice(compare(table, stored, rebuilt), MOST_PER_CHECK)
             found += wrong_sums
@@ -49,9 +68,14 @@ def verify(
     return found
 
 
-def _wrong_sums(stored: Connection) -> Iterator[str]:
+def _is_worth_sharing(stored: Connection, entries: int) -> bool:
+    is_large = entries > _MANY_ENTRIES or queries.archived_bytes(stored) > _MANY_ARCHIVED_BYTES
+    return is_large and usable_cores() >= _CORES_FOR_TWO
+
+
+def _wrong_sums(stored: Connection, meanwhile: Callable[[], None]) -> Iterator[str]:
     try:
         for area in areas.load(stored).values():
-            yield from islice(check_sums(stored, area), MOST_PER_CHECK)
+            yield from islice(check_sums(stored, area, meanwhile), MOST_PER_CHECK)
     except (ValueError, IndexError, TypeError) as error:
         yield f"the stored values cannot be summed: {error}"

@@ -1,0 +1,142 @@
+"""A second process that plays entries into the scratch copy, while the first reads the next ones.
+
+Only the first has the snapshot, since SQLite cannot share one. So all that the second needs is sent to it.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from multiprocessing.connection import Connection, Pipe
+from pathlib import Path
+from typing import Any, Self
+
+from kvart import gc_tuning
+from kvart.domain.integers import Position
+from kvart.logs import configure_logging
+from kvart.operations.verification.replay import ReadEntry
+from kvart.operations.verification.scratch import PackedEntry, borrow_archives, fault_in_playing, open_scratch
+from kvart.settlement.ledger.transaction import Ledger
+
+# What the second process says: it has started, has played an entry, wants an archive, or has met an error.
+_READY, _PLAYED, _WANTED, _FAILED = range(4)
+_START = f"from kvart import gc_tuning; gc_tuning.begin_start_up(); from {__name__} import serve; serve()"
+
+# The entries that wait. With few, it might run out while the first process does something else.
+_FEW_ENTRIES, _MOST_ENTRIES = 4, 12
+_MOST_BYTES = 2**25
+
+
+class SecondProcess:
+    """The first process's end. The second plays the entries in the order in which they are sent."""
+
+    def __init__(self, ledger: Ledger, path: Path, lend: Callable[[Position], bytes | None]) -> None:
+        self._lend = lend
+        self._waiting: deque[tuple[Position, int]] = deque()
+        self.is_ready = False
+        self._pipe, other_end = Pipe()
+        with other_end:
+            # Not `multiprocessing`, which would run the caller's main module again. In a session of its own, it is
+            # spared Ctrl-C, and ends when this process closes the pipe or dies.
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-c", _START, str(other_end.fileno())],
+                stdin=subprocess.DEVNULL,
+                pass_fds=[other_end.fileno()],
+                start_new_session=True,
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
+            )
+        # A pipe holds less than an entry, so sending waits until the one before has been played.
+        self._sender = ThreadPoolExecutor(1)
+        self._send((path, ledger.make_listeners, ledger.settings))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._process.kill()
+        self._process.wait()
+        self._sender.shutdown(cancel_futures=True)
+        self._pipe.close()
+
+    @property
+    def is_idle(self) -> bool:
+        return not self._waiting
+
+    @property
+    def has_little_to_do(self) -> bool:
+        return len(self._waiting) < _FEW_ENTRIES and self._waiting_bytes() < _MOST_BYTES // 4
+
+    @property
+    def has_enough_to_do(self) -> bool:
+        return len(self._waiting) >= _MOST_ENTRIES or self._waiting_bytes() >= _MOST_BYTES
+
+    def play(self, entry: PackedEntry | ReadEntry) -> None:
+        self._waiting.append((entry.entry.position, self._send(entry)))
+
+    def played(self, *, wait: bool) -> Iterator[tuple[Position, str | None]]:
+        """Yield each entry that has been played since the last call, with its fault. `wait` for it to say anything."""
+        while wait or self._pipe.poll():
+            wait = False
+            what, said = self._receive()
+            if what == _READY:
+                self.is_ready = True
+            elif what == _PLAYED:
+                yield self._waiting.popleft()[0], said
+            elif what == _WANTED:
+                self._send([self._lend(said)])
+            else:
+                raise said
+
+    def _waiting_bytes(self) -> int:
+        return sum(size for _, size in self._waiting)
+
+    def _send(self, what: object) -> int:
+        pickled = pickle.dumps(what, pickle.HIGHEST_PROTOCOL)
+        # This fails only if the process has ended, which the next `_receive` tells.
+        self._sender.submit(self._pipe.send_bytes, pickled)
+        return len(pickled)
+
+    def _receive(self) -> Any:
+        try:
+            return self._pipe.recv()
+        except (EOFError, ConnectionError):
+            status = self._process.wait()
+            how = f"was ended by signal {-status}" if status < 0 else f"ended with status {status}"
+            raise ChildProcessError(
+                f"the second process {how}, so nothing is verified: try again, or with --jobs 1"
+            ) from None
+
+
+def serve() -> None:
+    """Be the second process, until the first closes the pipe."""
+    with Connection(int(sys.argv[1])) as pipe, suppress(EOFError, OSError):
+        try:
+            _play_all(pipe)
+        except Exception as error:
+            pipe.send((_FAILED, error))
+
+
+def _play_all(pipe: "Connection[Any, Any]") -> None:
+    path, make_listeners, settings = pipe.recv()
+    configure_logging(settings)
+    overtaken: deque[PackedEntry | ReadEntry] = deque()
+
+    def borrow(position: Position) -> Any:
+        pipe.send((_WANTED, position))
+        # The archive comes in a list, after the entries that were already on their way.
+        while not isinstance(received := pipe.recv(), list):
+            overtaken.append(received)
+        return received[0]
+
+    with open_scratch(path, make_listeners, settings) as copy:
+        borrow_archives(copy, borrow)
+        gc_tuning.end_start_up()
+        pipe.send((_READY, None))
+        while True:
+            with gc_tuning.collecting_seldom():
+                fault = fault_in_playing(copy, overtaken.popleft() if overtaken else pipe.recv())
+            pipe.send((_PLAYED, fault))

@@ -28,6 +28,8 @@ PARTS = (
     "comparing",
     "priced_lists",
     "console_lists",
+    "waiting_lists",
+    "start_up",
     "mail",
 )
 # These take too long to run unless they are named.

@@ -418,6 +418,7 @@ owed_notices = Table(
     Column("due", BigInteger, nullable=False),
     Column("next_try", BigInteger, index=True),
     Column("notice", Text, nullable=False),
+    Column("message", Name, index=True),
     Index(None, "area", "due"),
     sqlite_autoincrement=True,
 )

@@ -44,9 +44,8 @@ CLOSING_TAKES = timedelta(hours=1)
 
 _DEFAULT_BACK = timedelta(days=7)
 _DEFAULT_AHEAD = timedelta(days=31)
-# How long before and after its deadline a duty's message is looked for.
+# How long before its deadline a duty's message is looked for.
 _MADE_AHEAD = timedelta(days=100)
-_MADE_LATE = timedelta(days=31)
 _NOT_DELIVERED = "its messages are made, but not all are delivered"
 _FOR_MONTHLY_POINTS = ("monthly_values", "preliminary_shares", "final_shares")
 
@@ -120,9 +119,9 @@ def deadlines_of(
 ) -> Iterator[Deadline]:
     """Yield an area's deadlines that fall in a period. With `all_late`, also all earlier ones that are not done."""
     stragglers = Stragglers(connection, area.id, start - _MADE_AHEAD if start < stop else None)
-    first_held_up = stragglers.first_notice if all_late else None
-    earliest = min(start, first_held_up - _MADE_LATE) if first_held_up else start
-    for notice in notices.falling_due(connection, area.id, earliest, stop, all_open=all_late):
+    with_carriers = notices.done_in(connection, stragglers.carried_notices) if all_late else []
+    earlier = [notice for notice in with_carriers if notice.area == area.id and notice.due < start]
+    for notice in (*earlier, *notices.falling_due(connection, area.id, start, stop, all_open=all_late)):
         fulfilment = stragglers.of_message(notice.message, notice.done_at)
         if notice.duty != "feed_in_contract" and (notice.due >= start or not notice.done_at or fulfilment.is_held_up):
             yield _as_delivered(notice_deadline(notice, now), fulfilment, notice.due, now)

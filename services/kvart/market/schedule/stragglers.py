@@ -40,9 +40,8 @@ class Stragglers:
     def __init__(self, connection: Connection, area: str, since: datetime | None) -> None:
         carried = undelivered.with_carriers(connection, area)
         self._carried = {straggler.id for straggler in carried}
-        notices = [straggler.created for straggler in carried if straggler.start is None]
-        # When the oldest notice that is with a carrier was made.
-        self.first_notice = instant_from_microseconds(min(notices)) if notices else None
+        # Of those, the ones that have no period, and so may be notices.
+        self.carried_notices = [straggler.id for straggler in carried if straggler.start is None]
         found = list(carried)
         if since:
             found += undelivered.in_outbox(connection, area, microseconds_of(since))

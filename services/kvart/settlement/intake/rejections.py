@@ -2,7 +2,7 @@
 
 import json
 import re
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from pydantic import Field
 from sqlalchemy import Connection
@@ -42,7 +42,9 @@ def list_rejections(ledger: Ledger, *, limit: int = DEFAULT_PAGE, cursor: str | 
         raise InvalidError("cursor: give the `next` of the page before, unchanged")
     with ledger.reading() as connection:
         found = journal.latest_rejections(connection, before, limit + 1)
-        retried = successful_retries(connection)
+        # With a day to spare, since two processes' clocks may differ.
+        since = min(at for _, at, _, _ in found) - timedelta(days=1) if found else None
+        retried = successful_retries(connection, since=since)
     items = [
         Rejection(
             id=f"{position}-{number}",

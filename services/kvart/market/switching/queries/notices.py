@@ -33,6 +33,7 @@ def add(connection: Connection, notices: Iterable[OwedNotice], now: datetime) ->
             microseconds_of(notice.due),
             _next_try(notice, notice.acts_from or now),
             _text(replace(notice, owed_since=now)),
+            notice.message,
         )
         for notice in notices
     ]
@@ -46,7 +47,8 @@ def save(connection: Connection, notice: OwedNotice, next_try: datetime) -> None
 def save_all(connection: Connection, changed: Sequence[tuple[OwedNotice, datetime]]) -> None:
     """Store notices that have a number, each with when it is to be tried if it is still open."""
     rows = [
-        {"own": notice.number, "next_try": _next_try(notice, at), "notice": _text(notice)} for notice, at in changed
+        {"own": notice.number, "next_try": _next_try(notice, at), "notice": _text(notice), "message": notice.message}
+        for notice, at in changed
     ]
     if rows:
         connection.execute(_UPDATE, rows)
@@ -124,6 +126,12 @@ def falling_due(
     still_open = _query(_COLUMN.area.concat("") == area, _IS_OPEN, _COLUMN.due < since)
     within = _query(_COLUMN.area == area, _COLUMN.due >= since, _COLUMN.due < microseconds_of(stop))
     return (_loaded(connection, still_open) if all_open else []) + _loaded(connection, within)
+
+
+def done_in(connection: Connection, messages: Collection[str]) -> list[OwedNotice]:
+    """Return the notices that are done with, and went in one of some messages."""
+    found = _loaded(connection, _query(bulk.one_of(connection, _COLUMN.message, messages))) if messages else []
+    return [notice for notice in found if notice.done_at]
 
 
 def _query(*conditions: ColumnElement[bool]) -> Select[int, str]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from sqlalchemy import Connection, delete, exists, or_, select
 
 from kvart.domain.integers import Quarter
+from kvart.market.reporting.queries.digests import packed
 from kvart.market.reporting.rules import ValuesReport
 from kvart.market.schedule.rules import Duty, DutyPeriod
 from kvart.store.tables import due_points, duties, reported_points
@@ -26,7 +27,7 @@ def sent_or_due(connection: Connection, area: str, what: ValuesReport, periods: 
 
     def has_any(period: Quarter) -> bool:
         in_each = (
-            exists().where(table.c.start == period, table.c.area == area, table.c.what == what)
+            exists().where(table.c.start == period, table.c.area == area, table.c.what.in_((what, packed(what))))
             for table in (reported_points, due_points)
         )
         return bool(connection.scalar(select(or_(*in_each))))

@@ -13,12 +13,12 @@ from kvart.market.delivery.resending import clear_replaced
 from kvart.market.ediel.queries import undelivered
 from kvart.market.ediel.send import SendResult
 from kvart.market.reporting.one_recipient import report_to_one
+from kvart.market.reporting.part_mailer import OneRecipient
 from kvart.market.reporting.point_values import report_monthly_values, report_point_values
 from kvart.market.reporting.queries import points
 from kvart.market.reporting.rules import ValuesReport, periods_within
 from kvart.market.reporting.series import open_windows, report_series
 from kvart.market.reporting.shares import ShareKind, report_shares
-from kvart.market.reporting.unsent_values import OneRecipient
 from kvart.settlement.ledger import audit
 from kvart.settlement.ledger.transaction import OPERATOR, Ledger, Transaction
 from kvart.settlement.ledger.views import Body, DateField, View, metered_midnight, month_of

@@ -7,11 +7,12 @@ from kvart.domain.integers import Quarter
 from kvart.market.ediel.recipients import Directory, in_register, operator_of, unwritable
 from kvart.market.ediel.send import Mailing, SendResult
 from kvart.market.reporting.history import put_back
+from kvart.market.reporting.part_mailer import OneRecipient
 from kvart.market.reporting.point_values import POINTS_AT_ONCE
 from kvart.market.reporting.queries import points as reported_points
 from kvart.market.reporting.queries.points import END_OF_SHADOW, NOBODY, READY
 from kvart.market.reporting.rules import ValuesReport
-from kvart.market.reporting.unsent_values import OneRecipient, PointReport
+from kvart.market.reporting.unsent_values import PointReport
 from kvart.settlement.ledger.transaction import Ledger, Transaction
 from kvart.store import points
 
@@ -38,7 +39,7 @@ def report_to_one(
         mailing = Mailing(transaction, area, what, sender)
         directory = Directory(transaction.connection, transaction.settings, transaction.now)
         if names:
-            PointReport(transaction, area, what, directory, mailing, only).add(period, names)
+            PointReport(transaction, (area, what, period), names, directory, mailing, only).add()
         return mailing.finish(), chunk[-1] if len(chunk) == POINTS_AT_ONCE else None
 
     messages = 0

@@ -152,14 +152,14 @@ class _Reporter:
     def _send(self, transaction: Transaction, cells: Sequence[Cell]) -> int:
         connection, area, what = transaction.connection, self._area, self._what
         mailing = Mailing(transaction, area, what, self._sender)
-        report = PointReport(transaction, area, what, self._directory(transaction), mailing)
+        directory = self._directory(transaction)
         needs = [*_at_hand(self._settings), *reported_points.needs(connection, area, what)]
         for period, of_period in groupby(cells, itemgetter(0)):
             names = [point for _, point in of_period]
             if self._settings.shadow:
                 reported_points.keep_due(connection, area, what, needs, period, names)
             reported_points.clear_due(connection, area, what, needs, period, names)
-            report.add(period, names)
+            PointReport(transaction, (area, what, period), names, directory, mailing).add()
         return mailing.finish()
 
     def _directory(self, transaction: Transaction) -> Directory:

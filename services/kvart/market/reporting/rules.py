@@ -17,7 +17,7 @@ SumsReport = Literal["series", "final shares", "preliminary shares"]
 
 VALUES_REPORTS: tuple[ValuesReport, ...] = get_args(ValuesReport)
 
-_AUDIENCE_ATTRIBUTES = frozenset({"reports_to_customer", "agent", "certificates"})
+AUDIENCE_ATTRIBUTES = frozenset({"reports_to_customer", "agent", "certificates"})
 
 
 class Audience(NamedTuple):
@@ -30,7 +30,7 @@ class Audience(NamedTuple):
 
 def audiences(statements: Sequence[Statement]) -> Timeline[Audience]:
     """Return a point's audience over time, with gaps where nobody has asked."""
-    if all(_AUDIENCE_ATTRIBUTES.isdisjoint(statement.attributes) for statement in statements):
+    if all(AUDIENCE_ATTRIBUTES.isdisjoint(statement.attributes) for statement in statements):
         return ()
     return mapped(resolve(statements), _audience)
 

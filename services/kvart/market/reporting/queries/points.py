@@ -8,14 +8,16 @@ Shadow mode has sweeps and digests of its own, so the real ones go on telling wh
 """
 
 import json
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Literal
 
-from sqlalchemy import Connection, bindparam, case, delete, func, select, update
+from sqlalchemy import Connection, bindparam, case, delete, func, select
 
 from kvart.domain.calendar import BEGINNING, FOREVER
 from kvart.domain.integers import Quarter
 from kvart.market.reporting.holdings import Holding, Past
+from kvart.market.reporting.queries import digests
 from kvart.market.reporting.rules import VALUES_REPORTS, ValuesReport, periods_within
 from kvart.store.engine import bulk
 from kvart.store.tables import due_points, report_sweeps, reported_points
@@ -34,10 +36,6 @@ READY = ""
 END_OF_SHADOW = "the end of shadow mode"
 # Whom a sweep has passed before it begins.
 NOBODY = ""
-
-DIGEST_BYTES = 8
-# The digest of nothing. It says that a point has been sent, and that no recipient has what it should.
-VOID = bytes(DIGEST_BYTES)
 
 # Few points have a past, and an area has one end of its history. Each is stored under a `what` of its own.
 _PAST = {what: f"past of {what}" for what in VALUES_REPORTS}
@@ -63,6 +61,12 @@ _DUE = (
     .where(*_OF_REPORT, due_points.c.need == bindparam("need"), due_points.c.start < bindparam("stop"))
     .order_by(due_points.c.start, due_points.c.point)
     .limit(bindparam("limit"))
+)
+_DUE_BETWEEN = select(due_points.c.point).where(
+    *_OF_REPORT,
+    due_points.c.need == bindparam("need"),
+    due_points.c.start == bindparam("start"),
+    due_points.c.point.between(bindparam("first"), bindparam("last")),
 )
 
 
@@ -117,7 +121,7 @@ def advance(
 
 def take_over(connection: Connection, area: str, what: ValuesReport, start: Quarter, stop: Quarter) -> None:
     """Take the recipients to have all before `stop` as it stands, and watch the periods from `start` for changes."""
-    names = what, _SHADOW[what], _PAST[what], PRELIMINARY_OF[what]
+    names = what, _SHADOW[what], *map(digests.packed, (what, _SHADOW[what])), _PAST[what], PRELIMINARY_OF[what]
     for table in (report_sweeps, due_points, reported_points):
         own = table.c.area == area, table.c.what.in_(names), table.c.start < stop
         connection.execute(delete(table).where(*own))
@@ -178,9 +182,7 @@ def keep_due(
     points: Collection[str],
 ) -> None:
     """Have those of some points that are due wait for the end of shadow mode too."""
-    column = due_points.c
-    query = select(column.point).where(column.area == area, column.what == what, column.start == period)
-    found = connection.scalars(bulk.look_up(connection, query, {column.need: needs, column.point: points}))
+    found = _due_among(connection, area, what, needs, period, points)
     add_due(connection, {(area, what, END_OF_SHADOW, period, point) for point in found})
 
 
@@ -192,9 +194,21 @@ def clear_due(
     period: Quarter,
     points: Collection[str],
 ) -> None:
-    column = due_points.c
-    own: bulk.Keys = {column.area: [area], column.what: [what], column.start: [period]}
-    bulk.remove(connection, due_points, {**own, column.need: needs, column.point: points})
+    if found := _due_among(connection, area, what, needs, period, points):
+        column = due_points.c
+        own: bulk.Keys = {column.area: [area], column.what: [what], column.start: [period]}
+        bulk.remove(connection, due_points, {**own, column.need: needs, column.point: found})
+
+
+def _due_among(
+    connection: Connection, area: str, what: str, needs: Collection[str], period: Quarter, points: Collection[str]
+) -> set[str]:
+    if not points:
+        return set()
+    # Few are due, so this reads less than a search for each point would.
+    asked = {"area": area, "what": what, "start": period, "first": min(points), "last": max(points)}
+    found = {point for need in needs for point in connection.scalars(_DUE_BETWEEN, asked | {"need": need})}
+    return found.intersection(points) if found else found
 
 
 def load(
@@ -207,8 +221,8 @@ def load(
     in_shadow: bool = False,
 ) -> dict[str, bytes]:
     """Return the digests of what each point's recipients were last sent, one after the other."""
-    found = _stored(connection, area, what, period, points)
-    return found | _stored(connection, area, _SHADOW[what], period, points) if in_shadow else found
+    found = digests.load(connection, (period, area, what), points)
+    return found | digests.load(connection, (period, area, _SHADOW[what]), points) if in_shadow else found
 
 
 def save(
@@ -216,26 +230,31 @@ def save(
     area: str,
     what: ValuesReport,
     period: Quarter,
-    digests: Mapping[str, bytes],
+    old: Mapping[str, bytes],
+    new: Mapping[str, bytes],
     *,
     in_shadow: bool,
 ) -> None:
-    name = _SHADOW[what] if in_shadow else what
-    rows = [(period, area, name, point, of_point) for point, of_point in digests.items()]
-    bulk.write(connection, reported_points, rows, "replace")
+    """Store the digests that differ from what `load` gave."""
+    place = period, area, _SHADOW[what] if in_shadow else what
+    digests.add(connection, place, {point: its for point, its in new.items() if its and point not in old})
+    digests.replace(connection, place, {point: new[point] for point, its in old.items() if its != new[point]})
 
 
 def note_outdated(connection: Connection, outdated: Iterable[tuple[Sweep, str]]) -> None:
     """Note that the recipients lack something of some points, whatever becomes of their values and suppliers."""
-    rows = [(period, area, what, point, VOID) for (area, what, period), point in outdated]
-    bulk.write(connection, reported_points, sorted(rows), "keep")
+    by_sweep: defaultdict[Sweep, list[str]] = defaultdict(list)
+    for sweep, point in outdated:
+        by_sweep[sweep].append(point)
+    for (area, what, period), points in sorted(by_sweep.items()):
+        digests.void_unless_stored(connection, (period, area, what), points)
 
 
 def pasts(
     connection: Connection, area: str, what: ValuesReport, period: Quarter, points: Sequence[str]
 ) -> dict[str, Past]:
     """Return the pasts of those points that have any. The others' values have gone only to their present holders."""
-    stored = _stored(connection, area, _PAST[what], period, points)
+    stored = digests.own_rows(connection, (period, area, _PAST[what]), points)
     found = {}
     for point, text in stored.items():
         holdings, position = json.loads(text)
@@ -264,19 +283,10 @@ def start_again(
     connection: Connection, area: str, what: ValuesReport, periods: Sequence[Quarter], *, in_shadow: bool
 ) -> None:
     """Have all of some periods sent anew. Who has been sent what point is not forgotten."""
-    column, name = reported_points.c, _SHADOW[what] if in_shadow else what
+    name = _SHADOW[what] if in_shadow else what
     for period in periods:
-        sent = column.start == period, column.area == area, column.digests != b""
         if in_shadow:
-            real = connection.scalars(select(column.point).where(*sent, column.what == what))
-            save(connection, area, what, period, dict.fromkeys(real, VOID), in_shadow=True)
-        connection.execute(update(reported_points).where(*sent, column.what == name).values(digests=VOID))
+            real = digests.load_all(connection, (period, area, what))
+            digests.replace(connection, (period, area, name), {point: digests.VOID for point in real if real[point]})
+        digests.void_all(connection, (period, area, name))
     bulk.write(connection, report_sweeps, [(area, period, name, NOBODY, 0) for period in periods], "replace")
-
-
-def _stored(connection: Connection, area: str, what: str, period: Quarter, points: Sequence[str]) -> dict[str, bytes]:
-    table = reported_points
-    query = select(table.c.point, table.c.digests).where(
-        table.c.start == period, table.c.area == area, table.c.what == what
-    )
-    return dict(connection.execute(bulk.look_up(connection, query, {table.c.point: points})).all())

@@ -28,7 +28,11 @@ def add(
 
 def clear(connection: Connection, area: str, what: ValuesReport, period: Quarter, points: Collection[str]) -> None:
     own = _COLUMN.area == area, _COLUMN.what == PRELIMINARY_OF[what], _COLUMN.start == period
-    connection.execute(delete(due_points).where(*own, bulk.one_of(connection, _COLUMN.point, points)))
+    if not points:
+        return
+    waiting = connection.scalars(select(_COLUMN.point).where(*own, _COLUMN.point.between(min(points), max(points))))
+    if found := set(waiting).intersection(points):
+        connection.execute(delete(due_points).where(*own, bulk.one_of(connection, _COLUMN.point, found)))
 
 
 def waiting(connection: Connection, area: str, reports: Iterable[ValuesReport]) -> list[tuple[Limit, Quarter, int]]:

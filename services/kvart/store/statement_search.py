@@ -1,0 +1,20 @@
+"""The statements of the few points that have some attribute, found without reading the others'."""
+
+from collections.abc import Collection
+
+from sqlalchemy import Connection, or_, select
+
+from kvart.domain.structure.statements import Statement
+from kvart.store import statements
+from kvart.store.engine import bulk
+from kvart.store.tables import point_statements
+
+
+def naming(connection: Connection, points: Collection[str], attributes: Collection[str]) -> dict[str, list[Statement]]:
+    """Return all the statements of those points of which one may state any of the attributes."""
+    if not points:
+        return {}
+    subject, text = point_statements.c.subject, point_statements.c.statements
+    query = select(subject).where(or_(*(text.like(f'%"{name}"%') for name in sorted(attributes))))
+    found = set(connection.scalars(bulk.look_up(connection, query, {subject: points})))
+    return statements.load(connection, point_statements, found)

@@ -56,6 +56,9 @@ class Settings(BaseModel):
         default=True,
         description="`off`: nothing is estimated, reported or closed by the clock. The outbox still drains.",
     )
+    nightly_verify: bool = Field(
+        default=True, description="`off`: the worker does not run `kvart verify --since-last` each night."
+    )
     shadow: bool = Field(
         default=False,
         description="`on`: everything runs, but nothing that is made leaves. Give it to every process and command.",

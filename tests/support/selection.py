@@ -44,6 +44,7 @@ SLOW = [
     "operations/exports/test_customer_list.py::*",
     "operations/maintenance/test_migrating.py::test_of_several_processes*",
     "operations/maintenance/test_rewinding.py::*",
+    "operations/verification/test_since_last_in_histories.py::*",
     "system/abuse/test_explorer.py::*",
     "system/abuse/test_extreme_messages.py::*",
     "system/abuse/test_fuzzing.py::*",

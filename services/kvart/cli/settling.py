@@ -133,27 +133,37 @@ def verify(
     heads: Annotated[
         list[str] | None, typer.Option("--head", help="A head noted earlier, which the chain must pass through.")
     ] = None,
+    since_last: Annotated[
+        bool, typer.Option("--since-last", help="Check what has come since the last seal, and a 28th of the rest.")
+    ] = False,
+    seal: Annotated[bool, typer.Option(help="Note the outcome, and seal a pass into the hash chain.")] = True,
 ) -> None:
     """Check the hash chain, then rebuild everything from the archive and compare. Exits with 1 on any difference."""
-    from kvart.operations.verification.verify import verify as find_differences
-    from kvart.settlement.ledger.hash_chain import ERASURE, ChainHead, head_of
+    from kvart.operations.verification.nightly.sealing import run_verification
+    from kvart.settlement.ledger.hash_chain import ERASURE, ChainHead
     from kvart.store import journal
 
     noted = [ChainHead.parse(text) for text in heads or ()]
     with open_ledger() as ledger:
+        run = run_verification(ledger, noted, since_last=since_last, seal=seal, actor=ACTOR)
         with ledger.reading() as connection:
-            head = head_of(connection)
-            erasures = [journal.entry_at(connection, position) for position in journal.positions(connection, ERASURE)]
-        differences = find_differences(ledger, noted)
-    for difference in differences:
+            positions = journal.positions(connection, ERASURE) if run.is_whole and not run.differences else []
+            erasures = [journal.entry_at(connection, position) for position in positions]
+    if run.why_whole:
+        typer.echo(f"Everything was verified, since {run.why_whole}.", err=True)
+    _warn([f"this verification is not recorded, since {run.why_unsealed}"] if run.why_unsealed else [])
+    for difference in run.differences:
         typer.echo(printable(difference))
-    if differences:
+    if run.differences:
         raise typer.Exit(1)
-    typer.echo("No differences: the ledger follows from its archive, and every series is the sum of its points.")
+    if run.is_whole:
+        typer.echo("No differences: the ledger follows from its archive, and every series is the sum of its points.")
+    else:
+        typer.echo("No differences: what is new follows from the archive, and this run's share of the rest is intact.")
     for entry in erasures:
         what = f"{len(entry.arguments['rewritten'])} entries were rewritten by the erasure at {entry.position}"
         typer.echo(printable(f"{what}, on {entry.at:%Y-%m-%d} by {entry.actor}"))
-    typer.echo(f"The hash chain's head is {head}")
+    typer.echo(f"The hash chain's head is {run.extent.head}")
 
 
 @app.command()

@@ -6,6 +6,7 @@ from time import monotonic
 
 from kvart.demo.folder import DATABASE, database_url, made_by_the_demo
 from kvart.domain.errors import InvalidError
+from kvart.operations.verification.nightly.seal import VERIFICATION
 from kvart.settings import Settings
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.store import journal
@@ -21,9 +22,11 @@ def resume_story(folder: Path, settings: Settings) -> Ledger:
     ended = None
     if DATABASE in made_by_the_demo(folder) and (folder / DATABASE).exists():
         with open_ledger(url) as ledger, ledger.reading() as connection:
-            ended = journal.latest_instant(connection)
+            # `kvart verify` seals at the real date.
+            ended = max((one.at for one in journal.entries(connection) if one.kind != VERIFICATION), default=None)
     if ended is None:
         raise InvalidError(f"{folder} has no ledger that the demo made: first run `kvart demo` without --serve")
     own = {"database_url": url, "close_after_days": _CLOSE_AFTER_DAYS, "kafka_bootstrap_servers": None}
+    own["nightly_verify"] = False
     resumed = monotonic()
     return open_ledger(url, lambda: ended + timedelta(seconds=monotonic() - resumed), settings.model_copy(update=own))

@@ -4,7 +4,8 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from sqlalchemy import Connection, insert, select
+from more_itertools import sliced
+from sqlalchemy import Connection, Table, insert, select
 
 from kvart.domain.integers import Position
 from kvart.store.engine import bulk
@@ -66,18 +67,36 @@ def unlinked(connection: Connection, limit: int | None = None) -> list[Seal]:
     return [Seal(*row) for row in connection.execute(query)]
 
 
-def in_chain_order(connection: Connection) -> Iterator[Seal]:
-    query, after = select(seals).order_by(seals.c.number).limit(_PAGE), -(2**62)
+def in_chain_order(connection: Connection, after: int | None = None) -> Iterator[Seal]:
+    """Yield the linked seals, or those after the link with some number."""
+    query, after = select(seals).order_by(seals.c.number).limit(_PAGE), after or -(2**62)
     while rows := connection.execute(query.where(seals.c.number > after)).all():
         yield from (Seal(*row) for row in rows)
         after = rows[-1].number
 
 
-def unsealed_positions(connection: Connection) -> list[Position]:
-    has_seal = select(seals.c.position).where(seals.c.position == journal.c.position).exists()
-    return list(connection.scalars(select(journal.c.position).where(~has_seal).order_by(journal.c.position)))
+def at_positions(connection: Connection, positions: Sequence[Position]) -> Iterator[Seal]:
+    for page in sliced(positions, _PAGE):
+        yield from (Seal(*row) for row in bulk.fetch(connection, seals, {seals.c.position: page}))
 
 
-def orphaned_positions(connection: Connection) -> list[Position]:
-    has_entry = select(journal.c.position).where(journal.c.position == seals.c.position).exists()
-    return list(connection.scalars(select(seals.c.position).where(~has_entry).order_by(seals.c.position)))
+def of_kind(connection: Connection, positions: Sequence[Position], kind: str) -> list[Position]:
+    """Return those of some entries that are of a kind, in order."""
+    query = select(journal.c.position).where(bulk.one_of(connection, journal.c.position, positions))
+    return sorted(connection.scalars(query.where(journal.c.kind == kind)))
+
+
+def unsealed_positions(connection: Connection, among: Sequence[Position] | None = None) -> list[Position]:
+    return _only_in(connection, journal, seals, among)
+
+
+def orphaned_positions(connection: Connection, among: Sequence[Position] | None = None) -> list[Position]:
+    return _only_in(connection, seals, journal, among)
+
+
+def _only_in(connection: Connection, table: Table, other: Table, among: Sequence[Position] | None) -> list[Position]:
+    in_other = select(other.c.position).where(other.c.position == table.c.position).exists()
+    query = select(table.c.position).where(~in_other).order_by(table.c.position)
+    if among is not None:
+        query = query.where(bulk.one_of(connection, table.c.position, among))
+    return list(connection.scalars(query))

@@ -164,11 +164,6 @@ def instant_of(connection: Connection, position: Position) -> datetime:
     return instant_from_microseconds(at)
 
 
-def latest_instant(connection: Connection) -> datetime | None:
-    at = connection.scalar(select(journal.c.at).order_by(journal.c.position.desc()).limit(1))
-    return None if at is None else instant_from_microseconds(at)
-
-
 def position_after(connection: Connection, instant: datetime) -> Position:
     """Return the position that follows all that was known at an instant."""
     later = select(func.min(journal.c.position + 0)).where(journal.c.at > microseconds_of(instant))

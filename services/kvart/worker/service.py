@@ -12,6 +12,7 @@ from kvart.worker.fetching import keep_fetching
 from kvart.worker.publishing import publish_outbox
 from kvart.worker.surveying import SURVEYS, keep_surveying
 from kvart.worker.tidying import keep_tidying
+from kvart.worker.verifying import keep_verifying
 
 
 def run_worker(ledger: Ledger, settings: Settings, stop: threading.Event) -> None:
@@ -23,6 +24,8 @@ def run_worker(ledger: Ledger, settings: Settings, stop: threading.Event) -> Non
     chaining = threading.Thread(target=keep_chaining, args=(ledger, stop), daemon=True)
     chaining.start()
     threading.Thread(target=keep_fetching, args=(ledger, stop), daemon=True).start()
+    verifying = threading.Thread(target=keep_verifying, args=(ledger, stop), daemon=True)
+    verifying.start()
     for name in SURVEYS:
         threading.Thread(target=keep_surveying, args=(name, ledger, settings.survey_seconds, stop), daemon=True).start()
     if settings.kafka_bootstrap_servers:
@@ -31,3 +34,4 @@ def run_worker(ledger: Ledger, settings: Settings, stop: threading.Event) -> Non
         keep_tidying(ledger, stop)
     clock.join(SHUTDOWN_GRACE_SECONDS)
     chaining.join(SHUTDOWN_GRACE_SECONDS)
+    verifying.join(SHUTDOWN_GRACE_SECONDS)

@@ -27,6 +27,8 @@ from kvart.operations.access.tokens import create_token
 from kvart.operations.maintenance.archive import export_archive, import_archive
 from kvart.operations.privacy import erase as erasing
 from kvart.operations.privacy.erase import erase
+from kvart.operations.verification.nightly import sealing
+from kvart.operations.verification.nightly.sealing import run_verification
 from kvart.operations.verification.verify import verify
 from kvart.settings import Settings
 from kvart.settlement.intake.pipeline import ingest
@@ -540,3 +542,31 @@ def test_the_command_previews_until_it_is_told_yes(tmp_path):
     assert "Erased, as journal entry 2" in kvart(tmp_path, "erase", "--due", "--yes").stdout
     assert ID.encode() not in (tmp_path / "kvart.db").read_bytes()
     assert "1 entries were rewritten by the erasure at 2" in kvart(tmp_path, "verify").stdout
+
+
+@pytest.mark.parametrize("is_meanwhile", [False, True])
+def test_a_verification_keeps_no_copy_of_her(service, clerk, monkeypatch, is_meanwhile):
+    moves_out(clerk)
+    run_verification(service.ledger)
+    with service.ledger.reading() as connection:
+        kept = connection.scalars(select(tables.checkpoint_slices.c.packed)).all()
+    assert any(ID.encode() in each for content in kept if content for each in unpacked(content))
+    service.now, verify_all = LATER, sealing.verify
+
+    def verify_and_erase(*arguments, **options):
+        found = verify_all(*arguments, **options)
+        erase(service.ledger, ID, act=True)
+        return found
+
+    if is_meanwhile:
+        with monkeypatch.context() as patch:
+            patch.setattr(sealing, "verify", verify_and_erase)
+            assert "erasure" in run_verification(service.ledger).why_unsealed
+    else:
+        erase(service.ledger, ID, act=True)
+
+    assert not traces(service.ledger)
+    first, second = (run_verification(service.ledger, since_last=True) for _ in range(2))
+    assert "erasure" in first.why_whole
+    assert (first.differences, second.differences, second.is_whole) == ([], [], False)
+    assert not traces(service.ledger)

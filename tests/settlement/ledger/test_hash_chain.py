@@ -183,7 +183,7 @@ def test_the_worker_links_and_logs_the_head(ledger):
 def test_a_command_links_what_it_wrote_and_verify_takes_the_printed_head(tmp_path):
     (tmp_path / "broken.json").write_text("{broken")
     kvart(tmp_path, "ingest", "broken.json", status=1)
-    verified = kvart(tmp_path, "verify").stdout
+    verified = kvart(tmp_path, "verify", "--no-seal").stdout
     head = kvart(tmp_path, "chain").stdout.strip()
 
     assert head.startswith("1:")

@@ -40,6 +40,7 @@ TERMS = {
         "case.step": N_("Step in a case"),
         "run.issue": N_("Issued a run"),
         "run.lapse": N_("A run lapsed"),
+        "verify": N_("Verified the ledger"),
         "token.create": N_("Created a token"),
         "token.revoke": N_("Revoked a token"),
         "console.sign_in": N_("Signed in"),

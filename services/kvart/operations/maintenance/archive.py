@@ -17,6 +17,7 @@ from kvart.domain.integers import Position
 from kvart.market.finland.datahub.disputes import DISPUTE
 from kvart.market.switching.decide import SWITCHES
 from kvart.operations.maintenance import archived_accesses
+from kvart.operations.verification.nightly.seal import VERIFICATION
 from kvart.operations.verification.replay import replay
 from kvart.progress import counted
 from kvart.settlement.ledger.hash_chain import ERASURE
@@ -55,8 +56,8 @@ class _End(BaseModel):
     """The last line, which shows that nothing was cut off or altered."""
 
     # An earlier release must refuse what it would play otherwise, before it plays anything. Format 2 holds a later
-    # kind of entry, and 3 an entry that follows later rules.
-    format: Literal[1, 2, 3]
+    # kind of entry, 3 an entry that follows later rules, and 4 a verification's seal.
+    format: Literal[1, 2, 3, 4]
     entries: int
     # Of what the entries say, however it is spaced, ordered or escaped.
     sha256: str
@@ -116,6 +117,8 @@ def import_archive(ledger: Ledger, folder: Path) -> int:
 
 
 def _format_for(entry: journal.JournalEntry) -> int:
+    if entry.kind == VERIFICATION:
+        return 4
     if entry.rules > journal.FIRST_RULES:
         return 3
     return 2 if entry.kind in _LATER_KINDS else 1

@@ -21,6 +21,7 @@ from kvart.operations.holding import entries as holding
 from kvart.operations.maintenance.queries import audit_log
 from kvart.operations.maintenance.queries.audit_log import JOURNAL, ActionFilter, AuditPlace, StoredAction
 from kvart.operations.retraction import retract
+from kvart.operations.verification.nightly.seal import VERIFICATION
 from kvart.settlement import closing, reopening
 from kvart.settlement.corrections.rules.half_years import half_year_text
 from kvart.settlement.derived_values import before_closing
@@ -55,6 +56,7 @@ _ACTION_OF_KIND = {
     decide.SWITCHES: "switch.decide",
     recording.PERMISSIONS: "permission.step",
     hash_chain.ERASURE: "erasure",
+    VERIFICATION: "verify",
 }
 _MOST_LISTED = 10
 _TOKEN = re.compile(r"\(token ([0-9a-f]{8})\)$")
@@ -166,6 +168,8 @@ def _of_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
         details["number"] = details["issued"]["number"]
     if "document" in details:
         details["number"] = details["document"]["number"]
+    if "checkpoint" in details:
+        return {"through": details["through"], "head": details["head"]}
     hidden = ("request", "basis", "issued", "document", "periods", "fingerprints", "fingerprint", "is_history", RULES)
     return {name: value for name, value in details.items() if value is not None and name not in hidden}
 

@@ -257,6 +257,7 @@ def _rewrite(transaction: Transaction, ledger: Ledger, survey: _Survey) -> Posit
     cases.save(connection, list(entries.cases_with_new_notes(connection, eraser)))
     rewrite_permissions(connection, eraser)
     _rewrite_rows(connection, survey)
+    queries.drop_checkpoint(connection)
     for key in survey.keys:
         for point, tenancy in survey.customers.by_key.get(key, {}).items():
             accesses.forget(connection, point, tenancy.periods)

@@ -39,6 +39,7 @@ PLACES = (
     PersonalColumn(tables.duties.c.note, "text", is_large=True),
     PersonalColumn(tables.owed_notices.c.notice, "text", is_large=True),
     PersonalColumn(tables.audit.c.details, "message"),
+    PersonalColumn(tables.verifications.c.differences, "message"),
     PersonalColumn(tables.proposals.c.step, "message"),
     PersonalColumn(tables.proposals.c.dry_run, "message"),
     PersonalColumn(tables.proposals.c.effect, "message"),
@@ -127,6 +128,11 @@ def replace(connection: Connection, place: PersonalColumn, key: Key, new: bytes)
         new = zstandard.ZstdCompressor(level=3, write_checksum=True).compress(new)
     value = new.decode() if isinstance(column.type, Text) else new
     connection.execute(update(column.table).where(*_is_row(place, key)).values({column.name: value}))
+
+
+def drop_checkpoint(connection: Connection) -> None:
+    """Remove the last verification's copy of the rows. The next one then verifies everything."""
+    connection.execute(delete(tables.checkpoint_slices))
 
 
 def wipe_free_space(database: Database) -> bool:

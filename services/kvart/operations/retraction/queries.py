@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, select, tuple_
+from sqlalchemy import ColumnElement, Connection, null, select, tuple_
 
 from kvart.domain.facts.delivery import SENDER
 from kvart.domain.integers import Position
@@ -34,14 +34,11 @@ class Accepted(NamedTuple):
 
 def named(connection: Connection, sender: str, name: str) -> list[Accepted]:
     """Return the documents with a sender and id, in order of arrival."""
-    table = journal.documents_ever()
-    query = select(table).where(table.c.sender == sender, table.c.id == name)
-    return [Accepted(*row) for row in connection.execute(query.order_by(table.c.position, table.c.created))]
+    return sorted(_having(connection, sender=sender, id=name), key=lambda one: (one.position, one.created))
 
 
 def of_entry(connection: Connection, position: Position) -> list[Accepted]:
-    table = journal.documents_ever()
-    return [Accepted(*row) for row in connection.execute(select(table).where(table.c.position == position))]
+    return _having(connection, position=position)
 
 
 def newest_first(
@@ -78,3 +75,11 @@ def receipts_saying(connection: Connection, text: str, since: Position) -> Itera
     """Yield the receipts of faulty messages from a position on that hold some text."""
     query = select(rejections.c.receipt).where(rejections.c.position >= since, rejections.c.receipt.contains(text))
     yield from connection.scalars(query.order_by(rejections.c.position, rejections.c.number))
+
+
+def _having(connection: Connection, **cells: object) -> list[Accepted]:
+    """Ask each table by itself, so that a nightly verification can tell which rows are read."""
+    names = "position", "number", "sender", "id", "created"
+    counting = select(*documents.c[names], null()).filter_by(**cells)
+    retracted = select(*retractions.c[names], retractions.c.retracted).filter_by(**cells)
+    return list(map(Accepted._make, connection.execute(counting.union_all(retracted))))

@@ -3,7 +3,7 @@
 from collections.abc import Generator
 from contextlib import closing
 
-from sqlalchemy import Connection, Table
+from sqlalchemy import ColumnElement, Connection, Table
 
 from kvart.operations.verification.queries import differing_rows
 from kvart.store import blocks, tables
@@ -28,9 +28,11 @@ def derived_tables() -> list[Table]:
     return [table for table in tables.metadata.sorted_tables if table.name not in _NOT_DERIVED]
 
 
-def compare(table: Table, stored: Connection, rebuilt: Connection) -> Generator[str, None, None]:
-    """Name each row that differs."""
-    with closing(differing_rows(table, stored, rebuilt)) as rows:
+def compare(
+    table: Table, stored: Connection, rebuilt: Connection, *where: ColumnElement[bool]
+) -> Generator[str, None, None]:
+    """Name each row that differs, of all or of those that fulfil some conditions."""
+    with closing(differing_rows(table, stored, rebuilt, *where)) as rows:
         for key, stored_cells, rebuilt_cells in rows:
             if rebuilt_cells is None:
                 yield f"{table.name} {key}: stored, but the journal does not give it"

@@ -13,6 +13,7 @@ from kvart.market.switching import decide
 from kvart.operations.holding import entries as holding
 from kvart.operations.privacy.erase import record_erasure
 from kvart.operations.retraction import retract
+from kvart.operations.verification.nightly import seal
 from kvart.settlement import closing, reopening
 from kvart.settlement.derived_values import before_closing
 from kvart.settlement.intake.archived_messages import read_all_again, replay_messages
@@ -45,6 +46,7 @@ _COMMANDS: dict[str, Callable[..., object]] = {
     holding.DISCARD: holding.record_discard,
     retract.RETRACTION: retract.take_back,
     hash_chain.ERASURE: record_erasure,
+    seal.VERIFICATION: seal.record_verification,
 }
 _FOR_READING = "requests", "permission_requests"
 

@@ -8,6 +8,7 @@ import hashlib
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple, Self
 
 import structlog
@@ -57,9 +58,9 @@ class ChainHead(NamedTuple):
 class Rewrites:
     """What erasures say that they have made of entries."""
 
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Connection, erasures: Sequence[Position] | None = None) -> None:
         self._steps: defaultdict[Position, list[tuple[bytes, bytes]]] = defaultdict(list)
-        for position in journal.positions(connection, ERASURE):
+        for position in journal.positions(connection, ERASURE) if erasures is None else erasures:
             seal = chain_links.get(connection, position)
             # One that is not itself as it was sealed vouches for nothing.
             if seal and seal.digest == chain_links.stored_digest(connection, position):
@@ -119,10 +120,13 @@ def adopt(ledger: Ledger, *, actor: str) -> list[Position]:
     return positions
 
 
-def check_links(connection: Connection, noted: Sequence[ChainHead] = ()) -> Iterator[str]:
-    """Name each break in the chain, and each head noted elsewhere that it does not pass through."""
-    head, unmet = ChainHead(), set(noted) - {ChainHead()}
-    for seal in chain_links.in_chain_order(connection):
+def check_links(
+    connection: Connection, noted: Sequence[ChainHead] = (), after: ChainHead | None = None
+) -> Iterator[str]:
+    """Name each break in the chain, or in its end, and each head noted elsewhere that it does not pass through."""
+    head = after or ChainHead()
+    unmet = set(noted) - {head}
+    for seal in chain_links.in_chain_order(connection, head.number):
         stored = ChainHead(seal.number or 0, seal.link or b"")
         if stored.number != head.number + 1:
             yield (
@@ -143,22 +147,26 @@ def check_links(connection: Connection, noted: Sequence[ChainHead] = ()) -> Iter
             yield f"hash chain: link {lost.number} is not the noted head {lost}: it has been rewritten at or before it"
 
 
-def check_entries(connection: Connection) -> Iterator[str]:
-    """Name each entry that is not what was sealed at its position."""
-    rewrites = Rewrites(connection)
+def check_entries(connection: Connection, latest: Sequence[Position] | None = None) -> Iterator[str]:
+    """Name each entry that is not what was sealed at its position: of all, or of those from some link on."""
+    if latest is None:
+        rewrites = Rewrites(connection)
+        seals = chain(chain_links.in_chain_order(connection), chain_links.unlinked(connection))
+    else:
+        rewrites = Rewrites(connection, chain_links.of_kind(connection, latest, ERASURE))
+        seals = chain(chain_links.at_positions(connection, latest))
     # What lies at each faulty position, and where each digest that is not in its place belongs.
     found = {
         position: chain_links.stored_digest(connection, position)
-        for position in chain_links.unsealed_positions(connection)
+        for position in chain_links.unsealed_positions(connection, latest)
     }
-    inserted, removed, homes = set(found), set(chain_links.orphaned_positions(connection)), {}
-    for seals in (chain_links.in_chain_order(connection), chain_links.unlinked(connection)):
-        for seal in counted(seals, "Checking the hash chain", "entries"):
-            expected = rewrites.expected_digest(seal)
-            if seal.position in removed:
-                homes[expected] = seal.position
-            elif (digest := chain_links.stored_digest(connection, seal.position)) != expected:
-                found[seal.position], homes[expected] = digest, seal.position
+    inserted, removed, homes = set(found), set(chain_links.orphaned_positions(connection, latest)), {}
+    for seal in counted(seals, "Checking the hash chain", "entries"):
+        expected = rewrites.expected_digest(seal)
+        if seal.position in removed:
+            homes[expected] = seal.position
+        elif (digest := chain_links.stored_digest(connection, seal.position)) != expected:
+            found[seal.position], homes[expected] = digest, seal.position
     removed -= {homes.get(digest) for digest in found.values()}
     for position in sorted(found.keys() | removed):
         if position in removed:

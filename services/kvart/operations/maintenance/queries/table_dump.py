@@ -11,7 +11,7 @@ from kvart.store.engine import partitions
 from kvart.store.tables import metadata
 
 # Their rows can have tens of megabytes each.
-_WITH_LARGE_ROWS = ("journal", "outbox", "outbound")
+_WITH_LARGE_ROWS = ("checkpoint_slices", "journal", "outbox", "outbound")
 _ROWS_AT_ONCE = 2000
 _LARGE_ROWS_AT_ONCE = 16
 _BYTES_AT_ONCE = 8 * 2**20

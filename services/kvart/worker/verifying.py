@@ -1,0 +1,76 @@
+"""Verifying the ledger each night, in a process of its own that gives way to all other work."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+
+import structlog
+
+from kvart.logs import configure_logging
+from kvart.operations.verification.nightly import nights
+from kvart.settings import Settings
+from kvart.settlement.ledger.transaction import CLOCK, Ledger
+from kvart.wiring import open_ledger
+
+ROUND_SECONDS = 600
+_NICENESS = 19
+
+log = structlog.get_logger(__name__)
+
+
+def keep_verifying(ledger: Ledger, stop: threading.Event) -> None:
+    # It waits first, so that a worker that keeps being restarted does not keep starting over.
+    while ledger.settings.nightly_verify and not stop.wait(ROUND_SECONDS):
+        try:
+            verify_if_due(ledger, stop)
+        except Exception:
+            log.exception("the nightly verification could not be started, and will be tried again")
+
+
+def verify_if_due(ledger: Ledger, stop: threading.Event) -> None:
+    """Run tonight's verification, unless another worker has taken it. One that does not end is given back."""
+    if not nights.take_night(ledger):
+        return
+    has_ended = False
+    try:
+        has_ended = _run_apart(ledger.database.engine.url.render_as_string(hide_password=False), stop)
+    finally:
+        if not has_ended:
+            nights.give_night_back(ledger)
+
+
+def _run_apart(database_url: str, stop: threading.Event) -> bool:
+    environment = os.environ | {"KVART_DATABASE_URL": database_url}
+    with subprocess.Popen([sys.executable, "-m", __name__], env=environment) as process:
+        while process.poll() is None:
+            if stop.wait(0.2):
+                process.terminate()
+                return False
+    if process.returncode:
+        log.error("the nightly verification did not come to an end", status=process.returncode)
+    return not process.returncode
+
+
+def _verify() -> None:
+    # Only this process needs the replay, and with it nearly all of kvart.
+    from kvart.operations.verification.nightly.sealing import run_verification
+
+    # So that the scratch copy is removed.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+    if sys.platform != "win32":
+        os.nice(_NICENESS)
+    settings = Settings()
+    configure_logging(settings)
+    with open_ledger(settings.database_url, settings=settings) as ledger:
+        run = run_verification(ledger, since_last=True, jobs=1, actor=CLOCK)
+    told = {"through": run.extent.through, "why_whole": run.why_whole, "why_unsealed": run.why_unsealed}
+    if run.differences:
+        log.error("the verification has found differences", first=run.differences[0], count=len(run.differences))
+    else:
+        log.info("verified", **{name: value for name, value in told.items() if value is not None})
+
+
+if __name__ == "__main__":
+    _verify()

@@ -6,13 +6,14 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, date, datetime, time, timedelta
+from decimal import Decimal
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from benchmarks.speed.closings import require_closed_through
 from benchmarks.speed.load import FIRST_DAY, GAP, POINTS_PER_GAP, Network, Values, period_of, start_of, utilts
-from benchmarks.speed.rig import Rig, quarters_of, require_equal, require_quarters, take, timed
+from benchmarks.speed.rig import Rig, WrongResultError, quarters_of, require_equal, require_quarters, take, timed
 from kvart.settings import Settings
 from kvart.settlement.closing import close_days
 from kvart.settlement.ledger.hash_chain import link
@@ -137,14 +138,18 @@ class Service:
                 wh[recipient[1].decode()] += sum(round(float(kwh) * 1000) * times for kwh, times in figures.items())
                 quarters += figures.total()
         require_equal("the number of quarters that were delivered", quarters, values.wh.size)
-        require_equal("the energy that was delivered", wh, self._checked_series(values, "current"))
+        gaps = Counter(self._network.suppliers[::POINTS_PER_GAP])
+        for supplier, summed in self._checked_series(values, "current").items():
+            # An estimate has fractions of a Wh, and each point's day is sent rounded.
+            if 2 * abs(wh[supplier] - summed) > gaps[supplier]:
+                raise WrongResultError(f"{supplier} was sent {wh[supplier]} Wh, and its series has {summed}")
         acknowledgements = sum(b"UNH+1+APERAK" in body for body in bodies)
         require_equal("the number of APERAKs", acknowledgements, len(list(values.in_parts())))
 
-    def _checked_series(self, values: Values, view: str) -> Counter[str]:
+    def _checked_series(self, values: Values, view: str) -> dict[str, Decimal]:
         """Return each supplier's watt-hours. They are the generator's, but for the estimates in the gaps."""
         found = quarters_of(area_series(self.ledger, values.area, *period_of(values.day), view).model_dump())
-        totals = Counter({supplier: int(sum(figures)) for supplier, figures in found.items()})
+        totals = {supplier: sum(figures, Decimal()) for supplier, figures in found.items()}
         expected = self._network.summed(values.wh)
         for supplier in set(self._network.suppliers[::POINTS_PER_GAP]):
             expected[supplier][GAP] = found[supplier][GAP]

@@ -1,6 +1,7 @@
 """Many points' blocks added up day by day, as they are packed."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from operator import itemgetter
 from typing import Any
 
@@ -21,6 +22,7 @@ Numbers = NDArray[np.intp]
 
 # Reading past a block costs a fraction of looking one up.
 _MOST_READ_PER_WANTED = 2
+_LONG_RUN = 25
 
 
 class PointRun:
@@ -66,17 +68,18 @@ class BlockScan:
         for which, bases, distances, _ in rows_by_layout(self._quality, QUARTERS_PER_DAY, wanted):
             places, firsts = np.unique(cells[which], return_index=True)
             quality = np.add(bases, distances, dtype=np.uint8, casting="unsafe")
-            found[KNOWN, places] += _counted(is_complete(quality), firsts)
-            found[ESTIMATES, places] += _counted(quality == ESTIMATED, firsts)
+            found[KNOWN, places] += _summed(is_complete(quality), firsts)
+            found[ESTIMATES, places] += _summed(quality == ESTIMATED, firsts)
         return found.reshape(3, groups, -1)
 
 
 def _summed(rows: NDArray[Any], firsts: Numbers) -> Sums:
-    return np.add.reduceat(rows.astype(np.int64), firsts)
-
-
-def _counted(rows: NDArray[np.bool_], firsts: Numbers) -> Sums:
-    return np.add.reduceat(rows.astype(np.int32), firsts)
+    """Add up the rows from each of `firsts` to the next."""
+    if len(rows) < _LONG_RUN * len(firsts):
+        return np.add.reduceat(rows.astype(np.int64), firsts)
+    # Three times as fast, but for the call that each run takes.
+    kind = np.int32 if rows.itemsize <= 2 and len(rows) < 2**15 else np.int64
+    return np.array([rows[a:b].sum(axis=0, dtype=kind) for a, b in pairwise([*firsts.tolist(), None])], np.int64)
 
 
 def _places(values: Sequence[str], places: Mapping[str, int]) -> Numbers:

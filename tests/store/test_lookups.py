@@ -110,3 +110,17 @@ def test_a_lookup_reads_no_more_than_it_asks_for(ledger, what):
     assert len(ASKED) <= max(map(rows_read, plans)) <= 2 * len(ASKED)
     # The dearest lookup takes ten pages a row, and a connection with a cold cache reads a few more.
     assert max(plan["Shared Hit Blocks"] + plan["Shared Read Blocks"] for plan in plans) <= 11 * len(ASKED)
+
+
+@pytest.mark.parametrize("day", [DAY, DAY + 1], ids=["stored", "new"])
+def test_one_probe_tells_whether_a_day_is_new_to_many_points(ledger, day):
+    names, sent = [f"p{number:06}" for number in range(500, 1500)], []
+    with ledger.database.writing() as connection:
+        event.listen(connection, "before_cursor_execute", lambda *given: sent.append(given[2:4]))
+        stored = blocks.StoredValues(connection, names, day_start(day), day_start(day + 1), [(0, "")])
+
+    with ledger.database.writing() as connection:
+        [explained] = connection.exec_driver_sql(f"EXPLAIN (ANALYZE, FORMAT JSON) {sent[0][0]}", sent[0][1]).scalar()
+
+    assert rows_read(explained["Plan"]) <= 1
+    assert (len(sent), len(stored.points_with_values)) == ((2, 1000) if day == DAY else (1, 0))

@@ -1,12 +1,12 @@
 """Meter values, stored as one packed block per point, channel and normal-time day. Replaced blocks are kept."""
 
 import dataclasses
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Final
 
 import numpy as np
-from sqlalchemy import Connection, Table, func, select
+from sqlalchemy import Connection, Table, bindparam, func, select
 
 from kvart.domain.calendar import QUARTERS_PER_DAY, day_of, day_start, days_of
 from kvart.domain.energy import Mask
@@ -29,6 +29,16 @@ _STILL_CURRENT = 2**62
 
 # How many values are worked on at once. It bounds memory, whatever the size of a change.
 VALUES_AT_ONCE = 400_000
+
+# A statement costs about as much as this many probes of an index.
+_PROBES_PER_STATEMENT = 200
+# Asked for the least, PostgreSQL would read them all on a day that its statistics do not know.
+_FIRST_BETWEEN = (
+    select(blocks.c.point)
+    .where(blocks.c.day == bindparam("day"), blocks.c.point >= bindparam("first"), blocks.c.point <= bindparam("last"))
+    .order_by(blocks.c.point)
+    .limit(1)
+)
 
 
 def stored_days(connection: Connection, start: Quarter, stop: Quarter) -> list[Day]:
@@ -98,6 +108,13 @@ def hold_the_same(left: Mapping[str, Any], right: Mapping[str, Any]) -> bool:
         return False
 
 
+def _is_new_day(connection: Connection, points: Sequence[str], days: Sequence[Day]) -> bool:
+    """Tell by one probe that many points, and all between them, have nothing on one day. False proves nothing."""
+    if len(days) != 1 or len(points) < _PROBES_PER_STATEMENT:
+        return False
+    return connection.scalar(_FIRST_BETWEEN, {"day": days[0], "first": min(points), "last": max(points)}) is None
+
+
 def _are_of(stamps: ValueStamps, arrivals: Collection[Arrival]) -> Mask:
     """Tell of each stamp whether it is one of some documents'. A derived value has an arrival too, but no times."""
     found: Mask = np.isin(stamps[:, ARRIVAL], list(arrivals)) & stamps[:, :ARRIVAL].any(axis=1)
@@ -113,14 +130,19 @@ class StoredValues:
         points: Sequence[str],
         start: Quarter,
         stop: Quarter,
-        new_channels: Iterable[tuple[int, str]] = (),
+        new_channels: Sequence[tuple[int, str]] = (),
     ) -> None:
         self._connection, self._points, self._start, self._stop = connection, points, start, stop
-        self._indices = {point: index for index, point in enumerate(points)}
-        found = bulk.fetch(connection, blocks, {blocks.c.day: days_of(start, stop), blocks.c.point: points})
-        self._blocks: list[_Block] = list(map(tuple, found))
+        days = days_of(start, stop)
+        self._blocks: list[_Block] = []
+        if not (new_channels and _is_new_day(connection, points, days)):
+            self._blocks += map(tuple, bulk.fetch(connection, blocks, {blocks.c.day: days, blocks.c.point: points}))
         self._channels = [(self._indices[block[_POINT]], block[_CHANNEL]) for block in self._blocks]
         self._channels += new_channels
+
+    @cached_property
+    def _indices(self) -> dict[str, int]:
+        return {point: index for index, point in enumerate(self._points)}
 
     @cached_property
     def points_with_values(self) -> set[str]:
@@ -197,18 +219,12 @@ class StoredValues:
         rows, days = cells = np.nonzero(changed.reshape(by_day).any(axis=2))
         if not len(rows):
             return
-        names, first_day = matrix.row_names(), day_of(self._start)
-        new_blocks = [
-            (first_day + day, *names[row], position, energy, quality, stamps)
-            for row, day, energy, quality, stamps in zip(
-                rows.tolist(),
-                days.tolist(),
-                pack_days(matrix.energy.reshape(by_day)[cells]),
-                pack_days(matrix.quality.reshape(by_day)[cells]),
-                pack_stamps(matrix.rank.reshape(by_day)[cells], matrix.stamps),
-                strict=True,
-            )
-        ]
+        points, channels = zip(*map(matrix.row_names().__getitem__, rows.tolist()), strict=True)
+        energy = pack_days(matrix.energy.reshape(by_day)[cells])
+        quality = pack_days(matrix.quality.reshape(by_day)[cells])
+        stamps = pack_stamps(matrix.rank.reshape(by_day)[cells], matrix.stamps)
+        keys = (day_of(self._start) + days).tolist(), points, channels
+        new_blocks = list(zip(*keys, [position] * len(rows), energy, quality, stamps, strict=True))
         if self._blocks:
             replaced = {block[:_POSITION] for block in new_blocks}
             kept = [

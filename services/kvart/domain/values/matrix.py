@@ -121,8 +121,11 @@ class ValueMatrix:
         """Return the matrix after these statements about its points. Per quarter, the newest wins."""
         if not meterings:
             return self
-        stamps, ranks = ranked(np.concatenate((self.stamps, [metering.stamp for _, metering in meterings])))
-        kept_ranks, new_ranks = ranks[: len(self.stamps)], ranks[len(self.stamps) :]
+        # Most series share their stamp with many others.
+        distinct: dict[ValueStamp, int] = {}
+        places = [distinct.setdefault(stamp, len(distinct)) for _, (stamp, _, _) in meterings]
+        stamps, ranks = ranked(np.concatenate((self.stamps, list(distinct))))
+        kept_ranks, new_ranks = ranks[: len(self.stamps)], ranks[len(self.stamps) :][places]
         energy, quality, rank = np.zeros_like(self.energy), np.zeros_like(self.quality), np.zeros_like(self.rank)
         rows = [self.row(index, channel) for index, (_, channel, _) in meterings]
         facts = [fact for _, (_, _, fact) in meterings]

@@ -72,16 +72,16 @@ def rows_by_layout(
     types = np.where(layouts & _PLANES, 1 + (layouts & _LOW_BYTES > 0), layouts % 8)
     # Layouts that unpack to the same type and unit go together, so that the caller has few to add up.
     for family, members in _groups(types + (layouts & _THOUSANDS)):
-        which, parts = wanted[members], []
+        which, distance_type = wanted[members], _DISTANCE_TYPES[family % 8]
+        bases = np.empty((len(which), 1), np.int64)
+        distances = np.empty((len(which), length if distance_type else 1), distance_type or np.uint8)
         for layout, alike in _groups(layouts[members]):
             kind = _row_type(layout, length)
             if (sizes[which[alike]] != kind.itemsize).any():
                 raise ValueError("a stored row does not have the length of its layout")
             records = sliding_window_view(joined, kind.itemsize)[offsets[which[alike]]].view(kind)[:, 0]
-            parts.append((alike, records["base"][:, None].astype(np.int64), _distances(records, layout)))
-        places, bases, distances = map(np.concatenate, zip(*parts, strict=True))
-        order = places.argsort(kind="stable")
-        yield which, bases.take(order, axis=0), distances.take(order, axis=0), 1000 if family & _THOUSANDS else 1
+            bases[alike, 0], distances[alike] = records["base"], _distances(records, layout)
+        yield which, bases, distances, 1000 if family & _THOUSANDS else 1
 
 
 def pack_stamps(ranks: Ranks, stamps: ValueStamps) -> list[bytes]:
@@ -100,7 +100,8 @@ def pack_stamps(ranks: Ranks, stamps: ValueStamps) -> list[bytes]:
         records["stamps"] = stamps[distinct]
         records["which"] = (ranks[alike][:, :, None] == distinct[:, None, :]).argmax(axis=2)
         packed[alike] = _as_bytes(records)
-    return list(packed)
+    found: list[bytes] = packed.tolist()
+    return found
 
 
 def unpack_stamps(packed: Sequence[bytes]) -> tuple[Ranks, ValueStamps]:
@@ -130,26 +131,28 @@ def _pack(rows: NDArray[Any], layouts_by_width: NDArray[np.intp]) -> list[bytes]
         scaled = (thousands * 1000 == rows).all(axis=1)
         rows = thousands if scaled.all() else np.where(scaled[:, None], thousands, rows)
     bases = rows.min(axis=1)
-    distances = rows - bases[:, None]
     layouts = (
-        layouts_by_width[_WIDTH_LIMITS.searchsorted(distances.max(axis=1), side="right")]
+        layouts_by_width[_WIDTH_LIMITS.searchsorted(rows.max(axis=1) - bases, side="right")]
         + 8 * _BASE_LIMITS.searchsorted(np.abs(bases), side="right")
         + _THOUSANDS * scaled
     )
+    # Most distances have under 16 bits, so the lowest 16 of a value and of its base are enough to give them.
+    narrow = rows.astype(np.uint16) - bases.astype(np.uint16)[:, None]
     packed = np.empty(len(rows), object)
     for layout, alike in _groups(layouts):
         records = np.empty(len(alike), _row_type(layout, rows.shape[1]))
         records["layout"], records["base"] = layout, bases[alike]
         if layout & _PLANES:
-            rest = distances[alike]
+            rest = narrow.take(alike, axis=0)
             if layout & _LOW_BYTES:
                 records["low"], rest = rest, rest >> 8
             bits = rest.astype(np.uint8)[:, None, :] & _BITS[: layout % 8, None]
             records["planes"] = np.packbits(bits).reshape(len(alike), layout % 8, -1)
         elif layout % 8:
-            records["distances"] = distances[alike]
+            records["distances"] = rows[alike] - bases[alike, None]
         packed[alike] = _as_bytes(records)
-    return list(packed)
+    found: list[bytes] = packed.tolist()
+    return found
 
 
 def _distances(records: NDArray[np.void], layout: int) -> NDArray[Any]:
@@ -195,7 +198,7 @@ def _stamps_type(count: int) -> np.dtype[np.void]:
 
 def _groups(labels: NDArray[Any]) -> Iterator[tuple[int, NDArray[np.intp]]]:
     for label in set(labels.tolist()):
-        yield label, np.flatnonzero(labels == label)
+        yield label, (labels == label).nonzero()[0]
 
 
 def _as_bytes(records: NDArray[np.void]) -> NDArray[np.object_]:

@@ -25,6 +25,7 @@ PARTS = (
     "message_memory",
     "many_points",
     "many_days",
+    "verifying",
     "comparing",
     "priced_lists",
     "console_lists",

@@ -8,7 +8,7 @@ import tempfile
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -107,14 +107,17 @@ class Rig:
         with self.database(kind) as url, open_ledger(url) as ledger:
             yield ledger
 
+    def one_core(self) -> AbstractContextManager[None]:
+        return self.cores(1)
+
     @contextmanager
-    def one_core(self) -> Iterator[None]:
-        """Let this process, what it starts and the PostgreSQL server share a core. Only Linux can."""
+    def cores(self, count: int) -> Iterator[None]:
+        """Let this process, what it starts and the PostgreSQL server share so many cores. Only Linux can."""
         if not hasattr(os, "sched_setaffinity"):
             yield
             return
         cores = os.sched_getaffinity(0)
-        self._pin({max(cores)})
+        self._pin(set(sorted(cores)[-count:]))
         try:
             yield
         finally:

@@ -1,0 +1,93 @@
+"""A whole `kvart verify` beside the ingest of the same data, and on two cores beside one.
+
+The ledger has a month and a day of one area, closed day by day, and some late values. Only its messages count as the
+ingest, though the closings are replayed too. Each verification runs in a fresh process, which chooses for itself
+whether to start a second, and must name a planted fault of one micro-kWh. PostgreSQL's server shares the cores.
+"""
+
+import gc
+import os
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from resource import RUSAGE_CHILDREN, getrusage
+from statistics import median
+from typing import NamedTuple
+
+from benchmarks.speed.jobs import peak_megabytes, verify_all
+from benchmarks.speed.load import days
+from benchmarks.speed.rig import DATABASES, Finding, Rig, ratios, require_equal, take, timed
+from benchmarks.speed.stock import Stock
+from kvart.logs import configure_logging
+from kvart.settings import Settings
+from kvart.settlement.ledger.transaction import Ledger
+from kvart.wiring import open_ledger
+
+
+class Run(NamedTuple):
+    seconds: float
+    first_cpu_seconds: float
+    second_cpu_seconds: float
+    # Of the larger process.
+    peak_megabytes: float
+
+
+def measure(rig: Rig) -> Iterator[Finding]:
+    stock = Stock(rig.sized(9000, 20))
+    for kind in DATABASES:
+        with rig.database(kind) as url:
+            with open_ledger(url) as ledger, rig.one_core():
+                ingest = _fill(ledger, stock, rig.sized(32, 2))
+            one, two = [], []
+            for _ in range(rig.sized(2, 1)):
+                with rig.one_core():
+                    one.append(_run(rig, url, stock.area))
+                with rig.cores(2):
+                    two.append(_run(rig, url, stock.area))
+        on_one, on_two = [run.seconds for run in one], [run.seconds for run in two]
+        note = f"{median(on_one):.1f} s against {ingest:.1f} s"
+        yield Finding(
+            f"A whole verify against ingest, {kind}", [each / ingest for each in on_one], at_most=1, note=note
+        )
+        note = (
+            f"{median(on_two):.1f} s. CPU: {two[-1].first_cpu_seconds:.1f} s and {two[-1].second_cpu_seconds:.1f} s, "
+            f"against {one[-1].first_cpu_seconds:.1f} s"
+        )
+        yield Finding(f"A whole verify, two cores against one, {kind}", ratios(on_one, on_two), at_least=1.6, note=note)
+        peak = max(run.peak_megabytes for run in one + two)
+        yield Finding(f"A whole verify, peak memory of a process, {kind}", [peak], "MB", at_most=500)
+
+
+def _fill(ledger: Ledger, stock: Stock, count: int) -> float:
+    """Return the seconds that the messages took."""
+    seconds = sum(timed(take, ledger, body)[1] for body in stock.network.structure())
+    for day in days(count):
+        seconds += sum(stock.load(ledger, [day]))
+        stock.close(ledger, [day])
+    for row, day in enumerate(days(count)[::2]):
+        [receipt], late = timed(take, ledger, stock.late_value(row, day, 1))
+        require_equal("the number of records of a late value", len(receipt.corrections), 1)
+        seconds += late
+    return seconds
+
+
+def _run(rig: Rig, url: str, area: str) -> Run:
+    if rig.quick:
+        return _verify(url, area)
+    with ProcessPoolExecutor(1, get_context("spawn"), initializer=_start_as_a_command_does) as pool:
+        return pool.submit(_verify, url, area).result()
+
+
+def _start_as_a_command_does() -> None:
+    configure_logging(Settings(log_level="error"))
+    gc.freeze()
+
+
+def _verify(url: str, area: str) -> Run:
+    with open_ledger(url) as ledger:
+        before = os.times()
+        seconds = verify_all(ledger, area)
+        user, system, its_user, its_system, _ = (now - then for now, then in zip(os.times(), before, strict=True))
+    peak_of_second = getrusage(RUSAGE_CHILDREN).ru_maxrss * (1024 if sys.platform == "linux" else 1) / 10**6
+    return Run(seconds, user + system, its_user + its_system, max(peak_megabytes(), peak_of_second))

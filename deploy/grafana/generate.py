@@ -276,6 +276,33 @@ def settlement() -> dashboard.Dashboard:
                 colours=(("green", None), ("orange", 600), ("red", 7200)),
             )
         )
+        .with_row(dashboard.Row("Verification"))
+        .with_panel(
+            figure(
+                "Differences",
+                "Found by the latest verification. GET /v1/verifications lists them.",
+                "max(kvart_verification_differences)",
+                colours=(("green", None), ("red", 1)),
+            ).span(8)
+        )
+        .with_panel(
+            figure(
+                "Last verified",
+                "Time since a verification passed or, until one has, since the journal began.",
+                "max(kvart_verification_age_seconds)",
+                unit="s",
+                colours=(("green", None), ("orange", 30 * 3600), ("red", 54 * 3600)),
+            ).span(8)
+        )
+        .with_panel(
+            figure(
+                "Oldest check",
+                "All that is stored has been found right within this time.",
+                "max(kvart_verification_unchecked_seconds)",
+                unit="s",
+                colours=(("green", None), ("red", 35 * 86400)),
+            ).span(8)
+        )
         .with_row(dashboard.Row("Values and losses: $period"))
         .with_panel(
             chart(

@@ -145,6 +145,20 @@ groups:
 
   - name: kvart-settlement
     rules:
+      - alert: KvartVerificationFailed
+        expr: max(kvart_verification_differences) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: The ledger's verification found {{ $value }} differences
+
+      # A night may be missed, and a week of the month's nights. `kvart doctor` has the same limits.
+      - alert: KvartVerificationStale
+        expr: max(kvart_verification_age_seconds) > 54 * 3600 or max(kvart_verification_unchecked_seconds) > 35 * 86400
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: The ledger, or some of its old data, has not been verified for {{ $value | humanizeDuration }}
+
       - alert: KvartDeadlineMissed
         expr: max by (area, duty) (kvart_deadlines_late) > 0
         for: 5m

@@ -280,6 +280,43 @@ tests:
           - exp_labels: {severity: warning, survey: queues}
             exp_annotations: {summary: "The figures on queues are missing or old, and their alerts are blind"}
 
+  - name: A failed verification alerts once, until one passes
+    interval: 1m
+    input_series:
+      - series: kvart_verification_differences{instance="a"}
+        values: 0x5 3x5 0x5
+      - series: kvart_verification_differences{instance="b"}
+        values: 0x5 3x5 0x5
+    alert_rule_test:
+      - {alertname: KvartVerificationFailed, eval_time: 4m, exp_alerts: []}
+      - alertname: KvartVerificationFailed
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "The ledger's verification found 3 differences"}
+      - {alertname: KvartVerificationFailed, eval_time: 15m, exp_alerts: []}
+
+  - name: A verification is stale after two missed nights, or when old data has waited over 35 days
+    interval: 1m
+    input_series:
+      - series: kvart_verification_age_seconds
+        values: 180000x19 198000x19 3600x39
+      - series: kvart_verification_unchecked_seconds
+        values: 2592000x59 3110400x19
+    alert_rule_test:
+      - {alertname: KvartVerificationStale, eval_time: 18m, exp_alerts: []}
+      - alertname: KvartVerificationStale
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "The ledger, or some of its old data, has not been verified for 2d 7h 0m 0s"}
+      - {alertname: KvartVerificationStale, eval_time: 55m, exp_alerts: []}
+      - alertname: KvartVerificationStale
+        eval_time: 75m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "The ledger, or some of its old data, has not been verified for 36d 0h 0m 0s"}
+
   - name: A late duty alerts once, however many workers see it
     interval: 1m
     input_series:

@@ -188,7 +188,7 @@ def test_the_console_opens_on_a_day_with_nothing_left_to_set_up_and_nothing_late
         findings = examine(resumed, lambda _: True).findings
         first_due = list_deadlines(resumed, status="due").items[0].due
 
-    assert [each.code for each in findings] == ["no_backup"]
+    assert [each.code for each in findings] == ["no_backup", "never_verified"]
     assert first_due == "2026-10-02T22:00:00Z"
 
 

@@ -37,6 +37,7 @@ from kvart.api import (
     switches,
     table_exports,
     take_over,
+    verifications,
     xml_exports,
 )
 from kvart.api.addresses import read_address
@@ -97,6 +98,7 @@ def describe_app() -> FastAPI:
         letters,
         deadlines,
         doctor,
+        verifications,
         feeds,
         finland,
         reports,

@@ -13,6 +13,7 @@ from kvart.operations.monitoring.certificates import survey_certificates
 from kvart.operations.monitoring.corrections import survey_corrections
 from kvart.operations.monitoring.delivery import survey_delivery
 from kvart.operations.monitoring.queues import survey_queues
+from kvart.operations.monitoring.verification import survey_verification
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.transports.backoff import DATABASE_OUTAGES
 
@@ -22,6 +23,7 @@ SURVEYS: dict[str, Callable[[Ledger], Iterable[Metric]]] = {
     "corrections": survey_corrections,
     "certificates": survey_certificates,
     "delivery": survey_delivery,
+    "verification": survey_verification,
 }
 
 # However large the database grows, a survey works for at most a twentieth of the time.

@@ -223,10 +223,10 @@ def test_a_worker_and_backups_that_have_stopped_are_found(service, sound):
 
     found = findings(sound)
 
-    assert list(found) == ["spot_prices_missing", "never_closed", "duties_late", "backup_old"]
+    assert list(found) == ["spot_prices_missing", "never_closed", "duties_late", "backup_old", "never_verified"]
     assert found["never_closed"]["command"] == "kvart close TES --through <date>"
     with_settings(service, scheduler=False)
-    assert list(findings(sound)) == ["spot_prices_missing", "never_closed", "clock_off", "backup_old"]
+    assert list(findings(sound)) == ["spot_prices_missing", "never_closed", "clock_off", "backup_old", "never_verified"]
 
 
 def test_kafka_is_asked_only_if_it_is_set(service, sound, kafka_address):

@@ -67,6 +67,7 @@ ROUTES = {
     "POST /v1/proposals/{proposal_id}/events": Use(OPERATOR, body={"event": "reject"}),
     "GET /v1/deadlines": Use(OPERATOR),
     "GET /v1/doctor": Use(OPERATOR),
+    "GET /v1/verifications": Use(OPERATOR),
     "GET /v1/feeds": Use(OPERATOR),
     "POST /v1/feeds/fetches": Use(OPERATOR, body=DAY, status=202),
     "GET /v1/audit": Use(OPERATOR),

@@ -9,7 +9,17 @@ from typing import NamedTuple
 from sqlalchemy.exc import DBAPIError
 
 from kvart.domain.errors import ConflictError
-from kvart.operations.doctor import area_terms, delivery, four_eyes, mail, prices, register, running, sign_on
+from kvart.operations.doctor import (
+    area_terms,
+    delivery,
+    four_eyes,
+    mail,
+    prices,
+    register,
+    running,
+    sign_on,
+    verification,
+)
 from kvart.operations.doctor.findings import DEFAULT_EXAMPLES, Diagnosis, Examination, Obstacle, diagnosis_of
 from kvart.operations.maintenance.backup import offsets_to_rewind_to
 from kvart.settings import Settings
@@ -58,6 +68,7 @@ def _in_the_database(examination: Examination) -> Iterator[Obstacle]:
     yield from mail.findings(examination)
     yield from running.findings(examination, own)
     yield from delivery.findings(examination)
+    yield from verification.findings(examination)
 
 
 def examine_unopened(

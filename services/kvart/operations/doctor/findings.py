@@ -21,6 +21,7 @@ Code = Literal[
     "schema_newer",
     "kafka_unreachable",
     "restore_not_rewound",
+    "verification_failed",
     "sign_on_incomplete",
     "sign_on_provider_unusable",
     "token_without_person",
@@ -66,6 +67,8 @@ Code = Literal[
     "acknowledgements_missing",
     "no_backup",
     "backup_old",
+    "never_verified",
+    "verification_stale",
     "not_taken_over",
     "shadow_mode",
 ]

@@ -1,10 +1,12 @@
 """Reading one table from two databases side by side, and sizing the journal."""
 
 from collections.abc import Generator
+from datetime import datetime
 from typing import Any
 
 from sqlalchemy import Column, ColumnElement, Connection, Select, Table, func, select, tuple_
 
+from kvart.domain.calendar import instant_from_microseconds
 from kvart.store.tables import journal
 
 ROWS_AT_ONCE = 2000
@@ -13,6 +15,11 @@ TableKey = tuple[Any, ...]
 # By column name. None where a database lacks the row.
 Cells = dict[str, Any] | None
 _Row = tuple[Any, ...]
+
+
+def first_entry_at(connection: Connection) -> datetime | None:
+    at = connection.scalar(select(journal.c.at).order_by(journal.c.position).limit(1))
+    return None if at is None else instant_from_microseconds(at)
 
 
 def archived_bytes(connection: Connection) -> int:

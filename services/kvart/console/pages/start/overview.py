@@ -37,7 +37,7 @@ ADDRESSES: dict[What, str] = {
     "to_pay": url("invoices", status="unpaid"),
 }
 # A company may have chosen these, so they are only on the set-up's page.
-_CHOSEN: tuple[Code, ...] = ("no_backup", "shadow_mode")
+_CHOSEN: tuple[Code, ...] = ("no_backup", "never_verified", "shadow_mode")
 
 
 class Matter(NamedTuple):

@@ -10,6 +10,7 @@ from kvart.console.page import ConsolePage
 from kvart.console.visit import Visit, url
 from kvart.operations.doctor.examine import examine, glance
 from kvart.operations.doctor.findings import Code, Obstacle
+from kvart.operations.verification.standing import last_passed_at
 from kvart.settlement.ledger.views import LARGEST_PAGE
 from kvart.settlement.series.area_views import list_areas
 from kvart.transports.kafka.backlog import broker_reachable
@@ -125,6 +126,7 @@ def show(visit: Visit) -> Response:
     return visit.render(
         "start/set_up.html",
         steps=steps_of(findings_of(obstacles), has_closed=has_closed(visit)),
+        verified=last_passed_at(visit.ledger),
         is_thorough=is_thorough,
         has_read_the_points=has_read_the_points,
     )

@@ -17,7 +17,8 @@ from kvart.translations.reasons import COUNTS, kind_of
 # Only an administrator or a program reads what these say.
 _NOT_FOR_CLERKS = (
     *("cli/", "demo/", "gateway/", "worker/", "network_model/", "translations/", "api/", "consumer/dead_letters"),
-    *("store/schema.py", "settings.py", "mail_servers.py", "logs.py", "domain/regulation.py"),
+    *("store/schema.py", "store/tables.py", "settings.py", "mail_servers.py", "logs.py", "log_lines.py"),
+    "domain/regulation.py",
     *("operations/maintenance/archive", "operations/maintenance/backup", "operations/maintenance/tablespaces"),
     *("operations/verification/", "settlement/ledger/hash_chain.py"),
     *("operations/exports/parquet", "formats/parquet", "transports/kafka/offsets", "transports/kafka/topics"),

@@ -445,6 +445,8 @@ reported_points = _keyed(
 reported_sums = _keyed(
     "reported_sums", {"area": Name, "what": Name, "start": Integer, "slot": Name}, sent=Text, figures=LargeBinary
 )
+# Where an area's values of a day last changed: see `estimation/queries.py`.
+last_changes = _keyed("last_changes", {"area": Name, "day": Integer}, position=BigInteger)
 unchanged_periods = _keyed(
     "unchanged_periods", {"area": Name, "stop": Integer, "start": Integer, "what": Name}, note=Text
 )

@@ -1,8 +1,9 @@
 """A whole `kvart verify` beside the ingest of the same data, and on two cores beside one.
 
 The ledger has a month and a day of one area, closed day by day, and some late values. Only its messages count as the
-ingest, though the closings are replayed too. Each verification runs in a fresh process, which chooses for itself
-whether to start a second, and must name a planted fault of one micro-kWh. PostgreSQL's server shares the cores.
+ingest, though the closings are replayed too. Each verification runs in a fresh process, chooses for itself whether to
+start a second, and seals its checkpoint. PostgreSQL's server shares the cores. A last one must name a planted fault of
+one micro-kWh, and is not timed, since one that fails has no checkpoint to make.
 """
 
 import gc
@@ -20,6 +21,7 @@ from benchmarks.speed.load import days
 from benchmarks.speed.rig import DATABASES, Finding, Rig, ratios, require_equal, take, timed
 from benchmarks.speed.stock import Stock
 from kvart.logs import configure_logging
+from kvart.operations.verification.nightly.sealing import run_verification
 from kvart.settings import Settings
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.wiring import open_ledger
@@ -34,7 +36,7 @@ class Run(NamedTuple):
 
 
 def measure(rig: Rig) -> Iterator[Finding]:
-    stock = Stock(rig.sized(9000, 20))
+    stock = Stock(rig.sized(8000, 20))
     for kind in DATABASES:
         with rig.database(kind) as url:
             with open_ledger(url) as ledger, rig.one_core():
@@ -42,9 +44,11 @@ def measure(rig: Rig) -> Iterator[Finding]:
             one, two = [], []
             for _ in range(rig.sized(2, 1)):
                 with rig.one_core():
-                    one.append(_run(rig, url, stock.area))
+                    one.append(_run(rig, url))
                 with rig.cores(2):
-                    two.append(_run(rig, url, stock.area))
+                    two.append(_run(rig, url))
+            with open_ledger(url) as ledger:
+                verify_all(ledger, stock.area)
         on_one, on_two = [run.seconds for run in one], [run.seconds for run in two]
         note = f"{median(on_one):.1f} s against {ingest:.1f} s"
         yield Finding(
@@ -72,11 +76,11 @@ def _fill(ledger: Ledger, stock: Stock, count: int) -> float:
     return seconds
 
 
-def _run(rig: Rig, url: str, area: str) -> Run:
+def _run(rig: Rig, url: str) -> Run:
     if rig.quick:
-        return _verify(url, area)
+        return _verify(url)
     with ProcessPoolExecutor(1, get_context("spawn"), initializer=_start_as_a_command_does) as pool:
-        return pool.submit(_verify, url, area).result()
+        return pool.submit(_verify, url).result()
 
 
 def _start_as_a_command_does() -> None:
@@ -84,10 +88,11 @@ def _start_as_a_command_does() -> None:
     gc.freeze()
 
 
-def _verify(url: str, area: str) -> Run:
+def _verify(url: str) -> Run:
     with open_ledger(url) as ledger:
         before = os.times()
-        seconds = verify_all(ledger, area)
+        run, seconds = timed(run_verification, ledger)
         user, system, its_user, its_system, _ = (now - then for now, then in zip(os.times(), before, strict=True))
+    require_equal("kvart verify", (run.differences, run.why_unsealed), ([], None))
     peak_of_second = getrusage(RUSAGE_CHILDREN).ru_maxrss * (1024 if sys.platform == "linux" else 1) / 10**6
     return Run(seconds, user + system, its_user + its_system, max(peak_megabytes(), peak_of_second))

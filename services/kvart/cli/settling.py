@@ -137,6 +137,10 @@ def verify(
         bool, typer.Option("--since-last", help="Check what has come since the last seal, and a 28th of the rest.")
     ] = False,
     seal: Annotated[bool, typer.Option(help="Note the outcome, and seal a pass into the hash chain.")] = True,
+    jobs: Annotated[
+        int | None,
+        typer.Option(min=1, help="The most processes to use. Default: two for a large ledger, if there are two cores."),
+    ] = None,
 ) -> None:
     """Check the hash chain, then rebuild everything from the archive and compare. Exits with 1 on any difference."""
     from kvart.operations.verification.nightly.sealing import run_verification
@@ -145,7 +149,7 @@ def verify(
 
     noted = [ChainHead.parse(text) for text in heads or ()]
     with open_ledger() as ledger:
-        run = run_verification(ledger, noted, since_last=since_last, seal=seal, actor=ACTOR)
+        run = run_verification(ledger, noted, since_last=since_last, seal=seal, jobs=jobs, actor=ACTOR)
         with ledger.reading() as connection:
             positions = journal.positions(connection, ERASURE) if run.is_whole and not run.differences else []
             erasures = [journal.entry_at(connection, position) for position in positions]

@@ -1,11 +1,11 @@
 """Comparing the stored tables with those that a replay has made."""
 
-from collections.abc import Generator
-from contextlib import closing
+from collections.abc import Generator, Sequence
 
+from more_itertools import chunked
 from sqlalchemy import ColumnElement, Connection, Table
 
-from kvart.operations.verification.queries import differing_rows
+from kvart.operations.verification.queries import ROWS_AT_ONCE, Cells, TableKey, differing_rows
 from kvart.store import blocks, tables
 
 # The journal is what is replayed, and the rest here do not follow from it.
@@ -21,6 +21,7 @@ _NOT_DERIVED = (
     *("outbound", "report_sweeps", "due_points", "reported_points", "reported_sums", "unchanged_periods"),
 )
 _BLOCK_TABLES = tables.blocks, tables.superseded_blocks
+_PACKED = "energy", "quality", "stamps"
 
 
 def derived_tables() -> list[Table]:
@@ -32,13 +33,25 @@ def compare(
     table: Table, stored: Connection, rebuilt: Connection, *where: ColumnElement[bool]
 ) -> Generator[str, None, None]:
     """Name each row that differs, of all or of those that fulfil some conditions."""
-    with closing(differing_rows(table, stored, rebuilt, *where)) as rows:
+    for rows in chunked(differing_rows(table, stored, rebuilt, *where), ROWS_AT_ONCE):
+        if table in _BLOCK_TABLES and _differ_only_in_layout(rows):
+            continue
         for key, stored_cells, rebuilt_cells in rows:
             if rebuilt_cells is None:
                 yield f"{table.name} {key}: stored, but the journal does not give it"
             elif stored_cells is None:
                 yield f"{table.name} {key}: the journal gives it, but it is not stored"
-            # Earlier releases packed blocks in other layouts.
             elif table not in _BLOCK_TABLES or not blocks.hold_the_same(stored_cells, rebuilt_cells):
                 wrong = [name for name, cell in stored_cells.items() if cell != rebuilt_cells[name]]
                 yield f"{table.name} {key}: {', '.join(wrong)} is not what the journal gives"
+
+
+def _differ_only_in_layout(rows: Sequence[tuple[TableKey, Cells, Cells]]) -> bool:
+    """Tell of many blocks at once whether the stored are the rebuilt, as an earlier release packed them."""
+    stored = [cells for _, cells, _ in rows if cells]
+    try:
+        anew = zip(*blocks.repacked(*([cells[name] for cells in stored] for name in _PACKED)), strict=True)
+    except ValueError:
+        return False
+    repacked = [cells | dict(zip(_PACKED, packed, strict=True)) for cells, packed in zip(stored, anew, strict=True)]
+    return repacked == [rebuilt for _, _, rebuilt in rows]

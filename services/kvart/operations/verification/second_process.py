@@ -15,6 +15,8 @@ from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
 from typing import Any, Self
 
+from sqlalchemy.exc import StatementError
+
 from kvart import gc_tuning
 from kvart.domain.integers import Position
 from kvart.logs import configure_logging
@@ -117,6 +119,9 @@ def serve() -> None:
         try:
             _play_all(pipe)
         except Exception as error:
+            if isinstance(error, StatementError):
+                # They cannot all be pickled, and are never shown.
+                error.params = None
             pipe.send((_FAILED, error))
 
 

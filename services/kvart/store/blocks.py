@@ -91,8 +91,11 @@ def repacked(
     try:
         energies, qualities = unpack_rows(energy, QUARTERS_PER_DAY), unpack_rows(quality, QUARTERS_PER_DAY)
         ranks, distinct = unpack_stamps(stamps)
-    except IndexError:
-        raise ValueError("a stored block is cut short") from None
+    except (IndexError, TypeError):
+        raise ValueError("a stored block is cut short, or is no bytes") from None
+    # Rows of one layout are unpacked as one, so one that is too long could make up for one that is too short.
+    if any(len({(row[0], len(row)) for row in rows}) > len({row[0] for row in rows}) for rows in (energy, quality)):
+        raise ValueError("a stored row does not have the length of its layout")
     if (qualities.astype(np.uint8) != qualities).any():
         raise ValueError("a stored block has a quality that does not fit a byte")
     return pack_days(energies), pack_days(qualities.astype(np.uint8)), pack_stamps(ranks, distinct)

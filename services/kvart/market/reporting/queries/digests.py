@@ -26,7 +26,7 @@ VOID = bytes(DIGEST_BYTES)
 _COLUMN = reported_points.c
 _AT_PLACE = _COLUMN.start == bindparam("period"), _COLUMN.area == bindparam("of"), _COLUMN.what == bindparam("name")
 _ALL = select(_COLUMN.point, _COLUMN.digests).where(*_AT_PLACE)
-_BETWEEN = _ALL.where(_COLUMN.point.between(bindparam("first"), bindparam("last")))
+_BETWEEN = _ALL.where(_COLUMN.point >= bindparam("first"), _COLUMN.point <= bindparam("last"))
 _FIRST_FROM = select(func.min(_COLUMN.point)).where(*_AT_PLACE, _COLUMN.point >= bindparam("first"))
 _VOIDED = update(reported_points).where(*_AT_PLACE, _COLUMN.digests != b"").values(digests=VOID)
 

@@ -66,7 +66,8 @@ _DUE_BETWEEN = select(due_points.c.point).where(
     *_OF_REPORT,
     due_points.c.need == bindparam("need"),
     due_points.c.start == bindparam("start"),
-    due_points.c.point.between(bindparam("first"), bindparam("last")),
+    due_points.c.point >= bindparam("first"),
+    due_points.c.point <= bindparam("last"),
 )
 
 

@@ -30,7 +30,8 @@ def clear(connection: Connection, area: str, what: ValuesReport, period: Quarter
     own = _COLUMN.area == area, _COLUMN.what == PRELIMINARY_OF[what], _COLUMN.start == period
     if not points:
         return
-    waiting = connection.scalars(select(_COLUMN.point).where(*own, _COLUMN.point.between(min(points), max(points))))
+    within = _COLUMN.point >= min(points), _COLUMN.point <= max(points)
+    waiting = connection.scalars(select(_COLUMN.point).where(*own, *within))
     if found := set(waiting).intersection(points):
         connection.execute(delete(due_points).where(*own, bulk.one_of(connection, _COLUMN.point, found)))
 

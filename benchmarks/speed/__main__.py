@@ -25,6 +25,7 @@ PARTS = (
     "message_memory",
     "many_points",
     "many_days",
+    "nightly_verify",
     "verifying",
     "comparing",
     "priced_lists",

@@ -92,9 +92,9 @@ class Checkpoint:
         ranges = [queries.range_around(self._connection, checked[one.table_name], decoded(one.start)) for one in due]
         return list(dict.fromkeys([*ranges, *(queries.last_range(self._connection, one) for one in checked.values())]))
 
-    def is_unchanged(self, keys: KeyRange) -> bool:
-        """Tell whether the rows that are stored in a slice's range are those that were sealed."""
-        contents = contents_of(self._connection, keys.table, rows_in(keys))
+    def is_unchanged(self, keys: KeyRange, connection: Connection) -> bool:
+        """Tell whether the rows that a database has in a slice's range are those that were sealed."""
+        contents = contents_of(connection, keys.table, rows_in(keys))
         return _digest(contents) == queries.slice_of(self._connection, keys).digest
 
 
@@ -109,17 +109,16 @@ class NewSlices:
         for table in sliced_tables():
             self.add(KeyRange(table), stored, rebuilt)
 
-    def add(self, keys: KeyRange, stored: Connection, rebuilt: Connection, sealed: bytes | None = None) -> None:
-        """Slice a range that has been found right, unless it still has the digest that is sealed."""
+    def add(self, keys: KeyRange, stored: Connection, rebuilt: Connection) -> None:
+        """Slice a range that has been found right."""
         table = keys.table
         # Of the tables that are not compared, a later replay needs what this one wrote.
         source = stored if table in checked_tables() else rebuilt
         for part in divided(source, keys):
             contents = contents_of(source, table, rows_in(part))
-            if (digest := _digest(contents)) != sealed or part != keys:
-                packed = b"" if table in ONLY_DIGESTED else zstandard.compress(contents)
-                pickle.dump(Slice(table.name, encoded(part.start), digest, packed), self._file)
-                self._count += 1
+            packed = b"" if table in ONLY_DIGESTED else zstandard.compress(contents)
+            pickle.dump(Slice(table.name, encoded(part.start), _digest(contents), packed), self._file)
+            self._count += 1
 
     def __iter__(self) -> Iterator[Slice]:
         self._file.seek(0)

@@ -31,6 +31,8 @@ _BETWEEN, _NULL = b"\xff", b"\xfe"
 _LENGTH_BYTES = 8
 _BYTES_PER_NUMBER = 8
 _KEYS_AT_ONCE = 5000
+# No slice has so many. It bounds the memory that it takes to find that a range has grown.
+_MOST_ROWS = 50_000
 
 
 def within(keys: KeyRange, columns: Sequence[ColumnElement[Any]] | None = None) -> ColumnElement[bool]:
@@ -55,7 +57,7 @@ def rows_in(keys: KeyRange) -> Rows:
 def contents_of(connection: Connection, table: Table, *sources: Rows) -> bytes:
     """Join the rows that some queries give, in the order of the table's key."""
     order = [literal_column(f'"{column.name}"') for column in key_of(table)]  # type: ignore[var-annotated]
-    rows = (sources[0] if len(sources) == 1 else union_all(*sources)).order_by(*order).subquery()
+    rows = (sources[0] if len(sources) == 1 else union_all(*sources)).order_by(*order).limit(_MOST_ROWS).subquery()
     query = select(*_parts(table, connection.dialect.name)).select_from(rows)
     count, *joined = connection.execute(query.execution_options(binary_rows=True)).one()
     parts = [b"%d" % count, *(part or b"" for part in joined)]

@@ -25,7 +25,7 @@ _INNERMOST = re.compile(r"\(([^()]*)\)")
 _NAMES_OR_PARAMETERS = re.compile(r"[\w.?]+(, ?[\w.?]+)*")
 _TABLE = re.compile(rf"(?<![\w.])({'|'.join(metadata.tables)})(?![\w.])(?: AS (\w+))?")
 _INSERT = re.compile(r"INSERT (?:OR \w+ )?INTO (\w+) ?\[([^]]*)\] VALUES ((?:\[[?\d, ]+\](?:, ?)?)+)(?: |$)")
-_COMPOUND = re.compile(r" (?:UNION|EXCEPT|INTERSECT) ")
+_COMPOUND = re.compile(r" (?:UNION ALL|UNION|EXCEPT|INTERSECT) ")
 _WHERE = re.compile(r" WHERE (.*?)(?: GROUP BY | ORDER BY | LIMIT | RETURNING |$)")
 # Terms are parted by AND, but BETWEEN has one of its own.
 _TERM = re.compile(r"((?:BETWEEN \S+ AND |.)+?)(?: AND |$)")

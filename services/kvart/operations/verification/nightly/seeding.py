@@ -12,7 +12,7 @@ from kvart.operations.verification.nightly import queries
 from kvart.operations.verification.nightly.checkpoint import Checkpoint
 from kvart.operations.verification.nightly.contents import rows_from
 from kvart.operations.verification.nightly.reach import Parameters, Span, Use, uses_in
-from kvart.operations.verification.nightly.slices import Key, KeyRange, decoded, encoded
+from kvart.operations.verification.nightly.slices import NEVER_READ, Key, KeyRange, decoded, encoded
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.store import tables
 
@@ -61,8 +61,7 @@ class Seeding:
     ) -> None:
         runs: Sequence[Parameters] = parameters if is_many else [parameters]
         for use in uses_in(statement):
-            # A replay only adds to the chain.
-            if use.table is tables.seals:
+            if use.table in NEVER_READ:
                 continue
             if use.table is tables.blocks and use.asks_for_least and {one.column for one in use.conditions} == {"day"}:
                 self._seed_a_row_per_day(cursor.connection, use.spans(runs))
@@ -107,7 +106,7 @@ class Seeding:
                 return stop and decoded(stop)
         keys = queries.range_around(self._stored, table, key)
         rows = rows_from(table, self._checkpoint.contents(keys))
-        if table is not tables.seals:
+        if table not in NEVER_READ:
             names = ", ".join(f'"{column.name}"' for column in table.columns)
             places = ", ".join("?" * len(table.columns))
             scratch.executemany(f"INSERT OR IGNORE INTO {table.name} ({names}) VALUES ({places})", rows)

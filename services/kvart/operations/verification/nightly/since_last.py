@@ -12,11 +12,10 @@ from sqlalchemy import Connection, select
 from kvart.domain.calendar import day_start, split_by_month
 from kvart.domain.integers import Day
 from kvart.operations.verification.comparing import compare, derived_tables
-from kvart.operations.verification.nightly import queries
 from kvart.operations.verification.nightly.checkpoint import ChangedSinceSealError, Checkpoint, NewSlices, changed
 from kvart.operations.verification.nightly.contents import rows_from, rows_in, within
 from kvart.operations.verification.nightly.seeding import Seeding
-from kvart.operations.verification.nightly.slices import ONLY_DIGESTED, KeyRange
+from kvart.operations.verification.nightly.slices import ONLY_DIGESTED, KeyRange, checked_tables
 from kvart.operations.verification.replaying import open_copy, replay_into
 from kvart.operations.verification.summing import check_period
 from kvart.operations.verification.verify import MOST_PER_CHECK
@@ -48,15 +47,16 @@ def verify_since(
             _seed_the_ends(seeding, checkpoint)
             with seeding.on_demand():
                 found += replay_into(copy, stored, counted(checkpoint.new_positions, "Replaying", "entries"))
-            found += islice(_recheck_share(seeding, checkpoint), MOST_PER_CHECK)
+            found += islice(_recheck_share(seeding, checkpoint, stored), MOST_PER_CHECK)
         except ChangedSinceSealError as error:
             return [*found, str(error)]
         seeded = seeding.seeded()
         with copy.reading() as rebuilt:
-            found += _compare(seeded, stored, rebuilt)
-            found = found or list(_check_sums(stored, _changed_days(seeded, checkpoint, rebuilt)))
-            for keys in () if found else counted(seeded, "Sealing", "slices"):
-                new_slices.add(keys, stored, rebuilt, queries.slice_of(stored, keys).digest)
+            touched = [keys for keys in seeded if _may_have_changed(keys, checkpoint, stored, rebuilt)]
+            found += _compare(touched, stored, rebuilt)
+            found = found or list(_check_sums(stored, _changed_days(touched, checkpoint, rebuilt)))
+            for keys in () if found else counted(touched, "Sealing", "slices"):
+                new_slices.add(keys, stored, rebuilt)
     return found
 
 
@@ -67,11 +67,11 @@ def _seed_the_ends(seeding: Seeding, checkpoint: Checkpoint) -> None:
     seeding.seed(point_areas)
 
 
-def _recheck_share(seeding: Seeding, checkpoint: Checkpoint) -> Iterator[str]:
+def _recheck_share(seeding: Seeding, checkpoint: Checkpoint, stored: Connection) -> Iterator[str]:
     """Hold this run's share against its digests, but for the slices that the copy has, which are compared anyway."""
     seeded = set(seeding.seeded())
     for keys in counted([keys for keys in checkpoint.share() if keys not in seeded], "Rechecking", "slices"):
-        if checkpoint.is_unchanged(keys):
+        if checkpoint.is_unchanged(keys, stored):
             continue
         if keys.table in ONLY_DIGESTED:
             yield changed(keys)
@@ -80,16 +80,22 @@ def _recheck_share(seeding: Seeding, checkpoint: Checkpoint) -> Iterator[str]:
             seeding.seed(keys.table, [(keys.start, keys.start)])
 
 
-def _compare(seeded: Iterable[KeyRange], stored: Connection, rebuilt: Connection) -> Iterator[str]:
+def _may_have_changed(keys: KeyRange, checkpoint: Checkpoint, stored: Connection, rebuilt: Connection) -> bool:
+    """Tell whether a seeded slice must be compared and sealed anew. Most have only been read."""
+    sides = (rebuilt, stored) if keys.table in checked_tables() else (rebuilt,)
+    return keys.table in ONLY_DIGESTED or not all(checkpoint.is_unchanged(keys, side) for side in sides)
+
+
+def _compare(touched: Iterable[KeyRange], stored: Connection, rebuilt: Connection) -> Iterator[str]:
     derived = set(derived_tables())
-    for table, ranges in groupby(counted(list(seeded), "Comparing", "slices"), lambda keys: keys.table):
+    for table, ranges in groupby(counted(list(touched), "Comparing", "slices"), lambda keys: keys.table):
         found: list[str] = []
         for keys in ranges if table in derived else ():
             found += islice(compare(table, stored, rebuilt, within(keys)), MOST_PER_CHECK - len(found))
         yield from found
 
 
-def _changed_days(seeded: Iterable[KeyRange], checkpoint: Checkpoint, rebuilt: Connection) -> dict[str, set[Day]]:
+def _changed_days(touched: Iterable[KeyRange], checkpoint: Checkpoint, rebuilt: Connection) -> dict[str, set[Day]]:
     """Return, for each area, the days on which the replay has changed its points' values or its series."""
     days: defaultdict[str, set[Day]] = defaultdict(set)
     with_new_blocks = select(point_areas.c.area, blocks.c.day).where(
@@ -97,7 +103,7 @@ def _changed_days(seeded: Iterable[KeyRange], checkpoint: Checkpoint, rebuilt: C
     )
     for area, day in rebuilt.execute(with_new_blocks.distinct()):
         days[area].add(day)
-    for keys in seeded:
+    for keys in touched:
         if keys.table is series_days:
             sealed = set(rows_from(series_days, checkpoint.contents(keys)))
             for area, _, day, *_ in sealed.symmetric_difference(map(tuple, rebuilt.execute(rows_in(keys)))):

@@ -19,6 +19,9 @@ Key = tuple[Any, ...]
 # The checkpoint has only the digests of these, since their sealed rows can be told from the stored ones by position.
 ONLY_DIGESTED = (tables.blocks, tables.superseded_blocks, tables.documents, tables.journal, tables.seals)
 
+# A replay adds to these, and never reads what is in them.
+NEVER_READ = (tables.seals, tables.outbox)
+
 # A slice that has its rows in the checkpoint is written anew when one of them changes, so it is smaller.
 PACKED_BYTES = 2**17
 DIGESTED_BYTES = 2**20
@@ -57,8 +60,8 @@ class Slice(NamedTuple):
 
 def sliced_tables() -> list[Table]:
     """Return the tables that a checkpoint has, in its order."""
-    own = tables.checkpoint_slices, tables.verifications
-    return [table for _, table in sorted(tables.metadata.tables.items()) if table not in own]
+    left_out = tables.checkpoint_slices, tables.verifications, tables.outbox
+    return [table for _, table in sorted(tables.metadata.tables.items()) if table not in left_out]
 
 
 @cache

@@ -7,6 +7,8 @@ from tests.support.service import Service
 
 DAMAGE = {
     "UPDATE blocks SET energy = quality": "blocks",
+    "UPDATE superseded_blocks SET position = CAST(position AS BLOB)": "position is not what the journal gives",
+    "UPDATE superseded_blocks SET energy = 5": "energy is not what the journal gives",
     "DELETE FROM superseded_blocks": "superseded_blocks",
     "UPDATE series_days SET energy = known WHERE view = 'settled'": "is not the sum of its points",
     "UPDATE series_edges SET members = 2": "series_edges",

@@ -20,7 +20,7 @@ _NOT_DERIVED = (
     *("journal", "seals", "rejections", "outbox", "tokens", "locks", "duties", "audit"),
     *("outbound", "report_sweeps", "due_points", "reported_points", "reported_sums", "unchanged_periods"),
 )
-_BLOCK_TABLES = tables.blocks, tables.superseded_blocks
+BLOCK_TABLES = tables.blocks, tables.superseded_blocks
 _PACKED = "energy", "quality", "stamps"
 
 
@@ -34,14 +34,14 @@ def compare(
 ) -> Generator[str, None, None]:
     """Name each row that differs, of all or of those that fulfil some conditions."""
     for rows in chunked(differing_rows(table, stored, rebuilt, *where), ROWS_AT_ONCE):
-        if table in _BLOCK_TABLES and _differ_only_in_layout(rows):
+        if table in BLOCK_TABLES and _differ_only_in_layout(rows):
             continue
         for key, stored_cells, rebuilt_cells in rows:
             if rebuilt_cells is None:
                 yield f"{table.name} {key}: stored, but the journal does not give it"
             elif stored_cells is None:
                 yield f"{table.name} {key}: the journal gives it, but it is not stored"
-            elif table not in _BLOCK_TABLES or not blocks.hold_the_same(stored_cells, rebuilt_cells):
+            elif table not in BLOCK_TABLES or not blocks.hold_the_same(stored_cells, rebuilt_cells):
                 wrong = [name for name, cell in stored_cells.items() if cell != rebuilt_cells[name]]
                 yield f"{table.name} {key}: {', '.join(wrong)} is not what the journal gives"
 

@@ -1,15 +1,16 @@
-"""Reading one table from two databases side by side, and sizing the journal."""
+"""The SQL of verification, above all that of reading one table from two databases side by side."""
 
 from collections.abc import Generator
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Column, ColumnElement, Connection, Select, Table, func, select, tuple_
+from sqlalchemy import Column, ColumnElement, Connection, Select, Table, func, or_, select, tuple_
 
 from kvart.domain.calendar import instant_from_microseconds
 from kvart.store.tables import journal
 
 ROWS_AT_ONCE = 2000
+_SQLITE_TYPES = {int: "integer", str: "text", bytes: "blob"}
 
 TableKey = tuple[Any, ...]
 # By column name. None where a database lacks the row.
@@ -24,6 +25,21 @@ def first_entry_at(connection: Connection) -> datetime | None:
 
 def archived_bytes(connection: Connection) -> int:
     return connection.scalar(select(func.sum(func.length(journal.c.archive)))) or 0
+
+
+def key_at(connection: Connection, table: Table, number: int, *where: ColumnElement[bool]) -> TableKey | None:
+    """Return the key that follows so many rows, if there is one."""
+    query = select(*table.primary_key).where(*where).order_by(*table.primary_key).offset(number).limit(1)
+    row = connection.execute(query).first()
+    return None if row is None else tuple(row)
+
+
+def has_cell_of_wrong_type(connection: Connection, table: Table) -> bool:
+    """Tell whether a table without nulls has such a cell, which only SQLite allows."""
+    if connection.dialect.name != "sqlite":
+        return False
+    wrong = (func.typeof(column) != _SQLITE_TYPES[column.type.python_type] for column in table.columns)
+    return connection.execute(select(table).where(or_(*wrong)).limit(1)).first() is not None
 
 
 def differing_rows(

@@ -22,8 +22,8 @@ from kvart.operations.verification.second_process import SecondProcess
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.store import journal
 
-# Summing takes about a fifth of the time of replaying, and this is five of its steps.
-_TURN_SECONDS = 0.2
+# How much longer a turn is than the other work before it. That work is then done before the replay is.
+_TURN_FACTOR = 3
 
 
 def open_copy(ledger: Ledger, path: Path) -> Ledger:
@@ -44,18 +44,19 @@ class Replay:
     ) -> None:
         self._copy, self._stored, self._positions, self._second = copy, stored, peekable(positions), second
         self._faults: dict[Position, str] = {}
+        self._last_turn_ended = monotonic()
         borrow_archives(copy, partial(journal.packed_archive, stored))
 
     def take_turn(self) -> None:
         """Go on for a moment, and leave the second process with something to do."""
-        end = monotonic() + _TURN_SECONDS
+        end = monotonic() + _TURN_FACTOR * (monotonic() - self._last_turn_ended)
         while self._positions:
             second = self._ready_second()
-            if second and second.has_enough_to_do:
-                return
-            if monotonic() > end and not (second and second.has_little_to_do):
-                return
+            is_needed = second and second.has_little_to_do
+            if (second and second.has_enough_to_do) or (monotonic() > end and not is_needed):
+                break
             self._hand_on(next(self._positions), second)
+        self._last_turn_ended = monotonic()
 
     def finish(self) -> list[str]:
         """Play the rest, and name each entry that has failed."""

@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 
 from kvart.gc_tuning import collecting_seldom
 from kvart.operations.verification import queries
+from kvart.operations.verification.block_digests import BlockDigests
 from kvart.operations.verification.comparing import compare, derived_tables
 from kvart.operations.verification.cores import usable_cores
 from kvart.operations.verification.replaying import Replay, open_copy
@@ -35,12 +36,12 @@ def verify(
     noted_heads: Sequence[ChainHead] = (),
     *,
     jobs: int | None = None,
-    if_right: Callable[[Connection, Connection], None] | None = None,
+    if_right: Callable[[Connection, Connection, BlockDigests], None] | None = None,
 ) -> list[str]:
     """Return every difference found, at most 20 per table or area. The ledger may be in use meanwhile.
 
     `jobs` is 1 or 2 processes, by default as the cores and the ledger's size call for. If there is no difference,
-    `if_right` is given the snapshot that was checked and the copy that was rebuilt from it.
+    `if_right` is given the snapshot that was checked, the copy that was rebuilt from it, and its blocks' digests.
     """
     with (
         TemporaryDirectory(prefix="kvart-verify-") as folder,
@@ -56,15 +57,18 @@ def verify(
             ]
             positions = counted(journal.every_position(stored), "Replaying", "entries", count)
             replay = Replay(copy, stored, positions, second)
-            # The sums fill the time that this process would spend waiting for the second.
+            # These fill the time that this process would spend waiting for the second.
+            digests = BlockDigests(Path(folder))
+            digests.take(stored, replay.take_turn)
             wrong_sums = list(_wrong_sums(stored, replay.take_turn))
             found += replay.finish()
         with copy.reading() as rebuilt, collecting_seldom():
             for table in counted(derived_tables(), "Comparing", "tables"):
-                found += islice(compare(table, stored, rebuilt), MOST_PER_CHECK)
+                differences = (digests.compare if table in digests else compare)(table, stored, rebuilt)
+                found += islice(differences, MOST_PER_CHECK)
             found += wrong_sums
             if if_right and not found:
-                if_right(stored, rebuilt)
+                if_right(stored, rebuilt, digests)
     return found
 
 

@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 
 from kvart.domain.errors import RefusalError
 from kvart.domain.integers import Position
+from kvart.operations.verification.block_digests import BlockDigests
 from kvart.operations.verification.nightly import queries
 from kvart.operations.verification.nightly.contents import contents_of, divided, rows_in
 from kvart.operations.verification.nightly.runs import latest_runs
@@ -104,10 +105,14 @@ class NewSlices:
     def __init__(self, file: IO[bytes]) -> None:
         self._file, self._count = file, 0
 
-    def add_all(self, stored: Connection, rebuilt: Connection) -> None:
+    def add_all(self, stored: Connection, rebuilt: Connection, digests: BlockDigests) -> None:
         """Slice a whole ledger that has been found right."""
         for table in sliced_tables():
-            self.add(KeyRange(table), stored, rebuilt)
+            if table in digests:
+                for keys, digest in digests.of(table):
+                    self._put(Slice(table.name, encoded(keys.start), digest))
+            else:
+                self.add(KeyRange(table), stored, rebuilt)
 
     def add(self, keys: KeyRange, stored: Connection, rebuilt: Connection) -> None:
         """Slice a range that has been found right."""
@@ -117,8 +122,11 @@ class NewSlices:
         for part in divided(source, keys):
             contents = contents_of(source, table, rows_in(part))
             packed = b"" if table in ONLY_DIGESTED else zstandard.compress(contents)
-            pickle.dump(Slice(table.name, encoded(part.start), _digest(contents), packed), self._file)
-            self._count += 1
+            self._put(Slice(table.name, encoded(part.start), _digest(contents), packed))
+
+    def _put(self, one: Slice) -> None:
+        pickle.dump(one, self._file)
+        self._count += 1
 
     def __iter__(self) -> Iterator[Slice]:
         self._file.seek(0)

@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
 from kvart.domain.integers import Position
+from kvart.operations.verification.block_digests import BlockDigests
 from kvart.operations.verification.nightly import queries
 from kvart.operations.verification.nightly.checkpoint import VERSION, Checkpoint, NewSlices, NoCheckpointError
 from kvart.operations.verification.nightly.runs import Run, add_run, latest_runs
@@ -91,10 +92,10 @@ def _go_on(ledger: Ledger, run: Verification, noted_heads: Sequence[ChainHead], 
 def _start_over(
     ledger: Ledger, run: Verification, noted_heads: Sequence[ChainHead], new_slices: NewSlices | None, jobs: int | None
 ) -> None:
-    def slice_all(stored: Connection, rebuilt: Connection) -> None:
+    def slice_all(stored: Connection, rebuilt: Connection, digests: BlockDigests) -> None:
         run.extent = Extent.of(stored)
         if new_slices is not None:
-            new_slices.add_all(stored, rebuilt)
+            new_slices.add_all(stored, rebuilt, digests)
             run.checkpoint = new_slices.digest_with(())
 
     run.differences = verify(ledger, noted_heads, jobs=jobs, if_right=slice_all)

@@ -1,0 +1,67 @@
+"""Digests of the stored blocks, which are nearly all that there is to compare.
+
+They are taken while the replay runs. Afterwards only the copy is left to read, and the checkpoint needs no more.
+"""
+
+import hashlib
+import pickle
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from sqlalchemy import Connection, Table
+
+from kvart.operations.verification import queries
+from kvart.operations.verification.comparing import BLOCK_TABLES, compare
+from kvart.operations.verification.nightly.contents import contents_of, rows_in, within
+from kvart.operations.verification.nightly.slices import Key, KeyRange, bytes_per_slice
+
+# A guess, since counting rows is far quicker than measuring them.
+_BYTES_PER_BLOCK = 300
+
+
+class BlockDigests:
+    """Ranges that cover every key, each with the digest of its stored rows. They are many, so they wait in files."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._counts: dict[Table, int] = {}
+
+    def __contains__(self, table: Table) -> bool:
+        return table in self._counts
+
+    def take(self, stored: Connection, meanwhile: Callable[[], None]) -> None:
+        for table in BLOCK_TABLES:
+            # A digest would not tell a text from the same bytes. Such a table is compared row by row.
+            if queries.has_cell_of_wrong_type(stored, table):
+                continue
+            self._counts[table] = 0
+            with (self._folder / table.name).open("wb") as file:
+                for keys in _ranges(stored, table):
+                    pickle.dump((keys.start, keys.stop, _digest(stored, keys)), file)
+                    self._counts[table] += 1
+                    meanwhile()
+
+    def of(self, table: Table) -> Iterator[tuple[KeyRange, bytes]]:
+        with (self._folder / table.name).open("rb") as file:
+            for _ in range(self._counts[table]):
+                start, stop, digest = pickle.load(file)
+                yield KeyRange(table, start, stop), digest
+
+    def compare(self, table: Table, stored: Connection, rebuilt: Connection) -> Iterator[str]:
+        """Name each row that differs, reading only those ranges by row whose digests do."""
+        for keys, digest in self.of(table):
+            if _digest(rebuilt, keys) != digest:
+                yield from compare(table, stored, rebuilt, within(keys))
+
+
+def _ranges(connection: Connection, table: Table) -> Iterator[KeyRange]:
+    rows = max(1, bytes_per_slice(table) // _BYTES_PER_BLOCK)
+    start: Key | None = ()
+    while start is not None:
+        stop = queries.key_at(connection, table, rows, within(KeyRange(table, start)))
+        yield KeyRange(table, start, stop)
+        start = stop
+
+
+def _digest(connection: Connection, keys: KeyRange) -> bytes:
+    return hashlib.sha256(contents_of(connection, keys.table, rows_in(keys))).digest()

@@ -33,8 +33,9 @@ def test_listing_tokens_imports_neither_the_rules_nor_other_commands(database_ur
 
     imported = imported_by("token", "list", KVART_DATABASE_URL=database_url)
 
-    assert not imported & {*HEAVY, "rich", "pygments", "kvart.settlement.ledger.transaction"}
-    assert ("psycopg" in imported) == database_url.startswith("postgres")
+    assert not imported & {*HEAVY, "rich", "pygments", "kvart.settlement.ledger.transaction", "kvart.store.tables"}
+    drivers = {"psycopg", "sqlalchemy.dialects.postgresql"}, {"sqlalchemy.dialects.sqlite"}
+    assert imported & set.union(*drivers) == drivers[database_url.startswith("sqlite")]
     commands = {name.removeprefix("kvart.cli.") for name in imported if name.startswith("kvart.cli.")}
     assert commands == {"main", "tasks", "common", "status_line", "tokens"}
 

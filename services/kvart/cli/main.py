@@ -1,5 +1,6 @@
 """The `kvart` command: its own options, and failures reported in one line. `tasks.py` has the table of commands."""
 
+import os
 import sys
 from typing import Annotated
 
@@ -31,6 +32,8 @@ def kvart(
 
 def main() -> None:
     gc_tuning.begin_start_up()
+    # kvart has none, and Pydantic would search every installed package for them.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     try:
         with whole_output():
             app()

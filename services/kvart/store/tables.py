@@ -6,14 +6,13 @@ in normal time. A `position` is a place in the journal. On PostgreSQL, `partitio
 
 from typing import Any
 
-from sqlalchemy import BigInteger, Column, Index, Integer, LargeBinary, MetaData, Table, Text, text
+from sqlalchemy import BigInteger, Column, Index, Integer, LargeBinary, Table, Text, text
 
-metadata = MetaData(naming_convention={"pk": "%(table_name)s_key", "ix": "%(table_name)s_by_%(column_0_name)s"})
-
-# Sorted by bytes in both databases, so that they lock and page in the same order.
-Name = Text().with_variant(Text(collation="C"), "postgresql")
-# SQLite numbers a row by itself only if the key's type is spelled INTEGER.
-Serial = BigInteger().with_variant(Integer(), "sqlite")
+from kvart.store.first_tables import Name as Name
+from kvart.store.first_tables import Serial
+from kvart.store.first_tables import audit as audit
+from kvart.store.first_tables import metadata as metadata
+from kvart.store.first_tables import tokens as tokens
 
 
 def _keyed(name: str, key: dict[str, Any], **others: Any) -> Table:
@@ -28,7 +27,8 @@ def _keyed(name: str, key: dict[str, Any], **others: Any) -> Table:
 
 def _partial_index(name: str, *columns: str, where: str) -> Index:
     """Index only some rows, such as those that wait. A query must have the same condition, with no parameter in it."""
-    return Index(name, *columns, sqlite_where=text(where), postgresql_where=text(where))
+    # The migration gives PostgreSQL the same. To say so here would load its dialect into every process.
+    return Index(name, *columns, sqlite_where=text(where))
 
 
 journal = Table(
@@ -476,20 +476,6 @@ permitted_reports = _keyed(
 )
 Index(None, permitted_reports.c.stop)
 
-tokens = Table(
-    "tokens",
-    metadata,
-    Column("id", Name, primary_key=True),
-    Column("digest", LargeBinary, nullable=False, index=True, unique=True),
-    Column("party", Name),
-    Column("name", Text),
-    Column("created", BigInteger, nullable=False),
-    Column("expires", BigInteger),
-    Column("revoked", BigInteger),
-    Column("role", Name),
-    Column("person", Text),
-)
-
 # Steps that wait for a second operator, or did. `step`, `dry_run` and `effect` are JSON, and `decided` is a time.
 proposals = Table(
     "proposals",
@@ -506,20 +492,6 @@ proposals = Table(
     Column("decided_by", Text),
     Column("note", Text),
     Index(None, "status", "number"),
-    sqlite_autoincrement=True,
-)
-
-# Actions that the journal does not hold. `details` is JSON.
-audit = Table(
-    "audit",
-    metadata,
-    Column("number", Serial, primary_key=True),
-    Column("at", BigInteger, nullable=False, index=True),
-    Column("actor", Name, nullable=False),
-    Column("action", Name, nullable=False),
-    Column("details", Text, nullable=False),
-    Index(None, "action", "at"),
-    Index(None, "actor", "at"),
     sqlite_autoincrement=True,
 )
 

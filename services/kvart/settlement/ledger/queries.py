@@ -8,7 +8,7 @@ from sqlalchemy import Connection, insert
 
 from kvart.domain.calendar import microseconds_of
 from kvart.store.engine import bulk
-from kvart.store.tables import audit
+from kvart.store.first_tables import audit
 
 
 def add_audit_entry(connection: Connection, at: datetime, actor: str, action: str, details: Mapping[str, Any]) -> None:

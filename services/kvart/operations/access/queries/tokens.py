@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, bindparam, insert, select, update
 
 from kvart.domain.roles import Role
-from kvart.store.tables import tokens
+from kvart.store.first_tables import tokens
 
 
 class StoredToken(NamedTuple):

@@ -98,8 +98,8 @@ def by_history(connection: Connection, ids: Collection[str]) -> dict[History, li
 def ever_in(connection: Connection, area: str, *, after: str = "", limit: int | None = None) -> list[str]:
     """Return the points that have at any time counted in an area, in order."""
     if limit is None:
-        return list(connection.scalars(_IN_AREA, {"area": area, "after": after}))
-    page = connection.execute(_PAGE_FROM_AREA, {"area": area, "after": after, "limit": limit})
+        return list(connection.scalars(_IN_AREA, {"area": area, "after": after}).all())
+    page = connection.execute(_PAGE_FROM_AREA, {"area": area, "after": after, "limit": limit}).all()
     return [point for its_area, point in page if its_area == area]
 
 

@@ -44,9 +44,12 @@ _FIRST_BETWEEN = (
 def stored_days(connection: Connection, start: Quarter, stop: Quarter) -> list[Day]:
     """Return the days of a period on which any point has values, by hopping through the index from day to day."""
     last = day_of(stop - 1)
-    earliest = select(func.min(blocks.c.day).label("day")).where(blocks.c.day.between(day_of(start), last))
-    days = earliest.cte(recursive=True)
-    following = earliest.where(blocks.c.day > days.c.day).scalar_subquery()
+    earliest = select(func.min(blocks.c.day).label("day"))
+    in_period = blocks.c.day.between(day_of(start), last)
+    days = earliest.where(in_period).cte(recursive=True)
+    # SQLite would seek by the period's start, and read on from there. PostgreSQL picks the partitions by it.
+    bound = blocks.c.day <= last if connection.dialect.name == "sqlite" else in_period
+    following = earliest.where(blocks.c.day > days.c.day, bound).scalar_subquery()
     days = days.union_all(select(following).where(days.c.day < last))
     return sorted(connection.scalars(select(days.c.day).where(days.c.day <= last)))
 

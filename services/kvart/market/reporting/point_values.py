@@ -7,6 +7,8 @@ from itertools import groupby
 from operator import itemgetter
 from typing import NamedTuple
 
+from sqlalchemy import Connection
+
 from kvart.domain.calendar import NORMAL_TIME, midnight, month_period, quarter_containing
 from kvart.domain.integers import Month, Quarter
 from kvart.market.ediel.recipients import Directory, operator_of, unwritable
@@ -20,6 +22,7 @@ from kvart.market.reporting.unsent_values import PointReport
 from kvart.settings import Settings
 from kvart.settlement.ledger.transaction import Ledger, Transaction
 from kvart.settlement.series.preliminary_marks import lead_of
+from kvart.settlement.series.queries.sums import keys_ever
 from kvart.store import areas, points
 
 # It bounds memory, and how long the area is locked.
@@ -97,6 +100,10 @@ def _make_final_values_due(ledger: Ledger, area: str, what: ValuesReport) -> Non
         ledger.write(make_due)
 
 
+def _has_had_borders(connection: Connection, area: str) -> bool:
+    return any(key.kind == "exchange" for key in keys_ever(connection, area))
+
+
 def _at_hand(settings: Settings) -> list[str]:
     """Return what a due point can wait for and still go now."""
     return [READY] if settings.shadow else [READY, END_OF_SHADOW]
@@ -118,7 +125,8 @@ class _Reporter:
         begun = reported_points.sweeps(connection, area, what, period, period + 1, in_shadow=in_shadow)
         if (passed := begun.get(period, NOBODY)) is None:
             return _Progress(0, has_more=False)
-        chunk = points.ever_in(connection, self._area, after=passed, limit=POINTS_AT_ONCE)
+        is_empty = what == "border values" and passed == NOBODY and not _has_had_borders(connection, area)
+        chunk = [] if is_empty else points.ever_in(connection, area, after=passed, limit=POINTS_AT_ONCE)
         has_more = len(chunk) == POINTS_AT_ONCE
         reported_points.advance(connection, area, what, period, chunk[-1] if has_more else None, in_shadow=in_shadow)
         return _Progress(self._send(transaction, [(period, point) for point in chunk]), has_more)
@@ -150,6 +158,8 @@ class _Reporter:
         return changed
 
     def _send(self, transaction: Transaction, cells: Sequence[Cell]) -> int:
+        if not cells:
+            return 0
         connection, area, what = transaction.connection, self._area, self._what
         mailing = Mailing(transaction, area, what, self._sender)
         directory = self._directory(transaction)

@@ -2,18 +2,23 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from datetime import timedelta
 from typing import Literal
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from pydantic import Field
 from sqlalchemy import Connection
 
-from kvart.domain.calendar import instant_text, quarter_text
+from kvart.domain.calendar import day_of, instant_text, quarter_containing, quarter_text
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.placement import MONTHLY
 from kvart.domain.timelines import Period
 from kvart.settlement.estimation import missing_views, plausibility_views
+from kvart.settlement.estimation.sieve import Sieve
 from kvart.settlement.ledger.transaction import Ledger
-from kvart.settlement.ledger.views import LARGEST_PAGE, Instant, View
+from kvart.settlement.ledger.views import Instant, View
 from kvart.settlement.series import gaps
 from kvart.settlement.series.queries import sums
 from kvart.settlement.series.rules.sums import KNOWN
@@ -22,6 +27,12 @@ Check = Literal["missing", "estimated", "monthly_missing", plausibility_views.Ch
 
 EXAMPLES = 3
 _NO_LIMIT = 10**9
+# The rows of `gaps.counts` after the first.
+_COUNTED: tuple[Check, ...] = ("missing", "estimated")
+
+# A point takes about 160 bytes. The areas that find no room are read anew for each check.
+_MOST_POINTS_KEPT = 1_000_000
+_SIEVES: WeakKeyDictionary[Ledger, dict[str, Sieve]] = WeakKeyDictionary()
 
 
 class Example(View):
@@ -55,36 +66,53 @@ def digest_of(connection: Connection, area: str, period: Period) -> str:
 def check_area(ledger: Ledger, area: str, period: Period, *, monthly: bool, give_way: Callable[[], bool]) -> AreaChecks:
     """Run the checks on a period. `give_way` is asked between pages of points, and ends them early."""
     at = instant_text(ledger.clock())
+    with ledger.reading() as connection:
+        lacking = list(_lacking(connection, area, period, quarter_containing(ledger.clock()), monthly=monthly))
+    found = {finding.check: finding for finding in lacking}
     start, stop = map(quarter_text, period)
-    found = {finding.check: finding for finding in _lacking(ledger, area, period, monthly=monthly)}
     cursor = None
-    while True:
-        page = plausibility_views.checks(ledger, area, start, stop, limit=_NO_LIMIT, cursor=cursor)
-        for item in page.items:
-            finding = found.setdefault(item.check, CheckFinding(check=item.check, count=0, examples=[]))
-            finding.count += 1
-            if len(finding.examples) < EXAMPLES:
-                finding.examples.append(Example(point=item.point, detail=item.detail))
-        cursor = page.next
-        if cursor is None or give_way():
-            return AreaChecks(at=at, complete=cursor is None, findings=list(found.values()))
+    with nullcontext() if monthly else _kept_sieve(ledger, area) as sieve:
+        while True:
+            page = plausibility_views.checks(ledger, area, start, stop, limit=_NO_LIMIT, cursor=cursor, kept=sieve)
+            for item in page.items:
+                finding = found.setdefault(item.check, CheckFinding(check=item.check, count=0, examples=[]))
+                finding.count += 1
+                if len(finding.examples) < EXAMPLES:
+                    finding.examples.append(Example(point=item.point, detail=item.detail))
+            cursor = page.next
+            if cursor is None or give_way():
+                return AreaChecks(at=at, complete=cursor is None, findings=list(found.values()))
 
 
-def _lacking(ledger: Ledger, area: str, period: Period, *, monthly: bool) -> Iterator[CheckFinding]:
-    lacks = missing_views.missing(ledger, area, *map(quarter_text, period), limit=LARGEST_PAGE)
-    counts: dict[Check, int] = {
-        "missing": sum(day.missing for day in lacks.days),
-        "estimated": sum(day.estimated for day in lacks.days),
-    }
-    for check, count in counts.items():
-        if count:
-            alike = [lack for lack in lacks.items if (lack.status == "missing") == (check == "missing")]
-            examples = [Example(point=lack.point, detail=f"{lack.start} to {lack.stop}") for lack in alike[:EXAMPLES]]
-            yield CheckFinding(check=check, count=count, examples=examples)
-    if monthly:
-        with ledger.reading() as connection:
-            if count := _monthly_points_lacking(connection, area, period):
-                yield CheckFinding(check="monthly_missing", count=count, examples=[])
+@contextmanager
+def _kept_sieve(ledger: Ledger, area: str) -> Iterator[Sieve]:
+    """Lend the area's sieve, which reaches as far back as the check before a closing does."""
+    closed_next = quarter_containing(ledger.clock() - timedelta(days=ledger.settings.close_after_days + 2))
+    since = day_of(plausibility_views.reach(closed_next, closed_next)[0])
+    # Taken out meanwhile, so that no two threads share it and none gets one that has failed halfway.
+    kept = _SIEVES.setdefault(ledger, {})
+    sieve = kept.pop(area, None) or Sieve(area, since)
+    sieve.forget_before(since)
+    yield sieve
+    if len(sieve) + sum(map(len, list(kept.values()))) <= _MOST_POINTS_KEPT:
+        kept[area] = sieve
+
+
+def _lacking(
+    connection: Connection, area: str, period: Period, now: Quarter, *, monthly: bool
+) -> Iterator[CheckFinding]:
+    ended = period[0], min(period[1], now)
+    if ended[0] < ended[1]:
+        counts = gaps.counts(connection, area, *ended)
+        for check, count in zip(_COUNTED, counts[1:].sum(axis=1).tolist(), strict=True):
+            if count:
+                lacks = missing_views.first_lacks(
+                    connection, area, ended, counts, missing=check == "missing", limit=EXAMPLES
+                )
+                examples = [Example(point=lack.point, detail=f"{lack.start} to {lack.stop}") for lack in lacks]
+                yield CheckFinding(check=check, count=count, examples=examples)
+    if monthly and (count := _monthly_points_lacking(connection, area, period)):
+        yield CheckFinding(check="monthly_missing", count=count, examples=[])
 
 
 def _monthly_points_lacking(connection: Connection, area: str, period: Period) -> int:

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from more_itertools import map_reduce, sliced
+from more_itertools import chunked, map_reduce, sliced
 from pydantic import Field
 from sqlalchemy import Connection
 
@@ -25,7 +25,7 @@ from kvart.domain.calendar import (
 from kvart.domain.energy import MISSING, Energies, Mask, Qualities, is_complete, kwh_text, total
 from kvart.domain.errors import ConflictError
 from kvart.domain.facts.delivery import SENDER, Delivery
-from kvart.domain.integers import Month, Quarter, counting
+from kvart.domain.integers import Day, Month, Quarter, counting
 from kvart.domain.stamps import NEVER, REGISTERED
 from kvart.domain.structure.areas import Area
 from kvart.domain.structure.placement import Placement
@@ -199,12 +199,16 @@ def _chunks(
         return
     start, stop = max(start, day_start(days[0])), min(stop, day_start(days[-1] + 1))
     first, last = reach(start, stop)
+    for chunk in chunked(_suspects(ledger, area, days), _VALUES_READ_AT_ONCE // (last - first)):
+        yield chunk, start, stop
+
+
+def _suspects(ledger: Ledger, area: str, days: Sequence[Day]) -> Iterator[str]:
     after: str | None = ""
     while after is not None:
         with ledger.reading() as connection:
-            lacking, after = gaps.suspects(connection, area, days, after)
-        for chunk in sliced(lacking, _VALUES_READ_AT_ONCE // (last - first)):
-            yield chunk, start, stop
+            lacking, after = gaps.suspects(connection, area, days, after, measured=False)
+        yield from lacking
 
 
 def _monthly_chunks(

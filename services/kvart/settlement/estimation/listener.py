@@ -1,7 +1,7 @@
 """What estimation does when a message comes in: earlier estimates follow new readings (EIFS 2025:1, 7 kap. 9 §)."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from more_itertools import sliced
@@ -10,11 +10,14 @@ from sqlalchemy import Connection
 from kvart.domain.calendar import days_of, period_text, whole_days
 from kvart.domain.errors import ConflictError
 from kvart.domain.facts import Problem
+from kvart.domain.integers import Day
+from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Period, clip, joined, runs
 from kvart.domain.values.channels import OWN_ESTIMATES
 from kvart.domain.values.matrix import ValueMatrix
 from kvart.domain.values.point_change import PointChange
 from kvart.domain.values.readings import ReadEnergy
+from kvart.settlement.estimation import queries
 from kvart.settlement.estimation.fill_gaps import Revision, revise_estimates
 from kvart.settlement.estimation.values_between_readings import intervals_around, new_values_between_readings
 from kvart.settlement.ledger.listeners import ChangedPoints, Listener
@@ -45,10 +48,22 @@ class EstimationListener(Listener):
         # The intervals between readings in which the change has given a point new values.
         self._revalued: list[tuple[PointChange, ReadEnergy]] = []
 
+    def before_posting(self, changed: ChangedPoints) -> None:
+        restated = [change.after for change in changed.changes.values() if change.after is not change.before]
+        restated += [changed.changes[point].after for point in changed.new_statements]
+        self._note_change(restated, [queries.STRUCTURE])
+
     def values_replaced(self, changes: Sequence[PointChange], before: ValueMatrix, after: ValueMatrix) -> None:
+        if after is not before:
+            self._note_change([change.after for change in changes], days_of(after.start, after.stop))
         # An estimate has what the other values leave of its interval, so it follows those too.
         if self._transaction.mode is not Mode.REPLAY and (found := new_values_between_readings(changes, before)):
             self._revalued += intervals_around(self._transaction.connection, found, before.start, before.stop)
+
+    def _note_change(self, states: Iterable[PointState], days: Collection[Day]) -> None:
+        """Tell the checks what they have to read again."""
+        if areas := {area for state in set(states) for area in state.areas}:
+            queries.note_change(self._transaction.connection, areas, days, self._transaction.position)
 
     def after_posting(self, changed: ChangedPoints) -> None:
         # The revised estimates are a message of their own, which a replay finds in the journal.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from itertools import islice
 from typing import Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ from sqlalchemy import Connection
 from kvart.domain.calendar import day_start, quarter_containing, quarter_text, whole_days
 from kvart.domain.energy import ESTIMATED, Energies, is_complete
 from kvart.domain.integers import Quarter
+from kvart.domain.timelines import Period
 from kvart.settlement.derived_values.unmetered_points import unmetered_periods
 from kvart.settlement.ledger.paging import PagePosition, page
 from kvart.settlement.ledger.transaction import Ledger
@@ -22,6 +24,8 @@ from kvart.store import areas, blocks, points
 
 Status = Literal["missing", "estimated", "estimated_by_sender"]
 _STATUSES: tuple[Status, ...] = ("missing", "estimated", "estimated_by_sender")
+# The first few are often all that is wanted, so the search starts small.
+_FIRST_POINTS = 80
 
 
 class DayCount(View):
@@ -65,6 +69,15 @@ def missing(
     return Missing(area=area, days=days, items=items, next=following)
 
 
+def first_lacks(
+    connection: Connection, area: str, period: Period, counts: Energies, *, missing: bool, limit: int
+) -> list[Lack]:
+    """Return the first periods that are missing, or else estimated. `counts` are those of `gaps.counts`."""
+    found = _lacks(connection, area, *period, counts, "", measured=not missing)
+    lacks = (lack for _, of_point in found for lack in of_point if (lack.status == "missing") == missing)
+    return list(islice(lacks, limit))
+
+
 def without_energy(ledger: Ledger, area: str, month: str) -> list[str]:
     """Return an area's monthly points that lack their energy for all of a month, or a part of it."""
     with ledger.reading() as connection:
@@ -72,14 +85,23 @@ def without_energy(ledger: Ledger, area: str, month: str) -> list[str]:
 
 
 def _lacks(
-    connection: Connection, area: str, start: Quarter, stop: Quarter, counts: Energies, after: str | None
+    connection: Connection,
+    area: str,
+    start: Quarter,
+    stop: Quarter,
+    counts: Energies,
+    after: str | None,
+    *,
+    measured: bool = True,
 ) -> Iterator[tuple[str, Iterator[Lack]]]:
     if not (days := gaps.doubtful_days(counts, start)):
         return
     start, stop = max(start, day_start(days[0])), min(stop, day_start(days[-1] + 1))
     first, last = whole_days(start, stop)
+    most = _FIRST_POINTS
     while after is not None:
-        suspects, after = gaps.suspects(connection, area, days, after)
+        suspects, after = gaps.suspects(connection, area, days, after, measured=measured, most=most)
+        most *= 8
         for chunk in sliced(suspects, blocks.VALUES_AT_ONCE // (last - first)):
             states = points.load(connection, chunk)
             matrix = blocks.StoredValues(connection, chunk, first, last).current

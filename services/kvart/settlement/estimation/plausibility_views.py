@@ -1,6 +1,7 @@
 """Plausibility checks of an area's values. They flag, and never drop."""
 
-from collections.abc import Iterator, Sequence
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from itertools import chain
 from typing import Literal
@@ -13,6 +14,7 @@ from sqlalchemy import Connection
 from kvart.domain.calendar import (
     QUARTERS_PER_DAY,
     QUARTERS_PER_HOUR,
+    day_of,
     month_period,
     quarter_text,
     split_by_month,
@@ -27,6 +29,7 @@ from kvart.domain.structure.resolve import resolve
 from kvart.domain.timelines import Period, Timeline, clip, mapped
 from kvart.settlement.derived_values.rules.outranked import Outranked, outranked_at, with_treated
 from kvart.settlement.estimation.rules import plausibility
+from kvart.settlement.estimation.sieve import Sieve
 from kvart.settlement.ledger.paging import PagePosition, page
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import DEFAULT_PAGE, Page, Start, Stop, View, parse_period
@@ -57,17 +60,34 @@ class Finding(View):
 
 
 def checks(
-    ledger: Ledger, area: str, start: str, stop: str, *, limit: int = DEFAULT_PAGE, cursor: str | None = None
+    ledger: Ledger,
+    area: str,
+    start: str,
+    stop: str,
+    *,
+    limit: int = DEFAULT_PAGE,
+    cursor: str | None = None,
+    kept: Sieve | None = None,
 ) -> Page[Finding]:
-    """Return the findings on the losses, and then each point's. A page may be empty and still have a next."""
+    """Return the findings on the losses, and then each point's. A page may be empty and still have a next.
+
+    A sieve that is `kept` from earlier calls saves reading what has not changed since.
+    """
     place = PagePosition.parse(cursor)
     with ledger.reading() as connection:
         found = areas.get(connection, area)
         first, last = parse_period(start, stop, found.time_zone, gaps.MOST_DAYS)
-        begins, ends = _reach(first, last)
+        begins, ends = reach(first, last)
         most = _VALUES_PER_PAGE // (ends - begins)
-        names = points.ever_in(connection, area, after=place.after, limit=most + 1)
-        of_points = _point_findings(connection, area, names[:most], first, last)
+        if kept is not None and kept.since <= day_of(begins):
+            sieve = kept
+            sieve.follow_changes(connection)
+        else:
+            sieve = Sieve(area, day_of(begins))
+            sieve.hold(connection, points.ever_in(connection, area, after=place.after, limit=most + 1))
+        names = sieve.names_after(place.after, most + 1)
+        suspects = sieve.suspects(connection, place.after, most, (first, last), (begins, ends))
+        of_points = _in_their_places(_point_findings(connection, area, suspects, first, last), names)
         if not place.after:
             # The losses are paged as if they were the first point's.
             name, own = next(of_points, ("", iter(())))
@@ -78,15 +98,26 @@ def checks(
     return Page(items=items, next=following)
 
 
-def _reach(start: Quarter, stop: Quarter) -> Period:
+def reach(start: Quarter, stop: Quarter) -> Period:
+    """Return the whole days that a period is judged by."""
     before, after = plausibility.DAYS_BEFORE + 1, plausibility.DAYS_AFTER + 1
     return whole_days(start - before * QUARTERS_PER_DAY, stop + after * QUARTERS_PER_DAY)
+
+
+def _in_their_places(
+    found: Iterable[tuple[str, Iterator[Finding]]], names: Sequence[str]
+) -> Iterator[tuple[str, Iterator[Finding]]]:
+    """Put the point before each one ahead of it, with no findings, since that is the one that a cursor names."""
+    for point, findings in found:
+        if place := bisect_left(names, point):
+            yield names[place - 1], iter(())
+        yield point, findings
 
 
 def _point_findings(
     connection: Connection, area: str, names: Sequence[str], start: Quarter, stop: Quarter
 ) -> Iterator[tuple[str, Iterator[Finding]]]:
-    first, last = _reach(start, stop)
+    first, last = reach(start, stop)
     for chunk in sliced(names, blocks.VALUES_AT_ONCE // (last - first)):
         states = points.load(connection, chunk)
         statements_of = statements.load(connection, point_statements, chunk)
@@ -122,7 +153,7 @@ class _PointValues:
         capacities = mapped(attributes, lambda stated: text_of(stated, "capacity_kw"))
         for first, last, kw in clip(capacities, start, stop):
             yield from self._above(kw, first - self._start, last - self._start)
-        kinds = mapped(placed, _kind_to_check)
+        kinds = mapped(placed, plausibility.kind_to_check)
         asked = range(start - self._start, stop - self._start)
         for kind in dict.fromkeys(kind for _, _, kind in kinds):
             spans = tuple(span for span in kinds if span[2] == kind)
@@ -159,11 +190,6 @@ class _PointValues:
     def _finding(self, check: Check, start: int, stop: int, detail: str) -> Finding:
         first, last = quarter_text(self._start + start), quarter_text(self._start + stop)
         return Finding(check=check, point=self._point, start=first, stop=last, detail=detail)
-
-
-def _kind_to_check(placement: Placement) -> str | None:
-    # A monthly point's energy is mostly spread evenly, which makes a step of every new month.
-    return placement.kind if placement.connected and placement.settlement == "daily" else None
 
 
 def _balance(connection: Connection, area: Area, start: Quarter, stop: Quarter) -> Energies:

@@ -76,9 +76,20 @@ def due_in(area: str, placements: Timeline[Placement], start: Quarter, stop: Qua
     )
 
 
-def suspects(connection: Connection, area: str, days: Sequence[Day], after: str) -> tuple[list[str], str | None]:
-    """Look at the area's next points. Return those that may lack a value on one of the days, and where to go on."""
-    names = points.ever_in(connection, area, after=after, limit=_POINTS_AT_ONCE)
+def suspects(
+    connection: Connection,
+    area: str,
+    days: Sequence[Day],
+    after: str,
+    *,
+    measured: bool = True,
+    most: int | None = None,
+) -> tuple[list[str], str | None]:
+    """Look at the area's next points. Return those that may lack a value on one of the days, and where to go on.
+
+    Without `measured`, a sender's estimate counts as a value.
+    """
+    last = completeness.page_end(connection, area, after, min(most or _POINTS_AT_ONCE, _POINTS_AT_ONCE))
     start, stop = day_start(days[0]), day_start(days[-1] + 1)
 
     @cache
@@ -89,12 +100,11 @@ def suspects(connection: Connection, area: str, days: Sequence[Day], after: str)
     def counts_all(state: PointState, channel: str | None) -> bool:
         return channel is not None and all(role_of(channel, placement).sign for _, _, placement in due(state))
 
-    states = {point: state for point, state in points.load(connection, names).items() if due(state)}
-    channels = completeness.measured_throughout(connection, states, days)
-    lacking = sorted(point for point, state in states.items() if not counts_all(state, channels.get(point)))
+    channels = completeness.in_doubt(connection, area, after, last, days, measured=measured)
+    states = points.load(connection, channels)
+    lacking = sorted(point for point, state in states.items() if due(state) and not counts_all(state, channels[point]))
     on_curve = open_type_curve.covered(connection, areas.get(connection, area), lacking, start, stop)
-    next_after = names[-1] if len(names) == _POINTS_AT_ONCE else None
-    return [point for point in lacking if point not in on_curve], next_after
+    return [point for point in lacking if point not in on_curve], last
 
 
 def as_stated(matrix: ValueMatrix) -> ValueMatrix:

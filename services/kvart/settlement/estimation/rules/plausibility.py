@@ -9,6 +9,7 @@ import numpy as np
 
 from kvart.domain.calendar import QUARTERS_PER_DAY, QUARTERS_PER_HOUR
 from kvart.domain.energy import Energies, Mask
+from kvart.domain.structure.placement import Placement
 from kvart.domain.timelines import runs
 
 # The days on each side that a jump is judged by.
@@ -18,9 +19,9 @@ DAYS_AFTER = 7
 # Plants stand still for days, and solar panels lie under snow.
 ZERO_RUN_DAYS = {"consumption": 1, "exchange": 1, "production": 7}
 
-_FEWEST_DAYS_BEFORE = 4
+FEWEST_DAYS_BEFORE = 4
 # So many days must all lie beyond every one of the days before, by this factor.
-_MARGINS = {7: 1.3, 3: 2.0, 1: 3.0}
+MARGINS = {7: 1.3, 3: 2.0, 1: 3.0}
 # How far two measures of the same factor may differ.
 _AGREEMENT = 1.5
 _SMALLEST_FACTOR = 1.25
@@ -40,6 +41,11 @@ class Jump(NamedTuple):
     factor: Fraction
     # The step of the values changed by just this factor, as it does when a meter's constant is wrong.
     exact: bool
+
+
+def kind_to_check(placement: Placement) -> str | None:
+    # A monthly point's energy is mostly spread evenly, which makes a step of every new month.
+    return placement.kind if placement.connected and placement.settlement == "daily" else None
 
 
 def above_capacity(energy: Energies, micro_kw: int) -> Mask:
@@ -83,13 +89,13 @@ class _Change(NamedTuple):
 def _first_change(by_day: Energies) -> tuple[int, _Change] | None:
     """Return a day within one of the first jump."""
     totals, steps = by_day.sum(axis=1).tolist(), np.gcd.reduce(by_day, axis=1).tolist()
-    for day in range(_FEWEST_DAYS_BEFORE + 1, len(totals)):
-        found = _change_on(day, _before(day), by_day, totals, steps)
+    for day in range(FEWEST_DAYS_BEFORE + 1, len(totals)):
+        found = _change_on(day, days_before(day), by_day, totals, steps)
         if found is None:
             continue
         if not found.steps:
             # If it falls within this day, the new step shows only from the next.
-            following = _change_on(day + 1, _before(day), by_day, totals, steps)
+            following = _change_on(day + 1, days_before(day), by_day, totals, steps)
             if following and following.steps:
                 return day, following
         return day, found
@@ -99,7 +105,7 @@ def _first_change(by_day: Energies) -> tuple[int, _Change] | None:
 def _change_on(day: int, before: slice, by_day: Energies, totals: list[int], steps: list[int]) -> _Change | None:
     """Compare the days from `day` on with those `before`. A day's step is the greatest divisor of all its values."""
     old_step, level = gcd(*steps[before]), median(totals[before])
-    for count, margin in _MARGINS.items():
+    for count, margin in MARGINS.items():
         after = slice(day, day + count)
         if after.stop > len(totals):
             continue
@@ -118,7 +124,7 @@ def _change_on(day: int, before: slice, by_day: Energies, totals: list[int], ste
     return None
 
 
-def _before(day: int) -> slice:
+def days_before(day: int) -> slice:
     # The day just before is left out, since the jump may fall within it.
     return slice(max(0, day - 1 - DAYS_BEFORE), day - 1)
 
@@ -160,7 +166,7 @@ def _scaled_part(by_day: Energies, day: int, change: _Change) -> tuple[int, int]
     values = by_day[day - 1 :].ravel()
     offset = (day - 1) * QUARTERS_PER_DAY
     size = log(change.factor)
-    usual = np.resize(np.median(by_day[_before(day)], axis=0), len(values))
+    usual = np.resize(np.median(by_day[days_before(day)], axis=0), len(values))
     distance = np.log((values + 1) / (usual + 1))
     evidence = np.where((values > 0) & (usual > 0), np.abs(distance) - np.abs(distance - size), 0)
     for side, step in zip((-1, 1), change.steps or (), strict=False):

@@ -1,0 +1,176 @@
+"""Sifting out the few points that the plausibility checks need to look at, by the levels of their days.
+
+A sieve remembers the levels. One that is kept from check to check reads only what has changed in between.
+"""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from decimal import Decimal
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from more_itertools import sliced
+from numpy.typing import NDArray
+from sqlalchemy import Connection
+
+from kvart.domain.calendar import BEGINNING, FOREVER, QUARTERS_PER_DAY, day_of, day_start, days_of
+from kvart.domain.energy import MEASURED, MICRO_PER_KWH
+from kvart.domain.integers import Day, Position
+from kvart.domain.structure.placement import Placement, text_of
+from kvart.domain.structure.point_state import PointState
+from kvart.domain.structure.statements import Statement
+from kvart.domain.timelines import Period, Timeline, clip, mapped
+from kvart.domain.values.channels import role_of
+from kvart.domain.values.matrix import ValueMatrix
+from kvart.settlement.derived_values.rules.outranked import with_treated
+from kvart.settlement.estimation import queries
+from kvart.settlement.estimation.rules import day_levels, plausibility
+from kvart.settlement.estimation.rules.day_levels import NOT_COUNTED, UNREAD, Levels
+from kvart.settlement.series import gaps
+from kvart.store import blocks, points, statement_search
+
+_POINTS_AT_ONCE = 4000
+_NEVER_CHANGED = Position(0)
+_NO_CAPACITY = 2**62
+
+
+class _Terms(NamedTuple):
+    """All that a point's levels depend on besides its values. Few differ."""
+
+    # In the area, and without what the checks do not ask about.
+    placements: Timeline[Placement]
+    # The lowest that has ever been stated.
+    micro_kw: int
+
+
+class Sieve:
+    """Knows the levels of an area's points on the days from `since` on. Each call's snapshot must be no older."""
+
+    def __init__(self, area: str, since: Day) -> None:
+        self._area, self.since = area, since
+        self._names = np.array([], np.dtypes.StringDType())
+        # Each point's terms, by their place in `_terms`.
+        self._numbers = np.array([], np.int32)
+        self._terms: dict[_Terms, int] = {}
+        self._levels: dict[Day, Levels] = {}
+        # The last changes that it has taken account of.
+        self._seen: dict[Day, Position] | None = None
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def forget_before(self, day: Day) -> None:
+        self.since = max(self.since, day)
+        self._levels = {kept: levels for kept, levels in self._levels.items() if kept >= self.since}
+
+    def follow_changes(self, connection: Connection) -> None:
+        """Hold all the area's points, and have what has changed since the last call read again."""
+        last = queries.last_changed(connection, self._area, self.since)
+        if self._seen is None or self._seen.get(queries.STRUCTURE) != last.get(queries.STRUCTURE):
+            self.hold(connection, points.ever_in(connection, self._area))
+        for day, levels in self._levels.items():
+            if (seen := (self._seen or {}).get(day, _NEVER_CHANGED)) != last.get(day, _NEVER_CHANGED):
+                for first in range(0, len(self), _POINTS_AT_ONCE):
+                    names = self._names[first : first + _POINTS_AT_ONCE].tolist()
+                    changed = queries.changed_after(connection, names, day, seen)
+                    levels["total"][[place for place, name in enumerate(names, first) if name in changed]] = UNREAD
+        self._seen = last
+
+    def hold(self, connection: Connection, names: Sequence[str]) -> None:
+        """Hold just these points, which are in order. Those whose terms are as before keep their levels."""
+        old_names, old_numbers = self._names, self._numbers
+        numbers = (number for chunk in sliced(names, _POINTS_AT_ONCE) for number in self._numbered(connection, chunk))
+        self._names, self._numbers = np.array(names, old_names.dtype), np.fromiter(numbers, np.int32)
+        if not self._levels:
+            return
+        _, places, old_places = np.intersect1d(self._names, old_names, assume_unique=True, return_indices=True)
+        are_same = self._numbers[places] == old_numbers[old_places]
+        for day, old_levels in self._levels.items():
+            levels = self._levels[day] = day_levels.blank(len(names), UNREAD)
+            levels[places[are_same]] = old_levels[old_places[are_same]]
+
+    def names_after(self, point: str, limit: int) -> list[str]:
+        first = self._place_after(point)
+        names: list[str] = self._names[first : first + limit].tolist()
+        return names
+
+    def suspects(self, connection: Connection, after: str, limit: int, asked: Period, reach: Period) -> list[str]:
+        """Return those of the next points that may have a finding in a period, which is judged by the days in reach."""
+        first = self._place_after(after)
+        places, first_day = slice(first, first + limit), day_of(reach[0])
+        levels = day_levels.blank((len(days_of(*reach)), len(self._names[places])), NOT_COUNTED)
+        for day in blocks.stored_days(connection, *reach):
+            if day not in self._levels:
+                self._levels[day] = day_levels.blank(len(self), UNREAD)
+            unread = first + np.flatnonzero(self._levels[day]["total"][places] == UNREAD)
+            for start in range(0, len(unread), _POINTS_AT_ONCE):
+                chunk = unread[start : start + _POINTS_AT_ONCE]
+                self._levels[day][chunk] = self._read(connection, chunk, day)
+            levels[day - first_day] = self._levels[day][places]
+        days = slice(day_of(asked[0]) - first_day, day_of(asked[1] - 1) + 1 - first_day)
+        names: list[str] = self._names[places][day_levels.suspects(levels, days)].tolist()
+        return names
+
+    def _place_after(self, point: str) -> int:
+        return bisect_right(self._names, point)
+
+    def _numbered(self, connection: Connection, names: Sequence[str]) -> list[int]:
+        """Return the numbers of some points' terms."""
+        states = points.load(connection, names)
+        stated = statement_search.naming(connection, names, ["capacity_kw"])
+        capacities = {point: _lowest_capacity(statements) for point, statements in stated.items()}
+
+        @cache
+        def number(state: PointState, micro_kw: int) -> int:
+            placements = mapped(clip(state.placements, day_start(self.since), FOREVER), self._as_checked)
+            # Not from `since` itself, or all terms would be new when it has moved.
+            placements = tuple((BEGINNING if a == day_start(self.since) else a, b, its) for a, b, its in placements)
+            return self._terms.setdefault(_Terms(placements, micro_kw), len(self._terms))
+
+        return [number(states[point], capacities.get(point, _NO_CAPACITY)) for point in names]
+
+    def _as_checked(self, placement: Placement) -> Placement | None:
+        is_in_area = self._area in (placement.area, placement.neighbour)
+        return placement._replace(supplier=None, brp=None, type=None) if is_in_area else None
+
+    def _read(self, connection: Connection, places: NDArray[np.intp], day: Day) -> Levels:
+        stored = blocks.StoredValues(connection, self._names[places].tolist(), day_start(day), day_start(day + 1))
+        matrix = gaps.as_stated(stored.current)
+        levels, terms = day_levels.blank(len(places), NOT_COUNTED), list(self._terms)
+        numbers = self._numbers[places]
+        for number in np.unique(numbers).tolist():
+            indices = np.flatnonzero(numbers == number)
+            levels[indices] = _levels_of(matrix, indices, terms[number])
+        levels["doubtful"][with_treated(matrix)] = True
+        return levels
+
+
+def _lowest_capacity(statements: Sequence[Statement]) -> int:
+    stated = (text_of(statement.attributes, "capacity_kw") for statement in statements)
+    return min([_NO_CAPACITY, *(int(Decimal(kw) * MICRO_PER_KWH) for kw in stated if kw)])
+
+
+def _levels_of(matrix: ValueMatrix, indices: NDArray[np.intp], terms: _Terms) -> Levels:
+    """Return the levels of some points in a day's matrix."""
+    day = matrix.start, matrix.stop
+    if not (placed := clip(terms.placements, *day)):
+        return day_levels.blank(len(indices), NOT_COUNTED)
+    energy, quality = matrix.energy[indices], matrix.quality[indices]
+    as_stored = {
+        channel
+        for channel in set(matrix.first_channels)
+        if all(role_of(channel, its).sign == 1 for _, _, its in placed)
+    }
+    for row, index in enumerate(indices.tolist()):
+        if matrix.first_channels[index] not in as_stored or index in matrix.channels:
+            energy[row], quality[row] = matrix.counted_over(index, placed)
+    energy[:, ~gaps.mask_of(placed, *day)] = 0
+    kinds = mapped(terms.placements, plausibility.kind_to_check)
+    measured = (quality == MEASURED) & gaps.mask_of(kinds, *day)
+    distinct = {kind for _, _, kind in kinds}
+    zeros = min(map(day_levels.many_zeros, distinct), default=QUARTERS_PER_DAY)
+    levels = day_levels.levels_of(energy, measured, zeros, terms.micro_kw)
+    # Each kind's days are judged by themselves, which the levels cannot tell.
+    levels["doubtful"] |= len(distinct) > 1
+    return levels

@@ -30,27 +30,18 @@ def keep_verifying(ledger: Ledger, stop: threading.Event) -> None:
 
 
 def verify_if_due(ledger: Ledger, stop: threading.Event) -> None:
-    """Run tonight's verification, unless another worker has taken it. One that does not end is given back."""
+    """Run tonight's verification, unless another worker has taken it. One that crashes is not tried again tonight."""
     if not nights.take_night(ledger):
         return
-    has_ended = False
-    try:
-        has_ended = _run_apart(ledger.database.engine.url.render_as_string(hide_password=False), stop)
-    finally:
-        if not has_ended:
-            nights.give_night_back(ledger)
-
-
-def _run_apart(database_url: str, stop: threading.Event) -> bool:
-    environment = os.environ | {"KVART_DATABASE_URL": database_url}
+    environment = os.environ | {"KVART_DATABASE_URL": ledger.database.engine.url.render_as_string(hide_password=False)}
     with subprocess.Popen([sys.executable, "-m", __name__], env=environment) as process:
         while process.poll() is None:
             if stop.wait(0.2):
                 process.terminate()
-                return False
+                nights.give_night_back(ledger)
+                return
     if process.returncode:
         log.error("the nightly verification did not come to an end", status=process.returncode)
-    return not process.returncode
 
 
 def _verify() -> None:

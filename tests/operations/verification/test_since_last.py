@@ -3,7 +3,7 @@
 import json
 import threading
 from contextlib import contextmanager
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from sqlalchemy import delete, event, func, insert, select, tuple_, update
@@ -201,6 +201,33 @@ def test_a_night_reads_only_the_days_that_it_needs(books, monkeypatch):
     assert books.passes()
     assert 6 in read
     assert min(read) > 3
+
+
+def reading(month, register):
+    return {"point": P3, "meter": "M", "at": f"2026-{month:02}-15T00:00:00+01:00", "register": register}
+
+
+def test_a_reading_finds_its_sealed_neighbours_and_no_older_ones(books_on_both, monkeypatch):
+    books, clerk, months, rows_from = books_on_both, books_on_both.clerk, set(), seeding.rows_from
+    clerk.send(readings=[reading(month, 100 * month) for month in (2, 4)])
+    wrong = message(readings=[reading(6, 401)])
+    ok(clerk.client.post("/v1/messages", json=wrong))
+    assert books.passes()
+
+    def noting(table, contents):
+        rows = rows_from(table, contents)
+        months.update(datetime.fromtimestamp(row[2], UTC).month for row in rows if table is tables.readings)
+        return rows
+
+    monkeypatch.setattr(seeding, "rows_from", noting)
+    clerk.send(readings=[reading(7, 700)])
+    assert books.night(seal=False).differences == []
+    # The energy since June is worked out, which takes June's own neighbour too.
+    assert months == {4, 6}
+
+    # June's row is gone when the night comes, though July's has rested on it.
+    ok(clerk.post("retractions", sender=wrong["sender"], id=wrong["id"], reason="Wrong"))
+    assert books.passes()
 
 
 def test_a_series_that_was_added_up_wrongly_is_found_though_the_replay_errs_alike(books, monkeypatch):

@@ -14,7 +14,9 @@ from kvart.store.engine import bulk
 from kvart.store.tables import meters, readings
 
 # A reading that was taken back keeps its row, since an older statement may still be on its way.
-_TAKEN_BACK = -1
+TAKEN_BACK = -1
+# An execution option, by which a nightly verification knows the points and seconds that `stamped` asks about.
+READS_AROUND = "reads_around"
 
 
 def between(
@@ -39,7 +41,7 @@ def stamped(
         return {}
     start, stop = start_quarter * SECONDS_PER_QUARTER, stop_quarter * SECONDS_PER_QUARTER
     other = readings.alias()
-    same_meter = other.c.point == meters.c.point, other.c.meter == meters.c.meter, other.c.register != _TAKEN_BACK
+    same_meter = other.c.point == meters.c.point, other.c.meter == meters.c.meter, other.c.register != TAKEN_BACK
     nearest = select(other.c.second).where(*same_meter).correlate(meters).limit(1)
     before = nearest.where(other.c.second < start).order_by(other.c.second.desc()).scalar_subquery()
     after = nearest.where(other.c.second > stop).order_by(other.c.second).scalar_subquery()
@@ -55,6 +57,7 @@ def stamped(
         readings.c.meter == bounds.c.meter,
         readings.c.second.between(bounds.c.since, bounds.c.until),
     )
+    query = query.execution_options(**{READS_AROUND: (points, start, stop)})
     found: defaultdict[str, dict[Reading, ValueStamp]] = defaultdict(dict)
     for row in sorted(connection.execute(query), key=lambda row: row[:3]):
         found[row.point][_reading(row)] = ValueStamp(row.registered, row.created, row.arrival)
@@ -69,7 +72,7 @@ def points_with_any(connection: Connection, points: Collection[str]) -> set[str]
 
 def save(connection: Connection, newest: Mapping[str, Mapping[Reading, ValueStamp]]) -> None:
     rows = [
-        (point, meter, second, _TAKEN_BACK if register is None else register, constant or "", digits or 0, *stamp)
+        (point, meter, second, TAKEN_BACK if register is None else register, constant or "", digits or 0, *stamp)
         for point, of_point in newest.items()
         for (meter, second, register, constant, digits), stamp in of_point.items()
     ]
@@ -84,5 +87,5 @@ def remove(connection: Connection, points: Collection[str], arrivals: Collection
 
 
 def _reading(row: Row[Any]) -> Reading:
-    register = None if row.register == _TAKEN_BACK else row.register
+    register = None if row.register == TAKEN_BACK else row.register
     return Reading(row.meter, row.second, register, row.constant or None, row.digits or None)

@@ -22,7 +22,8 @@ from sqlalchemy import (
     union_all,
 )
 
-from kvart.operations.verification.nightly.slices import Key, KeyRange, bytes_per_slice, key_of
+from kvart.operations.verification.nightly.slices import PERIOD, PERIOD_BITS, Key, KeyRange, bytes_per_slice, key_of
+from kvart.store.tables import readings
 
 Rows = Select[*tuple[Any, ...]]
 
@@ -39,6 +40,10 @@ def within(keys: KeyRange, columns: Sequence[ColumnElement[Any]] | None = None) 
     """Return the condition that a row lies in a range. `columns` may stand in for those of the table's key."""
     columns, start, stop = list(columns or key_of(keys.table)), keys.start, keys.stop
     conditions: list[ColumnElement[bool]] = [columns[0].is_not(None)] if key_of(keys.table)[0].nullable else []
+    if keys.table is readings:
+        conditions += [readings.c.second >= start[0] << PERIOD_BITS] if start else []
+        conditions += [readings.c.second < (stop[0] + (len(stop) > 1)) << PERIOD_BITS] if stop else []
+        start, stop = start[1:], stop and stop[1:]
     # PostgreSQL ends a scan, and passes over partitions, only by plain conditions on the first column that varies.
     while stop and start and start[0] == stop[0]:
         conditions.append(columns.pop(0) == start[0])
@@ -79,6 +84,19 @@ def rows_from(table: Table, contents: bytes) -> list[tuple[Any, ...]]:
 
 def divided(connection: Connection, keys: KeyRange) -> list[KeyRange]:
     """Divide a range into slices of the table's size. The last may be half as large again, so that none is tiny."""
+    if keys.table is not readings:
+        return _divided_by_size(connection, keys)
+    periods = connection.scalars(select(PERIOD).where(within(keys)).distinct()).all()
+    edges = sorted({(edge,) for period in periods for edge in (period, period + 1)})
+    starts = [keys.start, *(edge for edge in edges if keys.start < edge and (keys.stop is None or edge < keys.stop))]
+    parts = []
+    for part in _from_starts(keys, starts):
+        has_rows = bool(part.start) and part.start[0] in periods
+        parts += _divided_by_size(connection, part, part.start[:1]) if has_rows else [part]
+    return parts
+
+
+def _divided_by_size(connection: Connection, keys: KeyRange, period: Key = ()) -> list[KeyRange]:
     key, size = key_of(keys.table), bytes_per_slice(keys.table)
     query = select(_size_of_row(keys.table), *key).where(within(keys)).order_by(*key)
     starts: list[Key] = [keys.start]
@@ -87,11 +105,15 @@ def divided(connection: Connection, keys: KeyRange) -> list[KeyRange]:
         for rows in result.partitions():
             for row in rows:
                 if filled >= size:
-                    starts.append(row[1:])
+                    starts.append(period + row[1:])
                     filled = 0
                 filled += row[0]
     if len(starts) > 1 and filled < size / 2:
         starts.pop()
+    return _from_starts(keys, starts)
+
+
+def _from_starts(keys: KeyRange, starts: Sequence[Key]) -> list[KeyRange]:
     return [KeyRange(keys.table, start, stop) for start, stop in zip(starts, [*starts[1:], keys.stop], strict=True)]
 
 

@@ -43,6 +43,10 @@ def last_range(connection: Connection, table: Table) -> KeyRange:
     )
 
 
+def starts(connection: Connection, table: Table) -> Iterator[Key]:
+    return map(decoded, connection.scalars(select(_SLICE.start).where(_OF_TABLE), {"table": table.name}))
+
+
 def slice_of(connection: Connection, keys: KeyRange) -> Slice:
     return Slice(*connection.execute(_ONE, {"table": keys.table.name, "start": encoded(keys.start)}).one())
 

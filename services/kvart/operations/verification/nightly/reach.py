@@ -18,6 +18,7 @@ from kvart.store.tables import metadata
 Parameters = Sequence[Any]
 # The first and the last key of some rows, or as much of the keys' beginnings as is known.
 Span = tuple[Key, Key]
+EVERYTHING: Span = (), ()
 
 _TEXT = re.compile(r"'[^']*'")
 _JSON_LIST = re.compile(r"\(SELECT [\w.]*value FROM json_each\(\?(\d+)\)(?: AS \w+)?\)")

@@ -11,9 +11,11 @@ from sqlalchemy import Connection, Table, event
 from kvart.operations.verification.nightly import queries
 from kvart.operations.verification.nightly.checkpoint import Checkpoint
 from kvart.operations.verification.nightly.contents import rows_from
-from kvart.operations.verification.nightly.reach import Parameters, Span, Use, uses_in
+from kvart.operations.verification.nightly.needed_readings import NeededReadings
+from kvart.operations.verification.nightly.reach import EVERYTHING, Parameters, Span, Use, uses_in
 from kvart.operations.verification.nightly.slices import NEVER_READ, Key, KeyRange, decoded, encoded
 from kvart.settlement.ledger.transaction import Ledger
+from kvart.settlement.metering.queries import READS_AROUND
 from kvart.store import tables
 
 # Which slices the copy has. It is a table there, so that a rollback takes the note away with the rows.
@@ -22,14 +24,13 @@ _NOTE = "INSERT INTO seeded VALUES (?, ?, ?)"
 _NOTED_BEFORE = "SELECT stop FROM seeded WHERE name = ? AND start <= ? ORDER BY start DESC LIMIT 1"
 _NOTED = "SELECT name, start, stop FROM seeded ORDER BY name, start"
 
-_EVERYTHING: Span = (), ()
-
 
 class Seeding:
     """Gives a copy the sealed rows that are asked for, and knows which those have been."""
 
     def __init__(self, copy: Ledger, stored: Connection, checkpoint: Checkpoint) -> None:
         self._copy, self._stored, self._checkpoint = copy, stored, checkpoint
+        self._readings = NeededReadings(stored, checkpoint.new_positions[0])
         with self._writing() as scratch:
             scratch.execute(_NOTES)
 
@@ -43,7 +44,7 @@ class Seeding:
         finally:
             event.remove(*listener)
 
-    def seed(self, table: Table, spans: Sequence[Span] = (_EVERYTHING,)) -> None:
+    def seed(self, table: Table, spans: Sequence[Span] = (EVERYTHING,)) -> None:
         with self._writing() as scratch:
             self._seed_spans(scratch, table, spans)
 
@@ -57,11 +58,13 @@ class Seeding:
         ]
 
     def _before_statement(
-        self, _: Connection, cursor: sqlite3.Cursor, statement: str, parameters: Any, _context: object, is_many: bool
+        self, _: Connection, cursor: sqlite3.Cursor, statement: str, parameters: Any, context: Any, is_many: bool
     ) -> None:
         runs: Sequence[Parameters] = parameters if is_many else [parameters]
+        if around := context.execution_options.get(READS_AROUND):
+            self._seed_spans(cursor.connection, tables.readings, self._readings.around(*around))
         for use in uses_in(statement):
-            if use.table in NEVER_READ:
+            if use.table in NEVER_READ or (around and use.table is tables.readings):
                 continue
             if use.table is tables.blocks and use.asks_for_least and {one.column for one in use.conditions} == {"day"}:
                 self._seed_a_row_per_day(cursor.connection, use.spans(runs))
@@ -69,6 +72,8 @@ class Seeding:
                 self._seed_spans(cursor.connection, use.table, self._spans(use, runs))
 
     def _spans(self, use: Use, runs: Sequence[Parameters]) -> list[Span]:
+        if use.table is tables.readings:
+            return self._readings.of_use(use, runs)
         named = {column for column, operator, _ in use.conditions if operator in ("=", "IN")}
         if use.table is not tables.documents or "position" in named or not named >= {"sender", "id"}:
             return use.spans(runs)

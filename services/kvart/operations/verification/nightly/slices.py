@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import Column, Table
+from sqlalchemy import Column, Table, literal_column
 
 from kvart.operations.verification.comparing import derived_tables
 from kvart.store import tables
@@ -18,6 +18,10 @@ Key = tuple[Any, ...]
 
 # The checkpoint has only the digests of these, since their sealed rows can be told from the stored ones by position.
 ONLY_DIGESTED = (tables.blocks, tables.superseded_blocks, tables.documents, tables.journal, tables.seals)
+
+# Each meter gets a reading a day, so readings' keys have a period of 24 days put first. No slice has rows of two.
+PERIOD_BITS = 21
+PERIOD = tables.readings.c.second.bitwise_rshift(literal_column(str(PERIOD_BITS)))
 
 # A replay adds to these, and never reads what is in them.
 NEVER_READ = (tables.seals, tables.outbox)

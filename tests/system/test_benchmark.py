@@ -108,7 +108,7 @@ def test_each_large_run_is_set_against_the_mean_of_the_small_ones():
         (many_points, AreaSums, "shares", lambda _: Shares((), 0), "the closed shares"),
         (many_points, jobs, "close_at_once", lambda *_: 0, "the end of closed time"),
         (many_points, jobs, "close_month", nothing, "whether 2025-01 is closed"),
-        (many_points, corrections, "_every_record", nothing, "the survey gives"),
+        (many_points, corrections.sums, "by_status", nothing, "the survey gives"),
         (many_points, jobs, "SURVEYS", SURVEYS | {"areas": nothing}, "the survey gives"),
         (many_points, jobs, "SURVEYS", SURVEYS | {"queues": nothing}, "sees the outbox"),
         (many_points, verify, "check_sums", nothing, "kvart verify gives"),

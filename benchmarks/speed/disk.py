@@ -43,7 +43,7 @@ def _served(service: Service, network: Network, rounds: int) -> Iterator[Counter
     for count, day in enumerate(days(days_before + _DAYS_PER_ROUND * rounds), 1):
         service.serve(Day.of(network, day))
         if count >= days_before and (count - days_before) % _DAYS_PER_ROUND == 0:
-            yield _sizes(service.ledger)
+            yield table_sizes(service.ledger)
 
 
 def _ingested_singly(ledger: Ledger, network: Network, rounds: int) -> Iterator[Counter[str]]:
@@ -55,7 +55,7 @@ def _ingested_singly(ledger: Ledger, network: Network, rounds: int) -> Iterator[
         while waiting := pending(ledger, 10_000):
             delivered(ledger, [each.id for each in waiting])
         if count % _DAYS_PER_ROUND == 0:
-            yield _sizes(ledger)
+            yield table_sizes(ledger)
 
 
 def _per_value(what: str, sizes: Sequence[Counter[str]], network: Network, target: float) -> Finding:
@@ -68,7 +68,7 @@ def _per_value(what: str, sizes: Sequence[Counter[str]], network: Network, targe
     return Finding(what, samples, "B", at_most=target, note=note)
 
 
-def _sizes(ledger: Ledger) -> Counter[str]:
+def table_sizes(ledger: Ledger) -> Counter[str]:
     with ledger.database.engine.connect() as connection:
         if not ledger.database.is_sqlite:
             # As autovacuum would. It packs nothing.

@@ -1,72 +1,270 @@
-"""A million points in 20 areas through Kafka and PostgreSQL: their structure, a day of values, and the closings."""
+"""Whole served days of a million points in 20 areas, through Kafka, PostgreSQL and mail. It needs Linux.
 
-from collections.abc import Iterator, Sequence
+Two consumers, two workers and a gateway run as processes, by a clock that is moved from one step of the day to the
+next. The values wait in Kafka when the day begins, 1,000 points to a message, and one point in 200 has a gap. Every
+acknowledgement and report goes both to Kafka and by mail, encrypted to every second party, and the day is closed the
+same night. Mail leaves while the reports are made, so its step is what is left after them. Between the steps, and not
+timed, the mail is read, and the series and the closings are compared with the generator's.
+
+BENCH_POINTS is the number of points. The later day, and then the verification, are left out if the run would otherwise
+take more than BENCH_MINUTES, by default 12. Put Postfix's `smtp-sink` on the PATH, since GreenMail keeps all mail in
+memory. It runs from Debian's unpacked package, given `usr/lib/postfix` as LD_LIBRARY_PATH.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date, timedelta
+from pathlib import Path
+from typing import NamedTuple
+
+from sqlalchemy import select
 
 from benchmarks.speed.closings import require_closed_through
-from benchmarks.speed.jobs import cost_of, peak_megabytes
-from benchmarks.speed.load import FIRST_DAY, QUARTERS, Network
-from benchmarks.speed.rig import POSTGRESQL, Finding, Rig, consumed_wh, require_equal, timed
-from benchmarks.speed.services import PARTITIONS, Addressed, Deployment, thousand_points_each
+from benchmarks.speed.disk import table_sizes
+from benchmarks.speed.jobs import peak_megabytes
+from benchmarks.speed.load import FIRST_DAY, GAP, POINTS_PER_GAP, QUARTERS, Network, period_of, start_of, utilts
+from benchmarks.speed.recipients import SETTLEMENT_BODY, Arrived, Recipients
+from benchmarks.speed.rig import (
+    POSTGRESQL,
+    Finding,
+    Rig,
+    WrongResultError,
+    quarters_of,
+    require_equal,
+    require_quarters,
+    take,
+    timed,
+)
+from benchmarks.speed.services import PARTITIONS, Deployment, Process
+from benchmarks.speed.set_clock import PEAK_KILOBYTES, ROUND_DONE, SetClock
+from benchmarks.speed.smtp_servers import start_smtp_server
 from kvart.settlement.closing import close_days
-from kvart.settlement.ledger.transaction import Ledger
-from kvart.transports.kafka.topics import STRUCTURE
+from kvart.settlement.series.area_views import area_series
+from kvart.store.tables import dispatches, outbox
+from kvart.transports.kafka.topics import METER_VALUES, STRUCTURE
 
-POINTS, AREAS = 1_000_000, 20
+POINTS, AREAS, WORKERS, MINUTES = 1_000_000, 20, 2, 12
+_PAUSE_SECONDS = 0.05
+
+# Each supplier's watt-hours, quarter by quarter.
+Sums = dict[str, list[int]]
+
+
+class Served(NamedTuple):
+    """What a day took. The processors' time is by process."""
+
+    seconds: Counter[str]
+    processor_seconds: Counter[str]
+    mail: Arrived
+    areas_by_worker: list[int]
 
 
 def measure(rig: Rig) -> Iterator[Finding]:
-    """The areas come in waves, one to each consumer. A wave is written and sent before its time starts."""
+    deadline = time.monotonic() + 60 * float(os.environ.get("BENCH_MINUTES", MINUTES))
+
+    def fits(what: str, seconds: float) -> bool:
+        if is_late := time.monotonic() + seconds > deadline:
+            print(f"Left out, to stay within BENCH_MINUTES: {what}.", file=sys.stderr)
+        return not is_late
+
     areas = rig.sized(AREAS, 4)
-    networks = [Network(rig.sized(POINTS // AREAS, 20), number) for number in range(areas)]
-    waves = [networks[first : first + PARTITIONS] for first in range(0, areas, PARTITIONS)]
-    points = sum(each.size for each in networks)
-    with Deployment.open(rig, POSTGRESQL, []) as deployment:
-        ledger = deployment.ledger
-        consumers = [deployment.start("consumer") for _ in range(PARTITIONS)]
-        empty = _bytes(ledger)
-        structure = [
-            deployment.seconds_to_store(_side_by_side([list(each.structure()) for each in wave]), STRUCTURE)
-            for wave in waves
-        ]
-        declared, values, expected = _bytes(ledger), [], {}
-        for wave in waves:
-            days = [each.values(FIRST_DAY) for each in wave]
-            expected |= {each.area: each.by_supplier(day) for each, day in zip(wave, days, strict=True)}
-            values.append(deployment.seconds_to_store(_side_by_side(list(map(thousand_points_each, days)))))
-        stored, peaks = _bytes(ledger), [peak_megabytes(each.child.pid) for each in consumers]
-        closings = cost_of(rig, close_all, ledger.database.engine.url.render_as_string(False), list(expected))
-        for area, sums in expected.items():
-            require_closed_through(ledger, area, FIRST_DAY)
-            for view in ("current", "settled"):
-                require_equal(f"the {view} series of {area}", consumed_wh(ledger, area, FIRST_DAY, view=view), sums)
+    each = int(os.environ.get("BENCH_POINTS", rig.sized(POINTS, 80))) // areas
+    points, what = each * areas, f"{each * areas:,} points in {areas} areas"
+    with Company.open(rig, [Network(each, number) for number in range(areas)]) as company:
+        sizes = company.sizes()
+        structure = company.declare()
+        sizes, before = company.sizes(), sizes
+        note = f"{points / structure:,.0f} points a second, {(sizes.total() - before.total()) / points:.0f} B a point"
+        yield Finding(f"{what}: structure", [structure], "s", note=note)
 
-    what, count = f"{points:,} points in {areas} areas", points * QUARTERS
-    note = f"{points / sum(structure):,.0f} points a second, {(declared - empty) / points:.0f} bytes a point"
-    yield Finding(f"{what}: structure", [sum(structure)], "s", note=note)
-    yield Finding(f"{what}: a day of values", [sum(values)], "s", note=f"{PARTITIONS} consumers")
-    yield Finding(f"{what}: rate", [count / sum(values)], "values a second")
-    yield Finding(f"{what}: closings", [closings.seconds], "s")
-    yield Finding(f"{what}: disk", [(stored - declared) / count], "bytes a value", at_most=8)
-    note = f"consumers {' and '.join(f'{each:.0f}' for each in peaks)}, closings {closings.peak_megabytes:.0f}"
-    yield Finding(f"{what}: peak memory", [max(*peaks, closings.peak_megabytes)], "MB", at_most=500, note=note)
-    for name, seconds in (("structure", structure), ("values", values)):
-        # The first wave warms the consumers up.
-        note = f"{seconds[-1]:.3g} s against {seconds[1]:.3g} s"
-        yield Finding(f"{what}: {name}, last wave against second", [seconds[-1] / seconds[1]], note=note)
+        first, with_checking = timed(company.serve, FIRST_DAY)
+        sizes, before = company.sizes(), sizes
+        yield from _findings(f"{what}, first day", first, sizes, before, points)
+        if fits("the later day", with_checking):
+            # The first verification replays everything, and the second a day.
+            replaying = structure + 4 * first.seconds["ingest"]
+            if verifies := fits("the verification", with_checking + replaying):
+                yield company.verify(f"{what}: the first kvart verify --since-last, which is whole")
+            before = company.sizes()
+            later = company.serve(FIRST_DAY + timedelta(days=1))
+            if verifies:
+                yield company.verify(f"{what}: kvart verify --since-last after the later day")
+            yield from _findings(f"{what}, later day", later, company.sizes(), before, points, most_bytes=9)
+
+        peaks = {name: peak_megabytes(process.child.pid) for name, process in company.processes.items()}
+        yield Finding(f"{what}: peak memory", [max(peaks.values())], "MB", at_most=500, note=_listed(peaks, ".0f"))
 
 
-def close_all(ledger: Ledger, areas: Sequence[str]) -> float:
-    closed, seconds = timed(lambda: [close_days(ledger, area, FIRST_DAY) for area in areas])
-    require_equal("the closings", [each.changed for each in closed], [True] * len(areas))
-    return seconds
+def _findings(
+    what: str, day: Served, sizes: Counter[str], before: Counter[str], points: int, most_bytes: float | None = None
+) -> Iterator[Finding]:
+    values, whole = points * QUARTERS, day.seconds.total()
+    notes = {
+        "ingest": f"{values / day.seconds['ingest']:,.0f} values a second",
+        "reports": f"the workers had {' and '.join(map(str, day.areas_by_worker))} areas",
+        "the rest of the delivery": f"{day.mail.mails:,} mails of {day.mail.bytes / 1e6:,.0f} MB in all",
+    }
+    for step, seconds in day.seconds.items():
+        yield Finding(f"{what}: {step}", [seconds], "s", note=notes.get(step, ""))
+    yield Finding(f"{what}: the whole day", [whole], "s", note=f"{values / whole:,.0f} values a second")
+    used = day.processor_seconds
+    yield Finding(f"{what}: kvart's processor time", [used.total()], "s", note=_listed(used, ".1f"))
+    largest = {table: grown / values for table, grown in (sizes - before).most_common(6)}
+    grown = (sizes.total() - before.total()) / values
+    yield Finding(f"{what}: disk", [grown], "B", at_most=most_bytes, note=_listed(largest, ".2f"))
 
 
-def _side_by_side(by_area: Sequence[Sequence[bytes]]) -> list[Addressed]:
-    return [(body, partition) for partition, bodies in enumerate(by_area) for body in bodies]
+def _listed(figures: dict[str, float], form: str) -> str:
+    return ", ".join(f"{name} {figure:{form}}" for name, figure in figures.items())
 
 
-def _bytes(ledger: Ledger) -> int:
-    """The outbox is left out, since a worker would empty it."""
-    query = "SELECT pg_database_size(current_database()) - pg_total_relation_size('outbox')"
-    with ledger.reading() as connection:
-        return connection.exec_driver_sql(query).scalar_one()
+class Company:
+    """A network company's services, and the parties that it mails."""
+
+    def __init__(self, deployment: Deployment, recipients: Recipients, networks: Sequence[Network], file: Path) -> None:
+        self._deployment, self._recipients, self._networks = deployment, recipients, networks
+        self._ledger, self._clock = deployment.ledger, SetClock.in_file(file)
+        self._program = [sys.executable, "-m", "benchmarks.speed.set_clock", str(file)]
+        self._ledger.clock = self._clock.now
+        self._clock.set(start_of(FIRST_DAY) + timedelta(hours=11))
+        self.processes: dict[str, Process] = {}
+        self._workers: list[Process] = []
+
+    @classmethod
+    @contextmanager
+    def open(cls, rig: Rig, networks: Sequence[Network]) -> Iterator["Company"]:
+        server = start_smtp_server(rig.stack)
+        recipients = Recipients(server, {supplier for network in networks for supplier in network.suppliers})
+        mail = {"smtp_url": f"smtp://127.0.0.1:{server.port}", "mail_from": "ediel@grid.example"}
+        clock = {"scheduler": True, "close_after_days": 1, "nightly_verify": False, "settlement_body": SETTLEMENT_BODY}
+        with Deployment.open(rig, POSTGRESQL, [], hold=True, **mail, **clock) as deployment:
+            yield cls(deployment, recipients, networks, rig.folder / "clock")
+
+    def declare(self) -> float:
+        """Take the structure in, and return the seconds of that. Then have the workers take the areas on."""
+        take(self._ledger, self._recipients.routes())
+        for number in range(1, PARTITIONS + 1):
+            self._start("consumer", number)
+        seconds = self._take_in((list(network.structure()) for network in self._networks), STRUCTURE)
+        # The clock closes an area only after a first closing by hand.
+        eve = FIRST_DAY - timedelta(days=1)
+        for network in self._networks:
+            close_days(self._ledger, network.area, eve, eve)
+        self._workers = [self._start("worker", number) for number in range(1, WORKERS + 1)]
+        self._start("gateway", 1)
+        self._round(FIRST_DAY, 12)
+        return seconds
+
+    def serve(self, day: date) -> Served:
+        """Go through the day after the values' own, and check what was stored, mailed and closed."""
+        today, generated = day + timedelta(days=1), {}
+
+        def messages_of(network: Network) -> list[bytes]:
+            values = network.values(day)
+            generated[network.area] = network.summed(values.wh)
+            return [utilts(part, with_gaps=True) for part in values.in_parts()]
+
+        self._round(today, 6.2)
+        stored, used = sum(self._deployment.stored_by_each()), self._processor_seconds()
+        seconds = Counter(ingest=self._take_in(map(messages_of, self._networks), METER_VALUES))
+        for hour, step in ((6.5, "checks"), (7, "reports"), (7.5, "checks"), (8, "reports")):
+            seconds[step] += self._round(today, hour)
+        seconds["the rest of the delivery"] = self._rest_of_delivery()
+        for hour, step in ((10, "checks"), (23, "closing"), (24, "closing")):
+            seconds[step] += self._round(today, hour)
+        seconds["the rest of the delivery"] += self._rest_of_delivery()
+        used = self._processor_seconds() - used
+
+        mail = self._recipients.take_mail()
+        require_equal("the number of APERAKs", mail.aperaks, sum(self._deployment.stored_by_each()) - stored)
+        require_equal("the number of quarters mailed", mail.quarters, sum(n.size for n in self._networks) * QUARTERS)
+        totals: Counter[str] = Counter()
+        for network in self._networks:
+            require_closed_through(self._ledger, network.area, day)
+            totals.update(self._checked_series(network, day, generated[network.area]))
+        gaps = Counter(supplier for network in self._networks for supplier in network.suppliers[::POINTS_PER_GAP])
+        for supplier in totals.keys() | mail.wh.keys():
+            # An estimate has fractions of a Wh, and each point's day is sent rounded.
+            if 2 * abs(mail.wh[supplier] - totals[supplier]) > gaps[supplier]:
+                raise WrongResultError(f"{supplier} was mailed {mail.wh[supplier]} Wh, and not {totals[supplier]}")
+        return Served(seconds, used, mail, self._areas_by_worker(day))
+
+    def verify(self, what: str) -> Finding:
+        command, environment = [*self._program, "verify", "--since-last"], self._deployment.environment
+        run, seconds = timed(lambda: subprocess.run(command, env=environment, capture_output=True, text=True))
+        if run.returncode:
+            raise WrongResultError(f"kvart verify failed:\n{run.stdout[:2000]}{run.stderr[-2000:]}")
+        megabytes = int(run.stderr.rpartition(PEAK_KILOBYTES)[2]) * 1024 / 10**6
+        return Finding(what, [seconds], "s", note=f"peak memory {megabytes:.0f} MB")
+
+    def sizes(self) -> Counter[str]:
+        return table_sizes(self._ledger)
+
+    def _start(self, service: str, number: int) -> Process:
+        process = self.processes[f"{service} {number}"] = self._deployment.start(service, program=self._program)
+        return process
+
+    def _take_in(self, by_area: Iterable[list[bytes]], topic: str) -> float:
+        """Fill a topic with each area in one partition, and return the seconds in which the consumers empty it."""
+        self._clock.holds_consumers = True
+        for number, bodies in enumerate(by_area):
+            self._deployment.send([(body, number % PARTITIONS) for body in bodies], topic)
+        self._clock.holds_consumers = False
+        started = time.perf_counter()
+        self._deployment.wait_for_all()
+        return time.perf_counter() - started
+
+    def _round(self, day: date, hour: float) -> float:
+        """Set the clock, and return the seconds until every worker has done what is then due."""
+        self._clock.set(start_of(day) + timedelta(hours=hour))
+        started, done = time.perf_counter(), f"{ROUND_DONE}{self._clock.ahead_seconds}\n".encode()
+        self._deployment.wait_until(lambda: all(done in worker.lines for worker in self._workers), _PAUSE_SECONDS)
+        return time.perf_counter() - started
+
+    def _rest_of_delivery(self) -> float:
+        """Return the seconds until Kafka and the mail server have everything."""
+
+        def has_all_left() -> bool:
+            with self._ledger.reading() as connection:
+                reason = connection.scalar(select(dispatches.c.reason).where(dispatches.c.reason != "").limit(1))
+                require_equal("the reason that a mail has not left", reason, None)
+                return not any(connection.scalar(select(table.c.at).limit(1)) for table in (dispatches, outbox))
+
+        started = time.perf_counter()
+        self._deployment.wait_until(has_all_left, 4 * _PAUSE_SECONDS)
+        return time.perf_counter() - started
+
+    def _checked_series(self, network: Network, day: date, expected: Sums) -> dict[str, object]:
+        """Return each supplier's watt-hours. Both views are the generator's, but for the estimates in the gaps."""
+        current, settled = (
+            quarters_of(area_series(self._ledger, network.area, *period_of(day), view).model_dump())
+            for view in ("current", "settled")
+        )
+        for supplier in set(network.suppliers[::POINTS_PER_GAP]):
+            expected[supplier][GAP] = current[supplier][GAP]
+        require_quarters(f"the current series of {network.area}", current, expected)
+        require_quarters(f"the settled series of {network.area}", settled, expected)
+        return {supplier: sum(figures) for supplier, figures in expected.items()}
+
+    def _areas_by_worker(self, day: date) -> list[int]:
+        """Return for how many areas each worker reported a day's point values. No area's were reported by two."""
+        shares = []
+        for worker in self._workers:
+            duties = (json.loads(line) for line in worker.lines if b'"point_values"' in line and b'"through"' in line)
+            shares.append([duty["area"] for duty in duties if duty["through"] == str(day)])
+        reported = sorted(area for share in shares for area in share)
+        require_equal("the areas that the workers reported", reported, [network.area for network in self._networks])
+        return list(map(len, shares))
+
+    def _processor_seconds(self) -> Counter[str]:
+        used: Counter[str] = Counter()
+        for name, process in self.processes.items():
+            user, system = Path(f"/proc/{process.child.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+            used[name] = (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+        return used

@@ -9,7 +9,6 @@ import sys
 import threading
 import time
 import uuid
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -24,7 +23,8 @@ from kvart.transports.kafka.topics import METER_VALUES, OUTBOUND, SIZE_LIMITS, c
 from kvart.wiring import open_ledger
 
 PARTITIONS = 2
-_PATIENCE_SECONDS = 300
+_KVART = (str(Path(sys.executable).with_name("kvart")),)
+_PATIENCE_SECONDS = 600
 # A collector sends as the meters answer, so the times in its messages spread over the morning.
 _SENDING_MINUTES = 180
 
@@ -47,11 +47,10 @@ def in_turn(bodies: Sequence[bytes]) -> list[Addressed]:
 class Process:
     """A running command, and what its log has said."""
 
-    def __init__(self, arguments: Sequence[str], environment: dict[str, str]) -> None:
-        command = [str(Path(sys.executable).with_name("kvart")), *arguments]
+    def __init__(self, command: Sequence[str], environment: dict[str, str]) -> None:
         self.child = subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
         self.stored = self.partitions = self.joins = 0
-        self.last_lines: deque[bytes] = deque(maxlen=5)
+        self.lines: list[bytes] = []
         self._reader = threading.Thread(target=self._follow_log, daemon=True)
         self._reader.start()
 
@@ -62,7 +61,7 @@ class Process:
 
     def _follow_log(self) -> None:
         for line in self.child.stdout or ():
-            self.last_lines.append(line)
+            self.lines.append(line)
             if b"stored a batch" in line:
                 self.stored += json.loads(line)["messages"]
             elif b"joined the consumer group" in line:
@@ -71,7 +70,7 @@ class Process:
 
 
 class Deployment:
-    def __init__(self, url: str, broker: str, stack: ExitStack) -> None:
+    def __init__(self, url: str, broker: str, stack: ExitStack, **settings: object) -> None:
         name = f"bench-{uuid.uuid4().hex[:8]}"
         options = {
             "database_url": url,
@@ -81,10 +80,11 @@ class Deployment:
             "kafka_topic_prefix": name,
             "kafka_consumer_group": name,
             "kafka_partitions": PARTITIONS,
+            **settings,
         }
         self._settings, self._stack = Settings.model_validate(options), stack
-        self._environment = {key: value for key, value in os.environ.items() if not key.startswith("KVART_")}
-        self._environment |= {f"KVART_{key.upper()}": str(value) for key, value in options.items()}
+        self.environment = {key: value for key, value in os.environ.items() if not key.startswith("KVART_")}
+        self.environment |= {f"KVART_{key.upper()}": str(value) for key, value in options.items()}
         self._processes: list[Process] = []
         self._consumers: list[Process] = []
         self._sent = 0
@@ -95,15 +95,15 @@ class Deployment:
 
     @classmethod
     @contextmanager
-    def open(cls, rig: Rig, kind: str, networks: Sequence[Network]) -> Iterator["Deployment"]:
+    def open(cls, rig: Rig, kind: str, networks: Sequence[Network], **settings: object) -> Iterator["Deployment"]:
         with ExitStack() as stack:
-            deployment = cls(stack.enter_context(rig.database(kind)), rig.kafka.address, stack)
+            deployment = cls(stack.enter_context(rig.database(kind)), rig.kafka.address, stack, **settings)
             for network in networks:
                 take(deployment.ledger, *network.structure())
             yield deployment
 
-    def start(self, *arguments: str) -> Process:
-        process = Process(arguments, self._environment)
+    def start(self, *arguments: str, program: Sequence[str] = _KVART) -> Process:
+        process = Process([*program, *arguments], self.environment)
         self._stack.callback(process.kill)
         self._processes.append(process)
         if arguments[0] in ("consumer", "serve"):
@@ -115,13 +115,16 @@ class Deployment:
 
     def fill(self, messages: Sequence[Addressed], topic: str = METER_VALUES) -> None:
         """The consumers are paused meanwhile, so that they start warm, together, and on a full topic."""
-        self._joins = [each.joins for each in self._consumers]
         for each in self._consumers:
             each.child.send_signal(signal.SIGSTOP)
-        asyncio.run(self._produce(messages, topic_name(self._settings, topic)))
-        self._sent += len(messages)
+        self.send(messages, topic)
         for each in self._consumers:
             each.child.send_signal(signal.SIGCONT)
+
+    def send(self, messages: Sequence[Addressed], topic: str) -> None:
+        self._joins = [each.joins for each in self._consumers]
+        asyncio.run(self._produce(messages, topic_name(self._settings, topic)))
+        self._sent += len(messages)
 
     def stored_by_each(self) -> list[int]:
         return [each.stored for each in self._consumers]
@@ -152,7 +155,7 @@ class Deployment:
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while not is_done():
             if time.monotonic() > deadline or any(each.child.poll() is not None for each in self._processes):
-                logs = b"".join(line for each in self._processes for line in each.last_lines.copy())
+                logs = b"".join(line for each in self._processes for line in each.lines[-5:])
                 raise WrongResultError(f"a service has ended or is stuck:\n{logs.decode()}")
             time.sleep(pause)
 

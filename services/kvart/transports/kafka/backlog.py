@@ -19,6 +19,8 @@ from kvart.transports.kafka.topics import INPUTS, create_missing_topics, topic_n
 
 REACHABLE_SECONDS = 2
 CLOSING_WAIT_SECONDS = 30
+# A new client pauses this long for each topic that it first asks about, and the clock makes one for each area's duties.
+_LEARN_A_TOPIC_MS = 20
 
 log = structlog.get_logger(__name__)
 
@@ -68,7 +70,8 @@ async def open_backlog(settings: Settings) -> AsyncIterator[Backlog]:
     async with open_admin(settings) as admin:
         # A topic that kvart may not see looks missing. Failing to create it keeps it from passing as empty.
         await create_missing_topics(admin, settings)
-        async with open_consumer(AIOKafkaConsumer(**connection_options(settings))) as reader:
+        options = connection_options(settings) | {"retry_backoff_ms": _LEARN_A_TOPIC_MS}
+        async with open_consumer(AIOKafkaConsumer(**options)) as reader:
             yield Backlog(settings, admin, reader)
 
 

@@ -20,7 +20,7 @@ from kvart.transports.kafka.clients import REQUEST_SECONDS, open_admin, open_pro
 from kvart.transports.kafka.running import in_thread
 from kvart.transports.kafka.topics import ID_HEADER, NOTICES, create_missing_topics, topic_name
 
-BATCH_ENTRIES = 500
+BATCH_ENTRIES = 2000
 IDLE_SECONDS = 0.25
 LOOK_FOR_TOPIC_SECONDS = 10.0
 

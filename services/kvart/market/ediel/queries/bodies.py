@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 from kvart.market.ediel.queries import bundles, lookup, outbound
 from kvart.market.ediel.queries.outbound import Sent
 
-SMALL_BYTES = 32 * 1024
+SMALL_BYTES = 16 * 1024
 
 
 def bodies(connection: Connection, ids: Sequence[str]) -> Iterator[bytes]:

@@ -13,12 +13,11 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from resource import RUSAGE_CHILDREN, getrusage
-from statistics import median
 from typing import NamedTuple
 
 from benchmarks.speed.jobs import peak_megabytes, verify_all
 from benchmarks.speed.load import days
-from benchmarks.speed.rig import DATABASES, Finding, Rig, ratios, require_equal, take, timed
+from benchmarks.speed.rig import DATABASES, Finding, Rig, require_equal, take, timed
 from benchmarks.speed.stock import Stock
 from kvart.logs import configure_logging
 from kvart.operations.verification.nightly.sealing import run_verification
@@ -36,30 +35,25 @@ class Run(NamedTuple):
 
 
 def measure(rig: Rig) -> Iterator[Finding]:
-    stock = Stock(rig.sized(8000, 20))
+    stock = Stock(rig.sized(10_000, 20))
     for kind in DATABASES:
         with rig.database(kind) as url:
             with open_ledger(url) as ledger, rig.one_core():
                 ingest = _fill(ledger, stock, rig.sized(32, 2))
-            one, two = [], []
-            for _ in range(rig.sized(2, 1)):
-                with rig.one_core():
-                    one.append(_run(rig, url))
-                with rig.cores(2):
-                    two.append(_run(rig, url))
+                one = _run(rig, url)
+            with rig.cores(2):
+                two = _run(rig, url)
             with open_ledger(url) as ledger:
                 verify_all(ledger, stock.area)
-        on_one, on_two = [run.seconds for run in one], [run.seconds for run in two]
-        note = f"{median(on_one):.1f} s against {ingest:.1f} s"
-        yield Finding(
-            f"A whole verify against ingest, {kind}", [each / ingest for each in on_one], at_most=1, note=note
-        )
+        note = f"{one.seconds:.1f} s against {ingest:.1f} s"
+        yield Finding(f"A whole verify against ingest, {kind}", [one.seconds / ingest], at_most=1, note=note)
         note = (
-            f"{median(on_two):.1f} s. CPU: {two[-1].first_cpu_seconds:.1f} s and {two[-1].second_cpu_seconds:.1f} s, "
-            f"against {one[-1].first_cpu_seconds:.1f} s"
+            f"{two.seconds:.1f} s. CPU: {two.first_cpu_seconds:.1f} s and {two.second_cpu_seconds:.1f} s, "
+            f"against {one.first_cpu_seconds:.1f} s"
         )
-        yield Finding(f"A whole verify, two cores against one, {kind}", ratios(on_one, on_two), at_least=1.6, note=note)
-        peak = max(run.peak_megabytes for run in one + two)
+        gain = one.seconds / two.seconds
+        yield Finding(f"A whole verify, two cores against one, {kind}", [gain], at_least=1.6, note=note)
+        peak = max(one.peak_megabytes, two.peak_megabytes)
         yield Finding(f"A whole verify, peak memory of a process, {kind}", [peak], "MB", at_most=500)
 
 

@@ -2,8 +2,10 @@
 
 from random import Random
 
+import numpy as np
 import pytest
 
+from kvart.settlement.series.queries.block_sums import _summed
 from tests.support.messages import area, point, values
 
 NAMES = [f"p{number:03}" for number in range(220)]
@@ -27,3 +29,11 @@ def test_long_runs_of_blocks_of_every_width_sum_to_their_series(service, clerk):
 
     assert 1000 * clerk.totals()["consumption", "S1"] == sum(sum(wh[name]) for name in NAMES[:90])
     assert service.verify() == []
+
+
+@pytest.mark.parametrize("count", [2**15 - 1, 2**15 + 1])
+@pytest.mark.parametrize("kind", [np.uint8, np.uint16, np.uint32])
+def test_a_sum_of_the_largest_distances_does_not_wrap_around(kind, count):
+    largest = np.iinfo(kind).max
+
+    assert _summed(np.full((count, 1), largest, kind), np.array([0])).tolist() == [[count * largest]]

@@ -24,7 +24,7 @@ _DAY: Final = 0
 _POINT: Final = 1
 _CHANNEL: Final = 2
 _POSITION: Final = 3
-_PACKED = "energy", "quality", "stamps"
+PACKED = "energy", "quality", "stamps"
 _STILL_CURRENT = 2**62
 
 # How many values are worked on at once. It bounds memory, whatever the size of a change.
@@ -106,10 +106,10 @@ def repacked(
 
 def hold_the_same(left: Mapping[str, Any], right: Mapping[str, Any]) -> bool:
     """Tell whether two blocks, given by column, differ in nothing but their layouts."""
-    if any(left[name] != right[name] for name in left.keys() - set(_PACKED)):
+    if any(left[name] != right[name] for name in left.keys() - set(PACKED)):
         return False
     try:
-        return all(one == other for one, other in repacked(*([left[name], right[name]] for name in _PACKED)))
+        return all(one == other for one, other in repacked(*([left[name], right[name]] for name in PACKED)))
     except ValueError:
         return False
 

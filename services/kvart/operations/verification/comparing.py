@@ -21,7 +21,6 @@ _NOT_DERIVED = (
     *("outbound", "report_sweeps", "due_points", "reported_points", "reported_sums", "unchanged_periods"),
 )
 BLOCK_TABLES = tables.blocks, tables.superseded_blocks
-_PACKED = "energy", "quality", "stamps"
 
 
 def derived_tables() -> list[Table]:
@@ -50,8 +49,8 @@ def _differ_only_in_layout(rows: Sequence[tuple[TableKey, Cells, Cells]]) -> boo
     """Tell of many blocks at once whether the stored are the rebuilt, as an earlier release packed them."""
     stored = [cells for _, cells, _ in rows if cells]
     try:
-        anew = zip(*blocks.repacked(*([cells[name] for cells in stored] for name in _PACKED)), strict=True)
+        anew = zip(*blocks.repacked(*([cells[name] for cells in stored] for name in blocks.PACKED)), strict=True)
     except ValueError:
         return False
-    repacked = [cells | dict(zip(_PACKED, packed, strict=True)) for cells, packed in zip(stored, anew, strict=True)]
+    repacked = [cells | dict(zip(blocks.PACKED, new, strict=True)) for cells, new in zip(stored, anew, strict=True)]
     return repacked == [rebuilt for _, _, rebuilt in rows]

@@ -69,7 +69,8 @@ def rows_by_layout(
     sizes = np.fromiter(map(len, packed), np.intp, len(packed))
     offsets, joined = sizes.cumsum() - sizes, np.frombuffer(b"".join(packed), np.uint8)
     layouts = joined[offsets[wanted]]
-    types = np.where(layouts & _PLANES, 1 + (layouts & _LOW_BYTES > 0), layouts % 8)
+    # Planes unpack to one byte a value, or to two if low bytes come before them.
+    types = np.where(layouts & _PLANES, np.where(layouts & _LOW_BYTES, 2, 1), layouts % 8)
     # Layouts that unpack to the same type and unit go together, so that the caller has few to add up.
     for family, members in _groups(types + (layouts & _THOUSANDS)):
         which, distance_type = wanted[members], _DISTANCE_TYPES[family % 8]

@@ -22,6 +22,7 @@ Numbers = NDArray[np.intp]
 
 # Reading past a block costs a fraction of looking one up.
 _MOST_READ_PER_WANTED = 2
+# From this many rows a run on average, a call for each run is faster than one for all.
 _LONG_RUN = 25
 
 
@@ -77,7 +78,7 @@ def _summed(rows: NDArray[Any], firsts: Numbers) -> Sums:
     """Add up the rows from each of `firsts` to the next."""
     if len(rows) < _LONG_RUN * len(firsts):
         return np.add.reduceat(rows.astype(np.int64), firsts)
-    # Three times as fast, but for the call that each run takes.
+    # Fewer than 2**15 numbers of 16 bits cannot overflow 32.
     kind = np.int32 if rows.itemsize <= 2 and len(rows) < 2**15 else np.int64
     return np.array([rows[a:b].sum(axis=0, dtype=kind) for a, b in pairwise([*firsts.tolist(), None])], np.int64)
 

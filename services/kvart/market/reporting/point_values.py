@@ -126,8 +126,8 @@ class _Reporter:
         if (passed := begun.get(period, NOBODY)) is None:
             return _Progress(0, has_more=False)
         is_empty = what == "border values" and passed == NOBODY and not _has_had_borders(connection, area)
-        chunk = [] if is_empty else points.ever_in(connection, area, after=passed, limit=POINTS_AT_ONCE)
-        has_more = len(chunk) == POINTS_AT_ONCE
+        following = [] if is_empty else points.ever_in(connection, area, after=passed, limit=POINTS_AT_ONCE + 1)
+        chunk, has_more = following[:POINTS_AT_ONCE], len(following) > POINTS_AT_ONCE
         reported_points.advance(connection, area, what, period, chunk[-1] if has_more else None, in_shadow=in_shadow)
         return _Progress(self._send(transaction, [(period, point) for point in chunk]), has_more)
 

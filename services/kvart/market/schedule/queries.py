@@ -8,7 +8,7 @@ from sqlalchemy import Connection, bindparam, func, select
 
 from kvart.domain.calendar import instant_from_microseconds, microseconds_of
 from kvart.domain.integers import DateOrdinal
-from kvart.market.schedule.rules import DutyPeriod
+from kvart.market.schedule.rules import DUTIES, Duty, DutyPeriod
 from kvart.store import journal
 from kvart.store.engine import bulk
 from kvart.store.tables import area_statements, duties, held_messages
@@ -19,6 +19,14 @@ _NO_PERIOD = DateOrdinal(0)
 
 _OF_DUTY = duties.c.area == bindparam("area"), duties.c.duty == bindparam("duty")
 _LAST_DONE = select(func.max(duties.c.period)).where(*_OF_DUTY, duties.c.done == 1)
+_EACH_LAST_DONE = select(
+    *(
+        select(func.max(duties.c.period))
+        .where(duties.c.area == bindparam("area"), duties.c.duty == duty, duties.c.done == 1)
+        .scalar_subquery()
+        for duty in DUTIES
+    )
+)
 _ATTEMPTS = select(duties).where(*_OF_DUTY, duties.c.period.between(bindparam("first"), bindparam("last")))
 
 
@@ -74,6 +82,11 @@ def last_done(connection: Connection, area: str, duty: str) -> DutyPeriod | None
     """Return the latest period for which a duty is done, if there is one."""
     period: DutyPeriod | None = connection.scalar(_LAST_DONE, {"area": area, "duty": duty})
     return period
+
+
+def each_last_done(connection: Connection, area: str) -> dict[Duty, DutyPeriod | None]:
+    """Return `last_done` for every duty, in one query."""
+    return dict(zip(DUTIES, connection.execute(_EACH_LAST_DONE, {"area": area}).one(), strict=True))
 
 
 def attempts(

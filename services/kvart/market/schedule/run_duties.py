@@ -129,15 +129,19 @@ class _Round:
         with self._ledger.reading() as connection:
             # An earlier duty of this round may have closed days.
             self._area = areas.get(connection, self._area.id)
+            done = queries.each_last_done(connection, self._area.id)
             for duty in duties:
-                if periods := self._waiting(connection, duty):
+                if periods := self._waiting(connection, duty, done[duty]):
                     return duty, periods
         return None
 
-    def _waiting(self, connection: Connection, duty: Duty) -> list[DutyPeriod]:
+    def _waiting(self, connection: Connection, duty: Duty, done: DutyPeriod | None) -> list[DutyPeriod]:
         """Return the periods whose time has come and that are not done, or none just after a failed attempt."""
-        first = first_period(self._area, duty, self._timetable, self._taken_on)
         last = self._timetable.last_started(duty, self._now)
+        # So it is in nearly every round. What is closed is told by the area, since a closing can be taken back.
+        if done is not None and done >= last and duty not in CLOSINGS:
+            return []
+        first = first_period(self._area, duty, self._timetable, self._taken_on)
         periods = open_periods(connection, self._area, duty, first, last)
         if not periods:
             return []

@@ -40,6 +40,7 @@ _KEYS = {
     *("close days", "close month", "reopen days", "reopen month", "losses now", "losses then", "by party"),
     *("swap {}", "factor {} {}", "estimates {}", "spot {} {} {}", "profile {} {}", "peak fee {}", "fee {}"),
     *("mended {}", "past of {}", "history of {}", "shadow of {}", "shadow of roundings", "preliminary {}"),
+    "packed {}",
     *("{} preliminary", "{} by hand", "{} taken over", "{} checks", "taken on", "taken back"),
     *("error {} {}", "notice {}", "waiver {}", "workbook {}", "structure, balance error", "structure, exempt"),
     *("later fields", "invoice fields", "xml answers", "assumed mark", "kvart check 1"),

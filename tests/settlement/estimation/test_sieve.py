@@ -11,7 +11,8 @@ from kvart.settlement.estimation.fill_gaps import estimate
 from kvart.settlement.estimation.rules import day_levels, plausibility
 from kvart.settlement.estimation.sieve import Sieve
 from kvart.store import blocks
-from tests.support.messages import area, ok, point, values
+from tests.support.messages import Clerk, area, ok, point, values
+from tests.support.service import Service
 
 FIRST, LAST = date(2026, 9, 1), date(2026, 9, 9)
 LATER = "2026-09-11T06:00:00+01:00"
@@ -99,6 +100,20 @@ def test_a_kept_sieve_reads_only_what_has_changed_and_misses_none_of_it(service,
     assert found() == [*jumps, ("D", "above_capacity")]
     clerk.send(created="2026-09-12T06:00:00+01:00", points=[point("AA", connected=True)])
     assert found() == [jumps[0], ("AA", "zero_run"), jumps[1], ("D", "above_capacity")]
+
+
+def test_a_kept_sieve_reads_a_day_again_when_the_ledger_has_gone_back(tmp_path):
+    sieve, found = Sieve("TES", day_of(midnight(FIRST, NORMAL_TIME)) - 20), []
+    # The second is the first as it stood before its correction.
+    for name, versions in (("corrected", [0, 1]), ("restored", [0])):
+        with Service(f"sqlite:///{tmp_path}/{name}.db") as service:
+            Clerk(service.client).send(areas=[area()], points=[point("A")])
+            for kwh in versions:
+                Clerk(service.client).send(values=[on(FIRST, kwh, "A")])
+            page = plausibility_views.checks(service.ledger, "TES", "2026-09-01", "2026-09-02", kept=sieve)
+        found.append([finding.check for finding in page.items if finding.point])
+
+    assert found == [[], ["zero_run"]]
 
 
 def test_a_page_goes_on_within_a_point_that_follows_others_without_findings(clerk):

@@ -4,7 +4,7 @@ A sieve remembers the levels. One that is kept from check to check reads only wh
 """
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from functools import cache
 from typing import NamedTuple
@@ -70,11 +70,12 @@ class Sieve:
         if self._seen is None or self._seen.get(queries.STRUCTURE) != last.get(queries.STRUCTURE):
             self.hold(connection, points.ever_in(connection, self._area))
         for day, levels in self._levels.items():
-            if (seen := (self._seen or {}).get(day, _NEVER_CHANGED)) != last.get(day, _NEVER_CHANGED):
-                for first in range(0, len(self), _POINTS_AT_ONCE):
-                    names = self._names[first : first + _POINTS_AT_ONCE].tolist()
-                    changed = queries.changed_after(connection, names, day, seen)
-                    levels["total"][[place for place, name in enumerate(names, first) if name in changed]] = UNREAD
+            seen, latest = (self._seen or {}).get(day, _NEVER_CHANGED), last.get(day, _NEVER_CHANGED)
+            if latest < seen:
+                # A backup has been restored.
+                levels["total"] = UNREAD
+            elif latest > seen:
+                levels["total"][list(self._changed(connection, day, seen))] = UNREAD
         self._seen = last
 
     def hold(self, connection: Connection, names: Sequence[str]) -> None:
@@ -111,6 +112,13 @@ class Sieve:
         days = slice(day_of(asked[0]) - first_day, day_of(asked[1] - 1) + 1 - first_day)
         names: list[str] = self._names[places][day_levels.suspects(levels, days)].tolist()
         return names
+
+    def _changed(self, connection: Connection, day: Day, position: Position) -> Iterator[int]:
+        """Yield the places of the points whose day has changed after a position."""
+        for first in range(0, len(self), _POINTS_AT_ONCE):
+            names = self._names[first : first + _POINTS_AT_ONCE].tolist()
+            changed = queries.changed_after(connection, names, day, position)
+            yield from (place for place, name in enumerate(names, first) if name in changed)
 
     def _place_after(self, point: str) -> int:
         return bisect_right(self._names, point)

@@ -29,6 +29,8 @@ _STILL_CURRENT = 2**62
 
 # How many values are worked on at once. It bounds memory, whatever the size of a change.
 VALUES_AT_ONCE = 400_000
+# An execution option, by which a nightly verification knows the first and last day that `stored_days` asks about.
+LISTS_DAYS = "lists_days"
 
 # A statement costs about as much as this many probes of an index.
 _PROBES_PER_STATEMENT = 200
@@ -51,7 +53,8 @@ def stored_days(connection: Connection, start: Quarter, stop: Quarter) -> list[D
     bound = blocks.c.day <= last if connection.dialect.name == "sqlite" else in_period
     following = earliest.where(blocks.c.day > days.c.day, bound).scalar_subquery()
     days = days.union_all(select(following).where(days.c.day < last))
-    return sorted(connection.scalars(select(days.c.day).where(days.c.day <= last)))
+    query = select(days.c.day).where(days.c.day <= last).execution_options(**{LISTS_DAYS: (day_of(start), last)})
+    return sorted(connection.scalars(query))
 
 
 def within(

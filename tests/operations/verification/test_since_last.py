@@ -2,6 +2,7 @@
 
 import json
 import threading
+from collections import defaultdict
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 
@@ -186,11 +187,13 @@ def test_changes_to_old_time_are_played_on_the_sealed_rows(books_on_both):
 
 
 def test_a_night_reads_only_the_days_that_it_needs(books, monkeypatch):
-    read, rows_from = [], seeding.rows_from
+    make_slices_small(monkeypatch, 200)
+    run_verification(books.ledger)
+    read, rows_from = defaultdict(list), seeding.rows_from
 
     def noting(table, contents):
         rows = rows_from(table, contents)
-        read.extend(row[0] - FIRST_DAY + 1 for row in rows if table is tables.blocks)
+        read[table.name] += [dict(zip(table.c.keys(), row, strict=True)) for row in rows]
         return rows
 
     monkeypatch.setattr(seeding, "rows_from", noting)
@@ -199,8 +202,10 @@ def test_a_night_reads_only_the_days_that_it_needs(books, monkeypatch):
     books.clerk.close("2026-09-03")
 
     assert books.passes()
-    assert 6 in read
-    assert min(read) > 3
+    assert min(row["day"] for row in read["blocks"]) - FIRST_DAY + 1 in (4, 5, 6)
+    # The monthly point has all of August, from the first entry.
+    assert min(row["day"] for row in read["series_days"]) >= FIRST_DAY - 1
+    assert min(row["position"] for row in read["documents"] + read["journal"]) > 1
 
 
 def reading(month, register):

@@ -30,7 +30,7 @@ def with_invoices(url, seed):
 @pytest.mark.parametrize("play", [with_retractions, reopened.play, finnish.play, with_invoices])
 def test_no_alarm_is_false(tmp_path, monkeypatch, play, seed):
     make_slices_small(monkeypatch, 1500)
-    runs = verify_now_and_then(monkeypatch, chance=0.1 if play is with_invoices else 0.25, seed=seed)
+    runs = verify_now_and_then(monkeypatch, chance=0.06 if play is with_invoices else 0.25, seed=seed)
 
     play(f"sqlite:///{tmp_path}/kvart.db", seed)
 

@@ -48,8 +48,6 @@ class Use(NamedTuple):
 
     table: Table
     conditions: tuple[Condition, ...] = ()
-    # It only asks for the least value of the first column of the key.
-    asks_for_least: bool = False
 
     def values(self, parameters: Parameters) -> dict[str, Sequence[Any]]:
         """Return the values that it allows, of each column for which it lists them."""
@@ -124,8 +122,7 @@ def _uses(query: str) -> Iterator[Use]:
             for one in conditions
             if (column := one.column.removeprefix(f"{alias or name}.")) in table.c
         ]
-        least = re.match(rf"SELECT min\[(?:{name}\.)?{key_of(table)[0].name}\](?: AS \w+)? FROM {name} ", query)
-        yield Use(table, tuple(own), asks_for_least=bool(least))
+        yield Use(table, tuple(own))
 
 
 def _conditions(query: str) -> Iterator[Condition]:

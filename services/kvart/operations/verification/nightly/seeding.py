@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Table, event
 
+from kvart.domain.integers import Day
 from kvart.operations.verification.nightly import queries
 from kvart.operations.verification.nightly.checkpoint import Checkpoint
 from kvart.operations.verification.nightly.contents import rows_from
@@ -17,6 +18,7 @@ from kvart.operations.verification.nightly.slices import NEVER_READ, Key, KeyRan
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.metering.queries import READS_AROUND
 from kvart.store import tables
+from kvart.store.blocks import LISTS_DAYS
 
 # Which slices the copy has. It is a table there, so that a rollback takes the note away with the rows.
 _NOTES = "CREATE TABLE seeded (name TEXT, start BLOB, stop BLOB, PRIMARY KEY (name, start)) WITHOUT ROWID"
@@ -61,15 +63,17 @@ class Seeding:
         self, _: Connection, cursor: sqlite3.Cursor, statement: str, parameters: Any, context: Any, is_many: bool
     ) -> None:
         runs: Sequence[Parameters] = parameters if is_many else [parameters]
-        if around := context.execution_options.get(READS_AROUND):
-            self._seed_spans(cursor.connection, tables.readings, self._readings.around(*around))
+        scratch, options, done = cursor.connection, context.execution_options, set(NEVER_READ)
+        # Two queries say themselves what they need, since by their text they would reach far too much.
+        if READS_AROUND in options:
+            self._seed_spans(scratch, tables.readings, self._readings.around(*options[READS_AROUND]))
+            done.add(tables.readings)
+        if LISTS_DAYS in options:
+            self._seed_a_row_per_day(scratch, *options[LISTS_DAYS])
+            done.add(tables.blocks)
         for use in uses_in(statement):
-            if use.table in NEVER_READ or (around and use.table is tables.readings):
-                continue
-            if use.table is tables.blocks and use.asks_for_least and {one.column for one in use.conditions} == {"day"}:
-                self._seed_a_row_per_day(cursor.connection, use.spans(runs))
-            else:
-                self._seed_spans(cursor.connection, use.table, self._spans(use, runs))
+            if use.table not in done:
+                self._seed_spans(scratch, use.table, self._spans(use, runs))
 
     def _spans(self, use: Use, runs: Sequence[Parameters]) -> list[Span]:
         if use.table is tables.readings:
@@ -96,12 +100,11 @@ class Seeding:
                 return
             place = max(place + 1, bisect_left(spans, (stop[: len(last)],))) if are_rows else place + 1
 
-    def _seed_a_row_per_day(self, scratch: sqlite3.Connection, spans: Sequence[Span]) -> None:
-        """Seed the slices in which the days end. That is enough to tell which days have values."""
-        for first, last in spans:
-            stop = self._seed_around(scratch, tables.blocks, (first[0] + 1,) if first else ())
-            while stop and stop[: len(last)] <= last:
-                stop = self._seed_around(scratch, tables.blocks, (stop[0] + 1,))
+    def _seed_a_row_per_day(self, scratch: sqlite3.Connection, first: Day, last: Day) -> None:
+        """Seed the slices in which some days end. That is enough to tell which of them have values."""
+        stop = self._seed_around(scratch, tables.blocks, (first + 1,))
+        while stop and stop[0] <= last:
+            stop = self._seed_around(scratch, tables.blocks, (stop[0] + 1,))
 
     def _seed_around(self, scratch: sqlite3.Connection, table: Table, key: Key) -> Key | None:
         """See that the copy has the slice that a key lies in, and return where that stops."""

@@ -33,14 +33,16 @@ def priced_quarters(ledger, record):
 
 
 def lines(ledger, market, records, dates, party=None):
-    """Return (month, kind, settlement) → Line for what `party`, by default the records' own, owes."""
+    """Return (month, kind, settlement, edition) → Line for what `party`, by default the records' own, owes."""
     groups = defaultdict(list)
     for record in records:
         key = record.key
         sign = 1 if party is None or party in record.party else -1
+        editions = {}  # month → that of the record's first quarter in it, which its interest follows
         for at in priced_quarters(ledger, record):
             month = month_of(at, NORMAL_TIME if key.settlement == "monthly" else ledger.market_time(key.area))
-            groups[month, key.kind, key.settlement].append((at, record, sign * record.energies[at]))
+            edition = editions.setdefault(month, rules(ledger, record, at))
+            groups[month, key.kind, key.settlement, edition].append((at, record, sign * record.energies[at]))
     return {name: _line(ledger, market, name[0], quarters, dates) for name, quarters in groups.items()}
 
 

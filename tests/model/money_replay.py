@@ -274,16 +274,14 @@ class MoneyReplay(Replay):
             return None
         assert response.status_code == 200, response.text
         basis = response.json()
-        shown = {
-            (each["month"], each["kind"], each["settlement"]): Line(
-                micro(each["kwh"]), Fraction(each["amount"]), each["interest_days"], Fraction(each["interest"])
+        shown = [
+            (
+                (each["month"], each["kind"], each["settlement"]),
+                Line(micro(each["kwh"]), Fraction(each["amount"]), each["interest_days"], Fraction(each["interest"])),
             )
             for each in basis["months"]
-        }
-        same(
-            f"the basis at {dates}",
-            *({name: line for name, line in each.items() if line.amount} for each in (shown, lines)),
-        )
+        ]
+        same(f"the basis at {dates}", _by_month(shown), _by_month(lines.items()))
         amount, interest = sum(line.amount for line in lines.values()), sum(line.interest for line in lines.values())
         sums = [Fraction(basis[name]) for name in ("amount", "interest", "total")]
         assert sums == [amount, interest, amount + interest], basis
@@ -443,3 +441,12 @@ class MoneyReplay(Replay):
 
 def _dates(dates):
     return {f"{name}_date": str(day) for name, day in dates._asdict().items()}
+
+
+def _by_month(named_lines):
+    """A case can have a line for each edition in one month, and a basis does not say which is whose."""
+    found = defaultdict(Counter)
+    for name, line in named_lines:
+        if line.amount:
+            found[name[:3]][line] += 1
+    return found

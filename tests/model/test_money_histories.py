@@ -55,3 +55,10 @@ def test_money_and_events_agree_with_the_naive_model_in_every_case(_databases):
 
 def test_they_agree_on_postgresql_too(_new_postgres_url):
     assert "basis of a run" in play(_new_postgres_url, 1)
+
+
+def test_a_case_whose_records_follow_two_editions_in_one_month(tmp_path):
+    history = write_money_history(Random(5), PLOTS[5 % len(PLOTS)])
+    reached = replay_money(f"sqlite:///{tmp_path}/kvart.db", history)
+
+    assert "basis of a case" in reached

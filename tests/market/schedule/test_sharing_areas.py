@@ -25,7 +25,7 @@ FREEZING = """
 import os, signal, sys
 from kvart.store.engine.database import Database
 
-with Database(sys.argv[1]).share("duties AAA"):
+with Database(sys.argv[1]).share("duties:AAA"):
     os.kill(os.getpid(), signal.SIGSTOP)
 """
 

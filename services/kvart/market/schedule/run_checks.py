@@ -99,7 +99,7 @@ def run_checks(
     for area, duty, period in coming:
         if give_way():
             return
-        with ledger.database.share(f"checks {area.id} {period}") as is_ours:
+        with ledger.database.share(f"checks:{area.id}:{period}") as is_ours:
             if is_ours:
                 _check(ledger, area, duty, period, give_way)
 

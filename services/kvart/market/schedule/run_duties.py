@@ -93,7 +93,7 @@ class _Round:
         self._watch_history()
         if not self._next_waiting(iter(duties_of(self._area))) or stop():
             return []
-        with self._ledger.database.share(f"duties {self._area.id}", wait=wait) as is_ours:
+        with self._ledger.database.share(f"duties:{self._area.id}", wait=wait) as is_ours:
             self._now = self._ledger.clock()
             return self._do_waiting(stop) if is_ours else None
 

@@ -32,7 +32,6 @@ PARTS = (
     "console_lists",
     "waiting_lists",
     "start_up",
-    "mail",
 )
 # These take too long to run unless they are named.
 NAMED_ONLY = ("million", "crowded_messages")

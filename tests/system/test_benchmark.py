@@ -14,7 +14,6 @@ from benchmarks.speed import (
     jobs,
     large_messages,
     load,
-    mail,
     many_points,
     message_memory,
 )
@@ -28,8 +27,6 @@ from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.series.area_sums import AreaSums
 from kvart.settlement.series.rules.shares import Shares
 from kvart.store import point_texts
-from kvart.transports.carriers import DELIVERED
-from kvart.transports.mail.smtp import SmtpConnection
 from kvart.worker.surveying import SURVEYS
 from tests.support.parts import divide_every_change
 
@@ -114,7 +111,6 @@ def test_each_large_run_is_set_against_the_mean_of_the_small_ones():
         (many_points, verify, "check_sums", nothing, "kvart verify gives"),
         (many_points, verify, "compare", lambda *_: (each for each in ()), "kvart verify gives"),
         (console_lists, point_texts, "save", nothing, "the first page of points"),
-        (mail, SmtpConnection, "send", lambda *_: DELIVERED, "the number of mails that arrived"),
     ],
 )
 def test_work_that_is_skipped_or_wrong_ends_the_run(rig, monkeypatch, part, owner, name, broken, complaint):

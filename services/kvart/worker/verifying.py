@@ -34,7 +34,8 @@ def verify_if_due(ledger: Ledger, stop: threading.Event) -> None:
     if not nights.take_night(ledger):
         return
     environment = os.environ | {"KVART_DATABASE_URL": ledger.database.engine.url.render_as_string(hide_password=False)}
-    with subprocess.Popen([sys.executable, "-m", __name__], env=environment) as process:
+    # Without -P, a script in the working folder could be imported in place of kvart or a library.
+    with subprocess.Popen([sys.executable, "-P", "-m", __name__], env=environment) as process:
         while process.poll() is None:
             if stop.wait(0.2):
                 process.terminate()

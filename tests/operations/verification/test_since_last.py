@@ -371,6 +371,16 @@ def test_one_worker_verifies_once_a_night(books):
     assert not books.last_run().is_whole
 
 
+def test_the_night_imports_no_script_that_lies_in_the_workers_folder(books, tmp_path, monkeypatch):
+    (tmp_path / "kvart.py").write_text("raise SystemExit(1)")
+    monkeypatch.chdir(tmp_path)
+    books.service.now = books.service.now.replace(hour=1)
+
+    verifying.verify_if_due(books.ledger, threading.Event())
+
+    assert books.last_run().number == 2
+
+
 def test_a_worker_that_is_stopped_leaves_the_night_to_another(books):
     books.service.now = books.service.now.replace(hour=1)
     stop = threading.Event()

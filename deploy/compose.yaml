@@ -71,6 +71,9 @@ services:
   worker:
     <<: *kvart
     command: [worker, --host, 0.0.0.0, --metrics-port, "9000"]
+    # The nightly verification's scratch file grows with the ledger, and a tmpfs counts against the memory limit.
+    tmpfs: []
+    volumes: ["./smime:/etc/kvart:ro", "./ediel:/srv/ediel", "scratch:/tmp"]
     healthcheck: *metrics-port-check
 
   # It needs mail or a folder to be set, so it starts only with COMPOSE_PROFILES=gateway.
@@ -192,6 +195,7 @@ services:
       start_period: 60s
 
 volumes:
+  scratch:
   postgres:
   kafka:
   prometheus:

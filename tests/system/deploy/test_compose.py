@@ -48,6 +48,13 @@ def test_services_are_confined(services):
     assert all(each["cap_drop"] == ["ALL"] for each in services.values())
 
 
+def test_the_nightly_verification_has_its_scratch_file_on_disk(services):
+    worker = services["worker"]
+
+    assert not worker.get("tmpfs")
+    assert [each["type"] for each in worker["volumes"] if each["target"] == "/tmp"] == ["volume"]
+
+
 def test_the_services_wait_for_the_migration_and_the_broker(services):
     for name in ("api", "consumer", "worker", "gateway"):
         waits = {other: each["condition"] for other, each in services[name]["depends_on"].items()}
@@ -82,7 +89,7 @@ def test_mail_folder_and_feed_settings_reach_every_service_but_the_trial(tmp_pat
         service = found["services"][name]
         assert settings.items() <= service["environment"].items()
         mounts = {each["target"]: each.get("read_only", False) for each in service["volumes"]}
-        assert mounts == {"/etc/kvart": True, "/srv/ediel": False}
+        assert mounts == {"/etc/kvart": True, "/srv/ediel": False} | ({"/tmp": False} if name == "worker" else {})
     trial = found["services"]["trial-gateway"]["environment"]
     assert settings.items().isdisjoint(trial.items())
     assert trial["KVART_DATABASE_URL"].startswith("sqlite:////tmp/")

@@ -116,6 +116,22 @@ def test_a_kept_sieve_reads_a_day_again_when_the_ledger_has_gone_back(tmp_path):
     assert found == [[], ["zero_run"]]
 
 
+def test_a_kept_sieve_notices_a_restore_though_the_positions_have_caught_up(tmp_path):
+    sieve, found = Sieve("TES", day_of(midnight(FIRST, NORMAL_TIME)) - 20), []
+    # The second has lost the correction of A, and has since had two of B.
+    for hours, corrections in enumerate((["A"], ["B", "B"])):
+        with Service(f"sqlite:///{tmp_path}/{hours}.db") as service:
+            clerk = Clerk(service.client)
+            clerk.send(areas=[area()], points=[point("A"), point("B")], values=[on(FIRST, 0, "A")])
+            service.now += timedelta(hours=hours)
+            for kwh, name in enumerate(corrections, 1):
+                clerk.send(values=[on(FIRST, kwh, name)])
+            page = plausibility_views.checks(service.ledger, "TES", "2026-09-01", "2026-09-02", kept=sieve)
+        found.append([(finding.point, finding.check) for finding in page.items if finding.point])
+
+    assert found == [[], [("A", "zero_run")]]
+
+
 def test_a_page_goes_on_within_a_point_that_follows_others_without_findings(clerk):
     series = [on(FIRST, 1, name) for name in "ABD"] + [
         values(9, *[0] * 100, point="C", start=f"{FIRST}T00:00:00+01:00")

@@ -8,7 +8,7 @@ from kvart.domain.calendar import BEGINNING, day_of
 from kvart.domain.integers import Day, Position
 from kvart.store.blocks import within
 from kvart.store.engine import bulk
-from kvart.store.tables import blocks, last_changes
+from kvart.store.tables import blocks, journal, last_changes
 
 # The day under which a change of structure is noted.
 STRUCTURE = day_of(BEGINNING) - 1
@@ -27,6 +27,12 @@ def note_change(connection: Connection, areas: Iterable[str], days: Collection[D
 def last_changed(connection: Connection, area: str, since: Day) -> dict[Day, Position]:
     """Return the positions for the structure, and for the days from one on. Earlier releases noted none."""
     return dict(connection.execute(_LAST, {"area": area, "since": since}).all())
+
+
+def time_of(connection: Connection, position: Position) -> int | None:
+    """Return when a journal entry was made, if there is one. After a restore, another can have its position."""
+    at: int | None = connection.scalar(select(journal.c.at).where(journal.c.position == position))
+    return at
 
 
 def changed_after(connection: Connection, points: Collection[str], day: Day, position: Position) -> set[str]:

@@ -56,6 +56,8 @@ class Sieve:
         self._levels: dict[Day, Levels] = {}
         # The last changes that it has taken account of.
         self._seen: dict[Day, Position] | None = None
+        # The position and time of the newest of those.
+        self._newest: tuple[Position, int | None] = _NEVER_CHANGED, None
 
     def __len__(self) -> int:
         return len(self._names)
@@ -66,17 +68,18 @@ class Sieve:
 
     def follow_changes(self, connection: Connection) -> None:
         """Hold all the area's points, and have what has changed since the last call read again."""
+        position, time = self._newest
+        if queries.time_of(connection, position) != time:
+            # A backup has been restored, or a replica that lagged has taken over.
+            self._levels, self._seen = {}, None
         last = queries.last_changed(connection, self._area, self.since)
         if self._seen is None or self._seen.get(queries.STRUCTURE) != last.get(queries.STRUCTURE):
             self.hold(connection, points.ever_in(connection, self._area))
         for day, levels in self._levels.items():
-            seen, latest = (self._seen or {}).get(day, _NEVER_CHANGED), last.get(day, _NEVER_CHANGED)
-            if latest < seen:
-                # A backup has been restored.
-                levels["total"] = UNREAD
-            elif latest > seen:
+            if last.get(day, _NEVER_CHANGED) > (seen := (self._seen or {}).get(day, _NEVER_CHANGED)):
                 levels["total"][list(self._changed(connection, day, seen))] = UNREAD
-        self._seen = last
+        position = max(last.values(), default=_NEVER_CHANGED)
+        self._seen, self._newest = last, (position, queries.time_of(connection, position))
 
     def hold(self, connection: Connection, names: Sequence[str]) -> None:
         """Hold just these points, which are in order. Those whose terms are as before keep their levels."""

@@ -25,7 +25,7 @@ from kvart.market.delivery.withholding import withhold
 from kvart.market.disclosure.withholding import withhold_unpermitted
 from kvart.market.ediel.disclosed import PERMITTED_VALUES
 from kvart.market.ediel.queries import dispatches, outbound
-from kvart.market.ediel.queries.bodies import with_bodies
+from kvart.market.ediel.queries.bodies import UNREADABLE, with_bodies
 from kvart.market.ediel.queries.dispatches import Dispatch, State
 from kvart.settlement.ledger.route_book import RouteBook
 from kvart.settlement.ledger.transaction import Ledger, Transaction
@@ -109,9 +109,14 @@ class _Shift:
         with self._ledger.reading() as connection:
             cut_short = dispatches.find(connection, ["sending"], carrier=self._carrier.name)
         for dispatch in cut_short:
-            with self._ledger.reading() as connection:
-                [parcel] = _parcels(connection, [dispatch])
-            self._note([(dispatch, self._carrier.recover(parcel))])
+            try:
+                with self._ledger.reading() as connection:
+                    [parcel] = _parcels(connection, [dispatch])
+            except UNREADABLE:
+                handover = Handover("unknown", "kvart stopped while it was being sent, and cannot read it now")
+            else:
+                handover = self._carrier.recover(parcel)
+            self._note([(dispatch, handover)])
 
     def _carry_from(self, line: list[Dispatch]) -> list[Dispatch]:
         """Hand over the first of a line together, and return those that can follow."""

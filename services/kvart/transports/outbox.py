@@ -4,15 +4,17 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from datetime import datetime, timedelta
+from functools import cache
 from typing import NamedTuple
 
+import structlog
 from more_itertools import sliced
 from sqlalchemy import ColumnElement, Connection, case, delete, exists, func, select, true, update
 
 from kvart.domain.calendar import instant_text, microseconds_of
 from kvart.market.disclosure.withholding import withhold_unpermitted
 from kvart.market.ediel.queries import bundles, outbound
-from kvart.market.ediel.queries.bodies import SMALL_BYTES, bodies
+from kvart.market.ediel.queries.bodies import SMALL_BYTES, UNREADABLE, bodies
 from kvart.settlement.ledger import audit
 from kvart.settlement.ledger.outbox import A_COPY, CORRECTIONS, OUTBOUND, REFERENCE
 from kvart.settlement.ledger.transaction import Ledger
@@ -30,6 +32,8 @@ _ANSWERED = ("positive", "negative")
 _INTERCHANGE_ID = re.compile(rb"UNZ\+\d+\+(\w+)'\s*$")
 _TO_AN_ENTITLED_PARTY = b"+23-DGI-E66-"
 _LONGEST_ENVELOPE = 2000
+
+log = structlog.get_logger(__name__)
 
 
 class OutboxEntry(NamedTuple):
@@ -90,7 +94,7 @@ def pending(
 ) -> list[OutboxEntry]:
     """Return the oldest entries with their whole payloads, ending with the one that reaches `enough_bytes`.
 
-    The topic `but_for` is left out.
+    The topic `but_for` is left out. So is a message that cannot be read, with all that follow it under its key.
     """
     entries, size = [], 0
     with ledger.reading() as connection:
@@ -106,15 +110,29 @@ def _oldest(connection: Connection, limit: int, but_for: str | None) -> Iterator
     """Yield entries with their whole payloads. A large one is not fetched until its turn."""
     if_small = case((func.length(outbox.c.payload) <= SMALL_BYTES, outbox.c.payload))
     query = select(outbox.c.id, outbox.c.topic, outbox.c.key, if_small, outbox.c.at)
-    rows = connection.execute(query.where(_of_topics(but_for)).order_by(outbox.c.id).limit(limit)).all()
-    references = [payload for _, _, _, payload, _ in rows if payload and payload.startswith(REFERENCE)]
-    referred = bodies(connection, [reference.removeprefix(REFERENCE).decode() for reference in references])
-    for id, topic, key, payload, at in rows:
-        if payload is None:
-            payload = connection.execute(select(outbox.c.payload).where(outbox.c.id == id)).scalar_one()
-        elif payload.startswith(REFERENCE):
-            payload = next(referred)
-        yield OutboxEntry(id, topic, key, payload, at)
+    query = query.where(_of_topics(but_for)).order_by(outbox.c.id)
+    while rows := connection.execute(query.limit(limit)).all():
+        references = [payload for _, _, _, payload, _ in rows if payload and payload.startswith(REFERENCE)]
+        referred = bodies(connection, [reference.removeprefix(REFERENCE).decode() for reference in references])
+        for id, topic, key, payload, at in rows:
+            if payload is None:
+                payload = connection.execute(select(outbox.c.payload).where(outbox.c.id == id)).scalar_one()
+            elif payload.startswith(REFERENCE):
+                try:
+                    payload = next(referred)
+                except UNREADABLE:
+                    _log_once_as_unreadable(payload.removeprefix(REFERENCE).decode())
+                    query = query.where(outbox.c.id > id, (outbox.c.topic != topic) | (outbox.c.key != key))
+                    break
+            yield OutboxEntry(id, topic, key, payload, at)
+            limit -= 1
+        else:
+            return
+
+
+@cache
+def _log_once_as_unreadable(message: str) -> None:
+    log.error("a stored message cannot be read, and its recipient's later ones wait in the outbox", id=message)
 
 
 def delivered(ledger: Ledger, ids: Collection[int]) -> None:
@@ -164,7 +182,7 @@ def _refer_to_outbound(ledger: Ledger, old: ColumnElement[bool], should_stop: Ca
     for id, message in whole:
         if should_stop():
             return
-        with suppress(LookupError), ledger.database.writing() as connection:
+        with suppress(*UNREADABLE), ledger.database.writing() as connection:
             same = outbox.c.id == id, outbox.c.payload == outbound.body(connection, message)
             connection.execute(update(outbox).where(*same).values(payload=REFERENCE + message.encode()))
             connection.commit()

@@ -1,23 +1,29 @@
 """Reading many sent messages in turn. The small ones are fetched together, and each large one when its turn comes."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 from sqlalchemy import Connection
+from zstandard import ZstdError
 
 from kvart.market.ediel.queries import bundles, lookup, outbound
 from kvart.market.ediel.queries.outbound import Sent
 
 SMALL_BYTES = 16 * 1024
+# What reading a message raises if its row is gone or damaged.
+UNREADABLE = LookupError, ValueError, ZstdError
 
 
 def bodies(connection: Connection, ids: Sequence[str]) -> Iterator[bytes]:
-    """Yield messages as they were sent, in the order asked for. Raises LookupError at one that is not stored."""
+    """Yield messages as they were sent, in the order asked for. Raises one of UNREADABLE in its turn."""
     wanted = set(ids)
     replies: dict[str, bytes] = {}
     small: dict[str, bytes] = {}
     for holder, stored in lookup.small_bodies(connection, wanted, SMALL_BYTES) if ids else ():
         if holder.startswith(bundles.MARK):
-            replies |= {reply.id: reply.body for reply in bundles.unpack(stored) if reply.id in wanted}
+            # A damaged bundle is read again below, when the turn comes to one of its replies.
+            with suppress(*UNREADABLE):
+                replies |= {reply.id: reply.body for reply in bundles.unpack(stored) if reply.id in wanted}
         elif stored is not None:
             small[holder] = stored
     for id in ids:

@@ -2,7 +2,7 @@
 
 from random import Random
 
-from kvart.operations.verification.nightly import slices
+from kvart.operations.verification import slices
 from kvart.operations.verification.nightly.sealing import run_verification
 from kvart.settlement.ledger.transaction import Ledger
 

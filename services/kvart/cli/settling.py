@@ -165,7 +165,8 @@ def verify(
     else:
         typer.echo("No differences: what is new follows from the archive, and this run's share of the rest is intact.")
     for entry in erasures:
-        what = f"{len(entry.arguments['rewritten'])} entries were rewritten by the erasure at {entry.position}"
+        count = len(entry.arguments["rewritten"])
+        what = f"{count} {'entry was' if count == 1 else 'entries were'} rewritten by the erasure at {entry.position}"
         typer.echo(printable(f"{what}, on {entry.at:%Y-%m-%d} by {entry.actor}"))
     typer.echo(f"The hash chain's head is {run.extent.head}")
 

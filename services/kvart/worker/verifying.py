@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import threading
+from tempfile import TemporaryDirectory
 
 import structlog
 
@@ -33,9 +34,15 @@ def verify_if_due(ledger: Ledger, stop: threading.Event) -> None:
     """Run tonight's verification, unless another worker has taken it. One that crashes is not tried again tonight."""
     if not nights.take_night(ledger):
         return
-    environment = os.environ | {"KVART_DATABASE_URL": ledger.database.engine.url.render_as_string(hide_password=False)}
-    # Without -P, a script in the working folder could be imported in place of kvart or a library.
-    with subprocess.Popen([sys.executable, "-P", "-m", __name__], env=environment) as process:
+    url = ledger.database.engine.url.render_as_string(hide_password=False)
+    with (
+        # The scratch copy is large and has customers' names, so it is removed even if the process is killed.
+        TemporaryDirectory(prefix="kvart-verify-") as folder,
+        # Without -P, a script in the working folder could be imported in place of kvart or a library.
+        subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__], env=os.environ | {"KVART_DATABASE_URL": url, "TMPDIR": folder}
+        ) as process,
+    ):
         while process.poll() is None:
             if stop.wait(0.2):
                 process.terminate()
@@ -49,7 +56,7 @@ def _verify() -> None:
     # Only this process needs the replay, and with it nearly all of kvart.
     from kvart.operations.verification.nightly.sealing import run_verification
 
-    # So that the scratch copy is removed.
+    # So that the scratch copy is removed, should the worker be gone.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     if sys.platform != "win32":
         os.nice(_NICENESS)

@@ -541,7 +541,7 @@ def test_the_command_previews_until_it_is_told_yes(tmp_path):
     assert "has no end" in kvart(tmp_path, "erase", "5511111111", "--yes", status=1).stderr
     assert "Erased, as journal entry 2" in kvart(tmp_path, "erase", "--due", "--yes").stdout
     assert ID.encode() not in (tmp_path / "kvart.db").read_bytes()
-    assert "1 entries were rewritten by the erasure at 2" in kvart(tmp_path, "verify").stdout
+    assert "1 entry was rewritten by the erasure at 2" in kvart(tmp_path, "verify").stdout
 
 
 @pytest.mark.parametrize("is_meanwhile", [False, True])
@@ -570,3 +570,18 @@ def test_a_verification_keeps_no_copy_of_her(service, clerk, monkeypatch, is_mea
     assert "erasure" in first.why_whole
     assert (first.differences, second.differences, second.is_whole) == ([], [], False)
     assert not traces(service.ledger)
+
+
+def test_a_verification_that_fails_meanwhile_does_not_note_her_again(service, clerk, monkeypatch):
+    moves_out(clerk)
+    service.now = LATER
+
+    def fail_and_erase(*_, **__):
+        erase(service.ledger, ID, act=True)
+        return [f"journal entry 1 cannot be played again: customer {ID} is refused"]
+
+    monkeypatch.setattr(sealing, "verify", fail_and_erase)
+    run_verification(service.ledger)
+
+    assert not traces(service.ledger)
+    assert ok(service.client.get("/v1/verifications"))["failed"]

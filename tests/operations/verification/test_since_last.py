@@ -10,8 +10,9 @@ import pytest
 from sqlalchemy import delete, event, func, insert, select, tuple_, update
 
 from kvart.operations.maintenance.archive import export_archive, import_archive
+from kvart.operations.verification import slices
 from kvart.operations.verification.comparing import derived_tables
-from kvart.operations.verification.nightly import checkpoint, nights, sealing, seeding, slices
+from kvart.operations.verification.nightly import checkpoint, nights, sealing, seeding
 from kvart.operations.verification.nightly.runs import latest_runs
 from kvart.operations.verification.nightly.sealing import run_verification
 from kvart.settlement.closing import freeze_days

@@ -17,6 +17,7 @@ from kvart.domain.integers import Position
 from kvart.market.finland.datahub.disputes import DISPUTE
 from kvart.market.switching.decide import SWITCHES
 from kvart.operations.maintenance import archived_accesses
+from kvart.operations.verification.imports import note_import
 from kvart.operations.verification.nightly.seal import VERIFICATION
 from kvart.operations.verification.replay import replay
 from kvart.progress import counted
@@ -98,14 +99,16 @@ def export_archive(ledger: Ledger, folder: Path) -> int:
 def import_archive(ledger: Ledger, folder: Path) -> int:
     """Play an export into an empty ledger, or carry on where an import of it stopped. Return the entries played."""
     # All of it is checked before any of it is played.
-    total = 0
+    total, last = 0, Position(0)
     for entry in counted(_entries(folder), "Checking the export", "entries"):
         _messages(folder, entry)
-        total += 1
+        total, last = total + 1, entry.position
     access_log = _end(folder).access_log
     if access_log:
         archived_accesses.check(folder, access_log)
     held = _count_imported(ledger, folder)
+    if held < total:
+        note_import(ledger, last)
     played = 0
     for number, entry in enumerate(counted(_entries(folder), "Importing", "entries", total)):
         if number >= held:
@@ -143,12 +146,14 @@ def _export_message(folder: Path, position: Position, number: int, archived: jou
 
 
 def _count_imported(ledger: Ledger, folder: Path) -> int:
-    """Return how many of the export's entries the ledger has. Raises ConflictError if it has any other."""
+    """Return how many of the export's entries the ledger has. Raises ConflictError if it has any other work."""
     held = 0
     with ledger.reading() as connection:
         for stored, listed in zip_longest(journal.entries(connection), _entries(folder)):
             if stored is None:
                 break
+            if listed is None and stored.kind == VERIFICATION:
+                continue
             if listed is None or stored != listed.as_entry():
                 raise ConflictError("the database already holds something else: import into an empty one")
             held += 1

@@ -12,8 +12,8 @@ from sqlalchemy import Connection, Table
 
 from kvart.operations.verification import queries
 from kvart.operations.verification.comparing import BLOCK_TABLES, compare
-from kvart.operations.verification.nightly.contents import contents_of, rows_in, within
-from kvart.operations.verification.nightly.slices import Key, KeyRange, bytes_per_slice
+from kvart.operations.verification.contents import contents_of, rows_in, within
+from kvart.operations.verification.slices import Key, KeyRange, bytes_per_slice
 
 # A guess, since counting rows is far quicker than measuring them.
 _BYTES_PER_BLOCK = 300

@@ -13,12 +13,12 @@ from sqlalchemy import Connection
 from kvart.domain.errors import RefusalError
 from kvart.domain.integers import Position
 from kvart.operations.verification.block_digests import BlockDigests
+from kvart.operations.verification.contents import contents_of, divided, rows_in
 from kvart.operations.verification.nightly import queries
-from kvart.operations.verification.nightly.contents import contents_of, divided, rows_in
 from kvart.operations.verification.nightly.runs import latest_runs
 from kvart.operations.verification.nightly.seal import VERIFICATION, Extent, SealedPositions
 from kvart.operations.verification.nightly.sealed_rows import SealedRows
-from kvart.operations.verification.nightly.slices import (
+from kvart.operations.verification.slices import (
     ONLY_DIGESTED,
     TURNS,
     KeyRange,

@@ -11,7 +11,7 @@ from kvart.domain.stamps import arrival_at
 from kvart.operations.retraction.archive import documents_at
 from kvart.operations.verification.nightly import queries
 from kvart.operations.verification.nightly.reach import EVERYTHING, Parameters, Span, Use
-from kvart.operations.verification.nightly.slices import PERIOD, PERIOD_BITS
+from kvart.operations.verification.slices import PERIOD, PERIOD_BITS
 from kvart.settlement.metering.queries import TAKEN_BACK
 from kvart.store.engine import bulk
 from kvart.store.tables import meters, readings, retractions

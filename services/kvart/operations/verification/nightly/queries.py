@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from more_itertools import chunked
 from sqlalchemy import Connection, Table, bindparam, delete, select
 
-from kvart.operations.verification.nightly.slices import Key, KeyRange, Slice, decoded, encoded
+from kvart.operations.verification.slices import Key, KeyRange, Slice, decoded, encoded
 from kvart.store.engine import bulk
 from kvart.store.tables import checkpoint_slices
 

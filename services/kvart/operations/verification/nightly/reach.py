@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Table
 
-from kvart.operations.verification.nightly.slices import Key, key_of
+from kvart.operations.verification.slices import Key, key_of
 from kvart.store.tables import metadata
 
 Parameters = Sequence[Any]

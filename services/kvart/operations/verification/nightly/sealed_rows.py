@@ -7,9 +7,9 @@ from sqlalchemy import Connection, case, select
 
 from kvart.domain.integers import Arrival, Position
 from kvart.operations.retraction.archive import documents_at
-from kvart.operations.verification.nightly.contents import Rows, contents_of, rows_in, within
+from kvart.operations.verification.contents import Rows, contents_of, rows_in, within
 from kvart.operations.verification.nightly.seal import SealedPositions
-from kvart.operations.verification.nightly.slices import KeyRange, key_of
+from kvart.operations.verification.slices import KeyRange, key_of
 from kvart.store.engine import bulk
 from kvart.store.tables import blocks, documents, journal, retractions, seals, superseded_blocks
 

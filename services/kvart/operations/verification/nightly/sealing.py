@@ -11,18 +11,21 @@ from sqlalchemy.exc import DBAPIError
 
 from kvart.domain.integers import Position
 from kvart.operations.verification.block_digests import BlockDigests
+from kvart.operations.verification.imports import imports_beyond
 from kvart.operations.verification.nightly import queries
 from kvart.operations.verification.nightly.checkpoint import VERSION, Checkpoint, NewSlices, NoCheckpointError
 from kvart.operations.verification.nightly.runs import Run, add_run, latest_runs
 from kvart.operations.verification.nightly.seal import Extent, record_verification
 from kvart.operations.verification.nightly.since_last import verify_since
-from kvart.operations.verification.nightly.slices import TURNS
+from kvart.operations.verification.slices import TURNS
 from kvart.operations.verification.verify import MOST_PER_CHECK, verify
 from kvart.settlement.ledger.hash_chain import ERASURE, ChainHead, link, link_if_possible
 from kvart.settlement.ledger.transaction import OPERATOR, Ledger, Transaction
 from kvart.store import chain_links
 from kvart.store.engine import bulk
 from kvart.store.tables import locks
+
+_WITHHELD = "an erasure was made meanwhile, so the differences are not kept, and `kvart verify` names them again"
 
 
 @dataclass(slots=True)
@@ -104,13 +107,17 @@ def _start_over(
 def _note(transaction: Transaction, run: Verification, new_slices: NewSlices) -> str | None:
     """Note a run, and seal it if it has passed. Return what stands against that, if anything does."""
     connection, extent = transaction.connection, run.extent
-    # An erasure removes the checkpoint under this lock, and what it has erased must not come back in a new one.
+    # An erasure removes the checkpoint under this lock, and what it has erased must come back neither in a new one
+    # nor in the text of a difference.
     bulk.lock(connection, locks, ["erasure"])
-    if chain_links.of_kind(connection, extent.later_positions(connection), ERASURE) and not run.differences:
-        return "an erasure has rewritten the journal meanwhile"
+    has_erased = bool(chain_links.of_kind(connection, extent.later_positions(connection), ERASURE))
     number = _last_number(connection) + 1
     sealed_at: Position | None = None
     if not run.differences:
+        if has_erased:
+            return "an erasure has rewritten the journal meanwhile"
+        if imports_beyond(connection, extent.through):
+            return "an import has not come to its end"
         if number != run.follows + 1:
             return "another verification has ended meanwhile"
         if run.is_whole:
@@ -129,7 +136,7 @@ def _note(transaction: Transaction, run: Verification, new_slices: NewSlices) ->
             through=extent.through,
             link=extent.head.number,
             difference_count=len(run.differences),
-            differences=run.differences[:MOST_PER_CHECK],
+            differences=[_WITHHELD] if has_erased else run.differences[:MOST_PER_CHECK],
             sealed_at=sealed_at,
             all_checked_since=None if run.differences else _all_checked_since(connection, run),
         ),

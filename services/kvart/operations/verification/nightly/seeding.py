@@ -9,12 +9,12 @@ from typing import Any
 from sqlalchemy import Connection, Table, event
 
 from kvart.domain.integers import Day
+from kvart.operations.verification.contents import rows_from
 from kvart.operations.verification.nightly import queries
 from kvart.operations.verification.nightly.checkpoint import Checkpoint
-from kvart.operations.verification.nightly.contents import rows_from
 from kvart.operations.verification.nightly.needed_readings import NeededReadings
 from kvart.operations.verification.nightly.reach import EVERYTHING, Parameters, Span, Use, uses_in
-from kvart.operations.verification.nightly.slices import NEVER_READ, Key, KeyRange, decoded, encoded
+from kvart.operations.verification.slices import NEVER_READ, Key, KeyRange, decoded, encoded
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.metering.queries import READS_AROUND
 from kvart.store import tables

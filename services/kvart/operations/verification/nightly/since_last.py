@@ -12,11 +12,11 @@ from sqlalchemy import Connection, select
 from kvart.domain.calendar import day_start, split_by_month
 from kvart.domain.integers import Day
 from kvart.operations.verification.comparing import compare, derived_tables
+from kvart.operations.verification.contents import rows_from, rows_in, within
 from kvart.operations.verification.nightly.checkpoint import ChangedSinceSealError, Checkpoint, NewSlices, changed
-from kvart.operations.verification.nightly.contents import rows_from, rows_in, within
 from kvart.operations.verification.nightly.seeding import Seeding
-from kvart.operations.verification.nightly.slices import ONLY_DIGESTED, KeyRange, checked_tables
 from kvart.operations.verification.replaying import open_copy, replay_into
+from kvart.operations.verification.slices import ONLY_DIGESTED, KeyRange, checked_tables
 from kvart.operations.verification.summing import check_period
 from kvart.operations.verification.verify import MOST_PER_CHECK
 from kvart.progress import counted

@@ -22,7 +22,7 @@ from sqlalchemy import (
     union_all,
 )
 
-from kvart.operations.verification.nightly.slices import PERIOD, PERIOD_BITS, Key, KeyRange, bytes_per_slice, key_of
+from kvart.operations.verification.slices import PERIOD, PERIOD_BITS, Key, KeyRange, bytes_per_slice, key_of
 from kvart.store.tables import readings
 
 Rows = Select[*tuple[Any, ...]]

@@ -1,6 +1,6 @@
 """Comparing the stored tables with those that a replay has made."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 
 from more_itertools import chunked
 from sqlalchemy import ColumnElement, Connection, Table
@@ -32,7 +32,15 @@ def compare(
     table: Table, stored: Connection, rebuilt: Connection, *where: ColumnElement[bool]
 ) -> Generator[str, None, None]:
     """Name each row that differs, of all or of those that fulfil some conditions."""
-    for rows in chunked(differing_rows(table, stored, rebuilt, *where), ROWS_AT_ONCE):
+    try:
+        yield from _named(table, differing_rows(table, stored, rebuilt, *where))
+    except (TypeError, UnicodeError):
+        # Only SQLite stores such cells. Keys of two types cannot be put in order.
+        yield f"{table.name}: a cell is of the wrong type, or its text is not UTF-8"
+
+
+def _named(table: Table, differing: Iterable[tuple[TableKey, Cells, Cells]]) -> Iterator[str]:
+    for rows in chunked(differing, ROWS_AT_ONCE):
         if table in BLOCK_TABLES and _differ_only_in_layout(rows):
             continue
         for key, stored_cells, rebuilt_cells in rows:

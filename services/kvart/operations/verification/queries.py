@@ -1,5 +1,6 @@
 """The SQL of verification, above all that of reading one table from two databases side by side."""
 
+import sqlite3
 from collections.abc import Generator
 from datetime import datetime
 from typing import Any
@@ -78,4 +79,10 @@ def _columns_of(table: Table) -> tuple[list[Column[Any]], list[Column[Any]]]:
 def _page(connection: Connection, query: Select[*tuple[Any, ...]]) -> list[_Row]:
     with connection.execute(query) as result:
         # The driver's own rows, since SQLAlchemy's would cost as much again.
-        return list(result.cursor.fetchall())
+        try:
+            return list(result.cursor.fetchall())
+        except sqlite3.OperationalError as error:
+            # The driver has no error of its own for this.
+            if str(error).startswith("Could not decode"):
+                raise UnicodeError from None
+            raise

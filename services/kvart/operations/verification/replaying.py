@@ -12,7 +12,7 @@ from kvart.domain.integers import Position
 from kvart.gc_tuning import collecting_seldom
 from kvart.operations.verification.replay import ReadEntry
 from kvart.operations.verification.scratch import (
-    UNPLAYABLE,
+    GARBLED,
     PackedEntry,
     borrow_archives,
     fault_in_playing,
@@ -84,7 +84,7 @@ class Replay:
             entry = PackedEntry(journal.entry_at(stored, position), journal.packed_archive(stored, position))
             if not (second and second.has_little_to_do):
                 entry = entry.read()
-        except UNPLAYABLE as error:
+        except GARBLED as error:
             self._faults[position] = str(error)
             return
         if second:

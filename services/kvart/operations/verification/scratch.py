@@ -21,8 +21,8 @@ from kvart.store import journal, packed_messages, tables
 from kvart.store.journal import JournalEntry
 from kvart.store.schema import REVISION
 
-# An entry that has been tampered with can hold anything, and is to be named all the same.
-UNPLAYABLE = RefusalError, ZstdError, ValueError, LookupError, TypeError, AttributeError, OverflowError
+# An entry or a row that has been tampered with can hold anything, and is to be named all the same.
+GARBLED = RefusalError, ZstdError, ValueError, LookupError, TypeError, AttributeError, OverflowError
 
 
 class PackedEntry(NamedTuple):
@@ -57,7 +57,7 @@ def fault_in_playing(copy: Ledger, entry: PackedEntry | ReadEntry) -> str | None
     """Play an entry into the copy, or return why it cannot be played."""
     try:
         play(copy, entry.read() if isinstance(entry, PackedEntry) else entry)
-    except UNPLAYABLE as error:
+    except GARBLED as error:
         return str(error)
     return None
 

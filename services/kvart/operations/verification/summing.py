@@ -1,6 +1,6 @@
 """Checking an area's series against its points' values."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,18 @@ from kvart.domain.calendar import (
 from kvart.domain.integers import Day, Quarter
 from kvart.domain.structure.areas import Area, closing_positions
 from kvart.domain.structure.placement import MONTHLY
+from kvart.operations.verification.scratch import GARBLED
 from kvart.settlement.series.queries import sums
 from kvart.settlement.series.rebuild import rebuild_views
 from kvart.store import areas, journal
+
+
+def unless_garbled(differences: Iterable[str]) -> Iterator[str]:
+    """Pass on what some checks of sums find. A stored row may hold anything, and one that stops them is named too."""
+    try:
+        yield from differences
+    except GARBLED as error:
+        yield f"the stored values cannot be summed: {error}"
 
 
 def check_sums(connection: Connection, area: Area, meanwhile: Callable[[], None] | None = None) -> Iterator[str]:

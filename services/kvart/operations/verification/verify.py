@@ -16,7 +16,7 @@ from kvart.operations.verification.comparing import compare, derived_tables
 from kvart.operations.verification.cores import usable_cores
 from kvart.operations.verification.replaying import Replay, open_copy
 from kvart.operations.verification.second_process import SecondProcess
-from kvart.operations.verification.summing import check_sums
+from kvart.operations.verification.summing import check_sums, unless_garbled
 from kvart.progress import counted
 from kvart.settlement.ledger.hash_chain import ChainHead, check_entries, check_links
 from kvart.settlement.ledger.transaction import Ledger
@@ -60,7 +60,7 @@ def verify(
             # These fill the time that this process would spend waiting for the second.
             digests = BlockDigests(Path(folder))
             digests.take(stored, replay.take_turn)
-            wrong_sums = list(_wrong_sums(stored, replay.take_turn))
+            wrong_sums = list(unless_garbled(_wrong_sums(stored, replay.take_turn)))
             found += replay.finish()
         with copy.reading() as rebuilt, collecting_seldom():
             for table in counted(derived_tables(), "Comparing", "tables"):
@@ -78,8 +78,5 @@ def _is_worth_sharing(stored: Connection, entries: int) -> bool:
 
 
 def _wrong_sums(stored: Connection, meanwhile: Callable[[], None]) -> Iterator[str]:
-    try:
-        for area in areas.load(stored).values():
-            yield from islice(check_sums(stored, area, meanwhile), MOST_PER_CHECK)
-    except (ValueError, IndexError, TypeError) as error:
-        yield f"the stored values cannot be summed: {error}"
+    for area in areas.load(stored).values():
+        yield from islice(check_sums(stored, area, meanwhile), MOST_PER_CHECK)

@@ -162,6 +162,7 @@ def _postgresql_engine(url: URL, arguments: dict[str, object]) -> Engine:
         **_POOL,
     )
     event.listen(engine, "connect", _set_up_postgresql)
+    event.listen(engine, "checkout", _leave_access_mode_to_server)
     # A restore replaces the tables. The write that then finds no partition is tried again, and must look afresh.
     event.listen(engine, "handle_error", _forget_partitions)
     event.listen(engine, "do_execute", _choose_result_format)
@@ -174,6 +175,11 @@ def _set_up_postgresql(connection: Any, _: object) -> None:
     # Thousands of probes of an index look costly enough to be compiled, which takes longer than they do.
     connection.execute("SET jit = off")
     connection.commit()
+
+
+def _leave_access_mode_to_server(connection: Any, *_: object) -> None:
+    """After a read, SQLAlchemy leaves it at READ WRITE, which would override `default_transaction_read_only`."""
+    connection.read_only = None
 
 
 def _choose_result_format(cursor: Any, _statement: str, _parameters: object, context: Any) -> None:

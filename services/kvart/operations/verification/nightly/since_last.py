@@ -17,7 +17,7 @@ from kvart.operations.verification.nightly.checkpoint import ChangedSinceSealErr
 from kvart.operations.verification.nightly.seeding import Seeding
 from kvart.operations.verification.replaying import open_copy, replay_into
 from kvart.operations.verification.slices import ONLY_DIGESTED, KeyRange, checked_tables
-from kvart.operations.verification.summing import check_period
+from kvart.operations.verification.summing import check_period, unless_garbled
 from kvart.operations.verification.verify import MOST_PER_CHECK
 from kvart.progress import counted
 from kvart.settlement.ledger.hash_chain import ChainHead, check_entries, check_links
@@ -54,7 +54,7 @@ def verify_since(
         with copy.reading() as rebuilt:
             touched = [keys for keys in seeded if _may_have_changed(keys, checkpoint, stored, rebuilt)]
             found += _compare(touched, stored, rebuilt)
-            found = found or list(_check_sums(stored, _changed_days(touched, checkpoint, rebuilt)))
+            found = found or list(unless_garbled(_check_sums(stored, _changed_days(touched, checkpoint, rebuilt))))
             for keys in () if found else counted(touched, "Sealing", "slices"):
                 new_slices.add(keys, stored, rebuilt)
     return found
@@ -112,12 +112,8 @@ def _changed_days(touched: Iterable[KeyRange], checkpoint: Checkpoint, rebuilt: 
 
 
 def _check_sums(stored: Connection, days: dict[str, set[Day]]) -> Iterator[str]:
-    try:
-        for area in counted(list(areas.load(stored, days).values()) if days else [], "Summing", "areas"):
-            runs = (list(run) for run in consecutive_groups(sorted(days[area.id])))
-            months = (part for run in runs for part in split_by_month(day_start(run[0]), day_start(run[-1] + 1)))
-            found = (one for _, start, stop in months for one in check_period(stored, area, start, stop))
-            yield from islice(found, MOST_PER_CHECK)
-    # It also reads rows that the replay has not reached, and that may hold anything.
-    except (ValueError, IndexError, TypeError) as error:
-        yield f"the stored values cannot be summed: {error}"
+    for area in counted(list(areas.load(stored, days).values()) if days else [], "Summing", "areas"):
+        runs = (list(run) for run in consecutive_groups(sorted(days[area.id])))
+        months = (part for run in runs for part in split_by_month(day_start(run[0]), day_start(run[-1] + 1)))
+        found = (one for _, start, stop in months for one in check_period(stored, area, start, stop))
+        yield from islice(found, MOST_PER_CHECK)

@@ -256,10 +256,11 @@ def go_back_to(connection, revision, folder):
         then.reflect(empty)
     point_search.drop(connection)
     now.reflect(connection, only=list(tables.metadata.tables))
-    for name, table in now.tables.items():
-        if name not in then.tables:
-            table.drop(connection)
-            continue
+    # Tables go first, with their triggers, which SQLite checks when it drops a column.
+    for name in now.tables.keys() - then.tables.keys():
+        now.tables[name].drop(connection)
+    for name in now.tables.keys() & then.tables.keys():
+        table = now.tables[name]
         for index in {index.name for index in table.indexes} - {index.name for index in then.tables[name].indexes}:
             connection.exec_driver_sql(f"DROP INDEX {index}")
         for column in set(table.c.keys()) - set(then.tables[name].c.keys()):

@@ -68,6 +68,20 @@ def test_the_settlement_body_gets_every_series_and_the_loss_supplier_the_losses(
     }
 
 
+def test_series_are_listed_in_one_order_however_they_are_stored(service, clerk):
+    suppliers = [f"S{number}" for number in (7, 2, 9, 4, 1, 8, 3, 6, 5)]
+    for number, supplier in enumerate(suppliers):
+        clerk.send(**TERMS, points=[point(f"p{number}", supplier)], values=[day(1, f"p{number}")])
+
+    def listed():
+        report(service)
+        return [line.parties["DDQ"] for line in take_lines(service.ledger) if line.product == CONSUMPTION]
+
+    assert listed() == sorted(suppliers)
+    clerk.send(values=[day(2, f"p{number}") for number in range(len(suppliers))])
+    assert listed() == sorted(suppliers)
+
+
 def test_with_monthly_points_the_residual_is_the_profile(service, clerk):
     """6 §. A monthly point that proves to have come later in the month takes back the losses."""
     clerk.send(**TERMS, points=[BORDER], values=[day(10, "border")])

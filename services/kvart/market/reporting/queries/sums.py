@@ -25,6 +25,13 @@ _FORGET_UNCHANGED = delete(unchanged_periods).where(
     unchanged_periods.c.stop > bindparam("since"),
     unchanged_periods.c.start < bindparam("until"),
 )
+# A correction lists the sums in this order.
+_REPORTED = (
+    select(reported_sums)
+    .where(reported_sums.c.area == bindparam("area"), reported_sums.c.what == bindparam("what"))
+    .where(reported_sums.c.start >= bindparam("start"), reported_sums.c.start < bindparam("stop"))
+    .order_by(reported_sums.c.start, reported_sums.c.slot)
+)
 
 
 class Slot(NamedTuple):
@@ -58,12 +65,8 @@ def _shadow_of(what: SumsReport) -> str:
 
 
 def _load(connection: Connection, area: str, what: str, start: Quarter, stop: Quarter) -> dict[Slot, ReportedSum]:
-    table = reported_sums
-    query = select(table).where(
-        table.c.area == area, table.c.what == what, table.c.start >= start, table.c.start < stop
-    )
     found = {}
-    for row in connection.execute(query):
+    for row in connection.execute(_REPORTED, {"area": area, "what": what, "start": start, "stop": stop}):
         role, *key = json.loads(row.slot)
         recipient, length, messages = json.loads(row.sent)
         figures = unpack_rows([row.figures], 4 * length).reshape(4, length)

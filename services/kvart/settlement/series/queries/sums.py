@@ -26,13 +26,17 @@ _DAYS = select(series_days).where(
     series_days.c.day.between(bindparam("first"), bindparam("last")),
 )
 _OWN_EDGES = series_edges.c.area == bindparam("area"), series_edges.c.view == bindparam("view")
+# A report lists the series in the order of these two.
 _MEMBERS_AT_START = (
     select(series_edges.c.series, func.sum(series_edges.c.members), func.sum(series_edges.c.expected))
     .where(*_OWN_EDGES, series_edges.c.quarter <= bindparam("start"))
     .group_by(series_edges.c.series)
+    .order_by(series_edges.c.series)
 )
-_LATER_EDGES = select(series_edges).where(
-    *_OWN_EDGES, series_edges.c.quarter > bindparam("start"), series_edges.c.quarter < bindparam("stop")
+_LATER_EDGES = (
+    select(series_edges)
+    .where(*_OWN_EDGES, series_edges.c.quarter > bindparam("start"), series_edges.c.quarter < bindparam("stop"))
+    .order_by(*series_edges.primary_key)
 )
 
 

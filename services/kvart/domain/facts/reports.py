@@ -70,11 +70,13 @@ class Aggregate:
 
 def in_whole_wh(micro_kwh: Energies) -> Energies:
     """Round each row's running total, halves away from zero, so that its sum is off by half a Wh at most."""
-    if not (micro_kwh % MICRO_PER_WH).any():
+    has_fractions = (micro_kwh // MICRO_PER_WH * MICRO_PER_WH != micro_kwh).any(axis=-1)
+    if not has_fractions.any():
         return micro_kwh
-    running = micro_kwh.cumsum(axis=-1)
+    running = micro_kwh[has_fractions].cumsum(axis=-1)
     rounded = np.sign(running) * ((np.abs(running) + MICRO_PER_WH // 2) // MICRO_PER_WH) * MICRO_PER_WH
-    steps: Energies = np.diff(rounded, axis=-1, prepend=0)
+    steps = micro_kwh.copy()
+    steps[has_fractions] = np.diff(rounded, axis=-1, prepend=0)
     return steps
 
 

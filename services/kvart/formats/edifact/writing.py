@@ -11,6 +11,7 @@ from kvart.formats import fields
 
 _RELEASED = str.maketrans({character: f"?{character}" for character in ":+?'"})
 _REFERENCE_LENGTH = 14
+_COMPONENT_LENGTH = 512
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -32,9 +33,15 @@ def segment(tag: str, *elements: str | Sequence[str]) -> str:
     """Write a segment, in which a sequence is an element's components. Raises ValueError for a control character."""
     written = [tag]
     for element in elements:
-        components = [element] if isinstance(element, str) else element
-        written.append(_joined(":", [fields.plain_text(text, 512).translate(_RELEASED) for text in components]))
+        written.append(_released(element) if isinstance(element, str) else _joined(":", list(map(_released, element))))
     return _joined("+", written) + "'"
+
+
+def _released(text: str) -> str:
+    # Most are empty, or a code or a number.
+    if not text or (text.isalnum() and len(text) <= _COMPONENT_LENGTH):
+        return text
+    return fields.plain_text(text, _COMPONENT_LENGTH).translate(_RELEASED)
 
 
 def _joined(separator: str, parts: list[str]) -> str:

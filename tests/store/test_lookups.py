@@ -49,6 +49,9 @@ def values(connection, first=DAY):
 
 LOOKUPS = {
     "a day": values,
+    "a day of adjacent points": lambda c: blocks.StoredValues(
+        c, ASKED, day_start(DAY), day_start(DAY + 1), adjacent=True
+    ),
     "several days": lambda c: values(c, OLD_DAY),
     "earlier versions": lambda c: values(c).as_known(((day_start(DAY), day_start(DAY + 1), 5),)),
     "a channel": lambda c: blocks.points_with_channel(c, ASKED, [DAY], ""),

@@ -34,13 +34,10 @@ LISTS_DAYS = "lists_days"
 
 # A statement costs about as much as this many probes of an index.
 _PROBES_PER_STATEMENT = 200
+_BETWEEN = blocks.c.day == bindparam("day"), blocks.c.point >= bindparam("first"), blocks.c.point <= bindparam("last")
+_ALL_BETWEEN = select(blocks).where(*_BETWEEN)
 # Asked for the least, PostgreSQL would read them all on a day that its statistics do not know.
-_FIRST_BETWEEN = (
-    select(blocks.c.point)
-    .where(blocks.c.day == bindparam("day"), blocks.c.point >= bindparam("first"), blocks.c.point <= bindparam("last"))
-    .order_by(blocks.c.point)
-    .limit(1)
-)
+_FIRST_BETWEEN = select(blocks.c.point).where(*_BETWEEN).order_by(blocks.c.point).limit(1)
 
 
 def stored_days(connection: Connection, start: Quarter, stop: Quarter) -> list[Day]:
@@ -131,7 +128,7 @@ def _are_of(stamps: ValueStamps, arrivals: Collection[Arrival]) -> Mask:
 
 
 class StoredValues:
-    """The stored values of some points over whole days."""
+    """The stored values of some points over whole days. For `adjacent`, see `points.are_adjacent`."""
 
     def __init__(
         self,
@@ -140,11 +137,17 @@ class StoredValues:
         start: Quarter,
         stop: Quarter,
         new_channels: Sequence[tuple[int, str]] = (),
+        *,
+        adjacent: bool = False,
     ) -> None:
         self._connection, self._points, self._start, self._stop = connection, points, start, stop
         days = days_of(start, stop)
         self._blocks: list[_Block] = []
-        if not (new_channels and _is_new_day(connection, points, days)):
+        if adjacent and points and len(days) == 1:
+            rows = connection.execute(_ALL_BETWEEN, {"day": days[0], "first": min(points), "last": max(points)}).all()
+            # In the index's order, as when they are probed for, since that decides which channel is a point's first.
+            self._blocks += sorted(block for block in map(tuple, rows) if block[_POINT] in self._indices)
+        elif not (new_channels and _is_new_day(connection, points, days)):
             self._blocks += map(tuple, bulk.fetch(connection, blocks, {blocks.c.day: days, blocks.c.point: points}))
         self._channels = [(self._indices[block[_POINT]], block[_CHANNEL]) for block in self._blocks]
         self._channels += new_channels

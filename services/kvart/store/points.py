@@ -23,6 +23,8 @@ UNHEARD_OF = PointState()
 
 # Neighbouring points mostly have the same structure, which is then parsed once and shared.
 _SHARED = 20_000
+# For fewer points, a range saves less than it costs to find out whether they are adjacent.
+_FEWEST_ADJACENT = 200
 
 _IN_AREA = (
     select(point_areas.c.point)
@@ -36,14 +38,39 @@ _PAGE_FROM_AREA = (
     .order_by(point_areas.c.area, point_areas.c.point)
     .limit(bindparam("limit"))
 )
+# With an upper bound, PostgreSQL might read all up to it and sort that.
+_LATER_ID = (
+    select(points.c.id)
+    .where(points.c.id >= bindparam("first"))
+    .order_by(points.c.id)
+    .limit(1)
+    .offset(bindparam("skipped"))
+)
+_BETWEEN = select(points.c.id, points.c.state).where(
+    points.c.id >= bindparam("first"), points.c.id <= bindparam("last")
+)
 
 
 def lock(connection: Connection, ids: Collection[str]) -> dict[str, PointState]:
     return {point: _state(text) for point, text in bulk.lock(connection, points, ids).items()}
 
 
-def load(connection: Connection, ids: Collection[str]) -> dict[str, PointState]:
-    return {point: _state(text) for point, text in bulk.fetch(connection, points, {points.c.id: ids})}
+def are_adjacent(connection: Connection, ids: Collection[str]) -> bool:
+    """Tell whether many points have so few others between them that one range is read faster than each of them.
+
+    A reader that is told `adjacent` finds the same either way.
+    """
+    if len(ids) < _FEWEST_ADJACENT:
+        return False
+    beyond = connection.scalar(_LATER_ID, {"first": min(ids), "skipped": len(ids) * 5 // 4})
+    return beyond is None or beyond > max(ids)
+
+
+def load(connection: Connection, ids: Collection[str], *, adjacent: bool = False) -> dict[str, PointState]:
+    if not (adjacent and ids):
+        return {point: _state(text) for point, text in bulk.fetch(connection, points, {points.c.id: ids})}
+    rows, wanted = connection.execute(_BETWEEN, {"first": min(ids), "last": max(ids)}).all(), set(ids)
+    return {point: _state(text) for point, text in rows if point in wanted}
 
 
 def page(connection: Connection, after: str, limit: int) -> dict[str, PointState]:

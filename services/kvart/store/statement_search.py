@@ -10,11 +10,17 @@ from kvart.store.engine import bulk
 from kvart.store.tables import point_statements
 
 
-def naming(connection: Connection, points: Collection[str], attributes: Collection[str]) -> dict[str, list[Statement]]:
+def naming(
+    connection: Connection, points: Collection[str], attributes: Collection[str], *, adjacent: bool = False
+) -> dict[str, list[Statement]]:
     """Return all the statements of those points of which one may state any of the attributes."""
     if not points:
         return {}
     subject, text = point_statements.c.subject, point_statements.c.statements
-    query = select(subject).where(or_(*(text.like(f'%"{name}"%') for name in sorted(attributes))))
-    found = set(connection.scalars(bulk.look_up(connection, query, {subject: points})))
+    may_state = or_(*(text.like(f'%"{name}"%') for name in sorted(attributes)))
+    if adjacent:
+        query = select(subject).where(subject >= min(points), subject <= max(points), may_state)
+    else:
+        query = bulk.look_up(connection, select(subject).where(may_state), {subject: points})
+    found = set(connection.scalars(query)).intersection(points)
     return statements.load(connection, point_statements, found)

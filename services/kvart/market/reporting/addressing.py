@@ -58,13 +58,16 @@ class Addresser:
         with_past: Collection[str],
         start: Quarter,
         stop: Quarter,
+        *,
+        adjacent: bool,
     ) -> dict[str, Addressing]:
         """Address those of some points that are in the report or have a past in it, in the order given."""
         own_placements = {
             state: in_report(state.placements, self._area, self._what, start, stop) for state in set(states.values())
         }
         reported = [point for point in names if own_placements[states[point]] or point in with_past]
-        asking = statement_search.naming(self._transaction.connection, reported, AUDIENCE_ATTRIBUTES)
+        adjacent = adjacent and 2 * len(reported) > len(names)
+        asking = statement_search.naming(self._transaction.connection, reported, AUDIENCE_ATTRIBUTES, adjacent=adjacent)
         audience_of = {point: clip(audiences(statements), start, stop) for point, statements in asking.items()}
         alike = [(states[point], audience_of.get(point, ())) for point in reported]
         shared = {

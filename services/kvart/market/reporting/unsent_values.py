@@ -47,14 +47,18 @@ class PointReport:
         self._addresser = Addresser(transaction, area, what, directory)
         self._maker = PartMaker(area, directory, self._addresser, monthly=monthly)
         self._mailer = PartMailer(mailing, area, self._addresser, transaction.now, monthly, only)
-        self._states = points.load(connection, names)
+        adjacent = points.are_adjacent(connection, names)
+        self._states = points.load(connection, names, adjacent=adjacent)
         self._old_digests = reported_points.load(connection, *sweep, names, in_shadow=in_shadow)
         # What has been sent to nobody needs no taking back.
         self._pasts = {
             point: past if self._old_digests.get(point) or past.position is not None else Past(())
             for point, past in reported_points.pasts(connection, *sweep, names).items()
         }
-        self._addressings = self._addresser.addressings(names, self._states, self._pasts, *self._period)
+        self._addressings = self._addresser.addressings(
+            names, self._states, self._pasts, *self._period, adjacent=adjacent
+        )
+        self._adjacent = adjacent and 2 * len(self._addressings) > len(names)
         book = RoundingBook(connection, area, in_shadow=in_shadow)
         self._rounding = Rounding(book, period, names) if monthly else None
         self._new_digests = dict(self._old_digests) if only else dict.fromkeys(self._old_digests, b"")
@@ -65,7 +69,8 @@ class PointReport:
         """Mail what is new, and note the points that wait for a recipient."""
         start, stop = self._period
         for chunk in sliced(list(self._addressings), max(1, blocks.VALUES_AT_ONCE // (stop - start))):
-            self._add_values(blocks.StoredValues(self._transaction.connection, chunk, start, stop).current)
+            stored = blocks.StoredValues(self._transaction.connection, chunk, start, stop, adjacent=self._adjacent)
+            self._add_values(stored.current)
         self._save()
 
     def _add_values(self, matrix: ValueMatrix) -> None:

@@ -31,6 +31,8 @@ from kvart.settlement.series import gaps
 from kvart.store import blocks, points, statement_search
 
 _POINTS_AT_ONCE = 4000
+# So few that a day of their values stays in the processor's cache.
+_POINTS_READ_AT_ONCE = 1000
 _NEVER_CHANGED = Position(0)
 _NO_CAPACITY = 2**62
 
@@ -108,8 +110,8 @@ class Sieve:
             if day not in self._levels:
                 self._levels[day] = day_levels.blank(len(self), UNREAD)
             unread = first + np.flatnonzero(self._levels[day]["total"][places] == UNREAD)
-            for start in range(0, len(unread), _POINTS_AT_ONCE):
-                chunk = unread[start : start + _POINTS_AT_ONCE]
+            for start in range(0, len(unread), _POINTS_READ_AT_ONCE):
+                chunk = unread[start : start + _POINTS_READ_AT_ONCE]
                 self._levels[day][chunk] = self._read(connection, chunk, day)
             levels[day - first_day] = self._levels[day][places]
         days = slice(day_of(asked[0]) - first_day, day_of(asked[1] - 1) + 1 - first_day)

@@ -18,19 +18,22 @@ def bodies(connection: Connection, ids: Sequence[str]) -> Iterator[bytes]:
     """Yield messages as they were sent, in the order asked for. Raises one of UNREADABLE in its turn."""
     wanted = set(ids)
     replies: dict[str, bytes] = {}
-    small: dict[str, bytes] = {}
+    # None for a large one.
+    in_own_rows: dict[str, bytes | None] = {}
     for holder, stored in lookup.small_bodies(connection, wanted, SMALL_BYTES) if ids else ():
         if holder.startswith(bundles.MARK):
             # A damaged bundle is read again below, when the turn comes to one of its replies.
             with suppress(*UNREADABLE):
                 replies |= {reply.id: reply.body for reply in bundles.unpack(stored) if reply.id in wanted}
-        elif stored is not None:
-            small[holder] = stored
+        else:
+            in_own_rows[holder] = stored
     for id in ids:
         if id in replies:
             yield replies[id]
+        elif id in in_own_rows:
+            yield outbound.unpacked(in_own_rows[id] or lookup.own_body(connection, id))
         else:
-            yield outbound.unpacked(small[id]) if id in small else outbound.body(connection, id)
+            yield outbound.body(connection, id)
 
 
 def with_bodies(connection: Connection, ids: Sequence[str]) -> Iterator[tuple[Sent, bytes]]:

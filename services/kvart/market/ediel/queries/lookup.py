@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, Row
+from sqlalchemy import Connection, Row, bindparam, select
 
 from kvart.market.ediel.queries import bundles
 from kvart.store.engine import bulk, pg_arrays
@@ -12,6 +12,7 @@ from kvart.store.tables import outbound
 
 _NAMES = ", ".join(f'"{column.name}"' for column in outbound.columns if column.name not in ("number", "body"))
 _BUNDLE_BODY = f"CASE WHEN substr(id, 1, 1) = '{bundles.MARK}' THEN body END AS body"
+_OWN_BODY = select(outbound.c.body).where(outbound.c.id == bindparam("id"))
 
 
 def holders(
@@ -29,6 +30,14 @@ def small_bodies(connection: Connection, ids: Collection[str], most_bytes: int) 
     body = f"CASE WHEN substr(id, 1, 1) = '{bundles.MARK}' OR length(body) <= {most_bytes} THEN body END"
     statement = _select(connection.dialect.name, f"id, {body}")
     return connection.exec_driver_sql(statement, _parameters(connection, ids)).all()
+
+
+def own_body(connection: Connection, id: str) -> bytes:
+    """Return what is stored of a message that has a row of its own. Raises LookupError if there is none."""
+    stored: bytes | None = connection.scalar(_OWN_BODY, {"id": id})
+    if stored is None:
+        raise LookupError(f"there is no outbound message {id}")
+    return stored
 
 
 def holders_and_keys(connection: Connection, ids: Collection[str]) -> Sequence[Row[*tuple[Any, ...]]]:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 import zstandard
-from sqlalchemy import ColumnElement, Connection, and_, delete, func, select, union_all, update
+from sqlalchemy import ColumnElement, Connection, and_, bindparam, delete, func, select, union_all, update
 
 from kvart.domain.integers import Quarter
 from kvart.domain.timelines import Period, without
@@ -22,6 +22,7 @@ _COLUMN = access_log.c
 _SEVERAL = ""
 _AFTER_EVERY_ID = "\U0010ffff"
 _READ_AT_ONCE = 500
+_OLDER = select(_COLUMN.number).where(_COLUMN.at < bindparam("at")).limit(bindparam("limit"))
 
 # A point, and the period of its values.
 Disclosed = tuple[str, Quarter, Quarter]
@@ -82,7 +83,7 @@ def forget(connection: Connection, point: str, periods: Sequence[Period]) -> Non
 
 
 def older_than(connection: Connection, at: int, limit: int) -> list[int]:
-    return list(connection.scalars(select(_COLUMN.number).where(_COLUMN.at < at).limit(limit)))
+    return list(connection.scalars(_OLDER, {"at": at, "limit": limit}))
 
 
 def remove(connection: Connection, numbers: Collection[int]) -> None:

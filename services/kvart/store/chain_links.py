@@ -13,6 +13,8 @@ from kvart.store.tables import journal, seals
 
 _PAGE = 2000
 _ADD = insert(seals)
+_LAST = select(seals).where(seals.c.number.is_not(None)).order_by(seals.c.number.desc()).limit(1)
+_UNLINKED = select(seals).where(seals.c.number.is_(None)).order_by(seals.c.position)
 
 
 class Seal(NamedTuple):
@@ -57,14 +59,12 @@ def get(connection: Connection, position: Position) -> Seal | None:
 
 
 def last(connection: Connection) -> Seal | None:
-    query = select(seals).where(seals.c.number.is_not(None)).order_by(seals.c.number.desc()).limit(1)
-    row = connection.execute(query).first()
+    row = connection.execute(_LAST).first()
     return Seal(*row) if row else None
 
 
 def unlinked(connection: Connection, limit: int | None = None) -> list[Seal]:
-    query = select(seals).where(seals.c.number.is_(None)).order_by(seals.c.position).limit(limit)
-    return [Seal(*row) for row in connection.execute(query)]
+    return [Seal(*row) for row in connection.execute(_UNLINKED.limit(limit))]
 
 
 def in_chain_order(connection: Connection, after: int | None = None) -> Iterator[Seal]:

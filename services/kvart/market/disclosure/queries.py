@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, and_, func, or_, select
+from sqlalchemy import Connection, and_, bindparam, func, or_, select
 
 from kvart.domain.calendar import BEGINNING
 from kvart.domain.integers import Quarter
@@ -16,6 +16,15 @@ from kvart.store.engine import bulk
 from kvart.store.tables import dispatches, outbound, permission_points, permissions, permitted_reports, point_areas
 
 _COLUMN = permitted_reports.c
+_OWN = permission_points.c
+_IS_ITS = _COLUMN.point == _OWN.point, _COLUMN.permission == _OWN.permission, _COLUMN.in_shadow == bindparam("shadow")
+_RUNNING = (
+    select(_OWN.point, _OWN.permission)
+    .outerjoin(permitted_reports, and_(*_IS_ITS))
+    .where(_OWN.reporting_stops > bindparam("now"))
+    .order_by(_OWN.point)
+)
+_TO_LOOK_AT = _RUNNING.where(or_(_COLUMN.next_look.is_(None), _COLUMN.next_look <= bindparam("by")))
 
 
 @dataclass(slots=True)
@@ -68,16 +77,11 @@ def running(
     connection: Connection, now: Quarter, *, in_shadow: bool, looked_at_by: int | None, area: str | None
 ) -> dict[str, list[str]]:
     """Return the running permissions by point: all, or those that are new or whose next look has come by a time."""
-    own = permission_points.c
-    is_its = and_(_COLUMN.point == own.point, _COLUMN.permission == own.permission, _COLUMN.in_shadow == int(in_shadow))
-    query = select(own.point, own.permission).outerjoin(permitted_reports, is_its).where(own.reporting_stops > now)
-    if looked_at_by is not None:
-        query = query.where(or_(_COLUMN.next_look.is_(None), _COLUMN.next_look <= looked_at_by))
+    query = _RUNNING if looked_at_by is None else _TO_LOOK_AT
     if area is not None:
-        in_area = and_(point_areas.c.point == own.point, point_areas.c.area == area)
-        query = query.join(point_areas, in_area)
+        query = query.join(point_areas, and_(point_areas.c.point == _OWN.point, point_areas.c.area == area))
     found: dict[str, list[str]] = {}
-    for point, permission in connection.execute(query.order_by(own.point)):
+    for point, permission in connection.execute(query, {"shadow": int(in_shadow), "now": now, "by": looked_at_by}):
         found.setdefault(point, []).append(permission)
     return found
 

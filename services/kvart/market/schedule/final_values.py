@@ -17,7 +17,7 @@ from kvart.market.reporting.rules import VALUES_REPORTS
 from kvart.market.schedule import queries
 from kvart.market.schedule.notes import DutyResult
 from kvart.market.schedule.rules import DutyPeriod
-from kvart.settlement.ledger.transaction import Transaction
+from kvart.settlement.ledger.transaction import Ledger, Transaction
 from kvart.settlement.series.preliminary_marks import lead_of
 
 # No limit lies further than this from the start of its period.
@@ -56,13 +56,19 @@ def falling_due(
             yield one
 
 
-def note_done(transaction: Transaction, area: str, were_open: list[FinalValues]) -> None:
+def note_done(ledger: Ledger, area: str, were_open: list[FinalValues]) -> None:
     """Note as done those of some duties whose time had come, and that are no longer open."""
+    now, lead = ledger.clock(), lead_of(ledger.settings)
+    if reached := [one for one in were_open if one.limit.final_from(lead) <= now]:
+        ledger.write(lambda transaction: _note_unless_open(transaction, area, reached))
+
+
+def _note_unless_open(transaction: Transaction, area: str, reached: list[FinalValues]) -> None:
     transaction.lock_area(area)
     left = {(one.limit, one.start) for one in still_open(transaction.connection, area)}
     attempt = queries.Attempt(transaction.now, True, DutyResult([], done=True).note_under(transaction.settings))
-    for limit, start, _, _ in were_open:
-        if (limit, start) not in left and limit.final_from(lead_of(transaction.settings)) <= transaction.now:
+    for limit, start, _, _ in reached:
+        if (limit, start) not in left:
             period = _period(limit.duty, date_of(start, NORMAL_TIME))
             queries.note(transaction.connection, area, limit.duty, [period], attempt)
 

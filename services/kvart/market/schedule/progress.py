@@ -73,7 +73,9 @@ def open_periods(
     connection: Connection, area: Area, duty: Duty, first: DutyPeriod, last: DutyPeriod
 ) -> list[DutyPeriod]:
     """Return the periods from `first` through `last` that are not done."""
-    if duty == "close_month" and first <= last:
+    if first > last:
+        return []
+    if duty == "close_month":
         closed = areas.closed_months(connection, area.id)
         return [month for month in counting(first, last + 1) if month not in closed]
     if duty == "close_day" and area.closed:

@@ -113,8 +113,8 @@ class _Round:
                 continue
             self._attempt(duty, periods)
             attempted.append(Attempted(self._area.id, duty, periods))
-        if attempted and preliminary:
-            self._ledger.write(lambda transaction: final_values.note_done(transaction, self._area.id, preliminary))
+        if attempted:
+            final_values.note_done(self._ledger, self._area.id, preliminary)
         return attempted
 
     def _watch_history(self) -> None:

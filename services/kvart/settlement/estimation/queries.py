@@ -17,6 +17,7 @@ _DAY = last_changes.c.day
 _LAST = select(_DAY, last_changes.c.position).where(
     last_changes.c.area == bindparam("area"), or_(_DAY == STRUCTURE, bindparam("since") <= _DAY)
 )
+_TIME = select(journal.c.at).where(journal.c.position == bindparam("position"))
 
 
 def note_change(connection: Connection, areas: Iterable[str], days: Collection[Day], position: Position) -> None:
@@ -31,7 +32,7 @@ def last_changed(connection: Connection, area: str, since: Day) -> dict[Day, Pos
 
 def time_of(connection: Connection, position: Position) -> int | None:
     """Return when a journal entry was made, if there is one. After a restore, another can have its position."""
-    at: int | None = connection.scalar(select(journal.c.at).where(journal.c.position == position))
+    at: int | None = connection.scalar(_TIME, {"position": position})
     return at
 
 

@@ -22,6 +22,11 @@ _IS_OPEN = _COLUMN.next_try > _AFTER_SHADOW
 # With the addition, no database goes through all notices for the sake of their order.
 _OLDEST_FIRST = _COLUMN.number + 0
 _UPDATE = update(owed_notices).where(_COLUMN.number == bindparam("own"))
+# Each round of the clock runs these.
+_NOTICES = select(_COLUMN.number, _COLUMN.notice)
+_FIRST = _NOTICES.where(_COLUMN.area == bindparam("area")).order_by(_COLUMN.due).limit(1)
+_READY = _NOTICES.where(_IS_OPEN, _COLUMN.next_try <= bindparam("now")).order_by(_OLDEST_FIRST)
+_ANY_IN_SHADOW = select(_COLUMN.number).where(_COLUMN.next_try == _AFTER_SHADOW).limit(1)
 
 
 def add(connection: Connection, notices: Iterable[OwedNotice], now: datetime) -> None:
@@ -83,8 +88,7 @@ def of_whole_area(connection: Connection, area: str, due: datetime) -> list[Owed
 
 def first(connection: Connection, area: str) -> OwedNotice | None:
     """Return the area's notice with the earliest deadline."""
-    query = _query(_COLUMN.area == area).order_by(None).order_by(_COLUMN.due).limit(1)
-    return next(iter(_loaded(connection, query)), None)
+    return next(iter(_loaded(connection, _FIRST, area=area)), None)
 
 
 def claim(connection: Connection, numbers: Collection[int]) -> list[OwedNotice]:
@@ -103,12 +107,12 @@ def open_numbers(connection: Connection, points: Collection[str] | None = None, 
 
 def ready(connection: Connection, now: datetime) -> list[OwedNotice]:
     """Return the notices whose next try has come."""
-    return _loaded(connection, _query(_IS_OPEN, _COLUMN.next_try <= microseconds_of(now)))
+    return _loaded(connection, _READY, now=microseconds_of(now))
 
 
 def any_in_shadow(connection: Connection) -> bool:
     """Tell whether there is a notice that only shadow mode has made."""
-    return connection.scalar(select(_COLUMN.number).where(_COLUMN.next_try == _AFTER_SHADOW).limit(1)) is not None
+    return connection.scalar(_ANY_IN_SHADOW) is not None
 
 
 def unsent(connection: Connection, area: str | None = None) -> list[OwedNotice]:
@@ -135,11 +139,11 @@ def done_in(connection: Connection, messages: Collection[str]) -> list[OwedNotic
 
 
 def _query(*conditions: ColumnElement[bool]) -> Select[int, str]:
-    return select(_COLUMN.number, _COLUMN.notice).where(*conditions).order_by(_OLDEST_FIRST)
+    return _NOTICES.where(*conditions).order_by(_OLDEST_FIRST)
 
 
-def _loaded(connection: Connection, query: Select[int, str]) -> list[OwedNotice]:
-    return [replace(_NOTICE.validate_json(text), number=number) for number, text in connection.execute(query)]
+def _loaded(connection: Connection, query: Select[int, str], **given: object) -> list[OwedNotice]:
+    return [replace(_NOTICE.validate_json(text), number=number) for number, text in connection.execute(query, given)]
 
 
 def _text(notice: OwedNotice) -> str:

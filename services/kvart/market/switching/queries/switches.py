@@ -17,6 +17,7 @@ from kvart.store.tables import switches
 
 # Leaves room for the switches that share a position in the journal.
 _PLACE_BITS = 22
+_AWAITING = select(switches.c.record).where(switches.c.status == "awaiting_contract").order_by(switches.c.number)
 
 
 def as_fields(switch: Switch) -> dict[str, Any]:
@@ -94,9 +95,7 @@ def any_accepted(connection: Connection, area: str) -> bool:
 
 def awaiting(connection: Connection, points: Collection[str] | None = None) -> list[Switch]:
     """Return the starts that await the network contract, oldest first."""
-    query = select(switches.c.record).where(switches.c.status == "awaiting_contract").order_by(switches.c.number)
-    if points is not None:
-        query = query.where(bulk.one_of(connection, switches.c.point, points))
+    query = _AWAITING if points is None else _AWAITING.where(bulk.one_of(connection, switches.c.point, points))
     return list(map(_parsed, connection.scalars(query)))
 
 

@@ -74,6 +74,8 @@ def test_series_are_listed_in_one_order_however_they_are_stored(service, clerk):
         clerk.send(**TERMS, points=[point(f"p{number}", supplier)], values=[day(1, f"p{number}")])
 
     def listed():
+        # Knowing that the tables are small, PostgreSQL reads them without their indexes.
+        service.ledger.write(lambda transaction: transaction.connection.exec_driver_sql("ANALYZE"))
         report(service)
         return [line.parties["DDQ"] for line in take_lines(service.ledger) if line.product == CONSUMPTION]
 

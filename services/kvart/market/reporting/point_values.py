@@ -26,7 +26,7 @@ from kvart.settlement.series.queries.sums import keys_ever
 from kvart.store import areas, points
 
 # It bounds memory, and how long the area is locked.
-POINTS_AT_ONCE = 2000
+POINTS_AT_ONCE = 4000
 
 
 class _Progress(NamedTuple):

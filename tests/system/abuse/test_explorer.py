@@ -29,5 +29,7 @@ def test_the_page_lists_the_routes_and_tries_one_with_nothing_from_another_host(
         page.get_by_role("button", name="Execute").click()
 
         assert '"ok"' in page.locator(".live-responses-table .highlight-code").inner_text()
-        assert page.get_by_role("button", name="POST /v1/messages Post Message").is_visible()
+        # Of a list this long, Swagger UI draws only what is in view.
+        page.set_viewport_size({"width": 1280, "height": 15_000})
+        page.get_by_role("button", name="POST /v1/messages Post Message").wait_for()
     assert [url for url in asked if not url.startswith((origin, "data:", "blob:"))] == errors == []

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from benchmarks.speed.load import QUARTERS, Network, days, utilts
-from benchmarks.speed.rig import DATABASES, Finding, Rig, milliseconds, ratios, require_equal, take, timed
+from benchmarks.speed.rig import Finding, Rig, milliseconds, ratios, require_equal, take, timed
 from kvart.market.comparing.compare import compare_files
 from kvart.operations.exports.register import PointSelection, list_points, of_register
 from kvart.operations.exports.tables import as_csv
@@ -12,7 +12,7 @@ from kvart.settlement.ledger.transaction import Ledger
 
 
 def measure(rig: Rig) -> Iterator[Finding]:
-    for kind in DATABASES:
+    for kind in rig.databases:
         with rig.ledger(kind) as ledger:
             yield _comparing(rig, ledger, kind)
         with rig.ledger(kind) as ledger:

@@ -16,7 +16,7 @@ from lxml import html
 
 from benchmarks.speed.city import DAY, NOW, City
 from benchmarks.speed.load import COLLECTOR
-from benchmarks.speed.rig import DATABASES, SQLITE, Finding, Rig, require_equal
+from benchmarks.speed.rig import SQLITE, Finding, Rig, require_equal
 from kvart.api.app import create_app
 from kvart.console.visit import ROWS_PER_PAGE
 from kvart.demo import town
@@ -95,7 +95,7 @@ def measure(rig: Rig) -> Iterator[Finding]:
     """Each ledger is made once, on SQLite, and is restored from its backup. The quick size has one, and no demo."""
     cities = rig.sized((City(100_000), City(1200), None), (City(30),))
     backups = [_backed_up(rig, city) for city in cities]
-    for kind in DATABASES:
+    for kind in rig.databases:
         with ExitStack() as stack:
             urls = [stack.enter_context(rig.database(kind)) for _ in cities]
             for url, backup in zip(urls, backups, strict=True):

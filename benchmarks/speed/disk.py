@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from benchmarks.speed.load import QUARTERS, Network, days
-from benchmarks.speed.rig import DATABASES, Finding, Rig, WrongResultError, require_series, take
+from benchmarks.speed.rig import Finding, Rig, WrongResultError, require_series, take
 from benchmarks.speed.served_days import Day, Service
 from benchmarks.speed.services import one_point_each
 from kvart.settlement.ledger.transaction import Ledger
@@ -25,13 +25,13 @@ FROM pg_class WHERE relkind = 'r' AND relnamespace = current_schema()::regnamesp
 
 def measure(rig: Rig) -> Iterator[Finding]:
     rounds = rig.sized(3, 1)
-    for kind in DATABASES:
-        network = Network(rig.sized(10_000, 20))
+    for kind in rig.databases:
+        network = Network(rig.sized(10_000, 60))
         for way, by_folder in _WAYS_OUT.items():
             with Service.open(rig, kind, network, by_folder=by_folder) as service:
                 sizes = list(_served(service, network, rounds))
             yield _per_value(f"Disk, served days, {way}, {kind}", sizes, network, 9)
-        network = Network(rig.sized(_SMALL_MESSAGES, 20))
+        network = Network(rig.sized(_SMALL_MESSAGES, 60))
         with rig.ledger(kind) as ledger:
             sizes = list(_ingested_singly(ledger, network, rounds))
         yield _per_value(f"Disk, ingest of one point per message, {kind}", sizes, network, 12)

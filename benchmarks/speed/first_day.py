@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from benchmarks.speed.load import Network, days, utilts
-from benchmarks.speed.rig import DATABASES, Finding, Rig, milliseconds, ratios, require_series, take, timed
+from benchmarks.speed.rig import Finding, Rig, milliseconds, ratios, require_series, take, timed
 
 _LATER_DAYS = 3
 
 
 def measure(rig: Rig) -> Iterator[Finding]:
     """Each round declares a new area in the same database. The first round warms up, and is not counted."""
-    for kind in DATABASES:
+    for kind in rig.databases:
         first, later = [], []
         with rig.ledger(kind) as ledger, rig.one_core():
             for number in range(rig.sized(8, 2)):

@@ -7,7 +7,6 @@ from contextlib import ExitStack
 from benchmarks.speed.baselines import RowStore
 from benchmarks.speed.load import POINTS_PER_MESSAGE, Network, days, utilts
 from benchmarks.speed.rig import (
-    DATABASES,
     POSTGRESQL,
     SQLITE,
     Finding,
@@ -33,7 +32,7 @@ def measure(rig: Rig) -> Iterator[Finding]:
     network = Network(rig.sized(POINTS_PER_MESSAGE, 20))
     seconds: defaultdict[str, list[float]] = defaultdict(list)
     with ExitStack() as stack:
-        ledgers = {kind: stack.enter_context(rig.ledger(kind)) for kind in DATABASES}
+        ledgers = {kind: stack.enter_context(rig.ledger(kind)) for kind in rig.databases}
         usual = stack.enter_context(RowStore.open(stack.enter_context(rig.database(POSTGRESQL)), [network]))
         for ledger in ledgers.values():
             take(ledger, *network.structure())
@@ -47,7 +46,7 @@ def measure(rig: Rig) -> Iterator[Finding]:
                 seconds[kind].append(_each(ledger, bodies))
                 for values in run:
                     require_series(kind, ledger, network, values)
-    for kind in DATABASES:
+    for kind in rig.databases:
         own, theirs = seconds[kind][1:], seconds["usual"][1:]
         note = f"{milliseconds(own)} against {milliseconds(theirs)}"
         rates = {"usual": rate(network.size, theirs), _OWN_NAMES[kind]: rate(network.size, own)}

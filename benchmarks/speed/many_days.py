@@ -7,9 +7,9 @@ from benchmarks.speed import jobs
 from benchmarks.speed.flat_costs import Books, compare, late_values
 from benchmarks.speed.jobs import SESSION_SECONDS, Surveyed, cost_of, peak_memory
 from benchmarks.speed.load import FIRST_DAY, days
-from benchmarks.speed.rig import DATABASES, POSTGRESQL, SQLITE, Finding, Rig, require_equal
+from benchmarks.speed.rig import POSTGRESQL, SQLITE, Finding, Rig, require_equal
 from benchmarks.speed.stock import Stock, moved_wh
-from benchmarks.speed.tenfold import alongside, tenfold, tenfold_by_steps
+from benchmarks.speed.tenfold import alongside, tenfold_by_steps
 from kvart.wiring import open_ledger
 
 _POINTS = {SQLITE: 500, POSTGRESQL: 5000}
@@ -19,7 +19,7 @@ _NEW_SUPPLIER = "70100"
 def measure(rig: Rig) -> Iterator[Finding]:
     # Asked for first, so that the broker starts on every core.
     broker = rig.kafka.address
-    for kind in DATABASES:
+    for kind in rig.databases:
         with rig.one_core(), ExitStack() as stack:
             stock, month, year = Stock(rig.sized(_POINTS[kind], 5)), days(31), days(rig.sized(365, 59))
             urls = [stack.enter_context(rig.database(kind)) for _ in (month, year)]
@@ -37,12 +37,6 @@ def measure(rig: Rig) -> Iterator[Finding]:
             yield tenfold_by_steps(f"Ten times the days: closing, {kind}", *(each[1:] for each in both))
             yield from compare(rig, f"a year against a month, {kind}", *books)
 
-            if kind == SQLITE:
-                order = urls[0], urls[1], *[urls[0]] * rig.sized(2, 0)
-                first, costs["verify"], *later = (cost_of(rig, jobs.verify_all, url, stock.area) for url in order)
-                what, growth = f"Ten times the days: verify, {kind}", len(year) / len(month)
-                months = [each.seconds for each in (first, *later)]
-                yield tenfold(what, months, [costs["verify"].seconds], growth=growth)
             switch = stock.switch(_NEW_SUPPLIER, FIRST_DAY)
             costs["switch"] = cost = cost_of(rig, jobs.consume_one, urls[1], broker, switch)
             require_equal("the switch's records", moved_wh(long, _NEW_SUPPLIER), len(year) * stock.values.total_wh)

@@ -8,7 +8,7 @@ from benchmarks.speed import jobs
 from benchmarks.speed.flat_costs import Books, compare, late_values
 from benchmarks.speed.jobs import Cost, Surveyed, cost_of, peak_memory
 from benchmarks.speed.load import days, utilts
-from benchmarks.speed.rig import DATABASES, POSTGRESQL, Finding, Rig, require_series
+from benchmarks.speed.rig import Finding, Rig, require_series
 from benchmarks.speed.stock import Stock
 from benchmarks.speed.tenfold import tenfold
 from kvart.wiring import open_ledger
@@ -22,7 +22,7 @@ def measure(rig: Rig) -> Iterator[Finding]:
     """The large size is run three times, and the middle one twice before, between and after them."""
     small, middle, large = map(Stock, rig.sized((1000, 10_000, 100_000), (10, 10, 100)))
     size, repeats = large.network.size, range(rig.sized(2, 0))
-    for kind in DATABASES:
+    for kind in rig.databases:
         with rig.one_core(), rig.ledger(kind) as few, rig.database(kind) as url, open_ledger(url) as many:
             tenths, wholes = [_afresh(rig, kind, middle) for _ in range(rig.sized(2, 1))], []
             for _ in repeats:
@@ -66,10 +66,9 @@ def _one_day(rig: Rig, kind: str, url: str, stock: Stock) -> dict[str, Cost]:
     }
     with open_ledger(url) as ledger:
         require_series(kind, ledger, stock.network, values)
-    # These two take longest, and most of their work is the same on both databases.
-    if kind == POSTGRESQL:
+    # Most of their work is the same on both databases.
+    if kind == rig.databases[-1]:
         costs["daily duties"] = cost_of(rig, jobs.daily_duties, url, stock.area, _MONTH[-1], stock.network.size)
-        costs["verify"] = cost_of(rig, jobs.verify_all, url, stock.area)
     return costs
 
 

@@ -13,7 +13,7 @@ from sqlalchemy import func, select
 from benchmarks.speed.jobs import Cost, cost_of
 from benchmarks.speed.load import FIRST_DAY, QUARTERS, days
 from benchmarks.speed.planted import require_reported, wrong_last_quarter
-from benchmarks.speed.rig import DATABASES, Finding, Rig, milliseconds, ratios, require_equal, take, timed
+from benchmarks.speed.rig import Finding, Rig, milliseconds, ratios, require_equal, take, timed
 from benchmarks.speed.stock import Stock
 from kvart.operations.verification.nightly.sealing import run_verification
 from kvart.settlement.ledger.transaction import Ledger
@@ -24,7 +24,7 @@ from kvart.wiring import open_ledger
 def measure(rig: Rig) -> Iterator[Finding]:
     stock = Stock(rig.sized(1000, 10))
     month, year = rig.sized((30, 365), (2, 4))
-    for kind in DATABASES:
+    for kind in rig.databases:
         with rig.database(kind) as short, rig.database(kind) as long:
             stored = {short: month, long: year}
             sizes = [_fill(url, stock, count) for url, count in stored.items()]

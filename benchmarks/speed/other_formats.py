@@ -6,7 +6,6 @@ from contextlib import ExitStack
 
 from benchmarks.speed.load import POINTS_PER_MESSAGE, Network, days, utilts
 from benchmarks.speed.rig import (
-    DATABASES,
     POSTGRESQL,
     Finding,
     Rig,
@@ -30,7 +29,7 @@ def measure(rig: Rig) -> Iterator[Finding]:
     seconds: defaultdict[tuple[str, str], list[float]] = defaultdict(list)
     sizes: dict[str, int] = {}
     with ExitStack() as stack:
-        ledgers = {kind: stack.enter_context(rig.ledger(kind)) for kind in DATABASES}
+        ledgers = {kind: stack.enter_context(rig.ledger(kind)) for kind in rig.databases}
         for ledger in ledgers.values():
             take(ledger, *network.structure())
         stack.enter_context(rig.one_core())
@@ -43,7 +42,7 @@ def measure(rig: Rig) -> Iterator[Finding]:
                     seconds[name, kind].append(timed(take, ledger, body)[1])
                     require_series(f"{name} on {kind}", ledger, network, values)
     for name in WRITERS:
-        for kind in DATABASES:
+        for kind in rig.databases:
             own, theirs = seconds[name, kind][1:], seconds[_UTILTS, kind][1:]
             note = f"{milliseconds(own)} for {sizes[name] / 1e6:.1f} MB, against {milliseconds(theirs)}"
             rates = {f"kvart, {name}": rate(network.size, own)} if kind == POSTGRESQL else {}

@@ -30,7 +30,7 @@ from scripts.servers import Kafka, Postgres
 
 T = TypeVar("T")
 
-SQLITE, POSTGRESQL = DATABASES = "SQLite", "PostgreSQL"
+SQLITE, POSTGRESQL = "SQLite", "PostgreSQL"
 
 
 class WrongResultError(Exception):
@@ -70,6 +70,11 @@ class Rig:
 
     def sized(self, full: T, quick: T) -> T:
         return quick if self.quick else full
+
+    @property
+    def databases(self) -> Sequence[str]:
+        """Those that a part goes through in turn. One is enough to try it."""
+        return self.sized((SQLITE, POSTGRESQL), (SQLITE,))
 
     @cached_property
     def folder(self) -> Path:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from sqlalchemy import func, select
 
 from benchmarks.speed.load import POINTS_PER_MESSAGE, Network, days
-from benchmarks.speed.rig import DATABASES, POSTGRESQL, Finding, Rig, rate, ratios, require_equal, take, timed
+from benchmarks.speed.rig import POSTGRESQL, Finding, Rig, rate, ratios, require_equal, take, timed
 from benchmarks.speed.services import Deployment, in_turn, one_point_each, thousand_points_each
 from kvart.store.tables import outbox
 
@@ -18,7 +18,7 @@ _REPLIES = 2
 
 def measure(rig: Rig) -> Iterator[Finding]:
     network, rounds = Network(rig.sized(10_000, 20)), rig.sized(4, 2)
-    for kind in DATABASES:
+    for kind in rig.databases:
         with Deployment.open(rig, kind, [network]) as deployment, rig.one_core():
             small, large, direct = _seconds_per_point(deployment, network, rounds)
             # Each round has a day of small messages, and two of large ones.

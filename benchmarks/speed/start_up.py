@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import kvart
-from benchmarks.speed.rig import DATABASES, Finding, Rig, milliseconds, ratios, require_equal, timed
+from benchmarks.speed.rig import Finding, Rig, milliseconds, ratios, require_equal, timed
 from kvart.operations.access.tokens import create_token
 from kvart.wiring import open_ledger
 
@@ -22,7 +22,7 @@ TOKEN_LIST = (str(Path(sys.executable).with_name("kvart")), "token", "list")
 
 def measure(rig: Rig) -> Iterator[Finding]:
     compileall.compile_dir(kvart.__path__[0], quiet=2)
-    for kind in DATABASES:
+    for kind in rig.databases:
         with rig.database(kind) as url:
             with open_ledger(url) as ledger:
                 token_id = create_token(ledger).split("_")[1]

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from benchmarks.speed.jobs import peak_megabytes, verify_all
 from benchmarks.speed.load import days
-from benchmarks.speed.rig import DATABASES, Finding, Rig, require_equal, take, timed
+from benchmarks.speed.rig import Finding, Rig, require_equal, take, timed
 from benchmarks.speed.stock import Stock
 from kvart.logs import configure_logging
 from kvart.operations.verification.nightly.sealing import run_verification
@@ -36,7 +36,7 @@ class Run(NamedTuple):
 
 def measure(rig: Rig) -> Iterator[Finding]:
     stock = Stock(rig.sized(10_000, 20))
-    for kind in DATABASES:
+    for kind in rig.databases:
         with rig.database(kind) as url:
             with open_ledger(url) as ledger, rig.one_core():
                 ingest = _fill(ledger, stock, rig.sized(32, 2))

@@ -9,7 +9,7 @@ from functools import partial
 from time import perf_counter
 
 from benchmarks.speed.old_work import NOW, SUPPLIER, WAITING, OldWork
-from benchmarks.speed.rig import DATABASES, Finding, Rig, ratios, require_equal
+from benchmarks.speed.rig import Finding, Rig, ratios, require_equal
 from kvart.billing.case_lists.listing import CaseSelection, newest_cases
 from kvart.billing.half_year_runs import lapse_missed_runs
 from kvart.billing.invoices.listing import InvoiceSelection, newest_invoices
@@ -118,7 +118,7 @@ def require_right(ledger: Ledger, work: OldWork) -> None:
 
 
 def measure(rig: Rig) -> Iterator[Finding]:
-    for kind in DATABASES:
+    for kind in rig.databases:
         with rig.ledger(kind) as large, rig.ledger(kind) as small:
             for ledger, finished in zip((large, small), rig.sized((20_000, 2_000), (8, 4)), strict=True):
                 (work := OldWork(finished)).build(ledger)

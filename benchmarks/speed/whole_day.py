@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from benchmarks.speed.baselines import RowStore
 from benchmarks.speed.jobs import peak_megabytes
 from benchmarks.speed.load import Network, days, utilts
-from benchmarks.speed.rig import DATABASES, POSTGRESQL, Finding, Rig, milliseconds, ratios, require_equal, timed
+from benchmarks.speed.rig import POSTGRESQL, Finding, Rig, milliseconds, ratios, require_equal, timed
 from benchmarks.speed.served_days import Day, Seconds, Service
 
 # The checks read this far back, and by then a day is closed each night.
@@ -20,7 +20,9 @@ def measure(rig: Rig) -> Iterator[Finding]:
     usual: list[float] = []
     served: defaultdict[str, list[Seconds]] = defaultdict(list)
     with ExitStack() as stack:
-        services = {kind: stack.enter_context(Service.open(rig, kind, network, by_folder=True)) for kind in DATABASES}
+        services = {
+            kind: stack.enter_context(Service.open(rig, kind, network, by_folder=True)) for kind in rig.databases
+        }
         store = stack.enter_context(RowStore.open(stack.enter_context(rig.database(POSTGRESQL)), [network]))
         stack.enter_context(rig.one_core())
         for number, date in enumerate(days(before + rig.sized(7, 1))):
@@ -31,7 +33,7 @@ def measure(rig: Rig) -> Iterator[Finding]:
                 part = next(day.values.in_parts())
                 usual.append(timed(store.usual, utilts(part))[1] * len(day.bodies))
                 require_equal("usual", sum(store.summed_wh(date).values()), part.total_wh)
-    for kind in DATABASES:
+    for kind in rig.databases:
         rounds = served[kind][before:]
         steps = dict(zip(Seconds._fields, zip(*rounds, strict=True), strict=True))
         note = ", ".join(f"{name} {milliseconds(seconds)}" for name, seconds in (steps | {"usual": usual}).items())

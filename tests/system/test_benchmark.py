@@ -16,6 +16,7 @@ from benchmarks.speed import (
     load,
     many_points,
     message_memory,
+    verifying,
 )
 from benchmarks.speed.rig import SQLITE, Rig, WrongResultError
 from benchmarks.speed.stock import Stock
@@ -43,7 +44,7 @@ def test_every_part_runs_at_a_small_size_and_its_sums_agree(tmp_path):
     assert run.returncode == 0, run.stderr
     findings = json.loads((tmp_path / "findings.json").read_text())
     assert len(run.stdout.splitlines()) == 2 + len(findings)
-    assert {"Ingest rate against usual, PostgreSQL", "Two consumers against one, an area each"} <= {
+    assert {"Ingest rate against usual, SQLite", "Two consumers against one, an area each"} <= {
         finding["what"] for finding in findings
     }
     assert "usual" in (tmp_path / "chart.svg").read_text()
@@ -108,8 +109,8 @@ def test_each_large_run_is_set_against_the_mean_of_the_small_ones():
         (many_points, corrections.sums, "by_status", nothing, "the survey gives"),
         (many_points, jobs, "SURVEYS", SURVEYS | {"areas": nothing}, "the survey gives"),
         (many_points, jobs, "SURVEYS", SURVEYS | {"queues": nothing}, "sees the outbox"),
-        (many_points, verify, "check_sums", nothing, "kvart verify gives"),
-        (many_points, verify, "compare", lambda *_: (each for each in ()), "kvart verify gives"),
+        (verifying, verify, "check_sums", nothing, "kvart verify gives"),
+        (verifying, verify, "compare", lambda *_: (each for each in ()), "kvart verify gives"),
         (console_lists, point_texts, "save", nothing, "the first page of points"),
     ],
 )

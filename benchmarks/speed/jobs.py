@@ -24,7 +24,7 @@ from sqlalchemy import func, select
 
 from benchmarks.speed.closings import leaving_no_rows, reopening
 from benchmarks.speed.flat_costs import Books
-from benchmarks.speed.load import FIRST_DAY, days, start_of
+from benchmarks.speed.load import FIRST_DAY, SETTLEMENT_BODY, days, start_of
 from benchmarks.speed.planted import require_reported, wrong_last_quarter
 from benchmarks.speed.rig import Finding, Rig, WrongResultError, require_equal, take, timed
 from benchmarks.speed.stock import Stock, moved_wh
@@ -90,7 +90,7 @@ def _warm_up() -> None:
 
 def daily_duties(ledger: Ledger, area: str, day: date, points: int) -> float:
     """Have the clock take the area on during a day, and time its round on the morning after."""
-    ledger.settings = Settings(settlement_body="80003")
+    ledger.settings = Settings(settlement_body=SETTLEMENT_BODY)
     now = start_of(day) + timedelta(hours=23)
     ledger.clock = lambda: now.astimezone(UTC)
     do_duties(ledger)

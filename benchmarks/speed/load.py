@@ -19,7 +19,7 @@ NORMAL_TIME = timezone(timedelta(hours=1))
 QUARTERS = 96
 FIRST_DAY = date(2025, 1, 1)
 POINTS_PER_MESSAGE = 1000
-OPERATOR, COLLECTOR = "80001", "80002"
+OPERATOR, COLLECTOR, SETTLEMENT_BODY = "80001", "80002", "80003"
 LOSS_SUPPLIER, LOSS_BRP = "79999", "69999"
 SUPPLIERS = 20
 # In a message with gaps, the first of every so many points lacks these quarters.

@@ -20,40 +20,30 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date, timedelta
+from datetime import time as time_of_day
 from pathlib import Path
 from typing import NamedTuple
 
 from sqlalchemy import select
 
 from benchmarks.speed.closings import require_closed_through
+from benchmarks.speed.day_checks import checked_series
+from benchmarks.speed.day_plan import AREAS_TAKEN_ON, VALUES_COME, instant_at, later_rounds, morning_rounds
 from benchmarks.speed.disk import table_sizes
 from benchmarks.speed.jobs import peak_megabytes
-from benchmarks.speed.load import FIRST_DAY, GAP, POINTS_PER_GAP, QUARTERS, Network, period_of, start_of, utilts
-from benchmarks.speed.recipients import SETTLEMENT_BODY, Arrived, Recipients
-from benchmarks.speed.rig import (
-    POSTGRESQL,
-    Finding,
-    Rig,
-    WrongResultError,
-    quarters_of,
-    require_equal,
-    require_quarters,
-    take,
-    timed,
-)
+from benchmarks.speed.load import FIRST_DAY, QUARTERS, SETTLEMENT_BODY, Network, start_of, utilts
+from benchmarks.speed.recipients import Arrived, Recipients
+from benchmarks.speed.rig import POSTGRESQL, Finding, Rig, WrongResultError, require_equal, take, timed
 from benchmarks.speed.services import PARTITIONS, Deployment, Process
 from benchmarks.speed.set_clock import PEAK_KILOBYTES, ROUND_DONE, SetClock
 from benchmarks.speed.smtp_servers import start_smtp_server
 from kvart.settlement.closing import close_days
-from kvart.settlement.series.area_views import area_series
 from kvart.store.tables import dispatches, outbox
 from kvart.transports.kafka.topics import METER_VALUES, STRUCTURE
 
 POINTS, AREAS, WORKERS, MINUTES = 1_000_000, 20, 2, 12
 _PAUSE_SECONDS = 0.05
-
-# Each supplier's watt-hours, quarter by quarter.
-Sums = dict[str, list[int]]
+_VIEWS = "current", "settled"
 
 
 class Served(NamedTuple):
@@ -158,7 +148,7 @@ class Company:
             close_days(self._ledger, network.area, eve, eve)
         self._workers = [self._start("worker", number) for number in range(1, WORKERS + 1)]
         self._start("gateway", 1)
-        self._round(FIRST_DAY, 12)
+        self._round(FIRST_DAY, AREAS_TAKEN_ON)
         return seconds
 
     def serve(self, day: date) -> Served:
@@ -170,29 +160,21 @@ class Company:
             generated[network.area] = network.summed(values.wh)
             return [utilts(part, with_gaps=True) for part in values.in_parts()]
 
-        self._round(today, 6.2)
+        self._round(today, VALUES_COME)
         stored, used = sum(self._deployment.stored_by_each()), self._processor_seconds()
         seconds = Counter(ingest=self._take_in(map(messages_of, self._networks), METER_VALUES))
-        for hour, step in ((6.5, "checks"), (7, "reports"), (7.5, "checks"), (8, "reports")):
-            seconds[step] += self._round(today, hour)
-        seconds["the rest of the delivery"] = self._rest_of_delivery()
-        for hour, step in ((10, "checks"), (23, "closing"), (24, "closing")):
-            seconds[step] += self._round(today, hour)
-        seconds["the rest of the delivery"] += self._rest_of_delivery()
+        for rounds in (morning_rounds(today), later_rounds(today)):
+            for each in rounds:
+                seconds[each.step] += self._round(each.day, each.wall_clock)
+            seconds["the rest of the delivery"] += self._rest_of_delivery()
         used = self._processor_seconds() - used
 
         mail = self._recipients.take_mail()
-        require_equal("the number of APERAKs", mail.aperaks, sum(self._deployment.stored_by_each()) - stored)
-        require_equal("the number of quarters mailed", mail.quarters, sum(n.size for n in self._networks) * QUARTERS)
-        totals: Counter[str] = Counter()
+        series_wh: Counter[str] = Counter()
         for network in self._networks:
             require_closed_through(self._ledger, network.area, day)
-            totals.update(self._checked_series(network, day, generated[network.area]))
-        gaps = Counter(supplier for network in self._networks for supplier in network.suppliers[::POINTS_PER_GAP])
-        for supplier in totals.keys() | mail.wh.keys():
-            # An estimate has fractions of a Wh, and each point's day is sent rounded.
-            if 2 * abs(mail.wh[supplier] - totals[supplier]) > gaps[supplier]:
-                raise WrongResultError(f"{supplier} was mailed {mail.wh[supplier]} Wh, and not {totals[supplier]}")
+            series_wh.update(checked_series(self._ledger, network, day, generated[network.area], _VIEWS))
+        mail.require_all(self._networks, series_wh, sum(self._deployment.stored_by_each()) - stored)
         return Served(seconds, used, mail, self._areas_by_worker(day))
 
     def verify(self, what: str) -> Finding:
@@ -220,9 +202,9 @@ class Company:
         self._deployment.wait_for_all()
         return time.perf_counter() - started
 
-    def _round(self, day: date, hour: float) -> float:
+    def _round(self, day: date, wall_clock: time_of_day) -> float:
         """Set the clock, and return the seconds until every worker has done what is then due."""
-        self._clock.set(start_of(day) + timedelta(hours=hour))
+        self._clock.set(instant_at(day, wall_clock))
         started, done = time.perf_counter(), f"{ROUND_DONE}{self._clock.ahead_seconds}\n".encode()
         self._deployment.wait_until(lambda: all(done in worker.lines for worker in self._workers), _PAUSE_SECONDS)
         return time.perf_counter() - started
@@ -239,18 +221,6 @@ class Company:
         started = time.perf_counter()
         self._deployment.wait_until(has_all_left, 4 * _PAUSE_SECONDS)
         return time.perf_counter() - started
-
-    def _checked_series(self, network: Network, day: date, expected: Sums) -> dict[str, object]:
-        """Return each supplier's watt-hours. Both views are the generator's, but for the estimates in the gaps."""
-        current, settled = (
-            quarters_of(area_series(self._ledger, network.area, *period_of(day), view).model_dump())
-            for view in ("current", "settled")
-        )
-        for supplier in set(network.suppliers[::POINTS_PER_GAP]):
-            expected[supplier][GAP] = current[supplier][GAP]
-        require_quarters(f"the current series of {network.area}", current, expected)
-        require_quarters(f"the settled series of {network.area}", settled, expected)
-        return {supplier: sum(figures) for supplier, figures in expected.items()}
 
     def _areas_by_worker(self, day: date) -> list[int]:
         """Return for how many areas each worker reported a day's point values. No area's were reported by two."""

@@ -3,10 +3,8 @@
 import json
 import re
 from base64 import b64decode
-from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, datetime
-from decimal import Decimal
 from email import message_from_bytes
 from email.message import Message
 
@@ -15,23 +13,18 @@ from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.hazmat.primitives.serialization import Encoding, pkcs7
 
-from benchmarks.speed.load import COLLECTOR, LOSS_BRP, LOSS_SUPPLIER, OPERATOR, brp_of
+from benchmarks.speed.day_checks import Received
+from benchmarks.speed.load import COLLECTOR, LOSS_BRP, LOSS_SUPPLIER, OPERATOR, SETTLEMENT_BODY, brp_of
 from benchmarks.speed.rig import require_equal
 from benchmarks.speed.smtp_servers import SmtpServer
 
-SETTLEMENT_BODY = "80003"
-_QUANTITY = re.compile(rb"QTY\+136:([^']+)")
-
 
 @dataclass
-class Arrived:
-    """What some mails held. The energy and the quarters are those of points' values."""
+class Arrived(Received):
+    """Some mails, and what they held."""
 
     mails: int = 0
     bytes: int = 0
-    aperaks: int = 0
-    quarters: int = 0
-    wh: Counter[str] = field(default_factory=Counter)
 
 
 class Recipients:
@@ -67,12 +60,7 @@ class Recipients:
             require_equal(f"the opening of a mail to {party}", interchange[:3], b"UNA")
             arrived.mails += 1
             arrived.bytes += len(mail)
-            arrived.aperaks += b"UNH+1+APERAK" in interchange[:1000]
-            if b"BGM+E66" in interchange[:1000]:
-                figures = Counter(_QUANTITY.findall(interchange))
-                require_equal("the number of gaps that were mailed", figures[b"NULL"], 0)
-                arrived.wh[party] += sum(Decimal(kwh.decode()) * times for kwh, times in figures.items()) * 1000
-                arrived.quarters += figures.total()
+            arrived.add(party, interchange)
         return arrived
 
 

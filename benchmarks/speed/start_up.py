@@ -1,7 +1,7 @@
 """`kvart token list` against a process that only imports SQLAlchemy, Typer and Pydantic.
 
 The two take turns, and each is timed by the wall clock from start to exit. A round compares the least of five turns.
-Bytecode is compiled first, as `make install` leaves it.
+Bytecode is compiled first, as `make install` leaves it. Peak memory is that of one more run, which is not timed.
 """
 
 import compileall
@@ -18,6 +18,12 @@ from kvart.wiring import open_ledger
 
 IMPORTS = (sys.executable, "-c", "import sqlalchemy, typer, pydantic")
 TOKEN_LIST = (str(Path(sys.executable).with_name("kvart")), "token", "list")
+# On Linux a child's peak starts from its parent's, so a small process stands between the benchmark and the command.
+_REPORTING_PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1024 if sys.platform == "linux" else 1) / 10**6)
+"""
 
 
 def measure(rig: Rig) -> Iterator[Finding]:
@@ -27,9 +33,11 @@ def measure(rig: Rig) -> Iterator[Finding]:
             with open_ledger(url) as ledger:
                 token_id = create_token(ledger).split("_")[1]
             rounds = [_round(url, token_id, rig.sized(5, 1)) for _ in range(rig.sized(7, 1))]
+            peak = float(_run((sys.executable, "-c", _REPORTING_PEAK, *TOKEN_LIST), url))
         own, bare = zip(*rounds, strict=True)
         note = f"{milliseconds(own)} against {milliseconds(bare)}"
         yield Finding(f"`kvart token list` against three imports, {kind}", ratios(own, bare), at_most=1.5, note=note)
+        yield Finding(f"`kvart token list`, peak memory, {kind}", [peak], "MB", at_most=500)
 
 
 def _round(url: str, token_id: str, turns: int) -> tuple[float, float]:

@@ -8,13 +8,10 @@ from benchmarks.speed.rig import Finding
 _TARGET = 12
 
 
-def tenfold(what: str, small: Sequence[float], large: Sequence[float], *, growth: float = 10) -> Finding:
-    """Set each large run against the small ones' mean, since a large run also averages fast and slow spells.
-
-    A growth of other than ten times is scaled to match.
-    """
+def tenfold(what: str, small: Sequence[float], large: Sequence[float]) -> Finding:
+    """Set each large run against the small ones' mean, since a large run also averages fast and slow spells."""
     note = f"{median(large):.3g} s against {fmean(small):.3g} s"
-    return Finding(what, [each / fmean(small) * 10 / growth for each in large], at_most=_TARGET, note=note)
+    return Finding(what, [each / fmean(small) for each in large], at_most=_TARGET, note=note)
 
 
 def tenfold_by_steps(what: str, small: Sequence[float], large: Sequence[float]) -> Finding:

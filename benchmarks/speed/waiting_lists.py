@@ -2,12 +2,14 @@
 
 Two ledgers have the same few of each kind waiting, and 2,000 or 20,000 of each kind finished. They take turns, by the
 wall clock, and a round compares the least of five turns. Each list must give as many as were made to wait.
+Peak memory is that of a fresh process which reads them all from the larger ledger.
 """
 
 from collections.abc import Callable, Iterator, Sized
 from functools import partial
 from time import perf_counter
 
+from benchmarks.speed.jobs import cost_of
 from benchmarks.speed.old_work import NOW, SUPPLIER, WAITING, OldWork
 from benchmarks.speed.rig import Finding, Rig, ratios, require_equal
 from kvart.billing.case_lists.listing import CaseSelection, newest_cases
@@ -32,6 +34,7 @@ from kvart.operations.today.lost_points import lost_points
 from kvart.operations.today.piles import piles_of
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import THE_OPERATOR, Caller
+from kvart.wiring import open_ledger
 from kvart.worker.surveying import SURVEYS
 
 _PARTY = Caller(SUPPLIER)
@@ -119,7 +122,7 @@ def require_right(ledger: Ledger, work: OldWork) -> None:
 
 def measure(rig: Rig) -> Iterator[Finding]:
     for kind in rig.databases:
-        with rig.ledger(kind) as large, rig.ledger(kind) as small:
+        with rig.database(kind) as url, open_ledger(url) as large, rig.ledger(kind) as small:
             for ledger, finished in zip((large, small), rig.sized((20_000, 2_000), (8, 4)), strict=True):
                 (work := OldWork(finished)).build(ledger)
                 if not ledger.database.is_sqlite:
@@ -134,6 +137,13 @@ def measure(rig: Rig) -> Iterator[Finding]:
                 note = f"{min(above) * 1000:.1f} ms against {min(below) * 1000:.1f}"
                 what = f"With ten times the finished work, {name}, {kind}"
                 yield Finding(what, ratios(above, below), at_most=1.5, note=note)
+            peak = cost_of(rig, _read_all, url).peak_megabytes
+            yield Finding(f"The waiting lists and gauges, peak memory, {kind}", [peak], "MB", at_most=500)
+
+
+def _read_all(ledger: Ledger) -> float:
+    ledger.clock = lambda: NOW
+    return sum(_seconds(read, ledger) for read in readings().values())
 
 
 def _round(read: Callable[[Ledger], object], large: Ledger, small: Ledger, turns: int) -> tuple[float, float]:

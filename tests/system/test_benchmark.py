@@ -96,7 +96,7 @@ def test_closings_are_checked_across_a_change_of_the_clock(rig, first):
 
 
 def test_each_large_run_is_set_against_the_mean_of_the_small_ones():
-    assert tenfold("", [1, 1, 4], [20, 30], growth=20).samples == [5, 7.5]
+    assert tenfold("", [1, 1, 4], [20, 30]).samples == [10, 15]
 
 
 @pytest.mark.parametrize(

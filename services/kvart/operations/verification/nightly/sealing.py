@@ -29,7 +29,7 @@ _WITHHELD = "an erasure was made meanwhile, so the differences are not kept, and
 
 
 @dataclass(slots=True)
-class Verification:
+class Outcome:
     """What a verification has done and found."""
 
     began: datetime
@@ -55,14 +55,14 @@ def run_verification(
     seal: bool = True,
     jobs: int | None = None,
     actor: str = OPERATOR,
-) -> Verification:
+) -> Outcome:
     """Verify everything, or go on from the last seal if there is one. Without `seal`, nothing is written."""
     if seal:
         # The fewer entries that are unlinked, the fewer the seal must list. A read-only database is told of below.
         with suppress(DBAPIError):
             link(ledger)
     with ledger.reading() as stored:
-        run = Verification(ledger.clock(), Extent.of(stored), _last_number(stored))
+        run = Outcome(ledger.clock(), Extent.of(stored), _last_number(stored))
     with TemporaryFile(prefix="kvart-verify-") as file:
         new_slices = NewSlices(file)
         if since_last:
@@ -83,7 +83,7 @@ def run_verification(
     return run
 
 
-def _go_on(ledger: Ledger, run: Verification, noted_heads: Sequence[ChainHead], new_slices: NewSlices) -> None:
+def _go_on(ledger: Ledger, run: Outcome, noted_heads: Sequence[ChainHead], new_slices: NewSlices) -> None:
     with ledger.reading() as stored:
         checkpoint = Checkpoint(stored)
         run.extent, run.follows = Extent.of(stored), _last_number(stored)
@@ -93,7 +93,7 @@ def _go_on(ledger: Ledger, run: Verification, noted_heads: Sequence[ChainHead], 
 
 
 def _start_over(
-    ledger: Ledger, run: Verification, noted_heads: Sequence[ChainHead], new_slices: NewSlices | None, jobs: int | None
+    ledger: Ledger, run: Outcome, noted_heads: Sequence[ChainHead], new_slices: NewSlices | None, jobs: int | None
 ) -> None:
     def slice_all(stored: Connection, rebuilt: Connection, digests: BlockDigests) -> None:
         run.extent = Extent.of(stored)
@@ -104,7 +104,7 @@ def _start_over(
     run.differences = verify(ledger, noted_heads, jobs=jobs, if_right=slice_all)
 
 
-def _note(transaction: Transaction, run: Verification, new_slices: NewSlices) -> str | None:
+def _note(transaction: Transaction, run: Outcome, new_slices: NewSlices) -> str | None:
     """Note a run, and seal it if it has passed. Return what stands against that, if anything does."""
     connection, extent = transaction.connection, run.extent
     # An erasure removes the checkpoint under this lock, and what it has erased must come back neither in a new one
@@ -144,7 +144,7 @@ def _note(transaction: Transaction, run: Verification, new_slices: NewSlices) ->
     return None
 
 
-def _all_checked_since(connection: Connection, run: Verification) -> datetime:
+def _all_checked_since(connection: Connection, run: Outcome) -> datetime:
     """Return when the latest runs began that together have covered everything, counting one that has just passed."""
     began = run.began
     for earlier in [] if run.is_whole else latest_runs(connection, TURNS - 1, only_passed=True):

@@ -2,6 +2,7 @@
 
 import pytest
 
+from kvart.operations.verification import summing
 from kvart.operations.verification.nightly.runs import latest_runs
 from kvart.operations.verification.nightly.sealing import run_verification
 from tests.support.messages import P2, Clerk, area, point, values
@@ -41,3 +42,32 @@ def test_a_garbled_row_is_a_difference_and_no_crash(tmp_path, garbling, since_la
         assert run_verification(ledger, since_last=since_last).differences
         with ledger.reading() as connection:
             assert not latest_runs(connection)[0].has_passed
+
+
+@pytest.mark.parametrize(
+    "garbling",
+    [
+        "UPDATE series_days SET day = 2900000 WHERE view = 'current'",
+        "UPDATE series_days SET day = -700000 WHERE view = 'current'",
+    ],
+)
+def test_the_months_up_to_a_garbled_day_are_not_summed(tmp_path, monkeypatch, garbling):
+    summed, check_period = [], summing.check_period
+
+    def noting(*arguments):
+        summed.append(arguments)
+        assert len(summed) <= 2
+        return check_period(*arguments)
+
+    monkeypatch.setattr(summing, "check_period", noting)
+    with Service(f"sqlite:///{tmp_path}/kvart.db") as service:
+        clerk = Clerk(service.client)
+        clerk.send(areas=[area()], points=[point()], values=[values(5)])
+        clerk.close()
+        with service.ledger.database.writing() as connection:
+            connection.exec_driver_sql(garbling)
+            connection.commit()
+
+        found = "\n".join(service.verify())
+
+    assert "2026-08: the current series consumption S1 S1B is not the sum of its points" in found

@@ -8,7 +8,8 @@ from typing import Any
 from sqlalchemy import Column, ColumnElement, Connection, Select, Table, func, or_, select, tuple_
 
 from kvart.domain.calendar import instant_from_microseconds
-from kvart.store.tables import journal
+from kvart.domain.integers import Day
+from kvart.store.tables import journal, series_days
 
 ROWS_AT_ONCE = 2000
 _SQLITE_TYPES = {int: "integer", str: "text", bytes: "blob"}
@@ -26,6 +27,10 @@ def first_entry_at(connection: Connection) -> datetime | None:
 
 def archived_bytes(connection: Connection) -> int:
     return connection.scalar(select(func.sum(func.length(journal.c.archive)))) or 0
+
+
+def days_with_series(connection: Connection, area: str) -> list[Day]:
+    return list(connection.scalars(select(series_days.c.day).where(series_days.c.area == area).distinct()))
 
 
 def key_at(connection: Connection, table: Table, number: int, *where: ColumnElement[bool]) -> TableKey | None:

@@ -6,22 +6,15 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection
 
-from kvart.domain.calendar import (
-    day_of,
-    day_start,
-    month_of_day,
-    month_period,
-    month_text,
-    quarter_text,
-    split_by_month,
-)
-from kvart.domain.integers import Day, Quarter
+from kvart.domain.calendar import day_of, month_of_day, month_period, month_text, quarter_text
+from kvart.domain.integers import Quarter
 from kvart.domain.structure.areas import Area, closing_positions
 from kvart.domain.structure.placement import MONTHLY
+from kvart.operations.verification import queries
 from kvart.operations.verification.scratch import GARBLED
 from kvart.settlement.series.queries import sums
 from kvart.settlement.series.rebuild import rebuild_views
-from kvart.store import areas, journal
+from kvart.store import areas, blocks, journal
 
 
 def unless_garbled(differences: Iterable[str]) -> Iterator[str]:
@@ -34,13 +27,13 @@ def unless_garbled(differences: Iterable[str]) -> Iterator[str]:
 
 def check_sums(connection: Connection, area: Area, meanwhile: Callable[[], None] | None = None) -> Iterator[str]:
     """Compare the series, which were kept by differences, with plain sums of the points' values."""
-    days = sums.days_with_values(connection, area.id)
-    edges = list(area.closed or ())
-    if days:
-        edges += day_start(Day(days.start)), day_start(Day(days.stop))
-    if edges:
-        for month, _, _ in split_by_month(min(edges), max(edges)):
-            yield from check_period(connection, area, *month_period(month), meanwhile)
+    months = set(map(month_of_day, queries.days_with_series(connection, area.id)))
+    if ends := months | {month_of_day(day_of(quarter)) for quarter in area.closed or ()}:
+        # A month with neither series nor blocks has nothing to compare, and a garbled day can be millennia away.
+        start, stop = month_period(min(ends))[0], month_period(max(ends))[1]
+        months.update(map(month_of_day, blocks.stored_days(connection, start, stop)))
+    for month in sorted(months):
+        yield from check_period(connection, area, *month_period(month), meanwhile)
 
 
 def check_period(

@@ -189,4 +189,4 @@ def test_a_command_links_what_it_wrote_and_verify_takes_the_printed_head(tmp_pat
     assert head.startswith("1:")
     assert head in verified
     assert "has been rewritten" in kvart(tmp_path, "verify", "--head", head, "--head", "1:" + "0" * 64, status=1).stdout
-    assert "is no head" in kvart(tmp_path, "verify", "--head", "abc", status=1).stderr
+    assert "is no head" in kvart(tmp_path, "verify", "--head", "abc", status=2).stderr

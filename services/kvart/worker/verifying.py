@@ -1,16 +1,15 @@
 """Verifying the ledger each night, in a process of its own that gives way to all other work."""
 
 import os
-import signal
 import subprocess
 import sys
 import threading
-from tempfile import TemporaryDirectory
 
 import structlog
 
 from kvart.logs import configure_logging
 from kvart.operations.verification.nightly import nights
+from kvart.scratch_folders import remove_abandoned
 from kvart.settings import Settings
 from kvart.settlement.ledger.transaction import CLOCK, Ledger
 from kvart.wiring import open_ledger
@@ -32,23 +31,20 @@ def keep_verifying(ledger: Ledger, stop: threading.Event) -> None:
 
 def verify_if_due(ledger: Ledger, stop: threading.Event) -> None:
     """Run tonight's verification, unless another worker has taken it. One that crashes is not tried again tonight."""
+    remove_abandoned()
     if not nights.take_night(ledger):
         return
     url = ledger.database.engine.url.render_as_string(hide_password=False)
-    with (
-        # The scratch copy is large and has customers' names, so it is removed even if the process is killed.
-        TemporaryDirectory(prefix="kvart-verify-") as folder,
-        # Without -P, a script in the working folder could be imported in place of kvart or a library.
-        subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__], env=os.environ | {"KVART_DATABASE_URL": url, "TMPDIR": folder}
-        ) as process,
-    ):
+    # Without -P, a script in the working folder could be imported in place of kvart or a library.
+    command = [sys.executable, "-P", "-m", __name__]
+    with subprocess.Popen(command, env=os.environ | {"KVART_DATABASE_URL": url}) as process:
         while process.poll() is None:
             if stop.wait(0.2):
                 process.terminate()
                 nights.give_night_back(ledger)
                 return
     if process.returncode:
+        remove_abandoned()
         log.error("the nightly verification did not come to an end", status=process.returncode)
 
 
@@ -56,8 +52,6 @@ def _verify() -> None:
     # Only this process needs the replay, and with it nearly all of kvart.
     from kvart.operations.verification.nightly.sealing import run_verification
 
-    # So that the scratch copy is removed, should the worker be gone.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     if sys.platform != "win32":
         os.nice(_NICENESS)
     settings = Settings()

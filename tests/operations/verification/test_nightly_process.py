@@ -8,7 +8,8 @@ from kvart.worker import verifying
 from tests.support.service import Service
 
 KILLED = """#!/bin/sh
-echo "a customer's name" > "$TMPDIR/rebuilt.db" && touch "$0.ran"
+mkdir "$TMPDIR/kvart-verify-1.scratch"
+echo "a customer's name" > "$TMPDIR/kvart-verify-1.scratch/rebuilt.db" && touch "$0.ran"
 kill -KILL $$
 """
 

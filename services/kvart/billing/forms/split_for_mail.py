@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
-from tempfile import TemporaryDirectory, TemporaryFile
+from tempfile import TemporaryFile
 from typing import IO, NamedTuple
 from zipfile import ZipFile
 
@@ -18,6 +18,7 @@ from kvart.domain.errors import ConflictError, InvalidError
 from kvart.domain.integers import Month
 from kvart.formats.workbook.layout import Alert, Book
 from kvart.formats.workbook.xlsx import write_book
+from kvart.scratch_folders import scratch_folder
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 ZIP = "application/zip"
@@ -53,8 +54,8 @@ class Form(NamedTuple):
 def pack(form: Form, wanted: WantedForm, largest: int | None = None) -> Download:
     """Write the wanted months of a form, as one workbook or as a zip of several of at most `largest` bytes."""
     months = _chosen(form.months, wanted.months)
-    with TemporaryDirectory(prefix="kvart-form-") as folder:
-        packer = _Packer(form, Wording(wanted.language), Path(folder), largest or LARGEST_BYTES)
+    with scratch_folder("form") as folder:
+        packer = _Packer(form, Wording(wanted.language), folder, largest or LARGEST_BYTES)
         paths = list(packer.by_months(months))
         # The caller closes it.
         file = TemporaryFile()  # noqa: SIM115

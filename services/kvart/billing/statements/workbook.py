@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 from decimal import Decimal
-from pathlib import Path
-from tempfile import TemporaryDirectory, TemporaryFile
+from tempfile import TemporaryFile
 
 from kvart.billing.forms.split_for_mail import XLSX, Download
 from kvart.billing.forms.wording import Language, Wording
@@ -13,6 +12,7 @@ from kvart.billing.statements.views import CounterpartyStatement, Statement, Sta
 from kvart.domain.errors import InvalidError
 from kvart.formats.workbook.layout import Alert, Block, Book, ListSheet, Paragraph, SheetColumn, SheetTable, Value
 from kvart.formats.workbook.xlsx import write_book
+from kvart.scratch_folders import scratch_folder
 
 _MOST_ROWS = 1_000_000
 
@@ -25,8 +25,8 @@ def statement_workbook(statement: Statement, language: Language = "sv") -> Downl
         "Statement for {month}, {party}", month=statement.month, party=_named(statement.party, statement.party_name)
     )
     book = Book(reference, [], [sheets.balances(), sheets.events(), sheets.open_invoices(), sheets.accruals()])
-    with TemporaryDirectory(prefix="kvart-statement-") as folder:
-        path = Path(folder) / "statement.xlsx"
+    with scratch_folder("statement") as folder:
+        path = folder / "statement.xlsx"
         if write_book(book, path, "&P / &N", range(_MOST_ROWS)) > _MOST_ROWS:
             raise InvalidError(f"a workbook takes at most {_MOST_ROWS:,} rows: ask for JSON")
         # The caller closes it.

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from decimal import Decimal
 from itertools import pairwise
-from pathlib import Path
-from tempfile import TemporaryDirectory, TemporaryFile
+from tempfile import TemporaryFile
 from typing import NamedTuple
 
 from kvart.billing.cases import CaseSummary
@@ -18,6 +17,7 @@ from kvart.domain.integers import counting
 from kvart.formats.csv_writing import Cell, csv_lines
 from kvart.formats.workbook.layout import Book, ListSheet, SheetColumn, SheetTable, Style, Value
 from kvart.formats.workbook.xlsx import write_book
+from kvart.scratch_folders import scratch_folder
 from kvart.settlement.corrections.views import Correction
 from kvart.settlement.series.area_views import AreaSeries, AreaShares
 from kvart.settlement.series.point_views import PointValues
@@ -108,8 +108,8 @@ def as_workbook(export: Export) -> Download:
     ]
     rows = ([_value(cell, style) for cell, style in zip(row, styles, strict=True)] for row in export.rows)
     book = Book(f"kvart {export.subject}".strip(), [], [ListSheet(export.sheet, [], SheetTable(columns, rows))])
-    with TemporaryDirectory(prefix="kvart-export-") as folder:
-        path = Path(folder) / "export.xlsx"
+    with scratch_folder("export") as folder:
+        path = folder / "export.xlsx"
         if write_book(book, path, "&P / &N", range(MOST_WORKBOOK_ROWS)) > MOST_WORKBOOK_ROWS:
             raise too_long
         # The caller closes it.

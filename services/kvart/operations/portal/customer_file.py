@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
 from itertools import chain
-from pathlib import Path
-from tempfile import TemporaryDirectory, TemporaryFile
+from tempfile import TemporaryFile
 
 from kvart.billing.forms.split_for_mail import XLSX, Download
 from kvart.domain.calendar import instant_of
@@ -18,6 +17,7 @@ from kvart.operations.exports.tables import MOST_WORKBOOK_ROWS
 from kvart.operations.portal.own_values import OwnPoint, own_points
 from kvart.operations.portal.rules.figures import Per, periods_of
 from kvart.operations.portal.views import FileRequest
+from kvart.scratch_folders import scratch_folder
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import Caller
 from kvart.translations.translator import NC_, Translator
@@ -77,8 +77,8 @@ def as_workbook(ledger: Ledger, request: FileRequest, *, caller: Caller) -> Down
         # A sheet's name must be short, plain and unlike the others.
         name = f"{len(sheets) + 1}. {re.sub(r'[^A-Za-z0-9-]', '_', own.point)}"[:31]
         sheets.append(ListSheet(name, [note], SheetTable(_columns(say), _rows(own, request.per, say))))
-    with TemporaryDirectory(prefix="kvart-export-") as folder:
-        path = Path(folder) / "values.xlsx"
+    with scratch_folder("export") as folder:
+        path = folder / "values.xlsx"
         write_book(Book(say("Your meter values"), [], sheets), path, "&P / &N", range(row_count))
         # The caller closes it.
         file = TemporaryFile()  # noqa: SIM115

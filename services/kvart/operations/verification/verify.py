@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from functools import partial
 from itertools import islice
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from sqlalchemy import Connection
 
@@ -18,6 +16,7 @@ from kvart.operations.verification.replaying import Replay, open_copy
 from kvart.operations.verification.second_process import SecondProcess
 from kvart.operations.verification.summing import check_sums, unless_garbled
 from kvart.progress import counted
+from kvart.scratch_folders import scratch_folder
 from kvart.settlement.ledger.hash_chain import ChainHead, check_entries, check_links
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.store import areas, journal
@@ -44,9 +43,9 @@ def verify(
     `if_right` is given the snapshot that was checked, the copy that was rebuilt from it, and its blocks' digests.
     """
     with (
-        TemporaryDirectory(prefix="kvart-verify-") as folder,
+        scratch_folder("verify") as folder,
         ledger.reading() as stored,
-        open_copy(ledger, path := Path(folder, "rebuilt.db")) as copy,
+        open_copy(ledger, path := folder / "rebuilt.db") as copy,
     ):
         count, lend = journal.count(stored), partial(journal.packed_archive, stored)
         is_shared = _is_worth_sharing(stored, count) if jobs is None else jobs > 1
@@ -58,7 +57,7 @@ def verify(
             positions = counted(journal.every_position(stored), "Replaying", "entries", count)
             replay = Replay(copy, stored, positions, second)
             # These fill the time that this process would spend waiting for the second.
-            digests = BlockDigests(Path(folder))
+            digests = BlockDigests(folder)
             digests.take(stored, replay.take_turn)
             wrong_sums = list(unless_garbled(_wrong_sums(stored, replay.take_turn)))
             found += replay.finish()

@@ -3,8 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, islice
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from more_itertools import consecutive_groups
 from sqlalchemy import Connection, select
@@ -20,6 +18,7 @@ from kvart.operations.verification.slices import ONLY_DIGESTED, KeyRange, checke
 from kvart.operations.verification.summing import check_period, unless_garbled
 from kvart.operations.verification.verify import MOST_PER_CHECK
 from kvart.progress import counted
+from kvart.scratch_folders import scratch_folder
 from kvart.settlement.ledger.hash_chain import ChainHead, check_entries, check_links
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.store import areas
@@ -41,7 +40,7 @@ def verify_since(
     ]
     if found:
         return found
-    with TemporaryDirectory(prefix="kvart-verify-") as folder, open_copy(ledger, Path(folder, "rebuilt.db")) as copy:
+    with scratch_folder("verify") as folder, open_copy(ledger, folder / "rebuilt.db") as copy:
         seeding = Seeding(copy, stored, checkpoint)
         try:
             _seed_the_ends(seeding, checkpoint)

@@ -11,13 +11,17 @@ from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.exc import ArgumentError, IntegrityError, OperationalError
 
 from kvart.domain.errors import ConflictError, InvalidError
-from kvart.store.engine import partitions, pg_arrays, pg_copy
+from kvart.store.engine import partitions, pg_arrays, pg_copy, pg_plans
+from kvart.store.engine.connecting import connected, ping
 from kvart.store.engine.pg_watch import PostgresWatch, new_session_name
 from kvart.store.engine.sqlite_watch import BUSY_SECONDS, SqliteWatch
 
-_POOL = {"pool_size": 8, "max_overflow": 40, "pool_timeout": 600}
+# The connection that was used last has the pages and the plans.
+_POOL = {"pool_size": 8, "max_overflow": 40, "pool_timeout": 600, "pool_use_lifo": True}
 # Writers share this lock on PostgreSQL, and a migration holds it alone.
 _SCHEMA_LOCK = int.from_bytes(b"kvart")
+# As in psycopg's `IsolationLevel`, which a command on SQLite should not have to load.
+_READ_COMMITTED, _REPEATABLE_READ = 2, 3
 
 
 class Database:
@@ -42,30 +46,18 @@ class Database:
     @contextmanager
     def reading(self) -> Iterator[Connection]:
         """Read from one snapshot, so that figures from several queries agree."""
-        with self.engine.connect() as connection:
-            if self.is_sqlite:
-                connection.exec_driver_sql("BEGIN")
-            else:
-                connection.execution_options(isolation_level="REPEATABLE READ", postgresql_readonly=True)
-            self._check_schema(connection)
+        with connected(self.engine.connect, self._begin_reading) as connection:
             yield connection
-
-    @contextmanager
-    def writing(self) -> Iterator[Connection]:
-        """Write, seeing what others have committed. It rolls back unless the caller commits."""
-        with self.watch.writing() as connection:
-            if self.schema and not self.is_sqlite:
-                connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock_shared({_SCHEMA_LOCK})")
-            self._check_schema(connection)
-            yield connection
-
-    @contextmanager
-    def writing_alone(self) -> Iterator[Connection]:
-        """Write whatever the schema, once the writes in hand have ended. New ones wait."""
-        with self.watch.writing() as connection:
             if not self.is_sqlite:
-                connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_SCHEMA_LOCK})")
-            yield connection
+                _end_reading(connection)
+
+    def writing(self) -> AbstractContextManager[Connection]:
+        """Write, seeing what others have committed. It rolls back unless the caller commits."""
+        return connected(self.watch.writing, self._begin_writing)
+
+    def writing_alone(self) -> AbstractContextManager[Connection]:
+        """Write whatever the schema, once the writes in hand have ended. New ones wait."""
+        return connected(self.watch.writing, self._begin_writing_alone)
 
     def turn(self, job: str) -> AbstractContextManager[bool]:
         """Keep all others from a job, without holding up any write. False means that another has it: ask again.
@@ -81,9 +73,28 @@ class Database:
         """
         return self.watch.turn(part, wait=wait) if isinstance(self.watch, PostgresWatch) else nullcontext(True)
 
+    def _begin_reading(self, connection: Connection) -> None:
+        if self.is_sqlite:
+            connection.exec_driver_sql("BEGIN")
+        else:
+            _read_one_snapshot(connection.connection.dbapi_connection)
+        self._check_schema(connection)
+
+    def _begin_writing(self, connection: Connection) -> None:
+        if self.schema and not self.is_sqlite:
+            connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock_shared({_SCHEMA_LOCK})")
+        self._check_schema(connection)
+
+    def _begin_writing_alone(self, connection: Connection) -> None:
+        if not self.is_sqlite:
+            connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_SCHEMA_LOCK})")
+
     def _check_schema(self, connection: Connection) -> None:
         if self.schema is None:
+            ping(connection)
             return
+        # Nothing follows the check unless it passes.
+        connection.execution_options(**{pg_plans.KEEPS_PLANS: True})
         lost = "NULL" if self.is_sqlite else f"({partitions.FIRST_LOST})"
         found, partition = connection.exec_driver_sql(f"SELECT max(version_num), {lost} FROM alembic_version").one()
         if found != self.schema:
@@ -142,10 +153,8 @@ def _set_up_sqlite(connection: sqlite3.Connection, _: object) -> None:
 
 
 def _postgresql_arguments(url: URL) -> dict[str, object]:
-    # A prepared statement would keep the plan that it got while its table was empty.
-    arguments: dict[str, object] = {"prepare_threshold": None}
     # `arrays` sends text as UTF-8, and the server would take it to be in the database's own encoding.
-    arguments["client_encoding"] = "utf8"
+    arguments: dict[str, object] = {"client_encoding": "utf8", "prepare_threshold": None}
     if "connect_timeout" not in url.query:
         arguments["connect_timeout"] = 10
     arguments["application_name"] = new_session_name(url.query.get("application_name"))
@@ -153,33 +162,39 @@ def _postgresql_arguments(url: URL) -> dict[str, object]:
 
 
 def _postgresql_engine(url: URL, arguments: dict[str, object]) -> Engine:
-    engine = create_engine(
-        url,
-        connect_args=arguments,
-        isolation_level="READ COMMITTED",
-        pool_pre_ping=True,
-        hide_parameters=True,
-        **_POOL,
-    )
+    engine = create_engine(url, connect_args=arguments, isolation_level="READ COMMITTED", hide_parameters=True, **_POOL)
     event.listen(engine, "connect", _set_up_postgresql)
-    event.listen(engine, "checkout", _leave_access_mode_to_server)
+    event.listen(engine, "checkout", _read_committed)
     # A restore replaces the tables. The write that then finds no partition is tried again, and must look afresh.
     event.listen(engine, "handle_error", _forget_partitions)
     event.listen(engine, "do_execute", _choose_result_format)
     event.listen(engine, "do_execute", pg_copy.send)
+    event.listen(engine, "do_execute", pg_plans.execute)
     return engine
 
 
 def _set_up_postgresql(connection: Any, _: object) -> None:
     pg_arrays.teach(connection)
+    connection.prepared_max = pg_plans.MOST_PREPARED
     # Thousands of probes of an index look costly enough to be compiled, which takes longer than they do.
     connection.execute("SET jit = off")
     connection.commit()
 
 
-def _leave_access_mode_to_server(connection: Any, *_: object) -> None:
-    """After a read, SQLAlchemy leaves it at READ WRITE, which would override `default_transaction_read_only`."""
-    connection.read_only = None
+def _read_committed(driver: Any, *_: object) -> None:
+    """Undo `_read_one_snapshot`. To ask for READ WRITE would override `default_transaction_read_only`."""
+    driver.isolation_level, driver.read_only = _READ_COMMITTED, None
+
+
+def _read_one_snapshot(driver: Any) -> None:
+    driver.isolation_level, driver.read_only = _REPEATABLE_READ, True
+
+
+def _end_reading(connection: Connection) -> None:
+    """Commit, since the driver forgets its prepared statements at a rollback. If that fails, the rollback says why."""
+    if not connection.invalidated:
+        with suppress(connection.dialect.loaded_dbapi.Error):
+            connection.connection.commit()
 
 
 def _choose_result_format(cursor: Any, _statement: str, _parameters: object, context: Any) -> None:

@@ -14,6 +14,7 @@ from kvart.domain.calendar import NORMAL_TIME, date_of, day_of, day_start, insta
 from kvart.domain.errors import ConflictError, NotFoundError
 from kvart.domain.integers import Quarter
 from kvart.logs import LateLogger
+from kvart.store.engine.connecting import connected
 
 LIST = "partitions"
 # The name of a listed partition that has been detached or dropped. It takes no lock on any of them.
@@ -93,9 +94,10 @@ def provide(connection: Connection, table: str, keys: Iterable[int], *, is_alone
         elif (table, year) not in provided:
             if (name := _name(connection, table, year)) is None:
                 # In a transaction of its own, so that other writers of the year need not wait for this one to end.
-                with connection.engine.begin() as aside:
+                with connected(connection.engine.connect) as aside:
                     aside.exec_driver_sql(f"SET LOCAL lock_timeout = '{_ATTACH_WAIT_SECONDS}s'")
                     name = _make(aside, table, year)
+                    aside.commit()
             # A transaction learns of a change to the catalogue when it takes a new lock.
             connection.exec_driver_sql(f"LOCK TABLE {name} IN ROW EXCLUSIVE MODE")
             provided.add((table, year))

@@ -17,6 +17,7 @@ from sqlalchemy import Connection, Engine, event, func, select, text
 from sqlalchemy.exc import InterfaceError, OperationalError
 
 from kvart.logs import LateLogger
+from kvart.store.engine.connecting import connected
 from kvart.store.engine.lock_waits import Watch, Write
 
 _OWN_NAME = re.compile(r"kvart [0-9a-f]{8} .*")
@@ -71,7 +72,7 @@ class PostgresWatch(Watch):
 
         Call it before any other thread uses the database.
         """
-        with self._engine.connect() as connection:
+        with connected(self._engine.connect) as connection:
             program, token, rest = connection.exec_driver_sql("SHOW application_name").scalar_one().split(" ", 2)
 
         def rename(_dialect: object, _record: object, _arguments: object, options: dict[str, Any]) -> None:
@@ -85,7 +86,7 @@ class PostgresWatch(Watch):
 
     def sees_sign(self, name: str) -> bool:
         """Tell whether any process shows a sign."""
-        with self._engine.connect() as connection:
+        with connected(self._engine.connect) as connection:
             return bool(connection.scalar(_ANY_WITH_SIGN, {"pattern": f"kvart ________ [{name}] %"}))
 
     @contextmanager

@@ -5,7 +5,7 @@ The first records are made by messages and steps. The finished work is copies, w
 
 import json
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from decimal import Decimal
 
 from sqlalchemy import Connection
@@ -19,6 +19,7 @@ from kvart.billing.invoices import queries as invoices
 from kvart.billing.kept_amounts.keeping import keep_amounts
 from kvart.billing.record_events import decide
 from kvart.domain.calendar import microseconds_of, quarter_of
+from kvart.domain.facts.delivery import Delivery
 from kvart.market.ediel.queries import dispatches, outbound
 from kvart.market.permissions import queries as permissions
 from kvart.market.permissions.rules.permissions import Permission, Step
@@ -30,18 +31,25 @@ from kvart.market.switching.rules.switches import RequestSource, Switch, SwitchH
 from kvart.operations.proposals import queries as proposals
 from kvart.settlement.closing import close_days
 from kvart.settlement.corrections.queries import cases, records
+from kvart.settlement.intake.pipeline import ingest
 from kvart.settlement.ledger import outbox
 from kvart.settlement.ledger.hash_chain import link
 from kvart.settlement.ledger.transaction import Ledger, Transaction
+from kvart.store import journal
 from kvart.store.engine import bulk
 from kvart.store.tables import proposals as proposals_table
+from kvart.store.tables import rejections
 
 NOW = start_of(FIRST_DAY + timedelta(days=13))
 SUPPLIER = "70100"
 # How many wait of each kind.
 WAITING = 3
+# More messages than are looked up without further ado.
+CROWD = 1100
 
 _LONG_AGO = NOW - timedelta(days=60)
+# Before any message that bears on a deadline of today.
+_LAST_YEAR = NOW - timedelta(days=365)
 # Far past the journal's own.
 _POSITION = 10**9
 
@@ -55,6 +63,8 @@ class OldWork:
         self.stock = Stock(2 + 3 * WAITING)
 
     def build(self, ledger: Ledger) -> None:
+        ledger.clock = lambda: _LAST_YEAR
+        self._add_dead_letters(ledger)
         ledger.clock = lambda: NOW
         paid, waived, *waiting = self._detect(ledger)
         _send(ledger, paid, "approve", "invoice", "pay")
@@ -67,6 +77,27 @@ class OldWork:
         ledger.write(lambda transaction: self._fill(transaction, paid, waived))
         link(ledger)
         keep_amounts(ledger)
+
+    def add_crowd(self, ledger: Ledger) -> None:
+        """Let many more messages wait for Kafka."""
+        names = [f"crowd{number}" for number in range(CROWD)]
+
+        def add(transaction: Transaction) -> None:
+            sent = self._sent(NOW)._replace(verdict="awaited")
+            outbound.add(transaction.connection, [(sent._replace(id=name), b"{}") for name in names])
+            outbox.add_messages(transaction, outbox.OUTBOUND, [(name, name, False) for name in names])
+
+        ledger.write(add)
+
+    def _add_dead_letters(self, ledger: Ledger) -> None:
+        """The finished ones have been replayed."""
+        ingest(ledger, [Delivery(b"nonsense %d" % number, "old") for number in range(WAITING)])
+        with ledger.database.writing() as connection:
+            [last] = journal.latest_rejections(connection, None, 1)
+            numbers = range(last.number + 1, last.number + 1 + self.finished)
+            replayed = last.origin, last.receipt, 0, last.at, "accepted"
+            bulk.write(connection, rejections, [(last.position, number, *replayed) for number in numbers])
+            connection.commit()
 
     def _detect(self, ledger: Ledger) -> list[str]:
         self.stock.declare(ledger)
@@ -122,9 +153,10 @@ class OldWork:
     def _add_messages(self, transaction: Transaction) -> None:
         """Some wait for a carrier, some have failed, and some are letters that wait for Kafka."""
         connection, made = transaction.connection, microseconds_of(_LONG_AGO)
-        sent = outbound.Sent("", "UTILTS", OPERATOR, SUPPLIER, "old", self.stock.area, None, None, made, 1, "positive")
+        sent = self._sent(_LONG_AGO)
         letter = sent._replace(recipient=THE_CUSTOMER, verdict="not_asked")
-        messages = [(sent, letter)[number % 2]._replace(id=f"OLD{number}") for number in range(self.finished)]
+        old = [each._replace(created=microseconds_of(_LAST_YEAR)) for each in (sent, letter)]
+        messages = [old[number % 2]._replace(id=f"OLD{number}") for number in range(self.finished)]
         names = {state: [f"{state}{number}" for number in range(WAITING)] for state in ("queued", "failed", "letter")}
         for state in ("queued", "failed"):
             messages += [sent._replace(id=name, verdict="awaited") for name in names[state]]
@@ -133,6 +165,10 @@ class OldWork:
         messages += [letter._replace(id=name) for name in names["letter"]]
         outbox.add_messages(transaction, outbox.NOTICES, [(name, name, False) for name in names["letter"]])
         outbound.add(connection, [(message, b"{}") for message in messages])
+
+    def _sent(self, at: datetime) -> outbound.Sent:
+        made = microseconds_of(at)
+        return outbound.Sent("", "UTILTS", OPERATOR, SUPPLIER, "old", self.stock.area, None, None, made, 1, "positive")
 
     def _add_requests(self, connection: Connection) -> None:
         """Of those that wait, the accepted ones are about to take a point from the supplier."""

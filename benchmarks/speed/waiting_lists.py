@@ -2,6 +2,7 @@
 
 Two ledgers have the same few of each kind waiting, and 2,000 or 20,000 of each kind finished. They take turns, by the
 wall clock, and a round compares the least of five turns. Each list must give as many as were made to wait.
+The lists that go another way when over a thousand messages wait are then timed again, with so many.
 Peak memory is that of a fresh process which reads them all from the larger ledger.
 """
 
@@ -32,6 +33,8 @@ from kvart.operations.proposals.views import list_proposals
 from kvart.operations.today.duties import duties_by_area
 from kvart.operations.today.lost_points import lost_points
 from kvart.operations.today.piles import piles_of
+from kvart.settlement.intake.rejections import list_rejections
+from kvart.settlement.intake.retry_rejected import dead_letters
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import THE_OPERATOR, Caller
 from kvart.wiring import open_ledger
@@ -86,6 +89,8 @@ LISTS: dict[str, tuple[Callable[[Ledger], Sized], int]] = {
     "late deadlines": (_late_notices, 1),
     "queued messages": (_queued, 2),
     "failed messages": (lambda ledger: list_outbound(ledger, delivery="failed").items, 1),
+    "dead letters that wait": (lambda ledger: list(dead_letters(ledger, only_waiting=True)), 1),
+    "a page of rejections": (lambda ledger: list_rejections(ledger, limit=WAITING).items, 1),
     "faulty messages": (lambda ledger: list_outbound(ledger, faulty=True).items, 0),
     "letters to hand over": (_letters, 1),
     "requests that wait": (lambda ledger: list_switches(ledger, status="awaiting_contract").items, 1),
@@ -95,6 +100,11 @@ LISTS: dict[str, tuple[Callable[[Ledger], Sized], int]] = {
     "a supplier's start page": (lambda ledger: _piles(ledger, _PARTY, "approval"), 1),
     "the points that a supplier loses": (lambda ledger: lost_points(ledger, SUPPLIER).points, 1),
     "the clock's search for work": (_clock, 3),
+}
+# Each gives `WAITING`.
+CROWDED_LISTS: dict[str, Callable[[Ledger], Sized]] = {
+    "the first of many queued messages": lambda ledger: list_outbound(ledger, delivery="queued", limit=WAITING).items,
+    "late deadlines, with many messages queued": _late_notices,
 }
 
 
@@ -123,27 +133,40 @@ def require_right(ledger: Ledger, work: OldWork) -> None:
 def measure(rig: Rig) -> Iterator[Finding]:
     for kind in rig.databases:
         with rig.database(kind) as url, open_ledger(url) as large, rig.ledger(kind) as small:
-            for ledger, finished in zip((large, small), rig.sized((20_000, 2_000), (8, 4)), strict=True):
-                (work := OldWork(finished)).build(ledger)
-                if not ledger.database.is_sqlite:
-                    # What autovacuum would soon do.
-                    with ledger.database.writing() as connection:
-                        analyze(connection)
-                        connection.commit()
+            works = {large: OldWork(rig.sized(20_000, 8)), small: OldWork(rig.sized(2_000, 4))}
+            for ledger, work in works.items():
+                work.build(ledger)
+                _analyze(ledger)
                 require_right(ledger, work)
-            for name, read in readings().items():
-                rounds = [_round(read, large, small, rig.sized(5, 1)) for _ in range(rig.sized(3, 1))]
-                above, below = zip(*rounds, strict=True)
-                note = f"{min(above) * 1000:.1f} ms against {min(below) * 1000:.1f}"
-                what = f"With ten times the finished work, {name}, {kind}"
-                yield Finding(what, ratios(above, below), at_most=1.5, note=note)
+            yield from (_compared(rig, f"{name}, {kind}", read, large, small) for name, read in readings().items())
+            for ledger, work in works.items():
+                work.add_crowd(ledger)
+                _analyze(ledger)
+                for name, read in CROWDED_LISTS.items():
+                    require_equal(name, len(read(ledger)), WAITING)
+            yield from (_compared(rig, f"{name}, {kind}", read, large, small) for name, read in CROWDED_LISTS.items())
             peak = cost_of(rig, _read_all, url).peak_megabytes
             yield Finding(f"The waiting lists and gauges, peak memory, {kind}", [peak], "MB", at_most=500)
 
 
+def _analyze(ledger: Ledger) -> None:
+    """Do what autovacuum soon would."""
+    if not ledger.database.is_sqlite:
+        with ledger.database.writing() as connection:
+            analyze(connection)
+            connection.commit()
+
+
+def _compared(rig: Rig, what: str, read: Callable[[Ledger], object], large: Ledger, small: Ledger) -> Finding:
+    rounds = [_round(read, large, small, rig.sized(5, 1)) for _ in range(rig.sized(3, 1))]
+    above, below = zip(*rounds, strict=True)
+    note = f"{min(above) * 1000:.1f} ms against {min(below) * 1000:.1f}"
+    return Finding(f"With ten times the finished work, {what}", ratios(above, below), at_most=1.5, note=note)
+
+
 def _read_all(ledger: Ledger) -> float:
     ledger.clock = lambda: NOW
-    return sum(_seconds(read, ledger) for read in readings().values())
+    return sum(_seconds(read, ledger) for read in (readings() | CROWDED_LISTS).values())
 
 
 def _round(read: Callable[[Ledger], object], large: Ledger, small: Ledger, turns: int) -> tuple[float, float]:

@@ -101,10 +101,14 @@ async def _party_body(request: Request) -> bytes:
 
 @router.get("/rejections", responses=documented(403, 422))
 def list_rejections(
-    ledger: TheLedger, _: Operator, limit: Limit = DEFAULT_PAGE, cursor: Cursor = None
+    ledger: TheLedger,
+    _: Operator,
+    waiting: Annotated[bool, Query(description="Only those rejected as a whole, and not replayed since")] = False,
+    limit: Limit = DEFAULT_PAGE,
+    cursor: Cursor = None,
 ) -> Page[rejections.Rejection]:
     """Messages that were rejected or only partly accepted, however they came. The newest is first."""
-    return rejections.list_rejections(ledger, limit=limit, cursor=cursor)
+    return rejections.list_rejections(ledger, only_waiting=waiting, limit=limit, cursor=cursor)
 
 
 @router.get(

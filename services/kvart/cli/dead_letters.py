@@ -33,7 +33,7 @@ def list_all(
     from kvart.settlement.intake.retry_rejected import dead_letters
 
     with open_ledger() as ledger:
-        letters = (letter for letter in dead_letters(ledger) if not (waiting and letter.replayed))
+        letters = dead_letters(ledger, only_waiting=waiting)
         if as_json:
             print_json(letters)
             return
@@ -110,4 +110,4 @@ def retry(
 def _waiting_oldest_first(ledger: "Ledger") -> list[str]:
     from kvart.settlement.intake.retry_rejected import dead_letters
 
-    return [letter.id for letter in dead_letters(ledger) if not letter.replayed][::-1]
+    return [letter.id for letter in dead_letters(ledger, only_waiting=True)][::-1]

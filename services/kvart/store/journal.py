@@ -5,9 +5,22 @@ import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
-from sqlalchemy import BigInteger, Connection, Subquery, cast, func, insert, null, select, tuple_, update
+from sqlalchemy import (
+    BigInteger,
+    ColumnElement,
+    Connection,
+    Subquery,
+    cast,
+    func,
+    insert,
+    literal_column,
+    null,
+    select,
+    tuple_,
+    update,
+)
 
 from kvart.domain.calendar import instant_from_microseconds, microseconds_of
 from kvart.domain.integers import Position
@@ -52,6 +65,18 @@ class JournalEntry:
         """The version of the rules by which the change was worked out."""
         version: int = self.arguments.get(RULES, FIRST_RULES)
         return version
+
+
+class StoredRejection(NamedTuple):
+    """A message that was refused, in whole or in part. Times are in microseconds."""
+
+    position: Position
+    number: int
+    at: int
+    origin: str
+    receipt: str
+    replayed_at: int | None
+    replayed_status: str | None
 
 
 def append(
@@ -193,15 +218,25 @@ def add_documents(
     bulk.write(connection, documents, [(*key, digest, position, number) for key, digest, number in sorted(accepted)])
 
 
-def add_rejections(connection: Connection, position: Position, rejected: Sequence[tuple[int, str, str]]) -> None:
-    """Note each rejected message's number, origin and receipt."""
-    bulk.write(connection, rejections, [(position, *each) for each in rejected])
+def add_rejections(connection: Connection, position: Position, rejected: Sequence[tuple[int, str, str, bool]]) -> None:
+    """Note each faulty message's number, origin and receipt, and whether it was rejected as a whole."""
+    rows = [(position, *faulty, int(is_whole), None, None) for *faulty, is_whole in rejected]
+    bulk.write(connection, rejections, rows)
+
+
+def note_replayed(connection: Connection, place: Place, at: datetime, status: str) -> None:
+    """Note that a rejected message has been taken in after all."""
+    replayed = {"waits": 0, "replayed_at": microseconds_of(at), "replayed_status": status}
+    connection.execute(update(rejections).where(*_is_rejection_at(place)).values(replayed))
 
 
 def rejection_receipt(connection: Connection, place: Place) -> str | None:
-    own = rejections.c.position == place[0], rejections.c.number == place[1]
-    receipt: str | None = connection.scalar(select(rejections.c.receipt).where(*own))
+    receipt: str | None = connection.scalar(select(rejections.c.receipt).where(*_is_rejection_at(place)))
     return receipt
+
+
+def _is_rejection_at(place: Place) -> list[ColumnElement[bool]]:
+    return [rejections.c.position == place[0], rejections.c.number == place[1]]
 
 
 def faulty_receipts(connection: Connection, keys: Collection[DocumentKey]) -> dict[DocumentKey, str]:
@@ -220,20 +255,18 @@ def faulty_receipts(connection: Connection, keys: Collection[DocumentKey]) -> di
 
 
 def latest_rejections(
-    connection: Connection, before: Place | None, limit: int
-) -> list[tuple[Place, datetime, str, str]]:
-    """Return place, time, origin and receipt, the newest first."""
+    connection: Connection, before: Place | None, limit: int, *, only_waiting: bool = False
+) -> list[StoredRejection]:
+    """Return the faulty messages before a place, the newest first."""
     place = rejections.c.position, rejections.c.number
-    query = (
-        select(*place, journal.c.at, rejections.c.origin, rejections.c.receipt)
-        .join_from(rejections, journal, journal.c.position == rejections.c.position)
-        .where(*([tuple_(*place) < before] if before else []))
-        .order_by(*(column.desc() for column in place))
-    )
-    return [
-        ((position, number), instant_from_microseconds(at), origin, receipt)
-        for position, number, at, origin, receipt in connection.execute(query.limit(limit))
-    ]
+    at = select(journal.c.at).where(journal.c.position == rejections.c.position).scalar_subquery()
+    query = select(*place, at, *rejections.c["origin", "receipt", "replayed_at", "replayed_status"])
+    if before:
+        query = query.where(tuple_(*place) < before)
+    if only_waiting:
+        query = query.where(rejections.c.waits == literal_column("1"))
+    rows = connection.execute(query.order_by(*(column.desc() for column in place)).limit(limit))
+    return [StoredRejection(*row) for row in rows]
 
 
 def among(connection: Connection, query: bulk.S, keys: Collection[DocumentKey | tuple[str, str]]) -> bulk.S:

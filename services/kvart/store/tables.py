@@ -78,7 +78,20 @@ retractions = _keyed(
 )
 # The entries whose values or readings for a point have lost to newer ones, and are in no other table.
 outranked = _keyed("outranked", {"point": Name, "stop": Integer, "start": Integer, "position": BigInteger})
-rejections = _keyed("rejections", {"position": BigInteger, "number": Integer}, origin=Text, receipt=Text)
+# `waits` is 1 from when a message is rejected as a whole until a replay takes it in.
+rejections = Table(
+    "rejections",
+    metadata,
+    Column("position", BigInteger, primary_key=True, autoincrement=False),
+    Column("number", Integer, primary_key=True, autoincrement=False),
+    Column("origin", Text, nullable=False),
+    Column("receipt", Text, nullable=False),
+    Column("waits", Integer, nullable=False),
+    Column("replayed_at", BigInteger),
+    Column("replayed_status", Name),
+    _partial_index("rejections_waiting", "position", "number", where="waits = 1"),
+    sqlite_with_rowid=False,
+)
 # The journal entry at `position` has the message itself, and what was found in it.
 held_messages = _keyed("held_messages", {"position": BigInteger}, status=Name, fingerprint=Name, at=BigInteger)
 Index(None, held_messages.c.status, held_messages.c.position)
@@ -370,6 +383,7 @@ outbound = Table(
     Column("delayed_to", BigInteger, index=True),
     Index(None, "recipient", "number"),
     Index(None, "area", "number"),
+    Index("outbound_by_area_and_time", "area", "created"),
     Index(None, "verdict", "number"),
     _partial_index("outbound_faulty", "number", "created", where=IS_FAULTY),
     _partial_index("outbound_by_delivery", "delivery", where="delivery IS NOT NULL"),

@@ -38,6 +38,7 @@ def test_a_table_is_mended_by_an_option_keeps_its_others_and_is_replayed_once(se
     assert retry_letter(service.ledger, letter, {}).status == "rejected"
     assert retry_letter(service.ledger, letter, {"point": P1}, dry_run=True).status == "accepted"
     assert [(each.id, each.replayed) for each in dead_letters(service.ledger)] == [(letter, None)]
+    assert [each["id"] for each in clerk.get("rejections", waiting=True)["items"]] == [letter]
     assert first_values(service) == [None] * 6
 
     assert retry_letter(service.ledger, letter, {"point": P1}).status == "accepted"
@@ -46,6 +47,7 @@ def test_a_table_is_mended_by_an_option_keeps_its_others_and_is_replayed_once(se
     assert first_values(service) == [None] * 4 + ["1.5", "2"]
     [listed] = clerk.get("rejections")["items"]
     assert listed["replayed"] == {"at": "2026-10-20T12:00:00Z", "status": "accepted"}
+    assert clerk.get("rejections", waiting=True)["items"] == []
     for spelling in (letter, f"0{letter}"):
         with pytest.raises(ConflictError, match="already replayed"):
             retry_letter(service.ledger, spelling, {"point": "another"})
@@ -56,6 +58,7 @@ def test_a_partly_accepted_message_is_no_dead_letter(on_sqlite):
     [partly] = Clerk(on_sqlite.client).get("rejections")["items"]
 
     assert list(dead_letters(on_sqlite.ledger)) == []
+    assert Clerk(on_sqlite.client).get("rejections", waiting=True)["items"] == []
     with pytest.raises(ConflictError, match="partly accepted"):
         retry_letter(on_sqlite.ledger, partly["id"], {})
     with pytest.raises(NotFoundError):
@@ -88,5 +91,6 @@ def test_a_clerk_saves_a_letter_mends_it_and_sees_what_still_waits(on_sqlite, tm
     assert first_values(on_sqlite)[0] == "3"
     _, mended, waiting = run(url, "dead-letters", "list").stdout.splitlines()
     assert (mended.split()[0], "accepted" in mended, waiting.split()[0]) == (letter, True, hopeless)
+    assert json.loads(run(url, "dead-letters", "list", "--waiting", "--json").stdout)["id"] == hopeless
     again = json.loads(run(url, "dead-letters", "replay", "--all", "--json", status=1).stdout)
     assert (again["dead_letter"], again["status"]) == (hopeless, "rejected")

@@ -86,7 +86,7 @@ def to_customers(connection: Connection, since: int | None, limit: int) -> list[
     recipient = outbound.c.recipient.concat("") if since is None else outbound.c.recipient
     query = select(outbound.c.id).where(recipient == THE_CUSTOMER, outbound.c.delivery.is_(None))
     if since is None:
-        untaken = dispatches.c.state.in_(("backlog", "failed", "unknown")), dispatches.c.carrier != NO_CARRIER
+        untaken = dispatches.c.state.in_(("backlog", "failed", "unknown")), dispatches.c.carrier > NO_CARRIER
         waiting = select(dispatches.c.message).where(*untaken)
         query = query.where(outbound.c.id.in_(waiting.union(select(outbox.c.message).where(outbox.c.message > A_COPY))))
     else:

@@ -19,7 +19,6 @@ from kvart.operations.today import queries
 from kvart.settlement.corrections.queries import records
 from kvart.settlement.corrections.rules.half_years import SWEDISH_TIME, run_month
 from kvart.settlement.corrections.rules.records import DETECTED, STATUSES, Record
-from kvart.settlement.intake.rejections import successful_retries
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import Caller
 
@@ -72,9 +71,7 @@ def piles_of(ledger: Ledger, caller: Caller) -> list[Pile]:
 
 def _of_the_company(connection: Connection, now: datetime) -> Iterator[Pile]:
     limit, today = MOST_COUNTED + 1, _today(now)
-    retried = successful_retries(connection, since=now - RECENT)
-    rejected = queries.rejections_since(connection, now - RECENT, limit + len(retried))
-    yield _counted("rejected", sum(each not in retried for each in rejected))
+    yield _counted("rejected", queries.count_unreplayed(connection, now - RECENT, limit))
     yield _counted("proposal", len(proposals.newest_first(connection, "waiting", 0, limit)))
     yield _counted("letter", len(to_customers(connection, None, limit)))
     ordinary = records.Filter(statuses=[DETECTED], method="ordinary")

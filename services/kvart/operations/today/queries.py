@@ -30,11 +30,11 @@ def unpaid_invoices(connection: Connection, party: str | None, limit: int) -> li
     return [(payer, date.fromisoformat(json.loads(basis)["due_date"])) for payer, basis in rows]
 
 
-def rejections_since(connection: Connection, since: datetime, limit: int) -> list[str]:
+def count_unreplayed(connection: Connection, since: datetime, limit: int) -> int:
+    """Count the messages that were refused from an instant on, in whole or in part, and have not got in since."""
     column = rejections.c
-    query = select(column.position, column.number).where(column.position >= journal.position_after(connection, since))
-    rows = connection.execute(query.order_by(column.position.desc()).limit(limit))
-    return [f"{position}-{number}" for position, number in rows]
+    recent = column.position >= journal.position_after(connection, since), column.replayed_at.is_(None)
+    return len(connection.execute(select(column.position).where(*recent).limit(limit)).all())
 
 
 def newest_requests(connection: Connection, status: Status, supplier: str | None, limit: int) -> list[Switch]:

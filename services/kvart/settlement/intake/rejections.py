@@ -1,24 +1,17 @@
 """Messages that were refused, in whole or in part. Over Kafka there is nobody to hand the receipt to."""
 
-import json
 import re
-from datetime import datetime, timedelta
 
 from pydantic import Field
-from sqlalchemy import Connection
 
-from kvart.domain.calendar import instant_from_microseconds, instant_text, microseconds_of
+from kvart.domain.calendar import instant_from_microseconds, instant_text
 from kvart.domain.errors import InvalidError, NotFoundError
 from kvart.domain.integers import Position
-from kvart.settlement.intake.queries import retries
 from kvart.settlement.intake.receipts import Receipt
 from kvart.settlement.ledger.outcomes import Status
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import DEFAULT_PAGE, Instant, Page, View
 from kvart.store import journal
-
-# A retry's action in the audit log.
-RETRY = "dead_letter.replay"
 
 
 # The retry that took a rejected message in. The API's schema has this name for it, as the command has `replay`.
@@ -35,27 +28,30 @@ class Rejection(View):
     replayed: Replay | None = Field(default=None, description="When it was taken in after all")
 
 
-def list_rejections(ledger: Ledger, *, limit: int = DEFAULT_PAGE, cursor: str | None = None) -> Page[Rejection]:
-    """Return a page of the messages that had faults, the newest first."""
+def list_rejections(
+    ledger: Ledger, *, only_waiting: bool = False, limit: int = DEFAULT_PAGE, cursor: str | None = None
+) -> Page[Rejection]:
+    """Return a page of the messages that had faults, the newest first. Dead letters wait until they are replayed."""
     before = None if cursor is None else place_of(cursor)
     if cursor is not None and before is None:
         raise InvalidError("cursor: give the `next` of the page before, unchanged")
     with ledger.reading() as connection:
-        found = journal.latest_rejections(connection, before, limit + 1)
-        # With a day to spare, since two processes' clocks may differ.
-        since = min(at for _, at, _, _ in found) - timedelta(days=1) if found else None
-        retried = successful_retries(connection, since=since)
-    items = [
-        Rejection(
-            id=f"{position}-{number}",
-            at=instant_text(at),
-            origin=origin,
-            receipt=Receipt.model_validate_json(receipt),
-            replayed=retried.get(f"{position}-{number}"),
-        )
-        for (position, number), at, origin, receipt in found[:limit]
-    ]
+        found = journal.latest_rejections(connection, before, limit + 1, only_waiting=only_waiting)
+    items = list(map(_shown, found[:limit]))
     return Page[Rejection](items=items, next=items[-1].id if len(found) > limit else None)
+
+
+def _shown(stored: journal.StoredRejection) -> Rejection:
+    replayed = None
+    if stored.replayed_at is not None:
+        replayed = Replay(at=instant_text(instant_from_microseconds(stored.replayed_at)), status=stored.replayed_status)
+    return Rejection(
+        id=f"{stored.position}-{stored.number}",
+        at=instant_text(instant_from_microseconds(stored.at)),
+        origin=stored.origin,
+        receipt=Receipt.model_validate_json(stored.receipt),
+        replayed=replayed,
+    )
 
 
 def find_rejection(ledger: Ledger, id: str) -> Rejection | None:
@@ -67,29 +63,23 @@ def find_rejection(ledger: Ledger, id: str) -> Rejection | None:
     return next((rejection for rejection in following if place_of(rejection.id) == place), None)
 
 
-def successful_retries(
-    connection: Connection, only: str | None = None, *, since: datetime | None = None
-) -> dict[str, Replay]:
-    """Return the retry that took each rejection in, or just one, by the rejection's id. `since` bounds their time."""
-    found = {}
-    for at, text in retries.noted(connection, RETRY, only, microseconds_of(since) if since else 0):
-        details = json.loads(text)
-        if details["status"] != "rejected":
-            found[details["id"]] = Replay(at=instant_text(instant_from_microseconds(at)), status=details["status"])
-    return found
-
-
 def rejected_body(ledger: Ledger, rejection: str) -> bytes:
     return rejected_message(ledger, rejection).body
 
 
 def rejected_message(ledger: Ledger, rejection: str) -> journal.Archived:
+    position, number = rejected_place(ledger, rejection)
+    with ledger.reading() as connection:
+        return journal.archived(connection, position)[number]
+
+
+def rejected_place(ledger: Ledger, rejection: str) -> journal.Place:
+    """Return a rejection's place in the journal. Raises NotFoundError."""
     place = place_of(rejection)
     with ledger.reading() as connection:
         if place is None or journal.rejection_receipt(connection, place) is None:
             raise NotFoundError(f"there is no rejection {rejection[:40]}")
-        position, number = place
-        return journal.archived(connection, position)[number]
+    return place
 
 
 def place_of(text: str) -> journal.Place | None:

@@ -7,19 +7,28 @@ from kvart.domain.facts.delivery import Delivery
 from kvart.domain.roles import Role
 from kvart.settlement.intake.pipeline import ingest
 from kvart.settlement.intake.receipts import Receipt
-from kvart.settlement.intake.rejections import RETRY, Rejection, list_rejections, rejected_message, successful_retries
+from kvart.settlement.intake.rejections import (
+    Rejection,
+    find_rejection,
+    list_rejections,
+    rejected_message,
+    rejected_place,
+)
 from kvart.settlement.ledger import audit
 from kvart.settlement.ledger.transaction import OPERATOR, Ledger
+from kvart.store import journal
 
+# A retry's action in the audit log.
+RETRY = "dead_letter.replay"
 # The consumer puts this in a header for each byte that is no UTF-8.
 _UNREADABLE = "\N{REPLACEMENT CHARACTER}"
 
 
-def dead_letters(ledger: Ledger) -> Iterator[Rejection]:
+def dead_letters(ledger: Ledger, *, only_waiting: bool = False) -> Iterator[Rejection]:
     """Yield the messages that were rejected as a whole, however they came. The newest is first."""
     cursor = None
     while True:
-        page = list_rejections(ledger, cursor=cursor)
+        page = list_rejections(ledger, only_waiting=only_waiting, cursor=cursor)
         yield from (rejection for rejection in page.items if rejection.receipt.status == "rejected")
         if (cursor := page.next) is None:
             return
@@ -36,14 +45,13 @@ def retry_letter(
     role: Role = "operator",
 ) -> Receipt:
     """Take a dead letter in, with `options` over those that it came with. An empty option drops one."""
-    message = rejected_message(ledger, letter)
+    message, place = rejected_message(ledger, letter), rejected_place(ledger, letter)
     # With leading zeros it would pass for another letter.
-    letter = "-".join(str(int(part)) for part in letter.split("-"))
+    letter = "-".join(map(str, place))
     if not message.rejected:
         raise ConflictError(f"{letter} was partly accepted: send what was refused as a new message, with a new id")
-    with ledger.reading() as connection:
-        if earlier := successful_retries(connection, letter).get(letter):
-            raise ConflictError(f"{letter} was already replayed at {earlier.at}")
+    if (rejection := find_rejection(ledger, letter)) and (earlier := rejection.replayed):
+        raise ConflictError(f"{letter} was already replayed at {earlier.at}")
     options = {name: value for name, value in {**message.options, **options}.items() if value}
     for name, value in options.items():
         if _UNREADABLE in value:
@@ -55,5 +63,10 @@ def retry_letter(
         return receipt
     if receipt.status != "rejected":
         [receipt] = ingest(ledger, [delivery], actor=actor, role=role)
-    audit.note(ledger, actor, RETRY, {"id": letter, "status": receipt.status, "mended": mended is not None})
+    now, details = ledger.clock(), {"id": letter, "status": receipt.status, "mended": mended is not None}
+    with ledger.database.writing() as connection:
+        if receipt.status != "rejected":
+            journal.note_replayed(connection, place, now, receipt.status)
+        audit.note_within(connection, now, actor, RETRY, details)
+        connection.commit()
     return receipt

@@ -25,6 +25,12 @@ def holders(
     return connection.exec_driver_sql(statement, _parameters(connection, ids)).all()
 
 
+def numbers(connection: Connection, ids: Collection[str]) -> Sequence[int]:
+    """Return the numbers of the rows that may hold these messages."""
+    statement = _select(connection.dialect.name, "number")
+    return connection.exec_driver_sql(statement, _parameters(connection, ids)).scalars().all()
+
+
 def small_bodies(connection: Connection, ids: Collection[str], most_bytes: int) -> Sequence[Row[str, Any]]:
     """Return each holder's id, with its body if it is a bundle or has at most so many bytes."""
     body = f"CASE WHEN substr(id, 1, 1) = '{bundles.MARK}' OR length(body) <= {most_bytes} THEN body END"

@@ -1,7 +1,7 @@
 """Listing what was sent, with each reply of a bundle as a message of its own."""
 
 import heapq
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -23,8 +23,13 @@ _WORST_LAST = ("backlog", "queued", "sending", "unknown", "failed")
 _IS_FAULTY: ColumnElement[bool] = literal_column(IS_FAULTY)
 # The time of making has no index.
 _MOST_SEARCHED = 100_000
-# So many waiting messages are looked up one by one. More are found by their time.
-_FEW = 1000
+# So many waiting messages are cheap to look up, all of them. With more, the next few pages' worth are tried first.
+_FEW, _PAGES_TRIED = 1000, 10
+_WAITING_AT_ONCE = 10_000
+_FOR_KAFKA = select(outbox.c.message).where(outbox.c.message > A_COPY)
+_QUEUED = _FOR_KAFKA.union_all(
+    select(dispatched.c.message).where(dispatched.c.state.in_(("backlog", "queued", "sending")))
+)
 
 
 class SentCursor(NamedTuple):
@@ -70,31 +75,45 @@ def page(
     """Return the first messages that match after a cursor, in the order in which they were sent or its reverse."""
     if wanted.type == bundles.MIXED_TYPES:
         return []
-    # A bundle may have replies left after the cursor.
     step = -1 if newest_first else 1
-    start = after.number + step if after.place is None else after.number
+    if wanted.delivery == "queued" and len(connection.execute(_QUEUED.limit(_FEW + 1)).all()) > _FEW:
+        # Without Kafka or a carrier, the whole history waits.
+        following = _following(connection, wanted, true(), after, step, limit)
+        found = _matching(connection, wanted, islice(following, _PAGES_TRIED * limit), limit)
+        if len(found) == limit or next(following, None) is None:
+            return found
     narrowed = _by_delivery(connection, wanted.delivery, only_open=wanted.only_open)
+    return _matching(connection, wanted, _following(connection, wanted, narrowed, after, step, limit), limit)
+
+
+def _following(
+    connection: Connection, wanted: SentFilter, narrowed: ColumnElement[bool], after: SentCursor, step: int, limit: int
+) -> Iterator[tuple[SentCursor, Sent]]:
+    """Yield the messages after a cursor, of the rows that may hold a match."""
+    # A bundle may have replies left after the cursor.
+    start = after.number + step if after.place is None else after.number
     searches = (_rows(connection, [*conditions, narrowed], start, step, limit) for conditions in _searches(wanted))
-    rows = heapq.merge(*searches, key=lambda row: step * row[0])
-    still_open = _still_open(connection, wanted)
+    for cursor, sent in _messages(connection, heapq.merge(*searches, key=lambda row: step * row[0]), step):
+        if cursor.number != after.number or step * (cursor.place or 0) > step * (after.place or 0):
+            yield cursor, sent
+
+
+def _matching(
+    connection: Connection, wanted: SentFilter, messages: Iterator[tuple[SentCursor, Sent]], limit: int
+) -> list[tuple[SentCursor, Sent]]:
+    """Return the first of some messages that match, with what has become of each."""
+    still_open = None
+    if wanted.only_open and wanted.delivery in ("failed", "unknown"):
+        still_open = set(_troubled(connection, wanted.delivery, only_open=True))
     matching = (
         (cursor, sent)
-        for cursor, sent in _messages(connection, rows, step)
-        if (cursor.number != after.number or step * (cursor.place or 0) > step * (after.place or 0))
-        and wanted.type in (None, sent.type)
+        for cursor, sent in messages
+        if wanted.type in (None, sent.type)
         and wanted.verdict in (None, sent.verdict)
         and (still_open is None or sent.id in still_open)
     )
     found = _with_delivery(connection, matching, min(limit, _LOOKED_UP_AT_ONCE))
     return list(islice(((cursor, sent) for cursor, sent in found if wanted.delivery in (None, sent.delivery)), limit))
-
-
-def _still_open(connection: Connection, wanted: SentFilter) -> set[str] | None:
-    """Return the ids of the troubled messages that a carrier still has, or None if the list is not narrowed to them."""
-    if not wanted.only_open or wanted.delivery not in ("failed", "unknown"):
-        return None
-    found = dispatches.find(connection, [wanted.delivery])
-    return {dispatch.message for dispatch in found if dispatch.carrier != dispatches.NO_CARRIER}
 
 
 def _with_delivery(
@@ -162,36 +181,28 @@ def _by_delivery(connection: Connection, delivery: Delivery | None, *, only_open
     if delivery == "shadow":
         return columns.delivery == delivery
     if delivery == "queued":
-        return _queued(connection)
-    ids = [dispatch.message for dispatch in dispatches.find(connection, [delivery])]
-    if not only_open:
-        ids += connection.scalars(select(columns.id).where(columns.delivery == delivery))
-    return _holding(connection, ids)
+        ids = connection.scalars(_QUEUED.execution_options(yield_per=_WAITING_AT_ONCE))
+        return _holding(connection, ids)
+    return _holding(connection, _troubled(connection, delivery, only_open=only_open))
 
 
-def _queued(connection: Connection) -> ColumnElement[bool]:
-    waiting = dispatched.c.state.in_(("backlog", "queued", "sending"))
-    for_kafka = few_for_kafka(connection)
-    carried = connection.scalars(select(dispatched.c.message).where(waiting).limit(_FEW + 1)).all()
-    if for_kafka is not None and len(carried) <= _FEW:
-        return _holding(connection, [*for_kafka, *carried])
-    # A message has the time of its entry and its dispatches, unless it has been resent.
-    oldest = (
-        select(func.min(outbox.c.at)).where(outbox.c.message > A_COPY),
-        select(func.min(dispatched.c.at)).where(waiting),
-    )
-    return awaited_from(min(at for query in oldest if (at := connection.scalar(query)) is not None))
+def _troubled(connection: Connection, delivery: Delivery, *, only_open: bool) -> Iterable[str]:
+    """Return the ids of the messages that have failed, or are in doubt. An open one is still with its carrier."""
+    carried = select(dispatched.c.message).where(dispatched.c.state == delivery)
+    if only_open:
+        return connection.scalars(carried.where(dispatched.c.carrier > dispatches.NO_CARRIER)).all()
+    return connection.scalars(carried.union_all(select(outbound.c.id).where(outbound.c.delivery == delivery))).all()
 
 
 def few_for_kafka(connection: Connection) -> Sequence[str] | None:
     """Return the ids of the messages that wait for Kafka alone, or None if they are many."""
-    ids = connection.scalars(select(outbox.c.message).where(outbox.c.message > A_COPY).limit(_FEW + 1)).all()
+    ids = connection.scalars(_FOR_KAFKA.limit(_FEW + 1)).all()
     return ids if len(ids) <= _FEW else None
 
 
-def _holding(connection: Connection, ids: Sequence[str]) -> ColumnElement[bool]:
-    holders = [row.id for row in lookup.holders(connection, ids)] if ids else []
-    return bulk.one_of(connection, outbound.c.id, holders) if holders else false()
+def _holding(connection: Connection, ids: Iterable[str]) -> ColumnElement[bool]:
+    numbers = {number for some in chunked(ids, _WAITING_AT_ONCE) for number in lookup.numbers(connection, some)}
+    return bulk.one_of(connection, outbound.c.number, numbers) if numbers else false()
 
 
 def _rows(

@@ -1,7 +1,7 @@
 """Finding the messages that have not reached their recipients, or that these have not accepted."""
 
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from sqlalchemy import Connection, delete, exists, false, func, select, true, update
 
@@ -16,6 +16,8 @@ from kvart.store.tables import carriers, dispatches, outbound, outbox
 _FIELDS = [outbound.c[name] for name in Sent._fields]
 _STRAGGLERS = select(outbound.c.id, outbound.c.subject, outbound.c.start, outbound.c.stop, outbound.c.created)
 _HAS_CARRIER = dispatches.c.carrier != NO_CARRIER
+# The same, so put that the index passes over none of the messages that have been given up.
+_ARE_CARRIED = dispatches.c.state.in_(get_args(State)), dispatches.c.carrier > NO_CARRIER
 _IS_IN_OUTBOX = exists().where(outbox.c.message == outbound.c.id)
 _IS_WITH_CARRIER = exists().where(dispatches.c.message == outbound.c.id, _HAS_CARRIER)
 # An installation that is sent no acknowledgements awaits them for all its history.
@@ -45,7 +47,7 @@ class BacklogEntry(NamedTuple):
 
 def with_carriers(connection: Connection, area: str) -> list[Straggler]:
     """Return an area's messages that a carrier has yet to deliver, or has failed to."""
-    waiting = outbound.c.id.in_(select(dispatches.c.message).where(_HAS_CARRIER))
+    waiting = outbound.c.id.in_(select(dispatches.c.message).where(*_ARE_CARRIED))
     # Without the concatenation, SQLite would go through all of the area's messages by their index.
     own = outbound.c.area.concat("") == area, outbound.c.verdict != "positive"
     query = _STRAGGLERS.where(waiting, *own).order_by(outbound.c.number)
@@ -66,14 +68,15 @@ def in_outbox(connection: Connection, area: str, since: int) -> list[Straggler]:
         query = _STRAGGLERS.where(outbound.c.area.concat("") == area, bulk.one_of(connection, outbound.c.id, ids))
     else:
         return []
-    query = query.where(outbound.c.created >= since)
-    return [Straggler(*row, delivered=None) for row in connection.execute(query.order_by(outbound.c.number))]
+    # With the addition, the index of times is used, and not one that leads through all the area's messages in order.
+    query = query.where(outbound.c.created >= since).order_by(outbound.c.number + 0)
+    return [Straggler(*row, delivered=None) for row in connection.execute(query)]
 
 
 def count_by_state(connection: Connection) -> dict[State, int]:
     """Return how many messages are with a carrier in each state."""
     column = dispatches.c
-    query = select(column.state, func.count(column.message.distinct())).where(_HAS_CARRIER)
+    query = select(column.state, func.count(column.message.distinct())).where(*_ARE_CARRIED)
     return dict(connection.execute(query.group_by(column.state)).all())
 
 

@@ -43,11 +43,11 @@ def write_entry(
 
 def write_faults(transaction: Transaction, position: Position, outcomes: Sequence[Outcome]) -> None:
     """Keep the receipts of an entry's faulty messages. A listener may have drawn later positions meanwhile."""
-    faulty = [
-        (number, _storable(outcome.message.delivery.origin), receipt_of(outcome).model_dump_json())
-        for number, outcome in enumerate(outcomes)
-        if outcome.status != "accepted"
-    ]
+    faulty = []
+    for number, outcome in enumerate(outcomes):
+        if outcome.status != "accepted":
+            origin, receipt = _storable(outcome.message.delivery.origin), receipt_of(outcome).model_dump_json()
+            faulty.append((number, origin, receipt, outcome.status == "rejected"))
     journal.add_rejections(transaction.connection, position, faulty)
 
 

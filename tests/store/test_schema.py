@@ -4,6 +4,7 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
+from sqlalchemy import create_engine, inspect
 
 from kvart.domain.errors import ConflictError, InvalidError
 from kvart.store.schema import REVISION, alembic_config
@@ -21,6 +22,30 @@ def test_the_migrations_give_the_tables_that_the_code_uses(database_url):
             extra = [("remove_table", f"point_search{part}") for part in parts]
         assert sorted((kind, what.name) for kind, what in differences) == extra
         assert ScriptDirectory.from_config(alembic_config(connection)).get_current_head() == REVISION
+
+
+def described(connection):
+    """Return what Alembic's comparison leaves out: keys, SQLite's options of tables, and indexes' conditions."""
+    found = {}
+    for name, sql in connection.exec_driver_sql("SELECT name, sql FROM sqlite_master WHERE type = 'table'").all():
+        if name in metadata.tables:
+            key = inspect(connection).get_pk_constraint(name)["constrained_columns"]
+            found[name] = key, [option for option in ("AUTOINCREMENT", "WITHOUT ROWID") if option in sql]
+    for name, sql in connection.exec_driver_sql("SELECT name, sql FROM sqlite_master WHERE type = 'index'"):
+        if sql and " WHERE " in sql:
+            found[name] = sql.partition(" WHERE ")[2]
+    return found
+
+
+def test_the_migrations_give_the_keys_options_and_partial_indexes_that_the_code_names(tmp_path):
+    engine = create_engine("sqlite://")
+    with engine.begin() as connection:
+        metadata.create_all(connection)
+        named = described(connection)
+    engine.dispose()
+
+    with open_ledger(f"sqlite:///{tmp_path}/kvart.db") as ledger, ledger.reading() as connection:
+        assert described(connection) == named
 
 
 def test_several_services_can_set_up_one_database_at_once(database_url):

@@ -23,7 +23,7 @@ tokens = Table(
     Column("person", Text),
 )
 
-# Actions that the journal does not hold. `details` is JSON.
+# Actions that the journal does not hold. `details` is JSON. `tables.py` adds an option for SQLite.
 audit = Table(
     "audit",
     metadata,

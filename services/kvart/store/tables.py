@@ -10,7 +10,6 @@ from sqlalchemy import BigInteger, Column, Index, Integer, LargeBinary, Table, T
 
 from kvart.store.first_tables import Name as Name
 from kvart.store.first_tables import Serial
-from kvart.store.first_tables import audit as audit
 from kvart.store.first_tables import metadata as metadata
 from kvart.store.first_tables import tokens as tokens
 
@@ -30,6 +29,9 @@ def _partial_index(name: str, *columns: str, where: str) -> Index:
     # The migration gives PostgreSQL the same. To say so here would load its dialect into every process.
     return Index(name, *columns, sqlite_where=text(where))
 
+
+# In `first_tables.py`, this option would load SQLite's dialect into a short command on PostgreSQL.
+audit = Table("audit", metadata, extend_existing=True, sqlite_autoincrement=True)
 
 journal = Table(
     "journal",

@@ -12,7 +12,7 @@ from kvart.store.tables import outbound
 
 _NAMES = ", ".join(f'"{column.name}"' for column in outbound.columns if column.name not in ("number", "body"))
 _BUNDLE_BODY = f"CASE WHEN substr(id, 1, 1) = '{bundles.MARK}' THEN body END AS body"
-_OWN_BODY = select(outbound.c.body).where(outbound.c.id == bindparam("id"))
+_OWN_BODY = select(outbound.c.body).where(outbound.c.id == bindparam("id")).execution_options(binary_rows=True)
 
 
 def holders(

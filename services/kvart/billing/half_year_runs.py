@@ -37,6 +37,7 @@ from kvart.settlement.corrections.rules.records import (
     RecordStep,
     spread_over,
 )
+from kvart.settlement.ledger.looks import look
 from kvart.settlement.ledger.transaction import CLOCK, Ledger, Transaction
 from kvart.settlement.ledger.views import THE_OPERATOR, Caller, Kwh, View
 from kvart.settlement.series.queries import sums as series
@@ -148,15 +149,15 @@ def issue(transaction: Transaction, half_year: HalfYear) -> None:
 
 def lapse_missed_runs(ledger: Ledger) -> None:
     """Make ordinary what a run has left behind. It costs one look if there is nothing."""
-    with ledger.reading() as connection:
-        if not records.has_any(connection, _left_behind(ledger.clock().astimezone(SWEDISH_TIME).date())):
-            return
-    ledger.write(lapse, actor=CLOCK)
+    newest = _last_missed(ledger.clock().astimezone(SWEDISH_TIME).date())
+    if look(ledger, lambda connection: records.any_detected_through(connection, newest)):
+        ledger.write(lapse, actor=CLOCK)
 
 
 def lapse(transaction: Transaction) -> None:
     """Move the records whose run's month has passed to the ordinary method. A replay comes in here."""
-    wanted = _left_behind(transaction.now.astimezone(SWEDISH_TIME).date())
+    newest = _last_missed(transaction.now.astimezone(SWEDISH_TIME).date())
+    wanted = records.Filter(statuses=[DETECTED], last_half_year=newest)
     if left := apply_event.lock_records(transaction, lambda: list(records.matching(transaction.connection, wanted))):
         transaction.record(LAPSE, {})
         step = RecordStep("make_ordinary", transaction.now, CLOCK, "The month of its run has passed.")
@@ -262,8 +263,7 @@ def _run(connection: Connection, half_year: HalfYear, caller: Caller) -> Run:
     )
 
 
-def _left_behind(today: date) -> records.Filter:
-    """Return the filter for the detected records whose run's month has passed."""
+def _last_missed(today: date) -> HalfYear:
+    """Return the latest half-year whose run's month has passed."""
     backwards = counting(HalfYear(today.year * 2), HalfYear(0), -1)
-    newest = next(half_year for half_year in backwards if run_month(half_year)[1] <= today)
-    return records.Filter(statuses=[DETECTED], last_half_year=newest)
+    return next(half_year for half_year in backwards if run_month(half_year)[1] <= today)

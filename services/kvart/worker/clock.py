@@ -15,6 +15,7 @@ from kvart.market.schedule.entitled_reports import report_by_clock
 from kvart.market.schedule.run_duties import do_duties
 from kvart.market.switching.operator_events import lapse_switches
 from kvart.settings import Settings
+from kvart.settlement.ledger.looks import sharing_looks
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.transports.kafka.backlog import CLOSING_WAIT_SECONDS, wait_for_backlog
 
@@ -42,8 +43,6 @@ def keep_time(ledger: Ledger, settings: Settings, stop: threading.Event) -> None
 
 def one_round(ledger: Ledger, settings: Settings, stop: threading.Event) -> None:
     """Lapse what has run out, and do the duties that are due."""
-    lapse_missed_runs(ledger)
-    lapse_and_end_permissions(ledger)
     gave_up = False
 
     def caught_up() -> bool:
@@ -53,12 +52,15 @@ def one_round(ledger: Ledger, settings: Settings, stop: threading.Event) -> None
         return not gave_up
 
     should_stop = partial(_should_stop, stop)
-    if settings.scheduler:
-        lapse_switches(ledger)
-        do_duties(ledger, caught_up, should_stop)
-        # After the duties, which estimate what is missing.
-        report_by_clock(ledger, should_stop)
-    remove_old_accesses(ledger)
+    with sharing_looks(ledger):
+        lapse_missed_runs(ledger)
+        lapse_and_end_permissions(ledger)
+        if settings.scheduler:
+            lapse_switches(ledger)
+            do_duties(ledger, caught_up, should_stop)
+            # After the duties, which estimate what is missing.
+            report_by_clock(ledger, should_stop)
+        remove_old_accesses(ledger)
 
 
 def _should_stop(stop: threading.Event) -> bool:

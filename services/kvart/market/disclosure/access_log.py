@@ -22,6 +22,7 @@ from kvart.market.disclosure.valid_permissions import PermissionsAtPoint
 from kvart.market.ediel.queries import outbound, pages
 from kvart.market.ediel.queries.outbound import Delivery
 from kvart.market.permissions.rules.contracts import Contracts
+from kvart.settlement.ledger.looks import look
 from kvart.settlement.ledger.parties import names_of
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import DEFAULT_PAGE, Instant, Page, View, parse_cursor, parse_quarter
@@ -119,11 +120,7 @@ def remove_old_accesses(ledger: Ledger) -> None:
     """Remove the entries that are older than KVART_ACCESS_LOG_MONTHS."""
     day = months_before(ledger.clock().astimezone(NORMAL_TIME).date(), ledger.settings.access_log_months)
     before = microseconds_of(datetime.combine(day, datetime.min.time(), NORMAL_TIME))
-    while True:
-        with ledger.reading() as connection:
-            numbers = accesses.older_than(connection, before, _REMOVED_AT_ONCE)
-        if not numbers:
-            return
+    while numbers := look(ledger, lambda connection: accesses.older_than(connection, before, _REMOVED_AT_ONCE)):
         with ledger.database.writing() as connection:
             accesses.remove(connection, numbers)
             connection.commit()

@@ -19,6 +19,7 @@ from kvart.market.ediel.recipients import Directory, in_register, operator_of, u
 from kvart.market.ediel.send import Mailing, SendResult
 from kvart.market.permissions.grants import Grant, grants
 from kvart.market.permissions.history_delivered import history_delivered
+from kvart.settlement.ledger.looks import look
 from kvart.settlement.ledger.transaction import CLOCK, Ledger, Transaction
 from kvart.store import areas
 
@@ -45,14 +46,14 @@ def report_permitted(
 ) -> SendResult:
     """Report under every running permission. Each is checked anew in the transaction that reports (12 kap. 9 §)."""
     now = ledger.clock()
-    with ledger.reading() as connection:
-        waiting = queries.running(
-            connection,
-            quarter_containing(now),
-            in_shadow=ledger.settings.shadow,
-            looked_at_by=None if wanted.area else microseconds_of(now),
-            area=wanted.area,
-        )
+    running = partial(
+        queries.running,
+        now=quarter_containing(now),
+        in_shadow=ledger.settings.shadow,
+        looked_at_by=None if wanted.area else microseconds_of(now),
+        area=wanted.area,
+    )
+    waiting = look(ledger, running)
     result = SendResult(0, [])
     begun: set[str] = set()
     while waiting and not stop():

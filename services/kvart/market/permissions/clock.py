@@ -9,6 +9,7 @@ from kvart.market.permissions import queries
 from kvart.market.permissions.recording import carry_out
 from kvart.market.permissions.rules.ending import as_of
 from kvart.market.permissions.rules.permissions import Permission
+from kvart.settlement.ledger.looks import look
 from kvart.settlement.ledger.transaction import CLOCK, Ledger, Transaction
 
 _AT_ONCE = 100
@@ -17,8 +18,7 @@ _AT_ONCE = 100
 def lapse_and_end_permissions(ledger: Ledger) -> None:
     """Let unanswered requests lapse, and end the permissions whose period or contract is over."""
     now = ledger.clock()
-    with ledger.reading() as connection:
-        due = queries.due(connection, quarter_containing(now))
+    due = look(ledger, lambda connection: queries.due(connection, quarter_containing(now)))
     for some in sliced([one for one in due if as_of(one, microseconds_of(now)) != one], _AT_ONCE):
         ledger.write(partial(_bring_up_to_date, some), actor=CLOCK)
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter
-from sqlalchemy import ColumnElement, Connection, Select, select
+from sqlalchemy import ColumnElement, Connection, Select, bindparam, select
 
 from kvart.domain.facts.permission_requests import Status
 from kvart.domain.integers import Position, Quarter
@@ -17,6 +17,9 @@ from kvart.store.tables import locks, permission_points, permissions
 _PERMISSION = TypeAdapter(Permission)
 # Leaves room for the permissions that share a position in the journal.
 _PLACE_BITS = 22
+# With the addition, no database goes through all permissions for the sake of their order.
+_OLDEST_FIRST = select(permissions.c.record).order_by(permissions.c.number + 0)
+_DUE = _OLDEST_FIRST.where(permissions.c.due <= bindparam("now"))
 
 
 class PermissionFilter(NamedTuple):
@@ -78,7 +81,7 @@ def every(connection: Connection) -> list[Permission]:
 
 def due(connection: Connection, now: Quarter) -> list[Permission]:
     """Return those that time changes in this quarter, or has changed."""
-    return _loaded(connection, permissions.c.due <= now)
+    return list(map(_PERMISSION.validate_json, connection.scalars(_DUE, {"now": now})))
 
 
 def reporting(
@@ -120,6 +123,4 @@ def _at_points(connection: Connection, points: Collection[str] | None) -> Select
 
 
 def _loaded(connection: Connection, *conditions: ColumnElement[bool]) -> list[Permission]:
-    # With the addition, no database goes through all permissions for the sake of their order.
-    query = select(permissions.c.record).where(*conditions).order_by(permissions.c.number + 0)
-    return list(map(_PERMISSION.validate_json, connection.scalars(query)))
+    return list(map(_PERMISSION.validate_json, connection.scalars(_OLDEST_FIRST.where(*conditions))))

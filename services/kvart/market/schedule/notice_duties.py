@@ -22,6 +22,7 @@ from kvart.market.switching.notices.send import MOST_AT_ONCE, put_aside, send_nu
 from kvart.market.switching.queries import notices
 from kvart.market.switching.rules.notices import Duty, OwedNotice
 from kvart.settings import Settings
+from kvart.settlement.ledger.looks import look
 from kvart.settlement.ledger.transaction import CLOCK, Ledger, Transaction
 from kvart.settlement.series.queries.sums import has_monthly_points
 from kvart.store import areas
@@ -36,8 +37,7 @@ def do_notices(ledger: Ledger, caught_up: Callable[[], bool], stop: Callable[[],
     """Send the notices that are ready, and start the supplies that the company is to assign."""
     owe_again(ledger)
     _owe_identities(ledger)
-    with ledger.reading() as connection:
-        ready = notices.ready(connection, ledger.clock())
+    ready = look(ledger, lambda connection: notices.ready(connection, ledger.clock()))
     numbers = [notice.number for notice in ready if notice.number and not notice.acts_from]
     for chunk in sliced(numbers, MOST_AT_ONCE):
         if not stop():
@@ -61,12 +61,12 @@ def _owe_identities(ledger: Ledger) -> None:
     now = ledger.clock()
     if ledger.settings.unasked_notices == "off":
         return
-    owed: list[OwedNotice] = []
-    with ledger.reading() as connection:
-        for area in areas.load(connection).values():
-            if area.market.decides_switches:
-                owed += _identities_due(connection, area, ledger.settings, now)
-    for notice in owed:
+
+    def owed(connection: Connection) -> list[OwedNotice]:
+        deciding = (area for area in areas.load(connection).values() if area.market.decides_switches)
+        return [notice for area in deciding for notice in _identities_due(connection, area, ledger.settings, now)]
+
+    for notice in look(ledger, owed):
         ledger.write(partial(_owe_once, notice=notice), actor=CLOCK)
 
 

@@ -42,6 +42,10 @@ def is_own(connection: Connection, area: Area) -> bool:
     return bool(area.attributes) and _has_more_than_borders(connection, area)
 
 
+def own_areas(connection: Connection) -> list[Area]:
+    return [area for area in areas.load(connection).values() if is_own(connection, area)]
+
+
 def is_only_a_neighbour(connection: Connection, area: Area) -> bool:
     """Tell whether an area has nothing but the far side of other areas' border points."""
     if area.closed or _has_more_than_borders(connection, area):

@@ -74,8 +74,11 @@ def checks_for(duty: str) -> str:
     return f"{duty} checks"
 
 
-def keep_checks(connection: Connection, area: str, duty: str, period: DutyPeriod, at: datetime, text: str) -> None:
-    bulk.write(connection, duties, [(area, checks_for(duty), period, microseconds_of(at), 1, text)], "replace")
+def keep_checks(
+    connection: Connection, area: str, served: Iterable[str], period: DutyPeriod, at: datetime, text: str
+) -> None:
+    rows = [(area, checks_for(duty), period, microseconds_of(at), 1, text) for duty in sorted(served)]
+    bulk.write(connection, duties, rows, "replace")
 
 
 def last_done(connection: Connection, area: str, duty: str) -> DutyPeriod | None:

@@ -4,8 +4,9 @@ They can take minutes, so they run when no duty waits, and give way to the next.
 more after it if the figures have changed meanwhile.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
+from functools import partial
 from typing import NamedTuple
 
 import structlog
@@ -19,11 +20,11 @@ from kvart.domain.structure.areas import Area
 from kvart.domain.timelines import Period
 from kvart.market.schedule import queries
 from kvart.market.schedule.area_checks import AreaChecks, check_area, digest_of
-from kvart.market.schedule.progress import duties_of, first_period, open_periods, timetable_of
+from kvart.market.schedule.progress import duties_of, first_period, open_periods, own_areas, timetable_of
 from kvart.market.schedule.rules import DAILY, Duty, DutyPeriod, day_period
+from kvart.settlement.ledger.looks import look
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.series.queries.sums import has_monthly_points
-from kvart.store import areas
 
 # How long before the clock sets about a duty. Yesterday's values come in the night, and the others can be looked into
 # during office hours. Estimates are no report, and preliminary shares are about a month without values.
@@ -64,6 +65,23 @@ class _Kept(BaseModel):
     checks: AreaChecks
 
 
+class _Subject(NamedTuple):
+    """What one run of the checks is about, and the duties that can share it."""
+
+    area: str
+    together: tuple[Duty, ...]
+    period: DutyPeriod
+    quarters: Period
+
+
+class _Work(NamedTuple):
+    """The duties to check after and ahead of, and when the checks must give way."""
+
+    attempted: dict[_Subject, list[Duty]]
+    coming: dict[_Subject, list[Duty]]
+    next_duty: datetime
+
+
 def kept_checks(
     connection: Connection, area: str, duty: Duty, first: DutyPeriod, last: DutyPeriod
 ) -> dict[DutyPeriod, AreaChecks]:
@@ -71,37 +89,48 @@ def kept_checks(
     return {period: kept.checks for period, kept in _load(connection, area, duty, first, last).items()}
 
 
-def run_checks(
-    ledger: Ledger, own: Sequence[str], attempted: Sequence[Attempted], began: datetime, stop: Callable[[], bool]
-) -> None:
+def run_checks(ledger: Ledger, attempted: Sequence[Attempted], began: datetime, stop: Callable[[], bool]) -> None:
     """Check what a round that `began` at some time has attempted, and what is soon to be done."""
-    with ledger.reading() as connection:
-        known = areas.load(connection, own)
-        wanted = [
-            (known[area], duty, period)
-            for area, duty, periods in attempted
-            for period in periods[-MOST_PERIODS:]
-            if duty in AHEAD
-        ]
-        coming = [(area, *soon) for area in known.values() for soon in _unchecked(connection, ledger, area, began)]
-    if not (wanted or coming):
+    if not (work := look(ledger, partial(_find_work, ledger, attempted, began))):
         return
-    next_duty = min(_next_start(ledger, area, duty, began) for area in known.values() for duty in duties_of(area))
 
     def give_way() -> bool:
-        return stop() or ledger.clock() >= next_duty
+        return stop() or ledger.clock() >= work.next_duty
 
-    for area, duty, period in wanted:
+    for subject, duties in work.attempted.items():
         if give_way():
             return
-        _check(ledger, area, duty, period, give_way)
+        _check(ledger, subject, duties, give_way)
     # Every worker finds these.
-    for area, duty, period in coming:
+    for subject, duties in work.coming.items():
         if give_way():
             return
-        with ledger.database.share(f"checks:{area.id}:{period}") as is_ours:
+        with ledger.database.share(f"checks:{subject.area}:{subject.period}") as is_ours:
             if is_ours:
-                _check(ledger, area, duty, period, give_way)
+                _check(ledger, subject, duties, give_way)
+
+
+def _find_work(ledger: Ledger, attempted: Sequence[Attempted], began: datetime, connection: Connection) -> _Work | None:
+    own = {area.id: area for area in own_areas(connection)}
+    latest = ((own[area], duty, period) for area, duty, periods in attempted for period in periods[-MOST_PERIODS:])
+    after = _by_subject(connection, latest)
+    soon = ((area, *one) for area in own.values() for one in _unchecked(connection, ledger, area, began))
+    ahead = _by_subject(connection, soon)
+    if not (after or ahead):
+        return None
+    next_duty = min(_next_start(ledger, area, duty, began) for area in own.values() for duty in duties_of(area))
+    return _Work(after, ahead, next_duty)
+
+
+def _by_subject(connection: Connection, duties: Iterable[tuple[Area, Duty, DutyPeriod]]) -> dict[_Subject, list[Duty]]:
+    """Gather the duties that share a run, and leave out those that have nothing to check."""
+    found: dict[_Subject, list[Duty]] = {}
+    for area, duty, period in duties:
+        is_of_monthly_points = duty in ("monthly_values", "final_shares")
+        if duty in AHEAD and (not is_of_monthly_points or has_monthly_points(connection, area.id, Month(period))):
+            together = next((duties for duties in _TOGETHER if duty in duties), (duty,))
+            found.setdefault(_Subject(area.id, together, period, _quarters(area, duty, period)), []).append(duty)
+    return found
 
 
 def _next_start(ledger: Ledger, area: Area, duty: Duty, now: datetime) -> datetime:
@@ -123,20 +152,19 @@ def _unchecked(connection: Connection, ledger: Ledger, area: Area, now: datetime
             yield duty, period
 
 
-def _check(ledger: Ledger, area: Area, duty: Duty, period: DutyPeriod, give_way: Callable[[], bool]) -> None:
-    quarters = _quarters(area, duty, period)
+def _check(ledger: Ledger, subject: _Subject, duties: Sequence[Duty], give_way: Callable[[], bool]) -> None:
+    area, together, period, quarters = subject
     with ledger.reading() as connection:
-        if duty in ("monthly_values", "final_shares") and not has_monthly_points(connection, area.id, Month(period)):
-            return
-        digest = digest_of(connection, area.id, quarters)
-        together = next((duties for duties in _TOGETHER if duty in duties), (duty,))
-        earlier = {other: _load(connection, area.id, other, period, period).get(period) for other in together}
+        digest = digest_of(connection, area, quarters)
+        earlier = {other: _load(connection, area, other, period, period).get(period) for other in together}
     current = {other: kept for other, kept in earlier.items() if kept and kept.digest == digest}
-    if duty in current:
+    if not (unchecked := [duty for duty in duties if duty not in current]):
         return
-    kept = next(iter(current.values()), None) or _run(ledger, area.id, duty, quarters, digest, give_way)
+    kept = next(iter(current.values()), None) or _run(ledger, area, unchecked[0], quarters, digest, give_way)
+    # What was cut short must not keep the other duties from their own try.
+    served = unchecked if kept.digest else unchecked[:1]
     at, text = ledger.clock(), kept.model_dump_json()
-    ledger.write(lambda transaction: queries.keep_checks(transaction.connection, area.id, duty, period, at, text))
+    ledger.write(lambda transaction: queries.keep_checks(transaction.connection, area, served, period, at, text))
 
 
 def _run(ledger: Ledger, area: str, duty: Duty, quarters: Period, digest: str, give_way: Callable[[], bool]) -> _Kept:

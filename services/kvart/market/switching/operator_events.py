@@ -4,6 +4,7 @@ from functools import partial
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
+from sqlalchemy import Connection
 
 from kvart.domain.calendar import quarter_containing
 from kvart.domain.errors import ConflictError
@@ -14,6 +15,7 @@ from kvart.market.switching.rules.dates import SWEDISH_TIME
 from kvart.market.switching.rules.step_warnings import warnings_of
 from kvart.market.switching.situations import situations
 from kvart.market.switching.views import shown, visible_switch
+from kvart.settlement.ledger.looks import look
 from kvart.settlement.ledger.switch_view import SwitchView
 from kvart.settlement.ledger.transaction import CLOCK, Ledger, Transaction
 from kvart.settlement.ledger.views import THE_OPERATOR, Body, Caller, parse_quarter
@@ -72,9 +74,11 @@ def take_event(switch_id: str, request: SwitchEvent, caller: Caller, transaction
 def lapse_switches(ledger: Ledger) -> None:
     """Let the starts lapse whose customer's network contract has not come in time."""
     now = quarter_containing(ledger.clock())
-    with ledger.reading() as connection:
-        due = {start.point for start in switches.awaiting(connection) if start.point and (start.lapses or 0) <= now}
-    for point in sorted(due):
+
+    def lapsed(connection: Connection) -> set[str]:
+        return {start.point for start in switches.awaiting(connection) if start.point and (start.lapses or 0) <= now}
+
+    for point in sorted(look(ledger, lapsed)):
         ledger.write(partial(_review, point), actor=CLOCK)
 
 

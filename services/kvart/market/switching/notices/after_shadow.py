@@ -5,16 +5,13 @@ from datetime import datetime
 
 from kvart.market.switching.queries import notices
 from kvart.market.switching.rules.notices import MADE_IN_SHADOW, SENT_BY_OTHER_SYSTEM, OwedNotice
+from kvart.settlement.ledger.looks import look
 from kvart.settlement.ledger.transaction import CLOCK, Ledger, Transaction
 
 
 def owe_again(ledger: Ledger) -> None:
     """Open the notices that were only made in shadow mode, if that has ended."""
-    if ledger.settings.shadow:
-        return
-    with ledger.reading() as connection:
-        has_any = notices.any_in_shadow(connection)
-    if has_any:
+    if not ledger.settings.shadow and look(ledger, notices.any_in_shadow):
         ledger.write(_open_again, actor=CLOCK)
 
 

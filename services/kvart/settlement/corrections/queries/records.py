@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 from pydantic import TypeAdapter
-from sqlalchemy import ColumnElement, Connection, Select, delete, func, literal_column, or_, select
+from sqlalchemy import ColumnElement, Connection, Select, bindparam, delete, func, literal_column, or_, select
 
 from kvart.domain.integers import HalfYear, Month, Quarter
 from kvart.settlement.corrections.queries import sums
@@ -24,6 +24,12 @@ _PAGE = 1000
 # As their partial indexes have them.
 WAITS = corrections.c.waits == literal_column("1")
 _AWAITS_NOTICE = corrections.c.awaits_notice == literal_column("1")
+# In no order, the database is free to choose the narrowest index.
+_DETECTED_THROUGH = (
+    select(corrections.c.number)
+    .where(corrections.c.status == DETECTED, corrections.c.half_year <= bindparam("half_year"))
+    .limit(1)
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,9 +77,9 @@ def page(connection: Connection, wanted: Filter, after: int, limit: int) -> list
         after = rows[-1].number
 
 
-def has_any(connection: Connection, wanted: Filter) -> bool:
-    """Tell whether `selected` finds anything. In no order, the database is free to choose the narrowest index."""
-    return connection.scalar(selected(connection, wanted).limit(1)) is not None
+def any_detected_through(connection: Connection, half_year: HalfYear) -> bool:
+    """Tell whether a detected record belongs to a half-year's run, or to an earlier one."""
+    return connection.scalar(_DETECTED_THROUGH, {"half_year": half_year}) is not None
 
 
 def matching(connection: Connection, wanted: Filter) -> Iterator[Record]:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from datetime import timedelta
 from functools import partial
 from typing import Any, Literal, NamedTuple
@@ -37,8 +37,8 @@ from kvart.progress import counted
 from kvart.settlement.corrections.queries import records
 from kvart.settlement.derived_values.unmetered_points import unmetered_periods
 from kvart.settlement.estimation import monthly_points
-from kvart.settlement.estimation.inputs import EstimateSources, reach
-from kvart.settlement.estimation.rules.methods import Method
+from kvart.settlement.estimation.inputs import EstimateSources, beside, reach
+from kvart.settlement.estimation.rules.methods import TUNING, Method
 from kvart.settlement.intake.own_messages import take_in_own
 from kvart.settlement.ledger.submission import DueTo
 from kvart.settlement.ledger.transaction import OPERATOR, Ledger, Transaction
@@ -97,6 +97,15 @@ class _Plan:
         self.old: Energies = np.zeros(len(lacking), np.int64)
         self.new: Energies = np.zeros(len(lacking), np.int64)
         self.methods: Qualities = np.zeros(len(lacking), np.uint8)
+
+    @property
+    def has_only_short_gaps(self) -> bool:
+        is_short = (last - first <= TUNING.short_gap for first, last in runs(self.lacking))
+        return self.channel == OWN_ESTIMATE and all(is_short)
+
+    @property
+    def is_interpolated(self) -> bool:
+        return bool((self.methods[self.lacking] == Method.INTERPOLATION).all())
 
     @property
     def changed(self) -> Mask:
@@ -281,10 +290,10 @@ def _plan(
         }
         plans += _lacking(matrix, owed, start, stop)
         plans += _lacking_between_readings(matrix, area, states, owed, start, stop)
-    if plans:
-        sources = EstimateSources(connection, {plan.point: states[plan.point] for plan in plans}, start, stop)
-        for plan in plans:
-            _work_out(plan, sources)
+    # A short gap is mostly interpolated, which needs none of the nine weeks that the other methods rest on.
+    short = [plan for plan in plans if plan.has_only_short_gaps]
+    _work_out(connection, short, states, start, stop, beside)
+    _work_out(connection, [plan for plan in plans if not plan.is_interpolated], states, start, stop, reach)
     return plans, matrix
 
 
@@ -357,12 +366,23 @@ def _with_stored(plan: _Plan, matrix: ValueMatrix, index: int) -> _Plan:
     return plan
 
 
-def _work_out(plan: _Plan, sources: EstimateSources) -> None:
-    estimates = sources.remainders if plan.channel == REMAINDER else sources.estimates
-    for first, last, placement in plan.due:
-        columns = slice(first - plan.start, last - plan.start)
-        if plan.lacking[columns].any():
-            plan.new[columns], plan.methods[columns] = estimates(plan.point, placement, first, last)
+def _work_out(
+    connection: Connection,
+    plans: Sequence[_Plan],
+    states: Mapping[str, PointState],
+    start: Quarter,
+    stop: Quarter,
+    grounds: Callable[[Quarter, Quarter], Period],
+) -> None:
+    if not plans:
+        return
+    sources = EstimateSources(connection, {plan.point: states[plan.point] for plan in plans}, start, stop, grounds)
+    for plan in plans:
+        estimates = sources.remainders if plan.channel == REMAINDER else sources.estimates
+        for first, last, placement in plan.due:
+            columns = slice(first - plan.start, last - plan.start)
+            if plan.lacking[columns].any():
+                plan.new[columns], plan.methods[columns] = estimates(plan.point, placement, first, last)
 
 
 def _entries(plan: _Plan) -> Iterator[dict[str, Any]]:

@@ -1,6 +1,6 @@
 """Gathering what an estimate can rest on, for some points and a period."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from itertools import chain, pairwise
 
@@ -20,7 +20,7 @@ from kvart.domain.values.channels import FROM_READINGS
 from kvart.domain.values.readings import SECONDS_PER_QUARTER
 from kvart.settlement.estimation import monthly_points
 from kvart.settlement.estimation.rules.like_days import DAYS_AFTER, DAYS_BEFORE, local_days
-from kvart.settlement.estimation.rules.methods import ColumnSpans, EstimateInputs, Method, replacements
+from kvart.settlement.estimation.rules.methods import TUNING, ColumnSpans, EstimateInputs, Method, replacements
 from kvart.settlement.metering import queries as readings
 from kvart.settlement.series.gaps import as_stated, mask_of, rows_of
 from kvart.store import areas, blocks, points, statements
@@ -35,15 +35,30 @@ def reach(start: Quarter, stop: Quarter) -> Period:
     return whole_days(start - (DAYS_BEFORE + 2) * QUARTERS_PER_DAY, stop + (DAYS_AFTER + 2) * QUARTERS_PER_DAY)
 
 
+def beside(start: Quarter, stop: Quarter) -> Period:
+    """Return the whole days that can affect what is interpolated in a period."""
+    return whole_days(start - TUNING.short_gap, stop + TUNING.short_gap)
+
+
 def reached_from(start: Quarter, stop: Quarter) -> Period:
     """Return the whole days whose estimates a period's values can affect."""
     return whole_days(start - (DAYS_AFTER + 2) * QUARTERS_PER_DAY, stop + (DAYS_BEFORE + 2) * QUARTERS_PER_DAY)
 
 
 class EstimateSources:
-    """Loads the values, readings, control meters and attributes of some points, and estimates from them."""
+    """Loads the values, readings, control meters and attributes of some points, and estimates from them.
 
-    def __init__(self, connection: Connection, states: Mapping[str, PointState], start: Quarter, stop: Quarter) -> None:
+    With a `reach` of `beside`, only its interpolations hold.
+    """
+
+    def __init__(
+        self,
+        connection: Connection,
+        states: Mapping[str, PointState],
+        start: Quarter,
+        stop: Quarter,
+        reach: Callable[[Quarter, Quarter], Period] = reach,
+    ) -> None:
         read = readings.between(connection, states, start, stop)
         self._intervals = {point: _intervals(of_point, start, stop) for point, of_point in read.items()}
         periods = [(start, stop), *chain.from_iterable(self._intervals.values())]

@@ -34,23 +34,33 @@ def connection(service):
 
 
 def test_points_are_adjacent_only_if_they_are_many_and_few_lie_between(connection):
-    assert points.are_adjacent(connection, NAMES[100:500])
-    assert points.are_adjacent(connection, NAMES[600:])
-    assert points.are_adjacent(connection, NAMES[:200] + NAMES[250:450])
-    assert not points.are_adjacent(connection, NAMES[::2])
-    assert not points.are_adjacent(connection, [*NAMES[:400], NAMES[-1]])
-    assert not points.are_adjacent(connection, NAMES[:20])
+    def are_adjacent(names):
+        return isinstance(points.as_keys(connection, names), bulk.Adjacent)
+
+    assert are_adjacent(NAMES[100:500])
+    assert are_adjacent(NAMES[600:])
+    assert are_adjacent(NAMES[:200] + NAMES[250:450])
+    assert not are_adjacent(NAMES[::2])
+    assert not are_adjacent([*NAMES[:400], NAMES[-1]])
+    assert not are_adjacent(NAMES[:20])
+    assert not are_adjacent([])
 
 
-def test_a_range_gives_the_points_that_are_asked_for_and_none_between_them(connection):
-    asked = random.Random(2).sample(NAMES[100:600], 420)
-    day = day_start(DAY), day_start(DAY + 1)
+def test_only_the_greater_part_of_adjacent_points_is_adjacent():
+    assert isinstance(bulk.part_of(bulk.Adjacent(NAMES), NAMES[:501]), bulk.Adjacent)
+    assert not isinstance(bulk.part_of(bulk.Adjacent(NAMES), NAMES[::2]), bulk.Adjacent)
+    assert not isinstance(bulk.part_of(NAMES, NAMES), bulk.Adjacent)
 
-    ranged, probed = (blocks.StoredValues(connection, asked, *day, adjacent=way).current for way in (True, False))
+
+@pytest.mark.parametrize("days", [1, 2])
+def test_a_range_gives_the_points_that_are_asked_for_and_none_between_them(connection, days):
+    asked = bulk.Adjacent(random.Random(2).sample(NAMES[100:600], 420))
+    period = day_start(DAY), day_start(DAY + days)
+
+    ranged, probed = (blocks.StoredValues(connection, names, *period).current for names in (asked, list(asked)))
 
     assert ranged.energy[: len(asked), 0].tolist() == [DAY + 10 * int(name[1:]) for name in asked]
     assert ranged.row_names() == probed.row_names()
     assert np.array_equal(ranged.energy, probed.energy)
-    assert points.load(connection, asked, adjacent=True).keys() == set(asked)
-    with_agent = statement_search.naming(connection, asked, ["agent"], adjacent=True)
-    assert with_agent.keys() == set(asked) & set(NAMES[::5])
+    assert points.load(connection, asked).keys() == set(asked)
+    assert statement_search.naming(connection, asked, ["agent"]).keys() == set(asked) & set(NAMES[::5])

@@ -10,7 +10,7 @@ from kvart.market.ediel.queries import lookup
 from kvart.market.reporting.queries import points as reported_points
 from kvart.settlement.series.queries import completeness, sums
 from kvart.store import blocks, journal, links, points, statements
-from kvart.store.engine import partitions
+from kvart.store.engine import bulk, partitions
 from kvart.store.engine.packed_integers import pack_rows
 from kvart.store.tables import point_statements
 from kvart.wiring import open_ledger
@@ -40,6 +40,7 @@ COLUMNS = {
     "outbound_keys": "n + {new}::bigint * 1000000, n",
 }
 NAMED = [f"{name}{DAY}" for name in ASKED]
+PAGE = completeness.Page(str(DAY), ASKED[0], ASKED[-1], len(ASKED))
 BUNDLED = [np.base_repr(DAY * 1_000_000 + number, 36).zfill(12) + "AA" for number in range(500, 550)]
 
 
@@ -47,16 +48,26 @@ def values(connection, first=DAY):
     return blocks.StoredValues(connection, ASKED, day_start(first), day_start(DAY + 1))
 
 
+def in_doubt_by_range(connection):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(points, "are_adjacent", lambda *_: True)
+        completeness.in_doubt(connection, PAGE, [DAY], measured=True)
+
+
 LOOKUPS = {
     "a day": values,
     "a day of adjacent points": lambda c: blocks.StoredValues(
-        c, ASKED, day_start(DAY), day_start(DAY + 1), adjacent=True
+        c, bulk.Adjacent(ASKED), day_start(DAY), day_start(DAY + 1)
+    ),
+    "several days of adjacent points": lambda c: blocks.StoredValues(
+        c, bulk.Adjacent(ASKED), day_start(OLD_DAY), day_start(DAY + 1)
     ),
     "several days": lambda c: values(c, OLD_DAY),
     "earlier versions": lambda c: values(c).as_known(((day_start(DAY), day_start(DAY + 1), 5),)),
     "a channel": lambda c: blocks.points_with_channel(c, ASKED, [DAY], ""),
     "stamps": lambda c: list(blocks.stamped_periods(c, ASKED, [DAY])),
-    "completeness": lambda c: completeness.in_doubt(c, str(DAY), "p000499", ASKED[-1], [DAY], measured=True),
+    "completeness": lambda c: completeness.in_doubt(c, PAGE, [DAY], measured=True),
+    "completeness of adjacent points": in_doubt_by_range,
     "documents": lambda c: journal.digests(c, [(str(DAY), name, 0) for name in ASKED]),
     "sums": lambda c: sums.add_sums(c, str(DAY), "current", {(n, KEY): np.ones((3, 96), int) for n in range(1, 51)}),
     "monthly totals": lambda c: sums.monthly_totals_of(c, "A", DAY, KEY, ASKED),

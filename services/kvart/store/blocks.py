@@ -2,11 +2,11 @@
 
 import dataclasses
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Final
 
 import numpy as np
-from sqlalchemy import Connection, Table, bindparam, func, select
+from sqlalchemy import Connection, Select, Table, bindparam, func, select
 
 from kvart.domain.calendar import QUARTERS_PER_DAY, day_of, day_start, days_of
 from kvart.domain.energy import Mask
@@ -35,23 +35,28 @@ LISTS_DAYS = "lists_days"
 # A statement costs about as much as this many probes of an index.
 _PROBES_PER_STATEMENT = 200
 _BETWEEN = blocks.c.day == bindparam("day"), blocks.c.point >= bindparam("first"), blocks.c.point <= bindparam("last")
-_ALL_BETWEEN = select(blocks).where(*_BETWEEN)
 # Asked for the least, PostgreSQL would read them all on a day that its statistics do not know.
 _FIRST_BETWEEN = select(blocks.c.point).where(*_BETWEEN).order_by(blocks.c.point).limit(1)
 
 
 def stored_days(connection: Connection, start: Quarter, stop: Quarter) -> list[Day]:
     """Return the days of a period on which any point has values, by hopping through the index from day to day."""
-    last = day_of(stop - 1)
+    first, last = day_of(start), day_of(stop - 1)
+    query, asked = _stored_days(connection.dialect.name), {"first": first, "last": last}
+    return sorted(connection.scalars(query, asked, execution_options={LISTS_DAYS: (first, last)}))
+
+
+@cache
+def _stored_days(dialect: str) -> Select[Day]:
+    last = bindparam("last", type_=blocks.c.day.type)
     earliest = select(func.min(blocks.c.day).label("day"))
-    in_period = blocks.c.day.between(day_of(start), last)
+    in_period = blocks.c.day.between(bindparam("first"), last)
     days = earliest.where(in_period).cte(recursive=True)
     # SQLite would seek by the period's start, and read on from there. PostgreSQL picks the partitions by it.
-    bound = blocks.c.day <= last if connection.dialect.name == "sqlite" else in_period
+    bound = blocks.c.day <= last if dialect == "sqlite" else in_period
     following = earliest.where(blocks.c.day > days.c.day, bound).scalar_subquery()
     days = days.union_all(select(following).where(days.c.day < last))
-    query = select(days.c.day).where(days.c.day <= last).execution_options(**{LISTS_DAYS: (day_of(start), last)})
-    return sorted(connection.scalars(query))
+    return select(days.c.day).where(days.c.day <= last)
 
 
 def within(
@@ -128,7 +133,7 @@ def _are_of(stamps: ValueStamps, arrivals: Collection[Arrival]) -> Mask:
 
 
 class StoredValues:
-    """The stored values of some points over whole days. For `adjacent`, see `points.are_adjacent`."""
+    """The stored values of some points over whole days."""
 
     def __init__(
         self,
@@ -137,17 +142,11 @@ class StoredValues:
         start: Quarter,
         stop: Quarter,
         new_channels: Sequence[tuple[int, str]] = (),
-        *,
-        adjacent: bool = False,
     ) -> None:
         self._connection, self._points, self._start, self._stop = connection, points, start, stop
         days = days_of(start, stop)
         self._blocks: list[_Block] = []
-        if adjacent and points and len(days) == 1:
-            rows = connection.execute(_ALL_BETWEEN, {"day": days[0], "first": min(points), "last": max(points)}).all()
-            # In the index's order, as when they are probed for, since that decides which channel is a point's first.
-            self._blocks += sorted(block for block in map(tuple, rows) if block[_POINT] in self._indices)
-        elif not (new_channels and _is_new_day(connection, points, days)):
+        if not (new_channels and _is_new_day(connection, points, days)):
             self._blocks += map(tuple, bulk.fetch(connection, blocks, {blocks.c.day: days, blocks.c.point: points}))
         self._channels = [(self._indices[block[_POINT]], block[_CHANNEL]) for block in self._blocks]
         self._channels += new_channels

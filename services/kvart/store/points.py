@@ -46,31 +46,27 @@ _LATER_ID = (
     .limit(1)
     .offset(bindparam("skipped"))
 )
-_BETWEEN = select(points.c.id, points.c.state).where(
-    points.c.id >= bindparam("first"), points.c.id <= bindparam("last")
-)
 
 
 def lock(connection: Connection, ids: Collection[str]) -> dict[str, PointState]:
     return {point: _state(text) for point, text in bulk.lock(connection, points, ids).items()}
 
 
-def are_adjacent(connection: Connection, ids: Collection[str]) -> bool:
-    """Tell whether many points have so few others between them that one range is read faster than each of them.
-
-    A reader that is told `adjacent` finds the same either way.
-    """
-    if len(ids) < _FEWEST_ADJACENT:
+def are_adjacent(connection: Connection, first: str, last: str, count: int) -> bool:
+    """Tell whether so many points have so few others between them that one range is read faster than each of them."""
+    if count < _FEWEST_ADJACENT:
         return False
-    beyond = connection.scalar(_LATER_ID, {"first": min(ids), "skipped": len(ids) * 5 // 4})
-    return beyond is None or beyond > max(ids)
+    beyond = connection.scalar(_LATER_ID, {"first": first, "skipped": count * 5 // 4})
+    return beyond is None or beyond > last
 
 
-def load(connection: Connection, ids: Collection[str], *, adjacent: bool = False) -> dict[str, PointState]:
-    if not (adjacent and ids):
-        return {point: _state(text) for point, text in bulk.fetch(connection, points, {points.c.id: ids})}
-    rows, wanted = connection.execute(_BETWEEN, {"first": min(ids), "last": max(ids)}).all(), set(ids)
-    return {point: _state(text) for point, text in rows if point in wanted}
+def as_keys(connection: Connection, ids: Collection[str]) -> list[str]:
+    """Return some points, as `bulk.Adjacent` if they are so. Whatever is read for them is the same either way."""
+    return bulk.Adjacent(ids) if ids and are_adjacent(connection, min(ids), max(ids), len(ids)) else list(ids)
+
+
+def load(connection: Connection, ids: Collection[str]) -> dict[str, PointState]:
+    return {point: _state(text) for point, text in bulk.fetch(connection, points, {points.c.id: ids})}
 
 
 def page(connection: Connection, after: str, limit: int) -> dict[str, PointState]:

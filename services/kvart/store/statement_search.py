@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from sqlalchemy import Connection, or_, select
+from sqlalchemy import Connection, or_
 
 from kvart.domain.structure.statements import Statement
 from kvart.store import statements
@@ -10,17 +10,8 @@ from kvart.store.engine import bulk
 from kvart.store.tables import point_statements
 
 
-def naming(
-    connection: Connection, points: Collection[str], attributes: Collection[str], *, adjacent: bool = False
-) -> dict[str, list[Statement]]:
+def naming(connection: Connection, points: Collection[str], attributes: Collection[str]) -> dict[str, list[Statement]]:
     """Return all the statements of those points of which one may state any of the attributes."""
-    if not points:
-        return {}
-    subject, text = point_statements.c.subject, point_statements.c.statements
-    may_state = or_(*(text.like(f'%"{name}"%') for name in sorted(attributes)))
-    if adjacent:
-        query = select(subject).where(subject >= min(points), subject <= max(points), may_state)
-    else:
-        query = bulk.look_up(connection, select(subject).where(may_state), {subject: points})
-    found = set(connection.scalars(query)).intersection(points)
+    may_state = or_(*(point_statements.c.statements.like(f'%"{name}"%') for name in sorted(attributes)))
+    found = bulk.among(connection, point_statements.c.subject, points, may_state)
     return statements.load(connection, point_statements, found)

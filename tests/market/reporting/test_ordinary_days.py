@@ -2,6 +2,7 @@
 
 import random
 import re
+from datetime import UTC, datetime, timedelta
 from hashlib import blake2b
 
 import pytest
@@ -45,30 +46,34 @@ def varied_area(seed):
         if chance.random() < 0.9 and not (fields.get("direction") and points[-1].get("kind") == "production"):
             first.append(values(*chance.choices(figures, k=96), point=name, start=MIDNIGHT, **fields))
         if chance.random() < 0.2:
-            later.append(values(*chance.choices(figures, k=8), point=name, start=NOON))
+            fields = chance.choice([{}, {"own_estimate": True}, {"direction": "out"}])
+            fields = {} if points[-1].get("kind") == "production" else fields
+            later.append(values(*chance.choices(figures, k=8), point=name, start=NOON, **fields))
     return {"areas": [OWN], "actors": [BODY], "points": points, "values": first}, {"values": later}
 
 
-def sent_and_remembered(folder, seed):
+def sent_and_remembered(folder, seed, now):
     folder.mkdir()
-    with Service(f"sqlite:///{folder}/kvart.db") as service:
+    with Service(f"sqlite:///{folder}/kvart.db", now) as service:
         first, later = varied_area(seed)
         Clerk(service.client).send(**first)
         Clerk(service.client).send(created=LATER, **later)
         report(service)
         bodies = [body.replace(re.search(rb"BGM\+[^+]+\+(\w+)", body)[1], b"ID") for body in take_sent(service.ledger)]
         with service.ledger.reading() as connection:
-            return bodies, digests.load_all(connection, PLACE)
+            return bodies, digests.load_all(connection, PLACE), sorted(connection.execute(select(tables.due_points)))
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_ordinary_points_are_sent_and_remembered_as_they_would_be_one_by_one(tmp_path, monkeypatch, seed):
+# At first estimates are preliminary, and in the end final.
+@pytest.mark.parametrize(("seed", "days_later"), [(0, 3), (1, 3), (2, 50)])
+def test_ordinary_points_are_sent_and_remembered_as_they_would_be_one_by_one(tmp_path, monkeypatch, seed, days_later):
+    now = datetime(2026, 9, 1, 12, tzinfo=UTC) + timedelta(days=days_later)
     found, ordinary_points = [], unsent_values.ordinary_points
     monkeypatch.setattr(unsent_values, "ordinary_points", lambda *given: found.extend(ordinary_points(*given)) or found)
-    in_bulk = sent_and_remembered(tmp_path / "bulk", seed)
+    in_bulk = sent_and_remembered(tmp_path / "bulk", seed, now)
     monkeypatch.setattr(unsent_values, "ordinary_points", lambda *_: [])
 
-    assert in_bulk == sent_and_remembered(tmp_path / "singly", seed)
+    assert in_bulk == sent_and_remembered(tmp_path / "singly", seed, now)
     assert 20 < len(found) < 55
 
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 from kvart.domain.integers import Quarter
@@ -15,6 +16,7 @@ from kvart.market.reporting.esett_series import is_left_to_series
 from kvart.market.reporting.rules import AUDIENCE_ATTRIBUTES, Audience, ValuesReport, audiences, in_report
 from kvart.settlement.ledger.transaction import Transaction
 from kvart.store import statement_search
+from kvart.store.engine import bulk
 
 
 class Copy(NamedTuple):
@@ -58,23 +60,20 @@ class Addresser:
         with_past: Collection[str],
         start: Quarter,
         stop: Quarter,
-        *,
-        adjacent: bool,
     ) -> dict[str, Addressing]:
         """Address those of some points that are in the report or have a past in it, in the order given."""
         own_placements = {
             state: in_report(state.placements, self._area, self._what, start, stop) for state in set(states.values())
         }
-        reported = [point for point in names if own_placements[states[point]] or point in with_past]
-        adjacent = adjacent and 2 * len(reported) > len(names)
-        asking = statement_search.naming(self._transaction.connection, reported, AUDIENCE_ATTRIBUTES, adjacent=adjacent)
+        reported = bulk.part_of(names, [name for name in names if own_placements[states[name]] or name in with_past])
+        asking = statement_search.naming(self._transaction.connection, reported, AUDIENCE_ATTRIBUTES)
         audience_of = {point: clip(audiences(statements), start, stop) for point, statements in asking.items()}
-        alike = [(states[point], audience_of.get(point, ())) for point in reported]
-        shared = {
-            (state, audience): self._addressing(own_placements[state], audience)
-            for state, audience in dict.fromkeys(alike)
-        }
-        return dict(zip(reported, map(shared.__getitem__, alike), strict=True))
+
+        @cache
+        def shared(state: PointState, audience: Timeline[Audience]) -> Addressing:
+            return self._addressing(own_placements[state], audience)
+
+        return {point: shared(states[point], audience_of.get(point, ())) for point in reported}
 
     def may_have(self, copy: Copy) -> bool:
         """A customer's values go only to a party in the register. A border point has no customer."""

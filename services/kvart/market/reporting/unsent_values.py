@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from more_itertools import sliced
 
 from kvart.domain.structure.statements import Statement
+from kvart.domain.timelines import Timeline
 from kvart.domain.values import finality
 from kvart.domain.values.matrix import ValueMatrix
 from kvart.market.ediel.recipients import Directory, in_register, unwritable
 from kvart.market.ediel.send import Mailing
 from kvart.market.reporting.addressing import Addresser
 from kvart.market.reporting.holdings import Past, holdings_of
-from kvart.market.reporting.ordinary_days import OrdinaryDays, ordinary_points
+from kvart.market.reporting.ordinary_days import OrdinaryDays, not_as_stored, ordinary_points
 from kvart.market.reporting.part_mailer import OneRecipient, PartMailer
 from kvart.market.reporting.point_parts import PartMaker, Readings, Rounding, as_registered
 from kvart.market.reporting.queries import points as reported_points
@@ -24,6 +25,7 @@ from kvart.settlement.ledger.transaction import Transaction
 from kvart.settlement.metering import reading_views
 from kvart.settlement.series.preliminary_marks import lead_of
 from kvart.store import blocks, points, statements
+from kvart.store.engine import bulk
 from kvart.store.tables import point_statements
 
 
@@ -41,24 +43,21 @@ class PointReport:
     ) -> None:
         connection, in_shadow = transaction.connection, transaction.settings.shadow
         area, what, period = self._sweep = sweep
+        names = points.as_keys(connection, names)
         self._transaction, self._names, self._mailing, self._only = transaction, names, mailing, only
         monthly = what == "monthly values"
         self._period = period_of(what, period)
         self._addresser = Addresser(transaction, area, what, directory)
         self._maker = PartMaker(area, directory, self._addresser, monthly=monthly)
         self._mailer = PartMailer(mailing, area, self._addresser, transaction.now, monthly, only)
-        adjacent = points.are_adjacent(connection, names)
-        self._states = points.load(connection, names, adjacent=adjacent)
+        self._states = points.load(connection, names)
         self._old_digests = reported_points.load(connection, *sweep, names, in_shadow=in_shadow)
         # What has been sent to nobody needs no taking back.
         self._pasts = {
             point: past if self._old_digests.get(point) or past.position is not None else Past(())
             for point, past in reported_points.pasts(connection, *sweep, names).items()
         }
-        self._addressings = self._addresser.addressings(
-            names, self._states, self._pasts, *self._period, adjacent=adjacent
-        )
-        self._adjacent = adjacent and 2 * len(self._addressings) > len(names)
+        self._addressings = self._addresser.addressings(names, self._states, self._pasts, *self._period)
         book = RoundingBook(connection, area, in_shadow=in_shadow)
         self._rounding = Rounding(book, period, names) if monthly else None
         self._new_digests = dict(self._old_digests) if only else dict.fromkeys(self._old_digests, b"")
@@ -69,7 +68,7 @@ class PointReport:
         """Mail what is new, and note the points that wait for a recipient."""
         start, stop = self._period
         for chunk in sliced(list(self._addressings), max(1, blocks.VALUES_AT_ONCE // (stop - start))):
-            stored = blocks.StoredValues(self._transaction.connection, chunk, start, stop, adjacent=self._adjacent)
+            stored = blocks.StoredValues(self._transaction.connection, bulk.part_of(self._names, chunk), start, stop)
             self._add_values(stored.current)
         self._save()
 
@@ -81,14 +80,23 @@ class PointReport:
         if not self._rounding and not self._only:
             unusual = {*self._old_digests, *self._pasts, *readings}
             indices = ordinary_points(matrix, self._addressings, self._addresser, unusual)
-        ordinary = OrdinaryDays(self._mailing, self._sweep[0], now, matrix, indices, self._addressings)
         others = sorted(set(range(len(matrix.points))).difference(indices))
-        statements_of = statements.load(connection, point_statements, [matrix.points[index] for index in others])
+        mixed = not_as_stored(matrix, indices, self._addressings)
+        statements_of = statements.load(connection, point_statements, [matrix.points[i] for i in (*others, *mixed)])
+        preliminary = {index: self._preliminary(matrix, index, statements_of[matrix.points[index]]) for index in mixed}
+        ordinary = OrdinaryDays(self._mailing, self._sweep[0], now, matrix, indices, self._addressings, preliminary)
         for index in others:
             point = matrix.points[index]
             self._add_point(matrix, index, statements_of[point], readings.get(point, ()), ordinary)
         ordinary.mail_rest()
-        self._new_digests |= ordinary.digests()
+        self._new_digests |= (digests := ordinary.digests())
+        for index, periods in preliminary.items():
+            point = matrix.points[index]
+            self._limits += [(point, limit) for _, _, limit in periods if point in digests]
+
+    def _preliminary(self, matrix: ValueMatrix, index: int, structure: Sequence[Statement]) -> Timeline[finality.Limit]:
+        placements, lead = self._addressings[matrix.points[index]].placements, lead_of(self._transaction.settings)
+        return finality.preliminary(matrix, index, placements, structure, self._transaction.now, lead)
 
     def _add_point(
         self,
@@ -107,8 +115,7 @@ class PointReport:
             return
         sent = self._old_digests.get(point, b"")
         held = pasts[point].holdings if point in pasts else ()
-        lead = lead_of(self._transaction.settings)
-        preliminary = finality.preliminary(matrix, index, addressing.placements, structure, now, lead)
+        preliminary = self._preliminary(matrix, index, structure)
         parts = self._maker.parts(matrix, index, addressing, readings, preliminary, was_sent=bool(sent or held))
         # A recipient keeps the version that was registered last, so a correction is registered when it is made.
         is_correction = point in self._old_digests or point in pasts

@@ -65,9 +65,7 @@ def stamped(
 
 
 def points_with_any(connection: Connection, points: Collection[str]) -> set[str]:
-    if not points:
-        return set()
-    return set(connection.scalars(select(meters.c.point).where(bulk.one_of(connection, meters.c.point, points))))
+    return bulk.among(connection, meters.c.point, points)
 
 
 def save(connection: Connection, newest: Mapping[str, Mapping[Reading, ValueStamp]]) -> None:

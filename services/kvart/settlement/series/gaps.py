@@ -26,7 +26,7 @@ from kvart.store import areas, points
 # The longest period that is searched in one request.
 MOST_DAYS = 366
 
-_POINTS_AT_ONCE = 5000
+_POINTS_AT_ONCE = 20_000
 # The name of a channel that counts on no point.
 _UNUSED = "~"
 
@@ -89,7 +89,9 @@ def suspects(
 
     Without `measured`, a sender's estimate counts as a value.
     """
-    last = completeness.page_end(connection, area, after, min(most or _POINTS_AT_ONCE, _POINTS_AT_ONCE))
+    limit = min(most or _POINTS_AT_ONCE, _POINTS_AT_ONCE)
+    if (page := completeness.page_after(connection, area, after, limit)) is None:
+        return [], None
     start, stop = day_start(days[0]), day_start(days[-1] + 1)
 
     @cache
@@ -100,11 +102,11 @@ def suspects(
     def counts_all(state: PointState, channel: str | None) -> bool:
         return channel is not None and all(role_of(channel, placement).sign for _, _, placement in due(state))
 
-    channels = completeness.in_doubt(connection, area, after, last, days, measured=measured)
+    channels = completeness.in_doubt(connection, page, days, measured=measured)
     states = points.load(connection, channels)
     lacking = sorted(point for point, state in states.items() if due(state) and not counts_all(state, channels[point]))
     on_curve = open_type_curve.covered(connection, areas.get(connection, area), lacking, start, stop)
-    return [point for point in lacking if point not in on_curve], last
+    return [point for point in lacking if point not in on_curve], page.last if page.size == limit else None
 
 
 def as_stated(matrix: ValueMatrix) -> ValueMatrix:

@@ -1,7 +1,7 @@
 """Statements over many rows, with no SQLAlchemy work per row. Each is written for SQLite and for PostgreSQL."""
 
 import json
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any, Literal, TypeVar, cast
 
@@ -55,6 +55,16 @@ _JSON_LIST = _JsonList()
 _IN: custom_op[bool] = custom_op("IN", precedence=5, is_comparison=True)
 
 
+class Adjacent(list[str]):
+    """Keys with so few others between them that `fetch` and `among` read their range, and do not probe for each."""
+
+
+def part_of(keys: Collection[str], some: Iterable[str]) -> list[str]:
+    """Return some of the keys. Most of those that are `Adjacent` still are."""
+    part = list(some)
+    return Adjacent(part) if isinstance(keys, Adjacent) and 2 * len(part) > len(keys) else part
+
+
 def compact_json(value: object) -> str:
     return json.dumps(value, separators=(",", ":"))
 
@@ -89,27 +99,66 @@ def look_up(connection: Connection, query: S, keys: Keys) -> S:
     return _probing(query, [{column: sorted(set(keys[column]))} for column in several]) if several else query
 
 
+def among(connection: Connection, column: Column[str], keys: Collection[str], *where: ColumnElement[bool]) -> set[str]:
+    """Return those of some keys that have a row. The column leads its table's index."""
+    if not keys:
+        return set()
+    query = select(column).where(*where)
+    if isinstance(keys, Adjacent):
+        query = query.where(column >= min(keys), column <= max(keys))
+    else:
+        query = look_up(connection, query, {column: keys})
+    found = set(connection.scalars(query).all())
+    return found.intersection(keys) if found else found
+
+
 def fetch(connection: Connection, table: Table, keys: Keys) -> Sequence[Row[*tuple[Any, ...]]]:
     """Return whole rows as `look_up` finds them, without the millisecond that it takes to build the query."""
     if not all(keys.values()):
         return []
-    if connection.dialect.name == "sqlite":
-        lists = tuple(compact_json(list(values)) for values in keys.values())
-        return connection.exec_driver_sql(_select_in_lists(table, *(column.name for column in keys)), lists).all()
-    sources, conditions, given = [], [], {}
+    rows = (_fetch_on_sqlite if connection.dialect.name == "sqlite" else _fetch_on_postgresql)(connection, table, keys)
     for column, values in keys.items():
-        name, ordered = column.name, sorted(set(values))
-        if len(ordered) == 1:
+        if isinstance(values, Adjacent):
+            place, wanted = table.columns.keys().index(column.name), set(values)
+            rows = [row for row in rows if row[place] in wanted]
+    return rows
+
+
+def _fetch_on_sqlite(connection: Connection, table: Table, keys: Keys) -> Sequence[Row[*tuple[Any, ...]]]:
+    conditions = []
+    given: list[str] = []
+    for column, values in keys.items():
+        if isinstance(values, Adjacent):
+            conditions.append(f'"{column.name}" BETWEEN ? AND ?')
+            given += min(values), max(values)
+        else:
+            conditions.append(f'"{column.name}" IN (SELECT value FROM json_each(?))')
+            given.append(compact_json(list(values)))
+    return connection.exec_driver_sql(f"{_select_all(table)} WHERE {' AND '.join(conditions)}", tuple(given)).all()
+
+
+def _fetch_on_postgresql(connection: Connection, table: Table, keys: Keys) -> Sequence[Row[*tuple[Any, ...]]]:
+    sources, conditions, order = [], [], ""
+    given: dict[str, object] = {}
+    for column, values in keys.items():
+        name = column.name
+        if isinstance(values, Adjacent):
+            conditions.append(f'"{name}" BETWEEN %(first_{name})s AND %(last_{name})s')
+            given |= {f"first_{name}": min(values), f"last_{name}": max(values)}
+            # A range may be read in the order of the disk, and a probe gives that of the index.
+            order = "ORDER BY " + ", ".join(f'"{key.name}"' for key in table.primary_key)
+        elif len(ordered := sorted(set(values))) == 1:
             conditions.append(f'"{name}" = %({name})s')
             given[name] = ordered[0]
-            continue
-        sources.append(f"unnest(%({name})b) key_{name}, ")
-        conditions.append(f'"{name}" = key_{name}')
-        given[name] = _array_of(column)(ordered)
-        if name == "day":
-            conditions.append(f"day BETWEEN {ordered[0]:d} AND {ordered[-1]:d}")
-    probe = f"{_select_all(table)} WHERE {' AND '.join(conditions)} OFFSET 0"
-    return connection.exec_driver_sql(f"SELECT found.* FROM {''.join(sources)}LATERAL ({probe}) found", given).all()
+        else:
+            sources.append(f"unnest(%({name})b) key_{name}, ")
+            conditions.append(f'"{name}" = key_{name}')
+            given[name] = _array_of(column)(ordered)
+            if name == "day":
+                conditions.append(f"day BETWEEN {ordered[0]:d} AND {ordered[-1]:d}")
+    probe = f"{_select_all(table)} WHERE {' AND '.join(conditions)} {order} OFFSET 0"
+    query = f"SELECT found.* FROM {''.join(sources)}LATERAL ({probe}) found"
+    return connection.exec_driver_sql(query, given, execution_options={"binary_rows": True}).all()
 
 
 def look_up_rows(
@@ -219,13 +268,6 @@ def _by_column(
 def _select_all(table: Table) -> str:
     names = ", ".join(f'"{column.name}"' for column in table.columns)
     return f"SELECT {names} FROM {table.name}"
-
-
-@cache
-def _select_in_lists(table: Table, *names: str) -> str:
-    """Return SQLite's query for whole rows, which takes a JSON list of values for each named column."""
-    conditions = " AND ".join(f'"{name}" IN (SELECT value FROM json_each(?))' for name in names)
-    return f"{_select_all(table)} WHERE {conditions}"
 
 
 @cache

@@ -54,9 +54,10 @@ def watch_history(ledger: Ledger, area: str, *, first_day: date, first_month: Mo
 
 def put_back(connection: Connection, area: str, what: ValuesReport, period: Quarter, names: Sequence[str]) -> set[str]:
     """Return those of some points that kvart has not sent for a period, and that again stand as before they changed."""
-    sent = reported_points.load(connection, area, what, period, names)
+    pasts = reported_points.pasts(connection, area, what, period, names)
+    sent = reported_points.load(connection, area, what, period, list(pasts))
     changed_at: defaultdict[Position, list[str]] = defaultdict(list)
-    for point, past in reported_points.pasts(connection, area, what, period, names).items():
+    for point, past in pasts.items():
         if past.position is not None and point not in sent:
             changed_at[past.position].append(point)
     start, stop = period_of(what, period)

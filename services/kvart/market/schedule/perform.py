@@ -13,6 +13,7 @@ from kvart.domain.calendar import NORMAL_TIME, midnight, month_number, month_per
 from kvart.domain.errors import RefusalError
 from kvart.domain.integers import DateOrdinal, Month, Quarter, counting
 from kvart.domain.structure.areas import Area
+from kvart.domain.structure.placement import MONTHLY
 from kvart.domain.timelines import runs
 from kvart.market.reporting.point_values import report_days, report_monthly_values, report_point_values
 from kvart.market.reporting.rules import ValuesReport
@@ -28,7 +29,7 @@ from kvart.settlement.estimation import monthly_points
 from kvart.settlement.estimation.fill_gaps import estimate
 from kvart.settlement.ledger.transaction import CLOCK, Ledger, Transaction
 from kvart.settlement.series import gaps
-from kvart.settlement.series.queries.sums import has_monthly_points
+from kvart.settlement.series.queries.sums import has_monthly_points, keys_ever
 
 # A month's final shares are corrected until the same month's preliminary ones are made a year on (9 kap. 7 §).
 _MONTHS_OF_CORRECTED_SHARES = 12
@@ -77,8 +78,9 @@ class DutyPerformer:
                 self._estimate([day for day in days if day < self._first_day("estimates")])
                 lacking = self._report_points()
                 self._correct_monthly_values()
-                self._correct_final_shares()
-                self._send_forecasts_left_by_shadow()
+                if self._has_had_monthly_points():
+                    self._correct_final_shares()
+                    self._send_forecasts_left_by_shadow()
                 return lacking
             case "series":
                 return self._report_series(_start_of(self._first_day(duty)), _start_of(days[-1] + 1))
@@ -183,6 +185,10 @@ class DutyPerformer:
         # Once its month has begun, a forecast goes only to those who have not had it.
         correct = kind == "final" or quarter_containing(self._now) < month_period(month)[0]
         return report_shares(transaction, area, month, kind, correct=correct).lacking
+
+    def _has_had_monthly_points(self) -> bool:
+        with self._ledger.reading() as connection:
+            return any(key.kind == MONTHLY for key in keys_ever(connection, self._area.id))
 
     def _correct_final_shares(self) -> None:
         oldest = month_number(self._now.date()) - _MONTHS_OF_CORRECTED_SHARES

@@ -47,15 +47,20 @@ PRELIMINARY_OF = {what: f"preliminary {what}" for what in VALUES_REPORTS}
 # A sweep's `done`, besides 0.
 _SENT, _TAKEN_OVER = 1, 2
 
+_OF_PERIODS = report_sweeps.c.start >= bindparam("start"), report_sweeps.c.start < bindparam("stop")
+_SWEPT = select(report_sweeps).where(report_sweeps.c.area.in_(bindparam("areas", expanding=True)), *_OF_PERIODS)
 _SWEEPS = select(report_sweeps.c.start, report_sweeps.c.passed, report_sweeps.c.done).where(
-    report_sweeps.c.area == bindparam("area"),
-    report_sweeps.c.what == bindparam("what"),
-    report_sweeps.c.start >= bindparam("start"),
-    report_sweeps.c.start < bindparam("stop"),
+    report_sweeps.c.area == bindparam("area"), report_sweeps.c.what == bindparam("what"), *_OF_PERIODS
 )
 _OF_REPORT = due_points.c.area == bindparam("area"), due_points.c.what == bindparam("what")
 _LACKS = due_points.c.need > READY, due_points.c.need != END_OF_SHADOW
 _NEEDS = select(due_points.c.need).where(*_OF_REPORT, *_LACKS).distinct().order_by(due_points.c.need)
+_FIRST_DUE = (
+    select(due_points.c.need, func.min(due_points.c.start))
+    .where(*_OF_REPORT)
+    .group_by(due_points.c.need)
+    .order_by(due_points.c.need)
+)
 _DUE = (
     select(due_points.c.start, due_points.c.point)
     .where(*_OF_REPORT, due_points.c.need == bindparam("need"), due_points.c.start < bindparam("stop"))
@@ -73,11 +78,7 @@ _DUE_BETWEEN = select(due_points.c.point).where(
 
 def swept(connection: Connection, areas: Collection[str], start: Quarter, stop: Quarter) -> dict[Sweep, SweepState]:
     """Return the sweeps of the periods that start from `start` and before `stop`, and the state of each."""
-    table = report_sweeps
-    query = select(table).where(
-        bulk.one_of(connection, table.c.area, areas), table.c.start >= start, table.c.start < stop
-    )
-    rows = connection.execute(query)
+    rows = connection.execute(_SWEPT, {"areas": list(areas), "start": start, "stop": stop})
     return {(row.area, row.what, row.start): _state(row.passed, row.done) for row in rows if row.what in VALUES_REPORTS}
 
 
@@ -142,10 +143,9 @@ def end_history(connection: Connection, area: str, what: ValuesReport, period: Q
 
 def history_ends(connection: Connection, areas: Collection[str]) -> dict[tuple[str, ValuesReport], Quarter]:
     """Return what `end_history` has noted, by area and report."""
-    table = report_sweeps
-    query = select(table).where(bulk.one_of(connection, table.c.area, areas), table.c.start == BEGINNING)
     reports = {name: what for what, name in _HISTORY.items()}
-    return {(row.area, reports[row.what]): Quarter(int(row.passed)) for row in connection.execute(query)}
+    rows = connection.execute(_SWEPT, {"areas": list(areas), "start": BEGINNING, "stop": BEGINNING + 1})
+    return {(row.area, reports[row.what]): Quarter(int(row.passed)) for row in rows}
 
 
 def add_due(connection: Connection, rows: Iterable[DueRow]) -> None:
@@ -156,6 +156,11 @@ def add_due(connection: Connection, rows: Iterable[DueRow]) -> None:
 def needs(connection: Connection, area: str, what: ValuesReport) -> list[str]:
     """Return what an area's due points wait for, besides their turn."""
     return list(connection.scalars(_NEEDS, {"area": area, "what": what}))
+
+
+def first_due(connection: Connection, area: str, what: ValuesReport) -> dict[str, Quarter]:
+    """Return all that an area's due points wait for, each with the first period in which one does."""
+    return dict(connection.execute(_FIRST_DUE, {"area": area, "what": what}).all())
 
 
 def due(connection: Connection, area: str, what: ValuesReport, need: str, stop: Quarter, limit: int) -> list[Cell]:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from datetime import datetime
 from typing import cast
 
-from sqlalchemy import Connection, delete, func, select
+from sqlalchemy import Connection, bindparam, delete, func, select
 
 from kvart.domain.calendar import instant_text
 from kvart.domain.integers import Quarter
@@ -16,6 +16,16 @@ from kvart.store.tables import due_points
 
 _COLUMN = due_points.c
 _REPORTS = {name: what for what, name in PRELIMINARY_OF.items()}
+_OF_PERIOD = _COLUMN.area == bindparam("of"), _COLUMN.what == bindparam("name"), _COLUMN.start == bindparam("period")
+_BETWEEN = select(_COLUMN.point).where(
+    *_OF_PERIOD, _COLUMN.point >= bindparam("first"), _COLUMN.point <= bindparam("last")
+)
+_WAITING = (
+    select(_COLUMN.need, _COLUMN.start, func.count())
+    .where(_COLUMN.area == bindparam("area"), _COLUMN.what.in_(bindparam("names", expanding=True)))
+    .group_by(_COLUMN.need, _COLUMN.start)
+    .order_by(_COLUMN.need, _COLUMN.start)
+)
 
 
 def add(
@@ -27,20 +37,17 @@ def add(
 
 
 def clear(connection: Connection, area: str, what: ValuesReport, period: Quarter, points: Collection[str]) -> None:
-    own = _COLUMN.area == area, _COLUMN.what == PRELIMINARY_OF[what], _COLUMN.start == period
     if not points:
         return
-    within = _COLUMN.point >= min(points), _COLUMN.point <= max(points)
-    waiting = connection.scalars(select(_COLUMN.point).where(*own, *within))
-    if found := set(waiting).intersection(points):
-        connection.execute(delete(due_points).where(*own, bulk.one_of(connection, _COLUMN.point, found)))
+    own = {"of": area, "name": PRELIMINARY_OF[what], "period": period}
+    waiting = connection.scalars(_BETWEEN, own | {"first": min(points), "last": max(points)}).all()
+    if found := waiting and set(waiting).intersection(points):
+        connection.execute(delete(due_points).where(*_OF_PERIOD, bulk.one_of(connection, _COLUMN.point, found)), own)
 
 
 def waiting(connection: Connection, area: str, reports: Iterable[ValuesReport]) -> list[tuple[Limit, Quarter, int]]:
     """Return each limit that points wait for in some reports, with the period and how many they are."""
-    alike = _COLUMN.need, _COLUMN.start
-    own = _COLUMN.area == area, _COLUMN.what.in_([PRELIMINARY_OF[what] for what in reports])
-    rows = connection.execute(select(*alike, func.count()).where(*own).group_by(*alike).order_by(*alike))
+    rows = connection.execute(_WAITING, {"area": area, "names": [PRELIMINARY_OF[what] for what in reports]})
     return [(_limit(need), period, count) for need, period, count in rows]
 
 

@@ -5,18 +5,23 @@ They are taken while the replay runs. Afterwards only the copy is left to read, 
 
 import hashlib
 import pickle
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 from pathlib import Path
 
+from more_itertools import chunked, divide
 from sqlalchemy import Connection, Table
 
 from kvart.operations.verification import queries
-from kvart.operations.verification.comparing import BLOCK_TABLES, compare
+from kvart.operations.verification.comparing import BLOCK_TABLES
 from kvart.operations.verification.contents import contents_of, rows_in, within
 from kvart.operations.verification.slices import Key, KeyRange, bytes_per_slice
+from kvart.settlement.ledger.transaction import Ledger
 
 # A guess, since counting rows is far quicker than measuring them.
 _BYTES_PER_BLOCK = 300
+_RANGES_AT_ONCE = 100
 
 
 class BlockDigests:
@@ -47,11 +52,16 @@ class BlockDigests:
                 start, stop, digest = pickle.load(file)
                 yield KeyRange(table, start, stop), digest
 
-    def compare(self, table: Table, stored: Connection, rebuilt: Connection) -> Iterator[str]:
-        """Name each row that differs, reading only those ranges by row whose digests do."""
-        for keys, digest in self.of(table):
-            if _digest(rebuilt, keys) != digest:
-                yield from compare(table, stored, rebuilt, within(keys))
+    def differing(self, table: Table, copy: Ledger, threads: int) -> Iterator[KeyRange]:
+        """Yield the ranges that have another digest in the copy. SQLite does the work, so threads can share it."""
+
+        def among(some: Iterable[tuple[KeyRange, bytes]]) -> list[KeyRange]:
+            with copy.reading() as rebuilt:
+                return [keys for keys, digest in some if _digest(rebuilt, keys) != digest]
+
+        with ThreadPoolExecutor(threads) as pool:
+            for some in chunked(self.of(table), _RANGES_AT_ONCE):
+                yield from chain.from_iterable(pool.map(among, divide(threads, some)))
 
 
 def _ranges(connection: Connection, table: Table) -> Iterator[KeyRange]:

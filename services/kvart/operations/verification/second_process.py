@@ -1,6 +1,7 @@
 """A second process that plays entries into the scratch copy, while the first reads the next ones.
 
 Only the first has the snapshot, since SQLite cannot share one. So all that the second needs is sent to it.
+Entries wait in files beside the copy, since a pipe holds less than one and the two would have to wait for each other.
 """
 
 import os
@@ -9,11 +10,10 @@ import subprocess
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from sqlalchemy.exc import StatementError
 
@@ -33,12 +33,19 @@ _FEW_ENTRIES, _MOST_ENTRIES = 4, 12
 _MOST_BYTES = 2**25
 
 
+class _Waiting(NamedTuple):
+    position: Position
+    file: Path
+    size: int
+
+
 class SecondProcess:
     """The first process's end. The second plays the entries in the order in which they are sent."""
 
     def __init__(self, ledger: Ledger, path: Path, lend: Callable[[Position], bytes | None]) -> None:
         self._lend = lend
-        self._waiting: deque[tuple[Position, int]] = deque()
+        self._files = [path.with_name(f"entry-{number}") for number in range(_MOST_ENTRIES)]
+        self._waiting: deque[_Waiting] = deque()
         self.is_ready = False
         self._pipe, other_end = Pipe()
         with other_end:
@@ -51,8 +58,6 @@ class SecondProcess:
                 start_new_session=True,
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
             )
-        # A pipe holds less than an entry, so sending waits until the one before has been played.
-        self._sender = ThreadPoolExecutor(1)
         self._send((path, ledger.make_listeners, ledger.settings))
 
     def __enter__(self) -> Self:
@@ -61,7 +66,6 @@ class SecondProcess:
     def __exit__(self, *_: object) -> None:
         self._process.kill()
         self._process.wait()
-        self._sender.shutdown(cancel_futures=True)
         self._pipe.close()
 
     @property
@@ -77,7 +81,13 @@ class SecondProcess:
         return len(self._waiting) >= _MOST_ENTRIES or self._waiting_bytes() >= _MOST_BYTES
 
     def play(self, entry: PackedEntry | ReadEntry) -> None:
-        self._waiting.append((entry.entry.position, self._send(entry)))
+        """Send an entry. The second process must not have enough to do."""
+        path = self._files.pop()
+        # Writing over an earlier entry is quicker than emptying the file first.
+        with path.open("r+b" if path.exists() else "wb") as file:
+            pickle.dump(entry, file, pickle.HIGHEST_PROTOCOL)
+            self._waiting.append(_Waiting(entry.entry.position, path, file.tell()))
+        self._send(path)
 
     def played(self, *, wait: bool) -> Iterator[tuple[Position, str | None]]:
         """Yield each entry that has been played since the last call, with its fault. `wait` for it to say anything."""
@@ -87,20 +97,21 @@ class SecondProcess:
             if what == _READY:
                 self.is_ready = True
             elif what == _PLAYED:
-                yield self._waiting.popleft()[0], said
+                position, path, _ = self._waiting.popleft()
+                self._files.append(path)
+                yield position, said
             elif what == _WANTED:
                 self._send([self._lend(said)])
             else:
                 raise said
 
     def _waiting_bytes(self) -> int:
-        return sum(size for _, size in self._waiting)
+        return sum(entry.size for entry in self._waiting)
 
-    def _send(self, what: object) -> int:
-        pickled = pickle.dumps(what, pickle.HIGHEST_PROTOCOL)
+    def _send(self, what: object) -> None:
         # This fails only if the process has ended, which the next `_receive` tells.
-        self._sender.submit(self._pipe.send_bytes, pickled)
-        return len(pickled)
+        with suppress(ConnectionError):
+            self._pipe.send(what)
 
     def _receive(self) -> Any:
         try:
@@ -128,7 +139,7 @@ def serve() -> None:
 def _play_all(pipe: "Connection[Any, Any]") -> None:
     path, make_listeners, settings = pipe.recv()
     configure_logging(settings)
-    overtaken: deque[PackedEntry | ReadEntry] = deque()
+    overtaken: deque[Path] = deque()
 
     def borrow(position: Position) -> Any:
         pipe.send((_WANTED, position))
@@ -142,6 +153,6 @@ def _play_all(pipe: "Connection[Any, Any]") -> None:
         gc_tuning.end_start_up()
         pipe.send((_READY, None))
         while True:
-            with gc_tuning.collecting_seldom():
-                fault = fault_in_playing(copy, overtaken.popleft() if overtaken else pipe.recv())
+            with (overtaken.popleft() if overtaken else pipe.recv()).open("rb") as file, gc_tuning.collecting_seldom():
+                fault = fault_in_playing(copy, pickle.load(file))
             pipe.send((_PLAYED, fault))

@@ -11,6 +11,7 @@ from kvart.gc_tuning import collecting_seldom
 from kvart.operations.verification import queries
 from kvart.operations.verification.block_digests import BlockDigests
 from kvart.operations.verification.comparing import compare, derived_tables
+from kvart.operations.verification.contents import within
 from kvart.operations.verification.cores import usable_cores
 from kvart.operations.verification.replaying import Replay, open_copy
 from kvart.operations.verification.second_process import SecondProcess
@@ -63,7 +64,11 @@ def verify(
             found += replay.finish()
         with copy.reading() as rebuilt, collecting_seldom():
             for table in counted(derived_tables(), "Comparing", "tables"):
-                differences = (digests.compare if table in digests else compare)(table, stored, rebuilt)
+                if table in digests:
+                    ranges = digests.differing(table, copy, threads=2 if is_shared else 1)
+                    differences = (one for keys in ranges for one in compare(table, stored, rebuilt, within(keys)))
+                else:
+                    differences = compare(table, stored, rebuilt)
                 found += islice(differences, MOST_PER_CHECK)
             found += wrong_sums
             if if_right and not found:

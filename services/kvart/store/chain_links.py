@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from more_itertools import sliced
-from sqlalchemy import Connection, Table, insert, select
+from sqlalchemy import Connection, Table, bindparam, insert, select
 
 from kvart.domain.integers import Position
 from kvart.store.engine import bulk
@@ -13,6 +13,11 @@ from kvart.store.tables import journal, seals
 
 _PAGE = 2000
 _ADD = insert(seals)
+_ENTRY = (
+    select(*journal.c["at", "kind", "actor", "arguments", "archive"])
+    .where(journal.c.position == bindparam("position"))
+    .execution_options(binary_rows=True)
+)
 _LAST = select(seals).where(seals.c.number.is_not(None)).order_by(seals.c.number.desc()).limit(1)
 _UNLINKED = select(seals).where(seals.c.number.is_(None)).order_by(seals.c.position)
 
@@ -38,9 +43,8 @@ def digest_of(at: int, kind: str, actor: str, arguments: str, archive: bytes | N
 
 def stored_digest(connection: Connection, position: Position) -> bytes:
     """Return the digest of an entry as it is now, or none if a column holds the wrong type of thing."""
-    query = select(journal.c.at, journal.c.kind, journal.c.actor, journal.c.arguments, journal.c.archive)
     try:
-        return digest_of(*connection.execute(query.where(journal.c.position == position)).one())
+        return digest_of(*connection.execute(_ENTRY, {"position": position}).one())
     except (TypeError, AttributeError):
         return b""
 

@@ -12,6 +12,7 @@ from sqlalchemy import (
     ColumnElement,
     Connection,
     Subquery,
+    bindparam,
     cast,
     func,
     insert,
@@ -47,6 +48,9 @@ RULES = "rules"
 BORROWED_ARCHIVES = "borrowed_archives"
 
 _PAGE = 500
+_AT_POSITION = journal.c.position == bindparam("position")
+_ENTRY = select(journal.c.at, journal.c.kind, journal.c.actor, journal.c.arguments).where(_AT_POSITION)
+_ARCHIVE = select(journal.c.archive).where(_AT_POSITION).execution_options(binary_rows=True)
 _APPEND = insert(journal).returning(journal.c.position)
 
 
@@ -135,15 +139,13 @@ def every_position(connection: Connection) -> Iterator[Position]:
 
 
 def entry_at(connection: Connection, position: Position) -> JournalEntry:
-    query = select(journal.c.at, journal.c.kind, journal.c.actor, journal.c.arguments)
-    at, kind, actor, arguments = connection.execute(query.where(journal.c.position == position)).one()
+    at, kind, actor, arguments = connection.execute(_ENTRY, {"position": position}).one()
     return JournalEntry(position, instant_from_microseconds(at), kind, actor, json.loads(arguments))
 
 
 def packed_archive(connection: Connection, position: Position) -> bytes | None:
     borrow = connection.get_execution_options().get(BORROWED_ARCHIVES)
-    query = select(journal.c.archive).where(journal.c.position == position).execution_options(binary_rows=True)
-    packed: bytes | None = borrow(position) if borrow else connection.scalar(query)
+    packed: bytes | None = borrow(position) if borrow else connection.scalar(_ARCHIVE, {"position": position})
     return packed
 
 

@@ -3,7 +3,8 @@
 Each column is one part, with its cells joined. A column of bytes is two: the cells' lengths, and the cells.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+import json
+from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import accumulate, pairwise
 from typing import Any
@@ -77,7 +78,7 @@ def rows_from(table: Table, contents: bytes) -> list[tuple[Any, ...]]:
     columns = []
     for column in table.columns:
         kind = column.type.python_type
-        cells = _cells(next(parts), bytes.decode if kind is str else int)
+        cells = _texts(next(parts)) if kind is str else _numbers(next(parts))
         columns.append(_pieces(next(parts), cells) if kind is bytes else cells)
     return list(zip(*columns, strict=True))
 
@@ -122,17 +123,28 @@ def _parts(table: Table, dialect: str) -> list[ColumnElement[Any]]:
     parts = []
     for column in table.columns:
         name, kind = f'"{column.name}"', column.type.python_type
-        cell = f"length({name})" if kind is bytes else name
-        if dialect == "sqlite":
-            cell = f"coalesce({cell}, x'{_NULL.hex()}')" if column.nullable else cell
-            parts.append(f"CAST(group_concat({cell}, x'{_BETWEEN.hex()}') AS BLOB)")
-            parts += [f"CAST(group_concat({name}, '') AS BLOB)"] if kind is bytes else []
-        else:
-            cell = f"textsend({cell}::text)"
-            cell = f"coalesce({cell}, decode('{_NULL.hex()}', 'hex'))" if column.nullable else cell
-            parts.append(f"string_agg({cell}, decode('{_BETWEEN.hex()}', 'hex'))")
-            parts += [f"string_agg({name}, ''::bytea)"] if kind is bytes else []
+        join = _joined_texts if kind is str else _joined_numbers
+        parts.append(join(f"length({name})" if kind is bytes else name, dialect, nullable=column.nullable))
+        if kind is bytes:
+            parts.append(
+                f"CAST(group_concat({name}, '') AS BLOB)" if dialect == "sqlite" else f"string_agg({name}, '')"
+            )
     return [func.count(), *map(literal_column, parts)]
+
+
+def _joined_texts(cell: str, dialect: str, *, nullable: bool | None) -> str:
+    if dialect == "sqlite":
+        cell = f"coalesce({cell}, x'{_NULL.hex()}')" if nullable else cell
+        return f"CAST(group_concat({cell}, x'{_BETWEEN.hex()}') AS BLOB)"
+    cell = f"coalesce(textsend({cell}), decode('{_NULL.hex()}', 'hex'))" if nullable else f"textsend({cell})"
+    return f"string_agg({cell}, decode('{_BETWEEN.hex()}', 'hex'))"
+
+
+def _joined_numbers(cell: str, dialect: str, *, nullable: bool | None) -> str:
+    """Join them as in a list of JSON. Both databases do that faster than with a byte between."""
+    cell = cell if dialect == "sqlite" else f"{cell}::text"
+    cell = f"coalesce({cell}, 'null')" if nullable else cell
+    return f"CAST(group_concat({cell}) AS BLOB)" if dialect == "sqlite" else f"textsend(string_agg({cell}, ','))"
 
 
 @cache
@@ -152,8 +164,12 @@ def _split(contents: bytes) -> Iterator[bytes]:
         yield contents[start:stop]
 
 
-def _cells(part: bytes, read: Callable[[bytes], Any]) -> list[Any]:
-    return [None if cell == _NULL else read(cell) for cell in part.split(_BETWEEN)]
+def _texts(part: bytes) -> list[Any]:
+    return [None if cell == _NULL else cell.decode() for cell in part.split(_BETWEEN)]
+
+
+def _numbers(part: bytes) -> list[Any]:
+    return list(json.loads(b"[%b]" % part))
 
 
 def _pieces(part: bytes, lengths: Sequence[int | None]) -> list[bytes | None]:

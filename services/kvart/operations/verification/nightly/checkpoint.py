@@ -4,6 +4,7 @@ import hashlib
 import heapq
 import pickle
 from collections.abc import Iterable, Iterator
+from itertools import chain, pairwise
 from typing import IO
 
 import zstandard
@@ -33,7 +34,7 @@ from kvart.store import chain_links, journal
 from kvart.store.schema import REVISION
 
 # A checkpoint of another version is not used. The last figure is for how slices are cut and packed.
-VERSION = f"{REVISION}.{journal.CURRENT_RULES}.1"
+VERSION = f"{REVISION}.{journal.CURRENT_RULES}.2"
 
 _DAMAGED = "the checkpoint is not the one that was sealed"
 
@@ -65,6 +66,8 @@ class Checkpoint:
         late = [position for position in self.new_positions if position <= self.extent.through]
         self.positions = SealedPositions(self.extent.through, late)
         self.sealed_rows = SealedRows(connection, self.positions, self.extent.head.number)
+        # Those of the share.
+        self._digests: dict[KeyRange, bytes] = {}
 
     def contents(self, keys: KeyRange) -> bytes:
         """Return a slice's rows as they were sealed. Raises NoCheckpointError or ChangedSinceSealError."""
@@ -89,14 +92,21 @@ class Checkpoint:
     def share(self) -> list[KeyRange]:
         """Return the slices whose turn it is, and each table's last one, where new rows mostly belong."""
         checked = {table.name: table for table in checked_tables()}
-        due = [one for one in queries.digests(self._connection) if one.turn == self.turn and one.table_name in checked]
-        ranges = [queries.range_around(self._connection, checked[one.table_name], decoded(one.start)) for one in due]
-        return list(dict.fromkeys([*ranges, *(queries.last_range(self._connection, one) for one in checked.values())]))
+        share = []
+        for one, following in pairwise(chain(queries.digests(self._connection), [Slice("", b"", b"")])):
+            is_last = following.table_name != one.table_name
+            if one.table_name in checked and (is_last or one.turn == self.turn):
+                keys = KeyRange(
+                    checked[one.table_name], decoded(one.start), None if is_last else decoded(following.start)
+                )
+                share.append(keys)
+                self._digests[keys] = one.digest
+        return share
 
     def is_unchanged(self, keys: KeyRange, connection: Connection) -> bool:
         """Tell whether the rows that a database has in a slice's range are those that were sealed."""
-        contents = contents_of(connection, keys.table, rows_in(keys))
-        return _digest(contents) == queries.slice_of(self._connection, keys).digest
+        sealed = self._digests.get(keys) or queries.slice_of(self._connection, keys).digest
+        return _digest(contents_of(connection, keys.table, rows_in(keys))) == sealed
 
 
 class NewSlices:

@@ -37,12 +37,6 @@ def range_around(connection: Connection, table: Table, key: Key) -> KeyRange:
     return KeyRange(table, decoded(start), stop and decoded(stop))
 
 
-def last_range(connection: Connection, table: Table) -> KeyRange:
-    return KeyRange(
-        table, decoded(connection.scalars(_STARTS.order_by(_SLICE.start.desc()), {"table": table.name}).one())
-    )
-
-
 def starts(connection: Connection, table: Table) -> Iterator[Key]:
     return map(decoded, connection.scalars(select(_SLICE.start).where(_OF_TABLE), {"table": table.name}))
 

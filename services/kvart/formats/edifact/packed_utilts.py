@@ -16,7 +16,9 @@ Like bytes thus lie together, and zstd brings them near their entropy.
 
 import struct
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,9 +33,34 @@ GAP = "\x00"
 _HEADER = struct.Struct("<IIqIB")
 _UNITS = (1_000_000, 1000, 1)
 _MISSING, _MEASURED = 0, 1
-_STATUS = np.array(["STS+8+46'", "", "STS+8+56'", "STS+8+113'", "STS+8+21'"], object)
 # Nearly every quarter has fewer Wh than this.
-_COMMON_WH = 10_000
+_COMMON_WH = 100_000
+# The length of an opening whose number has two digits.
+_TAIL = 16
+
+Integers = NDArray[np.int64]
+
+
+class _Pieces(NamedTuple):
+    """Some texts, padded to one width, and their sizes without the padding."""
+
+    texts: NDArray[np.bytes_]
+    sizes: Integers
+
+    @classmethod
+    def of(cls, texts: NDArray[np.bytes_]) -> "_Pieces":
+        return cls(texts, np.strings.str_len(texts).astype(np.int64))
+
+
+class _Openings(NamedTuple):
+    """The first and the last `_TAIL` bytes of some openings, and their whole sizes."""
+
+    heads: NDArray[np.bytes_]
+    tails: NDArray[np.bytes_]
+    sizes: Integers
+
+
+_STATUSES = _Pieces.of(np.array([b"STS+8+46'", b"", b"STS+8+56'", b"STS+8+113'", b"STS+8+21'"]))
 
 
 def in_units(micro_kwh: Energies) -> tuple[Energies, int]:
@@ -64,50 +91,82 @@ def written(packed: bytes) -> bytes:
     """Return the message. Raises ValueError if it does not come to the size that it was sent with."""
     size, text_size, base, unit, width = _HEADER.unpack_from(packed, len(MARK))
     start = len(MARK) + _HEADER.size
-    *texts, closing = packed[start : start + text_size].decode("latin-1").split(GAP)
-    runs = np.frombuffer(packed, "<u4", 2 * len(texts), start + text_size).reshape(-1, 2)
+    texts = packed[start : start + text_size].split(GAP.encode())
+    runs = np.frombuffer(packed, "<u4", 2 * (len(texts) - 1), start + text_size).reshape(-1, 2)
     planes = np.frombuffer(packed, np.uint8, offset=start + text_size + runs.nbytes).reshape(width + 1, -1)
-    distances = np.zeros((planes.shape[1], 8), np.uint8)
+    units = np.full(planes.shape[1], base)
     for plane in range(width):
-        distances[:, plane] = planes[plane]
-    figures = _figures((distances.view("<i8")[:, 0] + base) * unit, planes[width])
-    pieces: list[str] = []
-    first = 0
-    for text, (first_number, count) in zip(texts, runs.tolist(), strict=True):
-        run = _openings(first_number, count).copy()
-        run[1::2] = figures[first : first + count]
-        pieces += text, "".join(run)
-        first += count
-    body = "".join([*pieces, closing]).encode("latin-1")
+        units += np.left_shift(planes[plane], 8 * plane, dtype=np.int64)
+    first_numbers, counts = runs.T.astype(np.int64)
+    firsts = counts.cumsum() - counts
+    numbers = np.arange(len(units)) + (first_numbers - firsts).repeat(counts)
+    observations, starts = _observations(numbers, units * unit, planes[width])
+    pieces: list[bytes | memoryview] = [b""] * (2 * len(texts) - 1)
+    pieces[::2] = texts
+    pieces[1::2] = [observations[begin:end] for begin, end in pairwise([*starts[firsts].tolist(), starts[-1]])]
+    body = b"".join(pieces)
     if len(body) != size:
         raise ValueError(f"a stored message of {size} bytes comes back as {len(body)}")
     return body
 
 
-@lru_cache(100)
-def _openings(first_number: int, count: int) -> list[str]:
-    """Return what stands before each figure of a run, with room for the figures in between."""
-    return [piece for number in range(first_number, first_number + count) for piece in (f"SEQ++{number}'QTY+136:", "")]
+def _observations(numbers: Integers, micro_kwh: Energies, quality: Qualities) -> tuple[memoryview, Integers]:
+    """Return observations one after the other, and where each starts and the last one ends.
 
-
-def _figures(micro_kwh: Energies, quality: Qualities) -> list[str]:
-    """Return each observation from its figure on."""
-    wh = micro_kwh // 1000
-    figures = _common_figures().take(wh, mode="clip")
-    rare = np.flatnonzero((wh < 0) | (wh >= _COMMON_WH) | (wh * 1000 != micro_kwh))
-    figures[rare] = np.array([_figure(each) for each in micro_kwh[rare].tolist()], object)
-    figures[quality == _MISSING] = "NULL'"
+    An observation is an opening, a figure and perhaps a status. Figures and statuses are put in place padded to one
+    width, and the padding is then written over, since an opening is longer than it.
+    """
     marked = np.flatnonzero(quality != _MEASURED)
-    figures[marked] += _STATUS[quality[marked]]
-    texts: list[str] = figures.tolist()
-    return texts
+    missing = marked[quality[marked] == _MISSING]
+    wh = micro_kwh // 1000
+    is_rare = (wh < 0) | (wh >= _COMMON_WH) | (wh * 1000 != micro_kwh)
+    is_rare[missing], wh[missing] = False, _COMMON_WH
+    rare = np.flatnonzero(is_rare)
+    rare_figures = list(map(_figure, micro_kwh[rare].tolist()))
+
+    figures, openings = _common_figures(), _openings(int(numbers.max()).bit_length())
+    figure_sizes, status_sizes = figures.sizes.take(wh, mode="clip"), _STATUSES.sizes[quality[marked]]
+    figure_sizes[rare] = list(map(len, rare_figures))
+    opening_sizes = openings.sizes.take(numbers)
+    sizes = opening_sizes + figure_sizes
+    sizes[marked] += status_sizes
+    # A short opening is put in place with the apostrophe before it, so the first needs room for one.
+    starts = np.concatenate(([1], sizes)).cumsum()
+    figure_starts = starts[:-1] + opening_sizes
+
+    text = np.empty(starts[-1] + _TAIL, np.uint8)
+    view = text.data
+    _put(text, figure_starts, figures.texts.take(wh, mode="clip"))
+    for start, figure in zip(figure_starts[rare].tolist(), rare_figures, strict=True):
+        view[start : start + len(figure)] = figure
+    _put(text, starts[marked + 1] - status_sizes, _STATUSES.texts[quality[marked]])
+    _put(text, figure_starts - _TAIL, openings.tails.take(numbers))
+    long = np.flatnonzero(opening_sizes > _TAIL)
+    _put(text, starts[long], openings.heads[numbers[long]])
+    return view, starts
+
+
+def _put(text: NDArray[np.uint8], starts: Integers, pieces: NDArray[np.bytes_]) -> None:
+    """Put pieces of one width in a text. They must not overlap each other."""
+    np.ndarray(len(text) - pieces.itemsize + 1, pieces.dtype, text.data, strides=(1,))[starts] = pieces
 
 
 @cache
-def _common_figures() -> NDArray[np.object_]:
-    return np.array([_figure(1000 * wh) for wh in range(_COMMON_WH)], object)
+def _openings(bits: int) -> _Openings:
+    """Return what stands before the figure, for each number of so many bits."""
+    texts = [b"SEQ++%d'QTY+136:" % number for number in range(2**bits)]
+    tails = [(b"'" + text)[-_TAIL:] for text in texts]
+    return _Openings(np.array(texts, f"S{_TAIL}"), np.array(tails), np.array(list(map(len, texts))))
 
 
-def _figure(micro_kwh: int) -> str:
-    digits = str(abs(micro_kwh)).zfill(7)
-    return f"{'-' if micro_kwh < 0 else ''}{digits[:-6]}.{digits[-6:]}".rstrip("0").removesuffix(".") + "'"
+@cache
+def _common_figures() -> _Pieces:
+    """Return the figure for each common number of Wh, and last that of a missing value."""
+    wholes = np.array([b"%d" % kwh for kwh in range(_COMMON_WH // 1000)])
+    decimals = np.array([_figure(1000 * wh).removeprefix(b"0") for wh in range(1000)])
+    return _Pieces.of(np.append(np.strings.add(wholes[:, None], decimals), b"NULL'").astype("S8"))
+
+
+def _figure(micro_kwh: int) -> bytes:
+    figure = b"%d.%06d" % divmod(abs(micro_kwh), 1_000_000)
+    return (b"-" if micro_kwh < 0 else b"") + figure.rstrip(b"0").removesuffix(b".") + b"'"

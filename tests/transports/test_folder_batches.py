@@ -7,6 +7,7 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
+import zstandard
 from sqlalchemy import Connection, update
 
 from kvart.settings import Settings
@@ -17,6 +18,8 @@ from kvart.wiring import open_ledger
 from tests.support.carriers import by_id, send_to
 
 BODY = b"UNA:+.? '"
+# A packed report of one value, which says that it was sent with 1 byte.
+WITH_A_WRONG_SIZE = bytes.fromhex("0001  01000000 01000000 0000000000000000 01000000 00  00  01000000 01000000  01")
 
 
 @pytest.fixture
@@ -115,14 +118,15 @@ def test_a_file_that_cannot_be_named_holds_up_only_its_recipient(ledger, folder)
     assert take_away(folder) == list(by_id(ledger, delivery="delivered")) == [a1, c1, a2, c2]
 
 
-def test_a_message_that_cannot_be_read_holds_up_only_its_recipient(ledger, folder):
+@pytest.mark.parametrize("stored", [b"damaged", zstandard.compress(WITH_A_WRONG_SIZE)], ids=["frame", "size"])
+def test_a_message_that_cannot_be_read_holds_up_only_its_recipient(ledger, folder, stored):
     a1, b1, c1, a2, b2, c2 = send_to(ledger, *"ABCABC")
     with ledger.database.writing() as connection:
-        connection.execute(update(tables.outbound).where(tables.outbound.c.id == b1).values(body=b"damaged"))
+        connection.execute(update(tables.outbound).where(tables.outbound.c.id == b1).values(body=stored))
         connection.commit()
 
     carry_due(ledger, FolderCarrier(folder))
 
-    assert take_away(folder) == [a1, c1, a2, c2]
+    assert (take_away(folder), os.listdir(folder)) == ([a1, c1, a2, c2], [])
     waiting = by_id(ledger, delivery="queued")
     assert [(id, len(message.reasons)) for id, message in waiting.items()] == [(b1, 1), (b2, 0)]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from kvart.formats.edifact.packed_utilts import text_of
 from kvart.market.ediel.forms import CarrierName, MessageForm, form_of
 from kvart.market.ediel.queries.outbound import Sent
 
@@ -16,11 +17,17 @@ class Parcel:
     # Rises in the order of sending. A message that is resent gets a new one.
     number: int
     message: Sent
-    body: bytes
+    # A report's values are still packed, in a seventh of the room.
+    content: bytes
+
+    @property
+    def body(self) -> bytes:
+        """The message, written out each time. So one is in memory at a time, while the disk takes the one before."""
+        return text_of(self.content)
 
     @property
     def form(self) -> MessageForm:
-        return form_of(self.body)
+        return form_of(self.content)
 
 
 class Handover(NamedTuple):

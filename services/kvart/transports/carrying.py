@@ -25,7 +25,7 @@ from kvart.market.delivery.withholding import withhold
 from kvart.market.disclosure.withholding import withhold_unpermitted
 from kvart.market.ediel.disclosed import PERMITTED_VALUES
 from kvart.market.ediel.queries import dispatches, outbound
-from kvart.market.ediel.queries.bodies import UNREADABLE, with_bodies
+from kvart.market.ediel.queries.bodies import UNREADABLE, with_contents
 from kvart.market.ediel.queries.dispatches import Dispatch, State
 from kvart.settlement.ledger.route_book import RouteBook
 from kvart.settlement.ledger.transaction import Ledger, Transaction
@@ -34,7 +34,7 @@ from kvart.transports.carriers import Carrier, CarrierDownError, Handover, Parce
 
 # A message that leaves later than this has the time noted, since its deadline and its acknowledgement count from then.
 _PROMPTLY = timedelta(minutes=1)
-_BYTES_AT_ONCE = 32 * 2**20
+_BYTES_AT_ONCE = 16 * 2**20
 # A carrier that takes one parcel at a time still has this many looked up together.
 _SHORTEST_LINE = 32
 _IN_HAND: tuple[State, ...] = ("queued", "sending")
@@ -198,10 +198,10 @@ class _Shift:
 def _parcels(connection: Connection, batch: Sequence[Dispatch]) -> list[Parcel]:
     """Return the first parcels of a batch, as many as fit in memory."""
     parcels, size = [], 0
-    found = with_bodies(connection, [dispatch.message for dispatch in batch])
-    for dispatch, (sent, body) in zip(batch, found, strict=True):
-        parcels.append(Parcel(dispatch.number, sent, body))
-        size += len(body)
+    found = with_contents(connection, [dispatch.message for dispatch in batch])
+    for dispatch, (sent, content) in zip(batch, found, strict=True):
+        parcels.append(Parcel(dispatch.number, sent, content))
+        size += len(content)
         if size > _BYTES_AT_ONCE:
             break
     return parcels

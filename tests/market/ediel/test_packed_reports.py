@@ -101,6 +101,17 @@ def test_random_reports_have_the_text_faults_and_points_of_the_plain_writer():
     assert 20 < faulty < 100
 
 
+def test_every_common_figure_is_written_as_by_the_plain_writer_under_numbers_of_any_length():
+    micro_kwh = np.append(np.arange(-2, 100_003) * 1000, [0] * 5)
+    quality = np.ones(len(micro_kwh), np.uint8)
+    quality[::1001] = 3
+    draft, segments = UtiltsDraft(DAILY), [utilts.point_segment(gs1(0)), *heading(DAILY, len(quality))]
+
+    draft.take(segments, sized_rows(micro_kwh[None], quality[None]))
+
+    assert draft.finished(HEAD).written() == plain(DAILY, [(segments, Values(micro_kwh, quality))])
+
+
 GOLDEN_TEXT = (
     b"UNA:+.? 'LOC+172+\xc5::89'SEQ++9'QTY+136:0.3'SEQ++10'QTY+136:-0.001'STS+8+56'SEQ++11'QTY+136:NULL'STS+8+46'"
     b"IDE'SEQ++1'QTY+136:12'STS+8+113'SEQ++2'QTY+136:0'STS+8+21'UNZ'"

@@ -87,6 +87,11 @@ def pack(
     ]
 
 
+def text_of(content: bytes) -> bytes:
+    """Return a message that may be packed."""
+    return written(content) if content.startswith(MARK) else content
+
+
 def written(packed: bytes) -> bytes:
     """Return the message. Raises ValueError if it does not come to the size that it was sent with."""
     size, text_size, base, unit, width = _HEADER.unpack_from(packed, len(MARK))

@@ -17,7 +17,7 @@ from kvart.domain.structure.placement import text_of
 from kvart.domain.structure.resolve import resolve
 from kvart.domain.timelines import value_at
 from kvart.market.ediel.queries import dispatches, outbound, undelivered
-from kvart.market.ediel.queries.bodies import with_bodies
+from kvart.market.ediel.queries.bodies import with_contents
 from kvart.market.ediel.queries.outbound import Sent
 from kvart.market.letters import queries
 from kvart.market.letters.printing import PrintedLetter
@@ -133,7 +133,7 @@ def list_letters(ledger: Ledger, wanted: WantedLetters) -> CustomerLetters:
     since = microseconds_of(parse_instant("from", wanted.start, UTC)) if wanted.start else None
     with ledger.reading() as connection:
         ids = _checked(connection, wanted.ids) if wanted.ids else queries.to_customers(connection, since, MOST_AT_ONCE)
-        found = list(with_bodies(connection, ids))
+        found = list(with_contents(connection, ids))
         names = names_of(connection, {sent.sender for sent, _ in found})
     return CustomerLetters(
         items=[for_print(sent, body, names.get(sent.sender), wanted.language) for sent, body in found]

@@ -36,9 +36,11 @@ class FolderCarrier(Carrier):
     def carry(self, parcels: Sequence[Parcel], begin_sending: Callable[[], None]) -> list[Handover]:
         try:
             self._write_hidden(parcels)
-        except OSError as error:
+        except Exception as error:
             self._discard(parcels)
-            raise CarrierDownError(_reason(error)) from None
+            if isinstance(error, OSError):
+                raise CarrierDownError(_reason(error)) from None
+            raise
         begin_sending()
         handovers = []
         for parcel in parcels:

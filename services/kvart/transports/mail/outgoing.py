@@ -44,11 +44,12 @@ def as_mail(ledger: Ledger, parcel: Parcel, sender: str) -> tuple[list[str], byt
 
 def _by_route(ledger: Ledger, parcel: Parcel) -> tuple[list[str], bytes]:
     message, form, route = parcel.message, parcel.form, _route(ledger, parcel)
+    body = parcel.body
     if form is forms.EDIFACT:
-        name, subject = "edifact", writing.unb_of(parcel.body)
+        name, subject = "edifact", writing.unb_of(body)
     else:
         name, subject = "document", f"{message.type} {message.id}"
-    part = writing.attachment(parcel.body, form.media_type, name + form.suffix)
+    part = writing.attachment(body, form.media_type, name + form.suffix)
     if route.certificate:
         whose = f"the certificate of the {route.family} route of {message.recipient}"
         recipients = certificates.recipients_in(route.certificate, whose)

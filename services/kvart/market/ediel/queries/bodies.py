@@ -6,6 +6,7 @@ from contextlib import suppress
 from sqlalchemy import Connection
 from zstandard import ZstdError
 
+from kvart.formats.edifact.packed_utilts import text_of
 from kvart.market.ediel.queries import bundles, lookup, outbound
 from kvart.market.ediel.queries.outbound import Sent
 
@@ -16,6 +17,16 @@ UNREADABLE = LookupError, ValueError, ZstdError
 
 def bodies(connection: Connection, ids: Sequence[str]) -> Iterator[bytes]:
     """Yield messages as they were sent, in the order asked for. Raises one of UNREADABLE in its turn."""
+    return map(text_of, _contents(connection, ids))
+
+
+def with_contents(connection: Connection, ids: Sequence[str]) -> Iterator[tuple[Sent, bytes]]:
+    """Yield what `bodies` does, each with what else is stored of it, but with a report's values still packed."""
+    found = outbound.load(connection, ids) if ids else {}
+    return zip((found[id] for id in ids), _contents(connection, ids), strict=True)
+
+
+def _contents(connection: Connection, ids: Sequence[str]) -> Iterator[bytes]:
     wanted = set(ids)
     replies: dict[str, bytes] = {}
     # None for a large one.
@@ -31,12 +42,6 @@ def bodies(connection: Connection, ids: Sequence[str]) -> Iterator[bytes]:
         if id in replies:
             yield replies[id]
         elif id in in_own_rows:
-            yield outbound.unpacked(in_own_rows[id] or lookup.own_body(connection, id))
+            yield outbound.decompressed(in_own_rows[id] or lookup.own_body(connection, id))
         else:
             yield outbound.body(connection, id)
-
-
-def with_bodies(connection: Connection, ids: Sequence[str]) -> Iterator[tuple[Sent, bytes]]:
-    """Yield what `bodies` does, each with what else is stored of it."""
-    found = outbound.load(connection, ids) if ids else {}
-    return zip((found[id] for id in ids), bodies(connection, ids), strict=True)

@@ -113,8 +113,9 @@ def compressed(compressor: zstandard.ZstdCompressor, body: bytes | PackedUtilts)
     """Return what is stored of a message that has a row of its own."""
     if not isinstance(body, PackedUtilts):
         return compressor.compress(body)
-    # One frame, so one checksum. A block for each section gives each a code of its own.
-    frame = compressor.compressobj(sum(map(len, body.sections)))
+    # One frame, so one checksum. A block for each section gives each a code of its own. Values have no repeats for a
+    # higher level or the dictionary to find.
+    frame = zstandard.ZstdCompressor(level=1, write_checksum=True).compressobj(sum(map(len, body.sections)))
     blocks = [frame.compress(section) + frame.flush(zstandard.COMPRESSOBJ_FLUSH_BLOCK) for section in body.sections]
     return b"".join([*blocks, frame.flush()])
 
@@ -204,12 +205,17 @@ def body(connection: Connection, id: str) -> bytes:
 
 def unpacked(stored: bytes) -> bytes:
     """Return the message in a row that is no bundle, whichever release stored it. Raises ZstdError if it is damaged."""
+    return packed_utilts.text_of(decompressed(stored))
+
+
+def decompressed(stored: bytes) -> bytes:
+    """Return what `unpacked` does, but with a report's values still packed."""
     # As a stream, since the size that a damaged frame claims may not fit in memory.
     frame = zstandard.ZstdDecompressor(dict_data=_dictionary()).decompressobj()
     content = frame.decompress(stored)
     if not frame.eof:
         raise zstandard.ZstdError("a stored message is cut off")
-    return packed_utilts.written(content) if content.startswith(packed_utilts.MARK) else content
+    return content
 
 
 def opened(bundle: Sent, stored: bytes) -> list[Sent]:

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from sqlalchemy import Connection, exists, select
+from sqlalchemy import Connection, bindparam, exists, select
 
 from kvart.domain.facts.communities import Community, Member, StatedCommunity
 from kvart.domain.integers import Position, Quarter
@@ -19,6 +19,12 @@ from kvart.store.journal import NOW
 from kvart.store.tables import community_statements, links, point_areas
 
 COMMUNITY, NETTING, CURVE = "community", "netting", "curve"
+
+# Led by the links, which are few, and not by the area's points.
+_IN_AREA = select(links.c.point).where(
+    exists().where(point_areas.c.area == bindparam("area"), point_areas.c.point == links.c.point)
+)
+_OF_KIND_IN_AREA = _IN_AREA.where(links.c.kind == bindparam("kind"))
 
 
 class Link(NamedTuple):
@@ -63,9 +69,7 @@ def with_linked(connection: Connection, points: Collection[str]) -> set[str]:
 
 def points_in(connection: Connection, area: str, kind: str | None = None) -> set[str]:
     """Return the linked points that have at any time counted in an area."""
-    # Led by the links, which are few, and not by the area's points.
-    inside = exists().where(point_areas.c.area == area, point_areas.c.point == links.c.point)
-    return set(connection.scalars(select(links.c.point).where(inside, *([links.c.kind == kind] if kind else []))))
+    return set(connection.scalars(_OF_KIND_IN_AREA if kind else _IN_AREA, {"area": area, "kind": kind}))
 
 
 def add_communities(connection: Connection, said: Iterable[tuple[Quarter, Quarter, StatedCommunity]]) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from kvart.domain.calendar import NORMAL_TIME, day_of, midnight
-from kvart.settlement.estimation import plausibility_views
+from kvart.settlement.estimation import plausibility_views, queries
 from kvart.settlement.estimation.fill_gaps import estimate
 from kvart.settlement.estimation.rules import day_levels, plausibility
 from kvart.settlement.estimation.sieve import Sieve
@@ -58,13 +58,18 @@ def on(day, kwh, name, **fields):
 @pytest.fixture
 def unpacked(monkeypatch):
     """Note the points whose values are read, each time with the number of days."""
-    found, unpack = [], blocks.StoredValues.__init__
+    found, unpack, stated_blocks = [], blocks.StoredValues.__init__, queries.stated_blocks
 
     def noted(self, connection, names, start, stop, *more):
         found.extend((name, (stop - start) // 96) for name in names)
         unpack(self, connection, names, start, stop, *more)
 
+    def noted_day(connection, names, day):
+        found.extend((name, 1) for name in names)
+        return stated_blocks(connection, names, day)
+
     monkeypatch.setattr(blocks.StoredValues, "__init__", noted)
+    monkeypatch.setattr(queries, "stated_blocks", noted_day)
     return found
 
 
@@ -90,7 +95,8 @@ def test_a_kept_sieve_reads_only_what_has_changed_and_misses_none_of_it(service,
     # Crossed, in another channel, so that no sum moves and no block is replaced.
     clerk.send(created=LATER, values=[on(LAST, 10, "A", direction="out"), on(LAST, 1, "B", direction="out")])
     jumps = [("A", "jump"), ("B", "jump")]
-    assert (found(), unpacked) == (jumps, [("A", 1), ("B", 1), ("A", 24), ("B", 24)])
+    # A day with two blocks is read once more, by the rules.
+    assert (found(), unpacked) == (jumps, [*[("A", 1), ("B", 1)] * 2, ("A", 24), ("B", 24)])
 
     clerk.send(created=LATER, points=[point("D", capacity_kw=3)])
     assert found() == [*jumps, ("D", "above_capacity")]
@@ -100,6 +106,28 @@ def test_a_kept_sieve_reads_only_what_has_changed_and_misses_none_of_it(service,
     assert found() == [*jumps, ("D", "above_capacity")]
     clerk.send(created="2026-09-12T06:00:00+01:00", points=[point("AA", connected=True)])
     assert found() == [jumps[0], ("AA", "zero_run"), jumps[1], ("D", "above_capacity")]
+
+
+def test_a_kept_sieve_passes_over_kvarts_estimates_and_not_the_values_that_replace_them(service, clerk, unpacked):
+    start, first = f"{FIRST}T00:00:00+01:00", midnight(FIRST, NORMAL_TIME)
+    points = [point("A", capacity_kw=5, annual_kwh=1000)]
+    clerk.send(areas=[area()], points=points, values=[values(None, *[1] * 95, point="A", start=start)])
+    sieve = Sieve("TES", day_of(first) - 20)
+
+    def found():
+        unpacked.clear()
+        page = plausibility_views.checks(service.ledger, "TES", start, "2026-09-02T00:00:00+01:00", kept=sieve)
+        return [finding.check for finding in page.items if finding.point]
+
+    assert found() == []
+    estimate(service.ledger, "TES", first, first + 96)
+    assert [lack["status"] for lack in clerk.get("areas/TES/missing", from_=start, to="2026-09-02")["items"]] == [
+        "estimated"
+    ]
+    assert (found(), unpacked) == ([], [])
+
+    clerk.send(created=LATER, values=[values(2, point="A", start=start)])
+    assert found() == ["above_capacity"]
 
 
 def test_a_kept_sieve_reads_a_day_again_when_the_ledger_has_gone_back(tmp_path):

@@ -54,7 +54,8 @@ class EstimationListener(Listener):
         self._note_change(restated, [queries.STRUCTURE])
 
     def values_replaced(self, changes: Sequence[PointChange], before: ValueMatrix, after: ValueMatrix) -> None:
-        if after is not before:
+        # The checks take no account of kvart's own estimates.
+        if after is not before and not all(map(_is_only_estimated, changes)):
             self._note_change([change.after for change in changes], days_of(after.start, after.stop))
         # An estimate has what the other values leave of its interval, so it follows those too.
         if self._transaction.mode is not Mode.REPLAY and (found := new_values_between_readings(changes, before)):
@@ -93,6 +94,11 @@ class EstimationListener(Listener):
                 for submission in {cause.submission for cause in causes.values()}:
                     reason = f"kvart's estimates within {period_text(*period)} do not follow the readings: {error}"
                     submission.warnings.append(Problem("message", reason))
+
+
+def _is_only_estimated(change: PointChange) -> bool:
+    channels = {series.channel for series in change.meterings}
+    return bool(channels) and channels.issubset(OWN_ESTIMATES) and not (change.retracted or change.rivals)
 
 
 def _estimated_intervals(

@@ -1,11 +1,18 @@
-"""When an area's values of each day last changed, and when its points' structure did. Only the checks ask."""
+"""What only the checks ask: when an area's structure and each day's values last changed, and a day's blocks."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
+from functools import cache
+from itertools import count
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, bindparam, or_, select
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import Connection, Row, Select, bindparam, or_, select
 
 from kvart.domain.calendar import BEGINNING, day_of
 from kvart.domain.integers import Day, Position
+from kvart.domain.values.channels import OWN_ESTIMATES
+from kvart.store import points
 from kvart.store.blocks import within
 from kvart.store.engine import bulk
 from kvart.store.tables import blocks, journal, last_changes
@@ -18,6 +25,19 @@ _LAST = select(_DAY, last_changes.c.position).where(
     last_changes.c.area == bindparam("area"), or_(_DAY == STRUCTURE, bindparam("since") <= _DAY)
 )
 _TIME = select(journal.c.at).where(journal.c.position == bindparam("position"))
+# The checks take no account of kvart's own estimates.
+_STATED = select(blocks.c.point).where(*(blocks.c.channel != name for name in OWN_ESTIMATES))
+_CHANGED = _STATED.where(blocks.c.position > bindparam("position"))
+_PACKED = _STATED.add_columns(blocks.c.channel, blocks.c.energy, blocks.c.quality)
+
+
+class StatedBlocks(NamedTuple):
+    """Some points' blocks of a day, by column. An owner is the point's place among those that were asked for."""
+
+    owners: NDArray[np.intp]
+    channels: Sequence[str]
+    energy: Sequence[bytes]
+    quality: Sequence[bytes]
 
 
 def note_change(connection: Connection, areas: Iterable[str], days: Collection[Day], position: Position) -> None:
@@ -36,7 +56,29 @@ def time_of(connection: Connection, position: Position) -> int | None:
     return at
 
 
-def changed_after(connection: Connection, points: Collection[str], day: Day, position: Position) -> set[str]:
-    """Return those of some points whose values of a day have changed after a position."""
-    query = select(blocks.c.point).where(blocks.c.position > position)
-    return set(connection.scalars(within(connection, query, points, [day])))
+def changed_after(connection: Connection, names: Sequence[str], day: Day, position: Position) -> set[str]:
+    """Return those of some points whose stated values of a day have changed after a position, and perhaps others."""
+    return {point for (point,) in _of_day(connection, _CHANGED, names, day, position=position)}
+
+
+def stated_blocks(connection: Connection, names: Sequence[str], day: Day) -> StatedBlocks:
+    places = dict(zip(names, count(), strict=False))
+    rows = _of_day(connection, _PACKED, names, day)
+    own = [row for row in rows if row[0] in places]
+    owners, channels, energy, quality = zip(*own, strict=True) if own else ((), (), (), ())
+    return StatedBlocks(np.fromiter(map(places.__getitem__, owners), np.intp), channels, energy, quality)
+
+
+def _of_day(
+    connection: Connection, query: Select[*tuple[Any, ...]], names: Sequence[str], day: Day, **given: object
+) -> Sequence[Row[*tuple[Any, ...]]]:
+    """Run a query on the blocks of some points, which are in order. It may find a few of other points too."""
+    if not points.are_adjacent(connection, names[0], names[-1], len(names)):
+        return connection.execute(within(connection, query, names, [day]), given).all()
+    return connection.execute(_in_range(query), {"day": day, "first": names[0], "last": names[-1], **given}).all()
+
+
+@cache
+def _in_range(query: Select[*tuple[Any, ...]]) -> Select[*tuple[Any, ...]]:
+    of_points = blocks.c.point >= bindparam("first"), blocks.c.point <= bindparam("last")
+    return query.where(blocks.c.day == bindparam("day"), *of_points).execution_options(binary_rows=True)

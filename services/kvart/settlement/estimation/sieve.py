@@ -7,43 +7,29 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 from more_itertools import sliced
-from numpy.typing import NDArray
 from sqlalchemy import Connection
 
-from kvart.domain.calendar import BEGINNING, FOREVER, QUARTERS_PER_DAY, day_of, day_start, days_of
-from kvart.domain.energy import MEASURED, MICRO_PER_KWH
+from kvart.domain.calendar import BEGINNING, FOREVER, day_of, day_start, days_of
+from kvart.domain.energy import MICRO_PER_KWH
 from kvart.domain.integers import Day, Position
 from kvart.domain.structure.placement import Placement, text_of
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.structure.statements import Statement
-from kvart.domain.timelines import Period, Timeline, clip, mapped
-from kvart.domain.values.channels import role_of
-from kvart.domain.values.matrix import ValueMatrix
-from kvart.settlement.derived_values.rules.outranked import with_treated
+from kvart.domain.timelines import Period, clip, mapped
 from kvart.settlement.estimation import queries
-from kvart.settlement.estimation.rules import day_levels, plausibility
+from kvart.settlement.estimation.read_levels import Terms, read_levels
+from kvart.settlement.estimation.rules import day_levels
 from kvart.settlement.estimation.rules.day_levels import NOT_COUNTED, UNREAD, Levels
-from kvart.settlement.series import gaps
 from kvart.store import blocks, points, statement_search
 
 _POINTS_AT_ONCE = 4000
 # So few that a day of their values stays in the processor's cache.
-_POINTS_READ_AT_ONCE = 1000
+_POINTS_READ_AT_ONCE = 2000
 _NEVER_CHANGED = Position(0)
 _NO_CAPACITY = 2**62
-
-
-class _Terms(NamedTuple):
-    """All that a point's levels depend on besides its values. Few differ."""
-
-    # In the area, and without what the checks do not ask about.
-    placements: Timeline[Placement]
-    # The lowest that has ever been stated.
-    micro_kw: int
 
 
 class Sieve:
@@ -54,7 +40,7 @@ class Sieve:
         self._names = np.array([], np.dtypes.StringDType())
         # Each point's terms, by their place in `_terms`.
         self._numbers = np.array([], np.int32)
-        self._terms: dict[_Terms, int] = {}
+        self._terms: dict[Terms, int] = {}
         self._levels: dict[Day, Levels] = {}
         # The last changes that it has taken account of.
         self._seen: dict[Day, Position] | None = None
@@ -80,8 +66,9 @@ class Sieve:
         for day, levels in self._levels.items():
             if last.get(day, _NEVER_CHANGED) > (seen := (self._seen or {}).get(day, _NEVER_CHANGED)):
                 levels["total"][list(self._changed(connection, day, seen))] = UNREAD
-        position = max(last.values(), default=_NEVER_CHANGED)
-        self._seen, self._newest = last, (position, queries.time_of(connection, position))
+        if last != self._seen:
+            position = max(last.values(), default=_NEVER_CHANGED)
+            self._seen, self._newest = last, (position, queries.time_of(connection, position))
 
     def hold(self, connection: Connection, names: Sequence[str]) -> None:
         """Hold just these points, which are in order. Those whose terms are as before keep their levels."""
@@ -112,7 +99,9 @@ class Sieve:
             unread = first + np.flatnonzero(self._levels[day]["total"][places] == UNREAD)
             for start in range(0, len(unread), _POINTS_READ_AT_ONCE):
                 chunk = unread[start : start + _POINTS_READ_AT_ONCE]
-                self._levels[day][chunk] = self._read(connection, chunk, day)
+                self._levels[day][chunk] = read_levels(
+                    connection, day, self._names[chunk].tolist(), self._numbers[chunk], list(self._terms)
+                )
             levels[day - first_day] = self._levels[day][places]
         days = slice(day_of(asked[0]) - first_day, day_of(asked[1] - 1) + 1 - first_day)
         names: list[str] = self._names[places][day_levels.suspects(levels, days)].tolist()
@@ -122,14 +111,15 @@ class Sieve:
         """Yield the places of the points whose day has changed after a position."""
         for first in range(0, len(self), _POINTS_AT_ONCE):
             names = self._names[first : first + _POINTS_AT_ONCE].tolist()
-            changed = queries.changed_after(connection, names, day, position)
-            yield from (place for place, name in enumerate(names, first) if name in changed)
+            if changed := queries.changed_after(connection, names, day, position):
+                yield from (place for place, name in enumerate(names, first) if name in changed)
 
     def _place_after(self, point: str) -> int:
         return bisect_right(self._names, point)
 
     def _numbered(self, connection: Connection, names: Sequence[str]) -> list[int]:
         """Return the numbers of some points' terms."""
+        names = points.as_keys(connection, names)
         states = points.load(connection, names)
         stated = statement_search.naming(connection, names, ["capacity_kw"])
         capacities = {point: _lowest_capacity(statements) for point, statements in stated.items()}
@@ -139,7 +129,7 @@ class Sieve:
             placements = mapped(clip(state.placements, day_start(self.since), FOREVER), self._as_checked)
             # Not from `since` itself, or all terms would be new when it has moved.
             placements = tuple((BEGINNING if a == day_start(self.since) else a, b, its) for a, b, its in placements)
-            return self._terms.setdefault(_Terms(placements, micro_kw), len(self._terms))
+            return self._terms.setdefault(Terms(placements, micro_kw), len(self._terms))
 
         return [number(states[point], capacities.get(point, _NO_CAPACITY)) for point in names]
 
@@ -147,43 +137,7 @@ class Sieve:
         is_in_area = self._area in (placement.area, placement.neighbour)
         return placement._replace(supplier=None, brp=None, type=None) if is_in_area else None
 
-    def _read(self, connection: Connection, places: NDArray[np.intp], day: Day) -> Levels:
-        stored = blocks.StoredValues(connection, self._names[places].tolist(), day_start(day), day_start(day + 1))
-        matrix = gaps.as_stated(stored.current)
-        levels, terms = day_levels.blank(len(places), NOT_COUNTED), list(self._terms)
-        numbers = self._numbers[places]
-        for number in np.unique(numbers).tolist():
-            indices = np.flatnonzero(numbers == number)
-            levels[indices] = _levels_of(matrix, indices, terms[number])
-        levels["doubtful"][with_treated(matrix)] = True
-        return levels
-
 
 def _lowest_capacity(statements: Sequence[Statement]) -> int:
     stated = (text_of(statement.attributes, "capacity_kw") for statement in statements)
     return min([_NO_CAPACITY, *(int(Decimal(kw) * MICRO_PER_KWH) for kw in stated if kw)])
-
-
-def _levels_of(matrix: ValueMatrix, indices: NDArray[np.intp], terms: _Terms) -> Levels:
-    """Return the levels of some points in a day's matrix."""
-    day = matrix.start, matrix.stop
-    if not (placed := clip(terms.placements, *day)):
-        return day_levels.blank(len(indices), NOT_COUNTED)
-    energy, quality = matrix.energy[indices], matrix.quality[indices]
-    as_stored = {
-        channel
-        for channel in set(matrix.first_channels)
-        if all(role_of(channel, its).sign == 1 for _, _, its in placed)
-    }
-    for row, index in enumerate(indices.tolist()):
-        if matrix.first_channels[index] not in as_stored or index in matrix.channels:
-            energy[row], quality[row] = matrix.counted_over(index, placed)
-    energy[:, ~gaps.mask_of(placed, *day)] = 0
-    kinds = mapped(terms.placements, plausibility.kind_to_check)
-    measured = (quality == MEASURED) & gaps.mask_of(kinds, *day)
-    distinct = {kind for _, _, kind in kinds}
-    zeros = min(map(day_levels.many_zeros, distinct), default=QUARTERS_PER_DAY)
-    levels = day_levels.levels_of(energy, measured, zeros, terms.micro_kw)
-    # Each kind's days are judged by themselves, which the levels cannot tell.
-    levels["doubtful"] |= len(distinct) > 1
-    return levels

@@ -55,17 +55,18 @@ def suspects(levels: Levels, asked: slice) -> Mask:
     counts = levels["total"] > NOT_COUNTED
     # A jump starts on a day that counts.
     judged = np.flatnonzero(counts[asked].any(axis=0) & (counts.sum(axis=0) > plausibility.FEWEST_DAYS_BEFORE + 1))
-    found[judged] |= _may_jump(levels[:, judged])
+    found[judged] |= _may_jump(*(levels[field].take(judged, axis=1) for field in ("total", "step")))
     return found
 
 
-def _may_jump(levels: Levels) -> Mask:
+def _may_jump(totals: NDArray[np.int16], steps: NDArray[np.uint8]) -> Mask:
     """Tell whether a day has another step than the days before, or it and those after lie apart from them."""
-    counts = levels["total"] > NOT_COUNTED
-    lengths = counts.sum(axis=0)
-    # As the check does, it closes up the days that count.
-    order = np.argsort(~counts, axis=0, kind="stable")
-    totals, steps = (np.take_along_axis(levels[field], order, axis=0) for field in ("total", "step"))
+    counts = totals > NOT_COUNTED
+    lengths = counts.sum(axis=0, dtype=np.int16)
+    # As the check does, it closes up the days that count. What is left beyond a point's length is never asked about.
+    is_within = np.arange(len(counts)) < lengths[:, None]
+    for days in (totals, steps):
+        days.T[is_within] = days.T[counts.T]
     found = np.zeros(len(lengths), np.bool_)
     for day in range(plausibility.FEWEST_DAYS_BEFORE + 1, lengths.max(initial=0)):
         before = plausibility.days_before(day)

@@ -93,5 +93,7 @@ def without(periods: Iterable[Period], others: Iterable[Period]) -> list[Period]
 
 def runs(mask: Mask) -> list[tuple[int, int]]:
     """Return the first index of each run of true cells, and the index after it."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    padded = np.zeros(len(mask) + 2, np.bool_)
+    padded[1:-1] = mask
+    edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))

@@ -4,6 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from operator import itemgetter
 
 from sqlalchemy import Connection, Table, select
 
@@ -18,12 +19,8 @@ def load(
 ) -> defaultdict[str, list[Statement]]:
     """Return the statements that are not retracted or, given a position, were not before it."""
     found: defaultdict[str, list[Statement]] = defaultdict(list)
-    if subjects:
-        query = bulk.look_up(connection, select(table), {table.c.subject: subjects})
-        for subject, _, text in connection.execute(query.order_by(query.selected_columns.position)):
-            found[subject] += [
-                one for one in _parsed(text) if not one.retracted or (before and one.retracted >= before)
-            ]
+    for subject, _, text in sorted(bulk.fetch(connection, table, {table.c.subject: subjects}), key=itemgetter(1)):
+        found[subject] += [one for one in _parsed(text) if not one.retracted or (before and one.retracted >= before)]
     return found
 
 

@@ -437,7 +437,7 @@ def _account(result: Estimated, plan: _Plan) -> None:
     is_open = plan.methods != Method.NONE if plan.channel == REMAINDER else ~plan.has_readings
     left = plan.lacking & is_open & np.where(changed, plan.methods == Method.NONE, ~plan.was_estimated)
     result.unfilled_quarters += int(left.sum())
-    labels = np.select([left & plan.is_closed, left], [_CLOSED, _NO_GROUNDS])
+    labels = np.where(left, np.where(plan.is_closed, _CLOSED, _NO_GROUNDS), 0)
     for first, last, label in gaps.stretches(labels, plan.start):
         if len(result.unfilled) < LARGEST_PAGE:
             start, stop = quarter_text(first), quarter_text(last)

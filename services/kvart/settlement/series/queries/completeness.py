@@ -29,8 +29,9 @@ from kvart.store.engine.packed_integers import pack_rows
 from kvart.store.tables import blocks, point_areas
 
 [_ALL_MEASURED] = pack_rows(np.full((1, QUARTERS_PER_DAY), MEASURED, np.uint8))
-# How the name of a channel without a direction begins. Such a channel counts however its point is placed.
-_NO_DIRECTION = "", "\t"
+# The name of a channel without a direction is empty or begins with a tab, and so sorts before this. Such a channel
+# counts however its point is placed.
+_HAS_DIRECTION_FROM = "\n"
 
 _KEY = point_areas.c.area, point_areas.c.point
 # It may run into the next area, as `points.ever_in` does.
@@ -97,7 +98,7 @@ def _by_point(measured: bool) -> Select[str, str | None]:
     page = _OF_PAGE.add_columns(whole_channel.scalar_subquery().label("channel"))
     # The offset has each point's channel looked up once, and not again for the condition.
     found = page.offset(literal_column("0")).subquery()
-    return select(found).where(or_(found.c.channel.is_(None), ~_has_no_direction(found.c.channel)))
+    return select(found).where(or_(found.c.channel.is_(None), found.c.channel >= _HAS_DIRECTION_FROM))
 
 
 @cache
@@ -106,7 +107,7 @@ def _by_range(measured: bool) -> tuple[Executable, Executable]:
     point = blocks.c.point
     of_day = select(point).where(blocks.c.day == bindparam("day"), point >= bindparam("first"))
     of_day = of_day.where(point <= bindparam("last"))
-    is_plain = _is_whole(measured) & _has_no_direction(blocks.c.channel)
+    is_plain = _is_whole(measured) & (blocks.c.channel < _HAS_DIRECTION_FROM)
     # No join, since PostgreSQL takes a day that its statistics do not know for one row. In order, SQLite merges.
     without_plain = _OF_PAGE.except_(of_day.where(is_plain)).order_by(literal_column("1"))
     return without_plain, of_day.add_columns(blocks.c.channel, _is_whole(measured)).where(~is_plain, _IS_SENDERS)
@@ -115,7 +116,3 @@ def _by_range(measured: bool) -> tuple[Executable, Executable]:
 def _is_whole(measured: bool) -> ColumnElement[bool]:
     # A packed row's second byte is its smallest value, and no sender's value is PARTIAL.
     return blocks.c.quality == _ALL_MEASURED if measured else func.substr(blocks.c.quality, 2, 1) != bytes([MISSING])
-
-
-def _has_no_direction(channel: ColumnElement[str]) -> ColumnElement[bool]:
-    return func.substr(channel, 1, 1).in_(_NO_DIRECTION)

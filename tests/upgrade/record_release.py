@@ -4,7 +4,8 @@ Run it when a release is made, from the root of that commit, and add the commit 
 
     .venv/bin/python -m tests.upgrade.record_release tests/upgrade/releases/COMMIT.json.xz
 
-It imports today's modules, so it cannot record an earlier release. It fails if a table is left empty.
+It imports today's modules, so it cannot record an earlier release. It fails if a table is left empty, so a
+new table needs a step here that fills it.
 """
 
 import json
@@ -17,22 +18,32 @@ from tempfile import TemporaryDirectory
 from sqlalchemy import select
 
 from kvart.billing.half_year_runs import lapse_missed_runs
+from kvart.billing.kept_amounts.keeping import keep_amounts
 from kvart.domain.facts.delivery import Delivery
+from kvart.market.ediel.queries import dispatches
+from kvart.market.schedule.entitled_reports import report_by_clock
 from kvart.market.schedule.run_duties import do_duties
 from kvart.operations.access.tokens import create_token, revoke_token
 from kvart.operations.maintenance.archive import export_archive
 from kvart.operations.privacy.erase import erase
+from kvart.operations.verification.nightly.sealing import run_verification
 from kvart.settlement.intake.pipeline import ingest
 from kvart.settlement.ledger.hash_chain import link
 from kvart.store.schema import REVISION
 from kvart.store.tables import metadata
+from kvart.transports.carriers import Handover
+from kvart.transports.price_feeds.asks import FEEDS
+from kvart.transports.price_feeds.state import changing_state
 from tests.billing.market import FEES, spot
 from tests.console.support import Desk
 from tests.formats.support import transaction, utilts, wrap
 from tests.formats.test_prodat import line, prodat
+from tests.market.letters.support import Post
 from tests.market.reporting.test_comparisons import receive, sums
 from tests.market.switching.requests import asking
+from tests.operations.holding import support as holding
 from tests.support import finland
+from tests.support.carriers import set_up
 from tests.support.messages import P1, P2, P3, Clerk, area, energy, message, ok, point, values
 from tests.support.service import Service
 
@@ -42,7 +53,7 @@ MIDNIGHT = "2026-09-01T00:00:00+01:00"
 SHOPS = [f"shop{number}" for number in range(9)]
 FINNISH = ("roof", "a", "b", "cottage")
 MOVERS = ("leaves", "returns", "refused")
-FORGOTTEN = "197003049876"
+FORGOTTEN, CONSENTING, ENTITLED = "197003049876", "198511220011", "90001"
 
 
 def sweden(service, clerk):
@@ -167,6 +178,49 @@ def erasure(service, clerk):
     erase(service.ledger, FORGOTTEN, act=True)
 
 
+def entitled_party(service, clerk):
+    """A party gets a customer's values by her permission, and the area's series are reported."""
+    yesterday = "2026-10-19T00:00:00+01:00"
+    clerk.send(
+        areas=[area("PER", operator="80001")],
+        actors=[{"id": ENTITLED, "roles": ["entitled"]}],
+        points=[point("shared", area="PER", customer_id=CONSENTING)],
+        values=[values(*[2] * 96, point="shared", start=yesterday)],
+    )
+    request = {"customer_id": CONSENTING, "from": yesterday}
+    [permission] = clerk.send(sender=ENTITLED, created=NOW.isoformat(), permission_requests=[request])["permissions"]
+    ok(clerk.post(f"permissions/{permission}/events", event="approve", points=["shared"]))
+    report_by_clock(service.ledger, lambda: False)
+    ok(clerk.post("areas/PER/reports", report="series", through="2026-10-19"))
+
+
+def mistakes(service, clerk):
+    """A message and a day's closing are taken back, a message is held, and a closing waits for a second operator."""
+    days = [holding.day(number, "0.25", "flat") for number in (1, 2, 3)]
+    clerk.send(areas=[area("ERR")], points=[point("flat", area="ERR")], values=days)
+    clerk.send(id="mistaken", values=[holding.day(4, "0.5", "flat")])
+    ok(clerk.post("retractions", sender="80001", id="mistaken", reason="Another point's"))
+    clerk.close("2026-09-03", area="ERR")
+    ok(clerk.post("areas/ERR/reopenings", from_="2026-09-03", reason="Too early", force=True))
+    set_up(service, hold=True, four_eyes=True)
+    holding.held(clerk, values=[holding.day(5, "250", "flat")])
+    ok(clerk.post("areas/ERR/closings", through="2026-09-03"), 202)
+    set_up(service, hold=False, four_eyes=False)
+
+
+def letters_by_mail(service, clerk):
+    """The parties of a record are mailed, and one of the mails bounces."""
+    clerk.send(actors=[{"id": party, "email": f"{party}@example.test"} for party in ("S1B", "L", "LB")])
+    service.ledger.write(lambda transaction: dispatches.add_carriers(transaction.connection, ["mail"], 0))
+    ok(clerk.post(f"corrections/{clerk.record(point=P2)['id']}/letters"))
+    Post(service.ledger).deliver(L=Handover("failed", "550 gone"))
+
+
+def price_feed(ledger):
+    with changing_state(ledger, FEEDS[0]) as state:
+        state.requests, state.answered_at = [NOW], NOW
+
+
 def held_upload(service):
     """Return the cookies of a session whose file waits to be confirmed, and the fields of the form that does so."""
     desk = Desk(service).sign_in()
@@ -198,6 +252,7 @@ def questions(clerk):
     yield from (f"audit?action={action}" for action in ("supply", "console.sign_in"))
     yield from (f"switches/{each['id']}" for each in clerk.get("switches")["items"])
     yield from (f"points/{name}" for name in (*MOVERS, "bound", "old"))
+    yield from ("permissions", "held", "proposals", f"points/flat/values?{days}")
 
 
 def record(folder):
@@ -212,10 +267,18 @@ def record(folder):
         service.now = NOW
         switching(service)
         bundled(ledger)
+        entitled_party(service, clerk)
+        mistakes(service, clerk)
+        letters_by_mail(service, clerk)
+        price_feed(ledger)
         lapse_missed_runs(ledger)
         do_duties(ledger)
+        keep_amounts(ledger)
+        assert run_verification(ledger).differences == []
         clerk.send(created=NOW.isoformat(), values=[values(5, start=MIDNIGHT)])
         upload = held_upload(service)
+        # This leaves an amount stale.
+        clerk.send(created=NOW.isoformat(), values=[values(2500, point=SHOPS[4], start=MIDNIGHT)])
         head = link(ledger)
         assert service.verify() == []
 
@@ -253,7 +316,11 @@ def record(folder):
     }
 
 
-if __name__ == "__main__":
+def write(file):
     with TemporaryDirectory() as scratch:
         text = json.dumps(record(Path(scratch)), default=lambda data: {"latin-1": data.decode("latin-1")})
-    Path(sys.argv[1]).write_bytes(lzma.compress(text.encode()))
+    file.write_bytes(lzma.compress(text.encode()))
+
+
+if __name__ == "__main__":
+    write(Path(sys.argv[1]))

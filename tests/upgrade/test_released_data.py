@@ -24,7 +24,7 @@ from tests.support.releases import FIRST, RELEASES, SECOND, as_the_release_left_
 from tests.support.service import Service
 
 # These do not follow from the journal, which is all that an export holds.
-NOT_EXPORTED = ("outbound", "deadlines", "rejections", "audit")
+NOT_EXPORTED = ("outbound", "deadlines", "rejections", "audit", "proposals")
 only_the_first = pytest.mark.parametrize("release", [FIRST], indirect=True)
 # The first release had no switches, bundles, sessions or hash chain.
 since_the_second = pytest.mark.parametrize("release", RELEASES[RELEASES.index(SECOND) :], indirect=True)
@@ -156,11 +156,13 @@ def test_a_session_goes_on_and_confirms_the_file_that_the_release_previewed(rele
     upload = release["upload"]
     with service_on(old_database, release) as service:
         desk = Desk(service, cookies=upload["cookies"])
-        # A preview now shows more than the release's did, so it is shown again.
-        preview = Shown(desk.client.post(upload["action"], data=upload["fields"]))
-        assert (preview.status, Clerk(service.client).owed(point="shop6")) == (409, [])
+        answer = Shown(desk.client.post(upload["action"], data=upload["fields"]))
+        if release["schema"] == "0011":
+            # A preview now shows more than that release's did, so it is shown again.
+            assert (answer.status, Clerk(service.client).owed(point="shop6")) == (409, [])
+            answer = desk.submit(answer, "Confirm and take it in")
 
-        assert desk.submit(preview, "Confirm and take it in").status == 200
+        assert answer.status == 200
         # Settled at 1.25 kWh, and the file says 7.
         assert Clerk(service.client).owed(point="shop6") == [("values", "S1", "L", "5.75")]
 

@@ -1,11 +1,12 @@
 """A party's month, worked by hand. S1 owes L 10,000.00 for September, and the reference rate is 2."""
 
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from io import BytesIO
 
 import openpyxl
 import pytest
 
+from kvart.billing.invoices.queries import unsettled_at
 from kvart.settings import Settings
 from tests.billing.market import FEES, spot
 from tests.support.messages import P1, P2, Clerk, area, ok, point, refused, values
@@ -236,6 +237,25 @@ def test_an_invoice_that_is_dated_ahead_is_accrued_until_its_month(service, cler
 
     assert figures(clerk, "2026-10") == {"accrued": "10033.33"}
     assert figures(clerk, "2026-11")["invoiced"] == "12570.00"
+
+
+def test_an_invoice_that_is_paid_before_its_date_is_booked_in_its_month_and_then_no_longer_read(service, clerk, priced):
+    take(clerk, priced, "send", "approve")
+    take(clerk, priced, "invoice", invoice_date="2026-11-10")
+    take(clerk, priced, "pay")
+    on(service, "2027-01-05")
+
+    assert figures(clerk, "2026-11") == {"opening_accrued": "10033.33", "invoiced": "12570.00", "paid": "12570.00"}
+    assert clerk.get("statements/2026-12", party="L")["counterparties"] == []
+    with service.ledger.reading() as connection:
+        assert [len(unsettled_at(connection, "L", date(2026, month, 1))) for month in (11, 12)] == [1, 0]
+
+
+def test_a_credited_invoice_does_not_bring_back_the_accrual_of_what_a_later_one_has_settled(service, clerk, priced):
+    take(clerk, priced, "send", "approve", "invoice", "credit", "invoice", "pay")
+    on(service, "2027-01-05")
+
+    assert clerk.get("statements/2026-12", party="L")["counterparties"] == []
 
 
 def test_an_accrual_without_a_price_is_counted_and_stays_so_when_the_price_comes(service, clerk):

@@ -2,10 +2,10 @@
 
 import json
 from dataclasses import fields
-from datetime import date
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, Literal, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Row, func, select
+from sqlalchemy import JSON, ColumnElement, Connection, Row, and_, cast, func, select, true, type_coerce
 
 from kvart.billing.invoices.stored import StoredInvoice
 from kvart.domain.calendar import instant_from_microseconds, microseconds_of
@@ -58,6 +58,21 @@ def matching(
     if subject is not None:
         query = query.where(invoices.c.subject == subject)
     return [_read(row) for row in connection.execute(query)]
+
+
+def unsettled_at(connection: Connection, party: str, day: date) -> list[StoredInvoice]:
+    """Return a party's invoices, but for those that were dated and paid before a day, and recorded so by its eve.
+
+    One that has been credited, or that has no VAT recorded, is never left out.
+    """
+    column, is_sqlite = invoices.c, connection.dialect.name == "sqlite"
+    basis = type_coerce(column.basis, JSON) if is_sqlite else cast(column.basis, JSON)
+    # The day has not begun in any market.
+    the_eve = microseconds_of(datetime.combine(day - timedelta(days=1), time(), UTC))
+    dated_before = column.paid < day.isoformat(), basis["invoice_date"].as_string() < day.isoformat()
+    is_settled = and_(column.credit_date.is_(None), column.lines.is_not(None), column.paid_at < the_eve, *dated_before)
+    query = select(invoices).where((column.payee == party) | (column.payer == party), is_settled.is_not(true()))
+    return [_read(row) for row in connection.execute(query.order_by(column.position))]
 
 
 def count(connection: Connection, wanted: InvoiceFilter) -> int:

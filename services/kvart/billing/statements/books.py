@@ -28,6 +28,8 @@ from kvart.settlement.corrections.rules.records import CANCELLED, STANDING, Reco
 from kvart.store import journal
 
 _BY_CURRENCY = {market.currency: market for market in MARKETS.values()}
+_SENT_BUT_NOT_PAID = [status for status in (*STANDING, CANCELLED) if status != "paid"]
+_ALL = 2**31 - 1
 _MICROSECOND = timedelta(microseconds=1)
 
 
@@ -124,9 +126,10 @@ class Account:
 
 def accounts_of(connection: Connection, party: str, month: Month, peak_time: str, now: datetime) -> list[Account]:
     """Return a party's accounts that have a balance, an event or an accrual in a month."""
-    stored = invoices.matching(connection, parties=(party,))
+    # An invoice that was settled before the month adds nothing to it, and nor do its records.
+    stored = invoices.unsettled_at(connection, party, first_of_month(month))
     booked = [_booked(connection, party, *pair) for pair in zip(stored, drafts_of(connection, stored), strict=True)]
-    sent = list(records.matching(connection, records.Filter(parties=[party], statuses=(*STANDING, CANCELLED))))
+    sent = _sent_records(connection, party, stored)
     found = []
     for market in MARKETS.values():
         own = [invoice for invoice in booked if invoice.stored.basis["currency"] == market.currency]
@@ -143,6 +146,17 @@ def accounts_of(connection: Connection, party: str, month: Month, peak_time: str
         ]
     in_use = (account for account in found if account.is_in_use(month))
     return sorted(in_use, key=lambda account: (account.counterparty, account.market.currency))
+
+
+def _sent_records(connection: Connection, party: str, unsettled: Sequence[StoredInvoice]) -> list[Record]:
+    """Return the records that have been sent to a party, in order. An invoiced one is on one of these invoices."""
+    wanted = [records.Filter(parties=[party], statuses=_SENT_BUT_NOT_PAID)]
+    if invoiced := [record for invoice in unsettled for record in invoice.records]:
+        wanted.append(records.Filter(parties=[party], statuses=["paid"], ids=invoiced))
+    by_number = dict(numbered for each in wanted for numbered in records.page(connection, each, 0, _ALL))
+    positions = {invoice.position for invoice in unsettled}
+    found = (by_number[number] for number in sorted(by_number))
+    return [record for record in found if record.invoice is None or record.invoice.position in positions]
 
 
 def _booked(connection: Connection, party: str, invoice: StoredInvoice, document: Document) -> BookedInvoice:

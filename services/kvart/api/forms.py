@@ -26,7 +26,6 @@ Wanted = Annotated[WantedForm, Query()]
 
 _CSV = "text/csv"
 _LINES_AT_ONCE = 500
-_BYTES_AT_ONCE = 2**18
 
 
 def gives(description: str, *media_types: str, refusals: tuple[int, ...] = ()) -> dict[str, Any]:
@@ -120,12 +119,7 @@ def get_case_waiver(ledger: TheLedger, caller: AnyCaller, case_id: str, language
 
 
 def file_response(download: Download) -> StreamingResponse:
-    def chunks() -> Iterator[bytes]:
-        with download.file as file:
-            while chunk := file.read(_BYTES_AT_ONCE):
-                yield chunk
-
-    return _attachment(download.name, download.media_type, chunks())
+    return _attachment(download.name, download.media_type, download.chunks())
 
 
 def csv_response(name: str, lines: Iterator[str]) -> StreamingResponse:

@@ -26,6 +26,7 @@ ZIP = "application/zip"
 LARGEST_BYTES = 10_000_000
 # Half of what a sheet can hold. So many rows are past the size anyway.
 _MOST_ROWS = 500_000
+_BYTES_AT_ONCE = 2**18
 
 
 class WantedForm(WantedDates):
@@ -40,6 +41,12 @@ class Download(NamedTuple):
     media_type: str
     # A temporary file, which is gone once it is closed.
     file: IO[bytes]
+
+    def chunks(self) -> Iterator[bytes]:
+        """Yield the content, and then close the file."""
+        with self.file as file:
+            while chunk := file.read(_BYTES_AT_ONCE):
+                yield chunk
 
 
 class Form(NamedTuple):

@@ -3,7 +3,6 @@
 One rests on a token and ends with it, or on what the identity provider said of a person when they signed in.
 """
 
-import hashlib
 import json
 import secrets
 from datetime import timedelta
@@ -60,7 +59,7 @@ def sign_in_person(ledger: Ledger, person: Person, id_token: str) -> str:
 
 def resume(ledger: Ledger, secret: str) -> Session | None:
     """Return the session that has a secret, or None if it has ended or what it rests on no longer holds."""
-    digest = _digest(secret)
+    digest = tokens.digest_of(secret)
     with ledger.reading() as connection:
         found = queries.find_live(connection, digest, _cutoffs(ledger))
     if found is None:
@@ -122,7 +121,7 @@ def _open(ledger: Ledger, caller: Caller, stored: StoredSession, details: dict[s
     secret = secrets.token_urlsafe(32)
     with ledger.database.writing() as connection:
         queries.end_lapsed(connection, _cutoffs(ledger))
-        queries.add(connection, _digest(secret), stored)
+        queries.add(connection, tokens.digest_of(secret), stored)
         audit.note_within(connection, instant_from_microseconds(stored.used), caller.name, "console.sign_in", details)
         connection.commit()
     return secret
@@ -131,7 +130,3 @@ def _open(ledger: Ledger, caller: Caller, stored: StoredSession, details: dict[s
 def _cutoffs(ledger: Ledger) -> SessionCutoffs:
     now = ledger.clock()
     return SessionCutoffs(used=microseconds_of(now - IDLE_LIMIT), created=microseconds_of(now - LIFETIME))
-
-
-def _digest(secret: str) -> bytes:
-    return hashlib.sha256(secret.encode(errors="replace")).digest()

@@ -70,7 +70,7 @@ def create_token(
         person=person,
     )
     with ledger.database.writing() as connection:
-        queries.add(connection, stored, _digest(token))
+        queries.add(connection, stored, digest_of(token))
         details = {"id": token_id, "party": party, "name": name, "expires": expires and instant_text(expires)}
         if role != "operator" or person:
             details |= {"role": _holder(stored).role, "person": person}
@@ -106,7 +106,7 @@ def working_without_person(connection: Connection, now: datetime) -> list[str]:
 
 def revoke_token(ledger: OpenDatabase, token_or_id: str, *, actor: str = THE_OPERATOR.name) -> None:
     """Make a token stop working. To revoke it again changes nothing."""
-    digest = _digest(token_or_id)
+    digest = digest_of(token_or_id)
     with ledger.database.writing() as connection:
         if not queries.exists(connection, token_or_id, digest):
             raise NotFoundError("there is no such token: `kvart token list` shows their ids")
@@ -147,7 +147,7 @@ def holder_of(ledger: OpenDatabase, token_id: str) -> Caller | None:
 
 def _look_up(ledger: OpenDatabase, token: str) -> StoredToken | None:
     with ledger.reading() as connection:
-        return queries.with_digest(connection, _digest(token))
+        return queries.with_digest(connection, digest_of(token))
 
 
 def _caller(ledger: OpenDatabase, row: StoredToken | None) -> Caller | None:
@@ -167,8 +167,9 @@ def _status(row: StoredToken, now: datetime) -> Status:
     return "expired" if row.expires is not None and row.expires <= microseconds_of(now) else "valid"
 
 
-def _digest(token: str) -> bytes:
-    return hashlib.sha256(token.encode(errors="replace")).digest()
+def digest_of(secret: str) -> bytes:
+    """Return what is stored of a token, or of a session's cookie."""
+    return hashlib.sha256(secret.encode(errors="replace")).digest()
 
 
 def _text(microseconds: int) -> str:

@@ -2,7 +2,6 @@
 
 import hashlib
 
-from starlette.datastructures import UploadFile
 from starlette.responses import Response
 
 from kvart.console.forms import Form
@@ -10,8 +9,8 @@ from kvart.console.page import ConsolePage
 from kvart.console.pages.messages.parts import OPTION_FIELDS, substance_of
 from kvart.console.redirects import Done, RefusedError, done_before, keep, kept, once
 from kvart.console.steps import CHANGED
+from kvart.console.uploads import posted_file
 from kvart.console.visit import MOST_ROWS_SHOWN, Visit, url
-from kvart.domain.errors import InvalidError
 from kvart.domain.facts.delivery import Delivery
 from kvart.domain.limits import MESSAGE_BYTES
 from kvart.operations.access import sessions
@@ -22,7 +21,6 @@ from kvart.settlement.intake.receipts import Receipt
 from kvart.settlement.ledger.views import parse_cursor
 from kvart.translations.translator import N_
 
-_LONGEST_NAME = 200
 _OPTIONS = Form("upload", *OPTION_FIELDS)
 
 
@@ -32,11 +30,8 @@ def show_form(visit: Visit) -> Response:
 
 def preview(visit: Visit) -> Response:
     options = _OPTIONS.read(visit).filled()
-    file = visit.form.get("file")
-    if not isinstance(file, UploadFile) or not file.filename:
-        raise InvalidError(visit.say("Choose a file."))
-    name = "".join(letter if letter.isprintable() else "?" for letter in file.filename[-_LONGEST_NAME:])
-    delivery = Delivery(file.file.read(), name, options)
+    name, body = posted_file(visit)
+    delivery = Delivery(body, name, options)
     return visit.redirect(_hold(visit, delivery, *_try_out(visit, delivery)))
 
 

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from datetime import timedelta
-from typing import Literal
+from typing import Literal, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,6 +12,7 @@ from pydantic import Field
 from sqlalchemy import Connection
 
 from kvart.domain.calendar import day_of, instant_text, quarter_containing, quarter_text
+from kvart.domain.energy import Energies
 from kvart.domain.integers import Quarter
 from kvart.domain.structure.placement import MONTHLY
 from kvart.domain.timelines import Period
@@ -52,24 +53,35 @@ class AreaChecks(View):
     findings: list[CheckFinding]
 
 
-def digest_of(connection: Connection, area: str, period: Period) -> str:
-    """Return a text that changes when the period's sums do, or the number of values that they should have."""
+class Figures(NamedTuple):
+    """How a period stands. The digest changes when its sums do, or the number of values that they should have."""
+
+    period: Period
+    digest: str
+    # As `gaps.counts` gives them.
+    counts: Energies
+
+
+def figures_of(connection: Connection, area: str, period: Period) -> Figures:
     digest = hashlib.sha256(repr(period).encode())
     for key, figures in sorted(
         sums.load_sums(connection, area, "current", *period).items(), key=lambda each: repr(each[0])
     ):
         digest.update(repr(key).encode() + figures.tobytes())
-    digest.update(gaps.counts(connection, area, *period).tobytes())
-    return digest.hexdigest()
+    counts = gaps.counts(connection, area, *period)
+    digest.update(counts.tobytes())
+    return Figures(period, digest.hexdigest(), counts)
 
 
-def check_area(ledger: Ledger, area: str, period: Period, *, monthly: bool, give_way: Callable[[], bool]) -> AreaChecks:
+def check_area(
+    ledger: Ledger, area: str, figures: Figures, *, monthly: bool, give_way: Callable[[], bool]
+) -> AreaChecks:
     """Run the checks on a period. `give_way` is asked between pages of points, and ends them early."""
     at = instant_text(ledger.clock())
     with ledger.reading() as connection:
-        lacking = list(_lacking(connection, area, period, quarter_containing(ledger.clock()), monthly=monthly))
+        lacking = list(_lacking(connection, area, figures, quarter_containing(ledger.clock()), monthly=monthly))
     found = {finding.check: finding for finding in lacking}
-    start, stop = map(quarter_text, period)
+    start, stop = map(quarter_text, figures.period)
     cursor = None
     with nullcontext() if monthly else _kept_sieve(ledger, area) as sieve:
         while True:
@@ -99,11 +111,12 @@ def _kept_sieve(ledger: Ledger, area: str) -> Iterator[Sieve]:
 
 
 def _lacking(
-    connection: Connection, area: str, period: Period, now: Quarter, *, monthly: bool
+    connection: Connection, area: str, figures: Figures, now: Quarter, *, monthly: bool
 ) -> Iterator[CheckFinding]:
+    period = figures.period
     ended = period[0], min(period[1], now)
     if ended[0] < ended[1]:
-        counts = gaps.counts(connection, area, *ended)
+        counts = figures.counts[:, : ended[1] - ended[0]]
         for check, count in zip(_COUNTED, counts[1:].sum(axis=1).tolist(), strict=True):
             if count:
                 lacks = missing_views.first_lacks(

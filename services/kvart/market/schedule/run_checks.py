@@ -19,7 +19,7 @@ from kvart.domain.integers import DateOrdinal, Month
 from kvart.domain.structure.areas import Area
 from kvart.domain.timelines import Period
 from kvart.market.schedule import queries
-from kvart.market.schedule.area_checks import AreaChecks, check_area, digest_of
+from kvart.market.schedule.area_checks import AreaChecks, Figures, check_area, figures_of
 from kvart.market.schedule.progress import duties_of, first_period, open_periods, own_areas, timetable_of
 from kvart.market.schedule.rules import DAILY, Duty, DutyPeriod, day_period
 from kvart.settlement.ledger.looks import look
@@ -155,21 +155,22 @@ def _unchecked(connection: Connection, ledger: Ledger, area: Area, now: datetime
 def _check(ledger: Ledger, subject: _Subject, duties: Sequence[Duty], give_way: Callable[[], bool]) -> None:
     area, together, period, quarters = subject
     with ledger.reading() as connection:
-        digest = digest_of(connection, area, quarters)
+        figures = figures_of(connection, area, quarters)
         earlier = {other: _load(connection, area, other, period, period).get(period) for other in together}
-    current = {other: kept for other, kept in earlier.items() if kept and kept.digest == digest}
+    current = {other: kept for other, kept in earlier.items() if kept and kept.digest == figures.digest}
     if not (unchecked := [duty for duty in duties if duty not in current]):
         return
-    kept = next(iter(current.values()), None) or _run(ledger, area, unchecked[0], quarters, digest, give_way)
+    kept = next(iter(current.values()), None) or _run(ledger, area, unchecked[0], figures, give_way)
     # What was cut short must not keep the other duties from their own try.
     served = unchecked if kept.digest else unchecked[:1]
     at, text = ledger.clock(), kept.model_dump_json()
     ledger.write(lambda transaction: queries.keep_checks(transaction.connection, area, served, period, at, text))
 
 
-def _run(ledger: Ledger, area: str, duty: Duty, quarters: Period, digest: str, give_way: Callable[[], bool]) -> _Kept:
+def _run(ledger: Ledger, area: str, duty: Duty, figures: Figures, give_way: Callable[[], bool]) -> _Kept:
+    digest = figures.digest
     try:
-        checks = check_area(ledger, area, quarters, monthly=duty not in DAILY, give_way=give_way)
+        checks = check_area(ledger, area, figures, monthly=duty not in DAILY, give_way=give_way)
     except DBAPIError:
         raise
     except Exception:

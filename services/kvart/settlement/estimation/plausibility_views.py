@@ -46,7 +46,7 @@ Check = Literal["above_capacity", "jump", "zero_run", "stale_treated", "negative
 MOST_LOSS_PERCENT = 15
 
 # Every value has to be read, so a page ends after so many even if it is not full.
-_VALUES_PER_PAGE = 20_000_000
+_VALUES_PER_PAGE = 40_000_000
 
 
 class Finding(View):

@@ -97,3 +97,11 @@ def runs(mask: Mask) -> list[tuple[int, int]]:
     padded[1:-1] = mask
     edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def mask_of(spans: Timeline[object], start: Quarter, stop: Quarter) -> Mask:
+    """Tell of each quarter in a period whether one of the spans holds it."""
+    mask = np.zeros(stop - start, np.bool_)
+    for first, last, _ in clip(spans, start, stop):
+        mask[first - start : last - start] = True
+    return mask

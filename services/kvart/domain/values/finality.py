@@ -9,8 +9,6 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
-import numpy as np
-
 from kvart.domain.calendar import (
     NORMAL_TIME,
     date_of,
@@ -22,7 +20,6 @@ from kvart.domain.calendar import (
     midnight,
     month_number,
 )
-from kvart.domain.energy import Mask
 from kvart.domain.facts import Attributes
 from kvart.domain.integers import Quarter
 from kvart.domain.market_rules import SWEDEN
@@ -121,10 +118,3 @@ def preliminary(
     if not replaced:
         return ()
     return tuple(span for span in limits(replaced, statements) if now < span[2].final_from(lead))
-
-
-def as_mask(periods: Timeline[Limit], start: Quarter, stop: Quarter) -> Mask:
-    mask = np.zeros(stop - start, np.bool_)
-    for first, last, _ in clip(periods, start, stop):
-        mask[first - start : last - start] = True
-    return mask

@@ -13,6 +13,7 @@ from kvart.domain.errors import InvalidError
 from kvart.domain.facts.reports import INCOMPLETE, AggregateFact, AggregateKey, in_whole_wh
 from kvart.domain.integers import Quarter
 from kvart.domain.structure.areas import Area
+from kvart.domain.timelines import mask_of
 from kvart.domain.values.comparing import Differences, Quarters, differences, mark_periods
 from kvart.market.comparing.files import OtherFigures
 from kvart.market.comparing.own_sums import Parts, own_kind, parts_of, series_parts, share_parts
@@ -21,7 +22,6 @@ from kvart.market.reporting.comparisons import as_own
 from kvart.settlement.series.area_imbalance import is_stated_losses, separate_periods
 from kvart.settlement.series.area_sums import AreaSums
 from kvart.settlement.series.area_views import MOST_DAYS_OF_SERIES
-from kvart.settlement.series.gaps import mask_of
 from kvart.settlement.series.queries.sums import View
 from kvart.store import areas
 

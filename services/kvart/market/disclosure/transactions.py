@@ -12,7 +12,7 @@ from kvart.domain.energy import ESTIMATED, Energies, Qualities, is_complete
 from kvart.domain.facts.reports import INCOMPLETE, PRELIMINARY, in_whole_wh
 from kvart.domain.integers import Quarter
 from kvart.domain.structure.placement import Placement
-from kvart.domain.timelines import Timeline, clip
+from kvart.domain.timelines import Timeline, clip, mask_of
 from kvart.domain.values import finality
 from kvart.domain.values.matrix import ValueMatrix
 from kvart.formats.edifact import utilts_writing as utilts
@@ -78,7 +78,7 @@ class PointWriter:
             if preliminary and quality[0] != INCOMPLETE:
                 quality[0] = PRELIMINARY
         elif preliminary:
-            quality = np.where(finality.as_mask(preliminary, start, stop), np.uint8(PRELIMINARY), quality)
+            quality = np.where(mask_of(preliminary, start, stop), np.uint8(PRELIMINARY), quality)
         form = utilts.UtiltsForm("E66", utilts.AGENT, utilts.METERING, scope.is_monthly)
         heading = utilts.point_heading(form, self._point, scope.area, scope.kind, start, stop, registered)
         limits = [(first, last, microseconds_of(limit.final_from(self._lead))) for first, last, limit in preliminary]

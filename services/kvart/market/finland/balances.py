@@ -13,12 +13,12 @@ from kvart.domain.facts.market import deliveries_of
 from kvart.domain.integers import Quarter
 from kvart.domain.market_rules import FINLAND
 from kvart.domain.structure.placement import SeriesKey
+from kvart.domain.timelines import mask_of
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import THE_OPERATOR, Caller, Kwh, Start, Stop, View, parse_period
 from kvart.settlement.series.area_imbalance import is_stated_losses, separate_periods
 from kvart.settlement.series.area_sums import AreaSums
 from kvart.settlement.series.area_views import shown_series
-from kvart.settlement.series.gaps import mask_of
 from kvart.settlement.series.queries import sums as series
 from kvart.settlement.series.rules.sums import ENERGY, KNOWN
 from kvart.store import areas, market

@@ -11,11 +11,10 @@ from kvart.domain.errors import ConflictError
 from kvart.domain.integers import Position
 from kvart.domain.structure.areas import closing_positions
 from kvart.domain.structure.placement import Placement, as_known
-from kvart.domain.timelines import Timeline, overlay
+from kvart.domain.timelines import Timeline, mask_of, overlay
 from kvart.settlement.ledger import paging
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.ledger.views import THE_OPERATOR, Caller, Kwh, Page, View, parse_period
-from kvart.settlement.series.gaps import mask_of
 from kvart.settlement.series.point_views import metered
 from kvart.settlement.series.queries import sums as series
 from kvart.settlement.series.rules.sums import quality_names

@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 
 from kvart.domain.facts.reports import PRELIMINARY, in_whole_wh
-from kvart.domain.timelines import Timeline
+from kvart.domain.timelines import Timeline, mask_of
 from kvart.domain.values import finality
 from kvart.domain.values.channels import role_of
 from kvart.domain.values.matrix import ValueMatrix
@@ -94,7 +94,7 @@ class OrdinaryDays:
         for index, periods in preliminary.items():
             [(start, stop, placement)] = addressings[matrix.points[index]].placements
             energy[index], quality = matrix.counted(index, placement, start, stop)
-            self._quality[index] = np.where(finality.as_mask(periods, start, stop), PRELIMINARY, quality)
+            self._quality[index] = np.where(mask_of(periods, start, stop), PRELIMINARY, quality)
             registered[index] = registered_at(matrix, index, start, stop, now)
         self._micro_kwh = in_whole_wh(energy)
         self._address(registered)

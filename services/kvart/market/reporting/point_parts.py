@@ -12,7 +12,7 @@ from kvart.domain.facts.reports import INCOMPLETE, PRELIMINARY, in_whole_wh
 from kvart.domain.integers import Quarter
 from kvart.domain.structure.placement import Placement
 from kvart.domain.structure.point_state import PointState
-from kvart.domain.timelines import Timeline, clip
+from kvart.domain.timelines import Timeline, clip, mask_of
 from kvart.domain.values import finality
 from kvart.domain.values.matrix import ValueMatrix
 from kvart.domain.values.readings import SECONDS_PER_QUARTER
@@ -143,7 +143,7 @@ class PartMaker:
         parts = [matrix.counted(index, placement, start, stop) for start, stop, placement in placements]
         energy, quality = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         if preliminary:
-            quality = np.where(finality.as_mask(preliminary, copy.start, copy.stop), np.uint8(PRELIMINARY), quality)
+            quality = np.where(mask_of(preliminary, copy.start, copy.stop), np.uint8(PRELIMINARY), quality)
         if copy.neighbour:
             inflow, outflow = np.hstack([_flows(matrix, index, *span) for span in placements])
             flows = (Flow(copy.neighbour, self._area), inflow), (Flow(self._area, copy.neighbour), outflow)

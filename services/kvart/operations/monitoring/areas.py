@@ -13,7 +13,7 @@ from kvart.domain.calendar import NORMAL_TIME, instant_of, midnight, month_numbe
 from kvart.domain.energy import total
 from kvart.domain.structure.areas import Area
 from kvart.domain.structure.placement import MONTHLY, RESIDUAL_SIGNS
-from kvart.domain.timelines import Period
+from kvart.domain.timelines import Period, mask_of
 from kvart.market.schedule.deadlines import deadlines_of
 from kvart.market.schedule.market_data import MarketData
 from kvart.market.schedule.progress import duties_of
@@ -23,7 +23,6 @@ from kvart.operations.monitoring.labels import areas_by_label
 from kvart.settlement.ledger.transaction import Ledger
 from kvart.settlement.series.area_imbalance import is_stated_losses, separate_periods
 from kvart.settlement.series.area_sums import AreaSums
-from kvart.settlement.series.gaps import mask_of
 from kvart.settlement.series.rules.sums import ENERGY, ESTIMATES, KNOWN
 
 PERIODS = ("yesterday", "week", "month")

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 from kvart.domain.calendar import whole_days
 from kvart.domain.energy import ESTIMATED
 from kvart.domain.structure.resolve import resolve
-from kvart.domain.timelines import Period, clip
+from kvart.domain.timelines import Period, clip, mask_of
 from kvart.domain.values import finality
 from kvart.operations.portal.rules.figures import Figures
 from kvart.operations.portal.rules.stretches import Stretch, stretches
@@ -46,5 +46,5 @@ class StoredPoints:
             if (quality == ESTIMATED).any():
                 placed = tuple(span for span in placements if span[2].area in swedish)
                 periods = finality.preliminary(matrix, index, placed, self._statements[point], now, lead)
-                preliminary = finality.as_mask(periods, start, stop)
+                preliminary = mask_of(periods, start, stop)
             yield Figures(start, energy, quality, preliminary, expected)

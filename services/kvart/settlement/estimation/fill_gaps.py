@@ -30,7 +30,7 @@ from kvart.domain.stamps import NEVER, REGISTERED
 from kvart.domain.structure.areas import Area
 from kvart.domain.structure.placement import Placement
 from kvart.domain.structure.point_state import PointState
-from kvart.domain.timelines import Period, Timeline, clip, cuts, runs, value_at
+from kvart.domain.timelines import Period, Timeline, clip, cuts, mask_of, runs, value_at
 from kvart.domain.values.channels import FROM_READINGS, OWN_ESTIMATE, OWN_ESTIMATES, REMAINDER
 from kvart.domain.values.matrix import ValueMatrix
 from kvart.progress import counted
@@ -320,7 +320,7 @@ def _lacking(
     for index, point in enumerate(matrix.points):
         if not (due := owed[point]):
             continue
-        lacking = gaps.mask_of(due, start, stop) & ~is_complete(stated.counted_over(index, due)[1][columns])
+        lacking = mask_of(due, start, stop) & ~is_complete(stated.counted_over(index, due)[1][columns])
         if due[0][2].settlement == "monthly" and point in read:
             # Between its readings a monthly point gets a remainder instead.
             lacking &= matrix.quality[read[point], columns] == MISSING
@@ -341,13 +341,13 @@ def _lacking_between_readings(
     for index, point in enumerate(matrix.points):
         is_read = matrix.stored(index, FROM_READINGS)[1][columns] != MISSING
         # A remainder that is no longer owed is taken back, since nothing would keep it up to date.
-        lacking = (is_read & gaps.mask_of(owed[point], start, stop)) | (
+        lacking = (is_read & mask_of(owed[point], start, stop)) | (
             matrix.stored(index, REMAINDER)[1][columns] != MISSING
         )
         if not lacking.any():
             continue
         due = tuple(span for span in clip(states[point].placements, start, stop) if span[2].area == area)
-        lacking &= gaps.mask_of(due, start, stop)
+        lacking &= mask_of(due, start, stop)
         for first, last, placement in due:
             lacking[first - start : last - start] &= matrix.ranks("", index, placement, first, last) == 0
         if lacking.any():

@@ -15,14 +15,14 @@ from kvart.domain.regulation import regulation_at
 from kvart.domain.structure.placement import Placement, text_of
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.structure.resolve import resolve
-from kvart.domain.timelines import Period, Timeline, clip, mapped, overlay
+from kvart.domain.timelines import Period, Timeline, clip, mapped, mask_of, overlay
 from kvart.domain.values.channels import FROM_READINGS
 from kvart.domain.values.readings import SECONDS_PER_QUARTER
 from kvart.settlement.estimation import monthly_points
 from kvart.settlement.estimation.rules.like_days import DAYS_AFTER, DAYS_BEFORE, local_days
 from kvart.settlement.estimation.rules.methods import TUNING, ColumnSpans, EstimateInputs, Method, replacements
 from kvart.settlement.metering import queries as readings
-from kvart.settlement.series.gaps import as_stated, mask_of, rows_of
+from kvart.settlement.series.gaps import as_stated, rows_of
 from kvart.store import areas, blocks, points, statements
 from kvart.store.tables import point_statements
 

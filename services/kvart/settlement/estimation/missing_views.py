@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 from kvart.domain.calendar import day_start, quarter_containing, quarter_text, whole_days
 from kvart.domain.energy import ESTIMATED, Energies, is_complete
 from kvart.domain.integers import Quarter
-from kvart.domain.timelines import Period
+from kvart.domain.timelines import Period, mask_of
 from kvart.settlement.derived_values.unmetered_points import unmetered_periods
 from kvart.settlement.ledger.paging import PagePosition, page
 from kvart.settlement.ledger.transaction import Ledger
@@ -116,8 +116,8 @@ def _lacks(
                 if point in unmetered:
                     # It lacks a value only while its plant does.
                     _, settled = matrix.counted_over(index, due, for_settlement=True)
-                    labels[(labels == 1) & is_complete(settled) & gaps.mask_of(unmetered[point], first, last)] = 0
-                yield point, _periods(point, labels * gaps.mask_of(due, first, last), first)
+                    labels[(labels == 1) & is_complete(settled) & mask_of(unmetered[point], first, last)] = 0
+                yield point, _periods(point, labels * mask_of(due, first, last), first)
 
 
 def _periods(point: str, labels: Energies, start: Quarter) -> Iterator[Lack]:

@@ -26,7 +26,7 @@ from kvart.domain.integers import Quarter, counting
 from kvart.domain.structure.areas import Area
 from kvart.domain.structure.placement import MONTHLY, RESIDUAL, Placement, text_of
 from kvart.domain.structure.resolve import resolve
-from kvart.domain.timelines import Period, Timeline, clip, mapped
+from kvart.domain.timelines import Period, Timeline, clip, mapped, mask_of
 from kvart.settlement.derived_values.rules.outranked import Outranked, outranked_at, with_treated
 from kvart.settlement.estimation.rules import plausibility
 from kvart.settlement.estimation.sieve import Sieve
@@ -130,7 +130,7 @@ def _point_findings(
                 if area in (span[2].area, span[2].neighbour)
             )
             energy, quality = matrix.counted_over(index, placed)
-            values = _PointValues(point, first, energy * gaps.mask_of(placed, first, last), quality == MEASURED)
+            values = _PointValues(point, first, energy * mask_of(placed, first, last), quality == MEASURED)
             stale = outranked_at(matrix, index, clip(placed, start, stop)) if index in treated else ()
             findings = values.findings(placed, resolve(statements_of[point]), start, stop)
             yield point, chain(findings, map(_stale_treated, stale))
@@ -157,7 +157,7 @@ class _PointValues:
         asked = range(start - self._start, stop - self._start)
         for kind in dict.fromkeys(kind for _, _, kind in kinds):
             spans = tuple(span for span in kinds if span[2] == kind)
-            measured = self._measured & gaps.mask_of(spans, self._start, self._start + len(self._energy))
+            measured = self._measured & mask_of(spans, self._start, self._start + len(self._energy))
             for jump in plausibility.jumps(self._energy, measured):
                 if jump.start in asked:
                     yield self._jump(jump, min(jump.stop, int(np.flatnonzero(measured)[-1]) + 1))
@@ -200,7 +200,7 @@ def _balance(connection: Connection, area: Area, start: Quarter, stop: Quarter) 
         if key.kind in ("production", "exchange"):
             inflow += sums[ENERGY].clip(min=0)
         elif is_stated_losses(key.kind, key.type):
-            stated_losses += sums[ENERGY] * gaps.mask_of(separate_periods(connection, area_sums), start, stop)
+            stated_losses += sums[ENERGY] * mask_of(separate_periods(connection, area_sums), start, stop)
     for key, members in area_sums.members.items():
         if key == RESIDUAL:
             due += members.expected(start, stop)

@@ -11,7 +11,7 @@ from kvart.domain.calendar import QUARTERS_PER_DAY, day_start
 from kvart.domain.energy import MEASURED, Energies, Mask
 from kvart.domain.integers import Day
 from kvart.domain.structure.placement import Placement
-from kvart.domain.timelines import Period, Timeline, clip, mapped
+from kvart.domain.timelines import Period, Timeline, clip, mapped, mask_of
 from kvart.domain.values.channels import role_of
 from kvart.settlement.derived_values.rules.outranked import with_treated
 from kvart.settlement.estimation import queries
@@ -77,11 +77,11 @@ def by_the_rules(
 
 def _levels_of(energy: Energies, measured: Mask, terms: Terms, day: Period) -> Levels:
     """Return the levels of points that have the same terms. It clears the energy where they are not placed."""
-    energy[:, ~gaps.mask_of(terms.placements, *day)] = 0
+    energy[:, ~mask_of(terms.placements, *day)] = 0
     kinds = mapped(terms.placements, plausibility.kind_to_check)
     distinct = {kind for _, _, kind in kinds}
     zeros = min(map(day_levels.many_zeros, distinct), default=QUARTERS_PER_DAY)
-    levels = day_levels.levels_of(energy, measured & gaps.mask_of(kinds, *day), zeros, terms.micro_kw)
+    levels = day_levels.levels_of(energy, measured & mask_of(kinds, *day), zeros, terms.micro_kw)
     # Each kind's days are judged by themselves, which the levels cannot tell.
     levels["doubtful"] |= len(distinct) > 1
     return levels

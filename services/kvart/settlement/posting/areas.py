@@ -11,12 +11,11 @@ from kvart.domain.structure.areas import Area
 from kvart.domain.structure.placement import Holder
 from kvart.domain.structure.resolve import resolve
 from kvart.domain.structure.statements import Statement
-from kvart.domain.timelines import Period, Timeline, differences, joined, overlay
+from kvart.domain.timelines import Period, Timeline, differences, joined, mask_of, overlay
 from kvart.settlement.corrections.detect import detect_for_losses, detect_for_undivided_losses
 from kvart.settlement.corrections.queries import records
 from kvart.settlement.corrections.reconcile import RecordBook
 from kvart.settlement.ledger.transaction import Transaction
-from kvart.settlement.series.gaps import mask_of
 from kvart.settlement.series.queries import sums as series
 from kvart.settlement.series.rules.sums import ENERGY, residual_of
 from kvart.settlement.series.rules.unsupplied import unsupplied_energy

@@ -13,10 +13,9 @@ from sqlalchemy import Connection
 from kvart.domain.calendar import period_text
 from kvart.domain.integers import Quarter
 from kvart.domain.structure.areas import Area
-from kvart.domain.timelines import Timeline, clip, join, mapped, overlay
+from kvart.domain.timelines import Timeline, clip, join, mapped, mask_of, overlay
 from kvart.settlement.series.area_sums import AreaSums
 from kvart.settlement.series.closed_terms import terms_as_closed
-from kvart.settlement.series.gaps import mask_of
 from kvart.settlement.series.queries import sums as series
 from kvart.settlement.series.rules.unsupplied import UNSUPPLIED
 

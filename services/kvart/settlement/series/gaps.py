@@ -10,7 +10,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from kvart.domain.calendar import date_of, day_of, day_start, midnight, split_by_month
-from kvart.domain.energy import MEASURED, Energies, Mask
+from kvart.domain.energy import MEASURED, Energies
 from kvart.domain.integers import Day, Quarter
 from kvart.domain.structure.placement import MONTHLY, RESIDUAL, Placement, SeriesKey
 from kvart.domain.structure.point_state import PointState
@@ -137,14 +137,6 @@ def market_days(start: Quarter, stop: Quarter, zone: tzinfo) -> Iterator[tuple[d
         end = min(stop, midnight(day + timedelta(days=1), zone))
         yield day, start, end
         start = end
-
-
-def mask_of(spans: Timeline[object], start: Quarter, stop: Quarter) -> Mask:
-    """Tell of each quarter in a period whether one of the spans holds it."""
-    mask = np.zeros(stop - start, np.bool_)
-    for first, last, _ in clip(spans, start, stop):
-        mask[first - start : last - start] = True
-    return mask
 
 
 def stretches(labels: Energies, start: Quarter) -> Iterator[tuple[Quarter, Quarter, int]]:

@@ -8,7 +8,7 @@ from kvart.domain.calendar import whole_days
 from kvart.domain.energy import ESTIMATED, Mask, Qualities
 from kvart.domain.integers import Position
 from kvart.domain.structure.placement import Placement
-from kvart.domain.timelines import Timeline, clip
+from kvart.domain.timelines import Timeline, clip, mask_of
 from kvart.domain.values import finality
 from kvart.settings import Settings
 from kvart.store import areas, blocks, statements
@@ -39,4 +39,4 @@ def preliminary_quarters(
         matrix = blocks.StoredValues(connection, [point], *whole_days(start, stop)).as_known(positions)
         its_statements = statements.load(connection, point_statements, [point])[point]
         found = finality.preliminary(matrix, 0, placed, its_statements, now, lead_of(settings))
-    return finality.as_mask(found, start, stop)
+    return mask_of(found, start, stop)

@@ -7,6 +7,7 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import create_engine, inspect
 
 from kvart.domain.errors import ConflictError, InvalidError
+from kvart.store.engine import partitions
 from kvart.store.schema import REVISION, alembic_config
 from kvart.store.tables import metadata
 from kvart.wiring import open_ledger
@@ -70,3 +71,12 @@ def test_a_newer_database_is_refused(database_url):
 def test_a_database_that_kvart_cannot_use_is_refused(url):
     with pytest.raises(InvalidError, match=r"(?i)sqlite"):
         open_ledger(url)
+
+
+def test_postgresql_leaves_alone_what_kvart_has_compressed(postgres_url):
+    stored_as_given = "SELECT attrelid::regclass::text, attname FROM pg_attribute WHERE attstorage = 'e'"
+    with open_ledger(postgres_url) as ledger, ledger.database.writing() as connection:
+        partitions.provide(connection, "journal", [0])
+        found = set(connection.exec_driver_sql(stored_as_given).all())
+
+    assert found >= {("outbound", "body"), ("journal", "archive"), ("journal_1970", "archive")}

@@ -15,6 +15,7 @@ from kvart.domain.stamps import ValueStamp
 from kvart.formats import message_limits
 from kvart.formats.archives import unpacked_files
 from kvart.formats.reading import read_message
+from kvart.market.comparing.faults import in_file, problems_of, warnings_of
 
 
 class FileSeries(NamedTuple):
@@ -93,7 +94,7 @@ def _unpacked(
         try:
             inner = unpacked_files(body)
         except UnreadableMessageError as error:
-            found.problems += (_placed(name, problem) for problem in error.problems)
+            found.problems += (in_file(name, problem) for problem in error.problems)
             continue
         if not inner:
             found.problems.append(Problem(name or "message", "the zip holds no file"))
@@ -108,23 +109,15 @@ def _read(found: SupplierFigures, name: str, body: bytes, options: Mapping[str, 
         with message_limits.enforced():
             message = read_message(body, options)
     except UnreadableMessageError as error:
-        found.problems += (_placed(name, problem) for problem in error.problems)
+        found.problems += (in_file(name, problem) for problem in error.problems)
         return []
-    documents = message.documents
-    # Ingest only warns of a sheet that it cannot read. Here its figures would go unchecked.
-    unread = [warning for warning in message.warnings if "sheet " in warning.where]
-    problems = [*message.problems, *unread, *(problem for document in documents for problem in document.problems)]
-    if any(document.readings for document in documents):
-        problems.append(Problem("message", "meter readings are not compared: give the energy between them"))
+    documents, problems = message.documents, problems_of(message)
     if any(document.aggregates for document in documents):
         problems.append(Problem("message", "series and shares are not compared: give the points' values"))
     if not problems and not any(document.meterings or _prices(document) for document in documents):
         problems.append(Problem("message", "it holds no point values or prices"))
-    found.problems += (_placed(name, problem) for problem in problems)
-    for warning in (*message.warnings, *(warning for document in documents for warning in document.warnings)):
-        if warning not in unread:
-            reason = warning.reason.removesuffix(", which clears a stored one")
-            found.warnings.append(f"{_placed(name, warning).where}: {reason}")
+    found.problems += (in_file(name, problem) for problem in problems)
+    found.warnings += warnings_of(name, message)
     return documents
 
 
@@ -146,7 +139,3 @@ def _add(found: SupplierFigures, place: int, document: Document, arrival: Arriva
 def _prices(document: Document) -> list[SpotPrices | ProfilePrice | Fee | ReferenceRate | ExchangeRate]:
     kinds = SpotPrices, ProfilePrice, Fee, ReferenceRate, ExchangeRate
     return [fact for fact in document.market if isinstance(fact, kinds)]
-
-
-def _placed(file: str, problem: Problem) -> Problem:
-    return Problem(f"{file}, {problem.where}" if file else problem.where, problem.reason)

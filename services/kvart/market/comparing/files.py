@@ -12,6 +12,7 @@ from kvart.formats import message_limits
 from kvart.formats.archives import is_packed, read_packed
 from kvart.formats.reading import read_message
 from kvart.formats.tables.sums import read_sums
+from kvart.market.comparing.faults import in_file, problems_of, warnings_of
 
 
 @dataclass
@@ -25,7 +26,7 @@ class OtherFigures:
     warnings: list[str] = field(default_factory=list)
 
     def refuse(self, file: str, where: str, reason: str) -> None:
-        self.problems.append(Problem(_place(file, where), reason))
+        self.problems.append(in_file(file, Problem(where, reason)))
 
 
 def read_files(files: Iterable[tuple[str, bytes]], options: Mapping[str, str]) -> OtherFigures:
@@ -40,28 +41,18 @@ def read_files(files: Iterable[tuple[str, bytes]], options: Mapping[str, str]) -
             with message_limits.enforced():
                 message = read_packed(body, read) if is_packed(body) else read(body)
         except UnreadableMessageError as error:
-            for problem in error.problems:
-                found.refuse(name, problem.where, problem.reason)
+            found.problems += (in_file(name, problem) for problem in error.problems)
         else:
             _add(found, name, message)
     return found
 
 
 def _add(found: OtherFigures, name: str, message: Message) -> None:
-    documents = message.documents
-    # Ingest only warns of a sheet that it cannot read. Here its figures would go unchecked.
-    unread = [warning for warning in message.warnings if "sheet " in warning.where]
-    problems = [*message.problems, *unread, *(problem for document in documents for problem in document.problems)]
-    if any(document.readings for document in documents):
-        problems.append(Problem("message", "meter readings are not compared: give the energy between them"))
-    elif not problems and not any(document.meterings or document.aggregates for document in documents):
+    documents, problems = message.documents, problems_of(message)
+    if not problems and not any(document.meterings or document.aggregates for document in documents):
         problems.append(Problem("message", "it holds no point values, series or shares"))
-    for problem in problems:
-        found.refuse(name, problem.where, problem.reason)
-    for warning in (*message.warnings, *(warning for document in documents for warning in document.warnings)):
-        if warning not in unread:
-            reason = warning.reason.removesuffix(", which clears a stored one")
-            found.warnings.append(f"{_place(name, warning.where)}: {reason}")
+    found.problems += (in_file(name, problem) for problem in problems)
+    found.warnings += warnings_of(name, message)
     for document in documents:
         _add_facts(found, name, document)
 
@@ -72,7 +63,3 @@ def _add_facts(found: OtherFigures, name: str, document: Document) -> None:
     stamps = {at: ValueStamp(microseconds_of(at) if at else created, created, arrival) for at in times}
     found.values += ((name, stamps[fact.registered], fact) for fact in document.meterings)
     found.sums += ((name, fact) for fact in document.aggregates)
-
-
-def _place(file: str, where: str) -> str:
-    return f"{file}, {where}" if file else where

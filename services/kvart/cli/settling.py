@@ -144,7 +144,6 @@ def verify(
     ] = None,
 ) -> None:
     """Check the hash chain, then rebuild everything from the archive and compare. Exits with 1 on any difference."""
-    from kvart.operations.verification.mistyped_heads import head_meant_by
     from kvart.operations.verification.nightly.sealing import run_verification
     from kvart.settlement.ledger.hash_chain import ERASURE, ChainHead
     from kvart.store import journal
@@ -154,10 +153,6 @@ def verify(
     except InvalidError as error:
         raise typer.BadParameter(printable(error), param_hint="--head") from None
     with open_ledger() as ledger:
-        with ledger.reading() as connection:
-            for head in noted:
-                if meant := head_meant_by(connection, head):
-                    raise typer.BadParameter(f"it seems mistyped, since the chain has {meant}", param_hint="--head")
         run = run_verification(ledger, noted, since_last=since_last, seal=seal, jobs=jobs, actor=ACTOR)
         with ledger.reading() as connection:
             positions = journal.positions(connection, ERASURE) if run.is_whole and not run.differences else []

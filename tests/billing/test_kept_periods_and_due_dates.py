@@ -78,12 +78,17 @@ def test_kept_days_are_not_used_under_other_rules_or_when_many_are_due(
 ):
     keep_amounts(service.ledger)
     with service.ledger.database.writing() as connection:
+        due = connection.execute(kept_amounts.select()).one().notice_due
         connection.execute(kept_amounts.update().values(notice_due=None))
         connection.commit()
     monkeypatch.setattr(keeping, name, value)
     service.now += timedelta(days=15)
 
     assert urgent(clerk) == [("notice", "overdue")]
+    # The verification that follows would find it.
+    with service.ledger.database.writing() as connection:
+        connection.execute(kept_amounts.update().values(notice_due=due))
+        connection.commit()
 
 
 @on_sqlite

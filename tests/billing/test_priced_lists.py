@@ -278,14 +278,14 @@ def test_an_upgrade_of_any_code_that_prices_has_the_amounts_worked_out_anew(
 
 @pytest.mark.parametrize("database_url", ["postgresql"], indirect=True)
 def test_a_price_and_a_value_that_come_while_amounts_are_worked_out_are_not_missed(service, clerk, priced, monkeypatch):
-    worked_out, meanwhile = keeping._worked_out, []
+    worked_out, meanwhile = keeping.worked_out, []
 
     def overtaken(connection, peak_time, ids):
         if ids and meanwhile:
             clerk.send(**meanwhile.pop())
         return worked_out(connection, peak_time, ids)
 
-    monkeypatch.setattr(keeping, "_worked_out", overtaken)
+    monkeypatch.setattr(keeping, "worked_out", overtaken)
     meanwhile.append({"values": [values(4000)]})
     keeping.keep_amounts(service.ledger)
     meanwhile.append({"spot_prices": [spot(490)]})

@@ -76,6 +76,11 @@ def few_due_by(connection: Connection, day: date, *, with_notices: bool) -> set[
     return set(found) if len(found) <= _FEW else None
 
 
+def reached_by_changes(connection: Connection, peak_time: str) -> list[str]:
+    """Return the ids of the records that new prices, terms or rules have made stale, and that are yet to be marked."""
+    return _reached(connection, _kept_grounds(connection), _grounds(connection, peak_time))
+
+
 def _keep_some(ledger: Ledger) -> bool:
     """Work out some stale amounts, and tell whether more are left."""
     peak_time = ledger.settings.peak_time
@@ -92,7 +97,7 @@ def _keep_some(ledger: Ledger) -> bool:
                 marks = queries.stale(snapshot, _RECORDS_AT_ONCE)
                 has_more = len(marks) == _RECORDS_AT_ONCE
                 ids = {record_id for record_id, _ in marks}
-                queries.keep(writing, _worked_out(snapshot, peak_time, ids))
+                queries.keep(writing, worked_out(snapshot, peak_time, ids))
                 queries.unmark(writing, marks)
                 if not has_more:
                     queries.keep(writing, _changed_by_their_points(snapshot, peak_time))
@@ -138,15 +143,12 @@ def _reached(connection: Connection, kept: _Grounds, now: _Grounds) -> list[str]
 
 
 def _changed_by_their_points(connection: Connection, peak_time: str) -> dict[int, Kept]:
-    kept = queries.following_their_points(connection)
-    return {
-        number: new
-        for number, new in _worked_out(connection, peak_time, set(kept)).items()
-        if new.cents != kept[new.id]
-    }
+    new = worked_out(connection, peak_time, queries.following_their_points(connection))
+    return {number: new[number] for number in queries.differing(connection, new)}
 
 
-def _worked_out(connection: Connection, peak_time: str, ids: set[str]) -> dict[int, Kept]:
+def worked_out(connection: Connection, peak_time: str, ids: set[str]) -> dict[int, Kept]:
+    """Return what is to be kept of some records, by their numbers."""
     if not ids:
         return {}
     numbered = records.page(connection, records.Filter(ids=ids), 0, len(ids))

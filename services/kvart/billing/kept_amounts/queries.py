@@ -147,9 +147,23 @@ def unmark(connection: Connection, marks: Sequence[tuple[str, int]]) -> None:
         connection.execute(delete(stale_amounts).where(of_those, stale_amounts.c.version == version))
 
 
-def following_their_points(connection: Connection) -> dict[str, int | None]:
-    query = select(kept_amounts.c.record, kept_amounts.c.cents).where(kept_amounts.c.follows_its_point == 1)
-    return dict(connection.execute(query).all())
+def following_their_points(connection: Connection) -> set[str]:
+    return set(connection.scalars(select(kept_amounts.c.record).where(kept_amounts.c.follows_its_point == 1)))
+
+
+def differing(connection: Connection, right: Mapping[int, Kept]) -> dict[int, list[str] | None]:
+    """Return the numbers of the records that are not kept like this, with the columns that differ. None has no row."""
+    if not right:
+        return {}
+    query = select(kept_amounts).where(bulk.one_of(connection, kept_amounts.c.number, right))
+    stored = {row.number: row for row in connection.execute(query)}
+    found: dict[int, list[str] | None] = {}
+    for number, kept in right.items():
+        if (row := stored.get(number)) is None:
+            found[number] = None
+        elif row != (wanted := _row(number, kept)):
+            found[number] = [name for name, one, other in zip(row._fields, row, wanted, strict=True) if one != other]
+    return found
 
 
 def unmarked_months(connection: Connection, ids: Collection[str]) -> dict[str, Months]:

@@ -11,8 +11,8 @@ from kvart.store import blocks, tables
 # The journal is what is replayed, and the rest here do not follow from it.
 _NOT_DERIVED = (
     # A replay notes more in these than earlier releases did.
-    *("outranked", "last_changes"),
-    # These are worked out when they are asked for.
+    *("outranked", "last_changes", "restated_points"),
+    # These are worked out when they are asked for. `kept_amounts.py` checks them.
     *("kept_amounts", "kept_sums", "kept_period_sums", "kept_case_sums", "stale_amounts"),
     *("owed_notices", "sessions", "held_uploads", "outbound_keys", "feeds", "proposals", "kept_forms"),
     *("carriers", "dispatches", "letters", "access_log", "permitted_reports"),

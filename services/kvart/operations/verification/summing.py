@@ -17,12 +17,12 @@ from kvart.settlement.series.rebuild import rebuild_views
 from kvart.store import areas, blocks, journal
 
 
-def unless_garbled(differences: Iterable[str]) -> Iterator[str]:
-    """Pass on what some checks of sums find. A stored row may hold anything, and one that stops them is named too."""
+def unless_garbled(differences: Iterable[str], failure: str = "the stored values cannot be summed") -> Iterator[str]:
+    """Pass on what some checks find. A stored row may hold anything, and one that stops them is named too."""
     try:
         yield from differences
     except GARBLED as error:
-        yield f"the stored values cannot be summed: {error}"
+        yield f"{failure}: {error}"
 
 
 def check_sums(connection: Connection, area: Area, meanwhile: Callable[[], None] | None = None) -> Iterator[str]:

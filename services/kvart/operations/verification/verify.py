@@ -13,6 +13,7 @@ from kvart.operations.verification.block_digests import BlockDigests
 from kvart.operations.verification.comparing import compare, derived_tables
 from kvart.operations.verification.contents import within
 from kvart.operations.verification.cores import usable_cores
+from kvart.operations.verification.kept_amounts import check_kept
 from kvart.operations.verification.replaying import Replay, open_copy
 from kvart.operations.verification.second_process import SecondProcess
 from kvart.operations.verification.summing import check_sums, unless_garbled
@@ -71,9 +72,16 @@ def verify(
                     differences = compare(table, stored, rebuilt)
                 found += islice(differences, MOST_PER_CHECK)
             found += wrong_sums
+            # They rest on the records, whose faults would otherwise be named twice.
+            found = found or wrong_kept_amounts(ledger, stored)
             if if_right and not found:
                 if_right(stored, rebuilt, digests)
     return found
+
+
+def wrong_kept_amounts(ledger: Ledger, stored: Connection, turn: int = 0, turns: int = 1) -> list[str]:
+    found = check_kept(stored, ledger.settings.peak_time, turn, turns)
+    return list(islice(unless_garbled(found, "the kept amounts cannot be checked"), MOST_PER_CHECK))
 
 
 def _is_worth_sharing(stored: Connection, entries: int) -> bool:

@@ -14,9 +14,9 @@ from kvart.operations.verification.contents import rows_from, rows_in, within
 from kvart.operations.verification.nightly.checkpoint import ChangedSinceSealError, Checkpoint, NewSlices, changed
 from kvart.operations.verification.nightly.seeding import Seeding
 from kvart.operations.verification.replaying import open_copy, replay_into
-from kvart.operations.verification.slices import ONLY_DIGESTED, KeyRange, checked_tables
+from kvart.operations.verification.slices import ONLY_DIGESTED, TURNS, KeyRange, checked_tables
 from kvart.operations.verification.summing import check_period, unless_garbled
-from kvart.operations.verification.verify import MOST_PER_CHECK
+from kvart.operations.verification.verify import MOST_PER_CHECK, wrong_kept_amounts
 from kvart.progress import counted
 from kvart.scratch_folders import scratch_folder
 from kvart.settlement.ledger.hash_chain import ChainHead, check_entries, check_links
@@ -54,6 +54,7 @@ def verify_since(
             touched = [keys for keys in seeded if _may_have_changed(keys, checkpoint, stored, rebuilt)]
             found += _compare(touched, stored, rebuilt)
             found = found or list(unless_garbled(_check_sums(stored, _changed_days(touched, checkpoint, rebuilt))))
+            found = found or wrong_kept_amounts(ledger, stored, checkpoint.turn, TURNS)
             for keys in () if found else counted(touched, "Sealing", "slices"):
                 new_slices.add(keys, stored, rebuilt)
     return found

@@ -461,8 +461,9 @@ reported_points = _keyed(
 reported_sums = _keyed(
     "reported_sums", {"area": Name, "what": Name, "start": Integer, "slot": Name}, sent=Text, figures=LargeBinary
 )
-# Where an area's values of a day last changed: see `estimation/queries.py`.
+# Where an area's values of a day last changed, and whose structure has: see `estimation/queries.py`.
 last_changes = _keyed("last_changes", {"area": Name, "day": Integer}, position=BigInteger)
+restated_points = _keyed("restated_points", {"area": Name, "position": BigInteger, "point": Name})
 unchanged_periods = _keyed(
     "unchanged_periods", {"area": Name, "stop": Integer, "start": Integer, "what": Name}, note=Text
 )

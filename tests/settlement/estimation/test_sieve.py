@@ -1,6 +1,7 @@
 """The checks look closely only at the points that the sieve lets through, and find what they would without it."""
 
 from datetime import date, timedelta
+from random import Random
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from kvart.settlement.estimation import plausibility_views, queries
 from kvart.settlement.estimation.fill_gaps import estimate
 from kvart.settlement.estimation.rules import day_levels, plausibility
 from kvart.settlement.estimation.sieve import Sieve
-from kvart.store import blocks
+from kvart.store import blocks, statement_search
 from tests.support.messages import Clerk, area, ok, point, values
 from tests.support.service import Service
 
@@ -106,6 +107,59 @@ def test_a_kept_sieve_reads_only_what_has_changed_and_misses_none_of_it(service,
     assert found() == [*jumps, ("D", "above_capacity")]
     clerk.send(created="2026-09-12T06:00:00+01:00", points=[point("AA", connected=True)])
     assert found() == [jumps[0], ("AA", "zero_run"), jumps[1], ("D", "above_capacity")]
+
+
+def test_a_change_of_structure_costs_a_kept_sieve_only_its_points_and_days(service, clerk, unpacked, monkeypatch):
+    series = [on(FIRST + timedelta(days=number), 1, name) for number in range(9) for name in NAMES]
+    clerk.send(areas=[area()], points=[point(name) for name in NAMES], values=series)
+    sieve, asked, naming = Sieve("TES", day_of(midnight(FIRST, NORMAL_TIME)) - 20), [], statement_search.naming
+    monkeypatch.setattr(statement_search, "naming", lambda *given: asked.extend(given[1]) or naming(*given))
+
+    def read():
+        asked.clear()
+        unpacked.clear()
+        plausibility_views.checks(service.ledger, "TES", str(LAST), "2026-09-10", kept=sieve)
+        return asked, unpacked
+
+    assert read()[0] == NAMES
+    later = "2026-09-20T00:00:00+01:00"
+    clerk.send(created=LATER, points=[point("B", connected=False, valid_from=later), point("BB", valid_from=later)])
+    assert read() == (["B", "BB"], [])
+
+    clerk.send(created=LATER, points=[point("C", connected=False, valid_from="2026-09-08T00:00:00+01:00")])
+    assert read() == (["C"], [("C", 1)] * 2)
+
+
+def test_a_kept_sieve_lets_through_what_a_new_one_does_whatever_becomes_of_the_structure(service, clerk):
+    chance, first = Random(3), midnight(FIRST, NORMAL_TIME)
+    names = [f"{letter}{'-of-a-long-name' * (letter > 'D')}" for letter in "ABCDEFGH"]
+    days = [FIRST + timedelta(days=number) for number in range(4)]
+    series = [on(day, chance.choice([0, 1, 3]), name) for day in days for name in names]
+    clerk.send(areas=[area(), area("OTH")], points=[point("D")], values=series)
+    kept, receipts, outcomes = Sieve("TES", day_of(first) - 3), [], set()
+
+    def let_through(sieve, connection):
+        sieve.follow_changes(connection)
+        periods = [(first + 96 * number, first + 96 * (number + 1)) for number in range(4)]
+        return tuple(tuple(sieve.suspects(connection, "", 99, period, period)) for period in periods)
+
+    for step in range(30):
+        if step % 4 == 3:
+            receipt = receipts.pop(chance.randrange(len(receipts)))
+            ok(clerk.post("retractions", sender=receipt["sender"], id=receipt["id"], reason="Wrong"))
+        else:
+            terms = chance.choice([{}, {"capacity_kw": 8}, {"connected": False}, {"area": "OTH"}, {"area": "TES"}])
+            start = f"{chance.choice(days)}T00:00:00+01:00"
+            stated = [point(name, valid_from=start, **terms) for name in chance.sample(names, 2)]
+            receipts.append(clerk.send(created=f"2026-09-11T06:{step:02}:00Z", points=stated))
+        kept.forget_before(day_of(first) - 3 + step // 8)
+        with service.ledger.reading() as connection:
+            expected = let_through(Sieve("TES", kept.since), connection)
+            assert let_through(kept, connection) == expected
+            assert kept.names_after("", 99) == sorted(set(kept.names_after("", 99)))
+        outcomes.add(expected)
+
+    assert len(outcomes) > 10
 
 
 def test_a_kept_sieve_passes_over_kvarts_estimates_and_not_the_values_that_replace_them(service, clerk, unpacked):

@@ -61,7 +61,7 @@ STRUCTURED = {
 
 # They have rows by the million, and nothing but figures and the ids of points, areas and parties.
 _FIGURES = (
-    *("outranked", "access_log", "permitted_reports", "stale_amounts", "last_changes"),
+    *("outranked", "access_log", "permitted_reports", "stale_amounts", "last_changes", "restated_points"),
     *("kept_amounts", "kept_sums", "kept_period_sums", "kept_case_sums"),
     *("blocks", "superseded_blocks", "series_days", "series_edges", "monthly_totals", "readings", "energy_periods"),
     *("reported_points", "due_points", "late_points", "correction_parts", "point_areas", "point_history", "points"),

@@ -1,7 +1,7 @@
 """What estimation does when a message comes in: earlier estimates follow new readings (EIFS 2025:1, 7 kap. 9 §)."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from more_itertools import sliced
@@ -10,8 +10,6 @@ from sqlalchemy import Connection
 from kvart.domain.calendar import days_of, period_text, whole_days
 from kvart.domain.errors import ConflictError
 from kvart.domain.facts import Problem
-from kvart.domain.integers import Day
-from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Period, clip, joined, runs
 from kvart.domain.values.channels import OWN_ESTIMATES
 from kvart.domain.values.matrix import ValueMatrix
@@ -49,22 +47,23 @@ class EstimationListener(Listener):
         self._revalued: list[tuple[PointChange, ReadEnergy]] = []
 
     def before_posting(self, changed: ChangedPoints) -> None:
-        restated = [change.after for change in changed.changes.values() if change.after is not change.before]
-        restated += [changed.changes[point].after for point in changed.new_statements]
-        self._note_change(restated, [queries.STRUCTURE])
+        restated = [
+            (point, area)
+            for point, change in changed.changes.items()
+            if point in changed.new_statements or (change.after is not change.before and _has_moved(change))
+            for area in change.after.areas
+        ]
+        queries.note_restated(self._transaction.connection, restated, self._transaction.position)
 
     def values_replaced(self, changes: Sequence[PointChange], before: ValueMatrix, after: ValueMatrix) -> None:
         # The checks take no account of kvart's own estimates.
         if after is not before and not all(map(_is_only_estimated, changes)):
-            self._note_change([change.after for change in changes], days_of(after.start, after.stop))
+            areas = {area for state in {change.after for change in changes} for area in state.areas}
+            days = days_of(after.start, after.stop)
+            queries.note_change(self._transaction.connection, areas, days, self._transaction.position)
         # An estimate has what the other values leave of its interval, so it follows those too.
         if self._transaction.mode is not Mode.REPLAY and (found := new_values_between_readings(changes, before)):
             self._revalued += intervals_around(self._transaction.connection, found, before.start, before.stop)
-
-    def _note_change(self, states: Iterable[PointState], days: Collection[Day]) -> None:
-        """Tell the checks what they have to read again."""
-        if areas := {area for state in set(states) for area in state.areas}:
-            queries.note_change(self._transaction.connection, areas, days, self._transaction.position)
 
     def after_posting(self, changed: ChangedPoints) -> None:
         # The revised estimates are a message of their own, which a replay finds in the journal.
@@ -73,7 +72,8 @@ class EstimationListener(Listener):
         # Only readings, and structure such as a constant, change what readings give.
         named = {fact.point for one in changed.slices for fact in one.readings} | changed.new_statements.keys()
         changes = [changed.changes[point] for point in named]
-        reread = [(one, fact) for one in changes for _, _, fact in one.meterings if isinstance(fact, ReadEnergy)]
+        new = [(one, series.fact) for one in changes for series in one.meterings]
+        reread = [(one, fact) for one, fact in new if isinstance(fact, ReadEnergy)]
         revalued, self._revalued = self._revalued, []
         if found := list(_estimated_intervals(self._transaction.connection, [*reread, *revalued])):
             causes = _causes(changed.slices)
@@ -94,6 +94,10 @@ class EstimationListener(Listener):
                 for submission in {cause.submission for cause in causes.values()}:
                     reason = f"kvart's estimates within {period_text(*period)} do not follow the readings: {error}"
                     submission.warnings.append(Problem("message", reason))
+
+
+def _has_moved(change: PointChange) -> bool:
+    return change.after.placements != change.before.placements or change.after.areas != change.before.areas
 
 
 def _is_only_estimated(change: PointChange) -> bool:

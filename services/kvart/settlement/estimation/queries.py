@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from functools import cache
-from itertools import count
+from itertools import count, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from kvart.domain.values.channels import OWN_ESTIMATES
 from kvart.store import points
 from kvart.store.blocks import within
 from kvart.store.engine import bulk
-from kvart.store.tables import blocks, journal, last_changes
+from kvart.store.tables import blocks, journal, last_changes, restated_points
 
 # The day under which a change of structure is noted.
 STRUCTURE = day_of(BEGINNING) - 1
@@ -23,6 +23,9 @@ STRUCTURE = day_of(BEGINNING) - 1
 _DAY = last_changes.c.day
 _LAST = select(_DAY, last_changes.c.position).where(
     last_changes.c.area == bindparam("area"), or_(_DAY == STRUCTURE, bindparam("since") <= _DAY)
+)
+_RESTATED = select(restated_points.c.point).where(
+    restated_points.c.area == bindparam("area"), restated_points.c.position > bindparam("position")
 )
 _TIME = select(journal.c.at).where(journal.c.position == bindparam("position"))
 # The checks take no account of kvart's own estimates.
@@ -32,7 +35,10 @@ _PACKED = _STATED.add_columns(blocks.c.channel, blocks.c.energy, blocks.c.qualit
 
 
 class StatedBlocks(NamedTuple):
-    """Some points' blocks of a day, by column. An owner is the point's place among those that were asked for."""
+    """Some points' blocks of a day, by column.
+
+    An owner is the point's place among those that were asked for. Any other point has the place after the last.
+    """
 
     owners: NDArray[np.intp]
     channels: Sequence[str]
@@ -43,6 +49,17 @@ class StatedBlocks(NamedTuple):
 def note_change(connection: Connection, areas: Iterable[str], days: Collection[Day], position: Position) -> None:
     """The caller holds the areas' locks, so a later change has a higher position."""
     bulk.write(connection, last_changes, [(area, day, position) for area in sorted(areas) for day in days], "replace")
+
+
+def note_restated(connection: Connection, points_in_areas: Collection[tuple[str, str]], position: Position) -> None:
+    """Note a change of structure, given as each point with an area of its own. The caller holds the areas' locks."""
+    bulk.write(connection, restated_points, [(area, position, point) for point, area in points_in_areas], "keep")
+    note_change(connection, {area for _, area in points_in_areas}, [STRUCTURE], position)
+
+
+def restated_after(connection: Connection, area: str, position: Position) -> list[str]:
+    """Return, in order, an area's points whose structure has changed after a position."""
+    return sorted(set(connection.scalars(_RESTATED, {"area": area, "position": position}).all()))
 
 
 def last_changed(connection: Connection, area: str, since: Day) -> dict[Day, Position]:
@@ -64,9 +81,8 @@ def changed_after(connection: Connection, names: Sequence[str], day: Day, positi
 def stated_blocks(connection: Connection, names: Sequence[str], day: Day) -> StatedBlocks:
     places = dict(zip(names, count(), strict=False))
     rows = _of_day(connection, _PACKED, names, day)
-    own = [row for row in rows if row[0] in places]
-    owners, channels, energy, quality = zip(*own, strict=True) if own else ((), (), (), ())
-    return StatedBlocks(np.fromiter(map(places.__getitem__, owners), np.intp), channels, energy, quality)
+    owners, channels, energy, quality = zip(*rows, strict=True) if rows else ((), (), (), ())
+    return StatedBlocks(np.fromiter(map(places.get, owners, repeat(len(names))), np.intp), channels, energy, quality)
 
 
 def _of_day(

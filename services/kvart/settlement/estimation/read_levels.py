@@ -1,6 +1,7 @@
 """Reading the levels of many points on one day. Most have one block that counts as it is stored."""
 
 from collections.abc import Sequence
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,15 @@ class Terms(NamedTuple):
     # The lowest that has ever been stated.
     micro_kw: int
 
+    @property
+    def kinds(self) -> set[str]:
+        return {kind for _, _, kind in mapped(self.placements, plausibility.kind_to_check)}
+
+    def give_the_same(self, other: "Terms", day: Day) -> bool:
+        """Tell whether a point's level on a day is the same under other terms."""
+        own, others = (clip(terms.placements, day_start(day), day_start(day + 1)) for terms in (self, other))
+        return own == others and (not own or (self.micro_kw, self.kinds) == (other.micro_kw, other.kinds))
+
 
 def read_levels(
     connection: Connection, day: Day, names: Sequence[str], numbers: NDArray[np.int32], terms: Sequence[Terms]
@@ -37,11 +47,11 @@ def read_levels(
     """Return the levels of some points. `numbers` has the place of each one's terms."""
     period = day_start(day), day_start(day + 1)
     stated = queries.stated_blocks(connection, names, day)
-    block_counts = np.bincount(stated.owners, minlength=len(names))
-    rows = np.zeros(len(names), np.intp)
+    block_counts = np.bincount(stated.owners, minlength=len(names))[: len(names)]
+    rows = np.zeros(len(names) + 1, np.intp)
     rows[stated.owners] = np.arange(len(stated.owners))
     energy = unpack_rows(stated.energy, QUARTERS_PER_DAY)
-    measured = unpack_rows(stated.quality, QUARTERS_PER_DAY) == MEASURED
+    measured = _measured(stated.quality)
 
     levels, channels = day_levels.blank(len(names), NOT_COUNTED), set(stated.channels)
     others: list[int] = []
@@ -75,13 +85,19 @@ def by_the_rules(
     return levels
 
 
+def _measured(qualities: Sequence[bytes]) -> Mask:
+    """Tell which quarters of some blocks are measured. Most blocks have the same qualities."""
+    places = dict(zip(set(qualities), count(), strict=False))
+    distinct: Mask = unpack_rows(list(places), QUARTERS_PER_DAY) == MEASURED
+    return distinct.take(np.fromiter(map(places.__getitem__, qualities), np.intp), axis=0)
+
+
 def _levels_of(energy: Energies, measured: Mask, terms: Terms, day: Period) -> Levels:
     """Return the levels of points that have the same terms. It clears the energy where they are not placed."""
     energy[:, ~mask_of(terms.placements, *day)] = 0
-    kinds = mapped(terms.placements, plausibility.kind_to_check)
-    distinct = {kind for _, _, kind in kinds}
-    zeros = min(map(day_levels.many_zeros, distinct), default=QUARTERS_PER_DAY)
-    levels = day_levels.levels_of(energy, measured & mask_of(kinds, *day), zeros, terms.micro_kw)
+    checked = mask_of(mapped(terms.placements, plausibility.kind_to_check), *day)
+    zeros = min(map(day_levels.many_zeros, terms.kinds), default=QUARTERS_PER_DAY)
+    levels = day_levels.levels_of(energy, measured & checked, zeros, terms.micro_kw)
     # Each kind's days are judged by themselves, which the levels cannot tell.
-    levels["doubtful"] |= len(distinct) > 1
+    levels["doubtful"] |= len(terms.kinds) > 1
     return levels

@@ -3,6 +3,7 @@
 Whatever `plausibility.py` finds must leave a sign here. A test holds the two to that.
 """
 
+from collections.abc import Sequence
 from math import log2
 
 import numpy as np
@@ -24,10 +25,15 @@ _TOTALS_PER_DOUBLING = 256
 _STEPS_PER_DOUBLING = 4
 
 
-def blank(shape: int | tuple[int, int], total: int) -> Levels:
-    levels = np.zeros(shape, LEVEL)
+def blank(count: int, total: int) -> Levels:
+    levels = np.zeros(count, LEVEL)
     levels["total"] = total
     return levels
+
+
+def stacked(days: Sequence[Levels]) -> Levels:
+    # As integers, since NumPy copies records a field at a time.
+    return np.stack([levels.view(np.uint32) for levels in days]).view(LEVEL)
 
 
 def many_zeros(kind: str) -> int:

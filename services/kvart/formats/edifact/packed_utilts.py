@@ -105,7 +105,7 @@ def written(packed: bytes) -> bytes:
     first_numbers, counts = runs.T.astype(np.int64)
     firsts = counts.cumsum() - counts
     numbers = np.arange(len(units)) + (first_numbers - firsts).repeat(counts)
-    observations, starts = _observations(numbers, units * unit, planes[width])
+    observations, starts = _observations(numbers, units, unit, planes[width])
     pieces: list[bytes | memoryview] = [b""] * (2 * len(texts) - 1)
     pieces[::2] = texts
     pieces[1::2] = [observations[begin:end] for begin, end in pairwise([*starts[firsts].tolist(), starts[-1]])]
@@ -115,7 +115,7 @@ def written(packed: bytes) -> bytes:
     return body
 
 
-def _observations(numbers: Integers, micro_kwh: Energies, quality: Qualities) -> tuple[memoryview, Integers]:
+def _observations(numbers: Integers, units: Energies, unit: int, quality: Qualities) -> tuple[memoryview, Integers]:
     """Return observations one after the other, and where each starts and the last one ends.
 
     An observation is an opening, a figure and perhaps a status. Figures and statuses are put in place padded to one
@@ -123,11 +123,12 @@ def _observations(numbers: Integers, micro_kwh: Energies, quality: Qualities) ->
     """
     marked = np.flatnonzero(quality != _MEASURED)
     missing = marked[quality[marked] == _MISSING]
-    wh = micro_kwh // 1000
-    is_rare = (wh < 0) | (wh >= _COMMON_WH) | (wh * 1000 != micro_kwh)
+    # A value that is no whole number of Wh becomes -1. Read as unsigned, negative ones are large, and so rare too.
+    wh = np.where(units % 1000, -1, units // 1000) if unit == 1 else units * (unit // 1000)
+    is_rare = wh.view(np.uint64) >= _COMMON_WH
     is_rare[missing], wh[missing] = False, _COMMON_WH
     rare = np.flatnonzero(is_rare)
-    rare_figures = list(map(_figure, micro_kwh[rare].tolist()))
+    rare_figures = list(map(_figure, (units[rare] * unit).tolist()))
 
     figures, openings = _common_figures(), _openings(int(numbers.max()).bit_length())
     figure_sizes, status_sizes = figures.sizes.take(wh, mode="clip"), _STATUSES.sizes[quality[marked]]

@@ -11,6 +11,8 @@ from kvart.market.ediel.queries import bundles, lookup, outbound
 from kvart.market.ediel.queries.outbound import Sent
 
 SMALL_BYTES = 16 * 1024
+# Among few messages, each may be larger and still be fetched with the others.
+_BYTES_TOGETHER = 8 * 2**20
 # What reading a message raises if its row is gone or damaged.
 UNREADABLE = LookupError, ValueError, ZstdError
 
@@ -31,7 +33,8 @@ def _contents(connection: Connection, ids: Sequence[str]) -> Iterator[bytes]:
     replies: dict[str, bytes] = {}
     # None for a large one.
     in_own_rows: dict[str, bytes | None] = {}
-    for holder, stored in lookup.small_bodies(connection, wanted, SMALL_BYTES) if ids else ():
+    most_bytes = max(SMALL_BYTES, _BYTES_TOGETHER // max(len(wanted), 1))
+    for holder, stored in lookup.small_bodies(connection, wanted, most_bytes) if ids else ():
         if holder.startswith(bundles.MARK):
             # A damaged bundle is read again below, when the turn comes to one of its replies.
             with suppress(*UNREADABLE):

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, bindparam, func, select
 
 from kvart.domain.integers import Arrival
 from kvart.domain.stamps import DocumentStamp, position_of
@@ -11,6 +11,12 @@ from kvart.store.engine import bulk
 from kvart.store.tables import locks, quotes
 
 _STANDS = retractions.stands(quotes.c.arrival)
+_NEWEST = (
+    select(quotes.c.value)
+    .where(quotes.c.series == bindparam("series"), quotes.c.place == bindparam("place"), _STANDS)
+    .order_by(quotes.c.created.desc(), quotes.c.arrival.desc())
+    .limit(1)
+)
 
 
 def lock(connection: Connection) -> None:
@@ -57,8 +63,7 @@ def by_place(
 
 def newest(connection: Connection, series: str, place: int) -> str | None:
     """Return the newest value at one place, without reading those before it."""
-    query = select(quotes.c.value).where(quotes.c.series == series, quotes.c.place == place, _STANDS)
-    return connection.scalar(query.order_by(quotes.c.created.desc(), quotes.c.arrival.desc()).limit(1)) or None
+    return connection.scalar(_NEWEST, {"series": series, "place": place}) or None
 
 
 def last_place(connection: Connection, series: Collection[str], *, before: int) -> int | None:

@@ -1,7 +1,7 @@
 """A UTILTS that is being filled. Its values stay integers, and become text only when the message is read."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,8 @@ _QUALITY_BYTES = np.array(
     np.uint8,
 )
 _DECIMALS = np.array([len(f"{thousandths:03}".rstrip("0")) for thousandths in range(1000)], np.uint8)
+# Nearly every quarter has fewer Wh than this.
+_COMMON_WH = 100_000
 
 
 class PackedUtilts(NamedTuple):
@@ -60,10 +62,27 @@ def sized_rows(micro_kwh: Energies, quality: Qualities, first_number: int = 1) -
     """Copy a matrix of values, and work out how long each row's text is."""
     if micro_kwh.shape != quality.shape:
         raise ValueError("the values and their qualities differ in number")
-    micro_kwh = np.multiply(micro_kwh, quality != MISSING, dtype=np.int64)
-    lengths = _figure_lengths(micro_kwh) + _QUALITY_BYTES.take(quality)
-    sizes = lengths.sum(axis=1, dtype=np.int64) + _size_without_figures(first_number, micro_kwh.shape[1])
-    return SizedRows(micro_kwh, quality.astype(np.uint8), first_number, sizes.tolist())
+    micro_kwh, quality = micro_kwh.astype(np.int64, order="C"), quality.astype(np.uint8, order="C")
+    lengths = _observation_lengths(micro_kwh.ravel(), quality.ravel()).reshape(quality.shape)
+    sizes = lengths.sum(axis=1, dtype=np.uint32) + _size_without_figures(first_number, quality.shape[1])
+    return SizedRows(micro_kwh, quality, first_number, sizes.tolist())
+
+
+def _observation_lengths(micro_kwh: Energies, quality: Qualities) -> NDArray[np.uint8]:
+    """Return the bytes that each figure and its quality take. A missing figure is set to 0."""
+    marked = (quality != MEASURED).nonzero()[0]
+    micro_kwh[marked[quality[marked] == MISSING]] = 0
+    wh = (micro_kwh.view(np.uint64) // 1000).view(np.int64)
+    lengths = _common_lengths().take(wh, mode="clip")
+    if len(rare := ((wh >= _COMMON_WH) | (wh * 1000 != micro_kwh)).nonzero()[0]):
+        lengths[rare] = _figure_lengths(micro_kwh[rare])
+    lengths[marked] += _QUALITY_BYTES[quality[marked]]
+    return lengths
+
+
+@cache
+def _common_lengths() -> NDArray[np.uint8]:
+    return _figure_lengths(np.arange(_COMMON_WH) * 1000)
 
 
 def _figure_lengths(micro_kwh: Energies) -> NDArray[np.uint8]:

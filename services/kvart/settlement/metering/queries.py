@@ -65,7 +65,7 @@ def stamped(
 
 
 def points_with_any(connection: Connection, points: Collection[str]) -> set[str]:
-    return bulk.among(connection, meters.c.point, points)
+    return {point for point, _ in bulk.fetch(connection, meters, {meters.c.point: points})}
 
 
 def save(connection: Connection, newest: Mapping[str, Mapping[Reading, ValueStamp]]) -> None:

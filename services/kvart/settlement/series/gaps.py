@@ -141,7 +141,8 @@ def market_days(start: Quarter, stop: Quarter, zone: tzinfo) -> Iterator[tuple[d
 
 def stretches(labels: Energies, start: Quarter) -> Iterator[tuple[Quarter, Quarter, int]]:
     """Yield the periods over which a label other than 0 stays the same."""
-    edges = np.flatnonzero(np.diff(labels, prepend=0, append=0)).tolist()
+    padded = np.concatenate(([0], labels, [0]))
+    edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     for first, last in pairwise(edges):
         if labels[first]:
             yield start + first, start + last, int(labels[first])

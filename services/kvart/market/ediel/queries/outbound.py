@@ -73,6 +73,8 @@ _COMMON_TEXT = (
     b"DTM+735:?+0100:406'DOC+E66::260+0'NAD+MS+00000:SVK:260'NAD+MR+00000:SVK:260'NAD+DDQ'ERC+100::260'FTX+AAO+++OK'"
     b"RFF+DM:A-1'RFF+ACW:0-1'UNT+13+1'UNZ+1+"
 )
+# Values have no repeats worth finding, and a report's text only repeats the heading before. So little is searched.
+_FOR_VALUES = zstandard.ZstdCompressionParameters.from_level(1, hash_log=8, min_match=7, write_checksum=True)
 
 
 def _dictionary() -> zstandard.ZstdCompressionDict:
@@ -113,9 +115,8 @@ def compressed(compressor: zstandard.ZstdCompressor, body: bytes | PackedUtilts)
     """Return what is stored of a message that has a row of its own."""
     if not isinstance(body, PackedUtilts):
         return compressor.compress(body)
-    # One frame, so one checksum. A block for each section gives each a code of its own. Values have no repeats for a
-    # higher level or the dictionary to find.
-    frame = zstandard.ZstdCompressor(level=1, write_checksum=True).compressobj(sum(map(len, body.sections)))
+    # One frame, so one checksum. A block for each section gives each a code of its own.
+    frame = zstandard.ZstdCompressor(compression_params=_FOR_VALUES).compressobj(sum(map(len, body.sections)))
     blocks = [frame.compress(section) + frame.flush(zstandard.COMPRESSOBJ_FLUSH_BLOCK) for section in body.sections]
     return b"".join([*blocks, frame.flush()])
 

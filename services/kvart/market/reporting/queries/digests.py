@@ -5,9 +5,9 @@ before it. A point that has changed since has a row of its own, which counts ins
 """
 
 import json
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Mapping
-from itertools import accumulate, pairwise
+from itertools import accumulate
 
 import zstandard
 from sqlalchemy import Connection, bindparam, func, select, update
@@ -93,8 +93,7 @@ def _from_packs(connection: Connection, place: Place, points: Collection[str]) -
     for last, pack in sorted(connection.execute(_BETWEEN, _named(_of_packs(place)) | bounds)):
         if within := left[: bisect_right(left, last)]:
             del left[: len(within)]
-            digests = _unpacked(pack)
-            found |= {point: digests[point] for point in within if point in digests}
+            found |= _unpacked(pack, within)
     return found
 
 
@@ -121,8 +120,10 @@ def _pack(digests: Mapping[str, bytes]) -> bytes:
     return zstandard.ZstdCompressor(level=1, write_checksum=True).compress(b"".join((line, b"\n", *in_order)))
 
 
-def _unpacked(pack: bytes) -> dict[str, bytes]:
+def _unpacked(pack: bytes, points: Collection[str] | None = None) -> dict[str, bytes]:
+    """Return all that a pack holds, or what it holds of some points."""
     line, _, joined = zstandard.decompress(pack).partition(b"\n")
     names, lengths = json.loads(line)
-    bounds = pairwise(accumulate(lengths, initial=0))
-    return {name: joined[first:last] for name, (first, last) in zip(names, bounds, strict=True)}
+    starts = list(accumulate(lengths, initial=0))
+    places = ((point, bisect_left(names, point)) for point in (names if points is None else points))
+    return {point: joined[starts[at] : starts[at + 1]] for point, at in places if point in names[at : at + 1]}

@@ -136,7 +136,8 @@ class Sieve:
             for day, levels in self._levels.items():
                 self._levels[day] = np.insert(levels, places[is_new], day_levels.blank(1, NOT_COUNTED))
         # Each is moved on by the new ones before it.
-        return places + is_new.cumsum() - is_new
+        places += is_new.cumsum() - is_new
+        return places
 
     def _changed(self, connection: Connection, day: Day, position: Position) -> Iterator[int]:
         """Yield the places of the points whose day has changed after a position."""

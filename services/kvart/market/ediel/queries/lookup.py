@@ -35,10 +35,8 @@ def small_bodies(connection: Connection, ids: Collection[str], most_bytes: int) 
     """Return each holder's id, with its body if it is a bundle or has at most so many bytes."""
     most = ":most" if connection.dialect.name == "sqlite" else "%(most)s"
     body = f"CASE WHEN substr(id, 1, 1) = '{bundles.MARK}' OR length(body) <= {most} THEN body END"
-    statement, given = (
-        _select(connection.dialect.name, f"id, {body}"),
-        _parameters(connection, ids) | {"most": most_bytes},
-    )
+    statement = _select(connection.dialect.name, f"id, {body}")
+    given = _parameters(connection, ids) | {"most": most_bytes}
     return connection.exec_driver_sql(statement, given, execution_options={"binary_rows": True}).all()
 
 

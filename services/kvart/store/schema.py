@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from alembic.config import Config
 
 # The newest migration, named here so that opening a database that is up to date need not load Alembic.
-REVISION = "0035"
+REVISION = "0036"
 
 # Alembic keeps its context in module state.
 _one_at_a_time = threading.Lock()

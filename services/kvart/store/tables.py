@@ -406,6 +406,9 @@ dispatches = Table(
     Column("at", BigInteger, nullable=False),
     Column("refusals", Integer, nullable=False),
     Column("next_try", BigInteger, nullable=False),
+    # Of one that has been given up: the number of its row in `outbound`.
+    Column("filed_under", BigInteger),
+    _partial_index("dispatches_given_up", "state", "carrier", "filed_under", where="carrier = ''"),
     Index(None, "message", "carrier", unique=True),
     Index(None, "state", "carrier", "recipient", "number"),
     sqlite_autoincrement=True,

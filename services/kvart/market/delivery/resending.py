@@ -12,7 +12,7 @@ from kvart.domain.timelines import Period
 from kvart.market.ediel.disclosed import note_sent
 from kvart.market.ediel.forms import form_of
 from kvart.market.ediel.queries import dispatches, outbound, undelivered
-from kvart.market.ediel.queries.dispatches import NO_CARRIER, Dispatch, NewDispatch
+from kvart.market.ediel.queries.dispatches import NO_CARRIER, Dispatch, NewDispatch, State
 from kvart.market.ediel.queries.outbound import Sent
 from kvart.market.ediel.queueing import Queued, carriers_in_use, queue
 from kvart.market.ediel.recipients import Directory, in_register
@@ -107,8 +107,8 @@ def dismiss(ledger: Ledger, id: str, *, dry_run: bool = False, actor: str = OPER
         if any(dispatch.state == "sending" for dispatch in own):
             raise ConflictError(f"message {id} is being sent just now")
         if undelivered.take_from_outbox(connection, id):
-            never_sent = NewDispatch(id, NO_CARRIER, sent.recipient, "failed", _DISMISSED)
-            dispatches.add(connection, [never_sent], microseconds_of(transaction.now))
+            now = microseconds_of(transaction.now)
+            dispatches.add_given_up(connection, id, sent.recipient, "failed", _DISMISSED, now)
         give_up(connection, own, _DISMISSED)
         if sent.verdict in ("awaited", "negative"):
             outbound.save_verdicts(connection, [sent._replace(verdict="dismissed")])
@@ -146,15 +146,15 @@ def clear_replaced(transaction: Transaction, area: str, subjects: Collection[str
 
 def give_up(connection: Connection, own: Sequence[Dispatch], why: str) -> None:
     """Take a message from its carriers. One dispatch stays, to tell what became of it."""
-    if not own or own[-1].carrier == NO_CARRIER:
+    if not own:
+        return
+    if own[-1].carrier == NO_CARRIER:
+        dispatches.file_away(connection, own[-1].message)
         return
     dispatches.remove(connection, [dispatch.number for dispatch in own], ("backlog", "queued", "unknown", "failed"))
     reason = "; ".join([*(dispatch.reason for dispatch in own if dispatch.reason), why])
-    may_have_arrived = all(dispatch.state == "unknown" for dispatch in own)
-    last = NewDispatch(
-        own[0].message, NO_CARRIER, own[0].recipient, "unknown" if may_have_arrived else "failed", reason
-    )
-    dispatches.add(connection, [last], own[0].at)
+    state: State = "unknown" if all(dispatch.state == "unknown" for dispatch in own) else "failed"
+    dispatches.add_given_up(connection, own[0].message, own[0].recipient, state, reason, own[0].at)
 
 
 def _locked(transaction: Transaction, id: str) -> Sent:

@@ -13,7 +13,6 @@ from kvart.market.disclosure import queries
 from kvart.market.disclosure.permitted import is_permitted
 from kvart.market.ediel.disclosed import PERMITTED_VALUES
 from kvart.market.ediel.queries import dispatches, outbound, undelivered
-from kvart.market.ediel.queries.dispatches import NO_CARRIER, NewDispatch
 from kvart.market.ediel.queries.outbound import Sent
 from kvart.settlement.ledger.route_book import RouteBook
 from kvart.settlement.ledger.transaction import CLOCK, Ledger, Transaction
@@ -62,8 +61,8 @@ def _take_from_queues(transaction: Transaction, sent: Sent) -> bool:
     if own:
         give_up(connection, own, NO_PERMISSION)
     elif was_in_outbox:
-        never_sent = NewDispatch(sent.id, NO_CARRIER, sent.recipient, "failed", NO_PERMISSION)
-        dispatches.add(connection, [never_sent], microseconds_of(transaction.now))
+        now = microseconds_of(transaction.now)
+        dispatches.add_given_up(connection, sent.id, sent.recipient, "failed", NO_PERMISSION, now)
     else:
         return False
     if locked.verdict == "awaited":

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from sqlalchemy import Connection, delete, exists, or_, select, update
 
-from kvart.market.ediel.queries.dispatches import NO_CARRIER
+from kvart.market.ediel.queries.dispatches import ARE_CARRIED, NO_CARRIER, given_up_but_unfiled
 from kvart.market.switching.notices.send import THE_CUSTOMER
 from kvart.settlement.ledger.outbox import A_COPY
 from kvart.store.engine import bulk
@@ -67,9 +67,11 @@ def set_duty(connection: Connection, matters: Collection[str], duty: Duty) -> No
 
 def given_but_undelivered(connection: Connection, queued_before: int) -> set[str]:
     """Return the matters whose `notify` rests on a message that has failed, is in doubt, or has waited too long."""
-    troubled = or_(dispatches.c.state.in_(("failed", "unknown")), dispatches.c.at < queued_before)
+    is_troubled = or_(dispatches.c.state.in_(("failed", "unknown")), dispatches.c.at < queued_before)
+    carried = select(dispatches.c.message).where(*ARE_CARRIED, is_troubled)
+    troubled = carried.union_all(given_up_but_unfiled(("failed", "unknown")))
     # Without the concatenation, SQLite would go through every notice that was ever given.
-    own = letters.c.message.in_(select(dispatches.c.message).where(troubled)), letters.c.duty.concat("") == "given"
+    own = letters.c.message.in_(troubled), letters.c.duty.concat("") == "given"
     return set(connection.scalars(select(letters.c.matter).where(*own)))
 
 

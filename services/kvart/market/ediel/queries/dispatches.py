@@ -1,10 +1,22 @@
 """The SQL of dispatches. A dispatch is one message's way with one carrier, and its row goes once that is delivered."""
 
 from collections.abc import Collection, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
-from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Select,
+    bindparam,
+    delete,
+    exists,
+    func,
+    literal_column,
+    select,
+    update,
+)
 
+from kvart.market.ediel.queries import lookup
 from kvart.store import tables
 from kvart.store.engine import bulk
 
@@ -16,6 +28,10 @@ NO_CARRIER = ""
 
 _TABLE = tables.dispatches
 _COLUMN = _TABLE.c
+# So put that the index passes over none of the messages that have been given up.
+ARE_CARRIED = _COLUMN.state.in_(get_args(State)), _COLUMN.carrier > NO_CARRIER
+# As its partial index has it.
+IS_GIVEN_UP = _COLUMN.carrier == literal_column("''")
 _IN_ORDER = select(_TABLE).order_by(_COLUMN.number)
 _IS_QUEUED = _COLUMN.state == "queued", _COLUMN.carrier == bindparam("carrier")
 _QUEUED_FOR = _IN_ORDER.where(*_IS_QUEUED, _COLUMN.recipient == bindparam("recipient")).limit(bindparam("limit"))
@@ -43,6 +59,7 @@ class Dispatch(NamedTuple):
     at: int
     refusals: int
     next_try: int
+    filed_under: int | None
 
 
 def carriers(connection: Connection) -> dict[str, int]:
@@ -60,7 +77,28 @@ def remove_carrier(connection: Connection, name: str) -> None:
 
 def add(connection: Connection, new: Sequence[NewDispatch], at: int) -> None:
     """Put dispatches last in their recipients' queues."""
-    bulk.write(connection, _TABLE, [(*dispatch, at, 0, 0) for dispatch in new])
+    bulk.write(connection, _TABLE, [(*dispatch, at, 0, 0, None) for dispatch in new])
+
+
+def add_given_up(connection: Connection, message: str, recipient: str, state: State, reason: str, at: int) -> None:
+    add(connection, [NewDispatch(message, NO_CARRIER, recipient, state, reason)], at)
+    file_away(connection, message)
+
+
+def file_away(connection: Connection, message: str) -> None:
+    """File a given-up dispatch under its message's row, so that no search for what is troubled passes over it.
+
+    A letter that is the last to have told of something is left, since the clock follows it up.
+    """
+    if len(numbers := lookup.numbers(connection, [message])) == 1:
+        own = _COLUMN.message == message, _COLUMN.carrier == NO_CARRIER
+        is_followed_up = exists().where(tables.letters.c.message == message)
+        connection.execute(update(_TABLE).where(*own, ~is_followed_up).values(filed_under=numbers[0]))
+
+
+def given_up_but_unfiled(states: Collection[State]) -> Select[str]:
+    """Return the query for those dispatches' messages."""
+    return select(_COLUMN.message).where(_COLUMN.state.in_(states), IS_GIVEN_UP, _COLUMN.filed_under.is_(None))
 
 
 def of_messages(connection: Connection, ids: Collection[str], *, lock: bool = False) -> list[Dispatch]:

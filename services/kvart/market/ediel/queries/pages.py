@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
-from more_itertools import chunked
-from sqlalchemy import ColumnElement, Connection, Row, false, func, literal_column, or_, select, true
+from more_itertools import chunked, unique_justseen
+from sqlalchemy import ColumnElement, Connection, Row, Select, and_, false, func, literal_column, or_, select, true
 
 from kvart.market.ediel.queries import bundles, dispatches, lookup
 from kvart.market.ediel.queries.outbound import Delivery, Sent, StoredVerdict, opened
@@ -30,6 +30,13 @@ _FOR_KAFKA = select(outbox.c.message).where(outbox.c.message > A_COPY)
 _QUEUED = _FOR_KAFKA.union_all(
     select(dispatched.c.message).where(dispatched.c.state.in_(("backlog", "queued", "sending")))
 )
+
+
+class _Way(NamedTuple):
+    """A way to some rows of `outbound` in order: a condition, and the column of their numbers in its index."""
+
+    condition: ColumnElement[bool]
+    number: ColumnElement[int] = outbound.c.number
 
 
 class SentCursor(NamedTuple):
@@ -78,22 +85,23 @@ def page(
     step = -1 if newest_first else 1
     if wanted.delivery == "queued" and len(connection.execute(_QUEUED.limit(_FEW + 1)).all()) > _FEW:
         # Without Kafka or a carrier, the whole history waits.
-        following = _following(connection, wanted, true(), after, step, limit)
+        following = _following(connection, wanted, [_Way(true())], after, step, limit)
         found = _matching(connection, wanted, islice(following, _PAGES_TRIED * limit), limit)
         if len(found) == limit or next(following, None) is None:
             return found
-    narrowed = _by_delivery(connection, wanted.delivery, only_open=wanted.only_open)
-    return _matching(connection, wanted, _following(connection, wanted, narrowed, after, step, limit), limit)
+    ways = _by_delivery(connection, wanted.delivery, only_open=wanted.only_open)
+    return _matching(connection, wanted, _following(connection, wanted, ways, after, step, limit), limit)
 
 
 def _following(
-    connection: Connection, wanted: SentFilter, narrowed: ColumnElement[bool], after: SentCursor, step: int, limit: int
+    connection: Connection, wanted: SentFilter, ways: Sequence[_Way], after: SentCursor, step: int, limit: int
 ) -> Iterator[tuple[SentCursor, Sent]]:
     """Yield the messages after a cursor, of the rows that may hold a match."""
     # A bundle may have replies left after the cursor.
     start = after.number + step if after.place is None else after.number
-    searches = (_rows(connection, [*conditions, narrowed], start, step, limit) for conditions in _searches(wanted))
-    for cursor, sent in _messages(connection, heapq.merge(*searches, key=lambda row: step * row[0]), step):
+    searches = (_rows(connection, way, each, start, step, limit) for each in _searches(wanted) for way in ways)
+    rows = unique_justseen(heapq.merge(*searches, key=lambda row: step * row[0]), key=lambda row: row[0])
+    for cursor, sent in _messages(connection, rows, step):
         if cursor.number != after.number or step * (cursor.place or 0) > step * (after.place or 0):
             yield cursor, sent
 
@@ -104,7 +112,7 @@ def _matching(
     """Return the first of some messages that match, with what has become of each."""
     still_open = None
     if wanted.only_open and wanted.delivery in ("failed", "unknown"):
-        still_open = set(_troubled(connection, wanted.delivery, only_open=True))
+        still_open = set(connection.scalars(_with_carrier(wanted.delivery)))
     matching = (
         (cursor, sent)
         for cursor, sent in messages
@@ -171,27 +179,28 @@ def awaited_from(at: int) -> ColumnElement[bool]:
     return or_(*(time >= at for time in times))
 
 
-def _by_delivery(connection: Connection, delivery: Delivery | None, *, only_open: bool) -> ColumnElement[bool]:
-    """Return a condition on the rows that may hold such messages, so that the delivered years need not be opened."""
+def _by_delivery(connection: Connection, delivery: Delivery | None, *, only_open: bool) -> list[_Way]:
+    """Return the ways to the rows that may hold such messages, so that the delivered years need not be opened."""
     columns = outbound.c
     if delivery is None:
-        return true()
+        return [_Way(true())]
     if delivery == "delivered":
-        return columns.delivery.is_(None)
+        return [_Way(columns.delivery.is_(None))]
     if delivery == "shadow":
-        return columns.delivery == delivery
+        return [_Way(columns.delivery == delivery)]
     if delivery == "queued":
-        ids = connection.scalars(_QUEUED.execution_options(yield_per=_WAITING_AT_ONCE))
-        return _holding(connection, ids)
-    return _holding(connection, _troubled(connection, delivery, only_open=only_open))
-
-
-def _troubled(connection: Connection, delivery: Delivery, *, only_open: bool) -> Iterable[str]:
-    """Return the ids of the messages that have failed, or are in doubt. An open one is still with its carrier."""
-    carried = select(dispatched.c.message).where(dispatched.c.state == delivery)
+        return [_holding(connection, connection.scalars(_QUEUED.execution_options(yield_per=_WAITING_AT_ONCE)))]
     if only_open:
-        return connection.scalars(carried.where(dispatched.c.carrier > dispatches.NO_CARRIER)).all()
-    return connection.scalars(carried.union_all(select(outbound.c.id).where(outbound.c.delivery == delivery))).all()
+        return [_holding(connection, connection.scalars(_with_carrier(delivery)).all())]
+    unfiled = connection.scalars(_with_carrier(delivery).union_all(dispatches.given_up_but_unfiled([delivery]))).all()
+    is_filed = and_(dispatched.c.state == delivery, dispatches.IS_GIVEN_UP, dispatched.c.filed_under == columns.number)
+    return [_holding(connection, unfiled), _Way(is_filed, dispatched.c.filed_under), _Way(columns.delivery == delivery)]
+
+
+def _with_carrier(delivery: Delivery) -> Select[str]:
+    """Return the query for the ids of the messages that have failed or are in doubt, and have not been given up."""
+    column = dispatched.c
+    return select(column.message).where(column.state == delivery, column.carrier > dispatches.NO_CARRIER)
 
 
 def few_for_kafka(connection: Connection) -> Sequence[str] | None:
@@ -200,16 +209,17 @@ def few_for_kafka(connection: Connection) -> Sequence[str] | None:
     return ids if len(ids) <= _FEW else None
 
 
-def _holding(connection: Connection, ids: Iterable[str]) -> ColumnElement[bool]:
+def _holding(connection: Connection, ids: Iterable[str]) -> _Way:
     numbers = {number for some in chunked(ids, _WAITING_AT_ONCE) for number in lookup.numbers(connection, some)}
-    return bulk.one_of(connection, outbound.c.number, numbers) if numbers else false()
+    return _Way(bulk.one_of(connection, outbound.c.number, numbers) if numbers else false())
 
 
 def _rows(
-    connection: Connection, conditions: Sequence[ColumnElement[Any]], start: int, step: int, limit: int
+    connection: Connection, way: _Way, conditions: Sequence[ColumnElement[Any]], start: int, step: int, limit: int
 ) -> Iterator[Row[*tuple[Any, ...]]]:
-    at_once, number = limit + _ROWS_AT_ONCE, outbound.c.number
-    query = select(number, *_FIELDS).where(*conditions).order_by(number if step > 0 else number.desc()).limit(at_once)
+    at_once, number = limit + _ROWS_AT_ONCE, way.number
+    query = select(outbound.c.number, *_FIELDS).where(*conditions, way.condition)
+    query = query.order_by(number if step > 0 else number.desc()).limit(at_once)
     while True:
         rows = connection.execute(query.where(number >= start if step > 0 else number <= start)).all()
         yield from rows

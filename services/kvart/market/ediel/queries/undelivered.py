@@ -1,12 +1,12 @@
 """Finding the messages that have not reached their recipients, or that these have not accepted."""
 
 from collections.abc import Collection
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 from sqlalchemy import Connection, delete, exists, false, func, select, true, update
 
 from kvart.domain.integers import Quarter
-from kvart.market.ediel.queries.dispatches import NO_CARRIER, State
+from kvart.market.ediel.queries.dispatches import ARE_CARRIED, NO_CARRIER, State
 from kvart.market.ediel.queries.outbound import Sent
 from kvart.market.ediel.queries.pages import awaited_from, few_for_kafka
 from kvart.settlement.ledger.outbox import A_COPY, OUTBOUND
@@ -16,8 +16,6 @@ from kvart.store.tables import carriers, dispatches, outbound, outbox
 _FIELDS = [outbound.c[name] for name in Sent._fields]
 _STRAGGLERS = select(outbound.c.id, outbound.c.subject, outbound.c.start, outbound.c.stop, outbound.c.created)
 _HAS_CARRIER = dispatches.c.carrier != NO_CARRIER
-# The same, so put that the index passes over none of the messages that have been given up.
-_ARE_CARRIED = dispatches.c.state.in_(get_args(State)), dispatches.c.carrier > NO_CARRIER
 _IS_IN_OUTBOX = exists().where(outbox.c.message == outbound.c.id)
 _IS_WITH_CARRIER = exists().where(dispatches.c.message == outbound.c.id, _HAS_CARRIER)
 # An installation that is sent no acknowledgements awaits them for all its history.
@@ -47,7 +45,7 @@ class BacklogEntry(NamedTuple):
 
 def with_carriers(connection: Connection, area: str) -> list[Straggler]:
     """Return an area's messages that a carrier has yet to deliver, or has failed to."""
-    waiting = outbound.c.id.in_(select(dispatches.c.message).where(*_ARE_CARRIED))
+    waiting = outbound.c.id.in_(select(dispatches.c.message).where(*ARE_CARRIED))
     # Without the concatenation, SQLite would go through all of the area's messages by their index.
     own = outbound.c.area.concat("") == area, outbound.c.verdict != "positive"
     query = _STRAGGLERS.where(waiting, *own).order_by(outbound.c.number)
@@ -76,7 +74,7 @@ def in_outbox(connection: Connection, area: str, since: int) -> list[Straggler]:
 def count_by_state(connection: Connection) -> dict[State, int]:
     """Return how many messages are with a carrier in each state."""
     column = dispatches.c
-    query = select(column.state, func.count(column.message.distinct())).where(*_ARE_CARRIED)
+    query = select(column.state, func.count(column.message.distinct())).where(*ARE_CARRIED)
     return dict(connection.execute(query.group_by(column.state)).all())
 
 

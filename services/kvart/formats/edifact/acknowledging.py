@@ -150,14 +150,11 @@ def id_beside(contrl: str) -> str:
 
 def transaction_ids(text: Text, start: int, stop: int) -> list[str]:
     """Return the id of each transaction between two offsets."""
-    data, ids = text.data, []
-    # Backwards, since the search for one byte then leaps over a transaction's observations, which have no I.
-    while (letter := data.rfind(TRANSACTION[:1], start, stop)) >= 0:
-        stop = data.rfind(END + TRANSACTION, start, letter + len(TRANSACTION))
-        if stop < 0 or not (found := _TRANSACTION_ID.match(data, stop)):
-            break
+    ids, opening = [], END + TRANSACTION
+    while found := _TRANSACTION_ID.match(text.data, text.find(opening, start, stop), stop):
         ids.append(found[1].decode(text.encoding))
-    return ids[::-1]
+        start = found.end()
+    return ids
 
 
 def are_plain(ids: Sequence[str]) -> bool:

@@ -12,6 +12,7 @@ from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
+import stringzilla
 
 from kvart.domain.facts import Defect, Problem
 from kvart.formats import fields
@@ -96,6 +97,11 @@ class Text:
     encoding: str
     decimal_marks: str
 
+    def find(self, wanted: bytes, start: int, stop: int) -> int:
+        """Return the offset at which something first stands between two offsets, or `stop` if it does not."""
+        found: int = stringzilla.find(self.data, wanted, start, stop)
+        return stop if found < 0 else found
+
     def number(self, written: str) -> str:
         """Return an EDIFACT number with a point as its decimal mark. Raises ValueError."""
         number = written.replace(",", ".")
@@ -136,18 +142,16 @@ class Stretch:
 
     def split_at(self, opening: bytes, skip_bytes: int = 0) -> "tuple[Stretch, Stretch]":
         """Split before the first segment that starts in a certain way. With none, the second part is empty."""
-        data, start = self.text.data, self.start + skip_bytes
-        # Looking for one byte is many times faster, and often skips most of the way.
-        start = max(start, data.find(opening[:1], start, self.stop) - 1)
-        found = data.find(END + opening, start, self.stop)
-        before = Stretch(self.text, self.start, self.stop if found < 0 else found, self.number)
+        found = self.text.find(END + opening, self.start + skip_bytes, self.stop)
+        before = Stretch(self.text, self.start, found, self.number)
         return before, Stretch(self.text, before.stop, self.stop, self.number + before.count())
 
     def split(self, opening: bytes, least_bytes: int = 1) -> "Iterator[Stretch]":
         """Split before every segment that starts in a certain way, into parts of at least some size."""
-        rest = self
-        while rest:
-            part, rest = rest.split_at(opening, least_bytes)
+        part = Stretch(self.text, self.start, self.start, self.number)
+        while part.stop < self.stop:
+            stop = self.text.find(END + opening, part.stop + least_bytes, self.stop)
+            part = Stretch(self.text, part.stop, stop, part.number + part.count())
             yield part
 
     def __bool__(self) -> bool:
@@ -163,8 +167,9 @@ def normalised(body: bytes) -> Text:
     una = body[:_UNA_BYTES] if body.startswith(b"UNA") else b""
     separators, decimal_marks = _service_characters(una) if una else (b":+?'", ".,")
     line_breaks = bytes(byte for byte in b"\r\n" if byte not in separators and byte in body)
-    # A copy of a large message costs as much as its translation, so the pieces are joined only once.
-    translated = body.translate(_translation(separators), line_breaks)
+    table = _translation(separators)
+    # StringZilla is twenty times as fast, but cannot delete.
+    translated = body.translate(table, line_breaks) if line_breaks else stringzilla.translate(body, table)
     start = len(una.translate(None, line_breaks))
     data = b"".join((END, *_released(translated, start, separators))).rstrip(_PADDING)
     del translated

@@ -18,16 +18,16 @@ from kvart.store.engine import bulk
 # More than a frame's first block, which unpacks to 128 KiB.
 BEGINNING_BYTES = 2**18
 
+_LEVEL = 3
 _LARGE_BYTES = 2**15
 _PIECE_BYTES = 2**19
 # A large entry has its list under this key. Earlier releases fail on that, and so never read the zeros as figures.
 _DECIMALS_APART = "decimals_apart"
-# A point and three digits, as one little-endian word. A digit is a byte from 0x30 to 0x3F, with its value in the low
-# half, so the same places are found before and after the values are cleared.
-_ZEROS = np.uint32(int.from_bytes(b".000", "little"))
-_VALUES = np.uint32(0x0F0F0F00)
+# A digit is a byte from 0x30 to 0x3F, so the same places are found before and after the values are cleared.
+_ZERO = np.uint8(ord("0"))
+_DIGITS = 16
 
-_Words = NDArray[np.uint32]
+_Bytes = NDArray[np.uint8]
 
 
 class Archived(NamedTuple):
@@ -50,9 +50,14 @@ def packed(messages: Sequence[Archived]) -> bytes:
     is_large = sum(map(len, bodies)) >= _LARGE_BYTES
     line = bulk.compact_json({_DECIMALS_APART: listed} if is_large else listed).encode() + b"\n"
     content = bytearray().join([line, *bodies])
-    if is_large:
-        content += _take_decimals(memoryview(content)[len(line) :])
-    return zstandard.ZstdCompressor(level=3, write_checksum=True).compress(content)
+    if not is_large:
+        return zstandard.ZstdCompressor(level=_LEVEL, write_checksum=True).compress(content)
+    content += _take_decimals(memoryview(content)[len(line) :])
+    # Short matches are mostly chance among the decimals: looking for them takes time, and using them takes room.
+    parameters = zstandard.ZstdCompressionParameters.from_level(
+        _LEVEL, source_size=len(content), hash_log=14, chain_log=10, min_match=7, write_checksum=True
+    )
+    return zstandard.ZstdCompressor(compression_params=parameters).compress(content)
 
 
 def unpacked(frame: bytes) -> list[Archived]:
@@ -97,11 +102,11 @@ def _listed(message: Archived) -> list[Any]:
 def _take_decimals(text: memoryview) -> bytes:
     """Clear the decimals, and return them: a byte for each figure's first, and then a byte for each one's other two."""
     firsts, others = [], []
-    for words, places, found in _decimals_in(text):
-        words[places] = _ZEROS
-        _, first, second, third = found.view(np.uint8).reshape(-1, 4).T
-        firsts.append((first & 0x0F).tobytes())
-        others.append(((second & 0x0F) * 16 + (third & 0x0F)).tobytes())
+    for columns, places, (first, second, third) in _decimals_in(text):
+        for column in columns:
+            column[places] = _ZERO
+        firsts.append(first.tobytes())
+        others.append((second * 16 + third).tobytes())
     return b"".join(firsts + others)
 
 
@@ -110,26 +115,28 @@ def _put_decimals(text: memoryview, decimals: bytes) -> None:
     count = len(decimals) // 2
     firsts, others = np.split(np.frombuffer(decimals, np.uint8), [count])
     start = 0
-    for words, places, found in _decimals_in(text):
+    for columns, places, _ in _decimals_in(text):
         own = slice(start, start := start + len(places))
         if start > count:
             break
-        _, first, second, third = found.view(np.uint8).reshape(-1, 4).T
-        first |= firsts[own]
-        second |= others[own] >> 4
-        third |= others[own] & 0x0F
-        words[places] = found
+        for column, digits in zip(columns, (firsts[own], others[own] >> 4, others[own] & 0x0F), strict=True):
+            column[places] = digits | _ZERO
     if 2 * start != len(decimals):
         raise ValueError("the archive's decimals do not fit its messages")
 
 
-def _decimals_in(text: memoryview) -> Iterator[tuple[_Words, NDArray[np.intp], _Words]]:
-    """Yield for each piece of a text its words, one at every byte; the places of the decimals; and the words there."""
+def _decimals_in(text: memoryview) -> Iterator[tuple[list[_Bytes], NDArray[np.intp], list[_Bytes]]]:
+    """Find the points that three digits follow, a piece of the text at a time.
+
+    Yields the piece from its second, third and fourth byte on; the points' places; and the three digits' values.
+    """
     characters = np.frombuffer(text, np.uint8)
-    all_words: _Words = np.ndarray(len(text) - 3, "<u4", text, strides=(1,))
-    for start in range(0, len(all_words), _PIECE_BYTES):
-        words = all_words[start : start + _PIECE_BYTES]
-        places = np.flatnonzero(characters[start : start + len(words)] == ord("."))
-        found = words[places]
-        has_digits = found & ~_VALUES == _ZEROS
-        yield (words, places, found) if has_digits.all() else (words, places[has_digits], found[has_digits])
+    for start in range(0, len(text) - 3, _PIECE_BYTES):
+        piece = characters[start : start + _PIECE_BYTES + 3]
+        places = np.flatnonzero(piece[:-3] == ord("."))
+        columns = [piece[1:], piece[2:], piece[3:]]
+        first, second, third = digits = [column.take(places) - _ZERO for column in columns]
+        has_digits = (first | second | third) < _DIGITS
+        if not has_digits.all():
+            places, digits = places[has_digits], [values[has_digits] for values in digits]
+        yield columns, places, digits

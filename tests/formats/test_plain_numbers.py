@@ -25,3 +25,13 @@ def test_a_long_figure_is_exact(text, micro_kwh):
 @pytest.mark.parametrize("text", ["999999999", "4294967297"])
 def test_a_figure_past_the_limit_does_not_wrap_around_to_one_within_it(text):
     assert not read_numbers(*split_at(text.encode(), b" "))[1].any()
+
+
+@pytest.mark.parametrize("digits", range(1, 14))
+def test_the_largest_figure_of_each_length_is_exact_beside_a_short_one(digits):
+    whole = min(digits, 7)
+    text = "9" * whole + "." * (digits > whole) + "9" * (digits - whole)
+    found, is_plain = read_numbers(*split_at(f"{text} -1".encode(), b" "))
+
+    assert found.tolist() == [(10**digits - 1) * 10 ** (6 - digits + whole), -1_000_000]
+    assert is_plain.all()

@@ -93,3 +93,18 @@ def test_a_damaged_message_reads_the_same(damage):
         body[offset] = byte
 
     assert everything(read_edifact, bytes(body)) == everything(read_plainly, bytes(body))
+
+
+def test_only_the_wrong_check_digit_and_the_wrong_count_are_named_among_like_transactions():
+    # The first 17 digits weigh 3 * (7 + 5 + 9) + (3 + 9 + 9) = 84, and 3 more for each step of the last.
+    points = ["735999000000000006", "735999000000000017", "735999000000000020", "735999000000000037"]
+    figures = [["1"] * 4, ["1"] * 4, ["1"] * 3, ["1"] * 4]
+    series = [transaction(*own, point=f"LOC+172+{point}::9") for point, own in zip(points, figures, strict=True)]
+
+    (document,) = read_edifact(wrap(utilts(*series))).documents
+
+    assert [fact.point for fact in document.meterings] == [points[0], points[1], points[3]]
+    assert [warning.reason for warning in document.warnings] == [
+        f"point {points[1]} has a wrong GS1 check digit: it should end in 3"
+    ]
+    assert [problem.where.split()[-1] for problem in document.problems] == [points[2]]

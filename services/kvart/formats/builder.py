@@ -7,6 +7,7 @@ from datetime import datetime
 from itertools import groupby, islice
 from operator import attrgetter, itemgetter
 
+import numpy as np
 from more_itertools import chunked
 from stdnum import ean
 
@@ -34,6 +35,7 @@ ROUNDED = "energy with more than six decimals of a kWh was rounded half up"
 
 _COMMON = attrgetter("start", "stop", "registered", "direction", "implied")
 _ROWS_AT_ONCE = 100
+_LITTLE_ENDIAN = np.dtype("<i8")
 
 
 class Crowd:
@@ -178,9 +180,9 @@ def digest_of(document: Document) -> bytes:
             if fact.treated:
                 digest.update(fact.treated.encode())
             if isinstance(fact, ValuesFact):
-                figures = fact.micro_kwh.astype("<i8", copy=False).tobytes() + fact.quality.tobytes()
+                figures = fact.micro_kwh.astype(_LITTLE_ENDIAN, copy=False).tobytes() + fact.quality.tobytes()
                 name = b"remainders" if fact.remainder else b"estimates" if fact.own_estimate else b"values"
-                digest.update(b"\0%b\0%b\0%b" % (name, fact.point.encode(), figures))
+                digest.update(b"\0".join((b"", name, fact.point.encode(), figures)))
             else:
                 digest.update(b"\0energy\0%b\0%d,%d" % (fact.point.encode(), fact.micro_kwh, fact.quality))
                 if fact.by_day is not None:

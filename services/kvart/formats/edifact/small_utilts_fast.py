@@ -93,10 +93,9 @@ def read_routine(bodies: Sequence[bytes]) -> list[Message | None]:
         parts = (member.transactions for member in alike.values())
         data = b"".join([*(part.text.data[part.start : part.stop] for part in parts), END])
         transactions, micro_kwh, quality = utilts_fast.scan(Stretch(Text(data, "utf-8", marks), 0, len(data) - 1, 0))
+        unread = iter(transactions)
         for number, opened in alike.items():
-            messages[number] = _read(
-                opened, data, list(islice(transactions, opened.transaction_count)), micro_kwh, quality
-            )
+            messages[number] = _read(opened, data, list(islice(unread, opened.transaction_count)), micro_kwh, quality)
     return messages
 
 
@@ -148,7 +147,7 @@ def _read(
         found = transaction.is_ordinary and _point_and_heading(
             opened, data[transaction.heading_start : transaction.heading_stop]
         )
-        if not found or count * (found[1].step or 0) != found[1].stop - found[1].start:
+        if not found or not found[1].is_filled_by(count):
             return None
         point, heading = found
         where = transaction_place(opened.transactions.number + transaction.number - transactions[0].number, point)

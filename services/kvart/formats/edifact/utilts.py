@@ -95,23 +95,27 @@ def add_values(
     context: Context, where: str, point: str, heading: SeriesHeading, micro_kwh: Energies, quality: Qualities
 ) -> None:
     """Add a series of quarters or hours that has passed every check."""
+    context.document.meterings.append(values_fact(where, point, heading, micro_kwh, quality))
+    warn_of_heading(context, where, point, heading)
+
+
+def values_fact(where: str, point: str, heading: SeriesHeading, micro_kwh: Energies, quality: Qualities) -> ValuesFact:
+    """Return a series of quarters or hours as one of quarters."""
+    step = 1
     if heading.resolution == "hour":
-        micro_kwh, quality = split_hours(micro_kwh), quality.repeat(QUARTERS_PER_HOUR)
-    context.document.meterings.append(
-        ValuesFact(
-            where=where,
-            point=point,
-            start=heading.start,
-            stop=heading.stop,
-            registered=heading.registered,
-            direction=heading.flow,
-            implied=heading.implied,
-            micro_kwh=micro_kwh,
-            quality=quality,
-            step=QUARTERS_PER_HOUR if heading.resolution == "hour" else 1,
-        )
+        micro_kwh, quality, step = split_hours(micro_kwh), quality.repeat(QUARTERS_PER_HOUR), QUARTERS_PER_HOUR
+    return ValuesFact(
+        where=where,
+        point=point,
+        start=heading.start,
+        stop=heading.stop,
+        registered=heading.registered,
+        direction=heading.flow,
+        implied=heading.implied,
+        micro_kwh=micro_kwh,
+        quality=quality,
+        step=step,
     )
-    _warn_of_heading(context, where, point, heading)
 
 
 def relate_series(context: Context) -> None:
@@ -151,7 +155,7 @@ def _read_series(context: Context, group: Group, point: str, where: str, observa
             )
             for (start, stop), (micro_kwh, quality) in zip(periods, figures, strict=True)
         ]
-        _warn_of_heading(context, where, point, heading)
+        warn_of_heading(context, where, point, heading)
         if len(figures) == 1 and figures[0][1] != MISSING and len(readings) == 2:
             warnings += _compare_with_readings(context, figures[0][0], readings, heading.unit)
             utilts_readings.add_beside(
@@ -161,7 +165,7 @@ def _read_series(context: Context, group: Group, point: str, where: str, observa
         context.warn(where, warning)
 
 
-def _warn_of_heading(context: Context, where: str, point: str, heading: SeriesHeading) -> None:
+def warn_of_heading(context: Context, where: str, point: str, heading: SeriesHeading) -> None:
     if heading.has_gs1_id:
         context.builder.check_point(context.document, where, point)
     for warning in heading.warnings:

@@ -5,7 +5,6 @@ that is anything else goes to the plain reader in `utilts`, and tests hold the t
 """
 
 import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 
 from kvart.domain.energy import MEASURED, MISSING, Energies, Mask, Qualities
 from kvart.formats.edifact import utilts
+from kvart.formats.edifact.conformance.routine_fast import unusual_points
 from kvart.formats.edifact.header import Context
 from kvart.formats.edifact.places import transaction_place
 from kvart.formats.edifact.syntax import COMPONENT, ELEMENT, END, SEGMENT_BYTES, SegmentError, Stretch
@@ -20,8 +20,8 @@ from kvart.formats.edifact.utilts_heading import SeriesHeading, other_product, r
 from kvart.formats.numbers_fast import WIDEST_NUMBER, Offsets, read_numbers
 
 # A batch's arrays should fit the processor's cache. Only a single huge transaction makes a batch much larger.
-BATCH_BYTES = 1 << 20
-_LARGEST_BATCH_BYTES = 1 << 22
+BATCH_BYTES = 3 << 20
+_LARGEST_BATCH_BYTES = 6 << 20
 _MOST_HEADINGS = 1000
 _PADDING = bytes(len(utilts.ENERGY) + WIDEST_NUMBER)
 
@@ -30,8 +30,8 @@ _PASSED_OVER = (utilts.READING, b"DTM" + ELEMENT + b"597" + COMPONENT, *(t + ELE
 _QUALITIES = {ELEMENT.join((b"STS", b"8", code.encode())): quality for code, quality in utilts.QUALITIES.items()}
 POINT = re.compile(b"%bLOC%b172%b([0-9A-Za-z-]{1,35})(?=%b)" % (END, ELEMENT, ELEMENT, COMPONENT))
 
-# By what lies before and after the point's id. None is a heading that is not ordinary.
-_Headings = dict[tuple[bytes, bytes], SeriesHeading | None]
+# By what lies before and after the point's id, and the number of values. None where these are not ordinary.
+_Headings = dict[tuple[bytes, bytes, int], SeriesHeading | None]
 
 
 class UtiltsTransaction(NamedTuple):
@@ -62,22 +62,27 @@ def read_transactions(context: Context, transactions: Stretch) -> None:
 
 
 def _read_batch(context: Context, batch: Stretch, headings: _Headings) -> None:
-    text, data = batch.text, batch.text.data
+    text, data, document = batch.text, batch.text.data, context.document
     transactions, micro_kwh, quality = scan(batch)
-    for number, start, heading_start, heading_stop, stop, first_value, stop_value, is_ordinary in transactions:
-        if is_ordinary and (match := POINT.search(data, heading_start, heading_stop)):
-            key = (data[heading_start : match.start()], data[match.end() : heading_stop])
+    matches = [POINT.search(data, each.heading_start, each.heading_stop) for each in transactions]
+    points = [match[1].decode() if match else "" for match in matches]
+    unusual = {points[index] for index in unusual_points(points)}
+    for transaction, match, point in zip(transactions, matches, points, strict=True):
+        number, start, heading_start, heading_stop, stop, first_value, stop_value, is_ordinary = transaction
+        heading, count = None, stop_value - first_value
+        if is_ordinary and match:
+            key = (data[heading_start : match.start()], data[match.end() : heading_stop], count)
             if (heading := headings.get(key)) is None and key not in headings:
-                heading = headings[key] = ordinary_heading(context, Stretch(text, start, heading_stop, number))
-            count = stop_value - first_value
-            if heading and count * (heading.step or 0) == heading.stop - heading.start:
-                point, values = match[1].decode(), slice(first_value, stop_value)
-                utilts.add_values(
-                    context, transaction_place(number, point), point, heading, micro_kwh[values], quality[values]
-                )
-                context.document.value_count += count
-                continue
-        utilts.read_transaction(context, Stretch(text, start, stop, number))
+                found = ordinary_heading(context, Stretch(text, start, heading_stop, number))
+                heading = headings[key] = found if found and found.is_filled_by(count) else None
+        if heading is None:
+            utilts.read_transaction(context, Stretch(text, start, stop, number))
+            continue
+        where, values = transaction_place(number, point), slice(first_value, stop_value)
+        document.meterings.append(utilts.values_fact(where, point, heading, micro_kwh[values], quality[values]))
+        document.value_count += count
+        if heading.warnings or point in unusual:
+            utilts.warn_of_heading(context, where, point, heading)
 
 
 def ordinary_heading(context: Context, segments: Stretch) -> SeriesHeading | None:
@@ -119,7 +124,7 @@ def _match(words: NDArray[np.uint64], opening: bytes) -> Mask:
     return found
 
 
-def scan(batch: Stretch) -> tuple[Iterator[UtiltsTransaction], Energies, Qualities]:
+def scan(batch: Stretch) -> tuple[list[UtiltsTransaction], Energies, Qualities]:
     """Return a batch's transactions, and all their energies and qualities in a row."""
     segments = _Segments(batch)
     count = len(segments.sizes)
@@ -149,7 +154,7 @@ def scan(batch: Stretch) -> tuple[Iterator[UtiltsTransaction], Energies, Qualiti
         _none_between(unusual, first_observations, stops) & _none_between(overlong, firsts, stops),
     )
     rows = zip(*(column.tolist() for column in columns), strict=True)
-    return map(UtiltsTransaction._make, rows), micro_kwh, quality
+    return list(map(UtiltsTransaction._make, rows)), micro_kwh, quality
 
 
 def _none_between(indexes: Offsets, starts: Offsets, stops: Offsets) -> Mask:

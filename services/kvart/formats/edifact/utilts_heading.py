@@ -69,6 +69,10 @@ class SeriesHeading:
         """The quarters in each value, unless the calendar decides."""
         return _STEPS.get(self.resolution)
 
+    def is_filled_by(self, count: int) -> bool:
+        """Tell whether so many values of a fixed step are just what the period holds."""
+        return self.step is not None and count * self.step == self.stop - self.start
+
     def boundaries(self, count: int, zone: timezone) -> Sequence[Quarter]:
         """Return where each of so many values starts, and where the last one ends. Raises DefectError."""
         boundaries: Sequence[Quarter]

@@ -20,7 +20,8 @@ _GS1_WEIGHTS = np.array([3, 1] * 9)
 
 def _compiled(pattern: str) -> re.Pattern[bytes]:
     """Compile a pattern that has `'`, `~` and `;` for the separators, and `TEXT` for a component."""
-    pattern = pattern.replace("TEXT", "[^'~;]{1,70}+")
+    # One range is matched twice as fast as "no separator". It leaves control characters to the plain check.
+    pattern = pattern.replace("TEXT", r"[ -\xff]{1,70}+")
     return re.compile(pattern.encode().translate(bytes.maketrans(b"'~;", END + ELEMENT + COMPONENT)))
 
 

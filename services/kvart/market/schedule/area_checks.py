@@ -63,14 +63,13 @@ class Figures(NamedTuple):
 
 
 def figures_of(connection: Connection, area: str, period: Period) -> Figures:
-    digest = hashlib.sha256(repr(period).encode())
-    for key, figures in sorted(
-        sums.load_sums(connection, area, "current", *period).items(), key=lambda each: repr(each[0])
-    ):
-        digest.update(repr(key).encode() + figures.tobytes())
-    counts = gaps.counts(connection, area, *period)
-    digest.update(counts.tobytes())
-    return Figures(period, digest.hexdigest(), counts)
+    digest, counts = hashlib.sha256(repr(period).encode()), []
+    for stored, counted in gaps.sums_and_counts(connection, area, *period):
+        for key in sorted(stored, key=repr):
+            digest.update(repr(key).encode() + stored[key].tobytes())
+        digest.update(counted.tobytes())
+        counts.append(counted)
+    return Figures(period, digest.hexdigest(), np.hstack(counts))
 
 
 def check_area(

@@ -33,16 +33,26 @@ _UNUSED = "~"
 
 def counts(connection: Connection, area: str, start: Quarter, stop: Quarter) -> Energies:
     """Return per quarter how many daily-settled points should have a value, have none, and have an estimate."""
-    # A month at a time, since an area can have a thousand series.
-    return np.hstack([_counts(connection, area, first, last) for _, first, last in split_by_month(start, stop)])
+    return np.hstack([counted for _, counted in sums_and_counts(connection, area, start, stop)])
 
 
-def _counts(connection: Connection, area: str, start: Quarter, stop: Quarter) -> Energies:
+def sums_and_counts(
+    connection: Connection, area: str, start: Quarter, stop: Quarter
+) -> Iterator[tuple[Mapping[SeriesKey, Sums], Energies]]:
+    """Yield the current sums with their `counts`. A month at a time, since an area can have a thousand series."""
+    for _, first, last in split_by_month(start, stop):
+        stored = series.load_sums(connection, area, "current", first, last)
+        yield stored, _counts(connection, area, first, last, stored)
+
+
+def _counts(
+    connection: Connection, area: str, start: Quarter, stop: Quarter, stored: Mapping[SeriesKey, Sums]
+) -> Energies:
     expected, known, estimated = np.zeros((3, stop - start), np.int64)
     for key, membership in series.load_memberships(connection, area, "current", start, stop).items():
         expected += _weight(key) * membership.expected(start, stop)
     curves = open_type_curve.open_sums(connection, areas.get(connection, area), start, stop)
-    for key, sums in (*series.load_sums(connection, area, "current", start, stop).items(), *curves.items()):
+    for key, sums in (*stored.items(), *curves.items()):
         known += _weight(key) * sums[KNOWN]
         estimated += _weight(key) * sums[ESTIMATES]
     return np.stack((expected, expected - known, estimated))

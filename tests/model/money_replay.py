@@ -302,14 +302,17 @@ class MoneyReplay(Replay):
         if event == "approve" and by is OPERATOR and choices["for_one"] and owed:
             body["party"] = owed
         body |= {"investigate": {"error": "handling"}, "choose_edition": {"edition": choices["edition"]}}.get(event, {})
-        refusals = life.refusals(record, event, by, sides, owed)
+        is_finnish = money.rules(self.ledger, record, min(record.energies)) == "FI"
+        # In Finland the sides have nothing to approve (decree 767/2021, 4:12).
+        needs_none = is_finnish and (event, record.status) == ("invoice", "sent")
+        refusals = life.refusals(replace(record, status="approved") if needs_none else record, event, by, sides, owed)
         lines = self.lines([record], dates) if event == "invoice" else None
         if event == "invoice" and (isinstance(lines, str) or not lines):
             refusals.add(409)
         ownerless = not record.party.supplier or not (record.counterparty.supplier or record.key.kind == "exchange")
         if event in ("send", "waive") and ownerless:
             refusals.add(409)
-        if event == "choose_edition" and money.rules(self.ledger, record, min(record.energies)) == "FI":
+        if event == "choose_edition" and is_finnish:
             refusals.add(409)
 
         if by not in self.clients:

@@ -97,7 +97,7 @@ class _Shift:
         with self._ledger.reading() as connection:
             firsts = self._due(connection)
             share = ceil(max(carrier.at_once, _SHORTEST_LINE) / max(len(firsts), 1))
-            queues = [dispatches.queued_for(connection, carrier.name, first.recipient, share) for first in firsts]
+            queues = dispatches.queued_for(connection, carrier.name, [first.recipient for first in firsts], share)
         return list(interleave_longest(*queues))
 
     def _due(self, connection: Connection) -> list[Dispatch]:

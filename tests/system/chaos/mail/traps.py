@@ -90,7 +90,9 @@ def _resend_unknown():
 
 def _send_newest_first():
     queued_for = dispatches.queued_for
-    dispatches.queued_for = lambda *arguments: queued_for(*arguments[:-1], 1_000_000)[::-1][: arguments[-1]]
+    dispatches.queued_for = lambda *arguments: [
+        queue[::-1][: arguments[-1]] for queue in queued_for(*arguments[:-1], 1_000_000)
+    ]
 
 
 MAIL_MISTAKES = {"mark-early": _mark_early, "resend-unknown": _resend_unknown, "newest-first": _send_newest_first}

@@ -13,12 +13,14 @@ from sqlalchemy import (
     func,
     literal_column,
     select,
+    true,
     update,
 )
+from sqlalchemy.types import NullType
 
 from kvart.market.ediel.queries import lookup
 from kvart.store import tables
-from kvart.store.engine import bulk
+from kvart.store.engine import bulk, pg_arrays
 
 # `backlog` waits for the operator, since it is older than its carrier. `sending` may be on its way.
 State = Literal["backlog", "queued", "sending", "unknown", "failed"]
@@ -35,6 +37,10 @@ IS_GIVEN_UP = _COLUMN.carrier == literal_column("''")
 _IN_ORDER = select(_TABLE).order_by(_COLUMN.number)
 _IS_QUEUED = _COLUMN.state == "queued", _COLUMN.carrier == bindparam("carrier")
 _QUEUED_FOR = _IN_ORDER.where(*_IS_QUEUED, _COLUMN.recipient == bindparam("recipient")).limit(bindparam("limit"))
+# The same for several in one statement, which on PostgreSQL costs little more than one for a single recipient.
+_RECIPIENTS = func.unnest(bindparam("recipients", type_=NullType())).table_valued("id").render_derived()
+_OF_EACH = _IN_ORDER.where(*_IS_QUEUED, _COLUMN.recipient == _RECIPIENTS.c.id).limit(bindparam("limit")).lateral()
+_QUEUED_FOR_EACH = select(_OF_EACH).select_from(_RECIPIENTS.join(_OF_EACH, true())).order_by(_OF_EACH.c.number)
 _FIRSTS = select(func.min(_COLUMN.number)).where(*_IS_QUEUED).group_by(_COLUMN.recipient).correlate(None)
 _FIRST_IN_LINE = _IN_ORDER.where(_COLUMN.number.in_(_FIRSTS))
 
@@ -114,10 +120,16 @@ def find(connection: Connection, states: Collection[State], *, carrier: str | No
     return [Dispatch(*row) for row in connection.execute(query.where(_COLUMN.carrier == carrier) if carrier else query)]
 
 
-def queued_for(connection: Connection, carrier: str, recipient: str, limit: int) -> list[Dispatch]:
-    """Return a recipient's oldest queued dispatches."""
-    rows = connection.execute(_QUEUED_FOR, {"carrier": carrier, "recipient": recipient, "limit": limit})
-    return [Dispatch(*row) for row in rows]
+def queued_for(connection: Connection, carrier: str, recipients: Sequence[str], limit: int) -> list[list[Dispatch]]:
+    """Return each recipient's oldest queued dispatches."""
+    if connection.dialect.name == "sqlite":
+        each = ({"carrier": carrier, "recipient": recipient, "limit": limit} for recipient in recipients)
+        return [[Dispatch(*row) for row in connection.execute(_QUEUED_FOR, asked)] for asked in each]
+    queues: dict[str, list[Dispatch]] = {recipient: [] for recipient in recipients}
+    asked = {"carrier": carrier, "recipients": pg_arrays.OF_TYPE[str](recipients), "limit": limit}
+    for row in connection.execute(_QUEUED_FOR_EACH, asked) if recipients else ():
+        queues[row.recipient].append(Dispatch(*row))
+    return list(queues.values())
 
 
 def first_in_line(connection: Connection, carrier: str) -> list[Dispatch]:

@@ -12,11 +12,12 @@ TEXTS = st.lists(PIECES, max_size=20).map(b"".join)
 
 @settings(deadline=None, max_examples=200)
 @given(TEXTS, st.sampled_from([b"\x1cIDE\x1d", b"\x1cUN", b"\x1c"]), st.data())
-def test_a_search_keeps_within_its_offsets(data, wanted, drawing):
+def test_a_search_and_a_count_keep_within_their_offsets(data, wanted, drawing):
     start, stop = drawing.draw(st.integers(0, len(data) + 3)), drawing.draw(st.integers(0, len(data)))
     places = [place for place in range(start, stop) if data[place:stop].startswith(wanted)]
 
     assert Text(data, "latin-1", ".").find(wanted, start, stop) == min(places, default=stop)
+    assert Stretch(Text(data, "latin-1", "."), min(start, stop), stop, 1).count(wanted[1:]) == len(places)
 
 
 def test_every_byte_is_translated_alike_with_and_without_line_breaks():

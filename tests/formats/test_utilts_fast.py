@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from kvart.domain.facts import UnreadableMessageError
 from kvart.formats.edifact import utilts as plain_reader
 from kvart.formats.edifact import utilts_fast
 from kvart.formats.edifact.reader import read_edifact
@@ -108,3 +109,13 @@ def test_only_the_wrong_check_digit_and_the_wrong_count_are_named_among_like_tra
         f"point {points[1]} has a wrong GS1 check digit: it should end in 3"
     ]
     assert [problem.where.split()[-1] for problem in document.problems] == [points[2]]
+
+
+def test_a_flood_of_empty_transactions_is_refused_without_being_scanned():
+    body = wrap(utilts(["IDE+24"] * 60_000))
+
+    with (
+        mock.patch.object(utilts_fast, "scan", side_effect=AssertionError),
+        pytest.raises(UnreadableMessageError, match="more than 10000 parts are faulty"),
+    ):
+        read_edifact(body)

@@ -135,10 +135,12 @@ class Stretch:
 
     def count(self, opening: bytes = b"") -> int:
         """Count the segments that start in a certain way."""
-        if not opening and self.stop - self.start > _NUMPY_PAYS_BYTES:
+        if opening:
+            return int(stringzilla.count(self.text.data, END + opening, self.start, self.stop))
+        if self.stop - self.start > _NUMPY_PAYS_BYTES:
             data = np.frombuffer(self.text.data, np.uint8)[self.start : self.stop]
             return int(np.count_nonzero(data == ord(END)))
-        return self.text.data.count(END + opening, self.start, self.stop)
+        return self.text.data.count(END, self.start, self.stop)
 
     def split_at(self, opening: bytes, skip_bytes: int = 0) -> "tuple[Stretch, Stretch]":
         """Split before the first segment that starts in a certain way. With none, the second part is empty."""

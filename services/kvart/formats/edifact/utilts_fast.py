@@ -22,6 +22,8 @@ from kvart.formats.numbers_fast import WIDEST_NUMBER, Offsets, read_numbers
 # A batch's arrays should fit the processor's cache. Only a single huge transaction makes a batch much larger.
 BATCH_BYTES = 3 << 20
 _LARGEST_BATCH_BYTES = 6 << 20
+# More than fit a batch if they are ordinary. Each is given Python objects before the first is read.
+_MOST_TRANSACTIONS = 50_000
 _MOST_HEADINGS = 1000
 _PADDING = bytes(len(utilts.ENERGY) + WIDEST_NUMBER)
 
@@ -53,7 +55,7 @@ def read_transactions(context: Context, transactions: Stretch) -> None:
     # Transactions mostly differ only in their ids, so what lies around the point's id is read once.
     headings: _Headings = {}
     for batch in transactions.split(utilts.TRANSACTION, BATCH_BYTES):
-        if batch.stop - batch.start > _LARGEST_BATCH_BYTES:
+        if batch.stop - batch.start > _LARGEST_BATCH_BYTES or batch.count(utilts.TRANSACTION) > _MOST_TRANSACTIONS:
             utilts.read_transactions(context, batch)
         else:
             _read_batch(context, batch, headings)
@@ -66,6 +68,7 @@ def _read_batch(context: Context, batch: Stretch, headings: _Headings) -> None:
     transactions, micro_kwh, quality = scan(batch)
     matches = [POINT.search(data, each.heading_start, each.heading_stop) for each in transactions]
     points = [match[1].decode() if match else "" for match in matches]
+    # Checking the ids together spares all but these a check of their own.
     unusual = {points[index] for index in unusual_points(points)}
     for transaction, match, point in zip(transactions, matches, points, strict=True):
         number, start, heading_start, heading_stop, stop, first_value, stop_value, is_ordinary = transaction

@@ -1,17 +1,22 @@
 """PostgreSQL's connections: dropped ones are replaced, and what they keep between transactions does no harm."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from datetime import UTC, datetime
+from math import inf
 
 import psycopg
 import pytest
 from sqlalchemy import bindparam, delete, select
 from sqlalchemy.exc import InternalError, OperationalError
 
-from kvart.store import tables
+from kvart.operations.maintenance.backup import back_up, restore
+from kvart.store import links, tables
 from kvart.store.engine import bulk, partitions, pg_plans
+from kvart.store.engine.database import Database
 from kvart.wiring import open_ledger
 
 OFTEN = range(12)
+NOW = datetime(2026, 9, 1, tzinfo=UTC)
 
 
 @pytest.fixture
@@ -108,6 +113,53 @@ def test_plans_are_kept_only_for_steady_tables_and_hide_no_change_of_schema(data
     outside.execute("UPDATE alembic_version SET version_num = '9999'")
     with pytest.raises(OperationalError, match="changed to schema 9999"), database.writing():
         pass
+
+
+def test_a_plan_for_a_table_that_has_since_filled_is_dropped_once_it_is_slow(database, outside, monkeypatch):
+    database.engine.dispose()
+    table, key = tables.series_days, tables.series_days.c
+    keys = {key.area: ["A"], key.view: ["current"], key.day: [1], key.series: [str(n) for n in range(30)]}
+    fill = """
+        INSERT INTO series_days
+        SELECT 'A', 'current', n / 30, mod(n, 30), '', '', '' FROM generate_series(%s::int, %s) n
+    """
+    outside.execute("ALTER TABLE series_days SET (autovacuum_enabled = off)")
+    outside.execute(fill, (0, 59))
+    outside.execute("ANALYZE series_days")
+
+    def rows_scanned(connection):
+        so_far = "SELECT seq_tup_read FROM pg_stat_xact_user_tables WHERE relname = 'series_days'"
+        unprepared = {pg_plans.KEEPS_PLANS: False}
+        before = connection.exec_driver_sql(so_far, None, unprepared).scalar()
+        assert len(bulk.fetch(connection, table, keys)) == 30
+        return connection.exec_driver_sql(so_far, None, unprepared).scalar() - before
+
+    monkeypatch.setattr(pg_plans, "_SLOW_SECONDS", inf)
+    with database.writing() as connection:
+        for _ in OFTEN:
+            rows_scanned(connection)
+        outside.execute(fill, (60, 4999))
+        monkeypatch.setattr(pg_plans, "_SLOW_SECONDS", 0)
+        assert [rows_scanned(connection) for _ in range(2)] == [30 * 5000, 0]
+
+
+def test_prepared_statements_find_the_tables_that_another_process_has_restored(database, postgres_url, tmp_path):
+    def look():
+        with database.reading() as connection:
+            return links.any_exist(connection), connection.scalars(select(tables.areas.c.id)).all()
+
+    database.engine.dispose()
+    assert [look() for _ in OFTEN][-1] == (False, [])
+    with open_ledger(f"sqlite:///{tmp_path}/old.db") as old:
+        with old.database.writing() as connection:
+            bulk.write(connection, tables.areas, [("A", "")])
+            links.add(connection, [links.Link("curve", "p", "p")])
+            connection.commit()
+        back_up(old.database, tmp_path / "backup", NOW)
+    with closing(Database(postgres_url)) as other:
+        restore(other, tmp_path / "backup", NOW, actor="test")
+
+    assert look() == (True, ["A"])
 
 
 def test_the_steady_tables_exist():

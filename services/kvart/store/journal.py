@@ -26,7 +26,7 @@ from sqlalchemy import (
 from kvart.domain.calendar import instant_from_microseconds, microseconds_of
 from kvart.domain.integers import Position
 from kvart.store import chain_links, packed_messages
-from kvart.store.engine import bulk, partitions
+from kvart.store.engine import bulk, partitions, pg_plans
 from kvart.store.packed_messages import Archived as Archived
 from kvart.store.tables import documents, erased_messages, journal, rejections, retractions
 
@@ -52,6 +52,10 @@ _AT_POSITION = journal.c.position == bindparam("position")
 _ENTRY = select(journal.c.at, journal.c.kind, journal.c.actor, journal.c.arguments).where(_AT_POSITION)
 _ARCHIVE = select(journal.c.archive).where(_AT_POSITION).execution_options(binary_rows=True)
 _APPEND = insert(journal).returning(journal.c.position)
+_DIGESTS = select(*documents.c["sender", "id", "created", "digest"])
+_DIGESTS_OF_ONE = _DIGESTS.where(
+    documents.c.sender == bindparam("sender"), documents.c.id == bindparam("id")
+).execution_options(**pg_plans.ONE_PROBE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -202,9 +206,12 @@ def digests(connection: Connection, keys: Collection[DocumentKey]) -> dict[Docum
     """Return the digests of those documents that were accepted before, and perhaps of others."""
     if not keys:
         return {}
-    query = select(documents.c.sender, documents.c.id, documents.c.created, documents.c.digest)
-    query = among(connection, query, keys)
-    return {(sender, name, created): digest for sender, name, created, digest in connection.execute(query).all()}
+    if len(keys) == 1:
+        [(sender, name, _)] = keys
+        rows = connection.execute(_DIGESTS_OF_ONE, {"sender": sender, "id": name})
+    else:
+        rows = connection.execute(among(connection, _DIGESTS, keys))
+    return {(sender, name, created): digest for sender, name, created, digest in rows.all()}
 
 
 def place_of(connection: Connection, key: DocumentKey) -> Place:

@@ -8,18 +8,19 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from sqlalchemy import Connection, bindparam, exists, select
+from sqlalchemy import Connection, bindparam, exists, select, text
 
 from kvart.domain.facts.communities import Community, Member, StatedCommunity
 from kvart.domain.integers import Position, Quarter
 from kvart.domain.stamps import StatementStamp
 from kvart.store import retractions
-from kvart.store.engine import bulk
+from kvart.store.engine import bulk, pg_plans
 from kvart.store.journal import NOW
 from kvart.store.tables import community_statements, links, point_areas
 
 COMMUNITY, NETTING, CURVE = "community", "netting", "curve"
 
+_ANY = text(f"SELECT 1 FROM {links.name} LIMIT 1").execution_options(**pg_plans.ONE_PROBE)
 # Led by the links, which are few, and not by the area's points.
 _IN_AREA = select(links.c.point).where(
     exists().where(point_areas.c.area == bindparam("area"), point_areas.c.point == links.c.point)
@@ -36,7 +37,7 @@ class Link(NamedTuple):
 
 
 def any_exist(connection: Connection) -> bool:
-    return connection.exec_driver_sql(f"SELECT 1 FROM {links.name} LIMIT 1").first() is not None
+    return connection.scalar(_ANY) is not None
 
 
 def add(connection: Connection, new: Collection[Link]) -> None:

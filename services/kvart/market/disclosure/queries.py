@@ -12,10 +12,11 @@ from kvart.domain.integers import Quarter
 from kvart.domain.timelines import Period
 from kvart.market.ediel.disclosed import PERMITTED_VALUES
 from kvart.market.permissions.rules.permissions import Permission
-from kvart.store.engine import bulk
+from kvart.store.engine import bulk, pg_plans
 from kvart.store.tables import dispatches, outbound, permission_points, permissions, permitted_reports, point_areas
 
 _COLUMN = permitted_reports.c
+_LAST_STOP = select(func.max(_COLUMN.stop)).execution_options(**pg_plans.ONE_PROBE)
 _OWN = permission_points.c
 _IS_ITS = _COLUMN.point == _OWN.point, _COLUMN.permission == _OWN.permission, _COLUMN.in_shadow == bindparam("shadow")
 _RUNNING = (
@@ -69,7 +70,7 @@ def save(connection: Connection, changed: Iterable[Progress]) -> None:
 
 def is_any_reported_past(connection: Connection, quarter: Quarter) -> bool:
     """Tell whether values from a quarter on can be corrections. Ingest asks it, so it is one probe of an index."""
-    last = connection.exec_driver_sql("SELECT max(stop) FROM permitted_reports").scalar()
+    last = connection.scalar(_LAST_STOP)
     return last is not None and last > quarter
 
 

@@ -4,23 +4,24 @@ from collections.abc import Collection, Sequence
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
-from sqlalchemy import Connection, Row, exists, func, select, update
+from sqlalchemy import Connection, Row, exists, func, literal_column, select, update
 
 from kvart.domain.calendar import instant_from_microseconds, microseconds_of
 from kvart.domain.integers import Day, Position, Quarter
-from kvart.store.engine import bulk
+from kvart.store.engine import bulk, pg_plans
 from kvart.store.tables import area_statements, areas, blocks, closings, held_messages, locks, point_statements
 
 HeldStatus = Literal["held", "released", "discarded"]
 
-_WAITS = held_messages.c.status == "held"
+# Spelled out, so that a kept plan knows that few messages wait.
+_WAITS = held_messages.c.status == literal_column("'held'")
 _WAITING = select(held_messages.c.fingerprint, held_messages.c.position).where(_WAITS)
 _OUTLOOK = select(
     areas.c.id,
     exists().where(area_statements.c.subject == areas.c.id),
     select(func.max(closings.c.stop)).where(closings.c.area == areas.c.id).scalar_subquery(),
     exists().where(_WAITS),
-)
+).execution_options(**pg_plans.ONE_PROBE)
 
 
 class Outlook(NamedTuple):

@@ -26,7 +26,7 @@ from sqlalchemy import (
 from sqlalchemy.sql.operators import custom_op
 from sqlalchemy.types import UserDefinedType
 
-from kvart.store.engine import partitions, pg_arrays
+from kvart.store.engine import partitions, pg_arrays, pg_row_locks
 from kvart.store.engine.pg_copy import copy_data
 
 OnConflict = Literal["fail", "keep", "replace", "add"]
@@ -231,27 +231,18 @@ def append(connection: Connection, table: Table, rows: Sequence[tuple[Any, ...]]
 def lock(connection: Connection, table: Table, ids: Collection[str]) -> dict[str, str]:
     """Lock the rows of a table of `id` and `state`, and return each state. A missing row is made, with no state.
 
-    One statement makes or locks each row in sorted order, so two callers cannot wait for each other. SQLite has one
-    writer at a time and needs no lock.
+    SQLite has one writer at a time and needs no lock.
     """
     if not ids:
         return {}
     if connection.dialect.name == "postgresql":
-        given = {"ids": _array_of(table.c.id)(sorted(ids)), "count": len(ids)}
-        # Mostly every row is there, and this takes half the time. Otherwise it locks none, or the order would be lost.
-        wanted = f"FROM {table.name} WHERE id = ANY(%(ids)b)"
-        all_or_none = f"SELECT id, state {wanted} AND (SELECT count(*) {wanted}) = %(count)s ORDER BY id FOR UPDATE"
-        if len(locked := connection.exec_driver_sql(all_or_none, given).all()) == len(ids):
-            return dict(locked)
-        connection.exec_driver_sql(
-            f"INSERT INTO {table.name} SELECT unnest(%(ids)b::text[]), '' "
-            "ON CONFLICT (id) DO UPDATE SET state = '' WHERE false",
-            given,
-        )
+        return pg_row_locks.lock(connection, table, ids)
     found = {row[0]: row[1] for row in fetch(connection, table, {table.c.id: ids})}
-    missing = [(name, "") for name in ids if name not in found]
-    write(connection, table, missing)
-    return found | dict(missing)
+    if len(found) < len(ids):
+        missing = [(name, "") for name in ids if name not in found]
+        write(connection, table, missing)
+        found.update(missing)
+    return found
 
 
 def _by_column(

@@ -7,11 +7,13 @@ from typing import Any
 from sqlalchemy import Connection, Row, bindparam, select
 
 from kvart.market.ediel.queries import bundles
-from kvart.store.engine import bulk, pg_arrays
+from kvart.store.engine import bulk, pg_arrays, pg_plans
 from kvart.store.tables import outbound
 
 _NAMES = ", ".join(f'"{column.name}"' for column in outbound.columns if column.name not in ("number", "body"))
 _BUNDLE_BODY = f"CASE WHEN substr(id, 1, 1) = '{bundles.MARK}' THEN body END AS body"
+# A CONTRL and an APERAK, which share a key.
+_REPLIES_TO_ONE = 2
 _OWN_BODY = select(outbound.c.body).where(outbound.c.id == bindparam("id")).execution_options(binary_rows=True)
 
 
@@ -53,7 +55,8 @@ def holders_and_keys(connection: Connection, ids: Collection[str]) -> Sequence[R
     dialect = connection.dialect.name
     holders = _select(dialect, f"id, {_BUNDLE_BODY}, CAST(NULL AS bigint)")
     statement = f'{holders} UNION ALL SELECT NULL, NULL, "key" {_from_keys(dialect)}'
-    return connection.exec_driver_sql(statement, _parameters(connection, ids)).all()
+    options = pg_plans.ONE_PROBE if len(ids) <= _REPLIES_TO_ONE else None
+    return connection.exec_driver_sql(statement, _parameters(connection, ids), options).all()
 
 
 @cache
@@ -69,7 +72,9 @@ def _from_keys(dialect: str) -> str:
     if dialect == "sqlite":
         return 'FROM outbound_keys WHERE "key" IN (SELECT value FROM json_each(:keys))'
     # Given thousands of keys at once, the planner would rather read a table of a million. The offset forbids it.
-    return 'FROM unnest(%(keys)b) wanted, LATERAL (SELECT * FROM outbound_keys WHERE "key" = wanted OFFSET 0) found'
+    probe = 'SELECT * FROM outbound_keys WHERE "key" = wanted OFFSET 0'
+    # The subquery hides how many they are, or a kept plan would never seem as cheap as a new one.
+    return f"FROM unnest((SELECT %(keys)b)) wanted, LATERAL ({probe}) found"
 
 
 def _parameters(connection: Connection, ids: Collection[str]) -> dict[str, object]:

@@ -131,6 +131,8 @@ def _parse(url: str) -> URL:
 
 
 def _sqlite_engine(url: URL) -> Engine:
+    # For each value of bytes the driver would look for an adapter in vain, which takes longer than calling this one.
+    sqlite3.register_adapter(bytes, bytes)
     # With no isolation level the driver begins no transaction of its own accord.
     arguments = {"timeout": BUSY_SECONDS, "isolation_level": None}
     engine = create_engine(url, connect_args=arguments, hide_parameters=True, **_POOL)

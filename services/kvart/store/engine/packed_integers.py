@@ -30,7 +30,7 @@ _LOW_BYTES, _PLANES, _THOUSANDS = 32, 64, 128
 _BITS = 2 ** np.arange(8, dtype=np.uint8)
 
 # The distances' part of the layout byte, by the bits that the largest needs. The last is for over 32.
-_WIDTH_LIMITS = 2 ** np.arange(33)
+_WIDTH_LIMITS = 2 ** np.arange(33, dtype=np.uint64)
 _IN_BYTES = np.array([0, 8, 16, 32]).searchsorted(np.arange(34))
 _IN_BITS = _IN_BYTES.copy()
 _IN_BITS[1:8] = _PLANES + np.arange(1, 8)
@@ -87,9 +87,10 @@ def rows_by_layout(
 
 def pack_stamps(ranks: Ranks, stamps: ValueStamps) -> list[bytes]:
     """Pack each day's distinct stamps and, if they are several, which one each quarter has."""
+    mixed = _by_row(np.minimum, ranks) != _by_row(np.maximum, ranks)
     counts = np.ones(len(ranks), np.int64)
-    mixed = (ranks != ranks[:, :1]).any(axis=1)
-    counts[mixed] += np.count_nonzero(np.diff(np.sort(ranks[mixed])), axis=1)
+    if mixed.any():
+        counts[mixed] += np.count_nonzero(np.diff(np.sort(ranks[mixed])), axis=1)
     packed = np.empty(len(ranks), object)
     for count, alike in _groups(counts):
         if count == 1:
@@ -126,34 +127,48 @@ def unpack_stamps(packed: Sequence[bytes]) -> tuple[Ranks, ValueStamps]:
 
 
 def _pack(rows: NDArray[Any], layouts_by_width: NDArray[np.intp]) -> list[bytes]:
-    scaled = np.zeros(len(rows), np.bool_)
-    if rows.dtype == np.int64:
-        thousands = rows // 1000
-        scaled = (thousands * 1000 == rows).all(axis=1)
-        rows = thousands if scaled.all() else np.where(scaled[:, None], thousands, rows)
-    bases = rows.min(axis=1)
-    layouts = (
-        layouts_by_width[_WIDTH_LIMITS.searchsorted(rows.max(axis=1) - bases, side="right")]
-        + 8 * _BASE_LIMITS.searchsorted(np.abs(bases), side="right")
-        + _THOUSANDS * scaled
-    )
-    # Most distances have under 16 bits, so the lowest 16 of a value and of its base are enough to give them.
-    narrow = rows.astype(np.uint16) - bases.astype(np.uint16)[:, None]
+    layouts, bases, distances = _reduced(rows, layouts_by_width)
     packed = np.empty(len(rows), object)
     for layout, alike in _groups(layouts):
         records = np.empty(len(alike), _row_type(layout, rows.shape[1]))
         records["layout"], records["base"] = layout, bases[alike]
         if layout & _PLANES:
-            rest = narrow.take(alike, axis=0)
+            rest = distances.take(alike, axis=0)
             if layout & _LOW_BYTES:
                 records["low"], rest = rest, rest >> 8
-            bits = rest.astype(np.uint8)[:, None, :] & _BITS[: layout % 8, None]
-            records["planes"] = np.packbits(bits).reshape(len(alike), layout % 8, -1)
+            planes = np.packbits(rest.astype(np.uint8) & _BITS[: layout % 8, None, None])
+            records["planes"] = planes.reshape(layout % 8, len(alike), -1).swapaxes(0, 1)
         elif layout % 8:
-            records["distances"] = rows[alike] - bases[alike, None]
+            records["distances"] = distances.take(alike, axis=0)
         packed[alike] = _as_bytes(records)
     found: list[bytes] = packed.tolist()
     return found
+
+
+def _reduced(rows: NDArray[Any], layouts_by_width: NDArray[np.intp]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """Return each row's layout, its base and its distances."""
+    bases = _by_row(np.minimum, rows)
+    widths = _by_row(np.maximum, rows).astype(np.uint64) - bases.astype(np.uint64)
+    # In a type that holds the distances, the lowest bits of a value and of its base are enough to give them.
+    narrow = np.min_scalar_type(widths.max(initial=1000))
+    distances = rows.astype(narrow)
+    distances -= bases.astype(narrow)[:, None]
+    scaled = np.zeros(len(rows), np.bool_)
+    if rows.dtype == np.int64:
+        thousands = distances // 1000
+        scaled = _by_row(np.logical_and, thousands * 1000 == distances) & (bases % 1000 == 0)
+        if scaled.all():
+            distances, bases, widths = thousands, bases // 1000, widths // 1000
+        elif scaled.any():
+            distances[scaled] = thousands[scaled]
+            bases[scaled] //= 1000
+            widths[scaled] //= 1000
+    layouts = (
+        layouts_by_width[_WIDTH_LIMITS.searchsorted(widths, side="right")]
+        + 8 * _BASE_LIMITS.searchsorted(np.abs(bases), side="right")
+        + _THOUSANDS * scaled
+    )
+    return layouts, bases, distances
 
 
 def _distances(records: NDArray[np.void], layout: int) -> NDArray[Any]:
@@ -197,8 +212,13 @@ def _stamps_type(count: int) -> np.dtype[np.void]:
     return np.dtype(head if count == 1 else [*head, ("which", "u1", (QUARTERS_PER_DAY,))])
 
 
+def _by_row(operation: np.ufunc, rows: NDArray[Any]) -> NDArray[Any]:
+    """Reduce each row. For short rows this takes half the time of `reduce` along an axis."""
+    return operation.reduceat(rows.ravel(), np.arange(0, rows.size, rows.shape[1]))
+
+
 def _groups(labels: NDArray[Any]) -> Iterator[tuple[int, NDArray[np.intp]]]:
-    for label in set(labels.tolist()):
+    for label in np.bincount(labels).nonzero()[0].tolist():
         yield label, (labels == label).nonzero()[0]
 
 

@@ -14,8 +14,17 @@ _TRAILER = pack(">h", -1)
 
 
 def copy_data(columns: Mapping[Column[Any], Sequence[Any]]) -> bytes:
-    parts = [part for column, values in columns.items() for part in _parts(column, values)]
-    return b"".join((_HEADER, interleaved([[pack(">h", len(columns))] * len(parts[0]), *parts]), _TRAILER))
+    count = len(next(iter(columns.values())))
+    parts: list[Collection[bytes]] = []
+    # What all rows have alike up to the next field that differs. It is spelled once.
+    common = pack(">h", len(columns))
+    for column, values in columns.items():
+        if values[0] == values[-1] and values.count(values[0]) == count:
+            common += interleaved(_parts(column, values[:1]))
+        else:
+            parts += [[common] * count, *_parts(column, values)] if common else _parts(column, values)
+            common = b""
+    return b"".join((_HEADER, interleaved([*parts, [common] * count]), _TRAILER))
 
 
 def send(cursor: Any, statement: str, _parameters: object, context: Any) -> bool:

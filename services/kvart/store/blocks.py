@@ -192,7 +192,7 @@ class StoredValues:
 
     def stated_by(self, arrivals: Collection[Arrival]) -> Mask:
         """Return the cells of `current` that hold what one of some documents said."""
-        return _are_of(self.current.stamps, arrivals)[self.current.rank]
+        return self.current.stamped(_are_of(self.current.stamps, arrivals))
 
     def without(self, retracted: Collection[Arrival]) -> ValueMatrix:
         """Return `current` with the newest superseded value, if there is one, in place of each retracted one."""
@@ -227,10 +227,16 @@ class StoredValues:
         A day of which a retraction leaves nothing keeps a block, whose position says since when.
         """
         by_day = (len(matrix.rank), -1, QUARTERS_PER_DAY)
-        rows, days = cells = np.nonzero(changed.reshape(by_day).any(axis=2))
+        rows, days = np.nonzero(changed.reshape(by_day).any(axis=2))
         if not len(rows):
             return
-        points, channels = zip(*map(matrix.row_names().__getitem__, rows.tolist()), strict=True)
+        points, channels = matrix.points_and_channels()
+        # A day's messages change every row, and then none has to be picked out.
+        cells: Any = (rows, days)
+        if self._stop - self._start == QUARTERS_PER_DAY and len(rows) == len(points):
+            cells = slice(None), 0
+        else:
+            points, channels = ([names[row] for row in rows.tolist()] for names in (points, channels))
         energy = pack_days(matrix.energy.reshape(by_day)[cells])
         quality = pack_days(matrix.quality.reshape(by_day)[cells])
         stamps = pack_stamps(matrix.rank.reshape(by_day)[cells], matrix.stamps)

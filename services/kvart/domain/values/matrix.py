@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import Final, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +29,8 @@ from kvart.domain.values.channels import (
 Ranks = NDArray[np.int32]
 
 # Each channel's row for one point, or its rows for several points that have the same channels.
-_Rows = Mapping[str, int | list[int]]
+_Row = int | NDArray[np.intp]
+_Rows = Mapping[str, _Row]
 _UNPLACED = Placement("")
 
 
@@ -43,12 +44,14 @@ class Quartered(Protocol):
     def quarters(self, start: Quarter, stop: Quarter) -> tuple[Energies, Qualities]: ...
 
 
-class StampedSeries(NamedTuple):
+# Final and not frozen, and no tuple: either is slower to make and to read, and there is one for each series.
+@dataclass(slots=True)
+class StampedSeries:
     """New values for one of a point's channels, and the stamp by which they compete with stored ones."""
 
-    stamp: ValueStamp
-    channel: str
-    fact: Quartered
+    stamp: Final[ValueStamp]
+    channel: Final[str]
+    fact: Final[Quartered]
 
 
 def ranked(stamps: ValueStamps) -> tuple[ValueStamps, Ranks]:
@@ -65,6 +68,10 @@ class _Layer(NamedTuple):
     energy: Energies
     quality: Qualities
     rank: Ranks
+
+    @classmethod
+    def blank(cls, shape: tuple[int, ...]) -> "_Layer":
+        return cls(np.zeros(shape, np.int64), np.zeros(shape, np.uint8), np.zeros(shape, np.int32))
 
     def replaced(self, where: Mask, other: "_Layer") -> "_Layer":
         return _Layer(
@@ -97,25 +104,36 @@ class ValueMatrix:
     def blank(
         cls, points: Sequence[str], start: Quarter, stop: Quarter, channels: Iterable[tuple[int, str]] = ()
     ) -> "ValueMatrix":
-        firsts: dict[int, str] = {}
+        firsts: list[str | None] = [None] * len(points)
         rows: dict[int, dict[str, int]] = {}
         count = len(points)
         for index, channel in channels:
-            if firsts.setdefault(index, channel) != channel and channel not in rows.setdefault(index, {}):
+            if firsts[index] is None:
+                firsts[index] = channel
+            elif firsts[index] != channel and channel not in rows.setdefault(index, {}):
                 rows[index][channel] = count
                 count += 1
-        shape = (count, stop - start)
-        energy, quality, rank = np.zeros(shape, np.int64), np.zeros(shape, np.uint8), np.zeros(shape, np.int32)
-        first_channels = [firsts.get(index, PLAIN) for index in range(len(points))]
+        energy, quality, rank = _Layer.blank((count, stop - start))
+        first_channels = [channel or PLAIN for channel in firsts]
         return cls(points, start, stop, energy, quality, rank, np.array([NEVER]), first_channels, rows)
 
     def row(self, index: int, channel: str) -> int:
         return index if channel == self.first_channels[index] else self.channels[index][channel]
 
     def row_names(self) -> list[tuple[str, str]]:
+        return list(zip(*self.points_and_channels(), strict=True))
+
+    def points_and_channels(self) -> tuple[list[str], list[str]]:
+        """Return each row's point, and each row's channel."""
         others = sorted((row, index, name) for index, rows in self.channels.items() for name, row in rows.items())
-        firsts = zip(self.points, self.first_channels, strict=True)
-        return [*firsts, *((self.points[index], name) for _, index, name in others)]
+        points = [*self.points, *(self.points[index] for _, index, _ in others)]
+        return points, [*self.first_channels, *(name for _, _, name in others)]
+
+    def stamped(self, chosen: Mask) -> Mask:
+        """Return the cells that have one of some stamps, given whether each of `stamps` is one."""
+        # Mostly they are the newest, and a comparison takes a tenth of the time of a look-up.
+        oldest = len(chosen) - int(np.count_nonzero(chosen))
+        return self.rank >= oldest if chosen[oldest:].all() else chosen.take(self.rank)
 
     def merged(self, meterings: Sequence[tuple[int, StampedSeries]]) -> "ValueMatrix":
         """Return the matrix after these statements about its points. Per quarter, the newest wins."""
@@ -123,27 +141,11 @@ class ValueMatrix:
             return self
         # Most series share their stamp with many others.
         distinct: dict[ValueStamp, int] = {}
-        places = [distinct.setdefault(stamp, len(distinct)) for _, (stamp, _, _) in meterings]
+        places = [distinct.setdefault(series.stamp, len(distinct)) for _, series in meterings]
         stamps, ranks = ranked(np.concatenate((self.stamps, list(distinct))))
         kept_ranks, new_ranks = ranks[: len(self.stamps)], ranks[len(self.stamps) :][places]
-        energy, quality, rank = np.zeros_like(self.energy), np.zeros_like(self.quality), np.zeros_like(self.rank)
-        rows = [self.row(index, channel) for index, (_, channel, _) in meterings]
-        facts = [fact for _, (_, _, fact) in meterings]
-        periods = {(fact.start, fact.stop) for fact in facts}
-        if len(periods) == 1 and len(set(rows)) == len(rows):
-            # As in a day's messages: no two compete, so all are placed at once.
-            start, stop = max(facts[0].start, self.start), min(facts[0].stop, self.stop)
-            together = np.array(rows), self._columns(start, stop)
-            energies, qualities = zip(*[fact.quarters(start, stop) for fact in facts], strict=True)
-            energy[together] = np.concatenate(energies).reshape(len(rows), -1)
-            quality[together] = np.concatenate(qualities).reshape(len(rows), -1)
-            rank[together] = new_ranks[:, None]
-        else:
-            for number in np.argsort(new_ranks, kind="stable").tolist():
-                start, stop = max(facts[number].start, self.start), min(facts[number].stop, self.stop)
-                cells = rows[number], self._columns(start, stop)
-                energy[cells], quality[cells] = facts[number].quarters(start, stop)
-                rank[cells] = new_ranks[number]
+        rows = [self.row(index, series.channel) for index, series in meterings]
+        energy, quality, rank = self._laid_out(rows, [series.fact for _, series in meterings], new_ranks)
         if len(self.stamps) > 1:
             kept_rank = kept_ranks[self.rank]
             kept = kept_rank > rank
@@ -162,7 +164,8 @@ class ValueMatrix:
         if not suspects:
             return found
         newest = self.rank.max(axis=1).tolist()
-        for index, (stamp, channel, fact) in meterings:
+        for index, series in meterings:
+            stamp, channel, fact = series.stamp, series.channel, series.fact
             # Among many messages that share a commit most are suspects, but few have a rival for their own point.
             if stamp in suspects and max(newest[row] for row in self._row_numbers(index)) > suspects[stamp]:
                 rows = self._rows(index)
@@ -255,19 +258,23 @@ class ValueMatrix:
         net, _ = self._counted(rows, placement, columns)
         return np.where(is_flat, net + opposite.energy, own.energy), own.quality
 
-    def counted_rows(self, indices: list[int], placement: Placement, start: Quarter, stop: Quarter) -> Energies:
-        """Return energy, 1 where it is complete and 1 where it is estimated, as `[3, point, quarter]`."""
+    def counted_rows(
+        self, indices: list[int], placement: Placement, start: Quarter, stop: Quarter
+    ) -> tuple[Energies, Qualities]:
+        """As `for_settlement`, with a row for each of some points that are placed alike."""
+        columns, firsts, further = self._columns(start, stop), self.first_channels, self.channels
+        names = [(firsts[index], *further[index]) if index in further else (firsts[index],) for index in indices]
+        if names.count(names[0]) == len(names):
+            return self._for_settlement(self._rows_of(indices), placement, columns)
         alike: defaultdict[tuple[str, ...], list[int]] = defaultdict(list)
-        for place, index in enumerate(indices):
-            alike[self.first_channels[index], *self.channels.get(index, ())].append(place)
-        found = np.empty((3, len(indices), stop - start), np.int64)
-        for (first, *others), places in alike.items():
-            members = [indices[place] for place in places]
-            rows = {first: members} | {name: [self.channels[index][name] for index in members] for name in others}
-            energy, quality = self._for_settlement(rows, placement, self._columns(start, stop))
-            for row, figures in zip(found, (energy, is_complete(quality), quality == ESTIMATED), strict=True):
-                row[places if len(alike) > 1 else slice(None)] = figures
-        return found
+        for place, its_names in enumerate(names):
+            alike[its_names].append(place)
+        shape = len(indices), stop - start
+        energy, quality = np.empty(shape, np.int64), np.empty(shape, np.uint8)
+        for places in alike.values():
+            rows = self._rows_of([indices[place] for place in places])
+            energy[places], quality[places] = self._for_settlement(rows, placement, columns)
+        return energy, quality
 
     def counted_over(
         self, index: int, placements: Timeline[Placement], *, for_settlement: bool = False
@@ -282,6 +289,40 @@ class ValueMatrix:
 
     def _rows(self, index: int) -> _Rows:
         return {self.first_channels[index]: index, **self.channels.get(index, {})}
+
+    def _rows_of(self, indices: list[int]) -> _Rows:
+        """Return each channel's rows for points that have the same channels."""
+        rows = {self.first_channels[indices[0]]: np.array(indices)}
+        for name in self.channels.get(indices[0], ()):
+            rows[name] = np.array([self.channels[index][name] for index in indices])
+        return rows
+
+    def _laid_out(self, rows: list[int], facts: Sequence[Quartered], ranks: Ranks) -> _Layer:
+        """Return new arrays of the matrix's shape, with nothing but some series, each in its row."""
+        first, last = facts[0].start, facts[0].stop
+        if len(set(rows)) < len(rows) or any(fact.start != first or fact.stop != last for fact in facts):
+            layer = _Layer.blank(self.rank.shape)
+            for number in np.argsort(ranks, kind="stable").tolist():
+                start, stop = max(facts[number].start, self.start), min(facts[number].stop, self.stop)
+                cells = rows[number], self._columns(start, stop)
+                layer.energy[cells], layer.quality[cells] = facts[number].quarters(start, stop)
+                layer.rank[cells] = ranks[number]
+            return layer
+        # As in a day's messages: no two compete, so all are placed at once.
+        start = max(first, self.start)
+        stop = max(start, min(last, self.stop))
+        shape = len(rows), stop - start
+        parts = [fact.quarters(start, stop) for fact in facts]
+        joined = _Layer(
+            np.concatenate([energy for energy, _ in parts], dtype=np.int64).reshape(shape),
+            np.concatenate([quality for _, quality in parts], dtype=np.uint8, casting="unsafe").reshape(shape),
+            ranks.repeat(stop - start).reshape(shape),
+        )
+        if shape == self.rank.shape and rows == sorted(rows):
+            return joined
+        layer, together = _Layer.blank(self.rank.shape), (np.array(rows), self._columns(start, stop))
+        layer.energy[together], layer.quality[together], layer.rank[together] = joined
+        return layer
 
     def _row_numbers(self, index: int) -> tuple[int, ...]:
         return index, *self.channels.get(index, {}).values()
@@ -360,20 +401,19 @@ class ValueMatrix:
     def _newest(self, rows: _Rows, placement: Placement, role: ChannelRole, columns: slice) -> _Layer:
         rivals = [self._layer(rows[name], columns) for name in sorted(rows) if role_of(name, placement) == role]
         if not rivals:
-            shape = self.rank[next(iter(rows.values())), columns].shape
-            return _Layer(np.zeros(shape, np.int64), np.zeros(shape, np.uint8), np.zeros(shape, np.int32))
+            return _Layer.blank(self.rank[next(iter(rows.values())), columns].shape)
         newest = rivals[0]
         for rival in rivals[1:]:
             newest = newest.replaced(rival.rank > newest.rank, rival)
         return newest
 
-    def _filled(self, layer: _Layer, row: int | list[int] | None, columns: slice) -> _Layer:
+    def _filled(self, layer: _Layer, row: _Row | None, columns: slice) -> _Layer:
         if row is None:
             return layer
         spare = self._layer(row, columns)
         return layer.replaced((layer.quality == MISSING) & (spare.quality != MISSING), spare)
 
-    def _layer(self, row: int | list[int], columns: slice) -> _Layer:
+    def _layer(self, row: _Row, columns: slice) -> _Layer:
         return _Layer(self.energy[row, columns], self.quality[row, columns], self.rank[row, columns])
 
 

@@ -21,7 +21,7 @@ from kvart.domain.timelines import clip
 from kvart.operations.holding import queries
 from kvart.operations.holding.rules import magnitudes
 from kvart.operations.holding.rules.magnitudes import SAMPLE, History
-from kvart.settlement.intake.decide.split_large import in_weighed_batches
+from kvart.settlement.intake.decide.split_large import series_in_batches
 from kvart.store import statements
 from kvart.store.engine.packed_integers import unpack_rows
 from kvart.store.tables import point_statements
@@ -77,7 +77,7 @@ def _spread_and_high(documents: Sequence[Document]) -> list[tuple[MeteringFact, 
     spread: list[MeteringFact] = []
     high: list[tuple[int, MeteringFact]] = []
     first = 0
-    for some in in_weighed_batches(chain.from_iterable(document.meterings for document in documents), _SERIES_AT_ONCE):
+    for some in series_in_batches(documents, _SERIES_AT_ONCE):
         own = slice(-first % places.step, None, places.step)
         spread += some[own]
         peaks = magnitudes.peaks_of(some)

@@ -28,7 +28,7 @@ def implied_without(
     """Return what is left implied of each point for which that differs."""
     alike: defaultdict[Period, list[PointChange]] = defaultdict(list)
     for change in changes:
-        if facts := [fact for _, channel, fact in change.retracted if any(implied_by(channel))]:
+        if facts := [series.fact for series in change.retracted if any(implied_by(series.channel))]:
             alike[whole_days(min(fact.start for fact in facts), max(fact.stop for fact in facts))].append(change)
     found: dict[str, ImpliedHistory] = {}
     for (start, stop), of_period in alike.items():
@@ -63,7 +63,8 @@ def _judged(
 
 
 def _of_rivals(change: PointChange, start: Quarter, stop: Quarter) -> Iterator[Claim[ImpliedStructure]]:
-    for stamp, channel, fact in change.rivals:
+    for rival in change.rivals:
+        stamp, channel, fact = rival.stamp, rival.channel, rival.fact
         if fact.start < stop and start < fact.stop and any(implication := implied_by(channel)):
             yield claim_of(implication, max(start, fact.start), min(stop, fact.stop), stamp)
 

@@ -221,9 +221,9 @@ class Derivation:
     def _windows(self, job: Job) -> list[Period]:
         """Return at most one period of whole days for each month."""
         periods = {
-            (fact.start, fact.stop)
+            (series.fact.start, series.fact.stop)
             for change in job.changes.values()
-            for _, _, fact in (*change.meterings, *change.retracted)
+            for series in (*change.meterings, *change.retracted)
         }
         periods.update(self._closing_or_reopened)
         areas = {area for point in job.cluster.on_curve for area in job.changes[point].after.areas}

@@ -38,13 +38,17 @@ def note_energy_periods(transaction: Transaction, changes: Iterable[PointChange]
             settlement == "monthly" and area.attributes and area.market.settles_by_shares for settlement, area in placed
         )
 
+    with_figures = {
+        change.point: change for change in changes for one in change.meterings if isinstance(one.fact, EnergyFact)
+    }
     queries.add(
         transaction.connection,
         (
-            (change.point, place, EnergyPeriod(stamp, channel, fact.start, fact.stop, fact.micro_kwh, fact.by_day))
-            for change in changes
-            for place, (stamp, channel, fact) in enumerate(change.meterings)
-            if isinstance(fact, EnergyFact) and not is_settled_by_shares(change.after, fact.start, fact.stop)
+            (point, place, EnergyPeriod(one.stamp, one.channel, fact.start, fact.stop, fact.micro_kwh, fact.by_day))
+            for point, change in with_figures.items()
+            for place, one in enumerate(change.meterings)
+            if isinstance(fact := one.fact, EnergyFact)
+            and not is_settled_by_shares(change.after, fact.start, fact.stop)
         ),
     )
 

@@ -28,7 +28,8 @@ def new_values_between_readings(changes: Sequence[PointChange], stored: ValueMat
     found = []
     for index, row in rows.items():
         periods = []
-        for _, channel, fact in (*changes[index].meterings, *changes[index].retracted):
+        for series in (*changes[index].meterings, *changes[index].retracted):
+            channel, fact = series.channel, series.fact
             first, last = max(0, fact.start - stored.start), max(0, fact.stop - stored.start)
             if channel in _NOT_A_SENDERS or not (stored.quality[row, first:last] != MISSING).any():
                 continue

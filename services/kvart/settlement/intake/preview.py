@@ -117,7 +117,7 @@ class _Counter(Listener):
                 self.unplaced.count("new", point)
 
     def values_replaced(self, changes: Sequence[PointChange], before: ValueMatrix, after: ValueMatrix) -> None:
-        sent = {(one.point, channel) for one in changes for _, channel, _ in one.meterings if channel not in DERIVED}
+        sent = {(one.point, new.channel) for one in changes for new in one.meterings if new.channel not in DERIVED}
         rows = {row: name for row, name in enumerate(after.row_names()) if name in sent}
         if self._is_past or not rows:
             return

@@ -84,7 +84,7 @@ def _store_values(
     meterings: Sequence[tuple[int, StampedSeries]],
 ) -> None:
     """Store the days that have changed, and note the new values that lost, which a retraction may bring back."""
-    changed = arrived_at(after.stamps, transaction.position)[after.rank]
+    changed = after.stamped(arrived_at(after.stamps, transaction.position))
     if transaction.retracted:
         changed |= stored.stated_by(transaction.retracted)
     # On an ordinary day each point gets one series, which has nothing to lose to.
@@ -112,21 +112,22 @@ def _windows(transaction: Transaction, changes: Sequence[PointChange]) -> dict[P
     edges = [edge for periods in moved.values() for period in periods for edge in period]
     days = blocks.stored_days(transaction.connection, min(edges), max(edges)) if edges else []
 
+    grouped: defaultdict[Period, list[PointChange]] = defaultdict(list)
+
     @cache
-    def windows_of(before: PointState, after: PointState, periods: tuple[Period, ...]) -> list[Period]:
+    def groups_of(before: PointState, after: PointState, *periods: Period) -> list[list[PointChange]]:
         needed = list(periods)
         for start, stop in moved.get((before, after), ()):
             with_values = days[bisect_left(days, day_of(start)) : bisect_left(days, day_of(stop - 1) + 1)]
             needed += [(day_start(day), day_start(day + 1)) for day in with_values]
-        return _by_month(transaction, after, needed)
+        return [grouped[window] for window in _by_month(transaction, after, needed)]
 
-    grouped: defaultdict[Period, list[PointChange]] = defaultdict(list)
     for change in changes:
-        periods = (*change.recheck, *[(fact.start, fact.stop) for _, _, fact in change.meterings])
-        if change.retracted:
-            periods += tuple((fact.start, fact.stop) for _, _, fact in change.retracted)
-        for window in windows_of(change.before, change.after, periods):
-            grouped[window].append(change)
+        periods = list(change.recheck)
+        for series in (*change.meterings, *change.retracted) if change.retracted else change.meterings:
+            periods.append((series.fact.start, series.fact.stop))
+        for group in groups_of(change.before, change.after, *periods):
+            group.append(change)
     return grouped
 
 

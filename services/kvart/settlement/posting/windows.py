@@ -64,10 +64,10 @@ def outranked_in(
     after: ValueMatrix, meterings: Sequence[tuple[int, StampedSeries]], is_new: Mask
 ) -> Iterator[tuple[str, Quarter, Quarter]]:
     """Yield point and period of each new series that loses anywhere to another document. `is_new` marks new cells."""
-    spans = [(max(fact.start, after.start), min(fact.stop, after.stop)) for _, (_, _, fact) in meterings]
+    spans = [(max(one.fact.start, after.start), min(one.fact.stop, after.stop)) for _, one in meterings]
     if sum(stop - start for start, stop in spans) == np.count_nonzero(is_new):
         return
-    for (index, (stamp, channel, _)), (start, stop) in zip(meterings, spans, strict=True):
-        ranks = after.rank[after.row(index, channel), start - after.start : stop - after.start]
-        if (after.stamps[ranks, ARRIVAL] != stamp.arrival).any():
+    for (index, series), (start, stop) in zip(meterings, spans, strict=True):
+        ranks = after.rank[after.row(index, series.channel), start - after.start : stop - after.start]
+        if (after.stamps[ranks, ARRIVAL] != series.stamp.arrival).any():
             yield after.points[index], start, stop

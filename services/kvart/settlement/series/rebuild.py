@@ -13,7 +13,7 @@ from kvart.domain.integers import Day, Position, Quarter
 from kvart.domain.structure.placement import MONTHLY, Holder, Placement, Posting, SeriesKey, as_known, postings
 from kvart.domain.timelines import Timeline, clip
 from kvart.settlement.series.rebuild_fast import BlockSummer, Timelines
-from kvart.settlement.series.rules.sums import KNOWN, Edge, Steps, Sums, add_steps, as_posted, contributions
+from kvart.settlement.series.rules.sums import Edge, Steps, Sums, add_steps, as_posted, contributions
 from kvart.store import blocks, points
 
 _POINTS_AT_ONCE = 4000
@@ -119,7 +119,7 @@ class _Rebuild:
                 self._add(contribution.posting, contribution.start, contribution.sums())
                 area, key, _ = contribution.posting
                 if area == self._area and key.kind == MONTHLY:
-                    known = np.array(contribution.indices)[contribution.values[KNOWN].any(axis=1)]
+                    known = np.array(contribution.indices)[contribution.known_quarters() > 0]
                     self._with_values.update((Holder(key.supplier, key.brp), part[index]) for index in known)
 
     def end_chunk(self, alike: Iterable[tuple[Timeline[Placement], Sequence[str]]]) -> None:

@@ -16,7 +16,7 @@ from kvart.domain.timelines import Timeline, clip, join
 from kvart.domain.values.matrix import ValueMatrix
 from kvart.settlement.ledger.transaction import Transaction
 from kvart.settlement.series.queries import sums as series
-from kvart.settlement.series.rules.sums import ENERGY, KNOWN, Edge, Sums, add_steps, contributions
+from kvart.settlement.series.rules.sums import ENERGY, Edge, Sums, add_steps, contributions
 from kvart.store import points
 
 _MOST_SERIES_DAYS_HELD = 20_000
@@ -78,8 +78,9 @@ class RunningSums:
             columns = slice(contribution.start - matrix.start, contribution.stop - matrix.start)
             self._sums[place][:, columns] += sign * contribution.sums()
             if key.kind == MONTHLY:
-                totals = (sign * contribution.values.sum(axis=2)).tolist()
-                for index, quarters, micro_kwh in zip(contribution.indices, totals[KNOWN], totals[ENERGY], strict=True):
+                known = (sign * contribution.known_quarters()).tolist()
+                energy = (sign * contribution.energy.sum(axis=1)).tolist()
+                for index, quarters, micro_kwh in zip(contribution.indices, known, energy, strict=True):
                     point_month = area, month, key, matrix.points[index]
                     quarters_so_far, micro_kwh_so_far = self._monthly.get(point_month, (0, 0))
                     self._monthly[point_month] = quarters_so_far + quarters, micro_kwh_so_far + micro_kwh

@@ -14,7 +14,7 @@ from kvart.domain.structure.point_state import PointState
 from kvart.settlement.corrections.queries import records
 from kvart.settlement.derived_values.linked_points import LinkedPoints
 from kvart.settlement.intake.decide import screen
-from kvart.settlement.intake.decide.split_large import ChangePart, ChangeParts, in_weighed_batches, weight_of
+from kvart.settlement.intake.decide.split_large import ChangePart, ChangeParts, series_in_batches, weight_of
 from kvart.settlement.ledger.submission import Submission, number_arrivals
 from kvart.settlement.ledger.transaction import Transaction
 from kvart.store import links, market, points
@@ -96,11 +96,9 @@ def _survey(submissions: Sequence[Submission]) -> _Named:
     for structure in chunked(all_structure, _SURVEYED_AT_ONCE):
         named.fact_counts.update([fact.point for fact in structure])
         named.areas |= _areas_in(fact.attributes for fact in structure)
-    all_series = chain.from_iterable(document.meterings for document in documents)
     # Long series count as several facts, unless they are all in memory already.
     is_packed = any(document.meterings.is_packed for document in documents)
-    in_batches = in_weighed_batches if is_packed else chunked
-    for series in in_batches(all_series, _SURVEYED_AT_ONCE):
+    for series in series_in_batches(documents, _SURVEYED_AT_ONCE):
         named.add_series(series, weighed=is_packed)
     return named
 

@@ -32,8 +32,9 @@ from kvart.domain.structure.point_state import PointState
 from kvart.domain.structure.resolve import resolve
 from kvart.domain.structure.statements import Statement, after_cancellations
 from kvart.domain.timelines import Timeline, clip, cuts, mapped, value_at
-from kvart.domain.values.channels import channel_of, implied_by, role_of, untreated
+from kvart.domain.values.channels import implied_by, role_of, untreated
 from kvart.domain.values.point_change import PointChange
+from kvart.settlement.intake.decide.series_runs import Run
 from kvart.settlement.ledger.submission import DocumentSlice, Submission
 
 # Clocks differ, and so do senders' ideas of their UTC offset.
@@ -127,15 +128,11 @@ class Doubts:
         statements: Mapping[str, Sequence[Statement]],
         contested: Collection[str],
         on_curve: Collection[str],
-        signed: Collection[int],
         areas: Mapping[str, Area],
     ) -> None:
-        """`statements` are those of the points with new structure, and of those whose series are `contested`.
-
-        `signed` has the identities of the facts with negative energy.
-        """
+        """`statements` are those of the points with new structure, and of those whose series are `contested`."""
         self._changes, self._contested, self._on_curve = changes, contested, on_curve
-        self._signed, self._unlike = signed, {*contested, *on_curve}
+        self._unlike = {*contested, *on_curve}
         # None of these refers to `self`, so a part's facts are freed without the garbage collector.
         self._declared = cache(lambda point: resolve(statements[point]))
         self._monthly_production = cache(partial(_is_monthly_production, changes, statements, self._declared))
@@ -147,24 +144,27 @@ class Doubts:
         self._unmatched = cache(
             lambda point: {statement.stamp for statement in after_cancellations(statements[point])[1]}
         )
-        # Most series are alike in all that matters here.
-        self._seen: dict[tuple[object, ...], list[str]] = {}
+        # Most series are alike in all that matters here. The reasons are kept by run, and then by state or point.
+        self._seen: dict[tuple[object, ...], dict[PointState | str, list[str]]] = {}
 
-    def about(self, document_slice: DocumentSlice) -> Iterator[Problem]:
+    def about(self, document_slice: DocumentSlice, runs: Iterable[Run]) -> Iterator[Problem]:
+        """Yield the warnings about a slice, given its series as runs."""
         for stamp, stated in document_slice.stamped_structure():
             for reason in self._about_structure(stated, stamp):
                 yield Problem(stated.where, f"point {stated.point}: {reason}")
-        for fact in document_slice.meterings:
-            change, signed = self._changes[fact.point], id(fact) in self._signed
-            point = fact.point in self._unlike and fact.point
-            likeness = change.after, point, id(fact.implied), fact.start, fact.stop, fact.direction, signed, type(fact)
-            if (reasons := self._seen.get(likeness)) is None:
-                reasons = self._seen[likeness] = list(dict.fromkeys(self._about_values(fact, change, signed=signed)))
-            for reason in reasons:
-                yield Problem(fact.where, f"point {fact.point}: {reason}")
-            if signed and _is_ever_unplaced(change.after, fact):
-                where = (fact.first_negative or fact).where
-                yield Problem(where, f"point {fact.point}: {_KEPT_NEGATIVE}: it has {_first_negative(fact)}")
+        for channel, signed, facts in runs:
+            first = facts[0]
+            seen = self._seen.setdefault((channel, first.start, first.stop, first.direction, type(first)), {})
+            for fact in facts:
+                change = self._changes[fact.point]
+                likeness = fact.point if fact.point in self._unlike else change.after
+                if (reasons := seen.get(likeness)) is None:
+                    reasons = seen[likeness] = list(dict.fromkeys(self._about_values(fact, untreated(channel), change)))
+                for reason in reasons:
+                    yield Problem(fact.where, f"point {fact.point}: {reason}")
+                if signed and _is_ever_unplaced(change.after, fact):
+                    where = (fact.first_negative or fact).where
+                    yield Problem(where, f"point {fact.point}: {_KEPT_NEGATIVE}: it has {_first_negative(fact)}")
 
     def _about_structure(self, fact: PointFact | SupplyFact, stamp: StatementStamp) -> Iterator[str]:
         if isinstance(fact, SupplyFact) and fact.cancelled:
@@ -187,8 +187,8 @@ class Doubts:
             if stated.get("settlement") == "type_curve":
                 yield from map(_has_no_curve, _first_area(self._in_area_without_curve(state), *period))
 
-    def _about_values(self, fact: MeteringFact, change: PointChange, *, signed: bool) -> Iterator[str]:
-        placements, channel = change.after.placements, untreated(channel_of(fact, signed=signed))
+    def _about_values(self, fact: MeteringFact, channel: str, change: PointChange) -> Iterator[str]:
+        placements = change.after.placements
         for start, stop in cuts(fact.start, fact.stop, clip(placements, fact.start, fact.stop)):
             if placement := value_at(placements, start):
                 yield from self._about_placed(fact, channel, placement, start, stop)

@@ -3,9 +3,12 @@
 from array import array
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
-from kvart.domain.facts import MeteringFact, PointFact, ReadingFact, SupplyFact, ValuesFact
+from more_itertools import chunked
+
+from kvart.domain.facts import Document, MeteringFact, PointFact, ReadingFact, SupplyFact, ValuesFact
 from kvart.domain.facts.packed_list import FactList
 from kvart.settlement.ledger.submission import DocumentSlice, Submission
 
@@ -121,7 +124,14 @@ def weight_of(fact: MeteringFact) -> int:
     return 1 + (fact.stop - fact.start) // QUARTERS_PER_FACT if isinstance(fact, ValuesFact) else 1
 
 
-def in_weighed_batches(meterings: Iterable[MeteringFact], weight: int) -> Iterator[list[MeteringFact]]:
+def series_in_batches(documents: Sequence[Document], count: int) -> Iterator[list[MeteringFact]]:
+    """Yield documents' series, so many at a time. Long ones count as several, unless all are in memory already."""
+    meterings = chain.from_iterable(document.meterings for document in documents)
+    is_packed = any(document.meterings.is_packed for document in documents)
+    return _in_weighed_batches(meterings, count) if is_packed else chunked(meterings, count)
+
+
+def _in_weighed_batches(meterings: Iterable[MeteringFact], weight: int) -> Iterator[list[MeteringFact]]:
     """Gather series into batches, each of which ends with the fact that brings it to this weight."""
     batch, held = [], 0
     for fact in meterings:

@@ -1,7 +1,7 @@
 """Bringing points' implied structure up to date with new series. Stored stamps are read only where two disagree."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -30,13 +30,20 @@ class NewlyImplied(NamedTuple):
     is_contested: bool
 
 
-def update_implied(connection: Connection, changes: Iterable[PointChange]) -> dict[str, NewlyImplied]:
+def update_implied(connection: Connection, changes: Collection[PointChange]) -> dict[str, NewlyImplied]:
     """Return the outcome for each point whose new values say anything that is not already implied."""
     found: dict[str, NewlyImplied] = {}
     contested: defaultdict[Period, list[PointChange]] = defaultdict(list)
     at_a_glance = cache(_at_a_glance)
-    for change in changes:
-        series = tuple([(channel, fact.start, fact.stop) for _, channel, fact in change.meterings])
+    said = {
+        (change.before, one.channel, one.fact.start, one.fact.stop) for change in changes for one in change.meterings
+    }
+    # On an ordinary day there is none.
+    told_news = {
+        state for state, channel, start, stop in said if not state.implied.already_say(implied_by(channel), start, stop)
+    }
+    for change in [change for change in changes if change.before in told_news]:
+        series = tuple([(one.channel, one.fact.start, one.fact.stop) for one in change.meterings])
         if outcome := at_a_glance(change.before, series):
             found[change.point] = outcome
             if outcome.is_contested:
@@ -75,7 +82,7 @@ def _judged(
     before = {change.point: change.before.implied for change in changes}
     claims = {
         change.point: [
-            claim_of(implied_by(channel), fact.start, fact.stop, stamp) for stamp, channel, fact in change.meterings
+            claim_of(implied_by(one.channel), one.fact.start, one.fact.stop, one.stamp) for one in change.meterings
         ]
         for change in changes
     }

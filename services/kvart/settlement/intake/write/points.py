@@ -12,7 +12,6 @@ from kvart.domain.structure.implied import ImpliedHistory
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.structure.statements import Statement
 from kvart.domain.timelines import Period
-from kvart.domain.values.channels import channel_of
 from kvart.domain.values.matrix import StampedSeries
 from kvart.domain.values.point_change import PointChange
 from kvart.settlement.corrections.cancelled_supplies import recheck_exemptions
@@ -23,6 +22,7 @@ from kvart.settlement.derived_values.linked_points import Cluster
 from kvart.settlement.derived_values.type_curve import note_energy_periods
 from kvart.settlement.intake.decide import screen
 from kvart.settlement.intake.decide.locking import LockedChange
+from kvart.settlement.intake.decide.series_runs import Run, runs_of
 from kvart.settlement.intake.decide.split_large import ChangePart
 from kvart.settlement.intake.write.causes import COMMUNITY, PointCauses, credit
 from kvart.settlement.intake.write.implied_structure import NewlyImplied, update_implied
@@ -65,7 +65,7 @@ class PointWriter:
         clusters = self._change.linked.clusters(states)
         changed = self.write_structure_and_readings(part.slices, states, clusters, causes)
         changes = changed.changes
-        points.forget(self._connection, states.keys() - changes.keys())
+        points.forget(self._connection, [point for point in states if point not in changes])
         self.areas.update(*(state.areas for state in {change.after for change in changes.values()}))
         self._add_rechecks(changes, rechecks)
         recheck_exemptions(transaction, changed)
@@ -91,9 +91,10 @@ class PointWriter:
         readings = stated_readings(slices)
         changes = {point: PointChange(point, states[point], states[point]) for point in new_statements}
         signed = self._series_with_negatives(slices)
-        for document_slice in slices:
-            if document_slice.meterings:
-                self._add_meterings(document_slice, states, changes, signed)
+        runs = [runs_of(document_slice.meterings, signed) for document_slice in slices]
+        for document_slice, its_runs in zip(slices, runs, strict=True):
+            if its_runs:
+                self._add_meterings(document_slice, its_runs, states, changes)
         for point in readings.keys() - changes.keys():
             changes[point] = PointChange(point, states[point], states[point])
 
@@ -104,9 +105,9 @@ class PointWriter:
 
         contested = {point for point, found in newly_implied.items() if found.is_contested}
         on_curve = {point for cluster in clusters for point in cluster.on_curve}
-        doubts = screen.Doubts(changes, all_statements, contested, on_curve, signed, self._transaction.areas)
-        for document_slice in slices:
-            document_slice.submission.warnings += doubts.about(document_slice)
+        doubts = screen.Doubts(changes, all_statements, contested, on_curve, self._transaction.areas)
+        for document_slice, its_runs in zip(slices, runs, strict=True):
+            document_slice.submission.warnings += doubts.about(document_slice, its_runs)
         for point, warning in take_readings(self._transaction, changes, readings, restated):
             causes.by_point[point][-1].warnings.append(warning)
         return ChangedPoints(slices, changes, new_statements, all_statements)
@@ -119,7 +120,7 @@ class PointWriter:
         return {id(fact) for fact in screen.with_negatives(series)}
 
     def _add_meterings(
-        self, document_slice: DocumentSlice, states: _States, changes: _Changes, signed: Collection[int]
+        self, document_slice: DocumentSlice, runs: Sequence[Run], states: _States, changes: _Changes
     ) -> None:
         submission, facts = document_slice.submission, document_slice.meterings
         created, arrival = submission.stamp
@@ -128,13 +129,14 @@ class PointWriter:
         if ahead := screen.registered_ahead(facts, registered, self._transaction.now):
             earlier = self.ahead.get(submission)
             self.ahead[submission] = earlier._replace(series=earlier.series + ahead.series) if earlier else ahead
-        for fact in facts:
-            point = fact.point
-            series = StampedSeries(stamps[fact.registered], channel_of(fact, signed=id(fact) in signed), fact)
-            if point in changes:
-                changes[point].meterings.append(series)
-            else:
-                changes[point] = PointChange(point, states[point], states[point], [series])
+        for channel, _, alike in runs:
+            for fact in alike:
+                point, series = fact.point, StampedSeries(stamps[fact.registered], channel, fact)
+                if point in changes:
+                    changes[point].meterings.append(series)
+                else:
+                    state = states[point]
+                    changes[point] = PointChange(point, state, state, [series])
 
     def _restate(
         self,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kvart.domain.calendar import BEGINNING, FOREVER
-from kvart.domain.energy import Energies
+from kvart.domain.energy import ESTIMATED, Energies, Qualities, is_complete
 from kvart.domain.errors import InvalidError
 from kvart.domain.integers import Quarter
 from kvart.domain.structure.placement import RESIDUAL, RESIDUAL_SIGNS, Placement, Posting, SeriesKey, postings
@@ -25,21 +25,33 @@ _LARGEST_SUM = 2**50
 
 
 class Contribution(NamedTuple):
-    """What some points, all placed alike, put into one series. `values` is `[3, point, quarter]`."""
+    """What some points, all placed alike, put into one series. The arrays have a row for each point."""
 
     posting: Posting
     placement: Placement
     start: Quarter
     stop: Quarter
     indices: list[int]
-    values: Energies
+    energy: Energies
+    quality: Qualities
 
     def sums(self) -> Sums:
-        return as_posted(self.values.sum(axis=1), self.posting, self.placement)
+        sums = np.empty((3, self.stop - self.start), np.int64)
+        sums[ENERGY] = np.add.reduce(self.energy)
+        sums[KNOWN] = np.add.reduce(is_complete(self.quality), dtype=np.int32)
+        sums[ESTIMATES] = np.add.reduce(self.quality == ESTIMATED, dtype=np.int32)
+        return as_posted(sums, self.posting, self.placement)
+
+    def known_quarters(self) -> Energies:
+        """Count each point's quarters that have a value."""
+        known: Energies = is_complete(self.quality).sum(axis=1)
+        return known
 
 
 def as_posted(sums: Sums, posting: Posting, placement: Placement) -> Sums:
     """Return what the sums of points so placed put into one of their series."""
+    if posting.sign == 1 and placement.connected:
+        return sums
     # A disconnected point is not expected, so its value must not hide that another's is missing.
     posted: Sums = sums * np.array([[posting.sign], [placement.connected], [1]])
     return posted
@@ -58,9 +70,9 @@ def contributions(matrix: ValueMatrix, timelines: Sequence[Timeline[Placement]])
             else:
                 groups[start, stop, placement, None] += indices
     for (start, stop, placement, point), indices in groups.items():
-        values = matrix.counted_rows(indices, placement, start, stop)
+        energy, quality = matrix.counted_rows(indices, placement, start, stop)
         for posting in postings(placement, point):
-            yield Contribution(posting, placement, start, stop, indices, values)
+            yield Contribution(posting, placement, start, stop, indices, energy, quality)
 
 
 def check_size(sums: Sums) -> None:

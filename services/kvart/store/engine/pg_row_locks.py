@@ -5,8 +5,9 @@ lock none, or the order would be lost.
 """
 
 from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
-from sqlalchemy import Connection, Table
+from sqlalchemy import Connection, CursorResult, Table
 
 from kvart.store.engine import pg_arrays, pg_plans
 
@@ -19,21 +20,21 @@ _TO_PASS_OVER = "ranges to pass over"
 
 def lock(connection: Connection, table: Table, ids: Collection[str]) -> dict[str, str]:
     """Lock rows and return each one's state. A missing row is made, with no state."""
-    ordered = sorted(ids)
+    ordered, wanted = sorted(ids), set(ids)
     between = _ids_between(connection, table, ordered) if len(ordered) >= _FEWEST_ADJACENT else set()
     given = {"ids": pg_arrays.OF_TYPE[str](ordered), "count": len(ordered), "first": ordered[0], "last": ordered[-1]}
     if len(ordered) == 1:
         locked = _lock_where(connection, table, "id = %(first)s", given, pg_plans.ONE_PROBE)
-    elif between.issuperset(ordered):
+    elif wanted <= between:
         # The others may be another area's, whose messages must not wait for this one.
-        given["others"] = pg_arrays.OF_TYPE[str](between.difference(ordered))
+        given["others"] = pg_arrays.OF_TYPE[str](between - wanted)
         locked = _lock_where(connection, table, "id BETWEEN %(first)s AND %(last)s AND id <> ALL(%(others)b)", given)
     else:
-        wanted = "id = ANY(%(ids)b)"
-        all_or_none = f"{wanted} AND (SELECT count(*) FROM {table.name} WHERE {wanted}) = %(count)s"
+        is_wanted = "id = ANY(%(ids)b)"
+        all_or_none = f"{is_wanted} AND (SELECT count(*) FROM {table.name} WHERE {is_wanted}) = %(count)s"
         locked = _lock_where(connection, table, all_or_none, given)
     # A row that has just come into a range is locked too, in its turn, which does no harm.
-    return locked if locked.keys() == set(ordered) else _make_or_lock(connection, table, given)
+    return locked if locked.keys() == wanted else _make_or_lock(connection, table, given)
 
 
 def _ids_between(connection: Connection, table: Table, ordered: Sequence[str]) -> set[str]:
@@ -60,7 +61,7 @@ def _lock_where(
     options: Mapping[str, object] | None = None,
 ) -> dict[str, str]:
     query = f"SELECT id, state FROM {table.name} WHERE {condition} ORDER BY id FOR UPDATE"
-    return {row[0]: row[1] for row in connection.exec_driver_sql(query, given, options).all()}
+    return _by_id(connection.exec_driver_sql(query, given, options))
 
 
 def _make_or_lock(connection: Connection, table: Table, given: Mapping[str, object]) -> dict[str, str]:
@@ -71,4 +72,10 @@ def _make_or_lock(connection: Connection, table: Table, given: Mapping[str, obje
     )
     probe = f"SELECT id, state FROM {table.name} WHERE id = wanted OFFSET 0"
     found = connection.exec_driver_sql(f"SELECT found.* FROM unnest(%(ids)b) wanted, LATERAL ({probe}) found", given)
-    return {row[0]: row[1] for row in found.all()}
+    return _by_id(found)
+
+
+def _by_id(found: CursorResult[Any]) -> dict[str, str]:
+    # The driver's own rows make a dictionary several times faster than SQLAlchemy's.
+    with found:
+        return dict(found.cursor.fetchall())

@@ -7,17 +7,17 @@ one micro-kWh, and is not timed, since one that fails has no checkpoint to make.
 """
 
 import gc
-import os
 import sys
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from resource import RUSAGE_CHILDREN, getrusage
+from statistics import median
 from typing import NamedTuple
 
 from benchmarks.speed.jobs import peak_megabytes, verify_all
 from benchmarks.speed.load import days
-from benchmarks.speed.rig import Finding, Rig, require_equal, take, timed
+from benchmarks.speed.rig import Finding, Rig, ratios, require_equal, take, timed
 from benchmarks.speed.stock import Stock
 from kvart.logs import configure_logging
 from kvart.operations.verification.nightly.sealing import run_verification
@@ -28,8 +28,6 @@ from kvart.wiring import open_ledger
 
 class Run(NamedTuple):
     seconds: float
-    first_cpu_seconds: float
-    second_cpu_seconds: float
     # Of the larger process.
     peak_megabytes: float
 
@@ -40,20 +38,19 @@ def measure(rig: Rig) -> Iterator[Finding]:
         with rig.database(kind) as url:
             with open_ledger(url) as ledger, rig.one_core():
                 ingest = _fill(ledger, stock, rig.sized(32, 2))
-                one = _run(rig, url)
-            with rig.cores(2):
-                two = _run(rig, url)
+            runs: dict[int, list[Run]] = {1: [], 2: []}
+            for cores in (1, 2) * rig.sized(5, 1):
+                with rig.cores(cores):
+                    runs[cores].append(_run(rig, url))
             with open_ledger(url) as ledger:
                 verify_all(ledger, stock.area)
-        note = f"{one.seconds:.1f} s against {ingest:.1f} s"
-        yield Finding(f"A whole verify against ingest, {kind}", [one.seconds / ingest], at_most=1, note=note)
-        note = (
-            f"{two.seconds:.1f} s. CPU: {two.first_cpu_seconds:.1f} s and {two.second_cpu_seconds:.1f} s, "
-            f"against {one.first_cpu_seconds:.1f} s"
-        )
-        gain = one.seconds / two.seconds
-        yield Finding(f"A whole verify, two cores against one, {kind}", [gain], at_least=1.6, note=note)
-        peak = max(one.peak_megabytes, two.peak_megabytes)
+        one, two = ([run.seconds for run in runs[cores]] for cores in (1, 2))
+        note = f"{median(one):.1f} s against {ingest:.1f} s"
+        against_ingest = [seconds / ingest for seconds in one]
+        yield Finding(f"A whole verify against ingest, {kind}", against_ingest, at_most=1, note=note)
+        note = f"{median(two):.1f} s"
+        yield Finding(f"A whole verify, two cores against one, {kind}", ratios(one, two), at_least=1.6, note=note)
+        peak = max(run.peak_megabytes for run in runs[1] + runs[2])
         yield Finding(f"A whole verify, peak memory of a process, {kind}", [peak], "MB", at_most=500)
 
 
@@ -84,9 +81,7 @@ def _start_as_a_command_does() -> None:
 
 def _verify(url: str) -> Run:
     with open_ledger(url) as ledger:
-        before = os.times()
         run, seconds = timed(run_verification, ledger)
-        user, system, its_user, its_system, _ = (now - then for now, then in zip(os.times(), before, strict=True))
     require_equal("kvart verify", (run.differences, run.why_unsealed), ([], None))
     peak_of_second = getrusage(RUSAGE_CHILDREN).ru_maxrss * (1024 if sys.platform == "linux" else 1) / 10**6
-    return Run(seconds, user + system, its_user + its_system, max(peak_megabytes(), peak_of_second))
+    return Run(seconds, max(peak_megabytes(), peak_of_second))

@@ -116,7 +116,9 @@ class Saboteur:
         self._cluster, self._postgres, self._kafka, self._disk = cluster, postgres, kafka, disk
         self._changed = threading.Condition()
         self._place = (0, 0, 0)
-        self._waits_for_work = self._stream_has_ended = False
+        # The service whose trap is set and has yet to hold anything.
+        self._waits_for_work = None
+        self._stream_has_ended = False
         self._error = None
         self._thread = threading.Thread(target=self._deal, daemon=True)
         self._dealt = 0
@@ -140,6 +142,8 @@ class Saboteur:
             self._place = max(self._place, place)
             self._changed.notify_all()
             self._changed.wait_for(lambda: self._waits_for_work or not self._to_come or self._to_come[0].place > place)
+            # After an outage a worker waits up to ten seconds, and the whole stream could pass its trap meanwhile.
+            self._changed.wait_for(lambda: self._waits_for_work != "worker", timeout=0.5)
         self.require_health()
 
     def require_health(self):
@@ -174,7 +178,7 @@ class Saboteur:
             for service in self._cluster.named(fault.service):
                 trap = service.trap
                 trap.statements, trap.activity, trap.moment = fault.statements, fault.activity, fault.moment
-            self._waits_for_work = True
+            self._waits_for_work = fault.service
             self._changed.notify_all()
         return fault
 
@@ -183,7 +187,7 @@ class Saboteur:
         while not (holding := [each for each in candidates if each.trap.holds_work]) and not self._stream_has_ended:
             time.sleep(0.005)
         with self._changed:
-            self._waits_for_work = False
+            self._waits_for_work = None
         held = (holding or candidates)[0]
         for other in candidates:
             if other is not held:

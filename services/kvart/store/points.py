@@ -15,7 +15,7 @@ from kvart.domain.structure.placement import History, Placement
 from kvart.domain.structure.point_state import PointState
 from kvart.domain.timelines import Timeline
 from kvart.store import point_texts
-from kvart.store.engine import bulk
+from kvart.store.engine import adjacency, bulk
 from kvart.store.tables import point_areas, point_history, points
 
 # The state of a row that was made only to be locked.
@@ -23,8 +23,6 @@ UNHEARD_OF = PointState()
 
 # Neighbouring points mostly have the same structure, which is then parsed once and shared.
 _SHARED = 20_000
-# For fewer points, a range saves less than it costs to find out whether they are adjacent.
-_FEWEST_ADJACENT = 200
 
 _IN_AREA = (
     select(point_areas.c.point)
@@ -54,9 +52,9 @@ def lock(connection: Connection, ids: Collection[str]) -> dict[str, PointState]:
 
 def are_adjacent(connection: Connection, first: str, last: str, count: int) -> bool:
     """Tell whether so many points have so few others between them that one range is read faster than each of them."""
-    if count < _FEWEST_ADJACENT:
+    if count < adjacency.FEWEST_ADJACENT:
         return False
-    beyond = connection.scalar(_LATER_ID, {"first": first, "skipped": count * 5 // 4})
+    beyond = connection.scalar(_LATER_ID, {"first": first, "skipped": adjacency.widest_range(count)})
     return beyond is None or beyond > last
 
 

@@ -34,7 +34,7 @@ _HEADER = struct.Struct("<IIqIB")
 _UNITS = (1_000_000, 1000, 1)
 _MISSING, _MEASURED = 0, 1
 # Nearly every quarter has fewer Wh than this.
-_COMMON_WH = 100_000
+COMMON_WH = 100_000
 # The length of an opening whose number has two digits.
 _TAIL = 16
 
@@ -125,8 +125,8 @@ def _observations(numbers: Integers, units: Energies, unit: int, quality: Qualit
     missing = marked[quality[marked] == _MISSING]
     # A value that is no whole number of Wh becomes -1. Read as unsigned, negative ones are large, and so rare too.
     wh = np.where(units % 1000, -1, units // 1000) if unit == 1 else units * (unit // 1000)
-    is_rare = wh.view(np.uint64) >= _COMMON_WH
-    is_rare[missing], wh[missing] = False, _COMMON_WH
+    is_rare = wh.view(np.uint64) >= COMMON_WH
+    is_rare[missing], wh[missing] = False, COMMON_WH
     rare = np.flatnonzero(is_rare)
     rare_figures = list(map(_figure, (units[rare] * unit).tolist()))
 
@@ -168,7 +168,7 @@ def _openings(bits: int) -> _Openings:
 @cache
 def _common_figures() -> _Pieces:
     """Return the figure for each common number of Wh, and last that of a missing value."""
-    wholes = np.array([b"%d" % kwh for kwh in range(_COMMON_WH // 1000)])
+    wholes = np.array([b"%d" % kwh for kwh in range(COMMON_WH // 1000)])
     decimals = np.array([_figure(1000 * wh).removeprefix(b"0") for wh in range(1000)])
     return _Pieces.of(np.append(np.strings.add(wholes[:, None], decimals), b"NULL'").astype("S8"))
 

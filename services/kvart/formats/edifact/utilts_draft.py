@@ -32,8 +32,6 @@ _QUALITY_BYTES = np.array(
     np.uint8,
 )
 _DECIMALS = np.array([len(f"{thousandths:03}".rstrip("0")) for thousandths in range(1000)], np.uint8)
-# Nearly every quarter has fewer Wh than this.
-_COMMON_WH = 100_000
 
 
 class PackedUtilts(NamedTuple):
@@ -74,7 +72,7 @@ def _observation_lengths(micro_kwh: Energies, quality: Qualities) -> NDArray[np.
     micro_kwh[marked[quality[marked] == MISSING]] = 0
     wh = (micro_kwh.view(np.uint64) // 1000).view(np.int64)
     lengths = _common_lengths().take(wh, mode="clip")
-    if len(rare := ((wh >= _COMMON_WH) | (wh * 1000 != micro_kwh)).nonzero()[0]):
+    if len(rare := ((wh >= packed_utilts.COMMON_WH) | (wh * 1000 != micro_kwh)).nonzero()[0]):
         lengths[rare] = _figure_lengths(micro_kwh[rare])
     lengths[marked] += _QUALITY_BYTES[quality[marked]]
     return lengths
@@ -82,7 +80,7 @@ def _observation_lengths(micro_kwh: Energies, quality: Qualities) -> NDArray[np.
 
 @cache
 def _common_lengths() -> NDArray[np.uint8]:
-    return _figure_lengths(np.arange(_COMMON_WH) * 1000)
+    return _figure_lengths(np.arange(packed_utilts.COMMON_WH) * 1000)
 
 
 def _figure_lengths(micro_kwh: Energies) -> NDArray[np.uint8]:

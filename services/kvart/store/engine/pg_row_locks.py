@@ -9,10 +9,8 @@ from typing import Any
 
 from sqlalchemy import Connection, CursorResult, Table
 
-from kvart.store.engine import pg_arrays, pg_plans
+from kvart.store.engine import adjacency, pg_arrays, pg_plans
 
-# For fewer rows, a range saves less than it costs to find out whether they are adjacent.
-_FEWEST_ADJACENT = 200
 # If a message's points lie scattered, so will the next one's. The connection tries no range for so many locks.
 _PASSED_OVER = 15
 _TO_PASS_OVER = "ranges to pass over"
@@ -21,7 +19,7 @@ _TO_PASS_OVER = "ranges to pass over"
 def lock(connection: Connection, table: Table, ids: Collection[str]) -> dict[str, str]:
     """Lock rows and return each one's state. A missing row is made, with no state."""
     ordered, wanted = sorted(ids), set(ids)
-    between = _ids_between(connection, table, ordered) if len(ordered) >= _FEWEST_ADJACENT else set()
+    between = _ids_between(connection, table, ordered) if len(ordered) >= adjacency.FEWEST_ADJACENT else set()
     given = {"ids": pg_arrays.OF_TYPE[str](ordered), "count": len(ordered), "first": ordered[0], "last": ordered[-1]}
     if len(ordered) == 1:
         locked = _lock_where(connection, table, "id = %(first)s", given, pg_plans.ONE_PROBE)
@@ -42,7 +40,7 @@ def _ids_between(connection: Connection, table: Table, ordered: Sequence[str]) -
     if connection.info.get(_TO_PASS_OVER):
         connection.info[_TO_PASS_OVER] -= 1
         return set()
-    too_many = len(ordered) * 5 // 4
+    too_many = adjacency.widest_range(len(ordered))
     # With an upper bound inside, the planner might read all up to it and sort that.
     near = f"SELECT id FROM {table.name} WHERE id >= %(first)s ORDER BY id LIMIT {too_many}"
     query = f"SELECT count(*), string_agg(id, chr(10)) FROM ({near}) near WHERE id <= %(last)s"
